@@ -1,0 +1,1 @@
+//! Lossless compression of source code through its syntax tree.
