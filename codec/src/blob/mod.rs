@@ -1,0 +1,77 @@
+//! The form in which the filter keeps a file in git.
+//!
+//! A blob lists runs of its model's lines, and segments of other lines. Each segment is coded
+//! alone against the frozen model, so one that did not change keeps its bytes and git's deltas
+//! find it. A blob depends on its content and its model, never on another blob.
+
+mod header;
+mod segments;
+
+pub use header::{HEADER_LIMIT, Header};
+
+use crate::error::{Error, Result, ensure};
+use crate::transform::Transform;
+use crate::unit::block;
+use crate::wire::Reader;
+use crate::{Encoded, Language, Model, Options};
+
+/// The most content that a blob holds.
+pub const SIZE_LIMIT: usize = 16 << 20;
+
+const SEGMENTS: u8 = 0;
+/// One block, as in a unit: for what is not text, or hit a parser's limit.
+const WHOLE: u8 = 1;
+
+/// Encodes `content`, which must be no longer than [`SIZE_LIMIT`]. The same content, language
+/// and model always give the same bytes.
+pub fn encode(
+    content: &[u8],
+    language: Option<&'static Language>,
+    model: Option<&Model>,
+) -> Result<Encoded> {
+    ensure(
+        content.len() <= SIZE_LIMIT,
+        "a file is longer than a blob may be",
+    )?;
+    let segments = match Transform::apply(content) {
+        Some((transform, text)) => segments::encode(&text, transform, language, model)?.ok(),
+        None => None,
+    };
+    let (form, model, body) = match segments.filter(|body| body.bytes.len() <= content.len() + 8) {
+        Some(body) => (SEGMENTS, model, body),
+        None => (
+            WHOLE,
+            None,
+            block::encode(
+                content,
+                &Options {
+                    language,
+                    ..Options::default()
+                },
+                false,
+            )?,
+        ),
+    };
+    let mut bytes = Header::of(content, model).to_bytes();
+    bytes.push(form);
+    bytes.extend(&body.bytes);
+    Ok(Encoded { bytes, ..body })
+}
+
+/// Decodes a blob and checks the content against its hash.
+pub fn decode(blob: &[u8], model: Option<&Model>) -> Result<Vec<u8>> {
+    let mut reader = Reader(blob);
+    let header = Header::read(&mut reader)?;
+    let model = Model::required(header.model, model)?;
+    let length = header.length as usize;
+    let content = match reader.byte()? {
+        SEGMENTS => segments::decode(reader, length, model)?,
+        WHOLE => block::decode(reader.0, length, model)?,
+        _ => return Err(Error::Damaged("its form is unknown")),
+    };
+    ensure(
+        header.matches(&content),
+        "the content does not match its hash",
+    )?;
+    Ok(content)
+}

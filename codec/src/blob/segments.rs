@@ -1,0 +1,269 @@
+//! A blob's body: runs of the model's lines, and segments of other lines between them.
+
+use std::ops::Range;
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::engine::{Coder, bucket, context};
+use crate::error::{Result, ensure};
+use crate::history::{Corpus, Run, Worth};
+use crate::lab::tune;
+use crate::model::Basis;
+use crate::stream::{Purpose, Source, Stream, Style};
+use crate::syntax::Parser;
+use crate::transform::Transform;
+use crate::wire::{Reader, put_number};
+use crate::{Codec, Encoded, Fallback, Language, Model, line_offsets, starter};
+
+/// The model's lines after a run that guide the segment which follows it.
+const GUIDE_LINES: usize = 40;
+/// The most text in a segment, which bounds the memory needed to forget it again.
+const SEGMENT_LIMIT: usize = 96 << 10;
+
+/// How finely a file is cut. Short segments make an edit cheap, and long ones the first version.
+#[derive(Clone, Copy)]
+struct Grain {
+    worth: Worth,
+    /// A segment ends at the best boundary that makes it this long at least and at most.
+    lengths: (usize, usize),
+}
+
+/// For a file outside a model that had no room for it: vendored or generated, and rarely edited.
+const COARSE: Grain = Grain {
+    worth: Worth {
+        near: 400,
+        far: 2000,
+    },
+    lengths: (32 << 10, SEGMENT_LIMIT),
+};
+
+fn fine() -> Grain {
+    Grain {
+        worth: Worth {
+            near: tune(42, 60) as usize,
+            far: tune(43, 200) as usize,
+        },
+        lengths: (tune(44, 500) as usize, tune(45, 2000) as usize),
+    }
+}
+
+/// The inner error is a limit that the text hit.
+pub(super) fn encode(
+    text: &[u8],
+    transform: Transform,
+    language: Option<&'static Language>,
+    model: Option<&Model>,
+) -> Result<std::result::Result<Encoded, Fallback>> {
+    let language = transform.language(language);
+    let offsets = line_offsets(text);
+    let lines: Vec<&[u8]> = offsets
+        .windows(2)
+        .map(|ends| &text[ends[0]..ends[1]])
+        .collect();
+    if lines.iter().any(|line| line.len() > SEGMENT_LIMIT) {
+        return Ok(Err(Fallback::LongLine));
+    }
+    let starter = starter::number_for(language);
+    let basis = model.map_or_else(|| Basis::of_starter(starter), Model::basis);
+    let find = |grain: Grain| {
+        Ok::<_, crate::Error>(
+            basis
+                .finder()?
+                .runs(basis.corpus()?, &lines, 0..0, grain.worth),
+        )
+    };
+    let (mut grain, mut runs) = (fine(), find(fine())?);
+    let known: usize = runs.iter().map(|run| run.from.len()).sum();
+    if model.is_some_and(|model| !model.is_complete()) && known * 2 < lines.len() {
+        (grain, runs) = (COARSE, find(COARSE)?);
+    }
+
+    let gaps = || Run::gaps(&runs, lines.len());
+    let leaves = language.ok_or(Fallback::NoLanguage).and_then(|language| {
+        if gaps().next().is_none() {
+            return Ok(Vec::new());
+        }
+        let mut parser = Parser::new(language)?;
+        let syntax = parser.parse(text, None)?;
+        parser.leaves_between(
+            &syntax,
+            gaps().map(|lines| offsets[lines.start]..offsets[lines.end]),
+        )
+    });
+    let (leaves, codec, fallback) = match leaves {
+        Ok(leaves) => (leaves, Codec::Tree, None),
+        Err(reason @ (Fallback::NoLanguage | Fallback::NoGrammar | Fallback::Malformed)) => {
+            (Vec::new(), Codec::Text, Some(reason))
+        }
+        Err(limit) => return Ok(Err(limit)),
+    };
+
+    let style = Style::of(text);
+    let mut encoded = Encoded {
+        bytes: vec![style.to_bits() | transform.to_bits() << 6],
+        codec,
+        fallback,
+        classes: Vec::new(),
+    };
+    encoded.bytes.extend(model.is_none().then_some(starter));
+    let (mut source, mut last_run, mut done) = (Source::new(text, &leaves), 0..0, 0);
+    for run in runs.iter().map(Some).chain([None]) {
+        let end = run.map_or(lines.len(), |run| run.at);
+        let mut before = last_run.clone();
+        while done < end {
+            let count = segment_lines(&lines[done..end], grain.lengths);
+            let mut coder = Coder::encoder();
+            let classes = basis.with_stream(|stream| {
+                stream.count_classes();
+                let segment = Segment {
+                    style,
+                    before: std::mem::take(&mut before),
+                    offsets: &offsets[done..=done + count],
+                };
+                segment.code(
+                    &mut coder,
+                    stream,
+                    basis.corpus()?,
+                    &mut source,
+                    &mut Vec::new(),
+                )?;
+                Ok(stream.classes())
+            })?;
+            encoded.add_classes(&classes);
+            let coded = coder.finish();
+            put_number(&mut encoded.bytes, (coded.len() as u64) << 1 | 1);
+            encoded.bytes.extend(coded);
+            done += count;
+        }
+        if let Some(run) = run {
+            let jump = run.from.start as i64 - last_run.end as i64;
+            put_number(&mut encoded.bytes, (run.from.len() as u64) << 1);
+            put_number(&mut encoded.bytes, (jump << 1 ^ jump >> 63) as u64);
+            (last_run, done) = (run.from.clone(), done + run.from.len());
+        }
+    }
+    Ok(Ok(encoded))
+}
+
+pub(super) fn decode(mut reader: Reader, length: usize, model: Option<&Model>) -> Result<Vec<u8>> {
+    let format = reader.byte()?;
+    let (style, transform) = (Style::from_bits(format), Transform::from_bits(format >> 6));
+    let basis = match model {
+        Some(model) => model.basis(),
+        None => Basis::of_starter(reader.byte()?),
+    };
+    let limit = if transform == Transform::None {
+        length
+    } else {
+        Transform::TEXT_LIMIT
+    };
+    let corpus = basis.corpus()?;
+    let (mut text, mut place, mut before) = (Vec::new(), 0usize, 0..0);
+    while !reader.is_empty() {
+        let tag = reader.count(2 * Transform::TEXT_LIMIT)?;
+        if tag & 1 == 1 {
+            let mut coder = Coder::decoder(reader.bytes(tag >> 1)?);
+            let segment = Segment {
+                style,
+                before: std::mem::take(&mut before),
+                offsets: &[],
+            };
+            basis.with_stream(|stream| {
+                segment.code(
+                    &mut coder,
+                    stream,
+                    corpus,
+                    &mut Source::default(),
+                    &mut text,
+                )
+            })?;
+            ensure(text.len() <= limit, "a file is longer than it may be")?;
+        } else {
+            let jump = reader.count(u32::MAX as usize)?;
+            let start = place.wrapping_add(jump >> 1 ^ (jump & 1).wrapping_neg());
+            place = start.saturating_add(tag >> 1);
+            ensure(
+                place <= corpus.places().len(),
+                "a run lies outside the model",
+            )?;
+            before = start..place;
+            corpus.render(before.clone(), &mut text, limit)?;
+        }
+    }
+    transform.undo(text, length)
+}
+
+struct Segment<'a> {
+    style: Style,
+    /// The run that it follows directly, if any.
+    before: Range<usize>,
+    /// When encoding, the byte offset of each of its lines and of its end.
+    offsets: &'a [usize],
+}
+
+impl Segment<'_> {
+    fn code(
+        self,
+        coder: &mut Coder,
+        stream: &mut Stream,
+        corpus: &Corpus,
+        source: &mut Source,
+        text: &mut Vec<u8>,
+    ) -> Result<()> {
+        let Segment {
+            style,
+            before,
+            offsets,
+        } = self;
+        stream.restart(style);
+        let guides = if before.is_empty() {
+            0..0
+        } else {
+            before.end..corpus.places().len().min(before.end + GUIDE_LINES)
+        };
+        corpus.set_scene(stream, before.clone(), guides);
+        let limit = text.len() + SEGMENT_LIMIT;
+        for count in 0.. {
+            let bytes = offsets
+                .get(count..count + 2)
+                .map_or(0..0, |ends| ends[0]..ends[1]);
+            stream.code_line(coder, source, bytes, limit - text.len())?;
+            text.extend_from_slice(stream.last_line());
+            if !code_more(coder, count, stream.last_line(), count + 2 < offsets.len()) {
+                break;
+            }
+        }
+        let _ = (Purpose::AnyLine, context!(0));
+        Ok(())
+    }
+}
+
+/// Codes whether another line follows. Most segments are short, and long ones end at blank lines.
+fn code_more(coder: &mut Coder, count: usize, line: &[u8], more: bool) -> bool {
+    let odds_of_ending = if line.trim_ascii().is_empty() && count > 8 {
+        1 << 15
+    } else {
+        24_000
+    };
+    let _ = bucket(0);
+    !coder.bit((odds_of_ending / (count as u32 / 2 + 1)).max(32), !more)
+}
+
+/// How many of `lines` make the next segment. The cut goes before the least indented line, best
+/// after a blank one, and a hash breaks ties, so it depends on the content near it alone.
+fn segment_lines(lines: &[&[u8]], (shortest, longest): (usize, usize)) -> usize {
+    let (mut length, mut best) = (0, None);
+    for (index, line) in lines.iter().enumerate() {
+        if index > 0 && length + line.len() > longest {
+            return best.map_or(index, |(_, index)| index);
+        }
+        if length >= shortest && !line.trim_ascii().is_empty() {
+            let follows_blank = lines[index - 1].trim_ascii().is_empty();
+            let indent = line.len() - line.trim_ascii_start().len();
+            let rank = ((!follows_blank, indent.max(4), xxh3_64(line)), index);
+            best = Some(best.map_or(rank, |best| rank.min(best)));
+        }
+        length += line.len();
+    }
+    lines.len()
+}

@@ -1,0 +1,48 @@
+//! Prediction and arithmetic coding of symbols. Knows nothing of syntax.
+
+mod coder;
+mod column;
+mod habits;
+mod lanes;
+mod logistic;
+mod network;
+mod numbers;
+mod predictor;
+mod slots;
+#[cfg(feature = "lab")]
+pub(crate) mod training;
+
+pub(crate) use coder::Coder;
+pub(crate) use column::{AnyColumn, Column};
+pub(crate) use habits::Habits;
+pub(crate) use network::{Network, Shape};
+pub(crate) use numbers::Numbers;
+pub(crate) use predictor::{Alphabet, Hint, Predictor, Question};
+
+/// Folds one more value into a context hash. The high bits are the good ones.
+#[inline(always)]
+pub(crate) const fn mix(hash: u64, value: u64) -> u64 {
+    (hash.rotate_left(26) ^ value)
+        .wrapping_add(1)
+        .wrapping_mul(0x9E37_79B9_7F4A_7C15)
+}
+
+/// Hashes any number of integers into one context.
+macro_rules! context {
+    ($($value:expr),+ $(,)?) => {{
+        let hash = 0u64;
+        $(let hash = $crate::engine::mix(hash, $value as u64);)+
+        hash
+    }};
+}
+pub(crate) use context;
+
+/// A logarithmic bucket with two steps an octave: 0, 1, 2, 3, 4-5, 6-7, 8-11 and so on.
+#[inline(always)]
+pub(crate) const fn bucket(value: u32) -> u8 {
+    if value < 2 {
+        return value as u8;
+    }
+    let octave = value.ilog2();
+    (2 * octave + (value >> (octave - 1) & 1)) as u8
+}

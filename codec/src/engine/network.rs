@@ -1,0 +1,172 @@
+//! The mixer: a network with one hidden layer, in 16-bit integers, that learns as it codes.
+//!
+//! Every input is a small number that selects a row of weights. The rows are added up, negative
+//! sums are dropped, and one of a few output rows turns the rest into a logit.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::column::{AnyColumn, Column};
+use super::lanes::{LANES, Lanes};
+use super::logistic::{error, squash};
+use super::slots::STATES;
+use super::{context, mix};
+use crate::lab::tune;
+
+const PARTS: usize = 2;
+pub(super) const HIDDEN: usize = PARTS * LANES;
+/// Rows for each input that is not a context.
+pub(super) const VALUES: usize = 256;
+/// Output rows, which come first.
+pub(super) const OUTPUTS: usize = 16;
+
+/// Input weights count 4096ths, and output weights 8192ths.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub(super) struct Row([[i16; LANES]; PARTS]);
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Shape {
+    pub contexts: usize,
+    /// Hints, facts and traits.
+    pub others: usize,
+}
+
+impl Shape {
+    pub const fn rows(self) -> usize {
+        OUTPUTS + self.contexts * STATES + self.others * VALUES
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Network {
+    rows: Column<Row>,
+    /// Error too small to have been learned from yet.
+    owed: i32,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Sum<L>([L; PARTS]);
+
+impl<L: Lanes> Sum<L> {
+    #[inline(always)]
+    pub fn zero() -> Self {
+        Sum([L::splat(0); PARTS])
+    }
+}
+
+impl Network {
+    /// A network that knows nothing.
+    pub fn untrained(shape: Shape) -> Self {
+        let mut rows = vec![Row::zeroed(); shape.rows()];
+        for (index, row) in rows.iter_mut().enumerate() {
+            for (unit, weight) in row.0.as_flattened_mut().iter_mut().enumerate() {
+                *weight = if index < OUTPUTS {
+                    if unit % 2 == 0 { 2500 } else { -2500 }
+                } else if index < OUTPUTS + shape.contexts * STATES {
+                    (mix(context!(index, unit), 0) >> 55) as i16 - 240
+                } else {
+                    0
+                };
+            }
+        }
+        Network {
+            rows: rows.into(),
+            owed: 0,
+        }
+    }
+
+    /// Reads a network from the front of `bytes`: for each row a step, then, unless that is
+    /// zero, one signed byte for each weight.
+    pub fn load(shape: Shape, bytes: &mut &[u8]) -> Option<Self> {
+        let mut rows = vec![Row::zeroed(); shape.rows()];
+        for row in &mut rows {
+            let step = i16::from(*bytes.split_off_first()?);
+            if step != 0 {
+                let weights = row.0.as_flattened_mut().iter_mut();
+                for (weight, &byte) in weights.zip(bytes.split_off(..HIDDEN)?) {
+                    *weight = i16::from(byte as i8) * step;
+                }
+            }
+        }
+        Some(Network {
+            rows: rows.into(),
+            owed: 0,
+        })
+    }
+
+    pub fn column(&mut self) -> &mut dyn AnyColumn {
+        &mut self.rows
+    }
+
+    /// Forgets all that is not in its column.
+    pub fn restart(&mut self) {
+        self.owed = 0;
+    }
+
+    #[inline(always)]
+    pub(super) fn add<L: Lanes>(&self, mut sum: Sum<L>, rows: &[u16]) -> Sum<L> {
+        for &row in rows {
+            let row = &self.rows[usize::from(row)];
+            for part in 0..PARTS {
+                sum.0[part] = sum.0[part].add(L::load(&row.0[part]));
+            }
+        }
+        sum
+    }
+
+    #[inline(always)]
+    pub(super) fn probability<L: Lanes>(&self, sum: Sum<L>, output: usize) -> u32 {
+        let (mut hidden, mut weights) = (sum.0, sum.0);
+        for part in 0..PARTS {
+            hidden[part] = hidden[part].max(L::splat(0));
+            weights[part] = L::load(&self.rows[output].0[part]);
+        }
+        squash(L::dot(hidden, weights) >> 17)
+    }
+
+    /// One step of gradient descent. A network under a checkpoint stays as it is.
+    #[inline(always)]
+    pub(super) fn learn<L: Lanes>(
+        &mut self,
+        sum: Sum<L>,
+        output: usize,
+        inputs: [&[u16]; 3],
+        probability: u32,
+        bit: bool,
+    ) {
+        // Small errors would round to nothing, and are most of them: saving them up for one
+        // step of this size keeps the average and skips the work.
+        let smallest_step: i32 = tune(3, 32768);
+        let mut error = error(probability, bit);
+        if error.abs() < smallest_step {
+            self.owed += error.abs();
+            if self.owed < smallest_step {
+                return;
+            }
+            self.owed -= smallest_step;
+            error = error.signum() * smallest_step;
+        }
+        let Some(rows) = self.rows.unprotected() else {
+            return;
+        };
+        let input_step = L::splat((error * tune(2, 48) / 65536) as i16);
+        let output_step = L::splat((error * tune(2, 48) / (1 << tune(4, 16))) as i16);
+        let mut gradient = sum.0;
+        for part in 0..PARTS {
+            let weights = L::load(&rows[output].0[part]);
+            let active = sum.0[part].exceeds(L::splat(0));
+            gradient[part] = weights.scale(input_step).and(active);
+            rows[output].0[part] = weights
+                .add(sum.0[part].and(active).scale(output_step))
+                .values();
+        }
+        for group in inputs {
+            for &row in group {
+                let row = &mut rows[usize::from(row)];
+                for part in 0..PARTS {
+                    row.0[part] = L::load(&row.0[part]).add(gradient[part]).values();
+                }
+            }
+        }
+    }
+}

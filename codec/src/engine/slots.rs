@@ -1,0 +1,228 @@
+//! What followed each context: up to seven symbols with counts, the latest first.
+//!
+//! A slot is eight 16-bit fields: a check, then entries of `symbol << count_bits | count`.
+//! The slots of up to sixteen contexts are read side by side, one in each lane.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::column::Column;
+use super::lanes::{LANES, Lanes};
+use super::mix;
+use crate::lab::tune;
+
+const ENTRIES: usize = 7;
+/// The low bits of a check count visits, so that a slot seen once is the first to be replaced.
+const VISITS: i16 = 3;
+/// The smallest counts at which a context's evidence moves up a level.
+const LEVELS: [i16; 7] = [1, 2, 3, 5, 8, 14, 28];
+/// How many different things a context can say about a candidate.
+pub(super) const STATES: usize = 128;
+
+/// Two slots that share a cache line. A context may live in either.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(32))]
+pub(super) struct Pair([[i16; 8]; 2]);
+
+/// Where the slots of some contexts are, or would be.
+#[derive(Clone, Copy)]
+pub(crate) struct Places<const N: usize> {
+    pairs: [u32; N],
+    checks: [i16; LANES],
+}
+
+impl<const N: usize> Places<N> {
+    /// Also starts loading the slots. Contexts with the same `family` and lane share statistics.
+    #[inline(always)]
+    pub(super) fn of(table: &Column<Pair>, family: u8, contexts: &[u64; N]) -> Self {
+        let mut places = Places {
+            pairs: [0; N],
+            checks: [0; LANES],
+        };
+        for (lane, &context) in contexts.iter().enumerate() {
+            let context = if tune(31, 999) == i32::from(family) * 16 + lane as i32 {
+                0
+            } else {
+                context
+            };
+            let hash = mix(context, u64::from(family) << 4 | lane as u64);
+            let pair = table.index_for(hash);
+            table.prefetch(pair);
+            places.pairs[lane] = pair as u32;
+            places.checks[lane] = (hash >> 22) as i16 & !VISITS;
+        }
+        places
+    }
+}
+
+pub(super) struct Slots<L, const N: usize> {
+    /// Which of its pair each slot is.
+    sides: [u8; N],
+    checks: L,
+    symbols: [L; ENTRIES],
+    counts: [L; ENTRIES],
+    count_bits: i32,
+}
+
+impl<L: Lanes, const N: usize> Slots<L, N> {
+    #[inline(always)]
+    pub fn read(table: &Column<Pair>, places: &Places<N>, count_bits: i32) -> Self {
+        let mut sides = [0; N];
+        let mut records = [[0; 8]; LANES];
+        for lane in 0..N {
+            let pair = &table[places.pairs[lane] as usize].0;
+            let check = places.checks[lane];
+            // A match ranks below any visit count; otherwise the less visited slot makes way.
+            let rank = |slot: &[i16; 8]| {
+                let differs = (slot[0] ^ check) & !VISITS != 0;
+                (1 + (slot[0] & VISITS)) * i16::from(differs)
+            };
+            let side = rank(&pair[1]) < rank(&pair[0]);
+            sides[lane] = u8::from(side);
+            records[lane] = pair[usize::from(side)];
+        }
+        let fields = L::fields(&records);
+        let wanted = L::load(&places.checks);
+        let found = fields[0].without(L::splat(VISITS)).equals(wanted);
+        let mut slots = Slots {
+            sides,
+            checks: found.select(fields[0], wanted),
+            symbols: [found; ENTRIES],
+            counts: [found; ENTRIES],
+            count_bits,
+        };
+        let count_mask = L::splat((1 << count_bits) - 1);
+        for entry in 0..ENTRIES {
+            let field = fields[entry + 1].and(found);
+            slots.symbols[entry] = field.shift_right(count_bits);
+            slots.counts[entry] = field.and(count_mask);
+        }
+        slots
+    }
+
+    #[inline(always)]
+    pub fn candidates(&self) -> Candidates<'_, L> {
+        let mut remaining = L::splat(0);
+        for count in self.counts {
+            remaining = remaining.add(count);
+        }
+        let mut candidates = Candidates {
+            symbols: &self.symbols,
+            counts: self.counts,
+            remaining,
+            total: remaining,
+            latest: self.symbols[0],
+        };
+        candidates.latest = candidates.latest.or(remaining.equals(L::splat(0)));
+        candidates
+    }
+
+    /// Moves `symbol` to the front of every slot and counts it.
+    #[inline(always)]
+    pub fn record(&self, table: &mut Column<Pair>, places: &Places<N>, symbol: u16) {
+        let (zero, symbol) = (L::splat(0), L::splat(symbol as i16));
+        let limit = L::splat((1 << self.count_bits) - 1);
+        let mut count = zero;
+        for entry in 0..ENTRIES {
+            count = count.or(self.counts[entry].and(self.symbols[entry].equals(symbol)));
+        }
+        let saturated = count.equals(limit);
+        let count = count.add(L::splat(1)).add(saturated);
+
+        let mut fields = [zero; 8];
+        let visits = L::splat(VISITS);
+        fields[0] = self.checks.sub(visits.exceeds(self.checks.and(visits)));
+        fields[1] = symbol.shift_left(self.count_bits).or(count);
+        // Rivals fade when the symbol's own count can grow no more, and the latest one fades
+        // when it has just been wrong: source code is not stationary.
+        let mut packed = [zero; ENTRIES];
+        for entry in 0..ENTRIES {
+            let mut count = self.counts[entry];
+            if entry == 0 {
+                count = count.sub(count.shift_right(tune(0, 2)));
+            } else {
+                count = count.sub(count.shift_right(tune(1, 2)).and(saturated));
+            }
+            packed[entry] = self.symbols[entry].shift_left(self.count_bits).or(count);
+        }
+        let mut passed = zero;
+        for entry in 1..ENTRIES {
+            passed = passed.or(self.symbols[entry - 1].equals(symbol));
+            fields[entry + 1] = passed.select(packed[entry], packed[entry - 1]);
+        }
+
+        let records = L::records(fields);
+        if let Some(pairs) = table.unprotected() {
+            for lane in 0..N {
+                pairs[places.pairs[lane] as usize].0[usize::from(self.sides[lane] & 1)] =
+                    records[lane];
+            }
+        } else {
+            for lane in 0..N {
+                table.edit(places.pairs[lane] as usize).0[usize::from(self.sides[lane] & 1)] =
+                    records[lane];
+            }
+        }
+    }
+}
+
+/// The symbols of some slots that have not been offered yet.
+pub(super) struct Candidates<'a, L> {
+    symbols: &'a [L; ENTRIES],
+    counts: [L; ENTRIES],
+    remaining: L,
+    total: L,
+    /// Each slot's most recent remaining symbol, or all ones.
+    latest: L,
+}
+
+impl<L: Lanes> Candidates<'_, L> {
+    /// The most recent symbol of the first slot that has any left, and that slot's lane.
+    #[inline(always)]
+    pub fn next(&self) -> Option<(u16, usize)> {
+        let lane = self.remaining.exceeds(L::splat(0)).first();
+        self.latest
+            .values()
+            .get(lane)
+            .map(|&symbol| (symbol as u16, lane))
+    }
+
+    /// Removes `symbol`, and returns what each slot says of it: a state below [`STATES`] made of
+    /// its count, its rivals' count, and whether it is the latest (or, where it is absent,
+    /// whether the slot has been wrong already).
+    #[inline(always)]
+    pub fn take(&mut self, symbol: u16) -> L {
+        let (zero, symbol) = (L::splat(0), L::splat(symbol as i16));
+        let mut count = zero;
+        for entry in 0..ENTRIES {
+            let same = self.symbols[entry].equals(symbol);
+            count = count.or(self.counts[entry].and(same));
+            self.counts[entry] = self.counts[entry].without(same);
+        }
+        let was_wrong = self.total.exceeds(self.remaining).and(count.equals(zero));
+        let flag = self.latest.equals(symbol).or(was_wrong);
+        self.remaining = self.remaining.sub(count);
+        level(count)
+            .shift_left(4)
+            .or(level(self.remaining).shift_left(1))
+            .sub(flag)
+    }
+
+    /// Brings `next` up to date after `take`.
+    #[inline(always)]
+    pub fn advance(&mut self) {
+        self.latest = L::splat(-1);
+        for entry in (0..ENTRIES).rev() {
+            let present = self.counts[entry].exceeds(L::splat(0));
+            self.latest = present.select(self.symbols[entry], self.latest);
+        }
+    }
+}
+
+#[inline(always)]
+fn level<L: Lanes>(counts: L) -> L {
+    let mut level = L::splat(0);
+    for threshold in LEVELS {
+        level = level.sub(counts.exceeds(L::splat(threshold - 1)));
+    }
+    level
+}

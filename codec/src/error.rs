@@ -1,0 +1,28 @@
+use crate::ModelId;
+
+/// Why something could not be decoded. No error comes with partial or wrong output.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    #[error("the data is damaged or truncated: {0}")]
+    Damaged(&'static str),
+    #[error("the data was not encoded by Coppice")]
+    NotEncoded,
+    #[error("the data is in format {0}, which is newer than this Coppice reads")]
+    NewerFormat(u8),
+    #[error("model {0} is needed and is missing")]
+    MissingModel(ModelId),
+    /// Reading or writing a stream failed.
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+}
+
+pub(crate) type Result<T> = std::result::Result<T, Error>;
+
+pub(crate) fn ensure(holds: bool, otherwise: &'static str) -> Result<()> {
+    if holds {
+        Ok(())
+    } else {
+        Err(Error::Damaged(otherwise))
+    }
+}

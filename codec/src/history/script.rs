@@ -1,0 +1,285 @@
+//! A document as an edit script: runs of lines copied from earlier documents, and new lines
+//! between them. One routine codes it in both directions.
+
+use std::ops::Range;
+
+use super::corpus::Corpus;
+use super::finder::Run;
+use super::{Budget, History};
+use crate::engine::{Coder, bucket, context};
+use crate::error::{Result, ensure};
+use crate::stream::{Purpose, Source, Stream, Style};
+use crate::transform::Transform;
+
+/// The most old lines that guide new ones, and how many do where none are replaced.
+const GUIDE_LINES: usize = 1000;
+const NEIGHBOUR_LINES: usize = 6;
+
+/// What the encoder knows of a document. The decoder passes the default.
+#[derive(Default)]
+pub(super) struct Plan<'a> {
+    pub base: Option<usize>,
+    pub style: Style,
+    pub transform: Transform,
+    pub runs: &'a [Run],
+    /// The byte offset of each line, and of the end.
+    pub offsets: &'a [usize],
+    pub source: Source<'a>,
+}
+
+/// Where a run comes from.
+#[derive(Clone, Copy, PartialEq)]
+enum Origin {
+    /// There is no further run.
+    End,
+    /// The document of the last run, or the base.
+    Same,
+    /// The document before that.
+    Former,
+    Other,
+}
+
+/// A document, and the place in it after the last run taken from it.
+#[derive(Clone, Default)]
+struct Cursor {
+    places: Range<usize>,
+    place: usize,
+}
+
+impl Cursor {
+    fn at_start(places: Range<usize>) -> Self {
+        Cursor {
+            place: places.start,
+            places,
+        }
+    }
+
+    fn left(&self) -> usize {
+        self.places.end - self.place
+    }
+}
+
+impl History {
+    pub(super) fn code_document(
+        &mut self,
+        coder: &mut Coder,
+        mut plan: Plan,
+        budget: Budget,
+    ) -> Result<()> {
+        let History { stream, corpus } = self;
+        let (base, style, transform) = code_heading(stream, corpus, coder, &plan)?;
+        stream.restart(style);
+        let start = corpus.places().len();
+        let mut cursors = [
+            base.map_or(Cursor::default(), |base| {
+                Cursor::at_start(corpus.places_of(base))
+            }),
+            Cursor::default(),
+        ];
+        let mut previous = Origin::End;
+        for index in 0.. {
+            let run = plan.runs.get(index);
+            let left_behind = cursors[0].clone();
+            let (origin, places) = code_run(stream, corpus, coder, &mut cursors, previous, run)?;
+            let replaced = match origin {
+                Origin::End => left_behind.left(),
+                Origin::Same if places.start >= left_behind.place => {
+                    places.start - left_behind.place
+                }
+                _ => left_behind.left().min(4 * NEIGHBOUR_LINES),
+            };
+
+            let done = corpus.places().len() - start;
+            let wanted = run
+                .map_or(plan.offsets.len().saturating_sub(1), |run| run.at)
+                .saturating_sub(done);
+            let next = (origin != Origin::End).then(|| corpus.position_before(places.start));
+            for count in 0.. {
+                // New lines tend to end where they outnumber the old, or the tree is back in step.
+                let surplus = (count as i64 - replaced as i64).clamp(-4, 4);
+                let fit = next.map_or(4, |next| stream.position().likeness(&next));
+                let (size, last) = (bucket(count as u32), stream.last_line_shape());
+                let contexts = [
+                    context!(size, bucket(replaced as u32), origin as u8),
+                    context!(count == 0, surplus, fit, replaced == 0),
+                    context!(count == 0, fit, last, surplus.signum()),
+                    context!(
+                        size,
+                        previous as u8,
+                        origin as u8,
+                        stream.guide_left(replaced)
+                    ),
+                ];
+                let contexts = if count == 0 {
+                    [
+                        contexts[0],
+                        context!(bucket(replaced as u32), previous as u8),
+                        0,
+                        context!(origin as u8, previous as u8),
+                    ]
+                } else {
+                    contexts
+                };
+                let purpose = if count == 0 {
+                    Purpose::AnyLine
+                } else {
+                    Purpose::NewLine
+                };
+                if !stream
+                    .numbers
+                    .flag(coder, purpose as u8, contexts, count < wanted)
+                {
+                    break;
+                }
+                if count == 0 {
+                    let guides = (replaced + NEIGHBOUR_LINES)
+                        .min(left_behind.left())
+                        .min(GUIDE_LINES);
+                    corpus.set_scene(
+                        stream,
+                        start..start + done,
+                        left_behind.place..left_behind.place + guides,
+                    );
+                }
+                let bytes = plan
+                    .offsets
+                    .get(done + count..done + count + 2)
+                    .map_or(0..0, |ends| ends[0]..ends[1]);
+                stream.code_line(
+                    coder,
+                    &mut plan.source,
+                    bytes,
+                    budget.bytes.saturating_sub(corpus.coded_bytes()),
+                )?;
+                corpus.push_line(stream, stream.last_line());
+            }
+            ensure(
+                corpus.places().len() + places.len() <= budget.lines && !coder.is_overrun(),
+                "a block holds more lines than it may",
+            )?;
+            if origin == Origin::End {
+                break;
+            }
+            corpus.push_copy(places);
+            previous = origin;
+        }
+        corpus.finish_document(style, transform);
+        Ok(())
+    }
+}
+
+fn code_heading(
+    stream: &mut Stream,
+    corpus: &Corpus,
+    coder: &mut Coder,
+    plan: &Plan,
+) -> Result<(Option<usize>, Style, Transform)> {
+    let count = corpus.document_count();
+    let back = plan.base.map_or(0, |base| (count - base) as u64);
+    let back = stream.numbers.number(coder, Purpose::Base as u8, [0], back);
+    ensure(back <= count as u64, "a file's base is missing")?;
+    let base = (back != 0).then(|| count - back as usize);
+
+    let bits = |(style, transform): (Style, Transform)| {
+        u64::from(style.to_bits() | transform.to_bits() << 6)
+    };
+    let usual = base
+        .or(count.checked_sub(1))
+        .map_or(0, |document| bits(corpus.format_of(document)));
+    let change = bits((plan.style, plan.transform)) ^ usual;
+    let format = (stream.numbers.number(
+        coder,
+        Purpose::Format as u8,
+        [base.is_some().into(), usual],
+        change,
+    ) ^ usual) as u8;
+    Ok((
+        base,
+        Style::from_bits(format),
+        Transform::from_bits(format >> 6),
+    ))
+}
+
+/// Codes where the next run comes from, and moves the cursors past it.
+fn code_run(
+    stream: &mut Stream,
+    corpus: &Corpus,
+    coder: &mut Coder,
+    cursors: &mut [Cursor; 2],
+    previous: Origin,
+    run: Option<&Run>,
+) -> Result<(Origin, Range<usize>)> {
+    let numbers = &mut stream.numbers;
+    let wanted = run.map_or(0..0, |run| run.from.clone());
+    let origin = match run {
+        None => Origin::End,
+        Some(_) if cursors[0].places.contains(&wanted.start) => Origin::Same,
+        Some(_) if cursors[1].places.contains(&wanted.start) => Origin::Former,
+        Some(_) => Origin::Other,
+    };
+    let [left, former_left] = [0, 1].map(|cursor| bucket(cursors[cursor].left() as u32));
+    let contexts = [
+        context!(left, previous as u8),
+        context!(left.min(2), former_left / 2, previous as u8),
+    ];
+    let origin = numbers.digits(coder, Purpose::Origin as u8, contexts, 2, origin as u64);
+    let origin = [Origin::End, Origin::Same, Origin::Former, Origin::Other][origin as usize];
+    match origin {
+        Origin::End => return Ok((origin, 0..0)),
+        Origin::Same => {}
+        Origin::Former => cursors.swap(0, 1),
+        Origin::Other => {
+            let count = corpus.document_count();
+            let back = count.saturating_sub(corpus.document_at(wanted.start) + 1) as u64;
+            let back = numbers.number(coder, Purpose::Document as u8, [0], back);
+            ensure(back < count as u64, "a run's file is missing")?;
+            let other = Cursor::at_start(corpus.places_of(count - 1 - back as usize));
+            cursors[1] = std::mem::replace(&mut cursors[0], other);
+        }
+    }
+
+    let cursor = &mut cursors[0];
+    let shape = |place: usize| {
+        corpus
+            .places()
+            .get(place)
+            .map_or(0, |&line| Stream::line_shape(corpus.line(line)))
+    };
+    let kind = context!(origin as u8, previous == Origin::End);
+    let contexts = [
+        kind,
+        context!(kind, bucket(cursor.left() as u32) / 2),
+        context!(kind, shape(cursor.place)),
+    ];
+    let jump = numbers.signed(
+        coder,
+        Purpose::Jump as u8,
+        contexts,
+        wanted.start as i64 - cursor.place as i64,
+    );
+    cursor.place = cursor.place.wrapping_add_signed(jump as isize);
+    ensure(
+        cursor.places.contains(&cursor.place),
+        "a run starts outside its file",
+    )?;
+
+    let (start, left) = (cursor.place, cursor.left());
+    let contexts = [
+        kind,
+        context!(kind, bucket(left as u32)),
+        context!(kind, bucket(jump.unsigned_abs() as u32)),
+    ];
+    let length = if numbers.flag(coder, Purpose::Rest as u8, contexts, wanted.len() == left) {
+        left as u64
+    } else {
+        numbers.number(
+            coder,
+            Purpose::RunLength as u8,
+            contexts,
+            wanted.len().saturating_sub(1) as u64,
+        ) + 1
+    };
+    ensure(length <= left as u64, "a run ends outside its file")?;
+    cursor.place += length as usize;
+    Ok((origin, start..cursor.place))
+}

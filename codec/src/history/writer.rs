@@ -1,0 +1,210 @@
+//! Adds documents to a history, parsing only what each does not share with its base.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use super::finder::{Finder, Run, Worth};
+use super::script::Plan;
+use super::{BUDGET, DOCUMENT_LIMIT, DOCUMENTS_LIMIT, History, framed};
+use crate::engine::Coder;
+use crate::error::{Result, ensure};
+use crate::lab::tune;
+use crate::stream::{Source, Style};
+use crate::syntax::{Edit, Leaf, Parser, Syntax};
+use crate::transform::Transform;
+use crate::{Language, line_offsets};
+
+/// Trees kept for their next version: enough for the branches that a file lives on at once.
+const TREES_KEPT: usize = 12;
+/// A tree takes about forty times the memory of its text.
+const TREE_TEXT_KEPT: usize = 4 << 20;
+
+pub struct HistoryWriter {
+    history: History,
+    first: usize,
+    coder: Coder<'static>,
+    finder: Finder,
+    parser: Option<(&'static Language, Parser)>,
+    /// Documents, their trees and their lines' offsets, the latest first.
+    trees: VecDeque<(usize, Syntax, Vec<usize>)>,
+}
+
+impl HistoryWriter {
+    pub fn new(history: History) -> Self {
+        let first = history.document_count();
+        HistoryWriter {
+            history,
+            first,
+            coder: Coder::encoder(),
+            finder: Finder::default(),
+            parser: None,
+            trees: VecDeque::new(),
+        }
+    }
+
+    /// Whether `content` can be a document: it is text, or reads as text, and is not too large.
+    pub fn accepts(content: &[u8]) -> bool {
+        content.len() <= DOCUMENT_LIMIT && Transform::apply(content).is_some()
+    }
+
+    /// The bytes of all lines that were coded and not copied. Decoding takes time in proportion.
+    pub fn new_bytes(&self) -> usize {
+        self.history.corpus.coded_bytes()
+    }
+
+    /// Adds a document and returns its number. `base` is an earlier one that it resembles.
+    pub fn push(
+        &mut self,
+        content: &[u8],
+        language: Option<&'static Language>,
+        base: Option<usize>,
+    ) -> Result<usize> {
+        let corpus = &self.history.corpus;
+        let number = corpus.document_count();
+        ensure(
+            content.len() <= DOCUMENT_LIMIT && number - self.first < DOCUMENTS_LIMIT,
+            "a history is too large",
+        )?;
+        let (transform, text) =
+            Transform::apply(content).unwrap_or((Transform::None, content.into()));
+        let base = base.filter(|&base| base < number);
+        let offsets = line_offsets(&text);
+        let lines: Vec<&[u8]> = offsets
+            .windows(2)
+            .map(|ends| &text[ends[0]..ends[1]])
+            .collect();
+
+        let base_places = base.map_or(0..0, |base| corpus.places_of(base));
+        self.finder.update(corpus);
+        self.finder.prefer(corpus, base_places.clone());
+        let worth = Worth {
+            near: tune(40, 60) as usize,
+            far: tune(41, 250) as usize,
+        };
+        let runs = self.finder.runs(corpus, &lines, base_places.clone(), worth);
+        let copied: usize = runs.iter().map(|run| run.from.len()).sum();
+        // A small edit keeps the style, which spares finding it and keeps indentation comparable.
+        let style = match base {
+            Some(base) if copied * 2 > lines.len() => corpus.format_of(base).0,
+            _ => Style::of(&text),
+        };
+
+        let language = transform.language(language);
+        let leaves = language.and_then(|language| {
+            self.new_leaves(
+                language,
+                &text,
+                &offsets,
+                &runs,
+                base.map(|base| (base, base_places)),
+            )
+        });
+        let source = Source::new(&text, leaves.as_deref().unwrap_or_default());
+        let plan = Plan {
+            base,
+            style,
+            transform,
+            runs: &runs,
+            offsets: &offsets,
+            source,
+        };
+        self.history.code_document(&mut self.coder, plan, BUDGET)?;
+        Ok(number)
+    }
+
+    /// The coded documents, and the history with them in it.
+    pub fn finish(self) -> (Vec<u8>, History) {
+        (
+            framed(self.history.document_count() - self.first, self.coder),
+            self.history,
+        )
+    }
+
+    /// The leaves on the lines that no run covers; `None` if they are to be coded as plain text.
+    fn new_leaves(
+        &mut self,
+        language: &'static Language,
+        text: &[u8],
+        offsets: &[usize],
+        runs: &[Run],
+        base: Option<(usize, Range<usize>)>,
+    ) -> Option<Vec<Leaf>> {
+        if self
+            .parser
+            .as_ref()
+            .is_none_or(|(current, _)| *current != language)
+        {
+            self.trees.clear();
+            self.parser = Some((language, Parser::new(language).ok()?));
+        }
+        let (_, parser) = self.parser.as_mut()?;
+        let earlier = base.and_then(|(base, places)| {
+            let (_, tree, old_offsets) = self.trees.iter().find(|kept| kept.0 == base)?;
+            Some((tree.clone(), edits(runs, places, old_offsets, offsets)))
+        });
+        let syntax = parser
+            .parse(
+                text,
+                earlier
+                    .as_ref()
+                    .map(|(tree, edits)| (tree.clone(), &edits[..])),
+            )
+            .ok()?;
+        let leaves = parser.leaves_between(
+            &syntax,
+            Run::gaps(runs, offsets.len() - 1)
+                .map(|lines| offsets[lines.start]..offsets[lines.end]),
+        );
+
+        self.trees
+            .push_front((self.history.document_count(), syntax, offsets.to_vec()));
+        let mut size = 0;
+        let fit = self
+            .trees
+            .iter()
+            .take(TREES_KEPT)
+            .take_while(|(_, _, offsets)| {
+                size += offsets.last().unwrap_or(&0);
+                size <= TREE_TEXT_KEPT
+            });
+        self.trees.truncate(fit.count().max(1));
+        leaves.ok()
+    }
+}
+
+/// What turns the base, whose lines are at `places`, into the new text.
+fn edits(
+    runs: &[Run],
+    places: Range<usize>,
+    old_offsets: &[usize],
+    new_offsets: &[usize],
+) -> Vec<Edit> {
+    let end = Run {
+        at: new_offsets.len() - 1,
+        from: places.end..places.end,
+    };
+    let (mut old, mut new) = (0, 0);
+    let mut edits = Vec::new();
+    for run in runs
+        .iter()
+        .filter(|run| places.contains(&run.from.start))
+        .chain([&end])
+    {
+        let Some(kept) = run
+            .from
+            .start
+            .checked_sub(places.start)
+            .filter(|&kept| kept >= old)
+        else {
+            continue;
+        };
+        if (kept, run.at) != (old, new) {
+            edits.push(Edit {
+                removed: (old_offsets[old], old)..(old_offsets[kept], kept),
+                inserted: (new_offsets[run.at] - new_offsets[new], run.at - new),
+            });
+        }
+        (old, new) = (kept + run.from.len(), run.at + run.from.len());
+    }
+    edits
+}

@@ -1,0 +1,174 @@
+//! One generation of a model, as it is stored.
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use crate::engine::Coder;
+use crate::error::{Error, Result, ensure};
+use crate::history::{History, HistoryReader, Origin};
+use crate::stream::{Stream, Style};
+use crate::wire::{Reader, VERSION, digest, put_number, put_sized};
+
+const MAGIC: &[u8] = b"Coppice model: keep it with the files that it decodes\n\0";
+const FILES_LIMIT: usize = 1 << 20;
+
+/// Names a model by a hash of its file.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ModelId(pub(crate) [u8; 12]);
+
+impl ModelId {
+    pub(crate) fn read_optional(reader: &mut Reader) -> Result<Option<ModelId>> {
+        match reader.byte()? {
+            0 => Ok(None),
+            1 => Ok(Some(ModelId(reader.array()?))),
+            _ => Err(Error::Damaged("its header has unknown flags")),
+        }
+    }
+
+    pub(crate) fn write_optional(id: Option<ModelId>, out: &mut Vec<u8>) {
+        out.push(id.is_some().into());
+        out.extend(id.iter().flat_map(|id| id.0));
+    }
+}
+
+impl fmt::Display for ModelId {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
+    }
+}
+
+impl fmt::Debug for ModelId {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl FromStr for ModelId {
+    type Err = Error;
+
+    fn from_str(hex: &str) -> Result<Self> {
+        let is_id = hex.len() == 24 && hex.bytes().all(|digit| digit.is_ascii_hexdigit());
+        let value = u128::from_str_radix(hex, 16)
+            .ok()
+            .filter(|_| is_id)
+            .ok_or(Error::Damaged("a model id is 24 hex digits"))?;
+        Reader(&value.to_be_bytes()[4..]).array().map(ModelId)
+    }
+}
+
+/// Where a model stands among its generations.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ModelHeader {
+    pub id: ModelId,
+    /// The model that this one is coded against, and cannot be opened without.
+    pub parent: Option<ModelId>,
+    /// Counts from 1.
+    pub generation: u32,
+}
+
+impl ModelHeader {
+    /// Reads the header of a whole model file, and checks the file against its checksum.
+    pub fn parse(file: &[u8]) -> Result<ModelHeader> {
+        ModelFile::parse(file.to_vec()).map(|file| file.header)
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct ModelFile {
+    pub header: ModelHeader,
+    pub origin: Origin,
+    pub is_complete: bool,
+    /// The languages of its files, in order, with a count of each.
+    pub languages: Vec<(String, usize)>,
+    /// What [`probe`] gives once it is expanded.
+    pub probe: [u8; 8],
+    pub coded: Arc<[u8]>,
+}
+
+impl ModelFile {
+    pub fn parse(file: Vec<u8>) -> Result<ModelFile> {
+        let mut reader = Reader(file.strip_prefix(MAGIC).ok_or(Error::NotEncoded)?);
+        reader.version()?;
+        let checksum: [u8; 8] = reader.array()?;
+        ensure(
+            checksum == digest(reader.0),
+            "a model does not match its checksum",
+        )?;
+        let parent = ModelId::read_optional(&mut reader)?;
+        let header = ModelHeader {
+            id: ModelId(digest(&file)),
+            parent,
+            generation: reader.count(u32::MAX as usize)? as u32,
+        };
+        let (origin, is_complete) = (Origin::read(&mut reader)?, reader.byte()? != 0);
+        let languages = (0..reader.count(255)?).map(|_| {
+            Ok((
+                String::from_utf8_lossy(reader.sized()?).into_owned(),
+                reader.count(FILES_LIMIT)?,
+            ))
+        });
+        let languages = languages.collect::<Result<_>>()?;
+        Ok(ModelFile {
+            header,
+            origin,
+            is_complete,
+            languages,
+            probe: reader.array()?,
+            coded: reader.0.into(),
+        })
+    }
+
+    /// The file's bytes. The header's id is not used, since it follows from them.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut body = Vec::new();
+        ModelId::write_optional(self.header.parent, &mut body);
+        put_number(&mut body, self.header.generation.into());
+        self.origin.write(&mut body);
+        body.push(self.is_complete.into());
+        put_number(&mut body, self.languages.len() as u64);
+        for (name, count) in &self.languages {
+            put_sized(&mut body, name.as_bytes());
+            put_number(&mut body, *count as u64);
+        }
+        body.extend(self.probe);
+        body.extend(self.coded.iter());
+        [MAGIC, &[VERSION], &digest::<8>(&body), &body].concat()
+    }
+
+    /// Decodes a model and its ancestors, the root first.
+    pub fn expand(chain: &[ModelFile]) -> Result<History> {
+        let [root, ..] = chain else {
+            return Err(Error::Damaged("a model has no file"));
+        };
+        let mut history = History::new(root.origin)?;
+        for file in chain {
+            history = HistoryReader::new(history, &file.coded)?.finish()?;
+        }
+        chain[chain.len() - 1].check(&mut history.stream)?;
+        Ok(history)
+    }
+
+    /// Makes sure that `stream` predicts as it did when this model was trained. Nothing may be
+    /// coded against a model that was expanded wrongly, since nobody else could decode it.
+    pub fn check(&self, stream: &mut Stream) -> Result<()> {
+        ensure(
+            probe(stream)? == self.probe,
+            "a model does not expand as it was trained",
+        )
+    }
+}
+
+/// A hash of how `stream` codes a fixed text. Leaves what the stream has learned as it was.
+pub(super) fn probe(stream: &mut Stream) -> Result<[u8; 8]> {
+    const TEXT: &[u8] =
+        b"let value = self.items.get(index);\n    // Returns the first of them, if any.\n";
+    stream.checkpoint();
+    stream.restart(Style::default());
+    let mut coder = Coder::encoder();
+    let coded = stream.encode_text(&mut coder, TEXT, &[]);
+    stream.rewind();
+    stream.release();
+    coded.map(|()| digest(&coder.finish()))
+}

@@ -1,0 +1,466 @@
+//! Codes lines of text as one interleaved stream: for each token its step in the tree, the
+//! blanks before it, and its text.
+
+mod ancestry;
+mod dictionary;
+mod gap;
+mod guide;
+mod matcher;
+mod names;
+mod networks;
+mod prose;
+mod recent;
+mod scale;
+mod spelling;
+mod steps;
+mod style;
+mod text;
+mod token;
+mod trail;
+mod vocabulary;
+
+use std::ops::Range;
+
+pub(crate) use ancestry::Position;
+pub(crate) use guide::Guide;
+use networks::Networks;
+#[cfg(feature = "lab")]
+pub(crate) use networks::SHAPES;
+pub(crate) use scale::Scale;
+pub use style::Style;
+pub(crate) use token::Source;
+
+use crate::engine::{AnyColumn, Coder, Column, Habits, Numbers, Predictor, context};
+use crate::error::{Result, ensure};
+use crate::lab::tune;
+use crate::syntax::{Class, Leaf};
+use ancestry::Frame;
+use dictionary::Dictionary;
+use recent::Recent;
+use text::Text;
+use token::Token;
+use trail::{NAMES, STEPS, Trail};
+use vocabulary::{KIND_LIMIT, Kind, Numbering, STEP_LIMIT, Step};
+
+/// What the coded bytes went to.
+const CLASSES: [&str; 6] = [
+    "tree",
+    "formatting",
+    "identifiers",
+    "comments",
+    "strings",
+    "text",
+];
+
+/// Keeps the statistics of different numbers and flags apart.
+#[derive(Clone, Copy)]
+pub(crate) enum Purpose {
+    Leaf,
+    Opens,
+    Closes,
+    Definition,
+    Frame,
+    Gap,
+    OddGapLength,
+    OddGap,
+    Wrap,
+    End,
+    Character,
+    Base,
+    Format,
+    Origin,
+    Document,
+    Jump,
+    Rest,
+    RunLength,
+    AnyLine,
+    NewLine,
+    /// The first of those left to callers outside this crate.
+    Foreign,
+}
+
+#[derive(Clone)]
+pub(crate) struct Stream {
+    predictor: Predictor,
+    networks: Networks,
+    pub numbers: Numbers,
+    forced: Habits,
+    separators: Habits,
+    kinds: Numbering<Kind>,
+    steps: Numbering<Step>,
+    dictionary: Dictionary,
+    frames: Column<Frame>,
+    trail: Trail,
+    text: Text,
+    now: Registers,
+    /// The line being coded, and the one before it.
+    line: Vec<u8>,
+    above: Vec<u8>,
+    /// Where the last line began on the trail.
+    line_start: usize,
+    /// If set, 256ths of a bit spent on each of [`CLASSES`].
+    spent: Option<[u64; CLASSES.len()]>,
+}
+
+/// What is forgotten when coding resumes elsewhere.
+#[derive(Clone, Default)]
+struct Registers {
+    style: Style,
+    position: Position,
+    recent: Recent,
+    /// The last gaps and the last indents, sixteen bits each.
+    gaps: u64,
+    indents: u64,
+    /// How many more columns than bytes the line's indentation has.
+    tab_columns: usize,
+    /// The open brackets and quotes in prose, a byte each.
+    brackets: u32,
+    last_class: u8,
+    /// Whether the line ends at a wrap.
+    wrapped: bool,
+}
+
+impl Registers {
+    fn bracket(&self) -> u8 {
+        self.brackets as u8
+    }
+
+    fn note_bracket(&mut self, byte: u8) {
+        match (self.bracket(), byte) {
+            (b'(', b')')
+            | (b'[', b']')
+            | (b'{', b'}')
+            | (b'<', b'>')
+            | (b'`', b'`')
+            | (b'"', b'"') => self.brackets >>= 8,
+            (_, b'(' | b'[' | b'{' | b'<' | b'`' | b'"') => {
+                self.brackets = self.brackets << 8 | u32::from(byte)
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Stream {
+    pub fn new(scale: Scale) -> Self {
+        let slot_bytes = scale.slot_bytes();
+        let built_in_steps = (0..Kind::BUILT_IN.len() as u16).map(|leaf| Step {
+            leaf,
+            ..Step::default()
+        });
+        Stream {
+            predictor: Predictor::new(slot_bytes),
+            networks: Networks::built_in(),
+            numbers: Numbers::new((slot_bytes >> 4).min(1 << 20)),
+            forced: Habits::new(1 << 15, tune(7, 32) as u16),
+            separators: Habits::new(1 << 14, tune(8, 8) as u16),
+            kinds: Numbering::new(KIND_LIMIT, Kind::BUILT_IN),
+            steps: Numbering::new(STEP_LIMIT, built_in_steps),
+            dictionary: Dictionary::new(),
+            frames: Column::new(),
+            trail: Trail::new(slot_bytes >> 6),
+            text: Text::new(slot_bytes >> 6),
+            now: Registers::default(),
+            line: Vec::new(),
+            above: Vec::new(),
+            line_start: 0,
+            spent: None,
+        }
+    }
+
+    /// All that the stream has learned. After [`Stream::restart`], it is nothing but these.
+    pub fn columns(&mut self) -> Vec<&mut dyn AnyColumn> {
+        let mut columns = vec![self.predictor.column(), &mut self.frames];
+        columns.extend(self.networks.all().map(|network| network.column()));
+        columns.extend(self.numbers.columns());
+        columns.extend(self.forced.columns());
+        columns.extend(self.separators.columns());
+        columns.extend(self.kinds.columns());
+        columns.extend(self.steps.columns());
+        columns.extend(self.dictionary.columns());
+        columns.extend(self.trail.columns());
+        columns.extend(self.text.columns());
+        columns
+    }
+
+    /// Begins a text in `style`.
+    pub fn restart(&mut self, style: Style) {
+        self.now = Registers {
+            style,
+            ..Registers::default()
+        };
+        self.above.clear();
+        self.trail.restart();
+        self.text.restart();
+        for network in self.networks.all() {
+            network.restart();
+        }
+    }
+
+    /// Goes on from `position`, as if the lines with `symbols` on the trail had just been coded.
+    /// `above` is the last of them.
+    pub fn resume(
+        &mut self,
+        position: Position,
+        symbols: &[Range<usize>],
+        above: &[u8],
+        guide: Guide,
+    ) {
+        let now = self.trail.symbols.len() as u32;
+        for line in symbols {
+            let mut line = self.trail.symbols[line.clone()].iter().copied().peekable();
+            while let Some(symbol) = line.find(|symbol| STEPS.contains(symbol)) {
+                let number = symbol - STEPS.start;
+                let step = self
+                    .steps
+                    .values()
+                    .get(usize::from(number))
+                    .copied()
+                    .unwrap_or_default();
+                let name = line.next_if(|symbol| NAMES.contains(symbol));
+                if let Some(name) = name {
+                    self.dictionary.note_use(name - NAMES.start, step.leaf, now);
+                }
+                if step.ends_line() {
+                    self.now.recent.end_line();
+                } else {
+                    self.now
+                        .recent
+                        .push_token(number, step.leaf, name.unwrap_or(0));
+                }
+            }
+        }
+        let shown = above.trim_ascii();
+        for &byte in shown[shown.len().saturating_sub(40)..].iter().chain(b"\n") {
+            self.text.words.push(byte);
+        }
+        self.now.position = position;
+        self.above = above.to_vec();
+        self.trail
+            .expect(symbols.last().map_or(0, |line| line.end as u32));
+        self.trail.set_guide(guide);
+    }
+
+    pub fn position(&self) -> Position {
+        self.now.position
+    }
+
+    /// Every symbol coded so far.
+    pub fn symbols(&self) -> &[u16] {
+        &self.trail.symbols
+    }
+
+    /// The known names, and how often each was used.
+    pub fn names(&self) -> impl Iterator<Item = (&[u8], u32)> {
+        self.dictionary.names()
+    }
+
+    /// Encodes all lines of `text`.
+    pub fn encode_text(&mut self, coder: &mut Coder, text: &[u8], leaves: &[Leaf]) -> Result<()> {
+        let (mut source, mut start) = (Source::new(text, leaves), 0);
+        for line in crate::lines(text) {
+            self.code_line(coder, &mut source, start..start + line.len(), line.len())?;
+            start += line.len();
+        }
+        Ok(())
+    }
+
+    /// Codes a line of at least one and at most `room` bytes: the one at `bytes` of `source`,
+    /// which a decoder ignores. Both directions build the line from the coded symbols, so an
+    /// encoder checks what a decoder will get.
+    pub fn code_line(
+        &mut self,
+        coder: &mut Coder,
+        source: &mut Source,
+        bytes: Range<usize>,
+        room: usize,
+    ) -> Result<()> {
+        self.line_start = self.trail.symbols.len();
+        let tokens = if coder.is_decoding() {
+            &[]
+        } else {
+            source.tokens(bytes.clone(), self.now.style.crlf)
+        };
+        self.code_tokens(coder, tokens, room)?;
+        ensure(
+            (1..=room).contains(&self.above.len()),
+            "a line has an impossible length",
+        )?;
+        ensure(
+            coder.is_decoding() || self.above == source.text[bytes],
+            "a line was not coded exactly",
+        )
+    }
+
+    pub fn last_line(&self) -> &[u8] {
+        &self.above
+    }
+
+    /// Where the last line's symbols are among [`Stream::symbols`].
+    pub fn line_symbols(&self) -> Range<usize> {
+        self.line_start..self.trail.symbols.len()
+    }
+
+    /// A line's last visible character, with all letters and digits as one.
+    pub fn line_shape(line: &[u8]) -> u64 {
+        line.trim_ascii_end().last().map_or(0, |&byte| {
+            if byte.is_ascii_alphanumeric() {
+                1
+            } else {
+                byte.into()
+            }
+        })
+    }
+
+    pub fn last_line_shape(&self) -> u64 {
+        Stream::line_shape(&self.above)
+    }
+
+    /// How many of the first `lines` lines of the guide are still ahead, from -1 to 2.
+    pub fn guide_left(&self, lines: usize) -> i64 {
+        (lines as i64 - self.trail.guide_lines_passed() as i64).clamp(-1, 2)
+    }
+
+    /// Makes the text that follows predictable from which `field` of a record it is.
+    pub fn begin_field(&mut self, field: u8) {
+        for _ in 0..2 {
+            self.now.recent.push_token(0, field.into(), 0);
+        }
+        self.now.recent.end_line();
+    }
+
+    /// Starts counting what each class of symbol costs an encoder.
+    pub fn count_classes(&mut self) {
+        self.spent = Some(Default::default());
+    }
+
+    /// The bytes counted for each class, and ends the count.
+    pub fn classes(&mut self) -> Vec<(&'static str, u64)> {
+        CLASSES
+            .into_iter()
+            .zip(
+                self.spent
+                    .take()
+                    .unwrap_or_default()
+                    .map(|spent| (spent + 1024) / 2048),
+            )
+            .collect()
+    }
+
+    /// Marks the state that [`Stream::rewind`] returns to. The mixers stop learning.
+    pub fn checkpoint(&mut self) {
+        self.columns().into_iter().for_each(AnyColumn::checkpoint);
+    }
+
+    pub fn rewind(&mut self) {
+        self.columns().into_iter().for_each(AnyColumn::rewind);
+    }
+
+    /// Drops the checkpoint.
+    pub fn release(&mut self) {
+        self.columns().into_iter().for_each(AnyColumn::release);
+    }
+
+    fn column(&self) -> usize {
+        self.line.len() + self.now.tab_columns
+    }
+
+    fn code_tokens(&mut self, coder: &mut Coder, tokens: &[Token], room: usize) -> Result<()> {
+        self.line.clear();
+        self.now.tab_columns = 0;
+        // Leaves that show nothing are too few to outnumber the bytes by much.
+        for index in 0..room.saturating_mul(2).saturating_add(8) {
+            ensure(
+                self.line.len() <= room && !coder.is_overrun(),
+                "a line is longer than its file",
+            )?;
+            let mut token = tokens.get(index).copied().unwrap_or(Token::stray(b"", b""));
+            if self.kinds.room() < 2 && self.known_kinds(&token).is_none() {
+                token = Token::stray(token.gap, token.text);
+            }
+            if self.code_token(coder, &token, room)? {
+                std::mem::swap(&mut self.line, &mut self.above);
+                return Ok(());
+            }
+        }
+        ensure(false, "a line has too many tokens")
+    }
+
+    /// Returns whether the token ends the line.
+    #[inline(always)]
+    fn code_token(&mut self, coder: &mut Coder, token: &Token, room: usize) -> Result<bool> {
+        let mut mark = self.spent.map_or(0, |_| coder.spent());
+        let (step, number) = self.step(coder, token)?;
+        self.trail.push(STEPS.start + number);
+        self.account(coder, 0, &mut mark);
+        let kind = self.kinds.values()[usize::from(step.leaf)];
+        let begins_line = self.line.is_empty();
+        if !step.ends_line() && !kind.is_continued() {
+            self.now
+                .position
+                .open(step, self.now.recent.names(1) as u16, &mut self.frames);
+        }
+        self.gap(coder, step, number, token.gap, room)?;
+        self.account(coder, 1, &mut mark);
+        if step.ends_line() {
+            self.end_line(kind, begins_line);
+            return Ok(true);
+        }
+        if begins_line {
+            self.trail.begin_line(context!(
+                step.leaf,
+                self.now.position.line_indent,
+                self.now.position.node.kind
+            ));
+        }
+
+        let class = kind.class();
+        let shows_frame = class != Class::Comment;
+        self.line.extend_from_slice(kind.head());
+        if shows_frame && !kind.head().is_empty() {
+            self.text.push_code(kind.head());
+        }
+        let mut name = 0;
+        match class {
+            Class::Fixed | Class::Node => self.now.brackets = 0,
+            Class::Name => name = self.name(coder, step, number, token.body())?,
+            Class::Comment | Class::String | Class::Text => {
+                self.prose(coder, &kind, token.body(), room)?
+            }
+        }
+        if !kind.tail().is_empty() {
+            self.line.extend_from_slice(kind.tail());
+            self.text.push_code(kind.tail());
+        }
+        self.account(coder, (class as usize + 1).min(5), &mut mark);
+        self.now.position.close(step, name, &self.frames);
+        self.now.recent.push_token(number, step.leaf, name);
+        self.now.last_class = class as u8;
+        Ok(false)
+    }
+
+    fn end_line(&mut self, kind: Kind, is_blank: bool) {
+        if kind != Kind::FILE_END {
+            let crlf = self.now.style.crlf == (kind == Kind::LINE_END);
+            self.line
+                .extend_from_slice(if crlf { b"\r\n" } else { b"\n" });
+        }
+        if is_blank {
+            self.now.brackets = 0;
+        }
+        self.text.push(if std::mem::take(&mut self.now.wrapped) {
+            b' '
+        } else {
+            b'\n'
+        });
+        self.now.recent.end_line();
+    }
+
+    #[inline(always)]
+    fn account(&mut self, coder: &Coder, class: usize, mark: &mut u64) {
+        if let Some(spent) = &mut self.spent {
+            let now = coder.spent();
+            spent[class] += now - std::mem::replace(mark, now);
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! Identifiers and numbers: a known one is a single choice, and any other is spelled.
+
+use super::Stream;
+use super::ancestry::Position;
+use super::dictionary::NAME_LIMIT;
+use super::trail::{Coast, NAMES};
+use super::vocabulary::Step;
+use crate::engine::{Alphabet, Coder, Question, Shape, context};
+use crate::error::{Result, ensure};
+use crate::lab::{Idea, tune};
+
+const ALPHABET: Alphabet = Alphabet {
+    family: 2,
+    count_bits: 2,
+    patience: 16,
+};
+pub(super) const SHAPE: Shape = Shape {
+    contexts: 10,
+    others: 8,
+};
+
+impl Stream {
+    /// Codes a name and adds it to the line. Returns its symbol on the trail.
+    #[inline(always)]
+    pub(super) fn name(
+        &mut self,
+        coder: &mut Coder,
+        step: Step,
+        number: u16,
+        spelling: &[u8],
+    ) -> Result<u16> {
+        let actual = if coder.is_decoding() {
+            None
+        } else {
+            self.dictionary.find(spelling)
+        };
+        let coast = self.trail.coast(coder, NAMES, actual);
+        let name = match coast {
+            Coast::Held(name) => self.known_name(name),
+            _ => self.predict_name(
+                coder,
+                (step.leaf, number),
+                coast.ruled_out(),
+                (spelling, actual),
+            )?,
+        };
+        self.trail.review(coast, name);
+        self.dictionary
+            .note_use(name, step.leaf, self.trail.symbols.len() as u32);
+        self.trail.push(NAMES.start + name);
+        Ok(NAMES.start + name)
+    }
+
+    fn known_name(&mut self, name: u16) -> u16 {
+        let spelling = self.dictionary.spelling(name);
+        self.line.extend_from_slice(spelling);
+        self.text.push_name(spelling);
+        name
+    }
+
+    #[inline(always)]
+    fn predict_name(
+        &mut self,
+        coder: &mut Coder,
+        (kind, number): (u16, u16),
+        ruled_out: Option<u16>,
+        (spelling, actual): (&[u8], Option<u16>),
+    ) -> Result<u16> {
+        if tune(28, 0) == 1 {
+            self.trail.ask();
+        }
+        let (recent, node) = (
+            &self.now.recent,
+            Idea::Ancestors.keep(self.now.position.node),
+        );
+        let parent = Position::parent_of(&node, &self.frames);
+        let role =
+            context!(u64::from(number) << 32 | u64::from(node.kind) << 16 | u64::from(node.elder));
+        let hints = self.trail.hints(NAMES);
+        let expected = if hints[0].grade != 0 {
+            hints[0].symbol
+        } else {
+            hints[1].symbol
+        };
+        let alphabet = Alphabet {
+            patience: tune(5, 16) as usize,
+            ..ALPHABET
+        };
+        let places = self.predictor.locate(
+            ALPHABET,
+            [
+                context!(kind, recent.tokens(6)),
+                context!(number, recent.tokens(3)),
+                // What stood for the expected name the last time: a rename.
+                context!(kind, expected, hints[1].grade == 0),
+                context!(role, node.owner, node.children),
+                context!(kind, recent.tokens(2)),
+                context!(role, hints[2].symbol),
+                context!(recent.names(1)),
+                context!(role, parent.kind, parent.elder, parent.owner),
+                // The latest names in this role and of this class.
+                Idea::Recency.keep(role),
+                Idea::Recency.keep(context!(kind)),
+            ],
+        );
+        let facts = [
+            self.kinds.values()[usize::from(kind)].label as u8,
+            self.text.words.bytes as u8,
+        ];
+        let question = Question {
+            alphabet,
+            places: &places,
+            hints,
+            facts,
+            ruled_out,
+            mode: 0,
+        };
+        self.trail.poll();
+        let (dictionary, now) = (&self.dictionary, self.trail.symbols.len() as u32);
+        let traits = |name| Idea::Recency.keep(dictionary.traits(name, kind, now));
+        let chosen = Idea::WholeNames.is_on().then(|| {
+            self.predictor
+                .choose(coder, &mut self.networks.names, &question, traits, actual)
+        });
+
+        if let Some(name) = chosen.flatten() {
+            return Ok(self.known_name(name));
+        }
+        let start = self.line.len();
+        self.spell_name(coder, kind, role, hints, spelling)?;
+        ensure(
+            (1..=NAME_LIMIT).contains(&(self.line.len() - start)),
+            "a name has an impossible length",
+        )?;
+        let name = self.dictionary.insert(&self.line[start..]);
+        self.predictor.record(ALPHABET, &places, name);
+        Ok(name)
+    }
+}

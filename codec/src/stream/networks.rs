@@ -1,0 +1,62 @@
+//! The mixers of the five kinds of symbol, and the weights that they start from.
+
+use std::sync::LazyLock;
+
+use super::{gap, names, prose, spelling, steps};
+use crate::engine::{Network, Shape};
+use crate::lab::Idea;
+
+pub(crate) const SHAPES: [Shape; 5] = [
+    steps::SHAPE,
+    gap::SHAPE,
+    names::SHAPE,
+    spelling::SHAPE,
+    prose::SHAPE,
+];
+
+#[derive(Clone)]
+pub(crate) struct Networks {
+    pub(super) steps: Network,
+    pub(super) gaps: Network,
+    pub(super) names: Network,
+    pub(super) spelling: Network,
+    pub(super) prose: Network,
+}
+
+impl Networks {
+    /// Weights learned beforehand. They say how far to trust which evidence, and hold no text.
+    pub fn built_in() -> Self {
+        static BUILT_IN: LazyLock<Networks> = LazyLock::new(|| {
+            let file = std::env::var("W")
+                .map(|p| std::fs::read(p).unwrap())
+                .unwrap_or(include_bytes!("../../assets/weights.bin").to_vec());
+            let mut weights: &[u8] = Idea::StartingWeights.keep(&file[..]);
+            Networks::from(SHAPES.map(|shape| {
+                Network::load(shape, &mut weights).unwrap_or_else(|| Network::untrained(shape))
+            }))
+        });
+        BUILT_IN.clone()
+    }
+
+    pub fn all(&mut self) -> [&mut Network; 5] {
+        [
+            &mut self.steps,
+            &mut self.gaps,
+            &mut self.names,
+            &mut self.spelling,
+            &mut self.prose,
+        ]
+    }
+}
+
+impl From<[Network; 5]> for Networks {
+    fn from([steps, gaps, names, spelling, prose]: [Network; 5]) -> Self {
+        Networks {
+            steps,
+            gaps,
+            names,
+            spelling,
+            prose,
+        }
+    }
+}

@@ -1,0 +1,202 @@
+//! The visible text so far, code and comments alike, without indentation or comment marks.
+//! It lets prose and examples draw on the code, and new names on the prose.
+
+use super::matcher::{Index, Matcher};
+use crate::engine::{AnyColumn, Column, Hint, mix};
+use crate::lab::{Idea, tune};
+
+#[derive(Clone)]
+pub(super) struct Text {
+    bytes: Column<u8>,
+    long: Index,
+    short: Index,
+    /// For the beginning of a word, where the latest name that began so goes on.
+    completions: Index,
+    matcher: Matcher,
+    pub words: Words,
+}
+
+/// Hashes of the end of the text.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Words {
+    /// The last eight bytes, the latest lowest.
+    pub bytes: u64,
+    long: u64,
+    /// The identifier in progress, exactly; 0 between identifiers.
+    pub identifier: u64,
+    /// The part of it in progress, in lower case: `snake_case` and `CamelCase` have two each.
+    pub word: u64,
+    pub word_length: u8,
+    /// The words before, the latest first.
+    pub earlier: [u64; 3],
+    /// The last bytes with each run of letters, or of digits, as one.
+    pub outline: u64,
+}
+
+pub(super) fn is_identifier_byte(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || byte == b'_' || byte >= 0x80
+}
+
+impl Words {
+    #[inline(always)]
+    pub fn push(&mut self, byte: u8) {
+        let is_letter = byte.is_ascii_alphabetic() || byte >= 0x80;
+        let hump = byte.is_ascii_uppercase() && (self.bytes as u8).is_ascii_lowercase();
+        let continues = if Idea::SubWords.is_on() {
+            is_letter && !hump
+        } else {
+            is_identifier_byte(byte)
+        };
+        if !continues && self.word != 0 {
+            self.earlier = [self.word, self.earlier[0], self.earlier[1]];
+            (self.word, self.word_length) = (0, 0);
+        }
+        if is_letter || continues {
+            self.word = mix(self.word, (byte | Idea::SubWords.keep(0x20)).into());
+            self.word_length = self.word_length.saturating_add(1);
+        }
+        self.identifier = if is_identifier_byte(byte) {
+            mix(self.identifier, byte.into())
+        } else {
+            0
+        };
+        let shape = match byte {
+            b'A'..=b'Z' => b'A',
+            b'0'..=b'9' => b'0',
+            _ if is_letter => b'a',
+            _ => byte,
+        };
+        if shape != self.outline as u8 {
+            self.outline = self.outline << 8 | u64::from(shape);
+        }
+        self.bytes = self.bytes << 8 | u64::from(byte);
+        self.long =
+            (self.long << tune(16, 4)).wrapping_add(u64::from(byte).wrapping_mul(0x2F0B_4C47));
+    }
+
+    /// The last `count` bytes, at most seven.
+    #[inline(always)]
+    pub fn order(&self, count: u32) -> u64 {
+        self.bytes & ((1 << (8 * count)) - 1)
+    }
+}
+
+impl Text {
+    pub fn new(index_size: usize) -> Self {
+        Text {
+            bytes: Column::new(),
+            long: Index::new(index_size),
+            short: Index::new(index_size),
+            completions: Index::new(index_size.min(1 << 16)),
+            matcher: Matcher::default(),
+            words: Words::default(),
+        }
+    }
+
+    pub fn columns(&mut self) -> [&mut dyn AnyColumn; 4] {
+        [
+            &mut self.bytes,
+            self.long.column(),
+            self.short.column(),
+            self.completions.column(),
+        ]
+    }
+
+    pub fn restart(&mut self) {
+        self.matcher = Matcher::default();
+        self.words = Words::default();
+        self.long.restart();
+        self.short.restart();
+    }
+
+    /// Adds a byte that was not coded as a character.
+    #[inline(always)]
+    pub fn push(&mut self, byte: u8) {
+        self.matcher.advance(&self.bytes, byte.into(), |_| false);
+        self.bytes.push(byte);
+        self.words.push(byte);
+    }
+
+    /// Adds a keyword or punctuation.
+    #[inline(always)]
+    pub fn push_code(&mut self, bytes: &[u8]) {
+        for &byte in bytes {
+            self.push(byte);
+        }
+        if Idea::CodeInComments.is_on() {
+            self.short
+                .insert(self.words.order(tune(19, 4) as u32), self.bytes.len());
+            if tune(25, 0) == 1 {
+                self.long.insert(self.words.long, self.bytes.len());
+            }
+        }
+    }
+
+    /// Adds a known name.
+    #[inline(always)]
+    pub fn push_name(&mut self, name: &[u8]) {
+        for &byte in name {
+            self.push(byte);
+            self.offer_completion();
+        }
+        self.push_code(b"");
+    }
+
+    /// Offers the identifier in progress as the way to go on from its beginning so far.
+    #[inline(always)]
+    pub fn offer_completion(&mut self) {
+        self.completions
+            .insert(self.words.identifier, self.bytes.len());
+    }
+
+    /// Starts a search for a better match, and makes the end of the text findable.
+    #[inline(always)]
+    pub fn ask(&mut self) {
+        if tune(25, 0) == 1 {
+            self.long.ask(self.words.long, self.bytes.len());
+        }
+        self.short
+            .ask(self.words.order(tune(19, 4) as u32), self.bytes.len());
+    }
+
+    #[inline(always)]
+    pub fn poll(&mut self) {
+        self.long.poll(&self.bytes);
+        self.short.poll(&self.bytes);
+    }
+
+    /// Adds a byte that was coded as a character.
+    #[inline(always)]
+    pub fn push_character(&mut self, byte: u8) {
+        self.push(byte);
+        let found = [self.long.answer(), self.short.answer()];
+        self.matcher
+            .consider(&self.bytes, found, tune(17, 16) as u16, tune(18, 4) as u16);
+    }
+
+    /// The next byte according to the match, and to the latest name that began as this word does.
+    #[inline(always)]
+    pub fn hints(&self) -> [Hint; 2] {
+        let mut completion = Hint::default();
+        if self.words.identifier != 0 && Idea::CodeInComments.is_on() {
+            let position = self.completions.get(self.words.identifier) as usize;
+            if let Some(&[last, next]) = self.bytes.get(position.wrapping_sub(1)..position + 1)
+                && last == self.words.bytes as u8
+            {
+                let age = ((self.bytes.len() - position).ilog2() as u8 / 2)
+                    .saturating_sub(2)
+                    .min(7);
+                let grade = age << 3 | (1 + self.words.word_length.min(6));
+                completion = Hint {
+                    symbol: next.into(),
+                    grade,
+                    urgent: false,
+                };
+            }
+        }
+        [
+            Idea::Matches.keep(self.matcher.hint(&self.bytes, tune(20, 16) as u16)),
+            completion,
+        ]
+    }
+}

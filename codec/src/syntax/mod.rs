@@ -1,0 +1,78 @@
+//! From bytes to the leaves of a syntax tree. Only encoders come here.
+//!
+//! Leaves are advice: whatever they say, and whatever bytes they leave out, the coder
+//! reproduces the input exactly.
+
+mod language;
+mod parse;
+mod walk;
+
+pub use language::Language;
+pub(crate) use parse::{Edit, Parser, Syntax};
+
+/// How a leaf's text is coded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub(crate) enum Class {
+    /// Keywords and punctuation: the kind says it all.
+    Fixed,
+    /// Identifiers and numbers.
+    Name,
+    Comment,
+    String,
+    /// Anything else, and all of a file without a tree.
+    Text,
+    /// Not a leaf.
+    Node,
+}
+
+/// A leaf, and the part of the tree's shape that belongs to it.
+///
+/// A node is announced only when its second child begins, which is when a reader of the text
+/// would know of it; a node with one child is left out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Leaf {
+    pub start: u32,
+    pub end: u32,
+    pub label: Label,
+    pub class: Class,
+    /// The node whose second child begins with this leaf, or 0.
+    pub opens: Label,
+    /// How many announced nodes end with this leaf.
+    pub closes: u8,
+}
+
+/// Names a node kind by a hash of its name in the grammar, which outlives the grammar's own
+/// numbering. Never 0.
+pub(crate) type Label = u16;
+
+pub(crate) const fn label(name: &str) -> Label {
+    let (mut hash, mut index) = (0, 0);
+    while index < name.len() {
+        hash = crate::engine::mix(hash, name.as_bytes()[index] as u64);
+        index += 1;
+    }
+    ((hash >> 32) % 0xFFFF) as Label + 1
+}
+
+/// Why a file was coded without its syntax tree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Fallback {
+    #[error("no known language")]
+    NoLanguage,
+    #[error("this build lacks the grammar")]
+    NoGrammar,
+    #[error("not text")]
+    Binary,
+    #[error("a line is longer than {} bytes", parse::LINE_LIMIT)]
+    LongLine,
+    #[error("nested deeper than {} levels", walk::DEPTH_LIMIT)]
+    TooDeep,
+    #[error("parsing takes too many steps")]
+    TooMuchWork,
+    #[error("malformed")]
+    Malformed,
+    #[error("smaller without the tree")]
+    NoGain,
+}

@@ -1,0 +1,92 @@
+//! Reversible changes that turn a file into lines of text for the models.
+
+use std::borrow::Cow;
+
+use crate::Language;
+use crate::error::{Error, Result, ensure};
+
+/// Git looks this far for a NUL byte to tell binary from text.
+const SNIFFED: usize = 8000;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Transform {
+    #[default]
+    None,
+    /// UTF-16 with a byte-order mark, coded as UTF-8.
+    Utf16Le,
+    Utf16Be,
+    /// A JVM class file, coded as a listing.
+    Class,
+}
+
+impl Transform {
+    /// The longest text that a transform gives.
+    pub const TEXT_LIMIT: usize = 32 << 20;
+
+    /// The text that stands for `content`, or `None` if it is binary.
+    pub fn apply(content: &[u8]) -> Option<(Transform, Cow<'_, [u8]>)> {
+        let (transform, text) = match content {
+            [0xFF, 0xFE, ..] => (Transform::Utf16Le, from_utf16(content, u16::from_le_bytes)),
+            [0xFE, 0xFF, ..] => (Transform::Utf16Be, from_utf16(content, u16::from_be_bytes)),
+            _ => (Transform::None, None),
+        };
+        match text.filter(|text| text.len() <= Transform::TEXT_LIMIT) {
+            Some(text) => Some((transform, text.into())),
+            None => is_text(content).then_some((Transform::None, content.into())),
+        }
+    }
+
+    pub fn undo(self, text: Vec<u8>, limit: usize) -> Result<Vec<u8>> {
+        let content = match self {
+            Transform::None | Transform::Class => text,
+            Transform::Utf16Le => to_utf16(&text, u16::to_le_bytes)?,
+            Transform::Utf16Be => to_utf16(&text, u16::to_be_bytes)?,
+        };
+        ensure(content.len() <= limit, "a file is longer than it may be")?;
+        Ok(content)
+    }
+
+    /// The language of the text, given that of the file.
+    pub fn language(self, language: Option<&'static Language>) -> Option<&'static Language> {
+        language
+    }
+
+    pub fn to_bits(self) -> u8 {
+        self as u8
+    }
+
+    pub fn from_bits(bits: u8) -> Self {
+        [
+            Transform::None,
+            Transform::Utf16Le,
+            Transform::Utf16Be,
+            Transform::Class,
+        ][usize::from(bits & 3)]
+    }
+}
+
+/// Text has no NUL near its start, and few control characters anywhere.
+pub(crate) fn is_text(content: &[u8]) -> bool {
+    let is_control = |byte: &&u8| matches!(**byte, 0..=8 | 14..=26 | 28..=31);
+    let sample = content
+        .chunks(64)
+        .step_by(content.len() / SNIFFED + 1)
+        .flatten();
+    !content[..content.len().min(SNIFFED)].contains(&0)
+        && sample.filter(is_control).count() * 32 <= content.len().min(SNIFFED) + 256
+}
+
+fn from_utf16(content: &[u8], unit: fn([u8; 2]) -> u16) -> Option<Vec<u8>> {
+    let (pairs, []) = content.as_chunks() else {
+        return None;
+    };
+    let text: String = char::decode_utf16(pairs.iter().map(|&pair| unit(pair)))
+        .collect::<std::result::Result<_, _>>()
+        .ok()?;
+    Some(text.into_bytes()).filter(|text| is_text(text))
+}
+
+fn to_utf16(text: &[u8], bytes: fn(u16) -> [u8; 2]) -> Result<Vec<u8>> {
+    let text = str::from_utf8(text).map_err(|_| Error::Damaged("a UTF-16 file does not decode"))?;
+    Ok(text.encode_utf16().flat_map(bytes).collect())
+}

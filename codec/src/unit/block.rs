@@ -1,0 +1,187 @@
+//! One block: chooses a codec and falls back from it.
+
+use super::chunks::chunks;
+use super::{Codec, Encoded, Options};
+use crate::engine::Coder;
+use crate::error::{Error, Result, ensure};
+use crate::history::Origin;
+use crate::stream::{Source, Stream, Style};
+use crate::syntax::{Leaf, Parser};
+use crate::transform::Transform;
+use crate::wire::{Reader, put_number};
+use crate::{Fallback, Language, Model, ppm};
+
+const STORED: u8 = 0;
+const PPM: u8 = 1;
+const LINES: u8 = 2;
+/// Up to this size, trying PPMd as well takes no time to speak of.
+const SMALL: usize = 32 << 10;
+
+/// `is_sequel` says that earlier blocks of the same file exist, so this one starts mid-way.
+pub(crate) fn encode(content: &[u8], options: &Options, is_sequel: bool) -> Result<Encoded> {
+    let plain = |codec, tag, body: &[u8], fallback| Encoded {
+        bytes: [&[tag], body].concat(),
+        codec,
+        fallback,
+        classes: Vec::new(),
+    };
+    let modelled = match (options.codec, Transform::apply(content)) {
+        (Some(Codec::Stored), _) => return Ok(plain(Codec::Stored, STORED, content, None)),
+        (Some(Codec::Ppm), _) => Err(None),
+        (_, None) => Err(Some(Fallback::Binary)),
+        (_, Some((transform, text))) => {
+            encode_text(&text, transform, options, is_sequel)?.map_err(Some)
+        }
+    };
+    let fallback = match &modelled {
+        Ok(encoded) => encoded.fallback.or(Some(Fallback::NoGain)),
+        Err(fallback) => *fallback,
+    };
+    let is_doubtful = |encoded: &Encoded| {
+        options.codec.is_none()
+            && (content.len() <= SMALL || encoded.bytes.len() > content.len() / 2)
+    };
+    let mut candidates: Vec<Encoded> = modelled.into_iter().collect();
+    if candidates.iter().all(is_doubtful) && !ppm::is_hopeless(content) {
+        candidates.push(plain(Codec::Ppm, PPM, &ppm::encode(content)?, fallback));
+    }
+    let best = candidates
+        .into_iter()
+        .min_by_key(|encoded| encoded.bytes.len());
+    Ok(best
+        .filter(|best| best.bytes.len() <= content.len())
+        .unwrap_or_else(|| plain(Codec::Stored, STORED, content, fallback)))
+}
+
+pub(crate) fn decode(coded: &[u8], length: usize, model: Option<&Model>) -> Result<Vec<u8>> {
+    let mut reader = Reader(coded);
+    let content = match reader.byte()? {
+        STORED => reader.0.to_vec(),
+        PPM => ppm::decode(reader.0, length)?,
+        LINES => {
+            let format = reader.byte()?;
+            let transform = Transform::from_bits(format >> 6);
+            let text_length = if transform == Transform::None {
+                length
+            } else {
+                reader.count(Transform::TEXT_LIMIT)?
+            };
+            let mut stream = match model {
+                Some(model) => model.stream()?.clone(),
+                None => Origin::read(&mut reader)?.stream()?,
+            };
+            stream.restart(Style::from_bits(format));
+            let (mut coder, mut text) = (Coder::decoder(reader.0), Vec::new());
+            while text.len() < text_length {
+                stream.code_line(
+                    &mut coder,
+                    &mut Source::default(),
+                    0..0,
+                    text_length - text.len(),
+                )?;
+                text.extend_from_slice(stream.last_line());
+            }
+            transform.undo(text, length)?
+        }
+        _ => return Err(Error::Damaged("its codec is unknown")),
+    };
+    ensure(content.len() == length, "the content has the wrong length")?;
+    Ok(content)
+}
+
+/// The inner error is a limit that sends the text to PPMd.
+fn encode_text(
+    text: &[u8],
+    transform: Transform,
+    options: &Options,
+    is_sequel: bool,
+) -> Result<std::result::Result<Encoded, Fallback>> {
+    let language = transform
+        .language(options.language)
+        .filter(|_| options.codec != Some(Codec::Text));
+    let (mut parser, fallback) = match language.ok_or(Fallback::NoLanguage).and_then(Parser::new) {
+        Ok(parser) => (Some(parser), None),
+        Err(fallback) => (None, Some(fallback)),
+    };
+    let style = Style::of(text);
+    let mut bytes = vec![LINES, style.to_bits() | transform.to_bits() << 6];
+    if transform != Transform::None {
+        put_number(&mut bytes, text.len() as u64);
+    }
+    let mut stream = first_stream(
+        text,
+        language.filter(|_| parser.is_some()),
+        options.model,
+        &mut bytes,
+    )?;
+    stream.restart(style);
+    stream.count_classes();
+
+    let chunks = if language.is_some_and(Language::is_scanned) {
+        vec![0..text.len()]
+    } else {
+        chunks(text)
+    };
+    let mut parse = |index: usize| -> std::result::Result<Vec<Leaf>, Fallback> {
+        let (Some(parser), Some(chunk)) = (&mut parser, chunks.get(index)) else {
+            return Ok(Vec::new());
+        };
+        parser.leaves(&text[chunk.clone()], is_sequel)
+    };
+    let (mut coder, mut parsed) = (Coder::encoder(), parse(0));
+    for (index, chunk) in chunks.iter().enumerate() {
+        let leaves = match parsed {
+            Ok(leaves) => leaves,
+            Err(Fallback::Malformed) => {
+                return encode_text(
+                    text,
+                    transform,
+                    &Options {
+                        codec: Some(Codec::Text),
+                        ..*options
+                    },
+                    is_sequel,
+                )
+                .map(|encoded| {
+                    encoded.map(|encoded| Encoded {
+                        fallback: Some(Fallback::Malformed),
+                        ..encoded
+                    })
+                });
+            }
+            Err(limit) => return Ok(Err(limit)),
+        };
+        let coded;
+        (coded, parsed) = rayon::join(
+            || stream.encode_text(&mut coder, &text[chunk.clone()], &leaves),
+            || parse(index + 1),
+        );
+        coded?;
+    }
+    bytes.extend(coder.finish());
+    let codec = if fallback.is_some() {
+        Codec::Text
+    } else {
+        Codec::Tree
+    };
+    Ok(Ok(Encoded {
+        bytes,
+        codec,
+        fallback,
+        classes: stream.classes(),
+    }))
+}
+
+fn first_stream(
+    text: &[u8],
+    language: Option<&Language>,
+    model: Option<&Model>,
+    header: &mut Vec<u8>,
+) -> Result<Stream> {
+    if let Some(model) = model {
+        return Ok(model.stream()?.clone());
+    }
+    let origin = Origin::new(text.len(), language);
+    origin.write(header);
+    origin.stream()
+}

@@ -1,0 +1,39 @@
+//! Where to cut a long text so that the parts parse well alone.
+
+use std::ops::Range;
+
+/// A tree takes about forty times the memory of its text, so long texts are parsed in chunks.
+const SHORTEST: usize = 256 << 10;
+const LONGEST: usize = 1 << 20;
+
+/// The first line start from `earliest` on that looks like the beginning of a top-level item;
+/// failing that the last line start, or the end.
+pub(super) fn cut(text: &[u8], earliest: usize) -> usize {
+    let tail = &text[earliest..];
+    let after = |marks: &[&[u8]]| {
+        memchr::memchr_iter(b'\n', tail)
+            .map(|newline| earliest + newline + 1)
+            .find(|&start| {
+                marks.iter().any(|mark| text[..start].ends_with(mark))
+                    && text.get(start).is_some_and(u8::is_ascii_graphic)
+            })
+    };
+    after(&[b"\n}\n\n", b"\n}\r\n\r\n", b"\n\n\n", b"\n\r\n\r\n"])
+        .or_else(|| after(&[b"\n\n", b"\n\r\n", b"\n}\n"]))
+        .or_else(|| memchr::memrchr(b'\n', tail).map(|newline| earliest + newline + 1))
+        .unwrap_or(text.len())
+}
+
+/// Runs of whole lines that cover `text`.
+pub(super) fn chunks(text: &[u8]) -> Vec<Range<usize>> {
+    let (mut chunks, mut start) = (Vec::new(), 0);
+    while text.len() - start > LONGEST {
+        let end = start + cut(&text[start..start + LONGEST], SHORTEST);
+        let end =
+            memchr::memchr(b'\n', &text[end - 1..]).map_or(text.len(), |newline| end + newline);
+        chunks.push(start..end);
+        start = end;
+    }
+    chunks.push(start..text.len());
+    chunks
+}

@@ -1,0 +1,228 @@
+//! One file as one unit: a short header, then blocks that are coded apart, on all cores.
+
+pub(crate) mod block;
+mod chunks;
+
+use std::fmt;
+use std::io::{Read, Write};
+
+use rayon::prelude::*;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::error::{Error, Result, ensure};
+use crate::wire::{self, Reader, VERSION, put_number, put_sized};
+use crate::{Fallback, Language, Model, ModelId, blob};
+
+const MAGIC: [u8; 3] = [0xC0, b'P', b'C'];
+/// The most content in a block.
+const BLOCK_LIMIT: usize = 8 << 20;
+/// Set in the length field of every block but the last.
+const MORE: u64 = 1;
+
+/// How a file's bytes are modelled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Codec {
+    /// Through its syntax tree.
+    Tree,
+    /// By the same models, as lines of plain text.
+    Text,
+    Ppm,
+    Stored,
+}
+
+impl fmt::Display for Codec {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(["tree", "text", "ppm", "stored"][*self as usize])
+    }
+}
+
+/// How to encode.
+#[derive(Clone, Copy, Default)]
+pub struct Options<'a> {
+    pub language: Option<&'static Language>,
+    /// A shared model to start from. Decoding then needs it too.
+    pub model: Option<&'a Model>,
+    /// The codec to use if it can be; by default the one that suits the input.
+    pub codec: Option<Codec>,
+}
+
+/// An encoding and how it came about.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Encoded {
+    pub bytes: Vec<u8>,
+    pub codec: Codec,
+    /// Why there is no tree, unless none was asked for.
+    pub fallback: Option<Fallback>,
+    /// The coded bytes that went to the tree, formatting, identifiers, comments, strings and text.
+    pub classes: Vec<(&'static str, u64)>,
+}
+
+impl Encoded {
+    pub(crate) fn add_classes(&mut self, classes: &[(&'static str, u64)]) {
+        self.classes.extend(
+            classes
+                .iter()
+                .skip(self.classes.len())
+                .map(|&(name, _)| (name, 0)),
+        );
+        for (total, part) in self.classes.iter_mut().zip(classes) {
+            total.1 += part.1;
+        }
+    }
+}
+
+/// Encodes `input`. The same input and options always give the same bytes.
+pub fn encode(input: &[u8], options: &Options) -> Result<Encoded> {
+    let mut bytes = Vec::new();
+    let encoded = encode_stream(input, &mut bytes, options)?;
+    Ok(Encoded { bytes, ..encoded })
+}
+
+/// Decodes what [`encode`] or [`blob::encode`] gave, and checks it against its hash.
+pub fn decode(encoded: &[u8], model: Option<&Model>) -> Result<Vec<u8>> {
+    let mut content = Vec::new();
+    decode_stream(encoded, &mut content, model)?;
+    Ok(content)
+}
+
+/// Like [`encode`], in bounded memory. The bytes go to `output`, not into the result, which
+/// names the codec of the first block.
+pub fn encode_stream(
+    mut input: impl Read,
+    mut output: impl Write,
+    options: &Options,
+) -> Result<Encoded> {
+    let mut header = [&MAGIC[..], &[VERSION, options.model.is_some().into()]].concat();
+    header.extend(options.model.iter().flat_map(|model| model.id().0));
+    output.write_all(&header)?;
+
+    let block_size = options
+        .language
+        .and_then(Language::block_size)
+        .unwrap_or(BLOCK_LIMIT);
+    let (mut pending, mut number, mut more) = (Vec::new(), 0, true);
+    let mut summary: Option<Encoded> = None;
+    while more {
+        let mut batch = Vec::new();
+        while more && batch.len() < rayon::current_num_threads() {
+            input
+                .by_ref()
+                .take((block_size + 1 - pending.len()) as u64)
+                .read_to_end(&mut pending)?;
+            more = pending.len() > block_size;
+            let end = if more {
+                chunks::cut(&pending[..block_size], block_size * 7 / 8)
+            } else {
+                pending.len()
+            };
+            let rest = pending.split_off(end);
+            batch.push((std::mem::replace(&mut pending, rest), number, more));
+            number += 1;
+        }
+        let blocks: Vec<_> = batch
+            .par_iter()
+            .map(|(content, number, _)| block::encode(content, options, *number > 0))
+            .collect();
+        for ((content, number, more), block) in batch.iter().zip(blocks) {
+            let block = block?;
+            let mut frame = Vec::new();
+            put_number(
+                &mut frame,
+                (content.len() as u64) << 1 | u64::from(*more) * MORE,
+            );
+            frame.extend(checksum(content, *number, *more));
+            put_sized(&mut frame, &block.bytes);
+            output.write_all(&frame)?;
+            match &mut summary {
+                Some(summary) => summary.add_classes(&block.classes),
+                None => {
+                    summary = Some(Encoded {
+                        bytes: Vec::new(),
+                        ..block
+                    })
+                }
+            }
+        }
+        output.flush()?;
+    }
+    summary.ok_or(Error::Damaged("it has no block"))
+}
+
+/// Like [`decode`], in bounded memory. Each block is checked before it is written, so after an
+/// error `output` holds only a true beginning of the content.
+pub fn decode_stream(
+    mut input: impl Read,
+    mut output: impl Write,
+    model: Option<&Model>,
+) -> Result<()> {
+    let mut header = take(&mut input, MAGIC.len())?;
+    if header != MAGIC {
+        input
+            .take(2 * blob::SIZE_LIMIT as u64)
+            .read_to_end(&mut header)?;
+        return Ok(output.write_all(&blob::decode(&header, model)?)?);
+    }
+    let fields = take(&mut input, 2)?;
+    let mut fields = Reader(&fields);
+    fields.version()?;
+    let needed = match fields.byte()? {
+        0 => None,
+        1 => Some(ModelId(
+            Reader(&take(&mut input, size_of::<ModelId>())?).array()?,
+        )),
+        _ => return Err(Error::Damaged("its header has unknown flags")),
+    };
+    let model = Model::required(needed, model)?;
+
+    let (mut number, mut more) = (0, true);
+    while more {
+        let mut batch = Vec::new();
+        while more && batch.len() < rayon::current_num_threads() {
+            let field = read_number(&mut input)?;
+            more = field & MORE != 0;
+            let expected = take(&mut input, 8)?;
+            let (length, size) = (field >> 1, read_number(&mut input)?);
+            ensure(
+                length <= BLOCK_LIMIT as u64 && size <= 2 * BLOCK_LIMIT as u64,
+                "a block is larger than it may be",
+            )?;
+            let coded = take(&mut input, size as usize)?;
+            ensure(coded.len() as u64 == size, "it ends too early")?;
+            batch.push((coded, length as usize, expected, number, more));
+            number += 1;
+        }
+        let contents = batch
+            .par_iter()
+            .map(|(coded, length, expected, number, more)| {
+                let content = block::decode(coded, *length, model)?;
+                ensure(
+                    checksum(&content, *number, *more) == expected[..],
+                    "the content does not match its hash",
+                )?;
+                Ok(content)
+            });
+        for content in contents.collect::<Vec<Result<_>>>() {
+            output.write_all(&content?)?;
+        }
+        output.flush()?;
+    }
+    ensure(take(&mut input, 1)?.is_empty(), "something follows its end")
+}
+
+/// Covers a block's place in the file too, so that none can go missing or change places.
+fn checksum(content: &[u8], number: u64, more: bool) -> [u8; 8] {
+    xxh3_64_with_seed(content, number << 1 | u64::from(more)).to_le_bytes()
+}
+
+/// The next `count` bytes, or as many as there are.
+fn take(input: &mut impl Read, count: usize) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    input.take(count as u64).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+fn read_number(input: &mut impl Read) -> Result<u64> {
+    wire::read_number(|| Reader(&take(input, 1)?).byte())
+}
