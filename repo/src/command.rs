@@ -1,0 +1,207 @@
+use std::ffi::OsStr;
+use std::io::{self, BufReader, Read, Write};
+use std::path::Path;
+use std::process::{Child, ChildStdin, ChildStdout, Command, Output, Stdio};
+use std::thread::{self, JoinHandle};
+
+use crate::{Error, Result};
+
+/// A git command whose errors carry what git said.
+#[derive(Debug)]
+#[must_use]
+pub struct Git {
+    command: Command,
+    input: Option<Vec<u8>>,
+}
+
+impl Git {
+    /// A command bound to no repository; see [`crate::Repository::git`].
+    pub fn new(args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Self {
+        let mut command = Command::new("git");
+        // The caller's way of reading pathspecs must not change ours.
+        for style in ["LITERAL", "GLOB", "NOGLOB", "ICASE"] {
+            command.env_remove(format!("GIT_{style}_PATHSPECS"));
+        }
+        command.args(args);
+        Self {
+            command,
+            input: None,
+        }
+    }
+
+    pub fn arg(self, arg: impl AsRef<OsStr>) -> Self {
+        self.args([arg])
+    }
+
+    pub fn args(mut self, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Self {
+        self.command.args(args);
+        self
+    }
+
+    pub fn env(mut self, name: &str, value: impl AsRef<OsStr>) -> Self {
+        self.command.env(name, value);
+        self
+    }
+
+    pub fn env_remove(mut self, name: &str) -> Self {
+        self.command.env_remove(name);
+        self
+    }
+
+    pub fn current_dir(mut self, dir: &Path) -> Self {
+        self.command.current_dir(dir);
+        self
+    }
+
+    /// Bytes for standard input, which is otherwise empty.
+    pub fn input(mut self, bytes: impl Into<Vec<u8>>) -> Self {
+        self.input = Some(bytes.into());
+        self
+    }
+
+    /// Standard output of a command that must succeed.
+    pub fn output(self) -> Result<Vec<u8>> {
+        Ok(self.output_if(|code| code == 0)?.1)
+    }
+
+    pub fn run(self) -> Result<()> {
+        self.output().map(drop)
+    }
+
+    /// Standard output as text, without its final newline.
+    pub fn line(self) -> Result<String> {
+        let output = self.output()?;
+        Ok(String::from_utf8_lossy(output.trim_ascii_end()).into_owned())
+    }
+
+    /// For queries that exit with 1 to say "there is none".
+    pub fn optional(self) -> Result<Option<Vec<u8>>> {
+        let (code, output) = self.output_if(|code| code == 0 || code == 1)?;
+        Ok((code == 0).then_some(output))
+    }
+
+    /// Exit code and standard output, or an error if `expected` rejects the code.
+    pub fn output_if(mut self, expected: impl Fn(i32) -> bool) -> Result<(i32, Vec<u8>)> {
+        let output = self.collect().map_err(Error::NoGit)?;
+        match output.status.code() {
+            Some(code) if expected(code) => Ok((code, output.stdout)),
+            _ => Err(failure(&self.name(), &output.stderr, output.status)),
+        }
+    }
+
+    /// Starts a command to talk to, or to stream from.
+    pub fn spawn(mut self) -> Result<Session> {
+        let mut child = self.start().map_err(Error::NoGit)?;
+        let (Some(input), Some(output), Some(mut stderr)) =
+            (child.stdin.take(), child.stdout.take(), child.stderr.take())
+        else {
+            return Err(Error::NoGit(io::ErrorKind::BrokenPipe.into()));
+        };
+        let complaints = thread::spawn(move || {
+            let mut text = Vec::new();
+            let _ = stderr.read_to_end(&mut text);
+            text
+        });
+        Ok(Session {
+            name: self.name(),
+            child,
+            pipes: Some((input, BufReader::with_capacity(1 << 16, output))),
+            complaints: Some(complaints),
+        })
+    }
+
+    fn start(&mut self) -> io::Result<Child> {
+        self.command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+    }
+
+    fn collect(&mut self) -> io::Result<Output> {
+        let mut child = self.start()?;
+        let feed = child.stdin.take().zip(self.input.as_deref());
+        thread::scope(|scope| {
+            if let Some((mut stdin, input)) = feed {
+                // If git stops reading early, its exit code says why.
+                scope.spawn(move || stdin.write_all(input));
+            }
+            child.wait_with_output()
+        })
+    }
+
+    fn name(&self) -> String {
+        let words = self.command.get_args().take(4).map(OsStr::to_string_lossy);
+        words.collect::<Vec<_>>().join(" ")
+    }
+}
+
+fn failure(command: &str, stderr: &[u8], otherwise: impl ToString) -> Error {
+    let reason = match stderr.trim_ascii() {
+        [] => otherwise.to_string(),
+        said => String::from_utf8_lossy(said).into_owned(),
+    };
+    Error::Git {
+        command: command.to_owned(),
+        reason,
+    }
+}
+
+/// A running git command. Dropping it closes its pipes and waits for it.
+#[derive(Debug)]
+pub struct Session {
+    name: String,
+    child: Child,
+    pipes: Option<(ChildStdin, BufReader<ChildStdout>)>,
+    complaints: Option<JoinHandle<Vec<u8>>>,
+}
+
+impl Session {
+    /// Runs `talk` on the command's input and output. A failure ends the
+    /// session, since the two sides may no longer be in step.
+    pub fn exchange<T>(
+        &mut self,
+        talk: impl FnOnce(&mut ChildStdin, &mut BufReader<ChildStdout>) -> io::Result<T>,
+    ) -> Result<T> {
+        let answer = match &mut self.pipes {
+            Some((input, output)) => talk(input, output),
+            None => Err(io::ErrorKind::BrokenPipe.into()),
+        };
+        answer.map_err(|cause| {
+            self.pipes = None;
+            let complaints = self.complaints();
+            failure(&self.name, &complaints, cause)
+        })
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.pipes.is_some()
+    }
+
+    /// Ends the input and returns the rest of the output, if the command succeeds.
+    pub fn finish(mut self) -> Result<Vec<u8>> {
+        let mut rest = Vec::new();
+        if let Some((input, mut output)) = self.pipes.take() {
+            drop(input);
+            output.read_to_end(&mut rest).map_err(Error::NoGit)?;
+        }
+        let status = self.child.wait().map_err(Error::NoGit)?;
+        if status.success() {
+            return Ok(rest);
+        }
+        let complaints = self.complaints();
+        Err(failure(&self.name, &complaints, status))
+    }
+
+    fn complaints(&mut self) -> Vec<u8> {
+        let text = self.complaints.take().and_then(|it| it.join().ok());
+        text.unwrap_or_default()
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        self.pipes = None;
+        let _ = self.child.wait();
+    }
+}

@@ -1,0 +1,24 @@
+//! Access to a git repository through git's own plumbing.
+//!
+//! Asking git, rather than reading its files, makes SHA-256, reftable,
+//! alternates and partial clones work without code of their own.
+
+mod command;
+mod config;
+mod error;
+pub mod file;
+mod listing;
+mod object;
+pub mod platform;
+mod reader;
+mod repository;
+mod version;
+
+pub use command::{Git, Session};
+pub use config::Config;
+pub use error::{Error, Result};
+pub use listing::{Change, Entry, records, show_path};
+pub use object::{Object, ObjectFormat, ObjectId, ObjectKind};
+pub use reader::{LazyFetch, ObjectReader};
+pub use repository::Repository;
+pub use version::GitVersion;

@@ -1,0 +1,167 @@
+use std::fmt;
+use std::str::FromStr;
+
+use crate::{Error, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum ObjectFormat {
+    Sha1,
+    Sha256,
+}
+
+impl ObjectFormat {
+    const ALL: [Self; 2] = [Self::Sha1, Self::Sha256];
+
+    /// Bytes in an object id.
+    pub const fn id_len(self) -> usize {
+        match self {
+            Self::Sha1 => 20,
+            Self::Sha256 => 32,
+        }
+    }
+
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Sha1 => "sha1",
+            Self::Sha256 => "sha256",
+        }
+    }
+
+    pub fn from_name(name: &[u8]) -> Option<Self> {
+        Self::ALL
+            .into_iter()
+            .find(|it| it.name().as_bytes() == name)
+    }
+}
+
+/// A SHA-1 or SHA-256 object id. Ids sort as their bytes do.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ObjectId {
+    padded: [u8; 32],
+    format: ObjectFormat,
+}
+
+impl ObjectId {
+    /// `None` unless there are 20 or 32 bytes.
+    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        let mut formats = ObjectFormat::ALL.into_iter();
+        let format = formats.find(|format| format.id_len() == bytes.len())?;
+        let mut padded = [0; 32];
+        padded[..bytes.len()].copy_from_slice(bytes);
+        Some(Self { padded, format })
+    }
+
+    pub fn from_hex(hex: &[u8]) -> Option<Self> {
+        let (pairs, []) = hex.as_chunks::<2>() else {
+            return None;
+        };
+        let digit = |byte: u8| char::from(byte).to_digit(16);
+        let mut bytes = [0; 32];
+        let bytes = bytes.get_mut(..pairs.len())?;
+        for (byte, &[high, low]) in bytes.iter_mut().zip(pairs) {
+            *byte = (digit(high)? << 4 | digit(low)?) as u8;
+        }
+        Self::from_bytes(bytes)
+    }
+
+    /// Like [`Self::from_hex`], for an id that git printed.
+    pub fn parse(hex: &[u8]) -> Result<Self> {
+        Self::from_hex(hex).ok_or_else(|| Error::unexpected(hex))
+    }
+
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.padded[..self.format.id_len()]
+    }
+
+    pub fn format(&self) -> ObjectFormat {
+        self.format
+    }
+
+    /// Git writes all zeros for "no object".
+    pub fn is_null(&self) -> bool {
+        self.padded == [0; 32]
+    }
+}
+
+impl FromStr for ObjectId {
+    type Err = Error;
+
+    fn from_str(hex: &str) -> Result<Self> {
+        Self::parse(hex.as_bytes())
+    }
+}
+
+impl fmt::Display for ObjectId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.as_bytes()
+            .iter()
+            .try_for_each(|b| write!(f, "{b:02x}"))
+    }
+}
+
+impl fmt::Debug for ObjectId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum ObjectKind {
+    Commit,
+    Tree,
+    Blob,
+    Tag,
+}
+
+impl ObjectKind {
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Commit => "commit",
+            Self::Tree => "tree",
+            Self::Blob => "blob",
+            Self::Tag => "tag",
+        }
+    }
+
+    pub fn from_name(name: &[u8]) -> Option<Self> {
+        [Self::Commit, Self::Tree, Self::Blob, Self::Tag]
+            .into_iter()
+            .find(|kind| kind.name().as_bytes() == name)
+    }
+}
+
+impl fmt::Display for ObjectKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Object {
+    pub kind: ObjectKind,
+    /// The whole object's size, even if `data` is only its start.
+    pub size: u64,
+    pub data: Vec<u8>,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn hex_round_trips_in_both_formats() {
+        for format in ObjectFormat::ALL {
+            let hex = "0f".repeat(format.id_len() - 1) + "a0";
+            let id: ObjectId = hex.parse().unwrap();
+            assert_eq!((id.to_string(), id.format()), (hex, format));
+            assert_eq!(ObjectId::from_bytes(id.as_bytes()), Some(id));
+        }
+    }
+
+    #[test]
+    fn malformed_hex_is_refused() {
+        for hex in ["", &"a".repeat(41), &"g".repeat(40), &"a".repeat(66)] {
+            assert_eq!(ObjectId::from_hex(hex.as_bytes()), None);
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! The only Unix-specific calls in Coppice, each with a portable fallback.
+
+use std::ffi::{OsStr, OsString};
+use std::fs::{Metadata, Permissions};
+use std::io;
+use std::path::{Path, PathBuf};
+
+pub use system::*;
+
+pub fn path(bytes: &[u8]) -> PathBuf {
+    os_string(bytes).into()
+}
+
+/// The bytes that git uses for a path or an argument.
+pub fn bytes(text: &(impl AsRef<OsStr> + ?Sized)) -> &[u8] {
+    text.as_ref().as_encoded_bytes()
+}
+
+#[cfg(unix)]
+mod system {
+    use std::os::unix::ffi::OsStrExt;
+    use std::os::unix::fs::{MetadataExt, PermissionsExt};
+    use std::{fs, process};
+
+    use super::*;
+
+    pub fn os_string(bytes: &[u8]) -> OsString {
+        OsStr::from_bytes(bytes).to_owned()
+    }
+
+    pub fn is_executable(metadata: &Metadata) -> bool {
+        metadata.mode() & 0o111 != 0
+    }
+
+    /// Lets whoever may read the file run it.
+    pub fn make_executable(path: &Path) -> io::Result<()> {
+        let mode = fs::metadata(path)?.mode();
+        fs::set_permissions(path, Permissions::from_mode(mode | (mode & 0o444) >> 2))
+    }
+
+    /// What an ordinary new file asks for, before the umask.
+    pub fn new_file_permissions() -> Option<Permissions> {
+        Some(Permissions::from_mode(0o666))
+    }
+
+    /// Tells a file from one that replaced it within a tick of the clock.
+    pub fn file_number(metadata: &Metadata) -> u64 {
+        metadata.ino()
+    }
+
+    /// The command line of the process that started this one; empty if unknown.
+    pub fn parent_arguments() -> Vec<String> {
+        let parent = std::os::unix::process::parent_id().to_string();
+        let (line, separator) = match fs::read(format!("/proc/{parent}/cmdline")) {
+            Ok(line) => (line, '\0'),
+            Err(_) => {
+                let ask = ["-ww", "-o", "args=", "-p", &parent];
+                let answer = process::Command::new("ps").args(ask).output();
+                (answer.map(|it| it.stdout).unwrap_or_default(), ' ')
+            }
+        };
+        let line = String::from_utf8_lossy(line.trim_ascii_end());
+        line.split_terminator(separator)
+            .map(str::to_owned)
+            .collect()
+    }
+}
+
+#[cfg(not(unix))]
+mod system {
+    use super::*;
+
+    pub fn os_string(bytes: &[u8]) -> OsString {
+        String::from_utf8_lossy(bytes).into_owned().into()
+    }
+
+    pub fn is_executable(metadata: &Metadata) -> bool {
+        metadata.is_file()
+    }
+
+    pub fn make_executable(_: &Path) -> io::Result<()> {
+        Ok(())
+    }
+
+    pub fn new_file_permissions() -> Option<Permissions> {
+        None
+    }
+
+    pub fn file_number(_: &Metadata) -> u64 {
+        0
+    }
+
+    pub fn parent_arguments() -> Vec<String> {
+        Vec::new()
+    }
+}

@@ -1,0 +1,208 @@
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+
+use crate::{
+    Config, Error, Git, GitVersion, LazyFetch, ObjectFormat, ObjectId, ObjectKind, ObjectReader,
+    Result, platform, records,
+};
+
+/// Variables by which a calling git points at its own repository.
+const REPOSITORY_VARIABLES: &[&str] = &[
+    "GIT_DIR",
+    "GIT_WORK_TREE",
+    "GIT_IMPLICIT_WORK_TREE",
+    "GIT_COMMON_DIR",
+    "GIT_INDEX_FILE",
+    "GIT_OBJECT_DIRECTORY",
+    "GIT_ALTERNATE_OBJECT_DIRECTORIES",
+    "GIT_GRAFT_FILE",
+    "GIT_SHALLOW_FILE",
+    "GIT_NAMESPACE",
+    "GIT_PREFIX",
+];
+
+/// Where a repository is. All paths are absolute.
+#[derive(Clone, Debug)]
+pub struct Repository {
+    git_dir: PathBuf,
+    common_dir: PathBuf,
+    objects_dir: PathBuf,
+    index_file: PathBuf,
+    work_tree: Option<PathBuf>,
+    format: ObjectFormat,
+    git_version: GitVersion,
+    ignored_variables: &'static [&'static str],
+}
+
+impl Repository {
+    /// The repository that git would use in `dir`, honouring `GIT_DIR` and its kin.
+    pub fn discover(dir: impl AsRef<Path>) -> Result<Self> {
+        Self::locate(dir.as_ref(), &[])
+    }
+
+    /// The repository at `dir`, even if a calling git is working in another.
+    pub fn discover_ignoring_environment(dir: impl AsRef<Path>) -> Result<Self> {
+        Self::locate(dir.as_ref(), REPOSITORY_VARIABLES)
+    }
+
+    fn locate(dir: &Path, ignored_variables: &'static [&'static str]) -> Result<Self> {
+        let git_version = GitVersion::supported()?;
+        let dir = dir.canonicalize().map_err(Error::at(dir))?;
+        let [git_dir, common_dir, objects, index, format, inside, up] =
+            ask_layout(&dir, ignored_variables)?;
+        let work_tree = dir.ancestors().nth(up.len() / "../".len());
+        Ok(Self {
+            git_dir: platform::path(&git_dir),
+            common_dir: platform::path(&common_dir),
+            objects_dir: platform::path(&objects),
+            index_file: platform::path(&index),
+            work_tree: work_tree.filter(|_| inside == b"true").map(Path::to_owned),
+            format: ObjectFormat::from_name(&format).ok_or_else(|| Error::unexpected(&format))?,
+            git_version,
+            ignored_variables,
+        })
+    }
+
+    pub fn git_dir(&self) -> &Path {
+        &self.git_dir
+    }
+
+    /// The git directory that linked worktrees share.
+    pub fn common_dir(&self) -> &Path {
+        &self.common_dir
+    }
+
+    pub fn objects_dir(&self) -> &Path {
+        &self.objects_dir
+    }
+
+    pub fn index_file(&self) -> &Path {
+        &self.index_file
+    }
+
+    pub fn work_tree(&self) -> Option<&Path> {
+        self.work_tree.as_deref()
+    }
+
+    pub fn require_work_tree(&self) -> Result<&Path> {
+        self.work_tree().ok_or(Error::NoWorkTree)
+    }
+
+    pub fn object_format(&self) -> ObjectFormat {
+        self.format
+    }
+
+    pub fn git_version(&self) -> GitVersion {
+        self.git_version
+    }
+
+    /// The same repository with another index file.
+    pub fn with_index(&self, index_file: PathBuf) -> Self {
+        Self {
+            index_file,
+            ..self.clone()
+        }
+    }
+
+    /// A command that runs at the top of this repository and ignores replace refs.
+    pub fn git(&self, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Git {
+        let git = without(Git::new(args), self.ignored_variables)
+            .env("GIT_DIR", &self.git_dir)
+            .env("GIT_INDEX_FILE", &self.index_file)
+            .env("GIT_NO_REPLACE_OBJECTS", "1");
+        match &self.work_tree {
+            Some(top) => git.env("GIT_WORK_TREE", top).current_dir(top),
+            None => git.env_remove("GIT_WORK_TREE").current_dir(&self.git_dir),
+        }
+    }
+
+    pub fn config(&self) -> Config<'_> {
+        Config::Effective(self)
+    }
+
+    pub fn objects(&self, lazy_fetch: LazyFetch) -> ObjectReader {
+        ObjectReader::new(self.clone(), lazy_fetch)
+    }
+
+    /// Where git keeps `name`, such as `hooks` or `MERGE_HEAD`.
+    pub fn git_path(&self, name: &str) -> Result<PathBuf> {
+        let ask = ["rev-parse", "--path-format=absolute", "--git-path", name];
+        Ok(platform::path(&chomp(self.git(ask).output()?)))
+    }
+
+    /// The object that a revision names, if any.
+    pub fn resolve(&self, revision: &str) -> Result<Option<ObjectId>> {
+        let ask = ["rev-parse", "-q", "--verify", "--end-of-options", revision];
+        let answer = self.git(ask).optional()?;
+        answer.map(|hex| ObjectId::parse(&chomp(hex))).transpose()
+    }
+
+    /// Stores `data` as it is, with no filter applied.
+    pub fn write_object(&self, kind: ObjectKind, data: &[u8]) -> Result<ObjectId> {
+        let write = self.git(["hash-object", "-w", "--stdin", "-t", kind.name()]);
+        write.input(data).line()?.parse()
+    }
+
+    /// The remotes that git asks for missing objects.
+    pub fn promisor_remotes(&self) -> Result<Vec<String>> {
+        let keys = r"^(remote\..*\.promisor|extensions\.partialclone)$";
+        let found = self
+            .git(["config", "-z", "--get-regexp", keys])
+            .optional()?;
+        let found = found.unwrap_or_default();
+        let remotes = records(&found).filter_map(|record| {
+            let record = String::from_utf8_lossy(record);
+            let (key, value) = record.split_once('\n').unwrap_or((&record, "true"));
+            match key.strip_prefix("remote.") {
+                Some(_) if matches!(value, "false" | "no" | "off" | "0") => None,
+                Some(rest) => rest.strip_suffix(".promisor").map(str::to_owned),
+                None => Some(value.to_owned()),
+            }
+        });
+        Ok(remotes.collect())
+    }
+}
+
+fn ask_layout(dir: &Path, ignored_variables: &[&str]) -> Result<[Vec<u8>; 7]> {
+    const QUESTIONS: [&[&str]; 7] = [
+        &["--git-dir"],
+        &["--git-common-dir"],
+        &["--git-path", "objects"],
+        &["--git-path", "index"],
+        &["--show-object-format"],
+        &["--is-inside-work-tree"],
+        &["--show-cdup"],
+    ];
+    let ask = |questions: &[&str]| {
+        let git = Git::new(["rev-parse", "--path-format=absolute"]).args(questions);
+        match without(git, ignored_variables).current_dir(dir).output() {
+            Err(Error::Git { reason, .. }) => Err(Error::NotARepository {
+                dir: dir.to_owned(),
+                reason,
+            }),
+            answer => answer.map(chomp),
+        }
+    };
+    let together = ask(&QUESTIONS.concat())?;
+    let lines: Vec<_> = together
+        .split(|&b| b == b'\n')
+        .map(<[u8]>::to_vec)
+        .collect();
+    // The count is off in a bare repository, and if a path holds a newline.
+    <[_; 7]>::try_from(lines).or_else(|_| {
+        let mut answers: [Vec<u8>; 7] = Default::default();
+        for (answer, question) in answers.iter_mut().zip(QUESTIONS) {
+            *answer = ask(question)?;
+        }
+        Ok(answers)
+    })
+}
+
+fn without(git: Git, variables: &[&str]) -> Git {
+    variables.iter().fold(git, |git, name| git.env_remove(name))
+}
+
+fn chomp(mut line: Vec<u8>) -> Vec<u8> {
+    line.pop_if(|last| *last == b'\n');
+    line
+}

@@ -1,0 +1,53 @@
+use std::fmt;
+
+use crate::{Error, Git, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct GitVersion {
+    pub major: u32,
+    pub minor: u32,
+}
+
+impl GitVersion {
+    pub const OLDEST: Self = Self::new(2, 39);
+
+    pub const fn new(major: u32, minor: u32) -> Self {
+        Self { major, minor }
+    }
+
+    /// The version of the git on `PATH`, or an error if it is too old.
+    pub fn supported() -> Result<Self> {
+        let answer = Git::new(["version"]).line()?;
+        let version = Self::parse(&answer).ok_or(Error::Unexpected(answer))?;
+        if version < Self::OLDEST {
+            return Err(Error::OldGit(version));
+        }
+        Ok(version)
+    }
+
+    fn parse(answer: &str) -> Option<Self> {
+        let mut numbers = answer.strip_prefix("git version ")?.split(['.', ' ', '-']);
+        let mut next = || numbers.next()?.parse().ok();
+        Some(Self::new(next()?, next()?))
+    }
+}
+
+impl fmt::Display for GitVersion {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{}", self.major, self.minor)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn vendor_suffixes_are_ignored() {
+        for suffix in [".5", ".3 (Apple Git-146)", ".1.windows.1", "-rc0"] {
+            let parsed = GitVersion::parse(&format!("git version 2.39{suffix}"));
+            assert_eq!(parsed, Some(GitVersion::OLDEST));
+        }
+        assert_eq!(GitVersion::parse("something else"), None);
+    }
+}
