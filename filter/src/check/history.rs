@@ -1,0 +1,105 @@
+//! The whole check behind `git coppice verify`.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use coppice_codec::Model;
+use coppice_repo::{LazyFetch, Repository};
+
+use super::Findings;
+use super::blobs::{Placed, Survey, changed_in};
+use super::travel::{attribute_files, audit_snapshot};
+use crate::attributes::DRIVER;
+use crate::models::{ModelFile, ModelName};
+use crate::{Models, Result, parallel, tracked, work_tree};
+
+pub struct Report {
+    pub models: Findings,
+    pub blobs: Findings,
+    pub work_tree: Findings,
+    /// Whether the checked-out files need the filter to be installed.
+    pub needs_setup: bool,
+}
+
+/// Decodes every model and encoded blob that a ref, a reflog or the index
+/// reaches, and checks the work tree. `None` if the filter was never used.
+pub fn verify(models: &Models, lazy_fetch: LazyFetch) -> Result<Option<Report>> {
+    let repository = models.repository();
+    let index = repository.index_entries(&[])?.into_iter();
+    let mut files = changed_in(repository, &["--all", "--reflog"])?;
+    files.extend(index.map(|entry| Placed {
+        commit: None,
+        entry,
+    }));
+    let has_work_tree = repository.work_tree().is_some();
+    let needs_setup = has_work_tree && !tracked::list(repository)?.is_empty();
+    if !needs_setup && !mentions_filter(repository, lazy_fetch, &files)? {
+        return Ok(None);
+    }
+
+    let model_findings = verify_models(models, lazy_fetch, &files);
+    let mut survey = Survey::new(models, lazy_fetch, files)?;
+    survey.decode()?;
+    let mut blobs = survey.findings;
+    if blobs.problems.is_empty() {
+        let head = repository.resolve("HEAD")?.filter(|_| !has_work_tree);
+        blobs.problems = audit_snapshot(models, head, |_| true)?.into_problems();
+    }
+    let work_tree = needs_setup.then(|| work_tree::check(repository, None));
+    Ok(Some(Report {
+        models: model_findings,
+        blobs,
+        work_tree: work_tree.transpose()?.unwrap_or_default(),
+        needs_setup,
+    }))
+}
+
+/// Saves reading every blob of a repository that never used the filter.
+fn mentions_filter(
+    repository: &Repository,
+    lazy_fetch: LazyFetch,
+    files: &[Placed],
+) -> Result<bool> {
+    if files
+        .iter()
+        .any(|it| ModelName::parse(&it.entry.path).is_some())
+    {
+        return Ok(true);
+    }
+    let setting = format!("filter={DRIVER}");
+    let mut objects = repository.objects(lazy_fetch);
+    let versions = attribute_files(files.iter().map(|file| &file.entry));
+    for id in versions.map(|entry| entry.id).collect::<BTreeSet<_>>() {
+        let text = objects.read(id)?.map(|it| it.data).unwrap_or_default();
+        if String::from_utf8_lossy(&text).contains(&setting) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+fn verify_models(models: &Models, lazy_fetch: LazyFetch, files: &[Placed]) -> Findings {
+    let versions: BTreeMap<_, _> = files
+        .iter()
+        .filter_map(|file| Some(((ModelName::parse(&file.entry.path)?, file.entry.id), file)))
+        .collect();
+    let mut findings = Findings::default();
+    let mut objects = models.repository().objects(lazy_fetch);
+    let present = versions.into_iter().filter_map(|((name, id), file)| {
+        let object = objects.read(id).transpose();
+        findings.skipped += usize::from(object.is_none());
+        Some((name, file, object?))
+    });
+    let results = parallel::map(present, |(name, file, object)| {
+        let verify = || -> Result<()> {
+            ModelFile::new(name, object?.data)?;
+            let chain = models.chain(name.id)?;
+            let chain = chain.iter().map(|file| file.bytes.clone()).collect();
+            Ok(Model::open(chain, None)?.verify()?)
+        };
+        verify().map_err(|problem| file.blame(problem))
+    });
+    for result in results {
+        findings.record(result);
+    }
+    findings
+}

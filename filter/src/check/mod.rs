@@ -1,0 +1,26 @@
+//! Checks that every encoded blob decodes, here and in any clone that gets it.
+
+mod blobs;
+mod history;
+mod travel;
+
+pub use history::{Report, verify};
+pub use travel::{Audit, audit_index, audit_push, missing_models};
+
+use crate::{Error, Result};
+
+#[derive(Debug, Default)]
+pub struct Findings {
+    pub checked: usize,
+    /// Objects of a partial clone that are not on this disk.
+    pub skipped: usize,
+    /// Each names its object or path.
+    pub problems: Vec<Error>,
+}
+
+impl Findings {
+    pub(crate) fn record<T>(&mut self, result: Result<T>) -> Option<T> {
+        self.checked += 1;
+        result.map_err(|problem| self.problems.push(problem)).ok()
+    }
+}

@@ -1,0 +1,84 @@
+use std::io;
+
+use coppice_codec::ModelId;
+use coppice_repo::show_path;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Each message includes its cause.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    #[error(transparent)]
+    Repository(#[from] coppice_repo::Error),
+    #[error(transparent)]
+    Codec(#[from] coppice_codec::Error),
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error("{subject}: {cause}")]
+    About { subject: String, cause: Box<Error> },
+
+    #[error(
+        "model {0} is missing from this repository; fetch the branch that has it under \
+         .coppice/, or run `git fetch --unshallow`"
+    )]
+    MissingModel(ModelId),
+    #[error("the model is damaged: its bytes do not match its name; restore it from a clone")]
+    DamagedModel,
+    #[error("needs model {0}, which is not beside it; run `git coppice model add {0}` and commit")]
+    ModelLeftBehind(ModelId),
+    #[error("there is no model yet; run `git coppice train`")]
+    NoModel,
+    #[error(
+        "the index has no filtered file to train on; run `git coppice track PATTERN` and \
+         `git add` first"
+    )]
+    NothingToTrainOn,
+
+    #[error("the encoded form did not decode to the same bytes, so nothing was stored")]
+    RoundTrip,
+    #[error(
+        "starts like an encoded blob and cannot be encoded here, so it would not check out \
+         again; give it the attribute `-filter`"
+    )]
+    Lookalike,
+    #[error("unknown language `{0}` in the attribute coppice-language; correct or remove it")]
+    UnknownLanguage(String),
+    #[error("cannot merge binary content; our version was kept")]
+    BinaryMerge,
+    #[error("cannot track `{pattern}`: {reason}")]
+    BadPattern {
+        pattern: String,
+        reason: &'static str,
+    },
+    #[error("`{0}` is not tracked in this folder; `git coppice track` lists the patterns")]
+    NotTracked(String),
+    #[error("the filter protocol broke: {0}")]
+    Protocol(&'static str),
+
+    #[error(
+        "is encoded, but the attributes beside it do not say `filter=coppice`; stage \
+         .gitattributes, or store it plain with `git add --renormalize`"
+    )]
+    Unfiltered,
+    #[error("is still encoded in the work tree; run `git coppice install`")]
+    StillEncoded,
+    #[error("differs from its blob though git sees no change; move it away and `git restore` it")]
+    Altered,
+    #[error("{0}; run `git coppice install`")]
+    NotInstalled(String),
+}
+
+impl Error {
+    /// For `map_err`: names the path that an error is about.
+    pub fn at<E: Into<Self>>(path: &[u8]) -> impl Fn(E) -> Self {
+        move |cause| cause.into().about(show_path(path))
+    }
+
+    pub fn about(self, subject: String) -> Self {
+        Self::About {
+            subject,
+            cause: Box::new(self),
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! The blobs that git already has for a path.
+
+use std::collections::HashMap;
+use std::fs;
+use std::time::SystemTime;
+
+use coppice_repo::{Entry, ObjectId, Repository, platform};
+
+use crate::Result;
+use crate::attributes::{Attributes, Lookup};
+
+/// Identifies one version of the index file.
+type Stamp = Option<(u64, u64, Option<SystemTime>)>;
+
+/// Lists loaded on demand. One git process may rewrite the index many times,
+/// as a rebase does, so they last only until it changes.
+pub struct Known<'a> {
+    repository: &'a Repository,
+    stamp: Stamp,
+    index: Option<Vec<Entry>>,
+    head: Option<Vec<Entry>>,
+    attributes: Option<Lookup>,
+    /// Blobs that a running checkout has put in an index that is not on disk yet.
+    checked_out: HashMap<Vec<u8>, ObjectId>,
+}
+
+impl<'a> Known<'a> {
+    pub fn new(repository: &'a Repository) -> Self {
+        Self {
+            repository,
+            stamp: stamp(repository),
+            index: None,
+            head: None,
+            attributes: None,
+            checked_out: HashMap::new(),
+        }
+    }
+
+    pub fn refresh(&mut self) {
+        if self.stamp != stamp(self.repository) {
+            *self = Self::new(self.repository);
+        }
+    }
+
+    pub fn note_checkout(&mut self, path: &[u8], id: ObjectId) {
+        self.refresh();
+        self.checked_out.insert(path.to_vec(), id);
+    }
+
+    pub fn index(&mut self) -> Result<&[Entry]> {
+        get_or_load(&mut self.index, || Ok(self.repository.index_entries(&[])?))
+            .map(|entries| entries.as_slice())
+    }
+
+    pub fn staged(&mut self, path: &[u8]) -> Result<Vec<ObjectId>> {
+        let checked_out = self.checked_out.get(path).copied();
+        let in_index = ids_at(self.index()?, path);
+        Ok(checked_out.into_iter().chain(in_index).collect())
+    }
+
+    pub fn committed(&mut self, path: &[u8]) -> Result<Vec<ObjectId>> {
+        let head = get_or_load(&mut self.head, || {
+            match self.repository.resolve("HEAD")? {
+                Some(head) => Ok(self.repository.tree_entries(head, &[])?),
+                None => Ok(Vec::new()),
+            }
+        })?;
+        Ok(ids_at(head, path).collect())
+    }
+
+    pub fn attributes(&mut self, path: &[u8]) -> Result<Attributes> {
+        let lookup = get_or_load(&mut self.attributes, || Lookup::start(self.repository))?;
+        lookup.get(path).inspect_err(|_| self.attributes = None)
+    }
+}
+
+fn stamp(repository: &Repository) -> Stamp {
+    let file = fs::metadata(repository.index_file()).ok()?;
+    Some((
+        platform::file_number(&file),
+        file.len(),
+        file.modified().ok(),
+    ))
+}
+
+fn ids_at(sorted: &[Entry], path: &[u8]) -> impl Iterator<Item = ObjectId> {
+    let first = sorted.partition_point(|entry| entry.path.as_slice() < path);
+    let at_path = sorted[first..].iter().take_while(move |it| it.path == path);
+    at_path.filter(|it| it.is_file()).map(|it| it.id)
+}
+
+fn get_or_load<T>(slot: &mut Option<T>, load: impl FnOnce() -> Result<T>) -> Result<&mut T> {
+    let value = slot.take().map_or_else(load, Ok)?;
+    Ok(slot.insert(value))
+}

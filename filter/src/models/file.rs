@@ -1,0 +1,110 @@
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use coppice_codec::{Model, ModelHeader, ModelId};
+use coppice_repo::{Entry, platform};
+
+use super::cache;
+use crate::{Error, Result};
+
+pub const FOLDER: &str = ".coppice";
+
+/// The id keeps branches from conflicting; the number says which model is newest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ModelName {
+    pub number: u32,
+    pub id: ModelId,
+}
+
+impl ModelName {
+    pub fn parse(path: &[u8]) -> Option<Self> {
+        Self::from_file_name(path.strip_prefix(FOLDER.as_bytes())?.strip_prefix(b"/")?)
+    }
+
+    pub(super) fn from_file_name(name: &[u8]) -> Option<Self> {
+        let stem = str::from_utf8(name).ok()?.strip_suffix(".model")?;
+        let (number, id) = stem.split_once('-')?;
+        Some(Self {
+            number: number.parse().ok()?,
+            id: id.parse().ok()?,
+        })
+    }
+
+    pub fn path(&self) -> String {
+        format!("{FOLDER}/{:04}-{}.model", self.number, self.id)
+    }
+
+    pub fn newest(entries: &[Entry]) -> Option<Self> {
+        entries.iter().filter_map(|it| Self::parse(&it.path)).max()
+    }
+
+    /// The model files in a folder on disk.
+    pub(super) fn in_folder(folder: &Path) -> impl Iterator<Item = (Self, PathBuf)> + use<> {
+        let files = fs::read_dir(folder).into_iter().flatten().flatten();
+        files.filter_map(|file| {
+            let name = Self::from_file_name(platform::bytes(&file.file_name()))?;
+            Some((name, file.path()))
+        })
+    }
+}
+
+/// The newest model among `entries`.
+pub fn current(entries: &[Entry]) -> Option<ModelId> {
+    ModelName::newest(entries).map(|name| name.id)
+}
+
+/// A model file whose bytes match its name.
+pub struct ModelFile {
+    pub name: ModelName,
+    pub parent: Option<ModelId>,
+    pub bytes: Vec<u8>,
+}
+
+impl ModelFile {
+    pub fn new(name: ModelName, bytes: Vec<u8>) -> Result<Self> {
+        match ModelHeader::parse(&bytes) {
+            Ok(ModelHeader { id, parent, .. }) if id == name.id => Ok(Self {
+                name,
+                parent,
+                bytes,
+            }),
+            Err(newer @ coppice_codec::Error::NewerFormat(_)) => Err(newer.into()),
+            _ => Err(Error::DamagedModel),
+        }
+        .map_err(|error: Error| error.about(name.path()))
+    }
+}
+
+/// The model `id` and its ancestors, root first. Ids are hashes, so this ends.
+pub(super) fn chain(
+    id: ModelId,
+    mut load: impl FnMut(ModelId) -> Result<Arc<ModelFile>>,
+) -> Result<Vec<Arc<ModelFile>>> {
+    let mut chain = vec![load(id)?];
+    while let Some(parent) = chain.last().and_then(|file| file.parent) {
+        chain.push(load(parent)?);
+    }
+    chain.reverse();
+    Ok(chain)
+}
+
+/// Opens a model file outside git. Its ancestors must be in the same folder.
+pub fn open_file(path: &Path) -> Result<Model> {
+    let read = |path: &Path| fs::read(path).map_err(coppice_repo::Error::at(path));
+    let bytes = read(path)?;
+    let header = ModelHeader::parse(&bytes).map_err(Error::at(platform::bytes(path)))?;
+    let folder = path.with_file_name(".");
+    let load = |id| {
+        let mut siblings = ModelName::in_folder(&folder);
+        let found = siblings.find(|(name, _)| name.id == id);
+        let (name, path) = found.ok_or(coppice_codec::Error::MissingModel(id))?;
+        ModelFile::new(name, read(&path)?).map(Arc::new)
+    };
+    let ancestors = header.parent.map(|id| chain(id, load)).transpose()?;
+    let ancestors = ancestors.iter().flatten().map(|file| file.bytes.clone());
+    Ok(Model::open(
+        ancestors.chain([bytes]).collect(),
+        cache::shared(),
+    )?)
+}

@@ -1,0 +1,122 @@
+//! The shared models of a repository: tracked files named `.coppice/NUMBER-ID.model`.
+
+pub mod cache;
+mod file;
+mod search;
+mod stage;
+
+use std::collections::{HashMap, HashSet};
+use std::sync::{Arc, Mutex};
+
+use coppice_codec::blob::{self, Header};
+use coppice_codec::{Model, ModelId};
+use coppice_repo::{Entry, ObjectId, Repository};
+
+pub use file::{FOLDER, ModelFile, ModelName, current, open_file};
+pub use stage::{entries_for, stage};
+
+use crate::parallel::lock;
+use crate::{Error, Result};
+use search::Search;
+
+/// An expanded model can take 100 MB, and a long history has many.
+const OPEN_LIMIT: usize = 3;
+
+/// Finds models by id and keeps the last few open.
+pub struct Models {
+    repository: Repository,
+    state: Mutex<State>,
+}
+
+struct State {
+    search: Search,
+    files: HashMap<ModelId, Arc<ModelFile>>,
+    /// Least recently used first.
+    open: Vec<Arc<Model>>,
+}
+
+impl Models {
+    pub fn new(repository: Repository) -> Self {
+        let state = State {
+            search: Search::new(repository.clone()),
+            files: HashMap::new(),
+            open: Vec::new(),
+        };
+        Self {
+            repository,
+            state: Mutex::new(state),
+        }
+    }
+
+    pub fn repository(&self) -> &Repository {
+        &self.repository
+    }
+
+    /// Names a tree or commit to look in first.
+    pub fn hint(&self, tree: ObjectId) {
+        lock(&self.state).search.hint(tree);
+    }
+
+    /// The model that new blobs are coded against.
+    pub fn current(&self) -> Result<Option<ModelId>> {
+        let entries = match (
+            self.repository.work_tree(),
+            self.repository.resolve("HEAD")?,
+        ) {
+            (None, Some(head)) => self.repository.tree_entries(head, &[FOLDER])?,
+            _ => self.repository.index_entries(&[FOLDER])?,
+        };
+        Ok(current(&entries))
+    }
+
+    /// The files that a blob coded against `id` needs, root first.
+    pub fn chain(&self, id: ModelId) -> Result<Vec<Arc<ModelFile>>> {
+        lock(&self.state).chain(id)
+    }
+
+    /// The models that are among `entries` and intact.
+    pub fn carried_by(&self, entries: &[Entry]) -> HashSet<ModelId> {
+        let search = &mut lock(&self.state).search;
+        let named = entries.iter().filter_map(|entry| {
+            let name = ModelName::parse(&entry.path)?;
+            search.is_intact(name, entry.id).then_some(name.id)
+        });
+        named.collect()
+    }
+
+    pub fn open(&self, id: ModelId) -> Result<Arc<Model>> {
+        let mut state = lock(&self.state);
+        let model = match state.open.iter().position(|model| model.id() == id) {
+            Some(position) => state.open.remove(position),
+            None => {
+                let chain = state.chain(id)?;
+                let chain = chain.iter().map(|file| file.bytes.clone()).collect();
+                Arc::new(Model::open(chain, cache::shared())?)
+            }
+        };
+        if state.open.len() == OPEN_LIMIT {
+            state.open.remove(0);
+        }
+        state.open.push(Arc::clone(&model));
+        Ok(model)
+    }
+
+    /// Decodes a blob with the model that it names, checking its content hash.
+    pub fn decode(&self, blob: &[u8]) -> Result<Vec<u8>> {
+        let model = Header::parse(blob)?.model.map(|id| self.open(id));
+        Ok(blob::decode(blob, model.transpose()?.as_deref())?)
+    }
+}
+
+impl State {
+    fn chain(&mut self, id: ModelId) -> Result<Vec<Arc<ModelFile>>> {
+        file::chain(id, |id| {
+            if let Some(file) = self.files.get(&id) {
+                return Ok(Arc::clone(file));
+            }
+            let file = Arc::new(self.search.find(id)?.ok_or(Error::MissingModel(id))?);
+            self.files.insert(id, Arc::clone(&file));
+            Ok(file)
+        })
+    }
+}

@@ -1,0 +1,148 @@
+//! Finding a model file. Smudge may run before the work tree has it, and a
+//! cherry-picked blob may name one that only another branch holds.
+
+use std::collections::HashMap;
+use std::{fs, iter};
+
+use coppice_codec::ModelId;
+use coppice_repo::{Entry, LazyFetch, ObjectId, ObjectKind, ObjectReader, Repository};
+
+use super::{FOLDER, ModelFile, ModelName};
+use crate::Result;
+
+type Sightings = Vec<(ModelName, ObjectId)>;
+
+pub struct Search {
+    repository: Repository,
+    objects: ObjectReader,
+    hint: Option<ObjectId>,
+    seen: Sightings,
+    /// The costly places, each searched once at most; the cheaper comes last.
+    unsearched: Vec<fn(&mut Self) -> Result<Sightings>>,
+    intact: HashMap<(ModelName, ObjectId), bool>,
+}
+
+impl Search {
+    pub fn new(repository: Repository) -> Self {
+        Self {
+            objects: repository.objects(LazyFetch::Allow),
+            repository,
+            hint: None,
+            seen: Vec::new(),
+            unsearched: vec![Self::in_any_tree, Self::in_history],
+            intact: HashMap::new(),
+        }
+    }
+
+    pub fn hint(&mut self, tree: ObjectId) {
+        self.hint = Some(tree);
+    }
+
+    /// The first intact copy. If there is none, the first failure on the way is the error.
+    pub fn find(&mut self, id: ModelId) -> Result<Option<ModelFile>> {
+        let mut failure = None;
+        let mut cheap = [Self::in_hint, Self::in_index, Self::in_head].into_iter();
+        let mut tried = 0;
+        loop {
+            while let Some(&(name, blob)) = self.seen.get(tried) {
+                tried += 1;
+                match (name.id == id).then(|| self.read(name, blob)) {
+                    Some(Ok(file)) => return Ok(Some(file)),
+                    Some(Err(error)) => failure = failure.or(Some(error)),
+                    None => {}
+                }
+            }
+            let Some(place) = cheap.next().or_else(|| self.unsearched.pop()) else {
+                break;
+            };
+            match place(self) {
+                Ok(sightings) => self.remember(sightings),
+                Err(error) => failure = failure.or(Some(error)),
+            }
+        }
+        match (self.in_work_tree(id), failure) {
+            (None, Some(error)) => Err(error),
+            (file, _) => Ok(file),
+        }
+    }
+
+    pub fn is_intact(&mut self, name: ModelName, blob: ObjectId) -> bool {
+        let known = self.intact.get(&(name, blob)).copied();
+        let intact = known.unwrap_or_else(|| self.read(name, blob).is_ok());
+        self.intact.insert((name, blob), intact);
+        self.remember(vec![(name, blob)]);
+        intact
+    }
+
+    fn remember(&mut self, sightings: Sightings) {
+        for sighting in sightings {
+            if !self.seen.contains(&sighting) {
+                self.seen.push(sighting);
+            }
+        }
+    }
+
+    fn read(&mut self, name: ModelName, blob: ObjectId) -> Result<ModelFile> {
+        ModelFile::new(name, self.objects.require(blob)?)
+    }
+
+    fn in_hint(&mut self) -> Result<Sightings> {
+        self.in_tree(self.hint)
+    }
+
+    fn in_head(&mut self) -> Result<Sightings> {
+        self.in_tree(self.repository.resolve("HEAD")?)
+    }
+
+    fn in_tree(&self, tree: Option<ObjectId>) -> Result<Sightings> {
+        let entries = tree.map(|tree| self.repository.tree_entries(tree, &[FOLDER]));
+        Ok(sightings(entries.transpose()?.unwrap_or_default()))
+    }
+
+    fn in_index(&mut self) -> Result<Sightings> {
+        Ok(sightings(self.repository.index_entries(&[FOLDER])?))
+    }
+
+    fn in_history(&mut self) -> Result<Sightings> {
+        let changes = self.repository.changes(&["--all", "--reflog"], &[FOLDER])?;
+        Ok(sightings(changes.into_iter().map(|change| change.entry)))
+    }
+
+    /// Reaches commits that no ref names, as in `git pull URL`.
+    fn in_any_tree(&mut self) -> Result<Sightings> {
+        let id_len = self.repository.object_format().id_len();
+        let mut found = Vec::new();
+        for (id, kind) in self.repository.local_objects()? {
+            if kind == ObjectKind::Tree {
+                let tree = self.objects.require(id)?;
+                let models = tree_entries(&tree, id_len)
+                    .filter_map(|(name, id)| Some((ModelName::from_file_name(name)?, id)));
+                found.extend(models);
+            }
+        }
+        Ok(found)
+    }
+
+    fn in_work_tree(&self, id: ModelId) -> Option<ModelFile> {
+        ModelName::in_folder(&self.repository.work_tree()?.join(FOLDER))
+            .filter(|(name, _)| name.id == id)
+            .find_map(|(name, path)| ModelFile::new(name, fs::read(path).ok()?).ok())
+    }
+}
+
+fn sightings(entries: impl IntoIterator<Item = Entry>) -> Sightings {
+    let sighting = |entry: Entry| Some((ModelName::parse(&entry.path)?, entry.id));
+    entries.into_iter().filter_map(sighting).collect()
+}
+
+/// Names and ids in a raw tree, whose records are `MODE NAME\0ID`.
+fn tree_entries(mut tree: &[u8], id_len: usize) -> impl Iterator<Item = (&[u8], ObjectId)> {
+    iter::from_fn(move || {
+        let space = tree.iter().position(|&byte| byte == b' ')?;
+        let nul = tree.iter().position(|&byte| byte == 0)?;
+        let name = tree.get(space + 1..nul)?;
+        let (id, rest) = tree[nul + 1..].split_at_checked(id_len)?;
+        tree = rest;
+        Some((name, ObjectId::from_bytes(id)?))
+    })
+}

@@ -1,0 +1,161 @@
+//! The server side of git's long-running filter protocol, version 2.
+
+mod delay;
+mod packet;
+
+use std::collections::HashSet;
+use std::io::{BufRead, BufWriter, Write};
+use std::thread;
+
+use coppice_codec::blob::Header;
+use coppice_repo::ObjectId;
+
+use crate::{Cleaner, Error, Models, Result, Spool, parallel, smudge};
+use delay::{Job, Queue};
+use packet::{ContentReader, ContentWriter, end_list, read_lines, write_lines};
+
+const CAPABILITIES: [&str; 3] = ["capability=clean", "capability=smudge", "capability=delay"];
+const SUCCESS: [&str; 1] = ["status=success"];
+
+/// Answers git until it hangs up. A failure on one file goes to `report` and
+/// to git, and the next file is served.
+pub fn serve(
+    models: &Models,
+    input: impl BufRead,
+    output: impl Write,
+    report: impl Fn(Error),
+) -> Result<()> {
+    let queue = Queue::default();
+    thread::scope(|scope| {
+        for _ in 0..parallel::cores() {
+            scope.spawn(|| queue.work(models));
+        }
+        let mut server = Server {
+            input,
+            output: BufWriter::with_capacity(1 << 16, output),
+            models,
+            cleaner: Cleaner::new(models),
+            queue: &queue,
+            delayed: HashSet::new(),
+        };
+        server.handshake()?;
+        while let Some(lines) = read_lines(&mut server.input)? {
+            server.answer(&Request(lines), &report)?;
+            server.output.flush()?;
+        }
+        Ok(())
+    })
+}
+
+/// Lines of `key=value`.
+struct Request(Vec<Vec<u8>>);
+
+impl Request {
+    fn get(&self, key: &str) -> Option<&[u8]> {
+        let mut lines = self.0.iter();
+        lines.find_map(|line| line.strip_prefix(key.as_bytes())?.strip_prefix(b"="))
+    }
+
+    fn id(&self, key: &str) -> Option<ObjectId> {
+        ObjectId::from_hex(self.get(key)?)
+    }
+
+    fn has(&self, line: &str) -> bool {
+        self.0.iter().any(|it| it == line.as_bytes())
+    }
+}
+
+struct Server<'a, R, W> {
+    input: R,
+    output: W,
+    models: &'a Models,
+    cleaner: Cleaner<'a>,
+    queue: &'a Queue,
+    delayed: HashSet<Vec<u8>>,
+}
+
+/// However the server ends, its workers end with it.
+impl<R, W> Drop for Server<'_, R, W> {
+    fn drop(&mut self) {
+        self.queue.close();
+    }
+}
+
+impl<R: BufRead, W: Write> Server<'_, R, W> {
+    fn handshake(&mut self) -> Result<()> {
+        let hello = Request(read_lines(&mut self.input)?.unwrap_or_default());
+        if !hello.has("git-filter-client") || !hello.has("version=2") {
+            return Err(Error::Protocol("expected git's greeting, version 2"));
+        }
+        write_lines(&mut self.output, ["git-filter-server", "version=2"])?;
+        self.output.flush()?;
+        let offer = Request(read_lines(&mut self.input)?.unwrap_or_default());
+        write_lines(
+            &mut self.output,
+            CAPABILITIES.iter().filter(|it| offer.has(it)),
+        )?;
+        Ok(self.output.flush()?)
+    }
+
+    fn answer(&mut self, request: &Request, report: impl Fn(Error)) -> Result<()> {
+        if request.has("command=list_available_blobs") {
+            let paths = self.queue.available().into_iter();
+            let lines = paths.map(|path| [&b"pathname="[..], &path].concat());
+            write_lines(&mut self.output, lines)?;
+            return Ok(write_lines(&mut self.output, SUCCESS)?);
+        }
+        let path = request.get("pathname").ok_or(Error::Protocol("no path"))?;
+        let input = ContentReader::new(&mut self.input);
+        let content = Spool::read(self.models.repository(), input).map_err(Error::at(path))?;
+        let outcome = match request.get("command") {
+            Some(b"clean") => content.convert(|it| self.cleaner.clean(path, it)).map(Some),
+            Some(b"smudge") => self.smudge(request, path, content),
+            _ => Err(Error::Protocol("unknown command")),
+        };
+        match outcome {
+            Ok(Some(content)) => self.send(content),
+            Ok(None) => Ok(write_lines(&mut self.output, ["status=delayed"])?),
+            Err(error) => {
+                report(Error::at(path)(error));
+                Ok(write_lines(&mut self.output, ["status=error"])?)
+            }
+        }
+    }
+
+    /// `None` if the answer is delayed.
+    fn smudge(&mut self, request: &Request, path: &[u8], blob: Spool) -> Result<Option<Spool>> {
+        // Git asks again for a delayed path with no content.
+        if self.delayed.remove(path) {
+            let early = Err(Error::Protocol("asked for a file that is not ready"));
+            return Ok(Some(Spool::Memory(self.queue.take(path).unwrap_or(early)?)));
+        }
+        let id = request.id("blob");
+        let is_checkout = request.has("can-delay=1");
+        if let Some(id) = id.filter(|_| is_checkout) {
+            self.cleaner.note_checkout(path, id);
+        }
+        let Spool::Memory(blob) = blob else {
+            return Ok(Some(blob));
+        };
+        if let Some(tree) = request.id("treeish") {
+            self.models.hint(tree);
+        }
+        match Header::parse(&blob) {
+            Ok(header) if is_checkout && self.queue.has_room() => {
+                let path = path.to_vec();
+                self.delayed.insert(path.clone());
+                self.queue.push(header.model, Job { path, blob, id });
+                Ok(None)
+            }
+            _ => Ok(Some(Spool::Memory(smudge(self.models, path, blob, id)?))),
+        }
+    }
+
+    fn send(&mut self, content: Spool) -> Result<()> {
+        write_lines(&mut self.output, SUCCESS)?;
+        content.write_to(ContentWriter(&mut self.output))?;
+        end_list(&mut self.output)?;
+        // An empty second list leaves the status as it was.
+        Ok(end_list(&mut self.output)?)
+    }
+}

@@ -1,0 +1,103 @@
+//! The configuration that makes git call Coppice.
+
+use std::env;
+use std::path::{Path, PathBuf};
+
+use coppice_repo::{Config, Repository, platform};
+
+use crate::{Error, Result};
+
+/// Where the binary is. Hooks read it, so that they hold no path of their own.
+pub const PROGRAM_KEY: &str = "coppice.program";
+const PROGRAM_NAME: &str = "git-coppice";
+const REQUIRED_KEY: &str = "filter.coppice.required";
+
+struct Driver {
+    key: &'static str,
+    arguments: &'static str,
+}
+
+/// Git quotes what it puts for a placeholder. Before 2.44 it leaves `%S %X %Y` as they are.
+const DRIVERS: [Driver; 5] = [
+    Driver {
+        key: "filter.coppice.process",
+        arguments: "filter-process",
+    },
+    Driver {
+        key: "filter.coppice.clean",
+        arguments: "clean -- %f",
+    },
+    Driver {
+        key: "filter.coppice.smudge",
+        arguments: "smudge -- %f",
+    },
+    Driver {
+        key: "diff.coppice.textconv",
+        arguments: "textconv --",
+    },
+    Driver {
+        key: "merge.coppice.driver",
+        arguments: "merge-driver -- %O %A %B %L %P %S %X %Y",
+    },
+];
+
+impl Driver {
+    /// Runs `program` even under a minimal `PATH`, and tries `PATH` if it has moved.
+    fn command(&self, program: &Path) -> Vec<u8> {
+        let expands_percent = self.arguments.contains('%');
+        let mut command = b"p='".to_vec();
+        for &byte in platform::bytes(program) {
+            match byte {
+                b'\'' => command.extend(br"'\''"),
+                b'%' if expands_percent => command.extend(b"%%"),
+                _ => command.push(byte),
+            }
+        }
+        let run = format!("'; test -x \"$p\" || p={PROGRAM_NAME}; exec \"$p\" ");
+        [&command, run.as_bytes(), self.arguments.as_bytes()].concat()
+    }
+}
+
+pub fn install(config: Config, program: &Path) -> Result<()> {
+    config.set(PROGRAM_KEY, program)?;
+    for driver in &DRIVERS {
+        config.set(driver.key, platform::os_string(&driver.command(program)))?;
+    }
+    Ok(config.set(REQUIRED_KEY, "true")?)
+}
+
+pub fn uninstall(config: Config) -> Result<()> {
+    let keys = DRIVERS.iter().map(|driver| driver.key);
+    for key in [REQUIRED_KEY, PROGRAM_KEY].into_iter().chain(keys) {
+        config.unset(key)?;
+    }
+    Ok(())
+}
+
+pub fn is_installed(repository: &Repository) -> Result<bool> {
+    Ok(repository.config().get(PROGRAM_KEY)?.is_some())
+}
+
+/// What is wrong with the configuration of a repository that uses the filter.
+pub fn problems(repository: &Repository) -> Result<Vec<Error>> {
+    let config = repository.config();
+    let Some(program) = config.get(PROGRAM_KEY)?.map(PathBuf::from) else {
+        return Ok(vec![Error::NotInstalled(
+            "the filter is not installed".into(),
+        )]);
+    };
+    let mut problems = Vec::new();
+    let path = env::var_os("PATH").unwrap_or_default();
+    if !program.is_file() && !env::split_paths(&path).any(|it| it.join(PROGRAM_NAME).is_file()) {
+        problems.push(format!("{} has moved", program.display()));
+    }
+    for Driver { key, .. } in DRIVERS {
+        if config.get(key)?.is_none_or(|command| command.is_empty()) {
+            problems.push(format!("{key} is not set"));
+        }
+    }
+    if config.get_bool(REQUIRED_KEY)? != Some(true) {
+        problems.push(format!("{REQUIRED_KEY} is not true"));
+    }
+    Ok(problems.into_iter().map(Error::NotInstalled).collect())
+}

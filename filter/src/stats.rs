@@ -1,0 +1,216 @@
+//! Where the bytes of the staged filtered files are.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use coppice_codec::blob;
+use coppice_repo::{LazyFetch, Repository, show_path};
+use serde::Serialize;
+
+use crate::models::cache::Cache;
+use crate::models::{FOLDER, ModelName};
+use crate::tracked::{self, Stored};
+use crate::train::{Drift, Sample};
+use crate::{Models, Result, parallel};
+
+/// The zlib level that git uses by default.
+const GIT_COMPRESSION: u8 = 6;
+
+#[derive(Serialize)]
+pub struct Stats {
+    pub languages: BTreeMap<&'static str, Sizes>,
+    /// All languages, and the models.
+    pub total: Sizes,
+    /// What this version of Coppice spends on each class of syntax.
+    pub classes: BTreeMap<&'static str, u64>,
+    pub fallbacks: Vec<Fallback>,
+    pub models: Vec<ModelStats>,
+    pub drift: Drift,
+    pub cache: Option<CacheStats>,
+}
+
+#[derive(Clone, Copy, Default, Serialize)]
+pub struct Sizes {
+    pub files: usize,
+    pub source_bytes: u64,
+    /// Each file deflated on its own, as in a shallow clone without the filter.
+    pub plain_git_bytes: u64,
+    /// Each blob deflated likewise.
+    pub stored_bytes: u64,
+}
+
+/// A file that is not coded through its syntax tree.
+#[derive(Serialize)]
+pub struct Fallback {
+    pub path: String,
+    pub stored_as: String,
+    pub reason: String,
+}
+
+#[derive(Serialize)]
+pub struct ModelStats {
+    pub path: String,
+    pub bytes: u64,
+    /// False if no staged blob and no new blob needs it.
+    pub needed: bool,
+}
+
+#[derive(Serialize)]
+pub struct CacheStats {
+    pub folder: String,
+    pub bytes: u64,
+    pub limit_bytes: u64,
+}
+
+struct FileStats {
+    sizes: Sizes,
+    classes: Vec<(&'static str, u64)>,
+    fallback: Option<Fallback>,
+}
+
+impl Sizes {
+    fn add(&mut self, other: Self) {
+        self.files += other.files;
+        self.source_bytes += other.source_bytes;
+        self.plain_git_bytes += other.plain_git_bytes;
+        self.stored_bytes += other.stored_bytes;
+    }
+}
+
+/// `None` if no file goes through the filter. A bare repository is measured at `HEAD`.
+pub fn measure(repository: &Repository) -> Result<Option<Stats>> {
+    match (repository.work_tree(), repository.resolve("HEAD")?) {
+        (None, Some(head)) => measure_index(repository.scratch_index(head)?.repository()),
+        _ => measure_index(repository),
+    }
+}
+
+fn measure_index(repository: &Repository) -> Result<Option<Stats>> {
+    let models = &Models::new(repository.clone());
+    let files = tracked::list_stored(repository)?;
+    if files.is_empty() {
+        return Ok(None);
+    }
+    let mut stats = Stats {
+        languages: BTreeMap::new(),
+        total: Sizes::default(),
+        classes: BTreeMap::new(),
+        fallbacks: Vec::new(),
+        models: measure_models(models, &files)?,
+        drift: Sample::collect(models)?.drift()?,
+        cache: None,
+    };
+    let mut objects = repository.objects(LazyFetch::Allow);
+    let loaded = files.iter().map(|stored| -> Result<_> {
+        let blob = objects.read_start(stored.file.entry.id, blob::SIZE_LIMIT)?;
+        let content = stored
+            .header
+            .is_some()
+            .then(|| stored.content(models, &mut objects));
+        Ok((
+            stored,
+            blob.map(|it| it.data).unwrap_or_default(),
+            content.transpose()?,
+        ))
+    });
+    let measured = parallel::map(loaded, |loaded| {
+        let (stored, blob, content) = loaded?;
+        match content {
+            Some(content) => measure_encoded(models, stored, &blob, &content),
+            None => Ok(measure_plain(stored, &blob)),
+        }
+    });
+    for (stored, file) in files.iter().zip(measured) {
+        let file = file?;
+        let language = stored.file.language()?.map_or("other", |it| it.name);
+        stats.languages.entry(language).or_default().add(file.sizes);
+        stats.total.add(file.sizes);
+        stats.fallbacks.extend(file.fallback);
+        for (class, bytes) in file.classes {
+            *stats.classes.entry(class).or_default() += bytes;
+        }
+    }
+    stats.fallbacks.sort_by(|a, b| a.path.cmp(&b.path));
+    stats.total.stored_bytes += stats.models.iter().map(|it| it.bytes).sum::<u64>();
+    stats.cache = Cache::for_user().map(|cache| CacheStats {
+        bytes: cache.size(),
+        limit_bytes: cache.limit,
+        folder: cache.folder.display().to_string(),
+    });
+    Ok(Some(stats))
+}
+
+fn measure_encoded(
+    models: &Models,
+    stored: &Stored,
+    blob: &[u8],
+    content: &[u8],
+) -> Result<FileStats> {
+    let model = stored.header.as_ref().and_then(|header| header.model);
+    let model = model.map(|id| models.open(id)).transpose()?;
+    // Only the encoder knows the classes and why it fell back.
+    let encoded = blob::encode(content, stored.file.language()?, model.as_deref());
+    Ok(FileStats {
+        sizes: Sizes {
+            files: 1,
+            source_bytes: content.len() as u64,
+            plain_git_bytes: deflated(content),
+            stored_bytes: deflated(blob),
+        },
+        classes: encoded.classes,
+        fallback: encoded.fallback.map(|reason| Fallback {
+            path: show_path(&stored.file.entry.path),
+            stored_as: encoded.codec.to_string(),
+            reason: reason.to_string(),
+        }),
+    })
+}
+
+/// Of a file past the size limit, `start` stands for the whole.
+fn measure_plain(stored: &Stored, start: &[u8]) -> FileStats {
+    let reason = if stored.is_too_large() {
+        "past the size limit"
+    } else if stored.file.attributes.convert_binary() {
+        "text, eol, ident or working-tree-encoding applies to it"
+    } else {
+        "too small or dense to gain, or awaiting `git add --renormalize`"
+    };
+    let bytes = deflated(start).saturating_mul(stored.blob_size) / start.len().max(1) as u64;
+    FileStats {
+        sizes: Sizes {
+            files: 1,
+            source_bytes: stored.blob_size,
+            plain_git_bytes: bytes,
+            stored_bytes: bytes,
+        },
+        classes: Vec::new(),
+        fallback: (stored.blob_size > 0).then(|| Fallback {
+            path: show_path(&stored.file.entry.path),
+            stored_as: "plain".to_owned(),
+            reason: reason.to_owned(),
+        }),
+    }
+}
+
+fn measure_models(models: &Models, files: &[Stored]) -> Result<Vec<ModelStats>> {
+    let used = files.iter().filter_map(|it| it.header.as_ref()?.model);
+    let mut needed = BTreeSet::new();
+    for id in used.chain(models.current()?).collect::<BTreeSet<_>>() {
+        needed.extend(models.chain(id)?.iter().map(|file| file.name.id));
+    }
+    let mut objects = models.repository().objects(LazyFetch::Allow);
+    let mut stats = Vec::new();
+    for entry in models.repository().index_entries(&[FOLDER])? {
+        if let Some(name) = ModelName::parse(&entry.path) {
+            stats.push(ModelStats {
+                path: show_path(&entry.path),
+                bytes: objects.require(entry.id)?.len() as u64,
+                needed: needed.contains(&name.id),
+            });
+        }
+    }
+    Ok(stats)
+}
+
+fn deflated(bytes: &[u8]) -> u64 {
+    miniz_oxide::deflate::compress_to_vec_zlib(bytes, GIT_COMPRESSION).len() as u64
+}

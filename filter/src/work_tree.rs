@@ -1,0 +1,92 @@
+//! The filtered files on disk.
+
+use std::collections::HashSet;
+
+use coppice_codec::blob::{self, Header};
+use coppice_repo::{LazyFetch, ObjectId, Repository, file, records};
+
+use crate::check::Findings;
+use crate::smudge::header_of;
+use crate::{Error, Models, Result, is_encoded, parallel, tracked};
+
+/// Decodes the files that were checked out while Coppice was not installed.
+/// Only a file that is byte for byte its blob is touched.
+pub fn decode_in_place(models: &Models) -> Result<Findings> {
+    let repository = models.repository();
+    let mut objects = repository.objects(LazyFetch::Allow);
+    let mut encoded = Vec::new();
+    for file in tracked::list(repository)? {
+        if let Some((path, bytes)) = file.on_disk(repository).filter(|it| is_encoded(&it.1))
+            && objects.require(file.entry.id)? == bytes
+        {
+            encoded.push((file.entry, path, bytes));
+        }
+    }
+    encoded.sort_by_cached_key(|(.., blob)| Header::parse(blob).ok().map(|it| it.model));
+    let results = parallel::map(encoded.into_iter(), |(entry, path, blob)| {
+        let content = models.decode(&blob).map_err(Error::at(&entry.path))?;
+        file::write_atomically(&path, &content)?;
+        Ok(entry)
+    });
+
+    let mut findings = Findings::default();
+    let decoded: Vec<_> = results
+        .into_iter()
+        .filter_map(|it| findings.record(it))
+        .collect();
+    if !decoded.is_empty() {
+        // Git takes a file whose size changed for modified without reading
+        // it. Setting the entries again makes it forget the old sizes.
+        repository.set_index_entries(&decoded)?;
+        repository.refresh_index()?;
+    }
+    Ok(findings)
+}
+
+/// Checks filtered files against the content hashes in their blobs: all of
+/// them, or those whose blobs changed `since` a commit. Edits that git knows
+/// about are not problems.
+pub fn check(repository: &Repository, since: Option<ObjectId>) -> Result<Findings> {
+    let mut files = tracked::list(repository)?;
+    if let Some(commit) = since.filter(|_| !files.is_empty()) {
+        let changed = differing(repository, &["diff-index", "--cached", &commit.to_string()])?;
+        files.retain(|file| changed.contains(&file.entry.path));
+    }
+    let mut objects = repository.objects(LazyFetch::Forbid);
+    let mut findings = Findings::default();
+    let mut mismatched = Vec::new();
+    for file in files {
+        let Some((_, content)) = file.on_disk(repository) else {
+            continue;
+        };
+        let start = objects.read_start(file.entry.id, blob::HEADER_LIMIT)?;
+        // A blob with a damaged header is reported with the other blobs.
+        let Some(header) = start.and_then(|start| header_of(&start).ok()?) else {
+            continue;
+        };
+        findings.checked += 1;
+        if !header.matches(&content) {
+            mismatched.push((file.entry.path, is_encoded(&content)));
+        }
+    }
+    if !mismatched.is_empty() {
+        let edited = differing(repository, &["diff-files"])?;
+        for (path, encoded) in mismatched.iter().filter(|it| !edited.contains(&it.0)) {
+            let problem = if *encoded {
+                Error::StillEncoded
+            } else {
+                Error::Altered
+            };
+            findings.problems.push(Error::at(path)(problem));
+        }
+    }
+    Ok(findings)
+}
+
+fn differing(repository: &Repository, diff: &[&str]) -> Result<HashSet<Vec<u8>>> {
+    let paths = repository
+        .git(diff)
+        .args(["--name-only", "-z", "--"])
+        .output()?;
+    Ok(records(&paths).map(<[u8]>::to_vec).collect())
+}

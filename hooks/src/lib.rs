@@ -1,0 +1,86 @@
+//! The git hooks of Coppice: installing them beside a repository's own, and running them.
+
+mod complete;
+pub mod install;
+mod run;
+mod script;
+
+use std::path::PathBuf;
+use std::str::FromStr;
+
+pub use run::{Outcome, run};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Hook {
+    PostCheckout,
+    PostMerge,
+    PreCommit,
+    PostCommit,
+    PostRewrite,
+    PrePush,
+}
+
+impl Hook {
+    pub const ALL: [Self; 6] = [
+        Self::PostCheckout,
+        Self::PostMerge,
+        Self::PreCommit,
+        Self::PostCommit,
+        Self::PostRewrite,
+        Self::PrePush,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::PostCheckout => "post-checkout",
+            Self::PostMerge => "post-merge",
+            Self::PreCommit => "pre-commit",
+            Self::PostCommit => "post-commit",
+            Self::PostRewrite => "post-rewrite",
+            Self::PrePush => "pre-push",
+        }
+    }
+
+    /// Whether git writes to the hook's standard input.
+    pub fn reads_input(self) -> bool {
+        matches!(self, Self::PostRewrite | Self::PrePush)
+    }
+
+    /// Whether a failure stops git.
+    fn can_refuse(self) -> bool {
+        matches!(self, Self::PreCommit | Self::PrePush)
+    }
+}
+
+impl FromStr for Hook {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let found = Self::ALL.into_iter().find(|hook| hook.name() == name);
+        found.ok_or_else(|| Error::UnknownHook(name.to_owned()))
+    }
+}
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    #[error(transparent)]
+    Repository(#[from] coppice_repo::Error),
+    #[error(transparent)]
+    Filter(#[from] coppice_filter::Error),
+    #[error("Coppice has no hook named `{0}`")]
+    UnknownHook(String),
+    #[error(
+        "{} and {} are both someone else's hooks; remove one, or use `install --no-hooks`",
+        .0.display(),
+        .1.display()
+    )]
+    Occupied(PathBuf, PathBuf),
+    #[error(
+        "hooks are turned off: {} is no folder; use `install --no-hooks`",
+        .0.display()
+    )]
+    NoFolder(PathBuf),
+}

@@ -1,0 +1,89 @@
+use std::sync::Arc;
+
+use coppice_filter::models::{self, ModelFile};
+use coppice_filter::{Models, check, work_tree};
+use coppice_repo::ObjectId;
+
+use crate::{Hook, Result, complete};
+
+#[derive(Default)]
+pub struct Outcome {
+    /// What the hook did on the user's behalf.
+    pub notes: Vec<String>,
+    pub problems: Vec<coppice_filter::Error>,
+}
+
+/// Runs a hook on the arguments and input that git gave it.
+pub fn run(models: &Models, hook: Hook, arguments: &[&str], input: &str) -> Result<Outcome> {
+    let repository = models.repository();
+    match (hook, arguments) {
+        (Hook::PrePush, _) => pre_push(models, arguments.first().copied(), input),
+        _ if repository.work_tree().is_none() => Ok(Outcome::default()),
+        (Hook::PreCommit, _) => pre_commit(models),
+        (Hook::PostCommit, _) => complete::after_commit(models),
+        (Hook::PostRewrite, ["rebase", ..]) => complete::after_rebase(models, input),
+        (Hook::PostRewrite, _) => Ok(Outcome::default()),
+        (Hook::PostMerge, _) => check_written(models, repository.resolve("ORIG_HEAD")?),
+        // Git does not say which files it wrote unless it moved between commits.
+        (Hook::PostCheckout, [old, new, "1"]) if old != new => check_written(models, id(old)),
+        (Hook::PostCheckout, _) => check_written(models, None),
+    }
+}
+
+fn id(hex: &str) -> Option<ObjectId> {
+    hex.parse().ok().filter(|id: &ObjectId| !id.is_null())
+}
+
+fn check_written(models: &Models, since: Option<ObjectId>) -> Result<Outcome> {
+    Ok(Outcome {
+        notes: Vec::new(),
+        problems: work_tree::check(models.repository(), since)?.problems,
+    })
+}
+
+fn pre_commit(models: &Models) -> Result<Outcome> {
+    let audit = check::audit_index(models)?;
+    let missing = audit.missing_models();
+    if !missing.is_empty() {
+        models::stage(models.repository(), &missing)?;
+    }
+    Ok(Outcome {
+        notes: describe(&missing, "added to the commit, whose files need it"),
+        problems: audit.problems,
+    })
+}
+
+/// Each line of `input` is `LOCAL_REF LOCAL_ID REMOTE_REF REMOTE_ID`.
+fn pre_push(models: &Models, remote: Option<&str>, input: &str) -> Result<Outcome> {
+    let repository = models.repository();
+    let commit = |hex: Option<&str>| match hex.and_then(id) {
+        Some(id) => repository.resolve(&format!("{id}^{{commit}}")),
+        None => Ok(None),
+    };
+    let mut settled: Vec<_> = remote
+        .iter()
+        .map(|it| format!("--remotes={it}/*"))
+        .collect();
+    let mut outcome = Outcome::default();
+    for line in input.lines() {
+        // From the end: the local ref is whatever the user typed, spaces and all.
+        let mut fields = line.rsplit(' ');
+        settled.extend(commit(fields.next())?.map(|id| id.to_string()));
+        let destination = fields.next().unwrap_or_default();
+        if let Some(tip) = commit(fields.next())? {
+            let exclusions: Vec<_> = settled.iter().map(String::as_str).collect();
+            let problems = check::audit_push(models, tip, &exclusions)?.into_problems();
+            let problems = problems
+                .into_iter()
+                .map(|it| it.about(destination.to_owned()));
+            outcome.problems.extend(problems);
+            settled.push(tip.to_string());
+        }
+    }
+    Ok(outcome)
+}
+
+pub(crate) fn describe(models: &[Arc<ModelFile>], fate: &str) -> Vec<String> {
+    let note = |model: &Arc<ModelFile>| format!("{}: {fate}", model.name.path());
+    models.iter().map(note).collect()
+}

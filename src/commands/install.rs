@@ -1,0 +1,100 @@
+use std::env;
+
+use anyhow::{Context, Result};
+use clap::Args;
+use coppice_filter::{Models, setup, work_tree};
+use coppice_hooks::install::{self as hooks, POLICY_KEY};
+use coppice_repo::{Config, Error, Repository};
+
+use crate::output::{count, fail_on, say};
+
+#[derive(Args)]
+pub struct Install {
+    /// For every repository of this user, so that clones decode as they are made
+    #[arg(long)]
+    global: bool,
+    /// Leave the hooks alone
+    #[arg(long)]
+    no_hooks: bool,
+}
+
+#[derive(Args)]
+pub struct Uninstall {
+    /// Undo `install --global`
+    #[arg(long)]
+    global: bool,
+}
+
+pub fn install(Install { global, no_hooks }: Install) -> Result<()> {
+    let program = env::current_exe().context("cannot find this program's own path")?;
+    let repository = repository_unless(global)?;
+    let config = scope(repository.as_ref(), global);
+    setup::install(config, &program)?;
+    match (no_hooks, global) {
+        (true, _) => config.set(POLICY_KEY, "false")?,
+        (false, true) => config.set(POLICY_KEY, "true")?,
+        (false, false) => config.unset(POLICY_KEY)?,
+    }
+    say!("Installed Coppice for {}.", scope_name(global))?;
+
+    let Some(repository) = repository.filter(|it| it.work_tree().is_some()) else {
+        return Ok(());
+    };
+    let models = Models::new(repository);
+    let decoded = work_tree::decode_in_place(&models)?;
+    if decoded.checked > decoded.problems.len() {
+        say!(
+            "Decoded {}.",
+            count(decoded.checked - decoded.problems.len(), "file")
+        )?;
+    }
+    // After a global install, the filter adds the hooks where it is used.
+    if !no_hooks && !global {
+        for chained in hooks::install(models.repository())? {
+            say!(
+                "Your hook is now {}, and still runs first.",
+                chained.display()
+            )?;
+        }
+    }
+    fail_on(&decoded.problems)
+}
+
+pub fn uninstall(Uninstall { global }: Uninstall) -> Result<()> {
+    let repository = repository_unless(global)?;
+    let config = scope(repository.as_ref(), global);
+    setup::uninstall(config)?;
+    config.unset(POLICY_KEY)?;
+    if let Some(repository) = repository.as_ref().filter(|_| !global) {
+        hooks::uninstall(repository)?;
+    }
+    say!("Uninstalled Coppice for {}.", scope_name(global))?;
+    if repository.as_ref().map(setup::is_installed).transpose()? == Some(true) {
+        let other = if global { "" } else { " --global" };
+        say!("It stays active here until `git coppice uninstall{other}`.")?;
+    } else {
+        say!("Encoded blobs stay encoded; `git coppice untrack` is the way back to plain ones.")?;
+    }
+    Ok(())
+}
+
+fn repository_unless(optional: bool) -> Result<Option<Repository>> {
+    match super::repository() {
+        Err(Error::NotARepository { .. }) if optional => Ok(None),
+        found => Ok(Some(found?)),
+    }
+}
+
+fn scope(repository: Option<&Repository>, global: bool) -> Config<'_> {
+    repository
+        .filter(|_| !global)
+        .map_or(Config::Global, Config::Local)
+}
+
+fn scope_name(global: bool) -> &'static str {
+    if global {
+        "this user"
+    } else {
+        "this repository"
+    }
+}

@@ -1,0 +1,69 @@
+use std::ffi::OsString;
+use std::path::Path;
+
+use anyhow::Result;
+use clap::Args;
+use coppice_filter::{patterns, setup};
+use coppice_repo::{platform, show_path};
+
+use crate::output::{count, say};
+
+const COSTS: &str = "\
+What the filter costs:
+  - Everyone who clones needs Coppice to read these files.
+  - Forges, code review and tools built on libgit2 see encoded blobs, not source.
+  - `git add -p` cannot split these files, and `git diff --stat` calls them binary.
+To save space on this disk alone, use `git coppice repack` instead.";
+
+#[derive(Args)]
+pub struct Track {
+    /// As in .gitattributes, relative to this folder; quote them from the shell
+    patterns: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct Untrack {
+    /// As given to `track`, in the same folder
+    #[arg(required = true)]
+    patterns: Vec<OsString>,
+}
+
+pub fn track(arguments: Track) -> Result<()> {
+    let repository = super::repository()?;
+    repository.require_work_tree()?;
+    if arguments.patterns.is_empty() {
+        for pattern in patterns::list(&repository)? {
+            say!(
+                "{} ({})",
+                show_path(&pattern.text),
+                show_path(&pattern.file)
+            )?;
+        }
+        return Ok(());
+    }
+    let effect = patterns::track(&repository, Path::new("."), &as_bytes(&arguments.patterns))?;
+    say!(
+        "Tracking {} more in the index.",
+        count(effect.newly_filtered, "file")
+    )?;
+    for setting in &effect.displaced {
+        say!("This overrides `{setting}` for tracked files.")?;
+    }
+    say!("\n{COSTS}\n\nNext:")?;
+    if !setup::is_installed(&repository)? {
+        say!("  git coppice install")?;
+    }
+    say!("  git add .gitattributes\n  git coppice train\n  git add --renormalize .")?;
+    Ok(())
+}
+
+pub fn untrack(arguments: Untrack) -> Result<()> {
+    super::repository()?.require_work_tree()?;
+    patterns::untrack(Path::new("."), &as_bytes(&arguments.patterns))?;
+    say!("Untracked. To store the files as plain blobs again:\n  git add --renormalize .")?;
+    Ok(())
+}
+
+fn as_bytes(patterns: &[OsString]) -> Vec<&[u8]> {
+    patterns.iter().map(platform::bytes).collect()
+}

@@ -1,0 +1,82 @@
+use std::fmt::Display;
+
+use anyhow::{Result, ensure};
+use coppice_filter::check::{self, Findings};
+use coppice_filter::{Error, Models, setup};
+use coppice_repo::{LazyFetch, Repository};
+
+use crate::output::{self, count, say};
+
+/// One line of the report, and the problems under it.
+struct Section {
+    title: &'static str,
+    summary: String,
+    problems: Vec<String>,
+}
+
+impl Section {
+    fn new(title: &'static str, summary: String, problems: &[impl Display]) -> Self {
+        Self {
+            title,
+            summary,
+            problems: problems.iter().map(ToString::to_string).collect(),
+        }
+    }
+
+    fn counted(title: &'static str, noun: &str, findings: &Findings) -> Self {
+        let mut summary = count(findings.checked, noun);
+        if findings.skipped > 0 {
+            summary += &format!("; {} not on this disk", count(findings.skipped, "object"));
+        }
+        Self::new(title, summary, &findings.problems)
+    }
+}
+
+pub fn verify() -> Result<()> {
+    let repository = super::repository()?;
+    let sections = filter_sections(&repository)?;
+    if sections.is_empty() {
+        say!("Nothing to verify: this repository does not use Coppice.")?;
+    }
+    let mut problems = 0;
+    for section in &sections {
+        let verdict = if section.problems.is_empty() {
+            "ok"
+        } else {
+            "FAILED"
+        };
+        say!("{:<11}{verdict:<8}{}", section.title, section.summary)?;
+        section.problems.iter().for_each(output::error);
+        problems += section.problems.len();
+    }
+    ensure!(problems == 0, "found {}", count(problems, "problem"));
+    Ok(())
+}
+
+fn filter_sections(repository: &Repository) -> Result<Vec<Section>> {
+    let Some(report) = check::verify(&Models::new(repository.clone()), LazyFetch::Forbid)? else {
+        return Ok(Vec::new());
+    };
+    let mut sections = vec![
+        Section::counted("models", "model", &report.models),
+        Section::counted("blobs", "encoded blob", &report.blobs),
+    ];
+    if report.needs_setup {
+        let mut problems = setup::problems(repository)?;
+        let hooks = coppice_hooks::install::missing(repository)?;
+        if !hooks.is_empty() {
+            let names: Vec<_> = hooks.iter().map(|hook| hook.name()).collect();
+            problems.push(Error::NotInstalled(format!(
+                "hooks missing: {}",
+                names.join(", ")
+            )));
+        }
+        sections.push(Section::counted("work tree", "file", &report.work_tree));
+        sections.push(Section::new(
+            "set-up",
+            "filter, drivers and hooks".into(),
+            &problems,
+        ));
+    }
+    Ok(sections)
+}
