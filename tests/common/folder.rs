@@ -1,0 +1,127 @@
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Output;
+
+use super::Sandbox;
+
+/// A folder in a sandbox, usually a repository.
+pub struct Folder {
+    pub sandbox: Sandbox,
+    pub path: PathBuf,
+}
+
+impl Folder {
+    pub fn new(sandbox: Sandbox, path: PathBuf) -> Self {
+        Self { sandbox, path }
+    }
+
+    pub fn join(&self, name: &str) -> Self {
+        Self::new(self.sandbox.clone(), self.path.join(name))
+    }
+
+    /// Runs a shell script here, stopping at its first failure.
+    pub fn attempt(&self, script: &str) -> Output {
+        let mut shell = self.sandbox.command("sh");
+        shell
+            .args(["-ec", script])
+            .current_dir(&self.path)
+            .output()
+            .unwrap()
+    }
+
+    /// Standard output of a script that must succeed.
+    #[track_caller]
+    pub fn bytes(&self, script: &str) -> Vec<u8> {
+        let output = self.attempt(script);
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.success(), "`{script}` failed:\n{said}");
+        assert!(
+            !said.contains("coppice: error"),
+            "`{script}` complained:\n{said}"
+        );
+        output.stdout
+    }
+
+    #[track_caller]
+    pub fn run(&self, script: &str) -> String {
+        String::from_utf8_lossy(&self.bytes(script)).into_owned()
+    }
+
+    /// Runs a script that must fail, without a panic, saying each of `expected`.
+    /// Returns its exit code.
+    #[track_caller]
+    pub fn fails(&self, script: &str, expected: &[&str]) -> i32 {
+        let output = self.attempt(script);
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert!(!output.status.success(), "`{script}` succeeded:\n{said}");
+        assert!(!said.contains("panicked"), "`{script}` panicked:\n{said}");
+        for words in expected {
+            assert!(
+                said.contains(words),
+                "`{script}` did not say {words:?}:\n{said}"
+            );
+        }
+        output.status.code().unwrap()
+    }
+
+    pub fn write(&self, name: impl AsRef<Path>, content: impl AsRef<[u8]>) {
+        let path = self.path.join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, content).unwrap();
+    }
+
+    #[track_caller]
+    pub fn read(&self, name: impl AsRef<Path>) -> Vec<u8> {
+        fs::read(self.path.join(name)).unwrap()
+    }
+
+    #[track_caller]
+    pub fn commit(&self, message: &str) {
+        self.run(&format!("git add -A; git commit -qm '{message}'"));
+    }
+
+    /// Every file but those of git and Coppice, with its bytes.
+    pub fn files(&self) -> BTreeMap<PathBuf, Vec<u8>> {
+        let mut files = BTreeMap::new();
+        let mut folders = vec![self.path.clone()];
+        while let Some(folder) = folders.pop() {
+            for entry in fs::read_dir(folder).unwrap() {
+                let path = entry.unwrap().path();
+                if [".git", ".gitattributes", ".coppice"]
+                    .iter()
+                    .any(|it| path.ends_with(it))
+                {
+                    continue;
+                }
+                if path.is_dir() {
+                    folders.push(path);
+                } else {
+                    let name = path.strip_prefix(&self.path).unwrap();
+                    files.insert(name.to_owned(), fs::read(&path).unwrap());
+                }
+            }
+        }
+        files
+    }
+
+    #[track_caller]
+    pub fn assert_same_files(&self, expected: &Self) {
+        let (actual, expected) = (self.files(), expected.files());
+        assert_eq!(
+            Vec::from_iter(actual.keys()),
+            Vec::from_iter(expected.keys())
+        );
+        for ((path, actual), expected) in actual.iter().zip(expected.values()) {
+            assert!(actual == expected, "{} differs", path.display());
+        }
+    }
+
+    /// Checks the status as it is, and after making git read every file again.
+    #[track_caller]
+    pub fn assert_clean(&self) {
+        assert_eq!(self.run("git status --porcelain"), "");
+        self.run("git ls-files -z | xargs -0 touch -c -t 200001010000 --");
+        assert_eq!(self.run("git status --porcelain"), "");
+    }
+}

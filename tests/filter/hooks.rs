@@ -1,0 +1,107 @@
+use crate::common::Folder;
+use crate::twins::Twins;
+
+fn write_hook(repository: &Folder, path: &str, body: &str) {
+    repository.write(path, format!("#!/bin/sh\n{body}\n"));
+    repository.run(&format!("chmod +x {path}"));
+}
+
+#[test]
+fn existing_hooks_keep_running_and_come_back() {
+    for folder in [".git/hooks", ".git/my-hooks"] {
+        let twins = Twins::unfiltered("");
+        twins.run(&format!(
+            "git config core.hooksPath {folder}; git init -q --bare .git/server"
+        ));
+        for twin in twins.each() {
+            // Like hook managers, one goes by its own name; like git-lfs, one reads its input.
+            write_hook(
+                twin,
+                &format!("{folder}/pre-commit"),
+                "basename \"$0\" >>.git/log; test ! -e .git/veto",
+            );
+            write_hook(
+                twin,
+                &format!("{folder}/pre-push"),
+                "echo \"$1\" >>.git/log; cut -d' ' -f1,3 >>.git/log",
+            );
+        }
+        let twins = twins.adopt();
+        twins
+            .filtered
+            .run("git coppice install; git coppice verify");
+        twins.run("git push -q .git/server main main:other; touch .git/veto");
+        twins
+            .filtered
+            .fails("git commit --allow-empty -m vetoed", &[]);
+        twins.plain.fails("git commit --allow-empty -m vetoed", &[]);
+        twins.assert_same_output("cat .git/log");
+
+        twins.filtered.run("git coppice uninstall");
+        twins.assert_same_output(&format!(
+            "ls {folder}; cat {folder}/*; git config --local -l"
+        ));
+    }
+}
+
+#[test]
+fn another_filter_works_beside_ours() {
+    let twins = Twins::new();
+    twins.run(
+        "git config filter.rot.clean 'tr a-z n-za-m'; git config filter.rot.smudge 'tr a-z n-za-m'
+        echo '*.txt filter=rot' >>.gitattributes; git add --renormalize .",
+    );
+    twins.commit("rot");
+    twins.run("rm a.rs notes.txt; git checkout -q .");
+    twins.assert_same_output("git cat-file blob HEAD:notes.txt");
+}
+
+#[test]
+fn a_hook_that_replaced_ours_is_never_overwritten() {
+    let twins = Twins::unfiltered("");
+    let repository = &twins.filtered;
+    write_hook(repository, ".git/hooks/pre-push", "echo first");
+    let twins = twins.adopt();
+    let repository = &twins.filtered;
+    write_hook(repository, ".git/hooks/pre-push", "echo second");
+    repository.fails("git coppice verify", &["hooks missing: pre-push"]);
+    repository.fails(
+        "git coppice install",
+        &["pre-push.before-coppice", "--no-hooks"],
+    );
+    repository.run("git coppice install --no-hooks; git coppice verify; git coppice uninstall");
+    let kept = repository.run(".git/hooks/pre-push; .git/hooks/pre-push.before-coppice");
+    assert_eq!(kept, "second\nfirst\n");
+}
+
+#[test]
+fn checkout_and_merge_report_files_that_were_written_wrong() {
+    let twins = Twins::new();
+    twins.run("git checkout -qb side");
+    twins.edit("a.rs", 1, "100");
+    twins.commit("edit");
+    let repository = &twins.filtered;
+    repository
+        .run("git checkout -q main; echo '// an edit is no fault' >>b.rs; git checkout -q side");
+
+    // An index newer than the files keeps git from doubting its record of them.
+    write_hook(
+        repository,
+        ".git/settle",
+        "touch -t 203701010000 .git/index",
+    );
+    repository.run(
+        "cp .git/settle .git/hooks/post-checkout.before-coppice
+        cp .git/settle .git/hooks/post-merge.before-coppice; .git/settle",
+    );
+    let broken = "git -c filter.coppice.process= -c filter.coppice.required=false";
+    repository.fails(
+        &format!("{broken} checkout main"),
+        &["a.rs: is still encoded"],
+    );
+    let said = repository.attempt(&format!("{broken} merge side")).stderr;
+    assert!(String::from_utf8_lossy(&said).contains("a.rs: is still encoded"));
+
+    repository.run("cp b.rs a.rs; git update-index --assume-unchanged a.rs");
+    repository.fails("git coppice verify", &["a.rs: differs from its blob"]);
+}

@@ -1,0 +1,18 @@
+//! The filter and the command line, end to end. The oracle is a plain twin.
+
+#![cfg(unix)]
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod attributes;
+mod clones;
+mod commands;
+mod content;
+mod damage;
+mod history;
+mod hooks;
+mod merges;
+mod setup;
+mod travel;
+mod twins;

@@ -1,0 +1,124 @@
+use crate::twins::{Twins, is_encoded, model_of};
+
+const OPERATIONS: [&str; 3] = ["git merge side", "git rebase side", "git cherry-pick side"];
+
+/// `side` edits function 1 of `a.rs` and `main` the given one, each under a model of its own.
+fn diverged(function_on_main: usize) -> Twins {
+    let twins = Twins::new();
+    for (branch, function, value) in [("-b side", 1, "100"), ("main", function_on_main, "200")] {
+        twins.run(&format!("git checkout -q {branch}"));
+        twins.write(
+            format!("only{value}.rs"),
+            format!("const N: u8 = {value};\n"),
+        );
+        twins.commit("more source");
+        twins.retrain();
+        twins.edit("a.rs", function, value);
+        twins.commit("edit");
+    }
+    assert_ne!(
+        model_of(&twins.filtered, "main:a.rs"),
+        model_of(&twins.filtered, "side:a.rs")
+    );
+    twins
+}
+
+/// `a.rs` without the labels of its conflict markers, which name commits.
+fn assert_same_conflict(twins: &Twins, operation: &str) {
+    for twin in twins.each() {
+        twin.fails(operation, &[]);
+    }
+    let show = r"git status --porcelain a.rs; sed -E 's/^([<>|]{7,}) .*/\1/' a.rs";
+    assert!(twins.plain.run(show).contains("\n======="), "{operation}");
+    twins.assert_same_output(show);
+}
+
+#[test]
+fn disjoint_edits_merge() {
+    let twins = diverged(9);
+    twins.run("git tag before");
+    for operation in OPERATIONS {
+        twins.run(&format!("git reset -q --hard before; {operation}"));
+        assert!(twins.plain.run("cat a.rs").contains("step = 100"));
+        assert!(is_encoded(&twins.filtered, "HEAD:a.rs"));
+        twins.assert_sound();
+    }
+}
+
+#[test]
+fn overlapping_edits_conflict_and_resolve() {
+    let twins = diverged(1);
+    twins.run("git tag before");
+    for operation in OPERATIONS {
+        twins.run("git reset -q --hard before");
+        assert_same_conflict(&twins, operation);
+        let command = operation.trim_end_matches(" side");
+        twins.run(&format!(
+            "git checkout --theirs a.rs; git add a.rs; {command} --continue"
+        ));
+        twins.assert_sound();
+    }
+}
+
+#[test]
+fn conflict_style_marker_size_and_labels_follow_git() {
+    let twins = diverged(1);
+    twins.run(
+        "git config merge.conflictStyle diff3
+        echo 'a.rs conflict-marker-size=12' >.git/info/attributes",
+    );
+    assert_same_conflict(&twins, "git merge side");
+    if twins.sandbox.git_is_at_least(2, 44) {
+        twins.assert_same_output("grep '^[<>]' a.rs");
+    }
+    twins.run("git merge --abort");
+    twins.assert_sound();
+}
+
+#[test]
+fn revert_and_stash_pop_merge_text() {
+    let twins = Twins::new();
+    twins.edit("a.rs", 1, "100");
+    twins.commit("first");
+    twins.edit("a.rs", 5, "500");
+    twins.run("git tag first; git stash -q");
+    twins.retrain();
+    twins.edit("a.rs", 9, "900");
+    twins.commit("second");
+    twins.run("git revert --no-edit first; git stash apply -q");
+    twins.commit("unstashed");
+    twins.assert_sound();
+
+    twins.edit("a.rs", 500, "501");
+    twins.edit("a.rs", 900, "901");
+    twins.commit("overlap");
+    assert_same_conflict(&twins, "git revert --no-edit ':/second'");
+    twins.run("git revert --abort");
+    assert_same_conflict(&twins, "git stash pop");
+}
+
+#[test]
+fn a_branch_from_before_the_filter_merges() {
+    let twins = Twins::new();
+    twins.run("git checkout -qb old HEAD~1");
+    twins.edit("a.rs", 1, "100");
+    twins.commit("plain edit");
+    twins.run("git checkout -q main; git merge -q old");
+    twins.assert_sound();
+}
+
+#[test]
+fn binary_content_conflicts_and_keeps_our_version() {
+    let twins = Twins::new();
+    for (branch, byte) in [("-b side", 1), ("main", 2)] {
+        twins.run(&format!("git checkout -q {branch}"));
+        twins.write("a.rs", [0, byte].repeat(2000));
+        twins.commit("binary");
+    }
+    twins.plain.fails("git merge side", &[]);
+    twins
+        .filtered
+        .fails("git merge side", &["a.rs: cannot merge binary"]);
+    twins.filtered.assert_same_files(&twins.plain);
+    twins.assert_same_output("git status --porcelain");
+}

@@ -1,0 +1,116 @@
+//! A blob never reaches a clone that cannot decode it.
+
+use crate::common::rust_source;
+use crate::twins::{ADOPT, Twins, model_of};
+
+/// The last two commits of `side` need a model that `main` lacks.
+fn with_foreign_blobs() -> Twins {
+    let twins = Twins::new();
+    twins.filtered.run(
+        "git init -q --bare ../server; git remote add origin ../server; git push -q origin main",
+    );
+    twins.run("git checkout -qb side");
+    twins.write("side.rs", rust_source(5, 12));
+    twins.commit("more source");
+    twins.retrain();
+    for name in ["a.rs", "b.rs"] {
+        twins.edit(name, 1, "100");
+        twins.commit(name);
+    }
+    twins.run("git checkout -q main");
+    twins
+}
+
+const WITHOUT_HOOKS: &str = "git -c core.hooksPath=/dev/null";
+
+#[test]
+fn picked_commits_bring_their_model() {
+    let twins = with_foreign_blobs();
+    twins.run("git tag before");
+    for pick in [
+        "git cherry-pick side",
+        "git cherry-pick side~2..side",
+        "git rebase -q --onto main side~2 side^0",
+        "git rebase -q --apply --onto main side~2 side^0",
+        "git checkout -q side -- a.rs; git commit -qm taken",
+        "git checkout -q side -- a.rs; git commit -qm taken a.rs",
+    ] {
+        twins.run(&format!(
+            "git checkout -qB main before; {pick}; git checkout -qB main"
+        ));
+        twins.assert_same_output("git log --format='%s %an %ad'");
+        twins.assert_sound();
+        twins.filtered.run("git push -qf origin main");
+    }
+}
+
+#[test]
+fn a_push_without_the_model_is_refused_until_it_is_added() {
+    let twins = with_foreign_blobs();
+    let repository = &twins.filtered;
+    twins.run(&format!("{WITHOUT_HOOKS} cherry-pick side"));
+    let advice = format!(
+        "git coppice model add {}",
+        model_of(repository, "HEAD:b.rs").unwrap()
+    );
+    repository.fails("git push origin main", &["b.rs", &advice]);
+    repository.fails(
+        "git push ../server 'HEAD^{/b.rs|two words}:refs/heads/new'",
+        &[&advice],
+    );
+    repository.fails("git coppice verify", &["b.rs", &advice]);
+
+    // Replacing the blob does not excuse the commit that holds it.
+    twins.edit("b.rs", 100, "101");
+    twins.commit("replaced");
+    repository.fails("git push origin main", &["b.rs", &advice]);
+
+    repository.run(&format!(
+        "{advice}; git commit -qm model; git push -q origin main"
+    ));
+    let clone = twins
+        .sandbox
+        .clone_from(&twins.sandbox.root().join("server"), "", "clone");
+    clone.run("git coppice install; git coppice verify; git checkout -q HEAD~2");
+    twins.plain.run("git checkout -q HEAD~1");
+    clone.assert_same_files(&twins.plain);
+}
+
+#[test]
+fn a_needed_model_cannot_be_committed_away() {
+    let twins = Twins::new();
+    twins.filtered.run("git rm -qr .coppice");
+    twins.commit("remove");
+    twins.assert_sound();
+}
+
+#[test]
+fn a_fresh_model_lets_the_old_ones_go() {
+    let twins = with_foreign_blobs();
+    twins.run("git checkout -q side");
+    twins
+        .filtered
+        .run("git coppice train --fresh; git add --renormalize .");
+    let stats = twins.filtered.run("git coppice stats");
+    assert_eq!(stats.matches("No staged file needs").count(), 2, "{stats}");
+    twins.filtered.run("git rm -q .coppice/000[12]-*");
+    twins.commit("fresh");
+    assert_eq!(twins.filtered.run("ls .coppice").lines().count(), 1);
+    twins.assert_sound();
+}
+
+#[test]
+fn encoded_blobs_cannot_leave_without_their_attribute() {
+    let twins = Twins::unfiltered("");
+    let repository = &twins.filtered;
+    repository.run(&format!(
+        "{ADOPT}; git rm -q --cached .gitattributes; git init -q --bare ../server"
+    ));
+    repository.fails("git commit -m half", &["a.rs", "stage .gitattributes"]);
+    repository.run("git commit -qm half --no-verify");
+    repository.fails("git push ../server main", &["a.rs", "stage .gitattributes"]);
+    repository.run(
+        "git add .; git commit -q --amend -m whole; git push -q ../server main main:gone
+        git push -q ../server :gone",
+    );
+}
