@@ -79,6 +79,7 @@ impl Sizes {
 /// `None` if no file goes through the filter. A bare repository is measured at `HEAD`.
 pub fn measure(repository: &Repository) -> Result<Option<Stats>> {
     match (repository.work_tree(), repository.resolve("HEAD")?) {
+        (None, _) if !Models::new(repository.clone()).is_worth_fetching_trees()? => Ok(None),
         (None, Some(head)) => measure_index(repository.scratch_index(head)?.repository()),
         _ => measure_index(repository),
     }

@@ -70,7 +70,8 @@ pub fn check(repository: &Repository, since: Option<ObjectId>) -> Result<Finding
         }
     }
     if !mismatched.is_empty() {
-        let edited = differing(repository, &["diff-files"])?;
+        let mut edited = differing(repository, &["diff-files"])?;
+        edited.extend(unwatched(repository)?);
         for (path, encoded) in mismatched.iter().filter(|it| !edited.contains(&it.0)) {
             let problem = if *encoded {
                 Error::StillEncoded
@@ -81,6 +82,15 @@ pub fn check(repository: &Repository, since: Option<ObjectId>) -> Result<Finding
         }
     }
     Ok(findings)
+}
+
+/// Files marked assume-unchanged or skip-worktree, whose edits git does not look for.
+fn unwatched(repository: &Repository) -> Result<Vec<Vec<u8>>> {
+    let tagged = repository.git(["ls-files", "-v", "-z"]).output()?;
+    let unwatched = records(&tagged).filter(|record| !record.starts_with(b"H "));
+    Ok(unwatched
+        .filter_map(|it| Some(it.get(2..)?.to_vec()))
+        .collect())
 }
 
 fn differing(repository: &Repository, diff: &[&str]) -> Result<HashSet<Vec<u8>>> {

@@ -2,7 +2,7 @@ use std::env;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use coppice_filter::{Models, setup, work_tree};
+use coppice_filter::{Models, patterns, setup, work_tree};
 use coppice_hooks::install::{self as hooks, POLICY_KEY};
 use coppice_repo::{Config, Error, Repository};
 
@@ -48,8 +48,9 @@ pub fn install(Install { global, no_hooks }: Install) -> Result<()> {
             count(decoded.checked - decoded.problems.len(), "file")
         )?;
     }
-    // After a global install, the filter adds the hooks where it is used.
-    if !no_hooks && !global {
+    if global && !patterns::list(models.repository())?.is_empty() {
+        hooks::install_if_wanted(models.repository())?;
+    } else if !global && !no_hooks {
         for chained in hooks::install(models.repository())? {
             say!(
                 "Your hook is now {}, and still runs first.",

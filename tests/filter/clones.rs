@@ -147,6 +147,18 @@ fn a_pull_from_a_url_finds_the_model_that_no_ref_names() {
 }
 
 #[test]
+fn checking_a_partial_clone_without_the_filter_fetches_no_history() {
+    let twins = two_generations();
+    twins.plain.run("git config uploadpack.allowFilter true");
+    let clone = twins
+        .sandbox
+        .clone_from(&twins.plain, "--filter=tree:0", "clone");
+    let before = clone.run("git count-objects -v");
+    clone.run("git coppice verify; git coppice stats");
+    assert_eq!(clone.run("git count-objects -v"), before);
+}
+
+#[test]
 fn sha256_and_reftable_work() {
     let mut options = "--object-format=sha256".to_owned();
     if crate::common::Sandbox::new().git_is_at_least(2, 45) {

@@ -24,6 +24,7 @@ fn diff_log_show_blame_and_grep_give_source() {
         "git log --format=%s -S'step = 100'",
         "git blame --line-porcelain a.rs | grep -E '^(summary [a-z]|\t)'",
         "git blame -s HEAD~1 -- a.rs | cut -d' ' -f2-",
+        "git diff | git apply --stat",
         "git grep 'step = 900'",
         "git grep --textconv 'step = 100' HEAD~1",
         "git show --textconv HEAD~1:a.rs",

@@ -101,7 +101,16 @@ fn checkout_and_merge_report_files_that_were_written_wrong() {
     );
     let said = repository.attempt(&format!("{broken} merge side")).stderr;
     assert!(String::from_utf8_lossy(&said).contains("a.rs: is still encoded"));
+}
 
-    repository.run("cp b.rs a.rs; git update-index --assume-unchanged a.rs");
+#[test]
+fn a_change_that_git_cannot_see_is_reported_unless_git_was_told_not_to_look() {
+    let twins = Twins::new();
+    let repository = &twins.filtered;
+    repository.run("git config core.trustctime false");
+    repository.assert_clean();
+    twins.edit("a.rs", 1, "2");
+    repository.run("touch -t 200001010000 a.rs; git diff --quiet");
     repository.fails("git coppice verify", &["a.rs: differs from its blob"]);
+    repository.run("git update-index --assume-unchanged a.rs; git coppice verify");
 }

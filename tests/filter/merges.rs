@@ -98,6 +98,19 @@ fn revert_and_stash_pop_merge_text() {
 }
 
 #[test]
+fn a_plain_branch_merges_encoded_files_once_it_tracks_them() {
+    let twins = Twins::new();
+    twins.edit("a.rs", 9, "900");
+    twins.commit("encoded edit");
+    twins.run("git checkout -qb old HEAD~2");
+    twins.edit("a.rs", 1, "100");
+    twins.filtered.run("git coppice track '*.rs'");
+    twins.commit("track");
+    twins.run("git merge -q main");
+    twins.assert_sound();
+}
+
+#[test]
 fn a_branch_from_before_the_filter_merges() {
     let twins = Twins::new();
     twins.run("git checkout -qb old HEAD~1");

@@ -45,6 +45,28 @@ fn picked_commits_bring_their_model() {
 }
 
 #[test]
+fn a_signed_pick_is_not_amended() {
+    let twins = with_foreign_blobs();
+    let repository = &twins.filtered;
+    let signer =
+        "#!/bin/sh\ncat >/dev/null; echo signature; printf '\\n[GNUPG:] SIG_CREATED \\n' >&2";
+    repository.write(".git/sign", signer);
+    repository.run("chmod +x .git/sign; git -c gpg.program=.git/sign cherry-pick -S side");
+    assert!(
+        repository
+            .run("git cat-file commit HEAD")
+            .contains("gpgsig signature")
+    );
+    assert!(
+        repository
+            .run("git status --porcelain")
+            .starts_with("A  .coppice/0002-")
+    );
+    repository.fails("git push origin main", &["git coppice model add"]);
+    repository.run("git commit -q --amend --no-edit; git push -q origin main");
+}
+
+#[test]
 fn a_push_without_the_model_is_refused_until_it_is_added() {
     let twins = with_foreign_blobs();
     let repository = &twins.filtered;

@@ -24,14 +24,17 @@ pub struct Report {
 /// reaches, and checks the work tree. `None` if the filter was never used.
 pub fn verify(models: &Models, lazy_fetch: LazyFetch) -> Result<Option<Report>> {
     let repository = models.repository();
+    let has_work_tree = repository.work_tree().is_some();
+    let needs_setup = has_work_tree && !tracked::list(repository)?.is_empty();
+    if !needs_setup && !models.is_worth_fetching_trees()? {
+        return Ok(None);
+    }
     let index = repository.index_entries(&[])?.into_iter();
     let mut files = changed_in(repository, &["--all", "--reflog"])?;
     files.extend(index.map(|entry| Placed {
         commit: None,
         entry,
     }));
-    let has_work_tree = repository.work_tree().is_some();
-    let needs_setup = has_work_tree && !tracked::list(repository)?.is_empty();
     if !needs_setup && !mentions_filter(repository, lazy_fetch, &files)? {
         return Ok(None);
     }

@@ -69,6 +69,12 @@ impl Models {
         Ok(current(&entries))
     }
 
+    /// Walking the trees of a partial or repacked clone fetches them all, which
+    /// is too much to pay where no model suggests that the filter is in use.
+    pub(crate) fn is_worth_fetching_trees(&self) -> Result<bool> {
+        Ok(self.repository.promisor_remotes()?.is_empty() || self.current()?.is_some())
+    }
+
     /// The files that a blob coded against `id` needs, root first.
     pub fn chain(&self, id: ModelId) -> Result<Vec<Arc<ModelFile>>> {
         lock(&self.state).chain(id)
