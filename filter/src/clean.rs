@@ -92,7 +92,7 @@ impl<'a> Cleaner<'a> {
     fn encode(&mut self, content: Vec<u8>, language: Option<&'static Language>) -> Result<Vec<u8>> {
         let current = models::current(self.known.index()?);
         let model = current.map(|id| self.models.open(id)).transpose()?;
-        let blob = blob::encode(&content, language, model.as_deref()).bytes;
+        let blob = blob::encode(&content, language, model.as_deref())?.bytes;
         let pays = blob.len() < content.len();
         if blob.len() > blob::SIZE_LIMIT || !pays && !is_encoded(&content) {
             return plain(content);

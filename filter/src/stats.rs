@@ -149,7 +149,7 @@ fn measure_encoded(
     let model = stored.header.as_ref().and_then(|header| header.model);
     let model = model.map(|id| models.open(id)).transpose()?;
     // Only the encoder knows the classes and why it fell back.
-    let encoded = blob::encode(content, stored.file.language()?, model.as_deref());
+    let encoded = blob::encode(content, stored.file.language()?, model.as_deref())?;
     Ok(FileStats {
         sizes: Sizes {
             files: 1,

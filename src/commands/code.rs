@@ -83,7 +83,7 @@ pub fn encode(arguments: Encode) -> Result<()> {
         model: model.as_ref(),
         codec: arguments.codec.map(Codec::from),
     };
-    let encoded = coppice_codec::encode(&input, &options);
+    let encoded = coppice_codec::encode(&input, &options)?;
     ensure!(
         coppice_codec::decode(&encoded.bytes, options.model).is_ok_and(|it| it == input),
         "{}: {}",

@@ -87,7 +87,9 @@ fn files_that_only_look_encoded_round_trip() {
     twins.write("truncated.rs", &own[..own.len() - 2]);
     twins.write(
         "foreign.rs",
-        blob::encode(b"fn elsewhere() {}", None, None).bytes,
+        blob::encode(b"fn elsewhere() {}", None, None)
+            .unwrap()
+            .bytes,
     );
     twins.commit("lookalikes");
     twins.run("rm *.rs; git checkout -q .");
