@@ -74,6 +74,8 @@ pub fn train_weights() -> Vec<u8> {
         .collect()
 }
 
+#[cfg(feature = "lab")]
+pub use crate::starter::leaves_file;
 //TUNE
 pub static mut TUNE: [i32; 64] = [-1; 64];
 pub static mut COUNTS: [[u64; 2]; 8] = [[0; 2]; 8];

@@ -63,6 +63,7 @@ pub(crate) enum Purpose {
     Gap,
     OddGapLength,
     OddGap,
+    ClosingTag,
     Wrap,
     End,
     Character,

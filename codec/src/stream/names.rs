@@ -1,10 +1,10 @@
 //! Identifiers and numbers: a known one is a single choice, and any other is spelled.
 
-use super::Stream;
 use super::ancestry::Position;
 use super::dictionary::NAME_LIMIT;
 use super::trail::{Coast, NAMES};
 use super::vocabulary::Step;
+use super::{Purpose, Stream};
 use crate::engine::{Alphabet, Coder, Question, Shape, context};
 use crate::error::{Result, ensure};
 use crate::lab::{Idea, tune};
@@ -34,6 +34,18 @@ impl Stream {
         } else {
             self.dictionary.find(spelling)
         };
+        if self.line.ends_with(b"</")
+            && let Some(title) = self.now.position.node.title.checked_sub(NAMES.start)
+        {
+            // A closing tag repeats the name that its element began with.
+            if self
+                .numbers
+                .flag(coder, Purpose::ClosingTag as u8, [0], actual == Some(title))
+            {
+                self.trail.push(NAMES.start + title);
+                return Ok(NAMES.start + self.known_name(title));
+            }
+        }
         let coast = self.trail.coast(coder, NAMES, actual);
         let name = match coast {
             Coast::Held(name) => self.known_name(name),

@@ -8,9 +8,9 @@ impl Scale {
     pub const SMALLEST: Scale = Scale(0);
     const LARGEST: u8 = 6;
 
-    /// Tables that suit `bytes` of new text: 32 to 64 bytes of slots for each.
+    /// Tables that suit `bytes` of new text: 64 to 128 bytes of slots for each.
     pub fn for_bytes(bytes: usize) -> Scale {
-        Scale(((bytes >> 14).max(1).ilog2() as u8).min(Scale::LARGEST))
+        Scale(((bytes >> 13).max(1).ilog2() as u8).min(Scale::LARGEST))
     }
 
     pub fn to_bits(self) -> u8 {

@@ -256,7 +256,7 @@ impl Stream {
         }
         let kind = Kind::new(
             label,
-            Kind::class_numbered(flags as u8 >> 2),
+            Class::numbered(flags as u8 >> 2),
             flags & 2 != 0,
             &frame[0],
             &frame[1],

@@ -166,7 +166,7 @@ fn kind_of(leaf: &Leaf, piece: &[u8], continued: bool, is_last_piece: bool) -> K
         Class::Fixed if is_whole && piece.len() <= FRAME_LIMIT => {
             return Kind::new(0, Class::Fixed, false, piece, b"");
         }
-        Class::Name if is_whole && piece.len() <= NAME_LIMIT => (Class::Name, (0, 0)),
+        Class::Name if is_whole && piece.len() <= NAME_LIMIT => (Class::Name, name_frame(piece)),
         Class::Comment => (
             Class::Comment,
             Idea::Framing.keep(comment_frame(piece, continued, is_last_piece)),
@@ -256,4 +256,17 @@ fn string_frame(piece: &[u8], continued: bool, is_last_piece: bool) -> (usize, u
         None => 0,
     };
     (head, tail)
+}
+
+/// The lengths of the marks around a name in markup: `<name>`, `</name>` and `name=`.
+fn name_frame(piece: &[u8]) -> (usize, usize) {
+    let head = match piece {
+        [b'<', b'/', ..] => 2,
+        [b'<', ..] => 1,
+        _ => 0,
+    };
+    (
+        head,
+        usize::from(matches!(piece[head..], [.., b'>' | b'='])),
+    )
 }

@@ -68,19 +68,8 @@ impl Kind {
         }
     }
 
-    pub fn class_numbered(number: u8) -> Class {
-        match number {
-            0 => Class::Fixed,
-            1 => Class::Name,
-            2 => Class::Comment,
-            3 => Class::String,
-            4 => Class::Text,
-            _ => Class::Node,
-        }
-    }
-
     pub fn class(&self) -> Class {
-        Kind::class_numbered(self.class)
+        Class::numbered(self.class)
     }
 
     pub fn is_continued(&self) -> bool {

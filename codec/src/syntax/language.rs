@@ -1,6 +1,7 @@
 //! The table of languages.
 
-use super::Class;
+use super::parse::Scanner;
+use super::{Class, xml};
 
 /// A language that can be coded through its syntax tree.
 #[derive(Debug)]
@@ -8,12 +9,19 @@ pub struct Language {
     pub name: &'static str,
     /// Lower-case extensions with their dot, and whole file names.
     files: &'static [&'static str],
-    pub(super) grammar: Option<fn() -> tree_sitter::Language>,
+    pub(super) reading: Reading,
     /// Leaves that are identifiers or numbers.
     names: &'static [&'static str],
     /// Nodes coded as one piece of text, whatever children they have.
     strings: &'static [&'static str],
     comments: &'static [&'static str],
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Reading {
+    /// `None` where the grammar's feature is off.
+    Grammar(Option<fn() -> tree_sitter::Language>),
+    Scanner(Scanner),
 }
 
 macro_rules! grammar {
@@ -22,14 +30,14 @@ macro_rules! grammar {
         let grammar: Option<fn() -> tree_sitter::Language> = Some(|| $grammar.into());
         #[cfg(not(feature = $feature))]
         let grammar = None;
-        grammar
+        Reading::Grammar(grammar)
     }};
 }
 
 const TYPESCRIPT: Language = Language {
     name: "typescript",
     files: &[".ts", ".mts", ".cts"],
-    grammar: grammar!("typescript", tree_sitter_typescript::LANGUAGE_TYPESCRIPT),
+    reading: grammar!("typescript", tree_sitter_typescript::LANGUAGE_TYPESCRIPT),
     names: &[
         "identifier",
         "property_identifier",
@@ -48,7 +56,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "rust",
         files: &[".rs"],
-        grammar: grammar!("rust", tree_sitter_rust::LANGUAGE),
+        reading: grammar!("rust", tree_sitter_rust::LANGUAGE),
         names: &[
             "identifier",
             "field_identifier",
@@ -66,7 +74,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "python",
         files: &[".py", ".pyi", ".pyw"],
-        grammar: grammar!("python", tree_sitter_python::LANGUAGE),
+        reading: grammar!("python", tree_sitter_python::LANGUAGE),
         names: &["identifier", "integer", "float"],
         strings: &["string"],
         comments: &["comment"],
@@ -74,7 +82,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "javascript",
         files: &[".js", ".mjs", ".cjs", ".jsx"],
-        grammar: grammar!("javascript", tree_sitter_javascript::LANGUAGE),
+        reading: grammar!("javascript", tree_sitter_javascript::LANGUAGE),
         names: &[
             "identifier",
             "property_identifier",
@@ -91,14 +99,14 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "tsx",
         files: &[".tsx"],
-        grammar: grammar!("typescript", tree_sitter_typescript::LANGUAGE_TSX),
+        reading: grammar!("typescript", tree_sitter_typescript::LANGUAGE_TSX),
         strings: &["string", "string_fragment", "regex", "jsx_text"],
         ..TYPESCRIPT
     },
     Language {
         name: "go",
         files: &[".go"],
-        grammar: grammar!("go", tree_sitter_go::LANGUAGE),
+        reading: grammar!("go", tree_sitter_go::LANGUAGE),
         names: &[
             "identifier",
             "field_identifier",
@@ -116,7 +124,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "c",
         files: &[".c", ".h"],
-        grammar: grammar!("c", tree_sitter_c::LANGUAGE),
+        reading: grammar!("c", tree_sitter_c::LANGUAGE),
         names: &[
             "identifier",
             "field_identifier",
@@ -132,7 +140,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "cpp",
         files: &[".cc", ".cpp", ".cxx", ".hh", ".hpp", ".hxx", ".ipp"],
-        grammar: grammar!("cpp", tree_sitter_cpp::LANGUAGE),
+        reading: grammar!("cpp", tree_sitter_cpp::LANGUAGE),
         names: &[
             "identifier",
             "field_identifier",
@@ -154,7 +162,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "java",
         files: &[".java"],
-        grammar: grammar!("java", tree_sitter_java::LANGUAGE),
+        reading: grammar!("java", tree_sitter_java::LANGUAGE),
         names: &[
             "identifier",
             "type_identifier",
@@ -172,7 +180,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "json",
         files: &[".json", ".jsonc", ".ipynb"],
-        grammar: grammar!("json", tree_sitter_json::LANGUAGE),
+        reading: grammar!("json", tree_sitter_json::LANGUAGE),
         names: &["number"],
         strings: &["string"],
         comments: &["comment"],
@@ -180,7 +188,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "toml",
         files: &[".toml", "cargo.lock", "poetry.lock", "uv.lock"],
-        grammar: grammar!("toml", tree_sitter_toml_ng::LANGUAGE),
+        reading: grammar!("toml", tree_sitter_toml_ng::LANGUAGE),
         names: &["bare_key", "integer", "float"],
         strings: &[
             "string",
@@ -195,7 +203,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "yaml",
         files: &[".yaml", ".yml"],
-        grammar: grammar!("yaml", tree_sitter_yaml::LANGUAGE),
+        reading: grammar!("yaml", tree_sitter_yaml::LANGUAGE),
         names: &[
             "integer_scalar",
             "float_scalar",
@@ -215,7 +223,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "shell",
         files: &[".sh", ".bash"],
-        grammar: grammar!("bash", tree_sitter_bash::LANGUAGE),
+        reading: grammar!("bash", tree_sitter_bash::LANGUAGE),
         names: &[
             "word",
             "variable_name",
@@ -232,6 +240,17 @@ static LANGUAGES: &[Language] = &[
             "extglob_pattern",
         ],
         comments: &["comment"],
+    },
+    Language {
+        name: "xml",
+        files: &[
+            ".xml", ".svg", ".pom", ".xhtml", ".xsd", ".xsl", ".xslt", ".plist", ".csproj",
+            ".xaml", ".resx",
+        ],
+        reading: Reading::Scanner(xml::leaves),
+        names: &[],
+        strings: &[],
+        comments: &[],
     },
 ];
 
@@ -258,11 +277,9 @@ impl Language {
         })
     }
 
-    pub(crate) fn block_size(&self) -> Option<usize> {
-        None
-    }
+    /// Whether it is read in one quick pass with no tree in memory.
     pub(crate) fn is_scanned(&self) -> bool {
-        false
+        matches!(self.reading, Reading::Scanner(_))
     }
 
     /// The class of a named kind that is coded as one leaf.
@@ -292,7 +309,7 @@ mod tests {
     #[test]
     fn every_row_names_kinds_that_its_grammar_has() {
         for language in LANGUAGES {
-            let Some(grammar) = language.grammar else {
+            let Reading::Grammar(Some(grammar)) = language.reading else {
                 continue;
             };
             let grammar = grammar();

@@ -3,12 +3,15 @@
 //! Leaves are advice: whatever they say, and whatever bytes they leave out, the coder
 //! reproduces the input exactly.
 
+mod grammar;
 mod language;
 mod parse;
 mod walk;
+mod xml;
 
+pub(crate) use grammar::Edit;
 pub use language::Language;
-pub(crate) use parse::{Edit, Parser, Syntax};
+pub(crate) use parse::{Parser, Syntax};
 
 /// How a leaf's text is coded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,6 +27,19 @@ pub(crate) enum Class {
     Text,
     /// Not a leaf.
     Node,
+}
+
+impl Class {
+    pub const fn numbered(number: u8) -> Class {
+        match number {
+            0 => Class::Fixed,
+            1 => Class::Name,
+            2 => Class::Comment,
+            3 => Class::String,
+            4 => Class::Text,
+            _ => Class::Node,
+        }
+    }
 }
 
 /// A leaf, and the part of the tree's shape that belongs to it.

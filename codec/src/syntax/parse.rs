@@ -1,132 +1,93 @@
-//! Runs tree-sitter within limits that depend on the input alone, never on the clock.
+//! One face for grammars and for the scanners that are written by hand.
 
-use std::cell::Cell;
-use std::ops::{ControlFlow, Range};
+use std::ops::Range;
+use std::sync::Arc;
 
-use tree_sitter::{InputEdit, ParseOptions, Point, Tree};
-
-use super::walk::{KindTable, walk};
+use super::grammar::{Edit, GrammarParser};
+use super::language::Reading;
+use super::walk::walk;
 use super::{Fallback, Language, Leaf};
 
 pub(super) const LINE_LIMIT: usize = 1 << 20;
-/// The parser is handed this much at a time, so that reading again can be counted.
-const READ_SIZE: usize = 512;
-/// Real code reads each byte about once, and a lexer that keeps backing up far more.
-const READS_PER_BYTE: usize = 64;
-/// The parser reports every hundred operations; real code needs under one operation a byte.
-const BYTES_PER_REPORT: usize = 16;
-const ALLOWANCE: usize = 4096;
 
-pub(crate) struct Parser {
-    parser: tree_sitter::Parser,
-    kinds: KindTable,
+/// Finds all leaves of a text. The flag says that the text starts or ends in mid-file.
+pub(super) type Scanner = fn(&[u8], bool) -> Result<Vec<Leaf>, Fallback>;
+
+pub(crate) struct Parser(Backend);
+
+enum Backend {
+    Grammar(GrammarParser),
+    Scanner(Scanner),
 }
 
 #[derive(Clone)]
-pub(crate) struct Syntax(Tree);
-
-/// A place in a text: a byte offset, and the line that it starts or, at the very end, is in.
-pub(crate) type Place = (usize, usize);
-
-/// Whole lines of an old text, replaced by `inserted` bytes and line breaks.
-pub(crate) struct Edit {
-    pub removed: Range<Place>,
-    pub inserted: Place,
+pub(crate) enum Syntax {
+    Tree(tree_sitter::Tree),
+    Leaves(Arc<[Leaf]>),
 }
 
 impl Parser {
     pub fn new(language: &Language) -> Result<Self, Fallback> {
-        let grammar = language.grammar.ok_or(Fallback::NoGrammar)?();
-        let mut parser = tree_sitter::Parser::new();
-        parser
-            .set_language(&grammar)
-            .map_err(|_| Fallback::NoGrammar)?;
-        Ok(Parser {
-            parser,
-            kinds: KindTable::new(language, &grammar),
-        })
+        match language.reading {
+            Reading::Grammar(grammar) => Ok(Parser(Backend::Grammar(GrammarParser::new(
+                language,
+                &grammar.ok_or(Fallback::NoGrammar)?(),
+            )?))),
+            Reading::Scanner(scanner) => Ok(Parser(Backend::Scanner(scanner))),
+        }
     }
 
-    /// Parses `text`. Given the tree of an earlier version and the edits since, in order, it
-    /// parses only around those.
+    /// Parses `text`. Given the tree of an earlier version and the edits since, in order, a
+    /// grammar parses only around those.
     pub fn parse(
         &mut self,
         text: &[u8],
         earlier: Option<(Syntax, &[Edit])>,
     ) -> Result<Syntax, Fallback> {
-        if text
-            .chunks(LINE_LIMIT / 2)
-            .any(|chunk| memchr::memchr(b'\n', chunk).is_none() && chunk.len() == LINE_LIMIT / 2)
-            && text
-                .split(|&byte| byte == b'\n')
-                .any(|line| line.len() > LINE_LIMIT)
-        {
-            return Err(Fallback::LongLine);
-        }
-        let earlier = earlier.map(|(Syntax(mut tree), edits)| {
-            for Edit {
-                removed: Range { start, end },
-                inserted,
-            } in edits.iter().rev()
+        match (&mut self.0, earlier) {
+            (Backend::Scanner(scan), _) => Ok(Syntax::Leaves(scan(text, false)?.into())),
+            _ if text.len() > LINE_LIMIT
+                && crate::lines(text).any(|line| line.len() > LINE_LIMIT) =>
             {
-                tree.edit(&InputEdit {
-                    start_byte: start.0,
-                    old_end_byte: end.0,
-                    new_end_byte: start.0 + inserted.0,
-                    start_position: Point::new(start.1, 0),
-                    old_end_position: Point::new(end.1, 0),
-                    new_end_position: Point::new(start.1 + inserted.1, 0),
-                });
+                Err(Fallback::LongLine)
             }
-            tree
-        });
-
-        let reads_left = Cell::new((text.len() + ALLOWANCE) * READS_PER_BYTE / READ_SIZE);
-        let mut reports_left = (text.len() + ALLOWANCE) / BYTES_PER_REPORT;
-        let mut read = |offset: usize, _| {
-            reads_left.set(reads_left.get().saturating_sub(1));
-            let rest = text
-                .get(offset..)
-                .filter(|_| reads_left.get() > 0)
-                .unwrap_or_default();
-            &rest[..rest.len().min(READ_SIZE)]
-        };
-        let mut report = |_: &_| {
-            reports_left = reports_left.saturating_sub(1);
-            if reports_left.min(reads_left.get()) == 0 {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
+            (Backend::Grammar(parser), Some((Syntax::Tree(tree), edits))) => {
+                parser.parse(text, Some((tree, edits))).map(Syntax::Tree)
             }
-        };
-        self.parser.reset();
-        let options = ParseOptions::new().progress_callback(&mut report);
-        let tree = self
-            .parser
-            .parse_with_options(&mut read, earlier.as_ref(), Some(options));
-        tree.filter(|_| reads_left.get() > 0)
-            .map(Syntax)
-            .ok_or(Fallback::TooMuchWork)
+            (Backend::Grammar(parser), _) => parser.parse(text, None).map(Syntax::Tree),
+        }
     }
 
-    /// The leaves that overlap any of `ranges`, which are in order.
+    /// The leaves that overlap any of `ranges`, which are in order, and perhaps others.
     pub fn leaves_between(
         &self,
         syntax: &Syntax,
         ranges: impl Iterator<Item = Range<usize>>,
     ) -> Result<Vec<Leaf>, Fallback> {
         let mut leaves: Vec<Leaf> = Vec::new();
-        for range in ranges {
-            let found = walk(&syntax.0, &self.kinds, range)?;
-            let covered = leaves.last().map_or(0, |last| last.end);
-            leaves.extend(found.into_iter().filter(|leaf| leaf.start >= covered));
+        match (syntax, &self.0) {
+            (Syntax::Tree(tree), Backend::Grammar(parser)) => {
+                for range in ranges {
+                    let covered = leaves.last().map_or(0, |last| last.end);
+                    leaves.extend(
+                        walk(tree, &parser.kinds, range)?
+                            .into_iter()
+                            .filter(|leaf| leaf.start >= covered),
+                    );
+                }
+            }
+            (Syntax::Leaves(all), _) => leaves.extend_from_slice(all),
+            (Syntax::Tree(_), Backend::Scanner(_)) => {}
         }
         Ok(leaves)
     }
 
     /// All leaves of `text`. `is_excerpt` says that it starts or ends in the middle of a file.
-    pub fn leaves(&mut self, text: &[u8], _is_excerpt: bool) -> Result<Vec<Leaf>, Fallback> {
+    pub fn leaves(&mut self, text: &[u8], is_excerpt: bool) -> Result<Vec<Leaf>, Fallback> {
+        if let Backend::Scanner(scan) = self.0 {
+            return scan(text, is_excerpt);
+        }
         let syntax = self.parse(text, None)?;
-        walk(&syntax.0, &self.kinds, 0..text.len())
+        self.leaves_between(&syntax, std::iter::once(0..text.len()))
     }
 }

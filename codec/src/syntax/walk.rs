@@ -53,6 +53,13 @@ impl Flattener {
         self.begun = self.begun.min(self.path.len());
     }
 
+    /// Leaves nodes until `depth` are open.
+    pub fn leave_to(&mut self, depth: usize) {
+        while self.path.len() > depth {
+            self.leave();
+        }
+    }
+
     pub fn leaf(&mut self, range: Range<usize>, label: Label, class: Class) {
         if range.is_empty() {
             return;

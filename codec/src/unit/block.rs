@@ -17,8 +17,8 @@ const LINES: u8 = 2;
 /// Up to this size, trying PPMd as well takes no time to speak of.
 const SMALL: usize = 32 << 10;
 
-/// `is_sequel` says that earlier blocks of the same file exist, so this one starts mid-way.
-pub(crate) fn encode(content: &[u8], options: &Options, is_sequel: bool) -> Result<Encoded> {
+/// `is_excerpt` says that the file has other blocks too.
+pub(crate) fn encode(content: &[u8], options: &Options, is_excerpt: bool) -> Result<Encoded> {
     let plain = |codec, tag, body: &[u8], fallback| Encoded {
         bytes: [&[tag], body].concat(),
         codec,
@@ -30,7 +30,7 @@ pub(crate) fn encode(content: &[u8], options: &Options, is_sequel: bool) -> Resu
         (Some(Codec::Ppm), _) => Err(None),
         (_, None) => Err(Some(Fallback::Binary)),
         (_, Some((transform, text))) => {
-            encode_text(&text, transform, options, is_sequel)?.map_err(Some)
+            encode_text(&text, transform, options, is_excerpt)?.map_err(Some)
         }
     };
     let fallback = match &modelled {
@@ -94,7 +94,7 @@ fn encode_text(
     text: &[u8],
     transform: Transform,
     options: &Options,
-    is_sequel: bool,
+    is_excerpt: bool,
 ) -> Result<std::result::Result<Encoded, Fallback>> {
     let language = transform
         .language(options.language)
@@ -126,7 +126,7 @@ fn encode_text(
         let (Some(parser), Some(chunk)) = (&mut parser, chunks.get(index)) else {
             return Ok(Vec::new());
         };
-        parser.leaves(&text[chunk.clone()], is_sequel)
+        parser.leaves(&text[chunk.clone()], is_excerpt)
     };
     let (mut coder, mut parsed) = (Coder::encoder(), parse(0));
     for (index, chunk) in chunks.iter().enumerate() {
@@ -140,7 +140,7 @@ fn encode_text(
                         codec: Some(Codec::Text),
                         ..*options
                     },
-                    is_sequel,
+                    is_excerpt,
                 )
                 .map(|encoded| {
                     encoded.map(|encoded| Encoded {

@@ -16,6 +16,8 @@ use crate::{Fallback, Language, Model, ModelId, blob};
 const MAGIC: [u8; 3] = [0xC0, b'P', b'C'];
 /// The most content in a block.
 const BLOCK_LIMIT: usize = 8 << 20;
+/// Markup is often piped, so it goes out in smaller blocks.
+const STREAMED_BLOCK: usize = 2 << 20;
 /// Set in the length field of every block but the last.
 const MORE: u64 = 1;
 
@@ -98,10 +100,11 @@ pub fn encode_stream(
     header.extend(options.model.iter().flat_map(|model| model.id().0));
     output.write_all(&header)?;
 
-    let block_size = options
-        .language
-        .and_then(Language::block_size)
-        .unwrap_or(BLOCK_LIMIT);
+    let block_size = if options.language.is_some_and(Language::is_scanned) {
+        STREAMED_BLOCK
+    } else {
+        BLOCK_LIMIT
+    };
     let (mut pending, mut number, mut more) = (Vec::new(), 0, true);
     let mut summary: Option<Encoded> = None;
     while more {
@@ -123,7 +126,7 @@ pub fn encode_stream(
         }
         let blocks: Vec<_> = batch
             .par_iter()
-            .map(|(content, number, _)| block::encode(content, options, *number > 0))
+            .map(|(content, number, more)| block::encode(content, options, *number > 0 || *more))
             .collect();
         for ((content, number, more), block) in batch.iter().zip(blocks) {
             let block = block?;
