@@ -3,6 +3,7 @@
 mod cli;
 mod commands;
 mod output;
+mod streams;
 
 use std::process::ExitCode;
 

@@ -1,8 +1,10 @@
 //! Reading and replacing whole files.
 
-use std::fs;
+use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
+
+use tempfile::NamedTempFile;
 
 use crate::{Error, Result, platform};
 
@@ -14,23 +16,34 @@ pub fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>> {
     }
 }
 
-/// Replaces `path` in one step, keeping its permissions: after a crash it
-/// holds the old bytes or the new.
+/// [`replace_with`], for bytes in memory.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
-    let write = || -> io::Result<()> {
-        let mut builder = tempfile::Builder::new();
-        if let Some(permissions) = platform::new_file_permissions() {
-            builder.permissions(permissions);
-        }
-        let folder = path.parent().unwrap_or(Path::new("."));
-        let mut file = builder.prefix(".coppice-").tempfile_in(folder)?;
-        if let Ok(old) = fs::metadata(path) {
-            file.as_file().set_permissions(old.permissions())?;
-        }
-        file.write_all(bytes)?;
-        file.as_file().sync_data()?;
-        file.persist(path)?;
-        Ok(())
-    };
-    write().map_err(Error::at(path))
+    replace_with(path, |file| file.write_all(bytes).map_err(Error::at(path)))
+}
+
+/// Replaces `path` in one step, keeping its permissions: after a failure or a
+/// crash it holds the old bytes or the new.
+pub fn replace_with<E: From<Error>>(
+    path: &Path,
+    write: impl FnOnce(&mut File) -> Result<(), E>,
+) -> Result<(), E> {
+    let mut file = create_beside(path).map_err(Error::at(path))?;
+    write(file.as_file_mut())?;
+    file.as_file().sync_data().map_err(Error::at(path))?;
+    file.persist(path)
+        .map_err(|failure| Error::at(path)(failure.error))?;
+    Ok(())
+}
+
+fn create_beside(path: &Path) -> io::Result<NamedTempFile> {
+    let mut builder = tempfile::Builder::new();
+    if let Some(permissions) = platform::new_file_permissions() {
+        builder.permissions(permissions);
+    }
+    let folder = path.parent().unwrap_or(Path::new("."));
+    let file = builder.prefix(".coppice-").tempfile_in(folder)?;
+    if let Ok(old) = fs::metadata(path) {
+        file.as_file().set_permissions(old.permissions())?;
+    }
+    Ok(file)
 }

@@ -1,18 +1,18 @@
 //! `encode` and `decode`: one file, outside git.
 
-use std::fs;
-use std::io::{self, Read, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, BufReader, Seek, Write};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use clap::{Args, ValueEnum};
-use coppice_codec::{Codec, Language, Model, Options};
+use coppice_codec::{
+    Codec, Encoded, Error, Language, Model, Options, decode_stream, encode_stream,
+};
 use coppice_filter::models;
-use coppice_repo::{file, platform};
+use coppice_repo::platform;
 
 use crate::output::{grouped, percent};
-
-const STANDARD_STREAM: &str = "-";
+use crate::streams::{self, Comparison};
 
 #[derive(Args)]
 pub struct Files {
@@ -75,7 +75,7 @@ fn parse_language(name: &str) -> Result<&'static Language, String> {
 
 pub fn encode(arguments: Encode) -> Result<()> {
     let files = &arguments.files;
-    let (input, model) = (files.read()?, files.open_model()?);
+    let (input, model) = (streams::open(&files.file)?, files.open_model()?);
     let options = Options {
         language: arguments
             .lang
@@ -83,78 +83,81 @@ pub fn encode(arguments: Encode) -> Result<()> {
         model: model.as_ref(),
         codec: arguments.codec.map(Codec::from),
     };
-    let encoded = coppice_codec::encode(&input, &options)?;
+    let mut packed = tempfile::tempfile().context("cannot make a temporary file")?;
+    let encoded = encode_stream(&input, &packed, &options).with_context(|| files.name())?;
+    let total = packed.stream_position()?;
+
+    packed.rewind()?;
+    let mut original = Comparison::with(&input)?;
+    let decoded = decode_stream(BufReader::new(&packed), &mut original, options.model);
+    let same = decoded.is_ok() && original.is_complete();
     ensure!(
-        coppice_codec::decode(&encoded.bytes, options.model).is_ok_and(|it| it == input),
+        same,
         "{}: {}",
-        files.file.display(),
+        files.name(),
         coppice_filter::Error::RoundTrip
     );
-    files.write(&encoded.bytes)?;
 
+    packed.rewind()?;
+    streams::create(&files.output, |output| {
+        Ok(io::copy(&mut packed, output).map(drop)?)
+    })?;
     if arguments.classes {
-        let total = encoded.bytes.len() as u64;
-        let mut out = io::stderr();
-        for &(class, bytes) in encoded.classes.iter().chain([&("total", total)]) {
-            writeln!(
-                out,
-                "{class:<14}{:>12}{:>8}",
-                grouped(bytes),
-                percent(bytes, total)
-            )?;
-        }
-        let reason = encoded.fallback.map(|reason| format!(" ({reason})"));
-        writeln!(
-            out,
-            "codec: {}{}",
-            encoded.codec,
-            reason.unwrap_or_default()
-        )?;
+        print_classes(&encoded, total)?;
     }
     Ok(())
 }
 
+fn print_classes(encoded: &Encoded, total: u64) -> io::Result<()> {
+    let mut out = io::stderr();
+    for &(class, bytes) in encoded.classes.iter().chain([&("total", total)]) {
+        writeln!(
+            out,
+            "{class:<14}{:>12}{:>8}",
+            grouped(bytes),
+            percent(bytes, total)
+        )?;
+    }
+    let reason = encoded
+        .fallback
+        .as_ref()
+        .map(|reason| format!(" ({reason})"));
+    writeln!(
+        out,
+        "codec: {}{}",
+        encoded.codec,
+        reason.unwrap_or_default()
+    )
+}
+
 pub fn decode(Decode { files }: Decode) -> Result<()> {
-    let (input, model) = (files.read()?, files.open_model()?);
-    let decode = || -> Result<_> {
-        match coppice_codec::decode(&input, model.as_ref()) {
-            Err(missing @ coppice_codec::Error::MissingModel(id)) if model.is_none() => {
-                let Ok(models) = super::models() else {
-                    anyhow::bail!("{missing}; name its file with --model");
-                };
-                Ok(coppice_codec::decode(&input, Some(&*models.open(id)?))?)
-            }
-            decoded => Ok(decoded?),
+    let (mut input, model) = (streams::open(&files.file)?, files.open_model()?);
+    let mut decode = |output: &mut dyn Write| -> Result<()> {
+        let mut decoded = decode_stream(BufReader::new(&input), &mut *output, model.as_ref());
+        if let (Err(missing @ Error::MissingModel(id)), None) = (&decoded, &model) {
+            let Ok(models) = super::models() else {
+                bail!("{missing}; name its file with --model");
+            };
+            input.rewind()?;
+            decoded = decode_stream(BufReader::new(&input), output, Some(&*models.open(*id)?));
+        }
+        match decoded {
+            // Unwrapped, so that a closed pipe is recognised.
+            Err(Error::Io(cause)) => Err(cause.into()),
+            other => Ok(other?),
         }
     };
-    files.write(&decode().with_context(|| files.file.display().to_string())?)
+    streams::create(&files.output, |output| {
+        decode(output).with_context(|| files.name())
+    })
 }
 
 impl Files {
-    fn read(&self) -> Result<Vec<u8>> {
-        if self.file != Path::new(STANDARD_STREAM) {
-            return fs::read(&self.file).with_context(|| self.file.display().to_string());
-        }
-        let mut input = Vec::new();
-        io::stdin().read_to_end(&mut input)?;
-        Ok(input)
+    fn name(&self) -> String {
+        self.file.display().to_string()
     }
 
     fn open_model(&self) -> Result<Option<Model>> {
         Ok(self.model.as_deref().map(models::open_file).transpose()?)
-    }
-
-    fn write(&self, bytes: &[u8]) -> Result<()> {
-        let output = &self.output;
-        if output == Path::new(STANDARD_STREAM) {
-            io::stdout().write_all(bytes)?;
-            return Ok(io::stdout().flush()?);
-        }
-        // A device or a pipe is written to, never replaced; a link is followed.
-        if fs::metadata(output).is_ok_and(|it| !it.is_file()) {
-            return fs::write(output, bytes).with_context(|| output.display().to_string());
-        }
-        let target = output.canonicalize().unwrap_or_else(|_| output.clone());
-        Ok(file::write_atomically(&target, bytes)?)
     }
 }

@@ -112,7 +112,7 @@ fn print_advice(stats: &filter::Stats) -> io::Result<()> {
         true => "`git coppice train` would pay",
         false => "training would not pay yet",
     };
-    say!("{unknown} of the source is in no current model: {advice}.")?;
+    say!("The model lacks {unknown} of the source: {advice}.")?;
     for model in stats.models.iter().filter(|model| !model.needed) {
         say!("No staged file needs {}; `git rm` can drop it.", model.path)?;
     }

@@ -43,7 +43,7 @@ pub fn track(arguments: Track) -> Result<()> {
     }
     let effect = patterns::track(&repository, Path::new("."), &as_bytes(&arguments.patterns))?;
     say!(
-        "Tracking {} more in the index.",
+        "Newly tracked: {} in the index.",
         count(effect.newly_filtered, "file")
     )?;
     for setting in &effect.displaced {

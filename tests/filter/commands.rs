@@ -113,7 +113,15 @@ fn wrong_usage_exits_with_2() {
 #[test]
 fn a_closed_pipe_ends_a_command_quietly() {
     let twins = Twins::new();
-    for arguments in ["stats", "model show", "verify", "track", "encode a.rs -o -"] {
+    twins.filtered.run("git coppice encode a.rs -o ../packed");
+    for arguments in [
+        "decode ../packed -o -",
+        "stats",
+        "model show",
+        "verify",
+        "track",
+        "encode a.rs -o -",
+    ] {
         let (_, closed) = std::io::pipe().unwrap();
         let mut command = twins.sandbox.command(crate::common::PROGRAM);
         command
