@@ -7,6 +7,11 @@ pub const CHAINED_SUFFIX: &str = ".before-coppice";
 const MARK: &str = "# Written by `git coppice install`; `git coppice uninstall` removes it.";
 /// Both hooks need the input. The script uses no command that `PATH` could lack.
 const CAPTURE_INPUT: &str = "input=\nwhile IFS= read -r line; do input=\"$input$line\n\"; done\n";
+/// Git LFS adds its pre-push hook only if there is none, and without that
+/// hook a push would silently leave the large files behind.
+const PUSH_FOR_LFS: &str = r#"elif test -d "$(git rev-parse --git-common-dir)/lfs" && command -v git-lfs >/dev/null; then
+	printf %s "$input" | git lfs pre-push "$@" || exit
+"#;
 
 pub fn is_ours(script: &[u8]) -> bool {
     String::from_utf8_lossy(script).lines().nth(1) == Some(MARK)
@@ -34,6 +39,11 @@ pub fn text(hook: Hook, chained: &[u8]) -> String {
     } else {
         "status=$?"
     };
+    let otherwise = if hook == Hook::PrePush {
+        PUSH_FOR_LFS
+    } else {
+        ""
+    };
     format!(
         r#"#!/bin/sh
 {MARK}
@@ -42,7 +52,7 @@ hook="${{0%/*}}/{name}"
 status=0
 {capture}if test -x "$hook{CHAINED_SUFFIX}"; then
 	{feed}{run_chained} "$@" || {on_failure}
-fi
+{otherwise}fi
 if program=$(git config --get {key}); then
 	test -x "$program" || program=git-coppice
 	{feed}"$program" hook {name} -- "$@" || exit

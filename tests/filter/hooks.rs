@@ -57,6 +57,23 @@ fn another_filter_works_beside_ours() {
 }
 
 #[test]
+fn lfs_still_uploads_when_our_hook_came_first() {
+    let twins = Twins::new();
+    let repository = &twins.filtered;
+    write_hook(
+        repository,
+        "../bin/git-lfs",
+        "echo \"$1 $2\" >>.git/log; cut -d' ' -f3 >>.git/log",
+    );
+    repository.run("git init -q --bare ../server; git push -q ../server main:unused");
+    repository.run("mkdir .git/lfs; git push -q ../server main");
+    assert_eq!(
+        repository.run("cat .git/log"),
+        "pre-push ../server\nrefs/heads/main\n"
+    );
+}
+
+#[test]
 fn a_hook_that_replaced_ours_is_never_overwritten() {
     let twins = Twins::unfiltered("");
     let repository = &twins.filtered;
