@@ -65,6 +65,31 @@ fn a_missing_or_damaged_model_is_named() {
 }
 
 #[test]
+fn a_delayed_path_is_offered_once_even_if_git_skips_it() {
+    let twins = Twins::new();
+    let blob = twins.filtered.bytes("git cat-file blob HEAD:a.rs");
+    let lists: [&[&[u8]]; 6] = [
+        &[b"git-filter-client", b"version=2"],
+        &[b"capability=smudge", b"capability=delay"],
+        &[b"command=smudge", b"pathname=a.rs", b"can-delay=1"],
+        &[&blob],
+        &[b"command=list_available_blobs"],
+        &[b"command=list_available_blobs"],
+    ];
+    let mut stream = Vec::new();
+    for list in lists {
+        for packet in list {
+            stream.extend([format!("{:04x}", packet.len() + 4).as_bytes(), packet].concat());
+        }
+        stream.extend(b"0000");
+    }
+    twins.filtered.write("../stream", stream);
+    let answers = twins.filtered.run("git coppice filter-process <../stream");
+    assert!(answers.contains("status=delayed"), "{answers}");
+    assert_eq!(answers.matches("pathname=a.rs").count(), 1, "{answers}");
+}
+
+#[test]
 fn a_broken_protocol_stream_ends_with_an_error() {
     let twins = Twins::new();
     let greeting = r"0016git-filter-client\n000eversion=2\n00000015capability=clean\n0000";

@@ -37,6 +37,7 @@ pub fn serve(
             cleaner: Cleaner::new(models),
             queue: &queue,
             delayed: HashSet::new(),
+            listed: Vec::new(),
         };
         server.handshake()?;
         while let Some(lines) = read_lines(&mut server.input)? {
@@ -72,6 +73,8 @@ struct Server<'a, R, W> {
     cleaner: Cleaner<'a>,
     queue: &'a Queue,
     delayed: HashSet<Vec<u8>>,
+    /// The delayed paths last offered to git.
+    listed: Vec<Vec<u8>>,
 }
 
 /// However the server ends, its workers end with it.
@@ -99,10 +102,7 @@ impl<R: BufRead, W: Write> Server<'_, R, W> {
 
     fn answer(&mut self, request: &Request, report: impl Fn(Error)) -> Result<()> {
         if request.has("command=list_available_blobs") {
-            let paths = self.queue.available().into_iter();
-            let lines = paths.map(|path| [&b"pathname="[..], &path].concat());
-            write_lines(&mut self.output, lines)?;
-            return Ok(write_lines(&mut self.output, SUCCESS)?);
+            return self.list_available();
         }
         let path = request.get("pathname").ok_or(Error::Protocol("no path"))?;
         let input = ContentReader::new(&mut self.input);
@@ -120,6 +120,22 @@ impl<R: BufRead, W: Write> Server<'_, R, W> {
                 Ok(write_lines(&mut self.output, ["status=error"])?)
             }
         }
+    }
+
+    fn list_available(&mut self) -> Result<()> {
+        // Git skips a path that it cannot write, and gives up if it is offered again.
+        for path in self.listed.drain(..) {
+            if self.delayed.remove(&path) {
+                self.queue.take(&path);
+            }
+        }
+        self.listed = self.queue.available();
+        let lines = self
+            .listed
+            .iter()
+            .map(|path| [&b"pathname="[..], path].concat());
+        write_lines(&mut self.output, lines)?;
+        Ok(write_lines(&mut self.output, SUCCESS)?)
     }
 
     /// `None` if the answer is delayed.
