@@ -7,9 +7,7 @@ use coppice_codec::{Language, lab};
 
 fn main() -> Result<(), Box<dyn Error>> {
     for path in std::env::args_os().skip(1).map(PathBuf::from) {
-        let language = path
-            .file_stem()
-            .and_then(|name| Language::from_name(name.to_str()?));
+        let language = path.file_stem().and_then(|name| Language::from_name(name.to_str()?));
         let leaves = lab::leaves_file(&std::fs::read(&path)?, language.ok_or("no such language")?)?;
         std::fs::write(path.with_extension("leaves"), leaves)?;
     }

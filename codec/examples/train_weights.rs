@@ -15,11 +15,7 @@ const HISTORY_BYTES: usize = 700_000;
 const COMMITS: &str = "--max-count=500";
 
 fn main() -> Result<(), Box<dyn Error>> {
-    for kv in std::env::var("T")
-        .unwrap_or_default()
-        .split(',')
-        .filter(|s| !s.is_empty())
-    {
+    for kv in std::env::var("T").unwrap_or_default().split(',').filter(|s| !s.is_empty()) {
         let (k, v) = kv.split_once('=').unwrap();
         unsafe {
             coppice_codec::lab::TUNE[k.parse::<usize>().unwrap()] = v.parse().unwrap();
@@ -68,9 +64,7 @@ fn code_history(repository: &str) -> Result<(), Box<dyn Error>> {
     }
     // The files with the most versions first, since edits are what is to be learned.
     let mut counts = HashMap::new();
-    versions
-        .iter()
-        .for_each(|(path, _)| *counts.entry(*path).or_insert(0) -= 1);
+    versions.iter().for_each(|(path, _)| *counts.entry(*path).or_insert(0) -= 1);
     versions.sort_by_key(|(path, _)| (counts[path], *path));
     let mut writer = HistoryWriter::new(History::new(Origin::new(HISTORY_BYTES, None))?);
     let mut latest = HashMap::new();

@@ -20,9 +20,5 @@ pub enum Error {
 pub(crate) type Result<T> = std::result::Result<T, Error>;
 
 pub(crate) fn ensure(holds: bool, otherwise: &'static str) -> Result<()> {
-    if holds {
-        Ok(())
-    } else {
-        Err(Error::Damaged(otherwise))
-    }
+    if holds { Ok(()) } else { Err(Error::Damaged(otherwise)) }
 }

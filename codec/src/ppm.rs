@@ -18,11 +18,7 @@ fn memory(length: usize) -> u32 {
 }
 
 pub(crate) fn encode(input: &[u8]) -> Result<Vec<u8>> {
-    let order = if is_text(input) {
-        TEXT_ORDER
-    } else {
-        BINARY_ORDER
-    };
+    let order = if is_text(input) { TEXT_ORDER } else { BINARY_ORDER };
     let mut encoder = Ppmd7Encoder::new(vec![order], order.into(), memory(input.len()))
         .map_err(std::io::Error::other)?;
     encoder.write_all(input)?;
@@ -32,10 +28,7 @@ pub(crate) fn encode(input: &[u8]) -> Result<Vec<u8>> {
 pub(crate) fn decode(coded: &[u8], length: usize) -> Result<Vec<u8>> {
     const DAMAGED: Error = Error::Damaged("its PPMd stream does not decode");
     let (&order, coded) = coded.split_first().ok_or(DAMAGED)?;
-    ensure(
-        [TEXT_ORDER, BINARY_ORDER].contains(&order),
-        "its PPMd order is unknown",
-    )?;
+    ensure([TEXT_ORDER, BINARY_ORDER].contains(&order), "its PPMd order is unknown")?;
     let mut decoder =
         Ppmd7Decoder::new(coded, order.into(), memory(length)).map_err(|_| DAMAGED)?;
     let mut content = vec![0; length];

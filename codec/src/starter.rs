@@ -32,11 +32,7 @@ macro_rules! starter {
 const PROSE: &[u8] = include_bytes!("../assets/starters/text.txt");
 
 static STARTERS: [Starter; 14] = [
-    Starter {
-        languages: &[],
-        text: b"",
-        leaves: b"",
-    },
+    Starter { languages: &[], text: b"", leaves: b"" },
     starter!("rust"),
     starter!("python"),
     starter!("javascript"),
@@ -64,20 +60,13 @@ pub(crate) fn exists(number: u8) -> bool {
 }
 
 pub(crate) fn size(number: u8) -> usize {
-    PROSE.len()
-        + STARTERS
-            .get(usize::from(number))
-            .map_or(0, |starter| starter.text.len())
+    PROSE.len() + STARTERS.get(usize::from(number)).map_or(0, |starter| starter.text.len())
 }
 
 pub(crate) fn teach(number: u8, stream: &mut Stream) -> Result<()> {
-    let starter = STARTERS
-        .get(usize::from(number))
-        .ok_or(Error::Damaged("a starter is unknown"))?;
-    for (text, leaves) in [
-        (PROSE, Vec::new()),
-        (starter.text, read_leaves(starter.leaves)?),
-    ] {
+    let starter =
+        STARTERS.get(usize::from(number)).ok_or(Error::Damaged("a starter is unknown"))?;
+    for (text, leaves) in [(PROSE, Vec::new()), (starter.text, read_leaves(starter.leaves)?)] {
         let tabs = memchr::memmem::find(text, b"\n\t").map(|_| 4);
         let narrow =
             memchr::memmem::find_iter(text, b"\n  ").any(|at| text.get(at + 3) != Some(&b' '));
@@ -127,9 +116,7 @@ pub fn leaves_file(
             leaf.opens.into(),
             leaf.closes.into(),
         ];
-        fields
-            .into_iter()
-            .for_each(|field| crate::wire::put_number(&mut file, field.into()));
+        fields.into_iter().for_each(|field| crate::wire::put_number(&mut file, field.into()));
         end = leaf.end;
     }
     Ok(file)

@@ -56,22 +56,15 @@ impl Transform {
     }
 
     pub fn from_bits(bits: u8) -> Self {
-        [
-            Transform::None,
-            Transform::Utf16Le,
-            Transform::Utf16Be,
-            Transform::Class,
-        ][usize::from(bits & 3)]
+        [Transform::None, Transform::Utf16Le, Transform::Utf16Be, Transform::Class]
+            [usize::from(bits & 3)]
     }
 }
 
 /// Text has no NUL near its start, and few control characters anywhere.
 pub(crate) fn is_text(content: &[u8]) -> bool {
     let is_control = |byte: &&u8| matches!(**byte, 0..=8 | 14..=26 | 28..=31);
-    let sample = content
-        .chunks(64)
-        .step_by(content.len() / SNIFFED + 1)
-        .flatten();
+    let sample = content.chunks(64).step_by(content.len() / SNIFFED + 1).flatten();
     !content[..content.len().min(SNIFFED)].contains(&0)
         && sample.filter(is_control).count() * 32 <= content.len().min(SNIFFED) + 256
 }

@@ -24,24 +24,13 @@ fn seeded(cases: u32) -> ProptestConfig {
 }
 
 fn size(content: &[u8], language: Option<&'static Language>) -> usize {
-    let encoded = encode(
-        content,
-        &Options {
-            language,
-            ..Options::default()
-        },
-    )
-    .unwrap();
+    let encoded = encode(content, &Options { language, ..Options::default() }).unwrap();
     assert!(decode(&encoded.bytes, None).unwrap() == content);
     encoded.bytes.len()
 }
 
 fn model_of(content: &str) -> Model {
-    let file = SampleFile {
-        path: b"a.rs",
-        language: rust(),
-        content: content.as_bytes(),
-    };
+    let file = SampleFile { path: b"a.rs", language: rust(), content: content.as_bytes() };
     Model::open(vec![Model::train(&[file], None).unwrap()], None).unwrap()
 }
 
@@ -167,10 +156,8 @@ fn tabs_crlf_a_bom_and_utf16_cost_little() {
             "\t".repeat(levels) + &line[4 * levels..]
         })
         .collect();
-    let utf16: Vec<u8> = format!("\u{FEFF}{SOURCE}")
-        .encode_utf16()
-        .flat_map(u16::to_be_bytes)
-        .collect();
+    let utf16: Vec<u8> =
+        format!("\u{FEFF}{SOURCE}").encode_utf16().flat_map(u16::to_be_bytes).collect();
     for variant in [
         tabbed.as_bytes(),
         SOURCE.replace('\n', "\r\n").as_bytes(),
@@ -184,59 +171,38 @@ fn tabs_crlf_a_bom_and_utf16_cost_little() {
 #[test]
 fn the_tree_beats_ppm_and_a_model_beats_none() {
     let model = model_of(OTHER_SOURCE);
-    let [ppm, tree, shared] = [
-        (Codec::Ppm, None),
-        (Codec::Tree, None),
-        (Codec::Tree, Some(&model)),
-    ]
-    .map(|(codec, model)| {
-        let encoded = encode(
-            SOURCE.as_bytes(),
-            &Options {
-                language: rust(),
-                model,
-                codec: Some(codec),
+    let [ppm, tree, shared] =
+        [(Codec::Ppm, None), (Codec::Tree, None), (Codec::Tree, Some(&model))].map(
+            |(codec, model)| {
+                let encoded = encode(
+                    SOURCE.as_bytes(),
+                    &Options { language: rust(), model, codec: Some(codec) },
+                )
+                .unwrap();
+                assert_eq!(
+                    (encoded.codec, decode(&encoded.bytes, model).unwrap()),
+                    (codec, SOURCE.into())
+                );
+                encoded.bytes.len()
             },
-        )
-        .unwrap();
-        assert_eq!(
-            (encoded.codec, decode(&encoded.bytes, model).unwrap()),
-            (codec, SOURCE.into())
         );
-        encoded.bytes.len()
-    });
-    assert!(
-        tree * 10 < ppm * 9 && shared < tree,
-        "{ppm} {tree} {shared}"
-    );
+    assert!(tree * 10 < ppm * 9 && shared < tree, "{ppm} {tree} {shared}");
 }
 
 #[test]
 fn inputs_past_a_limit_go_to_ppm() {
     let cases = [
         (
-            format!(
-                "fn f() {{ {}1{} }}\n",
-                "(".repeat(50_000),
-                ")".repeat(50_000)
-            ),
+            format!("fn f() {{ {}1{} }}\n", "(".repeat(50_000), ")".repeat(50_000)),
             Fallback::TooDeep,
         ),
-        (
-            format!("const A: &str = \"{}\";\n", "x".repeat(1_100_000)),
-            Fallback::LongLine,
-        ),
+        (format!("const A: &str = \"{}\";\n", "x".repeat(1_100_000)), Fallback::LongLine),
         ("r#\"\n".repeat(30_000), Fallback::TooMuchWork),
     ];
     for (content, limit) in cases {
-        let encoded = encode(
-            content.as_bytes(),
-            &Options {
-                language: rust(),
-                ..Options::default()
-            },
-        )
-        .unwrap();
+        let encoded =
+            encode(content.as_bytes(), &Options { language: rust(), ..Options::default() })
+                .unwrap();
         assert_eq!((encoded.codec, encoded.fallback), (Codec::Ppm, Some(limit)));
         assert!(decode(&encoded.bytes, None).unwrap() == content.as_bytes());
     }
@@ -244,8 +210,7 @@ fn inputs_past_a_limit_go_to_ppm() {
 
 #[test]
 fn more_names_than_the_dictionary_holds_round_trip() {
-    let content: String = (0..40_000)
-        .map(|n| format!("const N{n}: T{} = {};\n", n % 977, n * 7 % 20_011))
-        .collect();
+    let content: String =
+        (0..40_000).map(|n| format!("const N{n}: T{} = {};\n", n % 977, n * 7 % 20_011)).collect();
     assert!(size(content.as_bytes(), rust()) < content.len() / 4);
 }

@@ -45,10 +45,7 @@ impl Attributes {
         let paths: Vec<_> = paths.map(|path| [path, b"\0"].concat()).collect();
         let answers = command(repository, source).input(paths.concat()).output()?;
         let mut answers = answers.as_slice();
-        paths
-            .iter()
-            .map(|_| Ok(Self::read(&mut answers)?))
-            .collect()
+        paths.iter().map(|_| Ok(Self::read(&mut answers)?)).collect()
     }
 
     fn read(answers: &mut impl BufRead) -> io::Result<Self> {
@@ -128,22 +125,14 @@ impl Lookup {
 
 fn command(repository: &Repository, source: Source) -> Git {
     let cached = source == Source::Index || repository.work_tree().is_none();
-    repository
-        .git(["check-attr", "--stdin", "-z"])
-        .args(cached.then_some("--cached"))
-        .args(NAMES)
+    repository.git(["check-attr", "--stdin", "-z"]).args(cached.then_some("--cached")).args(NAMES)
 }
 
 /// Files that git or Coppice reads straight from their blobs, so that no
 /// pattern may encode them.
 pub fn is_reserved(path: &[u8]) -> bool {
-    const READ_BY_GIT: [&str; 5] = [
-        ".gitattributes",
-        ".gitignore",
-        ".gitmodules",
-        ".mailmap",
-        ".lfsconfig",
-    ];
+    const READ_BY_GIT: [&str; 5] =
+        [".gitattributes", ".gitignore", ".gitmodules", ".mailmap", ".lfsconfig"];
     let mut parts = path.split(|&byte| byte == b'/');
     let name = parts.next_back().unwrap_or(path);
     parts.next() == Some(models::FOLDER.as_bytes())

@@ -47,10 +47,7 @@ pub enum Error {
     #[error("cannot merge binary content; our version was kept")]
     BinaryMerge,
     #[error("cannot track `{pattern}`: {reason}")]
-    BadPattern {
-        pattern: String,
-        reason: &'static str,
-    },
+    BadPattern { pattern: String, reason: &'static str },
     #[error("`{0}` is not tracked in this folder; `git coppice track` lists the patterns")]
     NotTracked(String),
     #[error("the filter protocol broke: {0}")]
@@ -76,9 +73,6 @@ impl Error {
     }
 
     pub fn about(self, subject: String) -> Self {
-        Self::About {
-            subject,
-            cause: Box::new(self),
-        }
+        Self::About { subject, cause: Box::new(self) }
     }
 }

@@ -59,11 +59,9 @@ impl<'a> Known<'a> {
     }
 
     pub fn committed(&mut self, path: &[u8]) -> Result<Vec<ObjectId>> {
-        let head = get_or_load(&mut self.head, || {
-            match self.repository.resolve("HEAD")? {
-                Some(head) => Ok(self.repository.tree_entries(head, &[])?),
-                None => Ok(Vec::new()),
-            }
+        let head = get_or_load(&mut self.head, || match self.repository.resolve("HEAD")? {
+            Some(head) => Ok(self.repository.tree_entries(head, &[])?),
+            None => Ok(Vec::new()),
         })?;
         Ok(ids_at(head, path).collect())
     }
@@ -76,11 +74,7 @@ impl<'a> Known<'a> {
 
 fn stamp(repository: &Repository) -> Stamp {
     let file = fs::metadata(repository.index_file()).ok()?;
-    Some((
-        platform::file_number(&file),
-        file.len(),
-        file.modified().ok(),
-    ))
+    Some((platform::file_number(&file), file.len(), file.modified().ok()))
 }
 
 fn ids_at(sorted: &[Entry], path: &[u8]) -> impl Iterator<Item = ObjectId> {

@@ -79,11 +79,7 @@ impl Merge {
             merge = merge.arg("--diff-algorithm=histogram");
         }
         let scratch = tempfile::tempdir()?;
-        let sides = [
-            ("ours", &self.ours),
-            ("base", &self.base),
-            ("theirs", &self.theirs),
-        ];
+        let sides = [("ours", &self.ours), ("base", &self.base), ("theirs", &self.theirs)];
         for ((name, side), version) in sides.into_iter().zip(versions) {
             let file = std::path::absolute(scratch.path().join(name))?;
             fs::write(&file, &version.content)?;

@@ -11,14 +11,8 @@ use crate::{Error, Result};
 const FILE_NAME: &str = ".gitattributes";
 const FILTER: &[u8] = b"filter=coppice";
 /// Git converts after clean and before smudge, where it would meet encoded bytes.
-const SETTINGS: [&[u8]; 6] = [
-    FILTER,
-    b"diff=coppice",
-    b"merge=coppice",
-    b"-text",
-    b"-ident",
-    b"!working-tree-encoding",
-];
+const SETTINGS: [&[u8]; 6] =
+    [FILTER, b"diff=coppice", b"merge=coppice", b"-text", b"-ident", b"!working-tree-encoding"];
 
 pub struct Pattern {
     /// The attributes file, from the top of the work tree.
@@ -65,10 +59,7 @@ pub fn track(repository: &Repository, folder: &Path, patterns: &[&[u8]]) -> Resu
     {
         displaced.insert("core.autocrlf".to_owned());
     }
-    Ok(Effect {
-        newly_filtered: changed.len(),
-        displaced,
-    })
+    Ok(Effect { newly_filtered: changed.len(), displaced })
 }
 
 /// Removes what [`track`] wrote; other attributes on the same line stay.
@@ -83,11 +74,7 @@ pub fn untrack(folder: &Path, patterns: &[&[u8]]) -> Result<()> {
             return Err(Error::NotTracked(show_path(pattern)));
         }
         let edit = |line| {
-            if is_target(line) {
-                without_settings(line)
-            } else {
-                line.to_vec()
-            }
+            if is_target(line) { without_settings(line) } else { line.to_vec() }
         };
         text = lines(&text).flat_map(edit).collect();
     }
@@ -97,13 +84,7 @@ pub fn untrack(folder: &Path, patterns: &[&[u8]]) -> Result<()> {
 pub fn list(repository: &Repository) -> Result<Vec<Pattern>> {
     let top = repository.require_work_tree()?;
     let files = repository
-        .git([
-            "ls-files",
-            "-z",
-            "--cached",
-            "--others",
-            "--exclude-standard",
-        ])
+        .git(["ls-files", "-z", "--cached", "--others", "--exclude-standard"])
         .args(["--deduplicate", "--", &format!(":(glob)**/{FILE_NAME}")])
         .output()?;
     let mut patterns = Vec::new();
@@ -112,10 +93,7 @@ pub fn list(repository: &Repository) -> Result<Vec<Pattern>> {
         patterns.extend(
             lines(&text)
                 .filter_map(tracked_pattern)
-                .map(|text| Pattern {
-                    file: name.to_vec(),
-                    text: text.to_vec(),
-                }),
+                .map(|text| Pattern { file: name.to_vec(), text: text.to_vec() }),
         );
     }
     Ok(patterns)
@@ -123,14 +101,8 @@ pub fn list(repository: &Repository) -> Result<Vec<Pattern>> {
 
 /// A pattern as an attributes file must spell it.
 fn spell(pattern: &[u8]) -> Result<Vec<u8>> {
-    let pattern = pattern
-        .strip_prefix(b".")
-        .filter(|it| it.starts_with(b"/"))
-        .unwrap_or(pattern);
-    let refuse = |reason| Error::BadPattern {
-        pattern: show_path(pattern),
-        reason,
-    };
+    let pattern = pattern.strip_prefix(b".").filter(|it| it.starts_with(b"/")).unwrap_or(pattern);
+    let refuse = |reason| Error::BadPattern { pattern: show_path(pattern), reason };
     match pattern {
         [] => return Err(refuse("it is empty")),
         [b'!', ..] => return Err(refuse("git allows no negative pattern in attributes")),

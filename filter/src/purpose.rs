@@ -6,15 +6,8 @@ use coppice_repo::{Repository, platform};
 use crate::Result;
 
 /// Options before git's command that take the next word as their value.
-const TAKE_A_VALUE: [&str; 7] = [
-    "-c",
-    "-C",
-    "--git-dir",
-    "--work-tree",
-    "--namespace",
-    "--config-env",
-    "--attr-source",
-];
+const TAKE_A_VALUE: [&str; 7] =
+    ["-c", "-C", "--git-dir", "--work-tree", "--namespace", "--config-env", "--attr-source"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {

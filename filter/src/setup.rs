@@ -19,26 +19,11 @@ struct Driver {
 
 /// Git quotes what it puts for a placeholder. Before 2.44 it leaves `%S %X %Y` as they are.
 const DRIVERS: [Driver; 5] = [
-    Driver {
-        key: "filter.coppice.process",
-        arguments: "filter-process",
-    },
-    Driver {
-        key: "filter.coppice.clean",
-        arguments: "clean -- %f",
-    },
-    Driver {
-        key: "filter.coppice.smudge",
-        arguments: "smudge -- %f",
-    },
-    Driver {
-        key: "diff.coppice.textconv",
-        arguments: "textconv --",
-    },
-    Driver {
-        key: "merge.coppice.driver",
-        arguments: "merge-driver -- %O %A %B %L %P %S %X %Y",
-    },
+    Driver { key: "filter.coppice.process", arguments: "filter-process" },
+    Driver { key: "filter.coppice.clean", arguments: "clean -- %f" },
+    Driver { key: "filter.coppice.smudge", arguments: "smudge -- %f" },
+    Driver { key: "diff.coppice.textconv", arguments: "textconv --" },
+    Driver { key: "merge.coppice.driver", arguments: "merge-driver -- %O %A %B %L %P %S %X %Y" },
 ];
 
 impl Driver {
@@ -82,9 +67,7 @@ pub fn is_installed(repository: &Repository) -> Result<bool> {
 pub fn problems(repository: &Repository) -> Result<Vec<Error>> {
     let config = repository.config();
     let Some(program) = config.get(PROGRAM_KEY)?.map(PathBuf::from) else {
-        return Ok(vec![Error::NotInstalled(
-            "the filter is not installed".into(),
-        )]);
+        return Ok(vec![Error::NotInstalled("the filter is not installed".into())]);
     };
     let mut problems = Vec::new();
     let path = env::var_os("PATH").unwrap_or_default();

@@ -15,9 +15,7 @@ pub enum Spool {
 impl Spool {
     pub fn read(repository: &Repository, mut input: impl Read) -> io::Result<Self> {
         let mut start = Vec::new();
-        (&mut input)
-            .take(SIZE_LIMIT as u64 + 1)
-            .read_to_end(&mut start)?;
+        (&mut input).take(SIZE_LIMIT as u64 + 1).read_to_end(&mut start)?;
         if start.len() <= SIZE_LIMIT {
             return Ok(Self::Memory(start));
         }

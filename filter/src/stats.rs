@@ -103,15 +103,8 @@ fn measure_index(repository: &Repository) -> Result<Option<Stats>> {
     let mut objects = repository.objects(LazyFetch::Allow);
     let loaded = files.iter().map(|stored| -> Result<_> {
         let blob = objects.read_start(stored.file.entry.id, blob::SIZE_LIMIT)?;
-        let content = stored
-            .header
-            .is_some()
-            .then(|| stored.content(models, &mut objects));
-        Ok((
-            stored,
-            blob.map(|it| it.data).unwrap_or_default(),
-            content.transpose()?,
-        ))
+        let content = stored.header.is_some().then(|| stored.content(models, &mut objects));
+        Ok((stored, blob.map(|it| it.data).unwrap_or_default(), content.transpose()?))
     });
     let measured = parallel::map(loaded, |loaded| {
         let (stored, blob, content) = loaded?;

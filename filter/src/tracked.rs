@@ -61,9 +61,7 @@ impl Tracked {
 
     /// The file in the work tree, unless it is absent, a link or too large to be encoded.
     pub fn on_disk(&self, repository: &Repository) -> Option<(PathBuf, Vec<u8>)> {
-        let path = repository
-            .work_tree()?
-            .join(platform::path(&self.entry.path));
+        let path = repository.work_tree()?.join(platform::path(&self.entry.path));
         let metadata = fs::symlink_metadata(&path).ok()?;
         let readable = metadata.is_file() && metadata.len() <= blob::SIZE_LIMIT as u64;
         let bytes = readable.then(|| fs::read(&path).ok())??;
@@ -84,9 +82,7 @@ impl Stored {
         };
         match self.file.on_disk(models.repository()) {
             Some((_, bytes)) if header.matches(&bytes) => Ok(bytes),
-            _ => models
-                .decode(&objects.require(*id)?)
-                .map_err(Error::at(path)),
+            _ => models.decode(&objects.require(*id)?).map_err(Error::at(path)),
         }
     }
 }

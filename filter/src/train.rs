@@ -96,12 +96,10 @@ impl<'a> Sample<'a> {
         let bytes = Model::train(&files.collect::<Vec<_>>(), previous.transpose()?.as_deref())?;
 
         let header = ModelHeader::parse(&bytes)?;
-        let name = last
-            .filter(|last| last.id == header.id)
-            .unwrap_or(ModelName {
-                number: last.map_or(1, |last| last.number.saturating_add(1)),
-                id: header.id,
-            });
+        let name = last.filter(|last| last.id == header.id).unwrap_or(ModelName {
+            number: last.map_or(1, |last| last.number.saturating_add(1)),
+            id: header.id,
+        });
         let trained = Trained {
             name,
             model_bytes: bytes.len(),

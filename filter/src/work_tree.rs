@@ -30,10 +30,7 @@ pub fn decode_in_place(models: &Models) -> Result<Findings> {
     });
 
     let mut findings = Findings::default();
-    let decoded: Vec<_> = results
-        .into_iter()
-        .filter_map(|it| findings.record(it))
-        .collect();
+    let decoded: Vec<_> = results.into_iter().filter_map(|it| findings.record(it)).collect();
     if !decoded.is_empty() {
         // Git takes a file whose size changed for modified without reading
         // it. Setting the entries again makes it forget the old sizes.
@@ -73,11 +70,7 @@ pub fn check(repository: &Repository, since: Option<ObjectId>) -> Result<Finding
         let mut edited = differing(repository, &["diff-files"])?;
         edited.extend(unwatched(repository)?);
         for (path, encoded) in mismatched.iter().filter(|it| !edited.contains(&it.0)) {
-            let problem = if *encoded {
-                Error::StillEncoded
-            } else {
-                Error::Altered
-            };
+            let problem = if *encoded { Error::StillEncoded } else { Error::Altered };
             findings.problems.push(Error::at(path)(problem));
         }
     }
@@ -88,15 +81,10 @@ pub fn check(repository: &Repository, since: Option<ObjectId>) -> Result<Finding
 fn unwatched(repository: &Repository) -> Result<Vec<Vec<u8>>> {
     let tagged = repository.git(["ls-files", "-v", "-z"]).output()?;
     let unwatched = records(&tagged).filter(|record| !record.starts_with(b"H "));
-    Ok(unwatched
-        .filter_map(|it| Some(it.get(2..)?.to_vec()))
-        .collect())
+    Ok(unwatched.filter_map(|it| Some(it.get(2..)?.to_vec())).collect())
 }
 
 fn differing(repository: &Repository, diff: &[&str]) -> Result<HashSet<Vec<u8>>> {
-    let paths = repository
-        .git(diff)
-        .args(["--name-only", "-z", "--"])
-        .output()?;
+    let paths = repository.git(diff).args(["--name-only", "-z", "--"]).output()?;
     Ok(records(&paths).map(<[u8]>::to_vec).collect())
 }

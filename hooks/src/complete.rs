@@ -20,10 +20,7 @@ pub fn after_commit(models: &Models) -> Result<Outcome> {
 /// Each line of `rewritten` is `OLD_ID NEW_ID`.
 pub fn after_rebase(models: &Models, rewritten: &str) -> Result<Outcome> {
     let head = models.repository().resolve("HEAD")?;
-    complete(
-        models,
-        head.filter(|head| rewritten.contains(&format!(" {head}"))),
-    )
+    complete(models, head.filter(|head| rewritten.contains(&format!(" {head}"))))
 }
 
 /// Between picks git keeps its index in memory, so it must not change on disk.
@@ -54,10 +51,7 @@ fn complete(models: &Models, head: Option<ObjectId>) -> Result<Outcome> {
         Some(new) => format!("added to the last commit, whose files need it; it is now {new}"),
         None => "staged; the last commit needs it but is signed: run `git commit --amend`".into(),
     };
-    Ok(Outcome {
-        notes: describe(&for_commit, &fate),
-        problems: Vec::new(),
-    })
+    Ok(Outcome { notes: describe(&for_commit, &fate), problems: Vec::new() })
 }
 
 /// Replaces `head` by a commit that differs only in also holding `missing`.

@@ -49,10 +49,7 @@ pub fn install(repository: &Repository) -> Result<Vec<PathBuf>> {
     fs::create_dir_all(&folder).map_err(coppice_repo::Error::at(&folder))?;
     let slots = Slot::all(&folder).filter(|slot| !(slot.is_foreign() && slot.is_active()));
     let slots: Vec<_> = slots.collect();
-    if let Some(slot) = slots
-        .iter()
-        .find(|it| it.is_foreign() && exists(&it.chained))
-    {
+    if let Some(slot) = slots.iter().find(|it| it.is_foreign() && exists(&it.chained)) {
         return Err(Error::Occupied(slot.path.clone(), slot.chained.clone()));
     }
     let mut displaced = Vec::new();
@@ -71,9 +68,8 @@ pub fn install(repository: &Repository) -> Result<Vec<PathBuf>> {
 /// After `install --global`, gives a repository its hooks when the filter first
 /// runs there. A folder named by `core.hooksPath` may be tracked, and is left alone.
 pub fn install_if_wanted(repository: &Repository) -> Result<()> {
-    let mut slots = Hook::ALL
-        .iter()
-        .map(|it| repository.common_dir().join("hooks").join(it.name()));
+    let mut slots =
+        Hook::ALL.iter().map(|it| repository.common_dir().join("hooks").join(it.name()));
     let config = repository.config();
     if repository.work_tree().is_some()
         && !slots.any(|path| fs::read(path).is_ok_and(|it| script::calls_coppice(&it)))

@@ -60,10 +60,7 @@ fn pre_push(models: &Models, remote: Option<&str>, input: &str) -> Result<Outcom
         Some(id) => repository.resolve(&format!("{id}^{{commit}}")),
         None => Ok(None),
     };
-    let mut settled: Vec<_> = remote
-        .iter()
-        .map(|it| format!("--remotes={it}/*"))
-        .collect();
+    let mut settled: Vec<_> = remote.iter().map(|it| format!("--remotes={it}/*")).collect();
     let mut outcome = Outcome::default();
     for line in input.lines() {
         // From the end: the local ref is whatever the user typed, spaces and all.
@@ -73,9 +70,7 @@ fn pre_push(models: &Models, remote: Option<&str>, input: &str) -> Result<Outcom
         if let Some(tip) = commit(fields.next())? {
             let exclusions: Vec<_> = settled.iter().map(String::as_str).collect();
             let problems = check::audit_push(models, tip, &exclusions)?.into_problems();
-            let problems = problems
-                .into_iter()
-                .map(|it| it.about(destination.to_owned()));
+            let problems = problems.into_iter().map(|it| it.about(destination.to_owned()));
             outcome.problems.extend(problems);
             settled.push(tip.to_string());
         }

@@ -34,16 +34,8 @@ pub fn text(hook: Hook, chained: &[u8]) -> String {
         Some(shell) => format!(r#"{shell} -c '. "$0{CHAINED_SUFFIX}"' "$hook""#),
         None => format!(r#""$hook{CHAINED_SUFFIX}""#),
     };
-    let on_failure = if hook.can_refuse() {
-        "exit"
-    } else {
-        "status=$?"
-    };
-    let otherwise = if hook == Hook::PrePush {
-        PUSH_FOR_LFS
-    } else {
-        ""
-    };
+    let on_failure = if hook.can_refuse() { "exit" } else { "status=$?" };
+    let otherwise = if hook == Hook::PrePush { PUSH_FOR_LFS } else { "" };
     format!(
         r#"#!/bin/sh
 {MARK}

@@ -23,10 +23,7 @@ impl Git {
             command.env_remove(format!("GIT_{style}_PATHSPECS"));
         }
         command.args(args);
-        Self {
-            command,
-            input: None,
-        }
+        Self { command, input: None }
     }
 
     pub fn arg(self, arg: impl AsRef<OsStr>) -> Self {
@@ -111,11 +108,7 @@ impl Git {
     }
 
     fn start(&mut self) -> io::Result<Child> {
-        self.command
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped())
-            .spawn()
+        self.command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()
     }
 
     fn collect(&mut self) -> io::Result<Output> {
@@ -141,10 +134,7 @@ fn failure(command: &str, stderr: &[u8], otherwise: impl ToString) -> Error {
         [] => otherwise.to_string(),
         said => String::from_utf8_lossy(said).into_owned(),
     };
-    Error::Git {
-        command: command.to_owned(),
-        reason,
-    }
+    Error::Git { command: command.to_owned(), reason }
 }
 
 /// A running git command. Dropping it closes its pipes and waits for it.

@@ -33,10 +33,7 @@ impl Config<'_> {
     }
 
     pub fn set(self, key: &str, value: impl AsRef<OsStr>) -> Result<()> {
-        self.git()
-            .args(["--replace-all", "--", key])
-            .arg(value)
-            .run()
+        self.git().args(["--replace-all", "--", key]).arg(value).run()
     }
 
     /// Succeeds if the key is already absent.

@@ -30,10 +30,7 @@ pub enum Error {
 impl Error {
     /// For `map_err`: names the file that an I/O error is about.
     pub fn at(path: &Path) -> impl Fn(io::Error) -> Self {
-        move |cause| Self::File {
-            path: path.to_owned(),
-            cause,
-        }
+        move |cause| Self::File { path: path.to_owned(), cause }
     }
 
     pub fn unexpected(answer: &[u8]) -> Self {

@@ -30,8 +30,7 @@ pub fn replace_with<E: From<Error>>(
     let mut file = create_beside(path).map_err(Error::at(path))?;
     write(file.as_file_mut())?;
     file.as_file().sync_data().map_err(Error::at(path))?;
-    file.persist(path)
-        .map_err(|failure| Error::at(path)(failure.error))?;
+    file.persist(path).map_err(|failure| Error::at(path)(failure.error))?;
     Ok(())
 }
 

@@ -21,17 +21,9 @@ impl Repository {
     pub fn scratch_index(&self, tree: ObjectId) -> Result<ScratchIndex> {
         let folder = tempfile::tempdir().map_err(Error::at(&std::env::temp_dir()))?;
         let repository = self.with_index(folder.path().join("index"));
-        let read = [
-            "-c",
-            "core.splitIndex=false",
-            "read-tree",
-            &tree.to_string(),
-        ];
+        let read = ["-c", "core.splitIndex=false", "read-tree", &tree.to_string()];
         repository.git(read).run()?;
-        Ok(ScratchIndex {
-            repository,
-            _folder: folder,
-        })
+        Ok(ScratchIndex { repository, _folder: folder })
     }
 
     /// Adds or replaces entries, with no filter applied and no file data remembered.
@@ -46,7 +38,6 @@ impl Repository {
 
     /// Records the size and time of files that match their entries.
     pub fn refresh_index(&self) -> Result<()> {
-        self.git(["update-index", "-q", "--unmerged", "--refresh"])
-            .run()
+        self.git(["update-index", "-q", "--unmerged", "--refresh"]).run()
     }
 }

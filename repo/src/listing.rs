@@ -78,9 +78,7 @@ impl Repository {
                 commit = Some(ObjectId::parse(record)?);
                 continue;
             };
-            let entry = records
-                .next()
-                .and_then(|path| Entry::new(path, mode, id, "0"));
+            let entry = records.next().and_then(|path| Entry::new(path, mode, id, "0"));
             let (commit, entry) = commit.zip(entry).ok_or_else(|| Error::unexpected(record))?;
             if entry.is_file() {
                 changes.push(Change { commit, entry });
@@ -112,10 +110,7 @@ fn entries(list: &[u8]) -> Result<Vec<Entry>> {
 }
 
 fn words(text: &[u8]) -> Vec<&str> {
-    str::from_utf8(text)
-        .unwrap_or_default()
-        .split(' ')
-        .collect()
+    str::from_utf8(text).unwrap_or_default().split(' ').collect()
 }
 
 /// The NUL-terminated records of a command run with `-z`.

@@ -28,9 +28,7 @@ impl ObjectFormat {
     }
 
     pub fn from_name(name: &[u8]) -> Option<Self> {
-        Self::ALL
-            .into_iter()
-            .find(|it| it.name().as_bytes() == name)
+        Self::ALL.into_iter().find(|it| it.name().as_bytes() == name)
     }
 }
 
@@ -93,9 +91,7 @@ impl FromStr for ObjectId {
 
 impl fmt::Display for ObjectId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.as_bytes()
-            .iter()
-            .try_for_each(|b| write!(f, "{b:02x}"))
+        self.as_bytes().iter().try_for_each(|b| write!(f, "{b:02x}"))
     }
 }
 

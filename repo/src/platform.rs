@@ -60,9 +60,7 @@ mod system {
             }
         };
         let line = String::from_utf8_lossy(line.trim_ascii_end());
-        line.split_terminator(separator)
-            .map(str::to_owned)
-            .collect()
+        line.split_terminator(separator).map(str::to_owned).collect()
     }
 }
 

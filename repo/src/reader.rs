@@ -26,12 +26,7 @@ pub struct ObjectReader {
 
 impl ObjectReader {
     pub(crate) fn new(repository: Repository, lazy_fetch: LazyFetch) -> Self {
-        Self {
-            repository,
-            lazy_fetch,
-            session: None,
-            present: None,
-        }
+        Self { repository, lazy_fetch, session: None, present: None }
     }
 
     /// The object, or `None` if it is missing.

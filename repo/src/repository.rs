@@ -98,10 +98,7 @@ impl Repository {
 
     /// The same repository with another index file.
     pub fn with_index(&self, index_file: PathBuf) -> Self {
-        Self {
-            index_file,
-            ..self.clone()
-        }
+        Self { index_file, ..self.clone() }
     }
 
     /// A command that runs at the top of this repository and ignores replace refs.
@@ -146,9 +143,7 @@ impl Repository {
     /// The remotes that git asks for missing objects.
     pub fn promisor_remotes(&self) -> Result<Vec<String>> {
         let keys = r"^(remote\..*\.promisor|extensions\.partialclone)$";
-        let found = self
-            .git(["config", "-z", "--get-regexp", keys])
-            .optional()?;
+        let found = self.git(["config", "-z", "--get-regexp", keys]).optional()?;
         let found = found.unwrap_or_default();
         let remotes = records(&found).filter_map(|record| {
             let record = String::from_utf8_lossy(record);
@@ -176,18 +171,14 @@ fn ask_layout(dir: &Path, ignored_variables: &[&str]) -> Result<[Vec<u8>; 7]> {
     let ask = |questions: &[&str]| {
         let git = Git::new(["rev-parse", "--path-format=absolute"]).args(questions);
         match without(git, ignored_variables).current_dir(dir).output() {
-            Err(Error::Git { reason, .. }) => Err(Error::NotARepository {
-                dir: dir.to_owned(),
-                reason,
-            }),
+            Err(Error::Git { reason, .. }) => {
+                Err(Error::NotARepository { dir: dir.to_owned(), reason })
+            }
             answer => answer.map(chomp),
         }
     };
     let together = ask(&QUESTIONS.concat())?;
-    let lines: Vec<_> = together
-        .split(|&b| b == b'\n')
-        .map(<[u8]>::to_vec)
-        .collect();
+    let lines: Vec<_> = together.split(|&b| b == b'\n').map(<[u8]>::to_vec).collect();
     // The count is off in a bare repository, and if a path holds a newline.
     <[_; 7]>::try_from(lines).or_else(|_| {
         let mut answers: [Vec<u8>; 7] = Default::default();

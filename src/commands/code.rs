@@ -77,9 +77,7 @@ pub fn encode(arguments: Encode) -> Result<()> {
     let files = &arguments.files;
     let (input, model) = (streams::open(&files.file)?, files.open_model()?);
     let options = Options {
-        language: arguments
-            .lang
-            .or(Language::from_path(platform::bytes(&files.file))),
+        language: arguments.lang.or(Language::from_path(platform::bytes(&files.file))),
         model: model.as_ref(),
         codec: arguments.codec.map(Codec::from),
     };
@@ -91,17 +89,10 @@ pub fn encode(arguments: Encode) -> Result<()> {
     let mut original = Comparison::with(&input)?;
     let decoded = decode_stream(BufReader::new(&packed), &mut original, options.model);
     let same = decoded.is_ok() && original.is_complete();
-    ensure!(
-        same,
-        "{}: {}",
-        files.name(),
-        coppice_filter::Error::RoundTrip
-    );
+    ensure!(same, "{}: {}", files.name(), coppice_filter::Error::RoundTrip);
 
     packed.rewind()?;
-    streams::create(&files.output, |output| {
-        Ok(io::copy(&mut packed, output).map(drop)?)
-    })?;
+    streams::create(&files.output, |output| Ok(io::copy(&mut packed, output).map(drop)?))?;
     if arguments.classes {
         print_classes(&encoded, total)?;
     }
@@ -111,23 +102,10 @@ pub fn encode(arguments: Encode) -> Result<()> {
 fn print_classes(encoded: &Encoded, total: u64) -> io::Result<()> {
     let mut out = io::stderr();
     for &(class, bytes) in encoded.classes.iter().chain([&("total", total)]) {
-        writeln!(
-            out,
-            "{class:<14}{:>12}{:>8}",
-            grouped(bytes),
-            percent(bytes, total)
-        )?;
+        writeln!(out, "{class:<14}{:>12}{:>8}", grouped(bytes), percent(bytes, total))?;
     }
-    let reason = encoded
-        .fallback
-        .as_ref()
-        .map(|reason| format!(" ({reason})"));
-    writeln!(
-        out,
-        "codec: {}{}",
-        encoded.codec,
-        reason.unwrap_or_default()
-    )
+    let reason = encoded.fallback.as_ref().map(|reason| format!(" ({reason})"));
+    writeln!(out, "codec: {}{}", encoded.codec, reason.unwrap_or_default())
 }
 
 pub fn decode(Decode { files }: Decode) -> Result<()> {
@@ -147,9 +125,7 @@ pub fn decode(Decode { files }: Decode) -> Result<()> {
             other => Ok(other?),
         }
     };
-    streams::create(&files.output, |output| {
-        decode(output).with_context(|| files.name())
-    })
+    streams::create(&files.output, |output| decode(output).with_context(|| files.name()))
 }
 
 impl Files {

@@ -43,19 +43,13 @@ pub fn install(Install { global, no_hooks }: Install) -> Result<()> {
     let models = Models::new(repository);
     let decoded = work_tree::decode_in_place(&models)?;
     if decoded.checked > decoded.problems.len() {
-        say!(
-            "Decoded {}.",
-            count(decoded.checked - decoded.problems.len(), "file")
-        )?;
+        say!("Decoded {}.", count(decoded.checked - decoded.problems.len(), "file"))?;
     }
     if global && !patterns::list(models.repository())?.is_empty() {
         hooks::install_if_wanted(models.repository())?;
     } else if !global && !no_hooks {
         for chained in hooks::install(models.repository())? {
-            say!(
-                "Your hook is now {}, and still runs first.",
-                chained.display()
-            )?;
+            say!("Your hook is now {}, and still runs first.", chained.display())?;
         }
     }
     fail_on(&decoded.problems)
@@ -87,15 +81,9 @@ fn repository_unless(optional: bool) -> Result<Option<Repository>> {
 }
 
 fn scope(repository: Option<&Repository>, global: bool) -> Config<'_> {
-    repository
-        .filter(|_| !global)
-        .map_or(Config::Global, Config::Local)
+    repository.filter(|_| !global).map_or(Config::Global, Config::Local)
 }
 
 fn scope_name(global: bool) -> &'static str {
-    if global {
-        "this user"
-    } else {
-        "this repository"
-    }
+    if global { "this user" } else { "this repository" }
 }

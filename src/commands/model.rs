@@ -71,26 +71,15 @@ fn show(words: usize) -> Result<()> {
     say!("Sample: {}, {bytes} bytes", count(summary.files, "file"))?;
     say!("\nFiles:")?;
     for file in models.chain(id)? {
-        say!(
-            "  {}  {} bytes",
-            file.name.path(),
-            grouped(file.bytes.len() as u64)
-        )?;
+        say!("  {}  {} bytes", file.name.path(), grouped(file.bytes.len() as u64))?;
     }
     say!("\nStyle:")?;
     for (language, style) in &summary.styles {
         say!("  {language}: {style}")?;
     }
-    say!(
-        "\nDictionary ({}):",
-        count(summary.dictionary.len(), "word")
-    )?;
+    say!("\nDictionary ({}):", count(summary.dictionary.len(), "word"))?;
     for (word, uses) in summary.dictionary.iter().take(words) {
-        say!(
-            "  {:>9}  {}",
-            grouped(u64::from(*uses)),
-            word.escape_debug()
-        )?;
+        say!("  {:>9}  {}", grouped(u64::from(*uses)), word.escape_debug())?;
     }
     Ok(())
 }

@@ -84,9 +84,7 @@ impl Convert {
 pub fn textconv(Textconv { file }: Textconv) -> Result<()> {
     let mut rest = File::open(&file).with_context(|| file.display().to_string())?;
     let mut start = Vec::new();
-    (&mut rest)
-        .take(SIZE_LIMIT as u64 + 1)
-        .read_to_end(&mut start)?;
+    (&mut rest).take(SIZE_LIMIT as u64 + 1).read_to_end(&mut start)?;
     if is_encoded(&start) {
         // What does not decode is a file that only looks encoded.
         start = super::models()?.decode(&start).unwrap_or(start);
@@ -99,11 +97,7 @@ pub fn merge_driver(arguments: MergeDriver) -> Result<()> {
     // Before 2.44 git does not fill in the labels.
     let side = |file, label: OsString, placeholder: &str, otherwise: &str| Side {
         file,
-        label: if label == placeholder {
-            otherwise.into()
-        } else {
-            label
-        },
+        label: if label == placeholder { otherwise.into() } else { label },
     };
     let merge = Merge {
         path: platform::bytes(&arguments.path).to_vec(),
@@ -112,9 +106,7 @@ pub fn merge_driver(arguments: MergeDriver) -> Result<()> {
         ours: side(arguments.ours, arguments.our_label, "%X", "HEAD"),
         theirs: side(arguments.theirs, arguments.their_label, "%Y", "theirs"),
     };
-    let outcome = merge
-        .run(&super::models()?)
-        .map_err(Error::at(&merge.path))?;
+    let outcome = merge.run(&super::models()?).map_err(Error::at(&merge.path))?;
     // Git announces the conflict itself.
     ensure!(outcome == Outcome::Merged, Reported);
     Ok(())
@@ -126,10 +118,7 @@ pub fn hook(RunHook { name, arguments }: RunHook) -> Result<()> {
         io::stdin().read_to_end(&mut input)?;
     }
     let input = String::from_utf8_lossy(&input);
-    let arguments: Vec<_> = arguments
-        .iter()
-        .map(|it| it.to_str().unwrap_or_default())
-        .collect();
+    let arguments: Vec<_> = arguments.iter().map(|it| it.to_str().unwrap_or_default()).collect();
     let outcome = coppice_hooks::run(&super::models()?, name, &arguments, &input)?;
     outcome.notes.iter().for_each(output::note);
     output::fail_on(&outcome.problems)

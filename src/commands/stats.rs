@@ -25,9 +25,7 @@ struct Report {
 
 pub fn stats(arguments: Stats) -> Result<()> {
     let repository = super::repository()?;
-    let report = Report {
-        filter: filter::measure(&repository)?,
-    };
+    let report = Report { filter: filter::measure(&repository)? };
     if arguments.json {
         return Ok(say!("{}", serde_json::to_string_pretty(&report)?)?);
     }
@@ -45,17 +43,10 @@ fn print_filter(stats: &filter::Stats) -> io::Result<()> {
     }
     let coded = stats.classes.values().sum();
     for (class, &bytes) in &stats.classes {
-        say!(
-            "  {class:<14}{:>12}{:>8}",
-            grouped(bytes),
-            percent(bytes, coded)
-        )?;
+        say!("  {class:<14}{:>12}{:>8}", grouped(bytes), percent(bytes, coded))?;
     }
     if !stats.fallbacks.is_empty() {
-        say!(
-            "\nNot coded as a syntax tree ({}):",
-            count(stats.fallbacks.len(), "file")
-        )?;
+        say!("\nNot coded as a syntax tree ({}):", count(stats.fallbacks.len(), "file"))?;
     }
     for file in stats.fallbacks.iter().take(FALLBACKS_SHOWN) {
         say!("  {}: {} ({})", file.path, file.stored_as, file.reason)?;
@@ -72,36 +63,18 @@ fn print_sizes(stats: &filter::Stats) -> io::Result<()> {
         say!("{name:<12}{files:>8}{source:>14}{plain:>14}{stored:>14}{share:>10}")
     };
     let row = |name, sizes: &Sizes| {
-        let [files, source, plain, stored] = [
-            sizes.files as u64,
-            sizes.source_bytes,
-            sizes.plain_git_bytes,
-            sizes.stored_bytes,
-        ]
-        .map(grouped);
+        let [files, source, plain, stored] =
+            [sizes.files as u64, sizes.source_bytes, sizes.plain_git_bytes, sizes.stored_bytes]
+                .map(grouped);
         let share = percent(sizes.stored_bytes, sizes.plain_git_bytes);
         line([name, &files, &source, &plain, &stored, &share])
     };
-    line([
-        "Filter",
-        "files",
-        "source",
-        "plain git",
-        "stored",
-        "of plain",
-    ])?;
+    line(["Filter", "files", "source", "plain git", "stored", "of plain"])?;
     for (language, sizes) in &stats.languages {
         row(language, sizes)?;
     }
     let model_bytes = grouped(stats.models.iter().map(|model| model.bytes).sum());
-    line([
-        "models",
-        &stats.models.len().to_string(),
-        "",
-        "",
-        &model_bytes,
-        "",
-    ])?;
+    line(["models", &stats.models.len().to_string(), "", "", &model_bytes, ""])?;
     row("total", &stats.total)
 }
 
@@ -118,10 +91,7 @@ fn print_advice(stats: &filter::Stats) -> io::Result<()> {
     }
     if let Some(cache) = &stats.cache {
         let (bytes, limit) = (grouped(cache.bytes), grouped(cache.limit_bytes));
-        say!(
-            "Cache, safe to delete: {bytes} of at most {limit} bytes in {}",
-            cache.folder
-        )?;
+        say!("Cache, safe to delete: {bytes} of at most {limit} bytes in {}", cache.folder)?;
     }
     Ok(())
 }

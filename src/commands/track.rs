@@ -33,19 +33,12 @@ pub fn track(arguments: Track) -> Result<()> {
     repository.require_work_tree()?;
     if arguments.patterns.is_empty() {
         for pattern in patterns::list(&repository)? {
-            say!(
-                "{} ({})",
-                show_path(&pattern.text),
-                show_path(&pattern.file)
-            )?;
+            say!("{} ({})", show_path(&pattern.text), show_path(&pattern.file))?;
         }
         return Ok(());
     }
     let effect = patterns::track(&repository, Path::new("."), &as_bytes(&arguments.patterns))?;
-    say!(
-        "Newly tracked: {} in the index.",
-        count(effect.newly_filtered, "file")
-    )?;
+    say!("Newly tracked: {} in the index.", count(effect.newly_filtered, "file"))?;
     for setting in &effect.displaced {
         say!("This overrides `{setting}` for tracked files.")?;
     }

@@ -16,11 +16,7 @@ struct Section {
 
 impl Section {
     fn new(title: &'static str, summary: String, problems: &[impl Display]) -> Self {
-        Self {
-            title,
-            summary,
-            problems: problems.iter().map(ToString::to_string).collect(),
-        }
+        Self { title, summary, problems: problems.iter().map(ToString::to_string).collect() }
     }
 
     fn counted(title: &'static str, noun: &str, findings: &Findings) -> Self {
@@ -40,11 +36,7 @@ pub fn verify() -> Result<()> {
     }
     let mut problems = 0;
     for section in &sections {
-        let verdict = if section.problems.is_empty() {
-            "ok"
-        } else {
-            "FAILED"
-        };
+        let verdict = if section.problems.is_empty() { "ok" } else { "FAILED" };
         say!("{:<11}{verdict:<8}{}", section.title, section.summary)?;
         section.problems.iter().for_each(output::error);
         problems += section.problems.len();
@@ -66,17 +58,10 @@ fn filter_sections(repository: &Repository) -> Result<Vec<Section>> {
         let hooks = coppice_hooks::install::missing(repository)?;
         if !hooks.is_empty() {
             let names: Vec<_> = hooks.iter().map(|hook| hook.name()).collect();
-            problems.push(Error::NotInstalled(format!(
-                "hooks missing: {}",
-                names.join(", ")
-            )));
+            problems.push(Error::NotInstalled(format!("hooks missing: {}", names.join(", "))));
         }
         sections.push(Section::counted("work tree", "file", &report.work_tree));
-        sections.push(Section::new(
-            "set-up",
-            "filter, drivers and hooks".into(),
-            &problems,
-        ));
+        sections.push(Section::new("set-up", "filter, drivers and hooks".into(), &problems));
     }
     Ok(sections)
 }

@@ -23,11 +23,7 @@ impl Folder {
     /// Runs a shell script here, stopping at its first failure.
     pub fn attempt(&self, script: &str) -> Output {
         let mut shell = self.sandbox.command("sh");
-        shell
-            .args(["-ec", script])
-            .current_dir(&self.path)
-            .output()
-            .unwrap()
+        shell.args(["-ec", script]).current_dir(&self.path).output().unwrap()
     }
 
     /// Standard output of a script that must succeed.
@@ -36,10 +32,7 @@ impl Folder {
         let output = self.attempt(script);
         let said = String::from_utf8_lossy(&output.stderr);
         assert!(output.status.success(), "`{script}` failed:\n{said}");
-        assert!(
-            !said.contains("coppice: error"),
-            "`{script}` complained:\n{said}"
-        );
+        assert!(!said.contains("coppice: error"), "`{script}` complained:\n{said}");
         output.stdout
     }
 
@@ -57,10 +50,7 @@ impl Folder {
         assert!(!output.status.success(), "`{script}` succeeded:\n{said}");
         assert!(!said.contains("panicked"), "`{script}` panicked:\n{said}");
         for words in expected {
-            assert!(
-                said.contains(words),
-                "`{script}` did not say {words:?}:\n{said}"
-            );
+            assert!(said.contains(words), "`{script}` did not say {words:?}:\n{said}");
         }
         output.status.code().unwrap()
     }
@@ -88,10 +78,7 @@ impl Folder {
         while let Some(folder) = folders.pop() {
             for entry in fs::read_dir(folder).unwrap() {
                 let path = entry.unwrap().path();
-                if [".git", ".gitattributes", ".coppice"]
-                    .iter()
-                    .any(|it| path.ends_with(it))
-                {
+                if [".git", ".gitattributes", ".coppice"].iter().any(|it| path.ends_with(it)) {
                     continue;
                 }
                 if path.is_dir() {
@@ -108,10 +95,7 @@ impl Folder {
     #[track_caller]
     pub fn assert_same_files(&self, expected: &Self) {
         let (actual, expected) = (self.files(), expected.files());
-        assert_eq!(
-            Vec::from_iter(actual.keys()),
-            Vec::from_iter(expected.keys())
-        );
+        assert_eq!(Vec::from_iter(actual.keys()), Vec::from_iter(expected.keys()));
         for ((path, actual), expected) in actual.iter().zip(expected.values()) {
             assert!(actual == expected, "{} differs", path.display());
         }

@@ -44,12 +44,7 @@ impl Sandbox {
 
         let system: Vec<_> = env::split_paths(&env::var_os("PATH").unwrap()).collect();
         let git = env::var_os("COPPICE_TEST_GIT").map(PathBuf::from);
-        let git = git.or_else(|| {
-            system
-                .iter()
-                .map(|it| it.join("git"))
-                .find(|it| it.is_file())
-        });
+        let git = git.or_else(|| system.iter().map(|it| it.join("git")).find(|it| it.is_file()));
         symlink(git.expect("git is on PATH"), root.join("bin/git")).unwrap();
         let ours = [root.join("bin"), Path::new(PROGRAM).with_file_name("")];
         Self {
@@ -72,16 +67,13 @@ impl Sandbox {
     /// Clones through the transport, as from a server.
     pub fn clone_from(&self, origin: &Folder, options: &str, name: &str) -> Folder {
         let url = format!("file://{}", origin.path.display());
-        self.root()
-            .run(&format!("git clone -q {options} '{url}' {name}"));
+        self.root().run(&format!("git clone -q {options} '{url}' {name}"));
         self.root().join(name)
     }
 
     pub fn git_is_at_least(&self, major: u32, minor: u32) -> bool {
         let version = self.root().run("git version");
-        let numbers = version
-            .split([' ', '.'])
-            .filter_map(|it| it.trim().parse::<u32>().ok());
+        let numbers = version.split([' ', '.']).filter_map(|it| it.trim().parse::<u32>().ok());
         numbers.take(2).ge([major, minor])
     }
 

@@ -1,8 +1,6 @@
 //! Deterministic test data.
 
-const WORDS: [&str; 8] = [
-    "stem", "leaf", "root", "bark", "shoot", "stool", "ring", "bud",
-];
+const WORDS: [&str; 8] = ["stem", "leaf", "root", "bark", "shoot", "stool", "ring", "bud"];
 
 /// Rust in which function `n` holds the line `    let step = n;` and no other does.
 pub fn rust_source(seed: u64, functions: usize) -> String {
@@ -25,9 +23,7 @@ pub fn rust_source(seed: u64, functions: usize) -> String {
 /// Bytes that do not compress (the high bytes of Knuth's MMIX generator).
 pub fn noise(mut state: u64, length: usize) -> Vec<u8> {
     let next = |_| {
-        state = state
-            .wrapping_mul(6364136223846793005)
-            .wrapping_add(1442695040888963407);
+        state = state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
         (state >> 56) as u8
     };
     (0..length).map(next).collect()

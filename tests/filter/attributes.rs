@@ -27,17 +27,11 @@ fn track_says_what_it_costs_and_what_it_overrides() {
 #[test]
 fn earlier_conversions_never_touch_encoded_bytes() {
     let twins = Twins::unfiltered("");
-    twins
-        .sandbox
-        .root()
-        .run("git config --global core.autocrlf true");
-    twins.filtered.write(
-        ".gitattributes",
-        "* text eol=crlf ident\n*.rs working-tree-encoding=UTF-16LE\n",
-    );
+    twins.sandbox.root().run("git config --global core.autocrlf true");
     twins
         .filtered
-        .run("echo 'notes.txt -text' >>.gitattributes");
+        .write(".gitattributes", "* text eol=crlf ident\n*.rs working-tree-encoding=UTF-16LE\n");
+    twins.filtered.run("echo 'notes.txt -text' >>.gitattributes");
     let twins = twins.adopt();
     twins.write("mixed.rs", format!("// $Id$\r\n{}\r\n", rust_source(5, 12)));
     twins.commit("mixed");
@@ -65,9 +59,7 @@ fn later_conversions_make_files_plain_rather_than_damaged() {
 fn a_catch_all_pattern_spares_the_files_that_git_reads() {
     let twins = Twins::new();
     twins.write(".gitignore", "target/\n".repeat(200));
-    twins
-        .filtered
-        .run("git coppice track '*'; git add --renormalize .");
+    twins.filtered.run("git coppice track '*'; git add --renormalize .");
     twins.commit("everything");
     assert!(is_encoded(&twins.filtered, "HEAD:notes.txt"));
     assert!(!is_encoded(&twins.filtered, "HEAD:.gitignore"));
@@ -77,33 +69,18 @@ fn a_catch_all_pattern_spares_the_files_that_git_reads() {
 #[test]
 fn patterns_are_quoted_listed_and_removed() {
     let repository = Sandbox::new().init("repository");
-    repository.write(
-        "sub/.gitattributes",
-        "# kept\n*.c filter=coppice export-ignore",
-    );
+    repository.write("sub/.gitattributes", "# kept\n*.c filter=coppice export-ignore");
     let folder = repository.join("sub");
     let patterns = "'#a \"b\".rs' './x\ty' '*.rs'";
-    folder.run(&format!(
-        "git coppice track {patterns}; git coppice track '*.rs'"
-    ));
+    folder.run(&format!("git coppice track {patterns}; git coppice track '*.rs'"));
     let answers = folder.run("git check-attr filter -- '#a \"b\".rs' 'x\ty' 'deeper/x\ty'");
     assert_eq!(answers.matches("filter: coppice").count(), 2, "{answers}");
     let listed = repository.run("git coppice track");
-    assert_eq!(
-        listed.matches(" (sub/.gitattributes)\n").count(),
-        4,
-        "{listed}"
-    );
+    assert_eq!(listed.matches(" (sub/.gitattributes)\n").count(), 4, "{listed}");
 
     folder.run(&format!("git coppice untrack {patterns} '*.c'"));
-    assert_eq!(
-        folder.run("cat .gitattributes"),
-        "# kept\n*.c export-ignore\n"
-    );
-    assert_eq!(
-        folder.fails("git coppice untrack '*.rs'", &["not tracked"]),
-        1
-    );
+    assert_eq!(folder.run("cat .gitattributes"), "# kept\n*.c export-ignore\n");
+    assert_eq!(folder.fails("git coppice untrack '*.rs'", &["not tracked"]), 1);
     folder.fails("git coppice track '*.go' vendor/", &["/**"]);
     assert_eq!(repository.run("git coppice track"), "");
 }
@@ -126,10 +103,7 @@ fn an_attribute_overrides_the_language() {
     assert_ne!(repository.run("git rev-parse :notes.txt"), as_text);
 
     repository.run("echo 'notes.txt coppice-language=runes' >>.gitattributes");
-    repository.fails(
-        "git add --renormalize .",
-        &["notes.txt: unknown language `runes`"],
-    );
+    repository.fails("git add --renormalize .", &["notes.txt: unknown language `runes`"]);
 }
 
 #[test]

@@ -21,15 +21,8 @@ fn encode_and_decode_round_trip_files_and_streams() {
         assert!(folder.read("packed").len() < source.len() / 3);
         assert_eq!(folder.read("back"), source.as_bytes());
     }
-    assert_eq!(
-        folder.run("git coppice encode - -o - <a.rs | git coppice decode - -o -"),
-        source
-    );
-    assert!(
-        folder
-            .run("git coppice encode a.rs -o packed --classes 2>&1")
-            .contains("comment")
-    );
+    assert_eq!(folder.run("git coppice encode - -o - <a.rs | git coppice decode - -o -"), source);
+    assert!(folder.run("git coppice encode a.rs -o packed --classes 2>&1").contains("comment"));
 }
 
 #[test]
@@ -38,10 +31,7 @@ fn a_failed_decode_leaves_the_output_alone() {
     folder.write("a.rs", rust_source(1, 40));
     folder.run("git coppice encode a.rs -o - | head -c 60 >cut; echo precious >out");
     for input in ["cut", "a.rs", "absent"] {
-        assert_eq!(
-            folder.fails(&format!("git coppice decode {input} -o out"), &[input]),
-            1
-        );
+        assert_eq!(folder.fails(&format!("git coppice decode {input} -o out"), &[input]), 1);
         assert_eq!(folder.read("out"), b"precious\n");
     }
 }
@@ -56,20 +46,9 @@ fn a_model_comes_from_its_file_or_from_the_repository() {
     let model = "--model filtered/.coppice/0002-*";
     outside.run(&format!("git coppice encode plain/a.rs -o packed {model}"));
     outside.fails("git coppice decode packed -o -", &["--model"]);
-    assert_eq!(
-        outside.run(&format!("git coppice decode packed -o - {model}")),
-        source
-    );
-    assert_eq!(
-        twins.filtered.run("git coppice decode ../packed -o -"),
-        source
-    );
-    assert_eq!(
-        twins
-            .filtered
-            .run("git show HEAD:a.rs | git coppice decode - -o -"),
-        source
-    );
+    assert_eq!(outside.run(&format!("git coppice decode packed -o - {model}")), source);
+    assert_eq!(twins.filtered.run("git coppice decode ../packed -o -"), source);
+    assert_eq!(twins.filtered.run("git show HEAD:a.rs | git coppice decode - -o -"), source);
 }
 
 #[test]
@@ -79,13 +58,8 @@ fn one_shot_clean_and_smudge_agree_with_the_process() {
     let repository = &twins.filtered;
     let one_shot = "git config --unset filter.coppice.process";
     let twice = repository.bytes("git coppice clean a.rs <a.rs | git coppice clean a.rs");
-    repository.run(&format!(
-        "git hash-object a.rs >../id; {one_shot}; git add a.rs"
-    ));
-    assert_eq!(
-        repository.bytes("git rev-parse :a.rs"),
-        repository.read("../id")
-    );
+    repository.run(&format!("git hash-object a.rs >../id; {one_shot}; git add a.rs"));
+    assert_eq!(repository.bytes("git rev-parse :a.rs"), repository.read("../id"));
     assert_eq!(repository.bytes("git cat-file blob :a.rs"), twice);
     repository.run("rm a.rs; git checkout -q a.rs");
     repository.assert_same_files(&twins.plain);
@@ -103,10 +77,7 @@ fn wrong_usage_exits_with_2() {
         "hook x",
         "model add x",
     ] {
-        assert_eq!(
-            folder.fails(&format!("git coppice {arguments}"), &["--help"]),
-            2
-        );
+        assert_eq!(folder.fails(&format!("git coppice {arguments}"), &["--help"]), 2);
     }
 }
 
@@ -114,24 +85,14 @@ fn wrong_usage_exits_with_2() {
 fn a_closed_pipe_ends_a_command_quietly() {
     let twins = Twins::new();
     twins.filtered.run("git coppice encode a.rs -o ../packed");
-    for arguments in [
-        "decode ../packed -o -",
-        "stats",
-        "model show",
-        "verify",
-        "track",
-        "encode a.rs -o -",
-    ] {
+    for arguments in
+        ["decode ../packed -o -", "stats", "model show", "verify", "track", "encode a.rs -o -"]
+    {
         let (_, closed) = std::io::pipe().unwrap();
         let mut command = twins.sandbox.command(crate::common::PROGRAM);
-        command
-            .args(arguments.split(' '))
-            .current_dir(&twins.filtered.path);
+        command.args(arguments.split(' ')).current_dir(&twins.filtered.path);
         let output = command.stdout(closed).output().unwrap();
-        assert_eq!(
-            (output.status.code(), &output.stderr[..]),
-            (Some(1), &b""[..])
-        );
+        assert_eq!((output.status.code(), &output.stderr[..]), (Some(1), &b""[..]));
     }
 }
 
@@ -148,10 +109,7 @@ fn train_reads_staged_files_only_and_model_show_describes_them() {
     let staged = repository.run("git coppice train; git add --renormalize .");
     let id = model_of(&repository, ":a.rs").unwrap().to_string();
     let shown = repository.run("git coppice model show");
-    assert!(
-        shown.contains(&id) && shown.contains("rust") && shown.contains("total"),
-        "{shown}"
-    );
+    assert!(shown.contains(&id) && shown.contains("rust") && shown.contains("total"), "{shown}");
     repository.run("echo '// a secret' >>a.rs");
     assert!(staged.contains(&id) && repository.run("git coppice train --fresh").contains(&id));
 }
@@ -163,10 +121,7 @@ fn stats_count_bytes_name_fallbacks_and_advise_retraining() {
     assert_eq!(filter_stats(&twins.plain), Value::Null);
     let stats = filter_stats(repository);
     let rust = &stats["languages"]["rust"];
-    assert_eq!(
-        rust["source_bytes"],
-        twins.plain.bytes("cat *.rs src/*.rs").len()
-    );
+    assert_eq!(rust["source_bytes"], twins.plain.bytes("cat *.rs src/*.rs").len());
     assert_eq!(stats["drift"]["retraining_advised"], false);
     repository.run("git coppice train --if-advised");
     repository.assert_clean();
@@ -177,14 +132,7 @@ fn stats_count_bytes_name_fallbacks_and_advise_retraining() {
     let stats = filter_stats(repository);
     assert_eq!(stats["fallbacks"][0]["path"], "noise.rs");
     assert_eq!(stats["drift"]["retraining_advised"], true);
-    assert!(
-        repository
-            .run("git coppice stats")
-            .contains("`git coppice train` would pay")
-    );
+    assert!(repository.run("git coppice stats").contains("`git coppice train` would pay"));
     repository.run("git coppice train --if-advised");
-    assert_eq!(
-        filter_stats(repository)["drift"]["retraining_advised"],
-        false
-    );
+    assert_eq!(filter_stats(repository)["drift"]["retraining_advised"], false);
 }

@@ -62,9 +62,7 @@ fn odd_paths_round_trip_and_merge() {
         names.push(b"caf\xe9.rs");
     }
     let write_all = |source: String| {
-        names
-            .iter()
-            .for_each(|it| twins.write(OsStr::from_bytes(it), &source));
+        names.iter().for_each(|it| twins.write(OsStr::from_bytes(it), &source));
         twins.commit("odd");
     };
     let source = rust_source(5, 12);
@@ -85,12 +83,7 @@ fn files_that_only_look_encoded_round_trip() {
     let twins = Twins::new();
     let own = twins.filtered.bytes("git cat-file blob HEAD:a.rs");
     twins.write("truncated.rs", &own[..own.len() - 2]);
-    twins.write(
-        "foreign.rs",
-        blob::encode(b"fn elsewhere() {}", None, None)
-            .unwrap()
-            .bytes,
-    );
+    twins.write("foreign.rs", blob::encode(b"fn elsewhere() {}", None, None).unwrap().bytes);
     twins.commit("lookalikes");
     twins.run("rm *.rs; git checkout -q .");
     twins.assert_sound();
@@ -111,9 +104,7 @@ fn a_plain_blob_under_a_filtered_path_stays_clean() {
     twins.commit("main");
     twins.run("git checkout -q side; touch old.rs; git rebase -q main");
     twins.assert_sound();
-    twins
-        .filtered
-        .run("touch old.rs; git -c coppice.renormalize=true add old.rs");
+    twins.filtered.run("touch old.rs; git -c coppice.renormalize=true add old.rs");
     assert!(is_encoded(&twins.filtered, ":old.rs"));
 }
 

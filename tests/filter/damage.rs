@@ -16,10 +16,7 @@ fn a_damaged_blob_is_named_and_never_written() {
         repository.fails("git commit -m damaged", &["a.rs", id.trim()]);
         repository.run("git commit -qm damaged --no-verify");
         repository.fails("git push ../server main", &["a.rs", id.trim()]);
-        assert_eq!(
-            repository.fails("git coppice verify", &["a.rs", id.trim()]),
-            1
-        );
+        assert_eq!(repository.fails("git coppice verify", &["a.rs", id.trim()]), 1);
         repository.fails("git coppice smudge a.rs <.git/raw >../out", &["a.rs"]);
         assert_eq!(repository.read("../out"), b"");
 
@@ -40,23 +37,14 @@ fn a_missing_or_damaged_model_is_named() {
     let repository = &twins.filtered;
     let id = model_of(repository, "HEAD:a.rs").unwrap().to_string();
     for (name, harm, cause) in [
-        (
-            "damaged",
-            "for model in .coppice/*; do echo >>$model; done",
-            "is damaged",
-        ),
+        ("damaged", "for model in .coppice/*; do echo >>$model; done", "is damaged"),
         ("missing", "rm -r .coppice", "is missing"),
     ] {
-        repository.run(&format!(
-            "{harm}; git -c core.hooksPath=/dev/null commit -qam {name}"
-        ));
+        repository.run(&format!("{harm}; git -c core.hooksPath=/dev/null commit -qam {name}"));
         let clone = twins.sandbox.clone_from(repository, "--depth 1", name);
         assert_eq!(clone.fails("git coppice install", &["a.rs", &id, cause]), 1);
         clone.fails("git coppice verify", &[&id, cause]);
-        assert_eq!(
-            clone.read("a.rs"),
-            clone.bytes("git cat-file blob HEAD:a.rs")
-        );
+        assert_eq!(clone.read("a.rs"), clone.bytes("git cat-file blob HEAD:a.rs"));
 
         // The intact copy in history serves as soon as it is there.
         clone.run("git fetch -q --unshallow; git coppice install");

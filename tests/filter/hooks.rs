@@ -10,9 +10,7 @@ fn write_hook(repository: &Folder, path: &str, body: &str) {
 fn existing_hooks_keep_running_and_come_back() {
     for folder in [".git/hooks", ".git/my-hooks"] {
         let twins = Twins::unfiltered("");
-        twins.run(&format!(
-            "git config core.hooksPath {folder}; git init -q --bare .git/server"
-        ));
+        twins.run(&format!("git config core.hooksPath {folder}; git init -q --bare .git/server"));
         for twin in twins.each() {
             // Like hook managers, one goes by its own name; like git-lfs, one reads its input.
             write_hook(
@@ -27,20 +25,14 @@ fn existing_hooks_keep_running_and_come_back() {
             );
         }
         let twins = twins.adopt();
-        twins
-            .filtered
-            .run("git coppice install; git coppice verify");
+        twins.filtered.run("git coppice install; git coppice verify");
         twins.run("git push -q .git/server main main:other; touch .git/veto");
-        twins
-            .filtered
-            .fails("git commit --allow-empty -m vetoed", &[]);
+        twins.filtered.fails("git commit --allow-empty -m vetoed", &[]);
         twins.plain.fails("git commit --allow-empty -m vetoed", &[]);
         twins.assert_same_output("cat .git/log");
 
         twins.filtered.run("git coppice uninstall");
-        twins.assert_same_output(&format!(
-            "ls {folder}; cat {folder}/*; git config --local -l"
-        ));
+        twins.assert_same_output(&format!("ls {folder}; cat {folder}/*; git config --local -l"));
     }
 }
 
@@ -60,17 +52,10 @@ fn another_filter_works_beside_ours() {
 fn lfs_still_uploads_when_our_hook_came_first() {
     let twins = Twins::new();
     let repository = &twins.filtered;
-    write_hook(
-        repository,
-        "../bin/git-lfs",
-        "echo \"$1 $2\" >>.git/log; cut -d' ' -f3 >>.git/log",
-    );
+    write_hook(repository, "../bin/git-lfs", "echo \"$1 $2\" >>.git/log; cut -d' ' -f3 >>.git/log");
     repository.run("git init -q --bare ../server; git push -q ../server main:unused");
     repository.run("mkdir .git/lfs; git push -q ../server main");
-    assert_eq!(
-        repository.run("cat .git/log"),
-        "pre-push ../server\nrefs/heads/main\n"
-    );
+    assert_eq!(repository.run("cat .git/log"), "pre-push ../server\nrefs/heads/main\n");
 }
 
 #[test]
@@ -82,10 +67,7 @@ fn a_hook_that_replaced_ours_is_never_overwritten() {
     let repository = &twins.filtered;
     write_hook(repository, ".git/hooks/pre-push", "echo second");
     repository.fails("git coppice verify", &["hooks missing: pre-push"]);
-    repository.fails(
-        "git coppice install",
-        &["pre-push.before-coppice", "--no-hooks"],
-    );
+    repository.fails("git coppice install", &["pre-push.before-coppice", "--no-hooks"]);
     repository.run("git coppice install --no-hooks; git coppice verify; git coppice uninstall");
     let kept = repository.run(".git/hooks/pre-push; .git/hooks/pre-push.before-coppice");
     assert_eq!(kept, "second\nfirst\n");
@@ -102,20 +84,13 @@ fn checkout_and_merge_report_files_that_were_written_wrong() {
         .run("git checkout -q main; echo '// an edit is no fault' >>b.rs; git checkout -q side");
 
     // An index newer than the files keeps git from doubting its record of them.
-    write_hook(
-        repository,
-        ".git/settle",
-        "touch -t 203701010000 .git/index",
-    );
+    write_hook(repository, ".git/settle", "touch -t 203701010000 .git/index");
     repository.run(
         "cp .git/settle .git/hooks/post-checkout.before-coppice
         cp .git/settle .git/hooks/post-merge.before-coppice; .git/settle",
     );
     let broken = "git -c filter.coppice.process= -c filter.coppice.required=false";
-    repository.fails(
-        &format!("{broken} checkout main"),
-        &["a.rs: is still encoded"],
-    );
+    repository.fails(&format!("{broken} checkout main"), &["a.rs: is still encoded"]);
     let said = repository.attempt(&format!("{broken} merge side")).stderr;
     assert!(String::from_utf8_lossy(&said).contains("a.rs: is still encoded"));
 }

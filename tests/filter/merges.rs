@@ -7,19 +7,13 @@ fn diverged(function_on_main: usize) -> Twins {
     let twins = Twins::new();
     for (branch, function, value) in [("-b side", 1, "100"), ("main", function_on_main, "200")] {
         twins.run(&format!("git checkout -q {branch}"));
-        twins.write(
-            format!("only{value}.rs"),
-            format!("const N: u8 = {value};\n"),
-        );
+        twins.write(format!("only{value}.rs"), format!("const N: u8 = {value};\n"));
         twins.commit("more source");
         twins.retrain();
         twins.edit("a.rs", function, value);
         twins.commit("edit");
     }
-    assert_ne!(
-        model_of(&twins.filtered, "main:a.rs"),
-        model_of(&twins.filtered, "side:a.rs")
-    );
+    assert_ne!(model_of(&twins.filtered, "main:a.rs"), model_of(&twins.filtered, "side:a.rs"));
     twins
 }
 
@@ -53,9 +47,7 @@ fn overlapping_edits_conflict_and_resolve() {
         twins.run("git reset -q --hard before");
         assert_same_conflict(&twins, operation);
         let command = operation.trim_end_matches(" side");
-        twins.run(&format!(
-            "git checkout --theirs a.rs; git add a.rs; {command} --continue"
-        ));
+        twins.run(&format!("git checkout --theirs a.rs; git add a.rs; {command} --continue"));
         twins.assert_sound();
     }
 }
@@ -129,9 +121,7 @@ fn binary_content_conflicts_and_keeps_our_version() {
         twins.commit("binary");
     }
     twins.plain.fails("git merge side", &[]);
-    twins
-        .filtered
-        .fails("git merge side", &["a.rs: cannot merge binary"]);
+    twins.filtered.fails("git merge side", &["a.rs: cannot merge binary"]);
     twins.filtered.assert_same_files(&twins.plain);
     twins.assert_same_output("git status --porcelain");
 }

@@ -6,27 +6,19 @@ fn a_minimal_path_works_and_a_moved_binary_is_named() {
     let twins = Twins::new();
     let repository = &twins.filtered;
     let folder = r#""../it's 100%A \$odd""#;
-    repository.run(&format!(
-        "mkdir {folder}; cp '{PROGRAM}' {folder}; {folder}/git-coppice install"
-    ));
+    repository
+        .run(&format!("mkdir {folder}; cp '{PROGRAM}' {folder}; {folder}/git-coppice install"));
     let minimal = "PATH=$HOME/../bin";
     twins.run("git checkout -qb side");
     twins.edit("a.rs", 1, "100");
-    twins.run(&format!(
-        "{minimal}; git commit -qam one; git checkout -q main"
-    ));
+    twins.run(&format!("{minimal}; git commit -qam one; git checkout -q main"));
     twins.edit("a.rs", 9, "900");
-    twins.run(&format!(
-        "{minimal}; git commit -qam two; git merge -q side"
-    ));
+    twins.run(&format!("{minimal}; git commit -qam two; git merge -q side"));
     assert!(is_encoded(repository, "HEAD:a.rs"));
 
     repository.run(&format!("rm -r {folder}"));
     twins.edit("a.rs", 5, "500");
-    repository.fails(
-        &format!("{minimal}; git add a.rs"),
-        &["git-coppice", "not found"],
-    );
+    repository.fails(&format!("{minimal}; git add a.rs"), &["git-coppice", "not found"]);
     twins.commit("found on PATH");
     twins.assert_sound();
 }
@@ -38,11 +30,7 @@ fn a_global_install_is_undone_and_spares_other_repositories() {
     let state = "cat ~/.gitconfig .git/config; ls .git/hooks";
     let before = repository.run(state);
     repository.run("git coppice install --global; echo x >x; git add x; git commit -qm x");
-    assert!(
-        repository
-            .run("git config --global filter.coppice.required")
-            .contains("true")
-    );
+    assert!(repository.run("git config --global filter.coppice.required").contains("true"));
     sandbox.root().run("git coppice uninstall --global");
     assert_eq!(repository.run(state), before);
 }
@@ -50,19 +38,8 @@ fn a_global_install_is_undone_and_spares_other_repositories() {
 #[test]
 fn a_folder_that_is_no_repository_is_refused() {
     let folder = Sandbox::new().root();
-    for command in [
-        "install",
-        "uninstall",
-        "track",
-        "train",
-        "model show",
-        "verify",
-        "stats",
-    ] {
-        let code = folder.fails(
-            &format!("git coppice {command}"),
-            &["no usable git repository"],
-        );
+    for command in ["install", "uninstall", "track", "train", "model show", "verify", "stats"] {
+        let code = folder.fails(&format!("git coppice {command}"), &["no usable git repository"]);
         assert_eq!(code, 1);
     }
 }
@@ -71,14 +48,8 @@ fn a_folder_that_is_no_repository_is_refused() {
 fn an_old_or_absent_git_is_refused() {
     let folder = Sandbox::new().root();
     folder.write("old/git", "#!/bin/sh\necho git version 2.38.1\n");
-    folder.fails(
-        "chmod +x old/git; PATH=$PWD/old:$PATH git-coppice verify",
-        &["2.38", "2.39"],
-    );
-    folder.fails(
-        &format!("PATH=/nowhere '{PROGRAM}' verify"),
-        &["cannot run git"],
-    );
+    folder.fails("chmod +x old/git; PATH=$PWD/old:$PATH git-coppice verify", &["2.38", "2.39"]);
+    folder.fails(&format!("PATH=/nowhere '{PROGRAM}' verify"), &["cannot run git"]);
 }
 
 #[test]
@@ -91,9 +62,7 @@ fn the_cache_is_disposable_and_bounded() {
     let folder = cache["folder"].as_str().unwrap();
 
     let checkout = "rm a.rs; git checkout -q .";
-    twins.filtered.run(&format!(
-        "for image in '{folder}'/*; do echo junk >\"$image\"; done"
-    ));
+    twins.filtered.run(&format!("for image in '{folder}'/*; do echo junk >\"$image\"; done"));
     twins.run(checkout);
     twins.run(&format!(
         "rm -rf '{folder}'; export COPPICE_CACHE_LIMIT=1; {checkout}; test ! -e '{folder}'"

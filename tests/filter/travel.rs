@@ -35,9 +35,7 @@ fn picked_commits_bring_their_model() {
         "git checkout -q side -- a.rs; git commit -qm taken",
         "git checkout -q side -- a.rs; git commit -qm taken a.rs",
     ] {
-        twins.run(&format!(
-            "git checkout -qB main before; {pick}; git checkout -qB main"
-        ));
+        twins.run(&format!("git checkout -qB main before; {pick}; git checkout -qB main"));
         twins.assert_same_output("git log --format='%s %an %ad'");
         twins.assert_sound();
         twins.filtered.run("git push -qf origin main");
@@ -52,16 +50,8 @@ fn a_signed_pick_is_not_amended() {
         "#!/bin/sh\ncat >/dev/null; echo signature; printf '\\n[GNUPG:] SIG_CREATED \\n' >&2";
     repository.write(".git/sign", signer);
     repository.run("chmod +x .git/sign; git -c gpg.program=.git/sign cherry-pick -S side");
-    assert!(
-        repository
-            .run("git cat-file commit HEAD")
-            .contains("gpgsig signature")
-    );
-    assert!(
-        repository
-            .run("git status --porcelain")
-            .starts_with("A  .coppice/0002-")
-    );
+    assert!(repository.run("git cat-file commit HEAD").contains("gpgsig signature"));
+    assert!(repository.run("git status --porcelain").starts_with("A  .coppice/0002-"));
     repository.fails("git push origin main", &["git coppice model add"]);
     repository.run("git commit -q --amend --no-edit; git push -q origin main");
 }
@@ -71,15 +61,9 @@ fn a_push_without_the_model_is_refused_until_it_is_added() {
     let twins = with_foreign_blobs();
     let repository = &twins.filtered;
     twins.run(&format!("{WITHOUT_HOOKS} cherry-pick side"));
-    let advice = format!(
-        "git coppice model add {}",
-        model_of(repository, "HEAD:b.rs").unwrap()
-    );
+    let advice = format!("git coppice model add {}", model_of(repository, "HEAD:b.rs").unwrap());
     repository.fails("git push origin main", &["b.rs", &advice]);
-    repository.fails(
-        "git push ../server 'HEAD^{/b.rs|two words}:refs/heads/new'",
-        &[&advice],
-    );
+    repository.fails("git push ../server 'HEAD^{/b.rs|two words}:refs/heads/new'", &[&advice]);
     repository.fails("git coppice verify", &["b.rs", &advice]);
 
     // Replacing the blob does not excuse the commit that holds it.
@@ -87,12 +71,8 @@ fn a_push_without_the_model_is_refused_until_it_is_added() {
     twins.commit("replaced");
     repository.fails("git push origin main", &["b.rs", &advice]);
 
-    repository.run(&format!(
-        "{advice}; git commit -qm model; git push -q origin main"
-    ));
-    let clone = twins
-        .sandbox
-        .clone_from(&twins.sandbox.root().join("server"), "", "clone");
+    repository.run(&format!("{advice}; git commit -qm model; git push -q origin main"));
+    let clone = twins.sandbox.clone_from(&twins.sandbox.root().join("server"), "", "clone");
     clone.run("git coppice install; git coppice verify; git checkout -q HEAD~2");
     twins.plain.run("git checkout -q HEAD~1");
     clone.assert_same_files(&twins.plain);
@@ -110,9 +90,7 @@ fn a_needed_model_cannot_be_committed_away() {
 fn a_fresh_model_lets_the_old_ones_go() {
     let twins = with_foreign_blobs();
     twins.run("git checkout -q side");
-    twins
-        .filtered
-        .run("git coppice train --fresh; git add --renormalize .");
+    twins.filtered.run("git coppice train --fresh; git add --renormalize .");
     let stats = twins.filtered.run("git coppice stats");
     assert_eq!(stats.matches("No staged file needs").count(), 2, "{stats}");
     twins.filtered.run("git rm -q .coppice/000[12]-*");
@@ -125,9 +103,8 @@ fn a_fresh_model_lets_the_old_ones_go() {
 fn encoded_blobs_cannot_leave_without_their_attribute() {
     let twins = Twins::unfiltered("");
     let repository = &twins.filtered;
-    repository.run(&format!(
-        "{ADOPT}; git rm -q --cached .gitattributes; git init -q --bare ../server"
-    ));
+    repository
+        .run(&format!("{ADOPT}; git rm -q --cached .gitattributes; git init -q --bare ../server"));
     repository.fails("git commit -m half", &["a.rs", "stage .gitattributes"]);
     repository.run("git commit -qm half --no-verify");
     repository.fails("git push ../server main", &["a.rs", "stage .gitattributes"]);

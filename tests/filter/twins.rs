@@ -19,11 +19,8 @@ impl Twins {
     /// One commit of `a.rs`, `b.rs`, `src/c.rs` and `notes.txt`, and no Coppice yet.
     pub fn unfiltered(init_options: &str) -> Self {
         let sandbox = Sandbox::new();
-        let twins = Self {
-            plain: sandbox.init("plain"),
-            filtered: sandbox.init("filtered"),
-            sandbox,
-        };
+        let twins =
+            Self { plain: sandbox.init("plain"), filtered: sandbox.init("filtered"), sandbox };
         for (seed, name) in (1..).zip(["a.rs", "b.rs", "src/c.rs", "notes.txt"]) {
             twins.write(name, rust_source(seed, 12));
         }
@@ -69,9 +66,7 @@ impl Twins {
 
     #[track_caller]
     pub fn commit(&self, message: &str) {
-        self.run(&format!(
-            "git add -A; git commit -q --allow-empty -m '{message}'"
-        ));
+        self.run(&format!("git add -A; git commit -q --allow-empty -m '{message}'"));
     }
 
     /// Commits a new model in the filtered twin, and nothing in the other.
@@ -93,9 +88,7 @@ impl Twins {
         self.filtered.assert_same_files(&self.plain);
         self.filtered.assert_clean();
         self.filtered.run("git coppice verify; rm -rf ../shallow");
-        let clone = self
-            .sandbox
-            .clone_from(&self.filtered, "--depth 1", "shallow");
+        let clone = self.sandbox.clone_from(&self.filtered, "--depth 1", "shallow");
         clone.run("git coppice install");
         clone.assert_same_files(&self.plain);
         clone.assert_clean();

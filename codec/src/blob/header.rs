@@ -31,22 +31,14 @@ impl Header {
     }
 
     pub(super) fn of(content: &[u8], model: Option<&Model>) -> Header {
-        Header {
-            model: model.map(Model::id),
-            length: content.len() as u64,
-            hash: digest(content),
-        }
+        Header { model: model.map(Model::id), length: content.len() as u64, hash: digest(content) }
     }
 
     pub(super) fn read(reader: &mut Reader) -> Result<Header> {
         reader.0 = reader.0.strip_prefix(MAGIC).ok_or(Error::NotEncoded)?;
         reader.version()?;
         let model = ModelId::read_optional(reader)?;
-        Ok(Header {
-            model,
-            length: reader.count(SIZE_LIMIT)? as u64,
-            hash: reader.array()?,
-        })
+        Ok(Header { model, length: reader.count(SIZE_LIMIT)? as u64, hash: reader.array()? })
     }
 
     /// What all versions of a file share comes first, for git's deltas.

@@ -29,10 +29,7 @@ pub fn encode(
     language: Option<&'static Language>,
     model: Option<&Model>,
 ) -> Result<Encoded> {
-    ensure(
-        content.len() <= SIZE_LIMIT,
-        "a file is longer than a blob may be",
-    )?;
+    ensure(content.len() <= SIZE_LIMIT, "a file is longer than a blob may be")?;
     let segments = match Transform::apply(content) {
         Some((transform, text)) => segments::encode(&text, transform, language, model)?.ok(),
         None => None,
@@ -42,14 +39,7 @@ pub fn encode(
         None => (
             WHOLE,
             None,
-            block::encode(
-                content,
-                &Options {
-                    language,
-                    ..Options::default()
-                },
-                false,
-            )?,
+            block::encode(content, &Options { language, ..Options::default() }, false)?,
         ),
     };
     let mut bytes = Header::of(content, model).to_bytes();
@@ -69,9 +59,6 @@ pub fn decode(blob: &[u8], model: Option<&Model>) -> Result<Vec<u8>> {
         WHOLE => block::decode(reader.0, length, model)?,
         _ => return Err(Error::Damaged("its form is unknown")),
     };
-    ensure(
-        header.matches(&content),
-        "the content does not match its hash",
-    )?;
+    ensure(header.matches(&content), "the content does not match its hash")?;
     Ok(content)
 }

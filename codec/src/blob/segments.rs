@@ -29,20 +29,12 @@ struct Grain {
 }
 
 /// For a file outside a model that had no room for it: vendored or generated, and rarely edited.
-const COARSE: Grain = Grain {
-    worth: Worth {
-        near: 400,
-        far: 2000,
-    },
-    lengths: (32 << 10, SEGMENT_LIMIT),
-};
+const COARSE: Grain =
+    Grain { worth: Worth { near: 400, far: 2000 }, lengths: (32 << 10, SEGMENT_LIMIT) };
 
 fn fine() -> Grain {
     Grain {
-        worth: Worth {
-            near: tune(42, 60) as usize,
-            far: tune(43, 200) as usize,
-        },
+        worth: Worth { near: tune(42, 60) as usize, far: tune(43, 200) as usize },
         lengths: (tune(44, 500) as usize, tune(45, 2000) as usize),
     }
 }
@@ -56,21 +48,14 @@ pub(super) fn encode(
 ) -> Result<std::result::Result<Encoded, Fallback>> {
     let language = transform.language(language);
     let offsets = line_offsets(text);
-    let lines: Vec<&[u8]> = offsets
-        .windows(2)
-        .map(|ends| &text[ends[0]..ends[1]])
-        .collect();
+    let lines: Vec<&[u8]> = offsets.windows(2).map(|ends| &text[ends[0]..ends[1]]).collect();
     if lines.iter().any(|line| line.len() > SEGMENT_LIMIT) {
         return Ok(Err(Fallback::LongLine));
     }
     let starter = starter::number_for(language);
     let basis = model.map_or_else(|| Basis::of_starter(starter), Model::basis);
     let find = |grain: Grain| {
-        Ok::<_, crate::Error>(
-            basis
-                .finder()?
-                .runs(basis.corpus()?, &lines, 0..0, grain.worth),
-        )
+        Ok::<_, crate::Error>(basis.finder()?.runs(basis.corpus()?, &lines, 0..0, grain.worth))
     };
     let (mut grain, mut runs) = (fine(), find(fine())?);
     let known: usize = runs.iter().map(|run| run.from.len()).sum();
@@ -85,10 +70,7 @@ pub(super) fn encode(
         }
         let mut parser = Parser::new(language)?;
         let syntax = parser.parse(text, None)?;
-        parser.leaves_between(
-            &syntax,
-            gaps().map(|lines| offsets[lines.start]..offsets[lines.end]),
-        )
+        parser.leaves_between(&syntax, gaps().map(|lines| offsets[lines.start]..offsets[lines.end]))
     });
     let (leaves, codec, fallback) = match leaves {
         Ok(leaves) => (leaves, Codec::Tree, None),
@@ -120,13 +102,7 @@ pub(super) fn encode(
                     before: std::mem::take(&mut before),
                     offsets: &offsets[done..=done + count],
                 };
-                segment.code(
-                    &mut coder,
-                    stream,
-                    basis.corpus()?,
-                    &mut source,
-                    &mut Vec::new(),
-                )?;
+                segment.code(&mut coder, stream, basis.corpus()?, &mut source, &mut Vec::new())?;
                 Ok(stream.classes())
             })?;
             encoded.add_classes(&classes);
@@ -152,40 +128,23 @@ pub(super) fn decode(mut reader: Reader, length: usize, model: Option<&Model>) -
         Some(model) => model.basis(),
         None => Basis::of_starter(reader.byte()?),
     };
-    let limit = if transform == Transform::None {
-        length
-    } else {
-        Transform::TEXT_LIMIT
-    };
+    let limit = if transform == Transform::None { length } else { Transform::TEXT_LIMIT };
     let corpus = basis.corpus()?;
     let (mut text, mut place, mut before) = (Vec::new(), 0usize, 0..0);
     while !reader.is_empty() {
         let tag = reader.count(2 * Transform::TEXT_LIMIT)?;
         if tag & 1 == 1 {
             let mut coder = Coder::decoder(reader.bytes(tag >> 1)?);
-            let segment = Segment {
-                style,
-                before: std::mem::take(&mut before),
-                offsets: &[],
-            };
+            let segment = Segment { style, before: std::mem::take(&mut before), offsets: &[] };
             basis.with_stream(|stream| {
-                segment.code(
-                    &mut coder,
-                    stream,
-                    corpus,
-                    &mut Source::default(),
-                    &mut text,
-                )
+                segment.code(&mut coder, stream, corpus, &mut Source::default(), &mut text)
             })?;
             ensure(text.len() <= limit, "a file is longer than it may be")?;
         } else {
             let jump = reader.count(u32::MAX as usize)?;
             let start = place.wrapping_add(jump >> 1 ^ (jump & 1).wrapping_neg());
             place = start.saturating_add(tag >> 1);
-            ensure(
-                place <= corpus.places().len(),
-                "a run lies outside the model",
-            )?;
+            ensure(place <= corpus.places().len(), "a run lies outside the model")?;
             before = start..place;
             corpus.render(before.clone(), &mut text, limit)?;
         }
@@ -210,11 +169,7 @@ impl Segment<'_> {
         source: &mut Source,
         text: &mut Vec<u8>,
     ) -> Result<()> {
-        let Segment {
-            style,
-            before,
-            offsets,
-        } = self;
+        let Segment { style, before, offsets } = self;
         stream.restart(style);
         let guides = if before.is_empty() {
             0..0
@@ -224,9 +179,7 @@ impl Segment<'_> {
         corpus.set_scene(stream, before.clone(), guides);
         let limit = text.len() + SEGMENT_LIMIT;
         for count in 0.. {
-            let bytes = offsets
-                .get(count..count + 2)
-                .map_or(0..0, |ends| ends[0]..ends[1]);
+            let bytes = offsets.get(count..count + 2).map_or(0..0, |ends| ends[0]..ends[1]);
             stream.code_line(coder, source, bytes, limit - text.len())?;
             text.extend_from_slice(stream.last_line());
             if !code_more(coder, count, stream.last_line(), count + 2 < offsets.len()) {
@@ -240,11 +193,7 @@ impl Segment<'_> {
 
 /// Codes whether another line follows. Most segments are short, and long ones end at blank lines.
 fn code_more(coder: &mut Coder, count: usize, line: &[u8], more: bool) -> bool {
-    let odds_of_ending = if line.trim_ascii().is_empty() && count > 8 {
-        1 << 15
-    } else {
-        24_000
-    };
+    let odds_of_ending = if line.trim_ascii().is_empty() && count > 8 { 1 << 15 } else { 24_000 };
     let _ = bucket(0);
     !coder.bit((odds_of_ending / (count as u32 / 2 + 1)).max(32), !more)
 }

@@ -19,20 +19,11 @@ pub(crate) struct Coder<'a> {
 
 impl<'a> Coder<'a> {
     pub fn encoder() -> Self {
-        Coder {
-            input: None,
-            read: 0,
-            output: Vec::new(),
-            low: 0,
-            range: u32::MAX,
-        }
+        Coder { input: None, read: 0, output: Vec::new(), low: 0, range: u32::MAX }
     }
 
     pub fn decoder(input: &'a [u8]) -> Self {
-        let mut coder = Coder {
-            input: Some(input),
-            ..Coder::encoder()
-        };
+        let mut coder = Coder { input: Some(input), ..Coder::encoder() };
         for _ in 0..4 {
             coder.shift();
         }
@@ -47,8 +38,7 @@ impl<'a> Coder<'a> {
     /// Whether the decoder has read further than any encoder could have written.
     #[inline(always)]
     pub fn is_overrun(&self) -> bool {
-        self.input
-            .is_some_and(|input| self.read > input.len() + IMPLIED_ZEROS)
+        self.input.is_some_and(|input| self.read > input.len() + IMPLIED_ZEROS)
     }
 
     /// Codes one decision that is true with `probability`, which lies strictly between 0 and
@@ -56,11 +46,7 @@ impl<'a> Coder<'a> {
     #[inline(always)]
     pub fn bit(&mut self, probability: u32, bit: bool) -> bool {
         let split = ((u64::from(self.range) * u64::from(probability)) >> 16) as u32;
-        let bit = if self.is_decoding() {
-            self.low < split
-        } else {
-            bit
-        };
+        let bit = if self.is_decoding() { self.low < split } else { bit };
         if bit {
             self.range = split;
         } else {

@@ -80,21 +80,13 @@ impl<T: Pod> Clone for Column<T> {
     fn clone(&self) -> Self {
         let mut items = with_capacity(self.items.len());
         items.extend_from_slice(&self.items);
-        Column {
-            items,
-            protected: self.protected,
-            overwritten: self.overwritten.clone(),
-        }
+        Column { items, protected: self.protected, overwritten: self.overwritten.clone() }
     }
 }
 
 impl<T> From<Vec<T>> for Column<T> {
     fn from(items: Vec<T>) -> Self {
-        Column {
-            items,
-            protected: 0,
-            overwritten: Vec::new(),
-        }
+        Column { items, protected: 0, overwritten: Vec::new() }
     }
 }
 
@@ -161,11 +153,7 @@ fn with_capacity<T>(length: usize) -> Vec<T> {
             // SAFETY: the span lies inside the allocation, and the advice changes no contents.
             // Random access to tables of small pages misses the TLB on nearly every lookup.
             unsafe {
-                libc::madvise(
-                    start.add(skipped).cast_mut().cast(),
-                    span,
-                    libc::MADV_HUGEPAGE,
-                );
+                libc::madvise(start.add(skipped).cast_mut().cast(), span, libc::MADV_HUGEPAGE);
             }
         }
     }

@@ -29,11 +29,7 @@ pub(crate) struct Habits {
 impl Habits {
     pub fn new(size: usize, threshold: u16) -> Self {
         let risks: Vec<u32> = (0..GRADES).map(|grade| 1 << (29 - grade / 2)).collect();
-        Habits {
-            table: Column::zeroed(size),
-            risks: risks.into(),
-            threshold,
-        }
+        Habits { table: Column::zeroed(size), risks: risks.into(), threshold }
     }
 
     pub fn columns(&mut self) -> [&mut dyn AnyColumn; 2] {
@@ -49,9 +45,7 @@ impl Habits {
         if habit.streak < self.threshold || habit.check != (context >> 20) as u16 {
             return None;
         }
-        let risk = self
-            .risks
-            .edit(usize::from(bucket(habit.streak.into())) % GRADES);
+        let risk = self.risks.edit(usize::from(bucket(habit.streak.into())) % GRADES);
         let holds = coder.bit(CERTAIN - (*risk >> 16).max(2), actual == Some(habit.symbol));
         // Averages over about a thousand outcomes.
         *risk = *risk - (*risk >> 10) + if holds { 0 } else { (1 << 22) - 64 };
@@ -66,15 +60,7 @@ impl Habits {
         let check = (context >> 20) as u16;
         let habit = self.table.edit(self.table.index_for(context));
         let continues = habit.check == check && habit.symbol == symbol;
-        let streak = if continues {
-            habit.streak.saturating_add(1)
-        } else {
-            1
-        };
-        *habit = Habit {
-            check,
-            symbol,
-            streak,
-        };
+        let streak = if continues { habit.streak.saturating_add(1) } else { 1 };
+        *habit = Habit { check, symbol, streak };
     }
 }

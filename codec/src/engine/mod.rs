@@ -22,9 +22,7 @@ pub(crate) use predictor::{Alphabet, Hint, Predictor, Question};
 /// Folds one more value into a context hash. The high bits are the good ones.
 #[inline(always)]
 pub(crate) const fn mix(hash: u64, value: u64) -> u64 {
-    (hash.rotate_left(26) ^ value)
-        .wrapping_add(1)
-        .wrapping_mul(0x9E37_79B9_7F4A_7C15)
+    (hash.rotate_left(26) ^ value).wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15)
 }
 
 /// Hashes any number of integers into one context.

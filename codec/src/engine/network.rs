@@ -69,10 +69,7 @@ impl Network {
                 };
             }
         }
-        Network {
-            rows: rows.into(),
-            owed: 0,
-        }
+        Network { rows: rows.into(), owed: 0 }
     }
 
     /// Reads a network from the front of `bytes`: for each row a step, then, unless that is
@@ -88,10 +85,7 @@ impl Network {
                 }
             }
         }
-        Some(Network {
-            rows: rows.into(),
-            owed: 0,
-        })
+        Some(Network { rows: rows.into(), owed: 0 })
     }
 
     pub fn column(&mut self) -> &mut dyn AnyColumn {
@@ -156,9 +150,7 @@ impl Network {
             let weights = L::load(&rows[output].0[part]);
             let active = sum.0[part].exceeds(L::splat(0));
             gradient[part] = weights.scale(input_step).and(active);
-            rows[output].0[part] = weights
-                .add(sum.0[part].and(active).scale(output_step))
-                .values();
+            rows[output].0[part] = weights.add(sum.0[part].and(active).scale(output_step)).values();
         }
         for group in inputs {
             for &row in group {

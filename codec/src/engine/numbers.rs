@@ -25,10 +25,7 @@ pub(crate) struct Numbers {
 impl Numbers {
     pub fn new(counters: usize) -> Self {
         let weights = [[0, WEIGHT_ONE / 3, WEIGHT_ONE * 2 / 5, WEIGHT_ONE * 2 / 5]; MAX_CONTEXTS];
-        Numbers {
-            counters: Column::zeroed(counters),
-            weights: vec![weights; 64].into(),
-        }
+        Numbers { counters: Column::zeroed(counters), weights: vec![weights; 64].into() }
     }
 
     pub fn columns(&mut self) -> [&mut dyn AnyColumn; 2] {
@@ -69,26 +66,14 @@ impl Numbers {
         let value = value.saturating_add(1);
         let mut length = 0;
         while length < 62
-            && self.digit(
-                coder,
-                purpose,
-                &contexts,
-                u64::from(length),
-                value.ilog2() > length,
-            )
+            && self.digit(coder, purpose, &contexts, u64::from(length), value.ilog2() > length)
         {
             length += 1;
         }
         let noise = length.saturating_sub(MODELLED_DIGITS);
         let path = 64 + u64::from(length);
-        let high = self.digits_after(
-            coder,
-            purpose,
-            &contexts,
-            path,
-            length - noise,
-            value >> noise,
-        );
+        let high =
+            self.digits_after(coder, purpose, &contexts, path, length - noise, value >> noise);
         (1 << length | high << noise | coder.raw(noise, value)) - 1
     }
 
@@ -139,9 +124,8 @@ impl Numbers {
             let salt = u64::from(purpose) << 56 | (input as u64) << 48 | path;
             let index = self.counters.index_for(mix(mix(0, salt), context));
             let counter = self.counters[index] ^ HALF;
-            let confidence = [0, 1, 1, 2, 2, 2, 2]
-                .get(usize::from(counter & COUNT))
-                .map_or(3, |&c| c);
+            let confidence =
+                [0, 1, 1, 2, 2, 2, 2].get(usize::from(counter & COUNT)).map_or(3, |&c| c);
             inputs[input] = (index, confidence, stretch(counter));
             logit += i64::from(weights[input][confidence]) * i64::from(stretch(counter));
         }
@@ -162,17 +146,11 @@ impl Numbers {
 
 /// Moves the probability toward `bit`: by much while the count is low, by 1/48 at last.
 fn adapt(counter: u16, bit: bool) -> u16 {
-    const RATES: [i32; 16] = [
-        160, 102, 73, 57, 47, 39, 34, 30, 26, 22, 18, 15, 12, 9, 7, 5,
-    ];
+    const RATES: [i32; 16] = [160, 102, 73, 57, 47, 39, 34, 30, 26, 22, 18, 15, 12, 9, 7, 5];
     let count = counter & COUNT;
     let probability = i32::from(counter >> 4);
     let distance = if bit { 4095 - probability } else { probability };
     let step = (distance * RATES[usize::from(count)] + 255) >> 8;
-    let probability = if bit {
-        probability + step
-    } else {
-        probability - step
-    };
+    let probability = if bit { probability + step } else { probability - step };
     (probability as u16) << 4 | (count + 1).min(COUNT)
 }

@@ -57,10 +57,7 @@ impl Predictor {
             is_x86_feature_detected!("avx2") && std::env::var_os("COPPICE_NO_SIMD").is_none();
         #[cfg(not(target_arch = "x86_64"))]
         let avx2 = false;
-        Predictor {
-            table: Column::zeroed(table_bytes / size_of::<Pair>()),
-            avx2,
-        }
+        Predictor { table: Column::zeroed(table_bytes / size_of::<Pair>()), avx2 }
     }
 
     pub fn column(&mut self) -> &mut dyn AnyColumn {
@@ -135,14 +132,7 @@ impl Predictor {
         actual: Option<u16>,
     ) -> Option<u16> {
         const { assert!(N <= LANES && H + T < MAX_OTHER_INPUTS) };
-        let Question {
-            alphabet,
-            places,
-            hints,
-            facts,
-            ruled_out,
-            mode,
-        } = *question;
+        let Question { alphabet, places, hints, facts, ruled_out, mode } = *question;
         let row = |input: usize, value: u8| {
             (OUTPUTS + N * STATES + input * VALUES + usize::from(value)) as u16
         };
@@ -202,21 +192,12 @@ impl Predictor {
             let hit = coder.bit(probability, actual == Some(symbol));
             #[cfg(feature = "lab")]
             super::training::record(
-                super::Shape {
-                    contexts: N,
-                    others: F + H + T + 1,
-                },
+                super::Shape { contexts: N, others: F + H + T + 1 },
                 output,
                 [state_rows, rows, &fact_rows],
                 hit,
             );
-            network.learn(
-                sum,
-                output,
-                [state_rows, rows, &fact_rows],
-                probability,
-                hit,
-            );
+            network.learn(sum, output, [state_rows, rows, &fact_rows], probability, hit);
             if hit {
                 slots.record(&mut self.table, places, symbol);
                 return Some(symbol);

@@ -34,16 +34,10 @@ impl<const N: usize> Places<N> {
     /// Also starts loading the slots. Contexts with the same `family` and lane share statistics.
     #[inline(always)]
     pub(super) fn of(table: &Column<Pair>, family: u8, contexts: &[u64; N]) -> Self {
-        let mut places = Places {
-            pairs: [0; N],
-            checks: [0; LANES],
-        };
+        let mut places = Places { pairs: [0; N], checks: [0; LANES] };
         for (lane, &context) in contexts.iter().enumerate() {
-            let context = if tune(31, 999) == i32::from(family) * 16 + lane as i32 {
-                0
-            } else {
-                context
-            };
+            let context =
+                if tune(31, 999) == i32::from(family) * 16 + lane as i32 { 0 } else { context };
             let hash = mix(context, u64::from(family) << 4 | lane as u64);
             let pair = table.index_for(hash);
             table.prefetch(pair);
@@ -180,10 +174,7 @@ impl<L: Lanes> Candidates<'_, L> {
     #[inline(always)]
     pub fn next(&self) -> Option<(u16, usize)> {
         let lane = self.remaining.exceeds(L::splat(0)).first();
-        self.latest
-            .values()
-            .get(lane)
-            .map(|&symbol| (symbol as u16, lane))
+        self.latest.values().get(lane).map(|&symbol| (symbol as u16, lane))
     }
 
     /// Removes `symbol`, and returns what each slot says of it: a state below [`STATES`] made of
@@ -201,10 +192,7 @@ impl<L: Lanes> Candidates<'_, L> {
         let was_wrong = self.total.exceeds(self.remaining).and(count.equals(zero));
         let flag = self.latest.equals(symbol).or(was_wrong);
         self.remaining = self.remaining.sub(count);
-        level(count)
-            .shift_left(4)
-            .or(level(self.remaining).shift_left(1))
-            .sub(flag)
+        level(count).shift_left(4).or(level(self.remaining).shift_left(1)).sub(flag)
     }
 
     /// Brings `next` up to date after `take`.

@@ -37,20 +37,14 @@ pub(super) fn record(shape: Shape, output: usize, inputs: [&[u16]; 3], bit: bool
 
 /// Trains the network of `shape` on what was recorded. Returns it as `Network::load` reads it.
 pub(crate) fn train(shape: Shape) -> Vec<u8> {
-    let recorded = DECISIONS
-        .lock()
-        .unwrap_or_else(PoisonError::into_inner)
-        .remove(&shape);
+    let recorded = DECISIONS.lock().unwrap_or_else(PoisonError::into_inner).remove(&shape);
     let (width, values) = recorded.unwrap_or((1, Vec::new()));
     let mut decisions: Vec<&[u16]> = values.chunks(width).collect();
     let mut rows: Vec<Row> = (0..shape.rows()).map(first_weights).collect();
     let (mut uses, mut squares) = (vec![0; rows.len()], vec![0.01; rows.len()]);
     for epoch in 0..EPOCHS {
         for index in 1..decisions.len() {
-            decisions.swap(
-                index,
-                (mix(context!(epoch, index), 0) >> 32) as usize % (index + 1),
-            );
+            decisions.swap(index, (mix(context!(epoch, index), 0) >> 32) as usize % (index + 1));
         }
         // Copying a batch first lets its reads from memory overlap.
         for (number, batch) in decisions.chunks(256).enumerate() {
@@ -59,9 +53,7 @@ pub(crate) fn train(shape: Shape) -> Vec<u8> {
                     / (EPOCHS * decisions.len()) as f32;
             for decision in batch.concat().chunks(width) {
                 descend(&mut rows, &mut squares, decision, (3.0 * left).min(1.0));
-                decision[1..]
-                    .iter()
-                    .for_each(|&row| uses[usize::from(row)] += 1);
+                decision[1..].iter().for_each(|&row| uses[usize::from(row)] += 1);
             }
         }
     }
@@ -72,10 +64,7 @@ pub(crate) fn train(shape: Shape) -> Vec<u8> {
             continue;
         }
         let row = row.map(|weight| weight * if index < OUTPUTS { 8192.0 } else { 4096.0 });
-        let step = (row
-            .iter()
-            .fold(0.0, |largest, weight| weight.abs().max(largest))
-            / 127.0)
+        let step = (row.iter().fold(0.0, |largest, weight| weight.abs().max(largest)) / 127.0)
             .ceil()
             .clamp(1.0, 255.0);
         file.push(step as u8);
@@ -94,30 +83,18 @@ fn first_weights(row: usize) -> Row {
 
 /// One step of Adagrad, with one sum of squares for each row.
 fn descend(rows: &mut [Row], squares: &mut [f32], decision: &[u16], pace: f32) {
-    let (output, outcome, inputs) = (
-        usize::from(decision[0] >> 1),
-        f32::from(decision[0] & 1),
-        &decision[1..],
-    );
+    let (output, outcome, inputs) =
+        (usize::from(decision[0] >> 1), f32::from(decision[0] & 1), &decision[1..]);
     let mut hidden = [0.0; HIDDEN];
     for &row in inputs {
         add(&mut hidden, &rows[usize::from(row)], 1.0);
     }
     // The integer network saturates at 8.
     let hidden = hidden.map(|sum| sum.clamp(0.0, 7.9));
-    let logit: f32 = hidden
-        .iter()
-        .zip(&rows[output])
-        .map(|(unit, weight)| unit * weight)
-        .sum();
+    let logit: f32 = hidden.iter().zip(&rows[output]).map(|(unit, weight)| unit * weight).sum();
     let error = outcome - 1.0 / (1.0 + (-logit).exp());
-    let gradient: Row = std::array::from_fn(|unit| {
-        if hidden[unit] > 0.0 {
-            rows[output][unit]
-        } else {
-            0.0
-        }
-    });
+    let gradient: Row =
+        std::array::from_fn(|unit| if hidden[unit] > 0.0 { rows[output][unit] } else { 0.0 });
     let mut rate = |row: usize, base: f32| {
         squares[row] += error * error;
         pace * base * error / (squares[row] + 1.0).sqrt()
@@ -125,20 +102,14 @@ fn descend(rows: &mut [Row], squares: &mut [f32], decision: &[u16], pace: f32) {
     add(
         &mut rows[output],
         &hidden,
-        rate(
-            output,
-            OUTPUT_RATE * crate::lab::tune(50, 100) as f32 / 100.0,
-        ),
+        rate(output, OUTPUT_RATE * crate::lab::tune(50, 100) as f32 / 100.0),
     );
     rows[output] = rows[output].map(|weight| weight.clamp(-3.9, 3.9));
     for &row in inputs {
         add(
             &mut rows[usize::from(row)],
             &gradient,
-            rate(
-                row.into(),
-                INPUT_RATE * crate::lab::tune(51, 100) as f32 / 100.0,
-            ),
+            rate(row.into(), INPUT_RATE * crate::lab::tune(51, 100) as f32 / 100.0),
         );
     }
 }

@@ -56,12 +56,7 @@ impl Corpus {
     }
 
     pub fn columns(&mut self) -> Vec<&mut dyn AnyColumn> {
-        vec![
-            &mut self.lines,
-            &mut self.bytes,
-            &mut self.places,
-            &mut self.documents,
-        ]
+        vec![&mut self.lines, &mut self.bytes, &mut self.places, &mut self.documents]
     }
 
     pub fn document_count(&self) -> usize {
@@ -91,26 +86,18 @@ impl Corpus {
     }
 
     pub fn places_of(&self, document: usize) -> Range<usize> {
-        let start = document
-            .checked_sub(1)
-            .map_or(0, |previous| self.documents[previous].end);
+        let start = document.checked_sub(1).map_or(0, |previous| self.documents[previous].end);
         span([start, self.documents[document].end])
     }
 
     /// The document that holds `place`; the next one if no finished document does.
     pub fn document_at(&self, place: usize) -> usize {
-        self.documents
-            .partition_point(|document| document.end as usize <= place)
+        self.documents.partition_point(|document| document.end as usize <= place)
     }
 
     pub fn format_of(&self, document: usize) -> (Style, Transform) {
-        let Document {
-            style, transform, ..
-        } = self.documents[document];
-        (
-            Style::from_bits(style as u8),
-            Transform::from_bits(transform as u8),
-        )
+        let Document { style, transform, .. } = self.documents[document];
+        (Style::from_bits(style as u8), Transform::from_bits(transform as u8))
     }
 
     /// Appends the lines at `places` to `text`, which may not grow past `limit`.
@@ -119,20 +106,14 @@ impl Corpus {
             let [first, last] =
                 [0, run.len() - 1].map(|index| self.lines[run[index] as usize].bytes);
             let bytes = &self.bytes[span([first[0], last[1]])];
-            ensure(
-                text.len() + bytes.len() <= limit,
-                "a file is longer than it may be",
-            )?;
+            ensure(text.len() + bytes.len() <= limit, "a file is longer than it may be")?;
             text.extend_from_slice(bytes);
         }
         Ok(())
     }
 
     pub fn content(&self, document: usize) -> Result<Vec<u8>> {
-        ensure(
-            document < self.documents.len(),
-            "a file is missing from its block",
-        )?;
+        ensure(document < self.documents.len(), "a file is missing from its block")?;
         let mut text = Vec::new();
         self.render(self.places_of(document), &mut text, Transform::TEXT_LIMIT)?;
         self.format_of(document).1.undo(text, DOCUMENT_LIMIT)

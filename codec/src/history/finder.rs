@@ -23,14 +23,9 @@ pub(crate) struct Run {
 impl Run {
     /// The lines, of `count`, that `runs` leave uncovered.
     pub fn gaps(runs: &[Run], count: usize) -> impl Iterator<Item = Range<usize>> {
-        let starts = [0]
-            .into_iter()
-            .chain(runs.iter().map(|run| run.at + run.from.len()));
+        let starts = [0].into_iter().chain(runs.iter().map(|run| run.at + run.from.len()));
         let ends = runs.iter().map(|run| run.at).chain([count]);
-        starts
-            .zip(ends)
-            .map(|(start, end)| start..end)
-            .filter(|gap| !gap.is_empty())
+        starts.zip(ends).map(|(start, end)| start..end).filter(|gap| !gap.is_empty())
     }
 }
 
@@ -85,11 +80,7 @@ impl Finder {
         let (mut ahead, mut uncovered, mut index) = (base, 0, 0);
         while index < lines.len() {
             let in_step = [0, index - uncovered].map(|skipped| ahead.start + skipped);
-            let mut line = self
-                .latest
-                .get(&xxh3_64(lines[index]))
-                .copied()
-                .unwrap_or(NONE);
+            let mut line = self.latest.get(&xxh3_64(lines[index])).copied().unwrap_or(NONE);
             let same_text = std::iter::from_fn(|| {
                 let place = *self.preferred.get(line as usize)?;
                 line = self.earlier[line as usize];
@@ -112,14 +103,8 @@ impl Finder {
                     .zip((uncovered..index).rev())
                     .take_while(same)
                     .count();
-                let forth = (place..document.end)
-                    .zip(index..lines.len())
-                    .take_while(same)
-                    .count();
-                let run = Run {
-                    at: index - back,
-                    from: place - back..place + forth,
-                };
+                let forth = (place..document.end).zip(index..lines.len()).take_while(same).count();
+                let run = Run { at: index - back, from: place - back..place + forth };
                 // The first and the last run of a version cost next to nothing.
                 let cost = match run
                     .from

@@ -26,10 +26,7 @@ struct Budget {
     lines: usize,
 }
 
-const BUDGET: Budget = Budget {
-    bytes: 96 << 20,
-    lines: 64 << 20,
-};
+const BUDGET: Budget = Budget { bytes: 96 << 20, lines: 64 << 20 };
 const DOCUMENTS_LIMIT: usize = 1 << 22;
 
 /// Documents, numbered from 0, and all that the models learned from them.
@@ -50,18 +47,12 @@ impl Origin {
     /// Suits about `new_bytes` of text that is mostly in `language`.
     pub fn new(new_bytes: usize, language: Option<&Language>) -> Self {
         let starter = starter::number_for(language);
-        Origin {
-            scale: Scale::for_bytes(new_bytes + starter::size(starter)),
-            starter,
-        }
+        Origin { scale: Scale::for_bytes(new_bytes + starter::size(starter)), starter }
     }
 
     /// For blobs without a model, whose segments are short.
     pub(crate) fn for_blobs(starter: u8) -> Self {
-        Origin {
-            scale: Scale::for_bytes(starter::size(starter) + (16 << 10)),
-            starter,
-        }
+        Origin { scale: Scale::for_bytes(starter::size(starter) + (16 << 10)), starter }
     }
 
     /// Whether its tables would do where `wanted` was asked for.
@@ -76,10 +67,7 @@ impl Origin {
     pub fn read(reader: &mut Reader) -> Result<Self> {
         let byte = reader.byte()?;
         ensure(starter::exists(byte >> 3), "a starter is unknown")?;
-        Ok(Origin {
-            scale: Scale::from_bits(byte & 7)?,
-            starter: byte >> 3,
-        })
+        Ok(Origin { scale: Scale::from_bits(byte & 7)?, starter: byte >> 3 })
     }
 
     pub(crate) fn stream(self) -> Result<Stream> {
@@ -91,10 +79,7 @@ impl Origin {
 
 impl History {
     pub fn new(origin: Origin) -> Result<Self> {
-        Ok(History {
-            stream: origin.stream()?,
-            corpus: Corpus::new(),
-        })
+        Ok(History { stream: origin.stream()?, corpus: Corpus::new() })
     }
 
     pub fn document_count(&self) -> usize {
@@ -117,18 +102,13 @@ impl<'a> HistoryReader<'a> {
     pub fn new(history: History, coded: &'a [u8]) -> Result<Self> {
         let mut reader = Reader(coded);
         let end = history.document_count() + reader.count(DOCUMENTS_LIMIT)?;
-        Ok(HistoryReader {
-            history,
-            coder: Coder::decoder(reader.0),
-            end,
-        })
+        Ok(HistoryReader { history, coder: Coder::decoder(reader.0), end })
     }
 
     /// Decodes until the history holds `count` documents, or all that there are.
     pub fn read_until(&mut self, count: usize) -> Result<&History> {
         while self.history.document_count() < count.min(self.end) {
-            self.history
-                .code_document(&mut self.coder, script::Plan::default(), BUDGET)?;
+            self.history.code_document(&mut self.coder, script::Plan::default(), BUDGET)?;
         }
         Ok(&self.history)
     }

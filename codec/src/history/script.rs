@@ -48,10 +48,7 @@ struct Cursor {
 
 impl Cursor {
     fn at_start(places: Range<usize>) -> Self {
-        Cursor {
-            place: places.start,
-            places,
-        }
+        Cursor { place: places.start, places }
     }
 
     fn left(&self) -> usize {
@@ -71,9 +68,7 @@ impl History {
         stream.restart(style);
         let start = corpus.places().len();
         let mut cursors = [
-            base.map_or(Cursor::default(), |base| {
-                Cursor::at_start(corpus.places_of(base))
-            }),
+            base.map_or(Cursor::default(), |base| Cursor::at_start(corpus.places_of(base))),
             Cursor::default(),
         ];
         let mut previous = Origin::End;
@@ -90,9 +85,8 @@ impl History {
             };
 
             let done = corpus.places().len() - start;
-            let wanted = run
-                .map_or(plan.offsets.len().saturating_sub(1), |run| run.at)
-                .saturating_sub(done);
+            let wanted =
+                run.map_or(plan.offsets.len().saturating_sub(1), |run| run.at).saturating_sub(done);
             let next = (origin != Origin::End).then(|| corpus.position_before(places.start));
             for count in 0.. {
                 // New lines tend to end where they outnumber the old, or the tree is back in step.
@@ -103,12 +97,7 @@ impl History {
                     context!(size, bucket(replaced as u32), origin as u8),
                     context!(count == 0, surplus, fit, replaced == 0),
                     context!(count == 0, fit, last, surplus.signum()),
-                    context!(
-                        size,
-                        previous as u8,
-                        origin as u8,
-                        stream.guide_left(replaced)
-                    ),
+                    context!(size, previous as u8, origin as u8, stream.guide_left(replaced)),
                 ];
                 let contexts = if count == 0 {
                     [
@@ -120,21 +109,13 @@ impl History {
                 } else {
                     contexts
                 };
-                let purpose = if count == 0 {
-                    Purpose::AnyLine
-                } else {
-                    Purpose::NewLine
-                };
-                if !stream
-                    .numbers
-                    .flag(coder, purpose as u8, contexts, count < wanted)
-                {
+                let purpose = if count == 0 { Purpose::AnyLine } else { Purpose::NewLine };
+                if !stream.numbers.flag(coder, purpose as u8, contexts, count < wanted) {
                     break;
                 }
                 if count == 0 {
-                    let guides = (replaced + NEIGHBOUR_LINES)
-                        .min(left_behind.left())
-                        .min(GUIDE_LINES);
+                    let guides =
+                        (replaced + NEIGHBOUR_LINES).min(left_behind.left()).min(GUIDE_LINES);
                     corpus.set_scene(
                         stream,
                         start..start + done,
@@ -183,9 +164,8 @@ fn code_heading(
     let bits = |(style, transform): (Style, Transform)| {
         u64::from(style.to_bits() | transform.to_bits() << 6)
     };
-    let usual = base
-        .or(count.checked_sub(1))
-        .map_or(0, |document| bits(corpus.format_of(document)));
+    let usual =
+        base.or(count.checked_sub(1)).map_or(0, |document| bits(corpus.format_of(document)));
     let change = bits((plan.style, plan.transform)) ^ usual;
     let format = (stream.numbers.number(
         coder,
@@ -193,11 +173,7 @@ fn code_heading(
         [base.is_some().into(), usual],
         change,
     ) ^ usual) as u8;
-    Ok((
-        base,
-        Style::from_bits(format),
-        Transform::from_bits(format >> 6),
-    ))
+    Ok((base, Style::from_bits(format), Transform::from_bits(format >> 6)))
 }
 
 /// Codes where the next run comes from, and moves the cursors past it.
@@ -218,10 +194,8 @@ fn code_run(
         Some(_) => Origin::Other,
     };
     let [left, former_left] = [0, 1].map(|cursor| bucket(cursors[cursor].left() as u32));
-    let contexts = [
-        context!(left, previous as u8),
-        context!(left.min(2), former_left / 2, previous as u8),
-    ];
+    let contexts =
+        [context!(left, previous as u8), context!(left.min(2), former_left / 2, previous as u8)];
     let origin = numbers.digits(coder, Purpose::Origin as u8, contexts, 2, origin as u64);
     let origin = [Origin::End, Origin::Same, Origin::Former, Origin::Other][origin as usize];
     match origin {
@@ -240,10 +214,7 @@ fn code_run(
 
     let cursor = &mut cursors[0];
     let shape = |place: usize| {
-        corpus
-            .places()
-            .get(place)
-            .map_or(0, |&line| Stream::line_shape(corpus.line(line)))
+        corpus.places().get(place).map_or(0, |&line| Stream::line_shape(corpus.line(line)))
     };
     let kind = context!(origin as u8, previous == Origin::End);
     let contexts = [
@@ -258,10 +229,7 @@ fn code_run(
         wanted.start as i64 - cursor.place as i64,
     );
     cursor.place = cursor.place.wrapping_add_signed(jump as isize);
-    ensure(
-        cursor.places.contains(&cursor.place),
-        "a run starts outside its file",
-    )?;
+    ensure(cursor.places.contains(&cursor.place), "a run starts outside its file")?;
 
     let (start, left) = (cursor.place, cursor.left());
     let contexts = [

@@ -69,18 +69,12 @@ impl HistoryWriter {
             Transform::apply(content).unwrap_or((Transform::None, content.into()));
         let base = base.filter(|&base| base < number);
         let offsets = line_offsets(&text);
-        let lines: Vec<&[u8]> = offsets
-            .windows(2)
-            .map(|ends| &text[ends[0]..ends[1]])
-            .collect();
+        let lines: Vec<&[u8]> = offsets.windows(2).map(|ends| &text[ends[0]..ends[1]]).collect();
 
         let base_places = base.map_or(0..0, |base| corpus.places_of(base));
         self.finder.update(corpus);
         self.finder.prefer(corpus, base_places.clone());
-        let worth = Worth {
-            near: tune(40, 60) as usize,
-            far: tune(41, 250) as usize,
-        };
+        let worth = Worth { near: tune(40, 60) as usize, far: tune(41, 250) as usize };
         let runs = self.finder.runs(corpus, &lines, base_places.clone(), worth);
         let copied: usize = runs.iter().map(|run| run.from.len()).sum();
         // A small edit keeps the style, which spares finding it and keeps indentation comparable.
@@ -91,33 +85,17 @@ impl HistoryWriter {
 
         let language = transform.language(language);
         let leaves = language.and_then(|language| {
-            self.new_leaves(
-                language,
-                &text,
-                &offsets,
-                &runs,
-                base.map(|base| (base, base_places)),
-            )
+            self.new_leaves(language, &text, &offsets, &runs, base.map(|base| (base, base_places)))
         });
         let source = Source::new(&text, leaves.as_deref().unwrap_or_default());
-        let plan = Plan {
-            base,
-            style,
-            transform,
-            runs: &runs,
-            offsets: &offsets,
-            source,
-        };
+        let plan = Plan { base, style, transform, runs: &runs, offsets: &offsets, source };
         self.history.code_document(&mut self.coder, plan, BUDGET)?;
         Ok(number)
     }
 
     /// The coded documents, and the history with them in it.
     pub fn finish(self) -> (Vec<u8>, History) {
-        (
-            framed(self.history.document_count() - self.first, self.coder),
-            self.history,
-        )
+        (framed(self.history.document_count() - self.first, self.coder), self.history)
     }
 
     /// The leaves on the lines that no run covers; `None` if they are to be coded as plain text.
@@ -129,11 +107,7 @@ impl HistoryWriter {
         runs: &[Run],
         base: Option<(usize, Range<usize>)>,
     ) -> Option<Vec<Leaf>> {
-        if self
-            .parser
-            .as_ref()
-            .is_none_or(|(current, _)| *current != language)
-        {
+        if self.parser.as_ref().is_none_or(|(current, _)| *current != language) {
             self.trees.clear();
             self.parser = Some((language, Parser::new(language).ok()?));
         }
@@ -143,12 +117,7 @@ impl HistoryWriter {
             Some((tree.clone(), edits(runs, places, old_offsets, offsets)))
         });
         let syntax = parser
-            .parse(
-                text,
-                earlier
-                    .as_ref()
-                    .map(|(tree, edits)| (tree.clone(), &edits[..])),
-            )
+            .parse(text, earlier.as_ref().map(|(tree, edits)| (tree.clone(), &edits[..])))
             .ok()?;
         let leaves = parser.leaves_between(
             &syntax,
@@ -156,17 +125,12 @@ impl HistoryWriter {
                 .map(|lines| offsets[lines.start]..offsets[lines.end]),
         );
 
-        self.trees
-            .push_front((self.history.document_count(), syntax, offsets.to_vec()));
+        self.trees.push_front((self.history.document_count(), syntax, offsets.to_vec()));
         let mut size = 0;
-        let fit = self
-            .trees
-            .iter()
-            .take(TREES_KEPT)
-            .take_while(|(_, _, offsets)| {
-                size += offsets.last().unwrap_or(&0);
-                size <= TREE_TEXT_KEPT
-            });
+        let fit = self.trees.iter().take(TREES_KEPT).take_while(|(_, _, offsets)| {
+            size += offsets.last().unwrap_or(&0);
+            size <= TREE_TEXT_KEPT
+        });
         self.trees.truncate(fit.count().max(1));
         leaves.ok()
     }
@@ -179,22 +143,11 @@ fn edits(
     old_offsets: &[usize],
     new_offsets: &[usize],
 ) -> Vec<Edit> {
-    let end = Run {
-        at: new_offsets.len() - 1,
-        from: places.end..places.end,
-    };
+    let end = Run { at: new_offsets.len() - 1, from: places.end..places.end };
     let (mut old, mut new) = (0, 0);
     let mut edits = Vec::new();
-    for run in runs
-        .iter()
-        .filter(|run| places.contains(&run.from.start))
-        .chain([&end])
-    {
-        let Some(kept) = run
-            .from
-            .start
-            .checked_sub(places.start)
-            .filter(|&kept| kept >= old)
+    for run in runs.iter().filter(|run| places.contains(&run.from.start)).chain([&end]) {
+        let Some(kept) = run.from.start.checked_sub(places.start).filter(|&kept| kept >= old)
         else {
             continue;
         };

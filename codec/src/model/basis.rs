@@ -44,9 +44,7 @@ impl Basis {
 
     pub fn of_starter(number: u8) -> &'static Basis {
         static STARTERS: LazyLock<Vec<Basis>> = LazyLock::new(|| {
-            (0..=u8::MAX)
-                .map(|number| Basis::new(Recipe::Starter(number)))
-                .collect()
+            (0..=u8::MAX).map(|number| Basis::new(Recipe::Starter(number))).collect()
         });
         &STARTERS[usize::from(number)]
     }
@@ -77,11 +75,7 @@ impl Basis {
 
     /// Lends a stream that forgets afterwards what `work` taught it.
     pub fn with_stream<T>(&self, work: impl FnOnce(&mut Stream) -> Result<T>) -> Result<T> {
-        let idle = self
-            .idle
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .pop();
+        let idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
         let mut stream = match idle {
             Some(stream) => stream,
             None => self.stream()?.clone(),
@@ -89,10 +83,7 @@ impl Basis {
         stream.checkpoint();
         let result = work(&mut stream);
         stream.rewind();
-        self.idle
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .push(stream);
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner).push(stream);
         result
     }
 
@@ -105,10 +96,7 @@ impl Basis {
         if let Some(part) = cell.get() {
             return Ok(part);
         }
-        let mut failure = self
-            .expansion
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
+        let mut failure = self.expansion.lock().unwrap_or_else(PoisonError::into_inner);
         if let (None, Recipe::Model(chain, Some(cache))) = (cell.get(), &self.recipe)
             && let Some(part) = chain.last().and_then(|file| cached(file, &**cache))
         {
@@ -124,8 +112,7 @@ impl Basis {
                 Err(error) => return Err(error),
             }
         }
-        cell.get()
-            .ok_or(Error::Damaged(failure.unwrap_or_default()))
+        cell.get().ok_or(Error::Damaged(failure.unwrap_or_default()))
     }
 
     fn expand(&self) -> Result<History> {

@@ -92,10 +92,7 @@ impl ModelFile {
         let mut reader = Reader(file.strip_prefix(MAGIC).ok_or(Error::NotEncoded)?);
         reader.version()?;
         let checksum: [u8; 8] = reader.array()?;
-        ensure(
-            checksum == digest(reader.0),
-            "a model does not match its checksum",
-        )?;
+        ensure(checksum == digest(reader.0), "a model does not match its checksum")?;
         let parent = ModelId::read_optional(&mut reader)?;
         let header = ModelHeader {
             id: ModelId(digest(&file)),
@@ -104,10 +101,7 @@ impl ModelFile {
         };
         let (origin, is_complete) = (Origin::read(&mut reader)?, reader.byte()? != 0);
         let languages = (0..reader.count(255)?).map(|_| {
-            Ok((
-                String::from_utf8_lossy(reader.sized()?).into_owned(),
-                reader.count(FILES_LIMIT)?,
-            ))
+            Ok((String::from_utf8_lossy(reader.sized()?).into_owned(), reader.count(FILES_LIMIT)?))
         });
         let languages = languages.collect::<Result<_>>()?;
         Ok(ModelFile {
@@ -153,10 +147,7 @@ impl ModelFile {
     /// Makes sure that `stream` predicts as it did when this model was trained. Nothing may be
     /// coded against a model that was expanded wrongly, since nobody else could decode it.
     pub fn check(&self, stream: &mut Stream) -> Result<()> {
-        ensure(
-            probe(stream)? == self.probe,
-            "a model does not expand as it was trained",
-        )
+        ensure(probe(stream)? == self.probe, "a model does not expand as it was trained")
     }
 }
 

@@ -17,11 +17,7 @@ pub trait ModelCache: Send + Sync {
 }
 
 fn key(id: ModelId, part: &str) -> String {
-    let order = if cfg!(target_endian = "little") {
-        "le"
-    } else {
-        "be"
-    };
+    let order = if cfg!(target_endian = "little") { "le" } else { "be" };
     format!("{id}-{}-{LAYOUT}{order}-{part}", env!("CARGO_PKG_VERSION"))
 }
 
@@ -33,11 +29,7 @@ pub(super) fn save(
 ) {
     let key = key(id, part);
     let mut image = Vec::with_capacity(
-        columns
-            .iter()
-            .map(|column| column.bytes().len() + 10)
-            .sum::<usize>()
-            + 100,
+        columns.iter().map(|column| column.bytes().len() + 10).sum::<usize>() + 100,
     );
     put_sized(&mut image, key.as_bytes());
     for column in columns {
@@ -64,8 +56,6 @@ pub(super) fn load(
     let mut reader = Reader(body);
     xxh3_128(body).to_le_bytes() == checksum
         && reader.sized().is_ok_and(|stored| stored == key.as_bytes())
-        && columns
-            .into_iter()
-            .all(|column| reader.sized().map(|bytes| column.load(bytes)).is_ok())
+        && columns.into_iter().all(|column| reader.sized().map(|bytes| column.load(bytes)).is_ok())
         && reader.is_empty()
 }

@@ -47,34 +47,18 @@ pub struct ModelSummary {
 impl Model {
     /// Opens a model from its file and those of its ancestors, the root first.
     pub fn open(chain: Vec<Vec<u8>>, cache: Option<Arc<dyn ModelCache>>) -> Result<Model> {
-        let chain: Arc<[ModelFile]> = chain
-            .into_iter()
-            .map(ModelFile::parse)
-            .collect::<Result<_>>()?;
+        let chain: Arc<[ModelFile]> =
+            chain.into_iter().map(ModelFile::parse).collect::<Result<_>>()?;
         let mut previous = None;
         for file in chain.iter() {
-            if let Some(parent) = file
-                .header
-                .parent
-                .filter(|&parent| Some(parent) != previous)
-            {
+            if let Some(parent) = file.header.parent.filter(|&parent| Some(parent) != previous) {
                 return Err(Error::MissingModel(parent));
             }
-            ensure(
-                file.header.parent == previous,
-                "a model does not follow from the one before",
-            )?;
+            ensure(file.header.parent == previous, "a model does not follow from the one before")?;
             previous = Some(file.header.id);
         }
-        let newest = chain
-            .last()
-            .ok_or(Error::Damaged("a model has no file"))?
-            .clone();
-        Ok(Model {
-            basis: Basis::of_model(chain.clone(), cache),
-            chain,
-            newest,
-        })
+        let newest = chain.last().ok_or(Error::Damaged("a model has no file"))?.clone();
+        Ok(Model { basis: Basis::of_model(chain.clone(), cache), chain, newest })
     }
 
     pub fn id(&self) -> ModelId {
@@ -95,9 +79,7 @@ impl Model {
             0..0,
             Worth { near: 20, far: 100 },
         );
-        let known = runs
-            .iter()
-            .flat_map(|run| &lines[run.at..][..run.from.len()]);
+        let known = runs.iter().flat_map(|run| &lines[run.at..][..run.from.len()]);
         Ok(content.len() - known.map(|line| line.len()).sum::<usize>())
     }
 
@@ -108,18 +90,13 @@ impl Model {
             .languages
             .iter()
             .flat_map(|(name, count)| std::iter::repeat_n(name, *count));
-        let first = corpus
-            .document_count()
-            .saturating_sub(files.clone().count());
+        let first = corpus.document_count().saturating_sub(files.clone().count());
         let (mut sample_bytes, mut votes) = (0, BTreeMap::<_, BTreeMap<Style, usize>>::new());
         for (name, document) in files.zip(first..corpus.document_count()) {
             let size = corpus.content(document)?.len();
             let name = Language::from_name(name).map_or("text", |language| language.name);
-            *votes
-                .entry(name)
-                .or_default()
-                .entry(corpus.format_of(document).0)
-                .or_default() += size;
+            *votes.entry(name).or_default().entry(corpus.format_of(document).0).or_default() +=
+                size;
             sample_bytes += size;
         }
         let styles = votes.into_iter().filter_map(|(name, votes)| {
@@ -132,17 +109,8 @@ impl Model {
         let mut dictionary: Vec<_> = names.collect();
         dictionary.sort_by(|a, b| b.1.cmp(&a.1).then_with(|| a.0.cmp(&b.0)));
         dictionary.truncate(SUMMARY_NAMES);
-        let (generation, files) = (
-            self.newest.header.generation,
-            corpus.document_count() - first,
-        );
-        Ok(ModelSummary {
-            generation,
-            files,
-            sample_bytes,
-            styles: styles.collect(),
-            dictionary,
-        })
+        let (generation, files) = (self.newest.header.generation, corpus.document_count() - first);
+        Ok(ModelSummary { generation, files, sample_bytes, styles: styles.collect(), dictionary })
     }
 
     /// `given`, if it is the model that is `needed`.
@@ -151,11 +119,7 @@ impl Model {
         given: Option<&Model>,
     ) -> Result<Option<&Model>> {
         needed
-            .map(|id| {
-                given
-                    .filter(|model| model.id() == id)
-                    .ok_or(Error::MissingModel(id))
-            })
+            .map(|id| given.filter(|model| model.id() == id).ok_or(Error::MissingModel(id)))
             .transpose()
     }
 

@@ -40,10 +40,8 @@ impl Model {
         let groups: Vec<&[SampleFile]> = sample.chunk_by(|a, b| a.language == b.language).collect();
         let size =
             |files: &[SampleFile]| files.iter().map(|file| file.content.len()).sum::<usize>();
-        let main_language = groups
-            .iter()
-            .max_by_key(|files| size(files))
-            .and_then(|files| files[0].language);
+        let main_language =
+            groups.iter().max_by_key(|files| size(files)).and_then(|files| files[0].language);
         let fresh = Origin::new((2 * size(&sample)).min(TABLE_TEXT), main_language);
 
         let mut parent = previous
@@ -56,10 +54,7 @@ impl Model {
         let (origin, history) = match parent {
             Some(model) => (
                 model.newest.origin,
-                History {
-                    stream: model.stream()?.clone(),
-                    corpus: model.basis.corpus()?.clone(),
-                },
+                History { stream: model.stream()?.clone(), corpus: model.basis.corpus()?.clone() },
             ),
             None => (fresh, History::new(fresh)?),
         };
@@ -73,11 +68,7 @@ impl Model {
         let generation =
             previous.map_or(1, |model| model.newest.header.generation.saturating_add(1));
         let file = ModelFile {
-            header: ModelHeader {
-                id: ModelId([0; _]),
-                parent: parent.map(Model::id),
-                generation,
-            },
+            header: ModelHeader { id: ModelId([0; _]), parent: parent.map(Model::id), generation },
             origin,
             is_complete,
             languages: groups
@@ -114,11 +105,7 @@ fn choose_sample<'a>(files: &[SampleFile<'a>]) -> (Vec<SampleFile<'a>>, bool) {
     let mut sample: Vec<SampleFile> = files.iter().copied().filter(usable).collect();
     sample.sort_by_cached_key(|file| (xxh3_64(file.path), file.path));
     let (offered, mut room) = (sample.len(), Model::SAMPLE_LIMIT);
-    sample.retain(|file| {
-        room.checked_sub(file.content.len())
-            .map(|left| room = left)
-            .is_some()
-    });
+    sample.retain(|file| room.checked_sub(file.content.len()).map(|left| room = left).is_some());
     sample.sort_by_key(|file| (language_name(file), file.path));
     let is_complete = sample.len() == offered;
     (sample, is_complete)

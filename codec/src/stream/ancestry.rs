@@ -48,10 +48,7 @@ impl Position {
 
     #[inline(always)]
     pub(super) fn parent_of(frame: &Frame, frames: &Column<Frame>) -> Frame {
-        frames
-            .get((frame.parent as usize).wrapping_sub(1))
-            .copied()
-            .unwrap_or_default()
+        frames.get((frame.parent as usize).wrapping_sub(1)).copied().unwrap_or_default()
     }
 
     /// Takes the first half of `step`, up to the start of its leaf.

@@ -42,20 +42,13 @@ impl Dictionary {
     }
 
     pub fn columns(&mut self) -> [&mut dyn AnyColumn; 4] {
-        [
-            &mut self.entries,
-            &mut self.spellings,
-            &mut self.index,
-            &mut self.hand,
-        ]
+        [&mut self.entries, &mut self.spellings, &mut self.index, &mut self.hand]
     }
 
     /// Empty for a number that no name has.
     pub fn spelling(&self, name: u16) -> &[u8] {
         let entry = self.entries.get(usize::from(name));
-        entry.map_or(&[], |entry| {
-            &self.spellings[entry.start as usize..][..entry.length.into()]
-        })
+        entry.map_or(&[], |entry| &self.spellings[entry.start as usize..][..entry.length.into()])
     }
 
     pub fn names(&self) -> impl Iterator<Item = (&[u8], u32)> {
@@ -82,11 +75,8 @@ impl Dictionary {
             ..Entry::zeroed()
         };
         self.spellings.extend(spelling);
-        let name = if self.entries.len() < CAPACITY {
-            self.entries.len()
-        } else {
-            self.unpopular()
-        };
+        let name =
+            if self.entries.len() < CAPACITY { self.entries.len() } else { self.unpopular() };
         if name == self.entries.len() {
             self.entries.push(entry);
         } else {
@@ -97,9 +87,7 @@ impl Dictionary {
             Some(other) => self.first_place(self.spelling(other)).abs_diff(*place) >= PROBES,
             None => true,
         };
-        let place = (first..first + PROBES)
-            .find(is_free)
-            .unwrap_or(first + name % PROBES);
+        let place = (first..first + PROBES).find(is_free).unwrap_or(first + name % PROBES);
         self.index.set(place, name as u16 + 1);
         name as u16
     }
@@ -107,32 +95,23 @@ impl Dictionary {
     pub fn note_use(&mut self, name: u16, kind: u16, now: u32) {
         if usize::from(name) < self.entries.len() {
             let entry = self.entries.edit(name.into());
-            *entry = Entry {
-                last_used: now,
-                uses: entry.uses.saturating_add(1),
-                kind,
-                ..*entry
-            };
+            *entry = Entry { last_used: now, uses: entry.uses.saturating_add(1), kind, ..*entry };
         }
     }
 
     /// How long ago a name was used and whether as the same kind, and how often it has been.
     #[inline(always)]
     pub fn traits(&self, name: u16, kind: u16, now: u32) -> [u8; 2] {
-        self.entries
-            .get(usize::from(name))
-            .map_or([255; 2], |entry| {
-                [
-                    bucket(now.wrapping_sub(entry.last_used)) << 1 | u8::from(entry.kind == kind),
-                    bucket(entry.uses),
-                ]
-            })
+        self.entries.get(usize::from(name)).map_or([255; 2], |entry| {
+            [
+                bucket(now.wrapping_sub(entry.last_used)) << 1 | u8::from(entry.kind == kind),
+                bucket(entry.uses),
+            ]
+        })
     }
 
     fn first_place(&self, spelling: &[u8]) -> usize {
-        let hash = spelling
-            .iter()
-            .fold(0, |hash, &byte| mix(hash, byte.into()));
+        let hash = spelling.iter().fold(0, |hash, &byte| mix(hash, byte.into()));
         self.index.index_for(hash).min(self.index.len() - PROBES)
     }
 

@@ -7,15 +7,8 @@ use crate::engine::{Alphabet, Coder, Question, Shape, context};
 use crate::error::{Result, ensure};
 use crate::lab::Idea;
 
-const GAPS: Alphabet = Alphabet {
-    family: 1,
-    count_bits: 5,
-    patience: 6,
-};
-pub(super) const SHAPE: Shape = Shape {
-    contexts: 8,
-    others: 4,
-};
+const GAPS: Alphabet = Alphabet { family: 1, count_bits: 5, patience: 6 };
+pub(super) const SHAPE: Shape = Shape { contexts: 8, others: 4 };
 
 /// Symbols below this are counts of spaces.
 const TABS: u16 = 256;
@@ -34,10 +27,7 @@ fn symbol_for(blanks: &[u8], anchor: Option<u16>, style: Style) -> u16 {
     }
     let columns = tabs * usize::from(style.tab_size.unwrap_or(8)) + spaces;
     if let Some(anchor) = anchor.filter(|_| style.indentation(columns) == (tabs, spaces)) {
-        let (distance, width) = (
-            columns as i32 - i32::from(anchor),
-            i32::from(style.indent_width),
-        );
+        let (distance, width) = (columns as i32 - i32::from(anchor), i32::from(style.indent_width));
         if distance % width == 0 && (distance / width).abs() < 32 {
             return (i32::from(LEVELS) + distance / width) as u16;
         } else if distance.abs() < 128 {
@@ -80,11 +70,7 @@ impl Stream {
         let anchor = (is_indent && Idea::Style.is_on()).then(|| {
             let follows_text =
                 step.leaf == 3 || self.kinds.values()[usize::from(step.leaf)].is_continued();
-            if follows_text {
-                position.line_indent
-            } else {
-                position.node.indent
-            }
+            if follows_text { position.line_indent } else { position.node.indent }
         });
         let symbol = match actual {
             [] if anchor.is_none() => 0,
@@ -95,8 +81,7 @@ impl Stream {
         let start = self.line.len();
         if symbol == ODD {
             let length =
-                self.numbers
-                    .number(coder, Purpose::OddGapLength as u8, [0], actual.len() as u64);
+                self.numbers.number(coder, Purpose::OddGapLength as u8, [0], actual.len() as u64);
             ensure(length <= room as u64, "a line is longer than its file")?;
             let mut seen = 1;
             for index in 0..length as usize {
@@ -118,11 +103,8 @@ impl Stream {
 
         if is_indent {
             let tab_size = usize::from(style.tab_size.unwrap_or(8));
-            let columns: usize = self
-                .line
-                .iter()
-                .map(|&byte| if byte == b'\t' { tab_size } else { 1 })
-                .sum();
+            let columns: usize =
+                self.line.iter().map(|&byte| if byte == b'\t' { tab_size } else { 1 }).sum();
             self.now.position.line_indent = columns.min(4096) as u16;
             self.now.tab_columns = columns - self.line.len();
             self.now.indents = self.now.indents << 16 | u64::from(symbol);
@@ -144,9 +126,8 @@ impl Stream {
     ) -> u16 {
         let (now, node) = (&self.now, self.now.position.node);
         // Whether this is an indent, and how the line above stands to the same anchor.
-        let above = anchor.map_or(u16::MAX, |anchor| {
-            now.position.line_indent.wrapping_sub(anchor) & 0xFF
-        });
+        let above =
+            anchor.map_or(u16::MAX, |anchor| now.position.line_indent.wrapping_sub(anchor) & 0xFF);
         let before = now.recent.last_leaf;
         let neighbours = context!(
             u64::from(above) << 48
@@ -165,12 +146,7 @@ impl Stream {
             GAPS,
             [
                 context!(neighbours, now.recent.tokens(3), now.recent.steps(4)),
-                context!(
-                    neighbours,
-                    now.recent.steps(2),
-                    number,
-                    now.gaps & 0xFFFF_FFFF
-                ),
+                context!(neighbours, now.recent.steps(2), number, now.gaps & 0xFFFF_FFFF),
                 // The same node, as it began: aligned arguments and fields.
                 context!(is_indent, node.parent, step.leaf),
                 context!(neighbours, column, now.recent.tokens(1)),
@@ -179,11 +155,7 @@ impl Stream {
                     is_indent,
                     before,
                     step.leaf,
-                    if is_indent {
-                        now.position.line_indent.into()
-                    } else {
-                        column
-                    }
+                    if is_indent { now.position.line_indent.into() } else { column }
                 ),
                 context!(is_indent, node.kind, step.leaf),
                 context!(above, step.ends_line()),
@@ -198,24 +170,15 @@ impl Stream {
             mode: is_indent.into(),
         };
         let traits = |symbol: u16| {
-            [
-                (symbol.min(15) + (symbol >> 4 & 0x30) * 4 + (symbol > 15) as u16 * (symbol & 31))
-                    as u8,
-            ]
+            [(symbol.min(15) + (symbol >> 4 & 0x30) * 4 + (symbol > 15) as u16 * (symbol & 31))
+                as u8]
         };
-        let chosen = self.predictor.choose(
-            coder,
-            &mut self.networks.gaps,
-            &question,
-            traits,
-            Some(actual),
-        );
+        let chosen =
+            self.predictor.choose(coder, &mut self.networks.gaps, &question, traits, Some(actual));
         let symbol = chosen.unwrap_or_else(|| {
             let contexts = [is_indent.into(), context!(above), neighbours];
-            let symbol = self
-                .numbers
-                .digits(coder, Purpose::Gap as u8, contexts, 10, actual.into())
-                as u16;
+            let symbol =
+                self.numbers.digits(coder, Purpose::Gap as u8, contexts, 10, actual.into()) as u16;
             self.predictor.record(GAPS, &places, symbol);
             symbol
         });

@@ -40,11 +40,8 @@ impl Guide {
     }
 
     pub(super) fn lines_passed(&self) -> usize {
-        let position = if self.matcher.position == 0 {
-            usize::MAX
-        } else {
-            self.matcher.position as usize
-        };
+        let position =
+            if self.matcher.position == 0 { usize::MAX } else { self.matcher.position as usize };
         self.ends.partition_point(|&end| end <= position)
     }
 
@@ -60,8 +57,7 @@ impl Guide {
 
     #[inline(always)]
     pub(super) fn seek_step(&mut self) {
-        self.matcher
-            .seek(&self.old, |symbol| STEPS.contains(&symbol));
+        self.matcher.seek(&self.old, |symbol| STEPS.contains(&symbol));
     }
 
     #[inline(always)]

@@ -25,11 +25,7 @@ pub(super) struct Index {
 
 impl Index {
     pub fn new(size: usize) -> Self {
-        Index {
-            entries: Column::zeroed(size),
-            asked: None,
-            found: 0,
-        }
+        Index { entries: Column::zeroed(size), asked: None, found: 0 }
     }
 
     pub fn column(&mut self) -> &mut dyn AnyColumn {
@@ -52,11 +48,7 @@ impl Index {
     #[inline(always)]
     fn position_at(&self, (place, entry): (usize, u32)) -> u32 {
         let stored = self.entries[place];
-        if (stored ^ entry) % (1 << CHECK_BITS) == 0 {
-            stored >> CHECK_BITS
-        } else {
-            0
-        }
+        if (stored ^ entry) % (1 << CHECK_BITS) == 0 { stored >> CHECK_BITS } else { 0 }
     }
 
     #[inline(always)]
@@ -107,29 +99,18 @@ pub(super) struct Matcher {
 
 impl Matcher {
     pub fn at(position: u32) -> Self {
-        Matcher {
-            position,
-            length: 0,
-            doubt: 0,
-        }
+        Matcher { position, length: 0, doubt: 0 }
     }
 
     #[inline(always)]
     pub fn hint<T: Copy + Into<u16>>(&self, items: &[T], urgent_from: u16) -> Hint {
-        let Some(&item) = items
-            .get(self.position as usize)
-            .filter(|_| self.position != 0)
-        else {
+        let Some(&item) = items.get(self.position as usize).filter(|_| self.position != 0) else {
             return Hint::default();
         };
         let doubt =
             u8::from(self.doubt > 0) + u8::from(self.doubt > 16) + u8::from(self.doubt > 40);
         let grade = (1 + bucket(self.length.into()).min(14)) | doubt << 4;
-        Hint {
-            symbol: item.into(),
-            grade,
-            urgent: self.length >= urgent_from,
-        }
+        Hint { symbol: item.into(), grade, urgent: self.length >= urgent_from }
     }
 
     /// Moves past the expected item, unless it was wrong and `waits` says to stay on it.
@@ -141,9 +122,7 @@ impl Matcher {
         actual: u16,
         waits: impl Fn(u16) -> bool,
     ) -> bool {
-        let Some(&expected) = items
-            .get(self.position as usize)
-            .filter(|_| self.position != 0)
+        let Some(&expected) = items.get(self.position as usize).filter(|_| self.position != 0)
         else {
             *self = Matcher::default();
             return true;
@@ -192,26 +171,13 @@ impl Matcher {
             if candidate == 0 || candidate == self.position || candidate as usize >= items.len() {
                 continue;
             }
-            let pairs = items[..candidate as usize]
-                .iter()
-                .rev()
-                .zip(items.iter().rev());
-            let length = pairs
-                .take(COMPARED)
-                .take_while(|(then, now)| then == now)
-                .count() as u16;
+            let pairs = items[..candidate as usize].iter().rev().zip(items.iter().rev());
+            let length = pairs.take(COMPARED).take_while(|(then, now)| then == now).count() as u16;
             // A match that has only just slipped is worth more than its length says.
-            let credit = if self.position != 0 && self.doubt <= 16 {
-                tune(15, 8) as u16
-            } else {
-                0
-            };
+            let credit =
+                if self.position != 0 && self.doubt <= 16 { tune(15, 8) as u16 } else { 0 };
             if length >= shortest && length > self.length + credit {
-                *self = Matcher {
-                    position: candidate,
-                    length,
-                    doubt: 0,
-                };
+                *self = Matcher { position: candidate, length, doubt: 0 };
             }
         }
     }

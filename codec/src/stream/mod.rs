@@ -43,14 +43,7 @@ use trail::{NAMES, STEPS, Trail};
 use vocabulary::{KIND_LIMIT, Kind, Numbering, STEP_LIMIT, Step};
 
 /// What the coded bytes went to.
-const CLASSES: [&str; 6] = [
-    "tree",
-    "formatting",
-    "identifiers",
-    "comments",
-    "strings",
-    "text",
-];
+const CLASSES: [&str; 6] = ["tree", "formatting", "identifiers", "comments", "strings", "text"];
 
 /// Keeps the statistics of different numbers and flags apart.
 #[derive(Clone, Copy)]
@@ -145,10 +138,8 @@ impl Registers {
 impl Stream {
     pub fn new(scale: Scale) -> Self {
         let slot_bytes = scale.slot_bytes();
-        let built_in_steps = (0..Kind::BUILT_IN.len() as u16).map(|leaf| Step {
-            leaf,
-            ..Step::default()
-        });
+        let built_in_steps =
+            (0..Kind::BUILT_IN.len() as u16).map(|leaf| Step { leaf, ..Step::default() });
         Stream {
             predictor: Predictor::new(slot_bytes),
             networks: Networks::built_in(),
@@ -186,10 +177,7 @@ impl Stream {
 
     /// Begins a text in `style`.
     pub fn restart(&mut self, style: Style) {
-        self.now = Registers {
-            style,
-            ..Registers::default()
-        };
+        self.now = Registers { style, ..Registers::default() };
         self.above.clear();
         self.trail.restart();
         self.text.restart();
@@ -212,12 +200,8 @@ impl Stream {
             let mut line = self.trail.symbols[line.clone()].iter().copied().peekable();
             while let Some(symbol) = line.find(|symbol| STEPS.contains(symbol)) {
                 let number = symbol - STEPS.start;
-                let step = self
-                    .steps
-                    .values()
-                    .get(usize::from(number))
-                    .copied()
-                    .unwrap_or_default();
+                let step =
+                    self.steps.values().get(usize::from(number)).copied().unwrap_or_default();
                 let name = line.next_if(|symbol| NAMES.contains(symbol));
                 if let Some(name) = name {
                     self.dictionary.note_use(name - NAMES.start, step.leaf, now);
@@ -225,9 +209,7 @@ impl Stream {
                 if step.ends_line() {
                     self.now.recent.end_line();
                 } else {
-                    self.now
-                        .recent
-                        .push_token(number, step.leaf, name.unwrap_or(0));
+                    self.now.recent.push_token(number, step.leaf, name.unwrap_or(0));
                 }
             }
         }
@@ -237,8 +219,7 @@ impl Stream {
         }
         self.now.position = position;
         self.above = above.to_vec();
-        self.trail
-            .expect(symbols.last().map_or(0, |line| line.end as u32));
+        self.trail.expect(symbols.last().map_or(0, |line| line.end as u32));
         self.trail.set_guide(guide);
     }
 
@@ -283,10 +264,7 @@ impl Stream {
             source.tokens(bytes.clone(), self.now.style.crlf)
         };
         self.code_tokens(coder, tokens, room)?;
-        ensure(
-            (1..=room).contains(&self.above.len()),
-            "a line has an impossible length",
-        )?;
+        ensure((1..=room).contains(&self.above.len()), "a line has an impossible length")?;
         ensure(
             coder.is_decoding() || self.above == source.text[bytes],
             "a line was not coded exactly",
@@ -304,13 +282,9 @@ impl Stream {
 
     /// A line's last visible character, with all letters and digits as one.
     pub fn line_shape(line: &[u8]) -> u64 {
-        line.trim_ascii_end().last().map_or(0, |&byte| {
-            if byte.is_ascii_alphanumeric() {
-                1
-            } else {
-                byte.into()
-            }
-        })
+        line.trim_ascii_end()
+            .last()
+            .map_or(0, |&byte| if byte.is_ascii_alphanumeric() { 1 } else { byte.into() })
     }
 
     pub fn last_line_shape(&self) -> u64 {
@@ -339,12 +313,7 @@ impl Stream {
     pub fn classes(&mut self) -> Vec<(&'static str, u64)> {
         CLASSES
             .into_iter()
-            .zip(
-                self.spent
-                    .take()
-                    .unwrap_or_default()
-                    .map(|spent| (spent + 1024) / 2048),
-            )
+            .zip(self.spent.take().unwrap_or_default().map(|spent| (spent + 1024) / 2048))
             .collect()
     }
 
@@ -397,9 +366,7 @@ impl Stream {
         let kind = self.kinds.values()[usize::from(step.leaf)];
         let begins_line = self.line.is_empty();
         if !step.ends_line() && !kind.is_continued() {
-            self.now
-                .position
-                .open(step, self.now.recent.names(1) as u16, &mut self.frames);
+            self.now.position.open(step, self.now.recent.names(1) as u16, &mut self.frames);
         }
         self.gap(coder, step, number, token.gap, room)?;
         self.account(coder, 1, &mut mark);
@@ -443,17 +410,12 @@ impl Stream {
     fn end_line(&mut self, kind: Kind, is_blank: bool) {
         if kind != Kind::FILE_END {
             let crlf = self.now.style.crlf == (kind == Kind::LINE_END);
-            self.line
-                .extend_from_slice(if crlf { b"\r\n" } else { b"\n" });
+            self.line.extend_from_slice(if crlf { b"\r\n" } else { b"\n" });
         }
         if is_blank {
             self.now.brackets = 0;
         }
-        self.text.push(if std::mem::take(&mut self.now.wrapped) {
-            b' '
-        } else {
-            b'\n'
-        });
+        self.text.push(if std::mem::take(&mut self.now.wrapped) { b' ' } else { b'\n' });
         self.now.recent.end_line();
     }
 

@@ -9,15 +9,8 @@ use crate::engine::{Alphabet, Coder, Question, Shape, context};
 use crate::error::{Result, ensure};
 use crate::lab::{Idea, tune};
 
-const ALPHABET: Alphabet = Alphabet {
-    family: 2,
-    count_bits: 2,
-    patience: 16,
-};
-pub(super) const SHAPE: Shape = Shape {
-    contexts: 10,
-    others: 8,
-};
+const ALPHABET: Alphabet = Alphabet { family: 2, count_bits: 2, patience: 16 };
+pub(super) const SHAPE: Shape = Shape { contexts: 10, others: 8 };
 
 impl Stream {
     /// Codes a name and adds it to the line. Returns its symbol on the trail.
@@ -29,19 +22,12 @@ impl Stream {
         number: u16,
         spelling: &[u8],
     ) -> Result<u16> {
-        let actual = if coder.is_decoding() {
-            None
-        } else {
-            self.dictionary.find(spelling)
-        };
+        let actual = if coder.is_decoding() { None } else { self.dictionary.find(spelling) };
         if self.line.ends_with(b"</")
             && let Some(title) = self.now.position.node.title.checked_sub(NAMES.start)
         {
             // A closing tag repeats the name that its element began with.
-            if self
-                .numbers
-                .flag(coder, Purpose::ClosingTag as u8, [0], actual == Some(title))
-            {
+            if self.numbers.flag(coder, Purpose::ClosingTag as u8, [0], actual == Some(title)) {
                 self.trail.push(NAMES.start + title);
                 return Ok(NAMES.start + self.known_name(title));
             }
@@ -57,8 +43,7 @@ impl Stream {
             )?,
         };
         self.trail.review(coast, name);
-        self.dictionary
-            .note_use(name, step.leaf, self.trail.symbols.len() as u32);
+        self.dictionary.note_use(name, step.leaf, self.trail.symbols.len() as u32);
         self.trail.push(NAMES.start + name);
         Ok(NAMES.start + name)
     }
@@ -81,23 +66,13 @@ impl Stream {
         if tune(28, 0) == 1 {
             self.trail.ask();
         }
-        let (recent, node) = (
-            &self.now.recent,
-            Idea::Ancestors.keep(self.now.position.node),
-        );
+        let (recent, node) = (&self.now.recent, Idea::Ancestors.keep(self.now.position.node));
         let parent = Position::parent_of(&node, &self.frames);
         let role =
             context!(u64::from(number) << 32 | u64::from(node.kind) << 16 | u64::from(node.elder));
         let hints = self.trail.hints(NAMES);
-        let expected = if hints[0].grade != 0 {
-            hints[0].symbol
-        } else {
-            hints[1].symbol
-        };
-        let alphabet = Alphabet {
-            patience: tune(5, 16) as usize,
-            ..ALPHABET
-        };
+        let expected = if hints[0].grade != 0 { hints[0].symbol } else { hints[1].symbol };
+        let alphabet = Alphabet { patience: tune(5, 16) as usize, ..ALPHABET };
         let places = self.predictor.locate(
             ALPHABET,
             [
@@ -115,24 +90,14 @@ impl Stream {
                 Idea::Recency.keep(context!(kind)),
             ],
         );
-        let facts = [
-            self.kinds.values()[usize::from(kind)].label as u8,
-            self.text.words.bytes as u8,
-        ];
-        let question = Question {
-            alphabet,
-            places: &places,
-            hints,
-            facts,
-            ruled_out,
-            mode: 0,
-        };
+        let facts =
+            [self.kinds.values()[usize::from(kind)].label as u8, self.text.words.bytes as u8];
+        let question = Question { alphabet, places: &places, hints, facts, ruled_out, mode: 0 };
         self.trail.poll();
         let (dictionary, now) = (&self.dictionary, self.trail.symbols.len() as u32);
         let traits = |name| Idea::Recency.keep(dictionary.traits(name, kind, now));
         let chosen = Idea::WholeNames.is_on().then(|| {
-            self.predictor
-                .choose(coder, &mut self.networks.names, &question, traits, actual)
+            self.predictor.choose(coder, &mut self.networks.names, &question, traits, actual)
         });
 
         if let Some(name) = chosen.flatten() {

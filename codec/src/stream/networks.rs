@@ -6,13 +6,8 @@ use super::{gap, names, prose, spelling, steps};
 use crate::engine::{Network, Shape};
 use crate::lab::Idea;
 
-pub(crate) const SHAPES: [Shape; 5] = [
-    steps::SHAPE,
-    gap::SHAPE,
-    names::SHAPE,
-    spelling::SHAPE,
-    prose::SHAPE,
-];
+pub(crate) const SHAPES: [Shape; 5] =
+    [steps::SHAPE, gap::SHAPE, names::SHAPE, spelling::SHAPE, prose::SHAPE];
 
 #[derive(Clone)]
 pub(crate) struct Networks {
@@ -39,24 +34,12 @@ impl Networks {
     }
 
     pub fn all(&mut self) -> [&mut Network; 5] {
-        [
-            &mut self.steps,
-            &mut self.gaps,
-            &mut self.names,
-            &mut self.spelling,
-            &mut self.prose,
-        ]
+        [&mut self.steps, &mut self.gaps, &mut self.names, &mut self.spelling, &mut self.prose]
     }
 }
 
 impl From<[Network; 5]> for Networks {
     fn from([steps, gaps, names, spelling, prose]: [Network; 5]) -> Self {
-        Networks {
-            steps,
-            gaps,
-            names,
-            spelling,
-            prose,
-        }
+        Networks { steps, gaps, names, spelling, prose }
     }
 }

@@ -9,15 +9,8 @@ use crate::error::{Result, ensure};
 use crate::lab::{Idea, tune};
 use crate::syntax::Class;
 
-pub(super) const CHARACTERS: Alphabet = Alphabet {
-    family: 3,
-    count_bits: 5,
-    patience: 24,
-};
-pub(super) const SHAPE: Shape = Shape {
-    contexts: 12,
-    others: 12,
-};
+pub(super) const CHARACTERS: Alphabet = Alphabet { family: 3, count_bits: 5, patience: 24 };
+pub(super) const SHAPE: Shape = Shape { contexts: 12, others: 12 };
 /// The symbol after a body's last character.
 pub(super) const END: u16 = 256;
 /// From this column on, a line's end is coded as a space and a flag, so that wrapped prose
@@ -28,11 +21,7 @@ const WRAP_COLUMN: usize = 56;
 /// learns from the other.
 #[inline(always)]
 pub(super) fn shared_contexts(words: &Words) -> [u64; 6] {
-    let word = if words.word == 0 {
-        words.order(1)
-    } else {
-        words.word
-    };
+    let word = if words.word == 0 { words.order(1) } else { words.word };
     [
         words.order(6),
         mix(word, words.earlier[0]),
@@ -88,16 +77,8 @@ impl Stream {
             let symbol = if let Coast::Held(symbol) = coast {
                 symbol
             } else {
-                let place = Place {
-                    prefix,
-                    setting,
-                    length,
-                    column,
-                    closer,
-                    wraps,
-                    may_wrap,
-                    class,
-                };
+                let place =
+                    Place { prefix, setting, length, column, closer, wraps, may_wrap, class };
                 let symbol = self.prose_character(coder, place, coast.ruled_out(), wanted);
                 self.trail.review(coast, symbol);
                 symbol
@@ -125,16 +106,7 @@ impl Stream {
         ruled_out: Option<u16>,
         wanted: u16,
     ) -> u16 {
-        let Place {
-            prefix,
-            setting,
-            length,
-            column,
-            closer,
-            wraps,
-            may_wrap,
-            class,
-        } = place;
+        let Place { prefix, setting, length, column, closer, wraps, may_wrap, class } = place;
         let words = self.text.words;
         if words.word == 0 || tune(26, 0) == 1 {
             self.trail.ask();
@@ -171,10 +143,7 @@ impl Stream {
         );
         let [matched, completion] = self.text.hints().map(|hint| {
             if hint.symbol == closer {
-                Hint {
-                    symbol: if wraps { b' '.into() } else { END },
-                    ..hint
-                }
+                Hint { symbol: if wraps { b' '.into() } else { END }, ..hint }
             } else {
                 hint
             }
@@ -218,8 +187,7 @@ impl Stream {
             context!(ends[0], goes_on[0] / 2, ends[2], goes_on[2] / 4),
             context!(words.bytes, column),
         ];
-        self.numbers
-            .flag(coder, Purpose::Wrap as u8, contexts, actual)
+        self.numbers.flag(coder, Purpose::Wrap as u8, contexts, actual)
     }
 
     /// Codes a byte or [`END`].
@@ -231,46 +199,23 @@ impl Stream {
         in_name: bool,
         actual: u16,
     ) -> u16 {
-        let network = if in_name {
-            &mut self.networks.spelling
-        } else {
-            &mut self.networks.prose
-        };
+        let network = if in_name { &mut self.networks.spelling } else { &mut self.networks.prose };
         let words = &self.text.words;
         let (previous, pair) = (words.order(1), words.order(2));
-        let traits = |symbol: u16| {
-            [
-                symbol as u8,
-                (context!(previous << 9 | u64::from(symbol)) >> 56) as u8,
-            ]
-        };
+        let traits =
+            |symbol: u16| [symbol as u8, (context!(previous << 9 | u64::from(symbol)) >> 56) as u8];
         let _ = tune(0, 0);
-        self.predictor
-            .choose(coder, network, question, traits, Some(actual))
-            .unwrap_or_else(|| {
-                let contexts = [
-                    in_name.into(),
-                    context!(previous, in_name),
-                    pair,
-                    words.outline & 0xFFFF,
-                ];
-                let symbol =
-                    if self
-                        .numbers
-                        .flag(coder, Purpose::End as u8, contexts, actual == END)
-                    {
-                        END
-                    } else {
-                        self.numbers.digits(
-                            coder,
-                            Purpose::Character as u8,
-                            contexts,
-                            8,
-                            actual.into(),
-                        ) as u16
-                    };
-                self.predictor.record(CHARACTERS, question.places, symbol);
-                symbol
-            })
+        self.predictor.choose(coder, network, question, traits, Some(actual)).unwrap_or_else(|| {
+            let contexts =
+                [in_name.into(), context!(previous, in_name), pair, words.outline & 0xFFFF];
+            let symbol = if self.numbers.flag(coder, Purpose::End as u8, contexts, actual == END) {
+                END
+            } else {
+                self.numbers.digits(coder, Purpose::Character as u8, contexts, 8, actual.into())
+                    as u16
+            };
+            self.predictor.record(CHARACTERS, question.places, symbol);
+            symbol
+        })
     }
 }

@@ -21,11 +21,7 @@ pub(super) struct Recent {
 #[inline(always)]
 fn latest(items: u128, count: u32) -> u64 {
     let kept = items & (u128::MAX >> (128 - 16 * count));
-    if count <= 4 {
-        kept as u64
-    } else {
-        mix(mix(0, (kept >> 64) as u64), kept as u64)
-    }
+    if count <= 4 { kept as u64 } else { mix(mix(0, (kept >> 64) as u64), kept as u64) }
 }
 
 impl Recent {

@@ -7,10 +7,7 @@ use super::text::is_identifier_byte;
 use crate::engine::{Coder, Hint, Question, Shape, context, mix};
 use crate::error::{Result, ensure};
 
-pub(super) const SHAPE: Shape = Shape {
-    contexts: 12,
-    others: 10,
-};
+pub(super) const SHAPE: Shape = Shape { contexts: 12, others: 10 };
 
 impl Stream {
     /// `expected` are the names that the matches hinted at: wrong, but often nearly right.
@@ -24,10 +21,7 @@ impl Stream {
     ) -> Result<()> {
         let start = self.line.len();
         let recent = self.now.recent;
-        let similar = expected
-            .iter()
-            .find(|hint| hint.grade != 0)
-            .map(|hint| hint.symbol);
+        let similar = expected.iter().find(|hint| hint.grade != 0).map(|hint| hint.symbol);
         let similar = similar.map_or(Vec::new(), |name| self.dictionary.spelling(name).to_vec());
         let (mut prefix, mut echo) = (0, Echo::default());
         loop {
@@ -37,15 +31,7 @@ impl Stream {
             let words = self.text.words;
             let [matched, completion] = self.text.hints().map(|hint| {
                 let ends = hint.grade != 0 && !is_identifier_byte(hint.symbol as u8);
-                if ends {
-                    Hint {
-                        symbol: END,
-                        urgent: false,
-                        ..hint
-                    }
-                } else {
-                    hint
-                }
+                if ends { Hint { symbol: END, urgent: false, ..hint } } else { hint }
             });
             let hints = [echo.hint(&similar), matched, completion];
             let [order6, two_words, order4, word, order3, order2] = shared_contexts(&words);
@@ -111,11 +97,7 @@ impl Echo {
             return Hint::default();
         }
         let symbol = similar.get(self.position).map_or(END, |&byte| byte.into());
-        Hint {
-            symbol,
-            grade: 1 + self.streak.min(14) + 16 * u8::from(self.slipped),
-            urgent: false,
-        }
+        Hint { symbol, grade: 1 + self.streak.min(14) + 16 * u8::from(self.slipped), urgent: false }
     }
 
     fn advance(&mut self, similar: &[u8], byte: u8) {
@@ -127,10 +109,8 @@ impl Echo {
         }
         (self.streak, self.slipped) = (0, true);
         if !byte.is_ascii_lowercase() {
-            self.position += rest
-                .iter()
-                .position(|&other| other == byte)
-                .map_or(0, |skipped| skipped + 1);
+            self.position +=
+                rest.iter().position(|&other| other == byte).map_or(0, |skipped| skipped + 1);
         }
     }
 }

@@ -10,15 +10,8 @@ use crate::error::{Error, Result, ensure};
 use crate::lab::Idea;
 use crate::syntax::Class;
 
-const ALPHABET: Alphabet = Alphabet {
-    family: 0,
-    count_bits: 4,
-    patience: 16,
-};
-pub(super) const SHAPE: Shape = Shape {
-    contexts: 11,
-    others: 8,
-};
+const ALPHABET: Alphabet = Alphabet { family: 0, count_bits: 4, patience: 16 };
+pub(super) const SHAPE: Shape = Shape { contexts: 11, others: 8 };
 
 impl Stream {
     /// The step of `token`, if its kinds are defined.
@@ -29,11 +22,7 @@ impl Stream {
         } else {
             self.kinds.find(&Kind::bare(token.opens, Class::Node))?
         };
-        Some(Step {
-            leaf: self.kinds.find(&token.kind)?,
-            opens,
-            closes: token.closes.into(),
-        })
+        Some(Step { leaf: self.kinds.find(&token.kind)?, opens, closes: token.closes.into() })
     }
 
     /// Codes the step of `token`. Returns it with its number, the last one if it has none.
@@ -42,8 +31,7 @@ impl Stream {
         let actual = if coder.is_decoding() {
             None
         } else {
-            self.known_kinds(token)
-                .and_then(|step| self.steps.find(&step))
+            self.known_kinds(token).and_then(|step| self.steps.find(&step))
         };
         self.trail.seek_step();
         let (recent, position) = (&self.now.recent, Idea::Ancestors.keep(self.now.position));
@@ -65,16 +53,9 @@ impl Stream {
         self.trail.ask();
         let parent = Position::parent_of(&node, &self.frames);
         let grandparent = Position::parent_of(&parent, &self.frames);
-        let chain = context!(
-            state,
-            u64::from(parent.kind) << 16 | u64::from(parent.elder)
-        );
+        let chain = context!(state, u64::from(parent.kind) << 16 | u64::from(parent.elder));
         let hints = self.trail.hints(STEPS);
-        let expected = if hints[0].grade != 0 {
-            hints[0].symbol
-        } else {
-            hints[1].symbol
-        };
+        let expected = if hints[0].grade != 0 { hints[0].symbol } else { hints[1].symbol };
         let sequence = |count| Idea::Sequences.keep(recent.steps(count));
         let places = self.predictor.locate(
             ALPHABET,
@@ -116,20 +97,14 @@ impl Stream {
         let traits = |number: u16| {
             let step = steps.get(usize::from(number)).copied().unwrap_or_default();
             let kind = &kinds[usize::from(step.leaf)];
-            let class = if step.ends_line() {
-                7
-            } else {
-                kind.class() as u8
-            };
+            let class = if step.ends_line() { 7 } else { kind.class() as u8 };
             [
                 class << 3 | u8::from(step.opens != 0) << 2 | step.closes.min(3) as u8,
                 *kind.head().first().unwrap_or(&0),
             ]
         };
         let number =
-            match self
-                .predictor
-                .choose(coder, &mut self.networks.steps, &question, traits, actual)
+            match self.predictor.choose(coder, &mut self.networks.steps, &question, traits, actual)
             {
                 Some(number) => number,
                 None => {
@@ -164,19 +139,10 @@ impl Stream {
         chain: u64,
     ) -> Result<Step> {
         let (node, last) = (self.now.position.node.kind, self.now.position.last);
-        let contexts = [
-            0,
-            node.into(),
-            last.into(),
-            self.now.recent.last_leaf.into(),
-            state,
-        ];
+        let contexts = [0, node.into(), last.into(), self.now.recent.last_leaf.into(), state];
         let leaf = self.kind(coder, Purpose::Leaf, contexts, token.kind)?;
-        let node_kind = if token.opens == 0 {
-            Kind::BUILT_IN[0]
-        } else {
-            Kind::bare(token.opens, Class::Node)
-        };
+        let node_kind =
+            if token.opens == 0 { Kind::BUILT_IN[0] } else { Kind::bare(token.opens, Class::Node) };
         let contexts = [
             last.into(),
             leaf.into(),
@@ -192,14 +158,9 @@ impl Stream {
             context!(leaf, opens, chain),
         ];
         let closes =
-            self.numbers
-                .number(coder, Purpose::Closes as u8, contexts, token.closes.into());
+            self.numbers.number(coder, Purpose::Closes as u8, contexts, token.closes.into());
         ensure(closes < 256, "a step closes too many nodes")?;
-        Ok(Step {
-            leaf,
-            opens,
-            closes: closes as u32,
-        })
+        Ok(Step { leaf, opens, closes: closes as u32 })
     }
 
     /// Codes a kind by its number, or defines it.
@@ -210,28 +171,18 @@ impl Stream {
         contexts: [u64; 5],
         kind: Kind,
     ) -> Result<u16> {
-        let known = self
-            .kinds
-            .find(&kind)
-            .map_or(0, |number| u64::from(number) + 1);
-        if let Some(number) = self
-            .numbers
-            .number(coder, purpose as u8, contexts, known)
-            .checked_sub(1)
+        let known = self.kinds.find(&kind).map_or(0, |number| u64::from(number) + 1);
+        if let Some(number) =
+            self.numbers.number(coder, purpose as u8, contexts, known).checked_sub(1)
         {
-            ensure(
-                number < self.kinds.values().len() as u64,
-                "a kind is not defined",
-            )?;
+            ensure(number < self.kinds.values().len() as u64, "a kind is not defined")?;
             return Ok(number as u16);
         }
         let definition = Purpose::Definition as u8;
         let flags = (kind.class() as u64) << 2
             | u64::from(kind.is_continued()) << 1
             | u64::from(kind.label != 0);
-        let flags = self
-            .numbers
-            .digits(coder, definition, [purpose as u64], 5, flags);
+        let flags = self.numbers.digits(coder, definition, [purpose as u64], 5, flags);
         let label = coder.raw(16 * (flags & 1) as u32, kind.label.into()) as u16;
         let mut frame = [Vec::new(), Vec::new()];
         for (side, actual) in [kind.head(), kind.tail()].into_iter().enumerate() {
@@ -241,16 +192,12 @@ impl Stream {
                 [context!(side, flags)],
                 actual.len() as u64,
             );
-            ensure(
-                length <= (FRAME_LIMIT - frame[0].len()) as u64,
-                "a kind's text is too long",
-            )?;
+            ensure(length <= (FRAME_LIMIT - frame[0].len()) as u64, "a kind's text is too long")?;
             let mut previous = length;
             for index in 0..length as usize {
                 let actual = actual.get(index).map_or(0, |&byte| byte.into());
                 previous =
-                    self.numbers
-                        .digits(coder, Purpose::Frame as u8, [0, previous], 8, actual);
+                    self.numbers.digits(coder, Purpose::Frame as u8, [0, previous], 8, actual);
                 frame[side].push(previous as u8);
             }
         }
@@ -261,8 +208,6 @@ impl Stream {
             &frame[0],
             &frame[1],
         );
-        self.kinds
-            .insert(kind)
-            .ok_or(Error::Damaged("there are too many kinds"))
+        self.kinds.insert(kind).ok_or(Error::Damaged("there are too many kinds"))
     }
 }

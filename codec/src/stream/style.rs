@@ -21,11 +21,7 @@ pub struct Style {
 
 impl Default for Style {
     fn default() -> Self {
-        Style {
-            indent_width: 4,
-            tab_size: None,
-            crlf: false,
-        }
+        Style { indent_width: 4, tab_size: None, crlf: false }
     }
 }
 
@@ -35,15 +31,8 @@ impl Style {
         let (mut tabs, mut spaces, mut half_tabs, mut crlf, mut lf) = (0, 0, 0, 0, 0);
         let mut steps = [0usize; 9];
         let mut previous = 0;
-        for line in text
-            .split_inclusive(|&byte| byte == b'\n')
-            .take(SAMPLE_LINES)
-        {
-            *if line.ends_with(b"\r\n") {
-                &mut crlf
-            } else {
-                &mut lf
-            } += 1;
+        for line in text.split_inclusive(|&byte| byte == b'\n').take(SAMPLE_LINES) {
+            *if line.ends_with(b"\r\n") { &mut crlf } else { &mut lf } += 1;
             let (indent, rest) = line.split_at(leading_blanks(line));
             if matches!(rest.first(), None | Some(b'\r' | b'\n' | b'*')) {
                 continue;
@@ -54,29 +43,21 @@ impl Style {
                 [b' ', b' ', b' ', b' ', ..] => half_tabs += 1,
                 _ => {}
             }
-            if let Some(votes) = indent
-                .len()
-                .checked_sub(previous)
-                .and_then(|step| steps.get_mut(step))
+            if let Some(votes) =
+                indent.len().checked_sub(previous).and_then(|step| steps.get_mut(step))
             {
                 *votes += 1;
             }
             previous = indent.len();
         }
-        let width = (2..=8)
-            .rev()
-            .max_by_key(|&width| (steps[width], width == 4))
-            .unwrap_or(4) as u8;
+        let width =
+            (2..=8).rev().max_by_key(|&width| (steps[width], width == 4)).unwrap_or(4) as u8;
         let (indent_width, tab_size) = match () {
             () if tabs <= spaces => (width, None),
             () if half_tabs * 8 > tabs => (width, Some(8)),
             () => (4, Some(4)),
         };
-        Idea::Style.keep(Style {
-            indent_width,
-            tab_size,
-            crlf: crlf > lf,
-        })
+        Idea::Style.keep(Style { indent_width, tab_size, crlf: crlf > lf })
     }
 
     /// The style in six bits, all zero for the default.
@@ -86,18 +67,13 @@ impl Style {
 
     pub(crate) fn from_bits(bits: u8) -> Style {
         let tab_size = [None, Some(4), Some(8), Some(8)][usize::from(bits >> 3 & 3)];
-        Style {
-            indent_width: (bits % 8 + 3) % 8 + 1,
-            tab_size,
-            crlf: bits & 32 != 0,
-        }
+        Style { indent_width: (bits % 8 + 3) % 8 + 1, tab_size, crlf: bits & 32 != 0 }
     }
 
     /// The tabs and then spaces that this style indents `columns` with.
     pub(super) fn indentation(self, columns: usize) -> (usize, usize) {
-        self.tab_size.map_or((0, columns), |size| {
-            (columns / usize::from(size), columns % usize::from(size))
-        })
+        self.tab_size
+            .map_or((0, columns), |size| (columns / usize::from(size), columns % usize::from(size)))
     }
 }
 
@@ -108,10 +84,6 @@ impl fmt::Display for Style {
             Some(size) if size == self.indent_width => write!(f, "indented with tabs")?,
             Some(size) => write!(f, "indented by {} with tabs of {size}", self.indent_width)?,
         }
-        write!(
-            f,
-            ", {} line endings",
-            if self.crlf { "CRLF" } else { "LF" }
-        )
+        write!(f, ", {} line endings", if self.crlf { "CRLF" } else { "LF" })
     }
 }

@@ -42,11 +42,8 @@ impl Words {
     pub fn push(&mut self, byte: u8) {
         let is_letter = byte.is_ascii_alphabetic() || byte >= 0x80;
         let hump = byte.is_ascii_uppercase() && (self.bytes as u8).is_ascii_lowercase();
-        let continues = if Idea::SubWords.is_on() {
-            is_letter && !hump
-        } else {
-            is_identifier_byte(byte)
-        };
+        let continues =
+            if Idea::SubWords.is_on() { is_letter && !hump } else { is_identifier_byte(byte) };
         if !continues && self.word != 0 {
             self.earlier = [self.word, self.earlier[0], self.earlier[1]];
             (self.word, self.word_length) = (0, 0);
@@ -55,11 +52,8 @@ impl Words {
             self.word = mix(self.word, (byte | Idea::SubWords.keep(0x20)).into());
             self.word_length = self.word_length.saturating_add(1);
         }
-        self.identifier = if is_identifier_byte(byte) {
-            mix(self.identifier, byte.into())
-        } else {
-            0
-        };
+        self.identifier =
+            if is_identifier_byte(byte) { mix(self.identifier, byte.into()) } else { 0 };
         let shape = match byte {
             b'A'..=b'Z' => b'A',
             b'0'..=b'9' => b'0',
@@ -94,12 +88,7 @@ impl Text {
     }
 
     pub fn columns(&mut self) -> [&mut dyn AnyColumn; 4] {
-        [
-            &mut self.bytes,
-            self.long.column(),
-            self.short.column(),
-            self.completions.column(),
-        ]
+        [&mut self.bytes, self.long.column(), self.short.column(), self.completions.column()]
     }
 
     pub fn restart(&mut self) {
@@ -124,8 +113,7 @@ impl Text {
             self.push(byte);
         }
         if Idea::CodeInComments.is_on() {
-            self.short
-                .insert(self.words.order(tune(19, 4) as u32), self.bytes.len());
+            self.short.insert(self.words.order(tune(19, 4) as u32), self.bytes.len());
             if tune(25, 0) == 1 {
                 self.long.insert(self.words.long, self.bytes.len());
             }
@@ -145,8 +133,7 @@ impl Text {
     /// Offers the identifier in progress as the way to go on from its beginning so far.
     #[inline(always)]
     pub fn offer_completion(&mut self) {
-        self.completions
-            .insert(self.words.identifier, self.bytes.len());
+        self.completions.insert(self.words.identifier, self.bytes.len());
     }
 
     /// Starts a search for a better match, and makes the end of the text findable.
@@ -155,8 +142,7 @@ impl Text {
         if tune(25, 0) == 1 {
             self.long.ask(self.words.long, self.bytes.len());
         }
-        self.short
-            .ask(self.words.order(tune(19, 4) as u32), self.bytes.len());
+        self.short.ask(self.words.order(tune(19, 4) as u32), self.bytes.len());
     }
 
     #[inline(always)]
@@ -170,8 +156,7 @@ impl Text {
     pub fn push_character(&mut self, byte: u8) {
         self.push(byte);
         let found = [self.long.answer(), self.short.answer()];
-        self.matcher
-            .consider(&self.bytes, found, tune(17, 16) as u16, tune(18, 4) as u16);
+        self.matcher.consider(&self.bytes, found, tune(17, 16) as u16, tune(18, 4) as u16);
     }
 
     /// The next byte according to the match, and to the latest name that began as this word does.
@@ -183,20 +168,12 @@ impl Text {
             if let Some(&[last, next]) = self.bytes.get(position.wrapping_sub(1)..position + 1)
                 && last == self.words.bytes as u8
             {
-                let age = ((self.bytes.len() - position).ilog2() as u8 / 2)
-                    .saturating_sub(2)
-                    .min(7);
+                let age =
+                    ((self.bytes.len() - position).ilog2() as u8 / 2).saturating_sub(2).min(7);
                 let grade = age << 3 | (1 + self.words.word_length.min(6));
-                completion = Hint {
-                    symbol: next.into(),
-                    grade,
-                    urgent: false,
-                };
+                completion = Hint { symbol: next.into(), grade, urgent: false };
             }
         }
-        [
-            Idea::Matches.keep(self.matcher.hint(&self.bytes, tune(20, 16) as u16)),
-            completion,
-        ]
+        [Idea::Matches.keep(self.matcher.hint(&self.bytes, tune(20, 16) as u16)), completion]
     }
 }

@@ -21,13 +21,7 @@ pub(super) struct Token<'a> {
 
 impl<'a> Token<'a> {
     pub fn stray(gap: &'a [u8], text: &'a [u8]) -> Self {
-        Token {
-            gap,
-            kind: Kind::STRAY,
-            text,
-            opens: 0,
-            closes: 0,
-        }
+        Token { gap, kind: Kind::STRAY, text, opens: 0, closes: 0 }
     }
 
     pub fn body(&self) -> &'a [u8] {
@@ -45,11 +39,7 @@ pub(crate) struct Source<'a> {
 
 impl<'a> Source<'a> {
     pub fn new(text: &'a [u8], leaves: &'a [Leaf]) -> Self {
-        Source {
-            text,
-            leaves,
-            tokens: Vec::new(),
-        }
+        Source { text, leaves, tokens: Vec::new() }
     }
 
     /// Gives the tokens of `line`, and last its ending. Lines must be asked for in order.
@@ -57,22 +47,10 @@ impl<'a> Source<'a> {
         let (text, tokens) = (self.text, &mut self.tokens);
         tokens.clear();
         let (ending, end) = match &text[line.clone()] {
-            [.., b'\r', b'\n'] => (
-                if crlf {
-                    Kind::LINE_END
-                } else {
-                    Kind::OTHER_LINE_END
-                },
-                line.end - 2,
-            ),
-            [.., b'\n'] => (
-                if crlf {
-                    Kind::OTHER_LINE_END
-                } else {
-                    Kind::LINE_END
-                },
-                line.end - 1,
-            ),
+            [.., b'\r', b'\n'] => {
+                (if crlf { Kind::LINE_END } else { Kind::OTHER_LINE_END }, line.end - 2)
+            }
+            [.., b'\n'] => (if crlf { Kind::OTHER_LINE_END } else { Kind::LINE_END }, line.end - 1),
             _ => (Kind::FILE_END, line.end),
         };
         let mut done = line.start;
@@ -103,31 +81,15 @@ impl<'a> Source<'a> {
                 let piece = &text[start..stop];
                 let opens = if continued { 0 } else { leaf.opens };
                 let kind = kind_of(leaf, piece, continued, is_last_piece);
-                tokens.push(Token {
-                    gap,
-                    kind,
-                    text: piece,
-                    opens,
-                    closes,
-                });
+                tokens.push(Token { gap, kind, text: piece, opens, closes });
                 done = stop;
             } else if leaf_end > line.start {
                 // The leaf shows nothing here, but its part in the tree's shape must not be lost.
-                let opens = if leaf_start < line.start {
-                    0
-                } else {
-                    leaf.opens
-                };
+                let opens = if leaf_start < line.start { 0 } else { leaf.opens };
                 if let Some(last) = tokens.last_mut().filter(|_| opens == 0) {
                     last.closes = last.closes.saturating_add(closes);
                 } else if opens != 0 || closes != 0 {
-                    tokens.push(Token {
-                        gap: b"",
-                        kind: Kind::NOTHING,
-                        text: b"",
-                        opens,
-                        closes,
-                    });
+                    tokens.push(Token { gap: b"", kind: Kind::NOTHING, text: b"", opens, closes });
                 }
             }
             if !is_last_piece {
@@ -136,28 +98,17 @@ impl<'a> Source<'a> {
             self.leaves = later;
         }
         let gap = gap_before(done, end, tokens);
-        tokens.push(Token {
-            gap,
-            kind: ending,
-            text: b"",
-            opens: 0,
-            closes: 0,
-        });
+        tokens.push(Token { gap, kind: ending, text: b"", opens: 0, closes: 0 });
         tokens
     }
 }
 
 pub(super) fn leading_blanks(text: &[u8]) -> usize {
-    text.iter()
-        .take_while(|&&byte| byte == b' ' || byte == b'\t')
-        .count()
+    text.iter().take_while(|&&byte| byte == b' ' || byte == b'\t').count()
 }
 
 fn trailing_blanks(text: &[u8]) -> usize {
-    text.iter()
-        .rev()
-        .take_while(|&&byte| byte == b' ' || byte == b'\t')
-        .count()
+    text.iter().rev().take_while(|&&byte| byte == b' ' || byte == b'\t').count()
 }
 
 fn kind_of(leaf: &Leaf, piece: &[u8], continued: bool, is_last_piece: bool) -> Kind {
@@ -167,87 +118,48 @@ fn kind_of(leaf: &Leaf, piece: &[u8], continued: bool, is_last_piece: bool) -> K
             return Kind::new(0, Class::Fixed, false, piece, b"");
         }
         Class::Name if is_whole && piece.len() <= NAME_LIMIT => (Class::Name, name_frame(piece)),
-        Class::Comment => (
-            Class::Comment,
-            Idea::Framing.keep(comment_frame(piece, continued, is_last_piece)),
-        ),
-        Class::String => (
-            Class::String,
-            Idea::Framing.keep(string_frame(piece, continued, is_last_piece)),
-        ),
+        Class::Comment => {
+            (Class::Comment, Idea::Framing.keep(comment_frame(piece, continued, is_last_piece)))
+        }
+        Class::String => {
+            (Class::String, Idea::Framing.keep(string_frame(piece, continued, is_last_piece)))
+        }
         _ => (Class::Text, (0, 0)),
     };
-    let class = if head + tail == piece.len() {
-        Class::Fixed
-    } else {
-        class
-    };
-    Kind::new(
-        leaf.label,
-        class,
-        continued,
-        &piece[..head],
-        &piece[piece.len() - tail..],
-    )
+    let class = if head + tail == piece.len() { Class::Fixed } else { class };
+    Kind::new(leaf.label, class, continued, &piece[..head], &piece[piece.len() - tail..])
 }
 
 /// The lengths of the marks around a line of a comment, such as `/// `, `* ` and ` */`.
 fn comment_frame(piece: &[u8], continued: bool, is_last_piece: bool) -> (usize, usize) {
     let find = |text: &[u8], marks: &[&str], fits: fn(&[u8], &[u8]) -> bool| {
-        marks
-            .iter()
-            .find(|mark| fits(text, mark.as_bytes()))
-            .map_or(0, |mark| mark.len())
+        marks.iter().find(|mark| fits(text, mark.as_bytes())).map_or(0, |mark| mark.len())
     };
     let tail = if is_last_piece {
         find(piece, &[" */", "*/", " -->", "-->"], <[u8]>::ends_with)
     } else {
         0
     };
-    let openings: &[&str] = if continued {
-        &["*"]
-    } else {
-        &["///", "//!", "//", "/**", "/*!", "/*", "#", "<!--"]
-    };
+    let openings: &[&str] =
+        if continued { &["*"] } else { &["///", "//!", "//", "/**", "/*!", "/*", "#", "<!--"] };
     let inner = &piece[..piece.len() - tail];
     let head = find(inner, openings, <[u8]>::starts_with);
-    (
-        head + usize::from(head > 0 && inner.get(head) == Some(&b' ')),
-        tail,
-    )
+    (head + usize::from(head > 0 && inner.get(head) == Some(&b' ')), tail)
 }
 
 /// The lengths of the quotes around a line of a string, with prefixes such as `r#`.
 fn string_frame(piece: &[u8], continued: bool, is_last_piece: bool) -> (usize, usize) {
     let is_quote = |byte: &u8| b"\"'`".contains(byte);
     let quotes = |run: usize| if run >= 3 { 3 } else { 1 };
-    let prefix = piece
-        .iter()
-        .take(3)
-        .take_while(|byte| b"bBcfFLrRuU8#$".contains(byte))
-        .count();
-    let head = match piece
-        .get(prefix)
-        .filter(|byte| !continued && is_quote(byte))
-    {
+    let prefix = piece.iter().take(3).take_while(|byte| b"bBcfFLrRuU8#$".contains(byte)).count();
+    let head = match piece.get(prefix).filter(|byte| !continued && is_quote(byte)) {
         Some(quote) => {
-            prefix
-                + quotes(
-                    piece[prefix..]
-                        .iter()
-                        .take_while(|&byte| byte == quote)
-                        .count(),
-                )
+            prefix + quotes(piece[prefix..].iter().take_while(|&byte| byte == quote).count())
         }
         None => 0,
     };
     let inner = &piece[head..];
-    let hashes = inner
-        .iter()
-        .rev()
-        .take(2)
-        .take_while(|&&byte| byte == b'#')
-        .count();
+    let hashes = inner.iter().rev().take(2).take_while(|&&byte| byte == b'#').count();
     let inner = &inner[..inner.len() - hashes];
     let tail = match inner.last().filter(|byte| is_last_piece && is_quote(byte)) {
         Some(quote) => {
@@ -265,8 +177,5 @@ fn name_frame(piece: &[u8]) -> (usize, usize) {
         [b'<', ..] => 1,
         _ => 0,
     };
-    (
-        head,
-        usize::from(matches!(piece[head..], [.., b'>' | b'='])),
-    )
+    (head, usize::from(matches!(piece[head..], [.., b'>' | b'='])))
 }

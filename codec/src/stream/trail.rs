@@ -77,12 +77,7 @@ impl Trail {
     /// What the guide, the best match and the sibling line expect, if it is in `alphabet`.
     #[inline(always)]
     pub fn hints(&self, alphabet: Range<u16>) -> [Hint; 3] {
-        let Registers {
-            best,
-            sibling,
-            guide,
-            ..
-        } = &self.now;
+        let Registers { best, sibling, guide, .. } = &self.now;
         let hints = [
             guide.hint(),
             Idea::Matches.keep(best.hint(&self.symbols, tune(10, 16) as u16)),
@@ -91,10 +86,7 @@ impl Trail {
         hints.map(|hint| {
             let fits = hint.grade != 0 && alphabet.contains(&hint.symbol);
             if fits {
-                Hint {
-                    symbol: hint.symbol - alphabet.start,
-                    ..hint
-                }
+                Hint { symbol: hint.symbol - alphabet.start, ..hint }
             } else {
                 Hint::default()
             }
@@ -148,12 +140,7 @@ impl Trail {
         now.long_hash = (now.long_hash << tune(11, 3)).wrapping_add(scattered);
         now.short_hash = (now.short_hash << tune(12, 11)).wrapping_add(scattered);
         let found = [self.long.answer(), self.short.answer()];
-        now.best.consider(
-            &self.symbols,
-            found,
-            tune(13, 20) as u16,
-            tune(14, 4) as u16,
-        );
+        now.best.consider(&self.symbols, found, tune(13, 20) as u16, tune(14, 4) as u16);
     }
 
     /// Starts a search for a better match, unless this is the middle of a word.
@@ -180,11 +167,8 @@ impl Trail {
             return Coast::Untried(None);
         }
         let [guided, matched, _] = self.hints(alphabet.clone());
-        let (hint, other) = if guide.length() > best.length {
-            (guided, matched)
-        } else {
-            (matched, guided)
-        };
+        let (hint, other) =
+            if guide.length() > best.length { (guided, matched) } else { (matched, guided) };
         if hint.grade == 0 || other.grade != 0 && other.symbol != hint.symbol {
             return Coast::Untried(None);
         }
@@ -201,11 +185,7 @@ impl Trail {
         }
         let holds = coder.bit((1 << 16) - u32::from(risk), actual == Some(hint.symbol));
         self.weigh(place, holds);
-        if holds {
-            Coast::Held(hint.symbol)
-        } else {
-            Coast::Failed(hint.symbol)
-        }
+        if holds { Coast::Held(hint.symbol) } else { Coast::Failed(hint.symbol) }
     }
 
     /// Learns from a symbol that was coded the slow way whether coasting would have done.
@@ -220,11 +200,7 @@ impl Trail {
     fn weigh(&mut self, place: usize, held: bool) {
         let risk = self.risks.edit(place);
         let shift = tune(23, 7);
-        *risk = if held {
-            *risk - (*risk >> shift)
-        } else {
-            *risk + ((u16::MAX - *risk) >> shift)
-        };
+        *risk = if held { *risk - (*risk >> shift) } else { *risk + ((u16::MAX - *risk) >> shift) };
     }
 }
 
@@ -238,10 +214,6 @@ pub(super) enum Coast {
 
 impl Coast {
     pub fn ruled_out(self) -> Option<u16> {
-        if let Coast::Failed(symbol) = self {
-            Some(symbol)
-        } else {
-            None
-        }
+        if let Coast::Failed(symbol) = self { Some(symbol) } else { None }
     }
 }

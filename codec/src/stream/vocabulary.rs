@@ -34,13 +34,8 @@ impl Kind {
     pub const STRAY: Kind = Kind::bare(0, Class::Text);
     /// Only opens or closes nodes.
     pub const NOTHING: Kind = Kind::bare(0, Class::Fixed);
-    pub const BUILT_IN: [Kind; 5] = [
-        Kind::LINE_END,
-        Kind::OTHER_LINE_END,
-        Kind::FILE_END,
-        Kind::STRAY,
-        Kind::NOTHING,
-    ];
+    pub const BUILT_IN: [Kind; 5] =
+        [Kind::LINE_END, Kind::OTHER_LINE_END, Kind::FILE_END, Kind::STRAY, Kind::NOTHING];
 
     pub const fn bare(label: Label, class: Class) -> Kind {
         Kind {
@@ -111,10 +106,7 @@ pub(super) struct Numbering<T: Pod> {
 
 impl<T: Pod + Eq> Numbering<T> {
     pub fn new(limit: usize, first_values: impl IntoIterator<Item = T>) -> Self {
-        let mut numbering = Numbering {
-            values: Column::new(),
-            index: Column::zeroed(2 * limit),
-        };
+        let mut numbering = Numbering { values: Column::new(), index: Column::zeroed(2 * limit) };
         for value in first_values {
             numbering.insert(value);
         }
@@ -149,11 +141,9 @@ impl<T: Pod + Eq> Numbering<T> {
 
     fn place_of(&self, value: &T) -> usize {
         let words = bytemuck::bytes_of(value).as_chunks::<8>().0;
-        let mut place = self.index.index_for(
-            words
-                .iter()
-                .fold(0, |hash, word| mix(hash, u64::from_ne_bytes(*word))),
-        );
+        let mut place = self
+            .index
+            .index_for(words.iter().fold(0, |hash, word| mix(hash, u64::from_ne_bytes(*word))));
         while self.index[place]
             .checked_sub(1)
             .is_some_and(|number| self.values[usize::from(number)] != *value)

@@ -33,13 +33,8 @@ pub(super) struct GrammarParser {
 impl GrammarParser {
     pub fn new(language: &Language, grammar: &tree_sitter::Language) -> Result<Self, Fallback> {
         let mut parser = tree_sitter::Parser::new();
-        parser
-            .set_language(grammar)
-            .map_err(|_| Fallback::NoGrammar)?;
-        Ok(GrammarParser {
-            parser,
-            kinds: KindTable::new(language, grammar),
-        })
+        parser.set_language(grammar).map_err(|_| Fallback::NoGrammar)?;
+        Ok(GrammarParser { parser, kinds: KindTable::new(language, grammar) })
     }
 
     pub fn parse(
@@ -48,11 +43,7 @@ impl GrammarParser {
         earlier: Option<(Tree, &[Edit])>,
     ) -> Result<Tree, Fallback> {
         let earlier = earlier.map(|(mut tree, edits)| {
-            for Edit {
-                removed: Range { start, end },
-                inserted,
-            } in edits.iter().rev()
-            {
+            for Edit { removed: Range { start, end }, inserted } in edits.iter().rev() {
                 tree.edit(&InputEdit {
                     start_byte: start.0,
                     old_end_byte: end.0,
@@ -69,10 +60,7 @@ impl GrammarParser {
         let mut reports_left = (text.len() + ALLOWANCE) / BYTES_PER_REPORT;
         let mut read = |offset: usize, _| {
             reads_left.set(reads_left.get().saturating_sub(1));
-            let rest = text
-                .get(offset..)
-                .filter(|_| reads_left.get() > 0)
-                .unwrap_or_default();
+            let rest = text.get(offset..).filter(|_| reads_left.get() > 0).unwrap_or_default();
             &rest[..rest.len().min(READ_SIZE)]
         };
         let mut report = |_: &_| {
@@ -85,10 +73,7 @@ impl GrammarParser {
         };
         self.parser.reset();
         let options = ParseOptions::new().progress_callback(&mut report);
-        let tree = self
-            .parser
-            .parse_with_options(&mut read, earlier.as_ref(), Some(options));
-        tree.filter(|_| reads_left.get() > 0)
-            .ok_or(Fallback::TooMuchWork)
+        let tree = self.parser.parse_with_options(&mut read, earlier.as_ref(), Some(options));
+        tree.filter(|_| reads_left.get() > 0).ok_or(Fallback::TooMuchWork)
     }
 }

@@ -151,12 +151,7 @@ static LANGUAGES: &[Language] = &[
             "number_literal",
             "char_literal",
         ],
-        strings: &[
-            "string_literal",
-            "raw_string_literal",
-            "system_lib_string",
-            "preproc_arg",
-        ],
+        strings: &["string_literal", "raw_string_literal", "system_lib_string", "preproc_arg"],
         comments: &["comment"],
     },
     Language {
@@ -204,12 +199,7 @@ static LANGUAGES: &[Language] = &[
         name: "yaml",
         files: &[".yaml", ".yml"],
         reading: grammar!("yaml", tree_sitter_yaml::LANGUAGE),
-        names: &[
-            "integer_scalar",
-            "float_scalar",
-            "anchor_name",
-            "alias_name",
-        ],
+        names: &["integer_scalar", "float_scalar", "anchor_name", "alias_name"],
         strings: &[
             "string_scalar",
             "double_quote_scalar",
@@ -224,13 +214,7 @@ static LANGUAGES: &[Language] = &[
         name: "shell",
         files: &[".sh", ".bash"],
         reading: grammar!("bash", tree_sitter_bash::LANGUAGE),
-        names: &[
-            "word",
-            "variable_name",
-            "number",
-            "heredoc_start",
-            "heredoc_end",
-        ],
+        names: &["word", "variable_name", "number", "heredoc_start", "heredoc_end"],
         strings: &[
             "string",
             "raw_string",
@@ -260,9 +244,7 @@ impl Language {
     }
 
     pub fn from_name(name: &str) -> Option<&'static Language> {
-        LANGUAGES
-            .iter()
-            .find(|language| language.name.eq_ignore_ascii_case(name))
+        LANGUAGES.iter().find(|language| language.name.eq_ignore_ascii_case(name))
     }
 
     /// The language that a file's name suggests, in any letter case.
@@ -284,13 +266,9 @@ impl Language {
 
     /// The class of a named kind that is coded as one leaf.
     pub(super) fn class_of(&self, kind: &str) -> Option<Class> {
-        [
-            (self.names, Class::Name),
-            (self.strings, Class::String),
-            (self.comments, Class::Comment),
-        ]
-        .into_iter()
-        .find_map(|(kinds, class)| kinds.contains(&kind).then_some(class))
+        [(self.names, Class::Name), (self.strings, Class::String), (self.comments, Class::Comment)]
+            .into_iter()
+            .find_map(|(kinds, class)| kinds.contains(&kind).then_some(class))
     }
 }
 
@@ -313,11 +291,7 @@ mod tests {
                 continue;
             };
             let grammar = grammar();
-            assert!(
-                tree_sitter::Parser::new().set_language(&grammar).is_ok(),
-                "{}",
-                language.name
-            );
+            assert!(tree_sitter::Parser::new().set_language(&grammar).is_ok(), "{}", language.name);
             for kind in [language.names, language.strings, language.comments].concat() {
                 assert_ne!(
                     grammar.id_for_node_kind(kind, true),
@@ -335,11 +309,7 @@ mod tests {
             for file in language.files {
                 let stem = if file.starts_with('.') { "name" } else { "" };
                 let path = format!("some.dir/{stem}{file}").to_uppercase();
-                assert_eq!(
-                    Language::from_path(path.as_bytes()),
-                    Some(language),
-                    "{path}"
-                );
+                assert_eq!(Language::from_path(path.as_bytes()), Some(language), "{path}");
             }
         }
         assert_eq!(Language::from_path(b"src.rs/README"), None);

@@ -15,12 +15,7 @@ impl KindTable {
     pub fn new(language: &Language, grammar: &tree_sitter::Language) -> Self {
         let kinds = (0..grammar.node_kind_count() as u16).map(|id| {
             let name = grammar.node_kind_for_id(id).unwrap_or_default();
-            (
-                label(name),
-                language
-                    .class_of(name)
-                    .filter(|_| grammar.node_kind_is_named(id)),
-            )
+            (label(name), language.class_of(name).filter(|_| grammar.node_kind_is_named(id)))
         });
         KindTable(kinds.collect())
     }
@@ -39,11 +34,7 @@ pub(super) struct Flattener {
 impl Flattener {
     pub fn enter(&mut self, label: Label) -> Result<(), Fallback> {
         self.path.push((label, false));
-        if self.path.len() > DEPTH_LIMIT {
-            Err(Fallback::TooDeep)
-        } else {
-            Ok(())
-        }
+        if self.path.len() > DEPTH_LIMIT { Err(Fallback::TooDeep) } else { Ok(()) }
     }
 
     pub fn leave(&mut self) {
@@ -73,14 +64,7 @@ impl Flattener {
         };
         self.begun = self.path.len();
         let (start, end) = (range.start as u32, range.end as u32);
-        self.leaves.push(Leaf {
-            start,
-            end,
-            label,
-            class,
-            opens,
-            closes: 0,
-        });
+        self.leaves.push(Leaf { start, end, label, class, opens, closes: 0 });
     }
 
     /// Notes that the innermost node had `children` begun before the walk's start.
@@ -105,10 +89,8 @@ pub(super) fn walk(
         if start >= range.end {
             return Ok(flattener.leaves);
         }
-        let (label, class) = *kinds
-            .0
-            .get(usize::from(node.kind_id()))
-            .unwrap_or(&(const { label("ERROR") }, None));
+        let (label, class) =
+            *kinds.0.get(usize::from(node.kind_id())).unwrap_or(&(const { label("ERROR") }, None));
         if class.is_none() && start < range.start {
             if let Some(index) = cursor.goto_first_child_for_byte(range.start) {
                 flattener.enter(label)?;
@@ -121,11 +103,7 @@ pub(super) fn walk(
             flattener.enter(label)?;
             continue;
         }
-        let unlisted = if node.is_error() {
-            Class::Text
-        } else {
-            Class::Fixed
-        };
+        let unlisted = if node.is_error() { Class::Text } else { Class::Fixed };
         flattener.leaf(start..node.end_byte(), label, class.unwrap_or(unlisted));
         while !cursor.goto_next_sibling() {
             if !cursor.goto_parent() {

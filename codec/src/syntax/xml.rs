@@ -25,13 +25,8 @@ struct Scanner<'a> {
 }
 
 pub(super) fn leaves(text: &[u8], is_excerpt: bool) -> Result<Vec<Leaf>, Fallback> {
-    let mut scanner = Scanner {
-        text,
-        position: 0,
-        tree: Flattener::default(),
-        open: Vec::new(),
-        is_excerpt,
-    };
+    let mut scanner =
+        Scanner { text, position: 0, tree: Flattener::default(), open: Vec::new(), is_excerpt };
     while scanner.position < text.len() {
         match scanner.item() {
             // An excerpt may begin inside a comment or a tag: go on from the next byte.
@@ -118,11 +113,8 @@ impl<'a> Scanner<'a> {
             self.mark(b"=")?;
         }
         self.skip_space();
-        let quote = self
-            .rest()
-            .first()
-            .filter(|byte| b"\"'".contains(byte))
-            .ok_or(Fallback::Malformed)?;
+        let quote =
+            self.rest().first().filter(|byte| b"\"'".contains(byte)).ok_or(Fallback::Malformed)?;
         self.through(1, &[*quote], VALUE, Class::String)
     }
 
@@ -134,11 +126,7 @@ impl<'a> Scanner<'a> {
         }
         let expected = self.open.pop();
         self.tree.leave_to(self.open.len());
-        if expected == Some(name) || self.is_excerpt {
-            Ok(())
-        } else {
-            Err(Fallback::Malformed)
-        }
+        if expected == Some(name) || self.is_excerpt { Ok(()) } else { Err(Fallback::Malformed) }
     }
 
     /// Makes one leaf of a mark of `skipped` bytes, a name, and `closer` if that follows at once.
@@ -157,11 +145,7 @@ impl<'a> Scanner<'a> {
             return Err(Fallback::Malformed);
         }
         let is_closed = rest.get(length) == Some(&closer);
-        self.take(
-            skipped + length + usize::from(is_closed),
-            label,
-            Class::Name,
-        );
+        self.take(skipped + length + usize::from(is_closed), label, Class::Name);
         Ok((&rest[..length], is_closed))
     }
 
@@ -191,8 +175,7 @@ impl<'a> Scanner<'a> {
     }
 
     fn take(&mut self, length: usize, label: Label, class: Class) {
-        self.tree
-            .leaf(self.position..self.position + length, label, class);
+        self.tree.leaf(self.position..self.position + length, label, class);
         self.position += length;
     }
 

@@ -45,9 +45,7 @@ pub(crate) fn encode(content: &[u8], options: &Options, is_excerpt: bool) -> Res
     if candidates.iter().all(is_doubtful) && !ppm::is_hopeless(content) {
         candidates.push(plain(Codec::Ppm, PPM, &ppm::encode(content)?, fallback));
     }
-    let best = candidates
-        .into_iter()
-        .min_by_key(|encoded| encoded.bytes.len());
+    let best = candidates.into_iter().min_by_key(|encoded| encoded.bytes.len());
     Ok(best
         .filter(|best| best.bytes.len() <= content.len())
         .unwrap_or_else(|| plain(Codec::Stored, STORED, content, fallback)))
@@ -96,9 +94,8 @@ fn encode_text(
     options: &Options,
     is_excerpt: bool,
 ) -> Result<std::result::Result<Encoded, Fallback>> {
-    let language = transform
-        .language(options.language)
-        .filter(|_| options.codec != Some(Codec::Text));
+    let language =
+        transform.language(options.language).filter(|_| options.codec != Some(Codec::Text));
     let (mut parser, fallback) = match language.ok_or(Fallback::NoLanguage).and_then(Parser::new) {
         Ok(parser) => (Some(parser), None),
         Err(fallback) => (None, Some(fallback)),
@@ -108,20 +105,13 @@ fn encode_text(
     if transform != Transform::None {
         put_number(&mut bytes, text.len() as u64);
     }
-    let mut stream = first_stream(
-        text,
-        language.filter(|_| parser.is_some()),
-        options.model,
-        &mut bytes,
-    )?;
+    let mut stream =
+        first_stream(text, language.filter(|_| parser.is_some()), options.model, &mut bytes)?;
     stream.restart(style);
     stream.count_classes();
 
-    let chunks = if language.is_some_and(Language::is_scanned) {
-        vec![0..text.len()]
-    } else {
-        chunks(text)
-    };
+    let chunks =
+        if language.is_some_and(Language::is_scanned) { vec![0..text.len()] } else { chunks(text) };
     let mut parse = |index: usize| -> std::result::Result<Vec<Leaf>, Fallback> {
         let (Some(parser), Some(chunk)) = (&mut parser, chunks.get(index)) else {
             return Ok(Vec::new());
@@ -136,17 +126,12 @@ fn encode_text(
                 return encode_text(
                     text,
                     transform,
-                    &Options {
-                        codec: Some(Codec::Text),
-                        ..*options
-                    },
+                    &Options { codec: Some(Codec::Text), ..*options },
                     is_excerpt,
                 )
                 .map(|encoded| {
-                    encoded.map(|encoded| Encoded {
-                        fallback: Some(Fallback::Malformed),
-                        ..encoded
-                    })
+                    encoded
+                        .map(|encoded| Encoded { fallback: Some(Fallback::Malformed), ..encoded })
                 });
             }
             Err(limit) => return Ok(Err(limit)),
@@ -159,17 +144,8 @@ fn encode_text(
         coded?;
     }
     bytes.extend(coder.finish());
-    let codec = if fallback.is_some() {
-        Codec::Text
-    } else {
-        Codec::Tree
-    };
-    Ok(Ok(Encoded {
-        bytes,
-        codec,
-        fallback,
-        classes: stream.classes(),
-    }))
+    let codec = if fallback.is_some() { Codec::Text } else { Codec::Tree };
+    Ok(Ok(Encoded { bytes, codec, fallback, classes: stream.classes() }))
 }
 
 fn first_stream(

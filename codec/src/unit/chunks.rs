@@ -11,12 +11,10 @@ const LONGEST: usize = 1 << 20;
 pub(super) fn cut(text: &[u8], earliest: usize) -> usize {
     let tail = &text[earliest..];
     let after = |marks: &[&[u8]]| {
-        memchr::memchr_iter(b'\n', tail)
-            .map(|newline| earliest + newline + 1)
-            .find(|&start| {
-                marks.iter().any(|mark| text[..start].ends_with(mark))
-                    && text.get(start).is_some_and(u8::is_ascii_graphic)
-            })
+        memchr::memchr_iter(b'\n', tail).map(|newline| earliest + newline + 1).find(|&start| {
+            marks.iter().any(|mark| text[..start].ends_with(mark))
+                && text.get(start).is_some_and(u8::is_ascii_graphic)
+        })
     };
     after(&[b"\n}\n\n", b"\n}\r\n\r\n", b"\n\n\n", b"\n\r\n\r\n"])
         .or_else(|| after(&[b"\n\n", b"\n\r\n", b"\n}\n"]))

@@ -63,12 +63,7 @@ pub struct Encoded {
 
 impl Encoded {
     pub(crate) fn add_classes(&mut self, classes: &[(&'static str, u64)]) {
-        self.classes.extend(
-            classes
-                .iter()
-                .skip(self.classes.len())
-                .map(|&(name, _)| (name, 0)),
-        );
+        self.classes.extend(classes.iter().skip(self.classes.len()).map(|&(name, _)| (name, 0)));
         for (total, part) in self.classes.iter_mut().zip(classes) {
             total.1 += part.1;
         }
@@ -131,21 +126,13 @@ pub fn encode_stream(
         for ((content, number, more), block) in batch.iter().zip(blocks) {
             let block = block?;
             let mut frame = Vec::new();
-            put_number(
-                &mut frame,
-                (content.len() as u64) << 1 | u64::from(*more) * MORE,
-            );
+            put_number(&mut frame, (content.len() as u64) << 1 | u64::from(*more) * MORE);
             frame.extend(checksum(content, *number, *more));
             put_sized(&mut frame, &block.bytes);
             output.write_all(&frame)?;
             match &mut summary {
                 Some(summary) => summary.add_classes(&block.classes),
-                None => {
-                    summary = Some(Encoded {
-                        bytes: Vec::new(),
-                        ..block
-                    })
-                }
+                None => summary = Some(Encoded { bytes: Vec::new(), ..block }),
             }
         }
         output.flush()?;
@@ -162,9 +149,7 @@ pub fn decode_stream(
 ) -> Result<()> {
     let mut header = take(&mut input, MAGIC.len())?;
     if header != MAGIC {
-        input
-            .take(2 * blob::SIZE_LIMIT as u64)
-            .read_to_end(&mut header)?;
+        input.take(2 * blob::SIZE_LIMIT as u64).read_to_end(&mut header)?;
         return Ok(output.write_all(&blob::decode(&header, model)?)?);
     }
     let fields = take(&mut input, 2)?;
@@ -172,9 +157,7 @@ pub fn decode_stream(
     fields.version()?;
     let needed = match fields.byte()? {
         0 => None,
-        1 => Some(ModelId(
-            Reader(&take(&mut input, size_of::<ModelId>())?).array()?,
-        )),
+        1 => Some(ModelId(Reader(&take(&mut input, size_of::<ModelId>())?).array()?)),
         _ => return Err(Error::Damaged("its header has unknown flags")),
     };
     let model = Model::required(needed, model)?;
@@ -196,16 +179,14 @@ pub fn decode_stream(
             batch.push((coded, length as usize, expected, number, more));
             number += 1;
         }
-        let contents = batch
-            .par_iter()
-            .map(|(coded, length, expected, number, more)| {
-                let content = block::decode(coded, *length, model)?;
-                ensure(
-                    checksum(&content, *number, *more) == expected[..],
-                    "the content does not match its hash",
-                )?;
-                Ok(content)
-            });
+        let contents = batch.par_iter().map(|(coded, length, expected, number, more)| {
+            let content = block::decode(coded, *length, model)?;
+            ensure(
+                checksum(&content, *number, *more) == expected[..],
+                "the content does not match its hash",
+            )?;
+            Ok(content)
+        });
         for content in contents.collect::<Vec<Result<_>>>() {
             output.write_all(&content?)?;
         }

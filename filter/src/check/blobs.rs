@@ -77,9 +77,8 @@ impl<'a> Survey<'a> {
                             Form::Plain
                         }
                         unreadable => {
-                            let cause = unreadable
-                                .err()
-                                .unwrap_or(coppice_repo::Error::MissingObject(id));
+                            let cause =
+                                unreadable.err().unwrap_or(coppice_repo::Error::MissingObject(id));
                             findings.problems.push(file.blame(cause.into()));
                             Form::Plain
                         }
@@ -91,12 +90,7 @@ impl<'a> Survey<'a> {
             }
         }
         encoded.sort_by_key(|&(model, _)| model);
-        Ok(Self {
-            models,
-            lazy_fetch,
-            encoded,
-            findings,
-        })
+        Ok(Self { models, lazy_fetch, encoded, findings })
     }
 
     /// Decodes each blob once, on all cores.
@@ -105,13 +99,9 @@ impl<'a> Survey<'a> {
         let mut objects = repository.objects(self.lazy_fetch);
         let mut seen = HashSet::new();
         let ids = self.encoded.iter().map(|(_, file)| file.entry.id);
-        let blobs = ids
-            .filter(|&id| seen.insert(id))
-            .map(|id| (id, objects.require(id)));
+        let blobs = ids.filter(|&id| seen.insert(id)).map(|id| (id, objects.require(id)));
         let results = parallel::map(blobs, |(id, blob)| {
-            let content = blob
-                .map_err(Error::from)
-                .and_then(|it| self.models.decode(&it));
+            let content = blob.map_err(Error::from).and_then(|it| self.models.decode(&it));
             content.err().map(|problem| (id, problem))
         });
         self.findings.checked += results.len();
@@ -121,9 +111,7 @@ impl<'a> Survey<'a> {
             // Outside the filter, a file may hold any bytes at all.
             if failures.contains_key(&file.entry.id) && is_filtered(repository, file)? {
                 let problem = failures.remove(&file.entry.id);
-                self.findings
-                    .problems
-                    .extend(problem.map(|it| file.blame(it)));
+                self.findings.problems.extend(problem.map(|it| file.blame(it)));
             }
         }
         Ok(())
@@ -132,10 +120,7 @@ impl<'a> Survey<'a> {
 
 /// Whether a checkout of the file's own commit would smudge it.
 pub fn is_filtered(repository: &Repository, file: &Placed) -> Result<bool> {
-    let scratch = file
-        .commit
-        .map(|it| repository.scratch_index(it))
-        .transpose()?;
+    let scratch = file.commit.map(|it| repository.scratch_index(it)).transpose()?;
     let repository = scratch.as_ref().map_or(repository, |it| it.repository());
     let path = [file.entry.path.as_slice()].into_iter();
     let attributes = Attributes::of_all(repository, Source::Index, path)?;
@@ -145,9 +130,6 @@ pub fn is_filtered(repository: &Repository, file: &Placed) -> Result<bool> {
 /// The files that the commits selected by `revisions` added or changed.
 pub fn changed_in(repository: &Repository, revisions: &[&str]) -> Result<Vec<Placed>> {
     let changes = repository.changes(revisions, &[])?.into_iter();
-    let placed = changes.map(|change| Placed {
-        commit: Some(change.commit),
-        entry: change.entry,
-    });
+    let placed = changes.map(|change| Placed { commit: Some(change.commit), entry: change.entry });
     Ok(placed.collect())
 }

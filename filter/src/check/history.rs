@@ -31,10 +31,7 @@ pub fn verify(models: &Models, lazy_fetch: LazyFetch) -> Result<Option<Report>> 
     }
     let index = repository.index_entries(&[])?.into_iter();
     let mut files = changed_in(repository, &["--all", "--reflog"])?;
-    files.extend(index.map(|entry| Placed {
-        commit: None,
-        entry,
-    }));
+    files.extend(index.map(|entry| Placed { commit: None, entry }));
     if !needs_setup && !mentions_filter(repository, lazy_fetch, &files)? {
         return Ok(None);
     }
@@ -62,10 +59,7 @@ fn mentions_filter(
     lazy_fetch: LazyFetch,
     files: &[Placed],
 ) -> Result<bool> {
-    if files
-        .iter()
-        .any(|it| ModelName::parse(&it.entry.path).is_some())
-    {
+    if files.iter().any(|it| ModelName::parse(&it.entry.path).is_some()) {
         return Ok(true);
     }
     let setting = format!("filter={DRIVER}");

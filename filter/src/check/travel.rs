@@ -32,13 +32,8 @@ impl Audit {
     }
 
     fn require(&mut self, chain: Vec<Arc<ModelFile>>, carried: &HashSet<ModelId>, by: &Placed) {
-        for model in chain
-            .into_iter()
-            .filter(|it| !carried.contains(&it.name.id))
-        {
-            self.missing
-                .entry(model.name.id)
-                .or_insert_with(|| (model, by.clone()));
+        for model in chain.into_iter().filter(|it| !carried.contains(&it.name.id)) {
+            self.missing.entry(model.name.id).or_insert_with(|| (model, by.clone()));
         }
     }
 }
@@ -52,26 +47,17 @@ pub fn missing_models(models: &Models, commit: Option<ObjectId>) -> Result<Vec<A
 pub fn audit_index(models: &Models) -> Result<Audit> {
     let repository = models.repository();
     let head = repository.resolve("HEAD")?;
-    let head = head
-        .map(|it| repository.tree_entries(it, &[]))
-        .transpose()?;
+    let head = head.map(|it| repository.tree_entries(it, &[])).transpose()?;
     let old: HashSet<_> = head.iter().flatten().map(|it| (&it.path, it.id)).collect();
     let index = repository.index_entries(&[])?;
-    let new: Vec<_> = index
-        .iter()
-        .filter(|it| !old.contains(&(&it.path, it.id)))
-        .collect();
+    let new: Vec<_> = index.iter().filter(|it| !old.contains(&(&it.path, it.id))).collect();
 
     let attributes_changed = attribute_files(&index).ne(attribute_files(head.iter().flatten()));
     let paths: HashSet<_> = new.iter().map(|entry| &entry.path).collect();
-    let mut audit = audit_snapshot(models, None, |it| {
-        attributes_changed || paths.contains(&it.path)
-    })?;
+    let mut audit =
+        audit_snapshot(models, None, |it| attributes_changed || paths.contains(&it.path))?;
 
-    let new = new.into_iter().map(|entry| Placed {
-        commit: None,
-        entry: entry.clone(),
-    });
+    let new = new.into_iter().map(|entry| Placed { commit: None, entry: entry.clone() });
     let mut survey = Survey::new(models, LazyFetch::Forbid, new)?;
     if audit.problems.is_empty() {
         survey.decode()?;
@@ -86,17 +72,11 @@ pub fn audit_index(models: &Models) -> Result<Audit> {
 pub fn audit_push(models: &Models, tip: ObjectId, exclusions: &[&str]) -> Result<Audit> {
     let repository = models.repository();
     let tip_name = tip.to_string();
-    let changes = changed_in(
-        repository,
-        &[&[tip_name.as_str(), "--not"], exclusions].concat(),
-    )?;
-    let attributes_changed = attribute_files(changes.iter().map(|it| &it.entry))
-        .next()
-        .is_some();
+    let changes = changed_in(repository, &[&[tip_name.as_str(), "--not"], exclusions].concat())?;
+    let attributes_changed = attribute_files(changes.iter().map(|it| &it.entry)).next().is_some();
     let paths: HashSet<_> = changes.iter().map(|it| it.entry.path.clone()).collect();
-    let mut audit = audit_snapshot(models, Some(tip), |it| {
-        attributes_changed || paths.contains(&it.path)
-    })?;
+    let mut audit =
+        audit_snapshot(models, Some(tip), |it| attributes_changed || paths.contains(&it.path))?;
     if !audit.problems.is_empty() {
         return Ok(audit);
     }
@@ -109,9 +89,7 @@ pub fn audit_push(models: &Models, tip: ObjectId, exclusions: &[&str]) -> Result
     let in_tip = carried_in(tip)?;
     for (model, file) in &survey.encoded {
         // A chain that cannot be loaded has already failed to decode.
-        let mut chain = model
-            .and_then(|id| models.chain(id).ok())
-            .unwrap_or_default();
+        let mut chain = model.and_then(|id| models.chain(id).ok()).unwrap_or_default();
         chain
             .retain(|it| !in_tip.contains(&it.name.id) && !audit.missing.contains_key(&it.name.id));
         if let Some(commit) = file.commit.filter(|_| !chain.is_empty()) {
@@ -139,13 +117,8 @@ pub(super) fn audit_snapshot(
     let entries = snapshot.index_entries(&[])?;
     let carried = models.carried_by(&entries);
     let filtered = filtered_paths(snapshot, Source::Index, entries.iter())?;
-    let files = entries
-        .iter()
-        .filter(|it| filtered.contains(&it.path) || suspect(it));
-    let files = files.map(|entry| Placed {
-        commit,
-        entry: entry.clone(),
-    });
+    let files = entries.iter().filter(|it| filtered.contains(&it.path) || suspect(it));
+    let files = files.map(|entry| Placed { commit, entry: entry.clone() });
     let survey = Survey::new(models, LazyFetch::Forbid, files)?;
     let (inside, outside): (Vec<_>, Vec<_>) =
         (survey.encoded.iter()).partition(|(_, file)| filtered.contains(&file.entry.path));
@@ -167,10 +140,7 @@ pub(super) fn audit_snapshot(
     }
 
     // A foreign blob kept as data is no mistake; one that our filter made is.
-    let unstaged = outside
-        .iter()
-        .map(|(_, file)| &file.entry)
-        .filter(|_| commit.is_none());
+    let unstaged = outside.iter().map(|(_, file)| &file.entry).filter(|_| commit.is_none());
     let meant = filtered_paths(repository, Source::WorkTree, unstaged)?;
     for (model, file) in outside {
         if meant.contains(&file.entry.path) || model.is_some_and(|id| models.chain(id).is_ok()) {
@@ -194,7 +164,5 @@ fn filtered_paths<'a>(
 pub(super) fn attribute_files<'a>(
     entries: impl IntoIterator<Item = &'a Entry>,
 ) -> impl Iterator<Item = &'a Entry> {
-    entries
-        .into_iter()
-        .filter(|it| it.is_file() && it.path.ends_with(b".gitattributes"))
+    entries.into_iter().filter(|it| it.is_file() && it.path.ends_with(b".gitattributes"))
 }

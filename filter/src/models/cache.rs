@@ -27,9 +27,7 @@ impl Cache {
         let limit = env::var("COPPICE_CACHE_LIMIT").ok();
         Some(Self {
             folder: dirs::cache_dir()?.join("coppice"),
-            limit: limit
-                .and_then(|it| it.parse().ok())
-                .unwrap_or(DEFAULT_LIMIT),
+            limit: limit.and_then(|it| it.parse().ok()).unwrap_or(DEFAULT_LIMIT),
         })
     }
 
@@ -97,10 +95,7 @@ mod tests {
     #[test]
     fn the_least_recently_used_image_makes_room() {
         let scratch = tempfile::tempdir().unwrap();
-        let cache = Cache {
-            folder: scratch.path().join("cache"),
-            limit: 10,
-        };
+        let cache = Cache { folder: scratch.path().join("cache"), limit: 10 };
         for key in ["used", "idle"] {
             cache.save(key, b"1234");
             let file = File::open(cache.path(key)).unwrap();

@@ -25,10 +25,7 @@ impl ModelName {
     pub(super) fn from_file_name(name: &[u8]) -> Option<Self> {
         let stem = str::from_utf8(name).ok()?.strip_suffix(".model")?;
         let (number, id) = stem.split_once('-')?;
-        Some(Self {
-            number: number.parse().ok()?,
-            id: id.parse().ok()?,
-        })
+        Some(Self { number: number.parse().ok()?, id: id.parse().ok()? })
     }
 
     pub fn path(&self) -> String {
@@ -64,11 +61,7 @@ pub struct ModelFile {
 impl ModelFile {
     pub fn new(name: ModelName, bytes: Vec<u8>) -> Result<Self> {
         match ModelHeader::parse(&bytes) {
-            Ok(ModelHeader { id, parent, .. }) if id == name.id => Ok(Self {
-                name,
-                parent,
-                bytes,
-            }),
+            Ok(ModelHeader { id, parent, .. }) if id == name.id => Ok(Self { name, parent, bytes }),
             Err(newer @ coppice_codec::Error::NewerFormat(_)) => Err(newer.into()),
             _ => Err(Error::DamagedModel),
         }
@@ -103,8 +96,5 @@ pub fn open_file(path: &Path) -> Result<Model> {
     };
     let ancestors = header.parent.map(|id| chain(id, load)).transpose()?;
     let ancestors = ancestors.iter().flatten().map(|file| file.bytes.clone());
-    Ok(Model::open(
-        ancestors.chain([bytes]).collect(),
-        cache::shared(),
-    )?)
+    Ok(Model::open(ancestors.chain([bytes]).collect(), cache::shared())?)
 }

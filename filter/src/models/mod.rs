@@ -42,10 +42,7 @@ impl Models {
             files: HashMap::new(),
             open: Vec::new(),
         };
-        Self {
-            repository,
-            state: Mutex::new(state),
-        }
+        Self { repository, state: Mutex::new(state) }
     }
 
     pub fn repository(&self) -> &Repository {
@@ -59,10 +56,7 @@ impl Models {
 
     /// The model that new blobs are coded against.
     pub fn current(&self) -> Result<Option<ModelId>> {
-        let entries = match (
-            self.repository.work_tree(),
-            self.repository.resolve("HEAD")?,
-        ) {
+        let entries = match (self.repository.work_tree(), self.repository.resolve("HEAD")?) {
             (None, Some(head)) => self.repository.tree_entries(head, &[FOLDER])?,
             _ => self.repository.index_entries(&[FOLDER])?,
         };

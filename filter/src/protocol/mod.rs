@@ -93,10 +93,7 @@ impl<R: BufRead, W: Write> Server<'_, R, W> {
         write_lines(&mut self.output, ["git-filter-server", "version=2"])?;
         self.output.flush()?;
         let offer = Request(read_lines(&mut self.input)?.unwrap_or_default());
-        write_lines(
-            &mut self.output,
-            CAPABILITIES.iter().filter(|it| offer.has(it)),
-        )?;
+        write_lines(&mut self.output, CAPABILITIES.iter().filter(|it| offer.has(it)))?;
         Ok(self.output.flush()?)
     }
 
@@ -130,10 +127,7 @@ impl<R: BufRead, W: Write> Server<'_, R, W> {
             }
         }
         self.listed = self.queue.available();
-        let lines = self
-            .listed
-            .iter()
-            .map(|path| [&b"pathname="[..], path].concat());
+        let lines = self.listed.iter().map(|path| [&b"pathname="[..], path].concat());
         write_lines(&mut self.output, lines)?;
         Ok(write_lines(&mut self.output, SUCCESS)?)
     }

@@ -56,10 +56,7 @@ pub struct ContentReader<'a, R> {
 
 impl<'a, R> ContentReader<'a, R> {
     pub fn new(input: &'a mut R) -> Self {
-        Self {
-            input,
-            left: Some(0),
-        }
+        Self { input, left: Some(0) }
     }
 }
 
