@@ -1,6 +1,6 @@
 use clap::{Parser, Subcommand};
 
-use crate::commands::{code, install, model, plumbing, stats, track};
+use crate::commands::{code, install, model, plumbing, stats, store, track, verify};
 
 /// Stores source code in git, compressed through its syntax tree
 #[derive(Parser)]
@@ -12,6 +12,12 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Shrink this repository by moving its trees and blobs into a store
+    Repack(store::Repack),
+    /// Make a repacked repository plain git again
+    Unpack,
+    /// Write the whole repository into one file, for `git clone coppice::FILE`
+    Archive(store::Archive),
     /// Register the filter, drivers and hooks, and decode files checked out without them
     Install(install::Install),
     /// Remove what `install` added
@@ -26,7 +32,7 @@ pub enum Command {
     #[command(subcommand)]
     Model(model::Command),
     /// Decode and check everything
-    Verify,
+    Verify(verify::Verify),
     /// Show where the bytes are and what was saved
     Stats(stats::Stats),
     /// Compress one file, outside git

@@ -3,6 +3,7 @@
 mod cli;
 mod commands;
 mod output;
+mod progress;
 mod streams;
 
 use std::process::ExitCode;
@@ -10,7 +11,7 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use cli::{Cli, Command};
-use commands::{code, install, model, plumbing, stats, track, verify};
+use commands::{code, install, model, plumbing, stats, store, track, verify};
 
 fn main() -> ExitCode {
     match run(Cli::parse().command) {
@@ -24,13 +25,16 @@ fn main() -> ExitCode {
 
 fn run(command: Command) -> anyhow::Result<()> {
     match command {
+        Command::Repack(arguments) => store::repack(arguments),
+        Command::Unpack => store::unpack(),
+        Command::Archive(arguments) => store::archive(arguments),
         Command::Install(arguments) => install::install(arguments),
         Command::Uninstall(arguments) => install::uninstall(arguments),
         Command::Track(arguments) => track::track(arguments),
         Command::Untrack(arguments) => track::untrack(arguments),
         Command::Train(arguments) => model::train(arguments),
         Command::Model(command) => model::run(command),
-        Command::Verify => verify::verify(),
+        Command::Verify(arguments) => verify::verify(arguments),
         Command::Stats(arguments) => stats::stats(arguments),
         Command::Encode(arguments) => code::encode(arguments),
         Command::Decode(arguments) => code::decode(arguments),

@@ -71,12 +71,12 @@ fn code_history(repository: &str) -> Result<(), Box<dyn Error>> {
     for (path, id) in versions {
         let content = git(&["cat-file", "blob", id])?;
         if writer.new_bytes() < HISTORY_BYTES && HistoryWriter::accepts(&content) {
-            let number = writer.push(
+            let added = writer.push(
                 &content,
                 Language::from_path(path.as_bytes()),
                 latest.get(path).copied(),
             )?;
-            latest.insert(path, number);
+            latest.insert(path, added.number);
         }
     }
     Ok(())

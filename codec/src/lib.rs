@@ -40,7 +40,7 @@ mod unit;
 pub mod wire;
 
 pub use error::Error;
-pub use history::{DOCUMENT_LIMIT, History, HistoryReader, HistoryWriter, Origin};
+pub use history::{Added, DOCUMENT_LIMIT, History, HistoryReader, HistoryWriter, Origin};
 pub use model::{Model, ModelCache, ModelHeader, ModelId, ModelSummary, SampleFile};
 pub use records::Records;
 pub use stream::Style;

@@ -127,7 +127,7 @@ proptest! {
         let origin = Origin::new(SOURCE.len(), rust());
         let mut writer = HistoryWriter::new(History::new(origin)?);
         for (number, version) in versions.iter().enumerate() {
-            prop_assert_eq!(writer.push(version, rust(), (number * 2 / 3).checked_sub(1))?, number);
+            prop_assert_eq!(writer.push(version, rust(), (number * 2 / 3).checked_sub(1))?.number, number);
         }
         let history = HistoryReader::new(History::new(origin)?, &writer.finish().0)?.finish()?;
         for (number, version) in versions.iter().enumerate() {

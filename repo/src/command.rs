@@ -169,15 +169,20 @@ impl Session {
     }
 
     /// Ends the input and returns the rest of the output, if the command succeeds.
-    pub fn finish(mut self) -> Result<Vec<u8>> {
+    pub fn finish(self) -> Result<Vec<u8>> {
         let mut rest = Vec::new();
+        self.finish_into(&mut rest).map(|()| rest)
+    }
+
+    /// Like [`Self::finish`], for output that need not fit in memory.
+    pub fn finish_into(mut self, rest: &mut impl Write) -> Result<()> {
         if let Some((input, mut output)) = self.pipes.take() {
             drop(input);
-            output.read_to_end(&mut rest).map_err(Error::NoGit)?;
+            io::copy(&mut output, rest).map_err(|cause| failure(&self.name, b"", cause))?;
         }
         let status = self.child.wait().map_err(Error::NoGit)?;
         if status.success() {
-            return Ok(rest);
+            return Ok(());
         }
         let complaints = self.complaints();
         Err(failure(&self.name, &complaints, status))

@@ -81,6 +81,19 @@ impl ObjectId {
     }
 }
 
+impl From<[u8; 20]> for ObjectId {
+    fn from(bytes: [u8; 20]) -> Self {
+        let padded = std::array::from_fn(|index| bytes.get(index).copied().unwrap_or(0));
+        Self { padded, format: ObjectFormat::Sha1 }
+    }
+}
+
+impl From<[u8; 32]> for ObjectId {
+    fn from(padded: [u8; 32]) -> Self {
+        Self { padded, format: ObjectFormat::Sha256 }
+    }
+}
+
 impl FromStr for ObjectId {
     type Err = Error;
 

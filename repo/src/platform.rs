@@ -43,6 +43,11 @@ mod system {
         Some(Permissions::from_mode(0o666))
     }
 
+    /// Makes a file's bytes, or a folder's entries, survive a loss of power.
+    pub fn sync(path: &Path) -> io::Result<()> {
+        fs::File::open(path)?.sync_all()
+    }
+
     /// Tells a file from one that replaced it within a tick of the clock.
     pub fn file_number(metadata: &Metadata) -> u64 {
         metadata.ino()
@@ -82,6 +87,17 @@ mod system {
 
     pub fn new_file_permissions() -> Option<Permissions> {
         None
+    }
+
+    /// Folders cannot be synced here, and a file must be open for writing.
+    pub fn sync(path: &Path) -> io::Result<()> {
+        let mut permissions = std::fs::metadata(path)?.permissions();
+        if path.is_dir() {
+            return Ok(());
+        }
+        permissions.set_readonly(false);
+        std::fs::set_permissions(path, permissions)?;
+        std::fs::File::options().write(true).open(path)?.sync_all()
     }
 
     pub fn file_number(_: &Metadata) -> u64 {

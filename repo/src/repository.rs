@@ -1,4 +1,4 @@
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use crate::{
@@ -32,6 +32,7 @@ pub struct Repository {
     format: ObjectFormat,
     git_version: GitVersion,
     ignored_variables: &'static [&'static str],
+    variables: Vec<(&'static str, OsString)>,
 }
 
 impl Repository {
@@ -60,6 +61,7 @@ impl Repository {
             format: ObjectFormat::from_name(&format).ok_or_else(|| Error::unexpected(&format))?,
             git_version,
             ignored_variables,
+            variables: Vec::new(),
         })
     }
 
@@ -101,12 +103,20 @@ impl Repository {
         Self { index_file, ..self.clone() }
     }
 
+    /// The same repository, with an environment variable set for its commands.
+    pub fn with_variable(&self, name: &'static str, value: impl AsRef<OsStr>) -> Self {
+        let mut repository = self.clone();
+        repository.variables.push((name, value.as_ref().to_owned()));
+        repository
+    }
+
     /// A command that runs at the top of this repository and ignores replace refs.
     pub fn git(&self, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Git {
         let git = without(Git::new(args), self.ignored_variables)
             .env("GIT_DIR", &self.git_dir)
             .env("GIT_INDEX_FILE", &self.index_file)
             .env("GIT_NO_REPLACE_OBJECTS", "1");
+        let git = self.variables.iter().fold(git, |git, (name, value)| git.env(name, value));
         match &self.work_tree {
             Some(top) => git.env("GIT_WORK_TREE", top).current_dir(top),
             None => git.env_remove("GIT_WORK_TREE").current_dir(&self.git_dir),
@@ -155,6 +165,13 @@ impl Repository {
             }
         });
         Ok(remotes.collect())
+    }
+}
+
+impl Git {
+    /// Hides the repository that a calling git is working in.
+    pub fn in_no_repository(self) -> Self {
+        without(self, REPOSITORY_VARIABLES)
     }
 }
 

@@ -1,18 +1,17 @@
 //! `encode` and `decode`: one file, outside git.
 
-use std::io::{self, BufReader, Seek, Write};
+use std::io::{self, Read, Write};
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail};
 use clap::{Args, ValueEnum};
-use coppice_codec::{
-    Codec, Encoded, Error, Language, Model, Options, decode_stream, encode_stream,
-};
+use coppice_codec::{Codec, Encoded, Error, Language, Model, Options, blob, decode_stream, encode_stream};
 use coppice_filter::models;
 use coppice_repo::platform;
 
 use crate::output::{grouped, percent};
-use crate::streams::{self, Comparison};
+use crate::streams::{self, Counted};
 
 #[derive(Args)]
 pub struct Files {
@@ -81,19 +80,13 @@ pub fn encode(arguments: Encode) -> Result<()> {
         model: model.as_ref(),
         codec: arguments.codec.map(Codec::from),
     };
-    let mut packed = tempfile::tempfile().context("cannot make a temporary file")?;
-    let encoded = encode_stream(&input, &packed, &options).with_context(|| files.name())?;
-    let total = packed.stream_position()?;
-
-    packed.rewind()?;
-    let mut original = Comparison::with(&input)?;
-    let decoded = decode_stream(BufReader::new(&packed), &mut original, options.model);
-    let same = decoded.is_ok() && original.is_complete();
-    ensure!(same, "{}: {}", files.name(), coppice_filter::Error::RoundTrip);
-
-    packed.rewind()?;
-    streams::create(&files.output, |output| Ok(io::copy(&mut packed, output).map(drop)?))?;
-    if arguments.classes {
+    let (mut encoded, mut total) = (None, 0);
+    streams::create(&files.output, |output| {
+        let output = Counted { output, bytes: &mut total };
+        encoded = Some(files.named(encode_stream(input, output, &options))?);
+        Ok(())
+    })?;
+    if let Some(encoded) = encoded.filter(|_| arguments.classes) {
         print_classes(&encoded, total)?;
     }
     Ok(())
@@ -109,28 +102,30 @@ fn print_classes(encoded: &Encoded, total: u64) -> io::Result<()> {
 }
 
 pub fn decode(Decode { files }: Decode) -> Result<()> {
-    let (mut input, model) = (streams::open(&files.file)?, files.open_model()?);
-    let mut decode = |output: &mut dyn Write| -> Result<()> {
-        let mut decoded = decode_stream(BufReader::new(&input), &mut *output, model.as_ref());
-        if let (Err(missing @ Error::MissingModel(id)), None) = (&decoded, &model) {
-            let Ok(models) = super::models() else {
-                bail!("{missing}; name its file with --model");
-            };
-            input.rewind()?;
-            decoded = decode_stream(BufReader::new(&input), output, Some(&*models.open(*id)?));
-        }
-        match decoded {
-            // Unwrapped, so that a closed pipe is recognised.
-            Err(Error::Io(cause)) => Err(cause.into()),
-            other => Ok(other?),
-        }
-    };
-    streams::create(&files.output, |output| decode(output).with_context(|| files.name()))
+    let (mut input, mut model) = (streams::open(&files.file)?, files.open_model()?.map(Arc::new));
+    let mut start = Vec::new();
+    let header = input.by_ref().take(blob::HEADER_LIMIT as u64).read_to_end(&mut start);
+    files.named(header.map_err(Error::Io))?;
+    if let (None, Err(missing @ Error::MissingModel(id))) = (&model, coppice_codec::decode(&start, None)) {
+        let Ok(models) = super::models() else {
+            bail!("{}: {missing}; name its file with --model", files.file.display());
+        };
+        model = Some(models.open(id).with_context(|| files.file.display().to_string())?);
+    }
+    let input = start.chain(input);
+    streams::create(&files.output, |output| files.named(decode_stream(input, output, model.as_deref())))
 }
 
 impl Files {
-    fn name(&self) -> String {
-        self.file.display().to_string()
+    /// Adds the input's name to an error.
+    fn named<T>(&self, result: Result<T, Error>) -> Result<T> {
+        let result = result.map_err(|error| match error {
+            // Unwrapped, so that a closed pipe is recognised.
+            Error::Io(cause) => anyhow!(cause),
+            Error::NewerFormat(_) => anyhow!("{error}; upgrade Coppice"),
+            other => anyhow!(other),
+        });
+        result.with_context(|| self.file.display().to_string())
     }
 
     fn open_model(&self) -> Result<Option<Model>> {

@@ -36,6 +36,9 @@ pub fn install(Install { global, no_hooks }: Install) -> Result<()> {
         (false, false) => config.unset(POLICY_KEY)?,
     }
     say!("Installed Coppice for {}.", scope_name(global))?;
+    if repository.as_ref().map(coppice_storage::remote::reconnect).transpose()? == Some(true) {
+        say!("Connected git to the store that this repository's objects are in.")?;
+    }
 
     let Some(repository) = repository.filter(|it| it.work_tree().is_some()) else {
         return Ok(());

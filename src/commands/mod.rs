@@ -3,6 +3,7 @@ pub mod install;
 pub mod model;
 pub mod plumbing;
 pub mod stats;
+pub mod store;
 pub mod track;
 pub mod verify;
 

@@ -1,11 +1,22 @@
 use std::fmt::Display;
+use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
+use clap::Args;
+use coppice_storage::View;
+use coppice_storage::verify::{Report, verify_file, verify_repository};
 use coppice_filter::check::{self, Findings};
 use coppice_filter::{Error, Models, setup};
 use coppice_repo::{LazyFetch, Repository};
 
 use crate::output::{self, count, say};
+use crate::progress::Bars;
+
+#[derive(Args)]
+pub struct Verify {
+    /// An archive to check, instead of this repository
+    file: Option<PathBuf>,
+}
 
 /// One line of the report, and the problems under it.
 struct Section {
@@ -19,6 +30,11 @@ impl Section {
         Self { title, summary, problems: problems.iter().map(ToString::to_string).collect() }
     }
 
+    fn stored(title: &'static str, report: &Report) -> Self {
+        let summary = format!("{} in {}", count(report.objects, "object"), count(report.files, "file"));
+        Self::new(title, summary, &report.problems)
+    }
+
     fn counted(title: &'static str, noun: &str, findings: &Findings) -> Self {
         let mut summary = count(findings.checked, noun);
         if findings.skipped > 0 {
@@ -28,9 +44,11 @@ impl Section {
     }
 }
 
-pub fn verify() -> Result<()> {
-    let repository = super::repository()?;
-    let sections = filter_sections(&repository)?;
+pub fn verify(Verify { file }: Verify) -> Result<()> {
+    let sections = match file {
+        Some(file) => vec![Section::stored("archive", &verify_file(&file, &Bars::new())?)],
+        None => repository_sections(&super::repository()?)?,
+    };
     if sections.is_empty() {
         say!("Nothing to verify: this repository does not use Coppice.")?;
     }
@@ -43,6 +61,22 @@ pub fn verify() -> Result<()> {
     }
     ensure!(problems == 0, "found {}", count(problems, "problem"));
     Ok(())
+}
+
+fn repository_sections(repository: &Repository) -> Result<Vec<Section>> {
+    let bars = Bars::new();
+    let Some(report) = verify_repository(repository, &bars)? else {
+        return filter_sections(repository);
+    };
+    let mut sections = vec![Section::stored("store", &report)];
+    // The filter's checks read history, which they cannot do through a damaged store.
+    if report.problems.is_empty() && let Some(view) = View::of_heads(repository)? {
+        if Models::new(view.repository().clone()).current()?.is_some() {
+            view.widen(&bars)?;
+        }
+        sections.extend(filter_sections(view.repository())?);
+    }
+    Ok(sections)
 }
 
 fn filter_sections(repository: &Repository) -> Result<Vec<Section>> {

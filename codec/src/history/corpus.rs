@@ -27,6 +27,8 @@ struct Line {
 #[repr(C)]
 struct Document {
     end: u32,
+    /// The number of its base plus one, or 0.
+    base: u32,
     style: u16,
     transform: u16,
 }
@@ -95,6 +97,10 @@ impl Corpus {
         self.documents.partition_point(|document| document.end as usize <= place)
     }
 
+    pub fn base_of(&self, document: usize) -> Option<usize> {
+        (self.documents.get(document)?.base as usize).checked_sub(1)
+    }
+
     pub fn format_of(&self, document: usize) -> (Style, Transform) {
         let Document { style, transform, .. } = self.documents[document];
         (Style::from_bits(style as u8), Transform::from_bits(transform as u8))
@@ -136,10 +142,11 @@ impl Corpus {
         self.places.extend_from_within(places);
     }
 
-    pub fn finish_document(&mut self, style: Style, transform: Transform) {
+    pub fn finish_document(&mut self, base: Option<usize>, style: Style, transform: Transform) {
         let end = self.places.len() as u32;
         self.documents.push(Document {
             end,
+            base: base.map_or(0, |base| base as u32 + 1),
             style: style.to_bits().into(),
             transform: transform.to_bits().into(),
         });

@@ -7,7 +7,7 @@ mod writer;
 
 pub(crate) use corpus::Corpus;
 pub(crate) use finder::{Finder, Run, Worth};
-pub use writer::HistoryWriter;
+pub use writer::{Added, HistoryWriter};
 
 use crate::engine::Coder;
 use crate::error::{Result, ensure};
@@ -86,12 +86,17 @@ impl History {
         self.corpus.document_count()
     }
 
+    /// The document that `document` was coded against.
+    pub fn base(&self, document: usize) -> Option<usize> {
+        self.corpus.base_of(document)
+    }
+
     pub fn content(&self, document: usize) -> Result<Vec<u8>> {
         self.corpus.content(document)
     }
 }
 
-/// Decodes, one at a time, the documents that a [`HistoryWriter`] added to the same history.
+/// Decodes the documents that a [`HistoryWriter`] added to the same history.
 pub struct HistoryReader<'a> {
     history: History,
     coder: Coder<'a>,
@@ -106,16 +111,15 @@ impl<'a> HistoryReader<'a> {
     }
 
     /// Decodes until the history holds `count` documents, or all that there are.
-    pub fn read_until(&mut self, count: usize) -> Result<&History> {
+    pub fn finish_at(mut self, count: usize) -> Result<History> {
         while self.history.document_count() < count.min(self.end) {
             self.history.code_document(&mut self.coder, script::Plan::default(), BUDGET)?;
         }
-        Ok(&self.history)
+        Ok(self.history)
     }
 
-    pub fn finish(mut self) -> Result<History> {
-        self.read_until(usize::MAX)?;
-        Ok(self.history)
+    pub fn finish(self) -> Result<History> {
+        self.finish_at(usize::MAX)
     }
 }
 

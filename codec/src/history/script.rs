@@ -144,7 +144,7 @@ impl History {
             corpus.push_copy(places);
             previous = origin;
         }
-        corpus.finish_document(style, transform);
+        corpus.finish_document(base, style, transform);
         Ok(())
     }
 }

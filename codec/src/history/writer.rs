@@ -12,13 +12,25 @@ use crate::lab::tune;
 use crate::stream::{Source, Style};
 use crate::syntax::{Edit, Leaf, Parser, Syntax};
 use crate::transform::Transform;
-use crate::{Language, line_offsets};
+use crate::{Fallback, Language, line_offsets};
 
 /// Trees kept for their next version: enough for the branches that a file lives on at once.
 const TREES_KEPT: usize = 12;
 /// A tree takes about forty times the memory of its text.
 const TREE_TEXT_KEPT: usize = 4 << 20;
 
+/// What became of a document.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Added {
+    pub number: usize,
+    /// What it cost, to the nearest byte.
+    pub bytes: u64,
+    /// Why it was coded as plain text.
+    pub fallback: Option<Fallback>,
+}
+
+/// Adds documents to a [`History`].
 pub struct HistoryWriter {
     history: History,
     first: usize,
@@ -30,7 +42,8 @@ pub struct HistoryWriter {
 }
 
 impl HistoryWriter {
-    pub fn new(history: History) -> Self {
+    pub fn new(mut history: History) -> Self {
+        history.stream.count_classes();
         let first = history.document_count();
         HistoryWriter {
             history,
@@ -52,13 +65,13 @@ impl HistoryWriter {
         self.history.corpus.coded_bytes()
     }
 
-    /// Adds a document and returns its number. `base` is an earlier one that it resembles.
+    /// Adds a document. `base` is an earlier one that it resembles.
     pub fn push(
         &mut self,
         content: &[u8],
         language: Option<&'static Language>,
         base: Option<usize>,
-    ) -> Result<usize> {
+    ) -> Result<Added> {
         let corpus = &self.history.corpus;
         let number = corpus.document_count();
         ensure(
@@ -84,13 +97,17 @@ impl HistoryWriter {
         };
 
         let language = transform.language(language);
-        let leaves = language.and_then(|language| {
-            self.new_leaves(language, &text, &offsets, &runs, base.map(|base| (base, base_places)))
-        });
+        let leaves = language.ok_or(Fallback::NoLanguage).and_then(|language| self.new_leaves(language, &text, &offsets, &runs, base.map(|base| (base, base_places))));
+        let before = self.coder.spent();
         let source = Source::new(&text, leaves.as_deref().unwrap_or_default());
         let plan = Plan { base, style, transform, runs: &runs, offsets: &offsets, source };
         self.history.code_document(&mut self.coder, plan, BUDGET)?;
-        Ok(number)
+        Ok(Added { number, bytes: (self.coder.spent() - before + 1024) / 2048, fallback: leaves.err() })
+    }
+
+    /// The bytes that new lines have cost so far, by class as in [`crate::Encoded`].
+    pub fn classes(&self) -> Vec<(&'static str, u64)> {
+        self.history.stream.classes()
     }
 
     /// The coded documents, and the history with them in it.
@@ -98,7 +115,7 @@ impl HistoryWriter {
         (framed(self.history.document_count() - self.first, self.coder), self.history)
     }
 
-    /// The leaves on the lines that no run covers; `None` if they are to be coded as plain text.
+    /// The leaves on the lines that no run covers.
     fn new_leaves(
         &mut self,
         language: &'static Language,
@@ -106,19 +123,19 @@ impl HistoryWriter {
         offsets: &[usize],
         runs: &[Run],
         base: Option<(usize, Range<usize>)>,
-    ) -> Option<Vec<Leaf>> {
+    ) -> std::result::Result<Vec<Leaf>, Fallback> {
         if self.parser.as_ref().is_none_or(|(current, _)| *current != language) {
             self.trees.clear();
-            self.parser = Some((language, Parser::new(language).ok()?));
+            self.parser = Some((language, Parser::new(language)?));
         }
-        let (_, parser) = self.parser.as_mut()?;
+        let (_, parser) = self.parser.as_mut().ok_or(Fallback::NoGrammar)?;
         let earlier = base.and_then(|(base, places)| {
             let (_, tree, old_offsets) = self.trees.iter().find(|kept| kept.0 == base)?;
             Some((tree.clone(), edits(runs, places, old_offsets, offsets)))
         });
         let syntax = parser
             .parse(text, earlier.as_ref().map(|(tree, edits)| (tree.clone(), &edits[..])))
-            .ok()?;
+            ?;
         let leaves = parser.leaves_between(
             &syntax,
             Run::gaps(runs, offsets.len() - 1)
@@ -132,7 +149,7 @@ impl HistoryWriter {
             size <= TREE_TEXT_KEPT
         });
         self.trees.truncate(fit.count().max(1));
-        leaves.ok()
+        leaves
     }
 }
 

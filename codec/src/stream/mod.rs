@@ -309,11 +309,11 @@ impl Stream {
         self.spent = Some(Default::default());
     }
 
-    /// The bytes counted for each class, and ends the count.
-    pub fn classes(&mut self) -> Vec<(&'static str, u64)> {
+    /// The bytes counted for each class.
+    pub fn classes(&self) -> Vec<(&'static str, u64)> {
         CLASSES
             .into_iter()
-            .zip(self.spent.take().unwrap_or_default().map(|spent| (spent + 1024) / 2048))
+            .zip(self.spent.unwrap_or_default().map(|spent| (spent + 1024) / 2048))
             .collect()
     }
 

@@ -1,0 +1,52 @@
+use std::path::PathBuf;
+
+use coppice_repo::ObjectId;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Each message includes its cause.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    #[error(transparent)]
+    Repository(#[from] coppice_repo::Error),
+    #[error(transparent)]
+    Codec(#[from] coppice_codec::Error),
+    #[error("{}: {cause}", path.display())]
+    Unreadable { path: PathBuf, cause: String },
+    #[error("{}: block {block}: {cause}", path.display())]
+    DamagedBlock { path: PathBuf, block: usize, cause: String },
+    #[error("object {0} cannot be read from the store")]
+    Lost(ObjectId),
+    #[error("object {0} is neither in the repository nor in its store")]
+    NoSuchObject(ObjectId),
+    #[error("object {0} did not come back as it went in; nothing was removed")]
+    Unverified(ObjectId),
+    #[error("this repository {what}, which Coppice does not support; {way_out}")]
+    Unsupported { what: String, way_out: &'static str },
+    #[error("another repack or unpack is running here; try again when it has finished")]
+    Busy,
+    #[error("git cannot start git-remote-coppice ({0}); put it on PATH, beside git-coppice")]
+    NoHelper(String),
+    #[error("git does not know of the store ({0} is not set); run `git coppice install`")]
+    Disconnected(&'static str),
+    #[error("git does not know that the store in {} holds its objects; run `git coppice repack`", .0.display())]
+    Unpromised(PathBuf),
+    #[error("{0}")]
+    Protocol(String),
+}
+
+impl Error {
+    /// For `map_err`: names the file that an I/O error is about.
+    pub(crate) fn at(path: &std::path::Path) -> impl Fn(std::io::Error) -> Self {
+        move |cause| coppice_repo::Error::at(path)(cause).into()
+    }
+}
+
+pub(crate) fn damaged(cause: &'static str) -> Error {
+    coppice_codec::Error::Damaged(cause).into()
+}
+
+pub(crate) fn ensure(holds: bool, otherwise: &'static str) -> Result<()> {
+    if holds { Ok(()) } else { Err(damaged(otherwise)) }
+}

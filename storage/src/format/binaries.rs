@@ -1,0 +1,102 @@
+//! A block of blobs that are not text: each as pieces of a recent one, all under zstd.
+
+use std::collections::VecDeque;
+
+use coppice_codec::wire::{Reader, put_number, put_sized};
+
+use super::OBJECT_LIMIT;
+use crate::delta::{self, Piece};
+use crate::error::{damaged, ensure};
+use crate::Result;
+
+/// A base is one of this many blobs before, so that a reader need hold no more.
+pub(crate) const WINDOW: usize = 4;
+/// The most new bytes, and the most bytes of instructions, in a block.
+const STREAM_LIMIT: usize = 2 * OBJECT_LIMIT;
+const LEVEL: i32 = 19;
+/// zstd's strongest levels manage only a few megabytes a second.
+const QUICK_LEVEL: i32 = 12;
+const QUICK_FROM: usize = 24 << 20;
+
+#[derive(Default)]
+pub(crate) struct Encoder {
+    instructions: Vec<u8>,
+    new: Vec<u8>,
+    recent: VecDeque<Vec<u8>>,
+}
+
+fn remember(recent: &mut VecDeque<Vec<u8>>, blob: Vec<u8>) {
+    recent.truncate(WINDOW - 1);
+    recent.push_front(blob);
+}
+
+impl Encoder {
+    /// The bytes so far, before compression.
+    pub fn len(&self) -> usize {
+        self.instructions.len() + self.new.len()
+    }
+
+    /// `back` says how many blobs ago a similar one came.
+    pub fn push(&mut self, blob: Vec<u8>, back: usize) {
+        let back = if back <= WINDOW { back } else { 1 }.min(self.recent.len());
+        let base = back.checked_sub(1).map_or(&[][..], |index| &self.recent[index]);
+        let pieces = delta::pieces(base, &blob, 2);
+        put_number(&mut self.instructions, (pieces.len() * (WINDOW + 1) + back) as u64);
+        let mut place = 0;
+        for Piece { new, copy } in pieces {
+            let jump = copy.start as i64 - place as i64;
+            // A copy that runs to the base's end, as the last one usually does, has length 0.
+            let length = if copy.end == base.len() { 0 } else { copy.len() + 1 };
+            for number in [new.len() as u64, (jump << 1 ^ jump >> 63) as u64, length as u64] {
+                put_number(&mut self.instructions, number);
+            }
+            self.new.extend(new);
+            place = copy.end;
+        }
+        remember(&mut self.recent, blob);
+    }
+
+    pub fn finish(self) -> Result<Vec<u8>> {
+        let mut body = Vec::new();
+        for stream in [&self.instructions, &self.new] {
+            let mut compressor = zstd::bulk::Compressor::new(if stream.len() < QUICK_FROM { LEVEL } else { QUICK_LEVEL }).map_err(coppice_codec::Error::from)?;
+            let compressed = compressor.long_distance_matching(true).and_then(|()| compressor.window_log(STREAM_LIMIT.ilog2())).and_then(|()| compressor.compress(stream));
+            put_number(&mut body, stream.len() as u64);
+            put_sized(&mut body, &compressed.map_err(coppice_codec::Error::from)?);
+        }
+        Ok(body)
+    }
+}
+
+/// Calls `visit` with each of the first `count` blobs and how far back its base is.
+pub(crate) fn decode(body: &[u8], count: usize, mut visit: impl FnMut(&[u8], Option<usize>) -> Result<()>) -> Result<()> {
+    let mut reader = Reader(body);
+    let mut stream = || {
+        let length = reader.count(STREAM_LIMIT)?;
+        zstd::bulk::decompress(reader.sized()?, length).map_err(|_| damaged("its zstd stream does not decode"))
+    };
+    let (instructions, new) = (stream()?, stream()?);
+    let (mut instructions, mut new, mut recent) = (Reader(&instructions), Reader(&new), VecDeque::<Vec<u8>>::new());
+    for _ in 0..count {
+        let head = instructions.count(u32::MAX as usize)?;
+        let (pieces, back) = (head / (WINDOW + 1), head % (WINDOW + 1));
+        let base = match back.checked_sub(1) {
+            Some(index) => recent.get(index).ok_or(damaged("a blob's base is missing"))?,
+            None => &[][..],
+        };
+        let (mut blob, mut place) = (Vec::new(), 0usize);
+        for _ in 0..pieces {
+            let fresh = new.bytes(instructions.count(OBJECT_LIMIT)?)?;
+            let jump = instructions.count(2 * OBJECT_LIMIT)?;
+            let start = place.wrapping_add(jump >> 1 ^ (jump & 1).wrapping_neg());
+            place = instructions.count(OBJECT_LIMIT + 1)?.checked_sub(1).map_or(base.len(), |length| start.saturating_add(length));
+            let copy = base.get(start..place).ok_or(damaged("a copy lies outside its base"))?;
+            ensure(blob.len() + fresh.len() + copy.len() <= OBJECT_LIMIT, "a blob is larger than it may be")?;
+            blob.extend(fresh);
+            blob.extend(copy);
+        }
+        visit(&blob, (back != 0).then_some(back))?;
+        remember(&mut recent, blob);
+    }
+    Ok(())
+}

@@ -1,0 +1,54 @@
+//! Gives git the objects that it misses, and some that it is likely to miss next.
+
+use std::collections::BTreeSet;
+
+use coppice_repo::{ObjectId, Repository};
+use foldhash::HashSet;
+
+use super::cache;
+use super::read_ahead::Reads;
+use crate::odb::{PackFile, local_only};
+use crate::store::{self, Choice, Store};
+use crate::{Error, Result, parallel};
+
+pub(super) fn fetch(repository: &Repository, wanted: &[ObjectId]) -> Result<()> {
+    let repository = &local_only(repository);
+    let (mut stores, mut problems) = (Vec::new(), Vec::new());
+    for store in store::open_visible(repository)? {
+        store.map_or_else(|problem| problems.push(problem), |store| stores.push(store));
+    }
+    let (mut needed, mut unknown) = (BTreeSet::new(), None);
+    for id in wanted {
+        let find = |look: fn(&Store, &ObjectId) -> Option<usize>| stores.iter().enumerate().find_map(|(index, store)| Some((index, look(store, id)?)));
+        match find(Store::promising).or_else(|| find(Store::find)) {
+            Some(place) => drop(needed.insert(place)),
+            None => unknown = Some(*id),
+        }
+    }
+
+    let wanted: HashSet<ObjectId> = wanted.iter().copied().collect();
+    let mut reads = Reads::load(repository);
+    let whole = reads.blocks_to_read_whole(&stores, &needed);
+    let jobs = Vec::from_iter(needed.union(&whole).copied());
+    let mut pack = PackFile::new()?;
+    let decode = |job @ &(store, block): &(usize, usize)| {
+        let choice = if whole.contains(job) { Choice::All } else { Choice::Around(&wanted) };
+        Ok(stores[store].entries(block, choice, true, &|_| true))
+    };
+    let mut failure = None;
+    parallel::in_order(&jobs, decode, |job, entries| {
+        match entries {
+            Ok(entries) => pack.append(&entries)?,
+            // Damage in a block that was only read ahead is not this read's concern.
+            Err(problem) => failure = failure.take().or(needed.contains(job).then_some(problem)),
+        }
+        Ok(())
+    })?;
+    if !pack.is_empty() {
+        cache::add(repository, pack)?;
+        reads.save();
+    }
+
+    let explain = |id| problems.into_iter().next().or_else(|| stores.iter().find_map(|store| store.require_intact().err())).unwrap_or(Error::NoSuchObject(id));
+    failure.or_else(|| unknown.map(explain)).map_or(Ok(()), Err)
+}

@@ -1,0 +1,182 @@
+//! The files in which git keeps objects, and exactly which objects each one holds.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use coppice_repo::{ObjectFormat, ObjectId, Repository, platform};
+
+use crate::{Error, Result, disk};
+
+/// What a `.keep` file of ours says before the name of its store.
+const OUR_KEEP: &str = "coppice ";
+/// The index goes first, since git finds a pack by it, and the marks last.
+const PACK_FILES: [&str; 7] = ["idx", "pack", "rev", "bitmap", "mtimes", "promisor", "keep"];
+
+#[derive(Clone)]
+pub(crate) struct Pack {
+    /// The `.pack` file.
+    pub path: PathBuf,
+}
+
+impl Pack {
+    /// The packs that git can see under `objects`.
+    pub fn list(objects: &Path) -> Result<Vec<Pack>> {
+        let paths = disk::list(&objects.join("pack"))?.into_iter();
+        let is_pack = |path: &PathBuf| {
+            let is_named = path.file_name().is_some_and(|name| !platform::bytes(name).starts_with(b".tmp-"));
+            is_named && path.extension().is_some_and(|it| it == "pack") && path.with_extension("idx").exists()
+        };
+        Ok(paths.filter(is_pack).map(|path| Pack { path }).collect())
+    }
+
+    /// The pack under `objects` that `git index-pack --stdin` said it made.
+    pub fn named_by(objects: &Path, said: &[u8]) -> Result<Pack> {
+        let name = ObjectId::parse(said.trim_ascii().strip_prefix(b"pack\t").unwrap_or(said))?;
+        Ok(Pack { path: objects.join(format!("pack/pack-{name}.pack")) })
+    }
+
+    pub fn file(&self, extension: &str) -> PathBuf {
+        self.path.with_extension(extension)
+    }
+
+    pub fn size(&self) -> u64 {
+        PACK_FILES.iter().map(|extension| disk::size(&self.file(extension))).sum()
+    }
+
+    /// Its size once it is installed for `owner`.
+    pub fn size_with_owner(&self, owner: &str) -> u64 {
+        self.size() + (OUR_KEEP.len() + owner.len() + 1) as u64
+    }
+
+    pub fn is_kept(&self) -> bool {
+        self.file("keep").exists()
+    }
+
+    pub fn is_promisor(&self) -> bool {
+        self.file("promisor").exists()
+    }
+
+    /// The name of the store whose commits and promises this pack holds.
+    pub fn owner(&self) -> Option<String> {
+        Some(fs::read_to_string(self.file("keep")).ok()?.strip_prefix(OUR_KEEP)?.trim_end().to_owned())
+    }
+
+    /// Whether it is for us to remove once its objects are safe elsewhere.
+    pub fn is_removable(&self) -> bool {
+        !self.is_kept() || self.owner().is_some()
+    }
+
+    pub fn ids(&self, format: ObjectFormat) -> Result<Vec<ObjectId>> {
+        const FAN_OUT: usize = 256 * 4;
+        let path = self.file("idx");
+        let index = fs::read(&path).map_err(Error::at(&path))?;
+        // Version 1 has no header, and an offset before each id.
+        let (table, skipped) = index.strip_prefix(b"\xFFtOc\0\0\0\x02").map_or((&index[..], 4), |table| (table, 0));
+        let ids = table.split_at_checked(FAN_OUT).and_then(|(fan_out, entries)| {
+            let (count, stride) = (u32::from_be_bytes(*fan_out.last_chunk()?) as usize, skipped + format.id_len());
+            let (body, checksum) = index.split_at_checked(index.len().checked_sub(format.id_len())?)?;
+            let mut hasher = super::object::Hasher::new(format);
+            hasher.update(body);
+            let entries = entries.get(..count.checked_mul(stride)?).filter(|_| hasher.finish().as_bytes() == checksum)?;
+            entries.chunks(stride).map(|entry| ObjectId::from_bytes(&entry[skipped..])).collect()
+        });
+        ids.ok_or_else(|| Error::Unreadable { path, cause: "the pack index is damaged; `git fsck` can say more".into() })
+    }
+
+    /// Moves a finished pack into `objects`, marked before git can see it.
+    pub fn install(&self, objects: &Path, is_promisor: bool, owner: Option<&str>) -> Result<Pack> {
+        let installed = Pack { path: objects.join("pack").join(self.path.file_name().unwrap_or_default()) };
+        if let Some(owner) = owner.filter(|_| installed.is_removable()) {
+            disk::write(&self.file("keep"), format!("{OUR_KEEP}{owner}\n").as_bytes())?;
+            disk::rename(&self.file("keep"), &installed.file("keep"))?;
+        }
+        if is_promisor {
+            disk::write(&installed.file("promisor"), b"")?;
+        } else {
+            disk::remove(&installed.file("promisor"))?;
+        }
+        for extension in ["pack", "idx"] {
+            disk::sync(&self.file(extension))?;
+            disk::rename(&self.file(extension), &installed.file(extension))?;
+        }
+        Ok(installed)
+    }
+
+    pub fn remove(&self) -> Result<()> {
+        PACK_FILES.iter().try_for_each(|extension| disk::remove(&self.file(extension)))
+    }
+
+    /// Removes what an interrupted run left of packs that git cannot see. A `.pack` without our
+    /// marks may be one that git is about to finish.
+    pub fn remove_remains(objects: &Path) -> Result<()> {
+        for path in disk::list(&objects.join("pack"))? {
+            let pack = Pack { path: path.with_extension("pack") };
+            if path == pack.file("keep") && pack.owner().is_some() && !pack.file("idx").exists() {
+                pack.remove()?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The object files of one moment. Whatever comes later is never touched.
+pub(crate) struct Inventory {
+    pub packs: Vec<(Pack, Vec<ObjectId>)>,
+    pub loose: Vec<(PathBuf, ObjectId)>,
+}
+
+impl Inventory {
+    pub fn take(repository: &Repository) -> Result<Inventory> {
+        let (objects, format) = (repository.objects_dir(), repository.object_format());
+        let mut loose = Vec::new();
+        for folder in disk::list(objects)? {
+            let prefix = platform::bytes(folder.file_name().unwrap_or_default());
+            for path in if prefix.len() == 2 && folder.is_dir() { disk::list(&folder)? } else { Vec::new() } {
+                let id = ObjectId::from_hex(&[prefix, platform::bytes(path.file_name().unwrap_or_default())].concat());
+                loose.extend(id.filter(|id| id.format() == format).map(|id| (path, id)));
+            }
+        }
+        let packs = Pack::list(objects)?.into_iter().map(|pack| pack.ids(format).map(|ids| (pack, ids)));
+        Ok(Inventory { packs: packs.collect::<Result<_>>()?, loose })
+    }
+
+    pub fn ids(&self) -> impl Iterator<Item = ObjectId> {
+        let packed = self.packs.iter().flat_map(|(_, ids)| ids);
+        packed.chain(self.loose.iter().map(|(_, id)| id)).copied()
+    }
+
+    /// The files for which `test` holds, given the pack (`None` for a loose object) and its ids.
+    pub fn select(&self, test: impl Fn(Option<&Pack>, &[ObjectId]) -> bool) -> Inventory {
+        let packs = self.packs.iter().filter(|(pack, ids)| test(Some(pack), ids));
+        let loose = self.loose.iter().filter(|(_, id)| test(None, &[*id]));
+        Inventory { packs: packs.cloned().collect(), loose: loose.cloned().collect() }
+    }
+
+    pub fn size(&self) -> u64 {
+        self.packs.iter().map(|(pack, _)| pack.size()).chain(self.loose.iter().map(|(path, _)| disk::size(path))).sum()
+    }
+
+    /// Removes these files from `objects`, and git's lists that name them. `spared` are packs
+    /// just installed, which may bear the name of an old one.
+    pub fn remove(&self, objects: &Path, spared: &[Pack]) -> Result<()> {
+        if !self.packs.is_empty() {
+            for path in disk::list(&objects.join("pack"))? {
+                if platform::bytes(path.file_name().unwrap_or_default()).starts_with(b"multi-pack-index") {
+                    disk::remove(&path)?;
+                }
+            }
+            disk::remove(&objects.join("info/packs"))?;
+        }
+        for (pack, _) in self.packs.iter().filter(|(pack, _)| spared.iter().all(|spared| spared.path != pack.path)) {
+            // Someone may have marked it since.
+            if pack.is_removable() {
+                pack.remove()?;
+            }
+        }
+        for files in self.loose.chunk_by(|a, b| a.0.parent() == b.0.parent()) {
+            files.iter().try_for_each(|(path, _)| disk::remove(path))?;
+            let _ = files[0].0.parent().map(fs::remove_dir);
+        }
+        Ok(())
+    }
+}

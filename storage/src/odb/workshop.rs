@@ -1,0 +1,163 @@
+//! A scratch object folder that git sees beside a repository's own, for packs in the making.
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use coppice_repo::{Git, LazyFetch, ObjectId, ObjectKind, ObjectReader, Repository, platform};
+use foldhash::HashMap;
+use tempfile::TempDir;
+
+use super::{Pack, PackFile};
+use crate::store::Store;
+use crate::{Error, Progress, Result, disk};
+
+const PREFIX: &str = "coppice-tmp-";
+
+#[derive(Clone, Copy)]
+pub(crate) struct Facts {
+    pub kind: ObjectKind,
+    pub size: u64,
+}
+
+pub(crate) struct Workshop {
+    folder: TempDir,
+    /// Sees both folders, and never fetches.
+    pub repository: Repository,
+    packs_made: AtomicUsize,
+}
+
+/// The repository, such that asking for a missing object starts no helper.
+pub(crate) fn local_only(repository: &Repository) -> Repository {
+    repository.with_variable("GIT_NO_LAZY_FETCH", "1")
+}
+
+impl Workshop {
+    /// Among the repository's objects, so that what is made here can be renamed into place.
+    /// The caller holds the lock, so any other workshop there was left by a killed run.
+    pub fn inside(repository: &Repository) -> Result<Workshop> {
+        for path in disk::list(repository.objects_dir())? {
+            if platform::bytes(path.file_name().unwrap_or_default()).starts_with(PREFIX.as_bytes()) {
+                disk::remove(&path)?;
+            }
+        }
+        Workshop::under(repository, repository.objects_dir())
+    }
+
+    /// Leaves the repository untouched.
+    pub fn outside(repository: &Repository) -> Result<Workshop> {
+        Workshop::under(repository, &std::env::temp_dir())
+    }
+
+    fn under(repository: &Repository, parent: &Path) -> Result<Workshop> {
+        let folder = disk::step(parent, || {
+            let folder = tempfile::Builder::new().prefix(PREFIX).tempdir_in(parent)?;
+            fs::create_dir(folder.path().join("pack"))?;
+            Ok(folder)
+        })?;
+        // Quoted as in C, since a path may hold the list's separator.
+        let mut quoted = vec![b'"'];
+        for &byte in platform::bytes(folder.path()) {
+            quoted.extend(b"\"\\".contains(&byte).then_some(b'\\').into_iter().chain([byte]));
+        }
+        quoted.push(b'"');
+        let repository = local_only(repository).with_variable("GIT_ALTERNATE_OBJECT_DIRECTORIES", platform::os_string(&quoted));
+        Ok(Workshop { folder, repository, packs_made: AtomicUsize::new(0) })
+    }
+
+    pub fn path(&self) -> &Path {
+        self.folder.path()
+    }
+
+    pub fn reader(&self) -> ObjectReader {
+        self.repository.objects(LazyFetch::Allow)
+    }
+
+    /// Makes the objects of `pack` visible here.
+    pub fn add(&self, pack: PackFile) -> Result<Option<Pack>> {
+        let format = self.repository.object_format();
+        (!pack.is_empty()).then(|| self.index(|index_pack| pack.send(format, index_pack))).transpose()
+    }
+
+    /// Makes all objects of `stores` visible here, and returns their ids.
+    pub fn expand(&self, stores: &[&Store], is_cache: bool, progress: &dyn Progress) -> Result<Vec<ObjectId>> {
+        let mut ids = Vec::new();
+        for store in stores {
+            progress.phase("Decoding", store.object_count() as u64);
+            let mut pack = PackFile::new()?;
+            if let Some(problem) = store.expand(&mut pack, is_cache, &|_| true, progress)?.into_iter().next() {
+                return Err(problem);
+            }
+            if let Some(pack) = self.add(pack)? {
+                ids.extend(pack.ids(store.format)?);
+            }
+        }
+        Ok(ids)
+    }
+
+    /// Has git pack the objects that `list` names, one a line with an optional path, and then
+    /// read that pack back to work out their ids.
+    pub fn pack(&self, list: Vec<u8>, options: &[&str]) -> Result<Option<Pack>> {
+        if list.is_empty() {
+            return Ok(None);
+        }
+        let pack_objects = self.repository.git(["pack-objects", "--stdout", "-q", "--delta-base-offset"]).args(options);
+        self.index(|index_pack| pipe(pack_objects, &list, index_pack)).map(Some)
+    }
+
+    fn index(&self, run: impl FnOnce(Git) -> Result<Vec<u8>>) -> Result<Pack> {
+        let number = self.packs_made.fetch_add(1, Ordering::Relaxed);
+        let new = Pack { path: self.path().join(format!("new-{number}.pack")) };
+        disk::step(&new.path, || Ok(()))?;
+        let said = run(self.repository.git(["index-pack", "--stdin", "--no-rev-index"]).arg(&new.path))?;
+        let pack = Pack::named_by(self.path(), &said)?;
+        for extension in ["pack", "idx"] {
+            let to: PathBuf = pack.file(extension);
+            fs::rename(new.file(extension), &to).map_err(Error::at(&to))?;
+        }
+        Ok(pack)
+    }
+}
+
+/// Runs `command` with what `write` writes as its input, and returns its output.
+pub(crate) fn feed(command: Git, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<Vec<u8>> {
+    let mut session = command.spawn()?;
+    session.exchange(|input, _| write(input))?;
+    Ok(session.finish()?)
+}
+
+/// Runs `first` on `input` and `second` on its output.
+pub(crate) fn pipe(first: Git, input: &[u8], second: Git) -> Result<Vec<u8>> {
+    let mut source = first.spawn()?;
+    source.exchange(|pipe, _| pipe.write_all(input))?;
+    let mut sink = second.spawn()?;
+    let copied = sink.exchange(|pipe, _| Ok(source.finish_into(pipe)))?;
+    match (copied, sink.finish()) {
+        // Either can make the other fail, so neither complaint is enough alone.
+        (Err(first), Err(second)) => Err(Error::Protocol(format!("{first}; {second}"))),
+        (copied, finished) => Ok(copied.and(finished)?),
+    }
+}
+
+pub(crate) fn id_lines(ids: impl IntoIterator<Item = ObjectId>) -> Vec<u8> {
+    ids.into_iter().flat_map(|id| format!("{id}\n").into_bytes()).collect()
+}
+
+/// The id that each line starts with; lines without one are left out.
+pub(crate) fn parse_ids(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
+    let first_word = |line: &[u8]| ObjectId::from_hex(line.split(|&byte| byte == b' ').next()?);
+    lines.split(|&byte| byte == b'\n').filter_map(first_word)
+}
+
+/// The kind and size of each of `ids`, which must all be there.
+pub(crate) fn describe(repository: &Repository, ids: &[ObjectId]) -> Result<HashMap<ObjectId, Facts>> {
+    let ask = repository.git(["cat-file", "--buffer", "--batch-check=%(objecttype) %(objectsize)"]);
+    let answers = ask.input(id_lines(ids.iter().copied())).line()?;
+    let mut answers = answers.lines();
+    let facts = |line: &str| {
+        let (kind, size) = line.split_once(' ')?;
+        Some(Facts { kind: ObjectKind::from_name(kind.as_bytes())?, size: size.parse().ok()? })
+    };
+    ids.iter().map(|&id| Ok((id, answers.next().and_then(facts).ok_or(coppice_repo::Error::MissingObject(id))?))).collect()
+}

@@ -1,0 +1,138 @@
+//! Reads every blob once, to learn how much each file's history adds and what files share.
+
+use coppice_codec::HistoryWriter;
+use coppice_repo::ObjectReader;
+use foldhash::HashSet;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{Blob, Sizes};
+use crate::format::COUNT_LIMIT;
+use crate::odb::Workshop;
+use crate::{Progress, Result, delta, parallel};
+
+/// One line in this many goes into a chain's sample.
+const SAMPLING: u64 = 4;
+/// Shorter lines are shared by chance.
+const DISTINCTIVE: usize = 24;
+/// Starting git for a few small files would take longer than reading them.
+const BATCH_BYTES: u64 = 16 << 20;
+
+/// What a block's worth of blobs takes to decode.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Load {
+    /// Bytes that are not copied from an earlier version.
+    pub new_bytes: usize,
+    pub lines: usize,
+    pub blobs: usize,
+}
+
+impl Load {
+    /// Four bytes of memory each, in a decoder.
+    const LINES: usize = 12 << 20;
+
+    pub fn plus(self, other: Load) -> Load {
+        Load { new_bytes: self.new_bytes + other.new_bytes, lines: self.lines + other.lines, blobs: self.blobs + other.blobs }
+    }
+
+    pub fn fits(self, new_bytes: usize) -> bool {
+        self.new_bytes <= new_bytes && self.lines <= Load::LINES && self.blobs <= COUNT_LIMIT
+    }
+}
+
+/// Consecutive versions of a file that go into one block.
+#[derive(Default)]
+pub(super) struct Chain {
+    pub blobs: Vec<usize>,
+    pub is_text: bool,
+    pub load: Load,
+    /// Hashes of some of its lines.
+    pub sample: Vec<u64>,
+}
+
+pub(super) fn measure(workshop: &Workshop, blobs: &[Blob], sizes: Sizes, progress: &dyn Progress) -> Result<Vec<Chain>> {
+    let (mut files, mut file_of): (Vec<Vec<usize>>, Vec<usize>) = Default::default();
+    for (number, blob) in blobs.iter().enumerate() {
+        let file = blob.base.map_or(files.len(), |base| file_of[base]);
+        files.resize_with(files.len().max(file + 1), Vec::new);
+        files[file].push(number);
+        file_of.push(file);
+    }
+    let mut bytes = 0;
+    let ends_batch = |file: &Vec<usize>| {
+        bytes += file.iter().map(|&number| blobs[number].size + 1000).sum::<u64>();
+        let is_full = bytes >= BATCH_BYTES;
+        bytes *= u64::from(!is_full);
+        is_full
+    };
+    let batches: Vec<&[Vec<usize>]> = files.split_inclusive(ends_batch).collect();
+    progress.phase("Comparing files", blobs.iter().map(|blob| blob.size).sum());
+    let measured = parallel::map(&batches, |files| {
+        let (mut reader, mut chains) = (workshop.reader(), Vec::new());
+        for file in *files {
+            measure_file(&mut reader, file, blobs, sizes, &mut chains, progress)?;
+        }
+        Ok(chains)
+    })?;
+    Ok(measured.into_iter().flatten().collect())
+}
+
+/// A chain that is being measured.
+#[derive(Default)]
+struct Growing {
+    chain: Chain,
+    previous: Vec<u8>,
+    lines: HashSet<u64>,
+    /// The new bytes at which it ends.
+    limit: usize,
+}
+
+fn measure_file(reader: &mut ObjectReader, file: &[usize], blobs: &[Blob], sizes: Sizes, chains: &mut Vec<Chain>, progress: &dyn Progress) -> Result<()> {
+    let mut growing: [Growing; 2] = Default::default();
+    for &number in file {
+        let content = reader.require(blobs[number].id)?;
+        let is_text = HistoryWriter::accepts(&content);
+        let current = &mut growing[usize::from(is_text)];
+        let lines = if is_text { memchr::memchr_iter(b'\n', &content).count() + 1 } else { 0 };
+        if !current.chain.load.plus(Load { new_bytes: 0, lines, blobs: 1 }).fits(current.limit) {
+            chains.push(std::mem::take(current).chain);
+        }
+        if current.chain.blobs.is_empty() {
+            // Each new chain repeats a whole version, so that must stay a small part of it.
+            current.limit = sizes.block(is_text).max(content.len().saturating_mul(3).min(Sizes::LARGEST));
+        }
+        let new_bytes = if is_text { current.new_text(&content) } else { delta::pieces(&current.previous, &content, 16).iter().map(|piece| piece.new.len() + 6).sum() };
+        current.chain.load = current.chain.load.plus(Load { new_bytes: new_bytes + 16, lines, blobs: 1 });
+        current.chain.blobs.push(number);
+        current.chain.is_text = is_text;
+        progress.advance(content.len() as u64);
+        current.previous = content;
+    }
+    chains.extend(growing.into_iter().map(|growing| growing.chain).filter(|chain| !chain.blobs.is_empty()));
+    Ok(())
+}
+
+impl Growing {
+    /// Estimates the bytes that coding `content` would not copy.
+    fn new_text(&mut self, content: &[u8]) -> usize {
+        let (head, tail) = delta::common_ends(&self.previous, content);
+        let start = memchr::memrchr(b'\n', &content[..head]).map_or(0, |newline| newline + 1);
+        let end = memchr::memchr(b'\n', &content[content.len() - tail..]).map_or(content.len(), |newline| content.len() - tail + newline + 1);
+        // Known lines between new ones are coded again, unless there are many in a row.
+        let (mut new_bytes, mut known_run, mut line_start) = (0, usize::MAX / 2, start);
+        let first_version = self.previous.is_empty();
+        for line_end in memchr::memchr_iter(b'\n', &content[start..end]).map(|newline| start + newline + 1).chain([end]) {
+            let line = &content[line_start..line_end];
+            line_start = line_end;
+            let hash = xxh3_64(line);
+            if !self.lines.insert(hash) && !first_version {
+                known_run += line.len();
+                continue;
+            }
+            new_bytes += line.len() + if known_run < 120 { known_run } else { 0 };
+            known_run = 0;
+            let visible = line.trim_ascii();
+            self.chain.sample.extend(Some(xxh3_64(visible)).filter(|hash| visible.len() >= DISTINCTIVE && hash % SAMPLING == 0));
+        }
+        new_bytes
+    }
+}

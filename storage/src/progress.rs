@@ -1,0 +1,14 @@
+/// Hears how far a long operation is.
+pub trait Progress: Sync {
+    /// A phase of `total` steps begins, and the one before it ends.
+    fn phase(&self, name: &'static str, total: u64);
+    fn advance(&self, steps: u64);
+}
+
+/// Reports nothing.
+pub struct Silent;
+
+impl Progress for Silent {
+    fn phase(&self, _: &'static str, _: u64) {}
+    fn advance(&self, _: u64) {}
+}

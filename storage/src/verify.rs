@@ -1,0 +1,73 @@
+//! Decodes every stored object and checks it against its id.
+
+use std::path::Path;
+
+use coppice_repo::{ObjectId, Repository};
+use foldhash::HashSet;
+
+use crate::odb::{Inventory, local_only};
+use crate::store::{self, Store};
+use crate::{Error, Progress, Result, archive, remote};
+
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    pub files: usize,
+    /// The objects that decoded.
+    pub objects: usize,
+    pub problems: Vec<Error>,
+}
+
+/// Checks an archive, or a store apart from its repository.
+pub fn verify_file(path: &Path, progress: &dyn Progress) -> Result<Report> {
+    let file = Store::open(path)?;
+    progress.phase("Verifying", file.object_count() as u64);
+    let (ids, problems) = archive::check(&file, progress)?;
+    Ok(Report { files: 1, objects: ids.len(), problems })
+}
+
+/// Checks a repository's stores, their packs and its configuration; `None` if it has no store.
+pub fn verify_repository(repository: &Repository, progress: &dyn Progress) -> Result<Option<Report>> {
+    let inventory = Inventory::take(repository)?;
+    let opened = store::open_visible(repository)?;
+    let has_remote = repository.promisor_remotes()?.iter().any(|name| name == remote::NAME);
+    if opened.is_empty() && !has_remote && inventory.packs.iter().all(|(pack, _)| pack.owner().is_none()) {
+        return Ok(None);
+    }
+    let mut report = Report { files: opened.len(), ..Report::default() };
+    progress.phase("Verifying", opened.iter().flatten().map(|store| store.object_count() as u64).sum());
+    let mut stored = HashSet::default();
+    for store in opened {
+        let checked = store.and_then(|store| {
+            if store.blocks.iter().any(|block| block.count() > 0 && block.promised.is_none()) {
+                report.problems.push(Error::Unpromised(store.path.clone()));
+            }
+            store.check(progress)
+        });
+        match checked {
+            Ok(checked) => {
+                stored.extend(checked.ids);
+                report.problems.extend(checked.problems);
+            }
+            Err(problem) => report.problems.push(problem),
+        }
+    }
+    report.objects = stored.len();
+
+    let git = local_only(repository);
+    for (pack, _) in inventory.packs.iter().filter(|(pack, _)| pack.owner().is_some()) {
+        report.problems.extend(git.git(["index-pack", "--verify"]).arg(&pack.path).run().err().map(Error::from));
+    }
+    let named: HashSet<ObjectId> = report.problems.iter().filter_map(|problem| if let Error::Lost(id) = problem { Some(*id) } else { None }).collect();
+    // All that history leads to and git lacks must be in a store.
+    match git.git(["rev-list", "--objects", "--quiet", "--missing=print", "--all", "--reflog", "--indexed-objects"]).output() {
+        Ok(found) => {
+            let missing = found.split(|&byte| byte == b'\n').filter_map(|line| ObjectId::from_hex(line.strip_prefix(b"?")?));
+            report.problems.extend(missing.filter(|id| !stored.contains(id) && !named.contains(id)).map(Error::Lost));
+        }
+        Err(problem) => report.problems.push(problem.into()),
+    }
+    report.problems.extend(remote::missing_setting(repository)?.filter(|_| report.files > 0).map(Error::Disconnected));
+    report.problems.extend(remote::require_helper(repository).err());
+    Ok(Some(report))
+}

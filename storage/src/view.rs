@@ -1,0 +1,36 @@
+//! Reads a repacked repository through git without filling its cache.
+
+use coppice_repo::Repository;
+
+use crate::odb::Workshop;
+use crate::repack::Keep;
+use crate::store::{self, Store};
+use crate::{Progress, Result};
+
+/// A repository together with a temporary folder of objects from its stores.
+pub struct View {
+    workshop: Workshop,
+    stores: Vec<Store>,
+}
+
+impl View {
+    /// Shows the trees and files of HEAD and the index; `None` if there is no store.
+    pub fn of_heads(repository: &Repository) -> Result<Option<View>> {
+        let stores = store::open_visible(repository)?.into_iter().collect::<Result<Vec<_>>>()?;
+        if stores.is_empty() {
+            return Ok(None);
+        }
+        let workshop = Workshop::outside(repository)?;
+        Keep::Head.list(&workshop, &stores)?;
+        Ok(Some(View { workshop, stores }))
+    }
+
+    /// Shows every stored object.
+    pub fn widen(&self, progress: &dyn Progress) -> Result<()> {
+        self.workshop.expand(&Vec::from_iter(&self.stores), true, progress).map(drop)
+    }
+
+    pub fn repository(&self) -> &Repository {
+        &self.workshop.repository
+    }
+}
