@@ -7,7 +7,8 @@ pub struct Bars(ProgressBar);
 
 impl Bars {
     pub fn new() -> Self {
-        let style = ProgressStyle::with_template("{msg:<19} [{wide_bar}] {percent:>3}% {elapsed:>4}");
+        let style =
+            ProgressStyle::with_template("{msg:<19} [{wide_bar}] {percent:>3}% {elapsed:>4}");
         let style = style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
         Bars(ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear))
     }

@@ -14,6 +14,7 @@ use crate::{Models, Result, parallel};
 
 /// The zlib level that git uses by default.
 const GIT_COMPRESSION: u8 = 6;
+const PATHS_SHOWN: usize = 12;
 
 #[derive(Serialize)]
 pub struct Stats {
@@ -22,6 +23,8 @@ pub struct Stats {
     pub total: Sizes,
     /// What this version of Coppice spends on each class of syntax.
     pub classes: BTreeMap<&'static str, u64>,
+    /// The largest blobs, largest first.
+    pub largest_paths: Vec<PathBytes>,
     pub fallbacks: Vec<Fallback>,
     pub models: Vec<ModelStats>,
     pub drift: Drift,
@@ -44,6 +47,13 @@ pub struct Fallback {
     pub path: String,
     pub stored_as: String,
     pub reason: String,
+    pub bytes: u64,
+}
+
+#[derive(Serialize)]
+pub struct PathBytes {
+    pub path: String,
+    pub bytes: u64,
 }
 
 #[derive(Serialize)]
@@ -95,6 +105,7 @@ fn measure_index(repository: &Repository) -> Result<Option<Stats>> {
         languages: BTreeMap::new(),
         total: Sizes::default(),
         classes: BTreeMap::new(),
+        largest_paths: Vec::new(),
         fallbacks: Vec::new(),
         models: measure_models(models, &files)?,
         drift: Sample::collect(models)?.drift()?,
@@ -118,11 +129,17 @@ fn measure_index(repository: &Repository) -> Result<Option<Stats>> {
         let language = stored.file.language()?.map_or("other", |it| it.name);
         stats.languages.entry(language).or_default().add(file.sizes);
         stats.total.add(file.sizes);
+        stats.largest_paths.push(PathBytes {
+            path: show_path(&stored.file.entry.path),
+            bytes: file.sizes.stored_bytes,
+        });
         stats.fallbacks.extend(file.fallback);
         for (class, bytes) in file.classes {
             *stats.classes.entry(class).or_default() += bytes;
         }
     }
+    stats.largest_paths.sort_by_key(|file| std::cmp::Reverse(file.bytes));
+    stats.largest_paths.truncate(PATHS_SHOWN);
     stats.fallbacks.sort_by(|a, b| a.path.cmp(&b.path));
     stats.total.stored_bytes += stats.models.iter().map(|it| it.bytes).sum::<u64>();
     stats.cache = Cache::for_user().map(|cache| CacheStats {
@@ -155,6 +172,7 @@ fn measure_encoded(
             path: show_path(&stored.file.entry.path),
             stored_as: encoded.codec.to_string(),
             reason: reason.to_string(),
+            bytes: deflated(blob),
         }),
     })
 }
@@ -181,6 +199,7 @@ fn measure_plain(stored: &Stored, start: &[u8]) -> FileStats {
             path: show_path(&stored.file.entry.path),
             stored_as: "plain".to_owned(),
             reason: reason.to_owned(),
+            bytes,
         }),
     }
 }

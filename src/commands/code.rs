@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail};
 use clap::{Args, ValueEnum};
-use coppice_codec::{Codec, Encoded, Error, Language, Model, Options, blob, decode_stream, encode_stream};
+use coppice_codec::{
+    Codec, Encoded, Error, Language, Model, Options, blob, decode_stream, encode_stream,
+};
 use coppice_filter::models;
 use coppice_repo::platform;
 
@@ -106,14 +108,18 @@ pub fn decode(Decode { files }: Decode) -> Result<()> {
     let mut start = Vec::new();
     let header = input.by_ref().take(blob::HEADER_LIMIT as u64).read_to_end(&mut start);
     files.named(header.map_err(Error::Io))?;
-    if let (None, Err(missing @ Error::MissingModel(id))) = (&model, coppice_codec::decode(&start, None)) {
+    if let (None, Err(missing @ Error::MissingModel(id))) =
+        (&model, coppice_codec::decode(&start, None))
+    {
         let Ok(models) = super::models() else {
             bail!("{}: {missing}; name its file with --model", files.file.display());
         };
         model = Some(models.open(id).with_context(|| files.file.display().to_string())?);
     }
     let input = start.chain(input);
-    streams::create(&files.output, |output| files.named(decode_stream(input, output, model.as_deref())))
+    streams::create(&files.output, |output| {
+        files.named(decode_stream(input, output, model.as_deref()))
+    })
 }
 
 impl Files {

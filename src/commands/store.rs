@@ -47,7 +47,8 @@ pub fn repack(arguments: Repack) -> Result<()> {
     if !outcome.is_worthwhile {
         return Ok(say!("Nothing to gain: objects/ stays at {} bytes.", grouped(outcome.before))?);
     }
-    let [store, drop] = if arguments.dry_run { ["Would store", "Would drop"] } else { ["Stored", "Dropped"] };
+    let [store, drop] =
+        if arguments.dry_run { ["Would store", "Would drop"] } else { ["Stored", "Dropped"] };
     if outcome.stored > 0 {
         say!("{store} {} (trees and blobs).", count(outcome.stored, "object"))?;
     }
@@ -67,7 +68,9 @@ fn print_advice(outcome: &Outcome) -> Result<()> {
     say!("Git now needs git-remote-coppice on PATH. Without it, and in tools built on")?;
     say!("libgit2 or gitoxide, only {readable} can be read.")?;
     say!("To clone or fetch from this repository, use coppice::PATH as its address.")?;
-    Ok(say!("A clone that borrows its objects (--shared, --reference) needs `git coppice install`.")?)
+    Ok(say!(
+        "A clone that borrows its objects (--shared, --reference) needs `git coppice install`."
+    )?)
 }
 
 pub fn unpack() -> Result<()> {
@@ -81,10 +84,16 @@ pub fn unpack() -> Result<()> {
 
 pub fn archive(Archive { file }: Archive) -> Result<()> {
     let outcome = coppice_storage::archive::archive(&super::repository()?, &file, &Bars::new())?;
-    say!("Archived and verified {} and {}.", count(outcome.objects, "object"), count(outcome.refs, "ref"))?;
+    say!(
+        "Archived and verified {} and {}.",
+        count(outcome.objects, "object"),
+        count(outcome.refs, "ref")
+    )?;
     print_sizes(outcome.before, outcome.after)?;
     say!("\nTo restore every ref: git clone --mirror coppice::{}", file.display())?;
-    Ok(say!("That needs Coppice. Reflogs, configuration, hooks and uncommitted work are not in it.")?)
+    Ok(say!(
+        "That needs Coppice. Reflogs, configuration, hooks and uncommitted work are not in it."
+    )?)
 }
 
 fn print_sizes(before: u64, after: u64) -> Result<()> {

@@ -3,11 +3,11 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use clap::Args;
-use coppice_storage::View;
-use coppice_storage::verify::{Report, verify_file, verify_repository};
 use coppice_filter::check::{self, Findings};
 use coppice_filter::{Error, Models, setup};
 use coppice_repo::{LazyFetch, Repository};
+use coppice_storage::View;
+use coppice_storage::verify::{Report, verify_file, verify_repository};
 
 use crate::output::{self, count, say};
 use crate::progress::Bars;
@@ -31,7 +31,8 @@ impl Section {
     }
 
     fn stored(title: &'static str, report: &Report) -> Self {
-        let summary = format!("{} in {}", count(report.objects, "object"), count(report.files, "file"));
+        let summary =
+            format!("{} in {}", count(report.objects, "object"), count(report.files, "file"));
         Self::new(title, summary, &report.problems)
     }
 
@@ -70,7 +71,9 @@ fn repository_sections(repository: &Repository) -> Result<Vec<Section>> {
     };
     let mut sections = vec![Section::stored("store", &report)];
     // The filter's checks read history, which they cannot do through a damaged store.
-    if report.problems.is_empty() && let Some(view) = View::of_heads(repository)? {
+    if report.problems.is_empty()
+        && let Some(view) = View::of_heads(repository)?
+    {
         if Models::new(view.repository().clone()).current()?.is_some() {
             view.widen(&bars)?;
         }

@@ -17,12 +17,14 @@ pub(crate) struct Piece<'a> {
 }
 
 fn common_prefix(a: &[u8], b: &[u8]) -> usize {
-    let blocks = a.chunks_exact(32).zip(b.chunks_exact(32)).take_while(|(a, b)| a == b).count() * 32;
+    let blocks =
+        a.chunks_exact(32).zip(b.chunks_exact(32)).take_while(|(a, b)| a == b).count() * 32;
     blocks + a[blocks..].iter().zip(&b[blocks..]).take_while(|(a, b)| a == b).count()
 }
 
 fn common_suffix(a: &[u8], b: &[u8]) -> usize {
-    let blocks = a.rchunks_exact(32).zip(b.rchunks_exact(32)).take_while(|(a, b)| a == b).count() * 32;
+    let blocks =
+        a.rchunks_exact(32).zip(b.rchunks_exact(32)).take_while(|(a, b)| a == b).count() * 32;
     let (a, b) = (&a[..a.len() - blocks], &b[..b.len() - blocks]);
     blocks + a.iter().rev().zip(b.iter().rev()).take_while(|(a, b)| a == b).count()
 }
@@ -41,7 +43,9 @@ pub(crate) fn pieces<'a>(base: &[u8], target: &'a [u8], stride: usize) -> Vec<Pi
 
     let stride = stride.max(middle.len() / KEYS_LIMIT);
     let bits = (2 * middle.len() / stride).max(2).ilog2() + 1;
-    let place = |key: &[u8; KEY]| (u64::from_le_bytes(*key).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - bits)) as usize;
+    let place = |key: &[u8; KEY]| {
+        (u64::from_le_bytes(*key).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - bits)) as usize
+    };
     let mut index = vec![u32::MAX; 1 << bits];
     for start in middle.clone().step_by(stride).rev() {
         if let Some(key) = base[start..].first_chunk() {
@@ -52,15 +56,25 @@ pub(crate) fn pieces<'a>(base: &[u8], target: &'a [u8], stride: usize) -> Vec<Pi
     let mut pieces = vec![Piece { new: &[], copy: 0..head }];
     let (mut done, mut position, mut expected) = (head, head, head);
     while let Some(key) = target[position..target_end].first_chunk() {
-        let agreeing = |start: usize| (base.get(start..).map_or(0, |rest| common_prefix(rest, &target[position..target_end])), start);
-        let (indexed, in_step) = (agreeing(index[place(key)] as usize), agreeing(expected + position - done));
+        let agreeing = |start: usize| {
+            (
+                base.get(start..)
+                    .map_or(0, |rest| common_prefix(rest, &target[position..target_end])),
+                start,
+            )
+        };
+        let (indexed, in_step) =
+            (agreeing(index[place(key)] as usize), agreeing(expected + position - done));
         let (length, start) = if indexed.0 > in_step.0 { indexed } else { in_step };
         if length < KEY {
             position += 1;
             continue;
         }
         let back = common_suffix(&base[..start], &target[done..position]);
-        pieces.push(Piece { new: &target[done..position - back], copy: start - back..start + length });
+        pieces.push(Piece {
+            new: &target[done..position - back],
+            copy: start - back..start + length,
+        });
         position += length;
         (done, expected) = (position, start + length);
     }
@@ -83,7 +97,8 @@ pub(crate) fn for_git(base: &[u8], target: &[u8]) -> Vec<u8> {
         for start in copy.clone().step_by(GIT_COPY_LIMIT) {
             let length = (copy.end - start).min(GIT_COPY_LIMIT) as u64;
             let fields = (start as u64 | length << 32).to_le_bytes();
-            let present = fields[..7].iter().rev().fold(0, |bits, &byte| bits << 1 | u8::from(byte != 0));
+            let present =
+                fields[..7].iter().rev().fold(0, |bits, &byte| bits << 1 | u8::from(byte != 0));
             delta.push(0x80 | present);
             delta.extend(fields.into_iter().filter(|&byte| byte != 0));
         }

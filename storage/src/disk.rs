@@ -51,9 +51,11 @@ pub(crate) fn rename(from: &Path, to: &Path) -> Result<()> {
 pub(crate) fn remove(path: &Path) -> Result<()> {
     match fs::symlink_metadata(path) {
         Err(_) => Ok(()),
-        Ok(found) => step(path, || match if found.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) } {
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
-            removed => removed,
+        Ok(found) => step(path, || {
+            match if found.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) } {
+                Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
+                removed => removed,
+            }
         }),
     }
 }
@@ -62,7 +64,9 @@ pub(crate) fn remove(path: &Path) -> Result<()> {
 pub(crate) fn list(folder: &Path) -> Result<Vec<PathBuf>> {
     let mut paths = match fs::read_dir(folder) {
         Err(cause) if cause.kind() == io::ErrorKind::NotFound => Vec::new(),
-        entries => entries.and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect()).map_err(Error::at(folder))?,
+        entries => entries
+            .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect())
+            .map_err(Error::at(folder))?,
     };
     paths.sort();
     Ok(paths)
@@ -71,7 +75,9 @@ pub(crate) fn list(folder: &Path) -> Result<Vec<PathBuf>> {
 /// The bytes of a file, or of all files under a folder.
 pub(crate) fn size(path: &Path) -> u64 {
     match fs::metadata(path) {
-        Ok(found) if found.is_dir() => list(path).unwrap_or_default().iter().map(|path| size(path)).sum(),
+        Ok(found) if found.is_dir() => {
+            list(path).unwrap_or_default().iter().map(|path| size(path)).sum()
+        }
         found => found.map_or(0, |found| found.len()),
     }
 }
@@ -86,7 +92,8 @@ impl Lock {
     pub fn take(repository: &Repository) -> Result<Lock> {
         // Never removed: another process may have it open, about to lock it.
         let path = repository.common_dir().join("coppice.lock");
-        let file = File::options().create(true).append(true).open(&path).map_err(Error::at(&path))?;
+        let file =
+            File::options().create(true).append(true).open(&path).map_err(Error::at(&path))?;
         match file.try_lock() {
             Ok(()) => Ok(Lock { _file: file }),
             Err(TryLockError::WouldBlock) => Err(Error::Busy),

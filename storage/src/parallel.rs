@@ -21,14 +21,26 @@ struct Queue<R, S> {
 
 /// Calls `work` on each item, starting them in order, and `sink` on each result in order.
 /// Stops at the first error.
-pub(crate) fn in_order<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> Result<R> + Sync, sink: impl FnMut(&T, R) -> Result<()> + Send) -> Result<()> {
+pub(crate) fn in_order<T: Sync, R: Send>(
+    items: &[T],
+    work: impl Fn(&T) -> Result<R> + Sync,
+    sink: impl FnMut(&T, R) -> Result<()> + Send,
+) -> Result<()> {
     let workers = rayon::current_num_threads().min(items.len()).clamp(1, WORKERS_LIMIT);
-    let queue = Mutex::new(Queue { started: 0, waiting: Default::default(), done: 0, sink, outcome: Ok(()) });
+    let queue = Mutex::new(Queue {
+        started: 0,
+        waiting: Default::default(),
+        done: 0,
+        sink,
+        outcome: Ok(()),
+    });
     let moved = Condvar::new();
     let worker = || {
         let mut state = queue.lock().unwrap_or_else(PoisonError::into_inner);
         loop {
-            let is_full = |state: &mut Queue<R, _>| state.outcome.is_ok() && state.waiting.len() >= BACKLOG * workers;
+            let is_full = |state: &mut Queue<R, _>| {
+                state.outcome.is_ok() && state.waiting.len() >= BACKLOG * workers
+            };
             state = moved.wait_while(state, is_full).unwrap_or_else(PoisonError::into_inner);
             let index = state.started;
             let Some(item) = items.get(index).filter(|_| state.outcome.is_ok()) else { return };
@@ -68,7 +80,10 @@ impl<R, S> Queue<R, S> {
 }
 
 /// The result of `work` on each item.
-pub(crate) fn map<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> Result<R> + Sync) -> Result<Vec<R>> {
+pub(crate) fn map<T: Sync, R: Send>(
+    items: &[T],
+    work: impl Fn(&T) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
     let mut results = Vec::new();
     in_order(items, work, |_, result| {
         results.push(result);

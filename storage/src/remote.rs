@@ -46,7 +46,10 @@ fn is_taken(repository: &Repository) -> Result<bool> {
 
 pub(crate) fn require_free_name(repository: &Repository) -> Result<()> {
     if is_taken(repository)? {
-        return Err(Error::Unsupported { what: "has a remote of its own named coppice".into(), way_out: "give that another name with `git remote rename`" });
+        return Err(Error::Unsupported {
+            what: "has a remote of its own named coppice".into(),
+            way_out: "give that another name with `git remote rename`",
+        });
     }
     Ok(())
 }
@@ -71,7 +74,11 @@ pub(crate) fn disconnect(repository: &Repository) -> Result<()> {
     change(repository, SETTINGS.iter().rev(), |config, (key, _)| config.unset(key))
 }
 
-fn change<T>(repository: &Repository, settings: impl Iterator<Item = T>, apply: impl Fn(Config, T) -> coppice_repo::Result<()>) -> Result<()> {
+fn change<T>(
+    repository: &Repository,
+    settings: impl Iterator<Item = T>,
+    apply: impl Fn(Config, T) -> coppice_repo::Result<()>,
+) -> Result<()> {
     let file = repository.common_dir().join("config");
     for setting in settings {
         disk::step(&file, || Ok(()))?;

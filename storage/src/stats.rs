@@ -66,14 +66,23 @@ pub fn measure(repository: &Repository) -> Result<Option<Stats>> {
         label.take_in(Label::of(store)?);
     }
     let inventory = Inventory::take(repository)?;
-    let commit_bytes = inventory.select(|pack, _| pack.is_some_and(|pack| pack.owner().is_some())).size();
-    let cache_bytes = inventory.select(|pack, _| pack.is_some_and(|pack| pack.owner().is_none() && pack.is_promisor())).size();
+    let commit_bytes =
+        inventory.select(|pack, _| pack.is_some_and(|pack| pack.owner().is_some())).size();
+    let cache_bytes = inventory
+        .select(|pack, _| pack.is_some_and(|pack| pack.owner().is_none() && pack.is_promisor()))
+        .size();
     let new_bytes = inventory.size() - commit_bytes - cache_bytes;
-    let totals = |category| label.entries(category).into_iter().map(|(name, bytes)| (show_path(name), bytes)).collect();
+    let totals = |category| {
+        label.entries(category).into_iter().map(|(name, bytes)| (show_path(name), bytes)).collect()
+    };
     let largest = |category| label.entries(category).into_iter().take(PATHS_SHOWN);
     let fallbacks = largest(Category::Fallback).map(|(name, bytes)| {
         let mut parts = name.splitn(2, |&byte| byte == 0).map(show_path);
-        Fallback { reason: parts.next().unwrap_or_default(), path: parts.next().unwrap_or_default(), bytes }
+        Fallback {
+            reason: parts.next().unwrap_or_default(),
+            path: parts.next().unwrap_or_default(),
+            bytes,
+        }
     });
     Ok(Some(Stats {
         stores: stores.len(),
@@ -85,7 +94,9 @@ pub fn measure(repository: &Repository) -> Result<Option<Stats>> {
         plain_git_bytes: label.plain_bytes().saturating_add(new_bytes),
         languages: totals(Category::Language),
         classes: totals(Category::Class),
-        largest_paths: largest(Category::Path).map(|(path, bytes)| PathBytes { path: show_path(path), bytes }).collect(),
+        largest_paths: largest(Category::Path)
+            .map(|(path, bytes)| PathBytes { path: show_path(path), bytes })
+            .collect(),
         fallbacks: fallbacks.collect(),
     }))
 }

@@ -26,7 +26,8 @@ pub struct Outcome {
 pub fn unpack(repository: &Repository, progress: &dyn Progress) -> Result<Outcome> {
     let objects = repository.objects_dir();
     let before = disk::size(objects);
-    let has_traces = store::folder(objects).exists() || Pack::list(objects)?.iter().any(|pack| pack.owner().is_some());
+    let has_traces = store::folder(objects).exists()
+        || Pack::list(objects)?.iter().any(|pack| pack.owner().is_some());
     if !has_traces {
         return Ok(Outcome { before, after: before, restored: 0 });
     }
@@ -63,8 +64,13 @@ fn restore(repository: &Repository, workshop: &Workshop, progress: &dyn Progress
     progress.phase("Packing commits", 1);
     let lists: HashSet<ObjectId> = stores.iter().flat_map(Store::promise_trees).collect();
     let is_partial_clone = repository.promisor_remotes()?.iter().any(|name| name != remote::NAME);
-    let ours = inventory.select(|pack, _| pack.is_some_and(|pack| pack.owner().is_some() || pack.is_promisor() && !pack.is_kept() && !is_partial_clone));
-    let others: HashSet<ObjectId> = ours.ids().filter(|id| !lists.contains(id) && !restored.contains(id)).collect();
+    let ours = inventory.select(|pack, _| {
+        pack.is_some_and(|pack| {
+            pack.owner().is_some() || pack.is_promisor() && !pack.is_kept() && !is_partial_clone
+        })
+    });
+    let others: HashSet<ObjectId> =
+        ours.ids().filter(|id| !lists.contains(id) && !restored.contains(id)).collect();
     let mut present = restored.clone();
     if let Some(pack) = workshop.pack(id_lines(others.iter().copied()), &[])? {
         present.extend(pack.ids(format)?);
@@ -75,20 +81,40 @@ fn restore(repository: &Repository, workshop: &Workshop, progress: &dyn Progress
     }
 
     present.extend(inventory.ids());
-    let mut promised = stores.iter().flat_map(|store| &store.blocks).flat_map(|block| block.promised.iter().flatten());
+    let mut promised = stores
+        .iter()
+        .flat_map(|store| &store.blocks)
+        .flat_map(|block| block.promised.iter().flatten());
     let lost = promised.find(|id| !present.contains(id)).map(|&id| Error::Lost(id));
-    let walk = || workshop.repository.git(["rev-list", "--objects", "--quiet", "--all", "--reflog", "--indexed-objects"]).run();
-    let failure = if lost.is_some() || !problems.is_empty() && walk().is_err() { problems.into_iter().next().or(lost) } else { None };
+    let walk = || {
+        workshop
+            .repository
+            .git(["rev-list", "--objects", "--quiet", "--all", "--reflog", "--indexed-objects"])
+            .run()
+    };
+    let failure = if lost.is_some() || !problems.is_empty() && walk().is_err() {
+        problems.into_iter().next().or(lost)
+    } else {
+        None
+    };
 
     packs.sort_by(|a, b| a.path.cmp(&b.path));
     packs.dedup_by(|a, b| a.path == b.path);
     if let Some(failure) = failure {
         // What could be read stays as a cache, so that git has it whatever befalls the store.
-        let is_new = |pack: &&Pack| inventory.packs.iter().all(|(old, _)| old.path.file_name() != pack.path.file_name());
-        packs.iter().filter(is_new).try_for_each(|pack| pack.install(objects, true, None).map(drop))?;
+        let is_new = |pack: &&Pack| {
+            inventory.packs.iter().all(|(old, _)| old.path.file_name() != pack.path.file_name())
+        };
+        packs
+            .iter()
+            .filter(is_new)
+            .try_for_each(|pack| pack.install(objects, true, None).map(drop))?;
         return Err(failure);
     }
-    let installed = packs.iter().map(|pack| pack.install(objects, false, Some(OWNER))).collect::<Result<Vec<_>>>()?;
+    let installed = packs
+        .iter()
+        .map(|pack| pack.install(objects, false, Some(OWNER)))
+        .collect::<Result<Vec<_>>>()?;
     ours.remove(objects, &installed)?;
     // A read since the inventory was taken may have left another cache pack.
     for pack in Pack::list(objects)?.iter().filter(|_| !is_partial_clone) {

@@ -27,15 +27,22 @@ pub fn verify_file(path: &Path, progress: &dyn Progress) -> Result<Report> {
 }
 
 /// Checks a repository's stores, their packs and its configuration; `None` if it has no store.
-pub fn verify_repository(repository: &Repository, progress: &dyn Progress) -> Result<Option<Report>> {
+pub fn verify_repository(
+    repository: &Repository,
+    progress: &dyn Progress,
+) -> Result<Option<Report>> {
     let inventory = Inventory::take(repository)?;
     let opened = store::open_visible(repository)?;
     let has_remote = repository.promisor_remotes()?.iter().any(|name| name == remote::NAME);
-    if opened.is_empty() && !has_remote && inventory.packs.iter().all(|(pack, _)| pack.owner().is_none()) {
+    if opened.is_empty()
+        && !has_remote
+        && inventory.packs.iter().all(|(pack, _)| pack.owner().is_none())
+    {
         return Ok(None);
     }
     let mut report = Report { files: opened.len(), ..Report::default() };
-    progress.phase("Verifying", opened.iter().flatten().map(|store| store.object_count() as u64).sum());
+    progress
+        .phase("Verifying", opened.iter().flatten().map(|store| store.object_count() as u64).sum());
     let mut stored = HashSet::default();
     for store in opened {
         let checked = store.and_then(|store| {
@@ -56,18 +63,41 @@ pub fn verify_repository(repository: &Repository, progress: &dyn Progress) -> Re
 
     let git = local_only(repository);
     for (pack, _) in inventory.packs.iter().filter(|(pack, _)| pack.owner().is_some()) {
-        report.problems.extend(git.git(["index-pack", "--verify"]).arg(&pack.path).run().err().map(Error::from));
+        report.problems.extend(
+            git.git(["index-pack", "--verify"]).arg(&pack.path).run().err().map(Error::from),
+        );
     }
-    let named: HashSet<ObjectId> = report.problems.iter().filter_map(|problem| if let Error::Lost(id) = problem { Some(*id) } else { None }).collect();
+    let named: HashSet<ObjectId> = report
+        .problems
+        .iter()
+        .filter_map(|problem| if let Error::Lost(id) = problem { Some(*id) } else { None })
+        .collect();
     // All that history leads to and git lacks must be in a store.
-    match git.git(["rev-list", "--objects", "--quiet", "--missing=print", "--all", "--reflog", "--indexed-objects"]).output() {
+    match git
+        .git([
+            "rev-list",
+            "--objects",
+            "--quiet",
+            "--missing=print",
+            "--all",
+            "--reflog",
+            "--indexed-objects",
+        ])
+        .output()
+    {
         Ok(found) => {
-            let missing = found.split(|&byte| byte == b'\n').filter_map(|line| ObjectId::from_hex(line.strip_prefix(b"?")?));
-            report.problems.extend(missing.filter(|id| !stored.contains(id) && !named.contains(id)).map(Error::Lost));
+            let missing = found
+                .split(|&byte| byte == b'\n')
+                .filter_map(|line| ObjectId::from_hex(line.strip_prefix(b"?")?));
+            report.problems.extend(
+                missing.filter(|id| !stored.contains(id) && !named.contains(id)).map(Error::Lost),
+            );
         }
         Err(problem) => report.problems.push(problem.into()),
     }
-    report.problems.extend(remote::missing_setting(repository)?.filter(|_| report.files > 0).map(Error::Disconnected));
+    report.problems.extend(
+        remote::missing_setting(repository)?.filter(|_| report.files > 0).map(Error::Disconnected),
+    );
     report.problems.extend(remote::require_helper(repository).err());
     Ok(Some(report))
 }

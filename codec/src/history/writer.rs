@@ -97,12 +97,18 @@ impl HistoryWriter {
         };
 
         let language = transform.language(language);
-        let leaves = language.ok_or(Fallback::NoLanguage).and_then(|language| self.new_leaves(language, &text, &offsets, &runs, base.map(|base| (base, base_places))));
+        let leaves = language.ok_or(Fallback::NoLanguage).and_then(|language| {
+            self.new_leaves(language, &text, &offsets, &runs, base.map(|base| (base, base_places)))
+        });
         let before = self.coder.spent();
         let source = Source::new(&text, leaves.as_deref().unwrap_or_default());
         let plan = Plan { base, style, transform, runs: &runs, offsets: &offsets, source };
         self.history.code_document(&mut self.coder, plan, BUDGET)?;
-        Ok(Added { number, bytes: (self.coder.spent() - before + 1024) / 2048, fallback: leaves.err() })
+        Ok(Added {
+            number,
+            bytes: (self.coder.spent() - before + 1024) / 2048,
+            fallback: leaves.err(),
+        })
     }
 
     /// The bytes that new lines have cost so far, by class as in [`crate::Encoded`].
@@ -133,9 +139,8 @@ impl HistoryWriter {
             let (_, tree, old_offsets) = self.trees.iter().find(|kept| kept.0 == base)?;
             Some((tree.clone(), edits(runs, places, old_offsets, offsets)))
         });
-        let syntax = parser
-            .parse(text, earlier.as_ref().map(|(tree, edits)| (tree.clone(), &edits[..])))
-            ?;
+        let syntax =
+            parser.parse(text, earlier.as_ref().map(|(tree, edits)| (tree.clone(), &edits[..])))?;
         let leaves = parser.leaves_between(
             &syntax,
             Run::gaps(runs, offsets.len() - 1)

@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use coppice_codec::wire::{Reader, put_number, put_sized};
 
 use super::OBJECT_LIMIT;
+use crate::Result;
 use crate::delta::{self, Piece};
 use crate::error::{damaged, ensure};
-use crate::Result;
 
 /// A base is one of this many blobs before, so that a reader need hold no more.
 pub(crate) const WINDOW: usize = 4;
@@ -59,8 +59,16 @@ impl Encoder {
     pub fn finish(self) -> Result<Vec<u8>> {
         let mut body = Vec::new();
         for stream in [&self.instructions, &self.new] {
-            let mut compressor = zstd::bulk::Compressor::new(if stream.len() < QUICK_FROM { LEVEL } else { QUICK_LEVEL }).map_err(coppice_codec::Error::from)?;
-            let compressed = compressor.long_distance_matching(true).and_then(|()| compressor.window_log(STREAM_LIMIT.ilog2())).and_then(|()| compressor.compress(stream));
+            let mut compressor = zstd::bulk::Compressor::new(if stream.len() < QUICK_FROM {
+                LEVEL
+            } else {
+                QUICK_LEVEL
+            })
+            .map_err(coppice_codec::Error::from)?;
+            let compressed = compressor
+                .long_distance_matching(true)
+                .and_then(|()| compressor.window_log(STREAM_LIMIT.ilog2()))
+                .and_then(|()| compressor.compress(stream));
             put_number(&mut body, stream.len() as u64);
             put_sized(&mut body, &compressed.map_err(coppice_codec::Error::from)?);
         }
@@ -69,14 +77,20 @@ impl Encoder {
 }
 
 /// Calls `visit` with each of the first `count` blobs and how far back its base is.
-pub(crate) fn decode(body: &[u8], count: usize, mut visit: impl FnMut(&[u8], Option<usize>) -> Result<()>) -> Result<()> {
+pub(crate) fn decode(
+    body: &[u8],
+    count: usize,
+    mut visit: impl FnMut(&[u8], Option<usize>) -> Result<()>,
+) -> Result<()> {
     let mut reader = Reader(body);
     let mut stream = || {
         let length = reader.count(STREAM_LIMIT)?;
-        zstd::bulk::decompress(reader.sized()?, length).map_err(|_| damaged("its zstd stream does not decode"))
+        zstd::bulk::decompress(reader.sized()?, length)
+            .map_err(|_| damaged("its zstd stream does not decode"))
     };
     let (instructions, new) = (stream()?, stream()?);
-    let (mut instructions, mut new, mut recent) = (Reader(&instructions), Reader(&new), VecDeque::<Vec<u8>>::new());
+    let (mut instructions, mut new, mut recent) =
+        (Reader(&instructions), Reader(&new), VecDeque::<Vec<u8>>::new());
     for _ in 0..count {
         let head = instructions.count(u32::MAX as usize)?;
         let (pieces, back) = (head / (WINDOW + 1), head % (WINDOW + 1));
@@ -89,9 +103,15 @@ pub(crate) fn decode(body: &[u8], count: usize, mut visit: impl FnMut(&[u8], Opt
             let fresh = new.bytes(instructions.count(OBJECT_LIMIT)?)?;
             let jump = instructions.count(2 * OBJECT_LIMIT)?;
             let start = place.wrapping_add(jump >> 1 ^ (jump & 1).wrapping_neg());
-            place = instructions.count(OBJECT_LIMIT + 1)?.checked_sub(1).map_or(base.len(), |length| start.saturating_add(length));
+            place = instructions
+                .count(OBJECT_LIMIT + 1)?
+                .checked_sub(1)
+                .map_or(base.len(), |length| start.saturating_add(length));
             let copy = base.get(start..place).ok_or(damaged("a copy lies outside its base"))?;
-            ensure(blob.len() + fresh.len() + copy.len() <= OBJECT_LIMIT, "a blob is larger than it may be")?;
+            ensure(
+                blob.len() + fresh.len() + copy.len() <= OBJECT_LIMIT,
+                "a blob is larger than it may be",
+            )?;
             blob.extend(fresh);
             blob.extend(copy);
         }

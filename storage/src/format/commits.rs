@@ -54,13 +54,24 @@ impl Commit {
         let blank = memchr::memmem::find(data, b"\n\n")?;
         let mut lines = data[..=blank].split_inclusive(|&byte| byte == b'\n').skip(links.len());
         let mut stamp = |key: &[u8]| {
-            let mut words = lines.next()?.strip_prefix(key)?.strip_suffix(b"\n")?.rsplitn(3, |&byte| byte == b' ');
-            let (zone, time) = (words.next()?.to_vec(), str::from_utf8(words.next()?).ok()?.parse::<u32>().ok()?);
+            let mut words = lines
+                .next()?
+                .strip_prefix(key)?
+                .strip_suffix(b"\n")?
+                .rsplitn(3, |&byte| byte == b' ');
+            let (zone, time) =
+                (words.next()?.to_vec(), str::from_utf8(words.next()?).ok()?.parse::<u32>().ok()?);
             Some(Stamp { person: words.next()?.to_vec(), time: time.into(), zone })
         };
         let stamps = [stamp(b"author ")?, stamp(b"committer ")?];
-        let commit = Commit { links, stamps, headers: lines.flatten().copied().collect(), message: data[blank + 2..].to_vec() };
-        let has_usual_links = (1..=PARENTS_LIMIT).contains(&commit.links.len()) && commit.links.iter().all(|id| id.format() == format);
+        let commit = Commit {
+            links,
+            stamps,
+            headers: lines.flatten().copied().collect(),
+            message: data[blank + 2..].to_vec(),
+        };
+        let has_usual_links = (1..=PARENTS_LIMIT).contains(&commit.links.len())
+            && commit.links.iter().all(|id| id.format() == format);
         (has_usual_links && commit.to_bytes() == data).then_some(commit)
     }
 
@@ -69,8 +80,12 @@ impl Commit {
         for (index, id) in self.links.iter().enumerate() {
             data.extend(format!("{} {id}\n", if index == 0 { "tree" } else { "parent" }).bytes());
         }
-        for (key, Stamp { person, time, zone }) in ["author ", "committer "].iter().zip(&self.stamps) {
-            data.extend([key.as_bytes(), person, format!(" {time} ").as_bytes(), zone, b"\n"].concat());
+        for (key, Stamp { person, time, zone }) in
+            ["author ", "committer "].iter().zip(&self.stamps)
+        {
+            data.extend(
+                [key.as_bytes(), person, format!(" {time} ").as_bytes(), zone, b"\n"].concat(),
+            );
         }
         [&data, &self.headers, &b"\n"[..], &self.message].concat()
     }
@@ -99,7 +114,11 @@ pub(crate) struct Commits<'a> {
 impl<'a> Commits<'a> {
     pub fn encoder(format: ObjectFormat, roots: &'a [ObjectId], bytes: usize) -> Result<Self> {
         let (head, records) = fields::encoder(bytes / 2)?;
-        Ok(Commits { head, root_places: roots.iter().copied().zip(0..).collect(), ..Commits::new(records, format, roots) })
+        Ok(Commits {
+            head,
+            root_places: roots.iter().copied().zip(0..).collect(),
+            ..Commits::new(records, format, roots)
+        })
     }
 
     pub fn decoder(format: ObjectFormat, roots: &'a [ObjectId], body: &'a [u8]) -> Result<Self> {
@@ -150,12 +169,18 @@ impl<'a> Commits<'a> {
 
     fn commit(&mut self, actual: &Commit) -> Result<Commit> {
         let mut links = vec![self.tree(actual.links.first().copied())?];
-        let parents = self.records.number(PARENTS, [0], actual.links.len().saturating_sub(1) as u64);
+        let parents =
+            self.records.number(PARENTS, [0], actual.links.len().saturating_sub(1) as u64);
         ensure(parents < PARENTS_LIMIT as u64, "a commit has too many parents")?;
         for index in 1..=parents as usize {
             let id = actual.links.get(index).copied();
-            let back = id.and_then(|id| self.places.get(&id)).map_or(0, |place| self.ids.len() - place);
-            let back = self.records.number(PARENT, [Records::context(&[parents, index as u64])], back as u64);
+            let back =
+                id.and_then(|id| self.places.get(&id)).map_or(0, |place| self.ids.len() - place);
+            let back = self.records.number(
+                PARENT,
+                [Records::context(&[parents, index as u64])],
+                back as u64,
+            );
             ensure(back <= self.ids.len() as u64, "a parent is missing")?;
             links.push(match self.ids.get(self.ids.len() - back as usize) {
                 Some(&parent) => parent,
@@ -166,13 +191,23 @@ impl<'a> Commits<'a> {
         let committer = self.stamp(1, parents, &actual.stamps[1])?;
 
         let signer = self.last[1].0;
-        let (around, signature) = Signature::extract(&actual.headers).map_or((actual.headers.clone(), None), |(around, signature)| (around, Some(signature)));
+        let (around, signature) = Signature::extract(&actual.headers)
+            .map_or((actual.headers.clone(), None), |(around, signature)| {
+                (around, Some(signature))
+            });
         let around = self.headers.code(&mut self.records, HEADERS, [0, signer as u64], &around)?;
         let mut headers = self.headers.words[around].clone();
         if self.records.flag(SIGNED, [around as u64], signature.is_some()) {
-            headers = self.signatures.code(&mut self.records, SIGNATURE, signer, around, &signature.unwrap_or_default())?.fill(&headers);
+            headers = self
+                .signatures
+                .code(&mut self.records, SIGNATURE, signer, around, &signature.unwrap_or_default())?
+                .fill(&headers);
         }
-        let message = self.records.text(if parents > 1 { MERGE_MESSAGE } else { MESSAGE }, OBJECT_LIMIT, &actual.message)?;
+        let message = self.records.text(
+            if parents > 1 { MERGE_MESSAGE } else { MESSAGE },
+            OBJECT_LIMIT,
+            &actual.message,
+        )?;
         Ok(Commit { links, stamps: [author, committer], headers, message })
     }
 
@@ -182,8 +217,14 @@ impl<'a> Commits<'a> {
         if !self.records.flag(TREE, [0], place.is_some()) {
             return fields::id(&mut self.records, self.format, id);
         }
-        let place = self.records.signed(ROOT, [0], place.unwrap_or(0) - self.last_root - 1).saturating_add(self.last_root + 1);
-        let id = usize::try_from(place).ok().and_then(|place| self.roots.get(place)).ok_or(damaged("a commit's tree is missing"))?;
+        let place = self
+            .records
+            .signed(ROOT, [0], place.unwrap_or(0) - self.last_root - 1)
+            .saturating_add(self.last_root + 1);
+        let id = usize::try_from(place)
+            .ok()
+            .and_then(|place| self.roots.get(place))
+            .ok_or(damaged("a commit's tree is missing"))?;
         self.last_root = self.last_root.max(place);
         Ok(*id)
     }
@@ -192,26 +233,52 @@ impl<'a> Commits<'a> {
     fn stamp(&mut self, role: usize, parents: u64, actual: &Stamp) -> Result<Stamp> {
         let [(author, author_time), (committer, committer_time)] = self.last;
         // The last author (for a committer, this commit's), the last committer, or another.
-        let usual = [author, committer].iter().position(|&person| self.people.words.get(person) == Some(&actual.person));
+        let usual = [author, committer]
+            .iter()
+            .position(|&person| self.people.words.get(person) == Some(&actual.person));
         let situation = Records::context(&[role as u64, parents, u64::from(author == committer)]);
-        let contexts = [situation, Records::context(&[situation, author as u64]), Records::context(&[situation, committer as u64])];
+        let contexts = [
+            situation,
+            Records::context(&[situation, author as u64]),
+            Records::context(&[situation, committer as u64]),
+        ];
         let who = self.records.number(WHO, contexts, usual.unwrap_or(2) as u64);
         let person = match [author, committer].get(who as usize) {
             Some(&person) if person < self.people.words.len() => person,
-            _ => self.people.code(&mut self.records, PERSON, [role as u64, Records::context(&[role as u64, author as u64])], &actual.person)?,
+            _ => self.people.code(
+                &mut self.records,
+                PERSON,
+                [role as u64, Records::context(&[role as u64, author as u64])],
+                &actual.person,
+            )?,
         };
-        let zone = self.zones.code(&mut self.records, ZONE, [0, person as u64, Records::context(&[author as u64, role as u64])], &actual.zone)?;
+        let zone = self.zones.code(
+            &mut self.records,
+            ZONE,
+            [0, person as u64, Records::context(&[author as u64, role as u64])],
+            &actual.zone,
+        )?;
 
         // A committer acts when the author does, when the last committer did, or soon after.
         let anchors = [author_time, committer_time];
-        let nearer = usize::from(actual.time.abs_diff(anchors[1]) < actual.time.abs_diff(anchors[0]));
+        let nearer =
+            usize::from(actual.time.abs_diff(anchors[1]) < actual.time.abs_diff(anchors[0]));
         let situation = Records::context(&[situation, who]);
         let contexts = [situation, Records::context(&[situation, person as u64])];
-        let anchor = usize::from(anchors[0] != anchors[1] && self.records.flag(ANCHOR, contexts, nearer == 1));
+        let anchor = usize::from(
+            anchors[0] != anchors[1] && self.records.flag(ANCHOR, contexts, nearer == 1),
+        );
         let contexts = contexts.map(|context| Records::context(&[context, anchor as u64]));
-        let time = self.records.signed(TIME, contexts, actual.time - anchors[anchor]).saturating_add(anchors[anchor]);
+        let time = self
+            .records
+            .signed(TIME, contexts, actual.time - anchors[anchor])
+            .saturating_add(anchors[anchor]);
         ensure(u32::try_from(time).is_ok(), "a commit's time is out of range")?;
         self.last[role] = (person, time);
-        Ok(Stamp { person: self.people.words[person].clone(), time, zone: self.zones.words[zone].clone() })
+        Ok(Stamp {
+            person: self.people.words[person].clone(),
+            time,
+            zone: self.zones.words[zone].clone(),
+        })
     }
 }

@@ -23,7 +23,11 @@ pub(super) fn decoder(mut reader: Reader<'_>) -> Result<Records<'_>> {
 }
 
 /// An id in full. A decoder passes `None`.
-pub(super) fn id(records: &mut Records, format: ObjectFormat, id: Option<ObjectId>) -> Result<ObjectId> {
+pub(super) fn id(
+    records: &mut Records,
+    format: ObjectFormat,
+    id: Option<ObjectId>,
+) -> Result<ObjectId> {
     let mut bytes = id.map_or(vec![0; format.id_len()], |id| id.as_bytes().to_vec());
     records.random(&mut bytes);
     ObjectId::from_bytes(&bytes).ok_or(damaged("an id has the wrong length"))
@@ -39,7 +43,13 @@ pub(super) struct Words {
 
 impl Words {
     /// Uses `field` and the one after it. Returns the word's number.
-    pub fn code<const N: usize>(&mut self, records: &mut Records, field: Field, contexts: [u64; N], word: &[u8]) -> Result<usize> {
+    pub fn code<const N: usize>(
+        &mut self,
+        records: &mut Records,
+        field: Field,
+        contexts: [u64; N],
+        word: &[u8],
+    ) -> Result<usize> {
         let known = self.numbers.get(word).map_or(0, |&number| number as u64 + 1);
         if let Some(number) = records.number(field, contexts, known).checked_sub(1) {
             ensure(number < self.words.len() as u64, "a word is not defined")?;

@@ -9,8 +9,8 @@ use coppice_repo::{ObjectFormat, ObjectId};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::COUNT_LIMIT;
-use crate::error::{damaged, ensure};
 use crate::Result;
+use crate::error::{damaged, ensure};
 
 const MAGIC: &[u8] = b"Coppice history\n\0";
 pub(crate) const HEAD_SIZE: u64 = MAGIC.len() as u64 + 2;
@@ -34,7 +34,8 @@ pub(crate) enum Kind {
     End,
 }
 
-const KINDS: [Kind; 7] = [Kind::Texts, Kind::Binaries, Kind::Trees, Kind::Commits, Kind::Refs, Kind::Pack, Kind::End];
+const KINDS: [Kind; 7] =
+    [Kind::Texts, Kind::Binaries, Kind::Trees, Kind::Commits, Kind::Refs, Kind::Pack, Kind::End];
 
 impl Kind {
     pub fn holds_blobs(self) -> bool {
@@ -71,15 +72,27 @@ pub(crate) fn read_head(file: &File) -> Result<ObjectFormat> {
     let mut reader = Reader(head.strip_prefix(MAGIC).ok_or(coppice_codec::Error::NotEncoded)?);
     reader.version()?;
     let length = usize::from(reader.byte()?);
-    [ObjectFormat::Sha1, ObjectFormat::Sha256].into_iter().find(|format| format.id_len() == length).ok_or(damaged("its hash function is unknown"))
+    [ObjectFormat::Sha1, ObjectFormat::Sha256]
+        .into_iter()
+        .find(|format| format.id_len() == length)
+        .ok_or(damaged("its hash function is unknown"))
 }
 
 impl Header {
     /// The bytes that go before `body`.
     pub fn to_bytes(&self, body: &[u8]) -> Result<Vec<u8>> {
-        ensure(body.len() <= BODY_LIMIT && self.number < BLOCKS_LIMIT, "a block is larger than it may be")?;
+        ensure(
+            body.len() <= BODY_LIMIT && self.number < BLOCKS_LIMIT,
+            "a block is larger than it may be",
+        )?;
         let mut fields = vec![self.kind as u8];
-        for number in [self.number, self.parent.map_or(0, |parent| parent + 1), self.objects.start, self.objects.len(), body.len()] {
+        for number in [
+            self.number,
+            self.parent.map_or(0, |parent| parent + 1),
+            self.objects.start,
+            self.objects.len(),
+            body.len(),
+        ] {
             put_number(&mut fields, number as u64);
         }
         fields.extend(xxh3_64(body).to_le_bytes());
@@ -120,7 +133,9 @@ pub(crate) fn scan(file: &File) -> io::Result<Vec<Frame>> {
         let mut bytes = Vec::new();
         reader.by_ref().take(HEADER_LIMIT as u64).read_to_end(&mut bytes)?;
         match Frame::parse(&bytes, offset) {
-            Ok(frame) if frames.last().is_none_or(|last| last.header.number < frame.header.number) => {
+            Ok(frame)
+                if frames.last().is_none_or(|last| last.header.number < frame.header.number) =>
+            {
                 offset = frame.body.end;
                 frames.push(frame);
             }

@@ -34,7 +34,9 @@ fn tree(mode: &str, ids: &[ObjectId]) -> Vec<u8> {
     let width = ids.len().max(1).ilog(DIGITS.len());
     for (number, id) in ids.iter().enumerate() {
         tree.extend(mode.bytes().chain(*b" -"));
-        tree.extend((0..=width).rev().map(|place| DIGITS[number / DIGITS.len().pow(place) % DIGITS.len()]));
+        tree.extend(
+            (0..=width).rev().map(|place| DIGITS[number / DIGITS.len().pow(place) % DIGITS.len()]),
+        );
         tree.push(0);
         tree.extend(id.as_bytes());
     }
@@ -49,7 +51,8 @@ impl Sieve {
     const SPREAD: u64 = 4096;
 
     fn key(id: &ObjectId, count: usize) -> u64 {
-        id.as_bytes().iter().take(8).fold(0, |key, &byte| key << 8 | u64::from(byte)) % (count as u64 * Sieve::SPREAD).max(1)
+        id.as_bytes().iter().take(8).fold(0, |key, &byte| key << 8 | u64::from(byte))
+            % (count as u64 * Sieve::SPREAD).max(1)
     }
 
     pub fn write(ids: &[ObjectId], out: &mut Vec<u8>) {

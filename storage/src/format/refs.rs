@@ -1,7 +1,7 @@
 //! An archive's refs and HEAD.
 
-use coppice_codec::wire::Reader;
 use coppice_codec::Records;
+use coppice_codec::wire::Reader;
 use coppice_repo::{ObjectFormat, ObjectId};
 
 use super::fields::{self, Field};
@@ -44,9 +44,16 @@ fn code(records: &mut Records, format: ObjectFormat, actual: &[Ref]) -> Result<V
         let actual = actual.get(index).cloned().unwrap_or_default();
         let name = records.text(NAME, NAME_LIMIT, &actual.name)?;
         let target = records.text(TARGET, NAME_LIMIT, &actual.target)?;
-        let id = records.flag(HAS_ID, [0], actual.id.is_some()).then(|| fields::id(records, format, actual.id)).transpose()?;
-        let is_named_well = name == b"HEAD" || is_ref_name(name.strip_suffix(b"^{}").unwrap_or(&name));
-        ensure(is_named_well && (target.is_empty() || is_ref_name(&target)), "a ref's name is not one that git allows")?;
+        let id = records
+            .flag(HAS_ID, [0], actual.id.is_some())
+            .then(|| fields::id(records, format, actual.id))
+            .transpose()?;
+        let is_named_well =
+            name == b"HEAD" || is_ref_name(name.strip_suffix(b"^{}").unwrap_or(&name));
+        ensure(
+            is_named_well && (target.is_empty() || is_ref_name(&target)),
+            "a ref's name is not one that git allows",
+        )?;
         bytes += name.len() + target.len();
         ensure(bytes <= super::EXPANDED_LIMIT, "there are too many refs")?;
         refs.push(Ref { name, id, target });
@@ -57,7 +64,8 @@ fn code(records: &mut Records, format: ObjectFormat, actual: &[Ref]) -> Result<V
 /// Follows git-check-ref-format(1), so that a name can neither leave `refs/` nor break a line of
 /// the helper's protocol.
 fn is_ref_name(name: &[u8]) -> bool {
-    let is_part = |part: &[u8]| !part.is_empty() && !part.starts_with(b".") && !part.ends_with(b".lock");
+    let is_part =
+        |part: &[u8]| !part.is_empty() && !part.starts_with(b".") && !part.ends_with(b".lock");
     name.starts_with(b"refs/")
         && !name.ends_with(b".")
         && name.split(|&byte| byte == b'/').all(is_part)
@@ -71,15 +79,38 @@ mod tests {
 
     #[test]
     fn names_that_could_escape_or_inject_are_refused() {
-        for name in ["refs/heads/../../config", "/etc/x", "refs/heads/a\nlock /x", "refs/a b", "--upload-pack=x", "hooks/x", "refs//a", "refs/a.lock", "refs/a\\b"] {
-            let bad = [Ref { name: name.into(), ..Ref::default() }, Ref { name: "HEAD".into(), id: None, target: name.into() }];
+        for name in [
+            "refs/heads/../../config",
+            "/etc/x",
+            "refs/heads/a\nlock /x",
+            "refs/a b",
+            "--upload-pack=x",
+            "hooks/x",
+            "refs//a",
+            "refs/a.lock",
+            "refs/a\\b",
+        ] {
+            let bad = [
+                Ref { name: name.into(), ..Ref::default() },
+                Ref { name: "HEAD".into(), id: None, target: name.into() },
+            ];
             for bad in bad {
                 let (head, mut records) = fields::encoder(0).unwrap();
                 assert!(code(&mut records, ObjectFormat::Sha1, &[bad]).is_err(), "{name}");
-                assert!(decode(ObjectFormat::Sha1, &[head, records.finish()].concat()).is_err(), "{name}");
+                assert!(
+                    decode(ObjectFormat::Sha1, &[head, records.finish()].concat()).is_err(),
+                    "{name}"
+                );
             }
         }
-        let good = [Ref { name: "refs/tags/v1.0^{}".into(), id: Some([7; 20].into()), target: Vec::new() }];
-        assert_eq!(decode(ObjectFormat::Sha1, &encode(ObjectFormat::Sha1, &good).unwrap()).unwrap(), good);
+        let good = [Ref {
+            name: "refs/tags/v1.0^{}".into(),
+            id: Some([7; 20].into()),
+            target: Vec::new(),
+        }];
+        assert_eq!(
+            decode(ObjectFormat::Sha1, &encode(ObjectFormat::Sha1, &good).unwrap()).unwrap(),
+            good
+        );
     }
 }

@@ -27,17 +27,32 @@ impl Signature {
     /// Splits `headers` into the text around a signature, and the signature.
     pub fn extract(headers: &[u8]) -> Option<(Vec<u8>, Signature)> {
         let is_base64 = |line: &[u8]| {
-            let digits = line.strip_prefix(b" ").and_then(|line| line.strip_suffix(b"\n")).unwrap_or_default();
-            digits.first().is_some_and(|&first| first != b'=') && digits.iter().all(|byte| byte.is_ascii_alphanumeric() || b"+/=".contains(byte))
+            let digits = line
+                .strip_prefix(b" ")
+                .and_then(|line| line.strip_suffix(b"\n"))
+                .unwrap_or_default();
+            digits.first().is_some_and(|&first| first != b'=')
+                && digits.iter().all(|byte| byte.is_ascii_alphanumeric() || b"+/=".contains(byte))
         };
         let lines: Vec<&[u8]> = headers.split_inclusive(|&byte| byte == b'\n').collect();
         let first = lines.iter().position(|line| line.len() > 60 && is_base64(line))?;
         let count = lines[first..].iter().take_while(|line| is_base64(line)).count();
-        let digits: Vec<u8> = lines[first..][..count].iter().flat_map(|line| line.trim_ascii()).copied().collect();
+        let digits: Vec<u8> =
+            lines[first..][..count].iter().flat_map(|line| line.trim_ascii()).copied().collect();
         let has_checksum = lines.get(first + count).is_some_and(|line| line.starts_with(b" ="));
-        let signature = Signature { bytes: STANDARD.decode(digits).ok()?, width: lines[first].len() - 2, has_checksum };
-        let around = [lines[..first].concat(), vec![HOLE], lines[first + count + usize::from(has_checksum)..].concat()].concat();
-        let fits = signature.bytes.len().max(signature.width) <= SIZE_LIMIT && signature.fill(&around) == headers;
+        let signature = Signature {
+            bytes: STANDARD.decode(digits).ok()?,
+            width: lines[first].len() - 2,
+            has_checksum,
+        };
+        let around = [
+            lines[..first].concat(),
+            vec![HOLE],
+            lines[first + count + usize::from(has_checksum)..].concat(),
+        ]
+        .concat();
+        let fits = signature.bytes.len().max(signature.width) <= SIZE_LIMIT
+            && signature.fill(&around) == headers;
         fits.then_some((around, signature))
     }
 
@@ -48,7 +63,13 @@ impl Signature {
             text.extend([b" ", line, b"\n"].concat());
         }
         if self.has_checksum {
-            text.extend(format!(" ={}\n", STANDARD.encode(&CHECKSUM.checksum(&self.bytes).to_be_bytes()[1..])).bytes());
+            text.extend(
+                format!(
+                    " ={}\n",
+                    STANDARD.encode(&CHECKSUM.checksum(&self.bytes).to_be_bytes()[1..])
+                )
+                .bytes(),
+            );
         }
         text.extend(&around[hole + 1..]);
         text
@@ -66,17 +87,37 @@ pub(super) struct Signatures {
 
 impl Signatures {
     /// Uses `field` and the two after it.
-    pub fn code(&mut self, records: &mut Records, field: Field, signer: usize, around: usize, actual: &Signature) -> Result<Signature> {
+    pub fn code(
+        &mut self,
+        records: &mut Records,
+        field: Field,
+        signer: usize,
+        around: usize,
+        actual: &Signature,
+    ) -> Result<Signature> {
         let form = (actual.width as u64) << 1 | u64::from(actual.has_checksum);
-        let form = records.number(field, [Records::context(&[around as u64]), Records::context(&[around as u64, signer as u64])], form);
+        let form = records.number(
+            field,
+            [Records::context(&[around as u64]), Records::context(&[around as u64, signer as u64])],
+            form,
+        );
         let last = self.last_lengths.entry(signer).or_default();
-        let length = records.signed(field + 1, [*last, signer as u64], actual.bytes.len() as i64 - *last as i64).saturating_add(*last as i64);
-        ensure((0..=SIZE_LIMIT as i64).contains(&length) && form >> 1 <= SIZE_LIMIT as u64, "a signature is longer than it may be")?;
+        let length = records
+            .signed(field + 1, [*last, signer as u64], actual.bytes.len() as i64 - *last as i64)
+            .saturating_add(*last as i64);
+        ensure(
+            (0..=SIZE_LIMIT as i64).contains(&length) && form >> 1 <= SIZE_LIMIT as u64,
+            "a signature is longer than it may be",
+        )?;
         *last = length as u64;
 
         let keys = [Some(signer), None].map(|signer| (signer, length as usize));
         let is_own = self.templates.contains_key(&keys[0]);
-        let mut template = keys.iter().find_map(|key| self.templates.get(key)).cloned().unwrap_or_else(|| vec![(0, 0); length as usize]);
+        let mut template = keys
+            .iter()
+            .find_map(|key| self.templates.get(key))
+            .cloned()
+            .unwrap_or_else(|| vec![(0, 0); length as usize]);
         let mut streak = 0u8;
         for (place, (byte, record)) in template.iter_mut().enumerate() {
             let wanted = actual.bytes.get(place).copied().unwrap_or(0);

@@ -104,7 +104,13 @@ struct Walk<'a, 'b> {
 
 /// Codes `roots`, each with the id of a similar tree if any, and then whatever else is pending
 /// among `members`. `sieved` are the trees that readers must be able to find in this block.
-pub(crate) fn encode<'a>(format: ObjectFormat, input: Input<'a>, blob_ids: BlobIds<'a>, roots: impl Iterator<Item = (ObjectId, Option<ObjectId>)>, sieved: &[ObjectId]) -> Result<(Vec<u8>, Trees)> {
+pub(crate) fn encode<'a>(
+    format: ObjectFormat,
+    input: Input<'a>,
+    blob_ids: BlobIds<'a>,
+    roots: impl Iterator<Item = (ObjectId, Option<ObjectId>)>,
+    sieved: &[ObjectId],
+) -> Result<(Vec<u8>, Trees)> {
     let (mut body, records) = fields::encoder(input.pending.len() * 4)?;
     let mut walk = Walk::new(records, format, blob_ids, Some(input));
     for (id, base) in roots {
@@ -118,7 +124,12 @@ pub(crate) fn encode<'a>(format: ObjectFormat, input: Input<'a>, blob_ids: BlobI
     Ok(([sieve, body].concat(), walk.out))
 }
 
-pub(crate) fn decode(format: ObjectFormat, body: &[u8], count: usize, blob_ids: BlobIds) -> Result<Trees> {
+pub(crate) fn decode(
+    format: ObjectFormat,
+    body: &[u8],
+    count: usize,
+    blob_ids: BlobIds,
+) -> Result<Trees> {
     let mut reader = Reader(body);
     Sieve::read(&mut reader)?;
     let mut walk = Walk::new(fields::decoder(reader)?, format, blob_ids, None);
@@ -136,7 +147,9 @@ impl Trees {
 
     /// Its subtrees that are in this block.
     pub fn children(&self, tree: usize) -> impl Iterator<Item = usize> {
-        self.trees[tree].entries.iter().filter_map(|entry| if let Target::Tree(child) = entry.target { Some(child as usize) } else { None })
+        self.trees[tree].entries.iter().filter_map(|entry| {
+            if let Target::Tree(child) = entry.target { Some(child as usize) } else { None }
+        })
     }
 
     pub fn data(&self, tree: usize) -> Vec<u8> {
@@ -159,7 +172,12 @@ impl Trees {
 }
 
 impl<'a, 'b> Walk<'a, 'b> {
-    fn new(records: Records<'a>, format: ObjectFormat, blob_ids: BlobIds<'b>, input: Option<Input<'b>>) -> Self {
+    fn new(
+        records: Records<'a>,
+        format: ObjectFormat,
+        blob_ids: BlobIds<'b>,
+        input: Option<Input<'b>>,
+    ) -> Self {
         Walk {
             out: Trees::default(),
             records,
@@ -181,7 +199,8 @@ impl<'a, 'b> Walk<'a, 'b> {
             Some(Some(&Target::Tree(tree))) => roots.binary_search(&(tree as usize)).ok(),
             _ => None,
         };
-        let back = place.map_or(usize::from(base.is_some() && !roots.is_empty()), |place| roots.len() - place);
+        let back = place
+            .map_or(usize::from(base.is_some() && !roots.is_empty()), |place| roots.len() - place);
         let back = self.records.number(BASE, [0], back as u64);
         ensure(back <= roots.len() as u64, "a tree's base is missing")?;
         let base = roots.get(roots.len() - back as usize).copied();
@@ -191,8 +210,13 @@ impl<'a, 'b> Walk<'a, 'b> {
     }
 
     /// The edits that make `new` of the base: each with its place in the base, and its entry.
-    fn edits<'e>(&self, old: &[Entry], new: &[TreeEntry<'e>]) -> Vec<(Edit, usize, Option<TreeEntry<'e>>)> {
-        let labels: Vec<&[u8]> = old.iter().map(|entry| &self.out.labels[entry.label as usize][..]).collect();
+    fn edits<'e>(
+        &self,
+        old: &[Entry],
+        new: &[TreeEntry<'e>],
+    ) -> Vec<(Edit, usize, Option<TreeEntry<'e>>)> {
+        let labels: Vec<&[u8]> =
+            old.iter().map(|entry| &self.out.labels[entry.label as usize][..]).collect();
         let (mut edits, mut next) = (Vec::new(), 0);
         for (entry, place) in new.iter().zip(align(&labels, new.iter().map(|entry| entry.label))) {
             let Some(place) = place else {
@@ -222,7 +246,12 @@ impl<'a, 'b> Walk<'a, 'b> {
             None => (Vec::new(), Records::context(&[self.out.ids.len() as u64, depth as u64]), 0),
         };
         let mut edits = match id {
-            Some(_) => self.edits(&old, &tree_entries(&data, self.format).ok_or(damaged("a tree is malformed"))?).into_iter(),
+            Some(_) => self
+                .edits(
+                    &old,
+                    &tree_entries(&data, self.format).ok_or(damaged("a tree is malformed"))?,
+                )
+                .into_iter(),
             None => Vec::new().into_iter(),
         };
 
@@ -233,22 +262,51 @@ impl<'a, 'b> Walk<'a, 'b> {
             ensure(entries.len() <= OBJECT_LIMIT / 21, "a tree is larger than it may be")?;
             let (edit, place, entry) = edits.next().unwrap_or((Edit::End, 0, None));
             let after = Records::context(&[lineage, next as u64]);
-            let situation = Records::context(&[last as u64, count.min(3), (old.len() - next).min(2) as u64, u64::from(old.is_empty())]);
-            let edit = self.records.number(EDIT, [situation, Records::context(&[situation, lineage]), Records::context(&[after, last as u64])], edit as u64);
-            let edit = *[Edit::End, Edit::Change, Edit::Insert, Edit::Delete].get(edit as usize).ok_or(damaged("an edit is unknown"))?;
+            let situation = Records::context(&[
+                last as u64,
+                count.min(3),
+                (old.len() - next).min(2) as u64,
+                u64::from(old.is_empty()),
+            ]);
+            let edit = self.records.number(
+                EDIT,
+                [
+                    situation,
+                    Records::context(&[situation, lineage]),
+                    Records::context(&[after, last as u64]),
+                ],
+                edit as u64,
+            );
+            let edit = *[Edit::End, Edit::Change, Edit::Insert, Edit::Delete]
+                .get(edit as usize)
+                .ok_or(damaged("an edit is unknown"))?;
             if edit == Edit::End {
                 break;
             }
             let left = (old.len() - next) as u64;
             let situation = Records::context(&[edit as u64, last as u64, left.min(40)]);
-            let habit = Records::context(&[after, if count == 0 { earlier_first_edit } else { last as u64 }, edit as u64]);
-            let skipped = self.records.number(PLACE, [situation, after, habit], place.saturating_sub(next) as u64);
-            ensure(skipped + u64::from(edit != Edit::Insert) <= left, "an edit lies outside its tree")?;
+            let habit = Records::context(&[
+                after,
+                if count == 0 { earlier_first_edit } else { last as u64 },
+                edit as u64,
+            ]);
+            let skipped = self.records.number(
+                PLACE,
+                [situation, after, habit],
+                place.saturating_sub(next) as u64,
+            );
+            ensure(
+                skipped + u64::from(edit != Edit::Insert) <= left,
+                "an edit lies outside its tree",
+            )?;
             entries.extend_from_slice(&old[next..][..skipped as usize]);
             next += skipped as usize;
             let wanted = entry.map(|entry| entry.id);
             if edit == Edit::Change {
-                entries.push(Entry { target: self.target(wanted, Some(old[next].target), 0, depth)?, ..old[next] });
+                entries.push(Entry {
+                    target: self.target(wanted, Some(old[next].target), 0, depth)?,
+                    ..old[next]
+                });
             } else if edit == Edit::Insert {
                 let (label, mode) = self.label(entry)?;
                 entries.push(Entry { label, target: self.target(wanted, None, mode, depth)? });
@@ -258,12 +316,20 @@ impl<'a, 'b> Walk<'a, 'b> {
         }
         entries.extend_from_slice(&old[next..]);
 
-        let size: usize = entries.iter().map(|entry| self.out.labels[entry.label as usize].len() + 1 + self.format.id_len()).sum();
+        let size: usize = entries
+            .iter()
+            .map(|entry| self.out.labels[entry.label as usize].len() + 1 + self.format.id_len())
+            .sum();
         self.expanded += size + 64;
-        ensure(size <= OBJECT_LIMIT && self.expanded <= EXPANDED_LIMIT, "a block is larger than it may be")?;
+        ensure(
+            size <= OBJECT_LIMIT && self.expanded <= EXPANDED_LIMIT,
+            "a block is larger than it may be",
+        )?;
         let number = self.out.trees.len();
         self.out.trees.push(Tree { entries, base, lineage, first_edit });
-        self.out.ids.push(id.unwrap_or_else(|| hash(self.format, ObjectKind::Tree, &self.out.data(number))));
+        self.out.ids.push(
+            id.unwrap_or_else(|| hash(self.format, ObjectKind::Tree, &self.out.data(number))),
+        );
         self.known.extend(id.map(|id| (id, Target::Tree(number as u32))));
         Ok(number)
     }
@@ -282,7 +348,13 @@ impl<'a, 'b> Walk<'a, 'b> {
         Ok((*label, mode))
     }
 
-    fn target(&mut self, id: Option<ObjectId>, old: Option<Target>, mode: usize, depth: usize) -> Result<Target> {
+    fn target(
+        &mut self,
+        id: Option<ObjectId>,
+        old: Option<Target>,
+        mode: usize,
+        depth: usize,
+    ) -> Result<Target> {
         // A blob, a known tree, a known stranger, a new tree, a new stranger.
         let (kind, number) = match (&self.input, id) {
             (Some(input), Some(id)) => match (input.blob_numbers.get(&id), self.known.get(&id)) {
@@ -300,16 +372,21 @@ impl<'a, 'b> Walk<'a, 'b> {
             Some(Target::Stranger(_)) => 2,
             None => 3 + mode as u64,
         };
-        match self.records.number(TARGET, [before, Records::context(&[before, depth as u64])], kind) {
+        match self.records.number(TARGET, [before, Records::context(&[before, depth as u64])], kind)
+        {
             0 => self.blob(number, old),
             1 => self.earlier(TREE, self.out.ids.len(), number).map(Target::Tree),
             2 => self.earlier(STRANGER, self.out.strangers.len(), number).map(Target::Stranger),
             3 if depth < DEPTH_LIMIT => {
-                let base = if let Some(Target::Tree(base)) = old { Some(base as usize) } else { None };
+                let base =
+                    if let Some(Target::Tree(base)) = old { Some(base as usize) } else { None };
                 Ok(Target::Tree(self.tree(id, base, depth + 1)? as u32))
             }
             4 => {
-                let (id, target) = (fields::id(&mut self.records, self.format, id)?, Target::Stranger(self.out.strangers.len() as u32));
+                let (id, target) = (
+                    fields::id(&mut self.records, self.format, id)?,
+                    Target::Stranger(self.out.strangers.len() as u32),
+                );
                 self.out.strangers.push(id);
                 self.known.insert(id, target);
                 Ok(target)
@@ -321,18 +398,27 @@ impl<'a, 'b> Walk<'a, 'b> {
     /// Codes one of `count` things by how long ago it came.
     fn earlier(&mut self, field: Field, count: usize, number: i64) -> Result<u32> {
         let back = self.records.number(field, [0], (count as i64 - 1 - number).max(0) as u64);
-        (count as u64).checked_sub(back + 1).map(|number| number as u32).ok_or(damaged("an entry names nothing"))
+        (count as u64)
+            .checked_sub(back + 1)
+            .map(|number| number as u32)
+            .ok_or(damaged("an entry names nothing"))
     }
 
     /// A file's versions are numbered in the order in which trees first use them.
     fn blob(&mut self, number: i64, old: Option<Target>) -> Result<Target> {
         let number = if let Some(Target::Blob(old)) = old {
-            let unused = (old..old.saturating_add(UNUSED_REACH as u32)).find(|number| !self.out.blobs.contains_key(number));
+            let unused = (old..old.saturating_add(UNUSED_REACH as u32))
+                .find(|number| !self.out.blobs.contains_key(number));
             let expected = i64::from(unused.unwrap_or(old));
-            expected.saturating_add(self.records.signed(VERSION, [0, (expected - i64::from(old)).min(4) as u64], number - expected))
+            expected.saturating_add(self.records.signed(
+                VERSION,
+                [0, (expected - i64::from(old)).min(4) as u64],
+                number - expected,
+            ))
         } else {
             let last = self.last_added_blob;
-            self.last_added_blob = last.saturating_add(self.records.signed(BLOB, [0], number - last));
+            self.last_added_blob =
+                last.saturating_add(self.records.signed(BLOB, [0], number - last));
             self.last_added_blob
         };
         let number = u32::try_from(number).map_err(|_| damaged("an entry names nothing"))?;

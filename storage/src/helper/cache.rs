@@ -25,9 +25,15 @@ pub(super) fn add(repository: &Repository, pack: PackFile) -> Result<()> {
 
 fn fold_small_packs(repository: &Repository) -> Result<()> {
     let objects = repository.objects_dir();
-    let is_small = |pack: &Pack| !pack.is_kept() && disk::size(&pack.path) < SMALL && fs::read_to_string(pack.file("promisor")).is_ok_and(|note| note.trim_end() == NOTE);
+    let is_small = |pack: &Pack| {
+        !pack.is_kept()
+            && disk::size(&pack.path) < SMALL
+            && fs::read_to_string(pack.file("promisor")).is_ok_and(|note| note.trim_end() == NOTE)
+    };
     let small: Vec<Pack> = Pack::list(objects)?.into_iter().filter(is_small).collect();
-    let is_indexed = |path: &std::path::PathBuf| platform::bytes(path.file_name().unwrap_or_default()).starts_with(b"multi-pack-index");
+    let is_indexed = |path: &std::path::PathBuf| {
+        platform::bytes(path.file_name().unwrap_or_default()).starts_with(b"multi-pack-index")
+    };
     if small.len() < PILE || disk::list(&objects.join("pack"))?.iter().any(is_indexed) {
         return Ok(());
     }
@@ -35,7 +41,8 @@ fn fold_small_packs(repository: &Repository) -> Result<()> {
     for pack in &small {
         list.extend(id_lines(pack.ids(repository.object_format())?));
     }
-    let pack_objects = repository.git(["pack-objects", "--stdout", "-q", "--delta-base-offset", "--window=0"]);
+    let pack_objects =
+        repository.git(["pack-objects", "--stdout", "-q", "--delta-base-offset", "--window=0"]);
     let folded = Pack::named_by(objects, &pipe(pack_objects, &list, index_pack(repository))?)?;
     small.iter().filter(|pack| pack.path != folded.path).try_for_each(Pack::remove)
 }

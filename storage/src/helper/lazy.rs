@@ -19,7 +19,9 @@ pub(super) fn fetch(repository: &Repository, wanted: &[ObjectId]) -> Result<()> 
     }
     let (mut needed, mut unknown) = (BTreeSet::new(), None);
     for id in wanted {
-        let find = |look: fn(&Store, &ObjectId) -> Option<usize>| stores.iter().enumerate().find_map(|(index, store)| Some((index, look(store, id)?)));
+        let find = |look: fn(&Store, &ObjectId) -> Option<usize>| {
+            stores.iter().enumerate().find_map(|(index, store)| Some((index, look(store, id)?)))
+        };
         match find(Store::promising).or_else(|| find(Store::find)) {
             Some(place) => drop(needed.insert(place)),
             None => unknown = Some(*id),
@@ -49,6 +51,12 @@ pub(super) fn fetch(repository: &Repository, wanted: &[ObjectId]) -> Result<()> 
         reads.save();
     }
 
-    let explain = |id| problems.into_iter().next().or_else(|| stores.iter().find_map(|store| store.require_intact().err())).unwrap_or(Error::NoSuchObject(id));
+    let explain = |id| {
+        problems
+            .into_iter()
+            .next()
+            .or_else(|| stores.iter().find_map(|store| store.require_intact().err()))
+            .unwrap_or(Error::NoSuchObject(id))
+    };
     failure.or_else(|| unknown.map(explain)).map_or(Ok(()), Err)
 }

@@ -23,8 +23,11 @@ impl Pack {
     pub fn list(objects: &Path) -> Result<Vec<Pack>> {
         let paths = disk::list(&objects.join("pack"))?.into_iter();
         let is_pack = |path: &PathBuf| {
-            let is_named = path.file_name().is_some_and(|name| !platform::bytes(name).starts_with(b".tmp-"));
-            is_named && path.extension().is_some_and(|it| it == "pack") && path.with_extension("idx").exists()
+            let is_named =
+                path.file_name().is_some_and(|name| !platform::bytes(name).starts_with(b".tmp-"));
+            is_named
+                && path.extension().is_some_and(|it| it == "pack")
+                && path.with_extension("idx").exists()
         };
         Ok(paths.filter(is_pack).map(|path| Pack { path }).collect())
     }
@@ -58,7 +61,13 @@ impl Pack {
 
     /// The name of the store whose commits and promises this pack holds.
     pub fn owner(&self) -> Option<String> {
-        Some(fs::read_to_string(self.file("keep")).ok()?.strip_prefix(OUR_KEEP)?.trim_end().to_owned())
+        Some(
+            fs::read_to_string(self.file("keep"))
+                .ok()?
+                .strip_prefix(OUR_KEEP)?
+                .trim_end()
+                .to_owned(),
+        )
     }
 
     /// Whether it is for us to remove once its objects are safe elsewhere.
@@ -71,21 +80,30 @@ impl Pack {
         let path = self.file("idx");
         let index = fs::read(&path).map_err(Error::at(&path))?;
         // Version 1 has no header, and an offset before each id.
-        let (table, skipped) = index.strip_prefix(b"\xFFtOc\0\0\0\x02").map_or((&index[..], 4), |table| (table, 0));
+        let (table, skipped) =
+            index.strip_prefix(b"\xFFtOc\0\0\0\x02").map_or((&index[..], 4), |table| (table, 0));
         let ids = table.split_at_checked(FAN_OUT).and_then(|(fan_out, entries)| {
-            let (count, stride) = (u32::from_be_bytes(*fan_out.last_chunk()?) as usize, skipped + format.id_len());
-            let (body, checksum) = index.split_at_checked(index.len().checked_sub(format.id_len())?)?;
+            let (count, stride) =
+                (u32::from_be_bytes(*fan_out.last_chunk()?) as usize, skipped + format.id_len());
+            let (body, checksum) =
+                index.split_at_checked(index.len().checked_sub(format.id_len())?)?;
             let mut hasher = super::object::Hasher::new(format);
             hasher.update(body);
-            let entries = entries.get(..count.checked_mul(stride)?).filter(|_| hasher.finish().as_bytes() == checksum)?;
+            let entries = entries
+                .get(..count.checked_mul(stride)?)
+                .filter(|_| hasher.finish().as_bytes() == checksum)?;
             entries.chunks(stride).map(|entry| ObjectId::from_bytes(&entry[skipped..])).collect()
         });
-        ids.ok_or_else(|| Error::Unreadable { path, cause: "the pack index is damaged; `git fsck` can say more".into() })
+        ids.ok_or_else(|| Error::Unreadable {
+            path,
+            cause: "the pack index is damaged; `git fsck` can say more".into(),
+        })
     }
 
     /// Moves a finished pack into `objects`, marked before git can see it.
     pub fn install(&self, objects: &Path, is_promisor: bool, owner: Option<&str>) -> Result<Pack> {
-        let installed = Pack { path: objects.join("pack").join(self.path.file_name().unwrap_or_default()) };
+        let installed =
+            Pack { path: objects.join("pack").join(self.path.file_name().unwrap_or_default()) };
         if let Some(owner) = owner.filter(|_| installed.is_removable()) {
             disk::write(&self.file("keep"), format!("{OUR_KEEP}{owner}\n").as_bytes())?;
             disk::rename(&self.file("keep"), &installed.file("keep"))?;
@@ -131,12 +149,17 @@ impl Inventory {
         let mut loose = Vec::new();
         for folder in disk::list(objects)? {
             let prefix = platform::bytes(folder.file_name().unwrap_or_default());
-            for path in if prefix.len() == 2 && folder.is_dir() { disk::list(&folder)? } else { Vec::new() } {
-                let id = ObjectId::from_hex(&[prefix, platform::bytes(path.file_name().unwrap_or_default())].concat());
+            for path in
+                if prefix.len() == 2 && folder.is_dir() { disk::list(&folder)? } else { Vec::new() }
+            {
+                let id = ObjectId::from_hex(
+                    &[prefix, platform::bytes(path.file_name().unwrap_or_default())].concat(),
+                );
                 loose.extend(id.filter(|id| id.format() == format).map(|id| (path, id)));
             }
         }
-        let packs = Pack::list(objects)?.into_iter().map(|pack| pack.ids(format).map(|ids| (pack, ids)));
+        let packs =
+            Pack::list(objects)?.into_iter().map(|pack| pack.ids(format).map(|ids| (pack, ids)));
         Ok(Inventory { packs: packs.collect::<Result<_>>()?, loose })
     }
 
@@ -153,7 +176,11 @@ impl Inventory {
     }
 
     pub fn size(&self) -> u64 {
-        self.packs.iter().map(|(pack, _)| pack.size()).chain(self.loose.iter().map(|(path, _)| disk::size(path))).sum()
+        self.packs
+            .iter()
+            .map(|(pack, _)| pack.size())
+            .chain(self.loose.iter().map(|(path, _)| disk::size(path)))
+            .sum()
     }
 
     /// Removes these files from `objects`, and git's lists that name them. `spared` are packs
@@ -161,13 +188,19 @@ impl Inventory {
     pub fn remove(&self, objects: &Path, spared: &[Pack]) -> Result<()> {
         if !self.packs.is_empty() {
             for path in disk::list(&objects.join("pack"))? {
-                if platform::bytes(path.file_name().unwrap_or_default()).starts_with(b"multi-pack-index") {
+                if platform::bytes(path.file_name().unwrap_or_default())
+                    .starts_with(b"multi-pack-index")
+                {
                     disk::remove(&path)?;
                 }
             }
             disk::remove(&objects.join("info/packs"))?;
         }
-        for (pack, _) in self.packs.iter().filter(|(pack, _)| spared.iter().all(|spared| spared.path != pack.path)) {
+        for (pack, _) in self
+            .packs
+            .iter()
+            .filter(|(pack, _)| spared.iter().all(|spared| spared.path != pack.path))
+        {
             // Someone may have marked it since.
             if pack.is_removable() {
                 pack.remove()?;

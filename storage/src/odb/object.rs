@@ -69,13 +69,17 @@ pub(crate) fn tree_entries(mut tree: &[u8], format: ObjectFormat) -> Option<Vec<
 }
 
 /// For each of `new`, where the same label is in `old`. The places only rise.
-pub(crate) fn align<'a>(old: &[&'a [u8]], new: impl Iterator<Item = &'a [u8]>) -> Vec<Option<usize>> {
+pub(crate) fn align<'a>(
+    old: &[&'a [u8]],
+    new: impl Iterator<Item = &'a [u8]>,
+) -> Vec<Option<usize>> {
     let (mut next, mut places) = (0, None);
     let place_of = |label| {
         let place = if old.get(next) == Some(&label) {
             next
         } else {
-            let places: &HashMap<&[u8], usize> = places.get_or_insert_with(|| old.iter().copied().zip(0..).collect());
+            let places: &HashMap<&[u8], usize> =
+                places.get_or_insert_with(|| old.iter().copied().zip(0..).collect());
             *places.get(label).filter(|&&place| place >= next)?
         };
         next = place + 1;
@@ -87,7 +91,9 @@ pub(crate) fn align<'a>(old: &[&'a [u8]], new: impl Iterator<Item = &'a [u8]>) -
 /// What a commit or tag points at: the tree and then the parents, or the tagged object.
 pub(crate) fn links(data: &[u8]) -> Vec<ObjectId> {
     let link = |line: &[u8]| {
-        let hex = [&b"tree "[..], b"parent ", b"object "].iter().find_map(|key| line.strip_prefix(*key))?;
+        let hex = [&b"tree "[..], b"parent ", b"object "]
+            .iter()
+            .find_map(|key| line.strip_prefix(*key))?;
         ObjectId::from_hex(hex)
     };
     data.split(|&byte| byte == b'\n').map_while(link).collect()

@@ -31,11 +31,18 @@ impl Entries {
     }
 
     /// Adds an object and returns its number. `base` is the number and data of a similar one.
-    pub fn push(&mut self, kind: ObjectKind, data: &[u8], base: Option<(usize, &[u8])>) -> Result<usize> {
+    pub fn push(
+        &mut self,
+        kind: ObjectKind,
+        data: &[u8],
+        base: Option<(usize, &[u8])>,
+    ) -> Result<usize> {
         let offset = self.bytes.len();
         let delta = base.and_then(|(number, base)| {
-            let (base_offset, depth) = *self.placed.get(number).filter(|(_, depth)| *depth < DEPTH_LIMIT)?;
-            Some((delta::for_git(base, data), base_offset, depth + 1)).filter(|(delta, ..)| delta.len() < data.len() * 3 / 4)
+            let (base_offset, depth) =
+                *self.placed.get(number).filter(|(_, depth)| *depth < DEPTH_LIMIT)?;
+            Some((delta::for_git(base, data), base_offset, depth + 1))
+                .filter(|(delta, ..)| delta.len() < data.len() * 3 / 4)
         });
         let (kind, body) = match (&delta, kind) {
             (Some((delta, ..)), _) => (OFFSET_DELTA, &delta[..]),
@@ -63,7 +70,10 @@ impl Entries {
         let start = self.bytes.len();
         self.bytes.resize(start + body.len() + body.len() / 4 + 128, 0);
         let status = self.deflate.compress(body, &mut self.bytes[start..], FlushCompress::Finish);
-        crate::error::ensure(matches!(status, Ok(flate2::Status::StreamEnd)), "an object does not deflate")?;
+        crate::error::ensure(
+            matches!(status, Ok(flate2::Status::StreamEnd)),
+            "an object does not deflate",
+        )?;
         self.bytes.truncate(start + self.deflate.total_out() as usize);
         self.placed.push((offset, delta.map_or(0, |(.., depth)| depth)));
         Ok(self.placed.len() - 1)
@@ -97,10 +107,13 @@ impl PackFile {
     /// Runs `index_pack` on the pack, and returns what it printed.
     pub fn send(mut self, format: ObjectFormat, index_pack: Git) -> Result<Vec<u8>> {
         self.file.rewind().map_err(temporary)?;
-        let header: [u8; HEADER_SIZE] = std::array::from_fn(|index| [*b"PACK", 2u32.to_be_bytes(), self.count.to_be_bytes()].as_flattened()[index]);
+        let header: [u8; HEADER_SIZE] = std::array::from_fn(|index| {
+            [*b"PACK", 2u32.to_be_bytes(), self.count.to_be_bytes()].as_flattened()[index]
+        });
         feed(index_pack, |input| {
             let mut hasher = Hasher::new(format);
-            let mut pack = BufReader::with_capacity(1 << 16, io::Read::chain(&header[..], &self.file));
+            let mut pack =
+                BufReader::with_capacity(1 << 16, io::Read::chain(&header[..], &self.file));
             while let bytes @ [_, ..] = pack.fill_buf()? {
                 hasher.update(bytes);
                 input.write_all(bytes)?;

@@ -38,7 +38,8 @@ impl Workshop {
     /// The caller holds the lock, so any other workshop there was left by a killed run.
     pub fn inside(repository: &Repository) -> Result<Workshop> {
         for path in disk::list(repository.objects_dir())? {
-            if platform::bytes(path.file_name().unwrap_or_default()).starts_with(PREFIX.as_bytes()) {
+            if platform::bytes(path.file_name().unwrap_or_default()).starts_with(PREFIX.as_bytes())
+            {
                 disk::remove(&path)?;
             }
         }
@@ -62,7 +63,8 @@ impl Workshop {
             quoted.extend(b"\"\\".contains(&byte).then_some(b'\\').into_iter().chain([byte]));
         }
         quoted.push(b'"');
-        let repository = local_only(repository).with_variable("GIT_ALTERNATE_OBJECT_DIRECTORIES", platform::os_string(&quoted));
+        let repository = local_only(repository)
+            .with_variable("GIT_ALTERNATE_OBJECT_DIRECTORIES", platform::os_string(&quoted));
         Ok(Workshop { folder, repository, packs_made: AtomicUsize::new(0) })
     }
 
@@ -77,16 +79,25 @@ impl Workshop {
     /// Makes the objects of `pack` visible here.
     pub fn add(&self, pack: PackFile) -> Result<Option<Pack>> {
         let format = self.repository.object_format();
-        (!pack.is_empty()).then(|| self.index(|index_pack| pack.send(format, index_pack))).transpose()
+        (!pack.is_empty())
+            .then(|| self.index(|index_pack| pack.send(format, index_pack)))
+            .transpose()
     }
 
     /// Makes all objects of `stores` visible here, and returns their ids.
-    pub fn expand(&self, stores: &[&Store], is_cache: bool, progress: &dyn Progress) -> Result<Vec<ObjectId>> {
+    pub fn expand(
+        &self,
+        stores: &[&Store],
+        is_cache: bool,
+        progress: &dyn Progress,
+    ) -> Result<Vec<ObjectId>> {
         let mut ids = Vec::new();
         for store in stores {
             progress.phase("Decoding", store.object_count() as u64);
             let mut pack = PackFile::new()?;
-            if let Some(problem) = store.expand(&mut pack, is_cache, &|_| true, progress)?.into_iter().next() {
+            if let Some(problem) =
+                store.expand(&mut pack, is_cache, &|_| true, progress)?.into_iter().next()
+            {
                 return Err(problem);
             }
             if let Some(pack) = self.add(pack)? {
@@ -102,7 +113,10 @@ impl Workshop {
         if list.is_empty() {
             return Ok(None);
         }
-        let pack_objects = self.repository.git(["pack-objects", "--stdout", "-q", "--delta-base-offset"]).args(options);
+        let pack_objects = self
+            .repository
+            .git(["pack-objects", "--stdout", "-q", "--delta-base-offset"])
+            .args(options);
         self.index(|index_pack| pipe(pack_objects, &list, index_pack)).map(Some)
     }
 
@@ -110,7 +124,8 @@ impl Workshop {
         let number = self.packs_made.fetch_add(1, Ordering::Relaxed);
         let new = Pack { path: self.path().join(format!("new-{number}.pack")) };
         disk::step(&new.path, || Ok(()))?;
-        let said = run(self.repository.git(["index-pack", "--stdin", "--no-rev-index"]).arg(&new.path))?;
+        let said =
+            run(self.repository.git(["index-pack", "--stdin", "--no-rev-index"]).arg(&new.path))?;
         let pack = Pack::named_by(self.path(), &said)?;
         for extension in ["pack", "idx"] {
             let to: PathBuf = pack.file(extension);
@@ -121,7 +136,10 @@ impl Workshop {
 }
 
 /// Runs `command` with what `write` writes as its input, and returns its output.
-pub(crate) fn feed(command: Git, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<Vec<u8>> {
+pub(crate) fn feed(
+    command: Git,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<Vec<u8>> {
     let mut session = command.spawn()?;
     session.exchange(|input, _| write(input))?;
     Ok(session.finish()?)
@@ -151,7 +169,10 @@ pub(crate) fn parse_ids(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
 }
 
 /// The kind and size of each of `ids`, which must all be there.
-pub(crate) fn describe(repository: &Repository, ids: &[ObjectId]) -> Result<HashMap<ObjectId, Facts>> {
+pub(crate) fn describe(
+    repository: &Repository,
+    ids: &[ObjectId],
+) -> Result<HashMap<ObjectId, Facts>> {
     let ask = repository.git(["cat-file", "--buffer", "--batch-check=%(objecttype) %(objectsize)"]);
     let answers = ask.input(id_lines(ids.iter().copied())).line()?;
     let mut answers = answers.lines();
@@ -159,5 +180,9 @@ pub(crate) fn describe(repository: &Repository, ids: &[ObjectId]) -> Result<Hash
         let (kind, size) = line.split_once(' ')?;
         Some(Facts { kind: ObjectKind::from_name(kind.as_bytes())?, size: size.parse().ok()? })
     };
-    ids.iter().map(|&id| Ok((id, answers.next().and_then(facts).ok_or(coppice_repo::Error::MissingObject(id))?))).collect()
+    ids.iter()
+        .map(|&id| {
+            Ok((id, answers.next().and_then(facts).ok_or(coppice_repo::Error::MissingObject(id))?))
+        })
+        .collect()
 }

@@ -31,7 +31,11 @@ impl Load {
     const LINES: usize = 12 << 20;
 
     pub fn plus(self, other: Load) -> Load {
-        Load { new_bytes: self.new_bytes + other.new_bytes, lines: self.lines + other.lines, blobs: self.blobs + other.blobs }
+        Load {
+            new_bytes: self.new_bytes + other.new_bytes,
+            lines: self.lines + other.lines,
+            blobs: self.blobs + other.blobs,
+        }
     }
 
     pub fn fits(self, new_bytes: usize) -> bool {
@@ -49,7 +53,12 @@ pub(super) struct Chain {
     pub sample: Vec<u64>,
 }
 
-pub(super) fn measure(workshop: &Workshop, blobs: &[Blob], sizes: Sizes, progress: &dyn Progress) -> Result<Vec<Chain>> {
+pub(super) fn measure(
+    workshop: &Workshop,
+    blobs: &[Blob],
+    sizes: Sizes,
+    progress: &dyn Progress,
+) -> Result<Vec<Chain>> {
     let (mut files, mut file_of): (Vec<Vec<usize>>, Vec<usize>) = Default::default();
     for (number, blob) in blobs.iter().enumerate() {
         let file = blob.base.map_or(files.len(), |base| file_of[base]);
@@ -86,7 +95,14 @@ struct Growing {
     limit: usize,
 }
 
-fn measure_file(reader: &mut ObjectReader, file: &[usize], blobs: &[Blob], sizes: Sizes, chains: &mut Vec<Chain>, progress: &dyn Progress) -> Result<()> {
+fn measure_file(
+    reader: &mut ObjectReader,
+    file: &[usize],
+    blobs: &[Blob],
+    sizes: Sizes,
+    chains: &mut Vec<Chain>,
+    progress: &dyn Progress,
+) -> Result<()> {
     let mut growing: [Growing; 2] = Default::default();
     for &number in file {
         let content = reader.require(blobs[number].id)?;
@@ -98,16 +114,27 @@ fn measure_file(reader: &mut ObjectReader, file: &[usize], blobs: &[Blob], sizes
         }
         if current.chain.blobs.is_empty() {
             // Each new chain repeats a whole version, so that must stay a small part of it.
-            current.limit = sizes.block(is_text).max(content.len().saturating_mul(3).min(Sizes::LARGEST));
+            current.limit =
+                sizes.block(is_text).max(content.len().saturating_mul(3).min(Sizes::LARGEST));
         }
-        let new_bytes = if is_text { current.new_text(&content) } else { delta::pieces(&current.previous, &content, 16).iter().map(|piece| piece.new.len() + 6).sum() };
-        current.chain.load = current.chain.load.plus(Load { new_bytes: new_bytes + 16, lines, blobs: 1 });
+        let new_bytes = if is_text {
+            current.new_text(&content)
+        } else {
+            delta::pieces(&current.previous, &content, 16)
+                .iter()
+                .map(|piece| piece.new.len() + 6)
+                .sum()
+        };
+        current.chain.load =
+            current.chain.load.plus(Load { new_bytes: new_bytes + 16, lines, blobs: 1 });
         current.chain.blobs.push(number);
         current.chain.is_text = is_text;
         progress.advance(content.len() as u64);
         current.previous = content;
     }
-    chains.extend(growing.into_iter().map(|growing| growing.chain).filter(|chain| !chain.blobs.is_empty()));
+    chains.extend(
+        growing.into_iter().map(|growing| growing.chain).filter(|chain| !chain.blobs.is_empty()),
+    );
     Ok(())
 }
 
@@ -116,11 +143,15 @@ impl Growing {
     fn new_text(&mut self, content: &[u8]) -> usize {
         let (head, tail) = delta::common_ends(&self.previous, content);
         let start = memchr::memrchr(b'\n', &content[..head]).map_or(0, |newline| newline + 1);
-        let end = memchr::memchr(b'\n', &content[content.len() - tail..]).map_or(content.len(), |newline| content.len() - tail + newline + 1);
+        let end = memchr::memchr(b'\n', &content[content.len() - tail..])
+            .map_or(content.len(), |newline| content.len() - tail + newline + 1);
         // Known lines between new ones are coded again, unless there are many in a row.
         let (mut new_bytes, mut known_run, mut line_start) = (0, usize::MAX / 2, start);
         let first_version = self.previous.is_empty();
-        for line_end in memchr::memchr_iter(b'\n', &content[start..end]).map(|newline| start + newline + 1).chain([end]) {
+        for line_end in memchr::memchr_iter(b'\n', &content[start..end])
+            .map(|newline| start + newline + 1)
+            .chain([end])
+        {
             let line = &content[line_start..line_end];
             line_start = line_end;
             let hash = xxh3_64(line);
@@ -131,7 +162,10 @@ impl Growing {
             new_bytes += line.len() + if known_run < 120 { known_run } else { 0 };
             known_run = 0;
             let visible = line.trim_ascii();
-            self.chain.sample.extend(Some(xxh3_64(visible)).filter(|hash| visible.len() >= DISTINCTIVE && hash % SAMPLING == 0));
+            self.chain.sample.extend(
+                Some(xxh3_64(visible))
+                    .filter(|hash| visible.len() >= DISTINCTIVE && hash % SAMPLING == 0),
+            );
         }
         new_bytes
     }

@@ -55,11 +55,17 @@ struct Survey<'a> {
 }
 
 impl Graph {
-    pub(super) fn survey(workshop: &Workshop, objects: &HashMap<ObjectId, Facts>, is_elsewhere: &dyn Fn(ObjectId) -> bool, progress: &dyn Progress) -> Result<Graph> {
+    pub(super) fn survey(
+        workshop: &Workshop,
+        objects: &HashMap<ObjectId, Facts>,
+        is_elsewhere: &dyn Fn(ObjectId) -> bool,
+        progress: &dyn Progress,
+    ) -> Result<Graph> {
         let mut ids: Vec<ObjectId> = objects.keys().copied().collect();
         ids.sort_unstable();
         let of_kind = |kind| ids.iter().copied().filter(move |id| objects[id].kind == kind);
-        progress.phase("Reading history", (objects.len() - of_kind(ObjectKind::Blob).count()) as u64);
+        progress
+            .phase("Reading history", (objects.len() - of_kind(ObjectKind::Blob).count()) as u64);
         let mut survey = Survey {
             graph: Graph::default(),
             objects,
@@ -81,13 +87,18 @@ impl Graph {
             if links.is_empty() || !links.iter().all(|&link| survey.is_present(link)) {
                 survey.broken.insert(id);
             }
-            by_age.push((objects[&id].kind == ObjectKind::Tag, std::cmp::Reverse(commit_time(&data)), id));
+            by_age.push((
+                objects[&id].kind == ObjectKind::Tag,
+                std::cmp::Reverse(commit_time(&data)),
+                id,
+            ));
             pointers.insert(id, links);
             progress.advance(1);
         }
         by_age.sort_unstable();
         let commits = parents_first(by_age.iter().map(|&(.., id)| id), &pointers);
-        let tree_of = |commit: &ObjectId| pointers.get(commit).and_then(|links| links.first()).copied();
+        let tree_of =
+            |commit: &ObjectId| pointers.get(commit).and_then(|links| links.first()).copied();
         for commit in &commits {
             if let Some(tree) = tree_of(commit) {
                 survey.root(tree, pointers[commit].get(1).and_then(tree_of))?;
@@ -106,12 +117,17 @@ impl Graph {
 
 fn commit_time(data: &[u8]) -> u64 {
     let line = data.split(|&byte| byte == b'\n').find(|line| line.starts_with(b"committer "));
-    let time = line.and_then(|line| str::from_utf8(line.rsplit(|&byte| byte == b' ').nth(1)?).ok()?.parse().ok());
+    let time = line.and_then(|line| {
+        str::from_utf8(line.rsplit(|&byte| byte == b' ').nth(1)?).ok()?.parse().ok()
+    });
     time.unwrap_or(0)
 }
 
 /// Depth first from the newest, so that the commits of a branch stay together.
-fn parents_first(tips: impl Iterator<Item = ObjectId>, pointers: &HashMap<ObjectId, Vec<ObjectId>>) -> Vec<ObjectId> {
+fn parents_first(
+    tips: impl Iterator<Item = ObjectId>,
+    pointers: &HashMap<ObjectId, Vec<ObjectId>>,
+) -> Vec<ObjectId> {
     let (mut order, mut seen) = (Vec::new(), HashSet::default());
     for tip in tips {
         let mut path = Vec::from_iter(seen.insert(tip).then(|| (tip, pointers[&tip].iter())));
@@ -159,7 +175,13 @@ impl Survey<'_> {
         &mut blocks[last]
     }
 
-    fn tree(&mut self, id: ObjectId, base: Option<ObjectId>, path: &mut Vec<u8>, depth: usize) -> Result<()> {
+    fn tree(
+        &mut self,
+        id: ObjectId,
+        base: Option<ObjectId>,
+        path: &mut Vec<u8>,
+        depth: usize,
+    ) -> Result<()> {
         self.seen_trees.insert(id);
         self.progress.advance(1);
         let data = self.reader.require(id)?;
@@ -168,16 +190,23 @@ impl Survey<'_> {
             return Ok(());
         };
         // Entries that the base has were dealt with there, unless it is not sound itself.
-        let base = base.filter(|base| self.seen_trees.contains(base) && !self.broken.contains(base));
+        let base =
+            base.filter(|base| self.seen_trees.contains(base) && !self.broken.contains(base));
         let old = match (self.latest_trees.remove(path), base) {
-            (Some((latest, old)), _) if base.is_none_or(|base| base == latest) && !self.broken.contains(&latest) => old,
+            (Some((latest, old)), _)
+                if base.is_none_or(|base| base == latest) && !self.broken.contains(&latest) =>
+            {
+                old
+            }
             (_, Some(base)) => self.reader.require(base)?,
             _ => Vec::new(),
         };
         let old = tree_entries(&old, self.format).unwrap_or_default();
         let labels: Vec<&[u8]> = old.iter().map(|entry| entry.label).collect();
         let folder = path.len();
-        for (entry, place) in entries.iter().zip(align(&labels, entries.iter().map(|entry| entry.label))) {
+        for (entry, place) in
+            entries.iter().zip(align(&labels, entries.iter().map(|entry| entry.label)))
+        {
             let before = place.map(|place| old[place].id);
             if before == Some(entry.id) || entry.is_gitlink() {
                 continue;
@@ -219,8 +248,13 @@ impl Survey<'_> {
             return self.graph.oversized.push(id);
         }
         // A tiny file, such as an empty one, says nothing about where its successor belongs.
-        let is_telling = |&number: &usize| self.graph.blobs.get(number).is_some_and(|base| base.size > 200 || base.path == path);
-        let base = before.and_then(|before| self.blob_numbers.get(&before).copied()).filter(is_telling).or(latest);
+        let is_telling = |&number: &usize| {
+            self.graph.blobs.get(number).is_some_and(|base| base.size > 200 || base.path == path)
+        };
+        let base = before
+            .and_then(|before| self.blob_numbers.get(&before).copied())
+            .filter(is_telling)
+            .or(latest);
         self.blob_numbers.insert(id, self.graph.blobs.len());
         self.latest_blobs.insert(path.clone(), self.graph.blobs.len());
         self.graph.blobs.push(Blob { id, size, path, base });
@@ -237,7 +271,9 @@ impl Survey<'_> {
                     ObjectKind::Tree => {
                         let data = self.reader.require(id)?;
                         let entries = tree_entries(&data, self.format).unwrap_or_default();
-                        entries.iter().any(|entry| !entry.is_gitlink() && self.broken.contains(&entry.id))
+                        entries
+                            .iter()
+                            .any(|entry| !entry.is_gitlink() && self.broken.contains(&entry.id))
                     }
                     ObjectKind::Blob => false,
                     _ => pointers[&id].iter().any(|link| self.broken.contains(link)),
@@ -254,7 +290,9 @@ impl Survey<'_> {
         graph.tree_blocks.retain(|block| !block.members.is_empty());
         let commits = graph.commits.iter().filter(|id| objects[id].kind == ObjectKind::Commit);
         graph.commit_trees = commits.map(|id| pointers[id][0]).collect();
-        graph.oversized.extend(graph.commits.extract_if(.., |id| objects[id].size > OBJECT_LIMIT as u64));
+        graph
+            .oversized
+            .extend(graph.commits.extract_if(.., |id| objects[id].size > OBJECT_LIMIT as u64));
         graph.incomplete = broken.into_iter().collect();
         graph.incomplete.sort_unstable();
         Ok(graph)

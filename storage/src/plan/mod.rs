@@ -36,7 +36,13 @@ pub(crate) struct Plan {
 
 impl Plan {
     /// Plans for `objects`. `is_elsewhere` tells which others count as present.
-    pub fn new(workshop: &Workshop, objects: &HashMap<ObjectId, Facts>, is_elsewhere: &dyn Fn(ObjectId) -> bool, sizes: Sizes, progress: &dyn Progress) -> Result<Plan> {
+    pub fn new(
+        workshop: &Workshop,
+        objects: &HashMap<ObjectId, Facts>,
+        is_elsewhere: &dyn Fn(ObjectId) -> bool,
+        sizes: Sizes,
+        progress: &dyn Progress,
+    ) -> Result<Plan> {
         let graph = Graph::survey(workshop, objects, is_elsewhere, progress)?;
         let chains = chains::measure(workshop, &graph.blobs, sizes, progress)?;
         Ok(Plan { blob_blocks: shelves::arrange(chains, &graph.blobs, sizes), graph })

@@ -24,7 +24,9 @@ impl Sizes {
 
     /// A read decodes a primer and a block at most, in about half a second.
     pub fn store() -> Sizes {
-        let get = |name, default: usize| std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default);
+        let get = |name, default: usize| {
+            std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
+        };
         Sizes { primer: get("P", 200_000), text: get("B", 500_000) }
     }
 
@@ -68,11 +70,16 @@ pub(super) fn arrange(chains: Vec<Chain>, blobs: &[Blob], sizes: Sizes) -> Vec<B
         let has_primer = is_text && sizes.primer > 0 && total > sizes.primer + sizes.text;
         let capacity = sizes.block(is_text) + if has_primer { 0 } else { sizes.primer };
         let mut clusters = library.clusters(&members, capacity);
-        let primer = if has_primer { library.take_primer(&mut clusters, sizes.primer) } else { Shelf::default() };
+        let primer = if has_primer {
+            library.take_primer(&mut clusters, sizes.primer)
+        } else {
+            Shelf::default()
+        };
         let parent = (!primer.chains.is_empty()).then_some(primers.len());
         let shelves = library.fill(clusters, capacity);
         if parent.is_some() {
-            let largest = shelves.iter().map(|shelf| shelf.load.new_bytes).max().unwrap_or(0).min(sizes.text);
+            let largest =
+                shelves.iter().map(|shelf| shelf.load.new_bytes).max().unwrap_or(0).min(sizes.text);
             let block = library.block(&primer, None);
             primers.push(BlobBlock { new_bytes: block.new_bytes + largest, ..block });
         }
@@ -117,11 +124,19 @@ impl Library<'_> {
         }
         // What is shared counts for more, the less room it takes to bring it together.
         let size = |index: usize| self.chains[members[index]].load.new_bytes;
-        let mut ties: Vec<_> = shared.into_iter().filter(|&(_, lines)| lines > 1).map(|((a, b), lines)| (lines * 100_000 / (size(a) + size(b)).isqrt(), a, b)).collect();
+        let mut ties: Vec<_> = shared
+            .into_iter()
+            .filter(|&(_, lines)| lines > 1)
+            .map(|((a, b), lines)| (lines * 100_000 / (size(a) + size(b)).isqrt(), a, b))
+            .collect();
         ties.sort_unstable();
 
         let mut home: Vec<usize> = (0..members.len()).collect();
-        let mut shelves: Vec<Shelf> = members.iter().enumerate().map(|(index, &chain)| Shelf { chains: vec![index], load: self.chains[chain].load }).collect();
+        let mut shelves: Vec<Shelf> = members
+            .iter()
+            .enumerate()
+            .map(|(index, &chain)| Shelf { chains: vec![index], load: self.chains[chain].load })
+            .collect();
         for (_, a, b) in ties.into_iter().rev() {
             let (mut large, mut small) = (home[a], home[b]);
             if shelves[large].chains.len() < shelves[small].chains.len() {
@@ -146,7 +161,12 @@ impl Library<'_> {
     fn take_primer(&self, clusters: &mut Vec<Shelf>, capacity: usize) -> Shelf {
         let mut order: Vec<(u64, usize, usize)> = Vec::new();
         for (index, cluster) in clusters.iter().enumerate() {
-            order.extend(cluster.chains.iter().map(|&chain| (xxh3_64(&self.first_blob(chain).path), index, chain)));
+            order.extend(
+                cluster
+                    .chains
+                    .iter()
+                    .map(|&chain| (xxh3_64(&self.first_blob(chain).path), index, chain)),
+            );
         }
         order.sort_unstable();
         let mut primer = Shelf::default();
@@ -156,7 +176,10 @@ impl Library<'_> {
                 primer.take_in(Shelf { chains: vec![chain], load });
                 let cluster = &mut clusters[index];
                 cluster.chains.retain(|&other| other != chain);
-                cluster.load = cluster.chains.iter().fold(Load::default(), |load, &chain| load.plus(self.chains[chain].load));
+                cluster.load = cluster
+                    .chains
+                    .iter()
+                    .fold(Load::default(), |load, &chain| load.plus(self.chains[chain].load));
             }
         }
         clusters.retain(|cluster| !cluster.chains.is_empty());
@@ -169,12 +192,18 @@ impl Library<'_> {
         const SHELVES_TRIED: usize = 8;
         clusters.sort_by_cached_key(|cluster| {
             let path = self.first_blob(cluster.chains[0]).path.clone();
-            let extension = memchr::memrchr2(b'.', b'/', &path).map_or(&[][..], |mark| &path[mark..]).to_vec();
+            let extension =
+                memchr::memrchr2(b'.', b'/', &path).map_or(&[][..], |mark| &path[mark..]).to_vec();
             (if extension.starts_with(b".") { extension } else { Vec::new() }, path)
         });
         let mut shelves: Vec<Shelf> = Vec::new();
         for cluster in clusters {
-            match shelves.iter_mut().rev().take(SHELVES_TRIED).find(|shelf| shelf.load.plus(cluster.load).fits(capacity)) {
+            match shelves
+                .iter_mut()
+                .rev()
+                .take(SHELVES_TRIED)
+                .find(|shelf| shelf.load.plus(cluster.load).fits(capacity))
+            {
                 Some(shelf) => shelf.take_in(cluster),
                 None => shelves.push(cluster),
             }
@@ -185,13 +214,21 @@ impl Library<'_> {
     fn block(&self, shelf: &Shelf, parent: Option<usize>) -> BlobBlock {
         let mut votes = BTreeMap::<&str, usize>::new();
         for &chain in &shelf.chains {
-            *votes.entry(self.language(chain).map_or("", |language| language.name)).or_default() += self.chains[chain].load.new_bytes;
+            *votes.entry(self.language(chain).map_or("", |language| language.name)).or_default() +=
+                self.chains[chain].load.new_bytes;
         }
         BlobBlock {
-            blobs: shelf.chains.iter().flat_map(|&chain| self.chains[chain].blobs.iter().copied()).collect(),
+            blobs: shelf
+                .chains
+                .iter()
+                .flat_map(|&chain| self.chains[chain].blobs.iter().copied())
+                .collect(),
             is_text: self.chains[shelf.chains[0]].is_text,
             parent,
-            language: votes.into_iter().max_by_key(|&(_, bytes)| bytes).and_then(|(name, _)| Language::from_name(name)),
+            language: votes
+                .into_iter()
+                .max_by_key(|&(_, bytes)| bytes)
+                .and_then(|(name, _)| Language::from_name(name)),
             new_bytes: shelf.load.new_bytes,
         }
     }

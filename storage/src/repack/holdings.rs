@@ -26,7 +26,10 @@ impl Holdings {
         stores.iter().try_for_each(Store::require_intact)?;
         stores.sort_by_key(Store::object_count);
         let anchored = stores.iter().map(|store| {
-            let packs = inventory.packs.iter().filter(|(pack, _)| pack.is_promisor() && pack.owner() == Some(store.name()));
+            let packs = inventory
+                .packs
+                .iter()
+                .filter(|(pack, _)| pack.is_promisor() && pack.owner() == Some(store.name()));
             packs.flat_map(|(_, ids)| ids).copied().collect()
         });
         Ok(Holdings { anchored: anchored.collect(), inventory, stores })
@@ -37,7 +40,10 @@ impl Holdings {
     pub fn is_unfinished(&self, index: usize) -> bool {
         let store = &self.stores[index];
         let first = store.blocks.iter().find_map(|block| block.promised.as_ref()?.first());
-        let is_superseded = (index + 1..self.stores.len()).any(|other| self.is_anchored(other) && first.is_some_and(|id| self.stores[other].promising(id).is_some()));
+        let is_superseded = (index + 1..self.stores.len()).any(|other| {
+            self.is_anchored(other)
+                && first.is_some_and(|id| self.stores[other].promising(id).is_some())
+        });
         !self.is_anchored(index) || is_superseded
     }
 
@@ -63,7 +69,8 @@ impl Holdings {
     /// Whether a store that is not `merged` has `id`.
     pub fn is_stored(&self, id: &ObjectId, merged: &[usize]) -> bool {
         self.others(merged).any(|index| self.stores[index].promising(id).is_some())
-            || !self.is_anchored_object(id, merged) && self.others(merged).any(|index| self.stores[index].find(id).is_some())
+            || !self.is_anchored_object(id, merged)
+                && self.others(merged).any(|index| self.stores[index].find(id).is_some())
     }
 
     /// Whether the kept packs of a store that is not `merged` have `id`.
@@ -77,7 +84,9 @@ impl Holdings {
 
     /// Whether `pack` belongs to a store that is not `merged`.
     pub fn is_anchor(&self, pack: &Pack, merged: &[usize]) -> bool {
-        pack.owner().is_some_and(|owner| self.others(merged).any(|index| self.stores[index].name() == owner))
+        pack.owner().is_some_and(|owner| {
+            self.others(merged).any(|index| self.stores[index].name() == owner)
+        })
     }
 
     pub fn promise_trees(&self) -> HashSet<ObjectId> {

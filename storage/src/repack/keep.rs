@@ -23,7 +23,8 @@ fn worktree_fields(repository: &Repository) -> Result<Vec<Vec<u8>>> {
 
 impl Keep {
     pub(super) fn default_for(repository: &Repository) -> Result<Keep> {
-        let has_work_tree = worktree_fields(repository)?.iter().any(|field| field.starts_with(b"HEAD "));
+        let has_work_tree =
+            worktree_fields(repository)?.iter().any(|field| field.starts_with(b"HEAD "));
         Ok(if has_work_tree { Keep::Head } else { Keep::None })
     }
 
@@ -32,18 +33,30 @@ impl Keep {
     pub(crate) fn list(self, workshop: &Workshop, stores: &[Store]) -> Result<Vec<u8>> {
         let repository = &workshop.repository;
         // Git takes a ref whose object is missing for a broken one.
-        let mut list = id_lines(parse_ids(&repository.git(["show-ref", "--dereference"]).optional()?.unwrap_or_default()));
+        let mut list = id_lines(parse_ids(
+            &repository.git(["show-ref", "--dereference"]).optional()?.unwrap_or_default(),
+        ));
         if self == Keep::None {
             return Ok(list);
         }
         let fields = worktree_fields(repository)?;
-        let heads = fields.iter().filter_map(|field| ObjectId::from_hex(field.strip_prefix(b"HEAD ")?));
+        let heads =
+            fields.iter().filter_map(|field| ObjectId::from_hex(field.strip_prefix(b"HEAD ")?));
         let heads = id_lines(heads.filter(|id| !id.is_null()).chain(repository.resolve("HEAD")?));
         let mut sought = HashSet::default();
         loop {
-            let walk = repository.git(["rev-list", "--objects", "--no-walk", "--missing=print", "--indexed-objects", "--stdin"]);
+            let walk = repository.git([
+                "rev-list",
+                "--objects",
+                "--no-walk",
+                "--missing=print",
+                "--indexed-objects",
+                "--stdin",
+            ]);
             let found = walk.input(heads.clone()).output()?;
-            let missing = found.split(|&byte| byte == b'\n').filter_map(|line| ObjectId::from_hex(line.strip_prefix(b"?")?));
+            let missing = found
+                .split(|&byte| byte == b'\n')
+                .filter_map(|line| ObjectId::from_hex(line.strip_prefix(b"?")?));
             let missing: HashSet<ObjectId> = missing.filter(|&id| sought.insert(id)).collect();
             if missing.is_empty() {
                 list.extend(found);
@@ -51,8 +64,17 @@ impl Keep {
             }
             let mut pack = PackFile::new()?;
             for store in stores {
-                let blocks = Vec::from_iter(missing.iter().filter_map(|id| store.find(id)).collect::<std::collections::BTreeSet<_>>());
-                parallel::in_order(&blocks, |&block| store.entries(block, Choice::Around(&missing), false, &|_| true), |_, entries| pack.append(&entries))?;
+                let blocks = Vec::from_iter(
+                    missing
+                        .iter()
+                        .filter_map(|id| store.find(id))
+                        .collect::<std::collections::BTreeSet<_>>(),
+                );
+                parallel::in_order(
+                    &blocks,
+                    |&block| store.entries(block, Choice::Around(&missing), false, &|_| true),
+                    |_, entries| pack.append(&entries),
+                )?;
             }
             workshop.add(pack)?;
         }

@@ -46,7 +46,11 @@ pub struct Outcome {
     pub keep: Keep,
 }
 
-pub fn repack(repository: &Repository, options: Options, progress: &dyn Progress) -> Result<Outcome> {
+pub fn repack(
+    repository: &Repository,
+    options: Options,
+    progress: &dyn Progress,
+) -> Result<Outcome> {
     refusals::require_repackable(repository)?;
     let _lock = (!options.dry_run).then(|| Lock::take(repository)).transpose()?;
     if options.dry_run {
@@ -59,7 +63,12 @@ pub fn repack(repository: &Repository, options: Options, progress: &dyn Progress
     Ok(Outcome { after: disk::size(repository.objects_dir()), ..outcome })
 }
 
-fn run(repository: &Repository, workshop: &Workshop, options: Options, progress: &dyn Progress) -> Result<Outcome> {
+fn run(
+    repository: &Repository,
+    workshop: &Workshop,
+    options: Options,
+    progress: &dyn Progress,
+) -> Result<Outcome> {
     let before = disk::size(repository.objects_dir());
     let holdings = Holdings::take(repository)?;
     let keep = options.keep.map_or_else(|| Keep::default_for(repository), Ok)?;
@@ -75,7 +84,14 @@ fn run(repository: &Repository, workshop: &Workshop, options: Options, progress:
         return Ok(Outcome { before, after: before, is_worthwhile, stored: 0, pruned: 0, keep });
     }
     let after = (before + proposal.added_bytes()).saturating_sub(proposal.freed_bytes(&holdings));
-    let outcome = Outcome { before, after, is_worthwhile, stored: proposal.stored(), pruned: proposal.pruned(), keep };
+    let outcome = Outcome {
+        before,
+        after,
+        is_worthwhile,
+        stored: proposal.stored(),
+        pruned: proposal.pruned(),
+        keep,
+    };
     if !options.dry_run {
         proposal.carry_out(repository, workshop, &holdings, progress)?;
     }

@@ -7,7 +7,9 @@ use foldhash::HashSet;
 
 use super::holdings::Holdings;
 use super::{Keep, reach};
-use crate::odb::{Entries, Inventory, Pack, PackFile, Workshop, describe, hash, id_lines, parse_ids};
+use crate::odb::{
+    Entries, Inventory, Pack, PackFile, Workshop, describe, hash, id_lines, parse_ids,
+};
 use crate::plan::{Plan, Sizes};
 use crate::store::{self, Category, Label, Store, Writer};
 use crate::{Error, Progress, Result, disk, helper, remote};
@@ -41,13 +43,33 @@ pub(super) struct Proposal {
 
 impl Proposal {
     /// Codes what is new, with any stores that are due to be merged.
-    pub fn storing(workshop: &Workshop, holdings: &Holdings, prune: bool, progress: &dyn Progress) -> Result<Proposal> {
+    pub fn storing(
+        workshop: &Workshop,
+        holdings: &Holdings,
+        prune: bool,
+        progress: &dyn Progress,
+    ) -> Result<Proposal> {
         let promise_trees = holdings.promise_trees();
-        let unsettled = |merged: &[usize]| holdings.inventory.ids().filter(|id| !promise_trees.contains(id) && !holdings.is_settled(id, merged)).collect::<HashSet<_>>();
-        let merged = if prune { (0..holdings.stores.len()).collect() } else { holdings.to_merge(unsettled(&[]).len()) };
+        let unsettled = |merged: &[usize]| {
+            holdings
+                .inventory
+                .ids()
+                .filter(|id| !promise_trees.contains(id) && !holdings.is_settled(id, merged))
+                .collect::<HashSet<_>>()
+        };
+        let merged = if prune {
+            (0..holdings.stores.len()).collect()
+        } else {
+            holdings.to_merge(unsettled(&[]).len())
+        };
         let mut ids = unsettled(&merged);
         let stores: Vec<&Store> = merged.iter().map(|&index| &holdings.stores[index]).collect();
-        ids.extend(workshop.expand(&stores, true, progress)?.into_iter().filter(|id| !holdings.is_settled(id, &merged)));
+        ids.extend(
+            workshop
+                .expand(&stores, true, progress)?
+                .into_iter()
+                .filter(|id| !holdings.is_settled(id, &merged)),
+        );
 
         let mut proposal = Proposal { merged, ..Proposal::default() };
         if prune {
@@ -55,19 +77,35 @@ impl Proposal {
             proposal.pruned = ids.extract_if(|id| !reachable.contains(id)).collect();
         }
         let objects = describe(&workshop.repository, &Vec::from_iter(ids))?;
-        let plan = Plan::new(workshop, &objects, &|id| holdings.is_settled(&id, &proposal.merged), Sizes::store(), progress)?;
+        let plan = Plan::new(
+            workshop,
+            &objects,
+            &|id| holdings.is_settled(&id, &proposal.merged),
+            Sizes::store(),
+            progress,
+        )?;
         proposal.leftovers = workshop.pack(id_lines(plan.graph.incomplete.iter().copied()), &[])?;
         if objects.len() > plan.graph.incomplete.len() {
-            let plain_files = holdings.inventory.select(|pack, _| pack.is_none_or(|pack| !pack.is_promisor() && pack.is_removable()));
-            let plain_bytes = stores.iter().map(|store| Ok(Label::of(store)?.plain_bytes())).sum::<Result<u64>>()? + plain_files.size();
+            let plain_files = holdings.inventory.select(|pack, _| {
+                pack.is_none_or(|pack| !pack.is_promisor() && pack.is_removable())
+            });
+            let plain_bytes = stores
+                .iter()
+                .map(|store| Ok(Label::of(store)?.plain_bytes()))
+                .sum::<Result<u64>>()?
+                + plain_files.size();
             proposal.store = Some(NewStore::make(workshop, &plan, plain_bytes, progress)?);
         }
         let format = workshop.repository.object_format();
-        for pack in proposal.store.iter().flat_map(|store| &store.packs).chain(&proposal.leftovers) {
+        for pack in proposal.store.iter().flat_map(|store| &store.packs).chain(&proposal.leftovers)
+        {
             proposal.packed.extend(pack.ids(format)?);
         }
         // The old stores go only if all that they and their packs hold has a new place.
-        match objects.keys().find(|id| !proposal.packed.contains(id) && !proposal.is_stored(id, holdings)) {
+        match objects
+            .keys()
+            .find(|id| !proposal.packed.contains(id) && !proposal.is_stored(id, holdings))
+        {
             Some(&id) => Err(Error::Unverified(id)),
             None => Ok(proposal),
         }
@@ -76,17 +114,25 @@ impl Proposal {
     /// Adds the pack of stored objects that `keep` asks for.
     pub fn keep(&mut self, workshop: &Workshop, holdings: &Holdings, keep: Keep) -> Result<()> {
         let list = keep.list(workshop, &holdings.stores)?;
-        let is_stored = |line: &&[u8]| parse_ids(line).next().is_some_and(|id| self.is_stored(&id, holdings));
-        let list: Vec<u8> = list.split_inclusive(|&byte| byte == b'\n').filter(is_stored).flatten().copied().collect();
+        let is_stored =
+            |line: &&[u8]| parse_ids(line).next().is_some_and(|id| self.is_stored(&id, holdings));
+        let list: Vec<u8> = list
+            .split_inclusive(|&byte| byte == b'\n')
+            .filter(is_stored)
+            .flatten()
+            .copied()
+            .collect();
         let wanted: HashSet<ObjectId> = parse_ids(&list).collect();
-        let present: HashSet<ObjectId> = holdings.inventory.ids().filter(|id| wanted.contains(id)).collect();
+        let present: HashSet<ObjectId> =
+            holdings.inventory.ids().filter(|id| wanted.contains(id)).collect();
         self.restores = present.len() < wanted.len();
         self.cache = workshop.pack(list, &THOROUGH)?;
         Ok(())
     }
 
     fn is_stored(&self, id: &ObjectId, holdings: &Holdings) -> bool {
-        self.store.as_ref().is_some_and(|store| store.ids.contains(id)) || holdings.is_stored(id, &self.merged)
+        self.store.as_ref().is_some_and(|store| store.ids.contains(id))
+            || holdings.is_stored(id, &self.merged)
     }
 
     pub fn stored(&self) -> usize {
@@ -101,18 +147,29 @@ impl Proposal {
     fn redundant(&self, holdings: &Holdings) -> Inventory {
         let promise_trees = holdings.promise_trees();
         let has_place = |id: &ObjectId| {
-            self.packed.contains(id) || self.pruned.contains(id) || self.is_stored(id, holdings) || holdings.is_anchored_object(id, &self.merged) || promise_trees.contains(id)
+            self.packed.contains(id)
+                || self.pruned.contains(id)
+                || self.is_stored(id, holdings)
+                || holdings.is_anchored_object(id, &self.merged)
+                || promise_trees.contains(id)
         };
-        holdings.inventory.select(|pack, ids| pack.is_none_or(|pack| pack.is_removable() && !holdings.is_anchor(pack, &self.merged)) && ids.iter().all(has_place))
+        holdings.inventory.select(|pack, ids| {
+            pack.is_none_or(|pack| pack.is_removable() && !holdings.is_anchor(pack, &self.merged))
+                && ids.iter().all(has_place)
+        })
     }
 
     pub fn added_bytes(&self) -> u64 {
-        let store = self.store.iter().map(|store| disk::size(&store.path) + store.packs.iter().map(|pack| pack.size_with_owner(&store.name)).sum::<u64>());
+        let store = self.store.iter().map(|store| {
+            disk::size(&store.path)
+                + store.packs.iter().map(|pack| pack.size_with_owner(&store.name)).sum::<u64>()
+        });
         store.chain(self.leftovers.iter().chain(&self.cache).map(Pack::size)).sum()
     }
 
     pub fn freed_bytes(&self, holdings: &Holdings) -> u64 {
-        self.merged.iter().map(|&index| disk::size(&holdings.stores[index].path)).sum::<u64>() + self.redundant(holdings).size()
+        self.merged.iter().map(|&index| disk::size(&holdings.stores[index].path)).sum::<u64>()
+            + self.redundant(holdings).size()
     }
 
     pub fn is_worthwhile(&self, holdings: &Holdings) -> bool {
@@ -122,12 +179,23 @@ impl Proposal {
             || self.merged.iter().any(|&index| holdings.is_unfinished(index))
     }
 
-    pub fn carry_out(self, repository: &Repository, workshop: &Workshop, holdings: &Holdings, progress: &dyn Progress) -> Result<()> {
+    pub fn carry_out(
+        self,
+        repository: &Repository,
+        workshop: &Workshop,
+        holdings: &Holdings,
+        progress: &dyn Progress,
+    ) -> Result<()> {
         let objects = repository.objects_dir();
         let redundant = self.redundant(holdings);
         // A copy of a commit goes only if the one in a kept pack is sound.
         if redundant.ids().any(|id| holdings.is_anchored_object(&id, &self.merged)) {
-            for (pack, _) in holdings.inventory.packs.iter().filter(|(pack, _)| holdings.is_anchor(pack, &self.merged)) {
+            for (pack, _) in holdings
+                .inventory
+                .packs
+                .iter()
+                .filter(|(pack, _)| holdings.is_anchor(pack, &self.merged))
+            {
                 workshop.repository.git(["index-pack", "--verify"]).arg(&pack.path).run()?;
             }
         }
@@ -145,7 +213,9 @@ impl Proposal {
             new_path = Some(path);
         }
         for (pack, is_promisor) in [(&self.cache, true), (&self.leftovers, false)] {
-            installed.extend(pack.as_ref().map(|pack| pack.install(objects, is_promisor, None)).transpose()?);
+            installed.extend(
+                pack.as_ref().map(|pack| pack.install(objects, is_promisor, None)).transpose()?,
+            );
         }
 
         progress.phase("Removing old files", 1);
@@ -154,7 +224,12 @@ impl Proposal {
             disk::remove(&objects.join("info/commit-graphs"))?;
         }
         redundant.remove(objects, &installed)?;
-        for store in self.merged.iter().map(|&index| &holdings.stores[index]).filter(|store| Some(&store.path) != new_path.as_ref()) {
+        for store in self
+            .merged
+            .iter()
+            .map(|&index| &holdings.stores[index])
+            .filter(|store| Some(&store.path) != new_path.as_ref())
+        {
             disk::remove(&store.path)?;
         }
         helper::forget_reads(repository)
@@ -162,8 +237,14 @@ impl Proposal {
 }
 
 impl NewStore {
-    fn make(workshop: &Workshop, plan: &Plan, plain_bytes: u64, progress: &dyn Progress) -> Result<NewStore> {
-        let (path, format) = (workshop.path().join("new-store"), workshop.repository.object_format());
+    fn make(
+        workshop: &Workshop,
+        plan: &Plan,
+        plain_bytes: u64,
+        progress: &dyn Progress,
+    ) -> Result<NewStore> {
+        let (path, format) =
+            (workshop.path().join("new-store"), workshop.repository.object_format());
         let mut writer = Writer::create(&path, format, true)?;
         writer.label.add(Category::PlainBytes, "", plain_bytes);
         writer.blobs_and_trees(workshop, plan, progress)?;
@@ -177,7 +258,8 @@ impl NewStore {
         pack.append(&entries)?;
         workshop.add(pack)?;
         let lists = lists.iter().map(|list| hash(format, ObjectKind::Tree, list));
-        let anchor = workshop.pack(id_lines(plan.graph.commits.iter().rev().copied().chain(lists)), &THOROUGH)?;
+        let anchor = workshop
+            .pack(id_lines(plan.graph.commits.iter().rev().copied().chain(lists)), &THOROUGH)?;
         let oversized = workshop.pack(id_lines(plan.graph.oversized.iter().copied()), &[])?;
 
         let trees = plan.graph.tree_blocks.iter().flat_map(|block| block.members.iter().copied());

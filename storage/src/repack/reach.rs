@@ -7,7 +7,15 @@ use crate::odb::parse_ids;
 use crate::{Error, Result, disk};
 
 /// While one of these exists, it names objects that no ref does.
-const IN_PROGRESS: [&str; 7] = ["rebase-merge", "rebase-apply", "sequencer", "MERGE_HEAD", "MERGE_AUTOSTASH", "CHERRY_PICK_HEAD", "REVERT_HEAD"];
+const IN_PROGRESS: [&str; 7] = [
+    "rebase-merge",
+    "rebase-apply",
+    "sequencer",
+    "MERGE_HEAD",
+    "MERGE_AUTOSTASH",
+    "CHERRY_PICK_HEAD",
+    "REVERT_HEAD",
+];
 
 /// All that the refs, reflogs and index of any worktree lead to. Every object must be at hand.
 pub(super) fn reachable(repository: &Repository) -> Result<HashSet<ObjectId>> {
@@ -17,12 +25,29 @@ pub(super) fn reachable(repository: &Repository) -> Result<HashSet<ObjectId>> {
     let mut tips = Vec::new();
     for git_dir in git_dirs.iter().filter(|git_dir| git_dir.join("HEAD").exists()) {
         if let Some(name) = IN_PROGRESS.iter().find(|name| git_dir.join(name).exists()) {
-            return Err(Error::Unsupported { what: format!("is to be pruned with an operation in progress ({name})"), way_out: "finish or abort that first" });
+            return Err(Error::Unsupported {
+                what: format!("is to be pruned with an operation in progress ({name})"),
+                way_out: "finish or abort that first",
+            });
         }
-        tips.extend(repository.with_variable("GIT_DIR", git_dir).git(["for-each-ref", "--format=%(objectname)"]).output()?);
+        tips.extend(
+            repository
+                .with_variable("GIT_DIR", git_dir)
+                .git(["for-each-ref", "--format=%(objectname)"])
+                .output()?,
+        );
     }
     // Grafts hide parents that are history all the same.
-    let ungrafted = repository.with_variable("GIT_GRAFT_FILE", repository.common_dir().join("info/no-grafts"));
-    let walk = ungrafted.git(["rev-list", "--objects", "--no-object-names", "--all", "--reflog", "--indexed-objects", "--stdin"]);
+    let ungrafted =
+        repository.with_variable("GIT_GRAFT_FILE", repository.common_dir().join("info/no-grafts"));
+    let walk = ungrafted.git([
+        "rev-list",
+        "--objects",
+        "--no-object-names",
+        "--all",
+        "--reflog",
+        "--indexed-objects",
+        "--stdin",
+    ]);
     Ok(parse_ids(&walk.input(tips).output()?).collect())
 }

@@ -20,10 +20,16 @@ impl Store {
     /// The blocks whose frames are gone.
     pub fn missing_frames(&self) -> Vec<Error> {
         let (mut problems, mut expected) = (Vec::new(), 0);
-        let problem = |block, cause: &str| Error::DamagedBlock { path: self.path.clone(), block, cause: cause.to_owned() };
+        let problem = |block, cause: &str| Error::DamagedBlock {
+            path: self.path.clone(),
+            block,
+            cause: cause.to_owned(),
+        };
         for block in &self.blocks {
             let number = block.frame.header.number;
-            problems.extend((expected..number).take(100).map(|number| problem(number, "its header is damaged")));
+            problems.extend(
+                (expected..number).take(100).map(|number| problem(number, "its header is damaged")),
+            );
             expected = number + 1;
         }
         if self.blocks.last().is_none_or(|block| block.kind() != Kind::End) {
@@ -44,16 +50,26 @@ impl Store {
     pub fn check(&self, progress: &dyn Progress) -> Result<Checked> {
         let mut checked = Checked { problems: self.missing_frames(), ..Checked::default() };
         for stage in self.stages() {
-            parallel::in_order(&stage, |&index| Ok(self.check_block(index, progress)), |&index, outcome| {
-                match outcome {
-                    Ok(ids) => checked.ids.extend(ids),
-                    Err(problem) => {
-                        checked.problems.push(problem);
-                        checked.problems.extend(self.blocks[index].promised.iter().flatten().map(|&id| Error::Lost(id)));
+            parallel::in_order(
+                &stage,
+                |&index| Ok(self.check_block(index, progress)),
+                |&index, outcome| {
+                    match outcome {
+                        Ok(ids) => checked.ids.extend(ids),
+                        Err(problem) => {
+                            checked.problems.push(problem);
+                            checked.problems.extend(
+                                self.blocks[index]
+                                    .promised
+                                    .iter()
+                                    .flatten()
+                                    .map(|&id| Error::Lost(id)),
+                            );
+                        }
                     }
-                }
-                Ok(())
-            })?;
+                    Ok(())
+                },
+            )?;
         }
         let others = self.blocks_of(&[Kind::Refs, Kind::Pack, Kind::End]);
         checked.problems.extend(others.filter_map(|index| self.body(index).err()));
@@ -68,7 +84,8 @@ impl Store {
             Ok(())
         })?;
         let is_complete = self.blocks[index].promised.iter().flatten().all(|id| ids.contains(id));
-        ensure(is_complete, "an object does not match its id").map_err(|cause| self.blame(index, cause))?;
+        ensure(is_complete, "an object does not match its id")
+            .map_err(|cause| self.blame(index, cause))?;
         Ok(ids)
     }
 }

@@ -53,7 +53,12 @@ impl Label {
 
     /// The largest first.
     pub fn entries(&self, category: Category) -> Vec<(&[u8], u64)> {
-        let mut entries: Vec<_> = self.0.iter().filter(|((kind, _), _)| *kind == category as u8).map(|((_, name), &bytes)| (&name[..], bytes)).collect();
+        let mut entries: Vec<_> = self
+            .0
+            .iter()
+            .filter(|((kind, _), _)| *kind == category as u8)
+            .map(|((_, name), &bytes)| (&name[..], bytes))
+            .collect();
         entries.sort_by_key(|&(_, bytes)| std::cmp::Reverse(bytes));
         entries
     }
@@ -64,9 +69,17 @@ impl Label {
 
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut body = Vec::new();
-        for category in [Category::PlainBytes, Category::Language, Category::Class, Category::Path, Category::Fallback] {
+        for category in [
+            Category::PlainBytes,
+            Category::Language,
+            Category::Class,
+            Category::Path,
+            Category::Fallback,
+        ] {
             let kept = if category >= Category::Path { PATHS_KEPT } else { usize::MAX };
-            for (name, bytes) in self.entries(category).into_iter().filter(|&(_, bytes)| bytes > 0).take(kept) {
+            for (name, bytes) in
+                self.entries(category).into_iter().filter(|&(_, bytes)| bytes > 0).take(kept)
+            {
                 body.push(category as u8);
                 put_sized(&mut body, name);
                 put_number(&mut body, bytes);

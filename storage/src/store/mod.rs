@@ -72,31 +72,47 @@ impl Store {
         let file = File::open(path).map_err(Error::at(path))?;
         let unreadable = |cause: String| Error::Unreadable { path: path.to_owned(), cause };
         let format = frame::read_head(&file).map_err(|cause| match cause {
-            Error::Codec(coppice_codec::Error::NotEncoded) => unreadable("this is not a Coppice store or archive".into()),
-            Error::Codec(coppice_codec::Error::NewerFormat(_)) => unreadable(format!("{cause}; upgrade Coppice")),
+            Error::Codec(coppice_codec::Error::NotEncoded) => {
+                unreadable("this is not a Coppice store or archive".into())
+            }
+            Error::Codec(coppice_codec::Error::NewerFormat(_)) => {
+                unreadable(format!("{cause}; upgrade Coppice"))
+            }
             cause => unreadable(cause.to_string()),
         })?;
         let frames = frame::scan(&file).map_err(Error::at(path))?;
-        let mut parents: Vec<usize> = frames.iter().filter_map(|frame| frame.header.parent).collect();
+        let mut parents: Vec<usize> =
+            frames.iter().filter_map(|frame| frame.header.parent).collect();
         parents.sort_unstable();
         parents.dedup();
         parents.truncate(PRIMERS_LIMIT);
         let blocks = frames.into_iter().map(|frame| Block {
-            primer: (frame.header.parent.is_none() && parents.contains(&frame.header.number)).then(OnceLock::new),
+            primer: (frame.header.parent.is_none() && parents.contains(&frame.header.number))
+                .then(OnceLock::new),
             frame,
             promised: None,
             decoded: OnceLock::new(),
             roots: OnceLock::new(),
             sieve: OnceLock::new(),
         });
-        Ok(Store { path: path.to_owned(), format, blocks: blocks.collect(), file: Mutex::new(file), places: HashMap::default(), last_trees: Mutex::default() })
+        Ok(Store {
+            path: path.to_owned(),
+            format,
+            blocks: blocks.collect(),
+            file: Mutex::new(file),
+            places: HashMap::default(),
+            last_trees: Mutex::default(),
+        })
     }
 
     /// Loads the lists of ids from git. Where one is missing, its block is decoded instead.
     pub fn attach(&mut self, git: &mut ObjectReader) {
-        for (index, block) in self.blocks.iter_mut().enumerate().filter(|(_, block)| block.kind() != Kind::End) {
+        for (index, block) in
+            self.blocks.iter_mut().enumerate().filter(|(_, block)| block.kind() != Kind::End)
+        {
             let Some(id) = block.frame.header.promise else { continue };
-            let list = git.require(id).ok().filter(|list| hash(self.format, ObjectKind::Tree, list) == id);
+            let list =
+                git.require(id).ok().filter(|list| hash(self.format, ObjectKind::Tree, list) == id);
             block.promised = list.and_then(|list| promises::read(&list, self.format));
             self.places.extend(block.promised.iter().flatten().map(|&id| (id, index)));
         }
@@ -125,13 +141,21 @@ impl Store {
         self.promising(id).or_else(|| {
             let may_hold = |&index: &usize| {
                 let block = &self.blocks[index];
-                let sieve = || block.sieve.get_or_init(|| Sieve::read(&mut Reader(&self.body(index).ok()?)).ok());
+                let sieve = || {
+                    block
+                        .sieve
+                        .get_or_init(|| Sieve::read(&mut Reader(&self.body(index).ok()?)).ok())
+                };
                 match block.kind() {
-                    Kind::Trees if block.promised.is_some() => sieve().as_ref().is_some_and(|sieve| sieve.may_hold(id)),
+                    Kind::Trees if block.promised.is_some() => {
+                        sieve().as_ref().is_some_and(|sieve| sieve.may_hold(id))
+                    }
                     _ => block.promised.is_none() && block.count() > 0,
                 }
             };
-            (0..self.blocks.len()).filter(may_hold).find(|&index| self.decoded_ids(index).is_ok_and(|ids| ids.contains(id)))
+            (0..self.blocks.len())
+                .filter(may_hold)
+                .find(|&index| self.decoded_ids(index).is_ok_and(|ids| ids.contains(id)))
         })
     }
 
@@ -155,10 +179,14 @@ impl Store {
     }
 
     fn blob_id(&self, number: usize) -> Result<ObjectId> {
-        let index = self.blocks.partition_point(|block| block.kind().holds_blobs() && block.frame.header.objects.end <= number);
+        let index = self.blocks.partition_point(|block| {
+            block.kind().holds_blobs() && block.frame.header.objects.end <= number
+        });
         let block = self.blocks.get(index).filter(|block| block.kind().holds_blobs());
         let place = block.and_then(|block| number.checked_sub(block.frame.header.objects.start));
-        let id = place.map(|place| self.blob_ids(index).map(|ids| ids.get(place).copied())).transpose()?;
+        let id = place
+            .map(|place| self.blob_ids(index).map(|ids| ids.get(place).copied()))
+            .transpose()?;
         id.flatten().ok_or(damaged("a tree names a blob whose block is missing"))
     }
 
@@ -167,23 +195,31 @@ impl Store {
         let frame = &self.blocks[index].frame;
         let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
         let mut body = Vec::new();
-        let read = file.seek(SeekFrom::Start(frame.body.start)).and_then(|_| file.by_ref().take(frame.body.end - frame.body.start).read_to_end(&mut body));
+        let read = file.seek(SeekFrom::Start(frame.body.start)).and_then(|_| {
+            file.by_ref().take(frame.body.end - frame.body.start).read_to_end(&mut body)
+        });
         read.map_err(|cause| self.blame(index, coppice_codec::Error::from(cause).into()))?;
-        ensure(frame.matches(&body), "it does not match its checksum").map_err(|cause| self.blame(index, cause))?;
+        ensure(frame.matches(&body), "it does not match its checksum")
+            .map_err(|cause| self.blame(index, cause))?;
         Ok(body)
     }
 
     /// Names the block that a decoder's complaint is about.
     pub fn blame(&self, index: usize, cause: Error) -> Error {
         match cause {
-            Error::Codec(cause) => Error::DamagedBlock { path: self.path.clone(), block: self.blocks[index].frame.header.number, cause: cause.to_string() },
+            Error::Codec(cause) => Error::DamagedBlock {
+                path: self.path.clone(),
+                block: self.blocks[index].frame.header.number,
+                cause: cause.to_string(),
+            },
             other => other,
         }
     }
 
     /// The blocks of objects, in three groups: each needs the ids of the one before.
     pub fn stages(&self) -> [Vec<usize>; 3] {
-        [&[Kind::Texts, Kind::Binaries][..], &[Kind::Trees], &[Kind::Commits]].map(|kinds| self.blocks_of(kinds).collect())
+        [&[Kind::Texts, Kind::Binaries][..], &[Kind::Trees], &[Kind::Commits]]
+            .map(|kinds| self.blocks_of(kinds).collect())
     }
 
     pub fn blocks_of(&self, kinds: &[Kind]) -> impl Iterator<Item = usize> {

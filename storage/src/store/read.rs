@@ -10,10 +10,10 @@ use foldhash::{HashMap, HashSet};
 
 use super::Store;
 use crate::error::{damaged, ensure};
+use crate::format::binaries;
 use crate::format::commits::Commits;
 use crate::format::frame::Kind;
 use crate::format::trees::{self, Trees};
-use crate::format::binaries;
 use crate::odb::{Entries, PackFile, hash};
 use crate::{Error, Progress, Result, parallel};
 
@@ -44,13 +44,21 @@ type Emit<'a> = &'a mut dyn FnMut(usize, Option<usize>, ObjectKind, &[u8]) -> Re
 
 impl Store {
     /// Calls `visit` with the chosen objects of a block. Each id is worked out from the bytes.
-    pub fn read(&self, index: usize, choice: Choice, visit: &mut dyn FnMut(Object) -> Result<()>) -> Result<()> {
+    pub fn read(
+        &self,
+        index: usize,
+        choice: Choice,
+        visit: &mut dyn FnMut(Object) -> Result<()>,
+    ) -> Result<()> {
         let block = &self.blocks[index];
         let listed = block.promised.as_ref().filter(|_| block.kind().holds_blobs());
         let mut ids = Vec::new();
         let mut emit = |index, base, kind, data: &[u8]| {
             let id = hash(self.format, kind, data);
-            ensure(listed.is_none_or(|listed| listed.get(index) == Some(&id)), "an object does not match its id")?;
+            ensure(
+                listed.is_none_or(|listed| listed.get(index) == Some(&id)),
+                "an object does not match its id",
+            )?;
             ids.push(id);
             visit(Object { index, base, id, kind, data })
         };
@@ -69,16 +77,29 @@ impl Store {
     }
 
     /// The chosen objects of a block for which `is_wanted` holds, ready for a pack.
-    pub fn entries(&self, index: usize, choice: Choice, is_cache: bool, is_wanted: &(dyn Fn(&ObjectId) -> bool + Sync)) -> Result<Entries> {
+    pub fn entries(
+        &self,
+        index: usize,
+        choice: Choice,
+        is_cache: bool,
+        is_wanted: &(dyn Fn(&ObjectId) -> bool + Sync),
+    ) -> Result<Entries> {
         let mut entries = Entries::new(is_cache);
-        let (mut bases, mut order, mut bytes) = (HashMap::<usize, (usize, Vec<u8>)>::default(), VecDeque::new(), 0);
+        let (mut bases, mut order, mut bytes) =
+            (HashMap::<usize, (usize, Vec<u8>)>::default(), VecDeque::new(), 0);
         self.read(index, choice, &mut |object| {
             if !is_wanted(&object.id) {
                 return Ok(());
             }
             let base = object.base.and_then(|base| bases.get(&base).or(bases.get(order.back()?)));
-            let number = entries.push(object.kind, object.data, base.map(|(number, data)| (*number, &data[..])))?;
-            while bytes > BASE_BYTES && let Some(oldest) = order.pop_front() {
+            let number = entries.push(
+                object.kind,
+                object.data,
+                base.map(|(number, data)| (*number, &data[..])),
+            )?;
+            while bytes > BASE_BYTES
+                && let Some(oldest) = order.pop_front()
+            {
                 bytes -= bases.remove(&oldest).map_or(0, |(_, data)| data.len());
             }
             bytes += object.data.len();
@@ -90,17 +111,27 @@ impl Store {
     }
 
     /// Adds to `pack` every object for which `is_wanted` holds. Returns what could not be read.
-    pub fn expand(&self, pack: &mut PackFile, is_cache: bool, is_wanted: &(dyn Fn(&ObjectId) -> bool + Sync), progress: &dyn Progress) -> Result<Vec<Error>> {
+    pub fn expand(
+        &self,
+        pack: &mut PackFile,
+        is_cache: bool,
+        is_wanted: &(dyn Fn(&ObjectId) -> bool + Sync),
+        progress: &dyn Progress,
+    ) -> Result<Vec<Error>> {
         let mut problems = self.missing_frames();
         for stage in self.stages() {
-            parallel::in_order(&stage, |&index| Ok(self.entries(index, Choice::All, is_cache, is_wanted)), |&index, entries| {
-                progress.advance(self.blocks[index].count() as u64);
-                match entries {
-                    Ok(entries) => pack.append(&entries)?,
-                    Err(problem) => problems.push(problem),
-                }
-                Ok(())
-            })?;
+            parallel::in_order(
+                &stage,
+                |&index| Ok(self.entries(index, Choice::All, is_cache, is_wanted)),
+                |&index, entries| {
+                    progress.advance(self.blocks[index].count() as u64);
+                    match entries {
+                        Ok(entries) => pack.append(&entries)?,
+                        Err(problem) => problems.push(problem),
+                    }
+                    Ok(())
+                },
+            )?;
         }
         Ok(problems)
     }
@@ -109,7 +140,13 @@ impl Store {
     fn chosen_blobs(&self, index: usize, choice: Choice) -> Result<Vec<usize>> {
         Ok(match choice {
             Choice::All => (0..self.blocks[index].count()).collect(),
-            Choice::Around(ids) => self.blob_ids(index)?.iter().zip(0..self.blocks[index].count()).filter(|(id, _)| ids.contains(id)).map(|(_, place)| place).collect(),
+            Choice::Around(ids) => self
+                .blob_ids(index)?
+                .iter()
+                .zip(0..self.blocks[index].count())
+                .filter(|(id, _)| ids.contains(id))
+                .map(|(_, place)| place)
+                .collect(),
         })
     }
 
@@ -120,8 +157,13 @@ impl Store {
         let start = match self.blocks[index].frame.header.parent {
             None => History::new(Origin::read(&mut reader)?)?,
             Some(parent) => {
-                let parent = self.blocks.iter().position(|block| block.frame.header.number == parent && block.kind() == Kind::Texts);
-                parent.and_then(|parent| self.primer(parent)?.ok()).ok_or(damaged("the block that it goes on from is damaged"))?.clone()
+                let parent = self.blocks.iter().position(|block| {
+                    block.frame.header.number == parent && block.kind() == Kind::Texts
+                });
+                parent
+                    .and_then(|parent| self.primer(parent)?.ok())
+                    .ok_or(damaged("the block that it goes on from is damaged"))?
+                    .clone()
             }
         };
         let first = start.document_count();
@@ -129,7 +171,11 @@ impl Store {
     }
 
     fn primer(&self, index: usize) -> Option<std::result::Result<&History, &String>> {
-        let decode = || self.history(index, self.blocks[index].count()).map(|(history, _)| history).map_err(|cause| cause.to_string());
+        let decode = || {
+            self.history(index, self.blocks[index].count())
+                .map(|(history, _)| history)
+                .map_err(|cause| cause.to_string())
+        };
         Some(self.blocks[index].primer.as_ref()?.get_or_init(decode).as_ref())
     }
 
@@ -143,25 +189,43 @@ impl Store {
                 (&own.0, own.1)
             }
         };
-        let base = |place: usize| history.base(first + place).and_then(|base| base.checked_sub(first));
-        if let (Choice::Around(_), &[.., last]) = (choice, &chosen[..]) && chosen.len() <= 2 {
+        let base =
+            |place: usize| history.base(first + place).and_then(|base| base.checked_sub(first));
+        if let (Choice::Around(_), &[.., last]) = (choice, &chosen[..])
+            && chosen.len() <= 2
+        {
             let count = EARLIER_BYTES / (history.content(first + last)?.len() + 1);
-            chosen.extend((1..=last).rev().take_while(|&place| base(place).is_some()).take(count).map(|place| place - 1));
+            chosen.extend(
+                (1..=last)
+                    .rev()
+                    .take_while(|&place| base(place).is_some())
+                    .take(count)
+                    .map(|place| place - 1),
+            );
             chosen.sort_unstable();
             chosen.dedup();
         }
-        chosen.into_iter().try_for_each(|place| emit(place, base(place), ObjectKind::Blob, &history.content(first + place)?))
+        chosen.into_iter().try_for_each(|place| {
+            emit(place, base(place), ObjectKind::Blob, &history.content(first + place)?)
+        })
     }
 
     fn read_binaries(&self, index: usize, choice: Choice, emit: Emit) -> Result<()> {
         let chosen = self.chosen_blobs(index, choice)?;
         let mut places = 0usize..;
-        binaries::decode(&self.body(index)?, chosen.last().map_or(0, |last| last + 1), |blob, back| {
-            match places.next().filter(|place| chosen.binary_search(place).is_ok()) {
-                Some(place) => emit(place, back.and_then(|back| place.checked_sub(back)), ObjectKind::Blob, blob),
+        binaries::decode(
+            &self.body(index)?,
+            chosen.last().map_or(0, |last| last + 1),
+            |blob, back| match places.next().filter(|place| chosen.binary_search(place).is_ok()) {
+                Some(place) => emit(
+                    place,
+                    back.and_then(|back| place.checked_sub(back)),
+                    ObjectKind::Blob,
+                    blob,
+                ),
                 None => Ok(()),
-            }
-        })
+            },
+        )
     }
 
     pub(super) fn trees(&self, index: usize) -> Result<Arc<Trees>> {
@@ -170,7 +234,10 @@ impl Store {
             return Ok(trees);
         }
         let block = &self.blocks[index];
-        let trees = Arc::new(trees::decode(self.format, &self.body(index)?, block.count(), &|number| self.blob_id(number))?);
+        let trees =
+            Arc::new(trees::decode(self.format, &self.body(index)?, block.count(), &|number| {
+                self.blob_id(number)
+            })?);
         block.decoded.get_or_init(|| trees.ids.clone());
         block.roots.get_or_init(|| trees.roots.iter().map(|&root| trees.ids[root]).collect());
         *last() = Some((index, trees.clone()));
@@ -179,7 +246,11 @@ impl Store {
 
     fn read_trees(&self, index: usize, choice: Choice, emit: Emit) -> Result<()> {
         let trees = self.trees(index)?;
-        let mut is_chosen: Vec<bool> = trees.ids.iter().map(|id| if let Choice::Around(ids) = choice { ids.contains(id) } else { true }).collect();
+        let mut is_chosen: Vec<bool> = trees
+            .ids
+            .iter()
+            .map(|id| if let Choice::Around(ids) = choice { ids.contains(id) } else { true })
+            .collect();
         if let Choice::Around(_) = choice {
             for tree in (0..is_chosen.len()).rev() {
                 if is_chosen[tree] {
@@ -187,14 +258,17 @@ impl Store {
                 }
             }
         }
-        (0..is_chosen.len()).filter(|&tree| is_chosen[tree]).try_for_each(|tree| emit(tree, trees.base(tree), ObjectKind::Tree, &trees.data(tree)))
+        (0..is_chosen.len())
+            .filter(|&tree| is_chosen[tree])
+            .try_for_each(|tree| emit(tree, trees.base(tree), ObjectKind::Tree, &trees.data(tree)))
     }
 
     fn read_commits(&self, index: usize, emit: Emit) -> Result<()> {
         let mut roots = Vec::new();
         ensure(self.missing_frames().is_empty(), "it needs every block of trees")?;
         for block in self.blocks_of(&[Kind::Trees]) {
-            self.decoded_ids(block).map_err(|_| damaged("a block of trees that it needs is damaged"))?;
+            self.decoded_ids(block)
+                .map_err(|_| damaged("a block of trees that it needs is damaged"))?;
             roots.extend(self.blocks[block].roots.get().into_iter().flatten());
         }
         let body = self.body(index)?;

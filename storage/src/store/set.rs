@@ -24,10 +24,17 @@ pub(crate) fn open_all(repository: &Repository) -> Result<Vec<Result<Store>>> {
 pub(crate) fn open_visible(repository: &Repository) -> Result<Vec<Result<Store>>> {
     let mut folders = vec![repository.objects_dir().to_owned()];
     // While a push is received, the repository's own objects are an alternate.
-    if folders[0].join("info/alternates").exists() || std::env::var_os("GIT_ALTERNATE_OBJECT_DIRECTORIES").is_some() {
-        let report = repository.git(["-c", "core.quotePath=false", "count-objects", "-v"]).output()?;
-        let alternates = report.split(|&byte| byte == b'\n').filter_map(|line| line.strip_prefix(b"alternate: "));
-        folders.extend(alternates.map(platform::path).chain([repository.common_dir().join("objects")]));
+    if folders[0].join("info/alternates").exists()
+        || std::env::var_os("GIT_ALTERNATE_OBJECT_DIRECTORIES").is_some()
+    {
+        let report =
+            repository.git(["-c", "core.quotePath=false", "count-objects", "-v"]).output()?;
+        let alternates = report
+            .split(|&byte| byte == b'\n')
+            .filter_map(|line| line.strip_prefix(b"alternate: "));
+        folders.extend(
+            alternates.map(platform::path).chain([repository.common_dir().join("objects")]),
+        );
         folders = folders.into_iter().filter_map(|folder| folder.canonicalize().ok()).collect();
         folders.sort();
         folders.dedup();
@@ -40,7 +47,10 @@ fn open_in(repository: &Repository, folders: &[PathBuf]) -> Result<Vec<Result<St
     let mut open = |path: &PathBuf| {
         let mut store = Store::open(path)?;
         if store.format != repository.object_format() {
-            return Err(Error::Unreadable { path: path.clone(), cause: "its hash function is not this repository's".into() });
+            return Err(Error::Unreadable {
+                path: path.clone(),
+                cause: "its hash function is not this repository's".into(),
+            });
         }
         store.attach(&mut git);
         Ok(store)
@@ -48,7 +58,11 @@ fn open_in(repository: &Repository, folders: &[PathBuf]) -> Result<Vec<Result<St
     loop {
         let mut paths = Vec::new();
         for objects in folders {
-            paths.extend(disk::list(&folder(objects))?.into_iter().filter(|path| path.extension().is_some_and(|it| it == EXTENSION)));
+            paths.extend(
+                disk::list(&folder(objects))?
+                    .into_iter()
+                    .filter(|path| path.extension().is_some_and(|it| it == EXTENSION)),
+            );
         }
         let stores = paths.iter().map(&mut open).collect();
         // A repack may just have merged some into a new one.

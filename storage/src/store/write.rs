@@ -37,20 +37,41 @@ impl Writer {
             file.write_all(&frame::head(format))?;
             Ok(file)
         })?;
-        Ok(Writer { path: path.to_owned(), file, format, headers: Vec::new(), blocks: 0, blobs: 0, promises: is_store.then(Vec::new), label: Label::default() })
+        Ok(Writer {
+            path: path.to_owned(),
+            file,
+            format,
+            headers: Vec::new(),
+            blocks: 0,
+            blobs: 0,
+            promises: is_store.then(Vec::new),
+            label: Label::default(),
+        })
     }
 
     /// Adds a block of `count` objects, of which a store promises `listed`.
-    pub fn block(&mut self, kind: Kind, parent: Option<usize>, count: usize, listed: &[ObjectId], body: &[u8]) -> Result<()> {
+    pub fn block(
+        &mut self,
+        kind: Kind,
+        parent: Option<usize>,
+        count: usize,
+        listed: &[ObjectId],
+        body: &[u8],
+    ) -> Result<()> {
         let promise = self.promises.as_mut().map(|lists| {
-            let list = if kind == Kind::End { promises::root(listed) } else { promises::list(listed) };
+            let list =
+                if kind == Kind::End { promises::root(listed) } else { promises::list(listed) };
             let id = hash(self.format, ObjectKind::Tree, &list);
             lists.push(list);
             id
         });
         let first = if kind.holds_blobs() { self.blobs } else { 0 };
-        let header = Header { kind, number: self.blocks, parent, objects: first..first + count, promise }.to_bytes(body)?;
-        disk::step(&self.path, || self.file.write_all(&header).and_then(|()| self.file.write_all(body)))?;
+        let header =
+            Header { kind, number: self.blocks, parent, objects: first..first + count, promise }
+                .to_bytes(body)?;
+        disk::step(&self.path, || {
+            self.file.write_all(&header).and_then(|()| self.file.write_all(body))
+        })?;
         self.headers.extend(header);
         self.blocks += 1;
         self.blobs += if kind.holds_blobs() { count } else { 0 };
@@ -58,11 +79,22 @@ impl Writer {
     }
 
     /// Adds the blobs and trees of `plan`. Returns the root trees, in the order of the file.
-    pub fn blobs_and_trees(&mut self, workshop: &Workshop, plan: &Plan, progress: &dyn Progress) -> Result<Vec<ObjectId>> {
+    pub fn blobs_and_trees(
+        &mut self,
+        workshop: &Workshop,
+        plan: &Plan,
+        progress: &dyn Progress,
+    ) -> Result<Vec<ObjectId>> {
         let blobs = &plan.graph.blobs;
         progress.phase("Coding files", blobs.iter().map(|blob| blob.size).sum());
-        let primer_count = plan.blob_blocks.iter().filter_map(|block| block.parent).max().map_or(0, |last| last + 1);
-        let primers: Vec<OnceLock<Option<History>>> = (0..primer_count).map(|_| OnceLock::new()).collect();
+        let primer_count = plan
+            .blob_blocks
+            .iter()
+            .filter_map(|block| block.parent)
+            .max()
+            .map_or(0, |last| last + 1);
+        let primers: Vec<OnceLock<Option<History>>> =
+            (0..primer_count).map(|_| OnceLock::new()).collect();
         let numbered: Vec<(usize, &BlobBlock)> = plan.blob_blocks.iter().enumerate().collect();
         let mut ids = Vec::new();
         let code = |&(number, block): &(usize, &BlobBlock)| {
@@ -70,9 +102,16 @@ impl Writer {
                 return code_binaries(workshop, blobs, block, progress);
             }
             // Primers are started first, so the wait is short.
-            let primer = block.parent.map(|parent| primers[parent].wait().as_ref().ok_or(damaged("a primer could not be coded")));
-            let coded = primer.transpose().and_then(|primer| code_texts(workshop, blobs, block, primer, progress));
-            let (coded, history) = coded.map_or_else(|error| (Err(error), None), |(body, label, history)| (Ok((body, label)), Some(history)));
+            let primer = block.parent.map(|parent| {
+                primers[parent].wait().as_ref().ok_or(damaged("a primer could not be coded"))
+            });
+            let coded = primer
+                .transpose()
+                .and_then(|primer| code_texts(workshop, blobs, block, primer, progress));
+            let (coded, history) = coded.map_or_else(
+                |error| (Err(error), None),
+                |(body, label, history)| (Ok((body, label)), Some(history)),
+            );
             if let Some(primer) = primers.get(number) {
                 primer.get_or_init(|| history);
             }
@@ -82,15 +121,28 @@ impl Writer {
             let first = ids.len();
             ids.extend(block.blobs.iter().map(|&blob| blobs[blob].id));
             self.label.take_in(label);
-            self.block(if block.is_text { Kind::Texts } else { Kind::Binaries }, block.parent, block.blobs.len(), &ids[first..], &body)
+            self.block(
+                if block.is_text { Kind::Texts } else { Kind::Binaries },
+                block.parent,
+                block.blobs.len(),
+                &ids[first..],
+                &body,
+            )
         })?;
         drop(primers);
         self.trees(workshop, plan, &ids, progress)
     }
 
-    fn trees(&mut self, workshop: &Workshop, plan: &Plan, blob_ids: &[ObjectId], progress: &dyn Progress) -> Result<Vec<ObjectId>> {
+    fn trees(
+        &mut self,
+        workshop: &Workshop,
+        plan: &Plan,
+        blob_ids: &[ObjectId],
+        progress: &dyn Progress,
+    ) -> Result<Vec<ObjectId>> {
         let blocks = &plan.graph.tree_blocks;
-        progress.phase("Coding folders", blocks.iter().map(|block| block.members.len() as u64).sum());
+        progress
+            .phase("Coding folders", blocks.iter().map(|block| block.members.len() as u64).sum());
         let blob_numbers: HashMap<ObjectId, usize> = blob_ids.iter().copied().zip(0..).collect();
         let (format, is_store, mut roots) = (self.format, self.promises.is_some(), Vec::new());
         let code = |block: &crate::plan::TreeBlock| {
@@ -99,11 +151,20 @@ impl Writer {
                 progress.advance(1);
                 Ok(reader.require(id)?)
             };
-            let input = trees::Input { read: &mut read, blob_numbers: &blob_numbers, pending: block.members.iter().copied().collect() };
+            let input = trees::Input {
+                read: &mut read,
+                blob_numbers: &blob_numbers,
+                pending: block.members.iter().copied().collect(),
+            };
             // A commit promises its own tree, so the list can leave that out.
-            let (sieved, listed): (Vec<ObjectId>, Vec<ObjectId>) = block.members.iter().partition(|id| is_store && plan.graph.commit_trees.contains(id));
-            let starts = block.roots.iter().copied().chain(block.members.iter().rev().map(|&id| (id, None)));
-            let (body, coded) = trees::encode(format, input, &|number| Ok(blob_ids[number]), starts, &sieved)?;
+            let (sieved, listed): (Vec<ObjectId>, Vec<ObjectId>) = block
+                .members
+                .iter()
+                .partition(|id| is_store && plan.graph.commit_trees.contains(id));
+            let starts =
+                block.roots.iter().copied().chain(block.members.iter().rev().map(|&id| (id, None)));
+            let (body, coded) =
+                trees::encode(format, input, &|number| Ok(blob_ids[number]), starts, &sieved)?;
             Ok((body, listed, coded.roots.iter().map(|&root| coded.ids[root]).collect::<Vec<_>>()))
         };
         parallel::in_order(blocks, code, |block, (body, listed, block_roots)| {
@@ -116,7 +177,12 @@ impl Writer {
 
     /// Ends and syncs the file. Returns a name for it, and a store's promise trees.
     pub fn finish(mut self) -> Result<(String, Vec<Vec<u8>>)> {
-        let lists: Vec<ObjectId> = self.promises.iter().flatten().map(|list| hash(self.format, ObjectKind::Tree, list)).collect();
+        let lists: Vec<ObjectId> = self
+            .promises
+            .iter()
+            .flatten()
+            .map(|list| hash(self.format, ObjectKind::Tree, list))
+            .collect();
         self.block(Kind::End, None, 0, &lists, &self.label.to_bytes())?;
         disk::sync(&self.path)?;
         let name = u128::from_be_bytes(coppice_codec::wire::digest(&self.headers));
@@ -124,7 +190,13 @@ impl Writer {
     }
 }
 
-fn code_texts(workshop: &Workshop, blobs: &[Blob], block: &BlobBlock, primer: Option<&History>, progress: &dyn Progress) -> Result<(Vec<u8>, Label, History)> {
+fn code_texts(
+    workshop: &Workshop,
+    blobs: &[Blob],
+    block: &BlobBlock,
+    primer: Option<&History>,
+    progress: &dyn Progress,
+) -> Result<(Vec<u8>, Label, History)> {
     let (mut body, mut label) = (Vec::new(), Label::default());
     let start = match primer {
         Some(primer) => primer.clone(),
@@ -144,7 +216,13 @@ fn code_texts(workshop: &Workshop, blobs: &[Blob], block: &BlobBlock, primer: Op
         let added = writer.push(&reader.require(blob.id)?, blob.language(), base)?;
         previous = Some(added.number);
         documents.insert(number, added.number);
-        account(&mut label, blob, blob.language().map_or("text", |language| language.name), added.fallback, added.bytes);
+        account(
+            &mut label,
+            blob,
+            blob.language().map_or("text", |language| language.name),
+            added.fallback,
+            added.bytes,
+        );
         progress.advance(blob.size);
     }
     let classes = writer.classes();
@@ -156,8 +234,14 @@ fn code_texts(workshop: &Workshop, blobs: &[Blob], block: &BlobBlock, primer: Op
     Ok((body, label, history))
 }
 
-fn code_binaries(workshop: &Workshop, blobs: &[Blob], block: &BlobBlock, progress: &dyn Progress) -> Result<(Vec<u8>, Label)> {
-    let (mut encoder, mut reader, mut ends) = (binaries::Encoder::default(), workshop.reader(), vec![0]);
+fn code_binaries(
+    workshop: &Workshop,
+    blobs: &[Blob],
+    block: &BlobBlock,
+    progress: &dyn Progress,
+) -> Result<(Vec<u8>, Label)> {
+    let (mut encoder, mut reader, mut ends) =
+        (binaries::Encoder::default(), workshop.reader(), vec![0]);
     let places: HashMap<usize, usize> = block.blobs.iter().copied().zip(0..).collect();
     for (place, &number) in block.blobs.iter().enumerate() {
         let base = blobs[number].base.and_then(|base| place.checked_sub(*places.get(&base)?));
@@ -165,10 +249,17 @@ fn code_binaries(workshop: &Workshop, blobs: &[Blob], block: &BlobBlock, progres
         ends.push(encoder.len() as u64);
         progress.advance(blobs[number].size);
     }
-    let (before, body, mut label) = (encoder.len().max(1) as u64, encoder.finish()?, Label::default());
+    let (before, body, mut label) =
+        (encoder.len().max(1) as u64, encoder.finish()?, Label::default());
     for (&number, ends) in block.blobs.iter().zip(ends.windows(2)) {
         // zstd does not say what each blob cost, so each gets its share.
-        account(&mut label, &blobs[number], "binary", Some(Fallback::Binary), (ends[1] - ends[0]) * body.len() as u64 / before);
+        account(
+            &mut label,
+            &blobs[number],
+            "binary",
+            Some(Fallback::Binary),
+            (ends[1] - ends[0]) * body.len() as u64 / before,
+        );
     }
     label.add(Category::Class, "binaries", body.len() as u64);
     Ok((body, label))
@@ -178,6 +269,10 @@ fn account(label: &mut Label, blob: &Blob, language: &str, fallback: Option<Fall
     label.add(Category::Language, language, bytes);
     label.add(Category::Path, &*blob.path, bytes);
     if let Some(reason) = fallback.filter(|&reason| reason != Fallback::NoLanguage) {
-        label.add(Category::Fallback, [format!("{reason}\0").as_bytes(), &blob.path].concat(), bytes);
+        label.add(
+            Category::Fallback,
+            [format!("{reason}\0").as_bytes(), &blob.path].concat(),
+            bytes,
+        );
     }
 }
