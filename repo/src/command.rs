@@ -1,5 +1,5 @@
 use std::ffi::OsStr;
-use std::io::{self, BufReader, Read, Write};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
 use std::process::{Child, ChildStdin, ChildStdout, Command, Output, Stdio};
 use std::thread::{self, JoinHandle};
@@ -137,6 +137,16 @@ fn failure(command: &str, stderr: &[u8], otherwise: impl ToString) -> Error {
     Error::Git { command: command.to_owned(), reason }
 }
 
+/// `io::copy` splices pipes, which fails if the reader has left, even with nothing more to copy.
+fn copy(from: &mut impl BufRead, to: &mut impl Write) -> io::Result<()> {
+    while let bytes @ [_, ..] = from.fill_buf()? {
+        to.write_all(bytes)?;
+        let length = bytes.len();
+        from.consume(length);
+    }
+    Ok(())
+}
+
 /// A running git command. Dropping it closes its pipes and waits for it.
 #[derive(Debug)]
 pub struct Session {
@@ -178,7 +188,7 @@ impl Session {
     pub fn finish_into(mut self, rest: &mut impl Write) -> Result<()> {
         if let Some((input, mut output)) = self.pipes.take() {
             drop(input);
-            io::copy(&mut output, rest).map_err(|cause| failure(&self.name, b"", cause))?;
+            copy(&mut output, rest).map_err(|cause| failure(&self.name, b"", cause))?;
         }
         let status = self.child.wait().map_err(Error::NoGit)?;
         if status.success() {
