@@ -36,10 +36,24 @@ impl Config<'_> {
         self.git().args(["--replace-all", "--", key]).arg(value).run()
     }
 
+    /// Overrides the key's other values, and leaves them in the file.
+    pub fn add(self, key: &str, value: &str) -> Result<()> {
+        self.git().args(["--add", "--", key, value]).run()
+    }
+
     /// Succeeds if the key is already absent.
     pub fn unset(self, key: &str) -> Result<()> {
+        self.remove(&["--unset-all", key])
+    }
+
+    /// Undoes [`Self::add`].
+    pub fn unset_value(self, key: &str, value: &str) -> Result<()> {
+        self.remove(&["--fixed-value", "--unset-all", "--", key, value])
+    }
+
+    fn remove(self, arguments: &[&str]) -> Result<()> {
         const NO_SUCH_KEY: i32 = 5;
-        let unset = self.git().args(["--unset-all", key]);
+        let unset = self.git().args(arguments);
         unset.output_if(|code| code == 0 || code == NO_SUCH_KEY)?;
         Ok(())
     }

@@ -54,9 +54,11 @@ pub fn archive(repository: &Repository, path: &Path, progress: &dyn Progress) ->
     // Refs first: whatever they point at is then among the objects.
     let refs = list_refs(repository)?;
     let workshop = Workshop::outside(repository)?;
-    let mut ids: HashSet<ObjectId> = Inventory::take(repository)?.ids().collect();
+    let inventory = Inventory::take(repository)?;
+    store::missing(repository.objects_dir(), &inventory).pop().map_or(Ok(()), Err)?;
+    let mut ids: HashSet<ObjectId> = inventory.ids().collect();
     let stores = store::open_all(repository)?.into_iter().collect::<Result<Vec<_>>>()?;
-    for id in stores.iter().flat_map(Store::promise_trees) {
+    for id in store::lists(&stores) {
         ids.remove(&id);
     }
     ids.extend(workshop.expand(&Vec::from_iter(&stores), true, progress)?);
@@ -97,6 +99,14 @@ fn write(
 ) -> Result<()> {
     let format = workshop.repository.object_format();
     let plan = Plan::new(workshop, objects, &|_| false, Sizes::ARCHIVE, progress)?;
+    // Grafts, or a `git gc` while the objects were listed, can hide a gap from git's own walk.
+    let is_cut_short = |id: ObjectId| plan.graph.incomplete.binary_search(&id).is_ok();
+    if let Some(found) = refs.iter().find(|found| found.id.is_some_and(is_cut_short)) {
+        return Err(Error::Unsupported {
+            what: format!("lacks part of the history of {}", found.name.escape_ascii()),
+            way_out: "`git fsck` can say which",
+        });
+    }
     let mut writer = Writer::create(path, format, false)?;
     let roots = writer.blobs_and_trees(workshop, &plan, progress)?;
 

@@ -41,6 +41,14 @@ pub(crate) fn create_folder(path: &Path) -> Result<()> {
     path.parent().map_or(Ok(()), sync)
 }
 
+/// Lets the same users at `to` as git lets at `from`, whatever this user's umask.
+pub(crate) fn copy_permissions(from: &Path, to: &Path) -> Result<()> {
+    let permissions = fs::metadata(from).map_err(Error::at(from))?.permissions();
+    // Some file systems have no permissions, and refuse to set any.
+    let _ = fs::set_permissions(to, permissions);
+    Ok(())
+}
+
 /// Moves a synced file into place for good.
 pub(crate) fn rename(from: &Path, to: &Path) -> Result<()> {
     step(to, || fs::rename(from, to))?;
@@ -92,8 +100,10 @@ impl Lock {
     pub fn take(repository: &Repository) -> Result<Lock> {
         // Never removed: another process may have it open, about to lock it.
         let path = repository.common_dir().join("coppice.lock");
+        // In a shared repository it may be another user's, and reading is enough to lock it.
+        let file = File::options().create(true).append(true).open(&path);
         let file =
-            File::options().create(true).append(true).open(&path).map_err(Error::at(&path))?;
+            file.or_else(|cause| File::open(&path).or(Err(cause))).map_err(Error::at(&path))?;
         match file.try_lock() {
             Ok(()) => Ok(Lock { _file: file }),
             Err(TryLockError::WouldBlock) => Err(Error::Busy),

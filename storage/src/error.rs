@@ -20,8 +20,12 @@ pub enum Error {
     Lost(ObjectId),
     #[error("object {0} is neither in the repository nor in its store")]
     NoSuchObject(ObjectId),
-    #[error("object {0} did not come back as it went in; nothing was removed")]
+    #[error("object {0} did not come back as it went in; nothing was removed; run `git fsck`")]
     Unverified(ObjectId),
+    #[error("object {0} came into use while it was being pruned; nothing was removed; try again")]
+    InUseAgain(ObjectId),
+    #[error("{} is missing; put it back, or fetch its objects from another copy with `git fetch --refetch --no-recurse-submodules` and run `git coppice unpack`", .0.display())]
+    MissingStore(PathBuf),
     #[error("this repository {what}, which Coppice does not support; {way_out}")]
     Unsupported { what: String, way_out: &'static str },
     #[error("another repack or unpack is running here; try again when it has finished")]

@@ -1,9 +1,10 @@
 //! Work on all cores, with results in order, so that output never depends on the thread count.
 
+use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::thread;
 
-use crate::Result;
+use crate::{Error, Result};
 
 /// Each worker holds tables of up to a few hundred megabytes.
 const WORKERS_LIMIT: usize = 12;
@@ -35,7 +36,7 @@ pub(crate) fn in_order<T: Sync, R: Send>(
         outcome: Ok(()),
     });
     let moved = Condvar::new();
-    let worker = || {
+    let work_through = || {
         let mut state = queue.lock().unwrap_or_else(PoisonError::into_inner);
         loop {
             let is_full = |state: &mut Queue<R, _>| {
@@ -53,6 +54,15 @@ pub(crate) fn in_order<T: Sync, R: Send>(
                 state.outcome = result.and_then(|result| state.accept(items, index, result));
             }
             moved.notify_all();
+        }
+    };
+    // The others would wait for ever on the result of a worker that panicked.
+    let worker = || {
+        if let Err(panic) = panic::catch_unwind(AssertUnwindSafe(work_through)) {
+            queue.lock().unwrap_or_else(PoisonError::into_inner).outcome =
+                Err(Error::Protocol("a worker failed".into()));
+            moved.notify_all();
+            panic::resume_unwind(panic);
         }
     };
     thread::scope(|scope| {
@@ -90,4 +100,17 @@ pub(crate) fn map<T: Sync, R: Send>(
         Ok(())
     })?;
     Ok(results)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_in_one_worker_ends_the_others() {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+        let items = Vec::from_iter(0..100);
+        let run = || map(&items, |&item| if item == 0 { panic!("on purpose") } else { Ok(item) });
+        assert!(pool.install(|| panic::catch_unwind(run).is_err()));
+    }
 }

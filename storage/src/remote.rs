@@ -1,6 +1,6 @@
 //! The configuration by which git finds the store: a promisor remote that our helper serves.
 
-use coppice_repo::{Config, Repository};
+use coppice_repo::{Config, Repository, records};
 
 use crate::{Error, Result, disk, store};
 
@@ -11,13 +11,18 @@ const URL: &str = "coppice::@store";
 
 /// `extensions.partialClone` is left alone, since libgit2 refuses it. `promisor` comes last, as
 /// the key that makes git use the rest.
-const SETTINGS: [(&str, &str); 5] = [
+const SETTINGS: [(&str, &str); 7] = [
     ("remote.coppice.url", URL),
+    // Matches nothing. Without it a bare `git fetch` would want a HEAD, if this is the only remote.
+    ("remote.coppice.fetch", "refs/coppice-none/*:refs/coppice-none/*"),
     ("remote.coppice.skipFetchAll", "true"),
     // Git would add this at the first read, which a reader may have no right to do.
     ("remote.coppice.partialCloneFilter", "blob:none"),
     // Otherwise git refuses the helper inside submodule commands.
     ("protocol.coppice.allow", "always"),
+    // A bitmap needs every object in one pack, so `git gc` would fail in a bare repository. The
+    // spelling tells this value from the user's own, which stays beneath it.
+    ("repack.writeBitmaps", "OFF"),
     ("remote.coppice.promisor", "true"),
 ];
 
@@ -32,12 +37,21 @@ pub fn reconnect(repository: &Repository) -> Result<bool> {
 }
 
 pub(crate) fn missing_setting(repository: &Repository) -> Result<Option<&'static str>> {
-    for (key, value) in SETTINGS {
-        if Config::Local(repository).get(key)?.is_none_or(|found| found != value) {
-            return Ok(Some(key));
-        }
-    }
-    Ok(None)
+    Ok(missing_settings(repository)?.first().map(|&(key, _)| key))
+}
+
+fn missing_settings(repository: &Repository) -> Result<Vec<(&'static str, &'static str)>> {
+    let listed = repository.git(["config", "--local", "-z", "--list"]).output()?;
+    let is_set = |&(key, value): &(&str, &str)| {
+        let start = key.to_ascii_lowercase() + "\n";
+        let values = records(&listed).filter_map(|record| record.strip_prefix(start.as_bytes()));
+        values.last() == Some(value.as_bytes())
+    };
+    Ok(SETTINGS.into_iter().filter(|setting| !is_set(setting)).collect())
+}
+
+pub(crate) fn has_settings(repository: &Repository) -> Result<bool> {
+    Ok(Config::Local(repository).get(SETTINGS[0].0)?.is_some_and(|url| url == URL))
 }
 
 fn is_taken(repository: &Repository) -> Result<bool> {
@@ -61,17 +75,18 @@ pub(crate) fn require_helper(repository: &Repository) -> Result<()> {
 }
 
 pub(crate) fn connect(repository: &Repository) -> Result<()> {
-    if missing_setting(repository)?.is_none() {
+    let missing = missing_settings(repository)?;
+    if missing.is_empty() {
         return Ok(());
     }
-    change(repository, SETTINGS.iter(), |config, (key, value)| config.set(key, value))
+    change(repository, missing.iter(), |config, (key, value)| config.add(key, value))
 }
 
 pub(crate) fn disconnect(repository: &Repository) -> Result<()> {
     if is_taken(repository)? {
         return Ok(());
     }
-    change(repository, SETTINGS.iter().rev(), |config, (key, _)| config.unset(key))
+    change(repository, SETTINGS.iter().rev(), |config, (key, value)| config.unset_value(key, value))
 }
 
 fn change<T>(

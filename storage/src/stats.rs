@@ -71,7 +71,7 @@ pub fn measure(repository: &Repository) -> Result<Option<Stats>> {
     let cache_bytes = inventory
         .select(|pack, _| pack.is_some_and(|pack| pack.owner().is_none() && pack.is_promisor()))
         .size();
-    let new_bytes = inventory.size() - commit_bytes - cache_bytes;
+    let new_bytes = inventory.size().saturating_sub(commit_bytes + cache_bytes);
     let totals = |category| {
         label.entries(category).into_iter().map(|(name, bytes)| (show_path(name), bytes)).collect()
     };

@@ -5,11 +5,8 @@ use foldhash::HashSet;
 
 use crate::disk::{self, Lock};
 use crate::odb::{Inventory, Pack, PackFile, Workshop, id_lines};
-use crate::store::{self, Store};
+use crate::store;
 use crate::{Error, Progress, Result, helper, remote};
-
-/// Keeps `git gc` off the restored objects while promisor packs still point at them.
-const OWNER: &str = "unpack";
 
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -22,12 +19,15 @@ pub struct Outcome {
 }
 
 /// If the store is damaged, restores what can be read, and keeps the store unless git has got the
-/// rest from elsewhere.
+/// rest from elsewhere. Objects borrowed from another repository's store are copied.
 pub fn unpack(repository: &Repository, progress: &dyn Progress) -> Result<Outcome> {
     let objects = repository.objects_dir();
     let before = disk::size(objects);
     let has_traces = store::folder(objects).exists()
-        || Pack::list(objects)?.iter().any(|pack| pack.owner().is_some());
+        || Pack::list(objects)?.iter().any(|pack| pack.owner().is_some())
+        || !Workshop::remains(repository)?.is_empty()
+        || remote::has_settings(repository)?
+        || !store::open_visible(repository)?.is_empty();
     if !has_traces {
         return Ok(Outcome { before, after: before, restored: 0 });
     }
@@ -44,13 +44,14 @@ pub fn unpack(repository: &Repository, progress: &dyn Progress) -> Result<Outcom
     Ok(Outcome { before, after: disk::size(objects), restored })
 }
 
-/// Leaves every object in a pack that is no promisor's.
+/// Leaves every object in a pack that needs no store.
 fn restore(repository: &Repository, workshop: &Workshop, progress: &dyn Progress) -> Result<usize> {
     let (objects, format) = (repository.objects_dir(), repository.object_format());
     let inventory = Inventory::take(repository)?;
-    let stores = store::open_all(repository)?.into_iter().collect::<Result<Vec<_>>>()?;
+    let stores = store::open_visible(repository)?.into_iter().collect::<Result<Vec<_>>>()?;
     progress.phase("Decoding", stores.iter().map(|store| store.object_count() as u64).sum());
-    let (mut packs, mut problems, mut restored) = (Vec::new(), Vec::new(), HashSet::default());
+    let (mut packs, mut restored) = (Vec::new(), HashSet::default());
+    let mut problems = store::missing(objects, &inventory);
     for store in &stores {
         let mut pack = PackFile::new()?;
         problems.extend(store.expand(&mut pack, false, &|_| true, progress)?);
@@ -62,7 +63,7 @@ fn restore(repository: &Repository, workshop: &Workshop, progress: &dyn Progress
 
     // All else that promisor packs hold, without the lists, which would be left dangling.
     progress.phase("Packing commits", 1);
-    let lists: HashSet<ObjectId> = stores.iter().flat_map(Store::promise_trees).collect();
+    let lists = store::lists(&stores);
     let is_partial_clone = repository.promisor_remotes()?.iter().any(|name| name != remote::NAME);
     let ours = inventory.select(|pack, _| {
         pack.is_some_and(|pack| {
@@ -111,9 +112,11 @@ fn restore(repository: &Repository, workshop: &Workshop, progress: &dyn Progress
             .try_for_each(|pack| pack.install(objects, true, None).map(drop))?;
         return Err(failure);
     }
+    // `git gc` deletes what only a promisor pack points at, unless that is in one too or is kept.
+    // A partial clone's promisor packs stay, and may point at anything restored.
     let installed = packs
         .iter()
-        .map(|pack| pack.install(objects, false, Some(OWNER)))
+        .map(|pack| pack.install(objects, is_partial_clone, Some(store::UNPACK)))
         .collect::<Result<Vec<_>>>()?;
     ours.remove(objects, &installed)?;
     // A read since the inventory was taken may have left another cache pack.

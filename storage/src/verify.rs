@@ -7,7 +7,7 @@ use foldhash::HashSet;
 
 use crate::odb::{Inventory, local_only};
 use crate::store::{self, Store};
-use crate::{Error, Progress, Result, archive, remote};
+use crate::{Error, Progress, Result, archive, remote, repack};
 
 #[derive(Debug, Default)]
 #[non_exhaustive]
@@ -41,6 +41,7 @@ pub fn verify_repository(
         return Ok(None);
     }
     let mut report = Report { files: opened.len(), ..Report::default() };
+    report.problems.extend(store::missing(repository.objects_dir(), &inventory));
     progress
         .phase("Verifying", opened.iter().flatten().map(|store| store.object_count() as u64).sum());
     let mut stored = HashSet::default();
@@ -98,6 +99,7 @@ pub fn verify_repository(
     report.problems.extend(
         remote::missing_setting(repository)?.filter(|_| report.files > 0).map(Error::Disconnected),
     );
+    report.problems.extend(repack::require_lenient_transfers(repository).err());
     report.problems.extend(remote::require_helper(repository).err());
     Ok(Some(report))
 }

@@ -13,6 +13,8 @@ use crate::error::{damaged, ensure};
 pub(crate) const WINDOW: usize = 4;
 /// The most new bytes, and the most bytes of instructions, in a block.
 const STREAM_LIMIT: usize = 2 * OBJECT_LIMIT;
+/// The most that a block's blobs add up to, since a few bytes can say to copy a large one.
+const EXPANDED_LIMIT: u64 = 8 << 30;
 const LEVEL: i32 = 19;
 /// zstd's strongest levels manage only a few megabytes a second.
 const QUICK_LEVEL: i32 = 12;
@@ -91,6 +93,7 @@ pub(crate) fn decode(
     let (instructions, new) = (stream()?, stream()?);
     let (mut instructions, mut new, mut recent) =
         (Reader(&instructions), Reader(&new), VecDeque::<Vec<u8>>::new());
+    let mut expanded = 0;
     for _ in 0..count {
         let head = instructions.count(u32::MAX as usize)?;
         let (pieces, back) = (head / (WINDOW + 1), head % (WINDOW + 1));
@@ -115,6 +118,8 @@ pub(crate) fn decode(
             blob.extend(fresh);
             blob.extend(copy);
         }
+        expanded += blob.len() as u64;
+        ensure(expanded <= EXPANDED_LIMIT, "a block is larger than it may be")?;
         visit(&blob, (back != 0).then_some(back))?;
         remember(&mut recent, blob);
     }

@@ -4,6 +4,8 @@ pub(crate) mod binaries;
 pub(crate) mod commits;
 mod fields;
 pub(crate) mod frame;
+#[cfg(test)]
+mod hostile;
 pub(crate) mod promises;
 pub(crate) mod refs;
 mod signature;

@@ -100,6 +100,7 @@ struct Walk<'a, 'b> {
     label_numbers: HashMap<(usize, usize), u32>,
     last_added_blob: i64,
     expanded: usize,
+    inserted: usize,
 }
 
 /// Codes `roots`, each with the id of a similar tree if any, and then whatever else is pending
@@ -190,6 +191,7 @@ impl<'a, 'b> Walk<'a, 'b> {
             label_numbers: HashMap::default(),
             last_added_blob: 0,
             expanded: 0,
+            inserted: 0,
         }
     }
 
@@ -296,7 +298,7 @@ impl<'a, 'b> Walk<'a, 'b> {
                 place.saturating_sub(next) as u64,
             );
             ensure(
-                skipped + u64::from(edit != Edit::Insert) <= left,
+                skipped.saturating_add(u64::from(edit != Edit::Insert)) <= left,
                 "an edit lies outside its tree",
             )?;
             entries.extend_from_slice(&old[next..][..skipped as usize]);
@@ -308,6 +310,9 @@ impl<'a, 'b> Walk<'a, 'b> {
                     ..old[next]
                 });
             } else if edit == Edit::Insert {
+                // Unfinished trees, one inside another, must not outgrow a block between them.
+                self.inserted += 1;
+                ensure(self.inserted <= EXPANDED_LIMIT / 21, "a block is larger than it may be")?;
                 let (label, mode) = self.label(entry)?;
                 entries.push(Entry { label, target: self.target(wanted, None, mode, depth)? });
             }
@@ -399,7 +404,7 @@ impl<'a, 'b> Walk<'a, 'b> {
     fn earlier(&mut self, field: Field, count: usize, number: i64) -> Result<u32> {
         let back = self.records.number(field, [0], (count as i64 - 1 - number).max(0) as u64);
         (count as u64)
-            .checked_sub(back + 1)
+            .checked_sub(back.saturating_add(1))
             .map(|number| number as u32)
             .ok_or(damaged("an entry names nothing"))
     }

@@ -12,6 +12,10 @@ use crate::store::{self, Choice, Store};
 use crate::{Error, Result, parallel};
 
 pub(super) fn fetch(repository: &Repository, wanted: &[ObjectId]) -> Result<()> {
+    // Some releases of git do not know this variable, and would start helper within helper.
+    if std::env::var_os("GIT_NO_LAZY_FETCH").is_some_and(|value| value == "1") {
+        return Err(Error::Protocol("the store is not read while GIT_NO_LAZY_FETCH is set".into()));
+    }
     let repository = &local_only(repository);
     let (mut stores, mut problems) = (Vec::new(), Vec::new());
     for store in store::open_visible(repository)? {

@@ -142,6 +142,8 @@ fn copy(
         "--stdout",
         "-q",
         "--revs",
+        // The sparse walk may want objects that the one above did not.
+        "--no-sparse",
         "--include-tag",
         "--delta-base-offset",
     ]);

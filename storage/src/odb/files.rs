@@ -9,8 +9,11 @@ use crate::{Error, Result, disk};
 
 /// What a `.keep` file of ours says before the name of its store.
 const OUR_KEEP: &str = "coppice ";
-/// The index goes first, since git finds a pack by it, and the marks last.
-const PACK_FILES: [&str; 7] = ["idx", "pack", "rev", "bitmap", "mtimes", "promisor", "keep"];
+/// What the `.promisor` file of a pack that we install says.
+const OUR_PROMISOR: &str = "coppice\n";
+/// In the order of removal. Git never leaves an index without its pack, so one that is alone shows
+/// that a removal was interrupted.
+const PACK_FILES: [&str; 7] = ["pack", "rev", "bitmap", "mtimes", "promisor", "keep", "idx"];
 
 #[derive(Clone)]
 pub(crate) struct Pack {
@@ -46,9 +49,10 @@ impl Pack {
         PACK_FILES.iter().map(|extension| disk::size(&self.file(extension))).sum()
     }
 
-    /// Its size once it is installed for `owner`.
-    pub fn size_with_owner(&self, owner: &str) -> u64 {
-        self.size() + (OUR_KEEP.len() + owner.len() + 1) as u64
+    /// Its size once it is installed as a promisor pack.
+    pub fn installed_size(&self, owner: Option<&str>) -> u64 {
+        let keep = owner.map_or(0, |owner| OUR_KEEP.len() + owner.len() + 1);
+        self.size() + (OUR_PROMISOR.len() + keep) as u64
     }
 
     pub fn is_kept(&self) -> bool {
@@ -104,12 +108,19 @@ impl Pack {
     pub fn install(&self, objects: &Path, is_promisor: bool, owner: Option<&str>) -> Result<Pack> {
         let installed =
             Pack { path: objects.join("pack").join(self.path.file_name().unwrap_or_default()) };
+        let mark = |extension, note: &str| {
+            disk::write(&self.file(extension), note.as_bytes())?;
+            disk::copy_permissions(&self.path, &self.file(extension))?;
+            disk::rename(&self.file(extension), &installed.file(extension))
+        };
+        if !objects.join("pack").exists() {
+            disk::create_folder(&objects.join("pack"))?;
+        }
         if let Some(owner) = owner.filter(|_| installed.is_removable()) {
-            disk::write(&self.file("keep"), format!("{OUR_KEEP}{owner}\n").as_bytes())?;
-            disk::rename(&self.file("keep"), &installed.file("keep"))?;
+            mark("keep", &format!("{OUR_KEEP}{owner}\n"))?;
         }
         if is_promisor {
-            disk::write(&installed.file("promisor"), b"")?;
+            mark("promisor", OUR_PROMISOR)?;
         } else {
             disk::remove(&installed.file("promisor"))?;
         }
@@ -129,7 +140,14 @@ impl Pack {
     pub fn remove_remains(objects: &Path) -> Result<()> {
         for path in disk::list(&objects.join("pack"))? {
             let pack = Pack { path: path.with_extension("pack") };
-            if path == pack.file("keep") && pack.owner().is_some() && !pack.file("idx").exists() {
+            let is_ours = || {
+                pack.owner().is_some()
+                    || fs::read_to_string(pack.file("promisor")).is_ok_and(|it| it == OUR_PROMISOR)
+            };
+            let is_named =
+                platform::bytes(path.file_name().unwrap_or_default()).starts_with(b"pack-");
+            let is_left = if pack.file("idx").exists() { !pack.path.exists() } else { is_ours() };
+            if is_named && is_left && pack.is_removable() {
                 pack.remove()?;
             }
         }

@@ -39,6 +39,11 @@ pub(crate) fn hash(format: ObjectFormat, kind: ObjectKind, data: &[u8]) -> Objec
     hasher.finish()
 }
 
+/// Git reads it whether or not a repository holds it.
+pub(crate) fn empty_tree(format: ObjectFormat) -> ObjectId {
+    hash(format, ObjectKind::Tree, b"")
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct TreeEntry<'a> {
     /// The mode as it is spelled, a space, and the name.

@@ -37,13 +37,17 @@ impl Workshop {
     /// Among the repository's objects, so that what is made here can be renamed into place.
     /// The caller holds the lock, so any other workshop there was left by a killed run.
     pub fn inside(repository: &Repository) -> Result<Workshop> {
-        for path in disk::list(repository.objects_dir())? {
-            if platform::bytes(path.file_name().unwrap_or_default()).starts_with(PREFIX.as_bytes())
-            {
-                disk::remove(&path)?;
-            }
-        }
+        Workshop::remains(repository)?.iter().try_for_each(|path| disk::remove(path))?;
         Workshop::under(repository, repository.objects_dir())
+    }
+
+    /// The workshops among the repository's objects.
+    pub fn remains(repository: &Repository) -> Result<Vec<PathBuf>> {
+        let mut paths = disk::list(repository.objects_dir())?;
+        paths.retain(|path| {
+            platform::bytes(path.file_name().unwrap_or_default()).starts_with(PREFIX.as_bytes())
+        });
+        Ok(paths)
     }
 
     /// Leaves the repository untouched.

@@ -16,6 +16,8 @@ const SAMPLING: u64 = 4;
 const DISTINCTIVE: usize = 24;
 /// Starting git for a few small files would take longer than reading them.
 const BATCH_BYTES: u64 = 16 << 20;
+/// This many bytes of a binary count as a line, which bounds what its block expands to.
+const BINARY_LINE: usize = 512;
 
 /// What a block's worth of blobs takes to decode.
 #[derive(Clone, Copy, Default)]
@@ -108,7 +110,11 @@ fn measure_file(
         let content = reader.require(blobs[number].id)?;
         let is_text = HistoryWriter::accepts(&content);
         let current = &mut growing[usize::from(is_text)];
-        let lines = if is_text { memchr::memchr_iter(b'\n', &content).count() + 1 } else { 0 };
+        let lines = if is_text {
+            memchr::memchr_iter(b'\n', &content).count() + 1
+        } else {
+            content.len() / BINARY_LINE
+        };
         if !current.chain.load.plus(Load { new_bytes: 0, lines, blobs: 1 }).fits(current.limit) {
             chains.push(std::mem::take(current).chain);
         }

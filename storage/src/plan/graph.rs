@@ -8,7 +8,7 @@ use foldhash::{HashMap, HashSet};
 use super::Blob;
 use crate::format::trees::DEPTH_LIMIT;
 use crate::format::{COUNT_LIMIT, OBJECT_LIMIT};
-use crate::odb::{Facts, Workshop, align, links, tree_entries};
+use crate::odb::{Facts, Workshop, align, empty_tree, links, tree_entries};
 use crate::{Progress, Result};
 
 /// Reading one tree decodes its whole block, so these bound a cold read.
@@ -146,7 +146,7 @@ fn parents_first(
 
 impl Survey<'_> {
     fn is_present(&self, id: ObjectId) -> bool {
-        self.objects.contains_key(&id) || (self.is_elsewhere)(id)
+        self.objects.contains_key(&id) || (self.is_elsewhere)(id) || id == empty_tree(self.format)
     }
 
     fn kind(&self, id: ObjectId) -> Option<ObjectKind> {

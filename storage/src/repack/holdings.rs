@@ -22,6 +22,7 @@ pub(super) struct Holdings {
 impl Holdings {
     pub fn take(repository: &Repository) -> Result<Holdings> {
         let inventory = Inventory::take(repository)?;
+        store::missing(repository.objects_dir(), &inventory).pop().map_or(Ok(()), Err)?;
         let mut stores = store::open_all(repository)?.into_iter().collect::<Result<Vec<_>>>()?;
         stores.iter().try_for_each(Store::require_intact)?;
         stores.sort_by_key(Store::object_count);
@@ -90,6 +91,6 @@ impl Holdings {
     }
 
     pub fn promise_trees(&self) -> HashSet<ObjectId> {
-        self.stores.iter().flat_map(Store::promise_trees).collect()
+        store::lists(&self.stores)
     }
 }

@@ -1,5 +1,7 @@
 //! The stored objects that also stay in a pack of git's.
 
+use std::collections::BTreeSet;
+
 use coppice_repo::{ObjectId, Repository, records};
 use foldhash::HashSet;
 
@@ -12,6 +14,7 @@ use crate::{Result, parallel};
 pub enum Keep {
     /// The trees and files of every worktree's HEAD and index.
     Head,
+    /// Only what `git fsck` insists on: the objects that refs name, and the trees of an index.
     None,
 }
 
@@ -36,47 +39,61 @@ impl Keep {
         let mut list = id_lines(parse_ids(
             &repository.git(["show-ref", "--dereference"]).optional()?.unwrap_or_default(),
         ));
-        if self == Keep::None {
-            return Ok(list);
+        let (mut heads, mut filter, mut missing) = (Vec::new(), &[][..], HashSet::default());
+        if self == Keep::Head {
+            let fields = worktree_fields(repository)?;
+            let ids =
+                fields.iter().filter_map(|field| ObjectId::from_hex(field.strip_prefix(b"HEAD ")?));
+            heads = id_lines(ids.filter(|id| !id.is_null()).chain(repository.resolve("HEAD")?));
+        } else {
+            // `git fsck` fetches neither an index's trees nor the sides of its resolved conflicts.
+            filter = &["--filter=blob:none", "--filter-provided-objects"];
+            missing = resolved_conflicts(repository)?;
+            list.extend(id_lines(missing.iter().copied()));
         }
-        let fields = worktree_fields(repository)?;
-        let heads =
-            fields.iter().filter_map(|field| ObjectId::from_hex(field.strip_prefix(b"HEAD ")?));
-        let heads = id_lines(heads.filter(|id| !id.is_null()).chain(repository.resolve("HEAD")?));
         let mut sought = HashSet::default();
         loop {
-            let walk = repository.git([
-                "rev-list",
-                "--objects",
-                "--no-walk",
-                "--missing=print",
-                "--indexed-objects",
-                "--stdin",
-            ]);
+            bring(workshop, stores, &missing)?;
+            let walk = repository.git(["rev-list", "--objects", "--no-walk", "--missing=print"]);
+            let walk = walk.args(filter).args(["--indexed-objects", "--stdin"]);
             let found = walk.input(heads.clone()).output()?;
-            let missing = found
+            missing = found
                 .split(|&byte| byte == b'\n')
-                .filter_map(|line| ObjectId::from_hex(line.strip_prefix(b"?")?));
-            let missing: HashSet<ObjectId> = missing.filter(|&id| sought.insert(id)).collect();
+                .filter_map(|line| ObjectId::from_hex(line.strip_prefix(b"?")?))
+                .filter(|&id| sought.insert(id))
+                .collect();
             if missing.is_empty() {
                 list.extend(found);
                 return Ok(list);
             }
-            let mut pack = PackFile::new()?;
-            for store in stores {
-                let blocks = Vec::from_iter(
-                    missing
-                        .iter()
-                        .filter_map(|id| store.find(id))
-                        .collect::<std::collections::BTreeSet<_>>(),
-                );
-                parallel::in_order(
-                    &blocks,
-                    |&block| store.entries(block, Choice::Around(&missing), false, &|_| true),
-                    |_, entries| pack.append(&entries),
-                )?;
-            }
-            workshop.add(pack)?;
         }
     }
+}
+
+/// The blobs that any worktree's index remembers of conflicts since resolved.
+fn resolved_conflicts(repository: &Repository) -> Result<HashSet<ObjectId>> {
+    let mut ids = HashSet::default();
+    for worktree in super::reach::worktrees(repository)? {
+        let entries = worktree.git(["ls-files", "-z", "--sparse", "--resolve-undo"]).output()?;
+        let id = |entry: &[u8]| ObjectId::from_hex(entry.split(|&byte| byte == b' ').nth(1)?);
+        ids.extend(records(&entries).filter_map(id));
+    }
+    Ok(ids)
+}
+
+/// Makes those of `ids` that `stores` have visible in the workshop.
+fn bring(workshop: &Workshop, stores: &[Store], ids: &HashSet<ObjectId>) -> Result<()> {
+    if ids.is_empty() {
+        return Ok(());
+    }
+    let mut pack = PackFile::new()?;
+    for store in stores {
+        let blocks = BTreeSet::from_iter(ids.iter().filter_map(|id| store.find(id)));
+        parallel::in_order(
+            &Vec::from_iter(blocks),
+            |&block| store.entries(block, Choice::Around(ids), false, &|_| true),
+            |_, entries| pack.append(&entries),
+        )?;
+    }
+    workshop.add(pack).map(drop)
 }

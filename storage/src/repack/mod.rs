@@ -13,7 +13,7 @@ mod refusals;
 use coppice_repo::Repository;
 
 pub use keep::Keep;
-pub(crate) use refusals::require_whole_history;
+pub(crate) use refusals::{require_lenient_transfers, require_whole_history};
 
 use crate::disk::{self, Lock};
 use crate::odb::{Pack, Workshop};

@@ -8,7 +8,7 @@ use foldhash::HashSet;
 use super::holdings::Holdings;
 use super::{Keep, reach};
 use crate::odb::{
-    Entries, Inventory, Pack, PackFile, Workshop, describe, hash, id_lines, parse_ids,
+    Entries, Inventory, Pack, PackFile, Workshop, describe, empty_tree, hash, id_lines, parse_ids,
 };
 use crate::plan::{Plan, Sizes};
 use crate::store::{self, Category, Label, Store, Writer};
@@ -60,7 +60,9 @@ impl Proposal {
         let merged = if prune {
             (0..holdings.stores.len()).collect()
         } else {
-            holdings.to_merge(unsettled(&[]).len())
+            let stores = 0..holdings.stores.len();
+            let unfinished = Vec::from_iter(stores.filter(|&index| holdings.is_unfinished(index)));
+            holdings.to_merge(unsettled(&unfinished).len())
         };
         let mut ids = unsettled(&merged);
         let stores: Vec<&Store> = merged.iter().map(|&index| &holdings.stores[index]).collect();
@@ -74,7 +76,10 @@ impl Proposal {
         let mut proposal = Proposal { merged, ..Proposal::default() };
         if prune {
             let reachable = reach::reachable(&workshop.repository)?;
-            proposal.pruned = ids.extract_if(|id| !reachable.contains(id)).collect();
+            // The empty tree may be here as a list, which the new store would bring back.
+            let empty = empty_tree(workshop.repository.object_format());
+            proposal.pruned =
+                ids.extract_if(|id| !reachable.contains(id) && *id != empty).collect();
         }
         let objects = describe(&workshop.repository, &Vec::from_iter(ids))?;
         let plan = Plan::new(
@@ -162,9 +167,10 @@ impl Proposal {
     pub fn added_bytes(&self) -> u64 {
         let store = self.store.iter().map(|store| {
             disk::size(&store.path)
-                + store.packs.iter().map(|pack| pack.size_with_owner(&store.name)).sum::<u64>()
+                + store.packs.iter().map(|pack| pack.installed_size(Some(&store.name))).sum::<u64>()
         });
-        store.chain(self.leftovers.iter().chain(&self.cache).map(Pack::size)).sum()
+        let cache = self.cache.iter().map(|pack| pack.installed_size(None));
+        store.chain(cache).chain(self.leftovers.iter().map(Pack::size)).sum()
     }
 
     pub fn freed_bytes(&self, holdings: &Holdings) -> u64 {
@@ -200,11 +206,25 @@ impl Proposal {
             }
         }
 
-        let (mut installed, mut new_path) = (Vec::new(), None);
         if let Some(store) = &self.store {
             store.read_back(workshop, progress)?;
-            let path = store::folder(objects).join(format!("{}.{}", store.name, store::EXTENSION));
+        }
+        // Git may have taken up an unreachable object while the store was being coded.
+        if !self.pruned.is_empty()
+            && let Some(&id) =
+                reach::reachable(&workshop.repository)?.intersection(&self.pruned).next()
+        {
+            return Err(Error::InUseAgain(id));
+        }
+
+        let (mut installed, mut new_path) = (Vec::new(), None);
+        if let Some(store) = &self.store {
+            let path = store::path(objects, &store.name);
             disk::create_folder(&store::folder(objects))?;
+            disk::copy_permissions(objects, &store::folder(objects))?;
+            for pack in store.packs.iter().take(1) {
+                disk::copy_permissions(&pack.path, &store.path)?;
+            }
             disk::rename(&store.path, &path)?;
             remote::connect(repository)?;
             for pack in store.packs.iter().rev() {
@@ -274,7 +294,14 @@ impl NewStore {
         store.attach(&mut workshop.reader());
         let checked = store.check(progress)?;
         if let Some(problem) = checked.problems.into_iter().next() {
-            return Err(problem);
+            // The likeliest cause is an object that was corrupt already.
+            let mut reader = workshop.reader();
+            let is_corrupt = |&&id: &&ObjectId| {
+                let object = reader.read(id).ok().flatten();
+                object.is_none_or(|object| hash(store.format, object.kind, &object.data) != id)
+            };
+            let mut suspects = self.ids.iter().filter(|id| !checked.ids.contains(id));
+            return Err(suspects.find(is_corrupt).map_or(problem, |&id| Error::Unverified(id)));
         }
         match self.ids.iter().find(|id| !checked.ids.contains(id) || store.find(id).is_none()) {
             Some(&id) => Err(Error::Unverified(id)),

@@ -1,5 +1,7 @@
 //! Which objects anything still leads to, by git's own reckoning.
 
+use std::path::PathBuf;
+
 use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
@@ -17,25 +19,35 @@ const IN_PROGRESS: [&str; 7] = [
     "REVERT_HEAD",
 ];
 
-/// All that the refs, reflogs and index of any worktree lead to. Every object must be at hand.
-pub(super) fn reachable(repository: &Repository) -> Result<HashSet<ObjectId>> {
+fn git_dirs(repository: &Repository) -> Result<Vec<PathBuf>> {
     let mut git_dirs = disk::list(&repository.common_dir().join("worktrees"))?;
     git_dirs.push(repository.common_dir().to_owned());
-    // `--all` leaves out the refs that belong to other worktrees, such as those of a bisection.
-    let mut tips = Vec::new();
-    for git_dir in git_dirs.iter().filter(|git_dir| git_dir.join("HEAD").exists()) {
+    git_dirs.retain(|git_dir| git_dir.join("HEAD").exists());
+    Ok(git_dirs)
+}
+
+/// The repository with the refs and index of each worktree in turn.
+pub(super) fn worktrees(repository: &Repository) -> Result<Vec<Repository>> {
+    let seen_from = |git_dir: PathBuf| {
+        repository.with_index(git_dir.join("index")).with_variable("GIT_DIR", git_dir)
+    };
+    Ok(git_dirs(repository)?.into_iter().map(seen_from).collect())
+}
+
+/// All that the refs, reflogs and index of any worktree lead to. Every object must be at hand.
+pub(super) fn reachable(repository: &Repository) -> Result<HashSet<ObjectId>> {
+    for git_dir in git_dirs(repository)? {
         if let Some(name) = IN_PROGRESS.iter().find(|name| git_dir.join(name).exists()) {
             return Err(Error::Unsupported {
                 what: format!("is to be pruned with an operation in progress ({name})"),
                 way_out: "finish or abort that first",
             });
         }
-        tips.extend(
-            repository
-                .with_variable("GIT_DIR", git_dir)
-                .git(["for-each-ref", "--format=%(objectname)"])
-                .output()?,
-        );
+    }
+    // `--all` leaves out the refs that belong to other worktrees, such as those of a bisection.
+    let mut tips = Vec::new();
+    for worktree in worktrees(repository)? {
+        tips.extend(worktree.git(["for-each-ref", "--format=%(objectname)"]).output()?);
     }
     // Grafts hide parents that are history all the same.
     let ungrafted =

@@ -22,14 +22,30 @@ pub(crate) fn require_whole_history(repository: &Repository) -> Result<()> {
     if alternates.is_some_and(|list| !list.trim_ascii().is_empty()) {
         return refuse(
             "borrows objects through alternates",
-            "run `git repack -ad` and delete objects/info/alternates first",
+            "run `git coppice unpack` and `git repack -ad`, then delete objects/info/alternates",
         );
+    }
+    Ok(())
+}
+
+/// `git index-pack --strict` rejects a pack that points at an object which is only in the store.
+pub(crate) fn require_lenient_transfers(repository: &Repository) -> Result<()> {
+    let config = repository.config();
+    let both = config.get_bool("transfer.fsckObjects")?;
+    for key in ["fetch.fsckObjects", "receive.fsckObjects"] {
+        if config.get_bool(key)?.or(both) == Some(true) {
+            return refuse(
+                format!("checks incoming objects ({key} or transfer.fsckObjects)"),
+                "git would reject any that point into a store, so set it to false in this repository",
+            );
+        }
     }
     Ok(())
 }
 
 pub(super) fn require_repackable(repository: &Repository) -> Result<()> {
     require_whole_history(repository)?;
+    require_lenient_transfers(repository)?;
     if repository.config().get_bool("extensions.preciousObjects")? == Some(true) {
         return refuse(
             "has extensions.preciousObjects set, as one that lends its objects does",

@@ -18,7 +18,7 @@ use foldhash::HashMap;
 
 pub(crate) use label::{Category, Label};
 pub(crate) use read::Choice;
-pub(crate) use set::{EXTENSION, folder, open_all, open_visible};
+pub(crate) use set::{UNPACK, folder, lists, missing, open_all, open_visible, path};
 pub(crate) use write::Writer;
 
 use crate::error::{damaged, ensure};

@@ -2,17 +2,42 @@
 
 use std::path::{Path, PathBuf};
 
-use coppice_repo::{LazyFetch, Repository, platform};
+use coppice_repo::{LazyFetch, ObjectId, Repository, platform};
+use foldhash::HashSet;
 
 use super::Store;
-use crate::odb::local_only;
+use crate::odb::{Inventory, empty_tree, local_only};
 use crate::{Error, Result, disk};
 
-pub(crate) const EXTENSION: &str = "store";
+const EXTENSION: &str = "store";
 
 /// Inside `objects`, so that whatever copies a repository's objects copies these too.
 pub(crate) fn folder(objects: &Path) -> PathBuf {
     objects.join("coppice")
+}
+
+/// What owns the packs of an unfinished `unpack`, in place of a store.
+pub(crate) const UNPACK: &str = "unpack";
+
+pub(crate) fn path(objects: &Path, name: &str) -> PathBuf {
+    folder(objects).join(format!("{name}.{EXTENSION}"))
+}
+
+/// The stores that have packs in `inventory` but no file. No interrupted run leaves one so.
+pub(crate) fn missing(objects: &Path, inventory: &Inventory) -> Vec<Error> {
+    let owners = inventory.packs.iter().filter_map(|(pack, _)| pack.owner());
+    let paths = owners.filter(|owner| owner != UNPACK).map(|owner| path(objects, &owner));
+    paths.filter(|path| !path.exists()).map(Error::MissingStore).collect()
+}
+
+/// The trees that exist only to list what `stores` hold. An empty list is git's empty tree, which
+/// history may use too.
+pub(crate) fn lists(stores: &[Store]) -> HashSet<ObjectId> {
+    let own = |store: &Store| {
+        let empty = empty_tree(store.format);
+        Vec::from_iter(store.promise_trees().filter(|&id| id != empty))
+    };
+    stores.iter().flat_map(own).collect()
 }
 
 /// The repository's own stores, or why each does not open.
