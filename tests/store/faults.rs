@@ -1,0 +1,106 @@
+//! Each write, sync, rename and delete fails in turn. Only debug builds can be told to.
+
+#![cfg(debug_assertions)]
+
+use std::collections::HashSet;
+use std::hash::Hash;
+
+use crate::common::{Folder, Sandbox};
+use crate::fixture::Dump;
+
+fn small_history(sandbox: &Sandbox, name: &str, commits: usize) -> Folder {
+    let repo = sandbox.init(name);
+    repo.grow(0..commits);
+    repo.run("git repack -adq; rm -r .git/hooks");
+    repo
+}
+
+/// What a finished run leaves: the kinds of file under `objects/`, and the configuration.
+fn outline(repo: &Folder) -> (Vec<String>, Vec<String>) {
+    let (files, config) = repo.state();
+    let kind =
+        |path: &std::path::PathBuf| path.extension().unwrap_or_default().display().to_string();
+    let mut outline: (Vec<_>, Vec<_>) =
+        (files.keys().map(kind).collect(), config.lines().map(str::to_owned).collect());
+    outline.0.sort();
+    outline.1.sort();
+    outline
+}
+
+/// The repository's state, with a killed run's temporary files reduced to whether there are any.
+fn essence(repo: &Folder) -> impl Hash + Eq + use<> {
+    let (mut files, config) = repo.state();
+    let count = files.len();
+    files.retain(|path, _| !path.to_string_lossy().starts_with("coppice-tmp-"));
+    (files.len() < count, files, config)
+}
+
+/// `finished` judges the repository once a second run has followed the broken one. Many steps
+/// leave the same files, and each state is examined once.
+fn break_each_step(start: &Folder, dump: &Dump, command: &str, finished: impl Fn(&Folder)) {
+    let (mut broken_states, mut finished_states) = (HashSet::new(), HashSet::new());
+    // A killed run differs only in leaving its temporary files, so a sample will do.
+    for (fault, code, stride) in [("fail", 1, 1), ("kill", 137, 7)] {
+        for step in (1..).step_by(stride) {
+            let repo = start.copy_to("broken");
+            let run = repo.attempt(&format!("COPPICE_FAULT={fault}:{step} git-coppice {command}"));
+            if run.status.success() {
+                assert!(step > 20, "only {step} steps");
+                break;
+            }
+            eprintln!("{fault}:{step} {}", String::from_utf8_lossy(&run.stderr));
+            assert_eq!(run.status.code(), Some(code));
+            if broken_states.insert(essence(&repo)) {
+                dump.assert_read_by(&repo.copy_to("reader"));
+                repo.run(&format!("git-coppice {command}"));
+                if finished_states.insert(essence(&repo)) {
+                    finished(&repo);
+                }
+            }
+        }
+    }
+}
+
+fn break_each_step_of_repack(start: &Folder, dump: &Dump, command: &str) {
+    let unbroken = start.copy_to("unbroken");
+    unbroken.run(&format!("git-coppice {command}"));
+    assert_eq!(unbroken.object_files("store").len(), 1);
+    let (expected, ids) = (outline(&unbroken), unbroken.local_ids());
+    break_each_step(start, dump, command, |repo| {
+        assert_eq!(outline(repo), expected);
+        assert_eq!(repo.local_ids(), ids);
+        dump.assert_read_by(repo);
+    });
+}
+
+#[test]
+fn a_first_repack_may_stop_anywhere() {
+    let repo = small_history(&Sandbox::new(), "repo", 6);
+    // Two loose objects stand for any number.
+    repo.run("git rm -qr docs src; git commit -qm Less");
+    break_each_step_of_repack(&repo, &repo.dump(), "repack");
+}
+
+#[test]
+fn a_merging_repack_may_stop_anywhere() {
+    let sandbox = Sandbox::new();
+    let repo = small_history(&sandbox, "repo", 5);
+    repo.repack("--keep none");
+    repo.grow(5..10);
+    repo.run("git repack -dq");
+    let dump = small_history(&sandbox, "twin", 10).dump();
+    break_each_step_of_repack(&repo, &dump, "repack --keep none");
+}
+
+#[test]
+fn an_unpack_may_stop_anywhere() {
+    let repo = small_history(&Sandbox::new(), "repo", 5);
+    let (dump, ids) = (repo.dump(), repo.local_ids());
+    repo.repack("--keep none");
+    repo.run("git show HEAD:README");
+    break_each_step(&repo, &dump, "unpack", |repo| {
+        repo.assert_plain();
+        assert_eq!(repo.local_ids(), ids);
+        assert!(repo.run("git count-objects -v").contains("\ngarbage: 0"));
+    });
+}

@@ -1,0 +1,104 @@
+//! History on its way into and out of a repacked repository.
+
+use crate::common::Folder;
+use crate::fixture::{COMMITS, history, repacked};
+
+/// A commit whose trees are new, but point at blobs and subtrees that only old commits use.
+const REUSE: &str = "
+    git read-tree --prefix=old/ v1:src; git read-tree --prefix=older/ v1~3
+    git update-index --add --cacheinfo 100644,$(git rev-parse v1~5:README),old/README
+    git checkout-index -af; echo new >>old/part0/mod.rs; git commit -qam Reuse";
+
+fn repacked_mirror(origin: &Folder) -> Folder {
+    let mirror = origin.sandbox.clone_from(origin, "--mirror", "mirror");
+    mirror.repack("");
+    mirror
+}
+
+#[test]
+fn mirrors_and_bundles_are_whole_without_coppice() {
+    let (repo, dump) = repacked();
+    repo.copy_to("second").run("git bundle create -q ../all.bundle --all");
+    repo.run("git init -q --bare ../pushed; git push -q --mirror ../pushed");
+    let root = repo.sandbox.root();
+    root.run(&format!("{} git clone -q --mirror all.bundle bundled", root.without_coppice()));
+    for copy in ["pushed", "bundled"].map(|name| root.join(name)) {
+        copy.assert_plain();
+        dump.assert_read_by(&copy);
+    }
+}
+
+#[test]
+fn a_mirror_fetches_and_prunes_around_its_store() {
+    let origin = history();
+    let mirror = repacked_mirror(&origin);
+    let store = mirror.objects().join("coppice").files();
+    origin.run(&format!("{REUSE}; git branch -qD side"));
+    mirror.run("git fetch -q --all --prune; git gc -q --prune=now");
+    assert_eq!(mirror.run("git show-ref"), origin.run("git show-ref"));
+    assert!(mirror.objects().join("coppice").files() == store);
+    mirror.assert_sound();
+    origin.dump().assert_read_by(&mirror);
+}
+
+#[test]
+fn a_push_may_reuse_stored_blobs_and_subtrees() {
+    let origin = history();
+    let cold = repacked_mirror(&origin);
+    origin.run(REUSE);
+    // As loose objects, and as a pack.
+    for limit in [100, 1] {
+        let server = cold.copy_to("server");
+        server.run(&format!("git config transfer.unpackLimit {limit}"));
+        origin.run("git push -q ../server main");
+        server.run("git gc -q --prune=now");
+        server.assert_sound();
+        origin.dump().assert_read_by(&server);
+    }
+}
+
+#[test]
+fn verify_says_that_strict_checks_would_stop_a_fetch() {
+    let origin = history();
+    let mirror = repacked_mirror(&origin);
+    origin.run(REUSE);
+    mirror.run("git config fetch.fsckObjects true");
+    assert_eq!(mirror.fails("git coppice verify", &["fetch.fsckObjects"]), 1);
+    mirror.fails("git fetch -q", &["did not receive expected object"]);
+    mirror.run("git config fetch.fsckObjects false; git fetch -q");
+    mirror.assert_sound();
+}
+
+#[test]
+fn a_repacked_repository_is_cloned_and_fetched_through_its_own_address() {
+    let origin = history();
+    let twin = origin.copy_to("twin");
+    origin.repack("--keep none");
+    let (before, root) = (origin.state(), origin.sandbox.root());
+    assert_eq!(root.run("git ls-remote coppice::repo"), root.run("git ls-remote twin"));
+    root.run("git clone -q coppice::repo clone");
+    assert!(origin.state() == before);
+    let clone = root.join("clone");
+    clone.assert_same_files(&twin);
+    assert_eq!(clone.local_ids(), twin.local_ids());
+
+    for it in [&origin, &twin] {
+        it.run(REUSE);
+        it.grow(COMMITS..COMMITS + 1);
+    }
+    origin.repack("--keep none");
+    clone.run("git pull -q; git remote remove origin");
+    clone.assert_same_files(&twin);
+    clone.assert_plain();
+    root.fails("git clone -q --depth 1 coppice::repo shallow", &["whole histories"]);
+    root.fails("git clone -q coppice::repo/src inner", &["inside a repository"]);
+}
+
+#[test]
+fn upload_pack_serves_a_store_if_it_may_fetch() {
+    let (repo, dump) = repacked();
+    repo.run("GIT_NO_LAZY_FETCH=0 git clone -q --no-local . ../clone");
+    let clone = repo.sandbox.root().join("clone");
+    clone.assert_plain();
+    dump.assert_read_by(&clone);
+}
