@@ -15,12 +15,6 @@ const HISTORY_BYTES: usize = 700_000;
 const COMMITS: &str = "--max-count=500";
 
 fn main() -> Result<(), Box<dyn Error>> {
-    for kv in std::env::var("T").unwrap_or_default().split(',').filter(|s| !s.is_empty()) {
-        let (k, v) = kv.split_once('=').unwrap();
-        unsafe {
-            coppice_codec::lab::TUNE[k.parse::<usize>().unwrap()] = v.parse().unwrap();
-        }
-    } //TUNE
     lab::start_recording();
     for path in std::env::args().skip(1) {
         if Path::new(&path).is_dir() {

@@ -39,9 +39,6 @@ pub const IDEAS: [&str; 14] = [
 impl Idea {
     #[inline(always)]
     pub(crate) fn is_on(self) -> bool {
-        if option_env!("FAST").is_some() {
-            return true;
-        }
         #[cfg(feature = "lab")]
         {
             static WITHOUT: std::sync::LazyLock<Option<usize>> = std::sync::LazyLock::new(|| {
@@ -76,32 +73,3 @@ pub fn train_weights() -> Vec<u8> {
 
 #[cfg(feature = "lab")]
 pub use crate::starter::leaves_file;
-//TUNE
-pub static mut TUNE: [i32; 64] = [-1; 64];
-pub static mut COUNTS: [[u64; 2]; 8] = [[0; 2]; 8];
-#[inline(always)]
-pub(crate) fn tune(i: usize, d: i32) -> i32 {
-    if i >= 40 && i < 50 {
-        return std::env::var(format!("K{i}")).map_or(d, |v| v.parse().unwrap());
-    }
-    if !cfg!(feature = "lab") {
-        return d;
-    }
-    if option_env!("FAST").is_none() {
-        let v = unsafe { TUNE[i] };
-        if v < 0 { d } else { v }
-    } else {
-        d
-    }
-}
-#[inline(always)]
-pub(crate) fn count(f: u8, r: usize) {
-    if !cfg!(feature = "lab") {
-        return;
-    }
-    if option_env!("FAST").is_none() {
-        unsafe {
-            COUNTS[f as usize][r.min(1)] += 1;
-        }
-    }
-}

@@ -24,8 +24,6 @@
 pub mod blob;
 mod engine;
 mod error;
-#[cfg(feature = "lab")]
-pub mod exp;
 mod history;
 #[doc(hidden)]
 pub mod lab;

@@ -4,6 +4,7 @@
 //! alone against the frozen model, so one that did not change keeps its bytes and git's deltas
 //! find it. A blob depends on its content and its model, never on another blob.
 
+mod cuts;
 mod header;
 mod segments;
 

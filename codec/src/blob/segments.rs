@@ -2,14 +2,12 @@
 
 use std::ops::Range;
 
-use xxhash_rust::xxh3::xxh3_64;
-
-use crate::engine::{Coder, bucket, context};
+use super::cuts::{self, SEGMENT_LIMIT};
+use crate::engine::Coder;
 use crate::error::{Result, ensure};
 use crate::history::{Corpus, Run, Worth};
-use crate::lab::tune;
 use crate::model::Basis;
-use crate::stream::{Purpose, Source, Stream, Style};
+use crate::stream::{Source, Stream, Style};
 use crate::syntax::Parser;
 use crate::transform::Transform;
 use crate::wire::{Reader, put_number};
@@ -17,27 +15,21 @@ use crate::{Codec, Encoded, Fallback, Language, Model, line_offsets, starter};
 
 /// The model's lines after a run that guide the segment which follows it.
 const GUIDE_LINES: usize = 40;
-/// The most text in a segment, which bounds the memory needed to forget it again.
-const SEGMENT_LIMIT: usize = 96 << 10;
 
 /// How finely a file is cut. Short segments make an edit cheap, and long ones the first version.
 #[derive(Clone, Copy)]
 struct Grain {
     worth: Worth,
-    /// A segment ends at the best boundary that makes it this long at least and at most.
-    lengths: (usize, usize),
+    /// Segments are about twice this many bytes long.
+    reach: usize,
+    is_padded: bool,
 }
 
 /// For a file outside a model that had no room for it: vendored or generated, and rarely edited.
 const COARSE: Grain =
-    Grain { worth: Worth { near: 400, far: 2000 }, lengths: (32 << 10, SEGMENT_LIMIT) };
+    Grain { worth: Worth { near: 400, far: 2000 }, reach: SEGMENT_LIMIT / 3, is_padded: false };
 
-fn fine() -> Grain {
-    Grain {
-        worth: Worth { near: tune(42, 60) as usize, far: tune(43, 200) as usize },
-        lengths: (tune(44, 500) as usize, tune(45, 2000) as usize),
-    }
-}
+const FINE: Grain = Grain { worth: Worth { near: 20, far: 40 }, reach: 200, is_padded: true };
 
 /// The inner error is a limit that the text hit.
 pub(super) fn encode(
@@ -57,7 +49,7 @@ pub(super) fn encode(
     let find = |grain: Grain| {
         Ok::<_, crate::Error>(basis.finder()?.runs(basis.corpus()?, &lines, 0..0, grain.worth))
     };
-    let (mut grain, mut runs) = (fine(), find(fine())?);
+    let (mut grain, mut runs) = (FINE, find(FINE)?);
     let known: usize = runs.iter().map(|run| run.from.len()).sum();
     if model.is_some_and(|model| !model.is_complete()) && known * 2 < lines.len() {
         (grain, runs) = (COARSE, find(COARSE)?);
@@ -92,15 +84,14 @@ pub(super) fn encode(
     for run in runs.iter().map(Some).chain([None]) {
         let end = run.map_or(lines.len(), |run| run.at);
         let mut before = last_run.clone();
-        while done < end {
-            let count = segment_lines(&lines[done..end], grain.lengths);
+        for part in cuts::segments(&lines, &offsets, done..end, grain.reach) {
             let mut coder = Coder::encoder();
             let classes = basis.with_stream(|stream| {
                 stream.count_classes();
                 let segment = Segment {
                     style,
                     before: std::mem::take(&mut before),
-                    offsets: &offsets[done..=done + count],
+                    offsets: &offsets[part.start..=part.end],
                 };
                 segment.code(&mut coder, stream, basis.corpus()?, &mut source, &mut Vec::new())?;
                 Ok(stream.classes())
@@ -109,14 +100,19 @@ pub(super) fn encode(
             let coded = coder.finish();
             put_number(&mut encoded.bytes, (coded.len() as u64) << 1 | 1);
             encoded.bytes.extend(coded);
-            done += count;
         }
         if let Some(run) = run {
             let jump = run.from.start as i64 - last_run.end as i64;
             put_number(&mut encoded.bytes, (run.from.len() as u64) << 1);
             put_number(&mut encoded.bytes, (jump << 1 ^ jump >> 63) as u64);
-            (last_run, done) = (run.from.clone(), done + run.from.len());
+            (last_run, done) = (run.from.clone(), run.at + run.from.len());
         }
+    }
+    if grain.is_padded {
+        // Git drops any delta over half the blob's size: right for text, which deflates, and
+        // wrong for this. Zeros raise that bar and deflate to nothing.
+        let padded = (3 * encoded.bytes.len()).min(text.len() / 2);
+        encoded.bytes.resize(padded.max(encoded.bytes.len()), 0);
     }
     Ok(Ok(encoded))
 }
@@ -133,7 +129,10 @@ pub(super) fn decode(mut reader: Reader, length: usize, model: Option<&Model>) -
     let (mut text, mut place, mut before) = (Vec::new(), 0usize, 0..0);
     while !reader.is_empty() {
         let tag = reader.count(2 * Transform::TEXT_LIMIT)?;
-        if tag & 1 == 1 {
+        if tag == 0 {
+            ensure(reader.0.iter().all(|&byte| byte == 0), "something follows its end")?;
+            break;
+        } else if tag & 1 == 1 {
             let mut coder = Coder::decoder(reader.bytes(tag >> 1)?);
             let segment = Segment { style, before: std::mem::take(&mut before), offsets: &[] };
             basis.with_stream(|stream| {
@@ -186,7 +185,6 @@ impl Segment<'_> {
                 break;
             }
         }
-        let _ = (Purpose::AnyLine, context!(0));
         Ok(())
     }
 }
@@ -194,25 +192,5 @@ impl Segment<'_> {
 /// Codes whether another line follows. Most segments are short, and long ones end at blank lines.
 fn code_more(coder: &mut Coder, count: usize, line: &[u8], more: bool) -> bool {
     let odds_of_ending = if line.trim_ascii().is_empty() && count > 8 { 1 << 15 } else { 24_000 };
-    let _ = bucket(0);
     !coder.bit((odds_of_ending / (count as u32 / 2 + 1)).max(32), !more)
-}
-
-/// How many of `lines` make the next segment. The cut goes before the least indented line, best
-/// after a blank one, and a hash breaks ties, so it depends on the content near it alone.
-fn segment_lines(lines: &[&[u8]], (shortest, longest): (usize, usize)) -> usize {
-    let (mut length, mut best) = (0, None);
-    for (index, line) in lines.iter().enumerate() {
-        if index > 0 && length + line.len() > longest {
-            return best.map_or(index, |(_, index)| index);
-        }
-        if length >= shortest && !line.trim_ascii().is_empty() {
-            let follows_blank = lines[index - 1].trim_ascii().is_empty();
-            let indent = line.len() - line.trim_ascii_start().len();
-            let rank = ((!follows_blank, indent.max(4), xxh3_64(line)), index);
-            best = Some(best.map_or(rank, |best| rank.min(best)));
-        }
-        length += line.len();
-    }
-    lines.len()
 }

@@ -10,7 +10,6 @@ use super::lanes::{LANES, Lanes};
 use super::logistic::{error, squash};
 use super::slots::STATES;
 use super::{context, mix};
-use crate::lab::tune;
 
 const PARTS: usize = 2;
 pub(super) const HIDDEN: usize = PARTS * LANES;
@@ -18,6 +17,12 @@ pub(super) const HIDDEN: usize = PARTS * LANES;
 pub(super) const VALUES: usize = 256;
 /// Output rows, which come first.
 pub(super) const OUTPUTS: usize = 16;
+
+/// Small errors would round to nothing, and are most of them. They are saved up for one step of
+/// this size, which keeps their average and skips nine updates in ten.
+const SMALLEST_ERROR: i32 = 1 << 15;
+/// Low, since the starting weights already suit source code; higher only helps odd data.
+const RATE: i32 = 40;
 
 /// Input weights count 4096ths, and output weights 8192ths.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -128,35 +133,31 @@ impl Network {
         probability: u32,
         bit: bool,
     ) {
-        // Small errors would round to nothing, and are most of them: saving them up for one
-        // step of this size keeps the average and skips the work.
-        let smallest_step: i32 = tune(3, 32768);
         let mut error = error(probability, bit);
-        if error.abs() < smallest_step {
+        if error.abs() < SMALLEST_ERROR {
             self.owed += error.abs();
-            if self.owed < smallest_step {
+            if self.owed < SMALLEST_ERROR {
                 return;
             }
-            self.owed -= smallest_step;
-            error = error.signum() * smallest_step;
+            self.owed -= SMALLEST_ERROR;
+            error = error.signum() * SMALLEST_ERROR;
         }
         let Some(rows) = self.rows.unprotected() else {
             return;
         };
-        let input_step = L::splat((error * tune(2, 48) / 65536) as i16);
-        let output_step = L::splat((error * tune(2, 48) / (1 << tune(4, 16))) as i16);
+        let step = L::splat((error * RATE / 65536) as i16);
         let mut gradient = sum.0;
-        for part in 0..PARTS {
+        for (part, gradient) in gradient.iter_mut().enumerate() {
             let weights = L::load(&rows[output].0[part]);
             let active = sum.0[part].exceeds(L::splat(0));
-            gradient[part] = weights.scale(input_step).and(active);
-            rows[output].0[part] = weights.add(sum.0[part].and(active).scale(output_step)).values();
+            *gradient = weights.scale(step).and(active);
+            rows[output].0[part] = weights.add(sum.0[part].and(active).scale(step)).values();
         }
         for group in inputs {
             for &row in group {
                 let row = &mut rows[usize::from(row)];
-                for part in 0..PARTS {
-                    row.0[part] = L::load(&row.0[part]).add(gradient[part]).values();
+                for (weights, gradient) in row.0.iter_mut().zip(gradient) {
+                    *weights = L::load(weights).add(gradient).values();
                 }
             }
         }

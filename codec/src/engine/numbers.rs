@@ -12,6 +12,8 @@ const COUNT: u16 = 15;
 const HALF: u16 = 0x8000;
 /// Weights are chosen by purpose, and for each context by how often its counter was used.
 const CONFIDENCES: usize = 4;
+/// Where, after those of the contexts, the weight of a caller's own opinion is.
+const PRIOR: usize = 3;
 const WEIGHT_ONE: i32 = 1 << 16;
 /// Digits below this many after the leading one are noise.
 const MODELLED_DIGITS: u32 = 7;
@@ -19,12 +21,13 @@ const MODELLED_DIGITS: u32 = 7;
 #[derive(Clone)]
 pub(crate) struct Numbers {
     counters: Column<u16>,
-    weights: Column<[[i32; CONFIDENCES]; MAX_CONTEXTS]>,
+    weights: Column<[[i32; CONFIDENCES]; MAX_CONTEXTS + 1]>,
 }
 
 impl Numbers {
     pub fn new(counters: usize) -> Self {
-        let weights = [[0, WEIGHT_ONE / 3, WEIGHT_ONE * 2 / 5, WEIGHT_ONE * 2 / 5]; MAX_CONTEXTS];
+        let weights =
+            [[0, WEIGHT_ONE / 3, WEIGHT_ONE * 2 / 5, WEIGHT_ONE * 2 / 5]; MAX_CONTEXTS + 1];
         Numbers { counters: Column::zeroed(counters), weights: vec![weights; 64].into() }
     }
 
@@ -53,6 +56,32 @@ impl Numbers {
         value: u64,
     ) -> u64 {
         self.digits_after(coder, purpose, &contexts, 1, count, value)
+    }
+
+    /// Codes a byte whose chances are roughly as `weights` say. Its own may not be 0.
+    pub fn weighted_byte<const N: usize>(
+        &mut self,
+        coder: &mut Coder,
+        purpose: u8,
+        contexts: [u64; N],
+        weights: &[u32; 256],
+        value: u8,
+    ) -> u8 {
+        let mut seen = 1u64;
+        let mut possible = &weights[..];
+        for place in (0..8).rev() {
+            let halves = possible.split_at(1 << place);
+            let [low, high] = [halves.0, halves.1].map(|half| u64::from(half.iter().sum::<u32>()));
+            let bit = if low == 0 || high == 0 {
+                high != 0
+            } else {
+                let prior = stretch(((high << 16) / (low + high)) as u16);
+                self.mixed_digit(coder, purpose, &contexts, seen, prior, value >> place & 1 == 1)
+            };
+            seen = seen << 1 | u64::from(bit);
+            possible = if bit { halves.1 } else { halves.0 };
+        }
+        seen as u8
     }
 
     /// Codes any value below 2^63 - 1, small ones in few decisions.
@@ -116,10 +145,23 @@ impl Numbers {
         path: u64,
         bit: bool,
     ) -> bool {
+        self.mixed_digit(coder, purpose, contexts, path, 0, bit)
+    }
+
+    /// `prior` is one more opinion, as a logit.
+    fn mixed_digit<const N: usize>(
+        &mut self,
+        coder: &mut Coder,
+        purpose: u8,
+        contexts: &[u64; N],
+        path: u64,
+        prior: i32,
+        bit: bool,
+    ) -> bool {
         const { assert!(N <= MAX_CONTEXTS) };
         let weights = self.weights.edit(usize::from(purpose & 63));
         let mut inputs = [(0, 0, 0); N];
-        let mut logit = 0;
+        let mut logit = i64::from(weights[MAX_CONTEXTS][PRIOR]) * i64::from(prior);
         for (input, &context) in contexts.iter().enumerate() {
             let salt = u64::from(purpose) << 56 | (input as u64) << 48 | path;
             let index = self.counters.index_for(mix(mix(0, salt), context));
@@ -133,10 +175,12 @@ impl Numbers {
         let bit = coder.bit(probability, bit);
 
         let error = error(probability, bit);
+        let learn = |weight: &mut i32, input: i32| {
+            *weight = (*weight + error * input / (1 << 15)).clamp(-8 * WEIGHT_ONE, 8 * WEIGHT_ONE);
+        };
+        learn(&mut weights[MAX_CONTEXTS][PRIOR], prior);
         for (input, (index, confidence, stretched)) in inputs.into_iter().enumerate() {
-            let weight = &mut weights[input][confidence];
-            *weight =
-                (*weight + ((error * stretched) >> 15)).clamp(-8 * WEIGHT_ONE, 8 * WEIGHT_ONE);
+            learn(&mut weights[input][confidence], stretched);
             let counter = self.counters.edit(index);
             *counter = adapt(*counter ^ HALF, bit) ^ HALF;
         }

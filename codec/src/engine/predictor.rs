@@ -6,7 +6,6 @@ use super::column::{AnyColumn, Column};
 use super::lanes::{LANES, Lanes, Portable};
 use super::network::{Network, OUTPUTS, Sum, VALUES};
 use super::slots::{Pair, Places, STATES, Slots};
-use crate::lab::tune;
 
 const MAX_OTHER_INPUTS: usize = 12;
 
@@ -48,6 +47,8 @@ pub(crate) struct Question<'a, const N: usize, const H: usize, const F: usize> {
 pub(crate) struct Predictor {
     table: Column<Pair>,
     avx2: bool,
+    /// The symbols that the last question ruled out.
+    refused: Vec<u16>,
 }
 
 impl Predictor {
@@ -57,7 +58,11 @@ impl Predictor {
             is_x86_feature_detected!("avx2") && std::env::var_os("COPPICE_NO_SIMD").is_none();
         #[cfg(not(target_arch = "x86_64"))]
         let avx2 = false;
-        Predictor { table: Column::zeroed(table_bytes / size_of::<Pair>()), avx2 }
+        Predictor {
+            table: Column::zeroed(table_bytes / size_of::<Pair>()),
+            avx2,
+            refused: Vec::new(),
+        }
     }
 
     pub fn column(&mut self) -> &mut dyn AnyColumn {
@@ -87,6 +92,11 @@ impl Predictor {
             return unsafe { self.choose_avx2(coder, network, question, traits, actual) };
         }
         self.choose_portable(coder, network, question, traits, actual)
+    }
+
+    /// The candidates that the last call of `choose` offered in vain.
+    pub fn refused(&self) -> &[u16] {
+        &self.refused
     }
 
     pub fn record<const N: usize>(&mut self, alphabet: Alphabet, places: &Places<N>, symbol: u16) {
@@ -154,7 +164,9 @@ impl Predictor {
 
         let slots = Slots::<L, N>::read(&self.table, places, alphabet.count_bits);
         let mut candidates = slots.candidates();
+        self.refused.clear();
         if let Some(symbol) = ruled_out {
+            self.refused.push(symbol);
             candidates.take(symbol);
             candidates.advance();
             for (index, hint) in hints.iter().enumerate() {
@@ -188,7 +200,6 @@ impl Predictor {
             let sum = network.add(network.add(situation, rows), state_rows);
             let output = usize::from(mode & 3) << 2 | rank.min(3);
             let probability = network.probability(sum, output);
-            crate::lab::count(alphabet.family, rank);
             let hit = coder.bit(probability, actual == Some(symbol));
             #[cfg(feature = "lab")]
             super::training::record(
@@ -202,9 +213,9 @@ impl Predictor {
                 slots.record(&mut self.table, places, symbol);
                 return Some(symbol);
             }
+            self.refused.push(symbol);
             candidates.advance();
         }
-        let _ = tune(0, 0);
         None
     }
 }

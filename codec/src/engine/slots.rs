@@ -8,7 +8,6 @@ use bytemuck::{Pod, Zeroable};
 use super::column::Column;
 use super::lanes::{LANES, Lanes};
 use super::mix;
-use crate::lab::tune;
 
 const ENTRIES: usize = 7;
 /// The low bits of a check count visits, so that a slot seen once is the first to be replaced.
@@ -36,8 +35,6 @@ impl<const N: usize> Places<N> {
     pub(super) fn of(table: &Column<Pair>, family: u8, contexts: &[u64; N]) -> Self {
         let mut places = Places { pairs: [0; N], checks: [0; LANES] };
         for (lane, &context) in contexts.iter().enumerate() {
-            let context =
-                if tune(31, 999) == i32::from(family) * 16 + lane as i32 { 0 } else { context };
             let hash = mix(context, u64::from(family) << 4 | lane as u64);
             let pair = table.index_for(hash);
             table.prefetch(pair);
@@ -129,14 +126,14 @@ impl<L: Lanes, const N: usize> Slots<L, N> {
         // Rivals fade when the symbol's own count can grow no more, and the latest one fades
         // when it has just been wrong: source code is not stationary.
         let mut packed = [zero; ENTRIES];
-        for entry in 0..ENTRIES {
+        for (entry, packed) in packed.iter_mut().enumerate() {
             let mut count = self.counts[entry];
             if entry == 0 {
-                count = count.sub(count.shift_right(tune(0, 2)));
+                count = count.sub(count.shift_right(2));
             } else {
-                count = count.sub(count.shift_right(tune(1, 2)).and(saturated));
+                count = count.sub(count.shift_right(2).and(saturated));
             }
-            packed[entry] = self.symbols[entry].shift_left(self.count_bits).or(count);
+            *packed = self.symbols[entry].shift_left(self.count_bits).or(count);
         }
         let mut passed = zero;
         for entry in 1..ENTRIES {
@@ -144,16 +141,14 @@ impl<L: Lanes, const N: usize> Slots<L, N> {
             fields[entry + 1] = passed.select(packed[entry], packed[entry - 1]);
         }
 
-        let records = L::records(fields);
+        let homes = places.pairs.into_iter().zip(self.sides).zip(L::records(fields));
         if let Some(pairs) = table.unprotected() {
-            for lane in 0..N {
-                pairs[places.pairs[lane] as usize].0[usize::from(self.sides[lane] & 1)] =
-                    records[lane];
+            for ((pair, side), record) in homes {
+                pairs[pair as usize].0[usize::from(side & 1)] = record;
             }
         } else {
-            for lane in 0..N {
-                table.edit(places.pairs[lane] as usize).0[usize::from(self.sides[lane] & 1)] =
-                    records[lane];
+            for ((pair, side), record) in homes {
+                table.edit(pair as usize).0[usize::from(side & 1)] = record;
             }
         }
     }

@@ -99,18 +99,10 @@ fn descend(rows: &mut [Row], squares: &mut [f32], decision: &[u16], pace: f32) {
         squares[row] += error * error;
         pace * base * error / (squares[row] + 1.0).sqrt()
     };
-    add(
-        &mut rows[output],
-        &hidden,
-        rate(output, OUTPUT_RATE * crate::lab::tune(50, 100) as f32 / 100.0),
-    );
+    add(&mut rows[output], &hidden, rate(output, OUTPUT_RATE));
     rows[output] = rows[output].map(|weight| weight.clamp(-3.9, 3.9));
     for &row in inputs {
-        add(
-            &mut rows[usize::from(row)],
-            &gradient,
-            rate(row.into(), INPUT_RATE * crate::lab::tune(51, 100) as f32 / 100.0),
-        );
+        add(&mut rows[usize::from(row)], &gradient, rate(row.into(), INPUT_RATE));
     }
 }
 

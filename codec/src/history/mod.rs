@@ -26,7 +26,7 @@ struct Budget {
     lines: usize,
 }
 
-const BUDGET: Budget = Budget { bytes: 96 << 20, lines: 64 << 20 };
+const BUDGET: Budget = Budget { bytes: 96 << 20, lines: 32 << 20 };
 const DOCUMENTS_LIMIT: usize = 1 << 22;
 
 /// Documents, numbered from 0, and all that the models learned from them.

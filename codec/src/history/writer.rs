@@ -8,12 +8,15 @@ use super::script::Plan;
 use super::{BUDGET, DOCUMENT_LIMIT, DOCUMENTS_LIMIT, History, framed};
 use crate::engine::Coder;
 use crate::error::{Result, ensure};
-use crate::lab::tune;
 use crate::stream::{Source, Style};
 use crate::syntax::{Edit, Leaf, Parser, Syntax};
 use crate::transform::Transform;
 use crate::{Fallback, Language, line_offsets};
 
+/// Halving or doubling either changes a store by 0.1%.
+const WORTH: Worth = Worth { near: 60, far: 250 };
+/// A file of very short lines takes more memory as lines than it is worth.
+const LINES_LIMIT: usize = 2 << 20;
 /// Trees kept for their next version: enough for the branches that a file lives on at once.
 const TREES_KEPT: usize = 12;
 /// A tree takes about forty times the memory of its text.
@@ -57,7 +60,9 @@ impl HistoryWriter {
 
     /// Whether `content` can be a document: it is text, or reads as text, and is not too large.
     pub fn accepts(content: &[u8]) -> bool {
-        content.len() <= DOCUMENT_LIMIT && Transform::apply(content).is_some()
+        content.len() <= DOCUMENT_LIMIT
+            && memchr::memchr_iter(b'\n', content).count() < LINES_LIMIT
+            && Transform::apply(content).is_some()
     }
 
     /// The bytes of all lines that were coded and not copied. Decoding takes time in proportion.
@@ -87,8 +92,7 @@ impl HistoryWriter {
         let base_places = base.map_or(0..0, |base| corpus.places_of(base));
         self.finder.update(corpus);
         self.finder.prefer(corpus, base_places.clone());
-        let worth = Worth { near: tune(40, 60) as usize, far: tune(41, 250) as usize };
-        let runs = self.finder.runs(corpus, &lines, base_places.clone(), worth);
+        let runs = self.finder.runs(corpus, &lines, base_places.clone(), WORTH);
         let copied: usize = runs.iter().map(|run| run.from.len()).sum();
         // A small edit keeps the style, which spares finding it and keeps indentation comparable.
         let style = match base {

@@ -8,6 +8,9 @@ use bytemuck::{Pod, Zeroable};
 use super::vocabulary::Step;
 use crate::engine::{Column, mix};
 
+/// Bounds memory. Real code opens a node every ten bytes or so.
+const FRAMES_LIMIT: usize = 16 << 20;
+
 /// An open node.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
@@ -54,7 +57,7 @@ impl Position {
     /// Takes the first half of `step`, up to the start of its leaf.
     #[inline(always)]
     pub(super) fn open(&mut self, step: Step, last_name: u16, frames: &mut Column<Frame>) {
-        if step.opens != 0 {
+        if step.opens != 0 && frames.len() < FRAMES_LIMIT {
             frames.push(self.node);
             self.node = Frame {
                 parent: frames.len() as u32,

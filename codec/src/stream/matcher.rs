@@ -3,10 +3,11 @@
 use bytemuck::Pod;
 
 use crate::engine::{AnyColumn, Column, Hint, bucket, mix};
-use crate::lab::tune;
 
 /// A candidate is compared this far back.
 const COMPARED: usize = 40;
+/// A match that has only just slipped is worth this much more than its length says.
+const CREDIT: u16 = 8;
 /// How far `seek` looks.
 const REACH: usize = 200;
 
@@ -48,7 +49,7 @@ impl Index {
     #[inline(always)]
     fn position_at(&self, (place, entry): (usize, u32)) -> u32 {
         let stored = self.entries[place];
-        if (stored ^ entry) % (1 << CHECK_BITS) == 0 { stored >> CHECK_BITS } else { 0 }
+        if (stored ^ entry).trailing_zeros() >= CHECK_BITS { stored >> CHECK_BITS } else { 0 }
     }
 
     #[inline(always)]
@@ -173,9 +174,7 @@ impl Matcher {
             }
             let pairs = items[..candidate as usize].iter().rev().zip(items.iter().rev());
             let length = pairs.take(COMPARED).take_while(|(then, now)| then == now).count() as u16;
-            // A match that has only just slipped is worth more than its length says.
-            let credit =
-                if self.position != 0 && self.doubt <= 16 { tune(15, 8) as u16 } else { 0 };
+            let credit = if self.position != 0 && self.doubt <= 16 { CREDIT } else { 0 };
             if length >= shortest && length > self.length + credit {
                 *self = Matcher { position: candidate, length, doubt: 0 };
             }

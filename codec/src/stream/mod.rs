@@ -14,6 +14,7 @@ mod scale;
 mod spelling;
 mod steps;
 mod style;
+mod tallies;
 mod text;
 mod token;
 mod trail;
@@ -32,18 +33,23 @@ pub(crate) use token::Source;
 
 use crate::engine::{AnyColumn, Coder, Column, Habits, Numbers, Predictor, context};
 use crate::error::{Result, ensure};
-use crate::lab::tune;
 use crate::syntax::{Class, Leaf};
 use ancestry::Frame;
 use dictionary::Dictionary;
 use recent::Recent;
+use tallies::Tallies;
 use text::Text;
-use token::Token;
+use token::{Token, UNSEEN_LIMIT};
 use trail::{NAMES, STEPS, Trail};
 use vocabulary::{KIND_LIMIT, Kind, Numbering, STEP_LIMIT, Step};
 
 /// What the coded bytes went to.
 const CLASSES: [&str; 6] = ["tree", "formatting", "identifiers", "comments", "strings", "text"];
+
+/// The streaks after which a step and a gap count as habits. Steps vary more, and calling one
+/// forced after 8 costs 3% of the tree.
+const FORCED_STREAK: u16 = 32;
+const SEPARATOR_STREAK: u16 = 8;
 
 /// Keeps the statistics of different numbers and flags apart.
 #[derive(Clone, Copy)]
@@ -86,6 +92,7 @@ pub(crate) struct Stream {
     frames: Column<Frame>,
     trail: Trail,
     text: Text,
+    tallies: Tallies,
     now: Registers,
     /// The line being coded, and the one before it.
     line: Vec<u8>,
@@ -144,14 +151,15 @@ impl Stream {
             predictor: Predictor::new(slot_bytes),
             networks: Networks::built_in(),
             numbers: Numbers::new((slot_bytes >> 4).min(1 << 20)),
-            forced: Habits::new(1 << 15, tune(7, 32) as u16),
-            separators: Habits::new(1 << 14, tune(8, 8) as u16),
+            forced: Habits::new(1 << 15, FORCED_STREAK),
+            separators: Habits::new(1 << 14, SEPARATOR_STREAK),
             kinds: Numbering::new(KIND_LIMIT, Kind::BUILT_IN),
             steps: Numbering::new(STEP_LIMIT, built_in_steps),
             dictionary: Dictionary::new(),
             frames: Column::new(),
             trail: Trail::new(slot_bytes >> 6),
             text: Text::new(slot_bytes >> 6),
+            tallies: Tallies::new(),
             now: Registers::default(),
             line: Vec::new(),
             above: Vec::new(),
@@ -172,6 +180,7 @@ impl Stream {
         columns.extend(self.dictionary.columns());
         columns.extend(self.trail.columns());
         columns.extend(self.text.columns());
+        columns.extend(self.tallies.columns());
         columns
     }
 
@@ -338,8 +347,8 @@ impl Stream {
     fn code_tokens(&mut self, coder: &mut Coder, tokens: &[Token], room: usize) -> Result<()> {
         self.line.clear();
         self.now.tab_columns = 0;
-        // Leaves that show nothing are too few to outnumber the bytes by much.
-        for index in 0..room.saturating_mul(2).saturating_add(8) {
+        let mut unseen = 0;
+        for index in 0.. {
             ensure(
                 self.line.len() <= room && !coder.is_overrun(),
                 "a line is longer than its file",
@@ -348,12 +357,15 @@ impl Stream {
             if self.kinds.room() < 2 && self.known_kinds(&token).is_none() {
                 token = Token::stray(token.gap, token.text);
             }
+            let length = self.line.len();
             if self.code_token(coder, &token, room)? {
                 std::mem::swap(&mut self.line, &mut self.above);
-                return Ok(());
+                break;
             }
+            unseen += usize::from(self.line.len() == length);
+            ensure(unseen <= UNSEEN_LIMIT, "a line has too many empty tokens")?;
         }
-        ensure(false, "a line has too many tokens")
+        Ok(())
     }
 
     /// Returns whether the token ends the line.

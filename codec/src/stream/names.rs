@@ -7,7 +7,7 @@ use super::vocabulary::Step;
 use super::{Purpose, Stream};
 use crate::engine::{Alphabet, Coder, Question, Shape, context};
 use crate::error::{Result, ensure};
-use crate::lab::{Idea, tune};
+use crate::lab::Idea;
 
 const ALPHABET: Alphabet = Alphabet { family: 2, count_bits: 2, patience: 16 };
 pub(super) const SHAPE: Shape = Shape { contexts: 10, others: 8 };
@@ -63,16 +63,12 @@ impl Stream {
         ruled_out: Option<u16>,
         (spelling, actual): (&[u8], Option<u16>),
     ) -> Result<u16> {
-        if tune(28, 0) == 1 {
-            self.trail.ask();
-        }
         let (recent, node) = (&self.now.recent, Idea::Ancestors.keep(self.now.position.node));
         let parent = Position::parent_of(&node, &self.frames);
         let role =
             context!(u64::from(number) << 32 | u64::from(node.kind) << 16 | u64::from(node.elder));
         let hints = self.trail.hints(NAMES);
         let expected = if hints[0].grade != 0 { hints[0].symbol } else { hints[1].symbol };
-        let alphabet = Alphabet { patience: tune(5, 16) as usize, ..ALPHABET };
         let places = self.predictor.locate(
             ALPHABET,
             [
@@ -92,7 +88,8 @@ impl Stream {
         );
         let facts =
             [self.kinds.values()[usize::from(kind)].label as u8, self.text.words.bytes as u8];
-        let question = Question { alphabet, places: &places, hints, facts, ruled_out, mode: 0 };
+        let question =
+            Question { alphabet: ALPHABET, places: &places, hints, facts, ruled_out, mode: 0 };
         self.trail.poll();
         let (dictionary, now) = (&self.dictionary, self.trail.symbols.len() as u32);
         let traits = |name| Idea::Recency.keep(dictionary.traits(name, kind, now));

@@ -9,6 +9,8 @@ use crate::lab::Idea;
 pub(crate) const SHAPES: [Shape; 5] =
     [steps::SHAPE, gap::SHAPE, names::SHAPE, spelling::SHAPE, prose::SHAPE];
 
+const WEIGHTS: &[u8] = include_bytes!("../../assets/weights.bin");
+
 #[derive(Clone)]
 pub(crate) struct Networks {
     pub(super) steps: Network,
@@ -22,10 +24,7 @@ impl Networks {
     /// Weights learned beforehand. They say how far to trust which evidence, and hold no text.
     pub fn built_in() -> Self {
         static BUILT_IN: LazyLock<Networks> = LazyLock::new(|| {
-            let file = std::env::var("W")
-                .map(|p| std::fs::read(p).unwrap())
-                .unwrap_or(include_bytes!("../../assets/weights.bin").to_vec());
-            let mut weights: &[u8] = Idea::StartingWeights.keep(&file[..]);
+            let mut weights = Idea::StartingWeights.keep(WEIGHTS);
             Networks::from(SHAPES.map(|shape| {
                 Network::load(shape, &mut weights).unwrap_or_else(|| Network::untrained(shape))
             }))

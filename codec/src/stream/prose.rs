@@ -1,15 +1,16 @@
 //! The bodies of comments and strings, and text without a tree, character by character.
 
+use super::tallies::Tallies;
 use super::text::Words;
 use super::trail::{CHARS, Coast, STEPS};
 use super::vocabulary::Kind;
 use super::{Purpose, Stream};
 use crate::engine::{Alphabet, Coder, Hint, Question, Shape, bucket, context, mix};
 use crate::error::{Result, ensure};
-use crate::lab::{Idea, tune};
+use crate::lab::Idea;
 use crate::syntax::Class;
 
-pub(super) const CHARACTERS: Alphabet = Alphabet { family: 3, count_bits: 5, patience: 24 };
+pub(super) const CHARACTERS: Alphabet = Alphabet { family: 3, count_bits: 5, patience: 12 };
 pub(super) const SHAPE: Shape = Shape { contexts: 12, others: 12 };
 /// The symbol after a body's last character.
 pub(super) const END: u16 = 256;
@@ -108,12 +109,11 @@ impl Stream {
     ) -> u16 {
         let Place { prefix, setting, length, column, closer, wraps, may_wrap, class } = place;
         let words = self.text.words;
-        if words.word == 0 || tune(26, 0) == 1 {
+        // Searching between words only finds as much, in a fraction of the time.
+        if words.word == 0 {
             self.trail.ask();
         }
-        if words.word == 0 || tune(27, 1) == 1 {
-            self.text.ask();
-        }
+        self.text.ask();
         let [guide, best, sibling] = self.trail.hints(CHARS);
         let [order6, two_words, order4, word, order3, order2] = shared_contexts(&words);
         let places = self.predictor.locate(
@@ -200,22 +200,40 @@ impl Stream {
         actual: u16,
     ) -> u16 {
         let network = if in_name { &mut self.networks.spelling } else { &mut self.networks.prose };
-        let words = &self.text.words;
-        let (previous, pair) = (words.order(1), words.order(2));
-        let traits =
-            |symbol: u16| [symbol as u8, (context!(previous << 9 | u64::from(symbol)) >> 56) as u8];
-        let _ = tune(0, 0);
-        self.predictor.choose(coder, network, question, traits, Some(actual)).unwrap_or_else(|| {
-            let contexts =
-                [in_name.into(), context!(previous, in_name), pair, words.outline & 0xFFFF];
-            let symbol = if self.numbers.flag(coder, Purpose::End as u8, contexts, actual == END) {
-                END
-            } else {
-                self.numbers.digits(coder, Purpose::Character as u8, contexts, 8, actual.into())
-                    as u16
-            };
+        let (rows, tallies) = (Tallies::rows(self.text.words.bytes), &self.tallies);
+        let traits = |symbol: u16| [symbol as u8, tallies.rarity(rows, symbol)];
+        let chosen = self.predictor.choose(coder, network, question, traits, Some(actual));
+        let symbol = chosen.unwrap_or_else(|| {
+            let symbol = self.rare_character(coder, in_name, actual);
             self.predictor.record(CHARACTERS, question.places, symbol);
             symbol
-        })
+        });
+        self.tallies.record(rows, symbol);
+        symbol
+    }
+
+    /// Codes a character that was not among the candidates.
+    fn rare_character(&mut self, coder: &mut Coder, in_name: bool, actual: u16) -> u16 {
+        let (words, refused) = (&self.text.words, self.predictor.refused());
+        let contexts = [
+            in_name.into(),
+            context!(words.order(1), in_name),
+            words.order(2),
+            words.outline & 0xFFFF,
+        ];
+        if !refused.contains(&END)
+            && self.numbers.flag(coder, Purpose::End as u8, contexts, actual == END)
+        {
+            return END;
+        }
+        let mut weights = self.tallies.weights(Tallies::rows(words.bytes));
+        // What is counted as byte 0 is nearly always the end.
+        weights[0] = weights[1];
+        for byte in refused.iter().filter_map(|&symbol| u8::try_from(symbol).ok()) {
+            weights[usize::from(byte)] = 0;
+        }
+        self.numbers
+            .weighted_byte(coder, Purpose::Character as u8, contexts, &weights, actual as u8)
+            .into()
     }
 }

@@ -62,7 +62,7 @@ impl Style {
 
     /// The style in six bits, all zero for the default.
     pub(crate) fn to_bits(self) -> u8 {
-        (self.indent_width + 4) % 8 | self.tab_size.unwrap_or(0) << 1 | u8::from(self.crlf) << 5
+        ((self.indent_width + 4) % 8) | self.tab_size.unwrap_or(0) << 1 | u8::from(self.crlf) << 5
     }
 
     pub(crate) fn from_bits(bits: u8) -> Style {

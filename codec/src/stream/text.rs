@@ -3,13 +3,17 @@
 
 use super::matcher::{Index, Matcher};
 use crate::engine::{AnyColumn, Column, Hint, mix};
-use crate::lab::{Idea, tune};
+use crate::lab::Idea;
+
+/// Matches are found by this many bytes. Long ones are the trail's job.
+const KEY: u32 = 4;
+/// A match this long is trusted: offered first, and not replaced.
+const SETTLED: u16 = 16;
 
 #[derive(Clone)]
 pub(super) struct Text {
     bytes: Column<u8>,
-    long: Index,
-    short: Index,
+    index: Index,
     /// For the beginning of a word, where the latest name that began so goes on.
     completions: Index,
     matcher: Matcher,
@@ -21,7 +25,6 @@ pub(super) struct Text {
 pub(super) struct Words {
     /// The last eight bytes, the latest lowest.
     pub bytes: u64,
-    long: u64,
     /// The identifier in progress, exactly; 0 between identifiers.
     pub identifier: u64,
     /// The part of it in progress, in lower case: `snake_case` and `CamelCase` have two each.
@@ -64,8 +67,6 @@ impl Words {
             self.outline = self.outline << 8 | u64::from(shape);
         }
         self.bytes = self.bytes << 8 | u64::from(byte);
-        self.long =
-            (self.long << tune(16, 4)).wrapping_add(u64::from(byte).wrapping_mul(0x2F0B_4C47));
     }
 
     /// The last `count` bytes, at most seven.
@@ -79,23 +80,21 @@ impl Text {
     pub fn new(index_size: usize) -> Self {
         Text {
             bytes: Column::new(),
-            long: Index::new(index_size),
-            short: Index::new(index_size),
+            index: Index::new(index_size),
             completions: Index::new(index_size.min(1 << 16)),
             matcher: Matcher::default(),
             words: Words::default(),
         }
     }
 
-    pub fn columns(&mut self) -> [&mut dyn AnyColumn; 4] {
-        [&mut self.bytes, self.long.column(), self.short.column(), self.completions.column()]
+    pub fn columns(&mut self) -> [&mut dyn AnyColumn; 3] {
+        [&mut self.bytes, self.index.column(), self.completions.column()]
     }
 
     pub fn restart(&mut self) {
         self.matcher = Matcher::default();
         self.words = Words::default();
-        self.long.restart();
-        self.short.restart();
+        self.index.restart();
     }
 
     /// Adds a byte that was not coded as a character.
@@ -113,10 +112,7 @@ impl Text {
             self.push(byte);
         }
         if Idea::CodeInComments.is_on() {
-            self.short.insert(self.words.order(tune(19, 4) as u32), self.bytes.len());
-            if tune(25, 0) == 1 {
-                self.long.insert(self.words.long, self.bytes.len());
-            }
+            self.index.insert(self.words.order(KEY), self.bytes.len());
         }
     }
 
@@ -139,24 +135,20 @@ impl Text {
     /// Starts a search for a better match, and makes the end of the text findable.
     #[inline(always)]
     pub fn ask(&mut self) {
-        if tune(25, 0) == 1 {
-            self.long.ask(self.words.long, self.bytes.len());
-        }
-        self.short.ask(self.words.order(tune(19, 4) as u32), self.bytes.len());
+        self.index.ask(self.words.order(KEY), self.bytes.len());
     }
 
     #[inline(always)]
     pub fn poll(&mut self) {
-        self.long.poll(&self.bytes);
-        self.short.poll(&self.bytes);
+        self.index.poll(&self.bytes);
     }
 
     /// Adds a byte that was coded as a character.
     #[inline(always)]
     pub fn push_character(&mut self, byte: u8) {
         self.push(byte);
-        let found = [self.long.answer(), self.short.answer()];
-        self.matcher.consider(&self.bytes, found, tune(17, 16) as u16, tune(18, 4) as u16);
+        let found = [self.index.answer()];
+        self.matcher.consider(&self.bytes, found, SETTLED, KEY as u16);
     }
 
     /// The next byte according to the match, and to the latest name that began as this word does.
@@ -174,6 +166,6 @@ impl Text {
                 completion = Hint { symbol: next.into(), grade, urgent: false };
             }
         }
-        [Idea::Matches.keep(self.matcher.hint(&self.bytes, tune(20, 16) as u16)), completion]
+        [Idea::Matches.keep(self.matcher.hint(&self.bytes, SETTLED)), completion]
     }
 }

@@ -8,6 +8,9 @@ use super::vocabulary::{FRAME_LIMIT, Kind};
 use crate::lab::Idea;
 use crate::syntax::{Class, Label, Leaf};
 
+/// The most tokens without text in a line, so that work stays in proportion to output.
+pub(super) const UNSEEN_LIMIT: usize = 2;
+
 /// On the line, a token is its gap, its kind's head, its body, and its kind's tail.
 #[derive(Clone, Copy)]
 pub(super) struct Token<'a> {
@@ -53,7 +56,7 @@ impl<'a> Source<'a> {
             [.., b'\n'] => (if crlf { Kind::OTHER_LINE_END } else { Kind::LINE_END }, line.end - 1),
             _ => (Kind::FILE_END, line.end),
         };
-        let mut done = line.start;
+        let (mut done, mut unseen) = (line.start, 0);
         // Gives the blanks before `start`, after making a token of anything else there.
         let gap_before = |done: usize, start: usize, tokens: &mut Vec<Token<'a>>| {
             let between = &text[done..start];
@@ -88,7 +91,8 @@ impl<'a> Source<'a> {
                 let opens = if leaf_start < line.start { 0 } else { leaf.opens };
                 if let Some(last) = tokens.last_mut().filter(|_| opens == 0) {
                     last.closes = last.closes.saturating_add(closes);
-                } else if opens != 0 || closes != 0 {
+                } else if (opens != 0 || closes != 0) && unseen < UNSEEN_LIMIT {
+                    unseen += 1;
                     tokens.push(Token { gap: b"", kind: Kind::NOTHING, text: b"", opens, closes });
                 }
             }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::guide::Guide;
 use super::matcher::{Index, Matcher};
 use crate::engine::{AnyColumn, Coder, Column, Hint, context, mix};
-use crate::lab::{Idea, tune};
+use crate::lab::Idea;
 
 /// On the trail, the three alphabets lie in these ranges.
 pub(super) const CHARS: Range<u16> = 0..512;
@@ -13,6 +13,19 @@ pub(super) const STEPS: Range<u16> = 0x1000..0x2000;
 pub(super) const NAMES: Range<u16> = 0x4000..0x8000;
 /// The step that ends a line as the style does.
 const LINE_END: u16 = STEPS.start;
+
+/// A symbol leaves a rolling hash after 64 / shift more: these cover 22 symbols, and 6.
+const LONG_SHIFT: u32 = 3;
+const SHORT_SHIFT: u32 = 11;
+/// The lengths from which a match is taken up, coasted on, offered first, and no longer replaced.
+const SHORTEST: u16 = 4;
+const COASTING: u16 = 8;
+const TRUSTED: u16 = 16;
+const SETTLED: u16 = 20;
+/// Coasting costs 0.1% in size up to this risk, in 65536ths. A new pair starts just above it.
+const COASTING_RISK: u16 = 1200;
+const FIRST_RISK: u16 = 1500;
+const RISK_SHIFT: u32 = 7;
 
 #[derive(Clone)]
 pub(super) struct Trail {
@@ -44,7 +57,7 @@ impl Trail {
             long: Index::new(index_size),
             short: Index::new(index_size),
             lines: Column::zeroed(1 << 12),
-            risks: vec![tune(24, 1500) as u16; 1 << 15].into(),
+            risks: vec![FIRST_RISK; 1 << 15].into(),
             now: Registers::default(),
         }
     }
@@ -80,7 +93,7 @@ impl Trail {
         let Registers { best, sibling, guide, .. } = &self.now;
         let hints = [
             guide.hint(),
-            Idea::Matches.keep(best.hint(&self.symbols, tune(10, 16) as u16)),
+            Idea::Matches.keep(best.hint(&self.symbols, TRUSTED)),
             Idea::Matches.keep(sibling.hint(&self.symbols, u16::MAX)),
         ];
         hints.map(|hint| {
@@ -135,15 +148,14 @@ impl Trail {
         }
         now.guide.advance(symbol);
 
-        // Each symbol is shifted out of a hash after 64 / shift more.
         let scattered = mix(0, symbol.into()) >> 32;
-        now.long_hash = (now.long_hash << tune(11, 3)).wrapping_add(scattered);
-        now.short_hash = (now.short_hash << tune(12, 11)).wrapping_add(scattered);
+        now.long_hash = (now.long_hash << LONG_SHIFT).wrapping_add(scattered);
+        now.short_hash = (now.short_hash << SHORT_SHIFT).wrapping_add(scattered);
         let found = [self.long.answer(), self.short.answer()];
-        now.best.consider(&self.symbols, found, tune(13, 20) as u16, tune(14, 4) as u16);
+        now.best.consider(&self.symbols, found, SETTLED, SHORTEST);
     }
 
-    /// Starts a search for a better match, unless this is the middle of a word.
+    /// Starts a search for a better match.
     #[inline(always)]
     pub fn ask(&mut self) {
         self.long.ask(self.now.long_hash, self.symbols.len());
@@ -157,13 +169,14 @@ impl Trail {
     }
 
     /// Codes whether a long match goes on, if there is one that expects a symbol of `alphabet`
-    /// and has rarely failed before that symbol. This one cheap decision is most of the speed.
+    /// and has rarely failed before that symbol.
+    /// It spares the wait for memory that the slots cost.
     #[inline(always)]
     pub fn coast(&mut self, coder: &mut Coder, alphabet: Range<u16>, actual: Option<u16>) -> Coast {
         let Registers { best, guide, .. } = &self.now;
         let length = best.length.max(guide.length());
 
-        if length < tune(21, 8) as u16 || !Idea::Matches.is_on() {
+        if length < COASTING || !Idea::Matches.is_on() {
             return Coast::Untried(None);
         }
         let [guided, matched, _] = self.hints(alphabet.clone());
@@ -180,7 +193,7 @@ impl Trail {
         );
         let place = self.risks.index_for(situation);
         let risk = self.risks[place];
-        if risk > tune(22, 1200) as u16 {
+        if risk > COASTING_RISK {
             return Coast::Untried(Some((place, hint.symbol)));
         }
         let holds = coder.bit((1 << 16) - u32::from(risk), actual == Some(hint.symbol));
@@ -199,8 +212,11 @@ impl Trail {
     #[inline(always)]
     fn weigh(&mut self, place: usize, held: bool) {
         let risk = self.risks.edit(place);
-        let shift = tune(23, 7);
-        *risk = if held { *risk - (*risk >> shift) } else { *risk + ((u16::MAX - *risk) >> shift) };
+        *risk = if held {
+            *risk - (*risk >> RISK_SHIFT)
+        } else {
+            *risk + ((u16::MAX - *risk) >> RISK_SHIFT)
+        };
     }
 }
 

@@ -111,7 +111,7 @@ fn encode_text(
     stream.count_classes();
 
     let chunks =
-        if language.is_some_and(Language::is_scanned) { vec![0..text.len()] } else { chunks(text) };
+        if language.is_some_and(Language::is_scanned) { Vec::from_iter(Some(0..text.len())) } else { chunks(text) };
     let mut parse = |index: usize| -> std::result::Result<Vec<Leaf>, Fallback> {
         let (Some(parser), Some(chunk)) = (&mut parser, chunks.get(index)) else {
             return Ok(Vec::new());

@@ -126,7 +126,7 @@ pub fn encode_stream(
         for ((content, number, more), block) in batch.iter().zip(blocks) {
             let block = block?;
             let mut frame = Vec::new();
-            put_number(&mut frame, (content.len() as u64) << 1 | u64::from(*more) * MORE);
+            put_number(&mut frame, (content.len() as u64) << 1 | if *more { MORE } else { 0 });
             frame.extend(checksum(content, *number, *more));
             put_sized(&mut frame, &block.bytes);
             output.write_all(&frame)?;

@@ -24,10 +24,7 @@ impl Sizes {
 
     /// A read decodes a primer and a block at most, in about half a second.
     pub fn store() -> Sizes {
-        let get = |name, default: usize| {
-            std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-        };
-        Sizes { primer: get("P", 200_000), text: get("B", 500_000) }
+        Sizes { primer: 180_000, text: 380_000 }
     }
 
     /// An archive is read whole, so its blocks only need to share out among cores.
