@@ -76,12 +76,14 @@ impl Signature {
     }
 }
 
+/// The last signature's bytes, each with its record of having repeated.
+type Template = Vec<(u8, u8)>;
+
 /// Signatures of one length mostly share their key and framing, and differ in the rest.
 #[derive(Default)]
 pub(super) struct Signatures {
-    /// By signer and length, and by length alone: the last bytes, each with its record of
-    /// having repeated.
-    templates: HashMap<(Option<usize>, usize), Vec<(u8, u8)>>,
+    /// By signer and length, and by length alone.
+    templates: HashMap<(Option<usize>, usize), Template>,
     last_lengths: HashMap<usize, u64>,
 }
 
