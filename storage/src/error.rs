@@ -24,7 +24,7 @@ pub enum Error {
     Unverified(ObjectId),
     #[error("object {0} came into use while it was being pruned; nothing was removed; try again")]
     InUseAgain(ObjectId),
-    #[error("{} is missing; put it back, or fetch its objects from another copy with `git fetch --refetch --no-recurse-submodules` and run `git coppice unpack`", .0.display())]
+    #[error("{} is missing; put it back, or fetch its objects from another copy with `git fetch --refetch --no-auto-gc --no-recurse-submodules` and run `git coppice unpack`", .0.display())]
     MissingStore(PathBuf),
     #[error("this repository {what}, which Coppice does not support; {way_out}")]
     Unsupported { what: String, way_out: &'static str },

@@ -47,7 +47,9 @@ fn unpack_keeps_a_damaged_store_until_git_has_the_rest() {
     let read = format!("{} git log -p -- src", repo.without_coppice());
     assert_eq!(repo.run(&read), twin.run(&read));
 
-    repo.run("git fetch -q --refetch --no-recurse-submodules ../twin; git coppice unpack");
+    repo.run(
+        "git fetch -q --refetch --no-auto-gc --no-recurse-submodules ../twin; git coppice unpack",
+    );
     repo.assert_plain();
     twin.dump().assert_read_by(&repo);
 }
@@ -60,7 +62,7 @@ fn unpack_gives_up_an_unreachable_object_only_once_the_store_is_moved_away() {
     repo.run("git hash-object -w ../stray; cp -a . ../twin");
     repo.repack("--keep none");
     damage_binaries(&repo);
-    repo.run("git fetch -q --refetch --no-recurse-submodules ../twin");
+    repo.run("git fetch -q --refetch --no-auto-gc --no-recurse-submodules ../twin");
     assert_eq!(repo.fails("git coppice unpack", &[".store: block "]), 1);
     repo.run("mv .git/objects/coppice ../damaged; git coppice unpack");
     repo.assert_plain();
@@ -77,7 +79,9 @@ fn a_missing_store_is_named_and_nothing_is_done_without_it() {
         assert_eq!(repo.fails(&format!("git coppice {command}"), &[".store is missing"]), 1);
     }
     let mended = repo.copy_to("mended");
-    mended.run("git fetch -q --refetch --no-recurse-submodules ../twin; git coppice unpack");
+    mended.run(
+        "git fetch -q --refetch --no-auto-gc --no-recurse-submodules ../twin; git coppice unpack",
+    );
     mended.assert_plain();
     repo.run("mv ../away .git/objects/coppice; git coppice verify");
     for it in [&repo, &mended] {
@@ -122,6 +126,17 @@ fn a_store_that_cannot_be_used_says_why() {
         repo.fails("git show HEAD:README", &[cause]);
         assert!(store(&repo).exists());
     }
+}
+
+#[test]
+fn a_store_reads_again_once_its_head_is_rewritten() {
+    let (repo, dump) = repacked();
+    let file = store(&repo);
+    repo.edit(&file, |bytes| bytes[..19].fill(0));
+    repo.fails("git coppice verify", &["not a Coppice store"]);
+    let head = r"printf 'Coppice history\n\0\1\24'";
+    repo.run(&format!("{head} | dd of='{}' conv=notrunc; git coppice verify", file.display()));
+    dump.assert_read_by(&repo);
 }
 
 #[test]

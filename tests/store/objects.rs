@@ -131,6 +131,21 @@ fn history_may_start_from_an_empty_tree_that_git_never_wrote() {
 }
 
 #[test]
+fn text_that_fills_several_blocks_is_read_from_each() {
+    let repo = Sandbox::new().init("repo");
+    let source = |n| rust_source(n, 100);
+    (0..64).for_each(|n| repo.write(format!("{n}.rs"), source(n)));
+    repo.commit("Much");
+    let dump = repo.dump();
+    repo.repack("--keep none");
+    for n in [0, 31, 63] {
+        assert_eq!(repo.copy_to("reader").run(&format!("git show HEAD:{n}.rs")), source(n));
+    }
+    repo.run("git coppice unpack");
+    dump.assert_read_by(&repo);
+}
+
+#[test]
 fn deeply_nested_trees_come_back() {
     let repo = history();
     for n in 0..2 {
