@@ -16,10 +16,14 @@ pub(crate) enum Idea {
     StartingWeights,
     Starter,
     Guide,
+    /// Three ways to treat class files, of which a trial takes the best.
+    NoPatterns,
+    ExactPatterns,
+    Wildcards,
 }
 
 #[cfg(feature = "lab")]
-pub const IDEAS: [&str; 14] = [
+pub const IDEAS: [&str; 17] = [
     "ancestors",
     "forced-choices",
     "sequences",
@@ -34,6 +38,9 @@ pub const IDEAS: [&str; 14] = [
     "starting-weights",
     "starter",
     "guide",
+    "no-patterns",
+    "exact-patterns",
+    "wildcards",
 ];
 
 impl Idea {
@@ -41,11 +48,12 @@ impl Idea {
     pub(crate) fn is_on(self) -> bool {
         #[cfg(feature = "lab")]
         {
-            static WITHOUT: std::sync::LazyLock<Option<usize>> = std::sync::LazyLock::new(|| {
-                let name = std::env::var("COPPICE_WITHOUT").ok()?;
-                IDEAS.iter().position(|idea| *idea == name)
-            });
-            *WITHOUT != Some(self as usize)
+            static WITHOUT: std::sync::LazyLock<[bool; IDEAS.len()]> =
+                std::sync::LazyLock::new(|| {
+                    let names = std::env::var("COPPICE_WITHOUT").unwrap_or_default();
+                    IDEAS.map(|idea| names.split(',').any(|name| name == idea))
+                });
+            !WITHOUT[self as usize]
         }
         #[cfg(not(feature = "lab"))]
         true

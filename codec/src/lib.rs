@@ -22,6 +22,7 @@
 //! input that no encoder wrote.
 
 pub mod blob;
+mod class;
 mod engine;
 mod error;
 mod history;

@@ -31,7 +31,7 @@ macro_rules! starter {
 /// Plain English, which comes before each of the others. Starter 0 is this alone.
 const PROSE: &[u8] = include_bytes!("../assets/starters/text.txt");
 
-static STARTERS: [Starter; 14] = [
+static STARTERS: [Starter; 15] = [
     Starter { languages: &[], text: b"", leaves: b"" },
     starter!("rust"),
     starter!("python"),
@@ -46,6 +46,7 @@ static STARTERS: [Starter; 14] = [
     starter!("yaml"),
     starter!("shell"),
     starter!("xml"),
+    starter!("class"),
 ];
 
 pub(crate) fn number_for(language: Option<&Language>) -> u8 {

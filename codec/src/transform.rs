@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use crate::Language;
+use crate::class::{self, patterns};
 use crate::error::{Error, Result, ensure};
 
 /// Git looks this far for a NUL byte to tell binary from text.
@@ -23,12 +24,16 @@ impl Transform {
     /// The longest text that a transform gives.
     pub const TEXT_LIMIT: usize = 32 << 20;
 
-    /// The text that stands for `content`, or `None` if it is binary.
-    pub fn apply(content: &[u8]) -> Option<(Transform, Cow<'_, [u8]>)> {
+    /// The text that stands for `content`, or `None` if it is binary. `patterns` is a table for
+    /// class files, which may be empty.
+    pub fn apply<'a>(content: &'a [u8], patterns: &[u8]) -> Option<(Transform, Cow<'a, [u8]>)> {
         let (transform, text) = match content {
             [0xFF, 0xFE, ..] => (Transform::Utf16Le, from_utf16(content, u16::from_le_bytes)),
             [0xFE, 0xFF, ..] => (Transform::Utf16Be, from_utf16(content, u16::from_be_bytes)),
-            _ => (Transform::None, None),
+            _ => (
+                Transform::Class,
+                class::list(content).map(|listing| patterns::contract(listing, patterns)),
+            ),
         };
         match text.filter(|text| text.len() <= Transform::TEXT_LIMIT) {
             Some(text) => Some((transform, text.into())),
@@ -36,9 +41,12 @@ impl Transform {
         }
     }
 
-    pub fn undo(self, text: Vec<u8>, limit: usize) -> Result<Vec<u8>> {
+    pub fn undo(self, text: Vec<u8>, patterns: &[u8], limit: usize) -> Result<Vec<u8>> {
         let content = match self {
-            Transform::None | Transform::Class => text,
+            Transform::None => text,
+            Transform::Class => patterns::expand(&text, patterns)
+                .and_then(|listing| class::assemble(&listing))
+                .ok_or(Error::Damaged("a class file does not assemble"))?,
             Transform::Utf16Le => to_utf16(&text, u16::to_le_bytes)?,
             Transform::Utf16Be => to_utf16(&text, u16::to_be_bytes)?,
         };
@@ -48,7 +56,8 @@ impl Transform {
 
     /// The language of the text, given that of the file.
     pub fn language(self, language: Option<&'static Language>) -> Option<&'static Language> {
-        language
+        let listing = Language::from_name("class");
+        if self == Transform::Class { listing } else { language.filter(|_| language != listing) }
     }
 
     pub fn to_bits(self) -> u8 {

@@ -81,6 +81,12 @@ fn show(words: usize) -> Result<()> {
     for (word, uses) in summary.dictionary.iter().take(words) {
         say!("  {:>9}  {}", grouped(u64::from(*uses)), word.escape_debug())?;
     }
+    if !summary.patterns.is_empty() {
+        say!("\nInstruction patterns ({}):", summary.patterns.len())?;
+    }
+    for pattern in &summary.patterns {
+        say!("  {}", coppice_repo::show_path(pattern.as_bytes()))?;
+    }
     Ok(())
 }
 

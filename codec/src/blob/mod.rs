@@ -31,7 +31,7 @@ pub fn encode(
     model: Option<&Model>,
 ) -> Result<Encoded> {
     ensure(content.len() <= SIZE_LIMIT, "a file is longer than a blob may be")?;
-    let segments = match Transform::apply(content) {
+    let segments = match Transform::apply(content, Model::patterns(model)?) {
         Some((transform, text)) => segments::encode(&text, transform, language, model)?.ok(),
         None => None,
     };

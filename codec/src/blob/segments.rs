@@ -148,7 +148,7 @@ pub(super) fn decode(mut reader: Reader, length: usize, model: Option<&Model>) -
             corpus.render(before.clone(), &mut text, limit)?;
         }
     }
-    transform.undo(text, length)
+    transform.undo(text, &corpus.patterns, length)
 }
 
 struct Segment<'a> {

@@ -41,6 +41,8 @@ pub(crate) struct Corpus {
     /// The line at each place.
     places: Column<u32>,
     documents: Column<Document>,
+    /// The table of patterns for class files. Once it has any, it never changes.
+    pub patterns: Column<u8>,
 }
 
 fn span([start, end]: [u32; 2]) -> Range<usize> {
@@ -54,11 +56,18 @@ impl Corpus {
             bytes: Column::new(),
             places: Column::new(),
             documents: Column::new(),
+            patterns: Column::new(),
         }
     }
 
     pub fn columns(&mut self) -> Vec<&mut dyn AnyColumn> {
-        vec![&mut self.lines, &mut self.bytes, &mut self.places, &mut self.documents]
+        vec![
+            &mut self.lines,
+            &mut self.bytes,
+            &mut self.places,
+            &mut self.documents,
+            &mut self.patterns,
+        ]
     }
 
     pub fn document_count(&self) -> usize {
@@ -122,7 +131,7 @@ impl Corpus {
         ensure(document < self.documents.len(), "a file is missing from its block")?;
         let mut text = Vec::new();
         self.render(self.places_of(document), &mut text, Transform::TEXT_LIMIT)?;
-        self.format_of(document).1.undo(text, DOCUMENT_LIMIT)
+        self.format_of(document).1.undo(text, &self.patterns, DOCUMENT_LIMIT)
     }
 
     /// Adds the line that `stream` has just coded to the unfinished document.

@@ -11,7 +11,7 @@ pub use writer::{Added, HistoryWriter};
 
 use crate::engine::Coder;
 use crate::error::{Result, ensure};
-use crate::stream::{Scale, Stream};
+use crate::stream::{Scale, Stream, Style};
 use crate::wire::{Reader, put_number};
 use crate::{Language, starter};
 
@@ -27,6 +27,7 @@ struct Budget {
 }
 
 const BUDGET: Budget = Budget { bytes: 96 << 20, lines: 32 << 20 };
+const TABLE_LIMIT: usize = 64 << 10;
 const DOCUMENTS_LIMIT: usize = 1 << 22;
 
 /// Documents, numbered from 0, and all that the models learned from them.
@@ -82,6 +83,21 @@ impl History {
         Ok(History { stream: origin.stream()?, corpus: Corpus::new() })
     }
 
+    /// Codes a table of patterns that is `length` bytes long. A decoder passes no `table`.
+    fn code_patterns(&mut self, coder: &mut Coder, table: &[u8], length: usize) -> Result<()> {
+        if length > 0 {
+            ensure(self.corpus.patterns.is_empty(), "patterns are defined twice")?;
+            self.stream.restart(Style::default());
+            if coder.is_decoding() {
+                self.corpus.patterns.extend(&self.stream.decode_text(coder, length)?);
+            } else {
+                self.stream.encode_text(coder, table, &[])?;
+                self.corpus.patterns.extend(table);
+            }
+        }
+        Ok(())
+    }
+
     pub fn document_count(&self) -> usize {
         self.corpus.document_count()
     }
@@ -104,10 +120,13 @@ pub struct HistoryReader<'a> {
 }
 
 impl<'a> HistoryReader<'a> {
-    pub fn new(history: History, coded: &'a [u8]) -> Result<Self> {
+    pub fn new(mut history: History, coded: &'a [u8]) -> Result<Self> {
         let mut reader = Reader(coded);
         let end = history.document_count() + reader.count(DOCUMENTS_LIMIT)?;
-        Ok(HistoryReader { history, coder: Coder::decoder(reader.0), end })
+        let table_length = reader.count(TABLE_LIMIT)?;
+        let mut coder = Coder::decoder(reader.0);
+        history.code_patterns(&mut coder, b"", table_length)?;
+        Ok(HistoryReader { history, coder, end })
     }
 
     /// Decodes until the history holds `count` documents, or all that there are.
@@ -123,9 +142,10 @@ impl<'a> HistoryReader<'a> {
     }
 }
 
-fn framed(documents: usize, coder: Coder) -> Vec<u8> {
+fn framed(documents: usize, table_length: usize, coder: Coder) -> Vec<u8> {
     let mut coded = Vec::new();
     put_number(&mut coded, documents as u64);
+    put_number(&mut coded, table_length as u64);
     coded.extend(coder.finish());
     coded
 }

@@ -5,9 +5,11 @@ use std::ops::Range;
 
 use super::finder::{Finder, Run, Worth};
 use super::script::Plan;
-use super::{BUDGET, DOCUMENT_LIMIT, DOCUMENTS_LIMIT, History, framed};
+use super::{BUDGET, DOCUMENT_LIMIT, DOCUMENTS_LIMIT, History, TABLE_LIMIT, framed};
+use crate::class::{self, Generality};
 use crate::engine::Coder;
 use crate::error::{Result, ensure};
+use crate::lab::Idea;
 use crate::stream::{Source, Style};
 use crate::syntax::{Edit, Leaf, Parser, Syntax};
 use crate::transform::Transform;
@@ -37,6 +39,8 @@ pub struct Added {
 pub struct HistoryWriter {
     history: History,
     first: usize,
+    /// The length of the table of patterns that this writer added.
+    table_length: usize,
     coder: Coder<'static>,
     finder: Finder,
     parser: Option<(&'static Language, Parser)>,
@@ -45,12 +49,16 @@ pub struct HistoryWriter {
 }
 
 impl HistoryWriter {
+    /// The bytes of class files that are enough for [`HistoryWriter::learn_patterns`].
+    pub const PATTERN_SAMPLE: usize = 400 << 10;
+
     pub fn new(mut history: History) -> Self {
         history.stream.count_classes();
         let first = history.document_count();
         HistoryWriter {
             history,
             first,
+            table_length: 0,
             coder: Coder::encoder(),
             finder: Finder::default(),
             parser: None,
@@ -62,12 +70,48 @@ impl HistoryWriter {
     pub fn accepts(content: &[u8]) -> bool {
         content.len() <= DOCUMENT_LIMIT
             && memchr::memchr_iter(b'\n', content).count() < LINES_LIMIT
-            && Transform::apply(content).is_some()
+            && Transform::apply(content, b"").is_some()
     }
 
     /// The bytes of all lines that were coded and not copied. Decoding takes time in proportion.
     pub fn new_bytes(&self) -> usize {
         self.history.corpus.coded_bytes()
+    }
+
+    /// Looks for instruction patterns in a spread of the class files that are to come, and keeps
+    /// them unless a trial shows a loss of over 1%: they also leave fewer tokens to decode.
+    /// Does nothing after a `push`, or if the history has
+    /// patterns already.
+    pub fn learn_patterns(&mut self, sample: &[&[u8]]) -> Result<()> {
+        let listings: Vec<_> = sample.iter().filter_map(|content| class::list(content)).collect();
+        if listings.is_empty()
+            || self.first < self.history.document_count()
+            || !self.history.corpus.patterns.is_empty()
+        {
+            return Ok(());
+        }
+        let trial = |table: Vec<u8>| {
+            let mut writer = HistoryWriter::new(self.history.clone());
+            writer.define_patterns(&table)?;
+            sample.iter().try_for_each(|content| writer.push(content, None, None).map(drop))?;
+            Ok((writer.coder.spent() * if table.is_empty() { 101 } else { 100 }, table))
+        };
+        let kinds =
+            [(Idea::ExactPatterns, Generality::Exact), (Idea::Wildcards, Generality::Wildcards)];
+        let tables = kinds
+            .into_iter()
+            .filter(|(idea, _)| idea.is_on())
+            .map(|(_, generality)| class::mine(&listings, generality));
+        let tables = tables
+            .chain(Idea::NoPatterns.is_on().then(Vec::new))
+            .filter(|table| table.len() <= TABLE_LIMIT);
+        let best = tables.map(trial).collect::<Result<Vec<_>>>()?.into_iter().min();
+        self.define_patterns(&best.unwrap_or_default().1)
+    }
+
+    fn define_patterns(&mut self, table: &[u8]) -> Result<()> {
+        self.table_length = table.len();
+        self.history.code_patterns(&mut self.coder, table, table.len())
     }
 
     /// Adds a document. `base` is an earlier one that it resembles.
@@ -83,8 +127,8 @@ impl HistoryWriter {
             content.len() <= DOCUMENT_LIMIT && number - self.first < DOCUMENTS_LIMIT,
             "a history is too large",
         )?;
-        let (transform, text) =
-            Transform::apply(content).unwrap_or((Transform::None, content.into()));
+        let (transform, text) = Transform::apply(content, &corpus.patterns)
+            .unwrap_or((Transform::None, content.into()));
         let base = base.filter(|&base| base < number);
         let offsets = line_offsets(&text);
         let lines: Vec<&[u8]> = offsets.windows(2).map(|ends| &text[ends[0]..ends[1]]).collect();
@@ -122,7 +166,10 @@ impl HistoryWriter {
 
     /// The coded documents, and the history with them in it.
     pub fn finish(self) -> (Vec<u8>, History) {
-        (framed(self.history.document_count() - self.first, self.coder), self.history)
+        (
+            framed(self.history.document_count() - self.first, self.table_length, self.coder),
+            self.history,
+        )
     }
 
     /// The leaves on the lines that no run covers.

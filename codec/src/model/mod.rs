@@ -42,6 +42,8 @@ pub struct ModelSummary {
     pub styles: Vec<(&'static str, Style)>,
     /// Identifiers and how often each was used, the most used first.
     pub dictionary: Vec<(String, u32)>,
+    /// Runs of JVM instructions, with `*` for open operands.
+    pub patterns: Vec<String>,
 }
 
 impl Model {
@@ -110,7 +112,14 @@ impl Model {
         dictionary.sort_by(|a, b| b.1.cmp(&a.1).then_with(|| a.0.cmp(&b.0)));
         dictionary.truncate(SUMMARY_NAMES);
         let (generation, files) = (self.newest.header.generation, corpus.document_count() - first);
-        Ok(ModelSummary { generation, files, sample_bytes, styles: styles.collect(), dictionary })
+        Ok(ModelSummary {
+            generation,
+            files,
+            sample_bytes,
+            styles: styles.collect(),
+            dictionary,
+            patterns: crate::class::patterns::describe(&corpus.patterns),
+        })
     }
 
     /// `given`, if it is the model that is `needed`.
@@ -121,6 +130,11 @@ impl Model {
         needed
             .map(|id| given.filter(|model| model.id() == id).ok_or(Error::MissingModel(id)))
             .transpose()
+    }
+
+    /// The table for class files of a model, if there is one.
+    pub(crate) fn patterns(model: Option<&Model>) -> Result<&[u8]> {
+        model.map_or(Ok(&[]), |model| Ok(&model.basis.corpus()?.patterns))
     }
 
     pub(crate) fn basis(&self) -> &Basis {

@@ -4,9 +4,9 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::file::{ModelFile, probe};
 use super::{Model, ModelHeader, ModelId};
-use crate::Language;
 use crate::error::{Result, ensure};
 use crate::history::{History, HistoryWriter, Origin};
+use crate::{Language, class};
 
 /// Past this much coded text or this many generations a model starts afresh, since opening it
 /// cold decodes them all.
@@ -60,6 +60,13 @@ impl Model {
         };
         let first = history.document_count();
         let mut writer = HistoryWriter::new(history);
+        let classes = sample
+            .iter()
+            .map(|file| file.content)
+            .filter(|content| content.starts_with(&class::MAGIC));
+        let stride =
+            classes.clone().map(<[u8]>::len).sum::<usize>() / HistoryWriter::PATTERN_SAMPLE + 1;
+        writer.learn_patterns(&Vec::from_iter(classes.step_by(stride)))?;
         for file in &sample {
             writer.push(file.content, file.language, None)?;
         }

@@ -256,6 +256,16 @@ impl Stream {
         Ok(())
     }
 
+    /// Decodes lines until they make `length` bytes.
+    pub fn decode_text(&mut self, coder: &mut Coder, length: usize) -> Result<Vec<u8>> {
+        let mut text = Vec::new();
+        while text.len() < length {
+            self.code_line(coder, &mut Source::default(), 0..0, length - text.len())?;
+            text.extend_from_slice(self.last_line());
+        }
+        Ok(text)
+    }
+
     /// Codes a line of at least one and at most `room` bytes: the one at `bytes` of `source`,
     /// which a decoder ignores. Both directions build the line from the coded symbols, so an
     /// encoder checks what a decoder will get.

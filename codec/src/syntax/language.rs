@@ -236,6 +236,14 @@ static LANGUAGES: &[Language] = &[
         strings: &[],
         comments: &[],
     },
+    Language {
+        name: "class",
+        files: &[".class"],
+        reading: Reading::Scanner(crate::class::leaves),
+        names: &[],
+        strings: &[],
+        comments: &[],
+    },
 ];
 
 impl Language {

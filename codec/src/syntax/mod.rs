@@ -12,6 +12,7 @@ mod xml;
 pub(crate) use grammar::Edit;
 pub use language::Language;
 pub(crate) use parse::{Parser, Syntax};
+pub(crate) use walk::Flattener;
 
 /// How a leaf's text is coded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

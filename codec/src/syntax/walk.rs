@@ -23,7 +23,7 @@ impl KindTable {
 
 /// Turns the entering and leaving of nodes into leaves that carry the tree's shape.
 #[derive(Default)]
-pub(super) struct Flattener {
+pub(crate) struct Flattener {
     pub leaves: Vec<Leaf>,
     /// The open nodes, and whether each has been announced.
     path: Vec<(Label, bool)>,

@@ -5,7 +5,7 @@ use super::{Codec, Encoded, Options};
 use crate::engine::Coder;
 use crate::error::{Error, Result, ensure};
 use crate::history::Origin;
-use crate::stream::{Source, Stream, Style};
+use crate::stream::{Stream, Style};
 use crate::syntax::{Leaf, Parser};
 use crate::transform::Transform;
 use crate::wire::{Reader, put_number};
@@ -25,7 +25,8 @@ pub(crate) fn encode(content: &[u8], options: &Options, is_excerpt: bool) -> Res
         fallback,
         classes: Vec::new(),
     };
-    let modelled = match (options.codec, Transform::apply(content)) {
+    let modelled = match (options.codec, Transform::apply(content, Model::patterns(options.model)?))
+    {
         (Some(Codec::Stored), _) => return Ok(plain(Codec::Stored, STORED, content, None)),
         (Some(Codec::Ppm), _) => Err(None),
         (_, None) => Err(Some(Fallback::Binary)),
@@ -69,17 +70,8 @@ pub(crate) fn decode(coded: &[u8], length: usize, model: Option<&Model>) -> Resu
                 None => Origin::read(&mut reader)?.stream()?,
             };
             stream.restart(Style::from_bits(format));
-            let (mut coder, mut text) = (Coder::decoder(reader.0), Vec::new());
-            while text.len() < text_length {
-                stream.code_line(
-                    &mut coder,
-                    &mut Source::default(),
-                    0..0,
-                    text_length - text.len(),
-                )?;
-                text.extend_from_slice(stream.last_line());
-            }
-            transform.undo(text, length)?
+            let text = stream.decode_text(&mut Coder::decoder(reader.0), text_length)?;
+            transform.undo(text, Model::patterns(model)?, length)?
         }
         _ => return Err(Error::Damaged("its codec is unknown")),
     };
@@ -110,8 +102,11 @@ fn encode_text(
     stream.restart(style);
     stream.count_classes();
 
-    let chunks =
-        if language.is_some_and(Language::is_scanned) { Vec::from_iter(Some(0..text.len())) } else { chunks(text) };
+    let chunks = if language.is_some_and(Language::is_scanned) {
+        Vec::from_iter(Some(0..text.len()))
+    } else {
+        chunks(text)
+    };
     let mut parse = |index: usize| -> std::result::Result<Vec<Leaf>, Fallback> {
         let (Some(parser), Some(chunk)) = (&mut parser, chunks.get(index)) else {
             return Ok(Vec::new());

@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use coppice_codec::{Fallback, History, HistoryWriter, Origin};
+use coppice_codec::{Fallback, History, HistoryWriter, Language, Origin};
 use coppice_repo::{ObjectFormat, ObjectId, ObjectKind};
 use foldhash::HashMap;
 
@@ -208,6 +208,19 @@ fn code_texts(
         }
     };
     let (mut writer, mut reader) = (HistoryWriter::new(start), workshop.reader());
+    let classes = block
+        .blobs
+        .iter()
+        .map(|&number| &blobs[number])
+        .filter(|blob| blob.language() == Language::from_name("class"));
+    let stride = classes.clone().map(|blob| blob.size as usize).sum::<usize>()
+        / HistoryWriter::PATTERN_SAMPLE
+        + 1;
+    let sample = classes
+        .step_by(stride)
+        .map(|blob| reader.require(blob.id))
+        .collect::<Result<Vec<_>, _>>()?;
+    writer.learn_patterns(&Vec::from_iter(sample.iter().map(Vec::as_slice)))?;
     let mut documents = HashMap::default();
     let mut previous = None;
     for &number in &block.blobs {
