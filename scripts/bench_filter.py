@@ -22,6 +22,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import IO
 
+from harness import Repository, add_program_option, seal, size_of
+
 RECENT_COMMITS = 300
 VENDOR_BYTES = 50_000_000
 CHECKOUT_RUNS = 9
@@ -34,21 +36,6 @@ ROWS = {
     "history": "blob bytes of the whole history, retraining when advised",
     "checkout": "time of a full checkout, with the model cache warm and cold",
 }
-GIT_CONFIG = """\
-[user]
-name = Bench
-email = bench@example.invalid
-[init]
-defaultBranch = main
-[gc]
-auto = 0
-[maintenance]
-auto = false
-[pack]
-writeReverseIndex = false
-[repack]
-writeBitmaps = false
-"""
 
 # A path's mode and blob id; None where the path is deleted.
 Tree = dict[bytes, tuple[bytes, bytes]]
@@ -122,20 +109,6 @@ class Cleaner(Pipe):
         blob = self.receive()
         self.receive()
         return blob
-
-
-class Repository:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-
-    def git(self, *arguments: str, stdin: bytes = b"") -> bytes:
-        return subprocess.run(
-            ["git", *arguments],
-            cwd=self.folder,
-            input=stdin,
-            stdout=subprocess.PIPE,
-            check=True,
-        ).stdout
 
 
 class Source(Repository):
@@ -375,20 +348,6 @@ def quote(path: bytes) -> bytes:
     return b'"%s"' % b"".join(b"\\%03o" % byte for byte in path)
 
 
-def size_of(folder: Path) -> int:
-    return sum(it.stat().st_size for it in folder.rglob("*") if it.is_file())
-
-
-def seal(home: Path, program: Path) -> None:
-    """Keeps the user's configuration and model cache out of the measurements."""
-    (home / ".gitconfig").write_text(GIT_CONFIG)
-    for name in [it for it in os.environ if it.startswith(("GIT_", "XDG_"))]:
-        del os.environ[name]
-    os.environ["HOME"] = str(home)
-    os.environ["GIT_CONFIG_NOSYSTEM"] = "1"
-    os.environ["PATH"] = f"{program.resolve().parent}{os.pathsep}{os.environ['PATH']}"
-
-
 def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
@@ -398,14 +357,11 @@ def parse_options() -> argparse.Namespace:
     add("--vendor", type=Path, metavar="FOLDER", help="output of `cargo vendor`")
     add("--advice-every", type=int, default=10, metavar="COMMITS")
     add("--renormalize", action="store_true", help="re-encode after each retraining")
-    built = Path(__file__).parent.parent / "target/release/git-coppice"
-    add("--program", type=Path, default=built, help="the git-coppice binary")
+    add_program_option(parser)
     add("--json", action="store_true", help="print one JSON object a row")
     options = parser.parse_args()
     if not options.repositories and not options.vendor:
         parser.error("name a repository, or --vendor")
-    if not options.program.is_file():
-        parser.error(f"{options.program} is missing; run `cargo build --release`")
     return options
 
 

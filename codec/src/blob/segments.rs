@@ -13,6 +13,8 @@ use crate::transform::Transform;
 use crate::wire::{Reader, put_number};
 use crate::{Codec, Encoded, Fallback, Language, Model, line_offsets, starter};
 
+/// Follows the padding, so that a blob cut short there is noticed.
+const LAST_BYTE: u8 = 1;
 /// The model's lines after a run that guide the segment which follows it.
 const GUIDE_LINES: usize = 40;
 
@@ -55,15 +57,9 @@ pub(super) fn encode(
         (grain, runs) = (COARSE, find(COARSE)?);
     }
 
-    let gaps = || Run::gaps(&runs, lines.len());
-    let leaves = language.ok_or(Fallback::NoLanguage).and_then(|language| {
-        if gaps().next().is_none() {
-            return Ok(Vec::new());
-        }
-        let mut parser = Parser::new(language)?;
-        let syntax = parser.parse(text, None)?;
-        parser.leaves_between(&syntax, gaps().map(|lines| offsets[lines.start]..offsets[lines.end]))
-    });
+    let new_lines = Run::gaps(&runs, lines.len());
+    let parser = language.ok_or(Fallback::NoLanguage).and_then(Parser::new);
+    let leaves = parser.and_then(|mut parser| parser.leaves_on(text, &offsets, &new_lines));
     let (leaves, codec, fallback) = match leaves {
         Ok(leaves) => (leaves, Codec::Tree, None),
         Err(reason @ (Fallback::NoLanguage | Fallback::NoGrammar | Fallback::Malformed)) => {
@@ -108,12 +104,14 @@ pub(super) fn encode(
             (last_run, done) = (run.from.clone(), run.at + run.from.len());
         }
     }
+    encoded.bytes.push(0);
     if grain.is_padded {
         // Git drops any delta over half the blob's size: right for text, which deflates, and
         // wrong for this. Zeros raise that bar and deflate to nothing.
         let padded = (3 * encoded.bytes.len()).min(text.len() / 2);
         encoded.bytes.resize(padded.max(encoded.bytes.len()), 0);
     }
+    encoded.bytes.push(LAST_BYTE);
     Ok(Ok(encoded))
 }
 
@@ -127,10 +125,14 @@ pub(super) fn decode(mut reader: Reader, length: usize, model: Option<&Model>) -
     let limit = if transform == Transform::None { length } else { Transform::TEXT_LIMIT };
     let corpus = basis.corpus()?;
     let (mut text, mut place, mut before) = (Vec::new(), 0usize, 0..0);
-    while !reader.is_empty() {
+    loop {
         let tag = reader.count(2 * Transform::TEXT_LIMIT)?;
         if tag == 0 {
-            ensure(reader.0.iter().all(|&byte| byte == 0), "something follows its end")?;
+            let is_whole = reader
+                .0
+                .strip_suffix(&[LAST_BYTE])
+                .is_some_and(|zeros| zeros.iter().all(|&byte| byte == 0));
+            ensure(is_whole, "it does not end as a blob does")?;
             break;
         } else if tag & 1 == 1 {
             let mut coder = Coder::decoder(reader.bytes(tag >> 1)?);

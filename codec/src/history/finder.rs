@@ -22,10 +22,10 @@ pub(crate) struct Run {
 
 impl Run {
     /// The lines, of `count`, that `runs` leave uncovered.
-    pub fn gaps(runs: &[Run], count: usize) -> impl Iterator<Item = Range<usize>> {
+    pub fn gaps(runs: &[Run], count: usize) -> Vec<Range<usize>> {
         let starts = [0].into_iter().chain(runs.iter().map(|run| run.at + run.from.len()));
         let ends = runs.iter().map(|run| run.at).chain([count]);
-        starts.zip(ends).map(|(start, end)| start..end).filter(|gap| !gap.is_empty())
+        starts.zip(ends).map(|(start, end)| start..end).filter(|gap| !gap.is_empty()).collect()
     }
 }
 

@@ -1,8 +1,5 @@
 //! Adds documents to a history, parsing only what each does not share with its base.
 
-use std::collections::VecDeque;
-use std::ops::Range;
-
 use super::finder::{Finder, Run, Worth};
 use super::script::Plan;
 use super::{BUDGET, DOCUMENT_LIMIT, DOCUMENTS_LIMIT, History, TABLE_LIMIT, framed};
@@ -11,7 +8,7 @@ use crate::engine::Coder;
 use crate::error::{Result, ensure};
 use crate::lab::Idea;
 use crate::stream::{Source, Style};
-use crate::syntax::{Edit, Leaf, Parser, Syntax};
+use crate::syntax::Parser;
 use crate::transform::Transform;
 use crate::{Fallback, Language, line_offsets};
 
@@ -19,10 +16,6 @@ use crate::{Fallback, Language, line_offsets};
 const WORTH: Worth = Worth { near: 60, far: 250 };
 /// A file of very short lines takes more memory as lines than it is worth.
 const LINES_LIMIT: usize = 2 << 20;
-/// Trees kept for their next version: enough for the branches that a file lives on at once.
-const TREES_KEPT: usize = 12;
-/// A tree takes about forty times the memory of its text.
-const TREE_TEXT_KEPT: usize = 4 << 20;
 
 /// What became of a document.
 #[derive(Clone, Copy, Debug)]
@@ -44,8 +37,6 @@ pub struct HistoryWriter {
     coder: Coder<'static>,
     finder: Finder,
     parser: Option<(&'static Language, Parser)>,
-    /// Documents, their trees and their lines' offsets, the latest first.
-    trees: VecDeque<(usize, Syntax, Vec<usize>)>,
 }
 
 impl HistoryWriter {
@@ -62,7 +53,6 @@ impl HistoryWriter {
             coder: Coder::encoder(),
             finder: Finder::default(),
             parser: None,
-            trees: VecDeque::new(),
         }
     }
 
@@ -136,7 +126,7 @@ impl HistoryWriter {
         let base_places = base.map_or(0..0, |base| corpus.places_of(base));
         self.finder.update(corpus);
         self.finder.prefer(corpus, base_places.clone());
-        let runs = self.finder.runs(corpus, &lines, base_places.clone(), WORTH);
+        let runs = self.finder.runs(corpus, &lines, base_places, WORTH);
         let copied: usize = runs.iter().map(|run| run.from.len()).sum();
         // A small edit keeps the style, which spares finding it and keeps indentation comparable.
         let style = match base {
@@ -144,10 +134,10 @@ impl HistoryWriter {
             _ => Style::of(&text),
         };
 
-        let language = transform.language(language);
-        let leaves = language.ok_or(Fallback::NoLanguage).and_then(|language| {
-            self.new_leaves(language, &text, &offsets, &runs, base.map(|base| (base, base_places)))
-        });
+        let new_lines = Run::gaps(&runs, lines.len());
+        let leaves = self
+            .parser(transform.language(language))
+            .and_then(|parser| parser.leaves_on(&text, &offsets, &new_lines));
         let before = self.coder.spent();
         let source = Source::new(&text, leaves.as_deref().unwrap_or_default());
         let plan = Plan { base, style, transform, runs: &runs, offsets: &offsets, source };
@@ -172,65 +162,15 @@ impl HistoryWriter {
         )
     }
 
-    /// The leaves on the lines that no run covers.
-    fn new_leaves(
+    fn parser(
         &mut self,
-        language: &'static Language,
-        text: &[u8],
-        offsets: &[usize],
-        runs: &[Run],
-        base: Option<(usize, Range<usize>)>,
-    ) -> std::result::Result<Vec<Leaf>, Fallback> {
-        if self.parser.as_ref().is_none_or(|(current, _)| *current != language) {
-            self.trees.clear();
-            self.parser = Some((language, Parser::new(language)?));
-        }
-        let (_, parser) = self.parser.as_mut().ok_or(Fallback::NoGrammar)?;
-        let earlier = base.and_then(|(base, places)| {
-            let (_, tree, old_offsets) = self.trees.iter().find(|kept| kept.0 == base)?;
-            Some((tree.clone(), edits(runs, places, old_offsets, offsets)))
-        });
-        let syntax =
-            parser.parse(text, earlier.as_ref().map(|(tree, edits)| (tree.clone(), &edits[..])))?;
-        let leaves = parser.leaves_between(
-            &syntax,
-            Run::gaps(runs, offsets.len() - 1)
-                .map(|lines| offsets[lines.start]..offsets[lines.end]),
-        );
-
-        self.trees.push_front((self.history.document_count(), syntax, offsets.to_vec()));
-        let mut size = 0;
-        let fit = self.trees.iter().take(TREES_KEPT).take_while(|(_, _, offsets)| {
-            size += offsets.last().unwrap_or(&0);
-            size <= TREE_TEXT_KEPT
-        });
-        self.trees.truncate(fit.count().max(1));
-        leaves
-    }
-}
-
-/// What turns the base, whose lines are at `places`, into the new text.
-fn edits(
-    runs: &[Run],
-    places: Range<usize>,
-    old_offsets: &[usize],
-    new_offsets: &[usize],
-) -> Vec<Edit> {
-    let end = Run { at: new_offsets.len() - 1, from: places.end..places.end };
-    let (mut old, mut new) = (0, 0);
-    let mut edits = Vec::new();
-    for run in runs.iter().filter(|run| places.contains(&run.from.start)).chain([&end]) {
-        let Some(kept) = run.from.start.checked_sub(places.start).filter(|&kept| kept >= old)
-        else {
-            continue;
+        language: Option<&'static Language>,
+    ) -> std::result::Result<&mut Parser, Fallback> {
+        let language = language.ok_or(Fallback::NoLanguage)?;
+        let parser = match self.parser.take() {
+            Some((current, parser)) if current == language => parser,
+            _ => Parser::new(language)?,
         };
-        if (kept, run.at) != (old, new) {
-            edits.push(Edit {
-                removed: (old_offsets[old], old)..(old_offsets[kept], kept),
-                inserted: (new_offsets[run.at] - new_offsets[new], run.at - new),
-            });
-        }
-        (old, new) = (kept + run.from.len(), run.at + run.from.len());
+        Ok(&mut self.parser.insert((language, parser)).1)
     }
-    edits
 }

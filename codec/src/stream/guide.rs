@@ -79,8 +79,18 @@ impl Guide {
         }
         // The longest agreement wins; among equals, the nearest after the anchor.
         let mut best = (usize::from(self.matcher.length), usize::MAX, 0);
-        let window = self.anchor.saturating_sub(BEHIND)..self.old.len().min(self.anchor + AHEAD);
-        for end in window.filter(|&end| self.old[end] == symbol) {
+        let window =
+            self.anchor.saturating_sub(BEHIND).max(1)..self.old.len().min(self.anchor + AHEAD);
+        // One character alone proves nothing, so stretches without the last two are skipped.
+        let (is_enough, previous) = (symbol >= STEPS.start, self.latest[1]);
+        let stretches = window.clone().step_by(32).map(|start| start..window.end.min(start + 32));
+        let promising = stretches.filter(|stretch| {
+            let pairs = self.old[stretch.start - 1..].iter().zip(&self.old[stretch.clone()]);
+            pairs.fold(false, |found, (&before, &old)| {
+                found | (old == symbol) & (is_enough | (before == previous))
+            })
+        });
+        for end in promising.flatten().filter(|&end| self.old[end] == symbol) {
             let pairs = self.old[..=end].iter().rev().zip(&self.latest);
             let length = pairs.take_while(|(then, now)| then == now).count();
             best = best.max((
@@ -90,7 +100,7 @@ impl Guide {
             ));
         }
         let (length, _, position) = best;
-        if position != 0 && (length > 1 || symbol >= STEPS.start) {
+        if position != 0 && (length > 1 || is_enough) {
             self.matcher.position = position as u32;
             self.matcher.length = length as u16;
         }

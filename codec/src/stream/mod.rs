@@ -443,9 +443,9 @@ impl Stream {
 
     #[inline(always)]
     fn account(&mut self, coder: &Coder, class: usize, mark: &mut u64) {
-        if let Some(spent) = &mut self.spent {
+        if let Some(spent) = self.spent.as_mut().filter(|_| !coder.is_decoding()) {
             let now = coder.spent();
-            spent[class] += now - std::mem::replace(mark, now);
+            spent[class] += now.saturating_sub(std::mem::replace(mark, now));
         }
     }
 }

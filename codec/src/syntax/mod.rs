@@ -3,15 +3,15 @@
 //! Leaves are advice: whatever they say, and whatever bytes they leave out, the coder
 //! reproduces the input exactly.
 
+mod digest;
 mod grammar;
 mod language;
 mod parse;
 mod walk;
 mod xml;
 
-pub(crate) use grammar::Edit;
 pub use language::Language;
-pub(crate) use parse::{Parser, Syntax};
+pub(crate) use parse::Parser;
 pub(crate) use walk::Flattener;
 
 /// How a leaf's text is coded.
@@ -82,7 +82,7 @@ pub enum Fallback {
     NoGrammar,
     #[error("not text")]
     Binary,
-    #[error("a line is longer than {} bytes", parse::LINE_LIMIT)]
+    #[error("a line is longer than {} bytes", grammar::LINE_LIMIT)]
     LongLine,
     #[error("nested deeper than {} levels", walk::DEPTH_LIMIT)]
     TooDeep,

@@ -17,3 +17,5 @@ pub(crate) const COUNT_LIMIT: usize = 200_000;
 pub(crate) const OBJECT_LIMIT: usize = 64 << 20;
 /// The most that the objects of a tree or commit block add up to.
 pub(crate) const EXPANDED_LIMIT: usize = 256 << 20;
+/// The most blocks that others may go on from, since each stays in memory.
+pub(crate) const PRIMERS_LIMIT: usize = 16;

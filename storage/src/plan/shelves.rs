@@ -9,6 +9,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::Blob;
 use super::chains::{Chain, Load};
+use crate::format::PRIMERS_LIMIT;
 
 /// The new bytes that a block may hold, which bound the time to read one object.
 #[derive(Clone, Copy)]
@@ -64,7 +65,10 @@ pub(super) fn arrange(chains: Vec<Chain>, blobs: &[Blob], sizes: Sizes) -> Vec<B
     let (mut primers, mut others) = (Vec::new(), Vec::new());
     for (is_text, members) in library.groups(sizes) {
         let total: usize = members.iter().map(|&chain| library.chains[chain].load.new_bytes).sum();
-        let has_primer = is_text && sizes.primer > 0 && total > sizes.primer + sizes.text;
+        let has_primer = is_text
+            && primers.len() < PRIMERS_LIMIT
+            && sizes.primer > 0
+            && total > sizes.primer + sizes.text;
         let capacity = sizes.block(is_text) + if has_primer { 0 } else { sizes.primer };
         let mut clusters = library.clusters(&members, capacity);
         let primer = if has_primer {

@@ -22,14 +22,12 @@ pub(crate) use set::{UNPACK, folder, lists, missing, open_all, open_visible, pat
 pub(crate) use write::Writer;
 
 use crate::error::{damaged, ensure};
+use crate::format::PRIMERS_LIMIT;
 use crate::format::frame::{self, Frame, Kind};
 use crate::format::promises::{self, Sieve};
 use crate::format::trees::Trees;
 use crate::odb::hash;
 use crate::{Error, Result};
-
-/// The most blocks that others may go on from, since each stays in memory.
-const PRIMERS_LIMIT: usize = 16;
 
 pub(crate) struct Block {
     pub frame: Frame,

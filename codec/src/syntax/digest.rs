@@ -1,0 +1,161 @@
+//! A text without most of the lines that need no leaves, so that parsing a new version takes
+//! time in proportion to what changed.
+//!
+//! What is left out are runs of whole siblings, recognised by their indentation. A wrong guess
+//! gives a worse tree, which costs bytes and nothing else.
+
+use std::ops::Range;
+
+use super::Leaf;
+
+pub(super) struct Digest {
+    pub text: Vec<u8>,
+    /// Where each kept stretch starts here, and in the original.
+    stretches: Vec<(usize, usize)>,
+}
+
+impl Digest {
+    /// Keeps all lines in `wanted`, which are in order. `offsets` are the lines' starts.
+    pub fn new(text: &[u8], offsets: &[usize], wanted: &[Range<usize>]) -> Digest {
+        let mut dropped = Vec::new();
+        let starts = [0].into_iter().chain(wanted.iter().map(|lines| lines.end));
+        let ends = wanted.iter().map(|lines| lines.start).chain([offsets.len() - 1]);
+        for (start, end) in starts.zip(ends) {
+            find_siblings(text, offsets, start..end, &mut dropped);
+        }
+        dropped.sort_by_key(|bytes| bytes.start);
+        let (mut digest, mut done) = (Digest { text: Vec::new(), stretches: Vec::new() }, 0);
+        for bytes in dropped.into_iter().chain(Some(text.len()..text.len())) {
+            if bytes.start >= done {
+                digest.stretches.push((digest.text.len(), done));
+                digest.text.extend(&text[done..bytes.start]);
+                done = bytes.end;
+            }
+        }
+        digest
+    }
+
+    /// Where `bytes` of the original, which were kept, are here.
+    pub fn inward(&self, bytes: Range<usize>) -> Range<usize> {
+        let (here, there) =
+            self.stretches[self.stretches.partition_point(|&(_, there)| there <= bytes.start) - 1];
+        bytes.start - there + here..bytes.end - there + here
+    }
+
+    /// Moves a leaf to its place in the original.
+    pub fn outward(&self, leaf: Leaf) -> Leaf {
+        let original = |offset: u32| {
+            let (here, there) = self.stretches
+                [self.stretches.partition_point(|&(here, _)| here <= offset as usize) - 1];
+            (offset as usize - here + there) as u32
+        };
+        Leaf { start: original(leaf.start), end: original(leaf.end - 1) + 1, ..leaf }
+    }
+}
+
+/// The braces, block comments and double quotes that seem to be open.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Open {
+    braces: isize,
+    comments: isize,
+    quote: bool,
+}
+
+impl Open {
+    fn after(mut self, text: &[u8]) -> Open {
+        let count = |mark| memchr::memchr_iter(mark, text).count() as isize;
+        self.braces += count(b'{') - count(b'}');
+        self.quote ^= count(b'"') % 2 == 1;
+        for star in memchr::memchr_iter(b'*', text) {
+            self.comments += isize::from(text[..star].ends_with(b"/"))
+                - isize::from(text.get(star + 1) == Some(&b'/'));
+        }
+        self
+    }
+}
+
+/// Where an item begins.
+type Start = (usize, Open);
+
+/// Adds the bytes of the siblings in `lines`, but for the first and the last two of each family:
+/// those stay so that their parent is announced where it would be in the whole text. One whose
+/// marks do not pair up stays too, since it is not what it seemed.
+fn find_siblings(
+    text: &[u8],
+    offsets: &[usize],
+    lines: Range<usize>,
+    dropped: &mut Vec<Range<usize>>,
+) {
+    let mut families: Vec<(usize, Vec<Start>)> = Vec::new();
+    let mut close = |(_, starts): (usize, Vec<Start>)| {
+        let middle = starts.get(1..starts.len() - 1).unwrap_or_default();
+        dropped.extend(
+            middle
+                .windows(2)
+                .filter(|ends| ends[0].1 == ends[1].1)
+                .map(|ends| ends[0].0..ends[1].0),
+        );
+    };
+    let (mut may_begin, mut counted, mut open) = (false, offsets[lines.start], Open::default());
+    for line in lines {
+        let (start, whole) = (offsets[line], &text[offsets[line]..offsets[line + 1]]);
+        let visible = whole.trim_ascii();
+        if visible.is_empty() {
+            may_begin = true;
+            continue;
+        }
+        let indent = whole.len() - whole.trim_ascii_start().len();
+        while let Some(family) = families.pop_if(|family| family.0 > indent) {
+            close(family);
+        }
+        if may_begin && begins_item(visible) {
+            (open, counted) = (open.after(&text[counted..start]), start);
+            match families.last_mut().filter(|family| family.0 == indent) {
+                Some((_, starts)) => starts.push((start, open)),
+                None => families.push((indent, vec![(start, open)])),
+            }
+        }
+        may_begin = matches!(visible, [.., b';' | b'}'] | [.., b'"' | b'}' | b']' | b')', b',']);
+    }
+    families.into_iter().for_each(close);
+}
+
+/// False for what carries on an item: closers, `else`, labels and preprocessor branches.
+fn begins_item(visible: &[u8]) -> bool {
+    const SEQUELS: [&[u8]; 8] =
+        [b"el", b"catch", b"except", b"finally", b"#if", b"#el", b"#end", b"EOF"];
+    let is_label = visible.ends_with(b":") && !visible.contains(&b' ');
+    !b")]}{.*'".contains(&visible[0])
+        && !is_label
+        && !SEQUELS.iter().any(|sequel| visible.starts_with(sequel))
+}
+
+#[cfg(all(test, feature = "rust"))]
+mod tests {
+    use super::*;
+    use crate::syntax::Parser;
+    use crate::{Language, line_offsets};
+
+    #[test]
+    fn a_line_gets_the_leaves_of_a_full_parse_from_a_fraction_of_the_text() {
+        let function = |n| {
+            format!("    fn f{n}(&self) -> u8 {{\n        let a = {n};\n        a + 1\n    }}\n\n")
+        };
+        let text = format!(
+            "use a;\nuse b;\n\nimpl A {{\n{}}}\n",
+            String::from_iter((0..100).map(function))
+        )
+        .into_bytes();
+        let (offsets, wanted) = (line_offsets(&text), [255..256, 299..305]);
+        assert!(Digest::new(&text, &offsets, &wanted).text.len() < text.len() / 5);
+
+        let mut parser = Parser::new(Language::from_name("rust").unwrap()).unwrap();
+        let mut expected = parser.leaves(&text, false).unwrap();
+        expected.retain(|leaf| {
+            wanted.iter().any(|lines| {
+                (offsets[lines.start]..offsets[lines.end]).contains(&(leaf.start as usize))
+            })
+        });
+        assert_eq!(parser.leaves_on(&text, &offsets, &wanted).unwrap(), expected);
+    }
+}

@@ -1,0 +1,141 @@
+#!/usr/bin/env python3
+"""Compare `repack` and `archive` with the best that git can do.
+
+Each repository's default branch is cloned without tags; the one named is only read.
+Needs xz and GNU time.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import shutil
+import statistics
+import tempfile
+from pathlib import Path
+
+from harness import Repository, add_program_option, seal, size_of, timed
+
+INDEX_ENTRY = 28
+COLD_READS = 9
+GIT_REPACK = "git -C best.git repack -adfq --window=250 --depth=50"
+PACK_AND_XZ = (
+    "echo HEAD | git -C fresh.git -c core.compression=0 pack-objects --revs --stdout -q"
+    " --no-reuse-object --window=250 --delta-base-offset | xz -9e >pack.xz"
+)
+
+
+def report(name: str, theirs: float, ours: float) -> None:
+    figures = (
+        f"{it:,}" if isinstance(it, int) else f"{it:.2f}" for it in (theirs, ours)
+    )
+    columns = "".join(f"{it:>14}" for it in figures)
+    print(f"  {name:<40}{columns}{ours / theirs:>8.3f}", flush=True)
+
+
+def packed_trees_and_blobs(repository: Repository) -> int:
+    """With their entries in the index."""
+    fields = "--batch-check=%(objecttype) %(objectsize:disk)"
+    lines = repository.git("cat-file", "--batch-all-objects", fields).splitlines()
+    sizes = (it.split()[1] for it in lines if it.startswith((b"tree", b"blob")))
+    return sum(int(size) + INDEX_ENTRY for size in sizes)
+
+
+def cold_copy(folder: Path) -> Path:
+    """The repacked repository, with nothing read back yet."""
+    shutil.rmtree(folder / "cold.git", ignore_errors=True)
+    return Path(shutil.copytree(folder / "ours.git", folder / "cold.git"))
+
+
+def helper_starts(folder: Path, command: str) -> int:
+    cold_copy(folder)
+    (trace := folder / "trace").write_text("")
+    timed(f'GIT_TRACE="$PWD/trace" git -C cold.git {command}', folder)
+    return trace.read_text(errors="replace").count("exec: git-remote-coppice")
+
+
+def reads(folder: Path, git_seconds: float, walks: bool) -> None:
+    """Reads a spread of the versions that history changed, each cold."""
+    fresh = Repository(folder / "fresh.git")
+    commits = fresh.git("rev-list", "--no-merges", "HEAD").decode().split()
+    seconds = []
+    for commit in commits[:: max(1, len(commits) // COLD_READS)]:
+        changed = ("diff-tree", "-r", "-z", "--root", "--no-commit-id", "--name-only")
+        path = fresh.git(*changed, "--diff-filter=AM", commit).split(b"\0")[0]
+        if path:
+            cold_copy(folder)
+            os.environ["OBJECT"] = f"{commit}:{os.fsdecode(path)}"
+            seconds.append(timed('git -C cold.git show "$OBJECT"', folder).seconds)
+    report("cold show, median s / git repack", git_seconds, statistics.median(seconds))
+    report("cold show, slowest s / git repack", git_seconds, max(seconds))
+    if walks:
+        present = set(fresh.git("ls-tree", "-rz", "--name-only", "HEAD").split(b"\0"))
+        touched = fresh.git("log", "-z", "--format=", "--name-only", "-300").split(
+            b"\0"
+        )
+        os.environ["FILE"] = os.fsdecode(
+            max(sorted(present - {b""}), key=touched.count)
+        )
+        blame = helper_starts(folder, 'blame HEAD -- "$FILE"')
+        print(
+            f"  helper starts: blame {blame}, log -p {helper_starts(folder, 'log -p')}"
+        )
+
+
+def measure(source: Path, folder: Path, is_quick: bool) -> None:
+    git = Repository(folder).git
+    only_history = ("--no-local", "--single-branch", "--no-tags")
+    git("clone", "-q", "--bare", *only_history, str(source.resolve()), "fresh.git")
+    for copy in ("best.git", "ours.git"):
+        shutil.copytree(folder / "fresh.git", folder / copy)
+    ours = timed("git -C ours.git coppice repack --keep none", folder)
+    theirs = timed(GIT_REPACK, folder)
+
+    best = packed_trees_and_blobs(Repository(folder / "best.git"))
+    store = size_of(folder / "ours.git/objects/coppice")
+    lists = packed_trees_and_blobs(Repository(folder / "ours.git"))
+    report("store / git's trees and blobs", best, store)
+    report("store and its lists of ids / the same", best, store + lists)
+    sizes = [size_of(folder / it / "objects") for it in ("best.git", "ours.git")]
+    report("objects/, --keep none / git's best", sizes[0], sizes[1])
+    report("repack s / git repack", theirs.seconds, ours.seconds)
+    report("peak MB / git repack", theirs.peak_bytes >> 20, ours.peak_bytes >> 20)
+    reads(folder, theirs.seconds, walks=not is_quick)
+    if is_quick:
+        return
+
+    git("clone", "-q", *only_history, "fresh.git", "work")
+    before = size_of(folder / "work/.git/objects")
+    timed("git -C work coppice repack", folder)
+    report(
+        "objects/, default / fresh clone", before, size_of(folder / "work/.git/objects")
+    )
+    costs = [
+        timed(it, folder)
+        for it in (PACK_AND_XZ, "git -C fresh.git coppice archive ../a")
+    ]
+    sizes = [(folder / it).stat().st_size for it in ("pack.xz", "a")]
+    report("archive / pack + xz", sizes[0], sizes[1])
+    report("archive s / pack + xz", costs[0].seconds, costs[1].seconds)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("repositories", nargs="+", type=Path)
+    parser.add_argument(
+        "--quick", action="store_true", help="one repack and cold reads"
+    )
+    add_program_option(parser)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as home:
+        seal(Path(home), options.program)
+        for source in options.repositories:
+            print(
+                f"{source.name:<42}{'git':>14}{'Coppice':>14}{'ratio':>8}", flush=True
+            )
+            with tempfile.TemporaryDirectory() as folder:
+                measure(source, Path(folder), options.quick)
+
+
+if __name__ == "__main__":
+    main()

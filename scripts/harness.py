@@ -1,0 +1,92 @@
+"""What the benchmarks share: a sealed environment, and measured commands."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+GIT_CONFIG = """\
+[user]
+name = Bench
+email = bench@example.invalid
+[init]
+defaultBranch = main
+[gc]
+auto = 0
+[maintenance]
+auto = false
+[pack]
+writeReverseIndex = false
+[repack]
+writeBitmaps = false
+"""
+
+
+@dataclass
+class Cost:
+    seconds: float
+    peak_bytes: int
+
+
+class Repository:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def git(self, *arguments: str, stdin: bytes = b"") -> bytes:
+        return subprocess.run(
+            ["git", *arguments],
+            cwd=self.folder,
+            input=stdin,
+            stdout=subprocess.PIPE,
+            check=True,
+        ).stdout
+
+
+def timed(script: str, folder: Path, one_core: bool = False) -> Cost:
+    """Runs a shell script. The peak is that of its largest process."""
+    pin = ["taskset", "-c", str(min(os.sched_getaffinity(0)))] if one_core else []
+    with open(folder / "peak", "w+") as peak:
+        report = ["/usr/bin/time", "-f", "%M", "-o", peak.name]
+        start = time.perf_counter()
+        done = subprocess.run(
+            [*report, *pin, "sh", "-ec", script],
+            cwd=folder,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            check=False,
+        )
+        seconds = time.perf_counter() - start
+        if done.returncode:
+            sys.exit(f"`{script}` failed: {done.stderr.decode(errors='replace')}")
+        return Cost(seconds, int(peak.read()) * 1024)
+
+
+def size_of(folder: Path) -> int:
+    return sum(it.stat().st_size for it in folder.rglob("*") if it.is_file())
+
+
+def seal(home: Path, program: Path) -> None:
+    """Keeps the user's configuration and model cache out of the measurements."""
+    (home / ".gitconfig").write_text(GIT_CONFIG)
+    for name in [it for it in os.environ if it.startswith(("GIT_", "XDG_"))]:
+        del os.environ[name]
+    os.environ["HOME"] = str(home)
+    os.environ["GIT_CONFIG_NOSYSTEM"] = "1"
+    os.environ["PATH"] = f"{program.resolve().parent}{os.pathsep}{os.environ['PATH']}"
+
+
+def add_program_option(parser: argparse.ArgumentParser) -> None:
+    def program(name: str) -> Path:
+        if not Path(name).is_file():
+            raise argparse.ArgumentTypeError(f"no {name}; run `cargo build --release`")
+        return Path(name)
+
+    built = str(Path(__file__).parent.parent / "target/release/git-coppice")
+    parser.add_argument(
+        "--program", type=program, default=built, help="the git-coppice binary"
+    )
