@@ -38,3 +38,87 @@ pub(crate) fn list(class: &[u8]) -> Option<Listing> {
 pub(crate) fn assemble(listing: &[u8]) -> Option<Vec<u8>> {
     assembler::assemble(listing)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Codec, Model, Options, SampleFile, blob, decode, encode};
+
+    /// What javac made of a small class of our own.
+    const LISTING: &str = include_str!("../../assets/starters/class.txt");
+
+    fn class_named(name: &str) -> Vec<u8> {
+        assemble(LISTING.replace("Registry", name).as_bytes()).unwrap()
+    }
+
+    #[test]
+    fn a_listing_and_its_class_give_each_other() {
+        assert_eq!(list(&class_named("Registry")).unwrap().text, LISTING.as_bytes());
+    }
+
+    #[test]
+    fn a_changed_byte_gives_another_exact_listing_or_none() {
+        let class = class_named("Shelf");
+        let mut listed = 0;
+        for place in (0..class.len()).step_by(7) {
+            let mut changed = class.clone();
+            changed[place] ^= 1 << (place % 8);
+            listed += usize::from(list(&changed).is_some());
+            assert!(list(&class[..place]).is_none());
+        }
+        assert!((100..class.len() / 7).contains(&listed), "{listed}");
+    }
+
+    #[test]
+    fn a_malformed_class_or_an_unknown_version_falls_back() {
+        let class = class_named("Shelf");
+        let future = [&class[..7], &[200], &class[8..]].concat();
+        for (content, codec) in
+            [(&class[..], Codec::Tree), (&future, Codec::Ppm), (&class[..2000], Codec::Ppm)]
+        {
+            let encoded = encode(content, &Options::default()).unwrap();
+            assert_eq!(
+                (encoded.codec, &decode(&encoded.bytes, None).unwrap()[..]),
+                (codec, content)
+            );
+        }
+    }
+
+    #[test]
+    fn wildcards_join_runs_that_differ_in_their_operands() {
+        let listings =
+            Vec::from_iter((0..30).map(|n| list(&class_named(&format!("Shelf{n}"))).unwrap()));
+        let [exact, open] = [Generality::Exact, Generality::Wildcards]
+            .map(|generality| mine(&listings, generality));
+        assert!(
+            !exact.is_empty()
+                && patterns::describe(&exact).iter().all(|pattern| !pattern.contains(" *"))
+        );
+        assert!(patterns::describe(&open).iter().any(|pattern| pattern.contains("getfield *")));
+        for listing in listings {
+            let text = listing.text.clone();
+            let short = patterns::contract(listing, &open);
+            assert!(short.len() < text.len());
+            assert_eq!(patterns::expand(&short, &open).unwrap(), text);
+        }
+    }
+
+    #[test]
+    fn classes_round_trip_through_a_model_of_others() {
+        let classes = Vec::from_iter(
+            (0..30).map(|n| (format!("{n}.class"), class_named(&format!("Shelf{n}")))),
+        );
+        let files = Vec::from_iter(classes.iter().map(|(path, content)| SampleFile {
+            path: path.as_bytes(),
+            language: None,
+            content,
+        }));
+        let model = Model::open(vec![Model::train(&files, None).unwrap()], None).unwrap();
+        let class = class_named("Other");
+        let encoded = blob::encode(&class, None, Some(&model)).unwrap();
+        assert_eq!(
+            (encoded.codec, blob::decode(&encoded.bytes, Some(&model)).unwrap()),
+            (Codec::Tree, class)
+        );
+    }
+}

@@ -104,7 +104,7 @@ pub fn encode_stream(
     let mut summary: Option<Encoded> = None;
     while more {
         let mut batch = Vec::new();
-        while more && batch.len() < rayon::current_num_threads() {
+        while more && batch.len() < batch_size(block_size) {
             input
                 .by_ref()
                 .take((block_size + 1 - pending.len()) as u64)
@@ -162,10 +162,10 @@ pub fn decode_stream(
     };
     let model = Model::required(needed, model)?;
 
-    let (mut number, mut more) = (0, true);
+    let (mut number, mut more, mut last_length) = (0, true, 0);
     while more {
         let mut batch = Vec::new();
-        while more && batch.len() < rayon::current_num_threads() {
+        while more && batch.len() < batch_size(last_length) {
             let field = read_number(&mut input)?;
             more = field & MORE != 0;
             let expected = take(&mut input, 8)?;
@@ -176,7 +176,8 @@ pub fn decode_stream(
             )?;
             let coded = take(&mut input, size as usize)?;
             ensure(coded.len() as u64 == size, "it ends too early")?;
-            batch.push((coded, length as usize, expected, number, more));
+            last_length = length as usize;
+            batch.push((coded, last_length, expected, number, more));
             number += 1;
         }
         let contents = batch.par_iter().map(|(coded, length, expected, number, more)| {
@@ -193,6 +194,11 @@ pub fn decode_stream(
         output.flush()?;
     }
     ensure(take(&mut input, 1)?.is_empty(), "something follows its end")
+}
+
+/// How many blocks of `length` to code at once. A stream should not wait for many.
+fn batch_size(length: usize) -> usize {
+    rayon::current_num_threads().min(if length <= STREAMED_BLOCK { 4 } else { usize::MAX })
 }
 
 /// Covers a block's place in the file too, so that none can go missing or change places.
