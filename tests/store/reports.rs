@@ -52,3 +52,20 @@ fn the_filter_works_over_a_store_and_reports_leave_it_small() {
     repo.assert_same_files(&twin);
     repo.assert_clean();
 }
+
+#[test]
+fn an_attribute_overrides_the_language_also_in_a_bare_repository() {
+    let repo = history();
+    repo.write("template.in", rust_source(8, 60));
+    repo.write(".gitattributes", "*.in coppice-language=go\n*.rs coppice-language=unheard-of\n");
+    repo.commit("Name a language");
+    repo.run("git clone -q --bare --no-local . ../bare.git");
+    for place in [".", "../bare.git"] {
+        let script =
+            format!("cd {place}; git coppice repack --keep none >&2; git coppice stats --json");
+        let json: serde_json::Value = serde_json::from_str(&repo.run(&script)).unwrap();
+        for language in ["go", "rust"] {
+            assert!(json["store"]["languages"][language].as_u64() > Some(0), "{json}");
+        }
+    }
+}

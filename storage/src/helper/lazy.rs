@@ -7,7 +7,8 @@ use foldhash::HashSet;
 
 use super::cache;
 use super::read_ahead::Reads;
-use crate::odb::{PackFile, local_only};
+use crate::format::frame::Kind;
+use crate::odb::{PackFile, links, local_only};
 use crate::store::{self, Choice, Store};
 use crate::{Error, Result, parallel};
 
@@ -32,7 +33,14 @@ pub(super) fn fetch(repository: &Repository, wanted: &[ObjectId]) -> Result<()> 
         }
     }
 
-    let wanted: HashSet<ObjectId> = wanted.iter().copied().collect();
+    let mut wanted: HashSet<ObjectId> = wanted.iter().copied().collect();
+    // In a bare repository git next looks into HEAD, for its mailmap and attributes.
+    let is_tree_block =
+        |&(store, block): &(usize, usize)| stores[store].blocks[block].kind() == Kind::Trees;
+    if repository.work_tree().is_none() && needed.iter().any(is_tree_block) {
+        let head = repository.git(["cat-file", "commit", "HEAD"]).output().unwrap_or_default();
+        wanted.extend(links(&head).first());
+    }
     let mut reads = Reads::load(repository);
     let whole = reads.blocks_to_read_whole(&stores, &needed);
     let jobs = Vec::from_iter(needed.union(&whole).copied());

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use coppice_codec::Language;
 use coppice_repo::{ObjectFormat, ObjectId, ObjectKind, ObjectReader};
 use foldhash::{HashMap, HashSet};
 
@@ -257,7 +258,7 @@ impl Survey<'_> {
             .or(latest);
         self.blob_numbers.insert(id, self.graph.blobs.len());
         self.latest_blobs.insert(path.clone(), self.graph.blobs.len());
-        self.graph.blobs.push(Blob { id, size, path, base });
+        self.graph.blobs.push(Blob { id, size, language: Language::from_path(&path), path, base });
     }
 
     /// Sets aside all that leads to a broken object.

@@ -2,6 +2,7 @@
 
 mod chains;
 mod graph;
+mod languages;
 mod shelves;
 
 use coppice_codec::Language;
@@ -19,14 +20,9 @@ pub(crate) struct Blob {
     pub size: u64,
     /// Where it first appears; empty if in no tree.
     pub path: std::sync::Arc<[u8]>,
+    pub language: Option<&'static Language>,
     /// The blob that it replaces there.
     pub base: Option<usize>,
-}
-
-impl Blob {
-    pub fn language(&self) -> Option<&'static Language> {
-        Language::from_path(&self.path)
-    }
 }
 
 pub(crate) struct Plan {
@@ -43,7 +39,8 @@ impl Plan {
         sizes: Sizes,
         progress: &dyn Progress,
     ) -> Result<Plan> {
-        let graph = Graph::survey(workshop, objects, is_elsewhere, progress)?;
+        let mut graph = Graph::survey(workshop, objects, is_elsewhere, progress)?;
+        languages::apply_attributes(&workshop.repository, &mut graph.blobs);
         let chains = chains::measure(workshop, &graph.blobs, sizes, progress)?;
         Ok(Plan { blob_blocks: shelves::arrange(chains, &graph.blobs, sizes), graph })
     }

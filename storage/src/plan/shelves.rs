@@ -23,9 +23,9 @@ impl Sizes {
     pub(super) const LARGEST: usize = 24 << 20;
     const BINARY: usize = 16 << 20;
 
-    /// A read decodes a primer and a block at most, in about half a second.
+    /// A read decodes a primer and a block at most, in well under half a second.
     pub fn store() -> Sizes {
-        Sizes { primer: 180_000, text: 380_000 }
+        Sizes { primer: 120_000, text: 300_000 }
     }
 
     /// An archive is read whole, so its blocks only need to share out among cores.
@@ -95,7 +95,7 @@ impl Library<'_> {
     }
 
     fn language(&self, chain: usize) -> Option<&'static Language> {
-        self.first_blob(chain).language()
+        self.first_blob(chain).language
     }
 
     /// Each language that fills a block has its own group; other text shares one, as do binaries.

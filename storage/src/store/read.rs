@@ -18,7 +18,7 @@ use crate::odb::{Entries, PackFile, hash};
 use crate::{Error, Progress, Result, parallel};
 
 /// How much of a file's earlier versions comes along with one that is asked for.
-const EARLIER_BYTES: usize = 2 << 20;
+const EARLIER_BYTES: usize = 1 << 20;
 /// How much of what was packed is kept at hand as bases for deltas.
 const BASE_BYTES: usize = 32 << 20;
 

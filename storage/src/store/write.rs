@@ -212,7 +212,7 @@ fn code_texts(
         .blobs
         .iter()
         .map(|&number| &blobs[number])
-        .filter(|blob| blob.language() == Language::from_name("class"));
+        .filter(|blob| blob.language == Language::from_name("class"));
     let stride = classes.clone().map(|blob| blob.size as usize).sum::<usize>()
         / HistoryWriter::PATTERN_SAMPLE
         + 1;
@@ -226,13 +226,13 @@ fn code_texts(
     for &number in &block.blobs {
         let blob = &blobs[number];
         let base = blob.base.and_then(|base| documents.get(&base).copied().or(previous));
-        let added = writer.push(&reader.require(blob.id)?, blob.language(), base)?;
+        let added = writer.push(&reader.require(blob.id)?, blob.language, base)?;
         previous = Some(added.number);
         documents.insert(number, added.number);
         account(
             &mut label,
             blob,
-            blob.language().map_or("text", |language| language.name),
+            blob.language.map_or("text", |language| language.name),
             added.fallback,
             added.bytes,
         );
