@@ -214,3 +214,15 @@ fn more_names_than_the_dictionary_holds_round_trip() {
         (0..40_000).map(|n| format!("const N{n}: T{} = {};\n", n % 977, n * 7 % 20_011)).collect();
     assert!(size(content.as_bytes(), rust()) < content.len() / 4);
 }
+
+#[test]
+fn no_kind_of_nesting_stops_any_parser() {
+    let stairs = |step: &str| String::from_iter((0..400).map(|depth| " ".repeat(depth) + step));
+    let flat = ["(", "[", "{\"a\":", "`${", "f\"{", "$(", "a<", "- ", "? ", "- &a ", "<a>"]
+        .map(|opener| opener.repeat(2500));
+    for content in flat.into_iter().chain(["if a:\n", "- a:\n", "a:\n#\n", "? a\r"].map(stairs)) {
+        for language in Language::all() {
+            assert!(size(content.as_bytes(), Some(language)) < content.len() / 4);
+        }
+    }
+}

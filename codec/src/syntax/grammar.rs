@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use tree_sitter::{ParseOptions, Tree};
 
 use super::walk::KindTable;
-use super::{Fallback, Language};
+use super::{Fallback, Language, nesting};
 
 pub(super) const LINE_LIMIT: usize = 1 << 20;
 /// The parser is handed this much at a time, so that reading again can be counted.
@@ -20,18 +20,26 @@ const ALLOWANCE: usize = 4096;
 pub(super) struct GrammarParser {
     parser: tree_sitter::Parser,
     pub kinds: KindTable,
+    is_yaml: bool,
 }
 
 impl GrammarParser {
     pub fn new(language: &Language, grammar: &tree_sitter::Language) -> Result<Self, Fallback> {
         let mut parser = tree_sitter::Parser::new();
         parser.set_language(grammar).map_err(|_| Fallback::NoGrammar)?;
-        Ok(GrammarParser { parser, kinds: KindTable::new(language, grammar) })
+        Ok(GrammarParser {
+            parser,
+            kinds: KindTable::new(language, grammar),
+            is_yaml: language.name == "yaml",
+        })
     }
 
     pub fn parse(&mut self, text: &[u8]) -> Result<Tree, Fallback> {
         if text.len() > LINE_LIMIT && crate::lines(text).any(|line| line.len() > LINE_LIMIT) {
             return Err(Fallback::LongLine);
+        }
+        if nesting::has_deep_brackets(text) || self.is_yaml && nesting::has_deep_blocks(text) {
+            return Err(Fallback::TooDeep);
         }
         let reads_left = Cell::new((text.len() + ALLOWANCE) * READS_PER_BYTE / READ_SIZE);
         let mut reports_left = (text.len() + ALLOWANCE) / BYTES_PER_REPORT;

@@ -6,6 +6,7 @@
 mod digest;
 mod grammar;
 mod language;
+mod nesting;
 mod parse;
 mod walk;
 mod xml;
@@ -84,7 +85,7 @@ pub enum Fallback {
     Binary,
     #[error("a line is longer than {} bytes", grammar::LINE_LIMIT)]
     LongLine,
-    #[error("nested deeper than {} levels", walk::DEPTH_LIMIT)]
+    #[error("nested too deeply")]
     TooDeep,
     #[error("parsing takes too many steps")]
     TooMuchWork,

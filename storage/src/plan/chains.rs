@@ -24,6 +24,8 @@ const BINARY_LINE: usize = 512;
 pub(super) struct Load {
     /// Bytes that are not copied from an earlier version.
     pub new_bytes: usize,
+    /// Bytes between the first and the last change of each version: the most that can be new.
+    pub changed_bytes: usize,
     pub lines: usize,
     pub blobs: usize,
 }
@@ -32,16 +34,24 @@ impl Load {
     /// Four bytes of memory each, in a decoder.
     const LINES: usize = 12 << 20;
 
+    /// Reordered lines look known and are coded all the same. With this much, a primer and one
+    /// more file, a block is still within what a history may hold.
+    pub const CHANGED_BYTES: usize = 64 << 20;
+
     pub fn plus(self, other: Load) -> Load {
         Load {
             new_bytes: self.new_bytes + other.new_bytes,
+            changed_bytes: self.changed_bytes + other.changed_bytes,
             lines: self.lines + other.lines,
             blobs: self.blobs + other.blobs,
         }
     }
 
     pub fn fits(self, new_bytes: usize) -> bool {
-        self.new_bytes <= new_bytes && self.lines <= Load::LINES && self.blobs <= COUNT_LIMIT
+        self.new_bytes <= new_bytes
+            && self.changed_bytes <= Load::CHANGED_BYTES
+            && self.lines <= Load::LINES
+            && self.blobs <= COUNT_LIMIT
     }
 }
 
@@ -115,7 +125,8 @@ fn measure_file(
         } else {
             content.len() / BINARY_LINE
         };
-        if !current.chain.load.plus(Load { new_bytes: 0, lines, blobs: 1 }).fits(current.limit) {
+        if !current.chain.load.plus(Load { lines, blobs: 1, ..Load::default() }).fits(current.limit)
+        {
             chains.push(std::mem::take(current).chain);
         }
         if current.chain.blobs.is_empty() {
@@ -131,8 +142,12 @@ fn measure_file(
                 .map(|piece| piece.new.len() + 6)
                 .sum()
         };
-        current.chain.load =
-            current.chain.load.plus(Load { new_bytes: new_bytes + 16, lines, blobs: 1 });
+        current.chain.load = current.chain.load.plus(Load {
+            new_bytes: new_bytes + 16,
+            changed_bytes: 0,
+            lines,
+            blobs: 1,
+        });
         current.chain.blobs.push(number);
         current.chain.is_text = is_text;
         progress.advance(content.len() as u64);
@@ -151,6 +166,7 @@ impl Growing {
         let start = memchr::memrchr(b'\n', &content[..head]).map_or(0, |newline| newline + 1);
         let end = memchr::memchr(b'\n', &content[content.len() - tail..])
             .map_or(content.len(), |newline| content.len() - tail + newline + 1);
+        self.chain.load.changed_bytes += end - start;
         // Known lines between new ones are coded again, unless there are many in a row.
         let (mut new_bytes, mut known_run, mut line_start) = (0, usize::MAX / 2, start);
         let first_version = self.previous.is_empty();
@@ -174,5 +190,22 @@ impl Growing {
             );
         }
         new_bytes
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn versions_that_only_reorder_lines_fill_a_block_too() {
+        let lines = ["a", "b"].map(|letter| letter.repeat(1 << 20) + "\n");
+        let mut growing = Growing::default();
+        for version in 0..40 {
+            let content = [&lines[version % 2][..], &lines[1 - version % 2]].concat().into_bytes();
+            assert_eq!(growing.new_text(&content) > 0, version == 0);
+            growing.previous = content;
+        }
+        assert!(!growing.chain.load.fits(usize::MAX));
     }
 }

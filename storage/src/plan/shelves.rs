@@ -173,7 +173,8 @@ impl Library<'_> {
         let mut primer = Shelf::default();
         for (_, index, chain) in order {
             let load = self.chains[chain].load;
-            if load.new_bytes <= capacity / 8 && primer.load.plus(load).fits(capacity) {
+            let is_light = primer.load.plus(load).changed_bytes <= Load::CHANGED_BYTES / 8;
+            if load.new_bytes <= capacity / 8 && is_light && primer.load.plus(load).fits(capacity) {
                 primer.take_in(Shelf { chains: vec![chain], load });
                 let cluster = &mut clusters[index];
                 cluster.chains.retain(|&other| other != chain);
