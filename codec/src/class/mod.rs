@@ -23,6 +23,9 @@ pub(crate) const MAGIC: [u8; 4] = [0xCA, 0xFE, 0xBA, 0xBE];
 const VERSIONS: Range<i64> = 45..71;
 const LISTING_LIMIT: usize = 16 << 20;
 
+/// A listing is about three times its class. Callers plan their blocks by this bound.
+pub(crate) const GROWTH_LIMIT: usize = 12;
+
 pub(crate) struct Listing {
     pub text: Vec<u8>,
     /// The lines of each basic block.
@@ -32,6 +35,7 @@ pub(crate) struct Listing {
 /// The listing of a class file, if it is one and assembles back to the same bytes.
 pub(crate) fn list(class: &[u8]) -> Option<Listing> {
     lister::list(class)
+        .filter(|listing| listing.text.len() <= GROWTH_LIMIT * class.len())
         .filter(|listing| assemble(&listing.text).is_some_and(|bytes| bytes == class))
 }
 
@@ -82,6 +86,14 @@ mod tests {
                 (codec, content)
             );
         }
+    }
+
+    #[test]
+    fn a_class_whose_listing_would_be_vast_is_not_listed() {
+        let loads = format!(" ldc \"{}\"\n", "x".repeat(5000)).repeat(100);
+        let listing = LISTING.replacen(" ldc \"Invalid name: \"\n", &loads, 1);
+        let class = assemble(listing.as_bytes()).unwrap();
+        assert!(lister::list(&class).is_some() && list(&class).is_none());
     }
 
     #[test]

@@ -102,8 +102,8 @@ pub(super) fn write(
 }
 
 /// Reads what `write` wrote. `intern` gives each distinct constant its number.
-pub(super) fn read<'a>(
-    words: &mut dyn Iterator<Item = &'a [u8]>,
+pub(super) fn read(
+    words: &mut dyn Iterator<Item = &[u8]>,
     known_tag: Option<u8>,
     depth: usize,
     intern: &mut dyn FnMut(Constant) -> usize,

@@ -132,6 +132,10 @@ impl History {
                     bytes,
                     budget.bytes.saturating_sub(corpus.coded_bytes()),
                 )?;
+                ensure(
+                    corpus.places().len() < budget.lines,
+                    "a block holds more lines than it may",
+                )?;
                 corpus.push_line(stream, stream.last_line());
             }
             ensure(

@@ -34,6 +34,8 @@ pub struct HistoryWriter {
     first: usize,
     /// The length of the table of patterns that this writer added.
     table_length: usize,
+    /// Set while a document is half coded, and so for good after a failure.
+    is_broken: bool,
     coder: Coder<'static>,
     finder: Finder,
     parser: Option<(&'static Language, Parser)>,
@@ -50,6 +52,7 @@ impl HistoryWriter {
             history,
             first,
             table_length: 0,
+            is_broken: false,
             coder: Coder::encoder(),
             finder: Finder::default(),
             parser: None,
@@ -61,6 +64,13 @@ impl HistoryWriter {
         content.len() <= DOCUMENT_LIMIT
             && memchr::memchr_iter(b'\n', content).count() < LINES_LIMIT
             && Transform::apply(content, b"").is_some()
+    }
+
+    /// For a file that becomes a longer text, the most bytes and lines which that can have.
+    pub fn expanded_size(content: &[u8]) -> Option<(usize, usize)> {
+        content
+            .starts_with(&class::MAGIC)
+            .then_some((class::GROWTH_LIMIT * content.len(), content.len()))
     }
 
     /// The bytes of all lines that were coded and not copied. Decoding takes time in proportion.
@@ -141,7 +151,10 @@ impl HistoryWriter {
         let before = self.coder.spent();
         let source = Source::new(&text, leaves.as_deref().unwrap_or_default());
         let plan = Plan { base, style, transform, runs: &runs, offsets: &offsets, source };
+        ensure(!self.is_broken, "an earlier file could not be added")?;
+        self.is_broken = true;
         self.history.code_document(&mut self.coder, plan, BUDGET)?;
+        self.is_broken = false;
         Ok(Added {
             number,
             bytes: (self.coder.spent() - before + 1024) / 2048,

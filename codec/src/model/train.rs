@@ -8,9 +8,10 @@ use crate::error::{Result, ensure};
 use crate::history::{History, HistoryWriter, Origin};
 use crate::{Language, class};
 
-/// Past this much coded text or this many generations a model starts afresh, since opening it
+/// Past this much coded text, or this many lines or generations, a model starts afresh, since opening it
 /// cold decodes them all.
 const CHAIN_BYTES: usize = 10 << 20;
+const CHAIN_LINES: usize = 16 << 20;
 const CHAIN_LENGTH: usize = 32;
 /// One file may not crowd the others out.
 const FILE_LIMIT: usize = Model::SAMPLE_LIMIT / 4;
@@ -47,7 +48,9 @@ impl Model {
         let mut parent = previous
             .filter(|model| model.chain.len() < CHAIN_LENGTH && model.newest.origin.is_near(fresh));
         if let Some(model) = parent
-            && model.basis.corpus()?.coded_bytes() > CHAIN_BYTES - Model::SAMPLE_LIMIT / 2
+            && let corpus = model.basis.corpus()?
+            && (corpus.coded_bytes() > CHAIN_BYTES - Model::SAMPLE_LIMIT / 2
+                || corpus.places().len() > CHAIN_LINES)
         {
             parent = None;
         }

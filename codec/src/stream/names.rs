@@ -42,6 +42,7 @@ impl Stream {
                 (spelling, actual),
             )?,
         };
+        ensure(usize::from(name) < NAMES.len(), "a name is not defined")?;
         self.trail.review(coast, name);
         self.dictionary.note_use(name, step.leaf, self.trail.symbols.len() as u32);
         self.trail.push(NAMES.start + name);

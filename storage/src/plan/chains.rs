@@ -120,10 +120,10 @@ fn measure_file(
         let content = reader.require(blobs[number].id)?;
         let is_text = HistoryWriter::accepts(&content);
         let current = &mut growing[usize::from(is_text)];
-        let lines = if is_text {
-            memchr::memchr_iter(b'\n', &content).count() + 1
-        } else {
-            content.len() / BINARY_LINE
+        let (changed_bytes, lines) = match HistoryWriter::expanded_size(&content) {
+            _ if !is_text => (0, content.len() / BINARY_LINE),
+            Some(size) => size,
+            None => (0, memchr::memchr_iter(b'\n', &content).count() + 1),
         };
         if !current.chain.load.plus(Load { lines, blobs: 1, ..Load::default() }).fits(current.limit)
         {
@@ -144,7 +144,7 @@ fn measure_file(
         };
         current.chain.load = current.chain.load.plus(Load {
             new_bytes: new_bytes + 16,
-            changed_bytes: 0,
+            changed_bytes,
             lines,
             blobs: 1,
         });
