@@ -4,7 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use coppice_repo::Repository;
+use coppice_repo::{Repository, platform};
 
 use crate::{Error, Result};
 
@@ -33,7 +33,7 @@ pub(crate) fn write(path: &Path, bytes: &[u8]) -> Result<()> {
 
 /// Makes a file's bytes, or a folder's entries, survive a loss of power.
 pub(crate) fn sync(path: &Path) -> Result<()> {
-    step(path, || coppice_repo::platform::sync(path))
+    step(path, || platform::sync(path))
 }
 
 pub(crate) fn create_folder(path: &Path) -> Result<()> {
@@ -78,6 +78,11 @@ pub(crate) fn list(folder: &Path) -> Result<Vec<PathBuf>> {
     };
     paths.sort();
     Ok(paths)
+}
+
+/// The last part of a path.
+pub(crate) fn name(path: &Path) -> &[u8] {
+    platform::bytes(path.file_name().unwrap_or_default())
 }
 
 /// The bytes of a file, or of all files under a folder.

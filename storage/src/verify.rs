@@ -5,7 +5,7 @@ use std::path::Path;
 use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
-use crate::odb::{Inventory, local_only};
+use crate::odb::{Inventory, local_only, parse_missing};
 use crate::store::{self, Store};
 use crate::{Error, Progress, Result, archive, remote, repack};
 
@@ -64,9 +64,7 @@ pub fn verify_repository(
 
     let git = local_only(repository);
     for (pack, _) in inventory.packs.iter().filter(|(pack, _)| pack.owner().is_some()) {
-        report.problems.extend(
-            git.git(["index-pack", "--verify"]).arg(&pack.path).run().err().map(Error::from),
-        );
+        report.problems.extend(pack.verify(&git).err());
     }
     let named: HashSet<ObjectId> = report
         .problems
@@ -74,25 +72,12 @@ pub fn verify_repository(
         .filter_map(|problem| if let Error::Lost(id) = problem { Some(*id) } else { None })
         .collect();
     // All that history leads to and git lacks must be in a store.
-    match git
-        .git([
-            "rev-list",
-            "--objects",
-            "--quiet",
-            "--missing=print",
-            "--all",
-            "--reflog",
-            "--indexed-objects",
-        ])
-        .output()
-    {
+    let walk = git.git(["rev-list", "--objects", "--quiet", "--missing=print"]);
+    match walk.args(["--all", "--reflog", "--indexed-objects"]).output() {
         Ok(found) => {
-            let missing = found
-                .split(|&byte| byte == b'\n')
-                .filter_map(|line| ObjectId::from_hex(line.strip_prefix(b"?")?));
-            report.problems.extend(
-                missing.filter(|id| !stored.contains(id) && !named.contains(id)).map(Error::Lost),
-            );
+            let lost =
+                parse_missing(&found).filter(|id| !stored.contains(id) && !named.contains(id));
+            report.problems.extend(lost.map(Error::Lost));
         }
         Err(problem) => report.problems.push(problem.into()),
     }

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use coppice_repo::{Git, Repository, platform};
+use coppice_repo::{Git, Repository};
 
 use crate::odb::{Pack, PackFile, id_lines, pipe};
 use crate::{Result, disk};
@@ -31,10 +31,7 @@ fn fold_small_packs(repository: &Repository) -> Result<()> {
             && fs::read_to_string(pack.file("promisor")).is_ok_and(|note| note.trim_end() == NOTE)
     };
     let small: Vec<Pack> = Pack::list(objects)?.into_iter().filter(is_small).collect();
-    let is_indexed = |path: &std::path::PathBuf| {
-        platform::bytes(path.file_name().unwrap_or_default()).starts_with(b"multi-pack-index")
-    };
-    if small.len() < PILE || disk::list(&objects.join("pack"))?.iter().any(is_indexed) {
+    if small.len() < PILE || !Pack::shared_indexes(objects)?.is_empty() {
         return Ok(());
     }
     let mut list = Vec::new();

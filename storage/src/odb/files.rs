@@ -1,9 +1,9 @@
-//! The files in which git keeps objects, and exactly which objects each one holds.
+//! A pack on disk, with the files that go with it.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use coppice_repo::{ObjectFormat, ObjectId, Repository, platform};
+use coppice_repo::{ObjectFormat, ObjectId, Repository};
 
 use crate::{Error, Result, disk};
 
@@ -26,13 +26,18 @@ impl Pack {
     pub fn list(objects: &Path) -> Result<Vec<Pack>> {
         let paths = disk::list(&objects.join("pack"))?.into_iter();
         let is_pack = |path: &PathBuf| {
-            let is_named =
-                path.file_name().is_some_and(|name| !platform::bytes(name).starts_with(b".tmp-"));
-            is_named
+            !disk::name(path).starts_with(b".tmp-")
                 && path.extension().is_some_and(|it| it == "pack")
                 && path.with_extension("idx").exists()
         };
         Ok(paths.filter(is_pack).map(|path| Pack { path }).collect())
+    }
+
+    /// The files and folders of the multi-pack index, which names packs.
+    pub fn shared_indexes(objects: &Path) -> Result<Vec<PathBuf>> {
+        let mut paths = disk::list(&objects.join("pack"))?;
+        paths.retain(|path| disk::name(path).starts_with(b"multi-pack-index"));
+        Ok(paths)
     }
 
     /// The pack under `objects` that `git index-pack --stdin` said it made.
@@ -104,6 +109,11 @@ impl Pack {
         })
     }
 
+    /// Has git read every object and check it against the index.
+    pub fn verify(&self, repository: &Repository) -> Result<()> {
+        Ok(repository.git(["index-pack", "--verify"]).arg(&self.path).run()?)
+    }
+
     /// Moves a finished pack into `objects`, marked before git can see it.
     pub fn install(&self, objects: &Path, is_promisor: bool, owner: Option<&str>) -> Result<Pack> {
         let installed =
@@ -144,89 +154,11 @@ impl Pack {
                 pack.owner().is_some()
                     || fs::read_to_string(pack.file("promisor")).is_ok_and(|it| it == OUR_PROMISOR)
             };
-            let is_named =
-                platform::bytes(path.file_name().unwrap_or_default()).starts_with(b"pack-");
+            let is_named = disk::name(&path).starts_with(b"pack-");
             let is_left = if pack.file("idx").exists() { !pack.path.exists() } else { is_ours() };
             if is_named && is_left && pack.is_removable() {
                 pack.remove()?;
             }
-        }
-        Ok(())
-    }
-}
-
-/// The object files of one moment. Whatever comes later is never touched.
-pub(crate) struct Inventory {
-    pub packs: Vec<(Pack, Vec<ObjectId>)>,
-    pub loose: Vec<(PathBuf, ObjectId)>,
-}
-
-impl Inventory {
-    pub fn take(repository: &Repository) -> Result<Inventory> {
-        let (objects, format) = (repository.objects_dir(), repository.object_format());
-        let mut loose = Vec::new();
-        for folder in disk::list(objects)? {
-            let prefix = platform::bytes(folder.file_name().unwrap_or_default());
-            for path in
-                if prefix.len() == 2 && folder.is_dir() { disk::list(&folder)? } else { Vec::new() }
-            {
-                let id = ObjectId::from_hex(
-                    &[prefix, platform::bytes(path.file_name().unwrap_or_default())].concat(),
-                );
-                loose.extend(id.filter(|id| id.format() == format).map(|id| (path, id)));
-            }
-        }
-        let packs =
-            Pack::list(objects)?.into_iter().map(|pack| pack.ids(format).map(|ids| (pack, ids)));
-        Ok(Inventory { packs: packs.collect::<Result<_>>()?, loose })
-    }
-
-    pub fn ids(&self) -> impl Iterator<Item = ObjectId> {
-        let packed = self.packs.iter().flat_map(|(_, ids)| ids);
-        packed.chain(self.loose.iter().map(|(_, id)| id)).copied()
-    }
-
-    /// The files for which `test` holds, given the pack (`None` for a loose object) and its ids.
-    pub fn select(&self, test: impl Fn(Option<&Pack>, &[ObjectId]) -> bool) -> Inventory {
-        let packs = self.packs.iter().filter(|(pack, ids)| test(Some(pack), ids));
-        let loose = self.loose.iter().filter(|(_, id)| test(None, &[*id]));
-        Inventory { packs: packs.cloned().collect(), loose: loose.cloned().collect() }
-    }
-
-    pub fn size(&self) -> u64 {
-        self.packs
-            .iter()
-            .map(|(pack, _)| pack.size())
-            .chain(self.loose.iter().map(|(path, _)| disk::size(path)))
-            .sum()
-    }
-
-    /// Removes these files from `objects`, and git's lists that name them. `spared` are packs
-    /// just installed, which may bear the name of an old one.
-    pub fn remove(&self, objects: &Path, spared: &[Pack]) -> Result<()> {
-        if !self.packs.is_empty() {
-            for path in disk::list(&objects.join("pack"))? {
-                if platform::bytes(path.file_name().unwrap_or_default())
-                    .starts_with(b"multi-pack-index")
-                {
-                    disk::remove(&path)?;
-                }
-            }
-            disk::remove(&objects.join("info/packs"))?;
-        }
-        for (pack, _) in self
-            .packs
-            .iter()
-            .filter(|(pack, _)| spared.iter().all(|spared| spared.path != pack.path))
-        {
-            // Someone may have marked it since.
-            if pack.is_removable() {
-                pack.remove()?;
-            }
-        }
-        for files in self.loose.chunk_by(|a, b| a.0.parent() == b.0.parent()) {
-            files.iter().try_for_each(|(path, _)| disk::remove(path))?;
-            let _ = files[0].0.parent().map(fs::remove_dir);
         }
         Ok(())
     }

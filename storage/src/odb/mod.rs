@@ -1,11 +1,17 @@
 //! Git's own object files and formats.
 
 mod files;
+mod inventory;
 mod object;
 mod pack;
+mod plumbing;
 mod workshop;
 
-pub(crate) use files::{Inventory, Pack};
+pub(crate) use files::Pack;
+pub(crate) use inventory::Inventory;
 pub(crate) use object::{TreeEntry, align, empty_tree, hash, links, tree_entries};
 pub(crate) use pack::{Entries, PackFile};
-pub(crate) use workshop::{Facts, Workshop, describe, feed, id_lines, local_only, parse_ids, pipe};
+pub(crate) use plumbing::{
+    Facts, describe, feed, id_lines, local_only, parse_ids, parse_missing, pipe,
+};
+pub(crate) use workshop::{THOROUGH, Workshop};

@@ -6,14 +6,13 @@ use std::io::{self, BufRead, BufReader, Seek, Write};
 use coppice_repo::{Git, ObjectFormat, ObjectKind};
 use flate2::{Compress, Compression, FlushCompress};
 
+use super::feed;
 use super::object::Hasher;
-use super::workshop::feed;
 use crate::{Error, Result, delta};
 
 const OFFSET_DELTA: u8 = 6;
 /// Git's own default bound on chains of deltas.
 const DEPTH_LIMIT: u8 = 50;
-const HEADER_SIZE: usize = 12;
 
 /// Consecutive entries of a pack. Their deltas refer only to each other.
 pub(crate) struct Entries {
@@ -107,9 +106,7 @@ impl PackFile {
     /// Runs `index_pack` on the pack, and returns what it printed.
     pub fn send(mut self, format: ObjectFormat, index_pack: Git) -> Result<Vec<u8>> {
         self.file.rewind().map_err(temporary)?;
-        let header: [u8; HEADER_SIZE] = std::array::from_fn(|index| {
-            [*b"PACK", 2u32.to_be_bytes(), self.count.to_be_bytes()].as_flattened()[index]
-        });
+        let header = [*b"PACK", 2u32.to_be_bytes(), self.count.to_be_bytes()].concat();
         feed(index_pack, |input| {
             let mut hasher = Hasher::new(format);
             let mut pack =

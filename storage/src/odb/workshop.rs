@@ -1,36 +1,25 @@
 //! A scratch object folder that git sees beside a repository's own, for packs in the making.
 
 use std::fs;
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use coppice_repo::{Git, LazyFetch, ObjectId, ObjectKind, ObjectReader, Repository, platform};
-use foldhash::HashMap;
+use coppice_repo::{Git, LazyFetch, ObjectId, ObjectReader, Repository, platform};
 use tempfile::TempDir;
 
-use super::{Pack, PackFile};
+use super::{Pack, PackFile, local_only, pipe};
 use crate::store::Store;
 use crate::{Error, Progress, Result, disk};
 
 const PREFIX: &str = "coppice-tmp-";
-
-#[derive(Clone, Copy)]
-pub(crate) struct Facts {
-    pub kind: ObjectKind,
-    pub size: u64,
-}
+/// For [`Workshop::pack`]: as hard as `git gc --aggressive` tries, for packs that stay.
+pub(crate) const THOROUGH: [&str; 3] = ["--no-reuse-object", "--window=250", "--compression=9"];
 
 pub(crate) struct Workshop {
     folder: TempDir,
     /// Sees both folders, and never fetches.
     pub repository: Repository,
     packs_made: AtomicUsize,
-}
-
-/// The repository, such that asking for a missing object starts no helper.
-pub(crate) fn local_only(repository: &Repository) -> Repository {
-    repository.with_variable("GIT_NO_LAZY_FETCH", "1")
 }
 
 impl Workshop {
@@ -44,9 +33,7 @@ impl Workshop {
     /// The workshops among the repository's objects.
     pub fn remains(repository: &Repository) -> Result<Vec<PathBuf>> {
         let mut paths = disk::list(repository.objects_dir())?;
-        paths.retain(|path| {
-            platform::bytes(path.file_name().unwrap_or_default()).starts_with(PREFIX.as_bytes())
-        });
+        paths.retain(|path| disk::name(path).starts_with(PREFIX.as_bytes()));
         Ok(paths)
     }
 
@@ -137,56 +124,4 @@ impl Workshop {
         }
         Ok(pack)
     }
-}
-
-/// Runs `command` with what `write` writes as its input, and returns its output.
-pub(crate) fn feed(
-    command: Git,
-    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> Result<Vec<u8>> {
-    let mut session = command.spawn()?;
-    session.exchange(|input, _| write(input))?;
-    Ok(session.finish()?)
-}
-
-/// Runs `first` on `input` and `second` on its output.
-pub(crate) fn pipe(first: Git, input: &[u8], second: Git) -> Result<Vec<u8>> {
-    let mut source = first.spawn()?;
-    source.exchange(|pipe, _| pipe.write_all(input))?;
-    let mut sink = second.spawn()?;
-    let copied = sink.exchange(|pipe, _| Ok(source.finish_into(pipe)))?;
-    match (copied, sink.finish()) {
-        // Either can make the other fail, so neither complaint is enough alone.
-        (Err(first), Err(second)) => Err(Error::Protocol(format!("{first}; {second}"))),
-        (copied, finished) => Ok(copied.and(finished)?),
-    }
-}
-
-pub(crate) fn id_lines(ids: impl IntoIterator<Item = ObjectId>) -> Vec<u8> {
-    ids.into_iter().flat_map(|id| format!("{id}\n").into_bytes()).collect()
-}
-
-/// The id that each line starts with; lines without one are left out.
-pub(crate) fn parse_ids(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
-    let first_word = |line: &[u8]| ObjectId::from_hex(line.split(|&byte| byte == b' ').next()?);
-    lines.split(|&byte| byte == b'\n').filter_map(first_word)
-}
-
-/// The kind and size of each of `ids`, which must all be there.
-pub(crate) fn describe(
-    repository: &Repository,
-    ids: &[ObjectId],
-) -> Result<HashMap<ObjectId, Facts>> {
-    let ask = repository.git(["cat-file", "--buffer", "--batch-check=%(objecttype) %(objectsize)"]);
-    let answers = ask.input(id_lines(ids.iter().copied())).line()?;
-    let mut answers = answers.lines();
-    let facts = |line: &str| {
-        let (kind, size) = line.split_once(' ')?;
-        Some(Facts { kind: ObjectKind::from_name(kind.as_bytes())?, size: size.parse().ok()? })
-    };
-    ids.iter()
-        .map(|&id| {
-            Ok((id, answers.next().and_then(facts).ok_or(coppice_repo::Error::MissingObject(id))?))
-        })
-        .collect()
 }

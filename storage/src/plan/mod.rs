@@ -1,9 +1,11 @@
 //! Decides what goes into which block, in which order, and against which base.
 
 mod chains;
+mod commits;
 mod graph;
 mod languages;
 mod shelves;
+mod survey;
 
 use coppice_codec::Language;
 use coppice_repo::ObjectId;

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use coppice_repo::{ObjectId, Repository, records};
 use foldhash::HashSet;
 
-use crate::odb::{PackFile, Workshop, id_lines, parse_ids};
+use crate::odb::{PackFile, Workshop, id_lines, parse_ids, parse_missing};
 use crate::store::{Choice, Store};
 use crate::{Result, parallel};
 
@@ -57,11 +57,7 @@ impl Keep {
             let walk = repository.git(["rev-list", "--objects", "--no-walk", "--missing=print"]);
             let walk = walk.args(filter).args(["--indexed-objects", "--stdin"]);
             let found = walk.input(heads.clone()).output()?;
-            missing = found
-                .split(|&byte| byte == b'\n')
-                .filter_map(|line| ObjectId::from_hex(line.strip_prefix(b"?")?))
-                .filter(|&id| sought.insert(id))
-                .collect();
+            missing = parse_missing(&found).filter(|&id| sought.insert(id)).collect();
             if missing.is_empty() {
                 list.extend(found);
                 return Ok(list);

@@ -6,9 +6,11 @@
 
 mod holdings;
 mod keep;
+mod new_store;
 mod proposal;
 mod reach;
 mod refusals;
+mod swap;
 
 use coppice_repo::Repository;
 
@@ -20,6 +22,7 @@ use crate::odb::{Pack, Workshop};
 use crate::{Progress, Result, remote};
 use holdings::Holdings;
 use proposal::Proposal;
+use swap::Swap;
 
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
@@ -52,10 +55,10 @@ pub fn repack(
     progress: &dyn Progress,
 ) -> Result<Outcome> {
     refusals::require_repackable(repository)?;
-    let _lock = (!options.dry_run).then(|| Lock::take(repository)).transpose()?;
     if options.dry_run {
         return run(repository, &Workshop::outside(repository)?, options, progress);
     }
+    let _lock = Lock::take(repository)?;
     remote::require_helper(repository)?;
     remote::reconnect(repository)?;
     Pack::remove_remains(repository.objects_dir())?;
@@ -72,28 +75,22 @@ fn run(
     let before = disk::size(repository.objects_dir());
     let holdings = Holdings::take(repository)?;
     let keep = options.keep.map_or_else(|| Keep::default_for(repository), Ok)?;
-    let mut proposal = Proposal::storing(workshop, &holdings, options.prune, progress)?;
-    proposal.keep(workshop, &holdings, keep)?;
-    if !proposal.is_worthwhile(&holdings) && proposal.stored() > 0 {
+    let weigh = |proposal: Proposal| -> Result<Swap> {
+        Ok(Swap::new(proposal.keeping(workshop, &holdings, keep)?, &holdings))
+    };
+    let mut swap = weigh(Proposal::storing(workshop, &holdings, options.prune, progress)?)?;
+    if swap.stored() > 0 && !swap.is_worthwhile() {
         // What is new is too little to store yet, but there may be a cache to drop.
-        proposal = Proposal::default();
-        proposal.keep(workshop, &holdings, keep)?;
+        swap = weigh(Proposal::default())?;
     }
-    let is_worthwhile = proposal.is_worthwhile(&holdings);
+    let is_worthwhile = swap.is_worthwhile();
     if !is_worthwhile {
         return Ok(Outcome { before, after: before, is_worthwhile, stored: 0, pruned: 0, keep });
     }
-    let after = (before + proposal.added_bytes()).saturating_sub(proposal.freed_bytes(&holdings));
-    let outcome = Outcome {
-        before,
-        after,
-        is_worthwhile,
-        stored: proposal.stored(),
-        pruned: proposal.pruned(),
-        keep,
-    };
+    let after = (before + swap.added_bytes()).saturating_sub(swap.freed_bytes());
+    let (stored, pruned) = (swap.stored(), swap.pruned());
     if !options.dry_run {
-        proposal.carry_out(repository, workshop, &holdings, progress)?;
+        swap.carry_out(repository, workshop, progress)?;
     }
-    Ok(outcome)
+    Ok(Outcome { before, after, is_worthwhile, stored, pruned, keep })
 }

@@ -1,0 +1,77 @@
+//! Feeding git's plumbing commands, and reading their answers.
+
+use std::io::{self, Write};
+
+use coppice_repo::{Git, ObjectId, ObjectKind, Repository};
+use foldhash::HashMap;
+
+use crate::{Error, Result};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Facts {
+    pub kind: ObjectKind,
+    pub size: u64,
+}
+
+/// The repository, such that asking for a missing object starts no helper.
+pub(crate) fn local_only(repository: &Repository) -> Repository {
+    repository.with_variable("GIT_NO_LAZY_FETCH", "1")
+}
+
+/// Runs `command` with what `write` writes as its input, and returns its output.
+pub(crate) fn feed(
+    command: Git,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<Vec<u8>> {
+    let mut session = command.spawn()?;
+    session.exchange(|input, _| write(input))?;
+    Ok(session.finish()?)
+}
+
+/// Runs `first` on `input` and `second` on its output.
+pub(crate) fn pipe(first: Git, input: &[u8], second: Git) -> Result<Vec<u8>> {
+    let mut source = first.spawn()?;
+    source.exchange(|pipe, _| pipe.write_all(input))?;
+    let mut sink = second.spawn()?;
+    let copied = sink.exchange(|pipe, _| Ok(source.finish_into(pipe)))?;
+    match (copied, sink.finish()) {
+        // Either can make the other fail, so neither complaint is enough alone.
+        (Err(first), Err(second)) => Err(Error::Protocol(format!("{first}; {second}"))),
+        (copied, finished) => Ok(copied.and(finished)?),
+    }
+}
+
+pub(crate) fn id_lines(ids: impl IntoIterator<Item = ObjectId>) -> Vec<u8> {
+    ids.into_iter().flat_map(|id| format!("{id}\n").into_bytes()).collect()
+}
+
+/// The id that each line starts with; lines without one are left out.
+pub(crate) fn parse_ids(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
+    let first_word = |line: &[u8]| ObjectId::from_hex(line.split(|&byte| byte == b' ').next()?);
+    lines.split(|&byte| byte == b'\n').filter_map(first_word)
+}
+
+/// The objects that `git rev-list --missing=print` did not find.
+pub(crate) fn parse_missing(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
+    let lines = lines.split(|&byte| byte == b'\n');
+    lines.filter_map(|line| ObjectId::from_hex(line.strip_prefix(b"?")?))
+}
+
+/// The kind and size of each of `ids`, which must all be there.
+pub(crate) fn describe(
+    repository: &Repository,
+    ids: &[ObjectId],
+) -> Result<HashMap<ObjectId, Facts>> {
+    let ask = repository.git(["cat-file", "--buffer", "--batch-check=%(objecttype) %(objectsize)"]);
+    let answers = ask.input(id_lines(ids.iter().copied())).line()?;
+    let mut answers = answers.lines();
+    let facts = |line: &str| {
+        let (kind, size) = line.split_once(' ')?;
+        Some(Facts { kind: ObjectKind::from_name(kind.as_bytes())?, size: size.parse().ok()? })
+    };
+    ids.iter()
+        .map(|&id| {
+            Ok((id, answers.next().and_then(facts).ok_or(coppice_repo::Error::MissingObject(id))?))
+        })
+        .collect()
+}
