@@ -22,7 +22,8 @@ impl Git {
         for style in ["LITERAL", "GLOB", "NOGLOB", "ICASE"] {
             command.env_remove(format!("GIT_{style}_PATHSPECS"));
         }
-        command.args(args);
+        // It would make `git config` read another file than every other command does.
+        command.env_remove("GIT_CONFIG").args(args);
         Self { command, input: None }
     }
 
@@ -174,7 +175,7 @@ impl Session {
         })
     }
 
-    pub fn is_open(&self) -> bool {
+    pub(crate) fn is_open(&self) -> bool {
         self.pipes.is_some()
     }
 

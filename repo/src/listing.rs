@@ -119,6 +119,29 @@ pub fn records(list: &[u8]) -> impl Iterator<Item = &[u8]> {
         .map(|record| record.strip_suffix(b"\0").unwrap_or(record))
 }
 
+/// Undoes the C-style quoting that git gives an odd path where there is no `-z`.
+pub(crate) fn unquote(path: &[u8]) -> Vec<u8> {
+    let [b'"', quoted @ .., b'"'] = path else {
+        return path.to_vec();
+    };
+    let (mut rest, mut bytes) = (quoted, Vec::new());
+    loop {
+        let (byte, tail) = match *rest {
+            [] => return bytes,
+            [b'\\', high @ b'0'..=b'3', middle, low, ref tail @ ..] => {
+                ((high & 3) << 6 | (middle & 7) << 3 | low & 7, tail)
+            }
+            [b'\\', letter, ref tail @ ..] => {
+                let control = (7..).zip(b"abtnvfr").find(|&(_, &it)| it == letter);
+                (control.map_or(letter, |(byte, _)| byte), tail)
+            }
+            [byte, ref tail @ ..] => (byte, tail),
+        };
+        bytes.push(byte);
+        rest = tail;
+    }
+}
+
 /// A path for a message: quoted and escaped unless it is printable UTF-8.
 pub fn show_path(path: &[u8]) -> String {
     match str::from_utf8(path) {

@@ -1,6 +1,8 @@
+use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
+use crate::listing::unquote;
 use crate::{
     Config, Error, Git, GitVersion, LazyFetch, ObjectFormat, ObjectId, ObjectKind, ObjectReader,
     Result, platform, records,
@@ -38,19 +40,24 @@ pub struct Repository {
 impl Repository {
     /// The repository that git would use in `dir`, honouring `GIT_DIR` and its kin.
     pub fn discover(dir: impl AsRef<Path>) -> Result<Self> {
-        Self::locate(dir.as_ref(), &[])
+        Self::locate(dir.as_ref(), &[], &[])
     }
 
     /// The repository at `dir`, even if a calling git is working in another.
     pub fn discover_ignoring_environment(dir: impl AsRef<Path>) -> Result<Self> {
-        Self::locate(dir.as_ref(), REPOSITORY_VARIABLES)
+        // That setting is about bare repositories that git comes upon, not those it is given.
+        Self::locate(dir.as_ref(), &["-c", "safe.bareRepository=all"], REPOSITORY_VARIABLES)
     }
 
-    fn locate(dir: &Path, ignored_variables: &'static [&'static str]) -> Result<Self> {
+    fn locate(
+        dir: &Path,
+        options: &[&str],
+        ignored_variables: &'static [&'static str],
+    ) -> Result<Self> {
         let git_version = GitVersion::supported()?;
         let dir = dir.canonicalize().map_err(Error::at(dir))?;
         let [git_dir, common_dir, objects, index, format, inside, up] =
-            ask_layout(&dir, ignored_variables)?;
+            ask_layout(&dir, options, ignored_variables)?;
         let work_tree = dir.ancestors().nth(up.len() / "../".len());
         Ok(Self {
             git_dir: platform::path(&git_dir),
@@ -150,21 +157,29 @@ impl Repository {
         write.input(data).line()?.parse()
     }
 
-    /// The remotes that git asks for missing objects.
+    /// The remotes that git asks for missing objects. A filter alone makes a remote one of them.
     pub fn promisor_remotes(&self) -> Result<Vec<String>> {
-        let keys = r"^(remote\..*\.promisor|extensions\.partialclone)$";
-        let found = self.git(["config", "-z", "--get-regexp", keys]).optional()?;
-        let found = found.unwrap_or_default();
+        let keys = r"^(remote\..*\.(promisor|partialclonefilter)|extensions\.partialclone)$";
+        let ask = self.git(["config", "-z", "--type=bool-or-str", "--get-regexp", keys]);
+        let found = ask.optional()?.unwrap_or_default();
         let remotes = records(&found).filter_map(|record| {
             let record = String::from_utf8_lossy(record);
             let (key, value) = record.split_once('\n').unwrap_or((&record, "true"));
-            match key.strip_prefix("remote.") {
-                Some(_) if matches!(value, "false" | "no" | "off" | "0") => None,
-                Some(rest) => rest.strip_suffix(".promisor").map(str::to_owned),
+            match key.strip_prefix("remote.").and_then(|rest| rest.rsplit_once('.')) {
+                Some((_, "promisor")) if value == "false" => None,
+                Some((name, _)) => Some(name.to_owned()),
                 None => Some(value.to_owned()),
             }
         });
-        Ok(remotes.collect())
+        Ok(BTreeSet::from_iter(remotes).into_iter().collect())
+    }
+
+    /// The object folders that this repository borrows from, directly or not.
+    pub fn alternates(&self) -> Result<Vec<PathBuf>> {
+        let report = self.git(["count-objects", "-v"]).output()?;
+        let lines = report.split(|&byte| byte == b'\n');
+        let paths = lines.filter_map(|line| line.strip_prefix(b"alternate: "));
+        Ok(paths.map(|path| platform::path(&unquote(path))).collect())
     }
 }
 
@@ -175,7 +190,7 @@ impl Git {
     }
 }
 
-fn ask_layout(dir: &Path, ignored_variables: &[&str]) -> Result<[Vec<u8>; 7]> {
+fn ask_layout(dir: &Path, options: &[&str], ignored_variables: &[&str]) -> Result<[Vec<u8>; 7]> {
     const QUESTIONS: [&[&str]; 7] = [
         &["--git-dir"],
         &["--git-common-dir"],
@@ -186,7 +201,7 @@ fn ask_layout(dir: &Path, ignored_variables: &[&str]) -> Result<[Vec<u8>; 7]> {
         &["--show-cdup"],
     ];
     let ask = |questions: &[&str]| {
-        let git = Git::new(["rev-parse", "--path-format=absolute"]).args(questions);
+        let git = Git::new(options).args(["rev-parse", "--path-format=absolute"]).args(questions);
         match without(git, ignored_variables).current_dir(dir).output() {
             Err(Error::Git { reason, .. }) => {
                 Err(Error::NotARepository { dir: dir.to_owned(), reason })
@@ -195,8 +210,10 @@ fn ask_layout(dir: &Path, ignored_variables: &[&str]) -> Result<[Vec<u8>; 7]> {
         }
     };
     let together = ask(&QUESTIONS.concat())?;
-    let lines: Vec<_> = together.split(|&b| b == b'\n').map(<[u8]>::to_vec).collect();
-    // The count is off in a bare repository, and if a path holds a newline.
+    let mut lines: Vec<_> = together.split(|&b| b == b'\n').map(<[u8]>::to_vec).collect();
+    // Without a work tree the last question gets no line.
+    lines.resize(lines.len().max(QUESTIONS.len()), Vec::new());
+    // The count is off if a path holds a newline.
     <[_; 7]>::try_from(lines).or_else(|_| {
         let mut answers: [Vec<u8>; 7] = Default::default();
         for (answer, question) in answers.iter_mut().zip(QUESTIONS) {

@@ -77,7 +77,9 @@ pub fn unpack() -> Result<()> {
     let outcome = coppice_storage::unpack::unpack(&super::repository()?, &Bars::new())?;
     if outcome.restored > 0 {
         say!("Restored {}.", count(outcome.restored, "object"))?;
-        print_sizes(outcome.before, outcome.after)?;
+        // No percentage: a clone that borrowed its objects starts from next to nothing.
+        say!("Before: {:>15} bytes", grouped(outcome.before))?;
+        say!("After:  {:>15} bytes", grouped(outcome.after))?;
     }
     Ok(say!("This repository has no store: plain git reads all of it.")?)
 }

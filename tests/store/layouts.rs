@@ -107,6 +107,7 @@ fn what_cannot_be_repacked_is_refused_before_anything_changes() {
     for (setup, cause) in [
         ("git clone -q --no-local --depth 1 repo it", "shallow"),
         ("git clone -q --no-local --filter=blob:none repo it", "partial clone"),
+        ("cp -a repo it; git -C it config remote.a.partialCloneFilter tree:0", "partial clone"),
         ("git clone -q --shared repo it", "alternates"),
         ("cp -a repo it; git -C it config extensions.preciousObjects true", "preciousObjects"),
         ("cp -a repo it; git -C it config transfer.fsckObjects true", "fsckObjects"),
@@ -135,6 +136,26 @@ fn a_borrower_reads_the_lenders_store_and_can_part_from_it() {
     lender.run("git coppice verify; rm -rf ../repo");
     borrower.assert_sound();
     dump.assert_read_by(&borrower);
+}
+
+#[test]
+fn a_lenders_store_is_found_under_a_path_that_git_quotes() {
+    let plain = history();
+    let lender = plain.copy_to("l\"e\tn\\d\u{e9}r");
+    lender.run("git clone -q --shared . ../borrower");
+    lender.repack("--keep none");
+    let borrower = lender.sandbox.root().join("borrower");
+    let said = borrower.run("git coppice unpack");
+    assert!(said.contains("Restored") && !said.contains('%'), "{said}");
+    plain.dump().assert_read_by(&borrower);
+}
+
+#[test]
+fn settings_are_read_as_git_reads_them() {
+    let repo = history();
+    repo.run("git config remote.a.promisor False; git config remote.b.promisor ''");
+    assert!(repo.run("GIT_CONFIG=../other git coppice repack").contains("After:"));
+    assert!(!repo.path.join("../other").exists());
 }
 
 #[test]

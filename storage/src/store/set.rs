@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use coppice_repo::{LazyFetch, ObjectId, Repository, platform};
+use coppice_repo::{LazyFetch, ObjectId, Repository};
 use foldhash::HashSet;
 
 use super::Store;
@@ -52,14 +52,8 @@ pub(crate) fn open_visible(repository: &Repository) -> Result<Vec<Result<Store>>
     if folders[0].join("info/alternates").exists()
         || std::env::var_os("GIT_ALTERNATE_OBJECT_DIRECTORIES").is_some()
     {
-        let report =
-            repository.git(["-c", "core.quotePath=false", "count-objects", "-v"]).output()?;
-        let alternates = report
-            .split(|&byte| byte == b'\n')
-            .filter_map(|line| line.strip_prefix(b"alternate: "));
-        folders.extend(
-            alternates.map(platform::path).chain([repository.common_dir().join("objects")]),
-        );
+        folders.extend(repository.alternates()?);
+        folders.push(repository.common_dir().join("objects"));
         folders = folders.into_iter().filter_map(|folder| folder.canonicalize().ok()).collect();
         folders.sort();
         folders.dedup();
