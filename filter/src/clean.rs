@@ -1,6 +1,8 @@
+use std::path::Component;
+
 use coppice_codec::Language;
 use coppice_codec::blob::{self, Header};
-use coppice_repo::{LazyFetch, ObjectId, ObjectReader};
+use coppice_repo::{LazyFetch, ObjectId, ObjectReader, platform};
 
 use crate::attributes::is_reserved;
 use crate::known::Known;
@@ -37,6 +39,10 @@ impl<'a> Cleaner<'a> {
         let purpose = self.purpose()?;
         if purpose == Purpose::ReadLines && !is_encoded(&content) {
             return Ok(content);
+        }
+        // `git diff --no-index` and `git hash-object` take files that `git check-attr` refuses.
+        if may_be_outside(path) {
+            return plain(content);
         }
         self.known.refresh();
         let attributes = self.known.attributes(path)?;
@@ -108,6 +114,11 @@ impl<'a> Cleaner<'a> {
         let purpose = self.purpose.map_or_else(ask, Ok)?;
         Ok(*self.purpose.insert(purpose))
     }
+}
+
+fn may_be_outside(path: &[u8]) -> bool {
+    let path = platform::path(path);
+    path.has_root() || path.components().any(|part| part == Component::ParentDir)
 }
 
 fn plain(content: Vec<u8>) -> Result<Vec<u8>> {

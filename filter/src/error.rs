@@ -1,4 +1,5 @@
 use std::io;
+use std::path::PathBuf;
 
 use coppice_codec::ModelId;
 use coppice_repo::show_path;
@@ -50,6 +51,8 @@ pub enum Error {
     BadPattern { pattern: String, reason: &'static str },
     #[error("`{0}` is not tracked in this folder; `git coppice track` lists the patterns")]
     NotTracked(String),
+    #[error("{} is a link, which git does not read; replace it with a file", .0.display())]
+    LinkedAttributes(PathBuf),
     #[error("the filter protocol broke: {0}")]
     Protocol(&'static str),
 

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use coppice_repo::{GitVersion, Repository, file};
 
-use crate::{Cleaner, Error, Models, Result, smudge};
+use crate::{Cleaner, Error, Models, Result, is_encoded, smudge};
 
 const CHOOSES_ALGORITHM: GitVersion = GitVersion::new(2, 44);
 
@@ -55,8 +55,13 @@ impl Merge {
         } else {
             self.merge_text(models.repository(), [&ours, &base, &theirs])?
         };
+        // `git rerere` reads conflict markers from the result. It also merges plain text through
+        // here, and writes the result to the work tree as it is.
+        let stays_plain = outcome == Outcome::Conflicts
+            || [&ours, &base, &theirs].iter().all(|it| it.blob == it.content);
         let blob = match [ours, theirs].into_iter().find(|it| it.content == merged) {
             Some(side) => side.blob,
+            None if stays_plain && !is_encoded(&merged) => merged,
             None => Cleaner::new(models).clean(&self.path, merged)?,
         };
         file::write_atomically(&self.ours.file, &blob)?;

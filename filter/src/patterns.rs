@@ -9,6 +9,9 @@ use crate::attributes::{Attributes, Source};
 use crate::{Error, Result};
 
 const FILE_NAME: &str = ".gitattributes";
+/// With its newline.
+const LINE_LIMIT: usize = 2048;
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 const FILTER: &[u8] = b"filter=coppice";
 /// Git converts after clean and before smudge, where it would meet encoded bytes.
 const SETTINGS: [&[u8]; 6] =
@@ -35,16 +38,21 @@ pub fn track(repository: &Repository, folder: &Path, patterns: &[&[u8]]) -> Resu
     let before = Attributes::of_all(repository, Source::WorkTree, paths())?;
 
     let path = folder.join(FILE_NAME);
-    let mut text = file::read_if_present(&path)?.unwrap_or_default();
+    let mut text = read(&path)?;
     for pattern in patterns {
-        let pattern = spell(pattern)?;
-        if lines(&text).any(|line| tracked_pattern(line) == Some(&pattern)) {
+        let spelled = spell(pattern)?;
+        if lines(&text).any(|line| tracked_pattern(line) == Some(&spelled)) {
             continue;
+        }
+        let line = [&spelled[..], b" ", &SETTINGS.join(&b' '), b"\n"].concat();
+        if line.len() > LINE_LIMIT {
+            let reason = "git would ignore a line so long; use a wildcard";
+            return Err(Error::BadPattern { pattern: show_path(pattern), reason });
         }
         if text.last().is_some_and(|&last| last != b'\n') {
             text.push(b'\n');
         }
-        text.extend([&pattern[..], b" ", &SETTINGS.join(&b' '), b"\n"].concat());
+        text.extend(line);
     }
     file::write_atomically(&path, &text)?;
 
@@ -65,7 +73,7 @@ pub fn track(repository: &Repository, folder: &Path, patterns: &[&[u8]]) -> Resu
 /// Removes what [`track`] wrote; other attributes on the same line stay.
 pub fn untrack(folder: &Path, patterns: &[&[u8]]) -> Result<()> {
     let path = folder.join(FILE_NAME);
-    let mut text = file::read_if_present(&path)?.unwrap_or_default();
+    let mut text = read(&path)?;
     for &pattern in patterns {
         let spelled = spell(pattern)?;
         let is_target =
@@ -89,7 +97,10 @@ pub fn list(repository: &Repository) -> Result<Vec<Pattern>> {
         .output()?;
     let mut patterns = Vec::new();
     for name in records(&files) {
-        let text = file::read_if_present(&top.join(platform::path(name)))?.unwrap_or_default();
+        let text = match read(&top.join(platform::path(name))) {
+            Err(Error::LinkedAttributes(_)) => continue,
+            text => text?,
+        };
         patterns.extend(
             lines(&text)
                 .filter_map(tracked_pattern)
@@ -97,6 +108,14 @@ pub fn list(repository: &Repository) -> Result<Vec<Pattern>> {
         );
     }
     Ok(patterns)
+}
+
+/// Git follows no link here. One from someone else's commit would copy any file into the next.
+fn read(path: &Path) -> Result<Vec<u8>> {
+    if path.is_symlink() {
+        return Err(Error::LinkedAttributes(path.to_owned()));
+    }
+    Ok(file::read_if_present(path)?.unwrap_or_default())
 }
 
 /// A pattern as an attributes file must spell it.
@@ -129,7 +148,7 @@ fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
 
 /// A line's pattern, still quoted, and its settings.
 fn split(line: &[u8]) -> (&[u8], impl Iterator<Item = &[u8]>) {
-    let line = line.trim_ascii_start();
+    let line = line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(line).trim_ascii_start();
     let (mut quoted, mut escaped) = (false, false);
     let end = line.iter().position(|&byte| {
         quoted ^= byte == b'"' && !escaped && line.starts_with(b"\"");

@@ -1,7 +1,7 @@
 //! Putting our hooks in place, and taking only ours away.
 
-use std::fs;
 use std::path::{Path, PathBuf};
+use std::{env, fs};
 
 use coppice_repo::{Repository, file, platform};
 
@@ -71,7 +71,10 @@ pub fn install_if_wanted(repository: &Repository) -> Result<()> {
     let mut slots =
         Hook::ALL.iter().map(|it| repository.common_dir().join("hooks").join(it.name()));
     let config = repository.config();
+    // The releases of git that set this abort a clone in which a hook appears.
+    let is_forbidden = env::var_os("GIT_CLONE_PROTECTION_ACTIVE").is_some_and(|it| it == "true");
     if repository.work_tree().is_some()
+        && !is_forbidden
         && !slots.any(|path| fs::read(path).is_ok_and(|it| script::calls_coppice(&it)))
         && config.get_bool(POLICY_KEY)? == Some(true)
         && config.get("core.hooksPath")?.is_none()

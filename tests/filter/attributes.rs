@@ -119,3 +119,17 @@ fn untrack_and_renormalize_give_the_plain_twins_tree() {
     twins.assert_same_output("git rev-parse HEAD^{tree}");
     repository.assert_clean();
 }
+
+#[test]
+fn attribute_files_are_read_as_git_reads_them() {
+    let repository = Sandbox::new().init("repository");
+    repository.write("../private", "*.c filter=coppice\n");
+    repository.run("ln -s ../private .gitattributes");
+    repository.fails("git coppice track '*.rs'", &["is a link"]);
+    repository.fails("git coppice untrack '*.c'", &["is a link"]);
+    assert_eq!(repository.run("git coppice track; rm .gitattributes"), "");
+
+    repository.write(".gitattributes", "\u{feff}*.c filter=coppice\n");
+    assert_eq!(repository.run("git coppice untrack '*.c' >&2; cat .gitattributes"), "");
+    repository.fails(&format!("git coppice track {}", "x".repeat(2000)), &["so long"]);
+}

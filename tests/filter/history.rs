@@ -82,3 +82,20 @@ fn part_of_a_file_can_be_staged() {
     );
     twins.assert_same_output("git diff --cached | grep -v '^index '; git diff | grep -v '^index '");
 }
+
+#[test]
+fn a_file_outside_the_work_tree_is_compared_and_hashed() {
+    let twins = Twins::new();
+    twins.filtered.run("cp a.rs ../outside.rs; echo '// more' >>../outside.rs");
+    twins.assert_same_output("git hash-object ../outside.rs \"$PWD/../outside.rs\"");
+    twins.assert_same_output("git diff --no-index a.rs ../outside.rs | grep '^[-+ ]'");
+}
+
+#[test]
+fn a_stash_and_the_index_are_shown_as_source_on_request() {
+    let twins = Twins::new();
+    twins.edit("a.rs", 1, "100");
+    twins.run("git stash -q");
+    twins.assert_same_output("git stash show -p --textconv | grep '^[-+ ]'");
+    twins.assert_same_output("git grep --textconv --cached 'step = 1;'");
+}

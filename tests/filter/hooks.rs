@@ -106,3 +106,15 @@ fn a_change_that_git_cannot_see_is_reported_unless_git_was_told_not_to_look() {
     repository.fails("git coppice verify", &["a.rs: differs from its blob"]);
     repository.run("git update-index --assume-unchanged a.rs; git coppice verify");
 }
+
+#[test]
+fn hooks_wait_for_the_end_of_a_clone_that_forbids_them() {
+    let twins = Twins::new();
+    let root = twins.sandbox.root();
+    root.run("git coppice install --global");
+    root.run("GIT_CLONE_PROTECTION_ACTIVE=true git clone -q filtered clone");
+    let clone = root.join("clone");
+    assert!(!clone.path.join(".git/hooks/post-checkout").exists());
+    clone.assert_clean();
+    clone.run("git coppice verify");
+}

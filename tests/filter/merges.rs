@@ -125,3 +125,15 @@ fn binary_content_conflicts_and_keeps_our_version() {
     twins.filtered.assert_same_files(&twins.plain);
     twins.assert_same_output("git status --porcelain");
 }
+
+#[test]
+fn rerere_replays_and_forgets_a_resolution_as_text() {
+    let twins = diverged(1);
+    twins.run("git config rerere.enabled true");
+    assert_same_conflict(&twins, "git merge side");
+    twins.run("sed -i.old '/^[<=>]\\{7\\}/d' a.rs; rm a.rs.old; git rerere; git reset -q --hard");
+    twins.edit("a.rs", 9, "300");
+    twins.commit("another edit");
+    twins.run("git merge side || grep -q 'step = 100' a.rs");
+    twins.assert_same_output("grep -c '<<<' a.rs || :; git rerere forget a.rs 2>&1");
+}
