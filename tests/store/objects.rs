@@ -189,3 +189,16 @@ fn binaries_cost_no_more_than_in_git() {
     assert!(repo.read("../file").len() <= pack && repo.size() <= in_git);
     dump.assert_read_by(&repo);
 }
+
+#[test]
+fn a_path_may_be_longer_than_the_system_allows() {
+    let repo = history();
+    let name = "x".repeat(5000);
+    repo.run(&format!(
+        r"tree=$(printf '100644 blob %s\t{name}\n' $(git rev-parse v1:README) | git mktree)
+        git update-ref HEAD $(git commit-tree -p HEAD -m Long $tree)"
+    ));
+    let dump = repo.dump();
+    repo.repack("--keep head");
+    dump.assert_read_by(&repo);
+}

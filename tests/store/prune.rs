@@ -1,6 +1,7 @@
 //! `repack --prune`.
 
-use crate::fixture::history;
+use crate::common::Sandbox;
+use crate::fixture::{history, history_with};
 
 #[test]
 fn a_secret_goes_once_nothing_reaches_it() {
@@ -50,4 +51,13 @@ fn an_operation_in_progress_is_refused() {
     let before = repo.state();
     assert_eq!(repo.fails("git coppice repack --prune", &["in progress"]), 1);
     assert!(repo.state() == before);
+}
+
+#[test]
+fn a_pick_in_progress_is_refused_where_refs_are_not_files() {
+    let sandbox = Sandbox::new();
+    let options = if sandbox.git_is_at_least(2, 45) { "--ref-format=reftable" } else { "" };
+    let repo = history_with(&sandbox, options);
+    repo.fails("git cherry-pick main~2", &["could not apply"]);
+    repo.fails("git coppice repack --prune", &["CHERRY_PICK_HEAD"]);
 }

@@ -59,11 +59,18 @@ impl Keep {
             let found = walk.input(heads.clone()).output()?;
             missing = parse_missing(&found).filter(|&id| sought.insert(id)).collect();
             if missing.is_empty() {
-                list.extend(found);
+                list.extend(found.split_inclusive(|&byte| byte == b'\n').flat_map(shorten));
                 return Ok(list);
             }
         }
     }
+}
+
+/// `git pack-objects` reads a line into a buffer for one path of the system's, and would take the
+/// rest of a longer one for the next object. The path only guides its search for deltas.
+fn shorten(line: &[u8]) -> Vec<u8> {
+    const LINE_LIMIT: usize = 256;
+    if line.len() > LINE_LIMIT { id_lines(parse_ids(line)) } else { line.to_vec() }
 }
 
 /// The blobs that any worktree's index remembers of conflicts since resolved.

@@ -1,6 +1,6 @@
 //! Which objects anything still leads to, by git's own reckoning.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
@@ -8,16 +8,10 @@ use foldhash::HashSet;
 use crate::odb::parse_ids;
 use crate::{Error, Result, disk};
 
-/// While one of these exists, it names objects that no ref does.
-const IN_PROGRESS: [&str; 7] = [
-    "rebase-merge",
-    "rebase-apply",
-    "sequencer",
-    "MERGE_HEAD",
-    "MERGE_AUTOSTASH",
-    "CHERRY_PICK_HEAD",
-    "REVERT_HEAD",
-];
+/// While one of these exists, it names objects that no branch does. The second group are refs,
+/// which need not be files.
+const FILES_IN_PROGRESS: [&str; 4] = ["rebase-merge", "rebase-apply", "sequencer", "MERGE_HEAD"];
+const REFS_IN_PROGRESS: [&str; 3] = ["MERGE_AUTOSTASH", "CHERRY_PICK_HEAD", "REVERT_HEAD"];
 
 fn git_dirs(repository: &Repository) -> Result<Vec<PathBuf>> {
     let mut git_dirs = disk::list(&repository.common_dir().join("worktrees"))?;
@@ -26,18 +20,28 @@ fn git_dirs(repository: &Repository) -> Result<Vec<PathBuf>> {
     Ok(git_dirs)
 }
 
+fn seen_from(repository: &Repository, git_dir: &Path) -> Repository {
+    repository.with_index(git_dir.join("index")).with_variable("GIT_DIR", git_dir)
+}
+
 /// The repository with the refs and index of each worktree in turn.
 pub(super) fn worktrees(repository: &Repository) -> Result<Vec<Repository>> {
-    let seen_from = |git_dir: PathBuf| {
-        repository.with_index(git_dir.join("index")).with_variable("GIT_DIR", git_dir)
-    };
-    Ok(git_dirs(repository)?.into_iter().map(seen_from).collect())
+    Ok(git_dirs(repository)?.iter().map(|git_dir| seen_from(repository, git_dir)).collect())
+}
+
+fn operation_in_progress(repository: &Repository, git_dir: &Path) -> Result<Option<&'static str>> {
+    for name in REFS_IN_PROGRESS {
+        if seen_from(repository, git_dir).resolve(name)?.is_some() {
+            return Ok(Some(name));
+        }
+    }
+    Ok(FILES_IN_PROGRESS.into_iter().find(|name| git_dir.join(name).exists()))
 }
 
 /// All that the refs, reflogs and index of any worktree lead to. Every object must be at hand.
 pub(super) fn reachable(repository: &Repository) -> Result<HashSet<ObjectId>> {
     for git_dir in git_dirs(repository)? {
-        if let Some(name) = IN_PROGRESS.iter().find(|name| git_dir.join(name).exists()) {
+        if let Some(name) = operation_in_progress(repository, &git_dir)? {
             return Err(Error::Unsupported {
                 what: format!("is to be pruned with an operation in progress ({name})"),
                 way_out: "finish or abort that first",
