@@ -1,5 +1,7 @@
 //! The configuration by which git finds the store: a promisor remote that our helper serves.
 
+use std::env;
+
 use coppice_repo::{Config, Repository, records};
 
 use crate::{Error, Result, disk, store};
@@ -9,20 +11,20 @@ pub(crate) const NAME: &str = "coppice";
 pub(crate) const ADDRESS: &str = "@store";
 const URL: &str = "coppice::@store";
 
-/// `extensions.partialClone` is left alone, since libgit2 refuses it. `promisor` comes last, as
-/// the key that makes git use the rest.
+/// `extensions.partialClone` is left alone, since libgit2 refuses it. Either of the last two
+/// makes git use the rest.
 const SETTINGS: [(&str, &str); 7] = [
     ("remote.coppice.url", URL),
     // Matches nothing. Without it a bare `git fetch` would want a HEAD, if this is the only remote.
     ("remote.coppice.fetch", "refs/coppice-none/*:refs/coppice-none/*"),
     ("remote.coppice.skipFetchAll", "true"),
-    // Git would add this at the first read, which a reader may have no right to do.
-    ("remote.coppice.partialCloneFilter", "blob:none"),
     // Otherwise git refuses the helper inside submodule commands.
     ("protocol.coppice.allow", "always"),
     // A bitmap needs every object in one pack, so `git gc` would fail in a bare repository. The
     // spelling tells this value from the user's own, which stays beneath it.
     ("repack.writeBitmaps", "OFF"),
+    // Git would add this at the first read, which a reader may have no right to do.
+    ("remote.coppice.partialCloneFilter", "blob:none"),
     ("remote.coppice.promisor", "true"),
 ];
 
@@ -64,6 +66,23 @@ pub(crate) fn require_free_name(repository: &Repository) -> Result<()> {
             what: "has a remote of its own named coppice".into(),
             way_out: "give that another name with `git remote rename`",
         });
+    }
+    Ok(())
+}
+
+/// `protocol.coppice.allow` is set for the store's sake. It must not let an address that the user
+/// did not give, such as a submodule's, read other local repositories.
+pub(crate) fn require_local_reads_allowed() -> Result<()> {
+    if env::var_os("GIT_PROTOCOL_FROM_USER").is_none_or(|value| value != "0") {
+        return Ok(());
+    }
+    let Ok(repository) = Repository::discover(".") else { return Ok(()) };
+    let config = repository.config();
+    let policy = config.get("protocol.file.allow")?.or(config.get("protocol.allow")?);
+    if has_settings(&repository)? && policy.is_none_or(|it| !it.eq_ignore_ascii_case("always")) {
+        return Err(Error::Protocol(
+            "a submodule's address may not name a local file; if you trust it, set protocol.file.allow to always".into(),
+        ));
     }
     Ok(())
 }

@@ -14,7 +14,7 @@ fn interrupted(repo: &Folder, arguments: &str, meanwhile: &str) -> String {
             "PATH=${{PATH#*:}}
              if [ \"$1\" = pack-objects ] && mkdir '{top}/once' 2>/dev/null; then (
                  unset GIT_DIR GIT_WORK_TREE GIT_INDEX_FILE GIT_NO_LAZY_FETCH
-                 unset GIT_ALTERNATE_OBJECT_DIRECTORIES
+                 unset GIT_ALTERNATE_OBJECT_DIRECTORIES GIT_ALLOW_PROTOCOL
                  set -e; {meanwhile}; touch '{top}/once/done'
              ) </dev/null >'{top}/said' 2>&1; fi
              exec git \"$@\""

@@ -1,6 +1,7 @@
 //! Daily work and git's own housekeeping in a repacked repository.
 
-use crate::fixture::{COMMITS, history, repacked};
+use crate::common::Sandbox;
+use crate::fixture::{COMMITS, history, history_with, repacked};
 
 #[test]
 fn commits_pulls_and_housekeeping_lose_nothing_in_any_order() {
@@ -81,6 +82,18 @@ fn fetch_and_push_do_not_trip_on_the_remote() {
     repo.fails("git push coppice main", &["nothing can be pushed"]);
     assert_eq!(repo.state().1, before.1);
     assert!(repo.state() == before);
+}
+
+#[test]
+fn pruning_against_the_store_deletes_no_tag() {
+    for options in ["", "--object-format=sha256"] {
+        let repo = history_with(&Sandbox::new(), options);
+        repo.repack("--keep none");
+        let refs = repo.run("git show-ref");
+        repo.run("git config fetch.prune true; git config fetch.pruneTags true");
+        repo.run("git fetch; git fetch --prune --prune-tags coppice; git show v1:README");
+        assert_eq!(repo.run("git show-ref"), refs);
+    }
 }
 
 #[test]

@@ -17,4 +17,5 @@ mod prune;
 mod reads;
 mod repack;
 mod reports;
+mod strangers;
 mod transfer;

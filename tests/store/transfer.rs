@@ -102,3 +102,50 @@ fn upload_pack_serves_a_store_if_it_may_fetch() {
     clone.assert_plain();
     dump.assert_read_by(&clone);
 }
+
+#[test]
+fn a_fetched_pack_is_locked_until_a_ref_leads_to_it() {
+    let origin = history();
+    origin.run("git coppice archive ../file");
+    for source in ["file", "repo"] {
+        let fetcher = origin.sandbox.init(&format!("from-{source}"));
+        fetcher.run("git commit -q --allow-empty -m Own");
+        let repack = "test $1 != prepared || git repack -adq";
+        fetcher.write_script(".git/hooks/reference-transaction", repack);
+        fetcher.run(&format!("git fetch -q --no-tags coppice::../{source} main:theirs"));
+        fetcher.assert_plain();
+    }
+}
+
+#[test]
+fn a_fetch_of_one_branch_brings_its_tags() {
+    let origin = history();
+    origin.run("git coppice archive ../file");
+    let fetcher = origin.sandbox.init("fetcher");
+    fetcher.run("git fetch -q coppice::../file main:theirs");
+    assert_eq!(fetcher.run("git show-ref --tags"), origin.run("git show-ref --tags"));
+}
+
+#[test]
+fn a_fetch_does_not_count_on_history_that_a_shallow_clone_or_a_refetch_lacks() {
+    let origin = history();
+    let shallow = origin.sandbox.clone_from(&origin, "--depth 1", "shallow");
+    shallow.run("git fetch -q coppice::../repo side:side");
+    shallow.assert_sound();
+
+    let damaged = origin.copy_to("damaged");
+    damaged.repack("--keep none");
+    damaged
+        .run("rm -rf .git/objects/coppice; git fetch -q --refetch --no-auto-gc coppice::../repo");
+    origin.dump().assert_read_by(&damaged);
+}
+
+#[test]
+fn a_bare_repository_is_cloned_where_only_explicit_ones_are_allowed() {
+    let origin = history();
+    let root = repacked_mirror(&origin).sandbox.root();
+    root.run(
+        "git config --global safe.bareRepository explicit; git clone -q coppice::mirror clone",
+    );
+    root.join("clone").assert_same_files(&origin);
+}

@@ -2,15 +2,26 @@
 
 use std::collections::BTreeSet;
 
-use coppice_repo::{ObjectId, Repository};
+use coppice_repo::{Git, ObjectId, Repository};
 use foldhash::HashSet;
 
-use super::cache;
 use super::read_ahead::Reads;
+use super::{Listing, cache};
 use crate::format::frame::Kind;
-use crate::odb::{PackFile, links, local_only};
+use crate::odb::{NO_FETCH, PackFile, links, local_only, parse_ids};
 use crate::store::{self, Choice, Store};
 use crate::{Error, Result, parallel};
+
+/// The repository's own tags. A fetch then finds nothing to do, where `git fetch --prune-tags`
+/// would take a remote without them for a reason to delete them all.
+pub(super) fn list() -> Listing {
+    let ask = Git::new(["for-each-ref", "--format=%(objectname) %(refname)", "refs/tags"]);
+    let ask = NO_FETCH.iter().fold(ask, |git, (name, value)| git.env(name, value));
+    // A broken tag must not keep objects from being read.
+    let lines = ask.output().unwrap_or_default();
+    let format = parse_ids(&lines).next().map(|id| id.format());
+    Listing { format, lines }
+}
 
 pub(super) fn fetch(repository: &Repository, wanted: &[ObjectId]) -> Result<()> {
     // Some releases of git do not know this variable, and would start helper within helper.

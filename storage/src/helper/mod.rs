@@ -2,6 +2,7 @@
 //! and for another repacked repository.
 
 mod cache;
+mod destination;
 mod lazy;
 mod read_ahead;
 mod transfer;
@@ -10,14 +11,16 @@ use std::ffi::OsStr;
 use std::io::{BufRead, Write};
 use std::path::Path;
 
-use coppice_repo::{ObjectId, Repository};
+use coppice_repo::{ObjectFormat, ObjectId, Repository};
 
 pub(crate) use read_ahead::forget_reads;
 
 use crate::{Error, Result, remote};
+use destination::Destination;
 use transfer::Source;
 
 const NO_PUSH: &str = "nothing can be pushed to Coppice: `git coppice repack` fills the store and `git coppice archive` writes an archive; name another remote";
+const NO_DEPTH: &str = "Coppice serves whole histories only; leave out --depth and its kin";
 
 /// Answers git until it has no more to ask. `remote` and `address` are the helper's arguments.
 pub fn serve(
@@ -27,59 +30,95 @@ pub fn serve(
     mut output: impl Write,
 ) -> Result<()> {
     let lost = |cause| Error::Protocol(format!("lost contact with git: {cause}"));
-    let mut source = None;
-    let (mut wanted, mut names_format, mut is_cloning) = (Vec::new(), false, false);
+    let mut helper = Helper { remote, address, ..Helper::default() };
     for line in input.split(b'\n') {
-        let line = line.map_err(lost)?;
-        let words: Vec<&[u8]> = line.split(|&byte| byte == b' ').collect();
-        let answer = match words[..] {
-            [b"capabilities"] => b"fetch\noption\npush\nobject-format\n\n".to_vec(),
-            [b"option", name, ..] => {
-                names_format |= name == b"object-format";
-                is_cloning |= line == b"option cloning true";
-                // Git ignores a refused depth, and would leave the user believing in it.
-                if name.starts_with(b"deepen") && name != b"deepen-relative" || name == b"depth" {
-                    return Err(Error::Protocol(
-                        "Coppice serves whole histories only; leave out --depth and its kin".into(),
-                    ));
-                }
-                let is_met =
-                    [&b"object-format"[..], b"cloning", b"verbosity", b"progress"].contains(&name);
-                if is_met { b"ok\n".to_vec() } else { b"unsupported\n".to_vec() }
-            }
-            [b"list", b"for-push"] | [b"push", ..] => return Err(Error::Protocol(NO_PUSH.into())),
-            // The store has no refs, so a plain fetch from it finds nothing to do.
-            [b"list"] if address == remote::ADDRESS => b"\n".to_vec(),
-            [b"list"] => source.insert(Source::open(Path::new(address))?).list(names_format)?,
-            [b"fetch", id, ..] => {
-                wanted.push(ObjectId::parse(id)?);
-                continue;
-            }
-            [b""] if wanted.is_empty() => break,
-            [b""] => {
-                let (repository, wanted) =
-                    (Repository::discover(".")?, std::mem::take(&mut wanted));
-                if address == remote::ADDRESS {
-                    lazy::fetch(&repository, &wanted)?;
-                } else {
-                    source
-                        .take()
-                        .map_or_else(|| Source::open(Path::new(address)), Ok)?
-                        .fetch(&repository, &wanted)?;
-                    if is_cloning {
-                        transfer::remember_address(&repository, remote, Path::new(address))?;
-                    }
-                }
-                b"\n".to_vec()
-            }
-            _ => {
-                return Err(Error::Protocol(format!(
-                    "git asked for something unknown: {}",
-                    line.escape_ascii()
-                )));
-            }
-        };
+        let Some(answer) = helper.answer(&line.map_err(lost)?)? else { break };
         output.write_all(&answer).and_then(|()| output.flush()).map_err(lost)?;
     }
     Ok(())
+}
+
+/// Refs, as `list` gives them.
+struct Listing {
+    format: Option<ObjectFormat>,
+    lines: Vec<u8>,
+}
+
+#[derive(Default)]
+struct Helper<'a> {
+    remote: &'a OsStr,
+    address: &'a OsStr,
+    /// Kept from `list`, so that the objects come from the same file as the refs.
+    source: Option<Source>,
+    wanted: Vec<ObjectId>,
+    names_format: bool,
+    is_cloning: bool,
+    refetches: bool,
+}
+
+impl Helper<'_> {
+    /// `None` when git has finished.
+    fn answer(&mut self, line: &[u8]) -> Result<Option<Vec<u8>>> {
+        let words: Vec<&[u8]> = line.split(|&byte| byte == b' ').collect();
+        Ok(Some(match words[..] {
+            [b"capabilities"] => b"fetch\noption\npush\nobject-format\n\n".to_vec(),
+            [b"option", name, ref value @ ..] => {
+                self.set(name, !matches!(value, [b"false" | b"0"]))?.into()
+            }
+            [b"list", b"for-push"] | [b"push", ..] => return Err(Error::Protocol(NO_PUSH.into())),
+            [b"list"] => self.list()?,
+            [b"fetch", id, ..] => {
+                self.wanted.push(ObjectId::parse(id)?);
+                Vec::new()
+            }
+            [b""] if self.wanted.is_empty() => return Ok(None),
+            [b""] => [self.fetch()?, b"\n".to_vec()].concat(),
+            _ => {
+                let line = line.escape_ascii();
+                return Err(Error::Protocol(format!("git asked for something unknown: {line}")));
+            }
+        }))
+    }
+
+    fn set(&mut self, option: &[u8], is_on: bool) -> Result<&'static str> {
+        match option {
+            b"object-format" => self.names_format = is_on,
+            b"cloning" => self.is_cloning = is_on,
+            b"refetch" => self.refetches = is_on,
+            b"verbosity" | b"progress" => {}
+            // Git asks for a depth of 0, which is no limit, when it comes back for tags.
+            b"depth" if !is_on => {}
+            // Git ignores a refused depth, and would leave the user believing in it.
+            b"depth" | b"deepen-since" | b"deepen-not" => {
+                return Err(Error::Protocol(NO_DEPTH.into()));
+            }
+            _ => return Ok("unsupported\n"),
+        }
+        Ok("ok\n")
+    }
+
+    fn source(&mut self) -> Result<&Source> {
+        let source = self.source.take().map_or_else(|| Source::open(self.address.as_ref()), Ok)?;
+        Ok(self.source.insert(source))
+    }
+
+    fn list(&mut self) -> Result<Vec<u8>> {
+        let Listing { format, lines } =
+            if self.address == remote::ADDRESS { lazy::list() } else { self.source()?.list()? };
+        let format = format.filter(|_| self.names_format);
+        let head = format.map(|it| format!(":object-format {}\n", it.name())).unwrap_or_default();
+        Ok([head.as_bytes(), &lines, b"\n"].concat())
+    }
+
+    fn fetch(&mut self) -> Result<Vec<u8>> {
+        let (repository, wanted) = (Repository::discover(".")?, std::mem::take(&mut self.wanted));
+        if self.address == remote::ADDRESS {
+            return lazy::fetch(&repository, &wanted).map(|()| Vec::new());
+        }
+        if self.is_cloning {
+            transfer::remember_address(&repository, self.remote, Path::new(self.address))?;
+        }
+        let destination = Destination::new(repository, self.refetches)?;
+        self.source()?.fetch(&destination, &wanted)
+    }
 }

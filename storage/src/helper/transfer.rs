@@ -3,14 +3,17 @@
 use std::ffi::OsStr;
 use std::path::Path;
 
-use coppice_repo::{Config, Git, ObjectFormat, ObjectId, Repository, platform};
+use coppice_repo::{Config, ObjectFormat, ObjectId, Repository, platform};
 use foldhash::HashSet;
 
+use super::Listing;
+use super::destination::Destination;
 use crate::archive::{list_refs, read_refs, send_pack};
-use crate::odb::{Inventory, PackFile, Workshop, id_lines, parse_ids, pipe};
+use crate::format::refs::Ref;
+use crate::odb::{Inventory, PackFile, Scratch, Workshop, local_only, pipe};
 use crate::repack::require_whole_history;
 use crate::store::{self, Store};
-use crate::{Error, Result, Silent};
+use crate::{Error, Result, Silent, remote};
 
 pub(super) enum Source {
     Archive(Store),
@@ -19,6 +22,7 @@ pub(super) enum Source {
 
 impl Source {
     pub fn open(path: &Path) -> Result<Source> {
+        remote::require_local_reads_allowed()?;
         if !path.is_dir() {
             let archive = Store::open(path)?;
             return archive
@@ -27,7 +31,8 @@ impl Source {
                 .next()
                 .map_or(Ok(Source::Archive(archive)), Err);
         }
-        let repository = Repository::discover_ignoring_environment(path)?;
+        // It may be a stranger's, and a fetch there would run what its configuration says.
+        let repository = local_only(&Repository::discover_ignoring_environment(path)?);
         let path = path.canonicalize().map_err(Error::at(path))?;
         if ![repository.work_tree(), Some(repository.git_dir())]
             .into_iter()
@@ -51,103 +56,109 @@ impl Source {
     }
 
     /// The answer to `list`.
-    pub fn list(&self, names_format: bool) -> Result<Vec<u8>> {
+    pub fn list(&self) -> Result<Listing> {
         let refs = match self {
             Source::Archive(archive) => read_refs(archive)?,
             Source::Repository(repository) => list_refs(repository)?,
         };
-        let mut answer = if names_format {
-            format!(":object-format {}\n", self.format().name()).into_bytes()
-        } else {
-            Vec::new()
-        };
-        for found in &refs {
-            let Some(id) = found.id else { continue };
-            let value = if found.name == b"HEAD" && !found.target.is_empty() {
-                [b"@", &found.target[..]].concat()
-            } else {
-                id.to_string().into_bytes()
-            };
-            answer.extend([&value, &b" "[..], &found.name, b"\n"].concat());
-        }
-        answer.push(b'\n');
-        Ok(answer)
+        Ok(Listing { format: Some(self.format()), lines: ref_lines(&refs) })
     }
 
-    pub fn fetch(&self, destination: &Repository, wanted: &[ObjectId]) -> Result<()> {
-        if self.format() != destination.object_format() {
+    /// Returns the lines to answer with.
+    pub fn fetch(&self, destination: &Destination, wanted: &[ObjectId]) -> Result<Vec<u8>> {
+        if self.format() != destination.repository.object_format() {
             return Err(Error::Protocol(format!(
                 "the source uses {} and this repository does not",
                 self.format().name()
             )));
         }
-        let config = destination.config();
-        let checks =
-            config.get_bool("fetch.fsckObjects")?.or(config.get_bool("transfer.fsckObjects")?)
-                == Some(true);
-        let index_pack =
-            || destination.git(["index-pack", "--stdin"]).args(checks.then_some("--fsck-objects"));
         match self {
-            Source::Archive(archive) => restore(archive, destination, index_pack),
-            Source::Repository(source) => copy(source, destination, wanted, index_pack()),
+            Source::Archive(archive) if destination.checks_objects() => {
+                restore_history(archive, destination, wanted)
+            }
+            Source::Archive(archive) => restore(archive, destination),
+            Source::Repository(source) => copy(source, destination, wanted),
         }
     }
 }
 
-/// Hands over every object that `destination` lacks, reachable or not, as a backup should.
-fn restore(archive: &Store, destination: &Repository, index_pack: impl Fn() -> Git) -> Result<()> {
-    let present: HashSet<ObjectId> = Inventory::take(destination)?.ids().collect();
+fn ref_lines(refs: &[Ref]) -> Vec<u8> {
+    // Git takes a symbolic ref's id from its target, so that must be there and agree.
+    let is_symbolic_head = |head: &Ref| {
+        head.name == b"HEAD"
+            && refs.iter().find(|it| it.name == head.target).is_some_and(|it| it.id == head.id)
+    };
+    let line = |found: &Ref| {
+        let id = found.id?.to_string().into_bytes();
+        let value = if is_symbolic_head(found) { [b"@", &found.target[..]].concat() } else { id };
+        Some([&value, &b" "[..], &found.name, b"\n"].concat())
+    };
+    refs.iter().filter_map(line).flatten().collect()
+}
+
+/// The objects of an archive's blocks, but for those that are `present`.
+fn expand(archive: &Store, present: &HashSet<ObjectId>) -> Result<PackFile> {
     let mut pack = PackFile::new()?;
-    if let Some(problem) =
-        archive.expand(&mut pack, false, &|id| !present.contains(id), &Silent)?.into_iter().next()
-    {
-        return Err(problem);
+    let problems = archive.expand(&mut pack, false, &|id| !present.contains(id), &Silent)?;
+    problems.into_iter().next().map_or(Ok(pack), Err)
+}
+
+/// Hands over every object that `destination` lacks, reachable or not, as a backup should.
+fn restore(archive: &Store, destination: &Destination) -> Result<Vec<u8>> {
+    let mut present = HashSet::default();
+    if !destination.refetches {
+        present.extend(Inventory::take(&destination.repository)?.ids());
     }
-    if !pack.is_empty() {
-        pack.send(archive.format, index_pack())?;
+    let pack = expand(archive, &present)?;
+    // Git takes one lock, and the last pack has the commits.
+    send_pack(archive, destination.index_pack())?;
+    if pack.is_empty() {
+        return Ok(Vec::new());
     }
-    send_pack(archive, index_pack())
+    destination.receive(|index_pack| pack.send(archive.format, index_pack))
+}
+
+/// Hands over what `wanted` and the archive's refs lead to. Git's checks follow links, so they
+/// hold only for one pack that is whole; and no object may slip in beside it.
+fn restore_history(
+    archive: &Store,
+    destination: &Destination,
+    wanted: &[ObjectId],
+) -> Result<Vec<u8>> {
+    let scratch = Scratch::new(archive.format)?;
+    let index_pack = || scratch.repository.git(["index-pack", "--stdin"]);
+    expand(archive, &HashSet::default())?.send(archive.format, index_pack())?;
+    send_pack(archive, index_pack())?;
+
+    let held = Inventory::take(&scratch.repository)?.ids().collect();
+    let tips = read_refs(archive)?.into_iter().filter_map(|found| found.id);
+    let revisions = destination.revisions(&Vec::from_iter(tips.chain(wanted.to_vec())), &held)?;
+    send_history(&scratch.repository, &revisions, destination)
 }
 
 /// Hands over what `wanted` leads to, and leaves `source` as it is.
-fn copy(
-    source: &Repository,
-    destination: &Repository,
-    wanted: &[ObjectId],
-    index_pack: Git,
-) -> Result<()> {
+fn copy(source: &Repository, destination: &Destination, wanted: &[ObjectId]) -> Result<Vec<u8>> {
     let workshop = Workshop::outside(source)?;
-    let held: HashSet<ObjectId> = Inventory::take(source)?.ids().collect();
-    let tips = destination.git(["for-each-ref", "--format=%(objectname)"]).output()?;
-    let mut revisions = id_lines(wanted.iter().copied());
-    revisions.extend(
-        parse_ids(&tips)
-            .filter(|id| held.contains(id))
-            .flat_map(|id| format!("^{id}\n").into_bytes()),
-    );
-
+    let revisions = destination.revisions(wanted, &Inventory::take(source)?.ids().collect())?;
     // What is new since the last repack needs no decoding.
-    if workshop
-        .repository
-        .git(["rev-list", "--objects-edge", "--quiet", "--stdin"])
-        .input(revisions.clone())
-        .run()
-        .is_err()
-    {
+    let walk = workshop.repository.git(["rev-list", "--objects-edge", "--quiet", "--stdin"]);
+    if walk.input(revisions.clone()).run().is_err() {
         let stores = store::open_all(source)?.into_iter().collect::<Result<Vec<_>>>()?;
         workshop.expand(&Vec::from_iter(&stores), false, &Silent)?;
     }
-    let pack_objects = workshop.repository.git([
-        "pack-objects",
-        "--stdout",
-        "-q",
-        "--revs",
-        // The sparse walk may want objects that the one above did not.
-        "--no-sparse",
-        "--include-tag",
-        "--delta-base-offset",
-    ]);
-    pipe(pack_objects, &revisions, index_pack).map(drop)
+    send_history(&workshop.repository, &revisions, destination)
+}
+
+fn send_history(
+    source: &Repository,
+    revisions: &[u8],
+    destination: &Destination,
+) -> Result<Vec<u8>> {
+    let pack_objects = source
+        .git(["pack-objects", "--stdout", "-q", "--revs", "--include-tag", "--delta-base-offset"])
+        // The sparse walk may want objects that `git rev-list` does not.
+        .arg("--no-sparse");
+    destination.receive(|index_pack| pipe(pack_objects, revisions, index_pack))
 }
 
 /// Git records a helper's address as it was typed, and a relative one would mean something else
@@ -161,4 +172,22 @@ pub(super) fn remember_address(clone: &Repository, remote: &OsStr, address: &Pat
         )?;
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn head_is_symbolic_only_if_its_target_agrees() {
+        let found = |name: &str, byte, target: &str| Ref {
+            name: name.into(),
+            id: Some([byte; 20].into()),
+            target: target.into(),
+        };
+        for (target, start) in [("refs/a", "@refs/a"), ("refs/b", "0101"), ("refs/c", "0101")] {
+            let refs = [found("HEAD", 1, target), found("refs/a", 1, ""), found("refs/b", 2, "")];
+            assert!(ref_lines(&refs).starts_with(start.as_bytes()), "{target}");
+        }
+    }
 }

@@ -42,7 +42,8 @@ impl Pack {
 
     /// The pack under `objects` that `git index-pack --stdin` said it made.
     pub fn named_by(objects: &Path, said: &[u8]) -> Result<Pack> {
-        let name = ObjectId::parse(said.trim_ascii().strip_prefix(b"pack\t").unwrap_or(said))?;
+        let name = said.split(u8::is_ascii_whitespace).nth(1);
+        let name = ObjectId::parse(name.unwrap_or(said))?;
         Ok(Pack { path: objects.join(format!("pack/pack-{name}.pack")) })
     }
 

@@ -13,9 +13,14 @@ pub(crate) struct Facts {
     pub size: u64,
 }
 
-/// The repository, such that asking for a missing object starts no helper.
+/// Keeps git from fetching. Releases that do not know the first variable obey the second.
+pub(crate) const NO_FETCH: [(&str, &str); 2] =
+    [("GIT_NO_LAZY_FETCH", "1"), ("GIT_ALLOW_PROTOCOL", "none")];
+
+/// The repository, such that asking for a missing object starts no helper, nor any other program
+/// that its configuration names.
 pub(crate) fn local_only(repository: &Repository) -> Repository {
-    repository.with_variable("GIT_NO_LAZY_FETCH", "1")
+    NO_FETCH.iter().fold(repository.clone(), |it, (name, value)| it.with_variable(name, value))
 }
 
 /// Runs `command` with what `write` writes as its input, and returns its output.

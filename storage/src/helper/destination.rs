@@ -1,0 +1,112 @@
+//! The repository that a clone or fetch fills, taking packs in as it would from git's own transport.
+
+use std::fs;
+use std::path::Path;
+
+use coppice_repo::{Git, ObjectId, Repository, platform, records};
+use foldhash::HashSet;
+
+use crate::odb::{Pack, id_lines, parse_ids};
+use crate::{Error, Result, disk};
+
+const FSCK_SECTION: &str = "fetch.fsck.";
+
+pub(super) struct Destination {
+    pub repository: Repository,
+    /// Whether it wants even the objects that it seems to have.
+    pub refetches: bool,
+    /// The option by which `git index-pack` checks objects, if they are to be checked.
+    checks: Option<Vec<u8>>,
+}
+
+impl Destination {
+    pub fn new(repository: Repository, refetches: bool) -> Result<Destination> {
+        let config = repository.config();
+        let both = config.get_bool("transfer.fsckObjects")?;
+        let is_strict = config.get_bool("fetch.fsckObjects")?.or(both) == Some(true);
+        let checks = is_strict.then(|| strict_option(&repository)).transpose()?;
+        Ok(Destination { repository, refetches, checks })
+    }
+
+    pub fn checks_objects(&self) -> bool {
+        self.checks.is_some()
+    }
+
+    /// Input for `git rev-list` that selects what it lacks of `wanted`, in a source with `held`.
+    pub fn revisions(&self, wanted: &[ObjectId], held: &HashSet<ObjectId>) -> Result<Vec<u8>> {
+        let mut revisions = id_lines(wanted.iter().copied());
+        // A shallow clone does not have all that its refs lead to.
+        if !self.refetches && !self.repository.common_dir().join("shallow").exists() {
+            let tips = self.repository.git(["for-each-ref", "--format=%(objectname)"]).output()?;
+            let common = parse_ids(&tips).filter(|id| held.contains(id));
+            revisions.extend(common.flat_map(|id| format!("^{id}\n").into_bytes()));
+        }
+        Ok(revisions)
+    }
+
+    pub fn index_pack(&self) -> Git {
+        let checks = self.checks.as_deref().map(platform::os_string);
+        self.repository.git(["index-pack", "--stdin"]).args(checks)
+    }
+
+    /// Has `send` run [`Self::index_pack`]. Returns the line that hands git a lock on the pack,
+    /// without which `git repack -ad` would drop it before any ref leads there.
+    pub fn receive(&self, send: impl FnOnce(Git) -> Result<Vec<u8>>) -> Result<Vec<u8>> {
+        let objects = self.repository.objects_dir();
+        // The protocol has no quoting for such a path.
+        if platform::bytes(objects).contains(&b'\n') {
+            return send(self.index_pack()).map(|_| Vec::new());
+        }
+        let note = format!("fetch {} in progress", std::process::id());
+        match send(self.index_pack().arg(format!("--keep={note}"))) {
+            Ok(said) if said.starts_with(b"keep") => {
+                let lock = Pack::named_by(objects, &said)?.file("keep");
+                Ok([b"lock ", platform::bytes(&lock), b"\n"].concat())
+            }
+            // The same pack was here already, and someone else keeps it.
+            Ok(_) => Ok(Vec::new()),
+            Err(problem) => {
+                // Some of git's checks come after the pack is in place.
+                let _ = release(objects, &note);
+                Err(problem)
+            }
+        }
+    }
+}
+
+fn release(objects: &Path, note: &str) -> Result<()> {
+    let locks = Pack::list(objects)?.into_iter().map(|pack| pack.file("keep"));
+    locks
+        .filter(|lock| fs::read_to_string(lock).is_ok_and(|text| text.trim_end() == note))
+        .try_for_each(|lock| disk::remove(&lock))
+}
+
+/// `--strict`, with the severities and the list of excused objects that `fetch.fsck.*` gives.
+fn strict_option(repository: &Repository) -> Result<Vec<u8>> {
+    let ask = repository.git(["config", "-z", "--type=path", "--get-regexp", r"^fetch\.fsck\."]);
+    let Some(settings) = ask.optional()? else {
+        return Ok(b"--strict".to_vec());
+    };
+    // A fetch passes over a check that this git does not know, where `index-pack` would fail.
+    let known = Git::new(["help", "--config"]).line()?.to_ascii_lowercase();
+    let is_known =
+        |check: &str| known.lines().any(|line| line.strip_prefix("fsck.") == Some(check));
+    let mut items = Vec::new();
+    for setting in records(&settings) {
+        let mut parts = setting.splitn(2, |&byte| byte == b'\n');
+        let key = String::from_utf8_lossy(parts.next().unwrap_or_default());
+        let value = parts.next().unwrap_or_default();
+        match key.strip_prefix(FSCK_SECTION) {
+            Some("skiplist") => {
+                let path = platform::path(value);
+                let path = std::path::absolute(&path).map_err(Error::at(&path))?;
+                items.push([b"skiplist=", platform::bytes(&path)].concat());
+            }
+            Some(check) if is_known(check) => {
+                items.push([check.as_bytes(), b"=", value].concat());
+            }
+            _ => {}
+        }
+    }
+    Ok([&b"--strict="[..], &items.join(&b',')].concat())
+}
