@@ -17,6 +17,7 @@ const FILTER: &[u8] = b"filter=coppice";
 const SETTINGS: [&[u8]; 6] =
     [FILTER, b"diff=coppice", b"merge=coppice", b"-text", b"-ident", b"!working-tree-encoding"];
 
+#[non_exhaustive]
 pub struct Pattern {
     /// The attributes file, from the top of the work tree.
     pub file: Vec<u8>,
@@ -25,6 +26,7 @@ pub struct Pattern {
 }
 
 /// What tracking did to the files in the index.
+#[non_exhaustive]
 pub struct Effect {
     pub newly_filtered: usize,
     /// Settings that no longer apply to them.

@@ -7,6 +7,7 @@ use coppice_repo::Repository;
 use crate::Result;
 
 /// One file's bytes. Past the size limit they wait on disk and pass through unchanged.
+#[non_exhaustive]
 pub enum Spool {
     Memory(Vec<u8>),
     Disk(File),

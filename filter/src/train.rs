@@ -30,6 +30,7 @@ pub struct Sample<'a> {
 
 /// How far the files have moved from the current model.
 #[derive(Debug, Serialize)]
+#[non_exhaustive]
 pub struct Drift {
     pub source_bytes: u64,
     /// Bytes that the model does not hold.
@@ -37,6 +38,7 @@ pub struct Drift {
     pub retraining_advised: bool,
 }
 
+#[non_exhaustive]
 pub struct Trained {
     pub name: ModelName,
     pub model_bytes: usize,

@@ -11,6 +11,7 @@ use std::str::FromStr;
 pub use run::{Outcome, run};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Hook {
     PostCheckout,
     PostMerge,
@@ -21,7 +22,7 @@ pub enum Hook {
 }
 
 impl Hook {
-    pub const ALL: [Self; 6] = [
+    pub(crate) const ALL: [Self; 6] = [
         Self::PostCheckout,
         Self::PostMerge,
         Self::PreCommit,

@@ -7,6 +7,7 @@ use coppice_repo::ObjectId;
 use crate::{Hook, Result, complete};
 
 #[derive(Default)]
+#[non_exhaustive]
 pub struct Outcome {
     /// What the hook did on the user's behalf.
     pub notes: Vec<String>,

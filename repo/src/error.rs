@@ -33,7 +33,7 @@ impl Error {
         move |cause| Self::File { path: path.to_owned(), cause }
     }
 
-    pub fn unexpected(answer: &[u8]) -> Self {
+    pub(crate) fn unexpected(answer: &[u8]) -> Self {
         Self::Unexpected(String::from_utf8_lossy(answer).into_owned())
     }
 }

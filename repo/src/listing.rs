@@ -41,6 +41,7 @@ impl Entry {
 
 /// A file that a commit added or changed, against any of its parents.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Change {
     pub commit: ObjectId,
     pub entry: Entry,

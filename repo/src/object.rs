@@ -146,6 +146,7 @@ impl fmt::Display for ObjectKind {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Object {
     pub kind: ObjectKind,
     /// The whole object's size, even if `data` is only its start.

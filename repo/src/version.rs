@@ -9,14 +9,14 @@ pub struct GitVersion {
 }
 
 impl GitVersion {
-    pub const OLDEST: Self = Self::new(2, 39);
+    pub(crate) const OLDEST: Self = Self::new(2, 39);
 
     pub const fn new(major: u32, minor: u32) -> Self {
         Self { major, minor }
     }
 
     /// The version of the git on `PATH`, or an error if it is too old.
-    pub fn supported() -> Result<Self> {
+    pub(crate) fn supported() -> Result<Self> {
         let answer = Git::new(["version"]).line()?;
         let version = Self::parse(&answer).ok_or(Error::Unexpected(answer))?;
         if version < Self::OLDEST {

@@ -10,7 +10,7 @@ use foldhash::{HashMap, HashSet};
 use crate::format::commits::Commits;
 use crate::format::frame::Kind;
 use crate::format::refs::{self, Ref};
-use crate::odb::{Facts, Inventory, Workshop, describe, feed, id_lines};
+use crate::odb::{Facts, Inventory, Scratch, Workshop, describe, feed, id_lines};
 use crate::plan::{Plan, Sizes};
 use crate::repack::require_whole_history;
 use crate::store::{self, Category, Store, Writer};
@@ -207,14 +207,9 @@ pub(crate) fn check(
     let checked = archive.check(progress)?;
     let (mut ids, mut problems) = (checked.ids, checked.problems);
     if problems.is_empty() && archive.blocks_of(&[Kind::Pack]).next().is_some() {
-        let folder = tempfile::tempdir().map_err(Error::at(&std::env::temp_dir()))?;
-        Git::new(["init", "-q", "--bare", "--template=", "--object-format", archive.format.name()])
-            .in_no_repository()
-            .arg(folder.path())
-            .run()?;
-        let scratch = Repository::discover_ignoring_environment(folder.path())?;
-        match send_pack(archive, scratch.git(["index-pack", "--stdin"])) {
-            Ok(()) => ids.extend(Inventory::take(&scratch)?.ids()),
+        let scratch = Scratch::new(archive.format)?;
+        match send_pack(archive, scratch.repository.git(["index-pack", "--stdin"])) {
+            Ok(()) => ids.extend(Inventory::take(&scratch.repository)?.ids()),
             Err(problem) => problems.push(problem),
         }
     }

@@ -12,6 +12,7 @@ use crate::attributes::DRIVER;
 use crate::models::{ModelFile, ModelName};
 use crate::{Models, Result, parallel, tracked, work_tree};
 
+#[non_exhaustive]
 pub struct Report {
     pub models: Findings,
     pub blobs: Findings,

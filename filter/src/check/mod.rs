@@ -10,6 +10,7 @@ pub use travel::{Audit, audit_index, audit_push, missing_models};
 use crate::{Error, Result};
 
 #[derive(Debug, Default)]
+#[non_exhaustive]
 pub struct Findings {
     pub checked: usize,
     /// Objects of a partial clone that are not on this disk.

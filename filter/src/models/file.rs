@@ -18,7 +18,7 @@ pub struct ModelName {
 }
 
 impl ModelName {
-    pub fn parse(path: &[u8]) -> Option<Self> {
+    pub(crate) fn parse(path: &[u8]) -> Option<Self> {
         Self::from_file_name(path.strip_prefix(FOLDER.as_bytes())?.strip_prefix(b"/")?)
     }
 
@@ -32,7 +32,7 @@ impl ModelName {
         format!("{FOLDER}/{:04}-{}.model", self.number, self.id)
     }
 
-    pub fn newest(entries: &[Entry]) -> Option<Self> {
+    pub(crate) fn newest(entries: &[Entry]) -> Option<Self> {
         entries.iter().filter_map(|it| Self::parse(&it.path)).max()
     }
 
@@ -54,12 +54,12 @@ pub fn current(entries: &[Entry]) -> Option<ModelId> {
 /// A model file whose bytes match its name.
 pub struct ModelFile {
     pub name: ModelName,
-    pub parent: Option<ModelId>,
+    pub(crate) parent: Option<ModelId>,
     pub bytes: Vec<u8>,
 }
 
 impl ModelFile {
-    pub fn new(name: ModelName, bytes: Vec<u8>) -> Result<Self> {
+    pub(crate) fn new(name: ModelName, bytes: Vec<u8>) -> Result<Self> {
         match ModelHeader::parse(&bytes) {
             Ok(ModelHeader { id, parent, .. }) if id == name.id => Ok(Self { name, parent, bytes }),
             Err(newer @ coppice_codec::Error::NewerFormat(_)) => Err(newer.into()),

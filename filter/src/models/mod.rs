@@ -1,6 +1,6 @@
 //! The shared models of a repository: tracked files named `.coppice/NUMBER-ID.model`.
 
-pub mod cache;
+pub(crate) mod cache;
 mod file;
 mod search;
 mod stage;
@@ -12,7 +12,8 @@ use coppice_codec::blob::{self, Header};
 use coppice_codec::{Model, ModelId};
 use coppice_repo::{Entry, ObjectId, Repository};
 
-pub use file::{FOLDER, ModelFile, ModelName, current, open_file};
+pub(crate) use file::{FOLDER, current};
+pub use file::{ModelFile, ModelName, open_file};
 pub use stage::{entries_for, stage};
 
 use crate::parallel::lock;
@@ -50,7 +51,7 @@ impl Models {
     }
 
     /// Names a tree or commit to look in first.
-    pub fn hint(&self, tree: ObjectId) {
+    pub(crate) fn hint(&self, tree: ObjectId) {
         lock(&self.state).search.hint(tree);
     }
 
@@ -75,7 +76,7 @@ impl Models {
     }
 
     /// The models that are among `entries` and intact.
-    pub fn carried_by(&self, entries: &[Entry]) -> HashSet<ModelId> {
+    pub(crate) fn carried_by(&self, entries: &[Entry]) -> HashSet<ModelId> {
         let search = &mut lock(&self.state).search;
         let named = entries.iter().filter_map(|entry| {
             let name = ModelName::parse(&entry.path)?;

@@ -6,7 +6,7 @@ use std::path::Path;
 use coppice_repo::{Git, ObjectId, Repository, platform, records};
 use foldhash::HashSet;
 
-use crate::odb::{Pack, id_lines, parse_ids};
+use crate::odb::{Pack, checks_objects, id_lines, parse_ids};
 use crate::{Error, Result, disk};
 
 const FSCK_SECTION: &str = "fetch.fsck.";
@@ -21,9 +21,7 @@ pub(super) struct Destination {
 
 impl Destination {
     pub fn new(repository: Repository, refetches: bool) -> Result<Destination> {
-        let config = repository.config();
-        let both = config.get_bool("transfer.fsckObjects")?;
-        let is_strict = config.get_bool("fetch.fsckObjects")?.or(both) == Some(true);
+        let is_strict = checks_objects(&repository, "fetch.fsckObjects")?;
         let checks = is_strict.then(|| strict_option(&repository)).transpose()?;
         Ok(Destination { repository, refetches, checks })
     }

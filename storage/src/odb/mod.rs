@@ -13,7 +13,8 @@ pub(crate) use inventory::Inventory;
 pub(crate) use object::{TreeEntry, align, empty_tree, hash, links, tree_entries};
 pub(crate) use pack::{Entries, PackFile};
 pub(crate) use plumbing::{
-    Facts, NO_FETCH, describe, feed, id_lines, local_only, parse_ids, parse_missing, pipe,
+    Facts, NO_FETCH, checks_objects, describe, feed, id_lines, local_only, parse_ids,
+    parse_missing, pipe,
 };
 pub(crate) use scratch::Scratch;
 pub(crate) use workshop::{THOROUGH, Workshop};

@@ -23,6 +23,12 @@ pub(crate) fn local_only(repository: &Repository) -> Repository {
     NO_FETCH.iter().fold(repository.clone(), |it, (name, value)| it.with_variable(name, value))
 }
 
+/// Whether git checks the objects that arrive by the way that `key` is about.
+pub(crate) fn checks_objects(repository: &Repository, key: &str) -> Result<bool> {
+    let config = repository.config();
+    Ok(config.get_bool(key)?.or(config.get_bool("transfer.fsckObjects")?) == Some(true))
+}
+
 /// Runs `command` with what `write` writes as its input, and returns its output.
 pub(crate) fn feed(
     command: Git,

@@ -2,6 +2,7 @@
 
 use coppice_repo::Repository;
 
+use crate::odb::checks_objects;
 use crate::{Error, Result, remote};
 
 fn refuse(what: impl Into<String>, way_out: &'static str) -> Result<()> {
@@ -30,10 +31,8 @@ pub(crate) fn require_whole_history(repository: &Repository) -> Result<()> {
 
 /// `git index-pack --strict` rejects a pack that points at an object which is only in the store.
 pub(crate) fn require_lenient_transfers(repository: &Repository) -> Result<()> {
-    let config = repository.config();
-    let both = config.get_bool("transfer.fsckObjects")?;
     for key in ["fetch.fsckObjects", "receive.fsckObjects"] {
-        if config.get_bool(key)?.or(both) == Some(true) {
+        if checks_objects(repository, key)? {
             return refuse(
                 format!("checks incoming objects ({key} or transfer.fsckObjects)"),
                 "git would reject any that point into a store, so set it to false in this repository",
