@@ -22,7 +22,7 @@ pub enum Hook {
 }
 
 impl Hook {
-    pub(crate) const ALL: [Self; 6] = [
+    pub const ALL: [Self; 6] = [
         Self::PostCheckout,
         Self::PostMerge,
         Self::PreCommit,
