@@ -80,4 +80,4 @@ pub fn train_weights() -> Vec<u8> {
 }
 
 #[cfg(feature = "lab")]
-pub use crate::starter::leaves_file;
+pub use crate::stream::write_lesson;

@@ -25,10 +25,15 @@ pub mod blob;
 mod class;
 mod engine;
 mod error;
+mod format;
+#[cfg(any(test, feature = "fuzzing"))]
+#[doc(hidden)]
+pub mod fuzz;
 mod history;
 #[doc(hidden)]
 pub mod lab;
 mod model;
+mod origin;
 mod ppm;
 mod records;
 mod starter;
@@ -39,8 +44,9 @@ mod unit;
 pub mod wire;
 
 pub use error::Error;
-pub use history::{Added, DOCUMENT_LIMIT, History, HistoryReader, HistoryWriter, Origin};
+pub use history::{Added, DOCUMENT_LIMIT, History, HistoryReader, HistoryWriter};
 pub use model::{Model, ModelCache, ModelHeader, ModelId, ModelSummary, SampleFile};
+pub use origin::Origin;
 pub use records::Records;
 pub use stream::Style;
 pub use syntax::{Fallback, Language};

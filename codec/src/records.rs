@@ -1,8 +1,8 @@
-//! Codes any sequence of numbers, flags, bytes and texts, for formats built on this crate.
+//! Codes any sequence of numbers, flags and texts, for formats built on this crate.
 
 use crate::engine::{Coder, bucket, mix};
 use crate::error::{Result, ensure};
-use crate::history::Origin;
+use crate::origin::Origin;
 use crate::stream::{Purpose, Source, Stream, Style};
 
 /// Each method codes one field and returns it. An encoder codes the value it is given; a decoder
@@ -57,11 +57,6 @@ impl<'a> Records<'a> {
     /// The magnitude of `value` must be below 2^62.
     pub fn signed<const N: usize>(&mut self, field: u8, contexts: [u64; N], value: i64) -> i64 {
         self.stream.numbers.signed(&mut self.coder, purpose(field), contexts, value)
-    }
-
-    /// A byte that its contexts may predict.
-    pub fn byte<const N: usize>(&mut self, field: u8, contexts: [u64; N], value: u8) -> u8 {
-        self.stream.numbers.digits(&mut self.coder, purpose(field), contexts, 8, value.into()) as u8
     }
 
     /// Bytes that nothing predicts. A decoder overwrites them.

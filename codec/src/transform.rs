@@ -13,7 +13,7 @@ const SNIFFED: usize = 8000;
 pub(crate) enum Transform {
     #[default]
     None,
-    /// UTF-16 with a byte-order mark, coded as UTF-8.
+    /// UTF-16, coded as UTF-8. A byte-order mark is a character like any other.
     Utf16Le,
     Utf16Be,
     /// A JVM class file, coded as a listing.
@@ -28,12 +28,18 @@ impl Transform {
     /// class files, which may be empty.
     pub fn apply<'a>(content: &'a [u8], patterns: &[u8]) -> Option<(Transform, Cow<'a, [u8]>)> {
         let (transform, text) = match content {
-            [0xFF, 0xFE, ..] => (Transform::Utf16Le, from_utf16(content, u16::from_le_bytes)),
-            [0xFE, 0xFF, ..] => (Transform::Utf16Be, from_utf16(content, u16::from_be_bytes)),
-            _ => (
+            _ if content.starts_with(&class::MAGIC) => (
                 Transform::Class,
                 class::list(content).map(|listing| patterns::contract(listing, patterns)),
             ),
+            // Without a mark, source gives its byte order away by beginning in ASCII.
+            [0xFF, 0xFE, ..] | [1..0x80, 0, 1..0x80, 0, ..] => {
+                (Transform::Utf16Le, from_utf16(content, u16::from_le_bytes))
+            }
+            [0xFE, 0xFF, ..] | [0, 1..0x80, 0, 1..0x80, ..] => {
+                (Transform::Utf16Be, from_utf16(content, u16::from_be_bytes))
+            }
+            _ => (Transform::None, None),
         };
         match text.filter(|text| text.len() <= Transform::TEXT_LIMIT) {
             Some(text) => Some((transform, text.into())),
@@ -58,15 +64,6 @@ impl Transform {
     pub fn language(self, language: Option<&'static Language>) -> Option<&'static Language> {
         let listing = Language::from_name("class");
         if self == Transform::Class { listing } else { language.filter(|_| language != listing) }
-    }
-
-    pub fn to_bits(self) -> u8 {
-        self as u8
-    }
-
-    pub fn from_bits(bits: u8) -> Self {
-        [Transform::None, Transform::Utf16Le, Transform::Utf16Be, Transform::Class]
-            [usize::from(bits & 3)]
     }
 }
 

@@ -16,6 +16,11 @@ pub fn put_number(out: &mut Vec<u8>, mut value: u64) {
     out.push(value as u8);
 }
 
+/// Appends the way from one place to another: twice its length, less one if it leads back.
+pub fn put_jump(out: &mut Vec<u8>, from: usize, to: usize) {
+    put_number(out, 2 * from.abs_diff(to) as u64 - u64::from(to < from));
+}
+
 /// Appends `bytes` after their length.
 pub fn put_sized(out: &mut Vec<u8>, bytes: &[u8]) {
     put_number(out, bytes.len() as u64);
@@ -52,6 +57,15 @@ impl<'a> Reader<'a> {
         let value = self.number()?;
         ensure(value <= limit as u64, "a declared size is past its limit")?;
         Ok(value as usize)
+    }
+
+    /// The place, no further than `limit`, that a jump `from` another leads to.
+    pub fn jump(&mut self, from: usize, limit: usize) -> Result<usize> {
+        let jump = self.count(usize::MAX)?;
+        let distance = jump.div_ceil(2);
+        let to =
+            if jump % 2 == 0 { from.checked_add(distance) } else { from.checked_sub(distance) };
+        to.filter(|&to| to <= limit).ok_or(Error::Damaged("a copy lies outside its source"))
     }
 
     pub fn sized(&mut self) -> Result<&'a [u8]> {

@@ -163,6 +163,7 @@ fn tabs_crlf_a_bom_and_utf16_cost_little() {
         SOURCE.replace('\n', "\r\n").as_bytes(),
         format!("\u{FEFF}{SOURCE}").as_bytes(),
         &utf16,
+        &utf16[2..],
     ] {
         assert!(size(variant, rust()) * 100 <= plain * 103);
     }
@@ -225,4 +226,33 @@ fn no_kind_of_nesting_stops_any_parser() {
             assert!(size(content.as_bytes(), Some(language)) < content.len() / 4);
         }
     }
+}
+
+#[test]
+fn untidy_files_keep_their_tree_and_beat_ppm() {
+    let (first, second) = SOURCE.split_at(SOURCE.find("pub(super) fn leading_blanks").unwrap());
+    let latin1 = SOURCE.replace(" the ", " th\u{E9} ").chars().map(|letter| letter as u8).collect();
+    let mixed = first.replace('\n', "\r\n") + second;
+    let conflict =
+        format!("{first}<<<<<<< ours\nfn a() {{\n=======\nfn b() {{\n>>>>>>> theirs\n}}\n{second}");
+    let unfinished = format!("{first}fn half(a: &str, {{ let b = (\n{second}");
+    let texts = [mixed, conflict, unfinished, SOURCE.replace('\n', "\r"), SOURCE.trim_end().into()];
+    for content in texts.map(String::into_bytes).into_iter().chain([latin1]) {
+        let options = Options { language: Language::from_path(b"TOKEN.RS"), ..Options::default() };
+        let [best, ppm] = [None, Some(Codec::Ppm)]
+            .map(|codec| encode(&content, &Options { codec, ..options }).unwrap());
+        assert!(decode(&best.bytes, None).unwrap() == content);
+        assert!(best.codec == Codec::Tree && best.bytes.len() * 10 < ppm.bytes.len() * 9);
+    }
+}
+
+#[test]
+fn a_writer_that_outgrew_its_history_adds_nothing_more() {
+    let mut writer = HistoryWriter::new(History::new(Origin::new(0, None)).unwrap());
+    let content = "\n".repeat(1 << 20);
+    let added = (0..40usize)
+        .take_while(|number| writer.push(content.as_bytes(), None, number.checked_sub(1)).is_ok())
+        .count();
+    assert_eq!(added, 32);
+    assert!(writer.push(b"", None, None).is_err());
 }

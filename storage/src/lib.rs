@@ -9,6 +9,9 @@ mod delta;
 mod disk;
 mod error;
 mod format;
+#[cfg(any(test, feature = "fuzzing"))]
+#[doc(hidden)]
+pub mod fuzz;
 pub mod helper;
 mod odb;
 mod parallel;

@@ -11,6 +11,7 @@ mod damage;
 mod everyday;
 mod faults;
 mod fixture;
+mod golden;
 mod layouts;
 mod objects;
 mod prune;

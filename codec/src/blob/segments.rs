@@ -5,12 +5,13 @@ use std::ops::Range;
 use super::cuts::{self, SEGMENT_LIMIT};
 use crate::engine::Coder;
 use crate::error::{Result, ensure};
+use crate::format::Format;
 use crate::history::{Corpus, Run, Worth};
 use crate::model::Basis;
 use crate::stream::{Source, Stream, Style};
 use crate::syntax::Parser;
 use crate::transform::Transform;
-use crate::wire::{Reader, put_number};
+use crate::wire::{Reader, put_jump, put_number};
 use crate::{Codec, Encoded, Fallback, Language, Model, line_offsets, starter};
 
 /// Follows the padding, so that a blob cut short there is noticed.
@@ -70,7 +71,7 @@ pub(super) fn encode(
 
     let style = Style::of(text);
     let mut encoded = Encoded {
-        bytes: vec![style.to_bits() | transform.to_bits() << 6],
+        bytes: vec![Format { style, transform }.to_byte()],
         codec,
         fallback,
         classes: Vec::new(),
@@ -98,9 +99,8 @@ pub(super) fn encode(
             encoded.bytes.extend(coded);
         }
         if let Some(run) = run {
-            let jump = run.from.start as i64 - last_run.end as i64;
             put_number(&mut encoded.bytes, (run.from.len() as u64) << 1);
-            put_number(&mut encoded.bytes, (jump << 1 ^ jump >> 63) as u64);
+            put_jump(&mut encoded.bytes, last_run.end, run.from.start);
             (last_run, done) = (run.from.clone(), run.at + run.from.len());
         }
     }
@@ -116,8 +116,7 @@ pub(super) fn encode(
 }
 
 pub(super) fn decode(mut reader: Reader, length: usize, model: Option<&Model>) -> Result<Vec<u8>> {
-    let format = reader.byte()?;
-    let (style, transform) = (Style::from_bits(format), Transform::from_bits(format >> 6));
+    let Format { style, transform } = Format::from_byte(reader.byte()?)?;
     let basis = match model {
         Some(model) => model.basis(),
         None => Basis::of_starter(reader.byte()?),
@@ -142,9 +141,8 @@ pub(super) fn decode(mut reader: Reader, length: usize, model: Option<&Model>) -
             })?;
             ensure(text.len() <= limit, "a file is longer than it may be")?;
         } else {
-            let jump = reader.count(u32::MAX as usize)?;
-            let start = place.wrapping_add(jump >> 1 ^ (jump & 1).wrapping_neg());
-            place = start.saturating_add(tag >> 1);
+            let start = reader.jump(place, corpus.places().len())?;
+            place = start + (tag >> 1);
             ensure(place <= corpus.places().len(), "a run lies outside the model")?;
             before = start..place;
             corpus.render(before.clone(), &mut text, limit)?;

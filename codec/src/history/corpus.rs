@@ -7,7 +7,8 @@ use bytemuck::{Pod, Zeroable};
 use super::DOCUMENT_LIMIT;
 use crate::engine::{AnyColumn, Column};
 use crate::error::{Result, ensure};
-use crate::stream::{Guide, Position, Stream, Style};
+use crate::format::Format;
+use crate::stream::{Guide, Position, Stream};
 use crate::transform::Transform;
 
 /// How many lines before new ones set the scene for them.
@@ -29,8 +30,8 @@ struct Document {
     end: u32,
     /// The number of its base plus one, or 0.
     base: u32,
-    style: u16,
-    transform: u16,
+    /// A [`Format`] as its byte.
+    format: u32,
 }
 
 /// A *place* is an index into the lines of all documents, one after another.
@@ -110,9 +111,8 @@ impl Corpus {
         (self.documents.get(document)?.base as usize).checked_sub(1)
     }
 
-    pub fn format_of(&self, document: usize) -> (Style, Transform) {
-        let Document { style, transform, .. } = self.documents[document];
-        (Style::from_bits(style as u8), Transform::from_bits(transform as u8))
+    pub fn format_of(&self, document: usize) -> Format {
+        Format::from_byte(self.documents[document].format as u8).unwrap_or_default()
     }
 
     /// Appends the lines at `places` to `text`, which may not grow past `limit`.
@@ -131,7 +131,7 @@ impl Corpus {
         ensure(document < self.documents.len(), "a file is missing from its block")?;
         let mut text = Vec::new();
         self.render(self.places_of(document), &mut text, Transform::TEXT_LIMIT)?;
-        self.format_of(document).1.undo(text, &self.patterns, DOCUMENT_LIMIT)
+        self.format_of(document).transform.undo(text, &self.patterns, DOCUMENT_LIMIT)
     }
 
     /// Adds the line that `stream` has just coded to the unfinished document.
@@ -151,13 +151,12 @@ impl Corpus {
         self.places.extend_from_within(places);
     }
 
-    pub fn finish_document(&mut self, base: Option<usize>, style: Style, transform: Transform) {
+    pub fn finish_document(&mut self, base: Option<usize>, format: Format) {
         let end = self.places.len() as u32;
         self.documents.push(Document {
             end,
             base: base.map_or(0, |base| base as u32 + 1),
-            style: style.to_bits().into(),
-            transform: transform.to_bits().into(),
+            format: format.to_byte().into(),
         });
     }
 

@@ -9,11 +9,11 @@ pub(crate) use corpus::Corpus;
 pub(crate) use finder::{Finder, Run, Worth};
 pub use writer::{Added, HistoryWriter};
 
+use crate::Origin;
 use crate::engine::Coder;
 use crate::error::{Result, ensure};
-use crate::stream::{Scale, Stream, Style};
+use crate::stream::{Stream, Style};
 use crate::wire::{Reader, put_number};
-use crate::{Language, starter};
 
 /// The largest file that a history holds.
 pub const DOCUMENT_LIMIT: usize = 16 << 20;
@@ -35,47 +35,6 @@ const DOCUMENTS_LIMIT: usize = 1 << 22;
 pub struct History {
     pub(crate) stream: Stream,
     pub(crate) corpus: Corpus,
-}
-
-/// What an empty history starts from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Origin {
-    scale: Scale,
-    starter: u8,
-}
-
-impl Origin {
-    /// Suits about `new_bytes` of text that is mostly in `language`.
-    pub fn new(new_bytes: usize, language: Option<&Language>) -> Self {
-        let starter = starter::number_for(language);
-        Origin { scale: Scale::for_bytes(new_bytes + starter::size(starter)), starter }
-    }
-
-    /// For blobs without a model, whose segments are short.
-    pub(crate) fn for_blobs(starter: u8) -> Self {
-        Origin { scale: Scale::for_bytes(starter::size(starter) + (16 << 10)), starter }
-    }
-
-    /// Whether its tables would do where `wanted` was asked for.
-    pub(crate) fn is_near(self, wanted: Origin) -> bool {
-        self.scale.to_bits() + 1 >= wanted.scale.to_bits()
-    }
-
-    pub fn write(self, out: &mut Vec<u8>) {
-        out.push(self.scale.to_bits() | self.starter << 3);
-    }
-
-    pub fn read(reader: &mut Reader) -> Result<Self> {
-        let byte = reader.byte()?;
-        ensure(starter::exists(byte >> 3), "a starter is unknown")?;
-        Ok(Origin { scale: Scale::from_bits(byte & 7)?, starter: byte >> 3 })
-    }
-
-    pub(crate) fn stream(self) -> Result<Stream> {
-        let mut stream = Stream::new(self.scale);
-        starter::teach(self.starter, &mut stream)?;
-        Ok(stream)
-    }
 }
 
 impl History {
@@ -122,7 +81,8 @@ pub struct HistoryReader<'a> {
 impl<'a> HistoryReader<'a> {
     pub fn new(mut history: History, coded: &'a [u8]) -> Result<Self> {
         let mut reader = Reader(coded);
-        let end = history.document_count() + reader.count(DOCUMENTS_LIMIT)?;
+        let end =
+            history.document_count() + reader.count(DOCUMENTS_LIMIT - history.document_count())?;
         let table_length = reader.count(TABLE_LIMIT)?;
         let mut coder = Coder::decoder(reader.0);
         history.code_patterns(&mut coder, b"", table_length)?;

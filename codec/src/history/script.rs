@@ -8,8 +8,8 @@ use super::finder::Run;
 use super::{Budget, History};
 use crate::engine::{Coder, bucket, context};
 use crate::error::{Result, ensure};
-use crate::stream::{Purpose, Source, Stream, Style};
-use crate::transform::Transform;
+use crate::format::Format;
+use crate::stream::{Purpose, Source, Stream};
 
 /// The most old lines that guide new ones, and how many do where none are replaced.
 const GUIDE_LINES: usize = 1000;
@@ -19,8 +19,7 @@ const NEIGHBOUR_LINES: usize = 6;
 #[derive(Default)]
 pub(super) struct Plan<'a> {
     pub base: Option<usize>,
-    pub style: Style,
-    pub transform: Transform,
+    pub format: Format,
     pub runs: &'a [Run],
     /// The byte offset of each line, and of the end.
     pub offsets: &'a [usize],
@@ -29,7 +28,7 @@ pub(super) struct Plan<'a> {
 
 /// Where a run comes from.
 #[derive(Clone, Copy, PartialEq)]
-enum Origin {
+enum Whence {
     /// There is no further run.
     End,
     /// The document of the last run, or the base.
@@ -64,21 +63,21 @@ impl History {
         budget: Budget,
     ) -> Result<()> {
         let History { stream, corpus } = self;
-        let (base, style, transform) = code_heading(stream, corpus, coder, &plan)?;
-        stream.restart(style);
+        let (base, format) = code_heading(stream, corpus, coder, &plan)?;
+        stream.restart(format.style);
         let start = corpus.places().len();
         let mut cursors = [
             base.map_or(Cursor::default(), |base| Cursor::at_start(corpus.places_of(base))),
             Cursor::default(),
         ];
-        let mut previous = Origin::End;
+        let mut previous = Whence::End;
         for index in 0.. {
             let run = plan.runs.get(index);
             let left_behind = cursors[0].clone();
-            let (origin, places) = code_run(stream, corpus, coder, &mut cursors, previous, run)?;
-            let replaced = match origin {
-                Origin::End => left_behind.left(),
-                Origin::Same if places.start >= left_behind.place => {
+            let (whence, places) = code_run(stream, corpus, coder, &mut cursors, previous, run)?;
+            let replaced = match whence {
+                Whence::End => left_behind.left(),
+                Whence::Same if places.start >= left_behind.place => {
                     places.start - left_behind.place
                 }
                 _ => left_behind.left().min(4 * NEIGHBOUR_LINES),
@@ -87,29 +86,31 @@ impl History {
             let done = corpus.places().len() - start;
             let wanted =
                 run.map_or(plan.offsets.len().saturating_sub(1), |run| run.at).saturating_sub(done);
-            let next = (origin != Origin::End).then(|| corpus.position_before(places.start));
+            let next = (whence != Whence::End).then(|| corpus.position_before(places.start));
             for count in 0.. {
-                // New lines tend to end where they outnumber the old, or the tree is back in step.
-                let surplus = (count as i64 - replaced as i64).clamp(-4, 4);
-                let fit = next.map_or(4, |next| stream.position().likeness(&next));
-                let (size, last) = (bucket(count as u32), stream.last_line_shape());
-                let contexts = [
-                    context!(size, bucket(replaced as u32), origin as u8),
-                    context!(count == 0, surplus, fit, replaced == 0),
-                    context!(count == 0, fit, last, surplus.signum()),
-                    context!(size, previous as u8, origin as u8, stream.guide_left(replaced)),
-                ];
-                let contexts = if count == 0 {
-                    [
-                        contexts[0],
-                        context!(bucket(replaced as u32), previous as u8),
+                let (whence, previous, old) =
+                    (whence as u8, previous as u8, bucket(replaced as u32));
+                let (purpose, contexts) = if count == 0 {
+                    let contexts = [
+                        context!(0, old, whence),
+                        context!(old, previous),
                         0,
-                        context!(origin as u8, previous as u8),
-                    ]
+                        context!(whence, previous),
+                    ];
+                    (Purpose::AnyLine, contexts)
                 } else {
-                    contexts
+                    // New lines tend to end where they outnumber the old, or the tree is back in step.
+                    let surplus = (count as i64 - replaced as i64).clamp(-4, 4);
+                    let fit = next.map_or(4, |next| stream.position().likeness(&next));
+                    let size = bucket(count as u32);
+                    let contexts = [
+                        context!(size, old, whence),
+                        context!(0, surplus, fit, replaced == 0),
+                        context!(0, fit, stream.last_line_shape(), surplus.signum()),
+                        context!(size, previous, whence, stream.guide_left(replaced)),
+                    ];
+                    (Purpose::NewLine, contexts)
                 };
-                let purpose = if count == 0 { Purpose::AnyLine } else { Purpose::NewLine };
                 if !stream.numbers.flag(coder, purpose as u8, contexts, count < wanted) {
                     break;
                 }
@@ -142,13 +143,13 @@ impl History {
                 corpus.places().len() + places.len() <= budget.lines && !coder.is_overrun(),
                 "a block holds more lines than it may",
             )?;
-            if origin == Origin::End {
+            if whence == Whence::End {
                 break;
             }
             corpus.push_copy(places);
-            previous = origin;
+            previous = whence;
         }
-        corpus.finish_document(base, style, transform);
+        corpus.finish_document(base, format);
         Ok(())
     }
 }
@@ -158,26 +159,18 @@ fn code_heading(
     corpus: &Corpus,
     coder: &mut Coder,
     plan: &Plan,
-) -> Result<(Option<usize>, Style, Transform)> {
+) -> Result<(Option<usize>, Format)> {
     let count = corpus.document_count();
     let back = plan.base.map_or(0, |base| (count - base) as u64);
     let back = stream.numbers.number(coder, Purpose::Base as u8, [0], back);
     ensure(back <= count as u64, "a file's base is missing")?;
     let base = (back != 0).then(|| count - back as usize);
 
-    let bits = |(style, transform): (Style, Transform)| {
-        u64::from(style.to_bits() | transform.to_bits() << 6)
-    };
-    let usual =
-        base.or(count.checked_sub(1)).map_or(0, |document| bits(corpus.format_of(document)));
-    let change = bits((plan.style, plan.transform)) ^ usual;
-    let format = (stream.numbers.number(
-        coder,
-        Purpose::Format as u8,
-        [base.is_some().into(), usual],
-        change,
-    ) ^ usual) as u8;
-    Ok((base, Style::from_bits(format), Transform::from_bits(format >> 6)))
+    let usual = base.or(count.checked_sub(1)).map_or(0, |usual| corpus.format_of(usual).to_byte());
+    let (contexts, change) = ([base.is_some().into(), usual.into()], plan.format.to_byte() ^ usual);
+    let change = stream.numbers.number(coder, Purpose::Format as u8, contexts, change.into());
+    ensure(change < 256, "a file's format is unknown")?;
+    Ok((base, Format::from_byte(change as u8 ^ usual)?))
 }
 
 /// Codes where the next run comes from, and moves the cursors past it.
@@ -186,27 +179,27 @@ fn code_run(
     corpus: &Corpus,
     coder: &mut Coder,
     cursors: &mut [Cursor; 2],
-    previous: Origin,
+    previous: Whence,
     run: Option<&Run>,
-) -> Result<(Origin, Range<usize>)> {
+) -> Result<(Whence, Range<usize>)> {
     let numbers = &mut stream.numbers;
     let wanted = run.map_or(0..0, |run| run.from.clone());
-    let origin = match run {
-        None => Origin::End,
-        Some(_) if cursors[0].places.contains(&wanted.start) => Origin::Same,
-        Some(_) if cursors[1].places.contains(&wanted.start) => Origin::Former,
-        Some(_) => Origin::Other,
+    let whence = match run {
+        None => Whence::End,
+        Some(_) if cursors[0].places.contains(&wanted.start) => Whence::Same,
+        Some(_) if cursors[1].places.contains(&wanted.start) => Whence::Former,
+        Some(_) => Whence::Other,
     };
     let [left, former_left] = [0, 1].map(|cursor| bucket(cursors[cursor].left() as u32));
     let contexts =
         [context!(left, previous as u8), context!(left.min(2), former_left / 2, previous as u8)];
-    let origin = numbers.digits(coder, Purpose::Origin as u8, contexts, 2, origin as u64);
-    let origin = [Origin::End, Origin::Same, Origin::Former, Origin::Other][origin as usize];
-    match origin {
-        Origin::End => return Ok((origin, 0..0)),
-        Origin::Same => {}
-        Origin::Former => cursors.swap(0, 1),
-        Origin::Other => {
+    let whence = numbers.digits(coder, Purpose::Whence as u8, contexts, 2, whence as u64);
+    let whence = [Whence::End, Whence::Same, Whence::Former, Whence::Other][whence as usize];
+    match whence {
+        Whence::End => return Ok((whence, 0..0)),
+        Whence::Same => {}
+        Whence::Former => cursors.swap(0, 1),
+        Whence::Other => {
             let count = corpus.document_count();
             let back = count.saturating_sub(corpus.document_at(wanted.start) + 1) as u64;
             let back = numbers.number(coder, Purpose::Document as u8, [0], back);
@@ -220,7 +213,7 @@ fn code_run(
     let shape = |place: usize| {
         corpus.places().get(place).map_or(0, |&line| Stream::line_shape(corpus.line(line)))
     };
-    let kind = context!(origin as u8, previous == Origin::End);
+    let kind = context!(whence as u8, previous == Whence::End);
     let contexts = [
         kind,
         context!(kind, bucket(cursor.left() as u32) / 2),
@@ -253,5 +246,32 @@ fn code_run(
     };
     ensure(length <= left as u64, "a run ends outside its file")?;
     cursor.place += length as usize;
-    Ok((origin, start..cursor.place))
+    Ok((whence, start..cursor.place))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Origin;
+
+    #[test]
+    fn new_lines_past_the_budget_are_refused() {
+        let start = History::new(Origin::new(0, None)).unwrap();
+        let (mut coder, ample) = (Coder::encoder(), Budget { bytes: 14, lines: 3 });
+        let plan = Plan {
+            offsets: &[0, 4, 8, 14],
+            source: Source::new(b"one\ntwo\nthree\n", &[]),
+            ..Plan::default()
+        };
+        start.clone().code_document(&mut coder, plan, ample).unwrap();
+        let coded = coder.finish();
+        let decodes =
+            [ample, Budget { bytes: 13, ..ample }, Budget { lines: 2, ..ample }].map(|budget| {
+                start
+                    .clone()
+                    .code_document(&mut Coder::decoder(&coded), Plan::default(), budget)
+                    .is_ok()
+            });
+        assert_eq!(decodes, [true, false, false]);
+    }
 }

@@ -6,6 +6,7 @@ use super::{BUDGET, DOCUMENT_LIMIT, DOCUMENTS_LIMIT, History, TABLE_LIMIT, frame
 use crate::class::{self, Generality};
 use crate::engine::Coder;
 use crate::error::{Result, ensure};
+use crate::format::Format;
 use crate::lab::Idea;
 use crate::stream::{Source, Style};
 use crate::syntax::Parser;
@@ -80,8 +81,7 @@ impl HistoryWriter {
 
     /// Looks for instruction patterns in a spread of the class files that are to come, and keeps
     /// them unless a trial shows a loss of over 1%: they also leave fewer tokens to decode.
-    /// Does nothing after a `push`, or if the history has
-    /// patterns already.
+    /// Does nothing after a `push`, or if the history has patterns already.
     pub fn learn_patterns(&mut self, sample: &[&[u8]]) -> Result<()> {
         let listings: Vec<_> = sample.iter().filter_map(|content| class::list(content)).collect();
         if listings.is_empty()
@@ -124,7 +124,7 @@ impl HistoryWriter {
         let corpus = &self.history.corpus;
         let number = corpus.document_count();
         ensure(
-            content.len() <= DOCUMENT_LIMIT && number - self.first < DOCUMENTS_LIMIT,
+            content.len() <= DOCUMENT_LIMIT && number < DOCUMENTS_LIMIT,
             "a history is too large",
         )?;
         let (transform, text) = Transform::apply(content, &corpus.patterns)
@@ -140,7 +140,7 @@ impl HistoryWriter {
         let copied: usize = runs.iter().map(|run| run.from.len()).sum();
         // A small edit keeps the style, which spares finding it and keeps indentation comparable.
         let style = match base {
-            Some(base) if copied * 2 > lines.len() => corpus.format_of(base).0,
+            Some(base) if copied * 2 > lines.len() => corpus.format_of(base).style,
             _ => Style::of(&text),
         };
 
@@ -150,7 +150,13 @@ impl HistoryWriter {
             .and_then(|parser| parser.leaves_on(&text, &offsets, &new_lines));
         let before = self.coder.spent();
         let source = Source::new(&text, leaves.as_deref().unwrap_or_default());
-        let plan = Plan { base, style, transform, runs: &runs, offsets: &offsets, source };
+        let plan = Plan {
+            base,
+            format: Format { style, transform },
+            runs: &runs,
+            offsets: &offsets,
+            source,
+        };
         ensure(!self.is_broken, "an earlier file could not be added")?;
         self.is_broken = true;
         self.history.code_document(&mut self.coder, plan, BUDGET)?;

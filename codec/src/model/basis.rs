@@ -5,8 +5,8 @@ use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 use super::file::ModelFile;
 use super::image::{self, ModelCache};
 use crate::error::{Error, Result};
-use crate::history::{Corpus, Finder, History, Origin};
-use crate::starter;
+use crate::history::{Corpus, Finder, History};
+use crate::origin::Origin;
 use crate::stream::{Scale, Stream};
 
 enum Recipe {
@@ -117,10 +117,7 @@ impl Basis {
 
     fn expand(&self) -> Result<History> {
         match &self.recipe {
-            Recipe::Starter(number) if starter::exists(*number) => {
-                History::new(Origin::for_blobs(*number))
-            }
-            Recipe::Starter(_) => Err(Error::Damaged("a starter is unknown")),
+            Recipe::Starter(number) => History::new(Origin::for_blobs(*number)),
             Recipe::Model(chain, cache) => {
                 let mut history = ModelFile::expand(chain)?;
                 if let (Some(cache), Some(file)) = (cache, chain.last()) {

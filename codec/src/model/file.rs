@@ -6,12 +6,13 @@ use std::sync::Arc;
 
 use crate::engine::Coder;
 use crate::error::{Error, Result, ensure};
-use crate::history::{History, HistoryReader, Origin};
+use crate::history::{History, HistoryReader};
+use crate::origin::Origin;
 use crate::stream::{Stream, Style};
 use crate::wire::{Reader, VERSION, digest, put_number, put_sized};
 
 const MAGIC: &[u8] = b"Coppice model: keep it with the files that it decodes\n\0";
-const FILES_LIMIT: usize = 1 << 20;
+pub(super) const FILES_LIMIT: usize = 1 << 20;
 
 /// Names a model by a hash of its file.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -76,7 +77,7 @@ impl ModelHeader {
 }
 
 #[derive(Clone)]
-pub(super) struct ModelFile {
+pub(crate) struct ModelFile {
     pub header: ModelHeader,
     pub origin: Origin,
     pub is_complete: bool,
@@ -128,7 +129,7 @@ impl ModelFile {
         }
         body.extend(self.probe);
         body.extend(self.coded.iter());
-        [MAGIC, &[VERSION], &digest::<8>(&body), &body].concat()
+        sealed(&body)
     }
 
     /// Decodes a model and its ancestors, the root first.
@@ -151,8 +152,13 @@ impl ModelFile {
     }
 }
 
+/// The file that holds `body`.
+pub(crate) fn sealed(body: &[u8]) -> Vec<u8> {
+    [MAGIC, &[VERSION], &digest::<8>(body), body].concat()
+}
+
 /// A hash of how `stream` codes a fixed text. Leaves what the stream has learned as it was.
-pub(super) fn probe(stream: &mut Stream) -> Result<[u8; 8]> {
+pub(crate) fn probe(stream: &mut Stream) -> Result<[u8; 8]> {
     const TEXT: &[u8] =
         b"let value = self.items.get(index);\n    // Returns the first of them, if any.\n";
     stream.checkpoint();

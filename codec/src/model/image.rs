@@ -7,7 +7,7 @@ use crate::engine::AnyColumn;
 use crate::wire::{Reader, put_sized};
 
 /// Goes up whenever a column is added, moved or laid out differently.
-const LAYOUT: u32 = 1;
+const LAYOUT: u32 = 2;
 
 /// Keeps expanded models between processes. It may lose or damage them: images are checked.
 pub trait ModelCache: Send + Sync {

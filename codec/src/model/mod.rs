@@ -2,7 +2,7 @@
 //! rebuilds the style, the dictionary and all statistics, so the file holds nothing else.
 
 mod basis;
-mod file;
+pub(crate) mod file;
 mod image;
 mod train;
 
@@ -47,8 +47,12 @@ pub struct ModelSummary {
 }
 
 impl Model {
+    /// The most files that a model is opened from: its own, and those of its ancestors.
+    pub const CHAIN_LIMIT: usize = 32;
+
     /// Opens a model from its file and those of its ancestors, the root first.
     pub fn open(chain: Vec<Vec<u8>>, cache: Option<Arc<dyn ModelCache>>) -> Result<Model> {
+        ensure(chain.len() <= Model::CHAIN_LIMIT, "a model has too many ancestors")?;
         let chain: Arc<[ModelFile]> =
             chain.into_iter().map(ModelFile::parse).collect::<Result<_>>()?;
         let mut previous = None;
@@ -97,9 +101,10 @@ impl Model {
         for (name, document) in files.zip(first..corpus.document_count()) {
             let size = corpus.content(document)?.len();
             let name = Language::from_name(name).map_or("text", |language| language.name);
-            *votes.entry(name).or_default().entry(corpus.format_of(document).0).or_default() +=
+            *votes.entry(name).or_default().entry(corpus.format_of(document).style).or_default() +=
                 size;
             sample_bytes += size;
+            ensure(sample_bytes <= Model::SAMPLE_LIMIT, "a sample is larger than it may be")?;
         }
         let styles = votes.into_iter().filter_map(|(name, votes)| {
             Some((name, votes.into_iter().max_by_key(|vote| vote.1)?.0))

@@ -2,17 +2,18 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::file::{ModelFile, probe};
+use super::file::{FILES_LIMIT, ModelFile, probe};
 use super::{Model, ModelHeader, ModelId};
 use crate::error::{Result, ensure};
-use crate::history::{History, HistoryWriter, Origin};
+use crate::history::{History, HistoryWriter};
+use crate::origin::Origin;
 use crate::{Language, class};
 
-/// Past this much coded text, or this many lines or generations, a model starts afresh, since opening it
-/// cold decodes them all.
+/// Past this much coded text, or this many lines or files, a model starts afresh, since opening
+/// it cold decodes them all.
 const CHAIN_BYTES: usize = 10 << 20;
 const CHAIN_LINES: usize = 16 << 20;
-const CHAIN_LENGTH: usize = 32;
+const CHAIN_FILES: usize = 2 << 20;
 /// One file may not crowd the others out.
 const FILE_LIMIT: usize = Model::SAMPLE_LIMIT / 4;
 /// Tables are sized for this much text at most: each thread of the filter has a copy.
@@ -45,12 +46,14 @@ impl Model {
             groups.iter().max_by_key(|files| size(files)).and_then(|files| files[0].language);
         let fresh = Origin::new((2 * size(&sample)).min(TABLE_TEXT), main_language);
 
-        let mut parent = previous
-            .filter(|model| model.chain.len() < CHAIN_LENGTH && model.newest.origin.is_near(fresh));
+        let mut parent = previous.filter(|model| {
+            model.chain.len() < Model::CHAIN_LIMIT && model.newest.origin.is_near(fresh)
+        });
         if let Some(model) = parent
             && let corpus = model.basis.corpus()?
             && (corpus.coded_bytes() > CHAIN_BYTES - Model::SAMPLE_LIMIT / 2
-                || corpus.places().len() > CHAIN_LINES)
+                || corpus.places().len() > CHAIN_LINES
+                || corpus.document_count() > CHAIN_FILES)
         {
             parent = None;
         }
@@ -116,6 +119,7 @@ fn choose_sample<'a>(files: &[SampleFile<'a>]) -> (Vec<SampleFile<'a>>, bool) {
     sample.sort_by_cached_key(|file| (xxh3_64(file.path), file.path));
     let (offered, mut room) = (sample.len(), Model::SAMPLE_LIMIT);
     sample.retain(|file| room.checked_sub(file.content.len()).map(|left| room = left).is_some());
+    sample.truncate(FILES_LIMIT);
     sample.sort_by_key(|file| (language_name(file), file.path));
     let is_complete = sample.len() == offered;
     (sample, is_complete)

@@ -41,7 +41,6 @@ impl Stream {
         bytes: Range<usize>,
         room: usize,
     ) -> Result<()> {
-        self.line_start = self.trail.symbols.len();
         let tokens = if coder.is_decoding() {
             &[]
         } else {
@@ -59,7 +58,13 @@ impl Stream {
         self.line.len() + self.now.tab_columns
     }
 
-    fn code_tokens(&mut self, coder: &mut Coder, tokens: &[Token], room: usize) -> Result<()> {
+    pub(super) fn code_tokens(
+        &mut self,
+        coder: &mut Coder,
+        tokens: &[Token],
+        room: usize,
+    ) -> Result<()> {
+        self.line_start = self.trail.symbols.len();
         self.line.clear();
         self.now.tab_columns = 0;
         let mut unseen = 0;
@@ -93,7 +98,7 @@ impl Stream {
         let kind = self.kinds.values()[usize::from(step.leaf)];
         let begins_line = self.line.is_empty();
         if !step.ends_line() && !kind.is_continued() {
-            self.now.position.open(step, self.now.recent.names(1) as u16, &mut self.frames);
+            self.now.position.open(step, self.now.recent.last_name, &mut self.frames);
         }
         self.gap(coder, step, number, token.gap, room)?;
         self.account(coder, 1, &mut mark);

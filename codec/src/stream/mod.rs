@@ -5,6 +5,7 @@ mod ancestry;
 mod dictionary;
 mod gap;
 mod guide;
+mod lesson;
 mod line;
 mod matcher;
 mod names;
@@ -25,6 +26,8 @@ use std::ops::Range;
 
 pub(crate) use ancestry::Position;
 pub(crate) use guide::Guide;
+#[cfg(feature = "lab")]
+pub use lesson::write_lesson;
 use networks::Networks;
 #[cfg(feature = "lab")]
 pub(crate) use networks::SHAPES;
@@ -66,7 +69,7 @@ pub(crate) enum Purpose {
     Character,
     Base,
     Format,
-    Origin,
+    Whence,
     Document,
     Jump,
     Rest,

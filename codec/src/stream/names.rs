@@ -42,6 +42,7 @@ impl Stream {
                 (spelling, actual),
             )?,
         };
+        // A slot that another alphabet wrote can offer any symbol at all.
         ensure(usize::from(name) < NAMES.len(), "a name is not defined")?;
         self.trail.review(coast, name);
         self.dictionary.note_use(name, step.leaf, self.trail.symbols.len() as u32);
@@ -80,7 +81,7 @@ impl Stream {
                 context!(role, node.owner, node.children),
                 context!(kind, recent.tokens(2)),
                 context!(role, hints[2].symbol),
-                context!(recent.names(1)),
+                context!(recent.last_name),
                 context!(role, parent.kind, parent.elder, parent.owner),
                 // The latest names in this role and of this class.
                 Idea::Recency.keep(role),

@@ -3,18 +3,15 @@
 use super::trail::NAMES;
 use crate::engine::mix;
 
-/// Each field holds sixteen-bit items, the latest lowest.
+/// `steps` and `tokens` hold sixteen-bit items, the latest lowest.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Recent {
     steps: u128,
     /// A name's symbol, or another token's kind. Line ends are left out.
     tokens: u128,
-    names: u64,
+    /// A symbol on the trail, or 0.
+    pub last_name: u16,
     pub last_leaf: u16,
-    /// A hash of this line's tokens.
-    pub line: u64,
-    /// The first two tokens of this line and of the one before.
-    pub line_starts: u64,
     pub tokens_in_line: u32,
 }
 
@@ -35,35 +32,24 @@ impl Recent {
         latest(self.tokens, count)
     }
 
-    #[inline(always)]
-    pub fn names(&self, count: u32) -> u64 {
-        latest(self.names.into(), count)
-    }
-
     /// `name` is the token's symbol on the trail if it is a name, or else 0.
     #[inline(always)]
     pub fn push_token(&mut self, step: u16, leaf: u16, name: u16) {
         self.steps = self.steps << 16 | u128::from(step);
         let token = if NAMES.contains(&name) {
-            self.names = self.names << 16 | u64::from(name);
+            self.last_name = name;
             name
         } else {
             leaf
         };
         self.tokens = self.tokens << 16 | u128::from(token);
         self.last_leaf = leaf;
-        self.line = mix(self.line, token.into());
-        match self.tokens_in_line {
-            0 => self.line_starts = self.line_starts << 32 | u64::from(token),
-            1 => self.line_starts |= u64::from(token) << 16,
-            _ => {}
-        }
         self.tokens_in_line += 1;
     }
 
     #[inline(always)]
     pub fn end_line(&mut self) {
         self.steps <<= 16;
-        (self.line, self.tokens_in_line) = (0, 0);
+        self.tokens_in_line = 0;
     }
 }

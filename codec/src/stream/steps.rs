@@ -74,7 +74,7 @@ impl Stream {
                     node.children,
                     recent.steps(1)
                 ),
-                context!(recent.names(1), recent.steps(1)),
+                context!(recent.last_name, recent.steps(1)),
                 context!(state, sequence(3)),
                 context!(node.kind, last, recent.steps(1) == 0),
                 context!(recent.last_leaf, recent.steps(1) == 0),

@@ -60,16 +60,6 @@ impl Style {
         Idea::Style.keep(Style { indent_width, tab_size, crlf: crlf > lf })
     }
 
-    /// The style in six bits, all zero for the default.
-    pub(crate) fn to_bits(self) -> u8 {
-        ((self.indent_width + 4) % 8) | self.tab_size.unwrap_or(0) << 1 | u8::from(self.crlf) << 5
-    }
-
-    pub(crate) fn from_bits(bits: u8) -> Style {
-        let tab_size = [None, Some(4), Some(8), Some(8)][usize::from(bits >> 3 & 3)];
-        Style { indent_width: (bits % 8 + 3) % 8 + 1, tab_size, crlf: bits & 32 != 0 }
-    }
-
     /// The tabs and then spaces that this style indents `columns` with.
     pub(super) fn indentation(self, columns: usize) -> (usize, usize) {
         self.tab_size

@@ -31,7 +31,7 @@ pub(super) struct Words {
     pub word: u64,
     pub word_length: u8,
     /// The words before, the latest first.
-    pub earlier: [u64; 3],
+    pub earlier: [u64; 2],
     /// The last bytes with each run of letters, or of digits, as one.
     pub outline: u64,
 }
@@ -48,7 +48,7 @@ impl Words {
         let continues =
             if Idea::SubWords.is_on() { is_letter && !hump } else { is_identifier_byte(byte) };
         if !continues && self.word != 0 {
-            self.earlier = [self.word, self.earlier[0], self.earlier[1]];
+            self.earlier = [self.word, self.earlier[0]];
             (self.word, self.word_length) = (0, 0);
         }
         if is_letter || continues {

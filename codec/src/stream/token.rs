@@ -45,6 +45,17 @@ impl<'a> Source<'a> {
         Source { text, leaves, tokens: Vec::new() }
     }
 
+    /// What the tokens of `line` spell.
+    #[cfg(any(test, feature = "fuzzing"))]
+    pub fn visible(&mut self, line: Range<usize>) -> Vec<u8> {
+        let tokens = self.tokens(line, false).iter();
+        tokens
+            .flat_map(|token| {
+                [token.gap, token.kind.head(), token.body(), token.kind.tail()].concat()
+            })
+            .collect()
+    }
+
     /// Gives the tokens of `line`, and last its ending. Lines must be asked for in order.
     pub(super) fn tokens(&mut self, line: Range<usize>, crlf: bool) -> &[Token<'a>] {
         let (text, tokens) = (self.text, &mut self.tokens);

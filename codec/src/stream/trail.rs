@@ -175,7 +175,6 @@ impl Trail {
     pub fn coast(&mut self, coder: &mut Coder, alphabet: Range<u16>, actual: Option<u16>) -> Coast {
         let Registers { best, guide, .. } = &self.now;
         let length = best.length.max(guide.length());
-
         if length < COASTING || !Idea::Matches.is_on() {
             return Coast::Untried(None);
         }

@@ -4,7 +4,8 @@ use super::chunks::chunks;
 use super::{Codec, Encoded, Options};
 use crate::engine::Coder;
 use crate::error::{Error, Result, ensure};
-use crate::history::Origin;
+use crate::format::Format;
+use crate::origin::Origin;
 use crate::stream::{Stream, Style};
 use crate::syntax::{Leaf, Parser};
 use crate::transform::Transform;
@@ -58,8 +59,7 @@ pub(crate) fn decode(coded: &[u8], length: usize, model: Option<&Model>) -> Resu
         STORED => reader.0.to_vec(),
         PPM => ppm::decode(reader.0, length)?,
         LINES => {
-            let format = reader.byte()?;
-            let transform = Transform::from_bits(format >> 6);
+            let Format { style, transform } = Format::from_byte(reader.byte()?)?;
             let text_length = if transform == Transform::None {
                 length
             } else {
@@ -69,7 +69,7 @@ pub(crate) fn decode(coded: &[u8], length: usize, model: Option<&Model>) -> Resu
                 Some(model) => model.stream()?.clone(),
                 None => Origin::read(&mut reader)?.stream()?,
             };
-            stream.restart(Style::from_bits(format));
+            stream.restart(style);
             let text = stream.decode_text(&mut Coder::decoder(reader.0), text_length)?;
             transform.undo(text, Model::patterns(model)?, length)?
         }
@@ -93,7 +93,7 @@ fn encode_text(
         Err(fallback) => (None, Some(fallback)),
     };
     let style = Style::of(text);
-    let mut bytes = vec![LINES, style.to_bits() | transform.to_bits() << 6];
+    let mut bytes = vec![LINES, Format { style, transform }.to_byte()];
     if transform != Transform::None {
         put_number(&mut bytes, text.len() as u64);
     }

@@ -2,9 +2,9 @@
 
 use std::collections::VecDeque;
 
-use coppice_codec::wire::{Reader, put_number, put_sized};
+use coppice_codec::wire::{Reader, put_jump, put_number, put_sized};
 
-use super::OBJECT_LIMIT;
+use super::{BLOBS_LIMIT, OBJECT_LIMIT};
 use crate::Result;
 use crate::delta::{self, Piece};
 use crate::error::{damaged, ensure};
@@ -13,8 +13,6 @@ use crate::error::{damaged, ensure};
 pub(crate) const WINDOW: usize = 4;
 /// The most new bytes, and the most bytes of instructions, in a block.
 const STREAM_LIMIT: usize = 2 * OBJECT_LIMIT;
-/// The most that a block's blobs add up to, since a few bytes can say to copy a large one.
-const EXPANDED_LIMIT: u64 = 8 << 30;
 const LEVEL: i32 = 19;
 /// zstd's strongest levels manage only a few megabytes a second.
 const QUICK_LEVEL: i32 = 12;
@@ -46,12 +44,11 @@ impl Encoder {
         put_number(&mut self.instructions, (pieces.len() * (WINDOW + 1) + back) as u64);
         let mut place = 0;
         for Piece { new, copy } in pieces {
-            let jump = copy.start as i64 - place as i64;
             // A copy that runs to the base's end, as the last one usually does, has length 0.
             let length = if copy.end == base.len() { 0 } else { copy.len() + 1 };
-            for number in [new.len() as u64, (jump << 1 ^ jump >> 63) as u64, length as u64] {
-                put_number(&mut self.instructions, number);
-            }
+            put_number(&mut self.instructions, new.len() as u64);
+            put_jump(&mut self.instructions, place, copy.start);
+            put_number(&mut self.instructions, length as u64);
             self.new.extend(new);
             place = copy.end;
         }
@@ -104,13 +101,12 @@ pub(crate) fn decode(
         let (mut blob, mut place) = (Vec::new(), 0usize);
         for _ in 0..pieces {
             let fresh = new.bytes(instructions.count(OBJECT_LIMIT)?)?;
-            let jump = instructions.count(2 * OBJECT_LIMIT)?;
-            let start = place.wrapping_add(jump >> 1 ^ (jump & 1).wrapping_neg());
+            let start = instructions.jump(place, base.len())?;
             place = instructions
                 .count(OBJECT_LIMIT + 1)?
                 .checked_sub(1)
-                .map_or(base.len(), |length| start.saturating_add(length));
-            let copy = base.get(start..place).ok_or(damaged("a copy lies outside its base"))?;
+                .map_or(base.len(), |length| start + length);
+            let copy = base.get(start..place).ok_or(damaged("a copy lies outside its source"))?;
             ensure(
                 blob.len() + fresh.len() + copy.len() <= OBJECT_LIMIT,
                 "a blob is larger than it may be",
@@ -119,7 +115,7 @@ pub(crate) fn decode(
             blob.extend(copy);
         }
         expanded += blob.len() as u64;
-        ensure(expanded <= EXPANDED_LIMIT, "a block is larger than it may be")?;
+        ensure(expanded <= BLOBS_LIMIT, "a block is larger than it may be")?;
         visit(&blob, (back != 0).then_some(back))?;
         remember(&mut recent, blob);
     }

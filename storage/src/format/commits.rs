@@ -157,10 +157,14 @@ impl<'a> Commits<'a> {
         let (kind, data) = match self.records.number(FORM, [0], form) {
             0 => (ObjectKind::Commit, self.commit(&commit.unwrap_or_default())?.to_bytes()),
             1 => (ObjectKind::Commit, self.records.text(WHOLE, OBJECT_LIMIT, data)?),
-            _ => (ObjectKind::Tag, self.records.text(WHOLE, OBJECT_LIMIT, data)?),
+            2 => (ObjectKind::Tag, self.records.text(WHOLE, OBJECT_LIMIT, data)?),
+            _ => return Err(damaged("the form of a commit is unknown")),
         };
         self.expanded += data.len();
-        ensure(self.expanded <= EXPANDED_LIMIT, "a block is larger than it may be")?;
+        ensure(
+            data.len() <= OBJECT_LIMIT && self.expanded <= EXPANDED_LIMIT,
+            "a block is larger than it may be",
+        )?;
         let id = hash(self.format, kind, &data);
         self.places.insert(id, self.ids.len());
         self.ids.push(id);
@@ -201,7 +205,8 @@ impl<'a> Commits<'a> {
             headers = self
                 .signatures
                 .code(&mut self.records, SIGNATURE, signer, around, &signature.unwrap_or_default())?
-                .fill(&headers);
+                .fill(&headers)
+                .ok_or(damaged("a signature has no place"))?;
         }
         let message = self.records.text(
             if parents > 1 { MERGE_MESSAGE } else { MESSAGE },

@@ -1,7 +1,7 @@
 //! A file is a head and then frames, each of which can be found and checked without the others.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::ops::Range;
 
 use coppice_codec::wire::{Reader, VERSION, put_number, put_sized};
@@ -14,7 +14,7 @@ use crate::error::{damaged, ensure};
 
 const MAGIC: &[u8] = b"Coppice history\n\0";
 pub(crate) const HEAD_SIZE: u64 = MAGIC.len() as u64 + 2;
-const MARK: [u8; 4] = [0xC0, b'B', b'L', b'K'];
+pub(crate) const MARK: [u8; 4] = [0xC0, b'B', b'L', b'K'];
 const HEADER_LIMIT: usize = MARK.len() + 1 + 255 + 8;
 const BODY_LIMIT: usize = 256 << 20;
 const BLOCKS_LIMIT: usize = 1 << 20;
@@ -128,22 +128,26 @@ impl Frame {
 pub(crate) fn scan(file: &File) -> io::Result<Vec<Frame>> {
     let mut reader = BufReader::with_capacity(4096, file);
     let (mut frames, mut offset) = (Vec::<Frame>::new(), HEAD_SIZE);
+    reader.seek(SeekFrom::Start(offset))?;
+    let mut bytes = Vec::new();
     loop {
-        reader.seek(SeekFrom::Start(offset))?;
-        let mut bytes = Vec::new();
+        bytes.clear();
         reader.by_ref().take(HEADER_LIMIT as u64).read_to_end(&mut bytes)?;
-        match Frame::parse(&bytes, offset) {
+        let next = match Frame::parse(&bytes, offset) {
             Ok(frame)
                 if frames.last().is_none_or(|last| last.header.number < frame.header.number) =>
             {
-                offset = frame.body.end;
+                let end = frame.body.end;
                 frames.push(frame);
+                end
             }
-            _ if bytes.len() <= 1 => return Ok(frames),
+            _ if bytes.len() <= MARK.len() => return Ok(frames),
             _ => {
-                reader.seek(SeekFrom::Start(offset + 1))?;
-                offset += reader.skip_until(MARK[0])?.max(1) as u64;
+                let skipped = memchr::memmem::find(&bytes[1..], &MARK);
+                offset + 1 + skipped.unwrap_or(bytes.len() - MARK.len()) as u64
             }
-        }
+        };
+        reader.seek_relative((next - offset) as i64 - bytes.len() as i64)?;
+        offset = next;
     }
 }

@@ -8,6 +8,7 @@ pub(crate) mod frame;
 mod hostile;
 pub(crate) mod promises;
 pub(crate) mod refs;
+pub(crate) mod sieve;
 mod signature;
 pub(crate) mod trees;
 
@@ -17,5 +18,7 @@ pub(crate) const COUNT_LIMIT: usize = 200_000;
 pub(crate) const OBJECT_LIMIT: usize = 64 << 20;
 /// The most that the objects of a tree or commit block add up to.
 pub(crate) const EXPANDED_LIMIT: usize = 256 << 20;
+/// The most that the blobs of a block add up to, since a few bytes can say to copy a large one.
+pub(crate) const BLOBS_LIMIT: u64 = 8 << 30;
 /// The most blocks that others may go on from, since each stays in memory.
 pub(crate) const PRIMERS_LIMIT: usize = 16;

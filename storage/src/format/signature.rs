@@ -52,12 +52,12 @@ impl Signature {
         ]
         .concat();
         let fits = signature.bytes.len().max(signature.width) <= SIZE_LIMIT
-            && signature.fill(&around) == headers;
+            && signature.fill(&around)? == headers;
         fits.then_some((around, signature))
     }
 
-    pub fn fill(&self, around: &[u8]) -> Vec<u8> {
-        let Some(hole) = memchr::memchr(HOLE, around) else { return around.to_vec() };
+    pub fn fill(&self, around: &[u8]) -> Option<Vec<u8>> {
+        let hole = memchr::memchr(HOLE, around)?;
         let mut text = around[..hole].to_vec();
         for line in STANDARD.encode(&self.bytes).as_bytes().chunks(self.width.max(1)) {
             text.extend([b" ", line, b"\n"].concat());
@@ -72,7 +72,7 @@ impl Signature {
             );
         }
         text.extend(&around[hole + 1..]);
-        text
+        Some(text)
     }
 }
 
@@ -140,5 +140,18 @@ impl Signatures {
             self.templates.insert(key, template.clone());
         }
         Ok(Signature { bytes, width: (form >> 1) as usize, has_checksum: form & 1 == 1 })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Otherwise its bytes would count toward no limit.
+    #[test]
+    fn a_signature_needs_a_place_in_its_headers() {
+        let signature = Signature { bytes: b"leaf".to_vec(), width: 4, has_checksum: false };
+        assert_eq!(signature.fill(b"a\n\x01b\n").unwrap(), b"a\n bGVh\n Zg==\nb\n");
+        assert_eq!(signature.fill(b"a\nb\n"), None);
     }
 }

@@ -16,8 +16,8 @@ const SAMPLING: u64 = 4;
 const DISTINCTIVE: usize = 24;
 /// Starting git for a few small files would take longer than reading them.
 const BATCH_BYTES: u64 = 16 << 20;
-/// This many bytes of a binary count as a line, which bounds what its block expands to.
-const BINARY_LINE: usize = 512;
+/// This many bytes count as a line at least, which bounds what a block expands to.
+const LONGEST_LINE: usize = 512;
 
 /// What a block's worth of blobs takes to decode.
 #[derive(Clone, Copy, Default)]
@@ -121,9 +121,12 @@ fn measure_file(
         let is_text = HistoryWriter::accepts(&content);
         let current = &mut growing[usize::from(is_text)];
         let (changed_bytes, lines) = match HistoryWriter::expanded_size(&content) {
-            _ if !is_text => (0, content.len() / BINARY_LINE),
+            _ if !is_text => (0, content.len() / LONGEST_LINE),
             Some(size) => size,
-            None => (0, memchr::memchr_iter(b'\n', &content).count() + 1),
+            None => {
+                let lines = memchr::memchr_iter(b'\n', &content).count() + 1;
+                (0, lines.max(content.len() / LONGEST_LINE))
+            }
         };
         if !current.chain.load.plus(Load { lines, blobs: 1, ..Load::default() }).fits(current.limit)
         {

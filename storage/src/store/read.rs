@@ -10,10 +10,10 @@ use foldhash::{HashMap, HashSet};
 
 use super::Store;
 use crate::error::{damaged, ensure};
-use crate::format::binaries;
 use crate::format::commits::Commits;
 use crate::format::frame::Kind;
 use crate::format::trees::{self, Trees};
+use crate::format::{BLOBS_LIMIT, binaries};
 use crate::odb::{Entries, PackFile, hash};
 use crate::{Error, Progress, Result, parallel};
 
@@ -205,8 +205,12 @@ impl Store {
             chosen.sort_unstable();
             chosen.dedup();
         }
+        let mut bytes = 0;
         chosen.into_iter().try_for_each(|place| {
-            emit(place, base(place), ObjectKind::Blob, &history.content(first + place)?)
+            let content = history.content(first + place)?;
+            bytes += content.len() as u64;
+            ensure(bytes <= BLOBS_LIMIT, "a block is larger than it may be")?;
+            emit(place, base(place), ObjectKind::Blob, &content)
         })
     }
 

@@ -1,0 +1,41 @@
+#!/usr/bin/env bash
+# Usage: scripts/fuzz.sh SECONDS TARGET...
+# Needs a nightly toolchain, cargo-fuzz and clang. What it finds lands in .ci/fuzz/artifacts.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+seconds=${1:?how many seconds for each target?}
+shift
+
+# The parsers are C, which only clang can instrument for libFuzzer.
+export CC=clang CFLAGS='-O1 -fsanitize=address,fuzzer-no-link'
+cp Cargo.lock .ci/fuzz/
+golden=codec/tests/golden
+
+seed() {
+    local corpus=$1 file choice number=0
+    case $2 in
+        decode) find $golden/decodes $golden/refused -type f -size -2k -exec cp {} "$corpus" \; ;;
+        model) cp $golden/*.model "$corpus" ;;
+        class) cp $golden/sources/class.bin codec/assets/starters/class.txt "$corpus" ;;
+        file) find tests/golden \( -name '*.coppice' -o -name '*.store' \) -exec cp {} "$corpus" \; ;;
+        parse | round_trip)
+            # The first byte is the language's place in its table, and then the way to code it.
+            for file in rust python javascript typescript tsx go c cpp java json toml yaml shell xml class text; do
+                for choice in 0 48 144 192; do
+                    printf '%b' "\\0$(printf %o $((number + choice)))" |
+                        cat - $golden/sources/$file.* >"$corpus/$file-$choice"
+                done
+                number=$((number + 1))
+            done
+            ;;
+    esac
+    find codec/tests/fuzzed storage/tests/fuzzed -name "$2-*" -exec cp {} "$corpus" \;
+}
+
+for target; do
+    corpus=.ci/fuzz/corpus/$target
+    mkdir -p "$corpus"
+    seed "$corpus" "$target"
+    cargo +nightly fuzz run --fuzz-dir .ci/fuzz --codegen-units 16 "$target" -- \
+        -max_total_time="$seconds" -max_len=16384 -timeout=60 -rss_limit_mb=3072
+done

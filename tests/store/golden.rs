@@ -1,0 +1,91 @@
+//! Archives and repositories in format 1, which every build must open whole, or refuse as listed.
+//! The files never change.
+
+use crate::common::{Folder, Sandbox};
+
+const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+const LIST: &str =
+    "git show-ref --head --dereference; git cat-file --batch-all-objects --batch-check";
+/// Far below what any of the declared sizes would take: kilobytes of memory, seconds of work.
+const CAPS: &str = "ulimit -d 400000; ulimit -t 20; export RAYON_NUM_THREADS=2";
+
+/// A folder with the golden files of `package`.
+fn golden(package: &str) -> Folder {
+    let root = Sandbox::new().root();
+    let from = format!("{ROOT}/{package}/tests/golden/.");
+    assert!(
+        root.sandbox.command("cp").args(["-R", &from]).arg(&root.path).status().unwrap().success()
+    );
+    root
+}
+
+/// Each damaged file's name, and what must be said of it.
+fn refusals(root: &Folder) -> Vec<(String, String)> {
+    let list = root.run("cat refused.txt");
+    assert_eq!(list.lines().count(), root.run("ls refused").lines().count());
+    let pairs = list.lines().map(|line| line.split_once(' ').unwrap());
+    pairs.map(|(name, reason)| (name.into(), reason.into())).collect()
+}
+
+#[test]
+fn archives_give_back_every_object_and_ref() {
+    let root = golden(".");
+    for name in ["sha1", "sha256"] {
+        root.run(&format!("git coppice verify {name}.coppice"));
+        root.run(&format!("git clone -q --mirror coppice::{name}.coppice {name}"));
+        assert_eq!(root.join(name).run(LIST), root.run(&format!("cat {name}.txt")));
+    }
+}
+
+#[test]
+fn a_repacked_repository_is_read_added_to_and_unpacked() {
+    let root = golden(".");
+    root.run("mkdir repacked/refs; cp -R repacked grown");
+    let (repo, grown) = (root.join("repacked"), root.join("grown"));
+    assert!(repo.run("git show side:src/deep/kiln.go").starts_with("// Package kiln"));
+    repo.run("git coppice verify; git coppice stats; git coppice unpack; git fsck --full 2>&1");
+    assert_eq!(repo.run(LIST), root.run("cat repacked.txt"));
+
+    let added = grown.run("echo new | git hash-object -w --stdin");
+    grown.run("git coppice repack; git coppice unpack");
+    let listed = grown.run(LIST).replace(&format!("{} blob 4\n", added.trim()), "");
+    assert_eq!(listed, root.run("cat repacked.txt"));
+}
+
+#[test]
+fn a_filtered_history_is_checked_out() {
+    let root = golden(".");
+    root.run("git coppice install --global; git clone -q coppice::filtered.coppice clone");
+    let clone = root.join("clone");
+    let source =
+        |name: &str| std::fs::read(format!("{ROOT}/codec/tests/golden/sources/{name}.txt"));
+    assert_eq!(clone.read("kiln.go"), source("go").unwrap());
+    assert_eq!(clone.read("plan.py"), source("python").unwrap());
+    clone.assert_clean();
+    clone.run("git checkout -q HEAD~1; git coppice verify");
+    assert_eq!(clone.read("stool.rs"), source("rust").unwrap());
+}
+
+#[test]
+fn damaged_archives_are_refused_under_a_cap_on_memory_and_time() {
+    let root = golden(".");
+    for (name, reason) in refusals(&root) {
+        root.fails(&format!("{CAPS}; git coppice verify refused/{name} >&2"), &[&reason]);
+        root.fails(&format!("{CAPS}; git clone -q --mirror coppice::refused/{name} clone"), &[]);
+        assert!(!root.path.join("clone").exists() && !root.path.join("escaped").exists());
+    }
+}
+
+#[test]
+fn damaged_files_are_refused_under_a_cap_on_memory_and_time() {
+    let root = golden("codec");
+    for (name, _) in refusals(&root) {
+        let command = if name.ends_with(".model") {
+            format!("encode sources/rust.txt --model refused/{name}")
+        } else {
+            format!("decode refused/{name} --model first.model")
+        };
+        let code = root.fails(&format!("{CAPS}; git coppice {command} -o out"), &["error"]);
+        assert!(code < 128 && !root.path.join("out").exists(), "{name}: {code}");
+    }
+}
