@@ -19,7 +19,7 @@ pub use command::{Git, Session};
 pub use config::Config;
 pub use error::{Error, Result};
 pub use index::ScratchIndex;
-pub use listing::{Change, Entry, records, show_path};
+pub use listing::{Change, Entry, is_printable, records, show_path};
 pub use object::{Object, ObjectFormat, ObjectId, ObjectKind};
 pub use reader::{LazyFetch, ObjectReader};
 pub use repository::Repository;

@@ -146,7 +146,14 @@ pub(crate) fn unquote(path: &[u8]) -> Vec<u8> {
 /// A path for a message: quoted and escaped unless it is printable UTF-8.
 pub fn show_path(path: &[u8]) -> String {
     match str::from_utf8(path) {
-        Ok(text) if !text.contains(char::is_control) => text.to_owned(),
+        Ok(text) if text.chars().all(is_printable) && !text.starts_with('"') => text.to_owned(),
         _ => format!("\"{}\"", path.escape_ascii()),
     }
+}
+
+/// False for control characters, and for those that break a line or reorder the text around them.
+pub fn is_printable(character: char) -> bool {
+    !character.is_control()
+        && !matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}')
+        && !matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
