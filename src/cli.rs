@@ -1,10 +1,39 @@
+//! The commands. These comments are their help, their manual pages and `docs/commands.md`.
+
 use clap::{Parser, Subcommand};
 
-use crate::commands::{code, install, model, plumbing, stats, store, track, verify};
+use crate::commands::{
+    archive, code, help, install, model, plumbing, repack, stats, track, train, verify,
+};
 
-/// Stores source code in git, compressed through its syntax tree
+/// Compress git repositories through their syntax trees
+///
+/// Coppice is a storage plugin for stock git. It keeps every byte, and checks each against a hash
+/// on its way back. There are three ways in.
+///
+/// `repack` shrinks a repository on this disk. Object ids stay, and only this machine needs Coppice.
+///
+/// `archive` writes a whole repository as one file. Whoever opens it needs Coppice.
+///
+/// `install`, `track` and `train` set up a filter that keeps source small on the server too.
+/// Everyone who clones needs Coppice.
+///
+/// `git coppice help COMMAND` describes a command, as does `man git-coppice-COMMAND`.
 #[derive(Parser)]
-#[command(name = "git-coppice", bin_name = "git coppice", version)]
+#[command(name = "git-coppice", bin_name = "git coppice", version, max_term_width = 100)]
+#[command(after_long_help = "\
+Exit status:
+  0  Success, which includes finding nothing to do
+  1  A failed check or operation, a merge conflict, or a closed output
+  2  Wrong usage
+
+Environment:
+  RAYON_NUM_THREADS    Bounds the cores in use, and with them memory
+  COPPICE_CACHE_LIMIT  Bounds the model cache, in bytes; 0 turns it off
+  COPPICE_NO_SIMD      Uses the portable coder, which gives the same bytes
+  TMPDIR               Holds packs while they are decoded
+  XDG_CACHE_HOME       Holds the model cache, on Linux
+  XDG_DATA_HOME        Holds the shell completions")]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -13,42 +42,134 @@ pub struct Cli {
 #[derive(Subcommand)]
 pub enum Command {
     /// Shrink this repository by moving its trees and blobs into a store
-    Repack(store::Repack),
+    ///
+    /// Object ids stay the same. Git reads the store through `git-remote-coppice`, which must be
+    /// on PATH from then on; `install` is not needed. No file of git's is removed until the store
+    /// is synced, decoded again and checked.
+    ///
+    /// Run it again to store what is new, and to drop the cache that reading old files leaves.
+    /// Shallow and partial clones, and repositories that borrow objects, are refused.
+    #[command(after_long_help = "\
+Examples:
+  git coppice repack --dry-run     # what it would save
+  git coppice repack
+  git clone coppice::PATH copy     # clone from a repacked repository")]
+    Repack(repack::Repack),
+
     /// Make a repacked repository plain git again
+    ///
+    /// Every stored object goes back into git's packs. Then the store and its settings are removed.
     Unpack,
-    /// Write the whole repository into one file, for `git clone coppice::FILE`
-    Archive(store::Archive),
-    /// Register the filter, drivers and hooks, and decode files checked out without them
+
+    /// Write the whole repository into one file
+    ///
+    /// An archive holds every object, all refs and HEAD, but no reflogs, configuration, hooks,
+    /// submodules or uncommitted work. It is read back and checked before it gets its name.
+    #[command(after_long_help = "\
+Examples:
+  git coppice archive ../project.coppice
+  git clone --mirror coppice::../project.coppice ../copy.git")]
+    Archive(archive::Archive),
+
+    /// Register the filter, drivers and hooks
+    ///
+    /// In a fresh clone it also decodes the files that were checked out encoded, and in a copy of
+    /// a repacked repository it connects git to the store. A hook that is already there is renamed
+    /// and still runs first.
+    ///
+    /// If it can, it also writes the manual pages, and with `--global` the shell completions, as
+    /// `manual install` does.
+    #[command(after_long_help = "\
+Examples:
+  git coppice install
+  git coppice track '*.rs'
+  git add .gitattributes
+  git coppice train
+  git add --renormalize .")]
     Install(install::Install),
-    /// Remove what `install` added
+
+    /// Remove the filter, drivers and hooks
+    ///
+    /// Encoded blobs stay encoded and a store stays in use: `untrack` and `unpack` are the ways
+    /// back to plain git.
     Uninstall(install::Uninstall),
+
     /// Send files through the filter, or list the patterns that do
+    ///
+    /// It adds the patterns to `.gitattributes` in this folder. Matching files are then stored as
+    /// encoded blobs, which is what forges and clones without Coppice show. They are stored as
+    /// they are on disk: `text`, `eol`, `ident` and `working-tree-encoding` are turned off for them.
     Track(track::Track),
+
     /// Stop sending files through the filter
+    ///
+    /// It removes the patterns from `.gitattributes` in this folder. `git add --renormalize .`
+    /// then stores the files plain. Earlier commits keep their encoded blobs.
     Untrack(track::Untrack),
+
     /// Build the shared model from the staged filtered files, and stage it
-    Train(model::Train),
+    ///
+    /// The model is a file under `.coppice/`. Blobs move to it as their files change, or at once
+    /// after `git add --renormalize .`
+    ///
+    /// A model holds text from the files. Deleting a secret from a file does not delete it from
+    /// the model.
+    Train(train::Train),
+
     /// Inspect or add shared models
     #[command(subcommand)]
     Model(model::Command),
+
     /// Decode and check everything
+    ///
+    /// It checks every stored object against its id, every model and encoded blob in history
+    /// against its hash, the work tree against the index, and the set-up. It names each problem,
+    /// fails if there is one, and changes nothing in the repository.
     Verify(verify::Verify),
+
     /// Show where the bytes are and what was saved
+    ///
+    /// It gives the saving against plain git, bytes by language and by class, the largest paths,
+    /// the files that fell back to a codec without a syntax tree, and what is only cache. In a
+    /// repository with no store it measures git's own files.
+    #[command(after_long_help = "\
+Examples:
+  git coppice stats --html report.html
+  git coppice stats --json ../project.coppice")]
     Stats(stats::Stats),
+
     /// Compress one file, outside git
+    ///
+    /// Any bytes will do: what cannot be parsed is coded as text, with PPMd, or stored. A large
+    /// file is coded in blocks, one on each core.
+    #[command(after_long_help = "\
+Examples:
+  git coppice encode main.rs -o main.rs.coppice --classes
+  cat *.py | git coppice encode - -o all.coppice --lang python")]
     Encode(code::Encode),
+
     /// Restore a file from `encode`, or a blob from the filter
+    ///
+    /// Each block is checked against a hash before it is written, and OUT is replaced only if all
+    /// are right. Inside a repository, a model is found without `--model`.
+    #[command(after_long_help = "\
+Examples:
+  git show HEAD:src/main.rs | git coppice decode - -o -")]
     Decode(code::Decode),
-    /// For git: serve the long-running filter protocol
-    FilterProcess,
-    /// For git: encode standard input as the blob for a path
-    Clean(plumbing::Convert),
-    /// For git: decode the blob on standard input
-    Smudge(plumbing::Convert),
-    /// For git: print a file as source text, for diffs
-    Textconv(plumbing::Textconv),
-    /// For git: merge three blobs as source text
-    MergeDriver(plumbing::MergeDriver),
-    /// For git: run a hook's checks
-    Hook(plumbing::RunHook),
+
+    /// Install or remove the manual pages and shell completions
+    #[command(subcommand)]
+    Manual(help::Manual),
+
+    /// Print a completion script for a shell
+    ///
+    /// It completes `git-coppice`, and `git coppice` through the shell's completion for git.
+    /// `manual install` saves these scripts where the shells look for them.
+    #[command(after_long_help = "\
+Examples:
+  eval \"$(git coppice completions bash)\"")]
+    Completions(help::Completions),
+
+    #[command(flatten)]
+    Plumbing(plumbing::Command),
 }

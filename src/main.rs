@@ -2,8 +2,11 @@
 
 mod cli;
 mod commands;
+mod manual;
+mod message;
 mod output;
 mod progress;
+mod show;
 mod streams;
 
 use std::process::ExitCode;
@@ -11,38 +14,31 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use cli::{Cli, Command};
-use commands::{code, install, model, plumbing, stats, store, track, verify};
+use commands::{
+    archive, code, help, install, model, plumbing, repack, stats, track, train, verify,
+};
 
 fn main() -> ExitCode {
-    match run(Cli::parse().command) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            output::report_failure(&error);
-            ExitCode::FAILURE
-        }
-    }
+    output::finish(run(Cli::parse().command))
 }
 
 fn run(command: Command) -> anyhow::Result<()> {
     match command {
-        Command::Repack(arguments) => store::repack(arguments),
-        Command::Unpack => store::unpack(),
-        Command::Archive(arguments) => store::archive(arguments),
+        Command::Repack(arguments) => repack::repack(arguments),
+        Command::Unpack => repack::unpack(),
+        Command::Archive(arguments) => archive::archive(arguments),
         Command::Install(arguments) => install::install(arguments),
         Command::Uninstall(arguments) => install::uninstall(arguments),
         Command::Track(arguments) => track::track(arguments),
         Command::Untrack(arguments) => track::untrack(arguments),
-        Command::Train(arguments) => model::train(arguments),
+        Command::Train(arguments) => train::train(arguments),
         Command::Model(command) => model::run(command),
         Command::Verify(arguments) => verify::verify(arguments),
         Command::Stats(arguments) => stats::stats(arguments),
         Command::Encode(arguments) => code::encode(arguments),
         Command::Decode(arguments) => code::decode(arguments),
-        Command::FilterProcess => plumbing::filter_process(),
-        Command::Clean(arguments) => plumbing::clean(arguments),
-        Command::Smudge(arguments) => plumbing::smudge(arguments),
-        Command::Textconv(arguments) => plumbing::textconv(arguments),
-        Command::MergeDriver(arguments) => plumbing::merge_driver(arguments),
-        Command::Hook(arguments) => plumbing::hook(arguments),
+        Command::Manual(command) => help::manual(command),
+        Command::Completions(arguments) => help::completions(arguments),
+        Command::Plumbing(command) => plumbing::run(command),
     }
 }

@@ -1,16 +1,27 @@
-//! Printing that survives a closed pipe.
+//! Standard output, and how a command ends.
 
 use std::fmt::{self, Display};
 use std::io::{self, Write};
+use std::process::ExitCode;
+use std::sync::{Mutex, PoisonError};
 
-/// Like `println!`, but returns the error.
+use crate::message;
+
+/// Like `println!`, but safe for a terminal. A failure waits for [`finish`], so that a closed
+/// pipe cannot stop a command half way through its work.
 macro_rules! say {
-    ($($argument:tt)*) => {{
-        use std::io::Write as _;
-        writeln!(std::io::stdout(), $($argument)*)
-    }};
+    ($($argument:tt)*) => { $crate::output::print_line(format_args!($($argument)*)) };
 }
 pub(crate) use say;
+
+static FAILURE: Mutex<Option<io::Error>> = Mutex::new(None);
+
+pub fn print_line(line: fmt::Arguments) {
+    let mut failure = FAILURE.lock().unwrap_or_else(PoisonError::into_inner);
+    if failure.is_none() {
+        *failure = writeln!(io::stdout(), "{}", message::printable(line)).err();
+    }
+}
 
 /// A failure whose details are already printed.
 #[derive(Debug)]
@@ -24,46 +35,31 @@ impl Display for Reported {
 
 impl std::error::Error for Reported {}
 
-/// A line on standard error. It names us, since git's own lines surround it.
-pub fn note(message: impl Display) {
-    let _ = writeln!(io::stderr(), "coppice: {message}");
-}
-
-pub fn error(message: impl Display) {
-    note(format_args!("error: {message}"));
-}
-
-pub fn report_failure(failure: &anyhow::Error) {
-    let cause = failure.downcast_ref::<io::Error>().map(io::Error::kind);
-    if cause != Some(io::ErrorKind::BrokenPipe) && !failure.is::<Reported>() {
-        error(format_args!("{failure:#}"));
-    }
+/// For what the parser of arguments cannot check. It exits with 2, as the parser's errors do.
+pub fn wrong_usage(message: &str) -> clap::Error {
+    clap::Error::raw(clap::error::ErrorKind::InvalidValue, format_args!("{message}\n"))
 }
 
 /// Prints each problem, and fails if there is one.
 pub fn fail_on(problems: &[impl Display]) -> anyhow::Result<()> {
-    problems.iter().for_each(error);
+    problems.iter().for_each(message::error);
     anyhow::ensure!(problems.is_empty(), Reported);
     Ok(())
 }
 
-/// `1 file`, `1,234 files`.
-pub fn count(number: usize, noun: &str) -> String {
-    let plural = if number == 1 { "" } else { "s" };
-    format!("{} {noun}{plural}", grouped(number as u64))
-}
-
-/// `1,234,567`.
-pub fn grouped(number: u64) -> String {
-    match number {
-        ..1000 => number.to_string(),
-        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
+/// Reports a command's failure, unless that is done or the reader has left.
+pub fn finish(outcome: anyhow::Result<()>) -> ExitCode {
+    let unwritten = FAILURE.lock().unwrap_or_else(PoisonError::into_inner).take();
+    let unwritten = unwritten.map(|cause| anyhow::Error::new(cause).context("standard output"));
+    let Some(failure) = outcome.err().or(unwritten) else {
+        return ExitCode::SUCCESS;
+    };
+    if let Some(usage) = failure.downcast_ref::<clap::Error>() {
+        usage.exit();
     }
-}
-
-pub fn percent(part: u64, whole: u64) -> String {
-    match whole {
-        0 => "-".to_owned(),
-        _ => format!("{:.1}%", 100.0 * part as f64 / whole as f64),
+    let cause = failure.downcast_ref::<io::Error>().map(io::Error::kind);
+    if cause != Some(io::ErrorKind::BrokenPipe) && !failure.is::<Reported>() {
+        message::error(format_args!("{failure:#}"));
     }
+    ExitCode::FAILURE
 }

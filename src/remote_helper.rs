@@ -1,6 +1,8 @@
 //! `git-remote-coppice`: git starts this for `coppice::` addresses and to read from the store.
 
-use std::io::{self, Write};
+mod message;
+
+use std::io;
 use std::process::ExitCode;
 
 const USAGE: &str =
@@ -8,18 +10,16 @@ const USAGE: &str =
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
-    let (message, code) = match &arguments[..] {
-        [remote, address] => match coppice_storage::helper::serve(
-            remote,
-            address,
-            io::stdin().lock(),
-            io::stdout().lock(),
-        ) {
-            Ok(()) => return ExitCode::SUCCESS,
-            Err(error) => (format!("error: {error}"), 1),
-        },
-        _ => (USAGE.to_owned(), 2),
+    let [remote, address] = &arguments[..] else {
+        message::note(USAGE);
+        return ExitCode::from(2);
     };
-    let _ = writeln!(io::stderr(), "coppice: {message}");
-    ExitCode::from(code)
+    let (input, output) = (io::stdin().lock(), io::stdout().lock());
+    match coppice_storage::helper::serve(remote, address, input, output) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            message::error(error);
+            ExitCode::FAILURE
+        }
+    }
 }

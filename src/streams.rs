@@ -1,4 +1,4 @@
-//! Files named on the command line, where `-` is a standard stream.
+//! Files named on the command line, where `-` is a standard stream. Errors name their file.
 
 use std::fs::{self, File};
 use std::io::{self, BufReader, Read, Write};
@@ -7,40 +7,88 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use coppice_repo::file;
 
-const STANDARD_STREAM: &str = "-";
+use crate::show;
+
+const STANDARD: &str = "-";
+
+pub fn is_standard(path: &Path) -> bool {
+    path.as_os_str() == STANDARD
+}
+
+pub fn input_name(path: &Path) -> String {
+    if is_standard(path) { "standard input".to_owned() } else { show::path(path) }
+}
 
 pub fn open(path: &Path) -> Result<Box<dyn Read>> {
-    if path == Path::new(STANDARD_STREAM) {
-        return Ok(Box::new(io::stdin()));
+    if is_standard(path) {
+        return Ok(Box::new(Named::new(io::stdin(), input_name(path))));
     }
-    Ok(Box::new(BufReader::new(File::open(path).with_context(|| path.display().to_string())?)))
+    Ok(Box::new(open_file(path)?))
 }
 
-/// A file is replaced only if `write` succeeds; a device or a pipe is written to directly.
-pub fn create(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
-    if path == Path::new(STANDARD_STREAM) {
-        write(&mut io::stdout())?;
-        return Ok(io::stdout().flush()?);
-    }
-    if fs::metadata(path).is_ok_and(|it| !it.is_file()) {
-        return write(&mut File::create(path).with_context(|| path.display().to_string())?);
-    }
-    let link_target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    file::replace_with(&link_target, |file| write(file))
+/// Takes even `-` for the name of a file.
+pub fn open_file(path: &Path) -> Result<impl Read + use<>> {
+    let file = File::open(path).with_context(|| show::path(path))?;
+    Ok(Named::new(BufReader::new(file), show::path(path)))
 }
 
-/// Counts what passes through to a writer.
-pub struct Counted<'a> {
-    pub output: &'a mut dyn Write,
-    pub bytes: &'a mut u64,
+/// Returns the count of bytes written. A file is replaced only if `write` succeeds; a device or a
+/// pipe is written to directly.
+pub fn create(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<u64> {
+    let mut written = 0;
+    let fill = |stream: &mut dyn Write, name| -> Result<()> {
+        let mut output = Named::new(stream, name);
+        write(&mut output)?;
+        written = output.written;
+        Ok(output.flush()?)
+    };
+    let name = show::path(path);
+    if is_standard(path) {
+        fill(&mut io::stdout(), "standard output".to_owned())?;
+    } else if fs::metadata(path).is_ok_and(|it| !it.is_file()) {
+        fill(&mut File::create(path).context(name.clone())?, name)?;
+    } else {
+        let link_target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        file::replace_with(&link_target, |file| fill(file, name))?;
+    }
+    Ok(written)
 }
 
-impl Write for Counted<'_> {
+/// [`create`], for standard output.
+pub fn print(write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    create(Path::new(STANDARD), write).map(drop)
+}
+
+struct Named<S> {
+    stream: S,
+    name: String,
+    written: u64,
+}
+
+impl<S> Named<S> {
+    fn new(stream: S, name: String) -> Self {
+        Self { stream, name, written: 0 }
+    }
+
+    fn blame(&self, cause: io::Error) -> io::Error {
+        io::Error::new(cause.kind(), format!("{}: {cause}", self.name))
+    }
+}
+
+impl<S: Read> Read for Named<S> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.stream.read(buffer).map_err(|cause| self.blame(cause))
+    }
+}
+
+impl<S: Write> Write for Named<S> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.output.write(bytes).inspect(|&count| *self.bytes += count as u64)
+        let count = self.stream.write(bytes).map_err(|cause| self.blame(cause))?;
+        self.written += count as u64;
+        Ok(count)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.output.flush()
+        self.stream.flush().map_err(|cause| self.blame(cause))
     }
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use coppice_codec::{
     Codec, Encoded, Error, Language, Model, Options, blob, decode_stream, encode_stream,
@@ -12,17 +13,17 @@ use coppice_codec::{
 use coppice_filter::models;
 use coppice_repo::platform;
 
-use crate::output::{grouped, percent};
-use crate::streams::{self, Counted};
+use crate::show::{grouped, percent};
+use crate::streams;
 
 #[derive(Args)]
 pub struct Files {
-    /// `-` for standard input
+    /// The file to read, or `-` for standard input
     file: PathBuf,
-    /// `-` for standard output
+    /// The file to write, or `-` for standard output
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
-    /// A shared model; its ancestors must be in the same folder
+    /// A shared model, with its ancestors beside it; what is encoded with one needs it to decode
     #[arg(long, value_name = "FILE")]
     model: Option<PathBuf>,
 }
@@ -32,12 +33,12 @@ pub struct Encode {
     #[command(flatten)]
     files: Files,
     /// The language, if the file's name does not tell
-    #[arg(long, value_parser = parse_language)]
+    #[arg(long, value_name = "NAME", value_parser = language_parser())]
     lang: Option<&'static Language>,
-    /// Use this codec instead of the best
+    /// Use this codec if it can, instead of the best
     #[arg(long)]
     codec: Option<CodecName>,
-    /// Print the bytes spent on each class of syntax, on standard error
+    /// Print the bytes spent on each class of syntax and any fallback, on standard error
     #[arg(long)]
     classes: bool,
 }
@@ -50,9 +51,13 @@ pub struct Decode {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum CodecName {
+    /// Through the syntax tree
     Tree,
+    /// The same models, without a tree
     Text,
+    /// PPMd
     Ppm,
+    /// No compression
     Stored,
 }
 
@@ -67,11 +72,9 @@ impl From<CodecName> for Codec {
     }
 }
 
-fn parse_language(name: &str) -> Result<&'static Language, String> {
-    Language::from_name(name).ok_or_else(|| {
-        let known: Vec<_> = Language::all().iter().map(|it| it.name).collect();
-        format!("the languages are {}", known.join(", "))
-    })
+fn language_parser() -> impl TypedValueParser<Value = &'static Language> {
+    PossibleValuesParser::new(Language::all().iter().map(|it| it.name))
+        .try_map(|name| Language::from_name(&name).ok_or("no such language"))
 }
 
 pub fn encode(arguments: Encode) -> Result<()> {
@@ -82,9 +85,8 @@ pub fn encode(arguments: Encode) -> Result<()> {
         model: model.as_ref(),
         codec: arguments.codec.map(Codec::from),
     };
-    let (mut encoded, mut total) = (None, 0);
-    streams::create(&files.output, |output| {
-        let output = Counted { output, bytes: &mut total };
+    let mut encoded = None;
+    let total = streams::create(&files.output, |output| {
         encoded = Some(files.named(encode_stream(input, output, &options))?);
         Ok(())
     })?;
@@ -106,35 +108,46 @@ fn print_classes(encoded: &Encoded, total: u64) -> io::Result<()> {
 pub fn decode(Decode { files }: Decode) -> Result<()> {
     let (mut input, mut model) = (streams::open(&files.file)?, files.open_model()?.map(Arc::new));
     let mut start = Vec::new();
-    let header = input.by_ref().take(blob::HEADER_LIMIT as u64).read_to_end(&mut start);
-    files.named(header.map_err(Error::Io))?;
+    input.by_ref().take(blob::HEADER_LIMIT as u64).read_to_end(&mut start)?;
     if let (None, Err(missing @ Error::MissingModel(id))) =
         (&model, coppice_codec::decode(&start, None))
     {
         let Ok(models) = super::models() else {
-            bail!("{}: {missing}; name its file with --model", files.file.display());
+            bail!("{}: {missing}; name its file with --model", files.name());
         };
-        model = Some(models.open(id).with_context(|| files.file.display().to_string())?);
+        model = Some(models.open(id).with_context(|| files.name())?);
     }
     let input = start.chain(input);
     streams::create(&files.output, |output| {
         files.named(decode_stream(input, output, model.as_deref()))
-    })
+    })?;
+    Ok(())
 }
 
 impl Files {
-    /// Adds the input's name to an error.
+    fn name(&self) -> String {
+        streams::input_name(&self.file)
+    }
+
+    /// Adds the input's name to an error, and the way out.
     fn named<T>(&self, result: Result<T, Error>) -> Result<T> {
-        let result = result.map_err(|error| match error {
-            // Unwrapped, so that a closed pipe is recognised.
+        let name = self.name();
+        result.map_err(|error| match error {
+            // It names its stream, and a closed pipe must be recognised.
             Error::Io(cause) => anyhow!(cause),
-            Error::NewerFormat(_) => anyhow!("{error}; upgrade Coppice"),
-            other => anyhow!(other),
-        });
-        result.with_context(|| self.file.display().to_string())
+            Error::NewerFormat(_) => anyhow!("{name}: {error}; upgrade Coppice"),
+            Error::NotEncoded => anyhow!(
+                "{name}: {error}; `decode` reads what `encode` or the filter wrote, \
+                 and `git clone coppice::FILE` reads an archive"
+            ),
+            Error::Damaged(_) => anyhow!("{name}: {error}; restore it from another copy"),
+            _ => anyhow!("{name}: {error}"),
+        })
     }
 
     fn open_model(&self) -> Result<Option<Model>> {
-        Ok(self.model.as_deref().map(models::open_file).transpose()?)
+        let model = self.model.as_deref().map(models::open_file).transpose();
+        model
+            .map_err(|cause| anyhow!("{cause}; --model takes a file that `train` put in .coppice/"))
     }
 }

@@ -6,21 +6,24 @@ use coppice_filter::{Models, patterns, setup, work_tree};
 use coppice_hooks::install::{self as hooks, POLICY_KEY};
 use coppice_repo::{Config, Error, Repository};
 
-use crate::output::{count, fail_on, say};
+use crate::manual::Places;
+use crate::message;
+use crate::output::{fail_on, say};
+use crate::show::{self, count};
 
 #[derive(Args)]
 pub struct Install {
     /// For every repository of this user, so that clones decode as they are made
     #[arg(long)]
     global: bool,
-    /// Leave the hooks alone
+    /// Leave the hooks alone; yours should then run `git coppice hook NAME -- "$@"`
     #[arg(long)]
     no_hooks: bool,
 }
 
 #[derive(Args)]
 pub struct Uninstall {
-    /// Undo `install --global`
+    /// Undo `install --global`, and remove the manual pages and completions that Coppice wrote
     #[arg(long)]
     global: bool,
 }
@@ -35,9 +38,11 @@ pub fn install(Install { global, no_hooks }: Install) -> Result<()> {
         (false, true) => config.set(POLICY_KEY, "true")?,
         (false, false) => config.unset(POLICY_KEY)?,
     }
-    say!("Installed Coppice for {}.", scope_name(global))?;
+    say!("Installed Coppice for {}.", scope_name(global));
+    // A convenience: `manual install` is the command that reports its failures.
+    let _ = super::help::offer_manual(global);
     if repository.as_ref().map(coppice_storage::remote::reconnect).transpose()? == Some(true) {
-        say!("Connected git to the store that this repository's objects are in.")?;
+        say!("Connected git to the store that this repository's objects are in.");
     }
 
     let Some(repository) = repository.filter(|it| it.work_tree().is_some()) else {
@@ -46,13 +51,13 @@ pub fn install(Install { global, no_hooks }: Install) -> Result<()> {
     let models = Models::new(repository);
     let decoded = work_tree::decode_in_place(&models)?;
     if decoded.checked > decoded.problems.len() {
-        say!("Decoded {}.", count(decoded.checked - decoded.problems.len(), "file"))?;
+        say!("Decoded {}.", count(decoded.checked - decoded.problems.len(), "file"));
     }
     if global && !patterns::list(models.repository())?.is_empty() {
         hooks::install_if_wanted(models.repository())?;
     } else if !global && !no_hooks {
         for chained in hooks::install(models.repository())? {
-            say!("Your hook is now {}, and still runs first.", chained.display())?;
+            say!("Your hook is now {}, and still runs first.", show::path(&chained));
         }
     }
     fail_on(&decoded.problems)
@@ -66,12 +71,17 @@ pub fn uninstall(Uninstall { global }: Uninstall) -> Result<()> {
     if let Some(repository) = repository.as_ref().filter(|_| !global) {
         hooks::uninstall(repository)?;
     }
-    say!("Uninstalled Coppice for {}.", scope_name(global))?;
+    say!("Uninstalled Coppice for {}.", scope_name(global));
+    if let Some(places) = Places::for_user().filter(|places| global && !places.is_packaged())
+        && let Err(cause) = super::help::remove_manual(&places)
+    {
+        message::note(format_args!("the manual stays: {cause}"));
+    }
     if repository.as_ref().map(setup::is_installed).transpose()? == Some(true) {
         let other = if global { "" } else { " --global" };
-        say!("It stays active here until `git coppice uninstall{other}`.")?;
+        say!("It stays active here until `git coppice uninstall{other}`.");
     } else {
-        say!("Encoded blobs stay encoded; `git coppice untrack` is the way back to plain ones.")?;
+        say!("Encoded blobs stay encoded; `git coppice untrack` is the way back to plain ones.");
     }
     Ok(())
 }

@@ -1,14 +1,23 @@
+pub mod archive;
 pub mod code;
+pub mod help;
 pub mod install;
 pub mod model;
 pub mod plumbing;
+pub mod repack;
 pub mod stats;
-pub mod store;
 pub mod track;
+pub mod train;
 pub mod verify;
 
+use std::path::Path;
+
+use anyhow::{Result, ensure};
 use coppice_filter::Models;
 use coppice_repo::Repository;
+
+use crate::output::say;
+use crate::show::{self, grouped, percent};
 
 fn repository() -> coppice_repo::Result<Repository> {
     Repository::discover(".")
@@ -16,4 +25,18 @@ fn repository() -> coppice_repo::Result<Repository> {
 
 fn models() -> coppice_repo::Result<Models> {
     repository().map(Models::new)
+}
+
+/// For a `command` that takes an archive, and otherwise works on this repository.
+fn refuse_folder(archive: &Path, command: &str) -> Result<()> {
+    let way_out = format!("for a repository, run `git coppice {command}` in it");
+    ensure!(!archive.is_dir(), "{}: this is a folder; {way_out}", show::path(archive));
+    Ok(())
+}
+
+fn print_sizes(before: u64, after: u64) {
+    say!("Before: {:>15} bytes", grouped(before));
+    // Growth gets no percentage: a clone that borrowed its objects starts from next to nothing.
+    let share = (after <= before).then(|| format!(" ({})", percent(after, before)));
+    say!("After:  {:>15} bytes{}", grouped(after), share.unwrap_or_default());
 }

@@ -1,12 +1,12 @@
 //! The commands that git calls.
 
 use std::ffi::OsString;
-use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
-use clap::Args;
+use anyhow::{Result, ensure};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Subcommand};
 use coppice_codec::blob::SIZE_LIMIT;
 use coppice_filter::merge::{Merge, Outcome, Side};
 use coppice_filter::{Cleaner, Error, Models, Spool, is_encoded, protocol};
@@ -14,55 +14,98 @@ use coppice_hooks::Hook;
 use coppice_repo::platform;
 
 use crate::output::{self, Reported};
+use crate::{message, streams};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// For git: serve the long-running filter protocol
+    FilterProcess,
+    /// For git: encode standard input as the blob for a path
+    Clean(Convert),
+    /// For git: decode the blob on standard input
+    Smudge(Convert),
+    /// For git: print a file as source text, for diffs
+    Textconv(Textconv),
+    /// For git: merge three blobs as source text
+    MergeDriver(MergeDriver),
+    /// For git: run a hook's checks
+    Hook(RunHook),
+}
 
 #[derive(Args)]
 pub struct Convert {
-    /// From the top of the work tree
+    /// The file's path from the top of the work tree
     path: Option<OsString>,
 }
 
 #[derive(Args)]
 pub struct Textconv {
+    /// A file that holds source or an encoded blob
     file: PathBuf,
 }
 
 #[derive(Args)]
 pub struct MergeDriver {
+    /// The file with the common ancestor's blob
     base: PathBuf,
-    /// Receives the result
+    /// The file with our blob, which receives the result
     ours: PathBuf,
+    /// The file with their blob
     theirs: PathBuf,
+    /// The length of conflict markers
     marker_size: usize,
+    /// The merged file's path from the top of the work tree
     path: OsString,
-    #[arg(default_value = "%S")]
+    /// The ancestor's name in conflict markers
+    #[arg(default_value = "%S", hide_default_value = true)]
     base_label: OsString,
-    #[arg(default_value = "%X")]
+    /// Our name in conflict markers
+    #[arg(default_value = "%X", hide_default_value = true)]
     our_label: OsString,
-    #[arg(default_value = "%Y")]
+    /// Their name in conflict markers
+    #[arg(default_value = "%Y", hide_default_value = true)]
     their_label: OsString,
 }
 
 #[derive(Args)]
 pub struct RunHook {
+    /// The hook that git is running
+    #[arg(value_parser = hook_parser())]
     name: Hook,
-    /// As git gave them
+    /// As git gave them, after `--`
+    #[arg(value_name = "ARGUMENT")]
     arguments: Vec<OsString>,
 }
 
-pub fn filter_process() -> Result<()> {
-    let models = super::models()?;
-    if let Err(cause) = coppice_hooks::install::install_if_wanted(models.repository()) {
-        output::note(format_args!("the hooks are not installed: {cause}"));
-    }
-    let (input, output) = (io::stdin().lock(), io::stdout().lock());
-    Ok(protocol::serve(&models, input, output, output::error)?)
+fn hook_parser() -> impl TypedValueParser<Value = Hook> {
+    PossibleValuesParser::new(Hook::ALL.map(Hook::name)).try_map(|name| name.parse::<Hook>())
 }
 
-pub fn clean(arguments: Convert) -> Result<()> {
+pub fn run(command: Command) -> Result<()> {
+    match command {
+        Command::FilterProcess => filter_process(),
+        Command::Clean(arguments) => clean(arguments),
+        Command::Smudge(arguments) => smudge(arguments),
+        Command::Textconv(arguments) => textconv(arguments),
+        Command::MergeDriver(arguments) => merge_driver(arguments),
+        Command::Hook(arguments) => hook(arguments),
+    }
+}
+
+fn filter_process() -> Result<()> {
+    let models = super::models()?;
+    if let Err(cause) = coppice_hooks::install::install_if_wanted(models.repository()) {
+        message::note(format_args!("the hooks are not installed: {cause}"));
+    }
+    let (input, output) = (io::stdin().lock(), io::stdout().lock());
+    Ok(protocol::serve(&models, input, output, message::error)?)
+}
+
+fn clean(arguments: Convert) -> Result<()> {
     arguments.run(|models, path, content| Cleaner::new(models).clean(path, content))
 }
 
-pub fn smudge(arguments: Convert) -> Result<()> {
+fn smudge(arguments: Convert) -> Result<()> {
     arguments.run(|models, path, blob| coppice_filter::smudge(models, path, blob, None))
 }
 
@@ -75,25 +118,24 @@ impl Convert {
         let path = self.path.as_ref().map_or(&b"-"[..], platform::bytes);
         let input = Spool::read(models.repository(), io::stdin().lock())?;
         let output = input.convert(|bytes| convert(&models, path, bytes));
-        output.map_err(Error::at(path))?.write_to(io::stdout())?;
-        Ok(io::stdout().flush()?)
+        let output = output.map_err(Error::at(path))?;
+        streams::print(|stream| Ok(output.write_to(stream)?))
     }
 }
 
 /// Git smudges first, so the file is nearly always source already.
-pub fn textconv(Textconv { file }: Textconv) -> Result<()> {
-    let mut rest = File::open(&file).with_context(|| file.display().to_string())?;
+fn textconv(Textconv { file }: Textconv) -> Result<()> {
+    let mut rest = streams::open_file(&file)?;
     let mut start = Vec::new();
     (&mut rest).take(SIZE_LIMIT as u64 + 1).read_to_end(&mut start)?;
     if is_encoded(&start) {
         // What does not decode is a file that only looks encoded.
         start = super::models()?.decode(&start).unwrap_or(start);
     }
-    io::copy(&mut start.chain(rest), &mut io::stdout())?;
-    Ok(io::stdout().flush()?)
+    streams::print(|stream| Ok(io::copy(&mut start.chain(rest), stream).map(drop)?))
 }
 
-pub fn merge_driver(arguments: MergeDriver) -> Result<()> {
+fn merge_driver(arguments: MergeDriver) -> Result<()> {
     // Before 2.44 git does not fill in the labels.
     let side = |file, label: OsString, placeholder: &str, otherwise: &str| Side {
         file,
@@ -112,7 +154,7 @@ pub fn merge_driver(arguments: MergeDriver) -> Result<()> {
     Ok(())
 }
 
-pub fn hook(RunHook { name, arguments }: RunHook) -> Result<()> {
+fn hook(RunHook { name, arguments }: RunHook) -> Result<()> {
     let mut input = Vec::new();
     if name.reads_input() {
         io::stdin().read_to_end(&mut input)?;
@@ -120,6 +162,6 @@ pub fn hook(RunHook { name, arguments }: RunHook) -> Result<()> {
     let input = String::from_utf8_lossy(&input);
     let arguments: Vec<_> = arguments.iter().map(|it| it.to_str().unwrap_or_default()).collect();
     let outcome = coppice_hooks::run(&super::models()?, name, &arguments, &input)?;
-    outcome.notes.iter().for_each(output::note);
+    outcome.notes.iter().for_each(message::note);
     output::fail_on(&outcome.problems)
 }

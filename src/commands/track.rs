@@ -6,7 +6,8 @@ use clap::Args;
 use coppice_filter::{patterns, setup};
 use coppice_repo::{platform, show_path};
 
-use crate::output::{count, say};
+use crate::output::say;
+use crate::show::count;
 
 const COSTS: &str = "\
 What the filter costs:
@@ -17,14 +18,15 @@ To save space on this disk alone, use `git coppice repack` instead.";
 
 #[derive(Args)]
 pub struct Track {
-    /// As in .gitattributes, relative to this folder; quote them from the shell
+    /// As in `.gitattributes`, relative to this folder; quote them from the shell
+    #[arg(value_name = "PATTERN")]
     patterns: Vec<OsString>,
 }
 
 #[derive(Args)]
 pub struct Untrack {
     /// As given to `track`, in the same folder
-    #[arg(required = true)]
+    #[arg(value_name = "PATTERN", required = true)]
     patterns: Vec<OsString>,
 }
 
@@ -33,27 +35,27 @@ pub fn track(arguments: Track) -> Result<()> {
     repository.require_work_tree()?;
     if arguments.patterns.is_empty() {
         for pattern in patterns::list(&repository)? {
-            say!("{} ({})", show_path(&pattern.text), show_path(&pattern.file))?;
+            say!("{} ({})", show_path(&pattern.text), show_path(&pattern.file));
         }
         return Ok(());
     }
     let effect = patterns::track(&repository, Path::new("."), &as_bytes(&arguments.patterns))?;
-    say!("Newly tracked: {} in the index.", count(effect.newly_filtered, "file"))?;
+    say!("Newly tracked: {} in the index.", count(effect.newly_filtered, "file"));
     for setting in &effect.displaced {
-        say!("This overrides `{setting}` for tracked files.")?;
+        say!("This overrides `{setting}` for tracked files.");
     }
-    say!("\n{COSTS}\n\nNext:")?;
+    say!("\n{COSTS}\n\nNext:");
     if !setup::is_installed(&repository)? {
-        say!("  git coppice install")?;
+        say!("  git coppice install");
     }
-    say!("  git add .gitattributes\n  git coppice train\n  git add --renormalize .")?;
+    say!("  git add .gitattributes\n  git coppice train\n  git add --renormalize .");
     Ok(())
 }
 
 pub fn untrack(arguments: Untrack) -> Result<()> {
     super::repository()?.require_work_tree()?;
     patterns::untrack(Path::new("."), &as_bytes(&arguments.patterns))?;
-    say!("Untracked. To store the files as plain blobs again:\n  git add --renormalize .")?;
+    say!("Untracked. To store the files as plain blobs again:\n  git add --renormalize .");
     Ok(())
 }
 

@@ -9,8 +9,10 @@ use coppice_repo::{LazyFetch, Repository};
 use coppice_storage::View;
 use coppice_storage::verify::{Report, verify_file, verify_repository};
 
-use crate::output::{self, count, say};
+use crate::message;
+use crate::output::say;
 use crate::progress::Bars;
+use crate::show::count;
 
 #[derive(Args)]
 pub struct Verify {
@@ -47,17 +49,20 @@ impl Section {
 
 pub fn verify(Verify { file }: Verify) -> Result<()> {
     let sections = match file {
-        Some(file) => vec![Section::stored("archive", &verify_file(&file, &Bars::new())?)],
+        Some(file) => {
+            super::refuse_folder(&file, "verify")?;
+            vec![Section::stored("archive", &verify_file(&file, &Bars::new())?)]
+        }
         None => repository_sections(&super::repository()?)?,
     };
     if sections.is_empty() {
-        say!("Nothing to verify: this repository does not use Coppice.")?;
+        say!("Nothing to verify: this repository does not use Coppice.");
     }
     let mut problems = 0;
     for section in &sections {
         let verdict = if section.problems.is_empty() { "ok" } else { "FAILED" };
-        say!("{:<11}{verdict:<8}{}", section.title, section.summary)?;
-        section.problems.iter().for_each(output::error);
+        say!("{:<11}{verdict:<8}{}", section.title, section.summary);
+        section.problems.iter().for_each(message::error);
         problems += section.problems.len();
     }
     ensure!(problems == 0, "found {}", count(problems, "problem"));

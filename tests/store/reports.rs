@@ -16,10 +16,11 @@ fn stats_account_for_every_byte_and_escape_paths() {
     let json: serde_json::Value =
         serde_json::from_str(&repo.run("git coppice stats --json")).unwrap();
     let store = &json["store"];
-    let parts = ["store_bytes", "commit_bytes", "cache_bytes", "new_bytes"]
+    let parts = ["store_bytes", "kept_bytes", "cache_bytes", "new_bytes"]
         .map(|part| store[part].as_u64().unwrap() as usize);
     assert!(!parts.contains(&0), "{parts:?}");
     assert_eq!(parts.iter().sum::<usize>(), repo.size());
+    assert_eq!(store["total_bytes"], repo.size());
     assert!(store["languages"]["rust"].as_u64().unwrap() > 0);
 
     let table = repo.run("git coppice stats --html ../page.html");

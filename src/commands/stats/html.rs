@@ -1,54 +1,95 @@
 //! The report as one page with no script and no outside resource.
 
-use super::tables::{Section, Table};
-use crate::output::{grouped, percent};
+use std::io::{Result, Write};
 
-const STYLE: &str = "
-:root { color-scheme: light dark; --bar: #3f8f5b; --faint: #8886; }
-body { font: 15px/1.45 system-ui, sans-serif; max-width: 58rem; margin: 2rem auto; padding: 0 1rem; }
-h2 { margin: 2.5rem 0 0; border-bottom: 1px solid var(--faint); }
-table { width: 100%; border-collapse: collapse; table-layout: fixed; margin-top: 1.5rem; }
-caption { text-align: left; font-weight: 600; padding-bottom: .3rem; }
-th { text-align: left; font-weight: normal; overflow-wrap: anywhere; width: 42%; }
-th, td { padding: .15rem .5rem .15rem 0; }
-small { opacity: .7; }
-.number { text-align: right; font-variant-numeric: tabular-nums; width: 7rem; }
-.share { width: 4rem; }
-.bar { height: .9rem; min-width: 1px; background: var(--bar); border-radius: 2px; }
-";
+use super::layout::{Figure, Row, Section, Shape, Table};
+use crate::show::{grouped, percent};
+
+const STYLE: &str = include_str!("page.css");
+
+pub fn write(page: &mut dyn Write, subject: &str, sections: &[Section]) -> Result<()> {
+    let subject = escape(subject);
+    writeln!(
+        page,
+        r#"<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>{subject}: where the bytes are</title>
+<style>
+{STYLE}</style>
+<header><p>Where the bytes are</p><h1>{subject}</h1></header>
+<main>"#
+    )?;
+    sections.iter().try_for_each(|section| write_section(page, section))?;
+    let version = env!("CARGO_PKG_VERSION");
+    writeln!(page, "</main>\n<footer>Written by Coppice {version}.</footer>\n</html>")
+}
+
+fn write_section(page: &mut dyn Write, section: &Section) -> Result<()> {
+    let (title, summary) = (escape(section.title), escape(&section.summary));
+    writeln!(page, "<section>\n<h2>{title} <small>{summary}</small></h2>\n<ul class=figures>")?;
+    for Figure { value, label } in &section.figures {
+        writeln!(page, "<li><b>{value}</b> {label}")?;
+    }
+    writeln!(page, "</ul>\n<div class=cards>")?;
+    // Two cards go side by side, so an odd one gets a row of its own.
+    let is_odd = section.tables.len() % 2 == 1;
+    let alone = section.tables.iter().position(|table| table.shape == Shape::Comparison);
+    let alone = alone.or(section.tables.len().checked_sub(1)).filter(|_| is_odd);
+    for (index, table) in section.tables.iter().enumerate() {
+        write_table(page, table, alone == Some(index))?;
+    }
+    writeln!(page, "</div>")?;
+    for note in &section.notes {
+        writeln!(page, "<p class=note>{}</p>", prose(note))?;
+    }
+    writeln!(page, "</section>")
+}
+
+fn write_table(page: &mut dyn Write, table: &Table, is_wide: bool) -> Result<()> {
+    let shape = match table.shape {
+        Shape::Comparison => "comparison",
+        Shape::Parts => "parts",
+        Shape::Names => "names",
+        Shape::Paths => "paths",
+    };
+    let width = if is_wide { " wide" } else { "" };
+    writeln!(page, "<article class=\"{shape}{width}\">\n<h3>{}</h3>", table.title)?;
+    if !table.remark.is_empty() {
+        writeln!(page, "<p>{}</p>", prose(table.remark))?;
+    }
+    if table.rows.is_empty() {
+        return writeln!(page, "<p class=none>None</p>\n</article>");
+    }
+    if table.shape == Shape::Parts {
+        let segments = String::from_iter(table.rows.iter().map(|row| bar(row, table.whole)));
+        writeln!(page, "<div class=stack>{segments}</div>")?;
+    }
+    writeln!(page, "<table>\n<thead><tr><td><th scope=col>bytes<th scope=col>share<tbody>")?;
+    let longest = table.rows.iter().map(|row| row.bytes).max().unwrap_or(0);
+    for row in &table.rows {
+        let bar = if table.shape == Shape::Parts { String::new() } else { bar(row, longest) };
+        let (name, note) = (escape(&row.name), prose(&row.note));
+        let (bytes, share) = (grouped(row.bytes), percent(row.bytes, table.whole));
+        write!(page, "<tr><th scope=row><bdi dir=ltr>{name}</bdi> <small>{note}</small>{bar}")?;
+        writeln!(page, "<td>{bytes}<td>{share}")?;
+    }
+    writeln!(page, "</table>\n</article>")
+}
+
+fn bar(row: &Row, full: u64) -> String {
+    format!("<i style=\"width:{}\"></i>", percent(row.bytes, full.max(1)))
+}
+
+/// Escaped, with what stands between backticks set as code.
+fn prose(text: &str) -> String {
+    let text = escape(text);
+    let parts = text.split('`').zip([("", ""), ("<code>", "</code>")].into_iter().cycle());
+    parts.flat_map(|(part, (start, end))| [start, part, end]).collect()
+}
 
 fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
-}
-
-pub fn page(repository: &str, sections: &[Section]) -> String {
-    let title = format!("Coppice: {}", escape(repository));
-    let mut page = format!(
-        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
-         <meta name=\"viewport\" content=\"width=device-width\">\n\
-         <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
-         <title>{title}</title>\n<style>{STYLE}</style>\n<h1>{title}</h1>\n<p>All sizes are in bytes.</p>\n"
-    );
-    for section in sections {
-        page += &format!("<h2>{}</h2>\n<p>{}</p>\n", section.title, escape(&section.summary));
-        page.extend(section.tables.iter().map(chart));
-        page.extend(section.notes.iter().map(|note| format!("<p>{}</p>\n", escape(note))));
-    }
-    page + "</html>\n"
-}
-
-fn chart(table: &Table) -> String {
-    let longest = table.rows.iter().map(|row| row.bytes).max().unwrap_or(0).max(1);
-    let rows = table.rows.iter().map(|row| {
-        format!(
-            "<tr><th scope=\"row\">{} <small>{}</small></th><td class=\"number\">{}</td>\
-             <td class=\"number share\">{}</td><td><div class=\"bar\" style=\"width:{}\"></div></td></tr>\n",
-            escape(&row.name),
-            escape(&row.note),
-            grouped(row.bytes),
-            percent(row.bytes, table.whole),
-            percent(row.bytes, longest),
-        )
-    });
-    format!("<table>\n<caption>{}</caption>\n{}</table>\n", table.title, String::from_iter(rows))
 }

@@ -1,75 +1,84 @@
 //! `stats`: one report, as tables, JSON or a page.
 
 mod html;
-mod tables;
+mod layout;
+mod sections;
+mod text;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::Args;
+use coppice_repo::Repository;
 use coppice_storage::View;
+use coppice_storage::stats::{self, ArchiveStats, GitStats, StoreStats};
 use serde::Serialize;
 
-use crate::output::{grouped, percent, say};
-use crate::streams;
+use crate::output::{say, wrong_usage};
+use crate::{show, streams};
 
 #[derive(Args)]
 pub struct Stats {
     /// Print JSON instead of tables
     #[arg(long)]
     json: bool,
-    /// Also write the report as one self-contained page
+    /// Also write the report as one self-contained page with charts; `-` prints only the page
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
+    /// An archive to measure, instead of this repository
+    #[arg(value_name = "ARCHIVE")]
+    archive: Option<PathBuf>,
 }
 
-/// A section is `None` if the repository does not use that part of Coppice.
-#[derive(Serialize)]
+/// A part is `None` where it does not apply.
+#[derive(Default, Serialize)]
 struct Report {
-    store: Option<coppice_storage::stats::Stats>,
+    git: Option<GitStats>,
+    store: Option<StoreStats>,
+    archive: Option<ArchiveStats>,
     filter: Option<coppice_filter::stats::Stats>,
 }
 
-pub fn stats(arguments: Stats) -> Result<()> {
-    let repository = super::repository()?;
-    let view = View::of_heads(&repository)?;
-    let report = Report {
-        store: coppice_storage::stats::measure(&repository)?,
-        filter: coppice_filter::stats::measure(
-            view.as_ref().map_or(&repository, View::repository),
-        )?,
-    };
-    let sections = tables::sections(&report);
-    if let Some(path) = &arguments.html {
-        let name =
-            repository.work_tree().unwrap_or(repository.git_dir()).file_name().unwrap_or_default();
-        let page = html::page(&name.to_string_lossy(), &sections);
-        streams::create(path, |output| Ok(output.write_all(page.as_bytes())?))?;
+impl Report {
+    fn of_repository(repository: &Repository) -> Result<Self> {
+        let store = stats::measure_store(repository)?;
+        let git = store.is_none().then(|| stats::measure_git(repository)).transpose()?;
+        let view = View::of_heads(repository)?;
+        let readable = view.as_ref().map_or(repository, View::repository);
+        Ok(Self { git, store, archive: None, filter: coppice_filter::stats::measure(readable)? })
     }
-    if arguments.json {
-        say!("{}", serde_json::to_string_pretty(&report)?)?;
-    } else if arguments.html.is_none_or(|path| path.as_os_str() != "-") {
-        sections.iter().try_for_each(print)?;
+
+    fn of_archive(path: &Path) -> Result<Self> {
+        super::refuse_folder(path, "stats")?;
+        Ok(Self { archive: Some(stats::measure_archive(path)?), ..Self::default() })
     }
-    Ok(())
 }
 
-fn print(section: &tables::Section) -> Result<()> {
-    say!("{}: {}", section.title, section.summary)?;
-    for table in &section.tables {
-        say!("\n  {}", table.title)?;
-        for row in &table.rows {
-            let note = if row.note.is_empty() { String::new() } else { format!(" ({})", row.note) };
-            say!(
-                "  {:>15}{:>8}  {}{note}",
-                grouped(row.bytes),
-                percent(row.bytes, table.whole),
-                row.name
-            )?;
+pub fn stats(Stats { json, html, archive }: Stats) -> Result<()> {
+    let prints_page = html.as_deref().is_some_and(streams::is_standard);
+    let clash = "--json and --html cannot both use standard output; name a file for --html";
+    ensure!(!(json && prints_page), wrong_usage(clash));
+
+    let (report, subject) = match archive {
+        Some(path) => (Report::of_archive(&path)?, path),
+        None => {
+            let repository = super::repository()?;
+            let top = repository.work_tree().unwrap_or(repository.git_dir());
+            (Report::of_repository(&repository)?, top.to_owned())
         }
+    };
+    let sections = sections::of(&report);
+    if let Some(path) = &html {
+        let is_archive =
+            subject.is_file() && path.canonicalize().ok() == subject.canonicalize().ok();
+        ensure!(!is_archive, "{}: the page would replace it; name another file", show::path(path));
+        let name = show::path(subject.file_name().map_or(&subject, Path::new));
+        streams::create(path, |output| Ok(html::write(output, &name, &sections)?))?;
     }
-    for note in &section.notes {
-        say!("\n  {note}")?;
+    if json {
+        say!("{}", serde_json::to_string_pretty(&report)?);
+    } else if !prints_page {
+        text::print(&sections);
     }
-    Ok(say!()?)
+    Ok(())
 }

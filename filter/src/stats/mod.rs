@@ -1,13 +1,17 @@
-//! Where the bytes of the staged filtered files are.
+//! Where the bytes of the staged filtered files are. Field names are those of `stats --json`.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod models;
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
 use coppice_codec::blob;
-use coppice_repo::{LazyFetch, Repository, show_path};
+use coppice_repo::{LazyFetch, Repository, platform, show_path};
 use serde::Serialize;
 
+pub use models::ModelStats;
+
 use crate::models::cache::Cache;
-use crate::models::{FOLDER, ModelName};
 use crate::tracked::{self, Stored};
 use crate::train::{Drift, Sample};
 use crate::{Models, Result, parallel};
@@ -21,12 +25,15 @@ pub struct Stats {
     pub languages: BTreeMap<&'static str, Sizes>,
     /// All languages, and the models.
     pub total: Sizes,
-    /// What this version of Coppice spends on each class of syntax.
+    /// What this version of Coppice spends on each class of syntax, with `models` and `other`.
     pub classes: BTreeMap<&'static str, u64>,
     /// The largest blobs, largest first.
     pub largest_paths: Vec<PathBytes>,
+    /// All of them, largest first.
     pub fallbacks: Vec<Fallback>,
     pub models: Vec<ModelStats>,
+    /// An estimate of what the bytes of the models went to.
+    pub model_classes: BTreeMap<&'static str, u64>,
     pub drift: Drift,
     pub cache: Option<CacheStats>,
 }
@@ -54,14 +61,7 @@ pub struct Fallback {
 pub struct PathBytes {
     pub path: String,
     pub bytes: u64,
-}
-
-#[derive(Serialize)]
-pub struct ModelStats {
-    pub path: String,
-    pub bytes: u64,
-    /// False if no staged blob and no new blob needs it.
-    pub needed: bool,
+    pub source_bytes: u64,
 }
 
 #[derive(Serialize)]
@@ -107,7 +107,8 @@ fn measure_index(repository: &Repository) -> Result<Option<Stats>> {
         classes: BTreeMap::new(),
         largest_paths: Vec::new(),
         fallbacks: Vec::new(),
-        models: measure_models(models, &files)?,
+        models: models::measure(models, &files)?,
+        model_classes: BTreeMap::new(),
         drift: Sample::collect(models)?.drift()?,
         cache: None,
     };
@@ -132,20 +133,27 @@ fn measure_index(repository: &Repository) -> Result<Option<Stats>> {
         stats.largest_paths.push(PathBytes {
             path: show_path(&stored.file.entry.path),
             bytes: file.sizes.stored_bytes,
+            source_bytes: file.sizes.source_bytes,
         });
         stats.fallbacks.extend(file.fallback);
         for (class, bytes) in file.classes {
             *stats.classes.entry(class).or_default() += bytes;
         }
     }
-    stats.largest_paths.sort_by_key(|file| std::cmp::Reverse(file.bytes));
+    stats.largest_paths.sort_by_key(|file| Reverse((file.bytes, file.source_bytes)));
     stats.largest_paths.truncate(PATHS_SHOWN);
-    stats.fallbacks.sort_by(|a, b| a.path.cmp(&b.path));
-    stats.total.stored_bytes += stats.models.iter().map(|it| it.bytes).sum::<u64>();
+    stats.fallbacks.sort_by_key(|file| Reverse(file.bytes));
+    let model_bytes = stats.models.iter().map(|it| it.bytes).sum();
+    let other = stats.total.stored_bytes.saturating_sub(stats.classes.values().sum());
+    stats.classes.extend([("models", model_bytes), ("other", other)]);
+    stats.classes.retain(|_, bytes| *bytes > 0);
+    stats.total.stored_bytes += model_bytes;
+    stats.model_classes =
+        models::estimate_classes(models, &files, stats.total.source_bytes, model_bytes)?;
     stats.cache = Cache::for_user().map(|cache| CacheStats {
         bytes: cache.size(),
         limit_bytes: cache.limit,
-        folder: cache.folder.display().to_string(),
+        folder: show_path(platform::bytes(&cache.folder)),
     });
     Ok(Some(stats))
 }
@@ -180,7 +188,7 @@ fn measure_encoded(
 /// Of a file past the size limit, `start` stands for the whole.
 fn measure_plain(stored: &Stored, start: &[u8]) -> FileStats {
     let reason = if stored.is_too_large() {
-        "past the size limit"
+        "larger than the filter's limit"
     } else if stored.file.attributes.convert_binary() {
         "text, eol, ident or working-tree-encoding applies to it"
     } else {
@@ -202,26 +210,6 @@ fn measure_plain(stored: &Stored, start: &[u8]) -> FileStats {
             bytes,
         }),
     }
-}
-
-fn measure_models(models: &Models, files: &[Stored]) -> Result<Vec<ModelStats>> {
-    let used = files.iter().filter_map(|it| it.header.as_ref()?.model);
-    let mut needed = BTreeSet::new();
-    for id in used.chain(models.current()?).collect::<BTreeSet<_>>() {
-        needed.extend(models.chain(id)?.iter().map(|file| file.name.id));
-    }
-    let mut objects = models.repository().objects(LazyFetch::Allow);
-    let mut stats = Vec::new();
-    for entry in models.repository().index_entries(&[FOLDER])? {
-        if let Some(name) = ModelName::parse(&entry.path) {
-            stats.push(ModelStats {
-                path: show_path(&entry.path),
-                bytes: objects.require(entry.id)?.len() as u64,
-                needed: needed.contains(&name.id),
-            });
-        }
-    }
-    Ok(stats)
 }
 
 fn deflated(bytes: &[u8]) -> u64 {

@@ -1,0 +1,205 @@
+//! What each part of the report says.
+
+use std::collections::BTreeMap;
+
+use coppice_filter::stats::Stats as FilterStats;
+use coppice_storage::stats::{ArchiveStats, Contents, GitStats, PathBytes, StoreStats};
+
+use super::Report;
+use super::layout::{Figure, Row, Section, Shape, Table};
+use crate::show::{count, grouped, percent, size};
+
+const FALLBACKS: &str = "Fell back from the syntax tree";
+
+/// The classes whose names do not explain them.
+const CLASSES: [(&str, &str); 9] = [
+    ("tree", "syntax, keywords and punctuation"),
+    ("formatting", "white space"),
+    ("identifiers", "and numbers"),
+    ("text", "coded without a syntax tree"),
+    ("edits", "how versions differ"),
+    ("files", "git's blobs"),
+    ("folders", "git's trees"),
+    ("commits", "and tags"),
+    ("models", "shared by the blobs"),
+];
+
+pub fn of(report: &Report) -> Vec<Section> {
+    let sections = [
+        report.filter.as_ref().map(filter),
+        report.store.as_ref().map(store),
+        report.archive.as_ref().map(archive),
+        report.git.as_ref().map(git),
+    ];
+    sections.into_iter().flatten().collect()
+}
+
+fn git(stats: &GitStats) -> Section {
+    let whole = stats.total_bytes;
+    Section {
+        title: "Git's object files",
+        summary: format!("{} of its own, and no store", count(stats.objects, "object")),
+        figures: vec![Figure { value: size(whole), label: "on disk" }],
+        tables: vec![
+            languages(&stats.languages, whole),
+            classes(&stats.classes, whole, "indexes and second copies"),
+            largest_paths(&stats.largest_paths, whole),
+        ],
+        notes: vec!["`git coppice repack --dry-run` says what a store would save.".into()],
+    }
+}
+
+fn store(stats: &StoreStats) -> Section {
+    let parts = [
+        Row::new("store", stats.store_bytes, "trees and blobs"),
+        Row::new("kept packs", stats.kept_bytes, "commits, tags and the stored ids"),
+        Row::new(
+            "cache",
+            stats.cache_bytes,
+            "copies of stored objects; `repack --keep none` drops them",
+        ),
+        Row::new("new", stats.new_bytes, "since the last repack"),
+    ];
+    let mut tables = vec![
+        comparison(stats.plain_git_bytes, stats.total_bytes)
+            .remark("Plain git as it was packed before `repack`, with what is new since."),
+        Table::new(Shape::Parts, "On disk", stats.total_bytes, parts)
+            .remark("The tables after this one divide up the store."),
+    ];
+    tables.extend(contents(&stats.contents, stats.store_bytes, "headers and checksums"));
+    let mut figures = saving(Some(stats.plain_git_bytes), stats.total_bytes, "on disk");
+    figures.push(Figure { value: size(stats.cache_bytes), label: "of cache" });
+    let summary = format!("{} in {}", count(stats.objects, "object"), count(stats.stores, "file"));
+    Section { title: "Store", summary, figures, tables, notes: Vec::new() }
+}
+
+fn archive(stats: &ArchiveStats) -> Section {
+    let mut tables = Vec::from_iter(stats.plain_git_bytes.map(|plain| {
+        comparison(plain, stats.total_bytes)
+            .remark("Plain git as it was packed when the archive was written, indexes included.")
+    }));
+    tables.extend(contents(
+        &stats.contents,
+        stats.total_bytes,
+        "refs, headers, very large objects",
+    ));
+    Section {
+        title: "Archive",
+        summary: format!("{} and {}", count(stats.objects, "object"), count(stats.refs, "ref")),
+        figures: saving(stats.plain_git_bytes, stats.total_bytes, "on disk"),
+        tables,
+        notes: vec!["Nothing in an archive is cache.".into()],
+    }
+}
+
+fn filter(stats: &FilterStats) -> Section {
+    let (plain, whole) = (stats.total.plain_git_bytes, stats.total.stored_bytes);
+    let languages = stats.languages.iter().map(|(name, sizes)| {
+        let (files, plain) = (count(sizes.files, "file"), grouped(sizes.plain_git_bytes));
+        Row::new(name, sizes.stored_bytes, format!("{files}, {plain} bytes in plain git"))
+    });
+    let model_bytes = stats.models.iter().map(|model| model.bytes).sum();
+    let models = Row::new("models", model_bytes, count(stats.models.len(), "file"));
+    let paths = stats.largest_paths.iter().map(|file| {
+        Row::path(&file.path, file.bytes, format!("{} of source", size(file.source_bytes)))
+    });
+    let fallbacks = stats.fallbacks.iter().map(|file| {
+        Row::path(&file.path, file.bytes, format!("{}: {}", file.stored_as, file.reason))
+    });
+    let mut tables = vec![
+        comparison(plain, whole)
+            .remark("The staged files, as in a shallow clone. Earlier versions are not counted."),
+        Table::new(Shape::Names, "By language", whole, languages.chain([models])),
+        classes(&stats.classes, whole, "headers, hashes, PPMd and plain blobs"),
+    ];
+    if !stats.model_classes.is_empty() {
+        let inside = classes(&stats.model_classes, model_bytes, "");
+        let inside = inside.remark("An estimate, from a sample of the source.");
+        tables.push(Table { title: "The models, by class", ..inside });
+    }
+    tables.extend([
+        Table::new(Shape::Paths, "Largest paths", whole, paths)
+            .remark("A file that a model holds costs little more than its header."),
+        Table::new(Shape::Paths, FALLBACKS, whole, fallbacks),
+    ]);
+    let (files, source) = (count(stats.total.files, "file"), grouped(stats.total.source_bytes));
+    Section {
+        title: "Filter",
+        summary: format!("{files} with {source} bytes of source"),
+        figures: saving(Some(plain), whole, "with models"),
+        tables,
+        notes: filter_notes(stats),
+    }
+}
+
+fn filter_notes(stats: &FilterStats) -> Vec<String> {
+    let unknown = percent(stats.drift.unknown_bytes, stats.drift.source_bytes.max(1));
+    let advice = match stats.drift.retraining_advised {
+        true => "`git coppice train` would pay",
+        false => "training would not pay yet",
+    };
+    let mut notes = vec![format!("{unknown} of the source is new to the model: {advice}.")];
+    let unused = stats.models.iter().filter(|model| !model.needed);
+    notes.extend(
+        unused.map(|it| format!("No staged file needs {}; `git rm` can drop it.", it.path)),
+    );
+    notes.extend(stats.cache.iter().map(|cache| {
+        let (used, limit) = (size(cache.bytes), size(cache.limit_bytes));
+        format!(
+            "Cache, safe to delete: {used} of at most {limit} in {}, for all your repositories.",
+            cache.folder
+        )
+    }));
+    notes
+}
+
+fn saving(plain: Option<u64>, ours: u64, label: &'static str) -> Vec<Figure> {
+    let mut figures = vec![Figure { value: size(ours), label }];
+    figures.extend(plain.map(|plain| Figure {
+        value: percent(plain.abs_diff(ours), plain),
+        label: if ours <= plain { "less than plain git" } else { "more than plain git" },
+    }));
+    figures
+}
+
+fn comparison(plain: u64, ours: u64) -> Table {
+    let rows = [Row::new("plain git", plain, ""), Row::new("Coppice", ours, "")];
+    Table::new(Shape::Comparison, "Against plain git", plain, rows)
+}
+
+fn contents(contents: &Contents, whole: u64, other: &str) -> [Table; 4] {
+    let fallbacks = contents.fallbacks.iter().map(|it| Row::path(&it.path, it.bytes, &it.reason));
+    [
+        languages(&contents.languages, whole),
+        classes(&contents.classes, whole, other),
+        largest_paths(&contents.largest_paths, whole),
+        Table::new(Shape::Paths, FALLBACKS, whole, fallbacks)
+            .remark("The largest, leaving out text in no known language."),
+    ]
+}
+
+fn languages(languages: &BTreeMap<String, u64>, whole: u64) -> Table {
+    let rows = languages.iter().map(|(name, &bytes)| Row::new(name, bytes, ""));
+    let rest = languages.values().fold(whole, |rest, &bytes| rest.saturating_sub(bytes));
+    Table::new(
+        Shape::Names,
+        "By language",
+        whole,
+        rows.chain([Row::new("not files", rest, "see the classes")]),
+    )
+}
+
+/// `other` says what the class of that name holds.
+fn classes(classes: &BTreeMap<impl AsRef<str>, u64>, whole: u64, other: &str) -> Table {
+    let rows = classes.iter().map(|(name, &bytes)| {
+        let mut notes = CLASSES.into_iter().chain([("other", other)]);
+        let note = notes.find(|(class, _)| *class == name.as_ref()).unwrap_or_default().1;
+        Row::new(name.as_ref(), bytes, note)
+    });
+    Table::new(Shape::Names, "By class", whole, rows)
+}
+
+fn largest_paths(paths: &[PathBytes], whole: u64) -> Table {
+    let rows = paths.iter().map(|file| Row::path(&file.path, file.bytes, ""));
+    Table::new(Shape::Paths, "Largest paths", whole, rows).remark("All versions together.")
+}

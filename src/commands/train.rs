@@ -1,0 +1,37 @@
+use anyhow::Result;
+use clap::Args;
+use coppice_filter::train::Sample;
+
+use crate::output::say;
+use crate::show::{count, grouped};
+
+#[derive(Args)]
+pub struct Train {
+    /// Start a model that does not depend on the last
+    #[arg(long)]
+    fresh: bool,
+    /// Do nothing unless `stats` advises retraining
+    #[arg(long)]
+    if_advised: bool,
+}
+
+pub fn train(arguments: Train) -> Result<()> {
+    let models = super::models()?;
+    models.repository().require_work_tree()?;
+    let sample = Sample::collect(&models)?;
+    if arguments.if_advised && !sample.drift()?.retraining_advised {
+        say!("Retraining would not pay yet.");
+        return Ok(());
+    }
+    let trained = sample.train(arguments.fresh)?;
+    say!(
+        "Staged {}: {} bytes, from {} of {} bytes.",
+        trained.name.path(),
+        grouped(trained.model_bytes as u64),
+        count(trained.files, "file"),
+        grouped(trained.source_bytes),
+    );
+    say!("It holds text from those files, and stays in history when they are deleted.");
+    say!("Files use it as they change, or at once after `git add --renormalize .`");
+    Ok(())
+}

@@ -1,0 +1,113 @@
+//! Where the bytes of a repository or an archive are. Field names are those of `stats --json`.
+
+mod contents;
+mod plain;
+
+use std::path::Path;
+
+use coppice_repo::Repository;
+use serde::Serialize;
+
+pub use contents::{Contents, Fallback, PathBytes};
+pub use plain::{GitStats, measure_git};
+
+use crate::archive::read_refs;
+use crate::odb::Inventory;
+use crate::store::{self, Label, Store};
+use crate::{Result, disk};
+
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct StoreStats {
+    pub stores: usize,
+    pub objects: usize,
+    /// The next four together.
+    pub total_bytes: u64,
+    pub store_bytes: u64,
+    /// The kept packs: commits, tags, the lists of stored ids, and objects too large to store.
+    pub kept_bytes: u64,
+    /// Copies of stored objects in git's packs, which `repack --keep none` drops.
+    pub cache_bytes: u64,
+    /// What came after the last repack.
+    pub new_bytes: u64,
+    /// What git's own files took for the same objects when they were repacked, and what is new.
+    pub plain_git_bytes: u64,
+    #[serde(flatten)]
+    pub contents: Contents,
+}
+
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct ArchiveStats {
+    pub objects: usize,
+    pub refs: usize,
+    pub total_bytes: u64,
+    /// What git's own files took when the archive was written, if it says.
+    pub plain_git_bytes: Option<u64>,
+    #[serde(flatten)]
+    pub contents: Contents,
+}
+
+/// `None` if the repository has no store.
+pub fn measure_store(repository: &Repository) -> Result<Option<StoreStats>> {
+    let inventory = Inventory::take(repository)?;
+    store::missing(repository.objects_dir(), &inventory).pop().map_or(Ok(()), Err)?;
+    let stores = store::open_all(repository)?.into_iter().collect::<Result<Vec<_>>>()?;
+    if stores.is_empty() {
+        return Ok(None);
+    }
+    let label = label_of(&stores)?;
+    let store_bytes = stores.iter().map(|store| disk::size(&store.path)).sum();
+    let kept = inventory.select(|pack, _| pack.is_some_and(|pack| pack.owner().is_some()));
+    let (kept_bytes, new_bytes) = (kept.size(), new_bytes(&inventory));
+    let git_bytes = inventory.size();
+    Ok(Some(StoreStats {
+        stores: stores.len(),
+        objects: stores.iter().map(Store::object_count).sum(),
+        total_bytes: store_bytes + git_bytes,
+        store_bytes,
+        kept_bytes,
+        cache_bytes: git_bytes.saturating_sub(kept_bytes + new_bytes),
+        new_bytes,
+        plain_git_bytes: label.plain_bytes().saturating_add(new_bytes),
+        contents: Contents::of(&label, store_bytes),
+    }))
+}
+
+pub fn measure_archive(path: &Path) -> Result<ArchiveStats> {
+    let archive = Store::open(path)?;
+    let refs = read_refs(&archive)?;
+    let label = label_of(std::slice::from_ref(&archive))?;
+    let total_bytes = disk::size(path);
+    Ok(ArchiveStats {
+        objects: archive.object_count(),
+        refs: refs.iter().filter(|found| !found.name.ends_with(b"^{}")).count(),
+        total_bytes,
+        plain_git_bytes: Some(label.plain_bytes()).filter(|&bytes| bytes > 0),
+        contents: Contents::of(&label, total_bytes),
+    })
+}
+
+/// What the repository's objects take, or took, in git's own files.
+pub(crate) fn plain_git_bytes(repository: &Repository) -> Result<u64> {
+    match measure_store(repository)? {
+        Some(stats) => Ok(stats.plain_git_bytes),
+        None => Ok(Inventory::take(repository)?.size()),
+    }
+}
+
+fn new_bytes(inventory: &Inventory) -> u64 {
+    inventory
+        .select(|pack, _| pack.is_none_or(|pack| pack.owner().is_none() && !pack.is_promisor()))
+        .size()
+}
+
+/// Fails on a truncated file, whose label would be missing from the figures.
+fn label_of(files: &[Store]) -> Result<Label> {
+    let mut label = Label::default();
+    for file in files {
+        file.missing_frames().pop().map_or(Ok(()), Err)?;
+        label.take_in(Label::of(file)?);
+    }
+    Ok(label)
+}

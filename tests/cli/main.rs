@@ -1,0 +1,22 @@
+//! What the command line promises: exit codes, JSON, safe output and the manual.
+
+#![cfg(unix)]
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod failures;
+mod manual;
+mod stats;
+
+use common::{Folder, Sandbox, noise, rust_source};
+
+/// One commit, with source and a file that falls back.
+fn project() -> Folder {
+    let repository = Sandbox::new().init("project");
+    repository.write("a.rs", rust_source(1, 300));
+    repository.write("b.rs", rust_source(2, 300));
+    repository.write("noise.rs", noise(3, 2000));
+    repository.commit("Start");
+    repository
+}
