@@ -96,6 +96,19 @@ fn json_has_the_released_fields_in_each_state() {
 }
 
 #[test]
+fn a_plain_blob_says_whether_encoding_would_help() {
+    let repository = project();
+    repository.run("git coppice install; git coppice track a.rs noise.rs; git add .gitattributes");
+    let fallbacks = &report(&repository, "", &["filter", "git"])["filter"]["fallbacks"];
+    let reason_for = |path: &str| {
+        let found = fallbacks.as_array().unwrap().iter().find(|it| it["path"] == path);
+        found.unwrap()["reason"].as_str().unwrap()
+    };
+    assert!(reason_for("a.rs").contains("renormalize"));
+    assert_eq!(reason_for("noise.rs"), "too small or dense to gain");
+}
+
+#[test]
 fn an_empty_repository_and_its_archive_have_reports() {
     let repository = Sandbox::new().init("empty");
     assert_eq!(report(&repository, "", &["git"])["git"]["total_bytes"], 0);

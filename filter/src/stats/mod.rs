@@ -5,7 +5,7 @@ mod models;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use coppice_codec::blob;
+use coppice_codec::{Model, blob};
 use coppice_repo::{LazyFetch, Repository, platform, show_path};
 use serde::Serialize;
 
@@ -118,11 +118,12 @@ fn measure_index(repository: &Repository) -> Result<Option<Stats>> {
         let content = stored.header.is_some().then(|| stored.content(models, &mut objects));
         Ok((stored, blob.map(|it| it.data).unwrap_or_default(), content.transpose()?))
     });
+    let current = models.current()?.map(|id| models.open(id)).transpose()?;
     let measured = parallel::map(loaded, |loaded| {
         let (stored, blob, content) = loaded?;
         match content {
             Some(content) => measure_encoded(models, stored, &blob, &content),
-            None => Ok(measure_plain(stored, &blob)),
+            None => measure_plain(stored, &blob, current.as_deref()),
         }
     });
     for (stored, file) in files.iter().zip(measured) {
@@ -186,16 +187,18 @@ fn measure_encoded(
 }
 
 /// Of a file past the size limit, `start` stands for the whole.
-fn measure_plain(stored: &Stored, start: &[u8]) -> FileStats {
+fn measure_plain(stored: &Stored, start: &[u8], model: Option<&Model>) -> Result<FileStats> {
     let reason = if stored.is_too_large() {
         "larger than the filter's limit"
     } else if stored.file.attributes.convert_binary() {
         "text, eol, ident or working-tree-encoding applies to it"
+    } else if blob::encode(start, stored.file.language()?, model)?.bytes.len() < start.len() {
+        "awaiting `git add --renormalize`"
     } else {
-        "too small or dense to gain, or awaiting `git add --renormalize`"
+        "too small or dense to gain"
     };
     let bytes = deflated(start).saturating_mul(stored.blob_size) / start.len().max(1) as u64;
-    FileStats {
+    Ok(FileStats {
         sizes: Sizes {
             files: 1,
             source_bytes: stored.blob_size,
@@ -209,7 +212,7 @@ fn measure_plain(stored: &Stored, start: &[u8]) -> FileStats {
             reason: reason.to_owned(),
             bytes,
         }),
-    }
+    })
 }
 
 fn deflated(bytes: &[u8]) -> u64 {

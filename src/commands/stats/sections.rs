@@ -53,11 +53,7 @@ fn store(stats: &StoreStats) -> Section {
     let parts = [
         Row::new("store", stats.store_bytes, "trees and blobs"),
         Row::new("kept packs", stats.kept_bytes, "commits, tags and the stored ids"),
-        Row::new(
-            "cache",
-            stats.cache_bytes,
-            "copies of stored objects; `repack --keep none` drops them",
-        ),
+        Row::new("cache", stats.cache_bytes, "second copies, which `repack --keep none` drops"),
         Row::new("new", stats.new_bytes, "since the last repack"),
     ];
     let mut tables = vec![
