@@ -106,9 +106,9 @@ fn trees_come_back(objects: &[&[u8]]) {
     let (mut ids, mut by_id) = (Vec::new(), HashMap::default());
     for entries in objects.iter().filter_map(|data| tree_entries(data, FORMAT)) {
         let entries = entries.iter().map(|entry| {
-            let id = match entry.id.as_bytes() {
-                &[b'b', number, ..] => blob_id(number.into()),
-                &[b't', number, ..] if !ids.is_empty() => ids[usize::from(number) % ids.len()],
+            let id = match *entry.id.as_bytes() {
+                [b'b', number, ..] => blob_id(number.into()),
+                [b't', number, ..] if !ids.is_empty() => ids[usize::from(number) % ids.len()],
                 _ => entry.id,
             };
             [entry.label, b"\0", id.as_bytes()].concat()
