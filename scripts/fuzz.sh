@@ -6,8 +6,6 @@ cd "$(dirname "$0")/.."
 seconds=${1:?how many seconds for each target?}
 shift
 
-# The parsers are C, which only clang can instrument for libFuzzer.
-export CC=clang CFLAGS='-O1 -fsanitize=address,fuzzer-no-link'
 cp Cargo.lock .ci/fuzz/
 golden=codec/tests/golden
 
@@ -36,6 +34,14 @@ for target; do
     corpus=.ci/fuzz/corpus/$target
     mkdir -p "$corpus"
     seed "$corpus" "$target"
-    cargo +nightly fuzz run --fuzz-dir .ci/fuzz --codegen-units 16 "$target" -- \
+    # AddressSanitizer is slow, so it watches only the parsers, which are C. Tracing comparisons
+    # is slow too, and cannot see through a range coder.
+    sanitizer=none flags=-O1
+    if [ "$target" = parse ]; then
+        sanitizer=address flags='-O1 -fsanitize=address -fsanitize-coverage=inline-8bit-counters,pc-table'
+    fi
+    CC=clang CFLAGS=$flags RAYON_NUM_THREADS=1 cargo +nightly fuzz run --fuzz-dir .ci/fuzz \
+        --target-dir target/fuzz-$sanitizer --sanitizer $sanitizer --no-trace-compares \
+        --codegen-units 16 "$target" -- \
         -max_total_time="$seconds" -max_len=16384 -timeout=60 -rss_limit_mb=3072
 done

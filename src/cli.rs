@@ -23,9 +23,10 @@ use crate::commands::{
 #[command(name = "git-coppice", bin_name = "git coppice", version, max_term_width = 100)]
 #[command(after_long_help = "\
 Exit status:
-  0  Success, which includes finding nothing to do
-  1  A failed check or operation, a merge conflict, or a closed output
-  2  Wrong usage
+  0    Success, which includes finding nothing to do
+  1    A failed check or operation, a merge conflict, or a closed output
+  2    Wrong usage
+  255  The merge driver could not read or write a version
 
 Environment:
   RAYON_NUM_THREADS    Bounds the cores in use, and with them memory

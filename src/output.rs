@@ -24,16 +24,14 @@ pub fn print_line(line: fmt::Arguments) {
 }
 
 /// A failure whose details are already printed.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("failed")]
 pub struct Reported;
 
-impl Display for Reported {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("failed")
-    }
-}
-
-impl std::error::Error for Reported {}
+/// The same for a merge, with an exit code that git does not take for a conflict.
+#[derive(Debug, thiserror::Error)]
+#[error("abandoned")]
+pub struct Abandoned;
 
 /// For what the parser of arguments cannot check. It exits with 2, as the parser's errors do.
 pub fn wrong_usage(message: &str) -> clap::Error {
@@ -56,6 +54,9 @@ pub fn finish(outcome: anyhow::Result<()>) -> ExitCode {
     };
     if let Some(usage) = failure.downcast_ref::<clap::Error>() {
         usage.exit();
+    }
+    if failure.is::<Abandoned>() {
+        return ExitCode::from(255);
     }
     let cause = failure.downcast_ref::<io::Error>().map(io::Error::kind);
     if cause != Some(io::ErrorKind::BrokenPipe) && !failure.is::<Reported>() {

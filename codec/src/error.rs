@@ -4,12 +4,16 @@ use crate::ModelId;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
+    /// With what is wrong, in words that may change.
     #[error("the data is damaged or truncated: {0}")]
     Damaged(&'static str),
+    /// It does not begin as a unit, blob or model does.
     #[error("the data was not encoded by Coppice")]
     NotEncoded,
+    /// With its format version.
     #[error("the data is in format {0}, which is newer than this Coppice reads")]
     NewerFormat(u8),
+    /// It was coded against another model than the one given, if any.
     #[error("model {0} is needed and is missing")]
     MissingModel(ModelId),
     /// Reading or writing a stream failed.

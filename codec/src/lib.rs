@@ -19,7 +19,10 @@
 //! | many versions of many files | [`HistoryWriter`] and [`HistoryReader`] |
 //!
 //! Every byte string round-trips. Decoding needs no grammar, and fails with an [`Error`] on any
-//! input that no encoder wrote.
+//! input that no encoder wrote. Each grammar is a Cargo feature, and all are on by default.
+//! `examples/shared_model.rs` trains a model and uses it.
+
+#![warn(missing_docs)]
 
 pub mod blob;
 mod class;

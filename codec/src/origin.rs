@@ -31,10 +31,12 @@ impl Origin {
         self.scale.to_bits() + 1 >= wanted.scale.to_bits()
     }
 
+    /// Appends its one byte.
     pub fn write(self, out: &mut Vec<u8>) {
         out.push(self.scale.to_bits() | self.starter << 3);
     }
 
+    /// Reads what [`Origin::write`] wrote.
     pub fn read(reader: &mut Reader) -> Result<Self> {
         let byte = reader.byte()?;
         starter::require(byte >> 3)?;

@@ -21,10 +21,12 @@ fn purpose(field: u8) -> u8 {
 }
 
 impl<'a> Records<'a> {
+    /// Starts writing.
     pub fn encoder(origin: Origin) -> Result<Self> {
         Records::new(origin, Coder::encoder())
     }
 
+    /// Starts reading what an encoder with the same `origin` gave.
     pub fn decoder(origin: Origin, coded: &'a [u8]) -> Result<Self> {
         Records::new(origin, Coder::decoder(coded))
     }
@@ -45,6 +47,7 @@ impl<'a> Records<'a> {
         ensure(!self.coder.is_overrun(), "it ends too early")
     }
 
+    /// One decision.
     pub fn flag<const N: usize>(&mut self, field: u8, contexts: [u64; N], value: bool) -> bool {
         self.stream.numbers.flag(&mut self.coder, purpose(field), contexts, value)
     }

@@ -32,22 +32,27 @@ pub fn put_sized(out: &mut Vec<u8>, bytes: &[u8]) {
 pub struct Reader<'a>(pub &'a [u8]);
 
 impl<'a> Reader<'a> {
+    /// Whether all of it has been taken.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
+    /// The next byte.
     pub fn byte(&mut self) -> Result<u8> {
         self.0.split_off_first().copied().ok_or(TRUNCATED)
     }
 
+    /// The next `count` bytes.
     pub fn bytes(&mut self, count: usize) -> Result<&'a [u8]> {
         self.0.split_off(..count).ok_or(TRUNCATED)
     }
 
+    /// The next `N` bytes.
     pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
         self.bytes(N)?.try_into().map_err(|_| TRUNCATED)
     }
 
+    /// What [`put_number`] wrote.
     pub fn number(&mut self) -> Result<u64> {
         read_number(|| self.byte())
     }
@@ -68,6 +73,7 @@ impl<'a> Reader<'a> {
         to.filter(|&to| to <= limit).ok_or(Error::Damaged("a copy lies outside its source"))
     }
 
+    /// What [`put_sized`] wrote.
     pub fn sized(&mut self) -> Result<&'a [u8]> {
         let length = self.count(usize::MAX)?;
         self.bytes(length)

@@ -1,5 +1,5 @@
 //! Files in format 1, which every build must decode or refuse as listed. They never change.
-//! CI also runs this in a build that has no grammar.
+//! CI also runs this without SIMD, in a build that has no grammar.
 
 use std::path::PathBuf;
 

@@ -2,10 +2,12 @@
 //! model to expand could steal a job that waits for the same model.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::{iter, panic, thread};
+use std::{env, iter, panic, thread};
 
+/// Bounded by the same variable as the codec's own threads.
 pub fn cores() -> usize {
-    thread::available_parallelism().map_or(1, usize::from)
+    let bound = env::var("RAYON_NUM_THREADS").ok().and_then(|count| count.parse().ok());
+    bound.or(thread::available_parallelism().ok()).map_or(1, usize::from)
 }
 
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::io::{self, Read};
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Subcommand};
 use coppice_codec::blob::SIZE_LIMIT;
@@ -13,7 +13,7 @@ use coppice_filter::{Cleaner, Error, Models, Spool, is_encoded, protocol};
 use coppice_hooks::Hook;
 use coppice_repo::platform;
 
-use crate::output::{self, Reported};
+use crate::output::{self, Abandoned, Reported};
 use crate::{message, streams};
 
 #[derive(Subcommand)]
@@ -148,7 +148,15 @@ fn merge_driver(arguments: MergeDriver) -> Result<()> {
         ours: side(arguments.ours, arguments.our_label, "%X", "HEAD"),
         theirs: side(arguments.theirs, arguments.their_label, "%Y", "theirs"),
     };
-    let outcome = merge.run(&super::models()?).map_err(Error::at(&merge.path))?;
+    let outcome = match super::models().map_err(Error::from).and_then(|it| merge.run(&it)) {
+        Err(cause @ Error::BinaryMerge) => bail!(Error::at(&merge.path)(cause)),
+        // Otherwise git would show a conflict without markers, and their side could be dropped.
+        Err(cause) => {
+            message::error(Error::at(&merge.path)(cause));
+            bail!(Abandoned)
+        }
+        Ok(outcome) => outcome,
+    };
     // Git announces the conflict itself.
     ensure!(outcome == Outcome::Merged, Reported);
     Ok(())

@@ -48,7 +48,9 @@ fn section(command: &Command) -> String {
 }
 
 fn table(heading: &str, rows: impl Iterator<Item = (String, String)>) -> Option<String> {
-    let rows = String::from_iter(rows.map(|(name, meaning)| format!("\n| {name} | {meaning} |")));
+    let rows = String::from_iter(
+        rows.map(|(name, meaning)| format!("\n| {} | {meaning} |", name.replace('|', "\\|"))),
+    );
     (!rows.is_empty()).then(|| format!("| {heading} | Meaning |\n|---|---|{rows}"))
 }
 

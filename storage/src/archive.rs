@@ -14,7 +14,7 @@ use crate::odb::{Facts, Inventory, Scratch, Workshop, describe, feed, id_lines};
 use crate::plan::{Plan, Sizes};
 use crate::repack::require_whole_history;
 use crate::store::{self, Category, Store, Writer};
-use crate::{Error, Progress, Result, disk, parallel, stats};
+use crate::{Error, Progress, Result, disk, parallel};
 
 const BLOCK_COMMITS: usize = 100_000;
 const BLOCK_COMMIT_BYTES: u64 = 8 << 20;
@@ -108,7 +108,6 @@ fn write(
         });
     }
     let mut writer = Writer::create(path, format, false)?;
-    writer.label.add(Category::PlainBytes, "", stats::plain_git_bytes(&workshop.repository)?);
     let roots = writer.blobs_and_trees(workshop, &plan, progress)?;
 
     progress.phase("Coding commits", plan.graph.commits.len() as u64);

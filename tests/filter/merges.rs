@@ -137,3 +137,13 @@ fn rerere_replays_and_forgets_a_resolution_as_text() {
     twins.run("git merge side || grep -q 'step = 100' a.rs");
     twins.assert_same_output("grep -c '<<<' a.rs || :; git rerere forget a.rs 2>&1");
 }
+
+#[test]
+fn a_version_that_does_not_decode_is_a_failure_and_no_conflict() {
+    let repo = diverged(5).filtered;
+    repo.run("for side in base ours; do git cat-file blob main:a.rs >../$side; done");
+    repo.run("git cat-file blob side:a.rs | head -c 80 >../theirs");
+    let merge = "git coppice merge-driver ../base ../ours ../theirs 7 a.rs";
+    assert_eq!(repo.fails(merge, &["a.rs", "damaged"]), 255);
+    assert_eq!(repo.read("../ours"), repo.read("../base"));
+}

@@ -55,13 +55,18 @@ fn a_repacked_repository_is_archived_as_it_stands() {
 }
 
 #[test]
-fn the_bytes_depend_on_neither_threads_nor_simd() {
+fn the_bytes_depend_on_neither_threads_nor_simd_nor_packing() {
     let repo = history();
-    let archives =
-        ["RAYON_NUM_THREADS=1", "RAYON_NUM_THREADS=4", "COPPICE_NO_SIMD=1"].map(|setting| {
-            repo.bytes(&format!("{setting} git coppice archive ../file >&2; cat ../file"))
-        });
-    assert!(archives[0] == archives[1] && archives[0] == archives[2]);
+    let settings = [
+        "RAYON_NUM_THREADS=1",
+        "RAYON_NUM_THREADS=4",
+        "COPPICE_NO_SIMD=1",
+        "git coppice repack >&2;",
+    ];
+    let archives = settings.map(|setting| {
+        repo.bytes(&format!("{setting} git coppice archive ../file >&2; cat ../file"))
+    });
+    assert!(archives.iter().all(|archive| *archive == archives[0]));
 }
 
 #[test]

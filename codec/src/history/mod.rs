@@ -38,6 +38,7 @@ pub struct History {
 }
 
 impl History {
+    /// A history without documents.
     pub fn new(origin: Origin) -> Result<Self> {
         Ok(History { stream: origin.stream()?, corpus: Corpus::new() })
     }
@@ -57,6 +58,7 @@ impl History {
         Ok(())
     }
 
+    /// How many documents it holds.
     pub fn document_count(&self) -> usize {
         self.corpus.document_count()
     }
@@ -66,6 +68,7 @@ impl History {
         self.corpus.base_of(document)
     }
 
+    /// The bytes of `document`. A history has no hashes: the caller must check them.
     pub fn content(&self, document: usize) -> Result<Vec<u8>> {
         self.corpus.content(document)
     }
@@ -79,6 +82,7 @@ pub struct HistoryReader<'a> {
 }
 
 impl<'a> HistoryReader<'a> {
+    /// Starts reading `coded`, given the history that its writer started with.
     pub fn new(mut history: History, coded: &'a [u8]) -> Result<Self> {
         let mut reader = Reader(coded);
         let end =
@@ -97,6 +101,7 @@ impl<'a> HistoryReader<'a> {
         Ok(self.history)
     }
 
+    /// Decodes all documents.
     pub fn finish(self) -> Result<History> {
         self.finish_at(usize::MAX)
     }

@@ -22,6 +22,7 @@ const LINES_LIMIT: usize = 2 << 20;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Added {
+    /// Its place in the history.
     pub number: usize,
     /// What it cost, to the nearest byte.
     pub bytes: u64,
@@ -46,6 +47,7 @@ impl HistoryWriter {
     /// The bytes of class files that are enough for [`HistoryWriter::learn_patterns`].
     pub const PATTERN_SAMPLE: usize = 400 << 10;
 
+    /// Goes on from `history`, which a reader will need too.
     pub fn new(mut history: History) -> Self {
         history.stream.count_classes();
         let first = history.document_count();

@@ -62,6 +62,7 @@ impl FromStr for ModelId {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ModelHeader {
+    /// Its own id.
     pub id: ModelId,
     /// The model that this one is coded against, and cannot be opened without.
     pub parent: Option<ModelId>,

@@ -11,6 +11,7 @@ const LAYOUT: u32 = 2;
 
 /// Keeps expanded models between processes. It may lose or damage them: images are checked.
 pub trait ModelCache: Send + Sync {
+    /// What was last saved under `key`, if it is still there.
     fn load(&self, key: &str) -> Option<Vec<u8>>;
     /// `key` consists of ASCII letters, digits, dots and dashes.
     fn save(&self, key: &str, image: &[u8]);

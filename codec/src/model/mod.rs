@@ -35,8 +35,11 @@ pub struct Model {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct ModelSummary {
+    /// Counts from 1.
     pub generation: u32,
+    /// The files in this generation's sample.
     pub files: usize,
+    /// Their size.
     pub sample_bytes: usize,
     /// The usual style of each language.
     pub styles: Vec<(&'static str, Style)>,
@@ -67,6 +70,7 @@ impl Model {
         Ok(Model { basis: Basis::of_model(chain.clone(), cache), chain, newest })
     }
 
+    /// What encodings name it by.
     pub fn id(&self) -> ModelId {
         self.newest.header.id
     }
@@ -89,6 +93,7 @@ impl Model {
         Ok(content.len() - known.map(|line| line.len()).sum::<usize>())
     }
 
+    /// Expands the model, and describes it.
     pub fn summary(&self) -> Result<ModelSummary> {
         let corpus = self.basis.corpus()?;
         let files = self

@@ -22,8 +22,11 @@ const TABLE_TEXT: usize = 1_000_000;
 /// A file to train on.
 #[derive(Clone, Copy)]
 pub struct SampleFile<'a> {
+    /// Orders the files, and chooses among them if they are too many.
     pub path: &'a [u8],
+    /// `None` for plain text.
     pub language: Option<&'static Language>,
+    /// Binary and very large files are left out.
     pub content: &'a [u8],
 }
 

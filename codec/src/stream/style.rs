@@ -16,6 +16,7 @@ pub struct Style {
     pub indent_width: u8,
     /// Columns in a tab, 4 or 8, if lines are indented with tabs.
     pub tab_size: Option<u8>,
+    /// Whether most lines end in CRLF.
     pub crlf: bool,
 }
 

@@ -8,7 +8,7 @@ use tree_sitter::{ParseOptions, Tree};
 use super::walk::KindTable;
 use super::{Fallback, Language, nesting};
 
-pub(super) const LINE_LIMIT: usize = 1 << 20;
+const LINE_LIMIT: usize = 1 << 20;
 /// The parser is handed this much at a time, so that reading again can be counted.
 const READ_SIZE: usize = 512;
 /// Real code reads each byte about once, and a lexer that keeps backing up far more.

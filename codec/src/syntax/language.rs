@@ -6,6 +6,7 @@ use super::{Class, xml};
 /// A language that can be coded through its syntax tree.
 #[derive(Debug)]
 pub struct Language {
+    /// In lower case, such as `rust`.
     pub name: &'static str,
     /// Lower-case extensions with their dot, and whole file names.
     files: &'static [&'static str],
@@ -247,10 +248,12 @@ static LANGUAGES: &[Language] = &[
 ];
 
 impl Language {
+    /// Every language, whether or not this build has its grammar.
     pub fn all() -> &'static [Language] {
         LANGUAGES
     }
 
+    /// The language of that name, in any letter case.
     pub fn from_name(name: &str) -> Option<&'static Language> {
         LANGUAGES.iter().find(|language| language.name.eq_ignore_ascii_case(name))
     }

@@ -77,20 +77,28 @@ pub(crate) const fn label(name: &str) -> Label {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Fallback {
+    /// None was given.
     #[error("no known language")]
     NoLanguage,
+    /// The language's Cargo feature is off.
     #[error("this build lacks the grammar")]
     NoGrammar,
+    /// It has a NUL near its start, or many control characters.
     #[error("not text")]
     Binary,
-    #[error("a line is longer than {} bytes", grammar::LINE_LIMIT)]
+    /// As in minified code.
+    #[error("a line is too long")]
     LongLine,
+    /// Past what a parser can safely be given.
     #[error("nested too deeply")]
     TooDeep,
+    /// The parser used up its budget, which depends on the input alone.
     #[error("parsing takes too many steps")]
     TooMuchWork,
+    /// XML that is not well formed.
     #[error("malformed")]
     Malformed,
+    /// Another codec did better.
     #[error("smaller without the tree")]
     NoGain,
 }

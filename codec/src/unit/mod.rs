@@ -29,7 +29,9 @@ pub enum Codec {
     Tree,
     /// By the same models, as lines of plain text.
     Text,
+    /// By PPMd.
     Ppm,
+    /// As it is.
     Stored,
 }
 
@@ -42,6 +44,7 @@ impl fmt::Display for Codec {
 /// How to encode.
 #[derive(Clone, Copy, Default)]
 pub struct Options<'a> {
+    /// `None` for plain text. See [`Language::from_path`].
     pub language: Option<&'static Language>,
     /// A shared model to start from. Decoding then needs it too.
     pub model: Option<&'a Model>,
@@ -53,7 +56,9 @@ pub struct Options<'a> {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Encoded {
+    /// What [`decode`] takes.
     pub bytes: Vec<u8>,
+    /// The codec that was used.
     pub codec: Codec,
     /// Why there is no tree, unless none was asked for.
     pub fallback: Option<Fallback>,

@@ -41,7 +41,8 @@ impl ModelName {
         let files = fs::read_dir(folder).into_iter().flatten().flatten();
         files.filter_map(|file| {
             let name = Self::from_file_name(platform::bytes(&file.file_name()))?;
-            Some((name, file.path()))
+            // A link from someone else's commit could lead to a device that never ends.
+            Some((name, file.path())).filter(|(_, path)| path.is_file())
         })
     }
 }
@@ -69,13 +70,16 @@ impl ModelFile {
     }
 }
 
-/// The model `id` and its ancestors, root first. Ids are hashes, so this ends.
+/// The model `id` and its ancestors, root first.
 pub(super) fn chain(
     id: ModelId,
     mut load: impl FnMut(ModelId) -> Result<Arc<ModelFile>>,
 ) -> Result<Vec<Arc<ModelFile>>> {
     let mut chain = vec![load(id)?];
     while let Some(parent) = chain.last().and_then(|file| file.parent) {
+        if chain.len() == Model::CHAIN_LIMIT {
+            return Err(coppice_codec::Error::Damaged("a model has too many ancestors").into());
+        }
         chain.push(load(parent)?);
     }
     chain.reverse();
@@ -97,4 +101,27 @@ pub fn open_file(path: &Path) -> Result<Model> {
     let ancestors = header.parent.map(|id| chain(id, load)).transpose()?;
     let ancestors = ancestors.iter().flatten().map(|file| file.bytes.clone());
     Ok(Model::open(ancestors.chain([bytes]).collect(), cache::shared())?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_endless_chain_is_refused() {
+        let id: ModelId = "0".repeat(24).parse().unwrap();
+        let file =
+            ModelFile { name: ModelName { number: 1, id }, parent: Some(id), bytes: Vec::new() };
+        let file = Arc::new(file);
+        assert!(chain(id, |_| Ok(Arc::clone(&file))).is_err());
+    }
+
+    #[test]
+    fn only_regular_files_count_as_models() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = |number| folder.path().join(format!("{number}-{}.model", "0".repeat(24)));
+        fs::write(path(1), "").unwrap();
+        fs::create_dir(path(2)).unwrap();
+        assert_eq!(Vec::from_iter(ModelName::in_folder(folder.path()).map(|it| it.1)), [path(1)]);
+    }
 }

@@ -21,6 +21,7 @@ const GIT_COMPRESSION: u8 = 6;
 const PATHS_SHOWN: usize = 12;
 
 #[derive(Serialize)]
+#[non_exhaustive]
 pub struct Stats {
     pub languages: BTreeMap<&'static str, Sizes>,
     /// All languages, and the models.
@@ -39,6 +40,7 @@ pub struct Stats {
 }
 
 #[derive(Clone, Copy, Default, Serialize)]
+#[non_exhaustive]
 pub struct Sizes {
     pub files: usize,
     pub source_bytes: u64,
@@ -50,6 +52,7 @@ pub struct Sizes {
 
 /// A file that is not coded through its syntax tree.
 #[derive(Serialize)]
+#[non_exhaustive]
 pub struct Fallback {
     pub path: String,
     pub stored_as: String,
@@ -58,6 +61,7 @@ pub struct Fallback {
 }
 
 #[derive(Serialize)]
+#[non_exhaustive]
 pub struct PathBytes {
     pub path: String,
     pub bytes: u64,
@@ -65,6 +69,7 @@ pub struct PathBytes {
 }
 
 #[derive(Serialize)]
+#[non_exhaustive]
 pub struct CacheStats {
     pub folder: String,
     pub bytes: u64,

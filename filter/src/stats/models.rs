@@ -14,6 +14,7 @@ use crate::{Models, Result, parallel};
 const SAMPLE_BYTES: usize = 1 << 20;
 
 #[derive(Serialize)]
+#[non_exhaustive]
 pub struct ModelStats {
     pub path: String,
     pub bytes: u64,

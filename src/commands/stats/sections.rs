@@ -63,27 +63,19 @@ fn store(stats: &StoreStats) -> Section {
             .remark("The tables after this one divide up the store."),
     ];
     tables.extend(contents(&stats.contents, stats.store_bytes, "headers and checksums"));
-    let mut figures = saving(Some(stats.plain_git_bytes), stats.total_bytes, "on disk");
+    let mut figures = saving(stats.plain_git_bytes, stats.total_bytes, "on disk");
     figures.push(Figure { value: size(stats.cache_bytes), label: "of cache" });
     let summary = format!("{} in {}", count(stats.objects, "object"), count(stats.stores, "file"));
     Section { title: "Store", summary, figures, tables, notes: Vec::new() }
 }
 
 fn archive(stats: &ArchiveStats) -> Section {
-    let mut tables = Vec::from_iter(stats.plain_git_bytes.map(|plain| {
-        comparison(plain, stats.total_bytes)
-            .remark("Plain git as it was packed when the archive was written, indexes included.")
-    }));
-    tables.extend(contents(
-        &stats.contents,
-        stats.total_bytes,
-        "refs, headers, very large objects",
-    ));
+    let tables = contents(&stats.contents, stats.total_bytes, "refs, headers, very large objects");
     Section {
         title: "Archive",
         summary: format!("{} and {}", count(stats.objects, "object"), count(stats.refs, "ref")),
-        figures: saving(stats.plain_git_bytes, stats.total_bytes, "on disk"),
-        tables,
+        figures: vec![Figure { value: size(stats.total_bytes), label: "on disk" }],
+        tables: tables.into(),
         notes: vec!["Nothing in an archive is cache.".into()],
     }
 }
@@ -122,7 +114,7 @@ fn filter(stats: &FilterStats) -> Section {
     Section {
         title: "Filter",
         summary: format!("{files} with {source} bytes of source"),
-        figures: saving(Some(plain), whole, "with models"),
+        figures: saving(plain, whole, "with models"),
         tables,
         notes: filter_notes(stats),
     }
@@ -149,13 +141,10 @@ fn filter_notes(stats: &FilterStats) -> Vec<String> {
     notes
 }
 
-fn saving(plain: Option<u64>, ours: u64, label: &'static str) -> Vec<Figure> {
-    let mut figures = vec![Figure { value: size(ours), label }];
-    figures.extend(plain.map(|plain| Figure {
-        value: percent(plain.abs_diff(ours), plain),
-        label: if ours <= plain { "less than plain git" } else { "more than plain git" },
-    }));
-    figures
+fn saving(plain: u64, ours: u64, label: &'static str) -> Vec<Figure> {
+    let comparison = if ours <= plain { "less than plain git" } else { "more than plain git" };
+    let difference = Figure { value: percent(plain.abs_diff(ours), plain), label: comparison };
+    vec![Figure { value: size(ours), label }, difference]
 }
 
 fn comparison(plain: u64, ours: u64) -> Table {

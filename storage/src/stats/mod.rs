@@ -42,8 +42,6 @@ pub struct ArchiveStats {
     pub objects: usize,
     pub refs: usize,
     pub total_bytes: u64,
-    /// What git's own files took when the archive was written, if it says.
-    pub plain_git_bytes: Option<u64>,
     #[serde(flatten)]
     pub contents: Contents,
 }
@@ -83,17 +81,8 @@ pub fn measure_archive(path: &Path) -> Result<ArchiveStats> {
         objects: archive.object_count(),
         refs: refs.iter().filter(|found| !found.name.ends_with(b"^{}")).count(),
         total_bytes,
-        plain_git_bytes: Some(label.plain_bytes()).filter(|&bytes| bytes > 0),
         contents: Contents::of(&label, total_bytes),
     })
-}
-
-/// What the repository's objects take, or took, in git's own files.
-pub(crate) fn plain_git_bytes(repository: &Repository) -> Result<u64> {
-    match measure_store(repository)? {
-        Some(stats) => Ok(stats.plain_git_bytes),
-        None => Ok(Inventory::take(repository)?.size()),
-    }
 }
 
 fn new_bytes(inventory: &Inventory) -> u64 {
