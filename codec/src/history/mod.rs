@@ -13,6 +13,7 @@ use crate::Origin;
 use crate::engine::Coder;
 use crate::error::{Result, ensure};
 use crate::stream::{Stream, Style};
+use crate::transform::Transform;
 use crate::wire::{Reader, put_number};
 
 /// The largest file that a history holds.
@@ -23,10 +24,13 @@ pub const DOCUMENT_LIMIT: usize = 16 << 20;
 struct Budget {
     /// Of lines that were coded, not copied.
     bytes: usize,
+    /// The same for one document.
+    document_bytes: usize,
     lines: usize,
 }
 
-const BUDGET: Budget = Budget { bytes: 96 << 20, lines: 32 << 20 };
+const BUDGET: Budget =
+    Budget { bytes: 96 << 20, document_bytes: Transform::TEXT_LIMIT, lines: 32 << 20 };
 const TABLE_LIMIT: usize = 64 << 10;
 const DOCUMENTS_LIMIT: usize = 1 << 22;
 

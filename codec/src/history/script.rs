@@ -66,6 +66,7 @@ impl History {
         let (base, format) = code_heading(stream, corpus, coder, &plan)?;
         stream.restart(format.style);
         let start = corpus.places().len();
+        let last_byte = budget.bytes.min(corpus.coded_bytes() + budget.document_bytes);
         let mut cursors = [
             base.map_or(Cursor::default(), |base| Cursor::at_start(corpus.places_of(base))),
             Cursor::default(),
@@ -131,7 +132,7 @@ impl History {
                     coder,
                     &mut plan.source,
                     bytes,
-                    budget.bytes.saturating_sub(corpus.coded_bytes()),
+                    last_byte.saturating_sub(corpus.coded_bytes()),
                 )?;
                 ensure(
                     corpus.places().len() < budget.lines,
@@ -257,7 +258,8 @@ mod tests {
     #[test]
     fn new_lines_past_the_budget_are_refused() {
         let start = History::new(Origin::new(0, None)).unwrap();
-        let (mut coder, ample) = (Coder::encoder(), Budget { bytes: 14, lines: 3 });
+        let (mut coder, ample) =
+            (Coder::encoder(), Budget { bytes: 14, document_bytes: 14, lines: 3 });
         let plan = Plan {
             offsets: &[0, 4, 8, 14],
             source: Source::new(b"one\ntwo\nthree\n", &[]),
@@ -265,13 +267,18 @@ mod tests {
         };
         start.clone().code_document(&mut coder, plan, ample).unwrap();
         let coded = coder.finish();
-        let decodes =
-            [ample, Budget { bytes: 13, ..ample }, Budget { lines: 2, ..ample }].map(|budget| {
-                start
-                    .clone()
-                    .code_document(&mut Coder::decoder(&coded), Plan::default(), budget)
-                    .is_ok()
-            });
-        assert_eq!(decodes, [true, false, false]);
+        let decodes = [
+            ample,
+            Budget { bytes: 13, ..ample },
+            Budget { document_bytes: 13, ..ample },
+            Budget { lines: 2, ..ample },
+        ]
+        .map(|budget| {
+            start
+                .clone()
+                .code_document(&mut Coder::decoder(&coded), Plan::default(), budget)
+                .is_ok()
+        });
+        assert_eq!(decodes, [true, false, false, false]);
     }
 }
