@@ -36,12 +36,13 @@ for target; do
     seed "$corpus" "$target"
     # AddressSanitizer is slow, so it watches only the parsers, which are C. Tracing comparisons
     # is slow too, and cannot see through a range coder.
-    sanitizer=none flags=-O1
+    sanitizer=none flags=-O1 length=16384
     if [ "$target" = parse ]; then
-        sanitizer=address flags='-O1 -fsanitize=address -fsanitize-coverage=inline-8bit-counters,pc-table'
+        length=512 sanitizer=address
+        flags='-O1 -fsanitize=address -fsanitize-coverage=inline-8bit-counters,pc-table'
     fi
     CC=clang CFLAGS=$flags RAYON_NUM_THREADS=1 cargo +nightly fuzz run --fuzz-dir .ci/fuzz \
         --target-dir target/fuzz-$sanitizer --sanitizer $sanitizer --no-trace-compares \
         --codegen-units 16 "$target" -- \
-        -max_total_time="$seconds" -max_len=16384 -timeout=60 -rss_limit_mb=3072
+        -max_total_time="$seconds" -max_len=$length -timeout=60 -rss_limit_mb=3072
 done

@@ -1,6 +1,7 @@
 //! What the fuzzers run. Each function takes any bytes, and panics only if it finds a bug.
 
-use std::sync::LazyLock;
+use std::collections::BTreeMap;
+use std::sync::{LazyLock, Mutex};
 
 use crate::model::file::{ModelFile, probe, sealed};
 use crate::stream::Source;
@@ -64,10 +65,25 @@ fn language_and_rest(input: &[u8]) -> (Option<&'static Language>, &[u8]) {
     (Language::all().get(usize::from(choice % 16)), rest)
 }
 
+/// Scanners keep state in a small buffer, which no short input fills. So the high bits of the
+/// first byte can ask for what lies between two form feeds to be repeated, indented or not.
+fn repeated(choice: u8, text: &[u8]) -> Vec<u8> {
+    let parts = Vec::from_iter(text.splitn(3, |&byte| byte == 0x0C));
+    let (step @ 0..2, &[start, middle, end]) = (usize::from(15 - (choice >> 4)), &parts[..]) else {
+        return text.to_vec();
+    };
+    let middle = &middle[..middle.len().min(24)];
+    let copies = (0..540).flat_map(|copy| [&vec![b' '; copy * step], middle].concat());
+    [start, &Vec::from_iter(copies), end].concat()
+}
+
 /// Parses a text, whole and around one line, and cuts it into tokens.
 pub fn parse(input: &[u8]) {
-    let (language, text) = language_and_rest(input);
-    let Some(Ok(mut parser)) = language.map(Parser::new) else { return };
+    static PARSERS: Mutex<BTreeMap<&str, Parser>> = Mutex::new(BTreeMap::new());
+    let (Some(language), rest) = language_and_rest(input) else { return };
+    let mut parsers = PARSERS.lock().unwrap();
+    let parser = parsers.entry(language.name).or_insert_with(|| Parser::new(language).unwrap());
+    let text = &repeated(input.first().copied().unwrap_or(0), rest);
     let offsets = line_offsets(text);
     let middle = offsets.len() / 2;
     let wanted = Vec::from_iter(middle.checked_sub(1).map(|line| line..middle));

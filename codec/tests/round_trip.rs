@@ -256,3 +256,14 @@ fn a_writer_that_outgrew_its_history_adds_nothing_more() {
     assert_eq!(added, 32);
     assert!(writer.push(b"", None, None).is_err());
 }
+
+#[test]
+fn no_character_stops_any_parser() {
+    let starts = ["{", "{1..", "$", "${", "<<", "0", "\"", "'", "R\"", "r#", "\\", "- ", "/", "\n"];
+    let far = (1..=16).filter_map(|plane| char::from_u32(plane << 16 | 0xFFFD));
+    let content =
+        String::from_iter(far.flat_map(|far| starts.map(|start| format!("a {start}{far};\n"))));
+    for language in Language::all() {
+        assert!(size(content.as_bytes(), Some(language)) < content.len() / 2);
+    }
+}

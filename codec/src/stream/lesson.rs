@@ -43,7 +43,7 @@ fn read_token<'a>(lesson: &mut Reader, line: &mut Reader<'a>) -> Result<Token<'a
 #[cfg(feature = "lab")]
 pub fn write_lesson(
     text: &[u8],
-    language: Option<&crate::Language>,
+    language: Option<&'static crate::Language>,
 ) -> std::result::Result<Vec<u8>, crate::Fallback> {
     use crate::wire::put_number;
 

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use tree_sitter::{ParseOptions, Tree};
 
 use super::walk::KindTable;
-use super::{Fallback, Language, nesting};
+use super::{Fallback, Language, hazards};
 
 const LINE_LIMIT: usize = 1 << 20;
 /// The parser is handed this much at a time, so that reading again can be counted.
@@ -20,27 +20,24 @@ const ALLOWANCE: usize = 4096;
 pub(super) struct GrammarParser {
     parser: tree_sitter::Parser,
     pub kinds: KindTable,
-    is_yaml: bool,
+    language: &'static Language,
 }
 
 impl GrammarParser {
-    pub fn new(language: &Language, grammar: &tree_sitter::Language) -> Result<Self, Fallback> {
+    pub fn new(
+        language: &'static Language,
+        grammar: &tree_sitter::Language,
+    ) -> Result<Self, Fallback> {
         let mut parser = tree_sitter::Parser::new();
         parser.set_language(grammar).map_err(|_| Fallback::NoGrammar)?;
-        Ok(GrammarParser {
-            parser,
-            kinds: KindTable::new(language, grammar),
-            is_yaml: language.name == "yaml",
-        })
+        Ok(GrammarParser { parser, kinds: KindTable::new(language, grammar), language })
     }
 
     pub fn parse(&mut self, text: &[u8]) -> Result<Tree, Fallback> {
         if text.len() > LINE_LIMIT && crate::lines(text).any(|line| line.len() > LINE_LIMIT) {
             return Err(Fallback::LongLine);
         }
-        if nesting::has_deep_brackets(text) || self.is_yaml && nesting::has_deep_blocks(text) {
-            return Err(Fallback::TooDeep);
-        }
+        let text = hazards::defused(self.language, text)?;
         let reads_left = Cell::new((text.len() + ALLOWANCE) * READS_PER_BYTE / READ_SIZE);
         let mut reports_left = (text.len() + ALLOWANCE) / BYTES_PER_REPORT;
         let mut read = |offset: usize, _| {

@@ -5,8 +5,8 @@
 
 mod digest;
 mod grammar;
+mod hazards;
 mod language;
-mod nesting;
 mod parse;
 mod walk;
 mod xml;

@@ -19,7 +19,7 @@ enum Backend {
 }
 
 impl Parser {
-    pub fn new(language: &Language) -> Result<Self, Fallback> {
+    pub fn new(language: &'static Language) -> Result<Self, Fallback> {
         match language.reading {
             Reading::Grammar(grammar) => Ok(Parser(Backend::Grammar(GrammarParser::new(
                 language,
