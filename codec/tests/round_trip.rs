@@ -199,6 +199,7 @@ fn inputs_past_a_limit_go_to_ppm() {
         ),
         (format!("const A: &str = \"{}\";\n", "x".repeat(1_100_000)), Fallback::LongLine),
         ("r#\"\n".repeat(30_000), Fallback::TooMuchWork),
+        (format!("}}&{}", ")|".repeat(1000)), Fallback::TooMuchWork),
     ];
     for (content, limit) in cases {
         let encoded =

@@ -20,6 +20,7 @@ static RECORDING: AtomicBool = AtomicBool::new(false);
 /// For each network: per decision its outcome and output, then its input rows.
 static DECISIONS: Mutex<BTreeMap<Shape, (usize, Vec<u16>)>> = Mutex::new(BTreeMap::new());
 
+/// Keeps every decision from now on, to learn from.
 pub fn start_recording() {
     RECORDING.store(true, Ordering::Relaxed);
 }

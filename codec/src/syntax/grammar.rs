@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use tree_sitter::{ParseOptions, Tree};
 
 use super::walk::KindTable;
-use super::{Fallback, Language, hazards};
+use super::{Fallback, Language, hazards, meter};
 
 const LINE_LIMIT: usize = 1 << 20;
 /// The parser is handed this much at a time, so that reading again can be counted.
@@ -15,6 +15,8 @@ const READ_SIZE: usize = 512;
 const READS_PER_BYTE: usize = 64;
 /// The parser reports every hundred operations; real code needs under one operation a byte.
 const BYTES_PER_REPORT: usize = 16;
+/// Nodes built while recovering from errors. C++ that is parsed as C needs one for four bytes.
+const NODES_PER_BYTE: usize = 4;
 const ALLOWANCE: usize = 4096;
 
 pub(super) struct GrammarParser {
@@ -28,6 +30,7 @@ impl GrammarParser {
         language: &'static Language,
         grammar: &tree_sitter::Language,
     ) -> Result<Self, Fallback> {
+        meter::reading();
         let mut parser = tree_sitter::Parser::new();
         parser.set_language(grammar).map_err(|_| Fallback::NoGrammar)?;
         Ok(GrammarParser { parser, kinds: KindTable::new(language, grammar), language })
@@ -40,6 +43,7 @@ impl GrammarParser {
         let text = hazards::defused(self.language, text)?;
         let reads_left = Cell::new((text.len() + ALLOWANCE) * READS_PER_BYTE / READ_SIZE);
         let mut reports_left = (text.len() + ALLOWANCE) / BYTES_PER_REPORT;
+        let last_node = meter::reading() + ((text.len() + ALLOWANCE) * NODES_PER_BYTE) as u64;
         let mut read = |offset: usize, _| {
             reads_left.set(reads_left.get().saturating_sub(1));
             let rest = text.get(offset..).filter(|_| reads_left.get() > 0).unwrap_or_default();
@@ -47,7 +51,7 @@ impl GrammarParser {
         };
         let mut report = |_: &_| {
             reports_left = reports_left.saturating_sub(1);
-            if reports_left.min(reads_left.get()) == 0 {
+            if reports_left.min(reads_left.get()) == 0 || meter::reading() > last_node {
                 ControlFlow::Break(())
             } else {
                 ControlFlow::Continue(())

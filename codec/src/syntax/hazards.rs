@@ -8,14 +8,11 @@ use super::{Fallback, Language};
 /// The Python scanner can overrun its state buffer from 384 levels of indentation on. Those need
 /// this many indents of this many columns.
 const PYTHON_INDENTS: usize = 190;
-/// The YAML scanner overruns its state buffer at 254 levels, and a column can hold two.
-const YAML_COLUMNS: usize = 100;
 
 /// What to parse in place of `text`. It has the same length.
 pub(super) fn defused<'a>(language: &Language, text: &'a [u8]) -> Result<Cow<'a, [u8]>, Fallback> {
     match language.name {
         _ if has_deep_brackets(text) => Err(Fallback::TooDeep),
-        "yaml" if has_deep_blocks(text) => Err(Fallback::TooDeep),
         "python" if has_deep_indents(text) => Err(Fallback::TooDeep),
         // Its scanner hands any character to `isdigit`, which reads far outside its table.
         "shell" if !text.is_ascii() => Ok(with_ascii_letters(text).into()),
@@ -54,27 +51,5 @@ fn has_deep_brackets(text: &[u8]) -> bool {
             _ => {}
         }
         brackets + angles > DEPTH_LIMIT
-    })
-}
-
-/// Whether YAML's blocks nest too deeply, going by the columns at which they can begin.
-fn has_deep_blocks(text: &[u8]) -> bool {
-    let mut columns: Vec<usize> = Vec::new();
-    text.split(|byte| b"\n\r".contains(byte)).any(|line| {
-        // Comments close no block, and an anchor or tag may stand before the marks of one.
-        let mut words = line.split(|byte| b" \t".contains(byte)).scan(0, |end, word| {
-            *end += word.len() + 1;
-            Some((*end - word.len() - 1, word))
-        });
-        while let Some((column, word)) =
-            words.find(|(_, word)| !word.is_empty()).filter(|(_, word)| word[0] != b'#')
-        {
-            columns.truncate(columns.partition_point(|&open| open < column));
-            columns.push(column);
-            if !matches!(word, [b'-' | b'?' | b':'] | [b'&' | b'!', ..]) {
-                break;
-            }
-        }
-        columns.len() > YAML_COLUMNS
     })
 }

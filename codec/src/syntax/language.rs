@@ -1,7 +1,7 @@
 //! The table of languages.
 
 use super::parse::Scanner;
-use super::{Class, xml};
+use super::{Class, xml, yaml};
 
 /// A language that can be coded through its syntax tree.
 #[derive(Debug)]
@@ -199,17 +199,10 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "yaml",
         files: &[".yaml", ".yml"],
-        reading: grammar!("yaml", tree_sitter_yaml::LANGUAGE),
-        names: &["integer_scalar", "float_scalar", "anchor_name", "alias_name"],
-        strings: &[
-            "string_scalar",
-            "double_quote_scalar",
-            "single_quote_scalar",
-            "block_scalar",
-            "timestamp_scalar",
-            "tag",
-        ],
-        comments: &["comment"],
+        reading: Reading::Scanner(yaml::leaves),
+        names: &[],
+        strings: &[],
+        comments: &[],
     },
     Language {
         name: "shell",

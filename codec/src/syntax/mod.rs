@@ -7,9 +7,11 @@ mod digest;
 mod grammar;
 mod hazards;
 mod language;
+mod meter;
 mod parse;
 mod walk;
 mod xml;
+mod yaml;
 
 pub use language::Language;
 pub(crate) use parse::Parser;
