@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, BufReader, Read, Write};
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use coppice_repo::file;
 
 use crate::show;
@@ -13,6 +13,14 @@ const STANDARD: &str = "-";
 
 pub fn is_standard(path: &Path) -> bool {
     path.as_os_str() == STANDARD
+}
+
+/// Fails if writing `output` would replace `input`.
+pub fn require_apart(input: &Path, output: &Path) -> Result<()> {
+    let is_file = !is_standard(input) && !is_standard(output) && input.is_file();
+    let is_same = is_file && input.canonicalize().ok() == output.canonicalize().ok();
+    ensure!(!is_same, "{}: this is the input too; name another file", show::path(output));
+    Ok(())
 }
 
 pub fn input_name(path: &Path) -> String {

@@ -49,6 +49,9 @@ impl<'a> Cleaner<'a> {
         if attributes.convert_binary() {
             return plain(content);
         }
+        if self.is_edited_encoding(path, &content)? {
+            return Err(Error::EditedEncoding);
+        }
         if purpose != Purpose::Renormalize
             && let Some(blob) = self.known_blob(path, &content)?
         {
@@ -76,6 +79,22 @@ impl<'a> Cleaner<'a> {
             }
         }
         Ok(None)
+    }
+
+    /// Whether `content` has the header of this path's own blob, and does not decode. Wrapping
+    /// it would put a few lines of junk in the source's place, and no check would notice.
+    fn is_edited_encoding(&mut self, path: &[u8], content: &[u8]) -> Result<bool> {
+        let Ok(header) = Header::parse(content) else {
+            return Ok(false);
+        };
+        for id in self.known.staged(path)? {
+            let start = self.objects.read_start(id, blob::HEADER_LIMIT)?;
+            if start.is_some_and(|it| Header::parse(&it.data).is_ok_and(|own| own == header)) {
+                let decoded = self.models.decode(content);
+                return Ok(matches!(decoded, Err(Error::Codec(coppice_codec::Error::Damaged(_)))));
+            }
+        }
+        Ok(false)
     }
 
     /// Tells a blob of this repository that was checked out without Coppice

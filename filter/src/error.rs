@@ -63,6 +63,11 @@ pub enum Error {
     Unfiltered,
     #[error("is still encoded in the work tree; run `git coppice install`")]
     StillEncoded,
+    #[error(
+        "was changed while it was still encoded, and is no longer source; move it away and \
+         `git restore` it"
+    )]
+    EditedEncoding,
     #[error("differs from its blob though git sees no change; move it away and `git restore` it")]
     Altered,
     #[error("{0}; run `git coppice install`")]

@@ -83,7 +83,7 @@ impl Merge {
             // The algorithm that `git merge` uses on plain files.
             merge = merge.arg("--diff-algorithm=histogram");
         }
-        let scratch = tempfile::tempdir()?;
+        let scratch = tempfile::tempdir().map_err(coppice_repo::Error::Temporary)?;
         let sides = [("ours", &self.ours), ("base", &self.base), ("theirs", &self.theirs)];
         for ((name, side), version) in sides.into_iter().zip(versions) {
             let file = std::path::absolute(scratch.path().join(name))?;

@@ -14,12 +14,16 @@ use crate::{Error, Models, Result, is_encoded, parallel, tracked};
 pub fn decode_in_place(models: &Models) -> Result<Findings> {
     let repository = models.repository();
     let mut objects = repository.objects(LazyFetch::Allow);
-    let mut encoded = Vec::new();
+    let (mut encoded, mut findings) = (Vec::new(), Findings::default());
     for file in tracked::list(repository)? {
-        if let Some((path, bytes)) = file.on_disk(repository).filter(|it| is_encoded(&it.1))
-            && objects.require(file.entry.id)? == bytes
-        {
+        let Some((path, bytes)) = file.on_disk(repository).filter(|it| is_encoded(&it.1)) else {
+            continue;
+        };
+        let blob = objects.require(file.entry.id)?;
+        if blob == bytes {
             encoded.push((file.entry, path, bytes));
+        } else if Header::parse(&blob).is_ok_and(|header| !header.matches(&bytes)) {
+            findings.record::<()>(Err(Error::at(&file.entry.path)(Error::EditedEncoding)));
         }
     }
     encoded.sort_by_cached_key(|(.., blob)| Header::parse(blob).ok().map(|it| it.model));
@@ -29,7 +33,6 @@ pub fn decode_in_place(models: &Models) -> Result<Findings> {
         Ok(entry)
     });
 
-    let mut findings = Findings::default();
     let decoded: Vec<_> = results.into_iter().filter_map(|it| findings.record(it)).collect();
     if !decoded.is_empty() {
         // Git takes a file whose size changed for modified without reading

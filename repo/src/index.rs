@@ -19,7 +19,7 @@ impl ScratchIndex {
 
 impl Repository {
     pub fn scratch_index(&self, tree: ObjectId) -> Result<ScratchIndex> {
-        let folder = tempfile::tempdir().map_err(Error::at(&std::env::temp_dir()))?;
+        let folder = tempfile::tempdir().map_err(Error::Temporary)?;
         let repository = self.with_index(folder.path().join("index"));
         let read = ["-c", "core.splitIndex=false", "read-tree", &tree.to_string()];
         repository.git(read).run()?;

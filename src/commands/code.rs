@@ -20,7 +20,7 @@ use crate::streams;
 pub struct Files {
     /// The file to read, or `-` for standard input
     file: PathBuf,
-    /// The file to write, or `-` for standard output
+    /// The file to write or replace, or `-` for standard output
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
     /// A shared model, with its ancestors beside it; what is encoded with one needs it to decode
@@ -79,6 +79,7 @@ fn language_parser() -> impl TypedValueParser<Value = &'static Language> {
 
 pub fn encode(arguments: Encode) -> Result<()> {
     let files = &arguments.files;
+    streams::require_apart(&files.file, &files.output)?;
     let (input, model) = (streams::open(&files.file)?, files.open_model()?);
     let options = Options {
         language: arguments.lang.or(Language::from_path(platform::bytes(&files.file))),

@@ -70,7 +70,8 @@ fn print_advice(keep: Keep) {
     say!("Git now needs git-remote-coppice on PATH. Without it, and in tools built on");
     say!("libgit2 or gitoxide, only {readable} can be read.");
     say!("To clone or fetch from this repository, use coppice::PATH as its address.");
-    say!("A clone that borrows its objects (--shared, --reference) needs `git coppice install`.");
+    say!("A clone that borrows its objects (--shared, --reference) needs");
+    say!("`git coppice install --no-hooks`.");
 }
 
 pub fn unpack() -> Result<()> {

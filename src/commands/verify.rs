@@ -6,13 +6,16 @@ use clap::Args;
 use coppice_filter::check::{self, Findings};
 use coppice_filter::{Error, Models, setup};
 use coppice_repo::{LazyFetch, Repository};
-use coppice_storage::View;
 use coppice_storage::verify::{Report, verify_file, verify_repository};
+use coppice_storage::{Error as StoreError, View};
 
 use crate::message;
 use crate::output::say;
 use crate::progress::Bars;
 use crate::show::count;
+
+const MENDING: &str = "copy the store back from a backup; or get its objects from another copy with
+`git fetch --refetch --no-auto-gc --no-recurse-submodules REMOTE`, and run `git coppice unpack`";
 
 #[derive(Args)]
 pub struct Verify {
@@ -25,17 +28,23 @@ struct Section {
     title: &'static str,
     summary: String,
     problems: Vec<String>,
+    way_out: Option<&'static str>,
 }
 
 impl Section {
     fn new(title: &'static str, summary: String, problems: &[impl Display]) -> Self {
-        Self { title, summary, problems: problems.iter().map(ToString::to_string).collect() }
+        let problems = problems.iter().map(ToString::to_string).collect();
+        Self { title, summary, problems, way_out: None }
     }
 
     fn stored(title: &'static str, report: &Report) -> Self {
         let summary =
             format!("{} in {}", count(report.objects, "object"), count(report.files, "file"));
-        Self::new(title, summary, &report.problems)
+        let is_lost = |problem: &&StoreError| matches!(problem, StoreError::Lost(_));
+        // There may be thousands of these, so their causes come after them.
+        let (lost, causes): (Vec<_>, Vec<_>) = report.problems.iter().partition(is_lost);
+        let way_out = (!lost.is_empty()).then_some(MENDING);
+        Self { way_out, ..Self::new(title, summary, &[lost, causes].concat()) }
     }
 
     fn counted(title: &'static str, noun: &str, findings: &Findings) -> Self {
@@ -63,6 +72,7 @@ pub fn verify(Verify { file }: Verify) -> Result<()> {
         let verdict = if section.problems.is_empty() { "ok" } else { "FAILED" };
         say!("{:<11}{verdict:<8}{}", section.title, section.summary);
         section.problems.iter().for_each(message::error);
+        section.way_out.iter().for_each(message::note);
         problems += section.problems.len();
     }
     ensure!(problems == 0, "found {}", count(problems, "problem"));

@@ -26,13 +26,23 @@ pub enum Error {
     InUseAgain(ObjectId),
     #[error("{} is missing; put it back, or fetch its objects from another copy with `git fetch --refetch --no-auto-gc --no-recurse-submodules` and run `git coppice unpack`", .0.display())]
     MissingStore(PathBuf),
+    #[error(
+        "{0}\nGit now has all that could be read, and the store was kept. Get the rest from another copy with `git fetch --refetch --no-auto-gc --no-recurse-submodules REMOTE`, and unpack again"
+    )]
+    PartlyUnpacked(Box<Error>),
+    #[error(
+        "{0}\nReading the store writes a cache. If this repository is read-only or its disk is full, use `git clone coppice::PATH`"
+    )]
+    NoCache(Box<Error>),
     #[error("this repository {what}, which Coppice does not support; {way_out}")]
     Unsupported { what: String, way_out: &'static str },
     #[error("another repack or unpack is running here; try again when it has finished")]
     Busy,
     #[error("git cannot start git-remote-coppice ({0}); put it on PATH, beside git-coppice")]
     NoHelper(String),
-    #[error("git does not know of the store ({0} is not set); run `git coppice install`")]
+    #[error(
+        "git does not know of the store ({0} is not set); run `git coppice install --no-hooks`"
+    )]
     Disconnected(&'static str),
     #[error("git does not know that the store in {} holds its objects; run `git coppice repack`", .0.display())]
     Unpromised(PathBuf),

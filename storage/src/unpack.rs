@@ -110,7 +110,10 @@ fn restore(repository: &Repository, workshop: &Workshop, progress: &dyn Progress
             .iter()
             .filter(is_new)
             .try_for_each(|pack| pack.install(objects, true, None).map(drop))?;
-        return Err(failure);
+        return Err(match failure {
+            Error::MissingStore(_) => failure,
+            _ => Error::PartlyUnpacked(failure.into()),
+        });
     }
     // `git gc` deletes what only a promisor pack points at, unless that is in one too or is kept.
     // A partial clone's promisor packs stay, and may point at anything restored.

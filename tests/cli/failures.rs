@@ -16,6 +16,7 @@ fn each_failure_has_its_exit_code_and_names_its_cause() {
         (1, "decode ../packed -o - --model a.rs", ".coppice/"),
         (1, "stats --html nowhere/page", "nowhere/page"),
         (1, "stats ../file --html ../file", "name another file"),
+        (1, "encode a.rs -o ./a.rs", "name another file"),
         (1, "encode . -o ../out", "error: .: "),
         (1, "decode ../file -o -", "git clone coppice::"),
         (1, "decode - -o - </dev/null", "standard input"),
@@ -35,6 +36,7 @@ fn each_failure_has_its_exit_code_and_names_its_cause() {
         let script = format!("git coppice {arguments}");
         assert_eq!(repository.fails(&script, &[cause]), code, "{script}");
     }
+    repository.fails("TMPDIR=/absent git coppice repack --dry-run", &["/absent", "TMPDIR"]);
     assert!(repository.read("../file") == archive);
     assert_eq!(repository.fails("git-remote-coppice", &["git starts this program"]), 2);
 }

@@ -136,3 +136,15 @@ fn sha256_and_reftable_work() {
     twins.commit("edit");
     twins.assert_sound();
 }
+
+#[test]
+fn a_file_that_was_edited_while_encoded_is_named_and_not_committed() {
+    let twins = Twins::new();
+    let clone = twins.sandbox.clone_from(&twins.filtered, "", "clone");
+    clone.run("echo >>a.rs");
+    for command in ["git coppice install", "git commit -qam junk", "git add --renormalize ."] {
+        clone.fails(command, &["a.rs: was changed while it was still encoded"]);
+    }
+    clone.run("mv a.rs ..; git restore a.rs; git coppice verify");
+    clone.assert_same_files(&twins.plain);
+}

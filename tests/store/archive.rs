@@ -107,3 +107,12 @@ fn history_with_a_gap_is_not_archived() {
     assert_eq!(repo.fails("git coppice archive ../file", &["lacks part of the history"]), 1);
     assert!(!repo.path.join("../file").exists());
 }
+
+#[test]
+fn stray_bytes_are_reported_and_stop_no_clone() {
+    let repo = history();
+    repo.run("git coppice archive ../file; printf junk >>../file");
+    assert_eq!(repo.fails("git coppice verify ../file", &["4 of its bytes are in no block"]), 1);
+    repo.run("git clone -q coppice::../file ../clone");
+    repo.sandbox.root().join("clone").assert_same_files(&repo);
+}

@@ -25,7 +25,8 @@ fn a_damaged_block_is_named_and_the_others_still_read() {
     repo.repack("--keep none");
     damage_binaries(&repo);
     let logo = twin.run("git rev-parse HEAD:logo.bin");
-    assert_eq!(repo.fails("git coppice verify", &[".store: block ", "checksum", logo.trim()]), 1);
+    let said = [".store: block ", "checksum", logo.trim(), "git fetch --refetch"];
+    assert_eq!(repo.fails("git coppice verify", &said), 1);
     repo.fails("git show HEAD:logo.bin", &[".store: block "]);
     let read = "git log -p -- src docs README";
     assert_eq!(repo.run(read), twin.run(read));
@@ -42,7 +43,7 @@ fn unpack_keeps_a_damaged_store_until_git_has_the_rest() {
     let twin = repo.copy_to("twin");
     repo.repack("--keep none");
     damage_binaries(&repo);
-    assert_eq!(repo.fails("git coppice unpack", &[".store: block "]), 1);
+    assert_eq!(repo.fails("git coppice unpack", &[".store: block ", "store was kept"]), 1);
     assert!(store(&repo).exists());
     let read = format!("{} git log -p -- src", repo.without_coppice());
     assert_eq!(repo.run(&read), twin.run(&read));

@@ -69,9 +69,7 @@ pub fn stats(Stats { json, html, archive }: Stats) -> Result<()> {
     };
     let sections = sections::of(&report);
     if let Some(path) = &html {
-        let is_archive =
-            subject.is_file() && path.canonicalize().ok() == subject.canonicalize().ok();
-        ensure!(!is_archive, "{}: the page would replace it; name another file", show::path(path));
+        streams::require_apart(&subject, path)?;
         let name = show::path(subject.file_name().map_or(&subject, Path::new));
         streams::create(path, |output| Ok(html::write(output, &name, &sections)?))?;
     }

@@ -58,6 +58,8 @@ pub(crate) struct Header {
 #[derive(Clone, Debug)]
 pub(crate) struct Frame {
     pub header: Header,
+    /// Where its mark is.
+    pub start: u64,
     pub body: Range<u64>,
     checksum: u64,
 }
@@ -120,7 +122,8 @@ impl Frame {
         let body = start..start + fields.count(BODY_LIMIT)? as u64;
         let checksum = u64::from_le_bytes(fields.array()?);
         let promise = ObjectId::from_bytes(fields.sized()?);
-        Ok(Frame { header: Header { kind, number, parent, objects, promise }, body, checksum })
+        let header = Header { kind, number, parent, objects, promise };
+        Ok(Frame { header, start: offset, body, checksum })
     }
 }
 

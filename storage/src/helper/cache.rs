@@ -5,7 +5,7 @@ use std::fs;
 use coppice_repo::{Git, Repository};
 
 use crate::odb::{Pack, PackFile, id_lines, pipe};
-use crate::{Result, disk};
+use crate::{Error, Result, disk};
 
 /// What the `.promisor` file of a pack from the helper says.
 const NOTE: &str = "coppice cache";
@@ -20,7 +20,8 @@ fn index_pack(repository: &Repository) -> Git {
 pub(super) fn add(repository: &Repository, pack: PackFile) -> Result<()> {
     // Only tidiness depends on it.
     let _ = fold_small_packs(repository);
-    pack.send(repository.object_format(), index_pack(repository)).map(drop)
+    let sent = pack.send(repository.object_format(), index_pack(repository));
+    sent.map(drop).map_err(|cause| Error::NoCache(cause.into()))
 }
 
 fn fold_small_packs(repository: &Repository) -> Result<()> {

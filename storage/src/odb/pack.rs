@@ -86,7 +86,7 @@ pub(crate) struct PackFile {
 }
 
 fn temporary(cause: io::Error) -> Error {
-    Error::at(&std::env::temp_dir())(cause)
+    coppice_repo::Error::Temporary(cause).into()
 }
 
 impl PackFile {

@@ -3,7 +3,7 @@
 use coppice_repo::{Git, ObjectFormat, Repository};
 use tempfile::TempDir;
 
-use crate::{Error, Result};
+use crate::Result;
 
 pub(crate) struct Scratch {
     pub repository: Repository,
@@ -12,7 +12,7 @@ pub(crate) struct Scratch {
 
 impl Scratch {
     pub fn new(format: ObjectFormat) -> Result<Scratch> {
-        let folder = tempfile::tempdir().map_err(Error::at(&std::env::temp_dir()))?;
+        let folder = tempfile::tempdir().map_err(coppice_repo::Error::Temporary)?;
         let init = Git::new(["init", "-q", "--bare", "--template=", "--object-format"]);
         init.arg(format.name()).arg(folder.path()).in_no_repository().run()?;
         let repository = Repository::discover_ignoring_environment(folder.path())?;

@@ -39,7 +39,12 @@ impl Workshop {
 
     /// Leaves the repository untouched.
     pub fn outside(repository: &Repository) -> Result<Workshop> {
-        Workshop::under(repository, &std::env::temp_dir())
+        Workshop::under(repository, &std::env::temp_dir()).map_err(|error| match error {
+            Error::Repository(coppice_repo::Error::File { cause, .. }) => {
+                coppice_repo::Error::Temporary(cause).into()
+            }
+            other => other,
+        })
     }
 
     fn under(repository: &Repository, parent: &Path) -> Result<Workshop> {

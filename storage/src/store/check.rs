@@ -5,8 +5,8 @@ use foldhash::HashSet;
 
 use super::{Choice, Store};
 use crate::error::ensure;
-use crate::format::frame::Kind;
-use crate::{Error, Progress, Result, parallel};
+use crate::format::frame::{HEAD_SIZE, Kind};
+use crate::{Error, Progress, Result, disk, parallel};
 
 /// What reading a whole file back showed.
 #[derive(Default)]
@@ -38,6 +38,14 @@ impl Store {
         problems
     }
 
+    /// Reading passes over bytes that are in no frame, but something else wrote them.
+    fn stray_bytes(&self) -> Option<Error> {
+        let framed: u64 = self.blocks.iter().map(|it| it.frame.body.end - it.frame.start).sum();
+        let count = disk::size(&self.path).saturating_sub(HEAD_SIZE + framed);
+        let cause = format!("{count} of its bytes are in no block; its blocks can still be read");
+        (count > 0).then(|| Error::Unreadable { path: self.path.clone(), cause })
+    }
+
     /// Checks every block against its checksum, which is far quicker than decoding it.
     pub fn require_intact(&self) -> Result<()> {
         if let Some(problem) = self.missing_frames().into_iter().next() {
@@ -49,6 +57,9 @@ impl Store {
     /// Decodes everything. Advances `progress` by the count of objects.
     pub fn check(&self, progress: &dyn Progress) -> Result<Checked> {
         let mut checked = Checked { problems: self.missing_frames(), ..Checked::default() };
+        if checked.problems.is_empty() {
+            checked.problems.extend(self.stray_bytes());
+        }
         for stage in self.stages() {
             parallel::in_order(
                 &stage,
