@@ -1,4 +1,4 @@
-//! One face for grammars and for the scanners that are written by hand.
+//! One face for grammars and for the scanners of our own.
 
 use std::ops::Range;
 
