@@ -57,6 +57,7 @@ pub fn track(repository: &Repository, folder: &Path, patterns: &[&[u8]]) -> Resu
         text.extend(line);
     }
     file::write_atomically(&path, &text)?;
+    repository.hand_over(&path)?;
 
     let after = Attributes::of_all(repository, Source::WorkTree, paths())?;
     let changed: Vec<_> = (before.iter().zip(after))

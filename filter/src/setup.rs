@@ -3,7 +3,7 @@
 use std::env;
 use std::path::{Path, PathBuf};
 
-use coppice_repo::{Config, Repository, platform};
+use coppice_repo::{Config, ConfigEdit, Repository, platform};
 
 use crate::{Error, Result};
 
@@ -44,19 +44,21 @@ impl Driver {
 }
 
 pub fn install(config: Config, program: &Path) -> Result<()> {
-    config.set(PROGRAM_KEY, program)?;
+    let mut edit = ConfigEdit::default();
+    edit.set(PROGRAM_KEY, program);
     for driver in &DRIVERS {
-        config.set(driver.key, platform::os_string(&driver.command(program)))?;
+        edit.set(driver.key, platform::os_string(&driver.command(program)));
     }
-    Ok(config.set(REQUIRED_KEY, "true")?)
+    Ok(config.edit(edit.set(REQUIRED_KEY, "true"))?)
 }
 
 pub fn uninstall(config: Config) -> Result<()> {
+    let mut edit = ConfigEdit::default();
     let keys = DRIVERS.iter().map(|driver| driver.key);
     for key in [REQUIRED_KEY, PROGRAM_KEY].into_iter().chain(keys) {
-        config.unset(key)?;
+        edit.unset(key);
     }
-    Ok(())
+    Ok(config.edit(&edit)?)
 }
 
 pub fn is_installed(repository: &Repository) -> Result<bool> {

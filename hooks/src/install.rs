@@ -46,7 +46,10 @@ pub fn install(repository: &Repository) -> Result<Vec<PathBuf>> {
     if folder.exists() && !folder.is_dir() {
         return Err(Error::NoFolder(folder));
     }
-    fs::create_dir_all(&folder).map_err(coppice_repo::Error::at(&folder))?;
+    if !folder.exists() {
+        fs::create_dir_all(&folder).map_err(coppice_repo::Error::at(&folder))?;
+        repository.hand_over(&folder)?;
+    }
     let slots = Slot::all(&folder).filter(|slot| !(slot.is_foreign() && slot.is_active()));
     let slots: Vec<_> = slots.collect();
     if let Some(slot) = slots.iter().find(|it| it.is_foreign() && exists(&it.chained)) {
@@ -61,6 +64,7 @@ pub fn install(repository: &Repository) -> Result<Vec<PathBuf>> {
         let text = script::text(slot.hook, &fs::read(&slot.chained).unwrap_or_default());
         file::write_atomically(&slot.path, text.as_bytes())?;
         platform::make_executable(&slot.path).map_err(coppice_repo::Error::at(&slot.path))?;
+        repository.hand_over(&slot.path)?;
     }
     Ok(displaced)
 }

@@ -1,6 +1,14 @@
 use std::ffi::{OsStr, OsString};
+use std::io::{ErrorKind, Write};
+use std::path::Path;
+use std::time::Duration;
+use std::{fs, thread};
 
-use crate::{Git, Repository, Result, platform};
+use crate::{Error, Git, Repository, Result, file, platform};
+
+/// How long another writer's lock on the file is waited for.
+const LOCK_TRIES: u32 = 100;
+const LOCK_PAUSE: Duration = Duration::from_millis(20);
 
 /// A view of git's configuration.
 #[derive(Clone, Copy, Debug)]
@@ -33,28 +41,107 @@ impl Config<'_> {
     }
 
     pub fn set(self, key: &str, value: impl AsRef<OsStr>) -> Result<()> {
-        self.git().args(["--replace-all", "--", key]).arg(value).run()
+        self.edit(ConfigEdit::default().set(key, value))
     }
 
     /// Overrides the key's other values, and leaves them in the file.
     pub fn add(self, key: &str, value: &str) -> Result<()> {
-        self.git().args(["--add", "--", key, value]).run()
+        self.edit(ConfigEdit::default().add(key, value))
     }
 
     /// Succeeds if the key is already absent.
     pub fn unset(self, key: &str) -> Result<()> {
-        self.remove(&["--unset-all", key])
+        self.edit(ConfigEdit::default().unset(key))
     }
 
     /// Undoes [`Self::add`].
     pub fn unset_value(self, key: &str, value: &str) -> Result<()> {
-        self.remove(&["--fixed-value", "--unset-all", "--", key, value])
+        self.edit(ConfigEdit::default().unset_value(key, value))
     }
 
-    fn remove(self, arguments: &[&str]) -> Result<()> {
-        const NO_SUCH_KEY: i32 = 5;
-        let unset = self.git().args(arguments);
-        unset.output_if(|code| code == 0 || code == NO_SUCH_KEY)?;
-        Ok(())
+    /// A repository's file gets all the changes or none, is synced, and keeps its owner. `git
+    /// config` would give it to whoever ran the command.
+    pub fn edit(self, edit: &ConfigEdit) -> Result<()> {
+        let (Self::Effective(repository) | Self::Local(repository)) = self else {
+            return edit.run(|| self.git());
+        };
+        let path = repository.common_dir().join("config");
+        let path = path.canonicalize().unwrap_or(path);
+        let lock = path.with_added_extension("lock");
+        for _ in 0..LOCK_TRIES {
+            let old = file::read_if_present(&path)?.unwrap_or_default();
+            let new = edit.applied_to(&old, repository, &path)?;
+            if new == old || replace_under_lock(&path, &lock, &old, &new)? {
+                return Ok(());
+            }
+            thread::sleep(LOCK_PAUSE);
+        }
+        Err(Error::Locked(lock))
     }
+}
+
+/// Changes for [`Config::edit`] to make together, in order.
+#[derive(Debug, Default)]
+pub struct ConfigEdit(Vec<Vec<OsString>>);
+
+impl ConfigEdit {
+    pub fn set(&mut self, key: &str, value: impl AsRef<OsStr>) -> &mut Self {
+        self.0.push(vec!["--replace-all".into(), "--".into(), key.into(), value.as_ref().into()]);
+        self
+    }
+
+    pub fn add(&mut self, key: &str, value: &str) -> &mut Self {
+        self.push(&["--add", "--", key, value])
+    }
+
+    pub fn unset(&mut self, key: &str) -> &mut Self {
+        self.push(&["--unset-all", "--", key])
+    }
+
+    pub fn unset_value(&mut self, key: &str, value: &str) -> &mut Self {
+        self.push(&["--fixed-value", "--unset-all", "--", key, value])
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    fn push(&mut self, arguments: &[&str]) -> &mut Self {
+        self.0.push(arguments.iter().map(OsString::from).collect());
+        self
+    }
+
+    fn run(&self, config: impl Fn() -> Git) -> Result<()> {
+        const NO_SUCH_KEY: i32 = 5;
+        self.0.iter().try_for_each(|arguments| {
+            config().args(arguments).output_if(|code| code == 0 || code == NO_SUCH_KEY).map(drop)
+        })
+    }
+
+    fn applied_to(&self, text: &[u8], repository: &Repository, path: &Path) -> Result<Vec<u8>> {
+        let mut draft = file::create_beside(path).map_err(Error::at(path))?;
+        draft.write_all(text).map_err(Error::at(path))?;
+        let draft = draft.into_temp_path();
+        self.run(|| repository.git(["config", "--file"]).arg(&draft))?;
+        fs::read(&draft).map_err(Error::at(path))
+    }
+}
+
+/// Follows git's protocol, but takes the lock with the text already in it, so that a kill seldom
+/// leaves one. False if another writer has the lock or has changed the file.
+fn replace_under_lock(path: &Path, lock: &Path, old: &[u8], new: &[u8]) -> Result<bool> {
+    let mut draft = file::create_beside(path).map_err(Error::at(path))?;
+    draft.write_all(new).and_then(|()| draft.as_file().sync_all()).map_err(Error::at(path))?;
+    match draft.persist_noclobber(lock) {
+        Err(failure) if failure.error.kind() == ErrorKind::AlreadyExists => return Ok(false),
+        taken => drop(taken.map_err(|failure| Error::at(lock)(failure.error))?),
+    }
+    let is_unchanged = file::read_if_present(path).is_ok_and(|it| it.unwrap_or_default() == old);
+    let replaced = is_unchanged.then(|| fs::rename(lock, path));
+    if !matches!(replaced, Some(Ok(()))) {
+        let _ = fs::remove_file(lock);
+    }
+    replaced.transpose().map_err(Error::at(path))?;
+    platform::sync(path.parent().unwrap_or(path)).map_err(Error::at(path))?;
+    Ok(is_unchanged)
 }

@@ -25,6 +25,8 @@ pub enum Error {
     MissingObject(ObjectId),
     #[error("{}: {cause}", path.display())]
     File { path: PathBuf, cause: io::Error },
+    #[error("{} exists; if no git is running here, one was killed: delete that file", .0.display())]
+    Locked(PathBuf),
     #[error("{folder}: {0}; set TMPDIR to a folder with room", folder = std::env::temp_dir().display())]
     Temporary(io::Error),
 }

@@ -21,7 +21,7 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
     replace_with(path, |file| file.write_all(bytes).map_err(Error::at(path)))
 }
 
-/// Replaces `path` in one step, keeping its permissions: after a failure or a
+/// Replaces `path` in one step, keeping its owner and permissions: after a failure or a
 /// crash it holds the old bytes or the new.
 pub fn replace_with<E: From<Error>>(
     path: &Path,
@@ -34,7 +34,8 @@ pub fn replace_with<E: From<Error>>(
     Ok(())
 }
 
-fn create_beside(path: &Path) -> io::Result<NamedTempFile> {
+/// A temporary file with the owner and permissions of `path`, if that exists.
+pub(crate) fn create_beside(path: &Path) -> io::Result<NamedTempFile> {
     let mut builder = tempfile::Builder::new();
     if let Some(permissions) = platform::new_file_permissions() {
         builder.permissions(permissions);
@@ -42,7 +43,7 @@ fn create_beside(path: &Path) -> io::Result<NamedTempFile> {
     let folder = path.parent().unwrap_or(Path::new("."));
     let file = builder.prefix(".coppice-").tempfile_in(folder)?;
     if let Ok(old) = fs::metadata(path) {
-        file.as_file().set_permissions(old.permissions())?;
+        platform::set_ownership(file.path(), platform::ownership(&old));
     }
     Ok(file)
 }

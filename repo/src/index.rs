@@ -33,11 +33,13 @@ impl Repository {
             [start.as_bytes(), &entry.path, b"\0"].concat()
         });
         let update = self.git(["update-index", "-z", "--index-info"]);
-        update.input(lines.collect::<Vec<_>>()).run()
+        update.input(lines.collect::<Vec<_>>()).run()?;
+        self.hand_over(self.index_file())
     }
 
     /// Records the size and time of files that match their entries.
     pub fn refresh_index(&self) -> Result<()> {
-        self.git(["update-index", "-q", "--unmerged", "--refresh"]).run()
+        self.git(["update-index", "-q", "--unmerged", "--refresh"]).run()?;
+        self.hand_over(self.index_file())
     }
 }

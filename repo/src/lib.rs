@@ -3,6 +3,7 @@
 //! Asking git, rather than reading its files, makes SHA-256, reftable,
 //! alternates and partial clones work without code of their own.
 
+mod access;
 mod command;
 mod config;
 mod error;
@@ -15,8 +16,9 @@ mod reader;
 mod repository;
 mod version;
 
+pub use access::Access;
 pub use command::{Git, Session};
-pub use config::Config;
+pub use config::{Config, ConfigEdit};
 pub use error::{Error, Result};
 pub use index::ScratchIndex;
 pub use listing::{Change, Entry, is_printable, records, show_path};

@@ -4,6 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::fs::{Metadata, Permissions};
 use std::io;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 pub use system::*;
 
@@ -16,10 +17,19 @@ pub fn bytes(text: &(impl AsRef<OsStr> + ?Sized)) -> &[u8] {
     text.as_ref().as_encoded_bytes()
 }
 
+/// A file's owner, group and permissions.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Ownership {
+    pub user: u32,
+    pub group: u32,
+    pub mode: u32,
+}
+
 #[cfg(unix)]
 mod system {
     use std::os::unix::ffi::OsStrExt;
-    use std::os::unix::fs::{MetadataExt, PermissionsExt};
+    use std::os::unix::fs::{MetadataExt, PermissionsExt, lchown};
+    use std::os::unix::process::CommandExt;
     use std::{fs, process};
 
     use super::*;
@@ -36,6 +46,25 @@ mod system {
     pub fn make_executable(path: &Path) -> io::Result<()> {
         let mode = fs::metadata(path)?.mode();
         fs::set_permissions(path, Permissions::from_mode(mode | (mode & 0o444) >> 2))
+    }
+
+    pub(crate) fn user() -> u32 {
+        rustix::process::geteuid().as_raw()
+    }
+
+    pub(crate) fn ownership(metadata: &Metadata) -> Ownership {
+        Ownership { user: metadata.uid(), group: metadata.gid(), mode: metadata.mode() & 0o7777 }
+    }
+
+    /// Sets as much as this user and the file system allow.
+    pub(crate) fn set_ownership(path: &Path, Ownership { user, group, mode }: Ownership) {
+        let _ = lchown(path, Some(user), Some(group)).or_else(|_| lchown(path, None, Some(group)));
+        let _ = fs::set_permissions(path, Permissions::from_mode(mode));
+    }
+
+    /// Keeps an interrupt at the terminal from reaching the command.
+    pub fn shield_from_interrupts(command: &mut Command) {
+        command.process_group(0);
     }
 
     /// What an ordinary new file asks for, before the umask.
@@ -84,6 +113,18 @@ mod system {
     pub fn make_executable(_: &Path) -> io::Result<()> {
         Ok(())
     }
+
+    pub(crate) fn user() -> u32 {
+        0
+    }
+
+    pub(crate) fn ownership(_: &Metadata) -> Ownership {
+        Ownership { user: 0, group: 0, mode: 0o777 }
+    }
+
+    pub(crate) fn set_ownership(_: &Path, _: Ownership) {}
+
+    pub fn shield_from_interrupts(_: &mut Command) {}
 
     pub fn new_file_permissions() -> Option<Permissions> {
         None

@@ -154,7 +154,15 @@ impl Repository {
     /// Stores `data` as it is, with no filter applied.
     pub fn write_object(&self, kind: ObjectKind, data: &[u8]) -> Result<ObjectId> {
         let write = self.git(["hash-object", "-w", "--stdin", "-t", kind.name()]);
-        write.input(data).line()?.parse()
+        let id: ObjectId = write.input(data).line()?.parse()?;
+        let hex = id.to_string();
+        let folder = self.objects_dir.join(&hex[..2]);
+        // An object that was in a pack already gets no file.
+        if folder.join(&hex[2..]).exists() {
+            self.hand_over(&folder)?;
+            self.hand_over(&folder.join(&hex[2..]))?;
+        }
+        Ok(id)
     }
 
     /// The remotes that git asks for missing objects. A filter alone makes a remote one of them.

@@ -34,9 +34,12 @@ pub fn stage(repository: &Repository, models: &[Arc<ModelFile>]) -> Result<()> {
     // A link checked out from someone else's commit must not redirect our writes.
     if !fs::symlink_metadata(&folder).is_ok_and(|it| it.is_dir()) {
         fs::create_dir(&folder).map_err(coppice_repo::Error::at(&folder))?;
+        repository.hand_over(&folder)?;
     }
     for (path, bytes) in contents(models) {
-        file::write_atomically(&top.join(path), bytes)?;
+        let path = top.join(path);
+        file::write_atomically(&path, bytes)?;
+        repository.hand_over(&path)?;
     }
     repository.set_index_entries(&entries_for(repository, models)?)?;
     Ok(repository.refresh_index()?)
