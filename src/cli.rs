@@ -49,7 +49,7 @@ pub enum Command {
     /// is synced, decoded again and checked.
     ///
     /// Run it again to store what is new, and to drop the cache that reading old files leaves.
-    /// Shallow and partial clones, and repositories that borrow objects, are refused.
+    /// Partial clones, and repositories that borrow objects, are refused.
     #[command(after_long_help = "\
 Examples:
   git coppice repack --dry-run     # what it would save

@@ -1,7 +1,9 @@
 //! A bar for each phase, on standard error if that is a terminal.
 
-use coppice_storage::Progress;
+use coppice_storage::{Error, Progress};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use crate::message;
 
 pub struct Bars(ProgressBar);
 
@@ -24,5 +26,9 @@ impl Progress for Bars {
 
     fn advance(&self, steps: u64) {
         self.0.inc(steps);
+    }
+
+    fn warn(&self, warning: &Error) {
+        self.0.suspend(|| message::note(warning));
     }
 }

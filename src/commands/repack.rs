@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use clap::{Args, ValueEnum};
-use coppice_storage::repack::{Keep, Options};
+use coppice_storage::repack::{Keep, Options, Outcome};
 
 use super::print_sizes;
 use crate::output::say;
@@ -11,21 +11,27 @@ use crate::show::{count, grouped};
 
 #[derive(Args)]
 pub struct Repack {
-    /// What also stays in git's own pack; by default `head` with a work tree, else `none`
-    #[arg(long, value_name = "head|none")]
+    /// What also stays in git's own pack
+    ///
+    /// The default is `tips` from git 2.51. With an older git it is `head` if there is a work tree,
+    /// and otherwise `none`.
+    #[arg(long, value_name = "tips|head|none")]
     keep: Option<KeepName>,
     /// Work out the saving in a temporary folder, and change nothing
     #[arg(long)]
     dry_run: bool,
     /// Also drop every object that no ref, reflog or index leads to; this cannot be undone
     ///
-    /// There is no grace period, so run it while nothing else writes to the repository.
+    /// There is no grace period. It waits for the gits that are at work in the repository, but
+    /// cannot see other programs, or gits on another machine: stop those first.
     #[arg(long)]
     prune: bool,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
 enum KeepName {
+    /// `head` and the tip of every branch, which git 2.51 and newer need to accept a push
+    Tips,
     /// The checked-out trees and files, so that tools other than git still read them
     Head,
     /// Little but commits and tags
@@ -35,9 +41,10 @@ enum KeepName {
 pub fn repack(arguments: Repack) -> Result<()> {
     let mut options = Options::default();
     options.keep = arguments.keep.map(|keep| match keep {
-        KeepName::Head => Keep::Head,
+        KeepName::Tips | KeepName::Head => Keep::Head,
         KeepName::None => Keep::None,
     });
+    options.keep_tips = matches!(arguments.keep, Some(KeepName::Tips));
     (options.dry_run, options.prune) = (arguments.dry_run, arguments.prune);
     let outcome = coppice_storage::repack::repack(&super::repository()?, options, &Bars::new())?;
     if !outcome.is_worthwhile {
@@ -55,14 +62,22 @@ pub fn repack(arguments: Repack) -> Result<()> {
     print_sizes(outcome.before, outcome.after);
     if arguments.dry_run {
         say!("Nothing was changed.");
-    } else {
-        print_advice(outcome.keep);
+    } else if !outcome.is_deferred {
+        print_advice(&outcome);
     }
     Ok(())
 }
 
-fn print_advice(keep: Keep) {
-    let readable = match keep {
+fn print_advice(outcome: &Outcome) {
+    if outcome.keeps_tips {
+        say!(
+            "Of those, {} keep the branches' tips with git, for pushes into this",
+            grouped(outcome.kept_bytes)
+        );
+        say!("repository and for other tools. If it needs neither, use `--keep none`.");
+    }
+    let readable = match outcome.keep {
+        Keep::Head if outcome.keeps_tips => "commits, tags and the branches' tips",
         Keep::Head => "commits, tags and the checked-out files",
         Keep::None => "commits and tags",
     };

@@ -1,34 +1,51 @@
 //! Every change that repack and unpack make to a repository, as steps that tests can fail.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use coppice_repo::{Repository, platform};
+use coppice_repo::{Access, platform};
+use tempfile::NamedTempFile;
 
 use crate::{Error, Result};
 
-/// Does one step. In a debug build, `COPPICE_FAULT=fail:N` makes the Nth step fail instead, and
-/// `kill:N` ends the process there.
+/// Does one step. In a debug build, `COPPICE_FAULT=fail:N` makes the Nth step fail instead,
+/// `kill:N` ends the process there, `pause:N` stalls it there, and `trace` prints each step's path.
 pub(crate) fn step<T>(path: &Path, action: impl FnOnce() -> io::Result<T>) -> Result<T> {
     #[cfg(debug_assertions)]
     {
         use std::sync::atomic::{AtomicUsize, Ordering};
         static STEPS: AtomicUsize = AtomicUsize::new(1);
-        let number = STEPS.fetch_add(1, Ordering::Relaxed);
-        let fault = std::env::var("COPPICE_FAULT").unwrap_or_default();
-        if fault == format!("kill:{number}") {
-            std::process::exit(137);
-        } else if fault == format!("fail:{number}") {
-            return Err(Error::at(path)(io::ErrorKind::StorageFull.into()));
+        let number = STEPS.fetch_add(1, Ordering::Relaxed).to_string();
+        for fault in std::env::var("COPPICE_FAULT").unwrap_or_default().split(',') {
+            match fault.strip_suffix(&number).unwrap_or(fault) {
+                "kill:" => std::process::exit(137),
+                "fail:" => return Err(Error::at(path)(io::ErrorKind::StorageFull.into())),
+                "pause:" => std::thread::sleep(std::time::Duration::from_millis(150)),
+                "trace" => eprintln!("step {}", path.display()),
+                _ => {}
+            }
         }
     }
     action().map_err(Error::at(path))
 }
 
 pub(crate) fn write(path: &Path, bytes: &[u8]) -> Result<()> {
-    step(path, || File::create(path)?.write_all(bytes))?;
-    sync(path)
+    step(path, || File::create(path)?.write_all(bytes))
+}
+
+/// A temporary file in the folder of `path`, which is its users' before it gets that name.
+pub(crate) fn draft(path: &Path, bytes: &[u8], access: &Access) -> io::Result<NamedTempFile> {
+    let folder = path.parent().unwrap_or(path);
+    let mut file = tempfile::Builder::new().prefix(".coppice-").tempfile_in(folder)?;
+    access.grant(file.path());
+    file.write_all(bytes)?;
+    Ok(file)
+}
+
+/// Replaces a small file that need not survive a loss of power.
+pub(crate) fn replace(path: &Path, bytes: &[u8], access: &Access) -> Result<()> {
+    step(path, || Ok(draft(path, bytes, access)?.persist(path).map(drop)?))
 }
 
 /// Makes a file's bytes, or a folder's entries, survive a loss of power.
@@ -36,17 +53,12 @@ pub(crate) fn sync(path: &Path) -> Result<()> {
     step(path, || platform::sync(path))
 }
 
-pub(crate) fn create_folder(path: &Path) -> Result<()> {
-    step(path, || fs::create_dir_all(path))?;
+pub(crate) fn create_folder(path: &Path, access: &Access) -> Result<()> {
+    if path.is_dir() {
+        return Ok(());
+    }
+    step(path, || fs::create_dir_all(path).map(|()| access.grant(path)))?;
     path.parent().map_or(Ok(()), sync)
-}
-
-/// Lets the same users at `to` as git lets at `from`, whatever this user's umask.
-pub(crate) fn copy_permissions(from: &Path, to: &Path) -> Result<()> {
-    let permissions = fs::metadata(from).map_err(Error::at(from))?.permissions();
-    // Some file systems have no permissions, and refuse to set any.
-    let _ = fs::set_permissions(to, permissions);
-    Ok(())
 }
 
 /// Moves a synced file into place for good.
@@ -92,27 +104,5 @@ pub(crate) fn size(path: &Path) -> u64 {
             list(path).unwrap_or_default().iter().map(|path| size(path)).sum()
         }
         found => found.map_or(0, |found| found.len()),
-    }
-}
-
-/// Keeps two of our commands from changing one repository at once. The system drops it with
-/// the process, so a killed run leaves nothing locked.
-pub(crate) struct Lock {
-    _file: File,
-}
-
-impl Lock {
-    pub fn take(repository: &Repository) -> Result<Lock> {
-        // Never removed: another process may have it open, about to lock it.
-        let path = repository.common_dir().join("coppice.lock");
-        // In a shared repository it may be another user's, and reading is enough to lock it.
-        let file = File::options().create(true).append(true).open(&path);
-        let file =
-            file.or_else(|cause| File::open(&path).or(Err(cause))).map_err(Error::at(&path))?;
-        match file.try_lock() {
-            Ok(()) => Ok(Lock { _file: file }),
-            Err(TryLockError::WouldBlock) => Err(Error::Busy),
-            Err(TryLockError::Error(cause)) => Err(Error::at(&path)(cause)),
-        }
     }
 }

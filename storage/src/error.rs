@@ -2,6 +2,8 @@ use std::path::PathBuf;
 
 use coppice_repo::ObjectId;
 
+use crate::GitProcess;
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Each message includes its cause.
@@ -22,7 +24,7 @@ pub enum Error {
     NoSuchObject(ObjectId),
     #[error("object {0} did not come back as it went in; nothing was removed; run `git fsck`")]
     Unverified(ObjectId),
-    #[error("object {0} came into use while it was being pruned; nothing was removed; try again")]
+    #[error("object {0} came into use while it was being pruned; nothing was lost; try again")]
     InUseAgain(ObjectId),
     #[error("{} is missing; put it back, or fetch its objects from another copy with `git fetch --refetch --no-auto-gc --no-recurse-submodules` and run `git coppice unpack`", .0.display())]
     MissingStore(PathBuf),
@@ -38,6 +40,24 @@ pub enum Error {
     Unsupported { what: String, way_out: &'static str },
     #[error("another repack or unpack is running here; try again when it has finished")]
     Busy,
+    #[error("this cannot finish beside {}; nothing was lost; run it again when that has ended, or raise coppice.wait", names(.0))]
+    StillRunning(Vec<GitProcess>),
+    #[error("{} is held by another process; nothing was lost; try again, or raise coppice.wait", .0.display())]
+    Held(PathBuf),
+    #[error("git's own files stay for now: {} began before the store was there, and would find objects missing; run `git coppice repack` again when that has ended", names(.0))]
+    OlderThanStore(Vec<GitProcess>),
+    #[error("{} began while the store was there, and may write remote.coppice.* back; that harms nothing, and `git coppice unpack` clears it", names(.0))]
+    OutlivesStore(Vec<GitProcess>),
+    #[error("{} began before the prune, and may still read what it dropped, or stall if asked for that; restart it", names(.0))]
+    OutlivesPrune(Vec<GitProcess>),
+    #[error("remote.coppice.* is set, but there is no store; run `git coppice unpack`")]
+    StaleSettings,
+    #[error("{} promises objects that no store has, and `git gc` could delete them; run `git coppice repack`", .0.display())]
+    StrayPromisor(PathBuf),
+    #[error("an unfinished `repack --prune` has set objects aside; run `git coppice repack`")]
+    SetAside,
+    #[error("this git cannot read the store while it receives a push; push again, with --no-thin")]
+    Quarantined,
     #[error("git cannot start git-remote-coppice ({0}); put it on PATH, beside git-coppice")]
     NoHelper(String),
     #[error(
@@ -48,6 +68,10 @@ pub enum Error {
     Unpromised(PathBuf),
     #[error("{0}")]
     Protocol(String),
+}
+
+fn names(processes: &[GitProcess]) -> String {
+    Vec::from_iter(processes.iter().map(ToString::to_string)).join(", ")
 }
 
 impl Error {

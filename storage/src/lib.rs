@@ -1,8 +1,9 @@
 //! Keeps a repository's trees and blobs in a compact store that stock git reads back through a
 //! remote helper, and whole repositories in archives of the same format.
 //!
-//! One rule orders everything here: no file of git's is removed until each object in it has
-//! another copy that was synced, read back and checked against its id.
+//! No file of git's is removed until each object in it has another copy that was synced, read back
+//! and checked against its id. Every removal goes through the module `retire`, which also holds the
+//! rules that make it safe beside other processes.
 
 pub mod archive;
 mod delta;
@@ -13,12 +14,18 @@ mod format;
 #[doc(hidden)]
 pub mod fuzz;
 pub mod helper;
+mod lock;
 mod odb;
+mod old_lists;
+mod older_gits;
 mod parallel;
 mod plan;
+mod processes;
 mod progress;
 pub mod remote;
 pub mod repack;
+mod retire;
+mod set_aside;
 pub mod stats;
 mod store;
 pub mod unpack;
@@ -26,5 +33,6 @@ pub mod verify;
 mod view;
 
 pub use error::{Error, Result};
+pub use processes::GitProcess;
 pub use progress::{Progress, Silent};
 pub use view::View;

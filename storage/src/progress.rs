@@ -3,6 +3,8 @@ pub trait Progress: Sync {
     /// A phase of `total` steps begins, and the one before it ends.
     fn phase(&self, name: &'static str, total: u64);
     fn advance(&self, steps: u64);
+    /// Something that the user should know, though the operation succeeds.
+    fn warn(&self, _warning: &crate::Error) {}
 }
 
 /// Reports nothing.

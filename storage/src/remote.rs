@@ -2,54 +2,114 @@
 
 use std::env;
 
-use coppice_repo::{Config, Repository, records};
+use coppice_repo::{Config, ConfigEdit, Repository, records};
 
-use crate::{Error, Result, disk, store};
+use crate::{Error, Result, disk, older_gits, store};
 
 pub(crate) const NAME: &str = "coppice";
 /// No path, so that the repository can be moved.
 pub(crate) const ADDRESS: &str = "@store";
 const URL: &str = "coppice::@store";
 
-/// `extensions.partialClone` is left alone, since libgit2 refuses it. Either of the last two
-/// makes git use the rest.
-const SETTINGS: [(&str, &str); 7] = [
+/// `extensions.partialClone` is left alone, since libgit2 refuses it.
+const SETTINGS: [(&str, &str); 6] = [
     ("remote.coppice.url", URL),
     // Matches nothing. Without it a bare `git fetch` would want a HEAD, if this is the only remote.
     ("remote.coppice.fetch", "refs/coppice-none/*:refs/coppice-none/*"),
     ("remote.coppice.skipFetchAll", "true"),
     // Otherwise git refuses the helper inside submodule commands.
     ("protocol.coppice.allow", "always"),
-    // A bitmap needs every object in one pack, so `git gc` would fail in a bare repository. The
-    // spelling tells this value from the user's own, which stays beneath it.
-    ("repack.writeBitmaps", "OFF"),
     // Git would add this at the first read, which a reader may have no right to do.
     ("remote.coppice.partialCloneFilter", "blob:none"),
-    ("remote.coppice.promisor", "true"),
+    PROMISOR,
 ];
+const PROMISOR: (&str, &str) = ("remote.coppice.promisor", "true");
+
+/// Keys that the user may have set too. Their value stays beneath ours.
+const OVERRIDES: [(&str, &str); 2] = [
+    NO_BITMAPS,
+    // `index-pack` asks for all bases of a pushed pack at once, and `unpack-objects` for each
+    // alone. From git 2.51 a quarantine survives only a request for several.
+    ("receive.unpackLimit", "1"),
+];
+/// A bitmap needs every object in one pack, so `git gc` would fail in a bare repository.
+const NO_BITMAPS: (&str, &str) = ("repack.writeBitmaps", "false");
+/// How the first release spelled that. Git understands it, but not every other client.
+const OLD_NO_BITMAPS: &str = "OFF";
+/// Names each of [`OVERRIDES`] that we added, and will remove.
+const ADDED: &str = "coppice.added";
+
+/// The repository's own configuration file.
+struct Settings(Vec<u8>);
+
+impl Settings {
+    fn read(repository: &Repository) -> Result<Settings> {
+        Ok(Settings(repository.git(["config", "--local", "-z", "--list"]).output()?))
+    }
+
+    fn values(&self, key: &str) -> impl Iterator<Item = &[u8]> {
+        let start = key.to_ascii_lowercase() + "\n";
+        records(&self.0).filter_map(move |record| record.strip_prefix(start.as_bytes()))
+    }
+
+    fn has(&self, key: &str, value: &str) -> bool {
+        self.values(key).any(|it| it == value.as_bytes())
+    }
+
+    fn is(&self, (key, value): (&str, &str)) -> bool {
+        self.values(key).last() == Some(value.as_bytes())
+    }
+
+    fn has_old_spelling(&self) -> bool {
+        self.has(NO_BITMAPS.0, OLD_NO_BITMAPS)
+    }
+
+    /// What would connect git to the store.
+    fn connection(&self) -> ConfigEdit {
+        let mut edit = ConfigEdit::default();
+        for (key, value) in SETTINGS.into_iter().filter(|&setting| !self.is(setting)) {
+            edit.add(key, value);
+        }
+        if self.has_old_spelling() {
+            edit.unset_value(NO_BITMAPS.0, OLD_NO_BITMAPS);
+        }
+        for (key, value) in OVERRIDES {
+            let values = self.values(key).filter(|&it| it != OLD_NO_BITMAPS.as_bytes());
+            if values.last() != Some(value.as_bytes()) {
+                edit.add(key, value).unset_value(ADDED, key).add(ADDED, key);
+            }
+        }
+        edit
+    }
+}
 
 /// Sets up the remote if the repository has a store, its own or a borrowed one, as it has after
-/// `git clone PATH`. Returns whether anything was missing.
+/// `git clone PATH`. Returns whether anything was missing or out of date.
 pub fn reconnect(repository: &Repository) -> Result<bool> {
-    if store::open_visible(repository)?.is_empty() || missing_setting(repository)?.is_none() {
+    if store::open_visible(repository)?.is_empty()
+        || Settings::read(repository)?.connection().is_empty()
+    {
         return Ok(false);
     }
     require_free_name(repository)?;
     connect(repository).map(|()| true)
 }
 
+/// A setting without which git cannot read the store, or `git gc` fails.
 pub(crate) fn missing_setting(repository: &Repository) -> Result<Option<&'static str>> {
-    Ok(missing_settings(repository)?.first().map(|&(key, _)| key))
+    let settings = Settings::read(repository)?;
+    let bitmaps = (!settings.is((NO_BITMAPS.0, OLD_NO_BITMAPS))).then_some(NO_BITMAPS);
+    let mut needed = SETTINGS.into_iter().chain(bitmaps);
+    Ok(needed.find(|&setting| !settings.is(setting)).map(|(key, _)| key))
 }
 
-fn missing_settings(repository: &Repository) -> Result<Vec<(&'static str, &'static str)>> {
-    let listed = repository.git(["config", "--local", "-z", "--list"]).output()?;
-    let is_set = |&(key, value): &(&str, &str)| {
-        let start = key.to_ascii_lowercase() + "\n";
-        let values = records(&listed).filter_map(|record| record.strip_prefix(start.as_bytes()));
-        values.last() == Some(value.as_bytes())
-    };
-    Ok(SETTINGS.into_iter().filter(|setting| !is_set(setting)).collect())
+/// Whether [`disconnect`] has anything to remove. A git that began before it writes two of the
+/// settings back at its next miss, without the address.
+pub(crate) fn has_traces(repository: &Repository) -> Result<bool> {
+    let settings = Settings::read(repository)?;
+    let has_remote =
+        SETTINGS.iter().any(|(key, value)| key.starts_with("remote.") && settings.has(key, value));
+    Ok(settings.values(ADDED).next().is_some() || has_remote && !is_taken(repository)?)
 }
 
 pub(crate) fn has_settings(repository: &Repository) -> Result<bool> {
@@ -94,31 +154,32 @@ pub(crate) fn require_helper(repository: &Repository) -> Result<()> {
 }
 
 pub(crate) fn connect(repository: &Repository) -> Result<()> {
-    let missing = missing_settings(repository)?;
-    if missing.is_empty() {
-        return Ok(());
-    }
-    change(repository, missing.iter(), |config, (key, value)| config.add(key, value))
+    let settings = Settings::read(repository)?;
+    let change = || apply(repository, &settings.connection());
+    if settings.is(PROMISOR) { change() } else { older_gits::note(repository, change) }
 }
 
 pub(crate) fn disconnect(repository: &Repository) -> Result<()> {
-    if is_taken(repository)? {
-        return Ok(());
+    let (settings, mut edit) = (Settings::read(repository)?, ConfigEdit::default());
+    if !is_taken(repository)? {
+        for (key, value) in SETTINGS {
+            edit.unset_value(key, value);
+        }
     }
-    change(repository, SETTINGS.iter().rev(), |config, (key, value)| config.unset_value(key, value))
+    if settings.has_old_spelling() {
+        edit.unset_value(NO_BITMAPS.0, OLD_NO_BITMAPS);
+    }
+    for (key, value) in OVERRIDES.into_iter().filter(|(key, _)| settings.has(ADDED, key)) {
+        edit.unset_value(key, value);
+    }
+    apply(repository, edit.unset(ADDED))?;
+    older_gits::forget(repository)
 }
 
-fn change<T>(
-    repository: &Repository,
-    settings: impl Iterator<Item = T>,
-    apply: impl Fn(Config, T) -> coppice_repo::Result<()>,
-) -> Result<()> {
-    let file = repository.common_dir().join("config");
-    for setting in settings {
-        disk::step(&file, || Ok(()))?;
-        apply(Config::Local(repository), setting)?;
+fn apply(repository: &Repository, edit: &ConfigEdit) -> Result<()> {
+    if edit.is_empty() {
+        return Ok(());
     }
-    // Git does not sync its configuration.
-    disk::sync(&file)?;
-    disk::sync(repository.common_dir())
+    disk::step(&repository.common_dir().join("config"), || Ok(()))?;
+    Ok(Config::Local(repository).edit(edit)?)
 }

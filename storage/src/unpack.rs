@@ -3,10 +3,11 @@
 use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
-use crate::disk::{self, Lock};
-use crate::odb::{Inventory, Pack, PackFile, Workshop, id_lines};
-use crate::store;
-use crate::{Error, Progress, Result, helper, remote};
+use crate::odb::{Inventory, Marks, Pack, PackFile, Role, Workshop};
+use crate::processes::READERS_WAIT;
+use crate::retire::{Retired, Session};
+use crate::store::{self, Store};
+use crate::{Error, Progress, Result, disk, helper, old_lists, remote, set_aside};
 
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -24,107 +25,100 @@ pub fn unpack(repository: &Repository, progress: &dyn Progress) -> Result<Outcom
     let objects = repository.objects_dir();
     let before = disk::size(objects);
     let has_traces = store::folder(objects).exists()
-        || Pack::list(objects)?.iter().any(|pack| pack.owner().is_some())
-        || !Workshop::remains(repository)?.is_empty()
-        || remote::has_settings(repository)?
+        || set_aside::folder(objects).exists()
+        || Pack::list(objects)?.iter().any(|pack| pack.role().is_some())
+        || !Workshop::remains(objects, true)?.is_empty()
+        || remote::has_traces(repository)?
         || !store::open_visible(repository)?.is_empty();
     if !has_traces {
         return Ok(Outcome { before, after: before, restored: 0 });
     }
-    let _lock = Lock::take(repository)?;
-    Pack::remove_remains(objects)?;
-    let restored = restore(repository, &Workshop::inside(repository)?, progress)?;
+    let session = Session::begin(repository, progress)?;
+    let restored = restore(&session, &Workshop::inside(repository, &session.folder)?)?;
 
     remote::disconnect(repository)?;
     helper::forget_reads(repository)?;
     disk::remove(&store::folder(objects))?;
-    for pack in Pack::list(objects)?.iter().filter(|pack| pack.owner().is_some()) {
-        disk::remove(&pack.file("keep"))?;
+    let readers = old_lists::remove_unless_needed(&session, READERS_WAIT)?;
+    [Role::OldLists, Role::Leftovers, Role::Unpack].iter().try_for_each(|it| session.let_go(it))?;
+    if !readers.is_empty() {
+        progress.warn(&Error::OutlivesStore(readers));
     }
     Ok(Outcome { before, after: disk::size(objects), restored })
 }
 
-/// Leaves every object in a pack that needs no store.
-fn restore(repository: &Repository, workshop: &Workshop, progress: &dyn Progress) -> Result<usize> {
-    let (objects, format) = (repository.objects_dir(), repository.object_format());
+/// Leaves every object in a kept pack that needs no store, and removes the stores.
+fn restore(session: &Session, workshop: &Workshop) -> Result<usize> {
+    let Session { repository, folder, progress, .. } = session;
+    set_aside::restore(session, workshop)?;
     let inventory = Inventory::take(repository)?;
     let stores = store::open_visible(repository)?.into_iter().collect::<Result<Vec<_>>>()?;
     progress.phase("Decoding", stores.iter().map(|store| store.object_count() as u64).sum());
     let (mut packs, mut restored) = (Vec::new(), HashSet::default());
-    let mut problems = store::missing(objects, &inventory);
+    let mut problems = store::missing(&folder.path, &inventory);
     for store in &stores {
         let mut pack = PackFile::new()?;
-        problems.extend(store.expand(&mut pack, false, &|_| true, progress)?);
+        problems.extend(store.expand(&mut pack, false, &|_| true, *progress)?);
         if let Some(pack) = workshop.add(pack)? {
-            restored.extend(pack.ids(format)?);
-            packs.push(pack);
+            let count = restored.len();
+            restored.extend(pack.ids(repository.object_format())?);
+            packs.extend((restored.len() > count).then_some(pack));
         }
     }
-
-    // All else that promisor packs hold, without the lists, which would be left dangling.
-    progress.phase("Packing commits", 1);
-    let lists = store::lists(&stores);
-    let is_partial_clone = repository.promisor_remotes()?.iter().any(|name| name != remote::NAME);
-    let ours = inventory.select(|pack, _| {
-        pack.is_some_and(|pack| {
-            pack.owner().is_some() || pack.is_promisor() && !pack.is_kept() && !is_partial_clone
-        })
-    });
-    let others: HashSet<ObjectId> =
-        ours.ids().filter(|id| !lists.contains(id) && !restored.contains(id)).collect();
-    let mut present = restored.clone();
-    if let Some(pack) = workshop.pack(id_lines(others.iter().copied()), &[])? {
-        present.extend(pack.ids(format)?);
-        packs.push(pack);
-    }
-    if let Some(&id) = others.iter().find(|id| !present.contains(id)) {
-        return Err(Error::Unverified(id));
-    }
-
-    present.extend(inventory.ids());
-    let mut promised = stores
-        .iter()
-        .flat_map(|store| &store.blocks)
-        .flat_map(|block| block.promised.iter().flatten());
-    let lost = promised.find(|id| !present.contains(id)).map(|&id| Error::Lost(id));
-    let walk = || {
-        workshop
-            .repository
-            .git(["rev-list", "--objects", "--quiet", "--all", "--reflog", "--indexed-objects"])
-            .run()
-    };
-    let failure = if lost.is_some() || !problems.is_empty() && walk().is_err() {
-        problems.into_iter().next().or(lost)
-    } else {
-        None
-    };
-
-    packs.sort_by(|a, b| a.path.cmp(&b.path));
-    packs.dedup_by(|a, b| a.path == b.path);
-    if let Some(failure) = failure {
+    let present = HashSet::from_iter(inventory.ids());
+    if let Some(failure) =
+        loss(workshop, &stores, problems, &|id| restored.contains(id) || present.contains(id))
+    {
         // What could be read stays as a cache, so that git has it whatever befalls the store.
-        let is_new = |pack: &&Pack| {
-            inventory.packs.iter().all(|(old, _)| old.path.file_name() != pack.path.file_name())
-        };
-        packs
-            .iter()
-            .filter(is_new)
-            .try_for_each(|pack| pack.install(objects, true, None).map(drop))?;
+        if !restored.is_subset(&present) {
+            packs.iter().try_for_each(|pack| folder.install(pack, &Marks::PROMISOR).map(drop))?;
+        }
         return Err(match failure {
             Error::MissingStore(_) => failure,
             _ => Error::PartlyUnpacked(failure.into()),
         });
     }
-    // `git gc` deletes what only a promisor pack points at, unless that is in one too or is kept.
-    // A partial clone's promisor packs stay, and may point at anything restored.
-    let installed = packs
-        .iter()
-        .map(|pack| pack.install(objects, is_partial_clone, Some(store::UNPACK)))
-        .collect::<Result<Vec<_>>>()?;
-    ours.remove(objects, &installed)?;
-    // A read since the inventory was taken may have left another cache pack.
-    for pack in Pack::list(objects)?.iter().filter(|_| !is_partial_clone) {
-        disk::remove(&pack.file("promisor"))?;
-    }
+
+    // All else that our packs hold, without the lists, which would be left dangling.
+    progress.phase("Packing commits", 1);
+    let is_partial_clone = repository.promisor_remotes()?.iter().any(|name| name != remote::NAME);
+    let ours = inventory.select(|pack, _| {
+        pack.is_some_and(|pack| {
+            pack.role().is_some() || pack.is_promisor() && !pack.is_kept() && !is_partial_clone
+        })
+    });
+    let lists = store::lists(&stores);
+    let is_elsewhere = |id: &ObjectId| lists.contains(id) || restored.contains(id);
+    let others = HashSet::from_iter(ours.ids().filter(|id| !is_elsewhere(id)));
+    packs.extend(workshop.pack_all(&Vec::from_iter(others.iter().copied()), &[])?);
+
+    // A partial clone's promisor packs stay, and may lead to anything restored.
+    let mark = if is_partial_clone { Marks::kept_promisor } else { Marks::kept };
+    packs.iter().try_for_each(|pack| folder.install(pack, &mark(Role::Unpack)).map(drop))?;
+    let own_lists = ours.ids().filter(|id| lists.contains(id) && !restored.contains(id));
+    old_lists::keep(session, workshop, own_lists.collect())?;
+    session.retire(&Retired {
+        files: &ours,
+        stores: disk::list(&store::folder(&folder.path))?,
+        is_dispensable: &|id| is_elsewhere(id) || others.contains(id),
+        may_be_promisor: (!is_partial_clone).then_some(&|_| false),
+    })?;
     Ok(restored.len())
+}
+
+/// Why the stores cannot go yet: an object that they list is not `is_present`, or after `problems`
+/// history needs one.
+fn loss(
+    workshop: &Workshop,
+    stores: &[Store],
+    problems: Vec<Error>,
+    is_present: &dyn Fn(&ObjectId) -> bool,
+) -> Option<Error> {
+    let blocks = stores.iter().flat_map(|store| &store.blocks);
+    let mut listed = blocks.flat_map(|block| block.promised.iter().flatten());
+    let lost = listed.find(|id| !is_present(id)).map(|&id| Error::Lost(id));
+    let walk = ["rev-list", "--objects", "--quiet", "--all", "--reflog", "--indexed-objects"];
+    let is_incomplete =
+        lost.is_some() || !problems.is_empty() && workshop.repository.git(walk).run().is_err();
+    problems.into_iter().next().or(lost).filter(|_| is_incomplete)
 }

@@ -7,7 +7,7 @@ use foldhash::HashSet;
 
 use crate::odb::{Inventory, local_only, parse_missing};
 use crate::store::{self, Store};
-use crate::{Error, Progress, Result, archive, remote, repack};
+use crate::{Error, Progress, Result, archive, remote, repack, set_aside};
 
 #[derive(Debug, Default)]
 #[non_exhaustive]
@@ -36,7 +36,7 @@ pub fn verify_repository(
     let has_remote = repository.promisor_remotes()?.iter().any(|name| name == remote::NAME);
     if opened.is_empty()
         && !has_remote
-        && inventory.packs.iter().all(|(pack, _)| pack.owner().is_none())
+        && inventory.packs.iter().all(|(pack, _)| pack.role().is_none())
     {
         return Ok(None);
     }
@@ -44,7 +44,7 @@ pub fn verify_repository(
     report.problems.extend(store::missing(repository.objects_dir(), &inventory));
     progress
         .phase("Verifying", opened.iter().flatten().map(|store| store.object_count() as u64).sum());
-    let mut stored = HashSet::default();
+    let (mut stored, lists) = (HashSet::default(), store::lists(opened.iter().flatten()));
     for store in opened {
         let checked = store.and_then(|store| {
             if store.blocks.iter().any(|block| block.count() > 0 && block.promised.is_none()) {
@@ -61,9 +61,17 @@ pub fn verify_repository(
         }
     }
     report.objects = stored.len();
+    report.problems.extend(set_aside::require_none(repository.objects_dir()).err());
+    if report.problems.is_empty() && report.files == 0 && remote::has_traces(repository)? {
+        report.problems.push(Error::StaleSettings);
+    } else if report.problems.is_empty() && repack::require_own_objects(repository).is_ok() {
+        report
+            .problems
+            .extend(unanswered(&inventory, |id| stored.contains(id) || lists.contains(id)));
+    }
 
     let git = local_only(repository);
-    for (pack, _) in inventory.packs.iter().filter(|(pack, _)| pack.owner().is_some()) {
+    for (pack, _) in inventory.packs.iter().filter(|(pack, _)| pack.role().is_some()) {
         report.problems.extend(pack.verify(&git).err());
     }
     let named: HashSet<ObjectId> = report
@@ -87,4 +95,14 @@ pub fn verify_repository(
     report.problems.extend(repack::require_lenient_transfers(repository).err());
     report.problems.extend(remote::require_helper(repository).err());
     Ok(Some(report))
+}
+
+/// A promisor pack with an object that is neither stored nor kept. `git gc` could delete what that
+/// leads to.
+fn unanswered(inventory: &Inventory, is_stored: impl Fn(&ObjectId) -> bool) -> Option<Error> {
+    let kept = inventory.select(|pack, _| pack.is_some_and(|pack| pack.owner().is_some()));
+    let kept = HashSet::from_iter(kept.ids());
+    let mut promisors = inventory.packs.iter().filter(|(pack, _)| pack.is_promisor());
+    let found = promisors.find(|(_, ids)| !ids.iter().all(|id| is_stored(id) || kept.contains(id)));
+    found.map(|(pack, _)| Error::StrayPromisor(pack.path.clone()))
 }

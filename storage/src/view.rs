@@ -21,7 +21,7 @@ impl View {
             return Ok(None);
         }
         let workshop = Workshop::outside(repository)?;
-        Keep::Head.list(&workshop, &stores)?;
+        Keep::Head.list(false, &workshop, &stores)?;
         Ok(Some(View { workshop, stores }))
     }
 

@@ -85,7 +85,7 @@ fn bash_completes_as_git_asks_it_to() {
     for (typed, offered) in [
         ("re", "repack"),
         ("repack --d", "--dry-run"),
-        ("repack --keep ''", "head none"),
+        ("repack --keep ''", "tips head none"),
         ("model s", "show"),
         ("smu", ""),
         ("verify ''", ""),

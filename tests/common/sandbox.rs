@@ -19,10 +19,6 @@ email = test@example.invalid
 defaultBranch = main
 [protocol \"file\"]
 allow = always
-[gc]
-auto = 0
-[maintenance]
-auto = false
 ";
 
 /// A home folder of its own, and no configuration from the machine.

@@ -60,7 +60,9 @@ fn unpack_gives_up_an_unreachable_object_only_once_the_store_is_moved_away() {
     let repo = history();
     let dump = repo.dump();
     repo.write("../stray", [&[0][..], &noise(2, 600)].concat());
-    repo.run("git hash-object -w ../stray; cp -a . ../twin");
+    repo.run("cp -a . ../twin; git tag stray $(git hash-object -w ../stray)");
+    repo.repack("--keep none");
+    repo.run("git tag -d stray");
     repo.repack("--keep none");
     damage_binaries(&repo);
     repo.run("git fetch -q --refetch --no-auto-gc --no-recurse-submodules ../twin");
@@ -98,7 +100,7 @@ fn a_store_outlives_the_lists_of_its_objects() {
     // The commits move to another pack, and the marks and the lists are lost.
     repo.run(
         "git rev-list --all --objects --filter=tree:0 | git pack-objects -q .git/objects/pack/pack
-         cd .git/objects/pack; rm -f $(basename *.keep .keep).*",
+         cd .git/objects/pack; for keep in *.keep; do rm -f ${keep%keep}*; done",
     );
     repo.fails("git coppice verify", &["git coppice repack"]);
     dump.assert_read_by(&repo.copy_to("reader"));

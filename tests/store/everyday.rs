@@ -59,7 +59,7 @@ fn objects_that_no_branch_reaches_are_kept() {
     );
     let dump = repo.dump();
     repo.repack("--keep none");
-    repo.run("git gc -q --prune=now");
+    repo.run("git gc -q");
     repo.assert_sound();
     repo.run("git add README; git -C ../other commit -qm Staged");
     repo.repack("--keep none");

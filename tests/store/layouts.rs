@@ -105,7 +105,6 @@ fn what_cannot_be_repacked_is_refused_before_anything_changes() {
     let origin = history();
     origin.run("git config uploadpack.allowFilter true");
     for (setup, cause) in [
-        ("git clone -q --no-local --depth 1 repo it", "shallow"),
         ("git clone -q --no-local --filter=blob:none repo it", "partial clone"),
         ("cp -a repo it; git -C it config remote.a.partialCloneFilter tree:0", "partial clone"),
         ("git clone -q --shared repo it", "alternates"),

@@ -1,5 +1,7 @@
 //! Objects that are odd, large, deep or incomplete.
 
+use std::path::PathBuf;
+
 use crate::common::{Folder, Sandbox, noise, rust_source};
 use crate::fixture::{COMMITS, history};
 
@@ -17,7 +19,9 @@ fn entry(label: &[u8], id: &str) -> Vec<u8> {
 /// Nothing was set aside as incomplete.
 #[track_caller]
 fn assert_all_promised(repo: &Folder) {
-    assert_eq!(repo.object_files("pack").len(), repo.object_files("promisor").len());
+    let is_marked =
+        |pack: &PathBuf| ["keep", "promisor"].iter().any(|it| pack.with_extension(it).exists());
+    assert!(repo.object_files("pack").iter().all(is_marked));
 }
 
 /// Through an archive, a store and `unpack`.
@@ -79,11 +83,11 @@ fn objects_that_lead_nowhere_are_kept_and_never_promised() {
     let repo = history();
     let absent = repo.run("echo absent | git hash-object --stdin");
     let tree = put(&repo, "tree", &entry(b"100644 absent", absent.trim()));
-    let commit = repo.run(&format!("git commit-tree -m Incomplete {tree}"));
+    repo.run(&format!("git tag late $(git commit-tree -m Incomplete {tree})"));
     let dump = repo.dump();
     repo.repack("--keep none");
     dump.assert_read_by(&repo);
-    repo.run(&format!("echo absent | git hash-object -w --stdin; git branch late {commit}"));
+    repo.run("echo absent | git hash-object -w --stdin");
     assert_eq!(repo.run("git gc -q --prune=now; git show late:absent"), "absent\n");
 }
 
@@ -92,6 +96,8 @@ fn a_corrupt_object_of_gits_stops_the_repack() {
     let repo = history();
     let [good, bad] = [b"one", b"two"].map(|data| put(&repo, "blob", data));
     let path = |id: &str| format!(".git/objects/{}/{}", &id[..2], &id[2..]);
+    repo.write("two", "two");
+    repo.commit("Two");
     repo.run(&format!("cp -f {} {}", path(&good), path(&bad)));
     let before = repo.state();
     assert_eq!(repo.fails("git coppice repack", &[&bad, "git fsck"]), 1);
@@ -108,7 +114,7 @@ fn the_empty_tree_is_history_even_where_it_is_also_an_empty_list() {
                 it.run("git rm -qr .; git commit -qm Nothing");
             }
             for n in 0..3 + 3 * round {
-                it.write("flat.rs", rust_source(10 * round + n, 60));
+                it.write("flat.rs", rust_source(10 * round + n, 300));
                 it.commit("Flat");
             }
         }

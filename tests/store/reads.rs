@@ -35,13 +35,18 @@ fn walks_through_history_start_the_helper_a_handful_of_times() {
 
 #[test]
 fn lone_reads_leave_no_pile_of_packs() {
-    let (repo, _) = repacked();
-    // Without its notes the helper takes each miss for the first, and reads nothing ahead.
-    let read = |n| format!("rm -f .git/coppice-reads; git cat-file -s HEAD:docs/{n}.rs;");
-    let (_, starts) = counted(&repo, &String::from_iter((0..COMMITS).map(read)));
-    assert!(starts > 10, "{starts}");
-    assert!(repo.object_files("pack").len() <= 8);
-    repo.assert_sound();
+    let (cold, dump) = repacked();
+    for between in ["", "git multi-pack-index write;"] {
+        let repo = cold.copy_to("reader");
+        // Without its notes the helper takes each miss for the first, and reads nothing ahead.
+        let read =
+            |n| format!("rm -f .git/coppice-reads; git cat-file -s HEAD:docs/{n}.rs; {between}");
+        let (_, starts) = counted(&repo, &String::from_iter((0..COMMITS).map(read)));
+        assert!(starts > 10, "{starts}");
+        assert!(repo.object_files("pack").len() <= cold.object_files("pack").len() + 6);
+        repo.assert_sound();
+        dump.assert_read_by(&repo);
+    }
 }
 
 #[test]

@@ -23,6 +23,13 @@ pub(crate) fn root(lists: &[ObjectId]) -> Vec<u8> {
     tree(SUBTREE, lists)
 }
 
+/// A tree that holds a store's [`root`], for a promisor pack that is not kept. From git 2.52,
+/// `git repack -a` writes an empty pack if every promisor object is in a kept one, and
+/// `git maintenance` then fails to index that.
+pub(crate) fn sentinel(root: ObjectId) -> Vec<u8> {
+    tree(SUBTREE, &[root])
+}
+
 pub(crate) fn read(list: &[u8], format: ObjectFormat) -> Option<Vec<ObjectId>> {
     Some(tree_entries(list, format)?.iter().map(|entry| entry.id).collect())
 }

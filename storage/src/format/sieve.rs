@@ -1,4 +1,5 @@
-//! Finds the block of a commit's own tree, which no list names.
+//! Finds the block of a tree that no list names. Stores whose commits are in a promisor pack leave
+//! out the commits' own trees.
 
 use coppice_codec::wire::{Reader, put_number};
 use coppice_repo::ObjectId;

@@ -1,46 +1,35 @@
 //! The packs in which git keeps what it has read back.
 
-use std::fs;
+use coppice_repo::Repository;
 
-use coppice_repo::{Git, Repository};
+use crate::odb::{Marks, ObjectFolder, Pack, PackFile, Workshop, id_lines};
+use crate::{Result, disk};
 
-use crate::odb::{Pack, PackFile, id_lines, pipe};
-use crate::{Error, Result, disk};
-
-/// What the `.promisor` file of a pack from the helper says.
-const NOTE: &str = "coppice cache";
 /// This many packs below this size are folded into one.
 const PILE: usize = 6;
 const SMALL: u64 = 1 << 20;
 
-fn index_pack(repository: &Repository) -> Git {
-    repository.git(["index-pack", "--stdin", "--no-rev-index", &format!("--promisor={NOTE}")])
-}
-
-pub(super) fn add(repository: &Repository, pack: PackFile) -> Result<()> {
+/// The caller holds the readers' lock.
+pub(super) fn add(repository: &Repository, objects: &ObjectFolder, pack: PackFile) -> Result<()> {
+    let workshop = Workshop::for_cache(repository, objects)?;
     // Only tidiness depends on it.
-    let _ = fold_small_packs(repository);
-    let sent = pack.send(repository.object_format(), index_pack(repository));
-    sent.map(drop).map_err(|cause| Error::NoCache(cause.into()))
+    let _ = fold_small_packs(&workshop, objects);
+    workshop.add(pack)?.iter().try_for_each(|pack| objects.install(pack, &Marks::CACHE).map(drop))
 }
 
-fn fold_small_packs(repository: &Repository) -> Result<()> {
-    let objects = repository.objects_dir();
-    let is_small = |pack: &Pack| {
-        !pack.is_kept()
-            && disk::size(&pack.path) < SMALL
-            && fs::read_to_string(pack.file("promisor")).is_ok_and(|note| note.trim_end() == NOTE)
-    };
-    let small: Vec<Pack> = Pack::list(objects)?.into_iter().filter(is_small).collect();
-    if small.len() < PILE || !Pack::shared_indexes(objects)?.is_empty() {
+fn fold_small_packs(workshop: &Workshop, objects: &ObjectFolder) -> Result<()> {
+    let is_small = |pack: &Pack| pack.is_cache() && disk::size(&pack.path) < SMALL;
+    let small: Vec<Pack> = Pack::list(&objects.path)?.into_iter().filter(is_small).collect();
+    if small.len() < PILE {
         return Ok(());
     }
+    let Some(_lock) = objects.lock_multi_pack_index()? else { return Ok(()) };
     let mut list = Vec::new();
     for pack in &small {
-        list.extend(id_lines(pack.ids(repository.object_format())?));
+        list.extend(id_lines(pack.ids(workshop.repository.object_format())?));
     }
-    let pack_objects =
-        repository.git(["pack-objects", "--stdout", "-q", "--delta-base-offset", "--window=0"]);
-    let folded = Pack::named_by(objects, &pipe(pack_objects, &list, index_pack(repository))?)?;
-    small.iter().filter(|pack| pack.path != folded.path).try_for_each(Pack::remove)
+    let Some(folded) = workshop.pack(list, &["--window=0"])? else { return Ok(()) };
+    objects.install(&folded, &Marks::CACHE)?;
+    objects.remove_pack_lists()?;
+    small.iter().try_for_each(Pack::remove)
 }

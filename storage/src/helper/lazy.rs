@@ -6,11 +6,11 @@ use coppice_repo::{Git, ObjectId, Repository};
 use foldhash::HashSet;
 
 use super::read_ahead::Reads;
-use super::{Listing, cache};
-use crate::format::frame::Kind;
-use crate::odb::{NO_FETCH, PackFile, links, local_only, parse_ids};
+use super::{Listing, cache, maintenance};
+use crate::lock::Lock;
+use crate::odb::{Inventory, NO_FETCH, ObjectFolder, PackFile, local_only, parse_ids};
 use crate::store::{self, Choice, Store};
-use crate::{Error, Result, parallel};
+use crate::{Error, Result, parallel, set_aside};
 
 /// The repository's own tags. A fetch then finds nothing to do, where `git fetch --prune-tags`
 /// would take a remote without them for a reason to delete them all.
@@ -23,35 +23,51 @@ pub(super) fn list() -> Listing {
     Listing { format, lines }
 }
 
-pub(super) fn fetch(repository: &Repository, wanted: &[ObjectId]) -> Result<()> {
+/// Returns false if git is to get no answer.
+pub(super) fn fetch(repository: &Repository, wanted: &[ObjectId]) -> Result<bool> {
     // Some releases of git do not know this variable, and would start helper within helper.
     if std::env::var_os("GIT_NO_LAZY_FETCH").is_some_and(|value| value == "1") {
         return Err(Error::Protocol("the store is not read while GIT_NO_LAZY_FETCH is set".into()));
     }
-    let repository = &local_only(repository);
+    let objects = ObjectFolder::of(repository)?;
+    objects.clear_stale_locks();
+    let filled = fill_cache(&local_only(repository), &objects, wanted);
+    if filled.is_ok()
+        && wanted.first().is_some_and(|&id| maintenance::is_fetch_doomed(repository, id))
+    {
+        // Without an answer the fetch ends at once. Git then looks whether the objects have come
+        // all the same, but only if it asked for several.
+        return if wanted.len() > 1 { Ok(false) } else { Err(Error::Quarantined) };
+    }
+    if filled.is_ok() && objects.access.is_for_another_user() {
+        maintenance::prevent();
+    }
+    filled.map(|()| true)
+}
+
+fn fill_cache(repository: &Repository, objects: &ObjectFolder, wanted: &[ObjectId]) -> Result<()> {
+    let no_cache = |cause: Error| Error::NoCache(cause.into());
+    let _lock = Lock::for_reading(repository, &objects.access).map_err(no_cache)?;
     let (mut stores, mut problems) = (Vec::new(), Vec::new());
     for store in store::open_visible(repository)? {
         store.map_or_else(|problem| problems.push(problem), |store| stores.push(store));
     }
-    let (mut needed, mut unknown) = (BTreeSet::new(), None);
+    let (mut needed, mut unknown) = (BTreeSet::new(), HashSet::default());
     for id in wanted {
         let find = |look: fn(&Store, &ObjectId) -> Option<usize>| {
             stores.iter().enumerate().find_map(|(index, store)| Some((index, look(store, id)?)))
         };
         match find(Store::promising).or_else(|| find(Store::find)) {
             Some(place) => drop(needed.insert(place)),
-            None => unknown = Some(*id),
+            None => drop(unknown.insert(*id)),
         }
     }
 
-    let mut wanted: HashSet<ObjectId> = wanted.iter().copied().collect();
-    // In a bare repository git next looks into HEAD, for its mailmap and attributes.
-    let is_tree_block =
-        |&(store, block): &(usize, usize)| stores[store].blocks[block].kind() == Kind::Trees;
-    if repository.work_tree().is_none() && needed.iter().any(is_tree_block) {
-        let head = repository.git(["cat-file", "commit", "HEAD"]).output().unwrap_or_default();
-        wanted.extend(links(&head).first());
+    if !unknown.is_empty() {
+        forget_those_with_git(&mut unknown, repository, objects)?;
     }
+
+    let wanted: HashSet<ObjectId> = wanted.iter().copied().collect();
     let mut reads = Reads::load(repository);
     let whole = reads.blocks_to_read_whole(&stores, &needed);
     let jobs = Vec::from_iter(needed.union(&whole).copied());
@@ -70,8 +86,8 @@ pub(super) fn fetch(repository: &Repository, wanted: &[ObjectId]) -> Result<()> 
         Ok(())
     })?;
     if !pack.is_empty() {
-        cache::add(repository, pack)?;
-        reads.save();
+        cache::add(repository, objects, pack).map_err(no_cache)?;
+        reads.save(&objects.access);
     }
 
     let explain = |id| {
@@ -79,7 +95,22 @@ pub(super) fn fetch(repository: &Repository, wanted: &[ObjectId]) -> Result<()> 
             .into_iter()
             .next()
             .or_else(|| stores.iter().find_map(|store| store.require_intact().err()))
+            .or_else(|| set_aside::require_none(&objects.path).err())
             .unwrap_or(Error::NoSuchObject(id))
     };
-    failure.or_else(|| unknown.map(explain)).map_or(Ok(()), Err)
+    failure.or_else(|| unknown.into_iter().min().map(explain)).map_or(Ok(()), Err)
+}
+
+/// An `unpack` may have restored an object since git missed it. Or a multi-pack index hides it, by
+/// naming a pack that is gone.
+fn forget_those_with_git(
+    ids: &mut HashSet<ObjectId>,
+    repository: &Repository,
+    objects: &ObjectFolder,
+) -> Result<()> {
+    let count = ids.len();
+    for id in Inventory::of_folder(&objects.path, repository.object_format())?.ids() {
+        ids.remove(&id);
+    }
+    if ids.len() < count { objects.remove_pack_lists() } else { Ok(()) }
 }

@@ -4,6 +4,7 @@
 mod cache;
 mod destination;
 mod lazy;
+mod maintenance;
 mod read_ahead;
 mod transfer;
 
@@ -17,6 +18,7 @@ pub(crate) use read_ahead::forget_reads;
 
 use crate::{Error, Result, remote};
 use destination::Destination;
+use maintenance::Hold;
 use transfer::Source;
 
 const NO_PUSH: &str = "nothing can be pushed to Coppice: `git coppice repack` fills the store and `git coppice archive` writes an archive; name another remote";
@@ -54,10 +56,11 @@ struct Helper<'a> {
     names_format: bool,
     is_cloning: bool,
     refetches: bool,
+    hold: Option<Hold>,
 }
 
 impl Helper<'_> {
-    /// `None` when git has finished.
+    /// `None` when git has finished, or is to get no answer.
     fn answer(&mut self, line: &[u8]) -> Result<Option<Vec<u8>>> {
         let words: Vec<&[u8]> = line.split(|&byte| byte == b' ').collect();
         Ok(Some(match words[..] {
@@ -72,7 +75,12 @@ impl Helper<'_> {
                 Vec::new()
             }
             [b""] if self.wanted.is_empty() => return Ok(None),
-            [b""] => [self.fetch()?, b"\n".to_vec()].concat(),
+            [b""] => return Ok(self.fetch()?.map(|lines| [lines, b"\n".to_vec()].concat())),
+            [word, process] if word == maintenance::HOLD.as_bytes() => {
+                let process = str::from_utf8(process).ok().and_then(|id| id.parse().ok());
+                self.hold = Some(Hold::until_the_end_of(process)?);
+                b"\n".to_vec()
+            }
             _ => {
                 let line = line.escape_ascii();
                 return Err(Error::Protocol(format!("git asked for something unknown: {line}")));
@@ -110,15 +118,15 @@ impl Helper<'_> {
         Ok([head.as_bytes(), &lines, b"\n"].concat())
     }
 
-    fn fetch(&mut self) -> Result<Vec<u8>> {
+    fn fetch(&mut self) -> Result<Option<Vec<u8>>> {
         let (repository, wanted) = (Repository::discover(".")?, std::mem::take(&mut self.wanted));
         if self.address == remote::ADDRESS {
-            return lazy::fetch(&repository, &wanted).map(|()| Vec::new());
+            return Ok(lazy::fetch(&repository, &wanted)?.then(Vec::new));
         }
         if self.is_cloning {
             transfer::remember_address(&repository, self.remote, Path::new(self.address))?;
         }
         let destination = Destination::new(repository, self.refetches)?;
-        self.source()?.fetch(&destination, &wanted)
+        self.source()?.fetch(&destination, &wanted).map(Some)
     }
 }

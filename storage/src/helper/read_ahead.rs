@@ -8,7 +8,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use coppice_repo::Repository;
+use coppice_repo::{Access, Repository};
 
 use crate::format::frame::Kind;
 use crate::store::Store;
@@ -53,17 +53,15 @@ impl Reads {
         Reads { path, misses, done: lines.map(str::to_owned).collect() }
     }
 
-    pub fn save(&self) {
+    pub fn save(&self, access: &Access) {
         let numbers = self
             .misses
             .iter()
             .flat_map(|&(streak, all)| [streak, all])
             .map(|number| number.to_string());
+        let lines = numbers.chain(self.done.iter().cloned()).map(|line| line + "\n");
         // Losing it only means reading less far ahead.
-        let _ = fs::write(
-            &self.path,
-            numbers.chain(self.done.iter().cloned()).map(|line| line + "\n").collect::<String>(),
-        );
+        let _ = disk::replace(&self.path, String::from_iter(lines).as_bytes(), access);
     }
 
     /// Counts a miss that needs the blocks `needed`, each as a store and a block in it.

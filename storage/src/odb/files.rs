@@ -2,15 +2,13 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use coppice_repo::{ObjectFormat, ObjectId, Repository};
 
+use super::Role;
 use crate::{Error, Result, disk};
 
-/// What a `.keep` file of ours says before the name of its store.
-const OUR_KEEP: &str = "coppice ";
-/// What the `.promisor` file of a pack that we install says.
-const OUR_PROMISOR: &str = "coppice\n";
 /// In the order of removal. Git never leaves an index without its pack, so one that is alone shows
 /// that a removal was interrupted.
 const PACK_FILES: [&str; 7] = ["pack", "rev", "bitmap", "mtimes", "promisor", "keep", "idx"];
@@ -22,22 +20,24 @@ pub(crate) struct Pack {
 }
 
 impl Pack {
-    /// The packs that git can see under `objects`.
+    /// The packs that git has finished under `objects`.
     pub fn list(objects: &Path) -> Result<Vec<Pack>> {
-        let paths = disk::list(&objects.join("pack"))?.into_iter();
-        let is_pack = |path: &PathBuf| {
-            !disk::name(path).starts_with(b".tmp-")
-                && path.extension().is_some_and(|it| it == "pack")
-                && path.with_extension("idx").exists()
-        };
-        Ok(paths.filter(is_pack).map(|path| Pack { path }).collect())
+        let mut packs = Pack::with_file(objects, "pack")?;
+        packs.retain(Pack::is_finished);
+        Ok(packs)
     }
 
-    /// The files and folders of the multi-pack index, which names packs.
-    pub fn shared_indexes(objects: &Path) -> Result<Vec<PathBuf>> {
-        let mut paths = disk::list(&objects.join("pack"))?;
-        paths.retain(|path| disk::name(path).starts_with(b"multi-pack-index"));
-        Ok(paths)
+    /// Every pack that has a file with this extension, finished or not.
+    pub fn with_file(objects: &Path, extension: &str) -> Result<Vec<Pack>> {
+        let paths = disk::list(&objects.join("pack"))?.into_iter();
+        let paths = paths.filter(|path| path.extension().is_some_and(|it| it == extension));
+        Ok(paths.map(|path| Pack { path: path.with_extension("pack") }).collect())
+    }
+
+    pub fn is_finished(&self) -> bool {
+        !disk::name(&self.path).starts_with(b".tmp-")
+            && self.path.exists()
+            && self.file("idx").exists()
     }
 
     /// The pack under `objects` that `git index-pack --stdin` said it made.
@@ -51,14 +51,17 @@ impl Pack {
         self.path.with_extension(extension)
     }
 
-    pub fn size(&self) -> u64 {
-        PACK_FILES.iter().map(|extension| disk::size(&self.file(extension))).sum()
+    pub fn files(&self) -> impl Iterator<Item = PathBuf> {
+        PACK_FILES.iter().map(|extension| self.file(extension))
     }
 
-    /// Its size once it is installed as a promisor pack.
-    pub fn installed_size(&self, owner: Option<&str>) -> u64 {
-        let keep = owner.map_or(0, |owner| OUR_KEEP.len() + owner.len() + 1);
-        self.size() + (OUR_PROMISOR.len() + keep) as u64
+    pub fn size(&self) -> u64 {
+        self.files().map(|path| disk::size(&path)).sum()
+    }
+
+    /// The age by which `git gc` expires its unreachable objects.
+    pub fn modified(&self) -> Option<SystemTime> {
+        fs::metadata(&self.path).and_then(|found| found.modified()).ok()
     }
 
     pub fn is_kept(&self) -> bool {
@@ -69,20 +72,24 @@ impl Pack {
         self.file("promisor").exists()
     }
 
-    /// The name of the store whose commits and promises this pack holds.
+    /// Whether git has noted an age for each of its objects.
+    pub fn is_cruft(&self) -> bool {
+        self.file("mtimes").exists()
+    }
+
+    /// Why we keep it, if we do.
+    pub fn role(&self) -> Option<Role> {
+        Role::parse(&fs::read_to_string(self.file("keep")).ok()?)
+    }
+
+    /// The name of the store whose commits or lists this pack holds.
     pub fn owner(&self) -> Option<String> {
-        Some(
-            fs::read_to_string(self.file("keep"))
-                .ok()?
-                .strip_prefix(OUR_KEEP)?
-                .trim_end()
-                .to_owned(),
-        )
+        if let Some(Role::Store(name)) = self.role() { Some(name) } else { None }
     }
 
     /// Whether it is for us to remove once its objects are safe elsewhere.
     pub fn is_removable(&self) -> bool {
-        !self.is_kept() || self.owner().is_some()
+        !self.is_kept() || self.role().is_some()
     }
 
     pub fn ids(&self, format: ObjectFormat) -> Result<Vec<ObjectId>> {
@@ -115,52 +122,19 @@ impl Pack {
         Ok(repository.git(["index-pack", "--verify"]).arg(&self.path).run()?)
     }
 
-    /// Moves a finished pack into `objects`, marked before git can see it.
-    pub fn install(&self, objects: &Path, is_promisor: bool, owner: Option<&str>) -> Result<Pack> {
-        let installed =
-            Pack { path: objects.join("pack").join(self.path.file_name().unwrap_or_default()) };
-        let mark = |extension, note: &str| {
-            disk::write(&self.file(extension), note.as_bytes())?;
-            disk::copy_permissions(&self.path, &self.file(extension))?;
-            disk::rename(&self.file(extension), &installed.file(extension))
-        };
-        if !objects.join("pack").exists() {
-            disk::create_folder(&objects.join("pack"))?;
+    /// [`Self::ids`], or `None` if another process has just removed the pack.
+    pub fn ids_unless_gone(&self, format: ObjectFormat) -> Result<Option<Vec<ObjectId>>> {
+        match self.ids(format) {
+            Err(Error::Repository(coppice_repo::Error::File { cause, .. }))
+                if cause.kind() == std::io::ErrorKind::NotFound =>
+            {
+                Ok(None)
+            }
+            ids => ids.map(Some),
         }
-        if let Some(owner) = owner.filter(|_| installed.is_removable()) {
-            mark("keep", &format!("{OUR_KEEP}{owner}\n"))?;
-        }
-        if is_promisor {
-            mark("promisor", OUR_PROMISOR)?;
-        } else {
-            disk::remove(&installed.file("promisor"))?;
-        }
-        for extension in ["pack", "idx"] {
-            disk::sync(&self.file(extension))?;
-            disk::rename(&self.file(extension), &installed.file(extension))?;
-        }
-        Ok(installed)
     }
 
     pub fn remove(&self) -> Result<()> {
-        PACK_FILES.iter().try_for_each(|extension| disk::remove(&self.file(extension)))
-    }
-
-    /// Removes what an interrupted run left of packs that git cannot see. A `.pack` without our
-    /// marks may be one that git is about to finish.
-    pub fn remove_remains(objects: &Path) -> Result<()> {
-        for path in disk::list(&objects.join("pack"))? {
-            let pack = Pack { path: path.with_extension("pack") };
-            let is_ours = || {
-                pack.owner().is_some()
-                    || fs::read_to_string(pack.file("promisor")).is_ok_and(|it| it == OUR_PROMISOR)
-            };
-            let is_named = disk::name(&path).starts_with(b"pack-");
-            let is_left = if pack.file("idx").exists() { !pack.path.exists() } else { is_ours() };
-            if is_named && is_left && pack.is_removable() {
-                pack.remove()?;
-            }
-        }
-        Ok(())
+        self.files().try_for_each(|path| disk::remove(&path))
     }
 }

@@ -1,11 +1,10 @@
 //! Exactly which objects each of git's files holds.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
-use coppice_repo::{ObjectId, Repository};
+use coppice_repo::{ObjectFormat, ObjectId, Repository};
 
-use super::Pack;
+use super::{Pack, Role};
 use crate::{Result, disk};
 
 /// The object files of one moment. Whatever comes later is never touched.
@@ -15,8 +14,14 @@ pub(crate) struct Inventory {
 }
 
 impl Inventory {
+    /// Without the lists of stores that are gone, which are nobody's objects.
     pub fn take(repository: &Repository) -> Result<Inventory> {
-        let (objects, format) = (repository.objects_dir(), repository.object_format());
+        let mut all = Inventory::of_folder(repository.objects_dir(), repository.object_format())?;
+        all.packs.retain(|(pack, _)| pack.role() != Some(Role::OldLists));
+        Ok(all)
+    }
+
+    pub fn of_folder(objects: &Path, format: ObjectFormat) -> Result<Inventory> {
         let mut loose = Vec::new();
         for folder in disk::list(objects)? {
             let prefix = disk::name(&folder);
@@ -28,9 +33,17 @@ impl Inventory {
                 loose.extend(id.filter(|id| id.format() == format).map(|id| (path, id)));
             }
         }
-        let packs =
-            Pack::list(objects)?.into_iter().map(|pack| pack.ids(format).map(|ids| (pack, ids)));
-        Ok(Inventory { packs: packs.collect::<Result<_>>()?, loose })
+        loop {
+            let mut packs = Vec::new();
+            let listed = Pack::list(objects)?;
+            for pack in &listed {
+                packs.extend(pack.ids_unless_gone(format)?.map(|ids| (pack.clone(), ids)));
+            }
+            // Otherwise git has just moved their objects to a pack that was not listed.
+            if packs.len() == listed.len() {
+                return Ok(Inventory { packs, loose });
+            }
+        }
     }
 
     pub fn ids(&self) -> impl Iterator<Item = ObjectId> {
@@ -51,29 +64,5 @@ impl Inventory {
             .map(|(pack, _)| pack.size())
             .chain(self.loose.iter().map(|(path, _)| disk::size(path)))
             .sum()
-    }
-
-    /// Removes these files from `objects`, and git's lists that name them. `spared` are packs
-    /// just installed, which may bear the name of an old one.
-    pub fn remove(&self, objects: &Path, spared: &[Pack]) -> Result<()> {
-        if !self.packs.is_empty() {
-            Pack::shared_indexes(objects)?.iter().try_for_each(|path| disk::remove(path))?;
-            disk::remove(&objects.join("info/packs"))?;
-        }
-        for (pack, _) in self
-            .packs
-            .iter()
-            .filter(|(pack, _)| spared.iter().all(|spared| spared.path != pack.path))
-        {
-            // Someone may have marked it since.
-            if pack.is_removable() {
-                pack.remove()?;
-            }
-        }
-        for files in self.loose.chunk_by(|a, b| a.0.parent() == b.0.parent()) {
-            files.iter().try_for_each(|(path, _)| disk::remove(path))?;
-            let _ = files[0].0.parent().map(fs::remove_dir);
-        }
-        Ok(())
     }
 }

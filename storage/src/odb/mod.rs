@@ -1,7 +1,9 @@
 //! Git's own object files and formats.
 
 mod files;
+mod folder;
 mod inventory;
+mod marks;
 mod object;
 mod pack;
 mod plumbing;
@@ -9,7 +11,9 @@ mod scratch;
 mod workshop;
 
 pub(crate) use files::Pack;
+pub(crate) use folder::ObjectFolder;
 pub(crate) use inventory::Inventory;
+pub(crate) use marks::{Marks, Role};
 pub(crate) use object::{TreeEntry, align, empty_tree, hash, links, tree_entries};
 pub(crate) use pack::{Entries, PackFile};
 pub(crate) use plumbing::{

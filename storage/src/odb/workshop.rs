@@ -4,14 +4,18 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use coppice_repo::{Git, LazyFetch, ObjectId, ObjectReader, Repository, platform};
+use coppice_repo::{
+    Access, Git, LazyFetch, ObjectId, ObjectKind, ObjectReader, Repository, platform,
+};
+use foldhash::HashSet;
 use tempfile::TempDir;
 
-use super::{Pack, PackFile, local_only, pipe};
+use super::{Entries, ObjectFolder, Pack, PackFile, id_lines, local_only, pipe};
 use crate::store::Store;
 use crate::{Error, Progress, Result, disk};
 
 const PREFIX: &str = "coppice-tmp-";
+const HELPERS_PREFIX: &str = "coppice-tmp-read-";
 /// For [`Workshop::pack`]: as hard as `git gc --aggressive` tries, for packs that stay.
 pub(crate) const THOROUGH: [&str; 3] = ["--no-reuse-object", "--window=250", "--compression=9"];
 
@@ -24,44 +28,59 @@ pub(crate) struct Workshop {
 
 impl Workshop {
     /// Among the repository's objects, so that what is made here can be renamed into place.
-    /// The caller holds the lock, so any other workshop there was left by a killed run.
-    pub fn inside(repository: &Repository) -> Result<Workshop> {
-        Workshop::remains(repository)?.iter().try_for_each(|path| disk::remove(path))?;
-        Workshop::under(repository, repository.objects_dir())
+    pub fn inside(repository: &Repository, objects: &ObjectFolder) -> Result<Workshop> {
+        Workshop::under(repository, &objects.path, PREFIX, Some(&objects.access))
     }
 
-    /// The workshops among the repository's objects.
-    pub fn remains(repository: &Repository) -> Result<Vec<PathBuf>> {
-        let mut paths = disk::list(repository.objects_dir())?;
-        paths.retain(|path| disk::name(path).starts_with(PREFIX.as_bytes()));
+    /// The same for a helper, which holds the readers' lock and may be in a quarantine.
+    pub fn for_cache(repository: &Repository, objects: &ObjectFolder) -> Result<Workshop> {
+        let repository = repository.with_variable("GIT_OBJECT_DIRECTORY", &objects.path);
+        Workshop::under(&repository, &objects.path, HELPERS_PREFIX, Some(&objects.access))
+    }
+
+    /// The workshops under `objects`.
+    pub fn remains(objects: &Path, with_helpers: bool) -> Result<Vec<PathBuf>> {
+        let starts = |path: &Path, prefix: &str| disk::name(path).starts_with(prefix.as_bytes());
+        let mut paths = disk::list(objects)?;
+        paths
+            .retain(|path| starts(path, PREFIX) && (with_helpers || !starts(path, HELPERS_PREFIX)));
         Ok(paths)
     }
 
     /// Leaves the repository untouched.
     pub fn outside(repository: &Repository) -> Result<Workshop> {
-        Workshop::under(repository, &std::env::temp_dir()).map_err(|error| match error {
-            Error::Repository(coppice_repo::Error::File { cause, .. }) => {
-                coppice_repo::Error::Temporary(cause).into()
-            }
-            other => other,
-        })
+        Workshop::under(repository, &std::env::temp_dir(), PREFIX, None).map_err(
+            |error| match error {
+                Error::Repository(coppice_repo::Error::File { cause, .. }) => {
+                    coppice_repo::Error::Temporary(cause).into()
+                }
+                other => other,
+            },
+        )
     }
 
-    fn under(repository: &Repository, parent: &Path) -> Result<Workshop> {
+    fn under(
+        repository: &Repository,
+        parent: &Path,
+        prefix: &str,
+        access: Option<&Access>,
+    ) -> Result<Workshop> {
+        // The owner must be able to clear it away after a kill.
+        let grant = |path: &Path| access.inspect(|access| access.grant(path));
         let folder = disk::step(parent, || {
-            let folder = tempfile::Builder::new().prefix(PREFIX).tempdir_in(parent)?;
+            let folder = tempfile::Builder::new().prefix(prefix).tempdir_in(parent)?;
+            grant(folder.path());
             fs::create_dir(folder.path().join("pack"))?;
+            grant(&folder.path().join("pack"));
             Ok(folder)
         })?;
-        // Quoted as in C, since a path may hold the list's separator.
-        let mut quoted = vec![b'"'];
-        for &byte in platform::bytes(folder.path()) {
-            quoted.extend(b"\"\\".contains(&byte).then_some(b'\\').into_iter().chain([byte]));
-        }
-        quoted.push(b'"');
-        let repository = local_only(repository)
-            .with_variable("GIT_ALTERNATE_OBJECT_DIRECTORIES", platform::os_string(&quoted));
+        let repository = borrowing(&local_only(repository), &[folder.path()]);
         Ok(Workshop { folder, repository, packs_made: AtomicUsize::new(0) })
+    }
+
+    /// The repository as seen from here, with the objects of one more folder.
+    pub fn beside(&self, objects: &Path) -> Repository {
+        borrowing(&self.repository, &[self.path(), objects])
     }
 
     pub fn path(&self) -> &Path {
@@ -78,6 +97,14 @@ impl Workshop {
         (!pack.is_empty())
             .then(|| self.index(|index_pack| pack.send(format, index_pack)))
             .transpose()
+    }
+
+    /// Packs trees that exist only in memory.
+    pub fn add_trees(&self, trees: &[Vec<u8>]) -> Result<Option<Pack>> {
+        let (mut entries, mut pack) = (Entries::new(true), PackFile::new()?);
+        trees.iter().try_for_each(|tree| entries.push(ObjectKind::Tree, tree, None).map(drop))?;
+        pack.append(&entries)?;
+        self.add(pack)
     }
 
     /// Makes all objects of `stores` visible here, and returns their ids.
@@ -116,6 +143,16 @@ impl Workshop {
         self.index(|index_pack| pipe(pack_objects, &list, index_pack)).map(Some)
     }
 
+    /// [`Self::pack`], for a pack that is to be the only copy of `ids`.
+    pub fn pack_all(&self, ids: &[ObjectId], options: &[&str]) -> Result<Option<Pack>> {
+        let Some(pack) = self.pack(id_lines(ids.iter().copied()), options)? else {
+            return Ok(None);
+        };
+        let packed = HashSet::from_iter(pack.ids(self.repository.object_format())?);
+        let lost = ids.iter().find(|id| !packed.contains(id));
+        lost.map_or(Ok(Some(pack)), |&id| Err(Error::Unverified(id)))
+    }
+
     fn index(&self, run: impl FnOnce(Git) -> Result<Vec<u8>>) -> Result<Pack> {
         let number = self.packs_made.fetch_add(1, Ordering::Relaxed);
         let new = Pack { path: self.path().join(format!("new-{number}.pack")) };
@@ -129,4 +166,17 @@ impl Workshop {
         }
         Ok(pack)
     }
+}
+
+fn borrowing(repository: &Repository, folders: &[&Path]) -> Repository {
+    // Quoted as in C, since a path may hold the list's separator.
+    let quote = |folder: &&Path| {
+        let escape =
+            |&byte: &u8| b"\"\\".contains(&byte).then_some(b'\\').into_iter().chain([byte]);
+        [&b"\""[..], &Vec::from_iter(platform::bytes(folder).iter().flat_map(escape)), b"\""]
+            .concat()
+    };
+    let list =
+        Vec::from_iter(folders.iter().map(quote)).join(if cfg!(windows) { &b';' } else { &b':' });
+    repository.with_variable("GIT_ALTERNATE_OBJECT_DIRECTORIES", platform::os_string(&list))
 }

@@ -22,8 +22,6 @@ pub(crate) struct TreeBlock {
 pub(crate) struct Graph {
     /// Commits, parents first, and then tags.
     pub commits: Vec<ObjectId>,
-    /// The trees that those commits point at.
-    pub commit_trees: HashSet<ObjectId>,
     pub tree_blocks: Vec<TreeBlock>,
     /// In the order of first appearance.
     pub blobs: Vec<Blob>,
@@ -69,8 +67,6 @@ impl Graph {
         let Survey { mut graph, broken, .. } = survey;
         graph.commits.clone_from(&commits.order);
         graph.set_aside(broken);
-        let untagged = graph.commits.iter().filter(|id| objects[id].kind == ObjectKind::Commit);
-        graph.commit_trees = untagged.filter_map(|id| commits.tree(id)).collect();
         let is_oversized = |id: &mut ObjectId| objects[id].size > OBJECT_LIMIT as u64;
         graph.oversized.extend(graph.commits.extract_if(.., is_oversized));
         Ok(graph)

@@ -1,11 +1,12 @@
 //! What a repository has when a repack begins.
 
-use coppice_repo::{ObjectId, Repository};
+use coppice_repo::ObjectId;
 use foldhash::HashSet;
 
-use crate::Result;
-use crate::odb::{Inventory, Pack};
+use super::reach;
+use crate::odb::{Inventory, Pack, Role, Workshop};
 use crate::store::{self, Store};
+use crate::{Progress, Result};
 
 /// A store is merged with what is new unless it has more than this many times the objects. Each
 /// object is then coded a logarithmic number of times.
@@ -15,25 +16,58 @@ pub(super) struct Holdings {
     pub inventory: Inventory,
     /// The smallest first. All match their checksums.
     pub stores: Vec<Store>,
+    /// See [`reach::history`]. It stops at the trees of finished stores.
+    pub history: HashSet<ObjectId>,
+    /// The objects of the unfinished stores, which are in the workshop.
+    pub expanded: Vec<ObjectId>,
+    /// See [`store::lists`].
+    pub lists: HashSet<ObjectId>,
     /// For each store, what its kept packs hold.
     anchored: Vec<HashSet<ObjectId>>,
+    /// For each store, whether those packs are all there, and only once.
+    is_anchored: Vec<bool>,
 }
 
 impl Holdings {
-    pub fn take(repository: &Repository) -> Result<Holdings> {
+    pub fn take(workshop: &Workshop, progress: &dyn Progress) -> Result<Holdings> {
+        let repository = &workshop.repository;
         let inventory = Inventory::take(repository)?;
         store::missing(repository.objects_dir(), &inventory).pop().map_or(Ok(()), Err)?;
         let mut stores = store::open_all(repository)?.into_iter().collect::<Result<Vec<_>>>()?;
         stores.iter().try_for_each(Store::require_intact)?;
         stores.sort_by_key(Store::object_count);
-        let anchored = stores.iter().map(|store| {
-            let packs = inventory
-                .packs
-                .iter()
-                .filter(|(pack, _)| pack.is_promisor() && pack.owner() == Some(store.name()));
-            packs.flat_map(|(_, ids)| ids).copied().collect()
-        });
-        Ok(Holdings { anchored: anchored.collect(), inventory, stores })
+        let anchors = |store: &Store| {
+            let packs =
+                inventory.select(|pack, _| pack.and_then(Pack::owner) == Some(store.name()));
+            let ids = HashSet::from_iter(packs.ids());
+            // The pack of lists is installed last.
+            let promisors = packs.select(|pack, _| pack.is_some_and(Pack::is_promisor));
+            let promisors = HashSet::from_iter(promisors.ids());
+            let is_whole = store.promise_trees().all(|id| promisors.contains(&id));
+            let is_once = packs.ids().count() == ids.len();
+            (ids, is_whole && is_once)
+        };
+        let (anchored, is_anchored) = stores.iter().map(anchors).unzip();
+        let (lists, history, expanded) = (store::lists(&stores), HashSet::default(), Vec::new());
+        let mut holdings =
+            Holdings { inventory, stores, history, expanded, lists, anchored, is_anchored };
+        holdings.expanded = holdings.expand(&holdings.unfinished(), workshop, progress)?;
+        holdings.history = reach::history(repository)?;
+        Ok(holdings)
+    }
+
+    /// Puts the objects of these stores in the workshop, and returns their ids.
+    pub fn expand(
+        &self,
+        stores: &[usize],
+        workshop: &Workshop,
+        progress: &dyn Progress,
+    ) -> Result<Vec<ObjectId>> {
+        workshop.expand(&Vec::from_iter(stores.iter().map(|&it| &self.stores[it])), true, progress)
+    }
+
+    pub fn unfinished(&self) -> Vec<usize> {
+        (0..self.stores.len()).filter(|&index| self.is_unfinished(index)).collect()
     }
 
     /// Whether a store is left from an interrupted run: its packs are not in place, or a later
@@ -42,14 +76,10 @@ impl Holdings {
         let store = &self.stores[index];
         let first = store.blocks.iter().find_map(|block| block.promised.as_ref()?.first());
         let is_superseded = (index + 1..self.stores.len()).any(|other| {
-            self.is_anchored(other)
+            self.is_anchored[other]
                 && first.is_some_and(|id| self.stores[other].promising(id).is_some())
         });
-        !self.is_anchored(index) || is_superseded
-    }
-
-    fn is_anchored(&self, index: usize) -> bool {
-        self.stores[index].promise_trees().all(|id| self.anchored[index].contains(&id))
+        !self.is_anchored[index] || is_superseded
     }
 
     /// The stores to code again together with `fresh` new objects.
@@ -63,7 +93,7 @@ impl Holdings {
         (0..self.stores.len()).filter(merges).collect()
     }
 
-    fn others(&self, merged: &[usize]) -> impl Iterator<Item = usize> {
+    pub fn others(&self, merged: &[usize]) -> impl Iterator<Item = usize> {
         (0..self.stores.len()).filter(|index| !merged.contains(index))
     }
 
@@ -90,7 +120,14 @@ impl Holdings {
         })
     }
 
-    pub fn promise_trees(&self) -> HashSet<ObjectId> {
-        store::lists(&self.stores)
+    /// What the kept packs of `merged` stores and of an unfinished `unpack` hold. Stored trees may
+    /// lead to any of it.
+    pub fn released(&self, merged: &[usize]) -> Inventory {
+        self.inventory.select(|pack, _| {
+            pack.is_some_and(|pack| {
+                matches!(pack.role(), Some(Role::Store(_) | Role::Unpack))
+                    && !self.is_anchor(pack, merged)
+            })
+        })
     }
 }

@@ -2,19 +2,19 @@
 
 use std::collections::BTreeSet;
 
-use coppice_repo::{ObjectId, Repository, records};
+use coppice_repo::{ObjectId, ObjectKind, Repository, records};
 use foldhash::HashSet;
 
-use crate::odb::{PackFile, Workshop, id_lines, parse_ids, parse_missing};
+use crate::odb::{PackFile, Workshop, id_lines, links, parse_ids, parse_missing, tree_entries};
 use crate::store::{Choice, Store};
-use crate::{Result, parallel};
+use crate::{Error, Result, parallel};
 
 /// What stays readable without Coppice, besides commits and tags.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Keep {
     /// The trees and files of every worktree's HEAD and index.
     Head,
-    /// Only what `git fsck` insists on: the objects that refs name, and the trees of an index.
+    /// Only what `git fsck`, `git log` and Git LFS insist on.
     None,
 }
 
@@ -33,37 +33,101 @@ impl Keep {
 
     /// The objects to keep, one a line with its path. Those that only `stores` have are brought
     /// into the workshop.
-    pub(crate) fn list(self, workshop: &Workshop, stores: &[Store]) -> Result<Vec<u8>> {
+    pub(crate) fn list(self, tips: bool, workshop: &Workshop, stores: &[Store]) -> Result<Vec<u8>> {
         let repository = &workshop.repository;
         // Git takes a ref whose object is missing for a broken one.
-        let mut list = id_lines(parse_ids(
-            &repository.git(["show-ref", "--dereference"]).optional()?.unwrap_or_default(),
-        ));
-        let (mut heads, mut filter, mut missing) = (Vec::new(), &[][..], HashSet::default());
+        let refs = repository.git(["show-ref", "--dereference"]).optional()?.unwrap_or_default();
+        let mut list = id_lines(parse_ids(&refs));
+        list.extend(id_lines(read_by_log(workshop, stores)?));
+
+        // `git log` shows notes.
+        let places = ["refs/notes"].into_iter().chain(tips.then_some("refs/heads"));
+        let mut commits =
+            repository.git(["for-each-ref", "--format=%(objectname)"]).args(places).output()?;
+        let mut index = &[][..];
         if self == Keep::Head {
             let fields = worktree_fields(repository)?;
-            let ids =
+            let heads =
                 fields.iter().filter_map(|field| ObjectId::from_hex(field.strip_prefix(b"HEAD ")?));
-            heads = id_lines(ids.filter(|id| !id.is_null()).chain(repository.resolve("HEAD")?));
+            commits.extend(id_lines(
+                heads.filter(|id| !id.is_null()).chain(repository.resolve("HEAD")?),
+            ));
+            index = &["--indexed-objects"];
         } else {
             // `git fsck` fetches neither an index's trees nor the sides of its resolved conflicts.
-            filter = &["--filter=blob:none", "--filter-provided-objects"];
-            missing = resolved_conflicts(repository)?;
-            list.extend(id_lines(missing.iter().copied()));
+            let sides = resolved_conflicts(repository)?;
+            bring(workshop, stores, &sides)?;
+            list.extend(id_lines(sides));
+            let trees = ["--filter=blob:none", "--filter-provided-objects", "--indexed-objects"];
+            list.extend(snapshots(workshop, stores, &trees, &[])?);
         }
-        let mut sought = HashSet::default();
-        loop {
-            bring(workshop, stores, &missing)?;
-            let walk = repository.git(["rev-list", "--objects", "--no-walk", "--missing=print"]);
-            let walk = walk.args(filter).args(["--indexed-objects", "--stdin"]);
-            let found = walk.input(heads.clone()).output()?;
-            missing = parse_missing(&found).filter(|&id| sought.insert(id)).collect();
-            if missing.is_empty() {
-                list.extend(found.split_inclusive(|&byte| byte == b'\n').flat_map(shorten));
-                return Ok(list);
-            }
+        list.extend(snapshots(workshop, stores, index, &commits)?);
+        Ok(list)
+    }
+}
+
+/// The trees and files of `commits`, and of what `options` add.
+fn snapshots(
+    workshop: &Workshop,
+    stores: &[Store],
+    options: &[&str],
+    commits: &[u8],
+) -> Result<Vec<u8>> {
+    let mut sought = HashSet::default();
+    loop {
+        let walk =
+            workshop.repository.git(["rev-list", "--objects", "--no-walk", "--missing=print"]);
+        let found = walk.args(options).arg("--stdin").input(commits).output()?;
+        let missing = HashSet::from_iter(parse_missing(&found).filter(|&id| sought.insert(id)));
+        if missing.is_empty() {
+            return Ok(found.split_inclusive(|&byte| byte == b'\n').flat_map(shorten).collect());
+        }
+        bring(workshop, stores, &missing)?;
+    }
+}
+
+/// The mailmap and attributes that git reads from history before it lists any commit, with the
+/// trees that lead to them.
+fn read_by_log(workshop: &Workshop, stores: &[Store]) -> Result<Vec<ObjectId>> {
+    let (repository, config) = (&workshop.repository, workshop.repository.config());
+    let is_bare = config.get_bool("core.bare")?.unwrap_or(repository.work_tree().is_none());
+    let setting = |key| Ok::<_, Error>(config.get(key)?.and_then(|it| it.into_string().ok()));
+    let mut names = Vec::from_iter(setting("mailmap.blob")?);
+    names.extend(setting("attr.tree")?.map(|tree| tree + ":.gitattributes"));
+    if is_bare {
+        names.extend(["HEAD:.mailmap".to_owned(), "HEAD:.gitattributes".to_owned()]);
+    }
+
+    let mut reader = workshop.reader();
+    let mut read = |id| -> Result<_> {
+        // Before git 2.45, asking for a stored object is an error.
+        if let Ok(Some(object)) = reader.read(id) {
+            return Ok(Some(object));
+        }
+        bring(workshop, stores, &HashSet::from_iter([id]))?;
+        Ok(reader.read(id).ok().flatten())
+    };
+    let mut ids = Vec::new();
+    for name in &names {
+        let (revision, path) = name.split_once(':').unwrap_or((name, ""));
+        let (mut next, mut path) = (repository.resolve(revision).ok().flatten(), path.split('/'));
+        while let Some(id) = next
+            && let Some(object) = read(id)?
+        {
+            ids.push(id);
+            next = match object.kind {
+                ObjectKind::Blob => None,
+                ObjectKind::Tree => path.next().and_then(|name| entry(&object.data, id, name)),
+                ObjectKind::Commit | ObjectKind::Tag => links(&object.data).first().copied(),
+            };
         }
     }
+    Ok(ids)
+}
+
+fn entry(tree: &[u8], id: ObjectId, name: &str) -> Option<ObjectId> {
+    let entries = tree_entries(tree, id.format())?;
+    entries.iter().find(|entry| entry.mode_and_name().1 == name.as_bytes()).map(|entry| entry.id)
 }
 
 /// `git pack-objects` reads a line into a buffer for one path of the system's, and would take the

@@ -1,34 +1,44 @@
 //! Moves trees and blobs out of git's files and into a store.
 //!
-//! Afterwards every object is in a store or in a kept promisor pack beside it, which holds the
-//! commits, the tags and the lists of what the store has. Any other copy of a tree or blob is a
-//! cache. Each step leaves a repository in which everything reads.
+//! Afterwards all history is in a store, or in the kept packs beside it, which hold the commits, the
+//! tags and the lists of what the store has. What no ref leads to stays git's. Each step leaves a
+//! repository in which everything reads.
 
 mod holdings;
 mod keep;
+mod lfs;
 mod new_store;
 mod proposal;
+mod prune;
 mod reach;
 mod refusals;
 mod swap;
 
-use coppice_repo::Repository;
+use std::time::Duration;
+
+use coppice_repo::{GitVersion, Repository};
 
 pub use keep::Keep;
-pub(crate) use refusals::{require_lenient_transfers, require_whole_history};
+pub(crate) use refusals::{require_lenient_transfers, require_own_objects, require_whole_history};
 
-use crate::disk::{self, Lock};
-use crate::odb::{Pack, Workshop};
-use crate::{Progress, Result, remote};
+use crate::odb::Workshop;
+use crate::retire::Session;
+use crate::{Error, Progress, Result, disk, old_lists, remote, set_aside};
 use holdings::Holdings;
 use proposal::Proposal;
 use swap::Swap;
 
+/// From this version, git cannot fetch a lone object while it receives a push.
+pub(crate) const STRICT_QUARANTINE: GitVersion = GitVersion::new(2, 51);
+
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
-    /// By default [`Keep::Head`] if there is a work tree, or else [`Keep::None`].
+    /// By default [`Keep::Head`] if there is a work tree, or else [`Keep::None`]; and from git 2.51,
+    /// which needs them to accept a push, [`Keep::Head`] with `keep_tips`.
     pub keep: Option<Keep>,
+    /// Also keeps the trees and files at the tip of every branch.
+    pub keep_tips: bool,
     /// Only works out what would be saved.
     pub dry_run: bool,
     /// Also drops the objects that nothing reaches, from git's files and from the store.
@@ -47,6 +57,11 @@ pub struct Outcome {
     pub stored: usize,
     pub pruned: usize,
     pub keep: Keep,
+    pub keeps_tips: bool,
+    /// The bytes of the copies that those two ask for.
+    pub kept_bytes: u64,
+    /// The store is in place, but git's own files stay until a later run, for another git's sake.
+    pub is_deferred: bool,
 }
 
 pub fn repack(
@@ -56,41 +71,67 @@ pub fn repack(
 ) -> Result<Outcome> {
     refusals::require_repackable(repository)?;
     if options.dry_run {
-        return run(repository, &Workshop::outside(repository)?, options, progress);
+        return run(&Workshop::outside(repository)?, None, options, progress);
     }
-    let _lock = Lock::take(repository)?;
+    let session = Session::begin(repository, progress)?;
     remote::require_helper(repository)?;
     remote::reconnect(repository)?;
-    Pack::remove_remains(repository.objects_dir())?;
-    let outcome = run(repository, &Workshop::inside(repository)?, options, progress)?;
+    let workshop = Workshop::inside(repository, &session.folder)?;
+    set_aside::restore(&session, &workshop)?;
+    old_lists::remove_unless_needed(&session, Duration::ZERO)?;
+    let outcome = run(&workshop, Some(&session), options, progress)?;
+    drop(workshop);
     Ok(Outcome { after: disk::size(repository.objects_dir()), ..outcome })
 }
 
+/// Changes nothing without a `session`.
 fn run(
-    repository: &Repository,
     workshop: &Workshop,
+    session: Option<&Session>,
     options: Options,
     progress: &dyn Progress,
 ) -> Result<Outcome> {
+    let repository = &workshop.repository;
     let before = disk::size(repository.objects_dir());
-    let holdings = Holdings::take(repository)?;
-    let keep = options.keep.map_or_else(|| Keep::default_for(repository), Ok)?;
-    let weigh = |proposal: Proposal| -> Result<Swap> {
-        Ok(Swap::new(proposal.keeping(workshop, &holdings, keep)?, &holdings))
+    let holdings = Holdings::take(workshop, progress)?;
+    let (keep, keeps_tips) = match options.keep {
+        Some(keep) => (keep, options.keep_tips),
+        None if repository.git_version() >= STRICT_QUARANTINE => (Keep::Head, true),
+        None => (Keep::default_for(repository)?, options.keep_tips),
+    };
+    let weigh = |proposal: Proposal| {
+        let proposal = proposal.keeping(workshop, &holdings, keep, keeps_tips, progress)?;
+        Swap::new(proposal, &holdings, workshop)
     };
     let mut swap = weigh(Proposal::storing(workshop, &holdings, options.prune, progress)?)?;
-    if swap.stored() > 0 && !swap.is_worthwhile() {
+    if swap.has_new_store() && !swap.is_worthwhile() {
         // What is new is too little to store yet, but there may be a cache to drop.
         swap = weigh(Proposal::default())?;
     }
-    let is_worthwhile = swap.is_worthwhile();
-    if !is_worthwhile {
-        return Ok(Outcome { before, after: before, is_worthwhile, stored: 0, pruned: 0, keep });
+    let mut outcome = Outcome {
+        before,
+        after: before,
+        is_worthwhile: swap.is_worthwhile(),
+        stored: 0,
+        pruned: 0,
+        keep,
+        keeps_tips,
+        kept_bytes: swap.kept_bytes(),
+        is_deferred: false,
+    };
+    if !outcome.is_worthwhile {
+        return Ok(outcome);
     }
-    let after = (before + swap.added_bytes()).saturating_sub(swap.freed_bytes());
-    let (stored, pruned) = (swap.stored(), swap.pruned());
-    if !options.dry_run {
-        swap.carry_out(repository, workshop, progress)?;
+    outcome.after = (before + swap.added_bytes()).saturating_sub(swap.freed_bytes());
+    (outcome.stored, outcome.pruned) = (swap.stored(), swap.pruned());
+    match session.map(|session| swap.carry_out(session, workshop)) {
+        // All is safe and the next run goes on from here, but a prune has failed at its purpose.
+        Some(Err(cause @ (Error::StillRunning(_) | Error::OlderThanStore(_) | Error::Held(_))))
+            if outcome.pruned == 0 =>
+        {
+            progress.warn(&cause);
+            Ok(Outcome { is_deferred: true, ..outcome })
+        }
+        done => done.transpose().map(|_| outcome),
     }
-    Ok(Outcome { before, after, is_worthwhile, stored, pruned, keep })
 }

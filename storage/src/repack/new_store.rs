@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use coppice_repo::{ObjectId, ObjectKind, Repository};
 use foldhash::HashSet;
 
-use crate::odb::{Entries, Pack, PackFile, THOROUGH, Workshop, hash, id_lines};
+use crate::format::promises;
+use crate::odb::{Marks, ObjectFolder, Pack, Role, THOROUGH, Workshop, hash};
 use crate::plan::Plan;
 use crate::store::{self, Category, Store, Writer};
 use crate::{Error, Progress, Result, disk, remote};
@@ -15,14 +16,21 @@ pub(super) struct NewStore {
     pub name: String,
     /// The trees and blobs that it must give back.
     pub ids: HashSet<ObjectId>,
-    /// Its commits, tags and lists; and objects too large for it. The first is installed last.
-    pub packs: Vec<Pack>,
+    /// The commits, tags and oversized objects that its packs were found to hold.
+    pub packed: HashSet<ObjectId>,
+    pub lists: HashSet<ObjectId>,
+    pub sentinel: Option<Vec<u8>>,
+    /// In the order of installation.
+    packs: Vec<(Pack, Marks)>,
 }
 
 impl NewStore {
+    /// `loose_ends` are commits and tags that lead to a missing object, as those of a shallow clone
+    /// do. In a plain pack they promise nothing, so git still walks to whatever turns up.
     pub fn make(
         workshop: &Workshop,
         plan: &Plan,
+        loose_ends: &[ObjectId],
         plain_bytes: u64,
         progress: &dyn Progress,
     ) -> Result<NewStore> {
@@ -34,20 +42,28 @@ impl NewStore {
         let (name, mut lists) = writer.finish()?;
 
         progress.phase("Packing commits", 1);
+        let id = |list: &Vec<u8>| hash(format, ObjectKind::Tree, list);
+        let sentinel = lists.last().map(|root| promises::sentinel(id(root)));
         lists.sort_unstable();
         lists.dedup();
-        let (mut entries, mut pack) = (Entries::new(true), PackFile::new()?);
-        lists.iter().try_for_each(|list| entries.push(ObjectKind::Tree, list, None).map(drop))?;
-        pack.append(&entries)?;
-        workshop.add(pack)?;
-        let lists = lists.iter().map(|list| hash(format, ObjectKind::Tree, list));
-        let anchor = workshop
-            .pack(id_lines(plan.graph.commits.iter().rev().copied().chain(lists)), &THOROUGH)?;
-        let oversized = workshop.pack(id_lines(plan.graph.oversized.iter().copied()), &[])?;
+        let commits = Vec::from_iter(plan.graph.commits.iter().chain(loose_ends).rev().copied());
+        let role = || Role::Store(name.clone());
+        let packs = [
+            (workshop.pack_all(&commits, &THOROUGH)?, Marks::kept(role())),
+            (workshop.pack_all(&plan.graph.oversized, &[])?, Marks::kept(role())),
+            (workshop.add_trees(&lists)?, Marks::kept_promisor(role())),
+        ];
 
         let trees = plan.graph.tree_blocks.iter().flat_map(|block| block.members.iter().copied());
-        let ids = trees.chain(plan.graph.blobs.iter().map(|blob| blob.id)).collect();
-        Ok(NewStore { path, name, ids, packs: anchor.into_iter().chain(oversized).collect() })
+        Ok(NewStore {
+            ids: trees.chain(plan.graph.blobs.iter().map(|blob| blob.id)).collect(),
+            packed: commits.into_iter().chain(plan.graph.oversized.iter().copied()).collect(),
+            lists: lists.iter().chain(&sentinel).map(id).collect(),
+            packs: packs.into_iter().filter_map(|(pack, marks)| Some((pack?, marks))).collect(),
+            sentinel,
+            path,
+            name,
+        })
     }
 
     /// Decodes the synced file as a reader will, and finds every object by its id.
@@ -73,20 +89,20 @@ impl NewStore {
     }
 
     pub fn installed_size(&self) -> u64 {
-        let packs = self.packs.iter().map(|pack| pack.installed_size(Some(&self.name)));
+        let packs = self.packs.iter().map(|(pack, marks)| pack.size() + marks.size());
         disk::size(&self.path) + packs.sum::<u64>()
     }
 
-    /// Git can read the store before any pack promises its objects. Returns the packs in place.
-    pub fn install(&self, repository: &Repository) -> Result<Vec<Pack>> {
-        let objects = repository.objects_dir();
-        disk::create_folder(&store::folder(objects))?;
-        disk::copy_permissions(objects, &store::folder(objects))?;
-        if let Some(pack) = self.packs.first() {
-            disk::copy_permissions(&pack.path, &self.path)?;
-        }
-        disk::rename(&self.path, &store::path(objects, &self.name))?;
+    /// Git can read the store before any pack promises its objects.
+    pub fn install(&self, repository: &Repository, objects: &ObjectFolder) -> Result<()> {
+        disk::create_folder(&store::folder(&objects.path), &objects.access)?;
+        let mut permissions = self.path.metadata().map_err(Error::at(&self.path))?.permissions();
+        permissions.set_readonly(true);
+        // Some file systems have no permissions, and refuse to set any.
+        let _ = std::fs::set_permissions(&self.path, permissions);
+        objects.access.grant(&self.path);
+        disk::rename(&self.path, &store::path(&objects.path, &self.name))?;
         remote::connect(repository)?;
-        self.packs.iter().rev().map(|pack| pack.install(objects, true, Some(&self.name))).collect()
+        self.packs.iter().try_for_each(|(pack, marks)| objects.install(pack, marks).map(drop))
     }
 }

@@ -1,127 +1,184 @@
 //! The files that a repack would add, made in the workshop.
 
-use coppice_repo::ObjectId;
+use coppice_repo::{ObjectId, ObjectKind};
 use foldhash::HashSet;
 
 use super::holdings::Holdings;
 use super::new_store::NewStore;
-use super::{Keep, reach};
-use crate::odb::{Pack, THOROUGH, Workshop, describe, empty_tree, id_lines, parse_ids};
+use super::{Keep, lfs, reach};
+use crate::odb::{
+    Marks, Pack, Role, THOROUGH, Workshop, describe, empty_tree, hash, id_lines, parse_ids,
+};
 use crate::plan::{Plan, Sizes};
-use crate::store::{Label, Store};
-use crate::{Error, Progress, Result};
+use crate::store::Label;
+use crate::{Progress, Result};
 
 #[derive(Default)]
 pub(super) struct Proposal {
     pub store: Option<NewStore>,
     /// The stores that it replaces.
     pub merged: Vec<usize>,
-    /// A plain pack of the objects that can be neither stored nor promised.
-    pub leftovers: Option<Pack>,
-    pub cache: Option<Pack>,
-    /// What the new packs, other than the cache, were found to hold.
-    pub packed: HashSet<ObjectId>,
+    /// Trees that were to be stored, but lead to a missing object.
+    pub incomplete: Vec<ObjectId>,
     pub pruned: HashSet<ObjectId>,
-    /// Whether what is to be kept is not all in git's files now.
+    /// New packs of copies and of sentinels.
+    pub packs: Vec<(Pack, Marks)>,
+    /// The packs of those kinds that are already as they should be.
+    pub retained: Vec<Pack>,
+    /// Whether the new packs have something that the old ones of their kind lack.
     pub restores: bool,
+    /// The size of the pack that [`Keep`] asks for.
+    pub kept_bytes: u64,
+    lfs: lfs::Findings,
 }
 
 impl Proposal {
-    /// Codes what is new, with any stores that are due to be merged.
+    /// Codes new history, with any stores that are due to be merged.
     pub fn storing(
         workshop: &Workshop,
         holdings: &Holdings,
         prune: bool,
         progress: &dyn Progress,
     ) -> Result<Proposal> {
-        let promise_trees = holdings.promise_trees();
-        let unsettled = |merged: &[usize]| {
-            holdings
-                .inventory
-                .ids()
-                .filter(|id| !promise_trees.contains(id) && !holdings.is_settled(id, merged))
-                .collect::<HashSet<_>>()
+        let is_new = |id: &ObjectId, merged: &[usize]| {
+            !holdings.lists.contains(id) && !holdings.is_settled(id, merged)
         };
+        let (history, unfinished) = (&holdings.history, holdings.unfinished());
+        let in_history = || holdings.inventory.ids().filter(|id| history.contains(id));
         let merged = if prune {
             (0..holdings.stores.len()).collect()
         } else {
-            let stores = 0..holdings.stores.len();
-            let unfinished = Vec::from_iter(stores.filter(|&index| holdings.is_unfinished(index)));
-            holdings.to_merge(unsettled(&unfinished).len())
+            let fresh = HashSet::from_iter(in_history().filter(|id| is_new(id, &unfinished)));
+            holdings.to_merge(fresh.len())
         };
-        let mut ids = unsettled(&merged);
-        let stores: Vec<&Store> = merged.iter().map(|&index| &holdings.stores[index]).collect();
-        ids.extend(
-            workshop
-                .expand(&stores, true, progress)?
-                .into_iter()
-                .filter(|id| !holdings.is_settled(id, &merged)),
-        );
+        let finished = Vec::from_iter(merged.iter().copied().filter(|it| !unfinished.contains(it)));
+        // What was stored stays so until it is pruned, reachable or not.
+        let mut ids = HashSet::from_iter(in_history());
+        ids.extend(holdings.expand(&finished, workshop, progress)?);
+        ids.extend(holdings.expanded.iter().copied().chain(holdings.released(&merged).ids()));
+        ids.retain(|id| is_new(id, &merged));
 
         let mut proposal = Proposal { merged, ..Proposal::default() };
         if prune {
-            let reachable = reach::reachable(&workshop.repository)?;
+            let reachable = reach::reachable(&workshop.repository, true)?;
             // The empty tree may be here as a list, which the new store would bring back.
             let empty = empty_tree(workshop.repository.object_format());
-            proposal.pruned =
-                ids.extract_if(|id| !reachable.contains(id) && *id != empty).collect();
+            let all = holdings.inventory.ids().chain(ids.iter().copied());
+            proposal.pruned = all
+                .filter(|id| {
+                    !reachable.contains(id) && !holdings.lists.contains(id) && *id != empty
+                })
+                .collect();
+            ids.retain(|id| !proposal.pruned.contains(id));
         }
-        let objects = describe(&workshop.repository, &Vec::from_iter(ids))?;
-        let plan = Plan::new(
-            workshop,
-            &objects,
-            &|id| holdings.is_settled(&id, &proposal.merged),
-            Sizes::store(),
-            progress,
-        )?;
-        proposal.leftovers = workshop.pack(id_lines(plan.graph.incomplete.iter().copied()), &[])?;
-        if objects.len() > plan.graph.incomplete.len() {
-            let plain_files = holdings.inventory.select(|pack, _| {
-                pack.is_none_or(|pack| !pack.is_promisor() && pack.is_removable())
-            });
-            let plain_bytes = stores
-                .iter()
-                .map(|store| Ok(Label::of(store)?.plain_bytes()))
-                .sum::<Result<u64>>()?
-                + plain_files.size();
-            proposal.store = Some(NewStore::make(workshop, &plan, plain_bytes, progress)?);
+        if !ids.is_empty() {
+            proposal.code(&Vec::from_iter(ids), workshop, holdings, progress)?;
         }
-        let format = workshop.repository.object_format();
-        for pack in proposal.store.iter().flat_map(|store| &store.packs).chain(&proposal.leftovers)
-        {
-            proposal.packed.extend(pack.ids(format)?);
-        }
-        // The old stores go only if all that they and their packs hold has a new place.
-        match objects
-            .keys()
-            .find(|id| !proposal.packed.contains(id) && !proposal.is_stored(id, holdings))
-        {
-            Some(&id) => Err(Error::Unverified(id)),
-            None => Ok(proposal),
-        }
+        Ok(proposal)
     }
 
-    /// Adds the pack of stored objects that `keep` asks for.
-    pub fn keeping(mut self, workshop: &Workshop, holdings: &Holdings, keep: Keep) -> Result<Self> {
-        let list = keep.list(workshop, &holdings.stores)?;
-        let is_stored =
-            |line: &&[u8]| parse_ids(line).next().is_some_and(|id| self.is_stored(&id, holdings));
-        let list: Vec<u8> = list
-            .split_inclusive(|&byte| byte == b'\n')
-            .filter(is_stored)
-            .flatten()
-            .copied()
-            .collect();
-        let wanted: HashSet<ObjectId> = parse_ids(&list).collect();
-        let present: HashSet<ObjectId> =
-            holdings.inventory.ids().filter(|id| wanted.contains(id)).collect();
-        self.restores = present.len() < wanted.len();
-        self.cache = workshop.pack(list, &THOROUGH)?;
+    fn code(
+        &mut self,
+        ids: &[ObjectId],
+        workshop: &Workshop,
+        holdings: &Holdings,
+        progress: &dyn Progress,
+    ) -> Result<()> {
+        let objects = describe(&workshop.repository, ids)?;
+        let is_elsewhere = |id| holdings.is_settled(&id, &self.merged);
+        let plan = Plan::new(workshop, &objects, &is_elsewhere, Sizes::store(), progress)?;
+        let is_tree = |id: &ObjectId| objects[id].kind == ObjectKind::Tree;
+        let loose_ends: Vec<ObjectId>;
+        (self.incomplete, loose_ends) = plan.graph.incomplete.iter().copied().partition(is_tree);
+        if objects.len() == self.incomplete.len() {
+            return Ok(());
+        }
+        let plain_files = holdings.inventory.select(|pack, ids| {
+            pack.is_none_or(|pack| !pack.is_promisor() && !pack.is_kept())
+                && ids.iter().any(|id| objects.contains_key(id))
+        });
+        let mut plain_bytes = plain_files.size();
+        for &index in &self.merged {
+            plain_bytes += Label::of(&holdings.stores[index])?.plain_bytes();
+        }
+        self.lfs = lfs::Findings::of(workshop, &plan.graph.blobs)?;
+        self.store = Some(NewStore::make(workshop, &plan, &loose_ends, plain_bytes, progress)?);
+        Ok(())
+    }
+
+    /// Adds the packs of stored objects that stay with git too, and that of the sentinels.
+    pub fn keeping(
+        mut self,
+        workshop: &Workshop,
+        holdings: &Holdings,
+        keep: Keep,
+        tips: bool,
+        progress: &dyn Progress,
+    ) -> Result<Self> {
+        let mut for_lfs = self.lfs.to_keep(workshop, holdings, &self.merged, progress)?;
+        for_lfs.retain(|id| self.is_stored(id, holdings));
+        let mut sorted = Vec::from_iter(for_lfs.iter().copied());
+        sorted.sort_unstable();
+        let marks = Marks::kept(Role::LfsCopies);
+        self.provide(marks, &for_lfs, holdings, || workshop.pack(id_lines(sorted), &THOROUGH))?;
+
+        let is_wanted = |line: &&[u8]| {
+            let id = parse_ids(line).next();
+            id.is_some_and(|id| !for_lfs.contains(&id) && self.is_stored(&id, holdings))
+        };
+        let list = keep.list(tips, workshop, &holdings.stores)?;
+        let lines = list.split_inclusive(|&byte| byte == b'\n').filter(is_wanted);
+        let list = Vec::from_iter(lines.flatten().copied());
+        let (marks, ids) = (Marks::kept(Role::Copies), parse_ids(&list).collect());
+        self.kept_bytes = self.provide(marks, &ids, holdings, || workshop.pack(list, &THOROUGH))?;
+
+        let old = holdings.others(&self.merged).map(|index| holdings.stores[index].sentinel());
+        let new = self.store.iter().map(|store| store.sentinel.clone());
+        let mut sentinels = Vec::from_iter(old.chain(new).flatten());
+        sentinels.sort_unstable();
+        sentinels.dedup();
+        let format = workshop.repository.object_format();
+        let ids = sentinels.iter().map(|tree| hash(format, ObjectKind::Tree, tree)).collect();
+        self.provide(Marks::PROMISOR, &ids, holdings, || workshop.add_trees(&sentinels))?;
         Ok(self)
+    }
+
+    /// Sees to a pack with these marks and just these objects. Returns its size.
+    fn provide(
+        &mut self,
+        marks: Marks,
+        ids: &HashSet<ObjectId>,
+        holdings: &Holdings,
+        make: impl FnOnce() -> Result<Option<Pack>>,
+    ) -> Result<u64> {
+        let alike = holdings.inventory.select(|pack, _| pack.is_some_and(|it| it.has(&marks)));
+        let is_same = |held: &[ObjectId]| {
+            !held.is_empty() && held.len() == ids.len() && held.iter().all(|id| ids.contains(id))
+        };
+        if let Some((pack, _)) = alike.packs.iter().find(|(_, held)| is_same(held)) {
+            self.retained.push(pack.clone());
+            return Ok(pack.size());
+        }
+        self.restores |= !ids.is_subset(&alike.ids().collect());
+        let Some(pack) = make()? else { return Ok(0) };
+        let size = pack.size() + marks.size();
+        self.packs.push((pack, marks));
+        Ok(size)
     }
 
     pub fn is_stored(&self, id: &ObjectId, holdings: &Holdings) -> bool {
         self.store.as_ref().is_some_and(|store| store.ids.contains(id))
             || holdings.is_stored(id, &self.merged)
+    }
+
+    /// Whether `id` will be in a store, or in one's kept packs.
+    pub fn is_settled(&self, id: &ObjectId, holdings: &Holdings) -> bool {
+        self.store.as_ref().is_some_and(|store| store.ids.contains(id) || store.packed.contains(id))
+            || holdings.is_settled(id, &self.merged)
+    }
+
+    /// Whether git's own copies of `id` may go.
+    pub fn is_dispensable(&self, id: &ObjectId, holdings: &Holdings) -> bool {
+        self.pruned.contains(id) || holdings.lists.contains(id) || self.is_settled(id, holdings)
     }
 }

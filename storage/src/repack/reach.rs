@@ -38,8 +38,18 @@ fn operation_in_progress(repository: &Repository, git_dir: &Path) -> Result<Opti
     Ok(FILES_IN_PROGRESS.into_iter().find(|name| git_dir.join(name).exists()))
 }
 
-/// All that the refs, reflogs and index of any worktree lead to. Every object must be at hand.
-pub(super) fn reachable(repository: &Repository) -> Result<HashSet<ObjectId>> {
+/// What is history for good: all that refs and HEADs lead to, as far as it is at hand. A stash, a
+/// reflog or an index holds work that git is expected to expire some day.
+pub(super) fn history(repository: &Repository) -> Result<HashSet<ObjectId>> {
+    walk(repository, &["--missing=allow-any", "--exclude=refs/stash", "--all"], &[])
+}
+
+/// All that the refs, reflogs and index of any worktree lead to. Whatever is not at hand must be
+/// in a store that holds all that it leads to, or else `is_all_at_hand`.
+pub(super) fn reachable(
+    repository: &Repository,
+    is_all_at_hand: bool,
+) -> Result<HashSet<ObjectId>> {
     for git_dir in git_dirs(repository)? {
         if let Some(name) = operation_in_progress(repository, &git_dir)? {
             return Err(Error::Unsupported {
@@ -53,17 +63,19 @@ pub(super) fn reachable(repository: &Repository) -> Result<HashSet<ObjectId>> {
     for worktree in worktrees(repository)? {
         tips.extend(worktree.git(["for-each-ref", "--format=%(objectname)"]).output()?);
     }
-    // Grafts hide parents that are history all the same.
+    let missing = if is_all_at_hand { "--missing=error" } else { "--missing=allow-any" };
+    walk(repository, &[missing, "--all", "--reflog", "--indexed-objects"], &tips)
+}
+
+fn walk(repository: &Repository, options: &[&str], tips: &[u8]) -> Result<HashSet<ObjectId>> {
+    // Grafts hide parents that are history all the same, and may add others.
     let ungrafted =
         repository.with_variable("GIT_GRAFT_FILE", repository.common_dir().join("info/no-grafts"));
-    let walk = ungrafted.git([
-        "rev-list",
-        "--objects",
-        "--no-object-names",
-        "--all",
-        "--reflog",
-        "--indexed-objects",
-        "--stdin",
-    ]);
-    Ok(parse_ids(&walk.input(tips).output()?).collect())
+    let grafted = repository.git_path("info/grafts")?.exists().then_some(repository);
+    let mut ids = HashSet::default();
+    for view in grafted.into_iter().chain([&ungrafted]) {
+        let walk = view.git(["rev-list", "--objects", "--no-object-names"]).args(options);
+        ids.extend(parse_ids(&walk.arg("--stdin").input(tips).output()?));
+    }
+    Ok(ids)
 }

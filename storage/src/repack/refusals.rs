@@ -14,6 +14,11 @@ pub(crate) fn require_whole_history(repository: &Repository) -> Result<()> {
     if repository.common_dir().join("shallow").exists() {
         return refuse("is a shallow clone", "run `git fetch --unshallow` first");
     }
+    require_own_objects(repository)
+}
+
+/// What history there is must be in this repository or its store.
+pub(crate) fn require_own_objects(repository: &Repository) -> Result<()> {
     if let Some(name) = repository.promisor_remotes()?.into_iter().find(|name| name != remote::NAME)
     {
         return refuse(format!("is a partial clone of {name}"), "make a full clone");
@@ -43,7 +48,7 @@ pub(crate) fn require_lenient_transfers(repository: &Repository) -> Result<()> {
 }
 
 pub(super) fn require_repackable(repository: &Repository) -> Result<()> {
-    require_whole_history(repository)?;
+    require_own_objects(repository)?;
     require_lenient_transfers(repository)?;
     if repository.config().get_bool("extensions.preciousObjects")? == Some(true) {
         return refuse(

@@ -1,37 +1,66 @@
 //! Weighs a proposal's files against those that they make needless, and exchanges them.
 
-use coppice_repo::{ObjectId, Repository};
+use std::fs::File;
+
+use coppice_repo::ObjectId;
 
 use super::holdings::Holdings;
 use super::new_store::NewStore;
 use super::proposal::Proposal;
-use super::reach;
-use crate::odb::{Inventory, Pack, Workshop};
-use crate::store::Store;
-use crate::{Error, Progress, Result, disk, helper};
+use super::prune::Prune;
+use crate::odb::{Inventory, Marks, Pack, Role, Workshop};
+use crate::processes::READERS_WAIT;
+use crate::retire::{Retired, Session};
+use crate::store::{self, Store};
+use crate::{Error, Result, disk, helper, old_lists, older_gits};
+
+/// Each file wastes about half a block of the disk, which is more than most loose objects hold.
+const FILE_SLACK: u64 = 2048;
+/// About how many files a repack adds.
+const NEW_FILES: usize = 16;
 
 pub(super) struct Swap<'a> {
     proposal: Proposal,
     holdings: &'a Holdings,
-    /// Git's files that hold nothing but what has another place.
+    /// The files that go.
     redundant: Inventory,
+    /// What else those hold, which stays git's.
+    leftovers: Option<Pack>,
+    /// Whether a promisor pack has an object that no store answers for.
+    mends: bool,
 }
 
 impl<'a> Swap<'a> {
-    pub fn new(proposal: Proposal, holdings: &'a Holdings) -> Self {
-        let (promise_trees, merged) = (holdings.promise_trees(), &proposal.merged);
-        let has_place = |id: &ObjectId| {
-            proposal.packed.contains(id)
-                || proposal.pruned.contains(id)
-                || proposal.is_stored(id, holdings)
-                || holdings.is_anchored_object(id, merged)
-                || promise_trees.contains(id)
+    pub fn new(proposal: Proposal, holdings: &'a Holdings, workshop: &Workshop) -> Result<Self> {
+        let is_dispensable = |id: &ObjectId| proposal.is_dispensable(id, holdings);
+        let goes = |pack: &Pack, ids: &[ObjectId]| {
+            let stays = !pack.is_removable()
+                || holdings.is_anchor(pack, &proposal.merged)
+                || proposal.retained.iter().any(|it| it.path == pack.path);
+            // Splitting a cruft pack would lose the age of each object.
+            let is_spent = ids.iter().all(is_dispensable)
+                || !pack.is_cruft() && ids.iter().any(is_dispensable)
+                || ids.iter().any(|id| proposal.pruned.contains(id));
+            !stays && (is_spent || pack.is_kept() || pack.is_promisor())
         };
-        let redundant = holdings.inventory.select(|pack, ids| {
-            pack.is_none_or(|pack| pack.is_removable() && !holdings.is_anchor(pack, merged))
-                && ids.iter().all(has_place)
+        let redundant = holdings.inventory.select(|pack, ids| match pack {
+            Some(pack) => goes(pack, ids),
+            None => ids.iter().all(is_dispensable),
         });
-        Swap { proposal, holdings, redundant }
+        let others = redundant.ids().filter(|id| !is_dispensable(id));
+        let mut others = Vec::from_iter(others.chain(proposal.incomplete.iter().copied()));
+        others.sort_unstable();
+        others.dedup();
+        let leftovers = workshop.pack_all(&others, &[])?;
+
+        let promisors = holdings.inventory.select(|pack, _| pack.is_some_and(Pack::is_promisor));
+        let is_known = |id| holdings.lists.contains(&id) || holdings.is_settled(&id, &[]);
+        let mends = !holdings.stores.is_empty() && !promisors.ids().all(is_known);
+        Ok(Swap { proposal, holdings, redundant, leftovers, mends })
+    }
+
+    pub fn has_new_store(&self) -> bool {
+        self.proposal.store.is_some()
     }
 
     pub fn stored(&self) -> usize {
@@ -42,15 +71,19 @@ impl<'a> Swap<'a> {
         self.proposal.pruned.len()
     }
 
+    pub fn kept_bytes(&self) -> u64 {
+        self.proposal.kept_bytes
+    }
+
     fn merged_stores(&self) -> impl Iterator<Item = &Store> {
         self.proposal.merged.iter().map(|&index| &self.holdings.stores[index])
     }
 
     pub fn added_bytes(&self) -> u64 {
-        let Proposal { store, cache, leftovers, .. } = &self.proposal;
+        let Proposal { store, packs, .. } = &self.proposal;
         store.as_ref().map_or(0, NewStore::installed_size)
-            + cache.as_ref().map_or(0, |pack| pack.installed_size(None))
-            + leftovers.as_ref().map_or(0, Pack::size)
+            + packs.iter().map(|(pack, marks)| pack.size() + marks.size()).sum::<u64>()
+            + self.leftovers.as_ref().map_or(0, Pack::size)
     }
 
     pub fn freed_bytes(&self) -> u64 {
@@ -59,44 +92,38 @@ impl<'a> Swap<'a> {
     }
 
     pub fn is_worthwhile(&self) -> bool {
-        self.added_bytes() < self.freed_bytes()
-            || self.proposal.restores
+        let saved_blocks = self.redundant.loose.len().saturating_sub(NEW_FILES) as u64;
+        self.added_bytes() < self.freed_bytes() + saved_blocks * FILE_SLACK
+            // A new store always brings copies, so those are no reason to make it.
+            || self.proposal.restores && !self.has_new_store()
+            || self.mends
             || self.pruned() > 0
             || self.proposal.merged.iter().any(|&index| self.holdings.is_unfinished(index))
     }
 
-    pub fn carry_out(
-        self,
-        repository: &Repository,
-        workshop: &Workshop,
-        progress: &dyn Progress,
-    ) -> Result<()> {
-        self.check(workshop, progress)?;
+    pub fn carry_out(&self, session: &Session, workshop: &Workshop) -> Result<()> {
+        let Proposal { store, packs, pruned, .. } = &self.proposal;
+        let prune = Prune { session, workshop, ids: pruned };
+        self.check(session, workshop)?;
+        prune.check()?;
 
-        let objects = repository.objects_dir();
-        let Proposal { store, cache, leftovers, .. } = &self.proposal;
-        let mut installed = store.as_ref().map_or(Ok(Vec::new()), |it| it.install(repository))?;
-        for (pack, is_promisor) in [(cache, true), (leftovers, false)] {
-            if let Some(pack) = pack {
-                installed.push(pack.install(objects, is_promisor, None)?);
-            }
+        store.iter().try_for_each(|store| store.install(session.repository, &session.folder))?;
+        packs.iter().try_for_each(|(pack, marks)| session.folder.install(pack, marks).map(drop))?;
+        older_gits::outlast(session)?;
+        self.install_leftovers(session)?;
+        let retired = prune.around(|| self.retire(session, workshop));
+        let let_go = session.let_go(&Role::Leftovers);
+        retired.and(let_go)?;
+        let readers = old_lists::remove_unless_needed(session, READERS_WAIT)?;
+        if !pruned.is_empty() && !readers.is_empty() {
+            session.progress.warn(&Error::OutlivesPrune(readers));
         }
-
-        progress.phase("Removing old files", 1);
-        if self.pruned() > 0 {
-            disk::remove(&objects.join("info/commit-graph"))?;
-            disk::remove(&objects.join("info/commit-graphs"))?;
-        }
-        self.redundant.remove(objects, &installed)?;
-        // The same objects, coded again, give a store of the same name.
-        let is_replaced = |old: &&Store| store.as_ref().is_none_or(|new| new.name != old.name());
-        self.merged_stores().filter(is_replaced).try_for_each(|old| disk::remove(&old.path))?;
-        helper::forget_reads(repository)
+        helper::forget_reads(session.repository)
     }
 
     /// Makes sure of every copy that is about to become the only one.
-    fn check(&self, workshop: &Workshop, progress: &dyn Progress) -> Result<()> {
-        let (Proposal { store, merged, pruned, .. }, holdings) = (&self.proposal, self.holdings);
+    fn check(&self, session: &Session, workshop: &Workshop) -> Result<()> {
+        let (Proposal { store, merged, .. }, holdings) = (&self.proposal, self.holdings);
         // A copy of a commit goes only if the one in a kept pack is sound.
         if self.redundant.ids().any(|id| holdings.is_anchored_object(&id, merged)) {
             let packs = holdings.inventory.packs.iter().map(|(pack, _)| pack);
@@ -104,15 +131,36 @@ impl<'a> Swap<'a> {
                 pack.verify(&workshop.repository)?;
             }
         }
-        if let Some(store) = store {
-            store.read_back(workshop, progress)?;
+        store.iter().try_for_each(|store| store.read_back(workshop, session.progress))
+    }
+
+    /// They get the age of the youngest pack that they come from, so that `git gc` expires them no
+    /// sooner than it would have, and a repack does not make them young again.
+    fn install_leftovers(&self, session: &Session) -> Result<()> {
+        let Some(leftovers) = &self.leftovers else { return Ok(()) };
+        let is_left = |id| !self.proposal.is_dispensable(id, self.holdings);
+        let sources = self.redundant.packs.iter().filter(|(_, ids)| ids.iter().any(is_left));
+        if let Some(age) = sources.filter_map(|(pack, _)| pack.modified()).max() {
+            // Where that cannot be set, they only last longer.
+            let _ = File::open(&leftovers.path).and_then(|file| file.set_modified(age));
         }
-        // Git may have taken up an unreachable object while the store was being coded.
-        if !pruned.is_empty()
-            && let Some(&id) = reach::reachable(&workshop.repository)?.intersection(pruned).next()
-        {
-            return Err(Error::InUseAgain(id));
-        }
-        Ok(())
+        session.folder.install(leftovers, &Marks::kept(Role::Leftovers)).map(drop)
+    }
+
+    fn retire(&self, session: &Session, workshop: &Workshop) -> Result<()> {
+        let (proposal, holdings) = (&self.proposal, self.holdings);
+        let others = holdings.others(&proposal.merged).map(|index| &holdings.stores[index]);
+        let mut lists = store::lists(others);
+        lists.extend(proposal.store.iter().flat_map(|store| &store.lists));
+        let is_old_list = |id: &ObjectId| holdings.lists.contains(id) && !lists.contains(id);
+        old_lists::keep(session, workshop, self.redundant.ids().filter(is_old_list).collect())?;
+        // The same objects, coded again, give a store of the same name.
+        let is_replaced = |old: &&Store| proposal.store.iter().all(|new| new.name != old.name());
+        session.retire(&Retired {
+            files: &self.redundant,
+            stores: self.merged_stores().filter(is_replaced).map(|old| old.path.clone()).collect(),
+            is_dispensable: &|id| lists.contains(id) || proposal.is_dispensable(id, holdings),
+            may_be_promisor: Some(&|id| lists.contains(id) || proposal.is_stored(id, holdings)),
+        })
     }
 }

@@ -28,7 +28,7 @@ pub struct StoreStats {
     pub kept_bytes: u64,
     /// Copies of stored or kept objects in git's packs, which `repack --keep none` drops.
     pub cache_bytes: u64,
-    /// What came after the last repack.
+    /// What came after the last repack, and what no ref led to then.
     pub new_bytes: u64,
     /// What git's own files took for the same objects when they were repacked, and what is new.
     pub plain_git_bytes: u64,
@@ -48,7 +48,7 @@ pub struct ArchiveStats {
 
 /// `None` if the repository has no store.
 pub fn measure_store(repository: &Repository) -> Result<Option<StoreStats>> {
-    let inventory = Inventory::take(repository)?;
+    let inventory = Inventory::of_folder(repository.objects_dir(), repository.object_format())?;
     store::missing(repository.objects_dir(), &inventory).pop().map_or(Ok(()), Err)?;
     let stores = store::open_all(repository)?.into_iter().collect::<Result<Vec<_>>>()?;
     if stores.is_empty() {
@@ -87,7 +87,7 @@ pub fn measure_archive(path: &Path) -> Result<ArchiveStats> {
 
 fn new_bytes(inventory: &Inventory) -> u64 {
     inventory
-        .select(|pack, _| pack.is_none_or(|pack| pack.owner().is_none() && !pack.is_promisor()))
+        .select(|pack, _| pack.is_none_or(|pack| pack.role().is_none() && !pack.is_promisor()))
         .size()
 }
 

@@ -18,7 +18,7 @@ use foldhash::HashMap;
 
 pub(crate) use label::{Category, Label};
 pub(crate) use read::Choice;
-pub(crate) use set::{UNPACK, folder, lists, missing, open_all, open_visible, path};
+pub(crate) use set::{folder, lists, missing, open_all, open_visible, path};
 pub(crate) use write::Writer;
 
 use crate::error::{damaged, ensure};
@@ -130,7 +130,13 @@ impl Store {
         self.blocks.iter().filter_map(|block| block.frame.header.promise)
     }
 
-    /// The block that lists `id`. Quick, but blind to commits' trees and to unlisted blocks.
+    /// See [`promises::sentinel`].
+    pub fn sentinel(&self) -> Option<Vec<u8>> {
+        let end = self.blocks.last().filter(|block| block.kind() == Kind::End)?;
+        end.frame.header.promise.map(promises::sentinel)
+    }
+
+    /// The block that lists `id`. Quick, but blind to sieved trees and to unlisted blocks.
     pub fn promising(&self, id: &ObjectId) -> Option<usize> {
         self.places.get(id).copied()
     }

@@ -1,12 +1,13 @@
 //! The stores of a repository.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use coppice_repo::{LazyFetch, ObjectId, Repository};
+use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository};
 use foldhash::HashSet;
 
 use super::Store;
-use crate::odb::{Inventory, empty_tree, local_only};
+use crate::odb::{Inventory, empty_tree, hash, local_only};
 use crate::{Error, Result, disk};
 
 const EXTENSION: &str = "store";
@@ -16,9 +17,6 @@ pub(crate) fn folder(objects: &Path) -> PathBuf {
     objects.join("coppice")
 }
 
-/// What owns the packs of an unfinished `unpack`, in place of a store.
-pub(crate) const UNPACK: &str = "unpack";
-
 pub(crate) fn path(objects: &Path, name: &str) -> PathBuf {
     folder(objects).join(format!("{name}.{EXTENSION}"))
 }
@@ -26,18 +24,22 @@ pub(crate) fn path(objects: &Path, name: &str) -> PathBuf {
 /// The stores that have packs in `inventory` but no file. No interrupted run leaves one so.
 pub(crate) fn missing(objects: &Path, inventory: &Inventory) -> Vec<Error> {
     let owners = inventory.packs.iter().filter_map(|(pack, _)| pack.owner());
-    let paths = owners.filter(|owner| owner != UNPACK).map(|owner| path(objects, &owner));
-    paths.filter(|path| !path.exists()).map(Error::MissingStore).collect()
+    let paths = owners.map(|owner| path(objects, &owner));
+    BTreeSet::from_iter(paths.filter(|path| !path.exists()))
+        .into_iter()
+        .map(Error::MissingStore)
+        .collect()
 }
 
-/// The trees that exist only to list what `stores` hold. An empty list is git's empty tree, which
-/// history may use too.
-pub(crate) fn lists(stores: &[Store]) -> HashSet<ObjectId> {
+/// The trees that exist only to list what `stores` hold, and their sentinels. An empty list is git's
+/// empty tree, which history may use too.
+pub(crate) fn lists<'a>(stores: impl IntoIterator<Item = &'a Store>) -> HashSet<ObjectId> {
     let own = |store: &Store| {
         let empty = empty_tree(store.format);
-        Vec::from_iter(store.promise_trees().filter(|&id| id != empty))
+        let sentinel = store.sentinel().map(|tree| hash(store.format, ObjectKind::Tree, &tree));
+        Vec::from_iter(store.promise_trees().filter(|&id| id != empty).chain(sentinel))
     };
-    stores.iter().flat_map(own).collect()
+    stores.into_iter().flat_map(own).collect()
 }
 
 /// The repository's own stores, or why each does not open.

@@ -144,7 +144,7 @@ impl Writer {
         progress
             .phase("Coding folders", blocks.iter().map(|block| block.members.len() as u64).sum());
         let blob_numbers: HashMap<ObjectId, usize> = blob_ids.iter().copied().zip(0..).collect();
-        let (format, is_store, mut roots) = (self.format, self.promises.is_some(), Vec::new());
+        let (format, mut roots) = (self.format, Vec::new());
         let code = |block: &crate::plan::TreeBlock| {
             let mut reader = workshop.reader();
             let mut read = |id| {
@@ -156,21 +156,16 @@ impl Writer {
                 blob_numbers: &blob_numbers,
                 pending: block.members.iter().copied().collect(),
             };
-            // A commit promises its own tree, so the list can leave that out.
-            let (sieved, listed): (Vec<ObjectId>, Vec<ObjectId>) = block
-                .members
-                .iter()
-                .partition(|id| is_store && plan.graph.commit_trees.contains(id));
             let starts =
                 block.roots.iter().copied().chain(block.members.iter().rev().map(|&id| (id, None)));
             let (body, coded) =
-                trees::encode(format, input, &|number| Ok(blob_ids[number]), starts, &sieved)?;
-            Ok((body, listed, coded.roots.iter().map(|&root| coded.ids[root]).collect::<Vec<_>>()))
+                trees::encode(format, input, &|number| Ok(blob_ids[number]), starts, &[])?;
+            Ok((body, coded.roots.iter().map(|&root| coded.ids[root]).collect::<Vec<_>>()))
         };
-        parallel::in_order(blocks, code, |block, (body, listed, block_roots)| {
+        parallel::in_order(blocks, code, |block, (body, block_roots)| {
             roots.extend(block_roots);
             self.label.add(Category::Class, "folders", body.len() as u64);
-            self.block(Kind::Trees, None, block.members.len(), &listed, &body)
+            self.block(Kind::Trees, None, block.members.len(), &block.members, &body)
         })?;
         Ok(roots)
     }

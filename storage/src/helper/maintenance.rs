@@ -1,0 +1,67 @@
+//! Keeps a read from starting git's automatic maintenance where that would do harm.
+//!
+//! Git reads the store with `git fetch`, which ends with `git maintenance run --auto`. No setting
+//! turns that off for reads alone.
+
+use std::io::{Read, Write};
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use coppice_repo::{ObjectId, Repository, platform};
+
+use crate::lock::GitLock;
+use crate::odb::{ObjectFolder, local_only};
+use crate::processes::{self, Deadline, GitProcess};
+use crate::repack::STRICT_QUARANTINE;
+use crate::{Result, remote};
+
+/// What one helper says to another, with the id of a process.
+pub(super) const HOLD: &str = "hold-maintenance";
+const LONGEST_HOLD: Duration = Duration::from_secs(600);
+
+/// Whether the fetch that started this helper is in a push's quarantine and bound to fail there.
+/// It would still go on to repack the quarantine. `present` is an object that git has.
+pub(super) fn is_fetch_doomed(repository: &Repository, present: ObjectId) -> bool {
+    // A later git may mend this, so it is tried.
+    let trial = || {
+        let fetch = local_only(repository).git(["fetch", "-q", "--no-auto-gc", "--no-tags"]);
+        let fetch = fetch.args(["--no-write-fetch-head", "--recurse-submodules=no", "."]);
+        fetch.arg(present.to_string()).run()
+    };
+    std::env::var_os("GIT_QUARANTINE_PATH").is_some()
+        && repository.git_version() >= STRICT_QUARANTINE
+        && trial().is_err()
+}
+
+/// Leaves a second helper holding git's lock until the fetch has ended. Maintenance by root would
+/// rewrite refs and packs as root's, under root's umask.
+pub(super) fn prevent() -> Option<()> {
+    let fetch = processes::ancestors().into_iter().find(|git| git.command == "fetch")?;
+    let mut holder = Command::new("git");
+    holder.args(["remote-coppice", remote::NAME, remote::ADDRESS]);
+    platform::shield_from_interrupts(&mut holder);
+    let mut holder =
+        holder.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().ok()?;
+    writeln!(holder.stdin.take()?, "{HOLD} {}", fetch.id).ok()?;
+    holder.stdout.take()?.read_exact(&mut [0]).ok()
+}
+
+/// Holds git's lock on maintenance until it is dropped, and that waits for a process to end.
+pub(super) struct Hold {
+    fetch: Option<GitProcess>,
+    _lock: Option<GitLock>,
+}
+
+impl Hold {
+    pub fn until_the_end_of(process: Option<u32>) -> Result<Hold> {
+        let objects = ObjectFolder::of(&Repository::discover(".")?)?;
+        let lock = GitLock::take(objects.maintenance_lock(), &objects.access)?;
+        Ok(Hold { fetch: process.and_then(GitProcess::find), _lock: lock })
+    }
+}
+
+impl Drop for Hold {
+    fn drop(&mut self) {
+        Deadline::after(LONGEST_HOLD).survivors(self.fetch.take().into_iter().collect());
+    }
+}

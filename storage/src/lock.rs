@@ -1,0 +1,115 @@
+//! Locks between our own processes, and git's lock files held on our behalf.
+//!
+//! The system drops a lock with its process, so a killed run leaves none of the first kind.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, ErrorKind, Read};
+use std::path::{Path, PathBuf};
+
+use coppice_repo::{Access, Repository, platform};
+
+use crate::{Error, Result, disk};
+
+/// Held by `repack` and `unpack`.
+const COMMAND: &str = "coppice.lock";
+/// Shared by helpers from opening the stores until their cache is in place.
+const READERS: &str = "coppice-reads.lock";
+/// What a lock file of git's says if it is ours.
+const OURS: &[u8] = b"coppice\n";
+
+pub(crate) struct Lock {
+    _file: File,
+}
+
+impl Lock {
+    /// Keeps two of our commands from changing one repository at once.
+    pub fn for_command(repository: &Repository, access: &Access) -> Result<Lock> {
+        Lock::try_exclusive(&repository.common_dir().join(COMMAND), access)?.ok_or(Error::Busy)
+    }
+
+    /// Keeps the stores in place. Waits while they are being removed.
+    pub fn for_reading(repository: &Repository, access: &Access) -> Result<Lock> {
+        let path = Lock::readers_path(repository);
+        let file = open(&path, access)?;
+        file.lock_shared().map_err(Error::at(&path))?;
+        Ok(Lock { _file: file })
+    }
+
+    /// Keeps every helper out; `None` while one is at work.
+    pub fn against_readers(repository: &Repository, access: &Access) -> Result<Option<Lock>> {
+        Lock::try_exclusive(&Lock::readers_path(repository), access)
+    }
+
+    pub fn readers_path(repository: &Repository) -> PathBuf {
+        repository.common_dir().join(READERS)
+    }
+
+    fn try_exclusive(path: &Path, access: &Access) -> Result<Option<Lock>> {
+        let file = open(path, access)?;
+        match file.try_lock() {
+            Ok(()) => Ok(Some(Lock { _file: file })),
+            Err(TryLockError::WouldBlock) => Ok(None),
+            Err(TryLockError::Error(cause)) => Err(Error::at(path)(cause)),
+        }
+    }
+}
+
+/// These files are never removed: another process may have one open, about to lock it.
+fn open(path: &Path, access: &Access) -> Result<File> {
+    if !path.exists() {
+        let draft = disk::draft(path, b"", &access.for_folder(path.parent().unwrap_or(path))?);
+        // If another process was quicker, its file will do.
+        let _ = draft.map_err(Error::at(path))?.persist_noclobber(path);
+    }
+    // NFS locks only what is open for writing. Elsewhere reading is enough.
+    let file = File::options().read(true).append(true).open(path);
+    file.or_else(|_| File::open(path)).map_err(Error::at(path))
+}
+
+/// One of git's own lock files, which hold by existing. Our processes share it, and the last to
+/// leave removes it. So one that a killed process left goes when it is next taken.
+pub(crate) struct GitLock {
+    path: PathBuf,
+    file: File,
+}
+
+impl GitLock {
+    /// `None` if git has it.
+    pub fn take(path: PathBuf, access: &Access) -> Result<Option<GitLock>> {
+        let attempt = || -> io::Result<Option<File>> {
+            let draft = disk::draft(&path, OURS, access)?;
+            draft.as_file().lock_shared()?;
+            match draft.persist_noclobber(&path) {
+                Err(failure) if failure.error.kind() == ErrorKind::AlreadyExists => Ok(join(&path)),
+                created => Ok(Some(created?)),
+            }
+        };
+        Ok(attempt().map_err(Error::at(&path))?.map(|file| GitLock { path, file }))
+    }
+
+    /// Removes it if it is ours and nobody holds it.
+    pub fn clear_stale(path: PathBuf) {
+        drop(join(&path).map(|file| GitLock { path, file }));
+    }
+}
+
+impl Drop for GitLock {
+    fn drop(&mut self) {
+        let is_last = self.file.unlock().is_ok() && self.file.try_lock().is_ok();
+        if is_last && is_at(&self.file, &self.path) {
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+}
+
+fn join(path: &Path) -> Option<File> {
+    let file = File::options().read(true).append(true).open(path).or_else(|_| File::open(path));
+    let (file, mut text) = (file.ok()?, Vec::new());
+    (&file).take(OURS.len() as u64 + 1).read_to_end(&mut text).ok()?;
+    (text == OURS && file.lock_shared().is_ok() && is_at(&file, path)).then_some(file)
+}
+
+fn is_at(file: &File, path: &Path) -> bool {
+    let number = |found: io::Result<fs::Metadata>| found.ok().map(|it| platform::file_number(&it));
+    number(file.metadata()) == number(fs::metadata(path))
+}

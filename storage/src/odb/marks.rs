@@ -1,0 +1,79 @@
+//! What the `.keep` and `.promisor` files of our packs say.
+
+/// Why we keep a pack from `git gc`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// The commits, tags, oversized objects or lists of the store with this name.
+    Store(String),
+    /// Copies of stored objects that must be readable without the helper.
+    Copies,
+    /// Copies of the stored blobs that Git LFS reads by itself.
+    LfsCopies,
+    /// What an `unpack` has restored, until it has finished.
+    Unpack,
+    /// Objects that stay git's, until the packs that they came from are gone.
+    Leftovers,
+    /// The lists of stores that are gone, while a git that knew them runs.
+    OldLists,
+}
+
+const NOTES: [(Role, &str); 5] = [
+    (Role::OldLists, "coppice-old-lists"),
+    (Role::Copies, "coppice-copies"),
+    (Role::LfsCopies, "coppice-lfs"),
+    (Role::Unpack, "coppice unpack"),
+    (Role::Leftovers, "coppice-leftovers"),
+];
+const BEFORE_STORE: &str = "coppice ";
+
+impl Role {
+    pub fn parse(note: &str) -> Option<Role> {
+        let note = note.trim_end();
+        let fixed = NOTES.into_iter().find(|(_, text)| *text == note).map(|(role, _)| role);
+        fixed.or_else(|| Some(Role::Store(note.strip_prefix(BEFORE_STORE)?.to_owned())))
+    }
+
+    fn note(&self) -> String {
+        match self {
+            Role::Store(name) => format!("{BEFORE_STORE}{name}\n"),
+            role => {
+                NOTES.iter().filter(|it| it.0 == *role).map(|it| format!("{}\n", it.1)).collect()
+            }
+        }
+    }
+}
+
+/// What the `.promisor` file of a pack from `repack` or `unpack` says.
+pub(crate) const OUR_PROMISOR: &str = "coppice\n";
+/// The same for a pack from the helper.
+pub(crate) const CACHE_PROMISOR: &str = "coppice cache\n";
+
+/// The marks that a pack gets before git can see it.
+#[derive(Clone)]
+pub(crate) struct Marks {
+    pub keep: Option<Role>,
+    pub promisor: Option<&'static str>,
+}
+
+impl Marks {
+    pub const PROMISOR: Marks = Marks { keep: None, promisor: Some(OUR_PROMISOR) };
+    pub const CACHE: Marks = Marks { keep: None, promisor: Some(CACHE_PROMISOR) };
+
+    pub fn kept(role: Role) -> Marks {
+        Marks { keep: Some(role), promisor: None }
+    }
+
+    pub fn kept_promisor(role: Role) -> Marks {
+        Marks { keep: Some(role), ..Marks::PROMISOR }
+    }
+
+    /// The extension and text of each file.
+    pub fn files(&self) -> impl Iterator<Item = (&'static str, String)> {
+        let keep = self.keep.iter().map(|role| ("keep", role.note()));
+        keep.chain(self.promisor.map(|note| ("promisor", note.to_owned())))
+    }
+
+    pub fn size(&self) -> u64 {
+        self.files().map(|(_, text)| text.len() as u64).sum()
+    }
+}

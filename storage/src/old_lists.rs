@@ -1,0 +1,41 @@
+//! The lists of stores that are gone, for the gits that knew them.
+//!
+//! When a fetch fails, git reads every promisor object that it has an index for. If one of those is
+//! gone too, it fetches that, fails, and starts over, until its stack runs out. So lists outlive
+//! their store, as plain objects, while a git from before is running.
+
+use std::time::{Duration, UNIX_EPOCH};
+
+use coppice_repo::ObjectId;
+
+use crate::odb::{Marks, Pack, Role, Workshop};
+use crate::processes::GitProcess;
+use crate::retire::Session;
+use crate::{Result, store};
+
+/// Copies `ids` to a pack of their own, before the packs that have them go.
+pub(crate) fn keep(session: &Session, workshop: &Workshop, mut ids: Vec<ObjectId>) -> Result<()> {
+    ids.sort_unstable();
+    ids.dedup();
+    let pack = workshop.pack_all(&ids, &["--window=0"])?;
+    pack.iter()
+        .try_for_each(|it| session.folder.install(it, &Marks::kept(Role::OldLists)).map(drop))
+}
+
+/// Removes those packs, unless there are readers from before the stores last changed. Returns these.
+pub(crate) fn remove_unless_needed(session: &Session, wait: Duration) -> Result<Vec<GitProcess>> {
+    let mut packs = Pack::list(&session.folder.path)?;
+    packs.retain(|pack| pack.role() == Some(Role::OldLists));
+    if packs.is_empty() {
+        return Ok(Vec::new());
+    }
+    let changed = store::folder(&session.folder.path).metadata().and_then(|it| it.modified());
+    let changed = changed.ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+    let is_older = |git: &GitProcess| changed.is_none_or(|time| git.began_by(time.as_secs()));
+    let readers = session.running(|git| git.is_surely_here && git.only_reads() && is_older(git));
+    let readers = session.survivors(readers, wait);
+    if readers.is_empty() {
+        session.remove_unneeded(&packs)?;
+    }
+    Ok(readers)
+}

@@ -1,0 +1,56 @@
+//! The gits that began before the repository had a store.
+//!
+//! Git reads its configuration once, so they know of no remote to ask, and would call every stored
+//! object missing. Git's own files stay until they have ended, which may be after this run has.
+
+use std::path::PathBuf;
+
+use coppice_repo::{Access, Repository, file};
+
+use crate::processes::{self, Deadline, READERS_WAIT};
+use crate::retire::Session;
+use crate::{Error, Result, disk};
+
+/// Has a line for each, with its id and start time. If empty, it stands for every git.
+fn path(repository: &Repository) -> PathBuf {
+    repository.common_dir().join("coppice-older-gits")
+}
+
+/// Notes the gits that are running once `connect` has changed the configuration.
+pub(crate) fn note(repository: &Repository, connect: impl FnOnce() -> Result<()>) -> Result<()> {
+    let access = Access::of(repository, repository.common_dir())?;
+    disk::replace(&path(repository), b"", &access)?;
+    connect()?;
+    list_running(repository, &access)
+}
+
+fn list_running(repository: &Repository, access: &Access) -> Result<()> {
+    let gits = processes::running(repository, access).into_iter().filter(|git| git.is_surely_here);
+    match String::from_iter(gits.map(|git| format!("{} {}\n", git.id, git.started()))) {
+        lines if lines.is_empty() => forget(repository),
+        lines => disk::replace(&path(repository), lines.as_bytes(), access),
+    }
+}
+
+/// Returns once they have all ended.
+pub(crate) fn outlast(session: &Session) -> Result<()> {
+    let (repository, path) = (session.repository, path(session.repository));
+    if file::read_if_present(&path)?.is_some_and(|lines| lines.is_empty()) {
+        list_running(repository, &Access::of(repository, repository.common_dir())?)?;
+    }
+    let Some(lines) = file::read_if_present(&path)? else { return Ok(()) };
+    let parse = |line: &str| {
+        let (id, started) = line.split_once(' ')?;
+        id.parse().ok().zip(started.parse().ok())
+    };
+    let noted = Vec::from_iter(String::from_utf8_lossy(&lines).lines().filter_map(parse));
+    let gits = session.running(|git| noted.iter().any(|&(id, started)| git.is(id, started)));
+    let workers = gits.iter().filter(|git| !git.only_reads()).cloned().collect();
+    let _ = session.outlast(workers, Deadline::after(session.wait));
+    let gits = session.survivors(gits, READERS_WAIT);
+    if gits.is_empty() { forget(repository) } else { Err(Error::OlderThanStore(gits)) }
+}
+
+pub(crate) fn forget(repository: &Repository) -> Result<()> {
+    disk::remove(&path(repository))
+}

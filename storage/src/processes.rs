@@ -1,0 +1,307 @@
+//! The gits that are at work in a repository.
+//!
+//! `git repack` takes no lock, and every git reads its configuration once. The table of processes is
+//! the only place that shows them. It has those of this machine and container alone.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+use std::{fmt, fs, thread};
+
+use coppice_repo::{Access, Repository, platform};
+use sysinfo::{Pid, Process, ProcessRefreshKind, ProcessesToUpdate, System, UpdateKind};
+
+use crate::{Error, Result};
+
+const WAIT_KEY: &str = "coppice.wait";
+const DEFAULT_WAIT: Duration = Duration::from_secs(30);
+/// A reader that outlasts this is waiting on a pager or an editor's pipe.
+pub(crate) const READERS_WAIT: Duration = Duration::from_secs(2);
+/// In seconds. Start times are worked out from the time of booting, which drifts.
+const CLOCK_SLACK: u64 = 2;
+const POLL: Duration = Duration::from_millis(20);
+
+/// These open no object themselves, though their children may.
+const IDLE: [&str; 7] = [
+    "coppice",
+    "credential-cache--daemon",
+    "daemon",
+    "fsmonitor--daemon",
+    "help",
+    "http-backend",
+    "remote-coppice",
+];
+/// These put no object to use, and may wait on a pager or a pipe for days.
+const READERS: [&str; 25] = [
+    "annotate",
+    "archive",
+    "blame",
+    "cat-file",
+    "check-attr",
+    "check-ignore",
+    "check-mailmap",
+    "diff",
+    "diff-files",
+    "diff-index",
+    "diff-tree",
+    "difftool",
+    "for-each-ref",
+    "fsck",
+    "grep",
+    "log",
+    "ls-files",
+    "ls-tree",
+    "range-diff",
+    "rev-list",
+    "shortlog",
+    "show",
+    "upload-archive",
+    "upload-pack",
+    "whatchanged",
+];
+/// These act later on a list of packs that they made earlier. `gc` and `maintenance` start them.
+const PACKERS: [&str; 2] = ["multi-pack-index", "repack"];
+
+/// A git command that is running.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct GitProcess {
+    pub id: u32,
+    /// Such as `cat-file`.
+    pub command: String,
+    /// Tells it from a later process with its id.
+    started: u64,
+    /// False for another user's, which might be at work anywhere.
+    pub(crate) is_surely_here: bool,
+}
+
+impl fmt::Display for GitProcess {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "`git {}` (process {})", self.command, self.id)
+    }
+}
+
+impl GitProcess {
+    pub(crate) fn is_packer(&self) -> bool {
+        PACKERS.contains(&&*self.command)
+    }
+
+    pub(crate) fn only_reads(&self) -> bool {
+        READERS.contains(&&*self.command)
+    }
+
+    /// Whether it is the process that had this id at that time.
+    pub(crate) fn is(&self, id: u32, started: u64) -> bool {
+        self.id == id && self.started.abs_diff(started) <= CLOCK_SLACK
+    }
+
+    /// Whether it may have been running at `time`, in seconds since 1970.
+    pub(crate) fn began_by(&self, time: u64) -> bool {
+        self.started <= time.saturating_add(CLOCK_SLACK)
+    }
+
+    pub(crate) fn started(&self) -> u64 {
+        self.started
+    }
+
+    fn of(process: &Process) -> Option<GitProcess> {
+        let command = command(process.cmd())?;
+        let (id, started) = (process.pid().as_u32(), process.start_time());
+        Some(GitProcess { id, command, started, is_surely_here: process.cwd().is_some() })
+    }
+
+    fn is_running(&self) -> bool {
+        // One that has ended but was not yet waited for has no command line.
+        GitProcess::find(self.id).is_some_and(|it| it.is(self.id, self.started))
+    }
+
+    /// The git with this id.
+    pub(crate) fn find(id: u32) -> Option<GitProcess> {
+        let (mut system, id) = (System::new().ok()?, Pid::from_u32(id));
+        describe(&mut system, &[id]);
+        GitProcess::of(system.process(id)?)
+    }
+}
+
+fn describe(system: &mut System, ids: &[Pid]) {
+    let details = ProcessRefreshKind::nothing()
+        .without_tasks()
+        .with_cmd(UpdateKind::Always)
+        .with_cwd(UpdateKind::Always)
+        .with_environ(UpdateKind::Always)
+        .with_user(UpdateKind::Always);
+    system.refresh_processes_specifics(ProcessesToUpdate::Some(ids), true, details);
+}
+
+/// The gits that this process was started by, the nearest first.
+pub(crate) fn ancestors() -> Vec<GitProcess> {
+    let Ok(mut system) = System::new() else { return Vec::new() };
+    let mut gits = Vec::new();
+    let mut next = Some(Pid::from_u32(std::process::id()));
+    // Some systems make their first process its own parent.
+    while let Some(id) = next.filter(|&id| system.process(id).is_none()) {
+        describe(&mut system, &[id]);
+        gits.extend(system.process(id).and_then(GitProcess::of));
+        next = system.process(id).and_then(Process::parent);
+    }
+    gits
+}
+
+/// The gits at work in `repository`, but for those that are waiting for this process.
+pub(crate) fn running(repository: &Repository, access: &Access) -> Vec<GitProcess> {
+    let Ok(mut system) = System::new() else { return Vec::new() };
+    let names = ProcessRefreshKind::nothing().without_tasks();
+    system.refresh_processes_specifics(ProcessesToUpdate::All, true, names);
+    let is_git = |process: &&Process| platform::bytes(process.name()).starts_with(b"git");
+    let ids = Vec::from_iter(system.processes().values().filter(is_git).map(Process::pid));
+    describe(&mut system, &ids);
+
+    let common_dir = repository.common_dir();
+    let common_dir = common_dir.canonicalize().unwrap_or_else(|_| common_dir.to_owned());
+    let is_here = |process: &&Process| match process.cwd() {
+        Some(cwd) => git_dir(cwd, process.cmd(), process.environ()).is_some_and(|git_dir| {
+            git_dir == common_dir || git_dir.parent() == Some(&common_dir.join("worktrees"))
+        }),
+        None => process
+            .effective_user_id()
+            .is_some_and(|user| user.to_string().parse().is_ok_and(|user| access.may_admit(user))),
+    };
+    let ancestors = ancestors();
+    let gits = ids.iter().filter_map(|&id| system.process(id)).filter(is_here);
+    let mut gits = Vec::from_iter(gits.filter_map(GitProcess::of));
+    gits.retain(|git| !IDLE.contains(&&*git.command) && ancestors.iter().all(|it| it.id != git.id));
+    gits.sort_by_key(|git| git.id);
+    gits
+}
+
+/// The subcommand of `git ...` or `git-NAME ...`.
+fn command(arguments: &[OsString]) -> Option<String> {
+    const TAKE_A_VALUE: [&str; 7] =
+        ["-C", "-c", "--attr-source", "--config-env", "--git-dir", "--namespace", "--work-tree"];
+    let (program, arguments) = arguments.split_first()?;
+    let name = Path::new(program).file_stem()?.to_str()?.strip_prefix("git")?;
+    if !name.is_empty() {
+        return name.strip_prefix('-').map(str::to_owned);
+    }
+    let mut arguments = arguments.iter().map(|it| it.to_string_lossy());
+    while let Some(argument) = arguments.next() {
+        if TAKE_A_VALUE.contains(&&*argument) || argument == "--shallow-file" {
+            arguments.next();
+        } else if !argument.starts_with('-') {
+            return Some(argument.into_owned());
+        }
+    }
+    None
+}
+
+/// The git directory of a git that is now in `cwd`. It may have moved since it resolved a relative
+/// one, but only to the top of its work tree or into the repository.
+fn git_dir(cwd: &Path, arguments: &[OsString], environment: &[OsString]) -> Option<PathBuf> {
+    let after = |text: &OsStr, start: &[u8]| {
+        Some(platform::path(platform::bytes(text).strip_prefix(start)?))
+    };
+    let pairs = arguments.windows(2).filter(|pair| pair[0] == "--git-dir");
+    let named = (arguments.iter().filter_map(|it| after(it, b"--git-dir=")))
+        .chain(pairs.map(|pair| PathBuf::from(&pair[1])))
+        .chain(environment.iter().filter_map(|it| after(it, b"GIT_DIR=")));
+    let found = cwd.ancestors().flat_map(|folder| [folder.join(".git"), folder.to_owned()]);
+    named.map(|path| cwd.join(path)).chain(found).find_map(|path| as_git_dir(&path))
+}
+
+fn as_git_dir(path: &Path) -> Option<PathBuf> {
+    let pointer = path.is_file().then(|| fs::read(path).ok()).flatten();
+    let target = pointer.as_ref().and_then(|text| text.strip_prefix(b"gitdir: "));
+    let path = match target {
+        Some(target) => path.parent()?.join(platform::path(target.trim_ascii_end())),
+        None => path.to_owned(),
+    };
+    let has = |name: &str| path.join(name).exists();
+    (has("HEAD") && (has("refs") || has("commondir"))).then(|| path.canonicalize().ok())?
+}
+
+/// The moment at which waiting for other processes is given up.
+#[derive(Clone, Copy)]
+pub(crate) struct Deadline(Option<Instant>);
+
+impl Deadline {
+    pub fn after(wait: Duration) -> Deadline {
+        Deadline(Instant::now().checked_add(wait))
+    }
+
+    /// The value of `coppice.wait`.
+    pub fn configured_wait(repository: &Repository) -> Result<Duration> {
+        let Some(value) = repository.config().get(WAIT_KEY)? else { return Ok(DEFAULT_WAIT) };
+        let seconds = value.to_str().and_then(|value| value.parse().ok());
+        seconds.map(Duration::from_secs).ok_or_else(|| Error::Unsupported {
+            what: format!("has {WAIT_KEY} set to {value:?}"),
+            way_out: "give a whole number of seconds",
+        })
+    }
+
+    /// Sleeps for a moment, unless it has passed.
+    pub fn pause(self) -> bool {
+        let has_passed = self.0.is_some_and(|end| Instant::now() >= end);
+        if !has_passed {
+            thread::sleep(POLL);
+        }
+        !has_passed
+    }
+
+    /// Waits for `gits` to end, and returns those that have not.
+    pub fn survivors(self, mut gits: Vec<GitProcess>) -> Vec<GitProcess> {
+        loop {
+            gits.retain(GitProcess::is_running);
+            if gits.is_empty() || !self.pause() {
+                return gits;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn words(line: &str) -> Vec<OsString> {
+        line.split_whitespace().map(OsString::from).collect()
+    }
+
+    #[test]
+    fn the_subcommand_is_found_behind_gits_own_options() {
+        for (line, expected) in [
+            ("git repack -ad", Some("repack")),
+            ("/usr/lib/git-core/git -c a=b -C log --git-dir x --no-pager gc", Some("gc")),
+            ("git-upload-pack .", Some("upload-pack")),
+            ("git --version", None),
+            ("gitk --all", None),
+            ("", None),
+        ] {
+            assert_eq!(command(&words(line)).as_deref(), expected, "{line}");
+        }
+    }
+
+    #[test]
+    fn a_process_belongs_to_the_nearest_repository_or_the_one_that_it_names() {
+        let scratch = tempfile::tempdir().unwrap();
+        let top = scratch.path().canonicalize().unwrap();
+        for git_dir in [".git", "inner/.git", "bare", ".git/worktrees/linked"] {
+            fs::create_dir_all(top.join(git_dir).join("refs")).unwrap();
+            fs::write(top.join(git_dir).join("HEAD"), "").unwrap();
+        }
+        fs::create_dir(top.join("linked")).unwrap();
+        fs::write(top.join("linked/.git"), "gitdir: ../.git/worktrees/linked\n").unwrap();
+        for (cwd, arguments, environment, expected) in [
+            ("src", "git gc", "", ".git"),
+            ("inner", "git gc", "", "inner/.git"),
+            ("bare/refs", "git gc", "", "bare"),
+            ("linked", "git gc", "", ".git/worktrees/linked"),
+            ("", "git --git-dir=bare gc", "GIT_DIR=inner/.git", "bare"),
+            ("", "git --git-dir bare gc", "", "bare"),
+            ("", "git gc", "GIT_DIR=inner/.git", "inner/.git"),
+            ("inner", "git gc", "GIT_DIR=../../gone", "inner/.git"),
+        ] {
+            let found = git_dir(&top.join(cwd), &words(arguments), &words(environment));
+            assert_eq!(found, Some(top.join(expected)), "{cwd} {arguments} {environment}");
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! Drops unreachable objects without a grace period, yet takes none from under another git.
+//!
+//! A git that finds an object does not write it again, and makes its ref only later. So the objects
+//! are first hidden, and are gone only if nothing reaches them once every git that could have seen
+//! them has ended.
+
+use coppice_repo::{ObjectId, Repository};
+use foldhash::HashSet;
+
+use super::reach;
+use crate::odb::{Inventory, Pack, Workshop};
+use crate::processes::Deadline;
+use crate::retire::Session;
+use crate::{Error, Result, disk, set_aside};
+
+pub(super) struct Prune<'a> {
+    pub session: &'a Session<'a>,
+    pub workshop: &'a Workshop,
+    pub ids: &'a HashSet<ObjectId>,
+}
+
+impl Prune<'_> {
+    /// Fails before anything has changed, in the common case that an object is needed after all.
+    pub fn check(&self) -> Result<()> {
+        self.require_unreachable(&self.workshop.repository)
+    }
+
+    /// Has `hide` remove every copy that git can see, and gives them back unless all goes well.
+    pub fn around(&self, hide: impl FnOnce() -> Result<()>) -> Result<()> {
+        let Prune { session, workshop, .. } = *self;
+        let Some(pack) = workshop.pack_all(&Vec::from_iter(self.ids.iter().copied()), &[])? else {
+            return hide();
+        };
+        set_aside::put(session, workshop, &pack)?;
+        match self.remove_commit_graphs().and_then(|()| hide()).and_then(|()| self.confirm()) {
+            Ok(()) => set_aside::discard(session, workshop),
+            Err(cause) => set_aside::restore(session, workshop).and(Err(cause)),
+        }
+    }
+
+    fn confirm(&self) -> Result<()> {
+        let (repository, objects) = (self.session.repository, &self.session.folder.path);
+        self.require_unreachable(&self.workshop.beside(&set_aside::folder(objects)))?;
+        // A `git gc` may have copied them, and whoever prunes a secret must hear of that.
+        let files = Inventory::take(repository)?;
+        let files = files.select(|pack, _| pack.is_none_or(Pack::is_removable));
+        if let Some(id) = files.ids().find(|id| self.ids.contains(id)) {
+            return Err(Error::InUseAgain(id));
+        }
+        self.remove_commit_graphs()?;
+        // A fetch would tell the server that it has each commit in this file.
+        if repository.common_dir().join("shallow").exists() {
+            let prune = ["prune", "--expire=never", "--exclude-promisor-objects"];
+            crate::odb::local_only(repository).git(prune).run()?;
+            repository.hand_over(&repository.common_dir().join("shallow"))?;
+        }
+        Ok(())
+    }
+
+    fn require_unreachable(&self, view: &Repository) -> Result<()> {
+        if self.ids.is_empty() {
+            return Ok(());
+        }
+        let writers = self.session.running(|git| !git.only_reads());
+        self.session.outlast(writers, Deadline::after(self.session.wait))?;
+        let reachable = reach::reachable(view, false)?;
+        reachable.intersection(self.ids).next().map_or(Ok(()), |&id| Err(Error::InUseAgain(id)))
+    }
+
+    fn remove_commit_graphs(&self) -> Result<()> {
+        let graphs = ["info/commit-graph", "info/commit-graphs"];
+        graphs.iter().try_for_each(|name| disk::remove(&self.session.folder.path.join(name)))
+    }
+}

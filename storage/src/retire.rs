@@ -1,0 +1,212 @@
+//! Removes stores and git's files, safely beside any other git. Nothing else removes either.
+//!
+//! # The invariant
+//!
+//! `git gc` does not look behind an object that is missing or in a promisor pack, and deletes what
+//! it then cannot reach. So:
+//!
+//! > Whatever a stored or promisor object leads to is in a store, or in a pack that we keep.
+//!
+//! Adding a store keeps this true, since a tree is stored only with all that it leads to. Removing
+//! one does so only if no promisor pack still leans on it, and three things can make such a pack:
+//!
+//! - Our helper. It is locked out.
+//! - A `git repack` that has read an earlier one. It is waited for, and what it wrote is swept.
+//! - A `git repack` that was killed, or that we cannot see. Git reads its temporary pack, so that
+//!   loses its mark, which makes a live one fail before it deletes anything.
+//!
+//! Taking the mark off a pack is always safe, and so a sweep never has to give up.
+//!
+//! # What counts as another copy
+//!
+//! A store, or a pack that we keep. Git drops any other copy as soon as it sees a second, which may
+//! be the very one that is about to go. For the same reason a kept pack is only ever let go in
+//! place, after the files that it replaces are gone.
+
+use std::fs;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use coppice_repo::{ObjectId, Repository};
+
+use crate::lock::{GitLock, Lock};
+use crate::odb::{Inventory, ObjectFolder, Pack, Role, Workshop};
+use crate::processes::{self, Deadline, GitProcess};
+use crate::{Error, Progress, Result, disk};
+
+/// A repository that no other command of ours is changing.
+pub(crate) struct Session<'a> {
+    pub repository: &'a Repository,
+    pub folder: ObjectFolder,
+    pub progress: &'a dyn Progress,
+    /// How long other processes are waited for, each time.
+    pub wait: Duration,
+    _lock: Lock,
+}
+
+/// What is to go, now that its replacement is installed.
+pub(crate) struct Retired<'a> {
+    pub files: &'a Inventory,
+    pub stores: Vec<PathBuf>,
+    /// Whether an object has another copy, or is meant to go.
+    pub is_dispensable: &'a dyn Fn(&ObjectId) -> bool,
+    /// Whether the invariant will still hold with an object in a promisor pack. `None` if every
+    /// object is in one, as in a partial clone.
+    pub may_be_promisor: Option<&'a dyn Fn(&ObjectId) -> bool>,
+}
+
+impl<'a> Session<'a> {
+    /// Takes the lock, and clears away what an interrupted run left.
+    pub fn begin(repository: &'a Repository, progress: &'a dyn Progress) -> Result<Session<'a>> {
+        let (folder, wait) =
+            (ObjectFolder::of(repository)?, Deadline::configured_wait(repository)?);
+        if folder.path != repository.objects_dir() {
+            return Err(Error::Unsupported {
+                what: "is receiving objects into a quarantine".into(),
+                way_out: "run this afterwards, as from a post-receive hook",
+            });
+        }
+        let lock = Lock::for_command(repository, &folder.access)?;
+        let readers = Lock::against_readers(repository, &folder.access)?;
+        folder.clear_stale_locks();
+        folder.remove_remains(readers.is_some())?;
+        let workshops = Workshop::remains(&folder.path, readers.is_some())?;
+        workshops.iter().try_for_each(|path| disk::remove(path))?;
+        let session = Session { repository, folder, progress, wait, _lock: lock };
+        session.let_go(&Role::Leftovers)?;
+        Ok(session)
+    }
+
+    pub fn running(&self, test: impl Fn(&GitProcess) -> bool) -> Vec<GitProcess> {
+        processes::running(self.repository, &self.folder.access).into_iter().filter(test).collect()
+    }
+
+    /// Waits for `gits` to end, and fails if they do not.
+    pub fn outlast(&self, gits: Vec<GitProcess>, deadline: Deadline) -> Result<()> {
+        if !gits.is_empty() {
+            self.progress.phase("Waiting for git", 1);
+        }
+        let gits = deadline.survivors(gits);
+        if gits.is_empty() { Ok(()) } else { Err(Error::StillRunning(gits)) }
+    }
+
+    /// Those of `gits` that are still running after a `wait`, or `coppice.wait` if that is shorter.
+    pub fn survivors(&self, gits: Vec<GitProcess>, wait: Duration) -> Vec<GitProcess> {
+        Deadline::after(wait.min(self.wait)).survivors(gits)
+    }
+
+    /// Removes packs that have no object of anyone's.
+    pub fn remove_unneeded(&self, packs: &[Pack]) -> Result<()> {
+        let _multi_pack_index = self.lock_multi_pack_index(Deadline::after(self.wait))?;
+        self.folder.remove_pack_lists()?;
+        packs.iter().try_for_each(Pack::remove)
+    }
+
+    /// Makes the packs that are kept in `role` ordinary packs of git's.
+    pub fn let_go(&self, role: &Role) -> Result<()> {
+        let packs = Pack::list(&self.folder.path)?;
+        let mut kept = packs.iter().filter(|pack| pack.role().as_ref() == Some(role));
+        kept.try_for_each(|pack| disk::remove(&pack.file("keep")))
+    }
+
+    /// After a failure or a kill at any step the invariant holds, and every object reads.
+    pub fn retire(&self, retired: &Retired) -> Result<()> {
+        let deadline = Deadline::after(self.wait);
+        // Not needed for safety: it spares them a failure on our lock or a vanished pack.
+        self.outlast(self.running(GitProcess::is_packer), deadline)?;
+        self.progress.phase("Removing old files", 1);
+        let _multi_pack_index = self.lock_multi_pack_index(deadline)?;
+        self.folder.remove_pack_lists()?;
+
+        let is_ours = |pack: &Pack| pack.role().is_some();
+        self.remove(&retired.files.select(|pack, _| !pack.is_some_and(is_ours)))?;
+        let readers = self.sweep_until_clean(retired, deadline)?;
+        self.remove(&retired.files.select(|pack, _| pack.is_some_and(is_ours)))?;
+        // A store must not be gone from the disk while a pack that needs it is still there.
+        disk::sync(&self.folder.packs())?;
+        retired.stores.iter().try_for_each(|store| disk::remove(store))?;
+        retired.stores.first().and_then(|store| store.parent()).map_or(Ok(()), disk::sync)?;
+        drop(readers);
+
+        // Whoever listed the old packs for an index fails on our lock, or for one in layers has
+        // written it by now. If they take too long, the next read that it misleads removes it.
+        let _ = self.outlast(self.running(GitProcess::is_packer), deadline);
+        self.folder.remove_pack_lists()
+    }
+
+    /// `None` if a killed git left the lock, which keeps writers out as well as ours would.
+    fn lock_multi_pack_index(&self, deadline: Deadline) -> Result<Option<GitLock>> {
+        disk::create_folder(&self.folder.packs(), &self.folder.access)?;
+        loop {
+            if let Some(lock) = self.folder.lock_multi_pack_index()? {
+                return Ok(Some(lock));
+            }
+            let packers = self.running(GitProcess::is_packer);
+            if packers.is_empty() {
+                return self.folder.lock_multi_pack_index();
+            }
+            self.outlast(packers, deadline)?;
+        }
+    }
+
+    /// Returns, with helpers locked out, once no promisor pack breaks the invariant and no git can
+    /// bring one back.
+    fn sweep_until_clean(&self, retired: &Retired, deadline: Deadline) -> Result<Lock> {
+        let lock_out_readers = || loop {
+            match Lock::against_readers(self.repository, &self.folder.access)? {
+                Some(lock) => return Ok(lock),
+                None if deadline.pause() => {}
+                None => return Err(Error::Held(Lock::readers_path(self.repository))),
+            }
+        };
+        let mut readers = lock_out_readers()?;
+        self.sweep(retired)?;
+        loop {
+            let packers = self.running(GitProcess::is_packer);
+            if !packers.is_empty() {
+                // They may need to read the store.
+                drop(readers);
+                self.outlast(packers, deadline)?;
+                readers = lock_out_readers()?;
+            }
+            if !self.sweep(retired)? {
+                return Ok(readers);
+            }
+        }
+    }
+
+    /// Removes or unmarks each promisor pack that breaks the invariant. Says if there was any.
+    fn sweep(&self, retired: &Retired) -> Result<bool> {
+        let Some(may_be_promisor) = retired.may_be_promisor else { return Ok(false) };
+        let mut has_swept = false;
+        for pack in Pack::with_file(&self.folder.path, "promisor")? {
+            let is_retired = retired.files.packs.iter().any(|(it, _)| it.path == pack.path);
+            if pack.role().is_some() && !is_retired {
+                continue;
+            }
+            let ids = pack.ids_unless_gone(self.repository.object_format())?;
+            let all = |test| ids.as_ref().is_some_and(|ids| ids.iter().all(test));
+            if all(may_be_promisor) {
+                continue;
+            }
+            if pack.is_finished() && !pack.is_kept() && all(retired.is_dispensable) {
+                pack.remove()?;
+            } else {
+                disk::remove(&pack.file("promisor"))?;
+            }
+            has_swept = true;
+        }
+        Ok(has_swept)
+    }
+
+    fn remove(&self, files: &Inventory) -> Result<()> {
+        // Someone may have marked one since.
+        let mut packs = files.packs.iter().map(|(pack, _)| pack).filter(|pack| pack.is_removable());
+        packs.try_for_each(Pack::remove)?;
+        for files in files.loose.chunk_by(|a, b| a.0.parent() == b.0.parent()) {
+            files.iter().try_for_each(|(path, _)| disk::remove(path))?;
+            let _ = files[0].0.parent().map(fs::remove_dir);
+        }
+        Ok(())
+    }
+}
