@@ -48,7 +48,7 @@ pub enum Error {
     OlderThanStore(Vec<GitProcess>),
     #[error("{} began while the store was there, and may write remote.coppice.* back; that harms nothing, and `git coppice unpack` clears it", names(.0))]
     OutlivesStore(Vec<GitProcess>),
-    #[error("{} began before the prune, and may still read what it dropped, or stall if asked for that; restart it", names(.0))]
+    #[error("{} began before the prune, and may still read what it dropped, or stall when asked for an object that is missing; restart it", names(.0))]
     OutlivesPrune(Vec<GitProcess>),
     #[error("remote.coppice.* is set, but there is no store; run `git coppice unpack`")]
     StaleSettings,

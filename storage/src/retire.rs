@@ -189,7 +189,7 @@ impl<'a> Session<'a> {
             if all(may_be_promisor) {
                 continue;
             }
-            if pack.is_finished() && !pack.is_kept() && all(retired.is_dispensable) {
+            if !pack.is_temporary() && !pack.is_kept() && all(retired.is_dispensable) {
                 pack.remove()?;
             } else {
                 disk::remove(&pack.file("promisor"))?;

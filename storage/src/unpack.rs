@@ -95,7 +95,7 @@ fn restore(session: &Session, workshop: &Workshop) -> Result<usize> {
     // A partial clone's promisor packs stay, and may lead to anything restored.
     let mark = if is_partial_clone { Marks::kept_promisor } else { Marks::kept };
     packs.iter().try_for_each(|pack| folder.install(pack, &mark(Role::Unpack)).map(drop))?;
-    let own_lists = ours.ids().filter(|id| lists.contains(id) && !restored.contains(id));
+    let own_lists = inventory.ids().filter(|id| lists.contains(id) && !restored.contains(id));
     old_lists::keep(session, workshop, own_lists.collect())?;
     session.retire(&Retired {
         files: &ours,

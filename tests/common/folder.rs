@@ -1,7 +1,8 @@
 use std::collections::BTreeMap;
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::process::Output;
+use std::process::{Command, Output};
 
 use super::Sandbox;
 
@@ -20,10 +21,17 @@ impl Folder {
         Self::new(self.sandbox.clone(), self.path.join(name))
     }
 
-    /// Runs a shell script here, stopping at its first failure.
-    pub fn attempt(&self, script: &str) -> Output {
+    /// A shell script to run here, which stops at its first failure. Whatever it leaves in the
+    /// background, as git does its maintenance, holds its output open as descriptor 9.
+    pub fn shell(&self, script: &str) -> Command {
         let mut shell = self.sandbox.command("sh");
-        shell.args(["-ec", script]).current_dir(&self.path).output().unwrap()
+        shell.args(["-ec", &format!("exec 9>&1; {script}")]).current_dir(&self.path);
+        shell
+    }
+
+    /// Runs a script, and waits for all that it starts.
+    pub fn attempt(&self, script: &str) -> Output {
+        self.shell(script).output().unwrap()
     }
 
     /// Standard output of a script that must succeed.
@@ -59,6 +67,11 @@ impl Folder {
         let path = self.path.join(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(path, content).unwrap();
+    }
+
+    pub fn write_script(&self, name: &str, script: &str) {
+        self.write(name, format!("#!/bin/sh\n{script}\n"));
+        fs::set_permissions(self.path.join(name), fs::Permissions::from_mode(0o755)).unwrap();
     }
 
     #[track_caller]

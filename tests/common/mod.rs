@@ -1,9 +1,11 @@
-//! Drives real git in a sealed environment. `COPPICE_TEST_GIT` names another git binary.
+//! Drives real git in a sealed environment. `COPPICE_TEST_GIT` names another git binary, and
+//! `COPPICE_TEST_PROGRAMS` a folder with another build of Coppice.
 
 // Each test binary uses its own part of this.
-#![allow(dead_code)]
+#![allow(dead_code, unused_imports)]
 
 mod folder;
+mod history;
 mod sandbox;
 mod source;
 

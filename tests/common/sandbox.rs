@@ -42,7 +42,9 @@ impl Sandbox {
         let git = env::var_os("COPPICE_TEST_GIT").map(PathBuf::from);
         let git = git.or_else(|| system.iter().map(|it| it.join("git")).find(|it| it.is_file()));
         symlink(git.expect("git is on PATH"), root.join("bin/git")).unwrap();
-        let ours = [root.join("bin"), Path::new(PROGRAM).with_file_name("")];
+        let programs = env::var_os("COPPICE_TEST_PROGRAMS").map(PathBuf::from);
+        let programs = programs.unwrap_or_else(|| Path::new(PROGRAM).with_file_name(""));
+        let ours = [root.join("bin"), programs];
         Self {
             search_path: env::join_paths(ours.iter().chain(&system)).unwrap(),
             root,

@@ -20,11 +20,14 @@ pub(crate) struct Pack {
 }
 
 impl Pack {
-    /// The packs that git has finished under `objects`.
+    /// The packs that git has finished under `objects`, in one listing: a second look could miss
+    /// both a pack and the one that replaces it.
     pub fn list(objects: &Path) -> Result<Vec<Pack>> {
-        let mut packs = Pack::with_file(objects, "pack")?;
-        packs.retain(Pack::is_finished);
-        Ok(packs)
+        let paths = disk::list(&objects.join("pack"))?;
+        let has_index = |path: &&PathBuf| paths.binary_search(&path.with_extension("idx")).is_ok();
+        let packs = paths.iter().filter(|path| path.extension().is_some_and(|it| it == "pack"));
+        let packs = packs.filter(has_index).map(|path| Pack { path: path.clone() });
+        Ok(packs.filter(|pack| !pack.is_temporary()).collect())
     }
 
     /// Every pack that has a file with this extension, finished or not.
@@ -34,10 +37,9 @@ impl Pack {
         Ok(paths.map(|path| Pack { path: path.with_extension("pack") }).collect())
     }
 
-    pub fn is_finished(&self) -> bool {
-        !disk::name(&self.path).starts_with(b".tmp-")
-            && self.path.exists()
-            && self.file("idx").exists()
+    /// Whether it is one that `git repack` has yet to give its name. Git reads it all the same.
+    pub fn is_temporary(&self) -> bool {
+        disk::name(&self.path).starts_with(b".tmp-")
     }
 
     /// The pack under `objects` that `git index-pack --stdin` said it made.

@@ -33,16 +33,21 @@ impl Inventory {
                 loose.extend(id.filter(|id| id.format() == format).map(|id| (path, id)));
             }
         }
+        let mut last_paths = None;
         loop {
             let mut packs = Vec::new();
             let listed = Pack::list(objects)?;
             for pack in &listed {
                 packs.extend(pack.ids_unless_gone(format)?.map(|ids| (pack.clone(), ids)));
             }
-            // Otherwise git has just moved their objects to a pack that was not listed.
-            if packs.len() == listed.len() {
+            // Otherwise git has just moved their objects to a pack that was not listed. If the list
+            // is the same again, the index is a dangling link, which git passes over too.
+            let paths = Some(Vec::from_iter(listed.into_iter().map(|pack| pack.path)));
+            if paths.as_ref().is_some_and(|paths| paths.len() == packs.len()) || paths == last_paths
+            {
                 return Ok(Inventory { packs, loose });
             }
+            last_paths = paths;
         }
     }
 

@@ -153,7 +153,7 @@ impl<'a> Swap<'a> {
         let mut lists = store::lists(others);
         lists.extend(proposal.store.iter().flat_map(|store| &store.lists));
         let is_old_list = |id: &ObjectId| holdings.lists.contains(id) && !lists.contains(id);
-        old_lists::keep(session, workshop, self.redundant.ids().filter(is_old_list).collect())?;
+        old_lists::keep(session, workshop, holdings.inventory.ids().filter(is_old_list).collect())?;
         // The same objects, coded again, give a store of the same name.
         let is_replaced = |old: &&Store| proposal.store.iter().all(|new| new.name != old.name());
         session.retire(&Retired {

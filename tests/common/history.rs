@@ -1,0 +1,38 @@
+//! A history of any length.
+
+use std::ops::Range;
+
+use super::{Folder, noise, rust_source};
+
+impl Folder {
+    /// Adds the numbered commits to `main`. Each edits a source file, and some do more.
+    pub fn grow(&self, numbers: Range<usize>) {
+        let mut stream = Vec::new();
+        for n in numbers.clone() {
+            let time = 1_600_000_000 + n;
+            stream.extend(
+                format!("commit refs/heads/main\ncommitter T <t@example.invalid> {time} +0000\n")
+                    .bytes(),
+            );
+            stream.extend(format!("data <<END\nChange {n}\nEND\n").bytes());
+            if n == numbers.start && n > 0 {
+                stream.extend(b"from refs/heads/main^0\n");
+            }
+            let mut put = |path: &str, content: &[u8]| {
+                stream.extend(format!("M 100644 inline {path}\ndata {}\n", content.len()).bytes());
+                stream.extend(content);
+            };
+            put(&format!("src/part{}/mod.rs", n % 4), rust_source(n as u64 % 4, 20 + n).as_bytes());
+            put(&format!("docs/{n}.rs"), rust_source(100 + n as u64, 2).as_bytes());
+            // Rewritten each time, so that the past outweighs the checkout.
+            put("generated.rs", rust_source(200 + n as u64, 20).as_bytes());
+            if n % 8 == 0 {
+                put("logo.bin", &[&[0, n as u8][..], &noise(1, 600)].concat());
+                put("README", format!("Edition {n}\n").as_bytes());
+            }
+        }
+        self.sandbox.root().write("stream", stream);
+        self.run("git fast-import --quiet <../stream");
+        self.run("$(git rev-parse --is-bare-repository) || git reset -q --hard");
+    }
+}
