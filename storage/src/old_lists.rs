@@ -8,7 +8,7 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use coppice_repo::ObjectId;
 
-use crate::odb::{Marks, Pack, Role, Workshop};
+use crate::odb::{Marks, Pack, QUICK, Role, Workshop};
 use crate::processes::GitProcess;
 use crate::retire::Session;
 use crate::{Result, store};
@@ -17,7 +17,7 @@ use crate::{Result, store};
 pub(crate) fn keep(session: &Session, workshop: &Workshop, mut ids: Vec<ObjectId>) -> Result<()> {
     ids.sort_unstable();
     ids.dedup();
-    let pack = workshop.pack_all(&ids, &["--window=0"])?;
+    let pack = workshop.pack_all(&ids, &QUICK)?;
     pack.iter()
         .try_for_each(|it| session.folder.install(it, &Marks::kept(Role::OldLists)).map(drop))
 }

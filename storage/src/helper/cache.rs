@@ -2,7 +2,7 @@
 
 use coppice_repo::Repository;
 
-use crate::odb::{Marks, ObjectFolder, Pack, PackFile, Workshop, id_lines};
+use crate::odb::{Marks, ObjectFolder, Pack, PackFile, QUICK, Workshop, id_lines};
 use crate::{Result, disk};
 
 /// This many packs below this size are folded into one.
@@ -28,7 +28,7 @@ fn fold_small_packs(workshop: &Workshop, objects: &ObjectFolder) -> Result<()> {
     for pack in &small {
         list.extend(id_lines(pack.ids(workshop.repository.object_format())?));
     }
-    let Some(folded) = workshop.pack(list, &["--window=0"])? else { return Ok(()) };
+    let Some(folded) = workshop.pack(list, &QUICK)? else { return Ok(()) };
     objects.install(&folded, &Marks::CACHE)?;
     objects.remove_pack_lists()?;
     small.iter().try_for_each(Pack::remove)

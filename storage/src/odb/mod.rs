@@ -21,4 +21,4 @@ pub(crate) use plumbing::{
     parse_missing, pipe,
 };
 pub(crate) use scratch::Scratch;
-pub(crate) use workshop::{THOROUGH, Workshop};
+pub(crate) use workshop::{QUICK, THOROUGH, Workshop};

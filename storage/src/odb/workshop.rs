@@ -18,6 +18,8 @@ const PREFIX: &str = "coppice-tmp-";
 const HELPERS_PREFIX: &str = "coppice-tmp-read-";
 /// For [`Workshop::pack`]: as hard as `git gc --aggressive` tries, for packs that stay.
 pub(crate) const THOROUGH: [&str; 3] = ["--no-reuse-object", "--window=250", "--compression=9"];
+/// The same, with no search for deltas, for packs that do not.
+pub(crate) const QUICK: [&str; 1] = ["--window=0"];
 
 pub(crate) struct Workshop {
     folder: TempDir,

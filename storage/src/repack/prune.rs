@@ -8,7 +8,7 @@ use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
 use super::reach;
-use crate::odb::{Inventory, Pack, Workshop};
+use crate::odb::{Inventory, Pack, QUICK, Workshop, local_only};
 use crate::processes::Deadline;
 use crate::retire::Session;
 use crate::{Error, Result, disk, set_aside};
@@ -28,7 +28,8 @@ impl Prune<'_> {
     /// Has `hide` remove every copy that git can see, and gives them back unless all goes well.
     pub fn around(&self, hide: impl FnOnce() -> Result<()>) -> Result<()> {
         let Prune { session, workshop, .. } = *self;
-        let Some(pack) = workshop.pack_all(&Vec::from_iter(self.ids.iter().copied()), &[])? else {
+        let Some(pack) = workshop.pack_all(&Vec::from_iter(self.ids.iter().copied()), &QUICK)?
+        else {
             return hide();
         };
         set_aside::put(session, workshop, &pack)?;
@@ -51,7 +52,7 @@ impl Prune<'_> {
         // A fetch would tell the server that it has each commit in this file.
         if repository.common_dir().join("shallow").exists() {
             let prune = ["prune", "--expire=never", "--exclude-promisor-objects"];
-            crate::odb::local_only(repository).git(prune).run()?;
+            local_only(repository).git(prune).run()?;
             repository.hand_over(&repository.common_dir().join("shallow"))?;
         }
         Ok(())

@@ -1,0 +1,21 @@
+//! The group `tools`: tests that need more than git, or root. `.ci/run` sets them up, and runs
+//! `cargo test --test tools -- --ignored`.
+
+#![cfg(unix)]
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod clients;
+mod lfs;
+mod users;
+
+use common::{Folder, Sandbox};
+
+fn history(init_options: &str) -> Folder {
+    let sandbox = Sandbox::new();
+    sandbox.root().run(&format!("git init -q {init_options} repo"));
+    let repo = sandbox.root().join("repo");
+    repo.grow(0..16);
+    repo
+}

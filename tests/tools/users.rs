@@ -1,0 +1,111 @@
+//! Repositories that root and other users work in.
+
+use crate::common::{Folder, PROGRAM};
+use crate::history;
+
+const OWNER: u32 = 65534;
+const MEMBER: u32 = 65533;
+const STRANGER: u32 = 65532;
+
+/// A repository of [`OWNER`]'s, in a sandbox that others can use.
+fn owned(init_options: &str) -> Folder {
+    let repo = history(init_options);
+    repo.run(&format!(
+        "cp '{PROGRAM}' \"$(dirname '{PROGRAM}')/git-remote-coppice\" ../bin; chmod 755 ..
+         git config --global safe.directory '*'; chown -R {OWNER}:{OWNER} ."
+    ));
+    repo
+}
+
+/// [`MEMBER`] is in the owner's group, though it is not their first.
+fn run_as(user: u32, script: &str) -> String {
+    let groups = if user == MEMBER { format!("--groups={OWNER}") } else { "--clear-groups".into() };
+    format!("setpriv --reuid={user} --regid={user} {groups} sh -ec 'umask 077; {script}'")
+}
+
+#[track_caller]
+fn assert_all_owners(repo: &Folder, after: &str) {
+    let others = repo.run(&format!("find . ! -user {OWNER} -o ! -group {OWNER} -o ! -perm -u+r"));
+    assert_eq!(others, "", "after `{after}`");
+}
+
+#[test]
+#[ignore = "needs root"]
+fn whatever_root_writes_is_the_owners() {
+    let repo = owned("");
+    let expected = repo.run("git log -p");
+    // Maintenance is due at the first read, on every git.
+    repo.run(&run_as(
+        OWNER,
+        "git config gc.autoPackLimit 1; git config maintenance.commit-graph.auto 1",
+    ));
+    for command in [
+        "git coppice repack --keep none",
+        "git show main~9:README",
+        "git log -p",
+        "git coppice repack --prune --keep none",
+        "git coppice unpack",
+        "git coppice install",
+        "git coppice track '*.rs'",
+    ] {
+        repo.run(&format!("umask 077; {command} >/dev/null"));
+        assert_all_owners(&repo, command);
+        assert_eq!(repo.run("find . -name maintenance.lock"), "");
+        let read = run_as(STRANGER, "git -c core.commitGraph=false log --oneline | wc -l");
+        assert_eq!(repo.run(&read), "16\n", "after `{command}`");
+    }
+    repo.run(&run_as(OWNER, "git coppice untrack \"*.rs\"; git coppice repack --keep none"));
+    assert_eq!(repo.run(&run_as(OWNER, "git log -p")), expected);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn the_owner_finishes_what_root_began_and_still_reads_ahead() {
+    let repo = owned("--bare");
+    repo.attempt("umask 077; COPPICE_FAULT=kill:12 git-coppice repack --keep none");
+    repo.run(&run_as(OWNER, "git coppice repack --keep none"));
+    assert_all_owners(&repo, "a killed repack");
+
+    repo.run("umask 077; git show main~9:README");
+    let notes = repo.read("coppice-reads");
+    repo.run(&run_as(OWNER, "git show main~3:generated.rs"));
+    assert_ne!(repo.read("coppice-reads"), notes);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_group_shares_what_any_member_writes() {
+    let repo = owned("--bare --shared=0660");
+    let expected = repo.run("git log -p");
+    repo.run("chmod -R g+rwX,o-rwx .");
+    for (user, command) in [
+        (MEMBER, "git coppice repack --keep none"),
+        (OWNER, "git show main~9:README"),
+        (MEMBER, "git log -p"),
+        (0, "git coppice repack --prune --keep tips"),
+        (OWNER, "git coppice repack --keep none"),
+        (MEMBER, "git coppice unpack"),
+    ] {
+        repo.run(&run_as(user, command));
+        let odd = repo.run(&format!("find . ! -group {OWNER} -o ! -perm -g+r -o -perm /o+rwx"));
+        assert_eq!(odd, "", "after `{command}`");
+    }
+    assert_eq!(repo.run(&run_as(OWNER, "git log -p")), expected);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn private_objects_stay_private() {
+    let repo = owned("--bare");
+    repo.run("find objects -type f | xargs chmod go-rwx; umask 0; git coppice repack; git log -p");
+    assert_eq!(repo.run("find objects -type f -perm /go+rwx"), "");
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_reader_who_cannot_write_is_told_the_way_round() {
+    let repo = owned("--bare");
+    repo.run("git coppice repack --keep none");
+    repo.fails(&run_as(STRANGER, "git show main~9:README"), &["read-only", "coppice::PATH"]);
+    assert_all_owners(&repo, "a read that failed");
+}
