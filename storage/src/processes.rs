@@ -133,6 +133,18 @@ fn describe(system: &mut System, ids: &[Pid]) {
     system.refresh_processes_specifics(ProcessesToUpdate::Some(ids), true, details);
 }
 
+/// Whether a `.keep` file with this text was a lock of a push or fetch on this machine that has
+/// ended.
+pub(crate) fn is_stale_transfer_lock(text: &str) -> bool {
+    let ["receive-pack" | "fetch-pack", id, "on", host] =
+        Vec::from_iter(text.split_whitespace())[..]
+    else {
+        return false;
+    };
+    System::host_name().is_ok_and(|here| here == host)
+        && id.parse().is_ok_and(|id| GitProcess::find(id).is_none())
+}
+
 /// The gits that this process was started by, the nearest first.
 pub(crate) fn ancestors() -> Vec<GitProcess> {
     let Ok(mut system) = System::new() else { return Vec::new() };

@@ -69,6 +69,12 @@ impl<'a> Session<'a> {
         let lock = Lock::for_command(repository, &folder.access)?;
         let readers = Lock::against_readers(repository, &folder.access)?;
         folder.clear_stale_locks();
+        // A killed transfer leaves its pack kept for ever, and so does each push to some gits.
+        for keep in Pack::list(&folder.path)?.iter().map(|pack| pack.file("keep")) {
+            if fs::read_to_string(&keep).is_ok_and(|it| processes::is_stale_transfer_lock(&it)) {
+                disk::remove(&keep)?;
+            }
+        }
         folder.remove_remains(readers.is_some())?;
         let workshops = Workshop::remains(&folder.path, readers.is_some())?;
         workshops.iter().try_for_each(|path| disk::remove(path))?;

@@ -6,23 +6,8 @@ use crate::fixture::{COMMITS, history};
 /// A script in which `git coppice ARGUMENTS` stops to run `meanwhile` just before it first has git
 /// pack objects, by when it has listed and read them all.
 fn interrupted(repo: &Folder, arguments: &str, meanwhile: &str) -> String {
-    let root = repo.sandbox.root();
-    let top = root.path.display();
-    root.write_script(
-        "wrapper/git",
-        &format!(
-            "PATH=${{PATH#*:}}
-             if [ \"$1\" = pack-objects ] && mkdir '{top}/once' 2>/dev/null; then (
-                 unset GIT_DIR GIT_WORK_TREE GIT_INDEX_FILE GIT_NO_LAZY_FETCH
-                 unset GIT_ALTERNATE_OBJECT_DIRECTORIES GIT_ALLOW_PROTOCOL
-                 set -e; {meanwhile}; touch '{top}/once/done'
-             ) </dev/null >'{top}/said' 2>&1; fi
-             exec git \"$@\""
-        ),
-    );
-    format!(
-        "rm -rf ../once; PATH='{top}/wrapper':$PATH git-coppice {arguments}; test -e ../once/done"
-    )
+    let meanwhile = format!("({meanwhile}) >../said 2>&1");
+    repo.stalled(&format!("git-coppice {arguments}"), "pack-objects", &meanwhile)
 }
 
 #[test]

@@ -121,6 +121,33 @@ impl Folder {
         self.assert_sound();
     }
 
+    /// A script that runs `command` and waits, just before it starts a git with `argument`, for as
+    /// long as `meanwhile` runs. `meanwhile` may call `go_on` to end the wait early.
+    pub fn stalled(&self, command: &str, argument: &str, meanwhile: &str) -> String {
+        let root = self.sandbox.root();
+        let top = root.path.display();
+        root.run(
+            "rm -rf programs stalled go-on; mkdir programs
+         ln -s \"$(git --exec-path)\"/* programs; rm -f programs/git",
+        );
+        root.write_script(
+        "programs/git",
+        &format!(
+            "case \" $* \" in *' {argument} '*)
+                 mkdir '{top}/stalled' 2>/dev/null && until [ -e '{top}/go-on' ]; do sleep 0.05; done
+             esac
+             exec '{top}/bin/git' \"$@\""
+        ),
+    );
+        format!(
+            "go_on() {{ touch '{top}/go-on'; }}; trap go_on EXIT
+         (export PATH='{top}/programs':$PATH GIT_EXEC_PATH='{top}/programs'; {command}) & stalled=$!
+         until [ -e '{top}/stalled' ]; do kill -0 $stalled; sleep 0.05; done
+         {meanwhile}
+         go_on; wait $stalled"
+        )
+    }
+
     /// The rest of a script then runs with git alone on `PATH`.
     pub fn without_coppice(&self) -> String {
         format!("PATH='{}/bin';", self.sandbox.root().path.display())

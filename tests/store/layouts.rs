@@ -65,6 +65,20 @@ fn a_pack_that_someone_else_keeps_stays() {
 }
 
 #[test]
+fn the_lock_of_a_push_that_has_ended_keeps_nothing() {
+    let plain = history();
+    // No process has so high an id.
+    for (host, stays) in [("$(uname -n)", false), ("elsewhere.invalid", true)] {
+        let repo = plain.copy_to("locked");
+        let pack = repo.object_files("pack").remove(0);
+        let keep = pack.with_extension("keep");
+        repo.run(&format!("echo receive-pack 99999999 on {host} >'{}'", keep.display()));
+        repo.run("git coppice repack");
+        assert_eq!(pack.exists(), stays);
+    }
+}
+
+#[test]
 fn a_repository_may_be_moved_or_copied() {
     let (repo, dump) = repacked();
     let copy = repo.copy_to("a \"copy\": here");

@@ -6,33 +6,6 @@ use std::process::{Child, Stdio};
 use crate::common::{Folder, rust_source};
 use crate::fixture::{COMMITS, history, repacked};
 
-/// A script that runs `command` and waits, just before it starts a git with `argument`, for as
-/// long as `meanwhile` runs. `meanwhile` may call `go_on` to end the wait early.
-fn stalled(repo: &Folder, command: &str, argument: &str, meanwhile: &str) -> String {
-    let root = repo.sandbox.root();
-    let top = root.path.display();
-    root.run(
-        "rm -rf programs stalled go-on; mkdir programs
-         ln -s \"$(git --exec-path)\"/* programs; rm -f programs/git",
-    );
-    root.write_script(
-        "programs/git",
-        &format!(
-            "case \" $* \" in *' {argument} '*)
-                 mkdir '{top}/stalled' 2>/dev/null && until [ -e '{top}/go-on' ]; do sleep 0.05; done
-             esac
-             exec '{top}/bin/git' \"$@\""
-        ),
-    );
-    format!(
-        "go_on() {{ touch '{top}/go-on'; }}; trap go_on EXIT
-         (export PATH='{top}/programs':$PATH GIT_EXEC_PATH='{top}/programs'; {command}) & stalled=$!
-         until [ -e '{top}/stalled' ]; do kill -0 $stalled; sleep 0.05; done
-         {meanwhile}
-         go_on; wait $stalled"
-    )
-}
-
 /// By then `git repack` has copied the promisor packs, and has yet to install the copy.
 const SECOND_PACK: &str = "--keep-true-parents";
 
@@ -89,7 +62,7 @@ fn a_read_during_a_prune_leaves_no_promise_behind() {
     let (cold, backup) = with_dropped_topic();
     for moment in ["--no-object-names", "pack-objects"] {
         let repo = cold.copy_to("pruned");
-        repo.run(&stalled(&repo, "git-coppice repack --prune", moment, WALK));
+        repo.run(&repo.stalled("git-coppice repack --prune", moment, WALK));
         repo.run(&format!("git coppice verify; {REVIVE}; git gc -q --prune=now"));
         backup.dump().assert_read_by(&repo);
     }
@@ -104,7 +77,7 @@ fn a_git_repack_is_waited_for_and_what_it_wrote_is_swept() {
         let ours = format!(
             "! git -c coppice.wait=0 coppice {command} 2>../said; (sleep 1; go_on) & git coppice {command}"
         );
-        repo.run(&stalled(&repo, "git repack -adq", SECOND_PACK, &ours));
+        repo.run(&repo.stalled("git repack -adq", SECOND_PACK, &ours));
         assert!(repo.run("cat ../said").contains("beside `git repack` (process "));
         // As a git from before an unpack would.
         repo.run("git config remote.coppice.promisor true");
@@ -135,9 +108,9 @@ fn a_git_that_has_found_an_object_keeps_it_from_being_pruned() {
     let repo = cold.copy_to("pruned");
     let hook = "[ $1 != prepared ] || { touch ../found; until [ -e .git/objects/coppice-pruned ]; do sleep 0.05; done; sleep 0.5; }";
     repo.write_script(".git/hooks/reference-transaction", hook);
-    let fetch = format!("{REVIVE} & until [ -e ../found ]; do sleep 0.05; done");
+    let fetch = format!("{REVIVE} 2>/dev/null & until [ -e ../found ]; do sleep 0.05; done");
     let prune = "! git-coppice repack --prune --keep none 2>../said";
-    repo.run(&stalled(&repo, prune, "--window=0", &fetch));
+    repo.run(&repo.stalled(prune, "--window=0", &fetch));
     assert!(repo.run("cat ../said").contains("came into use"));
     repo.run("rm .git/hooks/reference-transaction; git gc -q --prune=now");
     backup.dump().assert_read_by(&repo);

@@ -11,7 +11,7 @@ const REUSE: &str = "
 
 fn repacked_mirror(origin: &Folder) -> Folder {
     let mirror = origin.sandbox.clone_from(origin, "--mirror", "mirror");
-    mirror.repack("");
+    mirror.repack("--keep none");
     mirror
 }
 
@@ -19,7 +19,9 @@ fn repacked_mirror(origin: &Folder) -> Folder {
 fn mirrors_and_bundles_are_whole_without_coppice() {
     let (repo, dump) = repacked();
     repo.copy_to("second").run("git bundle create -q ../all.bundle --all");
-    repo.run("git init -q --bare ../pushed; git push -q --mirror ../pushed");
+    // Some gits leave a `.keep` file on a pushed pack.
+    repo.run("git init -q --bare ../pushed; git -C ../pushed config receive.unpackLimit 999");
+    repo.run("git push -q --mirror ../pushed");
     let root = repo.sandbox.root();
     root.run(&format!("{} git clone -q --mirror all.bundle bundled", root.without_coppice()));
     for copy in ["pushed", "bundled"].map(|name| root.join(name)) {
@@ -110,9 +112,9 @@ fn a_fetched_pack_is_locked_until_a_ref_leads_to_it() {
     for source in ["file", "repo"] {
         let fetcher = origin.sandbox.init(&format!("from-{source}"));
         fetcher.run("git commit -q --allow-empty -m Own");
-        let repack = "test $1 != prepared || git repack -adq";
-        fetcher.write_script(".git/hooks/reference-transaction", repack);
-        fetcher.run(&format!("git fetch -q --no-tags coppice::../{source} main:theirs"));
+        // As git checks what has come. From 2.51 it lets go of the pack before it writes the ref.
+        let fetch = format!("git fetch -q --no-tags coppice::../{source} main:theirs");
+        fetcher.run(&fetcher.stalled(&fetch, "--alternate-refs", "git repack -adq"));
         fetcher.assert_plain();
     }
 }
