@@ -92,7 +92,7 @@ impl Access {
 
     /// Whether files that git itself made for this user might be of no use to the folder's owner.
     pub fn is_for_another_user(&self) -> bool {
-        self.sharing == Sharing::Umask && platform::user() != self.folder.user
+        platform::user() != self.folder.user
     }
 
     /// Whether `user` may be able to write in the folder.

@@ -23,7 +23,7 @@ pub struct Repack {
     /// Also drop every object that no ref, reflog or index leads to; this cannot be undone
     ///
     /// There is no grace period. It waits for the gits that are at work in the repository, but
-    /// cannot see other programs, or gits on another machine: stop those first.
+    /// cannot see other programs, or gits in another container or machine: stop those first.
     #[arg(long)]
     prune: bool,
 }
@@ -84,6 +84,7 @@ fn print_advice(outcome: &Outcome) {
     say!("\nTo undo: git coppice unpack");
     say!("Git now needs git-remote-coppice on PATH. Without it, and in tools built on");
     say!("libgit2 or gitoxide, only {readable} can be read.");
+    say!("Some, such as libgit2's blame and git filter-repo, then answer wrongly: unpack first.");
     say!("To clone or fetch from this repository, use coppice::PATH as its address.");
     say!("A clone that borrows its objects (--shared, --reference) needs");
     say!("`git coppice install --no-hooks`.");

@@ -42,10 +42,12 @@ pub enum Error {
     Busy,
     #[error("this cannot finish beside {}; nothing was lost; run it again when that has ended, or raise coppice.wait", names(.0))]
     StillRunning(Vec<GitProcess>),
-    #[error("{} is held by another process; nothing was lost; try again, or raise coppice.wait", .0.display())]
+    #[error("{} shows that another process is at work; nothing was lost; try again, or raise coppice.wait", .0.display())]
     Held(PathBuf),
     #[error("git's own files stay for now: {} began before the store was there, and would find objects missing; run `git coppice repack` again when that has ended", names(.0))]
     OlderThanStore(Vec<GitProcess>),
+    #[error("another user's {} began before the store was there; if it reads this repository, restart it, or it will find objects missing", names(.0))]
+    MaybeOlderThanStore(Vec<GitProcess>),
     #[error("{} began while the store was there, and may write remote.coppice.* back; that harms nothing, and `git coppice unpack` clears it", names(.0))]
     OutlivesStore(Vec<GitProcess>),
     #[error("{} began before the prune, and may still read what it dropped, or stall when asked for an object that is missing; restart it", names(.0))]

@@ -6,6 +6,7 @@
 //! rules that make it safe beside other processes.
 
 pub mod archive;
+mod borrower;
 mod delta;
 mod disk;
 mod error;

@@ -11,6 +11,20 @@ use crate::processes::{self, Deadline, READERS_WAIT};
 use crate::retire::Session;
 use crate::{Error, Result, disk};
 
+/// These may read more objects once the hook or command that started us has returned.
+const GO_ON_AFTER_HOOKS: [&str; 10] = [
+    "am",
+    "bisect",
+    "checkout",
+    "cherry-pick",
+    "commit",
+    "merge",
+    "pull",
+    "rebase",
+    "revert",
+    "stash",
+];
+
 /// Has a line for each, with its id and start time. If empty, it stands for every git.
 fn path(repository: &Repository) -> PathBuf {
     repository.common_dir().join("coppice-older-gits")
@@ -25,8 +39,9 @@ pub(crate) fn note(repository: &Repository, connect: impl FnOnce() -> Result<()>
 }
 
 fn list_running(repository: &Repository, access: &Access) -> Result<()> {
-    let gits = processes::running(repository, access).into_iter().filter(|git| git.is_surely_here);
-    match String::from_iter(gits.map(|git| format!("{} {}\n", git.id, git.started()))) {
+    let mut gits = processes::running(repository);
+    gits.retain(|git| !git.is_ancestor || GO_ON_AFTER_HOOKS.contains(&&*git.command));
+    match String::from_iter(gits.iter().map(|git| format!("{} {}\n", git.id, git.started()))) {
         lines if lines.is_empty() => forget(repository),
         lines => disk::replace(&path(repository), lines.as_bytes(), access),
     }
@@ -44,11 +59,24 @@ pub(crate) fn outlast(session: &Session) -> Result<()> {
         id.parse().ok().zip(started.parse().ok())
     };
     let noted = Vec::from_iter(String::from_utf8_lossy(&lines).lines().filter_map(parse));
-    let gits = session.running(|git| noted.iter().any(|&(id, started)| git.is(id, started)));
-    let workers = gits.iter().filter(|git| !git.only_reads()).cloned().collect();
-    let _ = session.outlast(workers, Deadline::after(session.wait));
+    let mut gits = processes::running(repository);
+    gits.retain(|git| noted.iter().any(|&(id, started)| git.is(id, started)));
+    let (ancestors, gits): (Vec<_>, Vec<_>) = gits.into_iter().partition(|git| git.is_ancestor);
+    if !ancestors.is_empty() {
+        return Err(Error::OlderThanStore(ancestors));
+    }
+    let workers = gits.iter().filter(|git| git.is_surely_here && !git.only_reads()).cloned();
+    let _ = session.outlast(workers.collect(), Deadline::after(session.wait));
     let gits = session.survivors(gits, READERS_WAIT);
-    if gits.is_empty() { forget(repository) } else { Err(Error::OlderThanStore(gits)) }
+    let (here, hidden): (Vec<_>, Vec<_>) = gits.into_iter().partition(|git| git.is_surely_here);
+    if !here.is_empty() {
+        return Err(Error::OlderThanStore(here));
+    }
+    // They may be in any repository, and for ever.
+    if !hidden.is_empty() {
+        session.progress.warn(&Error::MaybeOlderThanStore(hidden));
+    }
+    forget(repository)
 }
 
 pub(crate) fn forget(repository: &Repository) -> Result<()> {

@@ -3,12 +3,12 @@
 //! `git repack` takes no lock, and every git reads its configuration once. The table of processes is
 //! the only place that shows them. It has those of this machine and container alone.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 use std::{fmt, fs, thread};
 
-use coppice_repo::{Access, Repository, platform};
+use coppice_repo::{Repository, platform};
 use sysinfo::{Pid, Process, ProcessRefreshKind, ProcessesToUpdate, System, UpdateKind};
 
 use crate::{Error, Result};
@@ -73,6 +73,9 @@ pub struct GitProcess {
     started: u64,
     /// False for another user's, which might be at work anywhere.
     pub(crate) is_surely_here: bool,
+    /// Whether it started this process, and so is waiting for it.
+    pub(crate) is_ancestor: bool,
+    pub(crate) user: Option<u32>,
 }
 
 impl fmt::Display for GitProcess {
@@ -107,7 +110,8 @@ impl GitProcess {
     fn of(process: &Process) -> Option<GitProcess> {
         let command = command(process.cmd())?;
         let (id, started) = (process.pid().as_u32(), process.start_time());
-        Some(GitProcess { id, command, started, is_surely_here: process.cwd().is_some() })
+        let user = process.effective_user_id().and_then(|user| user.to_string().parse().ok());
+        Some(GitProcess { id, command, started, is_surely_here: false, is_ancestor: false, user })
     }
 
     fn is_running(&self) -> bool {
@@ -133,6 +137,10 @@ fn describe(system: &mut System, ids: &[Pid]) {
     system.refresh_processes_specifics(ProcessesToUpdate::Some(ids), true, details);
 }
 
+pub(crate) fn is_this_host(name: &str) -> bool {
+    System::host_name().is_ok_and(|here| here == name)
+}
+
 /// Whether a `.keep` file with this text was a lock of a push or fetch on this machine that has
 /// ended.
 pub(crate) fn is_stale_transfer_lock(text: &str) -> bool {
@@ -141,8 +149,7 @@ pub(crate) fn is_stale_transfer_lock(text: &str) -> bool {
     else {
         return false;
     };
-    System::host_name().is_ok_and(|here| here == host)
-        && id.parse().is_ok_and(|id| GitProcess::find(id).is_none())
+    is_this_host(host) && id.parse().is_ok_and(|id| GitProcess::find(id).is_none())
 }
 
 /// The gits that this process was started by, the nearest first.
@@ -159,8 +166,8 @@ pub(crate) fn ancestors() -> Vec<GitProcess> {
     gits
 }
 
-/// The gits at work in `repository`, but for those that are waiting for this process.
-pub(crate) fn running(repository: &Repository, access: &Access) -> Vec<GitProcess> {
+/// The gits at work in `repository`, and those of other users that might be.
+pub(crate) fn running(repository: &Repository) -> Vec<GitProcess> {
     let Ok(mut system) = System::new() else { return Vec::new() };
     let names = ProcessRefreshKind::nothing().without_tasks();
     system.refresh_processes_specifics(ProcessesToUpdate::All, true, names);
@@ -170,18 +177,19 @@ pub(crate) fn running(repository: &Repository, access: &Access) -> Vec<GitProces
 
     let common_dir = repository.common_dir();
     let common_dir = common_dir.canonicalize().unwrap_or_else(|_| common_dir.to_owned());
-    let is_here = |process: &&Process| match process.cwd() {
-        Some(cwd) => git_dir(cwd, process.cmd(), process.environ()).is_some_and(|git_dir| {
-            git_dir == common_dir || git_dir.parent() == Some(&common_dir.join("worktrees"))
-        }),
-        None => process
-            .effective_user_id()
-            .is_some_and(|user| user.to_string().parse().is_ok_and(|user| access.may_admit(user))),
+    let is_ours = |git_dir: &PathBuf| {
+        *git_dir == common_dir || git_dir.parent() == Some(&common_dir.join("worktrees"))
     };
     let ancestors = ancestors();
-    let gits = ids.iter().filter_map(|&id| system.process(id)).filter(is_here);
-    let mut gits = Vec::from_iter(gits.filter_map(GitProcess::of));
-    gits.retain(|git| !IDLE.contains(&&*git.command) && ancestors.iter().all(|it| it.id != git.id));
+    let if_here = |process: &Process| {
+        let git = GitProcess::of(process).filter(|git| !IDLE.contains(&&*git.command))?;
+        let is_ancestor = ancestors.iter().any(|it| it.id == git.id);
+        let git_dir = git_dir(process.cwd(), process.cmd(), process.environ());
+        let is_surely_here = git_dir.as_ref().is_some_and(is_ours);
+        let is_hidden = git_dir.is_none() && process.cwd().is_none();
+        (is_surely_here || is_hidden).then_some(GitProcess { is_surely_here, is_ancestor, ..git })
+    };
+    let mut gits = Vec::from_iter(ids.iter().filter_map(|&id| if_here(system.process(id)?)));
     gits.sort_by_key(|git| git.id);
     gits
 }
@@ -206,18 +214,35 @@ fn command(arguments: &[OsString]) -> Option<String> {
     None
 }
 
-/// The git directory of a git that is now in `cwd`. It may have moved since it resolved a relative
-/// one, but only to the top of its work tree or into the repository.
-fn git_dir(cwd: &Path, arguments: &[OsString], environment: &[OsString]) -> Option<PathBuf> {
-    let after = |text: &OsStr, start: &[u8]| {
-        Some(platform::path(platform::bytes(text).strip_prefix(start)?))
+/// The git directory of a git that is now in `cwd`, if we may know that. It may have moved since it
+/// began, but only to the top of its work tree or into the repository.
+fn git_dir(
+    cwd: Option<&Path>,
+    arguments: &[OsString],
+    environment: &[OsString],
+) -> Option<PathBuf> {
+    let after = |texts: &[OsString], start: &str| {
+        let rests =
+            texts.iter().filter_map(|it| platform::bytes(it).strip_prefix(start.as_bytes()));
+        rests.map(platform::path).next()
     };
-    let pairs = arguments.windows(2).filter(|pair| pair[0] == "--git-dir");
-    let named = (arguments.iter().filter_map(|it| after(it, b"--git-dir=")))
-        .chain(pairs.map(|pair| PathBuf::from(&pair[1])))
-        .chain(environment.iter().filter_map(|it| after(it, b"GIT_DIR=")));
-    let found = cwd.ancestors().flat_map(|folder| [folder.join(".git"), folder.to_owned()]);
-    named.map(|path| cwd.join(path)).chain(found).find_map(|path| as_git_dir(&path))
+    let option = |name: &str| {
+        let value =
+            arguments.windows(2).find(|pair| pair[0] == name).map(|it| PathBuf::from(&it[1]));
+        value.or_else(|| after(arguments, &format!("{name}=")))
+    };
+    let named = option("--git-dir").or_else(|| after(environment, "GIT_DIR="));
+    let work_tree = option("--work-tree").or_else(|| after(environment, "GIT_WORK_TREE="));
+    // Where it began: a work tree that was given need not lead back to the repository.
+    let moved = option("-C").unwrap_or_default();
+    let start = after(environment, "PWD=").unwrap_or_default().join(moved);
+    let mut places = Vec::from_iter(cwd.map(Path::to_owned));
+    places.insert(if work_tree.is_some() { 0 } else { places.len() }, start);
+
+    let named = places.iter().filter_map(|place| Some(place.join(named.as_ref()?)));
+    let folders = places.iter().flat_map(|place| place.ancestors());
+    let found = folders.flat_map(|folder| [folder.join(".git"), folder.to_owned()]);
+    named.chain(found).filter(|path| path.is_absolute()).find_map(|path| as_git_dir(&path))
 }
 
 fn as_git_dir(path: &Path) -> Option<PathBuf> {
@@ -302,7 +327,12 @@ mod tests {
         }
         fs::create_dir(top.join("linked")).unwrap();
         fs::write(top.join("linked/.git"), "gitdir: ../.git/worktrees/linked\n").unwrap();
+        let bare = top.join("bare").display().to_string();
+        let elsewhere = git_dir(None, &words(&format!("git -C {bare} log")), &[]);
+        assert_eq!(elsewhere, Some(top.join("bare")));
         for (cwd, arguments, environment, expected) in [
+            ("inner", "git --work-tree=../inner commit", &*format!("PWD={bare}"), "bare"),
+            ("inner", "git commit", &*format!("PWD={bare}"), "inner/.git"),
             ("src", "git gc", "", ".git"),
             ("inner", "git gc", "", "inner/.git"),
             ("bare/refs", "git gc", "", "bare"),
@@ -312,7 +342,7 @@ mod tests {
             ("", "git gc", "GIT_DIR=inner/.git", "inner/.git"),
             ("inner", "git gc", "GIT_DIR=../../gone", "inner/.git"),
         ] {
-            let found = git_dir(&top.join(cwd), &words(arguments), &words(environment));
+            let found = git_dir(Some(&top.join(cwd)), &words(arguments), &words(environment));
             assert_eq!(found, Some(top.join(expected)), "{cwd} {arguments} {environment}");
         }
     }

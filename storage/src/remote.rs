@@ -4,7 +4,7 @@ use std::env;
 
 use coppice_repo::{Config, ConfigEdit, Repository, records};
 
-use crate::{Error, Result, disk, older_gits, store};
+use crate::{Error, Result, borrower, disk, older_gits, store};
 
 pub(crate) const NAME: &str = "coppice";
 /// No path, so that the repository can be moved.
@@ -86,13 +86,16 @@ impl Settings {
 /// Sets up the remote if the repository has a store, its own or a borrowed one, as it has after
 /// `git clone PATH`. Returns whether anything was missing or out of date.
 pub fn reconnect(repository: &Repository) -> Result<bool> {
-    if store::open_visible(repository)?.is_empty()
-        || Settings::read(repository)?.connection().is_empty()
-    {
+    let stores = store::open_visible(repository)?;
+    if stores.is_empty() {
         return Ok(false);
     }
-    require_free_name(repository)?;
-    connect(repository).map(|()| true)
+    let is_connected = Settings::read(repository)?.connection().is_empty();
+    if !is_connected {
+        require_free_name(repository)?;
+    }
+    borrower::prepare(repository, &stores)?;
+    connect(repository).map(|()| !is_connected)
 }
 
 /// A setting without which git cannot read the store, or `git gc` fails.

@@ -12,10 +12,14 @@
 //!
 //! - Our helper. It is locked out.
 //! - A `git repack` that has read an earlier one. It is waited for, and what it wrote is swept.
-//! - A `git repack` that was killed, or that we cannot see. Git reads its temporary pack, so that
-//!   loses its mark, which makes a live one fail before it deletes anything.
+//! - A `git repack` that was killed. Git reads its temporary pack, so that is swept too.
 //!
 //! Taking the mark off a pack is always safe, and so a sweep never has to give up.
+//!
+//! A git in another container or on another machine shows only by its files. `git gc` there is
+//! waited for, and a `git repack` that has begun to write is swept, which makes it fail before it
+//! deletes anything. One that has read the packs and written nothing yet escapes: `verify` reports
+//! the pack that it leaves, and the next `repack` mends it.
 //!
 //! # What counts as another copy
 //!
@@ -24,7 +28,7 @@
 //! place, after the files that it replaces are gone.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use coppice_repo::{ObjectId, Repository};
@@ -33,6 +37,11 @@ use crate::lock::{GitLock, Lock};
 use crate::odb::{Inventory, ObjectFolder, Pack, Role, Workshop};
 use crate::processes::{self, Deadline, GitProcess};
 use crate::{Error, Progress, Result, disk};
+
+/// How long git itself believes the `gc.pid` of another host.
+const GC_LIFETIME: Duration = Duration::from_secs(12 * 60 * 60);
+/// A temporary pack that has not changed for this long is taken to be marked or abandoned.
+const WRITING: Duration = Duration::from_secs(2);
 
 /// A repository that no other command of ours is changing.
 pub(crate) struct Session<'a> {
@@ -83,8 +92,13 @@ impl<'a> Session<'a> {
         Ok(session)
     }
 
+    /// The gits that pass `test`, of those that are or may be at work here and can be waited for.
     pub fn running(&self, test: impl Fn(&GitProcess) -> bool) -> Vec<GitProcess> {
-        processes::running(self.repository, &self.folder.access).into_iter().filter(test).collect()
+        let may_write =
+            |git: &GitProcess| git.user.is_some_and(|it| self.folder.access.may_admit(it));
+        let mut gits = processes::running(self.repository);
+        gits.retain(|git| !git.is_ancestor && (git.is_surely_here || may_write(git)) && test(git));
+        gits
     }
 
     /// Waits for `gits` to end, and fails if they do not.
@@ -169,16 +183,41 @@ impl<'a> Session<'a> {
         self.sweep(retired)?;
         loop {
             let packers = self.running(GitProcess::is_packer);
-            if !packers.is_empty() {
+            if !packers.is_empty() || self.sign_of_packer()?.is_some() {
                 // They may need to read the store.
                 drop(readers);
                 self.outlast(packers, deadline)?;
+                while let Some(path) = self.sign_of_packer()? {
+                    deadline.pause().then_some(()).ok_or(Error::Held(path))?;
+                }
                 readers = lock_out_readers()?;
             }
             if !self.sweep(retired)? {
                 return Ok(readers);
             }
         }
+    }
+
+    /// A file that shows a git to be repacking, where we may not see its process.
+    fn sign_of_packer(&self) -> Result<Option<PathBuf>> {
+        let is_younger = |path: &Path, age| {
+            let modified = fs::metadata(path).and_then(|found| found.modified());
+            modified.is_ok_and(|time| time.elapsed().is_ok_and(|elapsed| elapsed < age))
+        };
+        let gc = self.repository.common_dir().join("gc.pid");
+        let text = fs::read_to_string(&gc).unwrap_or_default();
+        let host = text.split_whitespace().nth(1);
+        if host.is_some_and(|host| !processes::is_this_host(host)) && is_younger(&gc, GC_LIFETIME) {
+            return Ok(Some(gc));
+        }
+        // A fetch or push that we can see explains a pack in the making.
+        let is_in_making = |path: &PathBuf| {
+            let name = disk::name(path);
+            (name.starts_with(b"tmp_pack_") || name.starts_with(b".tmp-"))
+                && is_younger(path, WRITING)
+        };
+        let pack = disk::list(&self.folder.packs())?.into_iter().find(is_in_making);
+        Ok(pack.filter(|_| self.running(|git| git.command == "index-pack").is_empty()))
     }
 
     /// Removes or unmarks each promisor pack that breaks the invariant. Says if there was any.
@@ -195,7 +234,7 @@ impl<'a> Session<'a> {
             if all(may_be_promisor) {
                 continue;
             }
-            if !pack.is_temporary() && !pack.is_kept() && all(retired.is_dispensable) {
+            if !pack.is_kept() && all(retired.is_dispensable) {
                 pack.remove()?;
             } else {
                 disk::remove(&pack.file("promisor"))?;

@@ -7,7 +7,7 @@ use crate::odb::{Inventory, Marks, Pack, PackFile, Role, Workshop};
 use crate::processes::READERS_WAIT;
 use crate::retire::{Retired, Session};
 use crate::store::{self, Store};
-use crate::{Error, Progress, Result, disk, helper, old_lists, remote, set_aside};
+use crate::{Error, Progress, Result, borrower, disk, helper, old_lists, remote, set_aside};
 
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -40,7 +40,12 @@ pub fn unpack(repository: &Repository, progress: &dyn Progress) -> Result<Outcom
     helper::forget_reads(repository)?;
     disk::remove(&store::folder(objects))?;
     let readers = old_lists::remove_unless_needed(&session, READERS_WAIT)?;
-    [Role::OldLists, Role::Leftovers, Role::Unpack].iter().try_for_each(|it| session.let_go(it))?;
+    session.let_go(&Role::OldLists)?;
+    session.let_go(&Role::Leftovers)?;
+    // `git gc` drops what a lender has too, and its cache does not last.
+    if store::open_visible(repository)?.is_empty() {
+        session.let_go(&Role::Unpack)?;
+    }
     if !readers.is_empty() {
         progress.warn(&Error::OutlivesStore(readers));
     }
@@ -89,7 +94,8 @@ fn restore(session: &Session, workshop: &Workshop) -> Result<usize> {
     });
     let lists = store::lists(&stores);
     let is_elsewhere = |id: &ObjectId| lists.contains(id) || restored.contains(id);
-    let others = HashSet::from_iter(ours.ids().filter(|id| !is_elsewhere(id)));
+    let others = ours.ids().chain(borrower::kept_by_lenders(&stores, folder)?);
+    let others = HashSet::from_iter(others.filter(|id| !is_elsewhere(id)));
     packs.extend(workshop.pack_all(&Vec::from_iter(others.iter().copied()), &[])?);
 
     // A partial clone's promisor packs stay, and may lead to anything restored.

@@ -112,3 +112,30 @@ fn a_parent_that_only_a_graft_gives_is_history() {
     repo.run("git gc -q --prune=now 2>/dev/null");
     dump.assert_read_by(&repo);
 }
+
+#[cfg(debug_assertions)]
+#[test]
+fn what_lfs_reads_stays_wherever_a_later_repack_is_killed() {
+    let start = history();
+    start.run("mkdir .git/lfs");
+    start.repack("--keep none");
+    start.grow(COMMITS..COMMITS + 4);
+    let read = format!(
+        "{} git cat-file blob {}",
+        start.without_coppice(),
+        start.run("git rev-parse HEAD:README")
+    );
+    let steps = start
+        .copy_to("traced")
+        .run("COPPICE_FAULT=trace git-coppice repack --keep none 2>&1 >/dev/null");
+    // Just after each pack is in place.
+    let is_installed = |step: &str| step.ends_with(".idx") && !step.contains("coppice-tmp");
+    for (number, _) in steps.lines().enumerate().filter(|(_, step)| is_installed(step)).take(4) {
+        let repo = start.copy_to("killed");
+        repo.fails(
+            &format!("COPPICE_FAULT=kill:{} git-coppice repack --keep none", number + 2),
+            &[],
+        );
+        repo.run(&format!("git coppice repack --keep none; git gc -q --prune=now; {read}"));
+    }
+}

@@ -87,7 +87,7 @@ fn a_git_repack_is_waited_for_and_what_it_wrote_is_swept() {
 }
 
 #[test]
-fn the_temporary_pack_of_a_killed_or_unseen_git_repack_loses_its_mark() {
+fn the_temporary_pack_of_a_killed_git_repack_is_swept() {
     let (repo, dump) = repacked();
     repo.run(WALK);
     repo.run(
@@ -252,4 +252,61 @@ fn the_packs_folder_is_synced_between_removing_packs_and_removing_a_store() {
         let anchors = packs.iter().map(|keep| last(&keep.with_extension("idx")));
         assert!(anchors.flatten().max().is_some_and(|anchor| Some(anchor) < sync), "{steps}");
     }
+}
+
+#[test]
+fn a_secret_goes_from_the_temporary_pack_of_a_killed_git_repack_too() {
+    let (repo, backup) = with_dropped_topic();
+    let secret = backup.run("git rev-parse topic:topic/work.rs");
+    backup.run("git pack-objects -q --all ../repo/.git/objects/pack/.tmp-1-pack </dev/null");
+    repo.repack("--prune");
+    repo.fails(&format!("git cat-file -e {secret}"), &["neither"]);
+}
+
+#[test]
+fn a_gc_on_another_host_is_waited_for() {
+    let (repo, _) = repacked();
+    repo.write(".git/gc.pid", "1 elsewhere.invalid");
+    repo.fails("git -c coppice.wait=0 coppice unpack", &["gc.pid"]);
+    repo.run("touch -t 200001010000 .git/gc.pid; git -c coppice.wait=0 coppice unpack");
+    repo.assert_plain();
+}
+
+#[test]
+fn a_first_repack_from_a_hook_leaves_gits_files_to_the_git_that_runs_it() {
+    let repo = history();
+    repo.run("git checkout -q side; git rm -q README; git commit -qm One; git rm -q logo.bin; git commit -qm Two");
+    repo.run("git rebase -q --exec 'git coppice repack --keep none' main 2>../said");
+    assert!(repo.run("cat ../said").contains("`git rebase` (process "));
+    repo.assert_sound();
+}
+
+#[test]
+fn a_borrower_promises_nothing_that_its_lender_may_drop() {
+    let (cold, backup) = with_dropped_topic();
+    // The helper of the first release marked its packs here too.
+    for mark in
+        ["true", "for pack in .git/objects/pack/*.pack; do touch ${pack%pack}promisor; done"]
+    {
+        let lender = cold.copy_to("lender");
+        lender.run("rm -rf ../borrower; git clone -qn --shared . ../borrower");
+        let borrower = lender.sandbox.root().join("borrower");
+        borrower.run(&format!("git coppice install --no-hooks; {WALK}; {mark}"));
+        borrower.run(if mark == "true" { mark } else { "git coppice install --no-hooks" });
+        lender.repack("--prune --keep none");
+        borrower.run(&format!("{REVIVE}; git gc -q --prune=now; git maintenance run --quiet"));
+        backup.dump().assert_read_by(&borrower);
+    }
+}
+
+#[test]
+fn a_borrower_stays_unpacked_when_its_lender_drops_its_cache() {
+    let (lender, dump) = repacked();
+    lender.run("git log -p >/dev/null; git clone -q --shared . ../borrower");
+    let borrower = lender.sandbox.root().join("borrower");
+    borrower.run("git coppice unpack; git gc -q --prune=now");
+    lender.repack("--keep none");
+    dump.assert_read_by(&borrower);
+    borrower.run("git repack -adq; rm .git/objects/info/alternates; git coppice unpack");
+    borrower.assert_plain();
 }

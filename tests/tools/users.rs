@@ -32,13 +32,19 @@ fn assert_all_owners(repo: &Folder, after: &str) {
 #[test]
 #[ignore = "needs root"]
 fn whatever_root_writes_is_the_owners() {
-    let repo = owned("");
+    for sharing in ["umask", "0644"] {
+        root_works_in(&owned(""), sharing);
+    }
+}
+
+fn root_works_in(repo: &Folder, sharing: &str) {
     let expected = repo.run("git log -p");
     // Maintenance is due at the first read, on every git.
-    repo.run(&run_as(
-        OWNER,
-        "git config gc.autoPackLimit 1; git config maintenance.commit-graph.auto 1",
-    ));
+    let settings = format!(
+        "git config gc.autoPackLimit 1; git config maintenance.commit-graph.auto 1
+         git config fetch.writeCommitGraph true; git config core.sharedRepository {sharing}"
+    );
+    repo.run(&run_as(OWNER, &settings));
     for command in [
         "git coppice repack --keep none",
         "git show main~9:README",
@@ -49,7 +55,7 @@ fn whatever_root_writes_is_the_owners() {
         "git coppice track '*.rs'",
     ] {
         repo.run(&format!("umask 077; {command} >/dev/null"));
-        assert_all_owners(&repo, command);
+        assert_all_owners(repo, command);
         assert_eq!(repo.run("find . -name maintenance.lock"), "");
         let read = run_as(STRANGER, "git -c core.commitGraph=false log --oneline | wc -l");
         assert_eq!(repo.run(&read), "16\n", "after `{command}`");
@@ -108,4 +114,19 @@ fn a_reader_who_cannot_write_is_told_the_way_round() {
     repo.run("git coppice repack --keep none");
     repo.fails(&run_as(STRANGER, "git show main~9:README"), &["read-only", "coppice::PATH"]);
     assert_all_owners(&repo, "a read that failed");
+}
+
+#[test]
+#[ignore = "needs root"]
+fn another_users_git_from_before_the_store_is_waited_for_or_named() {
+    for (option, words) in [("-C $PWD", "own files stay"), ("", "restart it")] {
+        let repo = owned("--bare");
+        let reader = run_as(STRANGER, &format!("exec git {option} cat-file --batch-check"));
+        let repack = run_as(OWNER, "git -c coppice.wait=0 coppice repack");
+        let said = repo.run(&format!(
+            "(echo main; until [ -s ../answer ]; do sleep 0.05; done; {repack} >../said 2>&1; echo) |
+                 {reader} >../answer; cat ../said"
+        ));
+        assert!(said.contains("`git cat-file` (process ") && said.contains(words), "{said}");
+    }
 }

@@ -10,11 +10,16 @@ const PILE: usize = 6;
 const SMALL: u64 = 1 << 20;
 
 /// The caller holds the readers' lock.
-pub(super) fn add(repository: &Repository, objects: &ObjectFolder, pack: PackFile) -> Result<()> {
+pub(super) fn add(
+    repository: &Repository,
+    objects: &ObjectFolder,
+    pack: PackFile,
+    marks: &Marks,
+) -> Result<()> {
     let workshop = Workshop::for_cache(repository, objects)?;
     // Only tidiness depends on it.
     let _ = fold_small_packs(&workshop, objects);
-    workshop.add(pack)?.iter().try_for_each(|pack| objects.install(pack, &Marks::CACHE).map(drop))
+    workshop.add(pack)?.iter().try_for_each(|pack| objects.install(pack, marks).map(drop))
 }
 
 fn fold_small_packs(workshop: &Workshop, objects: &ObjectFolder) -> Result<()> {

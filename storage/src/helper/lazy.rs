@@ -8,9 +8,9 @@ use foldhash::HashSet;
 use super::read_ahead::Reads;
 use super::{Listing, cache, maintenance};
 use crate::lock::Lock;
-use crate::odb::{Inventory, NO_FETCH, ObjectFolder, PackFile, local_only, parse_ids};
+use crate::odb::{Inventory, Marks, NO_FETCH, ObjectFolder, PackFile, local_only, parse_ids};
 use crate::store::{self, Choice, Store};
-use crate::{Error, Result, parallel, set_aside};
+use crate::{Error, Result, borrower, parallel, set_aside};
 
 /// The repository's own tags. A fetch then finds nothing to do, where `git fetch --prune-tags`
 /// would take a remote without them for a reason to delete them all.
@@ -86,7 +86,9 @@ fn fill_cache(repository: &Repository, objects: &ObjectFolder, wanted: &[ObjectI
         Ok(())
     })?;
     if !pack.is_empty() {
-        cache::add(repository, objects, pack).map_err(no_cache)?;
+        let is_borrowed = stores.iter().any(|store| borrower::is_borrowed(store, objects));
+        let marks = if is_borrowed { Marks::NONE } else { Marks::CACHE };
+        cache::add(repository, objects, pack, &marks).map_err(no_cache)?;
         reads.save(&objects.access);
     }
 

@@ -13,7 +13,7 @@ use crate::lock::GitLock;
 use crate::odb::{ObjectFolder, local_only};
 use crate::processes::{self, Deadline, GitProcess};
 use crate::repack::STRICT_QUARANTINE;
-use crate::{Result, remote};
+use crate::{Result, disk, remote};
 
 /// What one helper says to another, with the id of a process.
 pub(super) const HOLD: &str = "hold-maintenance";
@@ -49,6 +49,7 @@ pub(super) fn prevent() -> Option<()> {
 /// Holds git's lock on maintenance until it is dropped, and that waits for a process to end.
 pub(super) struct Hold {
     fetch: Option<GitProcess>,
+    objects: ObjectFolder,
     _lock: Option<GitLock>,
 }
 
@@ -56,12 +57,16 @@ impl Hold {
     pub fn until_the_end_of(process: Option<u32>) -> Result<Hold> {
         let objects = ObjectFolder::of(&Repository::discover(".")?)?;
         let lock = GitLock::take(objects.maintenance_lock(), &objects.access)?;
-        Ok(Hold { fetch: process.and_then(GitProcess::find), _lock: lock })
+        Ok(Hold { fetch: process.and_then(GitProcess::find), objects, _lock: lock })
     }
 }
 
 impl Drop for Hold {
     fn drop(&mut self) {
         Deadline::after(LONGEST_HOLD).survivors(self.fetch.take().into_iter().collect());
+        // With `fetch.writeCommitGraph`, the fetch itself has written these.
+        let graphs = self.objects.path.join("info/commit-graphs");
+        let files = disk::list(&graphs).unwrap_or_default();
+        files.iter().chain([&graphs]).for_each(|path| self.objects.access.grant(path));
     }
 }

@@ -20,14 +20,13 @@ pub(crate) struct Pack {
 }
 
 impl Pack {
-    /// The packs that git has finished under `objects`, in one listing: a second look could miss
-    /// both a pack and the one that replaces it.
+    /// The packs that git reads under `objects`, which include the temporary ones of `git repack`.
+    /// It is one listing: a second look could miss both a pack and the one that replaces it.
     pub fn list(objects: &Path) -> Result<Vec<Pack>> {
         let paths = disk::list(&objects.join("pack"))?;
         let has_index = |path: &&PathBuf| paths.binary_search(&path.with_extension("idx")).is_ok();
         let packs = paths.iter().filter(|path| path.extension().is_some_and(|it| it == "pack"));
-        let packs = packs.filter(has_index).map(|path| Pack { path: path.clone() });
-        Ok(packs.filter(|pack| !pack.is_temporary()).collect())
+        Ok(packs.filter(has_index).map(|path| Pack { path: path.clone() }).collect())
     }
 
     /// Every pack that has a file with this extension, finished or not.
@@ -35,11 +34,6 @@ impl Pack {
         let paths = disk::list(&objects.join("pack"))?.into_iter();
         let paths = paths.filter(|path| path.extension().is_some_and(|it| it == extension));
         Ok(paths.map(|path| Pack { path: path.with_extension("pack") }).collect())
-    }
-
-    /// Whether it is one that `git repack` has yet to give its name. Git reads it all the same.
-    pub fn is_temporary(&self) -> bool {
-        disk::name(&self.path).starts_with(b".tmp-")
     }
 
     /// The pack under `objects` that `git index-pack --stdin` said it made.

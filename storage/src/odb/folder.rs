@@ -70,6 +70,10 @@ impl ObjectFolder {
         Ok(installed)
     }
 
+    pub fn install_all(&self, packs: &[(Pack, Marks)]) -> Result<()> {
+        packs.iter().try_for_each(|(pack, marks)| self.install(pack, marks).map(drop))
+    }
+
     /// Keeps git from writing a multi-pack index, which would hide each object that it finds in a
     /// pack about to go. `None` while git writes one.
     pub fn lock_multi_pack_index(&self) -> Result<Option<GitLock>> {

@@ -56,6 +56,7 @@ pub(crate) struct Marks {
 }
 
 impl Marks {
+    pub const NONE: Marks = Marks { keep: None, promisor: None };
     pub const PROMISOR: Marks = Marks { keep: None, promisor: Some(OUR_PROMISOR) };
     pub const CACHE: Marks = Marks { keep: None, promisor: Some(CACHE_PROMISOR) };
 

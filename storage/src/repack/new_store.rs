@@ -93,8 +93,14 @@ impl NewStore {
         disk::size(&self.path) + packs.sum::<u64>()
     }
 
-    /// Git can read the store before any pack promises its objects.
-    pub fn install(&self, repository: &Repository, objects: &ObjectFolder) -> Result<()> {
+    /// Git can read the store before any pack promises its objects. The lists come after
+    /// `companions`, since they tell a later run that nothing is missing.
+    pub fn install(
+        &self,
+        repository: &Repository,
+        objects: &ObjectFolder,
+        companions: &[(Pack, Marks)],
+    ) -> Result<()> {
         disk::create_folder(&store::folder(&objects.path), &objects.access)?;
         let mut permissions = self.path.metadata().map_err(Error::at(&self.path))?.permissions();
         permissions.set_readonly(true);
@@ -103,6 +109,7 @@ impl NewStore {
         objects.access.grant(&self.path);
         disk::rename(&self.path, &store::path(&objects.path, &self.name))?;
         remote::connect(repository)?;
-        self.packs.iter().try_for_each(|(pack, marks)| objects.install(pack, marks).map(drop))
+        objects.install_all(companions)?;
+        objects.install_all(&self.packs)
     }
 }

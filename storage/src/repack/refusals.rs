@@ -28,7 +28,7 @@ pub(crate) fn require_own_objects(repository: &Repository) -> Result<()> {
     if alternates.is_some_and(|list| !list.trim_ascii().is_empty()) {
         return refuse(
             "borrows objects through alternates",
-            "run `git coppice unpack` and `git repack -ad`, then delete objects/info/alternates",
+            "run `git coppice unpack` and `git repack -ad`, delete objects/info/alternates, and unpack once more",
         );
     }
     Ok(())

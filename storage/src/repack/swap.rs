@@ -107,8 +107,10 @@ impl<'a> Swap<'a> {
         self.check(session, workshop)?;
         prune.check()?;
 
-        store.iter().try_for_each(|store| store.install(session.repository, &session.folder))?;
-        packs.iter().try_for_each(|(pack, marks)| session.folder.install(pack, marks).map(drop))?;
+        match store {
+            Some(store) => store.install(session.repository, &session.folder, packs)?,
+            None => session.folder.install_all(packs)?,
+        }
         older_gits::outlast(session)?;
         self.install_leftovers(session)?;
         let retired = prune.around(|| self.retire(session, workshop));
