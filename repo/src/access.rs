@@ -100,6 +100,15 @@ impl Access {
         user == 0 || user == self.folder.user || self.folder.mode & 0o022 != 0
     }
 
+    /// [`Self::grant`], if root has a file in a folder of someone else's.
+    pub fn reclaim(&self, path: &Path) {
+        let is_roots =
+            fs::symlink_metadata(path).is_ok_and(|it| platform::ownership(&it).user == 0);
+        if is_roots && self.folder.user != 0 {
+            self.grant(path);
+        }
+    }
+
     /// Gives a file or folder to the folder's users. Only root can give a file away, and some file
     /// systems have no owners or permissions, so it does what it can.
     pub fn grant(&self, path: &Path) {

@@ -9,7 +9,7 @@ use coppice_repo::{ObjectId, ObjectKind, Repository, platform};
 
 use crate::format::promises;
 use crate::odb::{Inventory, Marks, ObjectFolder, Pack, Workshop, hash};
-use crate::retire::Session;
+use crate::session::Session;
 use crate::store::Store;
 use crate::{Result, Silent, disk, remote};
 

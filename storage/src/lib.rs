@@ -26,6 +26,7 @@ mod progress;
 pub mod remote;
 pub mod repack;
 mod retire;
+mod session;
 mod set_aside;
 pub mod stats;
 mod store;

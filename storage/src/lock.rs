@@ -24,7 +24,7 @@ pub(crate) struct Lock {
 impl Lock {
     /// Keeps two of our commands from changing one repository at once.
     pub fn for_command(repository: &Repository, access: &Access) -> Result<Lock> {
-        Lock::try_exclusive(&repository.common_dir().join(COMMAND), access)?.ok_or(Error::Busy)
+        Lock::try_exclusive(&Lock::command_path(repository), access)?.ok_or(Error::Busy)
     }
 
     /// Keeps the stores in place. Waits while they are being removed.
@@ -38,6 +38,10 @@ impl Lock {
     /// Keeps every helper out; `None` while one is at work.
     pub fn against_readers(repository: &Repository, access: &Access) -> Result<Option<Lock>> {
         Lock::try_exclusive(&Lock::readers_path(repository), access)
+    }
+
+    pub fn command_path(repository: &Repository) -> PathBuf {
+        repository.common_dir().join(COMMAND)
     }
 
     pub fn readers_path(repository: &Repository) -> PathBuf {

@@ -10,7 +10,7 @@ use coppice_repo::ObjectId;
 
 use crate::odb::{Marks, Pack, QUICK, Role, Workshop};
 use crate::processes::GitProcess;
-use crate::retire::Session;
+use crate::session::Session;
 use crate::{Result, store};
 
 /// Copies `ids` to a pack of their own, before the packs that have them go.

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use coppice_repo::{Access, Repository, file};
 
 use crate::processes::{self, Deadline, READERS_WAIT};
-use crate::retire::Session;
+use crate::session::Session;
 use crate::{Error, Result, disk};
 
 /// These may read more objects once the hook or command that started us has returned.

@@ -31,27 +31,18 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use coppice_repo::{ObjectId, Repository};
+use coppice_repo::ObjectId;
 
 use crate::lock::{GitLock, Lock};
-use crate::odb::{Inventory, ObjectFolder, Pack, Role, Workshop};
+use crate::odb::{Inventory, Pack};
 use crate::processes::{self, Deadline, GitProcess};
-use crate::{Error, Progress, Result, disk};
+use crate::session::Session;
+use crate::{Error, Result, disk};
 
 /// How long git itself believes the `gc.pid` of another host.
 const GC_LIFETIME: Duration = Duration::from_secs(12 * 60 * 60);
 /// A temporary pack that has not changed for this long is taken to be marked or abandoned.
 const WRITING: Duration = Duration::from_secs(2);
-
-/// A repository that no other command of ours is changing.
-pub(crate) struct Session<'a> {
-    pub repository: &'a Repository,
-    pub folder: ObjectFolder,
-    pub progress: &'a dyn Progress,
-    /// How long other processes are waited for, each time.
-    pub wait: Duration,
-    _lock: Lock,
-}
 
 /// What is to go, now that its replacement is installed.
 pub(crate) struct Retired<'a> {
@@ -64,69 +55,12 @@ pub(crate) struct Retired<'a> {
     pub may_be_promisor: Option<&'a dyn Fn(&ObjectId) -> bool>,
 }
 
-impl<'a> Session<'a> {
-    /// Takes the lock, and clears away what an interrupted run left.
-    pub fn begin(repository: &'a Repository, progress: &'a dyn Progress) -> Result<Session<'a>> {
-        let (folder, wait) =
-            (ObjectFolder::of(repository)?, Deadline::configured_wait(repository)?);
-        if folder.path != repository.objects_dir() {
-            return Err(Error::Unsupported {
-                what: "is receiving objects into a quarantine".into(),
-                way_out: "run this afterwards, as from a post-receive hook",
-            });
-        }
-        let lock = Lock::for_command(repository, &folder.access)?;
-        let readers = Lock::against_readers(repository, &folder.access)?;
-        folder.clear_stale_locks();
-        // A killed transfer leaves its pack kept for ever, and so does each push to some gits.
-        for keep in Pack::list(&folder.path)?.iter().map(|pack| pack.file("keep")) {
-            if fs::read_to_string(&keep).is_ok_and(|it| processes::is_stale_transfer_lock(&it)) {
-                disk::remove(&keep)?;
-            }
-        }
-        folder.remove_remains(readers.is_some())?;
-        let workshops = Workshop::remains(&folder.path, readers.is_some())?;
-        workshops.iter().try_for_each(|path| disk::remove(path))?;
-        let session = Session { repository, folder, progress, wait, _lock: lock };
-        session.let_go(&Role::Leftovers)?;
-        Ok(session)
-    }
-
-    /// The gits that pass `test`, of those that are or may be at work here and can be waited for.
-    pub fn running(&self, test: impl Fn(&GitProcess) -> bool) -> Vec<GitProcess> {
-        let may_write =
-            |git: &GitProcess| git.user.is_some_and(|it| self.folder.access.may_admit(it));
-        let mut gits = processes::running(self.repository);
-        gits.retain(|git| !git.is_ancestor && (git.is_surely_here || may_write(git)) && test(git));
-        gits
-    }
-
-    /// Waits for `gits` to end, and fails if they do not.
-    pub fn outlast(&self, gits: Vec<GitProcess>, deadline: Deadline) -> Result<()> {
-        if !gits.is_empty() {
-            self.progress.phase("Waiting for git", 1);
-        }
-        let gits = deadline.survivors(gits);
-        if gits.is_empty() { Ok(()) } else { Err(Error::StillRunning(gits)) }
-    }
-
-    /// Those of `gits` that are still running after a `wait`, or `coppice.wait` if that is shorter.
-    pub fn survivors(&self, gits: Vec<GitProcess>, wait: Duration) -> Vec<GitProcess> {
-        Deadline::after(wait.min(self.wait)).survivors(gits)
-    }
-
+impl Session<'_> {
     /// Removes packs that have no object of anyone's.
     pub fn remove_unneeded(&self, packs: &[Pack]) -> Result<()> {
         let _multi_pack_index = self.lock_multi_pack_index(Deadline::after(self.wait))?;
         self.folder.remove_pack_lists()?;
         packs.iter().try_for_each(Pack::remove)
-    }
-
-    /// Makes the packs that are kept in `role` ordinary packs of git's.
-    pub fn let_go(&self, role: &Role) -> Result<()> {
-        let packs = Pack::list(&self.folder.path)?;
-        let mut kept = packs.iter().filter(|pack| pack.role().as_ref() == Some(role));
-        kept.try_for_each(|pack| disk::remove(&pack.file("keep")))
     }
 
     /// After a failure or a kill at any step the invariant holds, and every object reads.

@@ -6,7 +6,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use crate::odb::{Marks, Pack, Role, Workshop};
-use crate::retire::Session;
+use crate::session::Session;
 use crate::{Error, Result, disk};
 
 /// An object folder with one pack.

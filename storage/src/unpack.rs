@@ -5,7 +5,8 @@ use foldhash::HashSet;
 
 use crate::odb::{Inventory, Marks, Pack, PackFile, Role, Workshop};
 use crate::processes::READERS_WAIT;
-use crate::retire::{Retired, Session};
+use crate::retire::Retired;
+use crate::session::Session;
 use crate::store::{self, Store};
 use crate::{Error, Progress, Result, borrower, disk, helper, old_lists, remote, set_aside};
 

@@ -130,3 +130,12 @@ fn another_users_git_from_before_the_store_is_waited_for_or_named() {
         assert!(said.contains("`git cat-file` (process ") && said.contains(words), "{said}");
     }
 }
+
+#[test]
+#[ignore = "needs root"]
+fn a_repack_by_root_gives_back_what_the_first_release_left_as_roots() {
+    let repo = owned("--bare");
+    repo.run("git coppice repack; chown -R 0:0 coppice.lock objects/coppice objects/pack/*");
+    repo.run("chmod 600 coppice.lock; git coppice repack");
+    assert_all_owners(&repo, "repack");
+}

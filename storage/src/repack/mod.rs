@@ -22,7 +22,7 @@ pub use keep::Keep;
 pub(crate) use refusals::{require_lenient_transfers, require_own_objects, require_whole_history};
 
 use crate::odb::Workshop;
-use crate::retire::Session;
+use crate::session::Session;
 use crate::{Error, Progress, Result, disk, old_lists, remote, set_aside};
 use holdings::Holdings;
 use proposal::Proposal;

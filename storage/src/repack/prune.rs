@@ -10,7 +10,7 @@ use foldhash::HashSet;
 use super::reach;
 use crate::odb::{Inventory, Pack, QUICK, Workshop, local_only};
 use crate::processes::Deadline;
-use crate::retire::Session;
+use crate::session::Session;
 use crate::{Error, Result, disk, set_aside};
 
 pub(super) struct Prune<'a> {

@@ -10,7 +10,8 @@ use super::proposal::Proposal;
 use super::prune::Prune;
 use crate::odb::{Inventory, Marks, Pack, Role, Workshop};
 use crate::processes::READERS_WAIT;
-use crate::retire::{Retired, Session};
+use crate::retire::Retired;
+use crate::session::Session;
 use crate::store::{self, Store};
 use crate::{Error, Result, disk, helper, old_lists, older_gits};
 

@@ -26,7 +26,7 @@ pub struct StoreStats {
     pub store_bytes: u64,
     /// The kept packs: commits, tags, the lists of stored ids, and objects too large to store.
     pub kept_bytes: u64,
-    /// Copies of stored or kept objects in git's packs, which `repack --keep none` drops.
+    /// Copies of stored or kept objects in git's packs, most of which `repack --keep none` drops.
     pub cache_bytes: u64,
     /// What came after the last repack, and what no ref led to then.
     pub new_bytes: u64,
