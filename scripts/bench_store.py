@@ -104,6 +104,11 @@ def measure(source: Path, folder: Path, is_quick: bool) -> None:
     if is_quick:
         return
 
+    timed(
+        "cp -R fresh.git tips.git; git -C tips.git coppice repack --keep tips", folder
+    )
+    tips = size_of(folder / "tips.git/objects")
+    report("objects/, --keep tips / git's best", sizes[0], tips)
     git("clone", "-q", *only_history, "fresh.git", "work")
     before = size_of(folder / "work/.git/objects")
     timed("git -C work coppice repack", folder)
