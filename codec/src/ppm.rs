@@ -1,4 +1,4 @@
-//! PPMd, for what has no tree and is not plain text, and for what hit a parser's limit.
+//! PPMd, for what has no tree and is not plain text, and for odd text where it does better.
 
 use std::io::{Read, Write};
 

@@ -191,7 +191,7 @@ fn the_tree_beats_ppm_and_a_model_beats_none() {
 }
 
 #[test]
-fn inputs_past_a_limit_go_to_ppm() {
+fn inputs_past_a_limit_take_the_better_of_text_and_ppm() {
     let cases = [
         (
             format!("fn f() {{ {}1{} }}\n", "(".repeat(50_000), ")".repeat(50_000)),
@@ -200,14 +200,33 @@ fn inputs_past_a_limit_go_to_ppm() {
         (format!("const A: &str = \"{}\";\n", "x".repeat(1_100_000)), Fallback::LongLine),
         ("r#\"\n".repeat(30_000), Fallback::TooMuchWork),
         (format!("}}&{}", ")|".repeat(1000)), Fallback::TooMuchWork),
+        (
+            String::from_iter((0..30_000).map(|n| format!("{{{n}, 2, 3}},\n"))),
+            Fallback::TooMuchWork,
+        ),
     ];
     for (content, limit) in cases {
         let encoded =
             encode(content.as_bytes(), &Options { language: rust(), ..Options::default() })
                 .unwrap();
-        assert_eq!((encoded.codec, encoded.fallback), (Codec::Ppm, Some(limit)));
+        assert_eq!(encoded.fallback, Some(limit));
         assert!(decode(&encoded.bytes, None).unwrap() == content.as_bytes());
+        let sizes = [Codec::Text, Codec::Ppm].map(|codec| {
+            let options = Options { codec: Some(codec), ..Options::default() };
+            encode(content.as_bytes(), &options).unwrap().bytes.len()
+        });
+        assert_eq!(Some(encoded.bytes.len()), sizes.into_iter().min(), "{limit}");
     }
+}
+
+#[test]
+fn a_list_of_several_chunks_keeps_its_tree() {
+    let row = |n: u32| format!("    {{{}, {n}, \"{}\"}},\n", n % 7, "row ".repeat(2));
+    let content = format!("row rows[] = {{\n{}}};\n", String::from_iter((0..60_000).map(row)));
+    let options = Options { language: Language::from_name("c"), ..Options::default() };
+    let encoded = encode(content.as_bytes(), &options).unwrap();
+    assert_eq!((encoded.codec, encoded.fallback), (Codec::Tree, None));
+    assert!(decode(&encoded.bytes, None).unwrap() == content.as_bytes());
 }
 
 #[test]

@@ -3,8 +3,8 @@ use crate::error::{Error, Result};
 use crate::wire::{Reader, VERSION, digest, put_number};
 use crate::{Model, ModelId};
 
-/// A line for people, and a NUL so that git treats the rest as binary.
-const MAGIC: &[u8] = b"Encoded by Coppice: git coppice install\n\0";
+/// How a blob begins: a line for people, and a NUL so that git treats the rest as binary.
+pub const MAGIC: &[u8] = b"Encoded by Coppice: git coppice install\n\0";
 
 /// A blob's first bytes, this many at most, hold its header.
 pub const HEADER_LIMIT: usize = MAGIC.len() + 2 + size_of::<ModelId>() + 9 + 16;

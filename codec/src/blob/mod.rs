@@ -8,7 +8,7 @@ mod cuts;
 mod header;
 mod segments;
 
-pub use header::{HEADER_LIMIT, Header};
+pub use header::{HEADER_LIMIT, Header, MAGIC};
 
 use crate::error::{Error, Result, ensure};
 use crate::transform::Transform;
@@ -20,7 +20,7 @@ use crate::{Encoded, Language, Model, Options};
 pub const SIZE_LIMIT: usize = 16 << 20;
 
 const SEGMENTS: u8 = 0;
-/// One block, as in a unit: for what is not text, or hit a parser's limit.
+/// One block, as in a unit: for what is not text, has a long line, or is too large in segments.
 const WHOLE: u8 = 1;
 
 /// Encodes `content`, which must be no longer than [`SIZE_LIMIT`]. The same content, language
@@ -30,23 +30,35 @@ pub fn encode(
     language: Option<&'static Language>,
     model: Option<&Model>,
 ) -> Result<Encoded> {
+    let encoded = encode_within(content, language, model, usize::MAX)?;
+    encoded.ok_or(Error::Damaged("a file is longer than a blob may be"))
+}
+
+/// Like [`encode`], but gives up cheap edits where that brings the blob within `room` bytes, not
+/// counting its padding of zeros. `None` if nothing does.
+pub fn encode_within(
+    content: &[u8],
+    language: Option<&'static Language>,
+    model: Option<&Model>,
+    room: usize,
+) -> Result<Option<Encoded>> {
     ensure(content.len() <= SIZE_LIMIT, "a file is longer than a blob may be")?;
-    let segments = match Transform::apply(content, Model::patterns(model)?) {
-        Some((transform, text)) => segments::encode(&text, transform, language, model)?.ok(),
-        None => None,
-    };
-    let (form, model, body) = match segments.filter(|body| body.bytes.len() <= content.len() + 8) {
-        Some(body) => (SEGMENTS, model, body),
-        None => (
-            WHOLE,
-            None,
-            block::encode(content, &Options { language, ..Options::default() }, false)?,
-        ),
-    };
-    let mut bytes = Header::of(content, model).to_bytes();
-    bytes.push(form);
-    bytes.extend(&body.bytes);
-    Ok(Encoded { bytes, ..body })
+    let start = |form, model| [Header::of(content, model).to_bytes(), vec![form]].concat();
+    let join =
+        |start: Vec<u8>, body: Encoded| Encoded { bytes: [start, body.bytes].concat(), ..body };
+    if let Some((transform, text)) = Transform::apply(content, Model::patterns(model)?) {
+        let start = start(SEGMENTS, model);
+        let room = room.saturating_sub(start.len()).min(content.len() + 8);
+        if let Some(body) = segments::encode(&text, transform, language, model, room)? {
+            return Ok(Some(join(start, body)));
+        }
+    }
+    let start = start(WHOLE, None);
+    if start.len() >= room {
+        return Ok(None);
+    }
+    let body = block::encode(content, &Options { language, ..Options::default() }, false)?;
+    Ok(Some(join(start, body)).filter(|blob| blob.bytes.len() <= room))
 }
 
 /// Decodes a blob and checks the content against its hash.

@@ -28,91 +28,128 @@ struct Grain {
     is_padded: bool,
 }
 
-/// For a file outside a model that had no room for it: vendored or generated, and rarely edited.
+/// For text that is vendored or generated, and rarely edited.
 const COARSE: Grain =
     Grain { worth: Worth { near: 400, far: 2000 }, reach: SEGMENT_LIMIT / 3, is_padded: false };
 
 const FINE: Grain = Grain { worth: Worth { near: 20, far: 40 }, reach: 200, is_padded: true };
 
-/// The inner error is a limit that the text hit.
+/// A file that is mostly new, and has more new text than this, is taken for a generated one.
+/// Short segments also take several times as long to code.
+const FINE_LIMIT: usize = 256 << 10;
+
+/// In the finest grain that suits `text` and fits in `room` bytes before its padding, if any does.
 pub(super) fn encode(
     text: &[u8],
     transform: Transform,
     language: Option<&'static Language>,
     model: Option<&Model>,
-) -> Result<std::result::Result<Encoded, Fallback>> {
-    let language = transform.language(language);
+    room: usize,
+) -> Result<Option<Encoded>> {
     let offsets = line_offsets(text);
     let lines: Vec<&[u8]> = offsets.windows(2).map(|ends| &text[ends[0]..ends[1]]).collect();
-    if lines.iter().any(|line| line.len() > SEGMENT_LIMIT) {
-        return Ok(Err(Fallback::LongLine));
+    if room == 0 || lines.iter().any(|line| line.len() > SEGMENT_LIMIT) {
+        return Ok(None);
     }
+    let language = transform.language(language);
     let starter = starter::number_for(language);
     let basis = model.map_or_else(|| Basis::of_starter(starter), Model::basis);
-    let find = |grain: Grain| {
-        Ok::<_, crate::Error>(basis.finder()?.runs(basis.corpus()?, &lines, 0..0, grain.worth))
-    };
-    let (mut grain, mut runs) = (FINE, find(FINE)?);
+    let starter = model.is_none().then_some(starter);
+    let file = File { text, offsets, lines, transform, language, basis, starter };
+
+    let runs = file.runs(FINE)?;
     let known: usize = runs.iter().map(|run| run.from.len()).sum();
-    if model.is_some_and(|model| !model.is_complete()) && known * 2 < lines.len() {
-        (grain, runs) = (COARSE, find(COARSE)?);
+    let gaps = Run::gaps(&runs, file.lines.len());
+    let new_bytes: usize =
+        gaps.iter().map(|it| file.offsets[it.end] - file.offsets[it.start]).sum();
+    let had_no_room = model.is_some_and(|model| !model.is_complete());
+    let is_generated = known * 2 < file.lines.len() && (had_no_room || new_bytes > FINE_LIMIT);
+    if !is_generated && let Some(encoded) = file.encode(FINE, &runs, room)? {
+        return Ok(Some(encoded));
+    }
+    file.encode(COARSE, &file.runs(COARSE)?, room)
+}
+
+struct File<'a> {
+    text: &'a [u8],
+    /// Where each line starts, and last where the text ends.
+    offsets: Vec<usize>,
+    lines: Vec<&'a [u8]>,
+    transform: Transform,
+    language: Option<&'static Language>,
+    basis: &'a Basis,
+    /// What the basis is, if it is not a model.
+    starter: Option<u8>,
+}
+
+impl File<'_> {
+    fn runs(&self, grain: Grain) -> Result<Vec<Run>> {
+        Ok(self.basis.finder()?.runs(self.basis.corpus()?, &self.lines, 0..0, grain.worth))
     }
 
-    let new_lines = Run::gaps(&runs, lines.len());
-    let parser = language.ok_or(Fallback::NoLanguage).and_then(Parser::new);
-    let leaves = parser.and_then(|mut parser| parser.leaves_on(text, &offsets, &new_lines));
-    let (leaves, codec, fallback) = match leaves {
-        Ok(leaves) => (leaves, Codec::Tree, None),
-        Err(reason @ (Fallback::NoLanguage | Fallback::NoGrammar | Fallback::Malformed)) => {
-            (Vec::new(), Codec::Text, Some(reason))
-        }
-        Err(limit) => return Ok(Err(limit)),
-    };
+    /// `None` as soon as it has outgrown `room`.
+    fn encode(&self, grain: Grain, runs: &[Run], room: usize) -> Result<Option<Encoded>> {
+        let File { text, offsets, lines, transform, basis, .. } = self;
+        let new_lines = Run::gaps(runs, lines.len());
+        let parser = self.language.ok_or(Fallback::NoLanguage).and_then(Parser::new);
+        let leaves = parser.and_then(|mut parser| parser.leaves_on(text, offsets, &new_lines));
+        let (leaves, codec, fallback) = match leaves {
+            Ok(leaves) => (leaves, Codec::Tree, None),
+            Err(reason) => (Vec::new(), Codec::Text, Some(reason)),
+        };
 
-    let style = Style::of(text);
-    let mut encoded = Encoded {
-        bytes: vec![Format { style, transform }.to_byte()],
-        codec,
-        fallback,
-        classes: Vec::new(),
-    };
-    encoded.bytes.extend(model.is_none().then_some(starter));
-    let (mut source, mut last_run, mut done) = (Source::new(text, &leaves), 0..0, 0);
-    for run in runs.iter().map(Some).chain([None]) {
-        let end = run.map_or(lines.len(), |run| run.at);
-        let mut before = last_run.clone();
-        for part in cuts::segments(&lines, &offsets, done..end, grain.reach) {
-            let mut coder = Coder::encoder();
-            let classes = basis.with_stream(|stream| {
-                stream.count_classes();
-                let segment = Segment {
-                    style,
-                    before: std::mem::take(&mut before),
-                    offsets: &offsets[part.start..=part.end],
-                };
-                segment.code(&mut coder, stream, basis.corpus()?, &mut source, &mut Vec::new())?;
-                Ok(stream.classes())
-            })?;
-            encoded.add_classes(&classes);
-            let coded = coder.finish();
-            put_number(&mut encoded.bytes, (coded.len() as u64) << 1 | 1);
-            encoded.bytes.extend(coded);
+        let style = Style::of(text);
+        let mut encoded = Encoded {
+            bytes: vec![Format { style, transform: *transform }.to_byte()],
+            codec,
+            fallback,
+            classes: Vec::new(),
+        };
+        encoded.bytes.extend(self.starter);
+        let (mut source, mut last_run, mut done) = (Source::new(text, &leaves), 0..0, 0);
+        for run in runs.iter().map(Some).chain([None]) {
+            let end = run.map_or(lines.len(), |run| run.at);
+            let mut before = last_run.clone();
+            for part in cuts::segments(lines, offsets, done..end, grain.reach) {
+                if encoded.bytes.len() > room {
+                    return Ok(None);
+                }
+                let mut coder = Coder::encoder();
+                let classes = basis.with_stream(|stream| {
+                    stream.count_classes();
+                    let segment = Segment {
+                        style,
+                        before: std::mem::take(&mut before),
+                        offsets: &offsets[part.start..=part.end],
+                    };
+                    let corpus = basis.corpus()?;
+                    segment.code(&mut coder, stream, corpus, &mut source, &mut Vec::new())?;
+                    Ok(stream.classes())
+                })?;
+                encoded.add_classes(&classes);
+                let coded = coder.finish();
+                put_number(&mut encoded.bytes, (coded.len() as u64) << 1 | 1);
+                encoded.bytes.extend(coded);
+            }
+            if let Some(run) = run {
+                put_number(&mut encoded.bytes, (run.from.len() as u64) << 1);
+                put_jump(&mut encoded.bytes, last_run.end, run.from.start);
+                (last_run, done) = (run.from.clone(), run.at + run.from.len());
+            }
         }
-        if let Some(run) = run {
-            put_number(&mut encoded.bytes, (run.from.len() as u64) << 1);
-            put_jump(&mut encoded.bytes, last_run.end, run.from.start);
-            (last_run, done) = (run.from.clone(), run.at + run.from.len());
+        encoded.bytes.push(0);
+        if encoded.bytes.len() >= room {
+            return Ok(None);
         }
+        if grain.is_padded {
+            // Git drops any delta over half the blob's size: right for text, which deflates, and
+            // wrong for this. Zeros raise that bar and deflate to nothing.
+            let padded = (3 * encoded.bytes.len()).min(text.len() / 2);
+            encoded.bytes.resize(padded.max(encoded.bytes.len()), 0);
+        }
+        encoded.bytes.push(LAST_BYTE);
+        Ok(Some(encoded))
     }
-    encoded.bytes.push(0);
-    if grain.is_padded {
-        // Git drops any delta over half the blob's size: right for text, which deflates, and
-        // wrong for this. Zeros raise that bar and deflate to nothing.
-        let padded = (3 * encoded.bytes.len()).min(text.len() / 2);
-        encoded.bytes.resize(padded.max(encoded.bytes.len()), 0);
-    }
-    encoded.bytes.push(LAST_BYTE);
-    Ok(Ok(encoded))
 }
 
 pub(super) fn decode(mut reader: Reader, length: usize, model: Option<&Model>) -> Result<Vec<u8>> {

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::ops::ControlFlow;
 
-use tree_sitter::{ParseOptions, Tree};
+use tree_sitter::{ParseOptions, ParseState, Tree};
 
 use super::walk::KindTable;
 use super::{Fallback, Language, hazards, meter};
@@ -18,6 +18,10 @@ const BYTES_PER_REPORT: usize = 16;
 /// Nodes built while recovering from errors. C++ that is parsed as C needs one for four bytes.
 const NODES_PER_BYTE: usize = 4;
 const ALLOWANCE: usize = 4096;
+/// Each takes as long as coding ten bytes. So past this many, a parse is given up unless it has
+/// advanced [`BYTES_PER_NODE`] for each.
+const FREE_NODES: usize = 48 << 10;
+const BYTES_PER_NODE: usize = 4;
 
 pub(super) struct GrammarParser {
     parser: tree_sitter::Parser,
@@ -43,15 +47,19 @@ impl GrammarParser {
         let text = hazards::defused(self.language, text)?;
         let reads_left = Cell::new((text.len() + ALLOWANCE) * READS_PER_BYTE / READ_SIZE);
         let mut reports_left = (text.len() + ALLOWANCE) / BYTES_PER_REPORT;
-        let last_node = meter::reading() + ((text.len() + ALLOWANCE) * NODES_PER_BYTE) as u64;
+        let (first_node, most_nodes) =
+            (meter::reading(), (text.len() + ALLOWANCE) * NODES_PER_BYTE);
         let mut read = |offset: usize, _| {
             reads_left.set(reads_left.get().saturating_sub(1));
             let rest = text.get(offset..).filter(|_| reads_left.get() > 0).unwrap_or_default();
             &rest[..rest.len().min(READ_SIZE)]
         };
-        let mut report = |_: &_| {
+        let mut report = |state: &ParseState| {
+            let allowed = most_nodes.min(FREE_NODES + state.current_byte_offset() / BYTES_PER_NODE);
             reports_left = reports_left.saturating_sub(1);
-            if reports_left.min(reads_left.get()) == 0 || meter::reading() > last_node {
+            if reports_left.min(reads_left.get()) == 0
+                || meter::reading() - first_node > allowed as u64
+            {
                 ControlFlow::Break(())
             } else {
                 ControlFlow::Continue(())

@@ -9,6 +9,7 @@ mod hazards;
 mod language;
 mod meter;
 mod parse;
+mod rows;
 mod walk;
 mod xml;
 mod yaml;
@@ -103,4 +104,11 @@ pub enum Fallback {
     /// Another codec did better.
     #[error("smaller without the tree")]
     NoGain,
+}
+
+impl Fallback {
+    /// Whether the input is odd enough to have stopped a parser.
+    pub(crate) fn is_limit(self) -> bool {
+        matches!(self, Self::LongLine | Self::TooDeep | Self::TooMuchWork)
+    }
 }

@@ -6,7 +6,7 @@ use super::digest::Digest;
 use super::grammar::GrammarParser;
 use super::language::Reading;
 use super::walk::walk;
-use super::{Fallback, Language, Leaf};
+use super::{Fallback, Language, Leaf, rows};
 
 /// Finds all leaves of a text. The flag says that the text starts or ends in mid-file.
 pub(super) type Scanner = fn(&[u8], bool) -> Result<Vec<Leaf>, Fallback>;
@@ -33,8 +33,26 @@ impl Parser {
     pub fn leaves(&mut self, text: &[u8], is_excerpt: bool) -> Result<Vec<Leaf>, Fallback> {
         match &mut self.0 {
             Backend::Scanner(scan) => scan(text, is_excerpt),
-            Backend::Grammar(parser) => walk(&parser.parse(text)?, &parser.kinds, 0..text.len()),
+            Backend::Grammar(parser) => {
+                let tables = rows::find(text);
+                let tree = parser.parse(&rows::blanked(text, &tables))?;
+                let leaves = walk(&tree, &parser.kinds, 0..text.len())?;
+                Ok(rows::restore(text, &tables, 0..text.len(), leaves))
+            }
         }
+    }
+
+    /// The leaves that `text` has if it follows `context`.
+    pub fn leaves_after(&mut self, context: &[u8], text: &[u8]) -> Result<Vec<Leaf>, Fallback> {
+        let leaves = self.leaves(&[context, text].concat(), true)?;
+        let shift = context.len() as u32;
+        let own = leaves.into_iter().filter(|leaf| leaf.end > shift);
+        let moved = |leaf: Leaf| Leaf {
+            start: leaf.start.saturating_sub(shift),
+            end: leaf.end - shift,
+            ..leaf
+        };
+        Ok(own.map(moved).collect())
     }
 
     /// The leaves on the lines in `wanted`, which are in order, and perhaps others. A grammar
@@ -51,13 +69,12 @@ impl Parser {
             Backend::Scanner(scan) => leaves = scan(text, false)?,
             Backend::Grammar(parser) => {
                 let digest = Digest::new(text, offsets, wanted);
-                let tree = parser.parse(&digest.text)?;
+                let tables = rows::find(&digest.text);
+                let tree = parser.parse(&rows::blanked(&digest.text, &tables))?;
                 for lines in wanted {
-                    let found = walk(
-                        &tree,
-                        &parser.kinds,
-                        digest.inward(offsets[lines.start]..offsets[lines.end]),
-                    )?;
+                    let bytes = digest.inward(offsets[lines.start]..offsets[lines.end]);
+                    let found = walk(&tree, &parser.kinds, bytes.clone())?;
+                    let found = rows::restore(&digest.text, &tables, bytes, found);
                     let covered = leaves.last().map_or(0, |last| last.end);
                     leaves.extend(
                         found

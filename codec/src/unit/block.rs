@@ -1,6 +1,6 @@
 //! One block: chooses a codec and falls back from it.
 
-use super::chunks::chunks;
+use super::chunks::{chunks, openers};
 use super::{Codec, Encoded, Options};
 use crate::engine::Coder;
 use crate::error::{Error, Result, ensure};
@@ -31,9 +31,7 @@ pub(crate) fn encode(content: &[u8], options: &Options, is_excerpt: bool) -> Res
         (Some(Codec::Stored), _) => return Ok(plain(Codec::Stored, STORED, content, None)),
         (Some(Codec::Ppm), _) => Err(None),
         (_, None) => Err(Some(Fallback::Binary)),
-        (_, Some((transform, text))) => {
-            encode_text(&text, transform, options, is_excerpt)?.map_err(Some)
-        }
+        (_, Some((transform, text))) => Ok(encode_text(&text, transform, options, is_excerpt)?),
     };
     let fallback = match &modelled {
         Ok(encoded) => encoded.fallback.or(Some(Fallback::NoGain)),
@@ -41,7 +39,9 @@ pub(crate) fn encode(content: &[u8], options: &Options, is_excerpt: bool) -> Res
     };
     let is_doubtful = |encoded: &Encoded| {
         options.codec.is_none()
-            && (content.len() <= SMALL || encoded.bytes.len() > content.len() / 2)
+            && (content.len() <= SMALL
+                || encoded.bytes.len() > content.len() / 2
+                || encoded.fallback.is_some_and(Fallback::is_limit))
     };
     let mut candidates: Vec<Encoded> = modelled.into_iter().collect();
     if candidates.iter().all(is_doubtful) && !ppm::is_hopeless(content) {
@@ -79,13 +79,13 @@ pub(crate) fn decode(coded: &[u8], length: usize, model: Option<&Model>) -> Resu
     Ok(content)
 }
 
-/// The inner error is a limit that sends the text to PPMd.
+/// Through its tree if it has one within the parser's limits.
 fn encode_text(
     text: &[u8],
     transform: Transform,
     options: &Options,
     is_excerpt: bool,
-) -> Result<std::result::Result<Encoded, Fallback>> {
+) -> Result<Encoded> {
     let language =
         transform.language(options.language).filter(|_| options.codec != Some(Codec::Text));
     let (mut parser, fallback) = match language.ok_or(Fallback::NoLanguage).and_then(Parser::new) {
@@ -111,25 +111,20 @@ fn encode_text(
         let (Some(parser), Some(chunk)) = (&mut parser, chunks.get(index)) else {
             return Ok(Vec::new());
         };
-        parser.leaves(&text[chunk.clone()], is_excerpt)
+        match openers(text, chunk.start) {
+            openers if openers.is_empty() => parser.leaves(&text[chunk.clone()], is_excerpt),
+            openers => parser.leaves_after(&openers, &text[chunk.clone()]),
+        }
     };
     let (mut coder, mut parsed) = (Coder::encoder(), parse(0));
     for (index, chunk) in chunks.iter().enumerate() {
         let leaves = match parsed {
             Ok(leaves) => leaves,
-            Err(Fallback::Malformed) => {
-                return encode_text(
-                    text,
-                    transform,
-                    &Options { codec: Some(Codec::Text), ..*options },
-                    is_excerpt,
-                )
-                .map(|encoded| {
-                    encoded
-                        .map(|encoded| Encoded { fallback: Some(Fallback::Malformed), ..encoded })
-                });
+            Err(reason) => {
+                let as_text = Options { codec: Some(Codec::Text), ..*options };
+                let encoded = encode_text(text, transform, &as_text, is_excerpt)?;
+                return Ok(Encoded { fallback: Some(reason), ..encoded });
             }
-            Err(limit) => return Ok(Err(limit)),
         };
         let coded;
         (coded, parsed) = rayon::join(
@@ -140,7 +135,7 @@ fn encode_text(
     }
     bytes.extend(coder.finish());
     let codec = if fallback.is_some() { Codec::Text } else { Codec::Tree };
-    Ok(Ok(Encoded { bytes, codec, fallback, classes: stream.classes() }))
+    Ok(Encoded { bytes, codec, fallback, classes: stream.classes() })
 }
 
 fn first_stream(

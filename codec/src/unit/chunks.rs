@@ -35,3 +35,31 @@ pub(super) fn chunks(text: &[u8]) -> Vec<Range<usize>> {
     chunks.push(start..text.len());
     chunks
 }
+
+/// The lines that seem to open what `text` is inside of at `start`, going by their indentation.
+/// Without them, the middle of a long list is one syntax error after another, and slow to parse.
+pub(super) fn openers(text: &[u8], start: usize) -> Vec<u8> {
+    let indent = |line: &[u8]| line.iter().take_while(|byte| b" \t".contains(byte)).count();
+    let (mut depth, mut openers) = (indent(&text[start..]), Vec::new());
+    for line in text[..start].rsplit(|&byte| byte == b'\n') {
+        if depth == 0 {
+            break;
+        }
+        if indent(line) < depth && matches!(line.trim_ascii_end(), [.., b'{' | b'[' | b'(' | b':'])
+        {
+            depth = indent(line);
+            openers.extend([b"\n", line]);
+        }
+    }
+    openers.into_iter().rev().flatten().copied().collect()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_openers_are_the_less_indented_lines_above() {
+        let text = b"a {\n}\nb {\n  c = [\n  ];\n  d = [\n#line 1\n    1,\n    2,\n";
+        assert_eq!(super::openers(text, text.len() - 7), b"b {\n  d = [\n");
+        assert_eq!(super::openers(text, 6), b"");
+    }
+}
