@@ -109,6 +109,14 @@ impl Access {
         }
     }
 
+    /// [`Repository::hand_over`], for a path in this folder.
+    pub(crate) fn hand_over(&self, path: &Path) {
+        let maker = fs::symlink_metadata(path).map(|found| platform::ownership(&found).user);
+        if self.sharing != Sharing::Umask || maker.is_ok_and(|it| it != self.folder.user) {
+            self.grant(path);
+        }
+    }
+
     /// Gives a file or folder to the folder's users. Only root can give a file away, and some file
     /// systems have no owners or permissions, so it does what it can.
     pub fn grant(&self, path: &Path) {
@@ -131,11 +139,7 @@ impl Repository {
     /// Hands over a file or folder that was just made, unless its maker owns the folder that it is
     /// in and shares nothing, and so has their own umask to go by.
     pub fn hand_over(&self, path: &Path) -> Result<()> {
-        let access = Access::of(self, path.parent().unwrap_or(path))?;
-        let maker = fs::symlink_metadata(path).map(|found| platform::ownership(&found).user);
-        if access.sharing != Sharing::Umask || maker.is_ok_and(|it| it != access.folder.user) {
-            access.grant(path);
-        }
+        Access::of(self, path.parent().unwrap_or(path))?.hand_over(path);
         Ok(())
     }
 }

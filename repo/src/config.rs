@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 use std::{fs, thread};
 
-use crate::{Error, Git, Repository, Result, file, platform};
+use crate::{Error, Git, Repository, Result, file, platform, records};
 
 /// How long another writer's lock on the file is waited for.
 const LOCK_TRIES: u32 = 100;
@@ -38,6 +38,16 @@ impl Config<'_> {
     pub fn get_bool(self, key: &str) -> Result<Option<bool>> {
         let value = self.git().args(["--type=bool", "--get", key]).optional()?;
         Ok(value.map(|value| value.starts_with(b"true")))
+    }
+
+    /// The keys that match a regular expression, with their values, in the order that git reads them.
+    pub fn matching(self, keys: &str) -> Result<Vec<(String, String)>> {
+        let found = self.git().args(["-z", "--get-regexp", keys]).optional()?.unwrap_or_default();
+        let pairs = records(&found).map(String::from_utf8_lossy).map(|record| {
+            let (key, value) = record.split_once('\n').unwrap_or((&record, "true"));
+            (key.to_owned(), value.to_owned())
+        });
+        Ok(pairs.collect())
     }
 
     pub fn set(self, key: &str, value: impl AsRef<OsStr>) -> Result<()> {

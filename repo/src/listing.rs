@@ -121,7 +121,7 @@ pub fn records(list: &[u8]) -> impl Iterator<Item = &[u8]> {
 }
 
 /// Undoes the C-style quoting that git gives an odd path where there is no `-z`.
-pub(crate) fn unquote(path: &[u8]) -> Vec<u8> {
+pub fn unquote(path: &[u8]) -> Vec<u8> {
     let [b'"', quoted @ .., b'"'] = path else {
         return path.to_vec();
     };

@@ -27,10 +27,12 @@ pub(crate) struct Ownership {
 
 #[cfg(unix)]
 mod system {
+    use std::fs;
     use std::os::unix::ffi::OsStrExt;
-    use std::os::unix::fs::{MetadataExt, PermissionsExt, lchown};
+    use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt, lchown};
     use std::os::unix::process::CommandExt;
-    use std::{fs, process};
+
+    use rustix::process::{Pid, Signal, kill_process};
 
     use super::*;
 
@@ -84,17 +86,21 @@ mod system {
 
     /// The command line of the process that started this one; empty if unknown.
     pub fn parent_arguments() -> Vec<String> {
-        let parent = std::os::unix::process::parent_id().to_string();
-        let (line, separator) = match fs::read(format!("/proc/{parent}/cmdline")) {
-            Ok(line) => (line, '\0'),
-            Err(_) => {
-                let ask = ["-ww", "-o", "args=", "-p", &parent];
-                let answer = process::Command::new("ps").args(ask).output();
-                (answer.map(|it| it.stdout).unwrap_or_default(), ' ')
-            }
-        };
-        let line = String::from_utf8_lossy(line.trim_ascii_end());
-        line.split_terminator(separator).map(str::to_owned).collect()
+        crate::parent::arguments()
+    }
+
+    pub(crate) fn parent_id() -> Option<u32> {
+        Some(std::os::unix::process::parent_id())
+    }
+
+    pub(crate) fn is_pipe(metadata: &Metadata) -> bool {
+        metadata.file_type().is_fifo()
+    }
+
+    pub(crate) fn terminate(process: u32) {
+        if let Some(process) = i32::try_from(process).ok().and_then(Pid::from_raw) {
+            let _ = kill_process(process, Signal::TERM);
+        }
     }
 }
 
@@ -148,4 +154,14 @@ mod system {
     pub fn parent_arguments() -> Vec<String> {
         Vec::new()
     }
+
+    pub(crate) fn parent_id() -> Option<u32> {
+        None
+    }
+
+    pub(crate) fn is_pipe(_: &Metadata) -> bool {
+        false
+    }
+
+    pub(crate) fn terminate(_: u32) {}
 }

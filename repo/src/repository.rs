@@ -3,9 +3,10 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use crate::listing::unquote;
+use crate::writer::hand_over_loose;
 use crate::{
-    Config, Error, Git, GitVersion, LazyFetch, ObjectFormat, ObjectId, ObjectKind, ObjectReader,
-    Result, platform, records,
+    Access, Config, Error, Git, GitVersion, LazyFetch, ObjectFormat, ObjectId, ObjectKind,
+    ObjectReader, Result, platform, records,
 };
 
 /// Variables by which a calling git points at its own repository.
@@ -154,14 +155,8 @@ impl Repository {
     /// Stores `data` as it is, with no filter applied.
     pub fn write_object(&self, kind: ObjectKind, data: &[u8]) -> Result<ObjectId> {
         let write = self.git(["hash-object", "-w", "--stdin", "-t", kind.name()]);
-        let id: ObjectId = write.input(data).line()?.parse()?;
-        let hex = id.to_string();
-        let folder = self.objects_dir.join(&hex[..2]);
-        // An object that was in a pack already gets no file.
-        if folder.join(&hex[2..]).exists() {
-            self.hand_over(&folder)?;
-            self.hand_over(&folder.join(&hex[2..]))?;
-        }
+        let id = write.input(data).line()?.parse()?;
+        hand_over_loose(&Access::of(self, &self.objects_dir)?, &self.objects_dir, id)?;
         Ok(id)
     }
 
