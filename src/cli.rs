@@ -3,7 +3,7 @@
 use clap::{Parser, Subcommand};
 
 use crate::commands::{
-    archive, code, help, install, model, plumbing, repack, stats, track, train, verify,
+    archive, code, help, install, migrate, model, plumbing, repack, stats, track, train, verify,
 };
 
 /// Compress git repositories through their syntax trees
@@ -75,8 +75,10 @@ Examples:
     /// Register the filter, drivers and hooks
     ///
     /// In a fresh clone it also decodes the files that were checked out encoded, and in a copy of
-    /// a repacked repository it connects git to the store. A hook that is already there is renamed
-    /// and still runs first.
+    /// a repacked repository it connects git to the store.
+    ///
+    /// From git 2.54 the hooks are settings. Before that they are files: a hook that is already
+    /// there is renamed and still runs first, and hooks under version control are left alone.
     ///
     /// If it can, it also writes the manual pages, and with `--global` the shell completions, as
     /// `manual install` does.
@@ -91,8 +93,8 @@ Examples:
 
     /// Remove the filter, drivers and hooks
     ///
-    /// Encoded blobs stay encoded and a store stays in use: `untrack` and `unpack` are the ways
-    /// back to plain git.
+    /// Encoded blobs stay encoded and a store stays in use: `migrate export` and `unpack` are the
+    /// ways back to plain git.
     Uninstall(install::Uninstall),
 
     /// Send files through the filter, or list the patterns that do
@@ -100,12 +102,15 @@ Examples:
     /// It adds the patterns to `.gitattributes` in this folder. Matching files are then stored as
     /// encoded blobs, which is what forges and clones without Coppice show. They are stored as
     /// they are on disk: `text`, `eol`, `ident` and `working-tree-encoding` are turned off for them.
+    ///
+    /// A file that has another filter, such as git-crypt or Git LFS, keeps it, and so does one that
+    /// is added later.
     Track(track::Track),
 
     /// Stop sending files through the filter
     ///
     /// It removes the patterns from `.gitattributes` in this folder. `git add --renormalize .`
-    /// then stores the files plain. Earlier commits keep their encoded blobs.
+    /// then stores the files plain. Earlier commits keep their encoded blobs, until `migrate export`.
     Untrack(track::Untrack),
 
     /// Build the shared model from the staged filtered files, and stage it
@@ -120,6 +125,10 @@ Examples:
     /// Inspect or add shared models
     #[command(subcommand)]
     Model(model::Command),
+
+    /// Take the filter out of history
+    #[command(subcommand)]
+    Migrate(migrate::Command),
 
     /// Decode and check everything
     ///

@@ -15,7 +15,7 @@ use clap::Parser;
 
 use cli::{Cli, Command};
 use commands::{
-    archive, code, help, install, model, plumbing, repack, stats, track, train, verify,
+    archive, code, help, install, migrate, model, plumbing, repack, stats, track, train, verify,
 };
 
 fn main() -> ExitCode {
@@ -32,6 +32,7 @@ fn run(command: Command) -> anyhow::Result<()> {
         Command::Track(arguments) => track::track(arguments),
         Command::Untrack(arguments) => track::untrack(arguments),
         Command::Train(arguments) => train::train(arguments),
+        Command::Migrate(command) => migrate::run(command),
         Command::Model(command) => model::run(command),
         Command::Verify(arguments) => verify::verify(arguments),
         Command::Stats(arguments) => stats::stats(arguments),

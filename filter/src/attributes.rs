@@ -5,12 +5,16 @@ use std::io::{self, BufRead, Write};
 use coppice_codec::Language;
 use coppice_repo::{Git, Repository, Session};
 
+use crate::rules::Filter;
 use crate::{Error, Result, models};
 
 /// The name of the filter, and of the diff and merge drivers.
 pub const DRIVER: &str = "coppice";
 
-const NAMES: [&str; 9] = [
+/// Set on a path, it lets our filter take that from another.
+pub const OVERRIDE: &str = "coppice-override";
+
+const NAMES: [&str; 11] = [
     "filter",
     "diff",
     "merge",
@@ -20,7 +24,12 @@ const NAMES: [&str; 9] = [
     "ident",
     "working-tree-encoding",
     "coppice-language",
+    "conflict-marker-size",
+    OVERRIDE,
 ];
+/// How many of those, from the first, `track` sets.
+const DISPLACEABLE: usize = 8;
+const DEFAULT_MARKER_SIZE: usize = 7;
 const UNSPECIFIED: &str = "unspecified";
 
 /// Which `.gitattributes` files count.
@@ -68,7 +77,25 @@ impl Attributes {
     }
 
     pub fn is_filtered(&self) -> bool {
-        self.get("filter") == DRIVER
+        self.filter() == Filter::Ours
+    }
+
+    pub fn filter(&self) -> Filter {
+        Filter::named(self.get("filter"))
+    }
+
+    pub fn may_override(&self) -> bool {
+        self.get(OVERRIDE) == "set"
+    }
+
+    /// False where another tool has the file, or its user has asked for no such merge.
+    pub fn allow_text_merge(&self) -> bool {
+        matches!(self.filter(), Filter::Ours | Filter::Unspecified)
+            && [UNSPECIFIED, "set", "text", DRIVER].contains(&self.get("merge"))
+    }
+
+    pub fn marker_size(&self) -> usize {
+        self.get("conflict-marker-size").parse().unwrap_or(DEFAULT_MARKER_SIZE)
     }
 
     /// Whether git would convert the filter's output. `text=auto` and
@@ -87,9 +114,9 @@ impl Attributes {
 
     /// The settings that stop applying when a path with these attributes is tracked.
     pub fn displaced(&self) -> impl Iterator<Item = String> {
-        let settings = NAMES.into_iter().zip(&self.0);
+        let settings = NAMES.into_iter().zip(&self.0).take(DISPLACEABLE);
         settings.filter_map(|(name, value)| match (name, value.as_str()) {
-            ("coppice-language", _) | (_, UNSPECIFIED | "unset" | DRIVER) => None,
+            (_, UNSPECIFIED | "unset" | DRIVER) => None,
             (_, "set") => Some(name.to_owned()),
             _ => Some(format!("{name}={value}")),
         })

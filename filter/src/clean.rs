@@ -4,10 +4,12 @@ use coppice_codec::Language;
 use coppice_codec::blob::{self, Header};
 use coppice_repo::{LazyFetch, ObjectId, ObjectReader, platform};
 
+use crate::apply::{Application, Preimage};
 use crate::attributes::is_reserved;
+use crate::caller::Caller;
 use crate::known::Known;
 use crate::purpose::Purpose;
-use crate::{Error, Models, Result, is_encoded, models};
+use crate::{Error, Models, Result, gain, is_encoded, models};
 
 /// Turns the content of files into the blobs that git stores.
 pub struct Cleaner<'a> {
@@ -15,6 +17,7 @@ pub struct Cleaner<'a> {
     known: Known<'a>,
     objects: ObjectReader,
     purpose: Option<Purpose>,
+    application: Option<Application>,
 }
 
 impl<'a> Cleaner<'a> {
@@ -24,11 +27,22 @@ impl<'a> Cleaner<'a> {
             known: Known::new(models.repository()),
             objects: models.repository().objects(LazyFetch::Allow),
             purpose: None,
+            application: None,
         }
     }
 
     pub(crate) fn note_checkout(&mut self, path: &[u8], id: ObjectId) {
         self.known.note_checkout(path, id);
+    }
+
+    /// If the caller is `git apply`, its run.
+    pub(crate) fn application(&mut self) -> Option<&mut Application> {
+        self.purpose().ok().and(self.application.as_mut())
+    }
+
+    /// For when git has hung up. Returns advice for its user.
+    pub(crate) fn finish(&self) -> Option<Error> {
+        self.application.as_ref()?.finish(self.models.repository())
     }
 
     /// A blob from which smudge gives `content` back.
@@ -37,6 +51,23 @@ impl<'a> Cleaner<'a> {
             return Ok(content);
         }
         let purpose = self.purpose()?;
+        let Some(preimage) = self.application.as_ref().map(|it| it.preimage(path)) else {
+            return self.blob_for(purpose, path, content);
+        };
+        let answer = match preimage {
+            Preimage::Lines => None,
+            Preimage::Stored => Some(self.blob_for(Purpose::Compare, path, content.clone())?),
+            Preimage::OneOf(ids) => self.blob_among(&ids, path, &content)?,
+        };
+        let answer = match answer {
+            Some(blob) => blob,
+            None => self.blob_for(Purpose::ReadLines, path, content.clone())?,
+        };
+        self.application.iter_mut().for_each(|it| it.note_read(path, content.clone(), &answer));
+        Ok(answer)
+    }
+
+    fn blob_for(&mut self, purpose: Purpose, path: &[u8], content: Vec<u8>) -> Result<Vec<u8>> {
         if purpose == Purpose::ReadLines && !is_encoded(&content) {
             return Ok(content);
         }
@@ -60,22 +91,66 @@ impl<'a> Cleaner<'a> {
         if self.is_own_blob(&content)? {
             return Ok(content);
         }
+        // A hook manager may apply this diff with the attribute that is still unstaged taken away.
+        if purpose == Purpose::Compare && !is_encoded(&content) && self.is_staged_plain(path)? {
+            return Ok(content);
+        }
         self.encode(content, attributes.language(path)?)
+    }
+
+    /// The blob with one of `ids` that stands for `content`. Git stores no blob for a diff of the
+    /// work tree, so one may have to be made again.
+    fn blob_among(
+        &mut self,
+        ids: &[ObjectId],
+        path: &[u8],
+        content: &[u8],
+    ) -> Result<Option<Vec<u8>>> {
+        if let Some(blob) = self.stored_blob(ids, content)? {
+            return Ok(Some(blob));
+        }
+        if is_encoded(content) || ids.contains(&self.hash(content)?) {
+            return Ok(None);
+        }
+        let blob = self.blob_for(Purpose::Renormalize, path, content.to_vec())?;
+        Ok(ids.contains(&self.hash(&blob)?).then_some(blob))
+    }
+
+    fn hash(&self, blob: &[u8]) -> Result<ObjectId> {
+        let hash = self.models.repository().git(["hash-object", "--stdin"]);
+        Ok(hash.input(blob).line()?.parse()?)
+    }
+
+    fn is_staged_plain(&mut self, path: &[u8]) -> Result<bool> {
+        let [id] = self.known.staged(path)?[..] else {
+            return Ok(false);
+        };
+        let start = self.objects.read_start(id, blob::HEADER_LIMIT)?;
+        Ok(start.is_some_and(|it| !is_encoded(&it.data)))
     }
 
     /// The blob that git already has for this content, so that neither a new
     /// model nor a new version of Coppice makes a file look modified.
     fn known_blob(&mut self, path: &[u8], content: &[u8]) -> Result<Option<Vec<u8>>> {
         for list in [Known::staged, Known::committed] {
-            for id in list(&mut self.known, path)? {
-                let object = self.objects.read_start(id, blob::SIZE_LIMIT)?;
-                let Some(object) = object.filter(|it| it.size == it.data.len() as u64) else {
-                    continue;
-                };
-                let blob = object.data;
-                if blob == content || Header::parse(&blob).is_ok_and(|it| it.matches(content)) {
-                    return Ok(Some(blob));
-                }
+            let ids = list(&mut self.known, path)?;
+            if let Some(blob) = self.stored_blob(&ids, content)? {
+                return Ok(Some(blob));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The first of `ids` that git has and that stands for `content`.
+    fn stored_blob(&mut self, ids: &[ObjectId], content: &[u8]) -> Result<Option<Vec<u8>>> {
+        for &id in ids.iter().filter(|id| !id.is_null()) {
+            let object = self.objects.read_start(id, blob::SIZE_LIMIT)?;
+            let Some(object) = object.filter(|it| it.size == it.data.len() as u64) else {
+                continue;
+            };
+            let blob = object.data;
+            if blob == content || Header::parse(&blob).is_ok_and(|it| it.matches(content)) {
+                return Ok(Some(blob));
             }
         }
         Ok(None)
@@ -104,10 +179,8 @@ impl<'a> Cleaner<'a> {
             return Ok(false);
         };
         if header.model.is_none() {
-            let repository = self.models.repository();
-            let hash = repository.git(["hash-object", "--stdin"]).input(content);
-            let mut objects = repository.objects(LazyFetch::Forbid);
-            if objects.read_start(hash.line()?.parse()?, 0)?.is_none() {
+            let mut objects = self.models.repository().objects(LazyFetch::Forbid);
+            if objects.read_start(self.hash(content)?, 0)?.is_none() {
                 return Ok(false);
             }
         }
@@ -117,11 +190,15 @@ impl<'a> Cleaner<'a> {
     fn encode(&mut self, content: Vec<u8>, language: Option<&'static Language>) -> Result<Vec<u8>> {
         let current = models::current(self.known.index()?);
         let model = current.map(|id| self.models.open(id)).transpose()?;
-        let blob = blob::encode(&content, language, model.as_deref())?.bytes;
-        let pays = blob.len() < content.len();
-        if blob.len() > blob::SIZE_LIMIT || !pays && !is_encoded(&content) {
+        // A file that looks encoded must be wrapped, whatever that costs.
+        let encoded = match is_encoded(&content) {
+            true => Some(blob::encode(&content, language, model.as_deref())?),
+            false => gain::encode(&content, language, model.as_deref())?,
+        };
+        let Some(blob) = encoded.map(|it| it.bytes).filter(|it| it.len() <= blob::SIZE_LIMIT)
+        else {
             return plain(content);
-        }
+        };
         match blob::decode(&blob, model.as_deref()) {
             Ok(decoded) if decoded == content => Ok(blob),
             _ => Err(Error::RoundTrip),
@@ -129,8 +206,14 @@ impl<'a> Cleaner<'a> {
     }
 
     fn purpose(&mut self) -> Result<Purpose> {
-        let ask = || Purpose::of_caller(self.models.repository());
-        let purpose = self.purpose.map_or_else(ask, Ok)?;
+        if let Some(purpose) = self.purpose {
+            return Ok(purpose);
+        }
+        let (caller, repository) = (Caller::find(), self.models.repository());
+        let purpose = Purpose::of(&caller, repository)?;
+        if purpose == Purpose::Apply {
+            self.application = Some(Application::new(&caller, repository)?);
+        }
         Ok(*self.purpose.insert(purpose))
     }
 }

@@ -2,7 +2,10 @@ use std::io;
 use std::path::PathBuf;
 
 use coppice_codec::ModelId;
-use coppice_repo::show_path;
+use coppice_repo::{ObjectId, show_path};
+
+use crate::apply::PIPED_KEY;
+use crate::attributes::OVERRIDE;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -53,14 +56,52 @@ pub enum Error {
     NotTracked(String),
     #[error("{} is a link, which git does not read; replace it with a file", .0.display())]
     LinkedAttributes(PathBuf),
+    #[error(
+        "a patch from a pipe was taken to be binary; if it is text, give `git apply` a file, or \
+         use `git -c {PIPED_KEY}=text apply`"
+    )]
+    UnseenPatch,
+    #[error("{PIPED_KEY} is `{0}`; set it to `text` or `binary`, or unset it")]
+    BadPipedPatch(String),
+    #[error("was left as it was, though the other files were patched: {0}")]
+    LeftUnpatched(Box<Error>),
+    #[error("was written without being decoded: {0}")]
+    LeftEncoded(Box<Error>),
     #[error("the filter protocol broke: {0}")]
     Protocol(&'static str),
 
     #[error(
+        "cannot track `{pattern}`: it would take files from the filter `{filter}` of {rule}; \
+         {way_out}, narrow the pattern, or pass --override-filter"
+    )]
+    WouldOverride { pattern: String, filter: String, rule: String, way_out: &'static str },
+    #[error(
+        "{ours} takes it from the filter `{filter}` of {theirs}; put our line above that one and \
+         run `git add --renormalize .`, or add `{OVERRIDE}` to our line if this is meant"
+    )]
+    Overrides { ours: String, filter: String, theirs: String },
+    #[error(
+        "is encoded, but {rule} gives it to the filter `{filter}`; remove that line, or store it \
+         through that filter: run `git coppice install` and `git add --renormalize .`, and commit"
+    )]
+    Overridden { rule: String, filter: String },
+    #[error(
         "is encoded, but the attributes beside it do not say `filter=coppice`; stage \
-         .gitattributes, or store it plain with `git add --renormalize`"
+         .gitattributes, or store it plain: run `git coppice install` and \
+         `git add --renormalize .`, and commit"
     )]
     Unfiltered,
+    #[error(
+        "is encoded, and has lost its attribute and its model {0}; `git fetch` the repository that \
+         it came from and run `git coppice migrate export`, or give it the attribute `-filter` if \
+         it is only data"
+    )]
+    Orphaned(ModelId),
+    #[error(
+        "is an encoded blob outside the filter; if it stands for source, `git coppice track` it and \
+         run `git coppice install`; if it is only data, give it the attribute `-filter`"
+    )]
+    Foreign,
     #[error("is still encoded in the work tree; run `git coppice install`")]
     StillEncoded,
     #[error(
@@ -72,6 +113,11 @@ pub enum Error {
     Altered,
     #[error("{0}; run `git coppice install`")]
     NotInstalled(String),
+
+    #[error("object {0} is malformed or nested too deeply; `git fsck` says more")]
+    Malformed(ObjectId),
+    #[error("cannot export: {0}")]
+    CannotExport(String),
 }
 
 impl Error {

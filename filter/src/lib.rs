@@ -1,25 +1,35 @@
 //! The git side of Coppice's filter: clean, smudge and merge, the attributes
 //! and configuration that call them, and the models that blobs depend on.
 
+mod apply;
 mod attributes;
+mod caller;
 pub mod check;
 mod clean;
+pub mod conflicts;
 mod error;
+pub mod export;
+mod gain;
 mod known;
 pub mod merge;
 pub mod models;
 mod parallel;
 pub mod patterns;
 pub mod protocol;
+mod provenance;
 mod purpose;
+mod rewrite;
+mod rules;
 pub mod setup;
 mod smudge;
 mod spool;
 pub mod stats;
+pub mod strays;
 mod tracked;
 pub mod train;
 pub mod work_tree;
 
+pub use apply::note_text_diff;
 pub use clean::Cleaner;
 pub use error::{Error, Result};
 pub use models::Models;

@@ -1,11 +1,12 @@
 //! The merge driver: decodes three blobs, merges their text and encodes the result.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::fs;
 use std::path::PathBuf;
 
 use coppice_repo::{GitVersion, Repository, file};
 
+use crate::caller::Caller;
 use crate::{Cleaner, Error, Models, Result, is_encoded, smudge};
 
 const CHOOSES_ALGORITHM: GitVersion = GitVersion::new(2, 44);
@@ -53,7 +54,9 @@ impl Merge {
         } else if base.content == ours.content {
             (Outcome::Merged, theirs.content.clone())
         } else {
-            self.merge_text(models.repository(), [&ours, &base, &theirs])?
+            let sides = [(&self.ours, &ours), (&self.base, &base), (&self.theirs, &theirs)];
+            let sides = sides.map(|(side, it)| (side.label.as_os_str(), it.content.as_slice()));
+            TextMerge { sides, marker_size: self.marker_size }.run(models.repository())?
         };
         // `git rerere` reads conflict markers from the result. It also merges plain text through
         // here, and writes the result to the work tree as it is.
@@ -67,28 +70,37 @@ impl Merge {
         file::write_atomically(&self.ours.file, &blob)?;
         Ok(outcome)
     }
+}
 
-    fn merge_text(
-        &self,
-        repository: &Repository,
-        versions: [&Version; 3],
-    ) -> Result<(Outcome, Vec<u8>)> {
-        if versions.iter().any(|it| is_binary(&it.content)) {
+/// A three-way merge of source.
+pub(crate) struct TextMerge<'a> {
+    /// Ours, the base and theirs: the name beside each one's conflict marker, and its text.
+    pub sides: [(&'a OsStr, &'a [u8]); 3],
+    pub marker_size: usize,
+}
+
+impl TextMerge<'_> {
+    pub fn run(&self, repository: &Repository) -> Result<(Outcome, Vec<u8>)> {
+        if self.sides.iter().any(|(_, text)| is_binary(text)) {
             return Err(Error::BinaryMerge);
         }
+        // Git does not pass `checkout --conflict=STYLE` on to a driver.
+        let caller = Caller::find();
+        let style = caller.value("--conf").filter(|it| ["merge", "diff3", "zdiff3"].contains(it));
+        let style = style.map(|style| ["-c".to_owned(), format!("merge.conflictStyle={style}")]);
         let mut merge = repository
-            .git(["merge-file", "--stdout"])
+            .git(style.into_iter().flatten())
+            .args(["merge-file", "--stdout"])
             .arg(format!("--marker-size={}", self.marker_size));
         if repository.git_version() >= CHOOSES_ALGORITHM {
             // The algorithm that `git merge` uses on plain files.
             merge = merge.arg("--diff-algorithm=histogram");
         }
         let scratch = tempfile::tempdir().map_err(coppice_repo::Error::Temporary)?;
-        let sides = [("ours", &self.ours), ("base", &self.base), ("theirs", &self.theirs)];
-        for ((name, side), version) in sides.into_iter().zip(versions) {
+        for (name, (label, text)) in ["ours", "base", "theirs"].into_iter().zip(self.sides) {
             let file = std::path::absolute(scratch.path().join(name))?;
-            fs::write(&file, &version.content)?;
-            merge = merge.arg("-L").arg(&side.label).arg(file);
+            fs::write(&file, text)?;
+            merge = merge.arg("-L").arg(label).arg(file);
         }
         // The exit code counts conflicts, up to 127.
         match merge.output_if(|code| code < 128)? {

@@ -1,17 +1,17 @@
 //! The lines of `.gitattributes` that send files through the filter.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use coppice_repo::{Repository, file, platform, records, show_path};
+use coppice_repo::{Entry, Repository, file, platform, records, show_path};
 
-use crate::attributes::{Attributes, Source};
+use crate::attributes::{Attributes, OVERRIDE, Source};
+use crate::rules::line::{self, BYTE_ORDER_MARK, lines};
+use crate::rules::{FILE_NAME, Filter, Place, Rules, Scope};
 use crate::{Error, Result};
 
-const FILE_NAME: &str = ".gitattributes";
 /// With its newline.
 const LINE_LIMIT: usize = 2048;
-const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 const FILTER: &[u8] = b"filter=coppice";
 /// Git converts after clean and before smudge, where it would meet encoded bytes.
 const SETTINGS: [&[u8]; 6] =
@@ -26,51 +26,168 @@ pub struct Pattern {
 }
 
 /// What tracking did to the files in the index.
+#[derive(Default)]
 #[non_exhaustive]
 pub struct Effect {
     pub newly_filtered: usize,
     /// Settings that no longer apply to them.
     pub displaced: BTreeSet<String>,
+    /// Settings of later lines that get in the way of ours.
+    pub prevailing: BTreeSet<String>,
+    /// How many files that match the patterns stay with each other filter.
+    pub left: BTreeMap<String, usize>,
 }
 
-/// Adds patterns, which are relative to `folder`, to its attributes file.
+/// Adds patterns, which are relative to `folder`, to its attributes file. Every path that has or
+/// would have another filter keeps it.
 pub fn track(repository: &Repository, folder: &Path, patterns: &[&[u8]]) -> Result<Effect> {
+    add(repository, folder, patterns, false)
+}
+
+/// Like [`track`], but takes paths from the filters of this folder and those above it.
+pub fn track_overriding(
+    repository: &Repository,
+    folder: &Path,
+    patterns: &[&[u8]],
+) -> Result<Effect> {
+    add(repository, folder, patterns, true)
+}
+
+fn add(
+    repository: &Repository,
+    folder: &Path,
+    patterns: &[&[u8]],
+    overrides: bool,
+) -> Result<Effect> {
     let index = repository.index_entries(&[])?;
-    let paths = || index.iter().map(|entry| entry.path.as_slice());
-    let before = Attributes::of_all(repository, Source::WorkTree, paths())?;
+    let paths = index.iter().map(|entry| entry.path.as_slice());
+    let before = Attributes::of_all(repository, Source::WorkTree, paths)?;
+    let (rules, prefix) = (Rules::of_work_tree(repository)?, prefix(repository, folder)?);
 
     let path = folder.join(FILE_NAME);
-    let mut text = read(&path)?;
+    let text = read(&path)?;
+    let body = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&text);
+    // Each line with the new ones that go before it, and last those that go at the end.
+    let mut slots: Vec<_> = lines(body).chain([&[][..]]).map(|it| (vec![], it.to_vec())).collect();
+    let (mut scopes, mut seen) = (Vec::new(), BTreeSet::new());
     for pattern in patterns {
         let spelled = spell(pattern)?;
-        if lines(&text).any(|line| tracked_pattern(line) == Some(&spelled)) {
-            continue;
+        let scope = Scope::new(&prefix, &spelled);
+        let rival = match &scope {
+            Some(scope) if !overrides => first_rival(&rules, &prefix, scope, pattern)?,
+            _ => None,
+        };
+        let place = rival.unwrap_or(usize::MAX).min(slots.len() - 1);
+        let mut is_tracked = !seen.insert(spelled.clone());
+        for (number, (_, line)) in slots.iter_mut().enumerate() {
+            if tracked_pattern(line) == Some(&spelled) {
+                let is_overriding = line::split(line).1.any(|it| it == OVERRIDE.as_bytes());
+                if !overrides && (is_overriding || number < place) {
+                    is_tracked = true;
+                } else {
+                    *line = line::without(line, is_setting);
+                }
+            }
         }
-        let line = [&spelled[..], b" ", &SETTINGS.join(&b' '), b"\n"].concat();
-        if line.len() > LINE_LIMIT {
-            let reason = "git would ignore a line so long; use a wildcard";
-            return Err(Error::BadPattern { pattern: show_path(pattern), reason });
+        if !is_tracked {
+            slots[place].0.extend(new_line(pattern, &spelled, overrides)?);
         }
-        if text.last().is_some_and(|&last| last != b'\n') {
-            text.push(b'\n');
-        }
-        text.extend(line);
+        scopes.extend(scope);
     }
-    file::write_atomically(&path, &text)?;
+    let mut new = text[..text.len() - body.len()].to_vec();
+    for part in slots.into_iter().flat_map(<[_; 2]>::from).filter(|part| !part.is_empty()) {
+        // Git skips a byte-order mark in the work tree only, so no line of ours may follow one.
+        let is_first = new == BYTE_ORDER_MARK && body.starts_with(&part);
+        if new.last().is_some_and(|&last| last != b'\n') && !is_first {
+            new.push(b'\n');
+        }
+        new.extend(part);
+    }
+    file::write_atomically(&path, &new)?;
     repository.hand_over(&path)?;
+    effect(repository, &index, before, &scopes)
+}
 
-    let after = Attributes::of_all(repository, Source::WorkTree, paths())?;
-    let changed: Vec<_> = (before.iter().zip(after))
-        .filter(|(before, after)| !before.is_filtered() && after.is_filtered())
-        .collect();
-    let mut displaced: BTreeSet<_> = changed.iter().flat_map(|it| it.0.displaced()).collect();
+/// `folder` from the top of the work tree, with its final slash.
+fn prefix(repository: &Repository, folder: &Path) -> Result<Vec<u8>> {
+    let folder = folder.canonicalize().map_err(coppice_repo::Error::at(folder))?;
+    let parts = folder.strip_prefix(repository.require_work_tree()?).unwrap_or(Path::new(""));
+    Ok(parts.iter().flat_map(|part| [platform::bytes(part), b"/"].concat()).collect())
+}
+
+/// The line of this folder's file, from 0, that a line for `scope` must come before so as to take
+/// no path from another filter. Fails if there is no such place.
+fn first_rival(
+    rules: &Rules,
+    prefix: &[u8],
+    scope: &Scope,
+    pattern: &[u8],
+) -> Result<Option<usize>> {
+    let here = Place::Folder(prefix.to_vec());
+    for rule in rules.iter().filter(|rule| rule.place <= here) {
+        if let Filter::Other(filter) = &rule.filter
+            && rule.scope.overlaps(scope)
+        {
+            if rule.place == here {
+                return Ok(Some(rule.line - 1));
+            }
+            return Err(Error::WouldOverride {
+                pattern: show_path(pattern),
+                filter: filter.clone(),
+                rule: rule.to_string(),
+                way_out: match rule.place {
+                    Place::Outside => "copy that line into .gitattributes and remove it there",
+                    _ => "run `track` in that file's folder, with a pattern that names this one",
+                },
+            });
+        }
+    }
+    Ok(None)
+}
+
+fn new_line(pattern: &[u8], spelled: &[u8], overrides: bool) -> Result<Vec<u8>> {
+    let words =
+        [spelled].into_iter().chain(SETTINGS).chain(overrides.then_some(OVERRIDE.as_bytes()));
+    let line = [Vec::from_iter(words).join(&b' '), b"\n".to_vec()].concat();
+    if line.len() > LINE_LIMIT {
+        let reason = "git would ignore a line so long; use a wildcard";
+        return Err(Error::BadPattern { pattern: show_path(pattern), reason });
+    }
+    Ok(line)
+}
+
+fn effect(
+    repository: &Repository,
+    index: &[Entry],
+    before: Vec<Attributes>,
+    scopes: &[Scope],
+) -> Result<Effect> {
+    let paths = index.iter().map(|entry| entry.path.as_slice());
+    let after = Attributes::of_all(repository, Source::WorkTree, paths.clone())?;
+    let mut effect = Effect::default();
+    for ((path, before), after) in paths.zip(before).zip(after) {
+        match after.filter() {
+            Filter::Ours if !before.is_filtered() => {
+                effect.newly_filtered += 1;
+                effect.displaced.extend(before.displaced());
+                effect.prevailing.extend(after.displaced());
+            }
+            Filter::Other(filter) if scopes.iter().any(|scope| scope.has(path)) => {
+                *effect.left.entry(filter).or_default() += 1;
+            }
+            _ => {}
+        }
+    }
+    effect.displaced.retain(|setting| !effect.prevailing.contains(setting));
+    // Git takes an encoded blob for binary, so this one converts nothing.
+    effect.prevailing.remove("text=auto");
     let config = repository.config();
     if config.get("core.autocrlf")?.is_some()
         && !matches!(config.get_bool("core.autocrlf"), Ok(Some(false)))
     {
-        displaced.insert("core.autocrlf".to_owned());
+        effect.displaced.insert("core.autocrlf".to_owned());
     }
-    Ok(Effect { newly_filtered: changed.len(), displaced })
+    Ok(effect)
 }
 
 /// Removes what [`track`] wrote; other attributes on the same line stay.
@@ -85,7 +202,7 @@ pub fn untrack(folder: &Path, patterns: &[&[u8]]) -> Result<()> {
             return Err(Error::NotTracked(show_path(pattern)));
         }
         let edit = |line| {
-            if is_target(line) { without_settings(line) } else { line.to_vec() }
+            if is_target(line) { line::without(line, is_setting) } else { line.to_vec() }
         };
         text = lines(&text).flat_map(edit).collect();
     }
@@ -145,34 +262,25 @@ fn spell(pattern: &[u8]) -> Result<Vec<u8>> {
     Ok([b'"'].into_iter().chain(escaped).chain([b'"']).collect())
 }
 
-fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
-    text.split_inclusive(|&byte| byte == b'\n')
-}
-
-/// A line's pattern, still quoted, and its settings.
-fn split(line: &[u8]) -> (&[u8], impl Iterator<Item = &[u8]>) {
-    let line = line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(line).trim_ascii_start();
-    let (mut quoted, mut escaped) = (false, false);
-    let end = line.iter().position(|&byte| {
-        quoted ^= byte == b'"' && !escaped && line.starts_with(b"\"");
-        escaped = byte == b'\\' && !escaped;
-        !quoted && byte.is_ascii_whitespace()
-    });
-    let (pattern, rest) = line.split_at(end.unwrap_or(line.len()));
-    let settings = rest.split(u8::is_ascii_whitespace);
-    (pattern, settings.filter(|it| !it.is_empty()))
-}
-
 fn tracked_pattern(line: &[u8]) -> Option<&[u8]> {
-    let (pattern, mut settings) = split(line);
-    (!pattern.starts_with(b"#") && settings.any(|it| it == FILTER)).then_some(pattern)
+    let (pattern, mut settings) = line::split(line);
+    settings.any(|it| it == FILTER).then_some(pattern)
 }
 
-fn without_settings(line: &[u8]) -> Vec<u8> {
-    let (pattern, settings) = split(line);
-    let others: Vec<_> = settings.filter(|it| !SETTINGS.contains(it)).collect();
-    if others.is_empty() {
-        return Vec::new();
-    }
-    [pattern, b" ", &others.join(&b' '), b"\n"].concat()
+fn is_setting(setting: &[u8]) -> bool {
+    SETTINGS.contains(&setting) || setting == OVERRIDE.as_bytes()
+}
+
+/// An attributes file without what [`track`] wrote, or any other attribute of Coppice's.
+pub(crate) fn stripped(text: &[u8]) -> Vec<u8> {
+    let strip = |line| {
+        let is_tracking = tracked_pattern(line).is_some();
+        line::without(line, |setting| {
+            let name = setting.strip_prefix(b"-").or(setting.strip_prefix(b"!")).unwrap_or(setting);
+            is_tracking && is_setting(setting)
+                || name.starts_with(b"coppice-")
+                || SETTINGS.contains(&setting) && setting.ends_with(b"=coppice")
+        })
+    };
+    lines(text).flat_map(strip).collect()
 }

@@ -1,27 +1,29 @@
 //! Why git wants a file cleaned. The protocol does not say, so git's command
 //! line is read. A wrong answer changes which blob is chosen, never what it decodes to.
 
-use coppice_repo::{Repository, platform};
+use coppice_repo::Repository;
 
 use crate::Result;
-
-/// Options before git's command that take the next word as their value.
-const TAKE_A_VALUE: [&str; 7] =
-    ["-c", "-C", "--git-dir", "--work-tree", "--namespace", "--config-env", "--attr-source"];
+use crate::apply::VALUED_LETTERS;
+use crate::caller::Caller;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
-    /// To store the file or compare it: the blob that git already has is best.
+    /// To store the file, or see whether it changed: the blob that git already has is best.
     Store,
     /// `git add --renormalize` wants a new blob, under the current model.
     Renormalize,
-    /// `git blame` and `git apply` want the file's lines, and store nothing.
+    /// A diff stores nothing, but may be applied later under other attributes.
+    Compare,
+    /// `git blame` wants the file's lines.
     ReadLines,
+    /// `git apply`, without the index, wants whatever its patch was made from.
+    Apply,
 }
 
 impl Purpose {
-    pub fn of_caller(repository: &Repository) -> Result<Self> {
-        let purpose = Self::of_command_line(&platform::parent_arguments());
+    pub fn of(caller: &Caller, repository: &Repository) -> Result<Self> {
+        let purpose = Self::of_command_line(caller);
         // For systems that do not show a parent's command line.
         let forced = || repository.config().get_bool("coppice.renormalize");
         if purpose == Self::Store && forced()? == Some(true) {
@@ -30,22 +32,16 @@ impl Purpose {
         Ok(purpose)
     }
 
-    fn of_command_line(words: &[String]) -> Self {
-        let mut words = words.iter().map(String::as_str).skip(1);
-        let command = loop {
-            match words.next() {
-                Some(option) if TAKE_A_VALUE.contains(&option) => _ = words.next(),
-                Some(option) if option.starts_with('-') => {}
-                command => break command,
-            }
+    fn of_command_line(caller: &Caller) -> Self {
+        let uses_index = || {
+            ["--ind", "--ca", "--3"].iter().any(|option| caller.has_long(option))
+                || caller.has_short('3', VALUED_LETTERS)
         };
-        let mut options = words.take_while(|word| *word != "--");
-        // Git accepts any unambiguous start of a long option.
-        let mut has = |starts: &[&str]| options.any(|it| starts.iter().any(|s| it.starts_with(s)));
-        match command {
-            Some("add" | "stage") if has(&["--ren"]) => Self::Renormalize,
-            Some("blame" | "annotate") => Self::ReadLines,
-            Some("apply") if !has(&["--ind", "--ca", "--3", "-3"]) => Self::ReadLines,
+        match caller.command.as_str() {
+            "add" | "stage" if caller.has_long("--ren") => Self::Renormalize,
+            "diff" | "diff-files" | "diff-index" => Self::Compare,
+            "blame" | "annotate" => Self::ReadLines,
+            "apply" if !uses_index() => Self::Apply,
             _ => Self::Store,
         }
     }
@@ -53,7 +49,8 @@ impl Purpose {
 
 #[cfg(test)]
 mod tests {
-    use super::Purpose::{self, ReadLines, Renormalize, Store};
+    use super::Purpose::{self, Apply, Compare, ReadLines, Renormalize, Store};
+    use crate::caller::Caller;
 
     #[test]
     fn the_command_and_its_options_give_the_purpose() {
@@ -65,12 +62,15 @@ mod tests {
             ("git commit -m add --renormalize", Store),
             ("git -C blame add blame", Store),
             ("git blame a.rs", ReadLines),
-            ("git apply -R patch", ReadLines),
+            ("git diff-index --binary HEAD", Compare),
+            ("git apply -R patch", Apply),
+            ("/usr/lib/git-core/git-apply -p3 patch", Apply),
             ("git apply --index patch", Store),
+            ("git apply -R3 patch", Store),
             ("", Store),
         ] {
-            let words: Vec<_> = line.split_whitespace().map(str::to_owned).collect();
-            assert_eq!(Purpose::of_command_line(&words), expected, "{line}");
+            let caller = Caller::parse(line.split_whitespace().map(str::to_owned).collect());
+            assert_eq!(Purpose::of_command_line(&caller), expected, "{line}");
         }
     }
 }

@@ -1,3 +1,4 @@
+use coppice_codec::ModelId;
 use coppice_codec::blob::{self, Header};
 use coppice_repo::{LazyFetch, Object, ObjectId};
 
@@ -16,6 +17,23 @@ pub(crate) fn header_of(object: &Object) -> Result<Option<Header>> {
         return Ok(None);
     }
     Ok(Some(Header::parse(&object.data)?))
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Form {
+    Plain,
+    Encoded(Option<ModelId>),
+}
+
+impl Form {
+    pub fn of(start: &Object) -> Self {
+        match header_of(start) {
+            Ok(None) => Self::Plain,
+            Ok(Some(header)) => Self::Encoded(header.model),
+            // Decoding it will say what is wrong.
+            Err(_) => Self::Encoded(None),
+        }
+    }
 }
 
 /// The content of a blob. Git gives its `id` where it knows one.

@@ -26,13 +26,19 @@ pub struct Stored {
 
 /// Conflicted files are left out.
 pub fn list(repository: &Repository) -> Result<Vec<Tracked>> {
+    let mut files = list_any(repository)?;
+    files.retain(|file| file.attributes.is_filtered());
+    Ok(files)
+}
+
+/// Also those that do not go through the filter, but could.
+pub fn list_any(repository: &Repository) -> Result<Vec<Tracked>> {
     let mut entries = repository.index_entries(&[])?;
     entries.retain(|entry| entry.is_file() && entry.stage == 0 && !is_reserved(&entry.path));
     let paths = entries.iter().map(|entry| entry.path.as_slice());
     let attributes = Attributes::of_all(repository, Source::WorkTree, paths)?;
     let files = entries.into_iter().zip(attributes);
-    let files = files.map(|(entry, attributes)| Tracked { entry, attributes });
-    Ok(files.filter(|it| it.attributes.is_filtered()).collect())
+    Ok(files.map(|(entry, attributes)| Tracked { entry, attributes }).collect())
 }
 
 /// Tracked files grouped by model, so that each model is expanded once.
@@ -58,15 +64,15 @@ impl Tracked {
         let path = &self.entry.path;
         self.attributes.language(path).map_err(Error::at(path))
     }
+}
 
-    /// The file in the work tree, unless it is absent, a link or too large to be encoded.
-    pub fn on_disk(&self, repository: &Repository) -> Option<(PathBuf, Vec<u8>)> {
-        let path = repository.work_tree()?.join(platform::path(&self.entry.path));
-        let metadata = fs::symlink_metadata(&path).ok()?;
-        let readable = metadata.is_file() && metadata.len() <= blob::SIZE_LIMIT as u64;
-        let bytes = readable.then(|| fs::read(&path).ok())??;
-        Some((path, bytes))
-    }
+/// A file of the work tree, unless it is absent, a link or too large to be encoded.
+pub fn on_disk(repository: &Repository, path: &[u8]) -> Option<(PathBuf, Vec<u8>)> {
+    let path = repository.work_tree()?.join(platform::path(path));
+    let metadata = fs::symlink_metadata(&path).ok()?;
+    let readable = metadata.is_file() && metadata.len() <= blob::SIZE_LIMIT as u64;
+    let bytes = readable.then(|| fs::read(&path).ok())??;
+    Some((path, bytes))
 }
 
 impl Stored {
@@ -80,7 +86,7 @@ impl Stored {
         let Some(header) = &self.header else {
             return Ok(objects.require(*id)?);
         };
-        match self.file.on_disk(models.repository()) {
+        match on_disk(models.repository(), path) {
             Some((_, bytes)) if header.matches(&bytes) => Ok(bytes),
             _ => models.decode(&objects.require(*id)?).map_err(Error::at(path)),
         }

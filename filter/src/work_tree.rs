@@ -1,22 +1,57 @@
 //! The filtered files on disk.
 
 use std::collections::HashSet;
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
 
 use coppice_codec::blob::{self, Header};
-use coppice_repo::{LazyFetch, ObjectId, Repository, file, records};
+use coppice_repo::{LazyFetch, ObjectId, Repository, file, platform, records};
 
 use crate::check::Findings;
+use crate::provenance::{Provenance, Standing};
 use crate::smudge::header_of;
+use crate::tracked::Tracked;
 use crate::{Error, Models, Result, is_encoded, parallel, tracked};
 
 /// Decodes the files that were checked out while Coppice was not installed.
 /// Only a file that is byte for byte its blob is touched.
 pub fn decode_in_place(models: &Models) -> Result<Findings> {
+    decode_files(models, tracked::list(models.repository())?)
+}
+
+/// The same for files that have lost their attribute. They then count as modified, and `git add`
+/// stores them as the attributes now say, through another filter if they name one.
+pub fn decode_strays(models: &Models) -> Result<Findings> {
+    let repository = models.repository();
+    let top = repository.require_work_tree()?;
+    let (mut provenance, mut strays) = (Provenance::new(models), Vec::new());
+    for file in tracked::list_any(repository)? {
+        let (path, filter) = (&file.entry.path, file.attributes.filter());
+        if !file.attributes.is_filtered()
+            && let Some(header) = header_on_disk(&top.join(platform::path(path)))
+            && provenance.standing(path, header.model, &filter)? == Standing::Stray
+        {
+            strays.push(file);
+        }
+    }
+    decode_files(models, strays)
+}
+
+fn header_on_disk(path: &Path) -> Option<Header> {
+    let file = path.is_file().then(|| File::open(path).ok())??;
+    let mut start = Vec::new();
+    file.take(blob::HEADER_LIMIT as u64).read_to_end(&mut start).ok()?;
+    Header::parse(&start).ok()
+}
+
+fn decode_files(models: &Models, files: Vec<Tracked>) -> Result<Findings> {
     let repository = models.repository();
     let mut objects = repository.objects(LazyFetch::Allow);
     let (mut encoded, mut findings) = (Vec::new(), Findings::default());
-    for file in tracked::list(repository)? {
-        let Some((path, bytes)) = file.on_disk(repository).filter(|it| is_encoded(&it.1)) else {
+    for file in files {
+        let on_disk = tracked::on_disk(repository, &file.entry.path);
+        let Some((path, bytes)) = on_disk.filter(|it| is_encoded(&it.1)) else {
             continue;
         };
         let blob = objects.require(file.entry.id)?;
@@ -56,7 +91,7 @@ pub fn check(repository: &Repository, since: Option<ObjectId>) -> Result<Finding
     let mut findings = Findings::default();
     let mut mismatched = Vec::new();
     for file in files {
-        let Some((_, content)) = file.on_disk(repository) else {
+        let Some((_, content)) = tracked::on_disk(repository, &file.entry.path) else {
             continue;
         };
         let start = objects.read_start(file.entry.id, blob::HEADER_LIMIT)?;

@@ -1,103 +1,131 @@
 //! Putting our hooks in place, and taking only ours away.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::{env, fs};
 
-use coppice_repo::{Repository, file, platform};
+use coppice_repo::Repository;
 
-use crate::{Error, Hook, Result, script};
+pub use crate::slot::Moved;
+
+use crate::configured::{self, Configured};
+use crate::folder::Folder;
+use crate::slot::Slot;
+use crate::{Error, Hook, Result};
 
 /// True: add the hooks to each repository that uses the filter. False: never expect them.
 pub const POLICY_KEY: &str = "coppice.hooks";
 
-struct Slot {
-    hook: Hook,
-    path: PathBuf,
-    chained: PathBuf,
-    script: Vec<u8>,
+/// Makes each hook call Coppice, by git's settings where it has them and else by a file. A file
+/// that is under version control is never touched, so [`problems`] may remain.
+pub fn add(repository: &Repository) -> Result<Vec<Moved>> {
+    add_as(repository, false)
 }
 
-impl Slot {
-    fn all(folder: &Path) -> impl Iterator<Item = Self> {
-        Hook::ALL.into_iter().map(|hook| {
-            let path = folder.join(hook.name());
-            Self {
-                hook,
-                chained: folder.join([hook.name(), script::CHAINED_SUFFIX].concat()),
-                script: fs::read(&path).unwrap_or_default(),
-                path,
-            }
-        })
-    }
-
-    fn is_foreign(&self) -> bool {
-        exists(&self.path) && !script::is_ours(&self.script)
-    }
-
-    fn is_active(&self) -> bool {
-        let runs = fs::metadata(&self.path).is_ok_and(|it| platform::is_executable(&it));
-        runs && script::calls_coppice(&self.script)
-    }
+/// [`add`], but by a file wherever one may be written, so that older gits run the hooks too.
+pub fn add_files(repository: &Repository) -> Result<Vec<Moved>> {
+    add_as(repository, true)
 }
 
-/// Returns the hooks that were there before and now run ahead of ours.
-pub fn install(repository: &Repository) -> Result<Vec<PathBuf>> {
-    let folder = repository.git_path("hooks")?;
-    if folder.exists() && !folder.is_dir() {
-        return Err(Error::NoFolder(folder));
+fn add_as(repository: &Repository, wants_files: bool) -> Result<Vec<Moved>> {
+    let (folder, configured) = (Folder::of(repository)?, Configured::read(repository)?);
+    if folder.is_off() {
+        return Err(Error::NoFolder(folder.path));
     }
-    if !folder.exists() {
-        fs::create_dir_all(&folder).map_err(coppice_repo::Error::at(&folder))?;
-        repository.hand_over(&folder)?;
+    let moved = if wants_files || configured.is_none() {
+        write_files(repository, &folder)?
+    } else {
+        Vec::new()
+    };
+    if let Some(configured) = configured {
+        configured.install(repository, |hook| Slot::new(&folder.path, hook).is_active())?;
     }
-    let slots = Slot::all(&folder).filter(|slot| !(slot.is_foreign() && slot.is_active()));
-    let slots: Vec<_> = slots.collect();
-    if let Some(slot) = slots.iter().find(|it| it.is_foreign() && exists(&it.chained)) {
-        return Err(Error::Occupied(slot.path.clone(), slot.chained.clone()));
-    }
-    let mut displaced = Vec::new();
-    for slot in slots {
-        if slot.is_foreign() {
-            rename(&slot.path, &slot.chained)?;
-            displaced.push(slot.chained.clone());
+    Ok(moved)
+}
+
+fn write_files(repository: &Repository, folder: &Folder) -> Result<Vec<Moved>> {
+    let slot = |hook| Slot::new(&folder.path, hook);
+    let mut moved = Vec::new();
+    for hook in Hook::every() {
+        if !slot(hook).is_ours() && slot(hook).is_active() || folder.is_versioned(hook)? {
+            continue;
         }
-        let text = script::text(slot.hook, &fs::read(&slot.chained).unwrap_or_default());
-        file::write_atomically(&slot.path, text.as_bytes())?;
-        platform::make_executable(&slot.path).map_err(coppice_repo::Error::at(&slot.path))?;
-        repository.hand_over(&slot.path)?;
+        if !folder.path.exists() {
+            fs::create_dir_all(&folder.path).map_err(coppice_repo::Error::at(&folder.path))?;
+            repository.hand_over(&folder.path)?;
+        }
+        if slot(hook).chains_framework() {
+            slot(hook).uninstall()?;
+        }
+        moved.extend(slot(hook).install(repository)?);
     }
-    Ok(displaced)
+    Ok(moved)
+}
+
+/// [`add`], returning the hooks that were there before and now run ahead of ours.
+pub fn install(repository: &Repository) -> Result<Vec<PathBuf>> {
+    let chained = add(repository)?.into_iter().filter_map(|moved| match moved {
+        Moved::Chained(path) => Some(path),
+        Moved::Retired(_) => None,
+    });
+    Ok(chained.collect())
 }
 
 /// After `install --global`, gives a repository its hooks when the filter first
-/// runs there. A folder named by `core.hooksPath` may be tracked, and is left alone.
+/// runs there. A folder named by `core.hooksPath` is left alone.
 pub fn install_if_wanted(repository: &Repository) -> Result<()> {
-    let mut slots =
-        Hook::ALL.iter().map(|it| repository.common_dir().join("hooks").join(it.name()));
+    let usual = repository.common_dir().join("hooks");
     let config = repository.config();
     // The releases of git that set this abort a clone in which a hook appears.
     let is_forbidden = env::var_os("GIT_CLONE_PROTECTION_ACTIVE").is_some_and(|it| it == "true");
-    if repository.work_tree().is_some()
-        && !is_forbidden
-        && !slots.any(|path| fs::read(path).is_ok_and(|it| script::calls_coppice(&it)))
-        && config.get_bool(POLICY_KEY)? == Some(true)
-        && config.get("core.hooksPath")?.is_none()
+    if repository.work_tree().is_none()
+        || is_forbidden
+        || Hook::ALL.iter().any(|&hook| Slot::new(&usual, hook).is_active())
+        || config.get_bool(POLICY_KEY)? != Some(true)
     {
-        install(repository)?;
+        return Ok(());
+    }
+    let is_wanted = match Configured::read(repository)? {
+        Some(configured) => {
+            !Hook::ALL.iter().any(|&hook| configured.calls_coppice(hook))
+                && !Folder::of(repository)?.is_off()
+                && missing(repository)?.len() == Hook::ALL.len()
+        }
+        None => config.get("core.hooksPath")?.is_none(),
+    };
+    if is_wanted { add(repository).map(drop) } else { Ok(()) }
+}
+
+/// Leaves our files in a folder that other repositories may use. They do nothing where Coppice is
+/// not installed.
+pub fn uninstall(repository: &Repository) -> Result<()> {
+    remove(repository, false)
+}
+
+/// [`uninstall`], from a shared folder too.
+pub fn uninstall_shared(repository: &Repository) -> Result<()> {
+    remove(repository, true)
+}
+
+fn remove(repository: &Repository, from_shared: bool) -> Result<()> {
+    configured::uninstall(repository)?;
+    // A manager may have moved git to its own folder since.
+    for folder in [Folder::of(repository)?, Folder::usual(repository)] {
+        if from_shared || !folder.is_shared(repository)? {
+            for hook in Hook::every() {
+                let slot = Slot::new(&folder.path, hook);
+                if !folder.is_committed(hook)? {
+                    slot.uninstall()?;
+                }
+            }
+        }
     }
     Ok(())
 }
 
-pub fn uninstall(repository: &Repository) -> Result<()> {
-    let folder = repository.git_path("hooks")?;
-    for slot in Slot::all(&folder).filter(|slot| !slot.is_foreign()) {
-        if exists(&slot.chained) {
-            rename(&slot.chained, &slot.path)?;
-        } else if exists(&slot.path) {
-            fs::remove_file(&slot.path).map_err(coppice_repo::Error::at(&slot.path))?;
-        }
-    }
-    Ok(())
+/// The folder that git takes hooks from, if it has files of ours.
+pub fn folder_with_ours(repository: &Repository) -> Result<Option<PathBuf>> {
+    let folder = Folder::of(repository)?.path;
+    Ok(Hook::every().any(|hook| Slot::new(&folder, hook).is_ours()).then_some(folder))
 }
 
 /// The hooks that should call Coppice and do not.
@@ -105,16 +133,34 @@ pub fn missing(repository: &Repository) -> Result<Vec<Hook>> {
     if repository.config().get_bool(POLICY_KEY)? == Some(false) {
         return Ok(Vec::new());
     }
-    let folder = repository.git_path("hooks")?;
-    let inactive = Slot::all(&folder).filter(|slot| !slot.is_active());
-    Ok(inactive.map(|slot| slot.hook).collect())
+    let (folder, configured) = (Folder::of(repository)?, Configured::read(repository)?);
+    let (configured, folder) = (configured.filter(|_| !folder.is_off()), folder.path);
+    let is_active = |&hook: &Hook| {
+        let has_file = Slot::new(&folder, hook).is_active();
+        configured
+            .as_ref()
+            .map_or(has_file, |it| !it.is_off(hook) && (has_file || it.calls_coppice(hook)))
+    };
+    Ok(Hook::ALL.into_iter().filter(|hook| !is_active(hook)).collect())
 }
 
-/// A dangling link counts.
-fn exists(path: &Path) -> bool {
-    fs::symlink_metadata(path).is_ok()
-}
-
-fn rename(from: &Path, to: &Path) -> Result<()> {
-    Ok(fs::rename(from, to).map_err(coppice_repo::Error::at(from))?)
+/// [`missing`], each with the way to mend it.
+pub fn problems(repository: &Repository) -> Result<Vec<Error>> {
+    let (folder, configured) = (Folder::of(repository)?, Configured::read(repository)?);
+    let (mut problems, mut absent, mut versioned) = (Vec::new(), Vec::new(), Vec::new());
+    for hook in missing(repository)? {
+        match &configured {
+            Some(configured) if configured.is_off(hook) => problems.push(Error::Off(hook.name())),
+            None if folder.is_versioned(hook)? => versioned.push(hook.name()),
+            _ => absent.push(hook.name()),
+        }
+    }
+    if folder.is_off() && !absent.is_empty() {
+        return Ok(vec![Error::NoFolder(folder.path)]);
+    }
+    problems.extend((!absent.is_empty()).then(|| Error::Missing(absent.join(", "))));
+    problems.extend(
+        (!versioned.is_empty()).then(|| Error::Versioned(folder.path, versioned.join(", "))),
+    );
+    Ok(problems)
 }

@@ -1,9 +1,12 @@
 //! The git hooks of Coppice: installing them beside a repository's own, and running them.
 
 mod complete;
+mod configured;
+mod folder;
 pub mod install;
 mod run;
 mod script;
+mod slot;
 
 use std::path::PathBuf;
 use std::str::FromStr;
@@ -19,9 +22,11 @@ pub enum Hook {
     PostCommit,
     PostRewrite,
     PrePush,
+    PostIndexChange,
 }
 
 impl Hook {
+    /// Those that guard the data. The other only helps with a conflict.
     pub const ALL: [Self; 6] = [
         Self::PostCheckout,
         Self::PostMerge,
@@ -31,6 +36,10 @@ impl Hook {
         Self::PrePush,
     ];
 
+    pub fn every() -> impl Iterator<Item = Self> {
+        Self::ALL.into_iter().chain([Self::PostIndexChange])
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::PostCheckout => "post-checkout",
@@ -39,6 +48,7 @@ impl Hook {
             Self::PostCommit => "post-commit",
             Self::PostRewrite => "post-rewrite",
             Self::PrePush => "pre-push",
+            Self::PostIndexChange => "post-index-change",
         }
     }
 
@@ -57,7 +67,7 @@ impl FromStr for Hook {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        let found = Self::ALL.into_iter().find(|hook| hook.name() == name);
+        let found = Self::every().find(|hook| hook.name() == name);
         found.ok_or_else(|| Error::UnknownHook(name.to_owned()))
     }
 }
@@ -73,15 +83,23 @@ pub enum Error {
     Filter(#[from] coppice_filter::Error),
     #[error("Coppice has no hook named `{0}`")]
     UnknownHook(String),
-    #[error(
-        "{} and {} are both someone else's hooks; remove one, or use `install --no-hooks`",
-        .0.display(),
-        .1.display()
-    )]
+    /// No longer arises.
+    #[error("{} and {} are both someone else's hooks", .0.display(), .1.display())]
     Occupied(PathBuf, PathBuf),
     #[error(
         "hooks are turned off: {} is no folder; use `install --no-hooks`",
         .0.display()
     )]
     NoFolder(PathBuf),
+    #[error("hooks missing: {0}; run `git coppice install`")]
+    Missing(String),
+    #[error(
+        "hooks missing: {1}; {folder} is under version control, so Coppice does not change it: end \
+         each of those hooks with `git coppice hook NAME -- \"$@\"`, or go without them by \
+         `git coppice install --no-hooks`",
+        folder = .0.display()
+    )]
+    Versioned(PathBuf, String),
+    #[error("hook.{0}.enabled is false; unset it, or run `git coppice install --no-hooks`")]
+    Off(&'static str),
 }

@@ -1,8 +1,8 @@
 use std::sync::Arc;
 
 use coppice_filter::models::{self, ModelFile};
-use coppice_filter::{Models, check, work_tree};
-use coppice_repo::ObjectId;
+use coppice_filter::{Models, check, conflicts, merge, work_tree};
+use coppice_repo::{ObjectId, show_path};
 
 use crate::{Hook, Result, complete};
 
@@ -24,7 +24,16 @@ pub fn run(models: &Models, hook: Hook, arguments: &[&str], input: &str) -> Resu
         (Hook::PostCommit, _) => complete::after_commit(models),
         (Hook::PostRewrite, ["rebase", ..]) => complete::after_rebase(models, input),
         (Hook::PostRewrite, _) => Ok(Outcome::default()),
-        (Hook::PostMerge, _) => check_written(models, repository.resolve("ORIG_HEAD")?),
+        (Hook::PostMerge, _) => {
+            let completed = complete::after_merge(models)?;
+            let checked = check_written(models, repository.resolve("ORIG_HEAD")?)?;
+            Ok(Outcome {
+                problems: completed.problems.into_iter().chain(checked.problems).collect(),
+                ..completed
+            })
+        }
+        (Hook::PostIndexChange, ["1", ..]) => merge_conflicts(models),
+        (Hook::PostIndexChange, _) => Ok(Outcome::default()),
         // Git does not say which files it wrote unless it moved between commits.
         (Hook::PostCheckout, [old, new, "1"]) if old != new => check_written(models, id(old)),
         (Hook::PostCheckout, _) => check_written(models, None),
@@ -49,9 +58,30 @@ fn pre_commit(models: &Models) -> Result<Outcome> {
         models::stage(models.repository(), &missing)?;
     }
     Ok(Outcome {
-        notes: describe(&missing, "added to the commit, whose files need it"),
+        notes: (describe(&missing, "added to the commit, whose files need it").into_iter())
+            .chain(audit.doubts.iter().map(ToString::to_string))
+            .collect(),
         problems: audit.problems,
     })
+}
+
+fn merge_conflicts(models: &Models) -> Result<Outcome> {
+    let mut outcome = Outcome::default();
+    for (path, merged) in conflicts::merge_as_source(models)? {
+        let next = match merged {
+            Ok(merge::Outcome::Merged) => "it is now merged as source: `git add` it and go on",
+            Ok(merge::Outcome::Conflicts) => {
+                "it is now source: resolve the conflict and `git add` it"
+            }
+            Err(cause) => {
+                outcome.problems.push(coppice_filter::Error::at(&path)(cause));
+                continue;
+            }
+        };
+        let why = "git cannot merge an encoded file where the filter is not set";
+        outcome.notes.push(format!("{}: {why}; {next}", show_path(&path)));
+    }
+    Ok(outcome)
 }
 
 /// Each line of `input` is `LOCAL_REF LOCAL_ID REMOTE_REF REMOTE_ID`.

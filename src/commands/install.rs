@@ -3,7 +3,7 @@ use std::env;
 use anyhow::{Context, Result};
 use clap::Args;
 use coppice_filter::{Models, patterns, setup, work_tree};
-use coppice_hooks::install::{self as hooks, POLICY_KEY};
+use coppice_hooks::install::{self as hooks, Moved, POLICY_KEY};
 use coppice_repo::{Config, Error, Repository};
 
 use crate::manual::Places;
@@ -19,6 +19,9 @@ pub struct Install {
     /// Leave the hooks alone; yours should then run `git coppice hook NAME -- "$@"`
     #[arg(long)]
     no_hooks: bool,
+    /// Write the hooks as files even on git 2.54 or newer, so that older gits run them too
+    #[arg(long, conflicts_with_all = ["global", "no_hooks"])]
+    hook_files: bool,
 }
 
 #[derive(Args)]
@@ -26,9 +29,12 @@ pub struct Uninstall {
     /// Undo `install --global`, and remove the manual pages and completions that Coppice wrote
     #[arg(long)]
     global: bool,
+    /// Also remove the hooks from a folder that other repositories may use
+    #[arg(long, conflicts_with = "global")]
+    shared_hooks: bool,
 }
 
-pub fn install(Install { global, no_hooks }: Install) -> Result<()> {
+pub fn install(Install { global, no_hooks, hook_files }: Install) -> Result<()> {
     let program = env::current_exe().context("cannot find this program's own path")?;
     let repository = repository_unless(global)?;
     let config = scope(repository.as_ref(), global);
@@ -53,23 +59,53 @@ pub fn install(Install { global, no_hooks }: Install) -> Result<()> {
     if decoded.checked > decoded.problems.len() {
         say!("Decoded {}.", count(decoded.checked - decoded.problems.len(), "file"));
     }
+    let strays = work_tree::decode_strays(&models)?;
+    if strays.checked > strays.problems.len() {
+        let files = count(strays.checked - strays.problems.len(), "file");
+        say!("Decoded {files} outside the filter. Run `git add --renormalize .`, and commit.");
+    }
     if global && !patterns::list(models.repository())?.is_empty() {
         hooks::install_if_wanted(models.repository())?;
     } else if !global && !no_hooks {
-        for chained in hooks::install(models.repository())? {
-            say!("Your hook is now {}, and still runs first.", show::path(&chained));
-        }
+        add_hooks(models.repository(), hook_files)?;
     }
-    fail_on(&decoded.problems)
+    fail_on(&Vec::from_iter(decoded.problems.iter().chain(&strays.problems)))
 }
 
-pub fn uninstall(Uninstall { global }: Uninstall) -> Result<()> {
+fn add_hooks(repository: &Repository, as_files: bool) -> Result<()> {
+    let add = if as_files { hooks::add_files } else { hooks::add };
+    for moved in add(repository)? {
+        match moved {
+            Moved::Chained(path) => {
+                say!("Your hook is now {}, and still runs first.", show::path(&path));
+            }
+            Moved::Retired(path) => {
+                say!("A hook that had been replaced is kept as {}.", show::path(&path));
+            }
+        }
+    }
+    hooks::problems(repository)?.iter().for_each(message::note);
+    Ok(())
+}
+
+pub fn uninstall(Uninstall { global, shared_hooks }: Uninstall) -> Result<()> {
     let repository = repository_unless(global)?;
     let config = scope(repository.as_ref(), global);
     setup::uninstall(config)?;
     config.unset(POLICY_KEY)?;
     if let Some(repository) = repository.as_ref().filter(|_| !global) {
-        hooks::uninstall(repository)?;
+        if shared_hooks {
+            hooks::uninstall_shared(repository)?
+        } else {
+            hooks::uninstall(repository)?
+        }
+        if let Some(folder) = hooks::folder_with_ours(repository)? {
+            say!(
+                "Others may use the hooks in {}, so they stay. Unless they are committed, \
+                 `--shared-hooks` removes them.",
+                show::path(&folder)
+            );
+        }
     }
     say!("Uninstalled Coppice for {}.", scope_name(global));
     if let Some(places) = Places::for_user().filter(|places| global && !places.is_packaged())
@@ -81,7 +117,9 @@ pub fn uninstall(Uninstall { global }: Uninstall) -> Result<()> {
         let other = if global { "" } else { " --global" };
         say!("It stays active here until `git coppice uninstall{other}`.");
     } else {
-        say!("Encoded blobs stay encoded; `git coppice untrack` is the way back to plain ones.");
+        say!(
+            "Encoded blobs stay encoded; `git coppice migrate export` is the way back to plain ones."
+        );
     }
     Ok(())
 }

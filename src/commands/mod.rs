@@ -2,6 +2,7 @@ pub mod archive;
 pub mod code;
 pub mod help;
 pub mod install;
+pub mod migrate;
 pub mod model;
 pub mod plumbing;
 pub mod repack;

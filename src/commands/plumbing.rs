@@ -78,7 +78,7 @@ pub struct RunHook {
 }
 
 fn hook_parser() -> impl TypedValueParser<Value = Hook> {
-    PossibleValuesParser::new(Hook::ALL.map(Hook::name)).try_map(|name| name.parse::<Hook>())
+    PossibleValuesParser::new(Hook::every().map(Hook::name)).try_map(|name| name.parse::<Hook>())
 }
 
 pub fn run(command: Command) -> Result<()> {
@@ -125,6 +125,7 @@ impl Convert {
 
 /// Git smudges first, so the file is nearly always source already.
 fn textconv(Textconv { file }: Textconv) -> Result<()> {
+    coppice_filter::note_text_diff();
     let mut rest = streams::open_file(&file)?;
     let mut start = Vec::new();
     (&mut rest).take(SIZE_LIMIT as u64 + 1).read_to_end(&mut start)?;

@@ -21,6 +21,9 @@ pub struct Track {
     /// As in `.gitattributes`, relative to this folder; quote them from the shell
     #[arg(value_name = "PATTERN")]
     patterns: Vec<OsString>,
+    /// Take matching files from other filters; what git-crypt encrypted is then published
+    #[arg(long, requires = "patterns")]
+    override_filter: bool,
 }
 
 #[derive(Args)]
@@ -39,10 +42,18 @@ pub fn track(arguments: Track) -> Result<()> {
         }
         return Ok(());
     }
-    let effect = patterns::track(&repository, Path::new("."), &as_bytes(&arguments.patterns))?;
+    let track =
+        if arguments.override_filter { patterns::track_overriding } else { patterns::track };
+    let effect = track(&repository, Path::new("."), &as_bytes(&arguments.patterns))?;
     say!("Newly tracked: {} in the index.", count(effect.newly_filtered, "file"));
     for setting in &effect.displaced {
         say!("This overrides `{setting}` for tracked files.");
+    }
+    for (filter, files) in &effect.left {
+        say!("Left with the filter `{filter}`: {}.", count(*files, "file"));
+    }
+    for setting in &effect.prevailing {
+        say!("Another line still sets `{setting}` for tracked files; move it above ours.");
     }
     say!("\n{COSTS}\n\nNext:");
     if !setup::is_installed(&repository)? {

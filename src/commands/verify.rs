@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use clap::Args;
 use coppice_filter::check::{self, Findings};
-use coppice_filter::{Error, Models, setup};
+use coppice_filter::{Models, setup};
 use coppice_repo::{LazyFetch, Repository};
 use coppice_storage::verify::{Report, verify_file, verify_repository};
 use coppice_storage::{Error as StoreError, View};
@@ -101,17 +101,18 @@ fn filter_sections(repository: &Repository) -> Result<Vec<Section>> {
     let Some(report) = check::verify(&Models::new(repository.clone()), LazyFetch::Forbid)? else {
         return Ok(Vec::new());
     };
-    let mut sections = vec![
-        Section::counted("models", "model", &report.models),
-        Section::counted("blobs", "encoded blob", &report.blobs),
-    ];
+    let mut blobs = Section::counted("blobs", "encoded blob", &report.blobs);
+    if report.past_strays > 0 {
+        blobs.summary += &format!(
+            "; older commits have {} without the attribute, which `migrate export` decodes",
+            report.past_strays
+        );
+    }
+    let mut sections = vec![Section::counted("models", "model", &report.models), blobs];
     if report.needs_setup {
-        let mut problems = setup::problems(repository)?;
-        let hooks = coppice_hooks::install::missing(repository)?;
-        if !hooks.is_empty() {
-            let names: Vec<_> = hooks.iter().map(|hook| hook.name()).collect();
-            problems.push(Error::NotInstalled(format!("hooks missing: {}", names.join(", "))));
-        }
+        let filter = setup::problems(repository)?.into_iter().map(|it| it.to_string());
+        let hooks = coppice_hooks::install::problems(repository)?;
+        let problems: Vec<_> = filter.chain(hooks.iter().map(ToString::to_string)).collect();
         sections.push(Section::counted("work tree", "file", &report.work_tree));
         sections.push(Section::new("set-up", "filter, drivers and hooks".into(), &problems));
     }

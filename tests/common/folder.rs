@@ -84,14 +84,17 @@ impl Folder {
         self.run(&format!("git add -A; git commit -qm '{message}'"));
     }
 
-    /// Every file but those of git and Coppice, with its bytes.
+    /// Every file but those of git, Coppice and husky, with its bytes.
     pub fn files(&self) -> BTreeMap<PathBuf, Vec<u8>> {
         let mut files = BTreeMap::new();
         let mut folders = vec![self.path.clone()];
         while let Some(folder) = folders.pop() {
             for entry in fs::read_dir(folder).unwrap() {
                 let path = entry.unwrap().path();
-                if [".git", ".gitattributes", ".coppice"].iter().any(|it| path.ends_with(it)) {
+                if [".git", ".gitattributes", ".coppice", ".husky/_"]
+                    .iter()
+                    .any(|it| path.ends_with(it))
+                {
                     continue;
                 }
                 if path.is_dir() {

@@ -99,3 +99,22 @@ fn a_stash_and_the_index_are_shown_as_source_on_request() {
     twins.assert_same_output("git stash show -p --textconv | grep '^[-+ ]'");
     twins.assert_same_output("git grep --textconv --cached 'step = 1;'");
 }
+
+#[test]
+fn white_space_errors_are_found_through_apply() {
+    let twins = Twins::new();
+    twins.run("echo '// trailing ' >>a.rs");
+    twins.plain.fails("git diff --check", &[]);
+    let check = "git diff >../patch; git stash -q; git apply --check --whitespace=error ../patch";
+    twins.filtered.fails(check, &["trailing whitespace"]);
+}
+
+#[test]
+fn part_of_an_edit_can_be_undone() {
+    let twins = Twins::new();
+    twins.edit("a.rs", 1, "100");
+    twins.edit("a.rs", 9, "900");
+    twins.plain.run("printf 'y\\nn\\n' | git restore -p");
+    twins.filtered.run("git diff | awk '/^@@/ { n++ } n < 2' >../part; git apply -R ../part");
+    twins.filtered.assert_same_files(&twins.plain);
+}

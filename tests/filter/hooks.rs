@@ -1,5 +1,8 @@
 use crate::common::Folder;
-use crate::twins::Twins;
+use crate::twins::{Twins, guards};
+
+/// Also on a git that could do with settings.
+const AS_FILES: &str = "git coppice install --hook-files";
 
 fn write_hook(repository: &Folder, path: &str, body: &str) {
     repository.write(path, format!("#!/bin/sh\n{body}\n"));
@@ -25,7 +28,7 @@ fn existing_hooks_keep_running_and_come_back() {
             );
         }
         let twins = twins.adopt();
-        twins.filtered.run("git coppice install; git coppice verify");
+        twins.filtered.run(&format!("{AS_FILES}; git coppice install; git coppice verify"));
         twins.run("git push -q .git/server main main:other; touch .git/veto");
         twins.filtered.fails("git commit --allow-empty -m vetoed", &[]);
         twins.plain.fails("git commit --allow-empty -m vetoed", &[]);
@@ -53,6 +56,7 @@ fn lfs_still_uploads_when_our_hook_came_first() {
     let twins = Twins::new();
     let repository = &twins.filtered;
     write_hook(repository, "../bin/git-lfs", "echo \"$1 $2\" >>.git/log; cut -d' ' -f3 >>.git/log");
+    repository.run(AS_FILES);
     repository.run("git init -q --bare ../server; git push -q ../server main:unused");
     repository.run("mkdir .git/lfs; git push -q ../server main");
     assert_eq!(repository.run("cat .git/log"), "pre-push ../server\nrefs/heads/main\n");
@@ -65,12 +69,102 @@ fn a_hook_that_replaced_ours_is_never_overwritten() {
     write_hook(repository, ".git/hooks/pre-push", "echo first");
     let twins = twins.adopt();
     let repository = &twins.filtered;
-    write_hook(repository, ".git/hooks/pre-push", "echo second");
-    repository.fails("git coppice verify", &["hooks missing: pre-push"]);
-    repository.fails("git coppice install", &["pre-push.before-coppice", "--no-hooks"]);
-    repository.run("git coppice install --no-hooks; git coppice verify; git coppice uninstall");
-    let kept = repository.run(".git/hooks/pre-push; .git/hooks/pre-push.before-coppice");
+    repository.run(AS_FILES);
+    for _ in 0..2 {
+        write_hook(repository, ".git/hooks/pre-push", "echo second");
+        repository.fails("git coppice verify", &["hooks missing: pre-push", "git coppice install"]);
+        repository.run(&format!("{AS_FILES}; git coppice verify"));
+    }
+    repository.run("git coppice uninstall");
+    let kept = repository.run("cd .git/hooks; ./pre-push; ./pre-push.before-coppice.1");
     assert_eq!(kept, "second\nfirst\n");
+}
+
+#[test]
+fn hooks_under_version_control_are_left_alone() {
+    for arrangement in
+        ["git config core.hooksPath team", "rm -rf .git/hooks; ln -s ../team .git/hooks"]
+    {
+        let twins = Twins::unfiltered("");
+        twins.each().iter().for_each(|it| write_hook(it, "team/pre-commit", "echo ran >>.git/log"));
+        twins.run(arrangement);
+        twins.commit("hook");
+        let twins = twins.adopt();
+        let repository = &twins.filtered;
+        repository.run(AS_FILES);
+        repository.assert_same_files(&twins.plain);
+        twins.assert_same_output("cat .git/log");
+        if !twins.sandbox.git_is_at_least(2, 54) {
+            let advice = r#"`git coppice hook NAME -- "$@"`"#;
+            repository.fails("git coppice verify", &["under version control", advice]);
+            repository.run(
+                r#"for name in post-checkout post-merge pre-commit post-commit post-rewrite pre-push
+                do echo "git coppice hook $name -- \"\$@\"" >>team/$name; chmod +x team/$name; done"#,
+            );
+            repository.commit("advice");
+        }
+        repository.run("git coppice verify");
+        assert!(guards(repository));
+        repository.run("git coppice uninstall; git diff --exit-code HEAD -- team");
+    }
+}
+
+#[test]
+fn a_folder_tracked_by_another_repository_is_left_alone() {
+    let twins = Twins::unfiltered("");
+    let dotfiles = twins.sandbox.init("dotfiles");
+    write_hook(&dotfiles, "hooks/pre-commit", ":");
+    dotfiles.commit("hook");
+    dotfiles.run("git config --global core.hooksPath $PWD/hooks");
+    twins.filtered.run(&format!("{AS_FILES}; git coppice uninstall --shared-hooks"));
+    dotfiles.assert_clean();
+}
+
+#[test]
+fn uninstall_leaves_a_shared_folder_working_for_the_others() {
+    for folder in ["shared", "filtered/.git/shared"] {
+        let twins = Twins::new();
+        let root = twins.sandbox.root();
+        write_hook(&root, &format!("{folder}/pre-commit"), "echo ran >>.git/log");
+        root.run(&format!("git config --global core.hooksPath $PWD/{folder}"));
+        let other = twins.sandbox.clone_from(&twins.filtered, "", "other");
+        twins.filtered.run(AS_FILES);
+        other.run(AS_FILES);
+
+        assert!(twins.filtered.run("git coppice uninstall").contains("--shared-hooks"));
+        other.run("git coppice verify");
+        assert!(guards(&other) && !guards(&twins.filtered));
+        assert_eq!(twins.filtered.run("cat .git/log"), "ran\n");
+        other.run("git coppice uninstall --shared-hooks");
+        assert_eq!(root.run(&format!("ls {folder}")), "pre-commit\n");
+    }
+}
+
+#[test]
+fn hooks_are_settings_where_git_reads_those() {
+    let twins = Twins::new();
+    let repository = &twins.filtered;
+    let has_settings = twins.sandbox.git_is_at_least(2, 54);
+    assert_eq!(repository.path.join(".git/hooks/pre-commit").exists(), !has_settings);
+    assert!(guards(repository));
+
+    repository.run(
+        "git coppice uninstall; git coppice install --no-hooks; git config --unset coppice.hooks
+        git config hook.mine.event pre-commit
+        git config hook.mine.command 'git coppice hook pre-commit --'",
+    );
+    let missing =
+        format!("post-merge, {}post-commit", if has_settings { "" } else { "pre-commit, " });
+    repository.fails("git coppice verify", &[&missing]);
+    repository.run("git coppice install; git coppice verify");
+    assert!(guards(repository) && !repository.run("git config -l").contains("coppice-pre-commit"));
+    if has_settings {
+        repository
+            .run("git config hook.mine.enabled no; git config hook.coppice-pre-push.enabled 0");
+        repository.fails("git coppice verify", &["pre-commit, pre-push"]);
+        repository.run("git coppice install; git coppice verify");
+        assert!(guards(repository));
+    }
 }
 
 #[test]
@@ -85,6 +179,7 @@ fn checkout_and_merge_report_files_that_were_written_wrong() {
 
     // An index newer than the files keeps git from doubting its record of them.
     write_hook(repository, ".git/settle", "touch -t 203701010000 .git/index");
+    repository.run(AS_FILES);
     repository.run(
         "cp .git/settle .git/hooks/post-checkout.before-coppice
         cp .git/settle .git/hooks/post-merge.before-coppice; .git/settle",

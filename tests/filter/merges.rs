@@ -147,3 +147,13 @@ fn a_version_that_does_not_decode_is_a_failure_and_no_conflict() {
     assert_eq!(repo.fails(merge, &["a.rs", "damaged"]), 255);
     assert_eq!(repo.read("../ours"), repo.read("../base"));
 }
+
+#[test]
+fn checkout_recreates_a_conflict_in_the_style_that_is_asked_for() {
+    let twins = diverged(1);
+    assert_same_conflict(&twins, "git merge side");
+    for command in ["checkout --conflict=diff3", "restore --conflict zdiff3", "checkout -m"] {
+        twins.assert_same_output(&format!("git {command} a.rs; cut -c-7 a.rs"));
+    }
+    twins.assert_same_output("git grep -c '^<<<<<<< '");
+}

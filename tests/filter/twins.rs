@@ -115,3 +115,12 @@ pub fn stage_raw(repository: &Folder, path: &str, blob: &[u8]) {
         "git update-index --add --cacheinfo 100644 $(git hash-object -w --stdin <.git/raw) {path}"
     ));
 }
+
+/// Whether the hooks stop a commit of blobs that lack their attribute.
+pub fn guards(repository: &Folder) -> bool {
+    let commit = "git rm -q --cached .gitattributes; git commit -qm half";
+    let said = repository.attempt(commit).stderr;
+    let is_stopped = String::from_utf8_lossy(&said).contains("stage .gitattributes");
+    repository.run(if is_stopped { "git reset -q" } else { "git reset -q HEAD~" });
+    is_stopped
+}

@@ -6,8 +6,16 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+// The filter's tests use all of it.
+#[allow(dead_code)]
+#[path = "../filter/twins.rs"]
+mod twins;
+
 mod clients;
+mod filters;
+mod hook_managers;
 mod lfs;
+mod patches;
 mod users;
 
 use common::{Folder, Sandbox};

@@ -9,7 +9,7 @@ use coppice_repo::{Entry, LazyFetch, ObjectId, Repository, show_path};
 
 use super::Findings;
 use crate::attributes::{Attributes, Source, is_reserved};
-use crate::smudge::header_of;
+use crate::smudge::Form;
 use crate::{Error, Models, Result, parallel};
 
 /// A file of a commit or, without one, of the index.
@@ -37,12 +37,6 @@ pub struct Survey<'a> {
     pub findings: Findings,
 }
 
-#[derive(Clone, Copy)]
-enum Form {
-    Plain,
-    Encoded(Option<ModelId>),
-}
-
 impl<'a> Survey<'a> {
     /// Reads the header of each file's blob.
     pub fn new(
@@ -66,12 +60,7 @@ impl<'a> Survey<'a> {
                 Slot::Occupied(known) => *known.get(),
                 Slot::Vacant(slot) => {
                     *slot.insert(match objects.read_start(id, blob::HEADER_LIMIT) {
-                        Ok(Some(start)) => match header_of(&start) {
-                            Ok(None) => Form::Plain,
-                            Ok(Some(header)) => Form::Encoded(header.model),
-                            // Decoding it will say what is wrong.
-                            Err(_) => Form::Encoded(None),
-                        },
+                        Ok(Some(start)) => Form::of(&start),
                         Ok(None) if may_lack => {
                             findings.skipped += 1;
                             Form::Plain

@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use coppice_codec::Model;
 use coppice_repo::{LazyFetch, Repository};
 
-use super::Findings;
 use super::blobs::{Placed, Survey, changed_in};
 use super::travel::{attribute_files, audit_snapshot};
+use super::{Findings, branches};
 use crate::attributes::DRIVER;
 use crate::models::{ModelFile, ModelName};
 use crate::{Models, Result, parallel, tracked, work_tree};
@@ -19,31 +19,48 @@ pub struct Report {
     pub work_tree: Findings,
     /// Whether the checked-out files need the filter to be installed.
     pub needs_setup: bool,
+    /// Blobs that decode, but lack their attribute in a commit that is no branch's tip.
+    pub past_strays: usize,
 }
 
 /// Decodes every model and encoded blob that a ref, a reflog or the index
-/// reaches, and checks the work tree. `None` if the filter was never used.
+/// reaches, and checks the work tree. `None` if nothing is or was encoded.
 pub fn verify(models: &Models, lazy_fetch: LazyFetch) -> Result<Option<Report>> {
     let repository = models.repository();
     let has_work_tree = repository.work_tree().is_some();
     let needs_setup = has_work_tree && !tracked::list(repository)?.is_empty();
-    if !needs_setup && !models.is_worth_fetching_trees()? {
+    let head = repository.resolve("HEAD")?.filter(|_| !has_work_tree);
+    let mut files = Vec::from_iter(
+        match head {
+            Some(head) => repository.tree_entries(head, &[])?,
+            None => repository.index_entries(&[])?,
+        }
+        .into_iter()
+        .map(|entry| Placed { commit: head, entry }),
+    );
+    if !needs_setup
+        && !models.is_worth_fetching_trees()?
+        && Survey::new(models, lazy_fetch, files.clone())?.encoded.is_empty()
+    {
         return Ok(None);
     }
-    let index = repository.index_entries(&[])?.into_iter();
-    let mut files = changed_in(repository, &["--all", "--reflog"])?;
-    files.extend(index.map(|entry| Placed { commit: None, entry }));
-    if !needs_setup && !mentions_filter(repository, lazy_fetch, &files)? {
-        return Ok(None);
-    }
+    files.splice(..0, changed_in(repository, &["--all", "--reflog"])?);
 
     let model_findings = verify_models(models, lazy_fetch, &files);
+    let is_used = needs_setup || mentions_filter(repository, lazy_fetch, &files)?;
     let mut survey = Survey::new(models, lazy_fetch, files)?;
+    if !is_used && survey.encoded.is_empty() {
+        return Ok(None);
+    }
     survey.decode()?;
-    let mut blobs = survey.findings;
+    let (mut blobs, mut past_strays) = (survey.findings, 0);
     if blobs.problems.is_empty() {
-        let head = repository.resolve("HEAD")?.filter(|_| !has_work_tree);
-        blobs.problems = audit_snapshot(models, head, |_| true)?.into_problems();
+        let mut audit = audit_snapshot(models, head, |_| true)?;
+        let doubts = std::mem::take(&mut audit.doubts);
+        blobs.problems = audit.into_problems().into_iter().chain(doubts).collect();
+    }
+    if blobs.problems.is_empty() && !survey.encoded.is_empty() {
+        (blobs.problems, past_strays) = branches::find_strays(models, lazy_fetch)?;
     }
     let work_tree = needs_setup.then(|| work_tree::check(repository, None));
     Ok(Some(Report {
@@ -51,10 +68,10 @@ pub fn verify(models: &Models, lazy_fetch: LazyFetch) -> Result<Option<Report>> 
         blobs,
         work_tree: work_tree.transpose()?.unwrap_or_default(),
         needs_setup,
+        past_strays,
     }))
 }
 
-/// Saves reading every blob of a repository that never used the filter.
 fn mentions_filter(
     repository: &Repository,
     lazy_fetch: LazyFetch,

@@ -1,11 +1,13 @@
 //! Checks that every encoded blob decodes, here and in any clone that gets it.
 
+mod attribution;
 mod blobs;
+mod branches;
 mod history;
 mod travel;
 
 pub use history::{Report, verify};
-pub use travel::{Audit, audit_index, audit_push, missing_models};
+pub use travel::{Audit, audit_commit, audit_index, audit_push, missing_models};
 
 use crate::{Error, Result};
 

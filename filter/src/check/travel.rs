@@ -1,14 +1,16 @@
 //! A blob must travel with its models and with the attribute that decodes it.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use coppice_codec::ModelId;
-use coppice_repo::{Entry, LazyFetch, ObjectId, Repository};
+use coppice_repo::{Entry, LazyFetch, ObjectId};
 
+use super::attribution::Snapshot;
 use super::blobs::{Placed, Survey, changed_in, is_filtered};
 use crate::attributes::{Attributes, Source};
 use crate::models::{self, FOLDER, ModelFile};
+use crate::rules::{FILE_NAME, is_attributes_file};
 use crate::{Error, Models, Result};
 
 #[derive(Default)]
@@ -17,6 +19,10 @@ pub struct Audit {
     missing: BTreeMap<ModelId, (Arc<ModelFile>, Placed)>,
     /// What adding those models would not cure.
     pub problems: Vec<Error>,
+    /// Blobs outside the filter that may be meant as data.
+    pub doubts: Vec<Error>,
+    /// Whether any of the problems is a blob that has merely lost its attribute.
+    pub has_strays: bool,
 }
 
 impl Audit {
@@ -46,24 +52,38 @@ pub fn missing_models(models: &Models, commit: Option<ObjectId>) -> Result<Vec<A
 /// Audits the commit that the index would make, decoding the blobs that are new in it.
 pub fn audit_index(models: &Models) -> Result<Audit> {
     let repository = models.repository();
-    let head = repository.resolve("HEAD")?;
-    let head = head.map(|it| repository.tree_entries(it, &[])).transpose()?;
-    let old: HashSet<_> = head.iter().flatten().map(|it| (&it.path, it.id)).collect();
-    let index = repository.index_entries(&[])?;
-    let new: Vec<_> = index.iter().filter(|it| !old.contains(&(&it.path, it.id))).collect();
-
-    let attributes_changed = attribute_files(&index).ne(attribute_files(head.iter().flatten()));
-    let paths: HashSet<_> = new.iter().map(|entry| &entry.path).collect();
-    let mut audit =
-        audit_snapshot(models, None, |it| attributes_changed || paths.contains(&it.path))?;
-
-    let new = new.into_iter().map(|entry| Placed { commit: None, entry: entry.clone() });
+    let (mut audit, new) = audit_changes(models, repository.resolve("HEAD")?, None)?;
+    let new = new.into_iter().map(|entry| Placed { commit: None, entry });
     let mut survey = Survey::new(models, LazyFetch::Forbid, new)?;
     if audit.problems.is_empty() {
         survey.decode()?;
         audit.problems = survey.findings.problems;
     }
     Ok(audit)
+}
+
+/// Audits `commit` by its headers, for what has changed since `base`.
+pub fn audit_commit(models: &Models, base: Option<ObjectId>, commit: ObjectId) -> Result<Audit> {
+    Ok(audit_changes(models, base, Some(commit))?.0)
+}
+
+/// Of a commit, or else of the index. Also returns the entries that are new in it.
+fn audit_changes(
+    models: &Models,
+    base: Option<ObjectId>,
+    commit: Option<ObjectId>,
+) -> Result<(Audit, Vec<Entry>)> {
+    let repository = models.repository();
+    let entries_of = |commit: Option<_>| commit.map(|it| repository.tree_entries(it, &[]));
+    let before = entries_of(base).transpose()?.unwrap_or_default();
+    let mut entries = entries_of(commit).unwrap_or_else(|| repository.index_entries(&[]))?;
+    let attributes_changed = attribute_files(&entries).ne(attribute_files(&before));
+    let old: HashSet<_> = before.iter().map(|it| (&it.path, it.id)).collect();
+    entries.retain(|it| !old.contains(&(&it.path, it.id)));
+    let paths: HashSet<_> = entries.iter().map(|entry| &entry.path).collect();
+    let audit =
+        audit_snapshot(models, commit, |it| attributes_changed || paths.contains(&it.path))?;
+    Ok((audit, entries))
 }
 
 /// Audits `tip` and its ancestors, but not those that `exclusions` (arguments
@@ -73,7 +93,10 @@ pub fn audit_push(models: &Models, tip: ObjectId, exclusions: &[&str]) -> Result
     let repository = models.repository();
     let tip_name = tip.to_string();
     let changes = changed_in(repository, &[&[tip_name.as_str(), "--not"], exclusions].concat())?;
-    let attributes_changed = attribute_files(changes.iter().map(|it| &it.entry)).next().is_some();
+    // Unlike the changes, this counts a file's removal.
+    let touched = repository.git(["rev-list", "-1", "--full-history", &tip_name, "--not"]);
+    let touched = touched.args(exclusions).args(["--", &format!(":(glob)**/{FILE_NAME}")]);
+    let attributes_changed = !touched.output()?.is_empty();
     let paths: HashSet<_> = changes.iter().map(|it| it.entry.path.clone()).collect();
     let mut audit =
         audit_snapshot(models, Some(tip), |it| attributes_changed || paths.contains(&it.path))?;
@@ -116,12 +139,14 @@ pub(super) fn audit_snapshot(
     let snapshot = scratch.as_ref().map_or(repository, |it| it.repository());
     let entries = snapshot.index_entries(&[])?;
     let carried = models.carried_by(&entries);
-    let filtered = filtered_paths(snapshot, Source::Index, entries.iter())?;
-    let files = entries.iter().filter(|it| filtered.contains(&it.path) || suspect(it));
+    let paths = entries.iter().map(|entry| entry.path.as_slice());
+    let attributes = Attributes::of_all(snapshot, Source::Index, paths.clone())?;
+    let attributes: HashMap<_, _> = paths.zip(attributes).collect();
+    let is_inside = |it: &Entry| attributes.get(&*it.path).is_some_and(Attributes::is_filtered);
+    let files = entries.iter().filter(|it| is_inside(it) || suspect(it));
     let files = files.map(|entry| Placed { commit, entry: entry.clone() });
     let survey = Survey::new(models, LazyFetch::Forbid, files)?;
-    let (inside, outside): (Vec<_>, Vec<_>) =
-        (survey.encoded.iter()).partition(|(_, file)| filtered.contains(&file.entry.path));
+    let inside: Vec<_> = survey.encoded.iter().filter(|(_, file)| is_inside(&file.entry)).collect();
 
     let mut audit = Audit::default();
     for group in inside.chunk_by(|a, b| a.0 == b.0) {
@@ -139,30 +164,15 @@ pub(super) fn audit_snapshot(
         audit.require(chain, &carried, file);
     }
 
-    // A foreign blob kept as data is no mistake; one that our filter made is.
-    let unstaged = outside.iter().map(|(_, file)| &file.entry).filter(|_| commit.is_none());
-    let meant = filtered_paths(repository, Source::WorkTree, unstaged)?;
-    for (model, file) in outside {
-        if meant.contains(&file.entry.path) || model.is_some_and(|id| models.chain(id).is_ok()) {
-            audit.problems.push(file.blame(Error::Unfiltered));
-        }
-    }
+    let snapshot = Snapshot { models, commit, entries: &entries, attributes: &attributes };
+    let encoded: Vec<_> = survey.encoded.iter().filter(|(_, it)| suspect(&it.entry)).collect();
+    snapshot.find_strays(&encoded, &mut audit)?;
+    audit.problems.extend(snapshot.find_overrides(|it| is_inside(it) && suspect(it))?);
     Ok(audit)
-}
-
-fn filtered_paths<'a>(
-    repository: &Repository,
-    source: Source,
-    entries: impl Iterator<Item = &'a Entry> + Clone,
-) -> Result<HashSet<&'a Vec<u8>>> {
-    let paths = entries.map(|entry| &entry.path);
-    let attributes = Attributes::of_all(repository, source, paths.clone().map(Vec::as_slice))?;
-    let filtered = paths.zip(attributes).filter(|(_, it)| it.is_filtered());
-    Ok(filtered.map(|(path, _)| path).collect())
 }
 
 pub(super) fn attribute_files<'a>(
     entries: impl IntoIterator<Item = &'a Entry>,
 ) -> impl Iterator<Item = &'a Entry> {
-    entries.into_iter().filter(|it| it.is_file() && it.path.ends_with(b".gitattributes"))
+    entries.into_iter().filter(|it| it.is_file() && is_attributes_file(&it.path))
 }

@@ -22,7 +22,7 @@ impl ModelName {
         Self::from_file_name(path.strip_prefix(FOLDER.as_bytes())?.strip_prefix(b"/")?)
     }
 
-    pub(super) fn from_file_name(name: &[u8]) -> Option<Self> {
+    pub(crate) fn from_file_name(name: &[u8]) -> Option<Self> {
         let stem = str::from_utf8(name).ok()?.strip_suffix(".model")?;
         let (number, id) = stem.split_once('-')?;
         Some(Self { number: number.parse().ok()?, id: id.parse().ok()? })

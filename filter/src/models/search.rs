@@ -2,10 +2,10 @@
 //! cherry-picked blob may name one that only another branch holds.
 
 use std::collections::HashMap;
-use std::{fs, iter};
+use std::fs;
 
 use coppice_codec::ModelId;
-use coppice_repo::{Entry, LazyFetch, ObjectId, ObjectKind, ObjectReader, Repository};
+use coppice_repo::{Entry, LazyFetch, ObjectId, ObjectKind, ObjectReader, Repository, TreeRecord};
 
 use super::{FOLDER, ModelFile, ModelName};
 use crate::Result;
@@ -110,13 +110,14 @@ impl Search {
 
     /// Reaches commits that no ref names, as in `git pull URL`.
     fn in_any_tree(&mut self) -> Result<Sightings> {
-        let id_len = self.repository.object_format().id_len();
+        let format = self.repository.object_format();
         let mut found = Vec::new();
         for (id, kind) in self.repository.local_objects()? {
             if kind == ObjectKind::Tree {
                 let tree = self.objects.require(id)?;
-                let models = tree_entries(&tree, id_len)
-                    .filter_map(|(name, id)| Some((ModelName::from_file_name(name)?, id)));
+                let records = TreeRecord::parse_all(&tree, format).unwrap_or_default();
+                let models = (records.iter())
+                    .filter_map(|it| Some((ModelName::from_file_name(it.name)?, it.id)));
                 found.extend(models);
             }
         }
@@ -133,16 +134,4 @@ impl Search {
 fn sightings(entries: impl IntoIterator<Item = Entry>) -> Sightings {
     let sighting = |entry: Entry| Some((ModelName::parse(&entry.path)?, entry.id));
     entries.into_iter().filter_map(sighting).collect()
-}
-
-/// Names and ids in a raw tree, whose records are `MODE NAME\0ID`.
-fn tree_entries(mut tree: &[u8], id_len: usize) -> impl Iterator<Item = (&[u8], ObjectId)> {
-    iter::from_fn(move || {
-        let space = tree.iter().position(|&byte| byte == b' ')?;
-        let nul = tree.iter().position(|&byte| byte == 0)?;
-        let name = tree.get(space + 1..nul)?;
-        let (id, rest) = tree[nul + 1..].split_at_checked(id_len)?;
-        tree = rest;
-        Some((name, ObjectId::from_bytes(id)?))
-    })
 }

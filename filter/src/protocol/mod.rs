@@ -44,6 +44,7 @@ pub fn serve(
             server.answer(&Request(lines), &report)?;
             server.output.flush()?;
         }
+        server.cleaner.finish().into_iter().for_each(&report);
         Ok(())
     })
 }
@@ -106,7 +107,7 @@ impl<R: BufRead, W: Write> Server<'_, R, W> {
         let content = Spool::read(self.models.repository(), input).map_err(Error::at(path))?;
         let outcome = match request.get("command") {
             Some(b"clean") => content.convert(|it| self.cleaner.clean(path, it)).map(Some),
-            Some(b"smudge") => self.smudge(request, path, content),
+            Some(b"smudge") => self.smudge(request, path, content, &report),
             _ => Err(Error::Protocol("unknown command")),
         };
         match outcome {
@@ -133,7 +134,13 @@ impl<R: BufRead, W: Write> Server<'_, R, W> {
     }
 
     /// `None` if the answer is delayed.
-    fn smudge(&mut self, request: &Request, path: &[u8], blob: Spool) -> Result<Option<Spool>> {
+    fn smudge(
+        &mut self,
+        request: &Request,
+        path: &[u8],
+        blob: Spool,
+        report: impl Fn(Error),
+    ) -> Result<Option<Spool>> {
         // Git asks again for a delayed path with no content.
         if self.delayed.remove(path) {
             let early = Err(Error::Protocol("asked for a file that is not ready"));
@@ -149,6 +156,12 @@ impl<R: BufRead, W: Write> Server<'_, R, W> {
         };
         if let Some(tree) = request.id("treeish") {
             self.models.hint(tree);
+        }
+        if !is_checkout && let Some(application) = self.cleaner.application() {
+            let decode = |blob| smudge(self.models, path, blob, id);
+            let (content, problem) = application.write(path, blob, decode);
+            problem.map(Error::at(path)).into_iter().for_each(report);
+            return Ok(Some(Spool::Memory(content)));
         }
         match Header::parse(&blob) {
             Ok(header) if is_checkout && self.queue.has_room() => {

@@ -14,10 +14,8 @@ pub use models::ModelStats;
 use crate::models::cache::Cache;
 use crate::tracked::{self, Stored};
 use crate::train::{Drift, Sample};
-use crate::{Models, Result, parallel};
+use crate::{Models, Result, gain, parallel};
 
-/// The zlib level that git uses by default.
-const GIT_COMPRESSION: u8 = 6;
 const PATHS_SHOWN: usize = 12;
 
 #[derive(Serialize)]
@@ -173,7 +171,9 @@ fn measure_encoded(
     let model = stored.header.as_ref().and_then(|header| header.model);
     let model = model.map(|id| models.open(id)).transpose()?;
     // Only the encoder knows the classes and why it fell back.
-    let encoded = blob::encode(content, stored.file.language()?, model.as_deref())?;
+    let (language, model) = (stored.file.language()?, model.as_deref());
+    let gainful = gain::encode(content, language, model)?;
+    let encoded = gainful.map_or_else(|| blob::encode(content, language, model), Ok)?;
     Ok(FileStats {
         sizes: Sizes {
             files: 1,
@@ -197,7 +197,7 @@ fn measure_plain(stored: &Stored, start: &[u8], model: Option<&Model>) -> Result
         "larger than the filter's limit"
     } else if stored.file.attributes.convert_binary() {
         "text, eol, ident or working-tree-encoding applies to it"
-    } else if blob::encode(start, stored.file.language()?, model)?.bytes.len() < start.len() {
+    } else if gain::encode(start, stored.file.language()?, model)?.is_some() {
         "awaiting `git add --renormalize`"
     } else {
         "too small or dense to gain"
@@ -221,5 +221,5 @@ fn measure_plain(stored: &Stored, start: &[u8], model: Option<&Model>) -> Result
 }
 
 fn deflated(bytes: &[u8]) -> u64 {
-    miniz_oxide::deflate::compress_to_vec_zlib(bytes, GIT_COMPRESSION).len() as u64
+    gain::deflated(bytes) as u64
 }

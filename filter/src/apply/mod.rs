@@ -1,0 +1,129 @@
+//! Serving `git apply`. It cleans a file, patches the result, and smudges that.
+//!
+//! Git writes two kinds of patch for an encoded file: `git diff` gives lines of source, while
+//! plumbing and `format-patch` give a binary patch of the blob. So clean must see the patch to know
+//! what to answer. One that cannot be seen is taken to be binary.
+
+mod patch;
+mod pipes;
+mod source;
+
+use std::cmp::Reverse;
+use std::collections::HashMap;
+
+use coppice_codec::blob::MAGIC;
+use coppice_repo::{ObjectId, Repository, parent, platform};
+use memchr::memmem;
+
+pub use pipes::note_text_diff;
+pub(crate) use source::PIPED_KEY;
+
+use crate::caller::Caller;
+use crate::{Error, Result, is_encoded};
+use patch::{Form, Section};
+
+/// The short options of `git apply` that take a value.
+pub(crate) const VALUED_LETTERS: &[char] = &['p', 'C'];
+
+/// What to hand git for a file.
+pub(crate) enum Preimage {
+    Lines,
+    /// The blob that a diff of the file would be made from.
+    Stored,
+    /// The first of these that stands for the file's content, or else its lines.
+    OneOf(Vec<ObjectId>),
+}
+
+/// One run of `git apply`.
+pub(crate) struct Application {
+    /// `None` if the patch cannot be seen.
+    sections: Option<Vec<Section>>,
+    is_reversed: bool,
+    is_dry: bool,
+    /// The content of each file that git has read and not written yet, and whether it got the blob.
+    unwritten: HashMap<Vec<u8>, (Vec<u8>, bool)>,
+    has_written: bool,
+    has_failed: bool,
+}
+
+impl Application {
+    pub fn new(caller: &Caller, repository: &Repository) -> Result<Self> {
+        Ok(Self {
+            sections: source::find(caller, repository)?,
+            is_reversed: caller.has_long("--rev") || caller.has_short('R', VALUED_LETTERS),
+            is_dry: caller.has_long("--ch"),
+            unwritten: HashMap::new(),
+            has_written: false,
+            has_failed: false,
+        })
+    }
+
+    pub fn preimage(&self, path: &[u8]) -> Preimage {
+        let Some(sections) = &self.sections else {
+            return Preimage::Stored;
+        };
+        let mut named: Vec<_> = sections.iter().map(|it| (it.likeness(path), it.form)).collect();
+        named.sort_by_key(|&(likeness, _)| Reverse(likeness));
+        let best = named.first().map_or(0, |&(likeness, _)| likeness).max(1);
+        let forms = named.iter().take_while(|it| it.0 == best).map(|it| it.1);
+        let ids = forms.clone().filter_map(|form| match form {
+            Form::Binary(old, new) => Some(if self.is_reversed { new } else { old }),
+            _ => None,
+        });
+        match Vec::from_iter(ids) {
+            _ if forms.clone().any(|form| form == Form::Raw) => Preimage::Stored,
+            ids if ids.is_empty() => Preimage::Lines,
+            ids => Preimage::OneOf(ids),
+        }
+    }
+
+    pub fn note_read(&mut self, path: &[u8], content: Vec<u8>, answer: &[u8]) {
+        let got_blob = content != answer;
+        self.unwritten.insert(path.to_vec(), (content, got_blob));
+    }
+
+    /// What to write for `path`, and what went wrong if that is not the patched file.
+    ///
+    /// By now git has deleted every file that the patch touches. A failure here would stop it, and
+    /// lose the uncommitted edits in those that it has not written again.
+    pub fn write(
+        &mut self,
+        path: &[u8],
+        patched: Vec<u8>,
+        smudge: impl FnOnce(Vec<u8>) -> Result<Vec<u8>>,
+    ) -> (Vec<u8>, Option<Error>) {
+        self.has_written = true;
+        let (old, got_blob) = self.unwritten.remove(path).unzip();
+        // A hunk without context applies to anything, even to a blob's header.
+        let first_line = MAGIC.strip_suffix(b"\0").unwrap_or(MAGIC);
+        let is_mangled = got_blob == Some(true)
+            && !is_encoded(&patched)
+            && patched.contains(&0)
+            && memmem::find(&patched, first_line).is_some();
+        let cause = match smudge(patched.clone()) {
+            Ok(content) if !is_mangled => return (content, None),
+            Err(cause @ Error::MissingModel(_)) => cause,
+            _ if self.sections.is_none() => Error::UnseenPatch,
+            outcome => outcome.err().unwrap_or(Error::UnseenPatch),
+        };
+        self.has_failed = true;
+        let problem = match old {
+            Some(_) => Error::LeftUnpatched(Box::new(cause)),
+            None => Error::LeftEncoded(Box::new(cause)),
+        };
+        (old.unwrap_or(patched), Some(problem))
+    }
+
+    /// For when git has hung up. Returns the likely reason if it applied nothing.
+    pub fn finish(&self, repository: &Repository) -> Option<Error> {
+        if self.has_failed {
+            parent::terminate();
+        }
+        let top = repository.work_tree()?;
+        let is_left = |(path, (_, got_blob)): (&Vec<u8>, &(_, bool))| {
+            *got_blob && top.join(platform::path(path)).exists()
+        };
+        let gave_up = !self.has_written && !self.is_dry && self.unwritten.iter().any(is_left);
+        (gave_up && self.sections.is_none()).then_some(Error::UnseenPatch)
+    }
+}

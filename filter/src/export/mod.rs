@@ -1,0 +1,132 @@
+//! Rewriting history as if the filter had never been used.
+
+mod checkouts;
+mod refs;
+
+use std::collections::{BTreeSet, HashMap};
+
+use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository};
+
+pub use refs::{OLD_REFS, drop_old_refs};
+
+use crate::models::{FOLDER, ModelName};
+use crate::provenance::Standing;
+use crate::rewrite::walk::File;
+use crate::rewrite::{self, Fate, Linked, Rewriter};
+use crate::rules::is_attributes_file;
+use crate::{Error, Models, Result, patterns};
+use checkouts::Checkout;
+use refs::Move;
+
+/// New objects that are written, and the refs that are yet to move to them.
+#[non_exhaustive]
+pub struct Export<'a> {
+    repository: &'a Repository,
+    moves: Vec<Move>,
+    checkouts: Vec<Checkout>,
+    /// The old and new id of each commit and tag that changes, parents first.
+    pub map: Vec<(ObjectId, ObjectId)>,
+    pub decoded_blobs: usize,
+    /// A signature cannot outlive a change to what it signs.
+    pub lost_signatures: usize,
+    /// Paths of blobs that look encoded and stay, as nothing shows that they stand for source.
+    pub foreign: BTreeSet<Vec<u8>>,
+}
+
+impl<'a> Export<'a> {
+    /// Rewrites what the refs with these `names` lead to, or else all refs. It only adds objects.
+    pub fn prepare(models: &'a Models, names: &[String]) -> Result<Self> {
+        let repository = models.repository();
+        if repository.git(["rev-parse", "--is-shallow-repository"]).line()? == "true" {
+            let reason = "this clone lacks the start of history; run `git fetch --unshallow`";
+            return Err(Error::CannotExport(reason.into()));
+        }
+        let checkouts = Checkout::list(repository)?;
+        let mut moves = refs::choose(repository, names, &checkouts)?;
+        let checkouts = Checkout::affected(repository, checkouts, &moves)?;
+
+        let (mut foreign, mut stripped) = (BTreeSet::new(), HashMap::new());
+        let mut rewriter = Rewriter::new(models, |file: &File| {
+            Ok(match file.encoding.as_ref().map(|it| it.standing) {
+                _ if is_model_file(file.path) => Fate::Dropped,
+                Some(Standing::Filtered | Standing::Stray) => Fate::Decoded,
+                Some(Standing::Foreign) => {
+                    foreign.insert(file.path.to_vec());
+                    Fate::Kept
+                }
+                None if is_attributes_file(file.path) => {
+                    let known = stripped.get(&file.id).copied();
+                    let new = known.map_or_else(|| strip(repository, file.id), Ok)?;
+                    stripped.insert(file.id, new);
+                    new.map_or(Fate::Dropped, Fate::Replaced)
+                }
+                _ => Fate::Kept,
+            })
+        });
+        rewrite_all(repository, &mut rewriter, &moves)?;
+        moves.iter_mut().for_each(|it| it.new = rewriter.new_id(it.old));
+        let Rewriter { changed: map, decoded, unsigned: lost_signatures, .. } = rewriter;
+        let decoded_blobs = decoded.len();
+        Ok(Self { repository, moves, checkouts, map, decoded_blobs, lost_signatures, foreign })
+    }
+
+    pub fn changed_refs(&self) -> usize {
+        self.moves.iter().filter(|it| it.old != it.new).count()
+    }
+
+    /// Moves the refs, and with them the work trees and notes. Returns where the old refs are.
+    pub fn commit(&self) -> Result<String> {
+        // Decoding can take long enough for someone to have begun an edit.
+        self.checkouts.iter().try_for_each(Checkout::require_clean)?;
+        let map: HashMap<_, _> = self.map.iter().copied().collect();
+        let kept_in = refs::move_all(self.repository, &self.moves, &map)?;
+        self.checkouts.iter().try_for_each(|checkout| checkout.follow(&map))?;
+        refs::copy_notes(self.repository, &map)?;
+        Ok(kept_in)
+    }
+}
+
+fn rewrite_all(
+    repository: &Repository,
+    rewriter: &mut Rewriter<impl FnMut(&File) -> Result<Fate>>,
+    moves: &[Move],
+) -> Result<()> {
+    let mut objects = repository.objects(LazyFetch::Allow);
+    let (mut tips, mut trees, mut blobs, mut tags) = (vec![], vec![], vec![], vec![]);
+    for mut id in moves.iter().map(|it| it.old) {
+        loop {
+            let object = objects.read(id)?.ok_or(coppice_repo::Error::MissingObject(id))?;
+            match object.kind {
+                ObjectKind::Commit => break tips.push(id.to_string()),
+                ObjectKind::Tree => break trees.push(id),
+                ObjectKind::Blob => break blobs.push(id),
+                ObjectKind::Tag => tags.push(id),
+            }
+            id = Linked::parse(&object.data).links("object").next().ok_or(Error::Malformed(id))?;
+        }
+    }
+    if !tips.is_empty() {
+        rewriter.commits(&rewrite::commits(repository, &tips)?)?;
+    }
+    rewriter.trees(&trees)?;
+    blobs.into_iter().for_each(|blob| rewriter.lone_blob(blob));
+    tags.into_iter().rev().try_for_each(|tag| rewriter.relink(ObjectKind::Tag, tag))
+}
+
+/// At any depth, since a repository may have been merged in as a folder.
+fn is_model_file(path: &[u8]) -> bool {
+    let mut parts = path.rsplit(|&byte| byte == b'/');
+    let (name, folder) = (parts.next().unwrap_or_default(), parts.next());
+    folder == Some(FOLDER.as_bytes())
+        && (is_attributes_file(name) || ModelName::from_file_name(name).is_some())
+}
+
+/// An attributes file without our attributes; `None` if it had nothing else.
+fn strip(repository: &Repository, id: ObjectId) -> Result<Option<ObjectId>> {
+    let old = repository.objects(LazyFetch::Allow).require(id)?;
+    Ok(match patterns::stripped(&old) {
+        new if new == old => Some(id),
+        new if new.is_empty() => None,
+        new => Some(repository.write_object(ObjectKind::Blob, &new)?),
+    })
+}

@@ -1,0 +1,175 @@
+//! Choosing the refs of an export, and moving them.
+
+use std::collections::HashMap;
+
+use coppice_repo::{ObjectId, Repository, platform, records};
+
+use super::checkouts::Checkout;
+use crate::{Error, Result};
+
+/// Under this, each export keeps the old refs in a folder numbered from 1.
+pub const OLD_REFS: &str = "refs/pre-export/";
+const STASH: &[u8] = b"refs/stash";
+const REPLACE: &[u8] = b"refs/replace/";
+const REASON: &str = "coppice: migrate export";
+
+pub struct Move {
+    pub name: Vec<u8>,
+    pub old: ObjectId,
+    pub new: ObjectId,
+    /// For an entry of the stash, which is that ref's log. The newest comes first.
+    stash_message: Option<Vec<u8>>,
+}
+
+impl Move {
+    fn new(name: &[u8], old: ObjectId) -> Self {
+        Self { name: name.to_vec(), old, new: old, stash_message: None }
+    }
+}
+
+/// The refs that start with `prefix`, but for symbolic ones.
+fn list(repository: &Repository, prefix: &str) -> Result<Vec<Move>> {
+    let list = ["for-each-ref", "--format=%(objectname) %(refname) %(symref)", prefix];
+    let lines = repository.git(list).output()?;
+    let refs = lines.split(|&byte| byte == b'\n').filter_map(|line| {
+        let [id, name, b""] = Vec::from_iter(line.split(|&byte| byte == b' '))[..] else {
+            return None;
+        };
+        Some(Move::new(name, ObjectId::from_hex(id)?))
+    });
+    Ok(refs.collect())
+}
+
+/// The refs called `names`, or else all, with each detached HEAD and each entry of the stash.
+pub fn choose(
+    repository: &Repository,
+    names: &[String],
+    checkouts: &[Checkout],
+) -> Result<Vec<Move>> {
+    let mut all = list(repository, "refs/")?;
+    all.retain(|it| !it.name.starts_with(OLD_REFS.as_bytes()));
+    let detached = checkouts.iter().filter(|it| it.is_detached);
+    all.extend(detached.clone().map(|it| Move::new(&it.ref_name, it.head)));
+
+    let mut chosen = Vec::new();
+    for name in names {
+        let ask = ["rev-parse", "-q", "--verify", "--symbolic-full-name", "--end-of-options", name];
+        let full = repository.git(ask).optional()?.unwrap_or_default();
+        let full =
+            match (full.trim_ascii_end(), detached.clone().find(|it| it.is_current(repository))) {
+                (b"HEAD", Some(checkout)) => checkout.ref_name.clone(),
+                (full, _) => full.to_vec(),
+            };
+        if !all.iter().any(|it| it.name == full) {
+            let reason =
+                format!("`{name}` is not the name of one ref; `git for-each-ref` lists them");
+            return Err(Error::CannotExport(reason));
+        }
+        chosen.push(full);
+    }
+    all.retain(|it| names.is_empty() || chosen.contains(&it.name));
+
+    if let Some(position) = all.iter().position(|it| it.name == STASH) {
+        let log = ["log", "-g", "-z", "--no-show-signature", "--format=%H %gs", "refs/stash", "--"];
+        let log = repository.git(log).output()?;
+        let entries: Vec<_> = records(&log).filter_map(stash_entry).collect();
+        if entries.first().is_some_and(|newest| newest.old == all[position].old) {
+            all.splice(position..=position, entries);
+        }
+    }
+    Ok(all)
+}
+
+fn stash_entry(record: &[u8]) -> Option<Move> {
+    let (id, message) = record.split_at(record.iter().position(|&byte| byte == b' ')?);
+    let stash_message = Some(message.trim_ascii().to_vec());
+    Some(Move { stash_message, ..Move::new(STASH, ObjectId::from_hex(id)?) })
+}
+
+/// Keeps the old refs and moves the others in one transaction, which fails if any has moved
+/// meanwhile. Returns where the old ones are.
+pub fn move_all(
+    repository: &Repository,
+    moves: &[Move],
+    map: &HashMap<ObjectId, ObjectId>,
+) -> Result<String> {
+    let numbers = list(repository, OLD_REFS)?.into_iter().filter_map(|it| {
+        str::from_utf8(it.name[OLD_REFS.len()..].split(|&byte| byte == b'/').next()?)
+            .ok()?
+            .parse()
+            .ok()
+    });
+    let folder = format!("{OLD_REFS}{}/", numbers.max().unwrap_or(0u64).saturating_add(1));
+    let (mut stash, refs): (Vec<_>, Vec<_>) =
+        moves.iter().partition(|it| it.stash_message.is_some());
+    if stash.iter().all(|it| it.old == it.new) {
+        stash.clear();
+    }
+
+    let mut transaction = Transaction::default();
+    for Move { name, old, new, .. } in refs {
+        let replaced = name.strip_prefix(REPLACE).and_then(ObjectId::from_hex);
+        let renamed = replaced.and_then(|id| map.get(&id));
+        if old != new || renamed.is_some() {
+            let short = name.strip_prefix(b"refs/").unwrap_or(name);
+            transaction.add("create", &[folder.as_bytes(), short].concat(), &[old]);
+        }
+        if let Some(id) = renamed {
+            transaction.add("delete", name, &[old]);
+            transaction.add("create", &[REPLACE, id.to_string().as_bytes()].concat(), &[new]);
+        } else if old != new {
+            transaction.add("update", name, &[new, old]);
+        }
+    }
+    for (number, entry) in stash.iter().enumerate() {
+        transaction.add("create", format!("{folder}stash/{number}").as_bytes(), &[&entry.old]);
+    }
+    // A log can only be added to, so the stash is made anew.
+    stash.first().into_iter().for_each(|newest| transaction.add("delete", STASH, &[&newest.old]));
+    transaction.run(repository)?;
+    for entry in stash.iter().rev() {
+        let message = entry.stash_message.as_deref().filter(|it| !it.is_empty());
+        let store = repository.git(["update-ref", "--create-reflog", "-m"]);
+        let store = store.arg(platform::os_string(message.unwrap_or(REASON.as_bytes())));
+        store.args(["refs/stash", &entry.new.to_string()]).run()?;
+    }
+    Ok(folder)
+}
+
+/// Gives each new commit and tag the notes of the old one.
+pub fn copy_notes(repository: &Repository, map: &HashMap<ObjectId, ObjectId>) -> Result<()> {
+    for notes in list(repository, "refs/notes/")? {
+        let git = || repository.git(["notes", "--ref"]).arg(platform::os_string(&notes.name));
+        let noted = git().arg("list").line()?;
+        let noted = noted.lines().filter_map(|line| line.split_once(' ')?.1.parse().ok());
+        let pairs = noted.filter_map(|old| Some(format!("{old} {}\n", map.get(&old)?)));
+        let pairs = String::from_iter(pairs);
+        if !pairs.is_empty() {
+            git().args(["copy", "--force", "--stdin"]).input(pairs).run()?;
+        }
+    }
+    Ok(())
+}
+
+/// Deletes the refs that exports have kept. Returns how many there were.
+pub fn drop_old_refs(repository: &Repository) -> Result<usize> {
+    let (old, mut transaction) = (list(repository, OLD_REFS)?, Transaction::default());
+    old.iter().for_each(|it| transaction.add("delete", &it.name, &[&it.old]));
+    transaction.run(repository).map(|()| old.len())
+}
+
+/// Input for `git update-ref -z --stdin`.
+#[derive(Default)]
+struct Transaction(Vec<u8>);
+
+impl Transaction {
+    fn add(&mut self, verb: &str, name: &[u8], ids: &[&ObjectId]) {
+        self.0.extend([verb.as_bytes(), b" ", name, b"\0"].concat());
+        self.0.extend(ids.iter().flat_map(|id| format!("{id}\0").into_bytes()));
+    }
+
+    fn run(self, repository: &Repository) -> Result<()> {
+        let update = repository.git(["update-ref", "-m", REASON, "--no-deref", "-z", "--stdin"]);
+        Ok(update.input(self.0).run()?)
+    }
+}

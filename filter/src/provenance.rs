@@ -1,0 +1,78 @@
+//! Whether a blob that looks encoded stands for source, or is itself someone's data.
+
+use std::collections::{HashMap, HashSet};
+
+use coppice_codec::{Language, ModelId};
+use coppice_repo::LazyFetch;
+
+use crate::rules::{FILE_NAME, Filter, Rules};
+use crate::{Models, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    /// A checkout decodes it.
+    Filtered,
+    /// It stands for source, but has lost its attribute.
+    Stray,
+    /// Nothing shows that it came through this repository's filter, or that it did not.
+    Foreign,
+    /// `-filter` says that these bytes are the file.
+    Data,
+}
+
+pub struct Provenance<'a> {
+    models: &'a Models,
+    has_model: HashMap<ModelId, bool>,
+    /// Every version of every attributes file. Loaded when first needed.
+    past_rules: Option<Vec<Rules>>,
+}
+
+impl<'a> Provenance<'a> {
+    pub fn new(models: &'a Models) -> Self {
+        Self { models, has_model: HashMap::new(), past_rules: None }
+    }
+
+    pub fn has_model(&mut self, id: ModelId) -> bool {
+        *self.has_model.entry(id).or_insert_with(|| self.models.chain(id).is_ok())
+    }
+
+    /// Of a blob that names `model`, at a `path` that has this `filter`.
+    pub fn standing(
+        &mut self,
+        path: &[u8],
+        model: Option<ModelId>,
+        filter: &Filter,
+    ) -> Result<Standing> {
+        Ok(match filter {
+            Filter::Ours => Standing::Filtered,
+            _ if model.is_some_and(|id| self.has_model(id)) => Standing::Stray,
+            Filter::Unset => Standing::Data,
+            _ if Language::from_path(path).is_some() || self.was_tracked(path)? => Standing::Stray,
+            _ => Standing::Foreign,
+        })
+    }
+
+    fn was_tracked(&mut self, path: &[u8]) -> Result<bool> {
+        let past_rules = self.past_rules.take().map_or_else(|| self.load_past_rules(), Ok)?;
+        let past_rules = self.past_rules.insert(past_rules);
+        Ok(past_rules.iter().any(|rules| rules.filter(path) == Filter::Ours))
+    }
+
+    fn load_past_rules(&self) -> Result<Vec<Rules>> {
+        let repository = self.models.repository();
+        let mut all = vec![Rules::of_work_tree(repository)?];
+        if !self.models.is_worth_fetching_trees()? {
+            return Ok(all);
+        }
+        let everywhere = format!(":(glob)**/{FILE_NAME}");
+        let changes = repository.changes(&["--all", "--reflog"], &[&everywhere])?;
+        let versions: HashSet<_> = changes.iter().map(|it| (&it.entry.path, it.entry.id)).collect();
+        let mut objects = repository.objects(LazyFetch::Allow);
+        for (path, id) in versions {
+            let mut rules = Rules::default();
+            rules.add_in_tree(path, &objects.require(id)?);
+            all.push(rules);
+        }
+        Ok(all)
+    }
+}

@@ -1,0 +1,165 @@
+//! The attribute lines that name a filter. `git check-attr` gives only the outcome for a path that
+//! exists; these say which line gave it, which lines it overrode, and what future paths would get.
+
+pub mod line;
+mod overlap;
+mod sources;
+
+use std::collections::HashMap;
+use std::fmt;
+
+use coppice_repo::{show_path, unquote};
+use gix_glob::pattern::Case;
+use gix_glob::{Pattern, wildmatch};
+
+pub use sources::{FILE_NAME, is_attributes_file};
+
+use crate::attributes::DRIVER;
+use overlap::Automaton;
+
+/// How deep macros may refer to one another.
+const MACRO_DEPTH: usize = 4;
+
+/// A value of the attribute `filter`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Filter {
+    Ours,
+    Other(String),
+    /// `-filter`, which also marks a blob as data.
+    Unset,
+    Unspecified,
+}
+
+impl Filter {
+    /// From the words of `git check-attr`.
+    pub fn named(value: &str) -> Self {
+        match value {
+            DRIVER => Self::Ours,
+            "unset" => Self::Unset,
+            "unspecified" | "set" | "" => Self::Unspecified,
+            other => Self::Other(other.to_owned()),
+        }
+    }
+}
+
+/// The paths that a line is about.
+#[derive(Clone)]
+pub struct Scope {
+    /// Empty, or with its final slash.
+    folder: Vec<u8>,
+    pattern: Pattern,
+}
+
+impl Scope {
+    /// `None` if git would match no file with `spelled`.
+    pub fn new(folder: &[u8], spelled: &[u8]) -> Option<Self> {
+        let pattern = Pattern::from_bytes(&unquote(spelled)).filter(|it| !it.is_negative())?;
+        Some(Self { folder: folder.to_vec(), pattern })
+    }
+
+    pub fn has(&self, path: &[u8]) -> bool {
+        path.strip_prefix(self.folder.as_slice()).is_some_and(|path| {
+            let name = path.iter().rposition(|&byte| byte == b'/').map(|slash| slash + 1);
+            let (case, mode) = (Case::Sensitive, wildmatch::Mode::NO_MATCH_SLASH_LITERAL);
+            self.pattern.matches_repo_relative_path(path.into(), name, Some(false), case, mode)
+        })
+    }
+
+    /// Whether some path, now or later, could be in both.
+    pub fn overlaps(&self, other: &Self) -> bool {
+        let automaton = |scope: &Self| Automaton::new(&scope.folder, &scope.pattern);
+        automaton(self).overlaps(&automaton(other))
+    }
+}
+
+/// Where an attributes file stands. Later ones override earlier ones.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Place {
+    /// The system's or the user's file.
+    Outside,
+    /// A folder of the tree, which sorts after those above it.
+    Folder(Vec<u8>),
+    /// `info/attributes`.
+    Local,
+}
+
+#[derive(Clone)]
+pub struct Rule {
+    pub place: Place,
+    file: String,
+    /// From 1.
+    pub line: usize,
+    pub scope: Scope,
+    pub filter: Filter,
+}
+
+impl fmt::Display for Rule {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}:{}", self.file, self.line)
+    }
+}
+
+/// In git's order: the last that matches wins.
+#[derive(Clone, Default)]
+pub struct Rules {
+    rules: Vec<Rule>,
+    macros: HashMap<Vec<u8>, Vec<Vec<u8>>>,
+}
+
+impl Rules {
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = &Rule> {
+        self.rules.iter()
+    }
+
+    /// The winner first.
+    pub fn matching<'a>(&'a self, path: &'a [u8]) -> impl Iterator<Item = &'a Rule> {
+        self.iter().rev().filter(|rule| rule.scope.has(path))
+    }
+
+    pub fn filter(&self, path: &[u8]) -> Filter {
+        self.matching(path).next().map_or(Filter::Unspecified, |rule| rule.filter.clone())
+    }
+
+    /// Adds the attributes file at `path` in a tree, which overrides those added before.
+    pub fn add_in_tree(&mut self, path: &[u8], text: &[u8]) {
+        let place = Place::Folder(path.strip_suffix(FILE_NAME.as_bytes()).unwrap_or(path).into());
+        self.learn_macros(&place, text);
+        self.add(place, path, text);
+    }
+
+    fn learn_macros(&mut self, place: &Place, text: &[u8]) {
+        if matches!(place, Place::Folder(folder) if !folder.is_empty()) {
+            return;
+        }
+        for (pattern, settings) in line::lines(text).map(line::split) {
+            if let Some(name) = pattern.strip_prefix(b"[attr]") {
+                self.macros.insert(name.to_vec(), settings.map(<[u8]>::to_vec).collect());
+            }
+        }
+    }
+
+    fn add(&mut self, place: Place, name: &[u8], text: &[u8]) {
+        let folder = if let Place::Folder(folder) = &place { folder.as_slice() } else { b"" };
+        for (line, (pattern, settings)) in (1..).zip(line::lines(text).map(line::split)) {
+            if !pattern.starts_with(b"[attr]")
+                && let Some(filter) = settings.filter_map(|it| self.set_by(it, MACRO_DEPTH)).last()
+                && let Some(scope) = Scope::new(folder, pattern)
+            {
+                let (place, file) = (place.clone(), show_path(name));
+                self.rules.push(Rule { place, file, line, scope, filter });
+            }
+        }
+    }
+
+    fn set_by(&self, setting: &[u8], depth: usize) -> Option<Filter> {
+        match (setting, setting.strip_prefix(b"filter=")) {
+            (_, Some(name)) => Some(Filter::named(&String::from_utf8_lossy(name))),
+            (b"-filter", _) => Some(Filter::Unset),
+            (b"!filter" | b"filter", _) => Some(Filter::Unspecified),
+            _ => {
+                let (settings, depth) = self.macros.get(setting).zip(depth.checked_sub(1))?;
+                settings.iter().rev().find_map(|it| self.set_by(it, depth))
+            }
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! Finding the attributes files.
+
+use std::path::PathBuf;
+use std::{env, fs};
+
+use coppice_repo::{Entry, LazyFetch, Repository, platform, records};
+
+use super::{Place, Rules};
+use crate::Result;
+
+pub const FILE_NAME: &str = ".gitattributes";
+
+pub fn is_attributes_file(path: &[u8]) -> bool {
+    path.rsplit(|&byte| byte == b'/').next() == Some(FILE_NAME.as_bytes())
+}
+
+/// Its place, its name and its text.
+type File = (Place, Vec<u8>, Vec<u8>);
+
+impl Rules {
+    /// Those that `git add` would go by.
+    pub fn of_work_tree(repository: &Repository) -> Result<Self> {
+        let Some(top) = repository.work_tree() else {
+            return Self::of_snapshot(repository, &[]);
+        };
+        let everywhere = format!(":(glob)**/{FILE_NAME}");
+        let mut files = staged(repository, &repository.index_entries(&[&everywhere])?)?;
+        // Git reads one that is ignored too.
+        let others = repository.git(["ls-files", "-z", "--others", "--", &everywhere]).output()?;
+        files.extend(records(&others).map(|name| in_tree(name, Vec::new())));
+        for (_, name, text) in &mut files {
+            let path = top.join(platform::path(name));
+            if !path.is_symlink()
+                && let Ok(on_disk) = fs::read(path)
+            {
+                *text = on_disk;
+            }
+        }
+        Ok(Self::of_files(files.into_iter().chain(outside_tree(repository)?).collect()))
+    }
+
+    /// Those that a checkout of `entries` would go by here.
+    pub fn of_snapshot(repository: &Repository, entries: &[Entry]) -> Result<Self> {
+        Ok(Self::of_files([staged(repository, entries)?, outside_tree(repository)?].concat()))
+    }
+
+    /// Those among `entries` alone, which every clone has.
+    pub fn carried_by(repository: &Repository, entries: &[Entry]) -> Result<Self> {
+        Ok(Self::of_files(staged(repository, entries)?))
+    }
+
+    fn of_files(mut files: Vec<File>) -> Self {
+        files.sort_by(|a, b| a.0.cmp(&b.0));
+        let mut rules = Self::default();
+        files.iter().for_each(|(place, _, text)| rules.learn_macros(place, text));
+        files.into_iter().for_each(|(place, name, text)| rules.add(place, &name, &text));
+        rules
+    }
+}
+
+fn in_tree(name: &[u8], text: Vec<u8>) -> File {
+    let folder = name.strip_suffix(FILE_NAME.as_bytes()).unwrap_or(name);
+    (Place::Folder(folder.to_vec()), name.to_vec(), text)
+}
+
+fn staged(repository: &Repository, entries: &[Entry]) -> Result<Vec<File>> {
+    let mut objects = repository.objects(LazyFetch::Allow);
+    let files = entries.iter().filter(|it| it.is_file() && is_attributes_file(&it.path));
+    files.map(|entry| Ok(in_tree(&entry.path, objects.require(entry.id)?))).collect()
+}
+
+fn outside_tree(repository: &Repository) -> Result<Vec<File>> {
+    let line = |output: Vec<u8>| platform::path(output.strip_suffix(b"\n").unwrap_or(&output));
+    // Git says where the system's file is from 2.42 on.
+    let system = match repository.git(["var", "GIT_ATTR_SYSTEM"]).optional() {
+        Ok(answer) => answer.map(line),
+        Err(_) => env::var_os("GIT_ATTR_NOSYSTEM").is_none().then(|| "/etc/gitattributes".into()),
+    };
+    let named = repository.git(["config", "--type=path", "core.attributesFile"]).optional()?;
+    let usual = env::var_os("XDG_CONFIG_HOME").filter(|it| !it.is_empty()).map(PathBuf::from);
+    let usual = usual.or_else(|| Some(env::home_dir()?.join(".config")));
+    let user = named.map(line).or_else(|| Some(usual?.join("git/attributes")));
+    let local = Some(repository.common_dir().join("info/attributes"));
+
+    let top = repository.work_tree().unwrap_or(repository.git_dir());
+    let places = [(Place::Outside, system), (Place::Outside, user), (Place::Local, local)];
+    let files = places.into_iter().filter_map(|(place, path)| {
+        let path = top.join(path?);
+        let name = platform::bytes(path.strip_prefix(top).unwrap_or(&path)).to_vec();
+        Some((place, name, fs::read(&path).ok()?))
+    });
+    Ok(files.collect())
+}

@@ -1,0 +1,86 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::{Args, Subcommand};
+use coppice_filter::export::{self, Export};
+use coppice_repo::{file, show_path};
+
+use crate::message;
+use crate::output::say;
+use crate::show::count;
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Rewrite history with plain blobs, and without Coppice's attributes and models
+    ///
+    /// It keeps authors, dates, messages, tags, notes and the stash. A commit or tag that changes
+    /// gets a new id and loses its signature, so everyone must clone again. It prints a line
+    /// `OLD NEW` for each.
+    ///
+    /// The old refs stay under `refs/pre-export/` until `--drop-old`. Work trees must be clean.
+    #[command(after_long_help = "\
+Examples:
+  git coppice migrate export --map ../ids.txt
+  git coppice migrate export main v1.0
+  git coppice migrate export --drop-old    # once you are satisfied")]
+    Export(Arguments),
+}
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The branches, tags or other refs to rewrite; all by default
+    #[arg(value_name = "REF")]
+    refs: Vec<String>,
+    /// Write the old and new ids to this file instead
+    #[arg(long, value_name = "FILE")]
+    map: Option<PathBuf>,
+    /// Then delete the old refs, of this export and of earlier ones
+    #[arg(long)]
+    drop_old: bool,
+}
+
+/// Standard output is the map alone.
+pub fn run(Command::Export(arguments): Command) -> Result<()> {
+    let models = super::models()?;
+    let export = Export::prepare(&models, &arguments.refs)?;
+    for path in &export.foreign {
+        message::note(format_args!(
+            "{}: looks encoded and is kept as it is, since it never had the filter",
+            show_path(path)
+        ));
+    }
+    if export.changed_refs() == 0 {
+        message::note("nothing to export: these refs do not use the filter");
+    } else {
+        let lines = export.map.iter().map(|(old, new)| format!("{old} {new}"));
+        if let Some(path) = &arguments.map {
+            let text = String::from_iter(lines.clone().map(|line| line + "\n"));
+            file::write_atomically(&std::path::absolute(path)?, text.as_bytes())?;
+        }
+        let kept_in = export.commit()?;
+        lines.filter(|_| arguments.map.is_none()).for_each(|line| say!("{line}"));
+        report(&export);
+        if !arguments.drop_old {
+            message::note(format_args!(
+                "the old refs are under {kept_in}; `git coppice migrate export --drop-old` deletes them"
+            ));
+        }
+    }
+    if arguments.drop_old {
+        let dropped = export::drop_old_refs(models.repository())?;
+        message::note(format_args!("deleted {}", count(dropped, "old ref")));
+    }
+    Ok(())
+}
+
+fn report(export: &Export) {
+    message::note(format_args!(
+        "decoded {}, gave {} a new id, and moved {}",
+        count(export.decoded_blobs, "blob"),
+        count(export.map.len(), "object"),
+        count(export.changed_refs(), "ref"),
+    ));
+    if export.lost_signatures > 0 {
+        message::note(format_args!("removed {}", count(export.lost_signatures, "signature")));
+    }
+}
