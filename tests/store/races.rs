@@ -87,6 +87,20 @@ fn a_git_repack_is_waited_for_and_what_it_wrote_is_swept() {
 }
 
 #[test]
+fn the_sentinel_outlives_a_git_repack_that_moves_it() {
+    let (warm, _) = with_dropped_topic();
+    warm.run("git repack -adq");
+    for (before, command) in [(":", "repack --keep head"), (WALK, "repack --prune")] {
+        let repo = warm.copy_to("busy");
+        repo.run(before);
+        let ours = format!("(sleep 1; go_on) & git coppice {command}");
+        repo.run(&repo.stalled("git repack -adq", SECOND_PACK, &ours));
+        let promisors = repo.object_files("promisor");
+        assert!(promisors.iter().any(|it| !it.with_extension("keep").exists()), "{command}");
+    }
+}
+
+#[test]
 fn the_temporary_pack_of_a_killed_git_repack_is_swept() {
     let (repo, dump) = repacked();
     repo.run(WALK);

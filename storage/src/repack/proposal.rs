@@ -29,6 +29,8 @@ pub(super) struct Proposal {
     pub restores: bool,
     /// The size of the pack that [`Keep`] asks for.
     pub kept_bytes: u64,
+    /// The sentinel of each store that there will be.
+    pub sentinels: Vec<Vec<u8>>,
     lfs: lfs::Findings,
 }
 
@@ -140,6 +142,7 @@ impl Proposal {
         let format = workshop.repository.object_format();
         let ids = sentinels.iter().map(|tree| hash(format, ObjectKind::Tree, tree)).collect();
         self.provide(Marks::PROMISOR, &ids, holdings, || workshop.add_trees(&sentinels))?;
+        self.sentinels = sentinels;
         Ok(self)
     }
 
@@ -155,7 +158,10 @@ impl Proposal {
         let is_same = |held: &[ObjectId]| {
             !held.is_empty() && held.len() == ids.len() && held.iter().all(|id| ids.contains(id))
         };
-        if let Some((pack, _)) = alike.packs.iter().find(|(_, held)| is_same(held)) {
+        // Of two copies that are not kept, git may drop the one that we retain for the one that goes.
+        let holders = holdings.inventory.select(|_, held| held.iter().any(|id| ids.contains(id)));
+        let may_retain = marks.keep.is_some() || holders.packs.len() == 1;
+        if let Some((pack, _)) = alike.packs.iter().find(|(_, held)| may_retain && is_same(held)) {
             self.retained.push(pack.clone());
             return Ok(pack.size());
         }

@@ -2,13 +2,13 @@
 
 use std::fs::File;
 
-use coppice_repo::ObjectId;
+use coppice_repo::{ObjectId, ObjectKind};
 
 use super::holdings::Holdings;
 use super::new_store::NewStore;
 use super::proposal::Proposal;
 use super::prune::Prune;
-use crate::odb::{Inventory, Marks, Pack, Role, Workshop};
+use crate::odb::{Inventory, Marks, Pack, Role, Workshop, hash};
 use crate::processes::READERS_WAIT;
 use crate::retire::Retired;
 use crate::session::Session;
@@ -117,11 +117,30 @@ impl<'a> Swap<'a> {
         let retired = prune.around(|| self.retire(session, workshop));
         let let_go = session.let_go(&Role::Leftovers);
         retired.and(let_go)?;
+        self.restore_sentinels(session, workshop)?;
         let readers = old_lists::remove_unless_needed(session, READERS_WAIT)?;
         if !pruned.is_empty() && !readers.is_empty() {
             session.progress.warn(&Error::OutlivesPrune(readers));
         }
         helper::forget_reads(session.repository)
+    }
+
+    /// A `git repack` may have moved them into a pack that has since been removed or swept.
+    fn restore_sentinels(&self, session: &Session, workshop: &Workshop) -> Result<()> {
+        let format = session.repository.object_format();
+        let mut missing = Vec::from_iter(
+            self.proposal.sentinels.iter().map(|it| hash(format, ObjectKind::Tree, it)),
+        );
+        for pack in Pack::list(&session.folder.path)?.iter().filter(|it| it.is_promisor()) {
+            let held = pack.ids_unless_gone(format)?.unwrap_or_default();
+            missing.retain(|id| !held.contains(id));
+        }
+        if !missing.is_empty()
+            && let Some(pack) = workshop.add_trees(&self.proposal.sentinels)?
+        {
+            session.folder.install(&pack, &Marks::PROMISOR)?;
+        }
+        Ok(())
     }
 
     /// Makes sure of every copy that is about to become the only one.
