@@ -102,6 +102,11 @@ pub enum Error {
          run `git coppice install`; if it is only data, give it the attribute `-filter`"
     )]
     Foreign,
+    #[error(
+        "is encoded, and this branch has neither its attribute nor its model, so a clone needs the \
+         branch that has; `git coppice migrate export BRANCH` stores it as source"
+    )]
+    PastStray,
     #[error("is still encoded in the work tree; run `git coppice install`")]
     StillEncoded,
     #[error(

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use coppice_repo::{Entry, Repository, file, platform, records, show_path};
 
-use crate::attributes::{Attributes, OVERRIDE, Source};
+use crate::attributes::{Attributes, OVERRIDE, Source, is_reserved};
 use crate::rules::line::{self, BYTE_ORDER_MARK, lines};
-use crate::rules::{FILE_NAME, Filter, Place, Rules, Scope};
+use crate::rules::{FILE_NAME, Filter, Place, Rule, Rules, Scope};
 use crate::{Error, Result};
 
 /// With its newline.
@@ -36,6 +36,10 @@ pub struct Effect {
     pub prevailing: BTreeSet<String>,
     /// How many files that match the patterns stay with each other filter.
     pub left: BTreeMap<String, usize>,
+    /// Settings that no longer apply to those, since our line has more than the filter.
+    pub displaced_in_left: BTreeSet<String>,
+    /// How many files that match get no filter, by a later line.
+    pub exempt: usize,
 }
 
 /// Adds patterns, which are relative to `folder`, to its attributes file. Every path that has or
@@ -124,7 +128,12 @@ fn first_rival(
     pattern: &[u8],
 ) -> Result<Option<usize>> {
     let here = Place::Folder(prefix.to_vec());
-    for rule in rules.iter().filter(|rule| rule.place <= here) {
+    let below: Vec<_> = rules.iter().filter(|rule| rule.place <= here).collect();
+    // Such a line has taken these very paths from the filters before it.
+    let exempts = |rule: &&Rule| {
+        rule.scope == *scope && matches!(rule.filter, Filter::Unset | Filter::Unspecified)
+    };
+    for rule in &below[below.iter().rposition(exempts).unwrap_or(0)..] {
         if let Filter::Other(filter) = &rule.filter
             && rule.scope.overlaps(scope)
         {
@@ -174,6 +183,13 @@ fn effect(
             }
             Filter::Other(filter) if scopes.iter().any(|scope| scope.has(path)) => {
                 *effect.left.entry(filter).or_default() += 1;
+                let kept = BTreeSet::from_iter(after.displaced());
+                effect.displaced_in_left.extend(before.displaced().filter(|it| !kept.contains(it)));
+            }
+            Filter::Unset | Filter::Unspecified
+                if !is_reserved(path) && scopes.iter().any(|scope| scope.has(path)) =>
+            {
+                effect.exempt += 1;
             }
             _ => {}
         }

@@ -16,6 +16,8 @@ pub struct Mended {
     pub paths: Vec<Vec<u8>>,
     /// `None` if the commits are signed, so that the source is only staged.
     pub new_head: Option<ObjectId>,
+    /// The old and new id of each commit.
+    pub remade: Vec<(ObjectId, ObjectId)>,
 }
 
 /// Decodes the strays in the commits from `bases` to `head`, in the index and in the work tree.
@@ -32,7 +34,7 @@ pub fn mend(models: &Models, head: ObjectId, bases: &[ObjectId]) -> Result<Mende
     let range = bases.iter().map(|base| format!("^{base}")).chain([head.to_string()]);
     rewriter.commits(&rewrite::commits(repository, &Vec::from_iter(range))?)?;
     let new_head = Some(rewriter.new_id(head)).filter(|_| rewriter.unsigned == 0);
-    let decoded = rewriter.decoded;
+    let Rewriter { decoded, changed: remade, .. } = rewriter;
 
     let mut entries = repository.index_entries(&[])?;
     entries.retain(|it| it.stage == 0 && found.get(&(it.path.clone(), it.id)) == Some(&true));
@@ -46,11 +48,11 @@ pub fn mend(models: &Models, head: ObjectId, bases: &[ObjectId]) -> Result<Mende
         }
         *id = plain;
     }
-    repository.set_index_entries(&entries)?;
+    repository.replace_index_blobs(&entries)?;
     repository.refresh_index()?;
     if let Some(new) = new_head.filter(|&new| new != head) {
         let update = repository.git(["update-ref", "-m", "coppice: store as source", "HEAD"]);
         update.args([new.to_string(), head.to_string()]).run()?;
     }
-    Ok(Mended { paths: entries.into_iter().map(|entry| entry.path).collect(), new_head })
+    Ok(Mended { paths: entries.into_iter().map(|entry| entry.path).collect(), new_head, remade })
 }

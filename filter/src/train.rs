@@ -7,6 +7,7 @@ use coppice_repo::LazyFetch;
 use serde::Serialize;
 
 use crate::models::{self, FOLDER, ModelFile, ModelName};
+use crate::rules::Rules;
 use crate::{Error, Models, Result, parallel, tracked};
 
 /// Less new source than this saves less than a generation's own overhead.
@@ -19,6 +20,7 @@ struct File {
     path: Vec<u8>,
     language: Option<&'static Language>,
     content: Vec<u8>,
+    may_override: bool,
 }
 
 /// The staged content of the filtered files, in path order. Unstaged edits
@@ -55,6 +57,7 @@ impl<'a> Sample<'a> {
                 files.push(File {
                     language: stored.file.language()?,
                     content: stored.content(models, &mut objects)?,
+                    may_override: stored.file.attributes.may_override(),
                     path: stored.file.entry.path,
                 });
             }
@@ -87,6 +90,11 @@ impl<'a> Sample<'a> {
         repository.require_work_tree()?;
         if self.files.is_empty() {
             return Err(Error::NothingToTrainOn);
+        }
+        // The other filter may be one that encrypts, and a model would publish the text.
+        let rules = Rules::of_work_tree(repository)?;
+        for file in self.files.iter().filter(|file| !file.may_override) {
+            rules.override_of(&file.path).map_or(Ok(()), Err).map_err(Error::at(&file.path))?;
         }
         let last = ModelName::newest(&repository.index_entries(&[FOLDER])?);
         let previous = last.filter(|_| !fresh).map(|it| self.models.open(it.id));

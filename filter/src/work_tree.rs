@@ -8,8 +8,10 @@ use std::path::Path;
 use coppice_codec::blob::{self, Header};
 use coppice_repo::{LazyFetch, ObjectId, Repository, file, platform, records};
 
+use crate::attributes::{Attributes, Source};
 use crate::check::Findings;
 use crate::provenance::{Provenance, Standing};
+use crate::rules::Filter;
 use crate::smudge::header_of;
 use crate::tracked::Tracked;
 use crate::{Error, Models, Result, is_encoded, parallel, tracked};
@@ -35,7 +37,25 @@ pub fn decode_strays(models: &Models) -> Result<Findings> {
             strays.push(file);
         }
     }
-    decode_files(models, strays)
+    let mut findings = decode_files(models, strays)?;
+
+    // `git stash pop` brings these, if the stash was made where they had the filter.
+    let others = repository.git(["ls-files", "-z", "--others", "--exclude-standard"]).output()?;
+    for path in records(&others) {
+        if let Some(header) = header_on_disk(&top.join(platform::path(path)))
+            && let Some(attributes) =
+                Attributes::of_all(repository, Source::WorkTree, [path].into_iter())?.pop()
+            && attributes.filter() == Filter::Unspecified
+            && provenance.standing(path, header.model, &Filter::Unspecified)? == Standing::Stray
+            && let Some((file, blob)) = tracked::on_disk(repository, path)
+            && let id = repository.git(["hash-object", "--stdin"]).input(blob.clone()).line()?
+            && repository.objects(LazyFetch::Forbid).read_start(id.parse()?, 0)?.is_some()
+        {
+            let decode = || Ok(file::write_atomically(&file, &models.decode(&blob)?)?);
+            findings.record(decode().map_err(Error::at::<Error>(path)));
+        }
+    }
+    Ok(findings)
 }
 
 fn header_on_disk(path: &Path) -> Option<Header> {

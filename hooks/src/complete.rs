@@ -6,41 +6,85 @@ use std::sync::Arc;
 
 use coppice_filter::models::{self, ModelFile};
 use coppice_filter::{Models, check, strays};
-use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository, show_path};
+use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository, file, show_path};
 
 use crate::run::describe;
 use crate::{Outcome, Result};
 
+/// Where a series of picks began, if the commit in the making ends it. `git cherry-pick --continue`
+/// would fail if that commit were made again afterwards, so pre-commit answers for the series.
+pub fn series_start(repository: &Repository) -> Option<ObjectId> {
+    id_in(repository, "sequencer/head").filter(|_| !has_picks_to_come(repository))
+}
+
 pub fn after_commit(models: &Models) -> Result<Outcome> {
     let repository = models.repository();
-    let Some(head) = repository.resolve("HEAD")?.filter(|_| !has_picks_to_come(repository)) else {
+    let Some(head) = repository.resolve("HEAD")?.filter(|_| !is_rebasing(repository)) else {
         return Ok(Outcome::default());
     };
-    let start = fs::read(repository.git_dir().join("sequencer/head")).unwrap_or_default();
-    let bases = match ObjectId::from_hex(start.trim_ascii()) {
+    let parents = parents(repository, head)?;
+    if has_picks_to_come(repository) {
+        let has_strays = check::audit_commit(models, parents.first().copied(), head)?.has_strays;
+        let warning = "this commit has encoded files and no filter for them; the last pick mends \
+            that, and if it stops or is skipped, `git coppice verify` says how";
+        return Ok(Outcome {
+            notes: Vec::from_iter(has_strays.then(|| warning.into())),
+            problems: Vec::new(),
+        });
+    }
+    let bases = match series_start(repository) {
         Some(start) => vec![start],
         // Pre-commit has had its say, or was told not to.
         None if is_users_commit(repository)? => Vec::new(),
-        None => parents(repository, head)?,
+        None => parents,
     };
-    complete(models, head, &bases)
+    Ok(complete(models, head, &bases)?.0)
 }
 
 /// Each line of `rewritten` is `OLD_ID NEW_ID`.
 pub fn after_rebase(models: &Models, rewritten: &str) -> Result<Outcome> {
     let repository = models.repository();
-    let mut new_ids = rewritten.lines().filter_map(|line| line.split(' ').nth(1)?.parse().ok());
-    let state = ["rebase-merge/onto", "rebase-apply/onto"].map(|it| repository.git_dir().join(it));
-    let onto = state.iter().find_map(|path| ObjectId::from_hex(fs::read(path).ok()?.trim_ascii()));
-    let first = new_ids.clone().next();
-    match repository.resolve("HEAD")?.zip(first) {
-        // A commit that was skipped counts as rewritten to the one before it.
-        Some((head, first)) if Some(head) != onto && new_ids.any(|id| id == head) => {
-            let bases = if Some(first) == onto { Vec::new() } else { parents(repository, first)? };
-            complete(models, head, &[Vec::from_iter(onto), bases].concat())
-        }
-        _ => Ok(Outcome::default()),
+    let state = |name| {
+        ["rebase-merge", "rebase-apply"]
+            .iter()
+            .find_map(|it| id_in(repository, &format!("{it}/{name}")))
+    };
+    // `rebase --apply` saves its state only when it stops.
+    let first = rewritten.split_ascii_whitespace().nth(1).unwrap_or("HEAD");
+    let onto = state("onto").or(repository.resolve(&format!("{first}^"))?);
+    let old = state("orig-head").or(repository.resolve("ORIG_HEAD")?);
+    let (Some(head), Some(onto), Some(old)) = (repository.resolve("HEAD")?, onto, old) else {
+        return Ok(Outcome::default());
+    };
+    let newest = repository.git(["rev-list", "-1", &head.to_string(), "--not"]);
+    if newest.args([onto.to_string(), old.to_string()]).output()?.is_empty() {
+        return Ok(Outcome::default());
     }
+    let (outcome, remade) = complete(models, head, &[onto, old])?;
+    redirect_branches(repository, &remade)?;
+    Ok(outcome)
+}
+
+/// `rebase --update-refs` has yet to move the branches in its list. Each has three lines: its name,
+/// and its old and new commit.
+fn redirect_branches(repository: &Repository, remade: &[(ObjectId, ObjectId)]) -> Result<()> {
+    let path = repository.git_dir().join("rebase-merge/update-refs");
+    let Some(list) = file::read_if_present(&path)?.filter(|_| !remade.is_empty()) else {
+        return Ok(());
+    };
+    let follow = |id, &(old, new): &(ObjectId, ObjectId)| if id == old { new } else { id };
+    let lines =
+        list.split_inclusive(|&byte| byte == b'\n').enumerate().flat_map(|(number, line)| {
+            match ObjectId::from_hex(line.trim_ascii()).filter(|_| number % 3 == 2) {
+                Some(id) => format!("{}\n", remade.iter().fold(id, follow)).into_bytes(),
+                None => line.to_vec(),
+            }
+        });
+    Ok(file::write_atomically(&path, &Vec::from_iter(lines))?)
+}
+
+fn id_in(repository: &Repository, state_file: &str) -> Option<ObjectId> {
+    ObjectId::from_hex(fs::read(repository.git_dir().join(state_file)).ok()?.trim_ascii())
 }
 
 /// A fast-forward makes no commit, and leaves no `MERGE_HEAD`.
@@ -51,7 +95,11 @@ pub fn after_merge(models: &Models) -> Result<Outcome> {
         return Ok(Outcome::default());
     };
     let bases = parents(repository, head)?;
-    if bases.contains(&merged) { complete(models, head, &bases) } else { Ok(Outcome::default()) }
+    if bases.contains(&merged) {
+        Ok(complete(models, head, &bases)?.0)
+    } else {
+        Ok(Outcome::default())
+    }
 }
 
 fn parents(repository: &Repository, commit: ObjectId) -> Result<Vec<ObjectId>> {
@@ -68,17 +116,23 @@ fn is_users_commit(repository: &Repository) -> Result<bool> {
 
 /// Between picks git keeps its index in memory, so it must not change on disk.
 fn has_picks_to_come(repository: &Repository) -> bool {
-    let state = |name| repository.git_dir().join(name);
-    let todo = fs::read(state("sequencer/todo")).unwrap_or_default();
+    let todo = fs::read(repository.git_dir().join("sequencer/todo")).unwrap_or_default();
     // The list still starts with the pick being made.
     todo.trim_ascii_end().contains(&b'\n')
-        || state("rebase-merge").exists()
-        || state("rebase-apply").exists()
 }
 
-/// The commits from `bases` to `head` are git's own work. With no bases, none is.
-fn complete(models: &Models, mut head: ObjectId, bases: &[ObjectId]) -> Result<Outcome> {
-    let mut outcome = Outcome::default();
+fn is_rebasing(repository: &Repository) -> bool {
+    ["rebase-merge", "rebase-apply"].iter().any(|name| repository.git_dir().join(name).exists())
+}
+
+/// The commits from `bases` to `head` are git's own work. With no bases, none is. Also returns the
+/// old and new id of each commit that it makes again, in order.
+fn complete(
+    models: &Models,
+    mut head: ObjectId,
+    bases: &[ObjectId],
+) -> Result<(Outcome, Vec<(ObjectId, ObjectId)>)> {
+    let (mut outcome, mut remade) = (Outcome::default(), Vec::new());
     if let Some(&base) = bases.first() {
         let mut audit = check::audit_commit(models, Some(base), head)?;
         if audit.has_strays {
@@ -93,13 +147,18 @@ fn complete(models: &Models, mut head: ObjectId, bases: &[ObjectId]) -> Result<O
                 format!("{}: was encoded, and has no filter here; {fate}", show_path(path))
             };
             outcome.notes.extend(mended.paths.iter().map(note));
-            let Some(new) = mended.new_head else { return Ok(outcome) };
+            let Some(new) = mended.new_head else { return Ok((outcome, remade)) };
+            remade = mended.remade;
             (head, audit) = (new, check::audit_commit(models, Some(base), new)?);
         }
         outcome.problems = audit.problems;
     }
-    outcome.notes.extend(add_models(models, head)?);
-    Ok(outcome)
+    let notes = add_models(models, head)?;
+    if !notes.is_empty() {
+        remade.extend(models.repository().resolve("HEAD")?.map(|new| (head, new)));
+    }
+    outcome.notes.extend(notes);
+    Ok((outcome, remade))
 }
 
 fn add_models(models: &Models, head: ObjectId) -> Result<Vec<String>> {

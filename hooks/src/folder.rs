@@ -30,7 +30,14 @@ impl Folder {
             Some(top) if !path.exists() && path.starts_with(top) => Some(repository.clone()),
             _ => Repository::discover_ignoring_environment(&path).ok(),
         };
-        Self { path, host: host.filter(|it| it.work_tree().is_some()) }
+        // A home folder may be a repository that tracks only a few chosen files.
+        let has_a_say = |host: &Repository| {
+            let tracked = host.git(["--literal-pathspecs", "ls-files", "--"]).arg(&path);
+            host.common_dir() == repository.common_dir()
+                || !tracked.output().is_ok_and(|it| it.is_empty())
+        };
+        let host = host.filter(|it| it.work_tree().is_some() && has_a_say(it));
+        Self { path, host }
     }
 
     /// As `core.hooksPath=/dev/null` makes it.

@@ -94,9 +94,10 @@ pub enum Error {
     #[error("hooks missing: {0}; run `git coppice install`")]
     Missing(String),
     #[error(
-        "hooks missing: {1}; {folder} is under version control, so Coppice does not change it: end \
-         each of those hooks with `git coppice hook NAME -- \"$@\"`, or go without them by \
-         `git coppice install --no-hooks`",
+        "hooks missing: {1}; {folder} is under version control or not ignored, so Coppice does not \
+         change it: end each of those hooks with `git coppice hook NAME -- \"$@\"`, or go without \
+         them by `git coppice install --no-hooks`; if a hook manager makes that folder, run it and \
+         then `git coppice install`",
         folder = .0.display()
     )]
     Versioned(PathBuf, String),

@@ -52,7 +52,10 @@ fn check_written(models: &Models, since: Option<ObjectId>) -> Result<Outcome> {
 }
 
 fn pre_commit(models: &Models) -> Result<Outcome> {
-    let audit = check::audit_index(models)?;
+    let audit = match complete::series_start(models.repository()) {
+        Some(start) => check::audit_index_since(models, Some(start))?,
+        None => check::audit_index(models)?,
+    };
     let missing = audit.missing_models();
     if !missing.is_empty() {
         models::stage(models.repository(), &missing)?;
@@ -100,7 +103,9 @@ fn pre_push(models: &Models, remote: Option<&str>, input: &str) -> Result<Outcom
         let destination = fields.next().unwrap_or_default();
         if let Some(tip) = commit(fields.next())? {
             let exclusions: Vec<_> = settled.iter().map(String::as_str).collect();
-            let problems = check::audit_push(models, tip, &exclusions)?.into_problems();
+            let audit = check::audit_push(models, tip, &exclusions)?;
+            outcome.notes.extend(audit.doubts.iter().map(ToString::to_string));
+            let problems = audit.into_problems();
             let problems = problems.into_iter().map(|it| it.about(destination.to_owned()));
             outcome.problems.extend(problems);
             settled.push(tip.to_string());

@@ -1,8 +1,10 @@
 //! Changing the index, and borrowing one to look at a commit.
 
+use std::collections::HashSet;
+
 use tempfile::TempDir;
 
-use crate::{Entry, Error, ObjectId, Repository, Result};
+use crate::{Entry, Error, ObjectId, Repository, Result, records};
 
 /// A temporary index that holds one tree.
 pub struct ScratchIndex {
@@ -34,6 +36,18 @@ impl Repository {
         });
         let update = self.git(["update-index", "-z", "--index-info"]);
         update.input(lines.collect::<Vec<_>>()).run()?;
+        self.hand_over(self.index_file())
+    }
+
+    /// [`Self::set_index_entries`], keeping what is outside a sparse checkout out of it.
+    pub fn replace_index_blobs(&self, entries: &[Entry]) -> Result<()> {
+        let tagged = self.git(["ls-files", "-t", "-z"]).output()?;
+        let skipped: HashSet<_> =
+            records(&tagged).filter_map(|it| it.strip_prefix(b"S ")).collect();
+        self.set_index_entries(entries)?;
+        let paths = entries.iter().filter(|entry| skipped.contains(entry.path.as_slice()));
+        let paths: Vec<_> = paths.flat_map(|entry| [&entry.path[..], b"\0"].concat()).collect();
+        self.git(["update-index", "--skip-worktree", "-z", "--stdin"]).input(paths).run()?;
         self.hand_over(self.index_file())
     }
 

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::{Args, Subcommand};
 use coppice_filter::export::{self, Export};
 use coppice_repo::{file, show_path};
@@ -34,42 +34,42 @@ pub struct Arguments {
     /// Write the old and new ids to this file instead
     #[arg(long, value_name = "FILE")]
     map: Option<PathBuf>,
-    /// Then delete the old refs, of this export and of earlier ones
-    #[arg(long)]
+    /// Rewrite nothing, and delete the old refs that exports have kept
+    #[arg(long, conflicts_with_all = ["refs", "map"])]
     drop_old: bool,
 }
 
 /// Standard output is the map alone.
 pub fn run(Command::Export(arguments): Command) -> Result<()> {
     let models = super::models()?;
+    if arguments.drop_old {
+        let dropped = export::drop_old_refs(models.repository())?;
+        ensure!(dropped > 0, "there are no old refs; `git coppice migrate export` comes first");
+        message::note(format_args!("deleted {}", count(dropped, "old ref")));
+        return Ok(());
+    }
     let export = Export::prepare(&models, &arguments.refs)?;
     for path in &export.foreign {
+        let path = show_path(path);
         message::note(format_args!(
-            "{}: looks encoded and is kept as it is, since it never had the filter",
-            show_path(path)
+            "{path}: is a blob kept as data, and stays so; give it the attribute `-filter`"
         ));
     }
     if export.changed_refs() == 0 {
         message::note("nothing to export: these refs do not use the filter");
-    } else {
-        let lines = export.map.iter().map(|(old, new)| format!("{old} {new}"));
-        if let Some(path) = &arguments.map {
-            let text = String::from_iter(lines.clone().map(|line| line + "\n"));
-            file::write_atomically(&std::path::absolute(path)?, text.as_bytes())?;
-        }
-        let kept_in = export.commit()?;
-        lines.filter(|_| arguments.map.is_none()).for_each(|line| say!("{line}"));
-        report(&export);
-        if !arguments.drop_old {
-            message::note(format_args!(
-                "the old refs are under {kept_in}; `git coppice migrate export --drop-old` deletes them"
-            ));
-        }
+        return Ok(());
     }
-    if arguments.drop_old {
-        let dropped = export::drop_old_refs(models.repository())?;
-        message::note(format_args!("deleted {}", count(dropped, "old ref")));
+    let lines = export.map.iter().map(|(old, new)| format!("{old} {new}"));
+    if let Some(path) = &arguments.map {
+        let text = String::from_iter(lines.clone().map(|line| line + "\n"));
+        file::write_atomically(&std::path::absolute(path)?, text.as_bytes())?;
     }
+    let kept_in = export.commit()?;
+    lines.filter(|_| arguments.map.is_none()).for_each(|line| say!("{line}"));
+    report(&export);
+    message::note(format_args!(
+        "the old refs are under {kept_in}; `git coppice migrate export --drop-old` deletes them"
+    ));
     Ok(())
 }
 
@@ -80,6 +80,12 @@ fn report(export: &Export) {
         count(export.map.len(), "object"),
         count(export.changed_refs(), "ref"),
     ));
+    if export.moves_remote_refs() {
+        message::note(
+            "the remotes still have the old history, which a pull would bring back; to replace \
+             all of it, export in a clone made with `--mirror` and push that",
+        );
+    }
     if export.lost_signatures > 0 {
         message::note(format_args!("removed {}", count(export.lost_signatures, "signature")));
     }

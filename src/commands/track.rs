@@ -52,6 +52,12 @@ pub fn track(arguments: Track) -> Result<()> {
     for (filter, files) in &effect.left {
         say!("Left with the filter `{filter}`: {}.", count(*files, "file"));
     }
+    for setting in &effect.displaced_in_left {
+        say!("Those lose `{setting}`; to keep it, add it to the line that names their filter.");
+    }
+    if effect.exempt > 0 {
+        say!("Another line turns the filter off for {}.", count(effect.exempt, "file"));
+    }
     for setting in &effect.prevailing {
         say!("Another line still sets `{setting}` for tracked files; move it above ours.");
     }

@@ -1,5 +1,7 @@
 //! `migrate export` gives the history that there would have been without the filter.
 
+use coppice_codec::blob;
+
 use crate::common::{Folder, rust_source};
 use crate::twins::{Twins, is_encoded};
 
@@ -77,6 +79,8 @@ fn chosen_refs_move_alone_and_a_bare_repository_needs_no_set_up() {
     assert!(bare.run("cat ../ids").contains(&id(&twins.plain, "side")));
     assert_eq!(id(&bare, "side v1"), id(&twins.plain, "side v1"));
     assert_eq!(id(&bare, "main v2"), id(&twins.filtered, "main v2"));
+    bare.run(&format!("cp -R . ../dropped.git; cd ../dropped.git; {EXPORT} --drop-old"));
+    assert_eq!(bare.join("../dropped.git").run("git for-each-ref"), bare.run(REFS));
     bare.run(EXPORT);
     assert_eq!(bare.run(REFS), twins.plain.run(REFS));
     assert_eq!(id(&bare, "refs/pre-export/2/heads/main"), id(&twins.filtered, "main"));
@@ -96,7 +100,7 @@ fn the_stash_notes_and_other_work_trees_follow() {
     );
     twins.filtered.run("echo >>$PWD-side/a.rs");
     twins.filtered.fails(EXPORT, &["filtered-side has uncommitted changes"]);
-    twins.filtered.run(&format!("git -C $PWD-side checkout -q .; {EXPORT} --drop-old"));
+    twins.filtered.run(&format!("git -C $PWD-side checkout -q .; {EXPORT}; {EXPORT} --drop-old"));
 
     twins.assert_same_output("git notes show side; git stash list --format='%gs %T'");
     for name in ["side", "detached"] {
@@ -154,6 +158,11 @@ fn what_cannot_be_exported_whole_changes_nothing() {
     for (trouble, words, cure) in [
         ("echo >>a.rs", "uncommitted changes", "git checkout -q ."),
         ("git rm -q b.rs", "uncommitted changes", "git reset -q --hard"),
+        (
+            "git update-index --assume-unchanged a.rs; echo >>a.rs",
+            "a.rs",
+            "git update-index --no-assume-unchanged a.rs; git checkout -q .",
+        ),
         ("git bisect start", "bisection", "git bisect reset"),
         (
             "id=$(git cat-file blob :a.rs | head -c 90 | git hash-object -w --stdin)
@@ -182,9 +191,28 @@ fn a_clone_without_the_filter_installed_and_a_repacked_one_are_exported() {
     let clone = twins.sandbox.clone_from(&twins.filtered, "", "clone");
     assert!(twins.filtered.run("git coppice repack").contains("Stored"));
     for repository in [&clone, &twins.filtered] {
-        repository.run(&format!("{EXPORT} --drop-old; git gc -q --prune=now; git coppice verify"));
+        repository.run(&format!(
+            "{EXPORT}; {EXPORT} --drop-old; git gc -q --prune=now; git coppice verify"
+        ));
         repository.assert_same_files(&twins.plain);
         repository.assert_clean();
         assert_eq!(repository.run("git log -p"), twins.plain.run("git log -p"));
     }
+}
+
+#[test]
+fn a_file_whose_content_is_a_blob_keeps_those_bytes() {
+    let twins = Twins::new();
+    twins.write("fixture.rs", blob::encode(b"fn elsewhere() {}", None, None).unwrap().bytes);
+    twins.commit("fixture");
+    assert!(
+        twins
+            .filtered
+            .run(&format!("{EXPORT} 2>&1"))
+            .contains("fixture.rs: is a blob kept as data")
+    );
+    twins.run("echo 'fixture.rs -filter' >.gitattributes");
+    twins.commit("marked");
+    twins.filtered.run(&format!("{EXPORT}; git coppice verify"));
+    twins.assert_same_output(REFS);
 }

@@ -72,7 +72,7 @@ fn a_line_of_ours_that_overrides_unasked_stops_the_commit_until_it_is_moved() {
         .run("(echo 'key.rs filter=rot'; cat .gitattributes) >../new; mv ../new .gitattributes");
     twins.write("key.rs", rust_source(5, 12));
     twins.run("git add .");
-    for command in ["git commit -m key", "git coppice verify"] {
+    for command in ["git commit -m key", "git coppice verify", "git coppice train"] {
         let words = ".gitattributes:2 takes it from the filter `rot` of .gitattributes:1";
         repository.fails(command, &["key.rs", words]);
     }
@@ -109,4 +109,13 @@ fn a_line_that_gives_an_encoded_blob_away_is_named_and_the_advice_works() {
 fn later_lines_that_get_in_the_way_are_named() {
     let twins = with_attributes("b.rs filter=rot\n*.rs diff=rust\n");
     assert!(twins.filtered.run(ADOPT).contains("still sets `diff=rust`"));
+    let said =
+        with_attributes("* merge=union\nb.rs filter=rot\na.rs -filter\n").filtered.run(ADOPT);
+    assert!(said.contains("Those lose `merge=union`") && said.contains("off for 1 file"), "{said}");
+}
+
+#[test]
+fn files_that_are_exempt_from_another_filter_can_be_tracked() {
+    let twins = with_attributes("* filter=rot\n.gitattributes !filter\n*.rs !filter\n").adopt();
+    twins.assert_same_output("git rev-parse HEAD:notes.txt");
 }

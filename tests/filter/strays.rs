@@ -44,7 +44,11 @@ fn picks_onto_a_branch_from_before_the_filter_become_source() {
             "git cherry-pick -e main",
             "git cherry-pick main~2..main",
             "git rebase -q --onto start main~2 main^0",
+            "git rebase -q -x 'git commit -q --amend -m again' --onto start main~2 main^0",
             "git rebase -q --apply --onto start main~2 main^0",
+            // Last, since it moves `main`.
+            "git branch -f low main~; git checkout -qB top main
+            git rebase -q --update-refs --onto start main~2; test $(git rev-parse low) = $(git rev-parse top~)",
         ] {
             twins.run(&format!("git checkout -qB release start; {pick}; git checkout -qB release"));
             twins.assert_same_output(SAME_HISTORY);
@@ -207,4 +211,53 @@ fn turning_the_filter_off_for_encoded_files_stops_the_commit() {
     repository
         .run("git checkout -q main; echo 'src/* -filter' >>.gitattributes; git add .gitattributes");
     repository.fails("git commit -m off", &["src/c.rs", "git add --renormalize"]);
+}
+
+#[test]
+fn a_series_that_ends_in_a_conflict_stops_until_it_is_source() {
+    let twins = trained();
+    for (branch, value) in [("main", "100"), ("release", "200")] {
+        twins.run(&format!("git checkout -q {branch}"));
+        twins.edit("notes.txt", 1, value);
+        twins.commit(branch);
+    }
+    twins.plain.fails("git cherry-pick main~3..main", &[]);
+    twins.filtered.fails("git cherry-pick main~3..main", &["the last pick mends"]);
+    for twin in twins.each() {
+        twin.run("git checkout -q --theirs notes.txt; git add notes.txt");
+    }
+    twins.filtered.fails("git cherry-pick --continue", &["fix.rs", "git coppice install"]);
+    twins.filtered.run("git coppice install; git add --renormalize .");
+    twins.run("git cherry-pick --continue");
+    twins.assert_same_output("git rev-parse HEAD^{tree}");
+}
+
+#[test]
+fn a_file_outside_a_sparse_checkout_stays_outside() {
+    let twins = trained();
+    twins.run("git sparse-checkout set other; git cherry-pick main");
+    twins.assert_same_output("git ls-files -t --stage; git status -sb");
+}
+
+#[test]
+fn install_decodes_what_a_stash_brings() {
+    for twins in [trained(), untrained()] {
+        twins.run("git checkout -q main");
+        twins.write("staged.rs", rust_source(7, 12));
+        twins.write("untracked.rs", rust_source(8, 12));
+        twins.run("git add staged.rs; git stash -qu; git checkout -q release");
+        twins.plain.run("git stash pop -q");
+        twins.filtered.run("git stash pop -q; git coppice install");
+        twins.filtered.assert_same_files(&twins.plain);
+    }
+}
+
+#[test]
+fn a_push_names_an_older_stray_whose_model_stays_behind() {
+    let repository = trained().filtered;
+    repository
+        .run(&format!("{WITHOUT_HOOKS} cherry-pick main; {ADVICE}; git init -q --bare ../server"));
+    let push = "git push -qf ../server release 2>&1";
+    assert!(repository.run(push).contains("migrate export BRANCH"));
+    assert_eq!(repository.run(&format!("git coppice migrate export release >../map; {push}")), "");
 }

@@ -73,7 +73,7 @@ fn filter_repo_removes_a_secret_after_an_export() {
     twins.edit("a.rs", 1, "TOP_SECRET");
     twins.commit("oops");
     twins.retrain();
-    twins.filtered.run("git coppice migrate export --drop-old");
+    twins.filtered.run("git coppice migrate export; git coppice migrate export --drop-old");
     twins.run(
         "echo TOP_SECRET >../secrets; git filter-repo --quiet --force --replace-text ../secrets",
     );

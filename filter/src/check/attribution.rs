@@ -88,12 +88,7 @@ impl Snapshot<'_> {
         }
         let rules = Rules::carried_by(self.models.repository(), self.entries)?;
         let problems = files.into_iter().filter_map(|entry| {
-            let mut matching = rules.matching(&entry.path);
-            let ours = matching.next().filter(|rule| rule.filter == Filter::Ours)?;
-            let theirs = matching.find(|rule| rule.filter != Filter::Ours)?;
-            let Filter::Other(filter) = theirs.filter.clone() else { return None };
-            let problem =
-                Error::Overrides { ours: ours.to_string(), filter, theirs: theirs.to_string() };
+            let problem = rules.override_of(&entry.path)?;
             Some(Placed { commit: self.commit, entry: entry.clone() }.blame(problem))
         });
         Ok(problems.collect())

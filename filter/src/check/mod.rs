@@ -7,7 +7,7 @@ mod history;
 mod travel;
 
 pub use history::{Report, verify};
-pub use travel::{Audit, audit_commit, audit_index, audit_push, missing_models};
+pub use travel::{Audit, audit_commit, audit_index, audit_index_since, audit_push, missing_models};
 
 use crate::{Error, Result};
 

@@ -19,7 +19,7 @@ pub struct Audit {
     missing: BTreeMap<ModelId, (Arc<ModelFile>, Placed)>,
     /// What adding those models would not cure.
     pub problems: Vec<Error>,
-    /// Blobs outside the filter that may be meant as data.
+    /// Blobs outside the filter that may be meant as data, or that a later commit has replaced.
     pub doubts: Vec<Error>,
     /// Whether any of the problems is a blob that has merely lost its attribute.
     pub has_strays: bool,
@@ -51,8 +51,12 @@ pub fn missing_models(models: &Models, commit: Option<ObjectId>) -> Result<Vec<A
 
 /// Audits the commit that the index would make, decoding the blobs that are new in it.
 pub fn audit_index(models: &Models) -> Result<Audit> {
-    let repository = models.repository();
-    let (mut audit, new) = audit_changes(models, repository.resolve("HEAD")?, None)?;
+    audit_index_since(models, models.repository().resolve("HEAD")?)
+}
+
+/// The same, for all that is new since `base`.
+pub fn audit_index_since(models: &Models, base: Option<ObjectId>) -> Result<Audit> {
+    let (mut audit, new) = audit_changes(models, base, None)?;
     let new = new.into_iter().map(|entry| Placed { commit: None, entry });
     let mut survey = Survey::new(models, LazyFetch::Forbid, new)?;
     if audit.problems.is_empty() {
@@ -118,8 +122,13 @@ pub fn audit_push(models: &Models, tip: ObjectId, exclusions: &[&str]) -> Result
         if let Some(commit) = file.commit.filter(|_| !chain.is_empty()) {
             let carried = carried_in(commit)?;
             chain.retain(|it| !carried.contains(&it.name.id));
-            if !chain.is_empty() && is_filtered(repository, file)? {
+            if chain.is_empty() {
+                continue;
+            }
+            if is_filtered(repository, file)? {
                 audit.require(chain, &carried, file);
+            } else {
+                audit.doubts.push(file.blame(Error::PastStray));
             }
         }
     }

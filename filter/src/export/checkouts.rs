@@ -94,14 +94,26 @@ impl Checkout {
         Err(Error::CannotExport(format!("{top} {reason}")))
     }
 
+    /// Finds the edits that `git status` does not show, as in files marked assume-unchanged.
+    pub fn require_movable(&self, map: &HashMap<ObjectId, ObjectId>) -> Result<()> {
+        match self.switch(map, &["--dry-run"]) {
+            Err(Error::Repository(coppice_repo::Error::Git { reason, .. })) => {
+                self.refuse(&format!("has a file in the way; commit or move it ({reason})"))
+            }
+            outcome => outcome,
+        }
+    }
+
     /// Brings the index and the files to the commit that HEAD has become.
     pub fn follow(&self, map: &HashMap<ObjectId, ObjectId>) -> Result<()> {
-        if let Some(new) = map.get(&self.head) {
-            self.repository.refresh_index()?;
-            let switch = self.repository.git(["read-tree", "-m", "-u", "--no-recurse-submodules"]);
-            switch.args([self.head.to_string(), new.to_string()]).run()?;
-            self.repository.refresh_index()?;
-        }
-        Ok(())
+        self.switch(map, &[])?;
+        Ok(self.repository.refresh_index()?)
+    }
+
+    fn switch(&self, map: &HashMap<ObjectId, ObjectId>, options: &[&str]) -> Result<()> {
+        let new = map.get(&self.head).unwrap_or(&self.head);
+        self.repository.refresh_index()?;
+        let switch = self.repository.git(["read-tree", "-m", "-u", "--no-recurse-submodules"]);
+        Ok(switch.args(options).args([self.head.to_string(), new.to_string()]).run()?)
     }
 }

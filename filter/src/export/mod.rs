@@ -10,10 +10,10 @@ use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository};
 pub use refs::{OLD_REFS, drop_old_refs};
 
 use crate::models::{FOLDER, ModelName};
-use crate::provenance::Standing;
+use crate::provenance::{Provenance, Standing};
 use crate::rewrite::walk::File;
 use crate::rewrite::{self, Fate, Linked, Rewriter};
-use crate::rules::is_attributes_file;
+use crate::rules::{Filter, Rules, is_attributes_file};
 use crate::{Error, Models, Result, patterns};
 use checkouts::Checkout;
 use refs::Move;
@@ -29,7 +29,7 @@ pub struct Export<'a> {
     pub decoded_blobs: usize,
     /// A signature cannot outlive a change to what it signs.
     pub lost_signatures: usize,
-    /// Paths of blobs that look encoded and stay, as nothing shows that they stand for source.
+    /// Paths of files that still look encoded, since those bytes are or may be their content.
     pub foreign: BTreeSet<Vec<u8>>,
 }
 
@@ -46,9 +46,18 @@ impl<'a> Export<'a> {
         let checkouts = Checkout::affected(repository, checkouts, &moves)?;
 
         let (mut foreign, mut stripped) = (BTreeSet::new(), HashMap::new());
+        let present = Rules::of_work_tree(repository)?;
+        let mut provenance = Provenance::new(models);
+        let mut is_marked_as_data = |file: &File| {
+            let model = file.encoding.as_ref().and_then(|it| it.model);
+            present.filter(file.path) == Filter::Unset
+                && !model.is_some_and(|id| provenance.has_model(id))
+        };
         let mut rewriter = Rewriter::new(models, |file: &File| {
             Ok(match file.encoding.as_ref().map(|it| it.standing) {
                 _ if is_model_file(file.path) => Fate::Dropped,
+                // Older commits cannot be given the mark.
+                Some(Standing::Stray) if is_marked_as_data(file) => Fate::Kept,
                 Some(Standing::Filtered | Standing::Stray) => Fate::Decoded,
                 Some(Standing::Foreign) => {
                     foreign.insert(file.path.to_vec());
@@ -65,7 +74,9 @@ impl<'a> Export<'a> {
         });
         rewrite_all(repository, &mut rewriter, &moves)?;
         moves.iter_mut().for_each(|it| it.new = rewriter.new_id(it.old));
-        let Rewriter { changed: map, decoded, unsigned: lost_signatures, .. } = rewriter;
+        let Rewriter { changed: map, decoded, lookalikes, unsigned: lost_signatures, .. } =
+            rewriter;
+        foreign.extend(lookalikes);
         let decoded_blobs = decoded.len();
         Ok(Self { repository, moves, checkouts, map, decoded_blobs, lost_signatures, foreign })
     }
@@ -74,11 +85,16 @@ impl<'a> Export<'a> {
         self.moves.iter().filter(|it| it.old != it.new).count()
     }
 
+    pub fn moves_remote_refs(&self) -> bool {
+        self.moves.iter().any(|it| it.old != it.new && it.name.starts_with(b"refs/remotes/"))
+    }
+
     /// Moves the refs, and with them the work trees and notes. Returns where the old refs are.
     pub fn commit(&self) -> Result<String> {
         // Decoding can take long enough for someone to have begun an edit.
         self.checkouts.iter().try_for_each(Checkout::require_clean)?;
         let map: HashMap<_, _> = self.map.iter().copied().collect();
+        self.checkouts.iter().try_for_each(|checkout| checkout.require_movable(&map))?;
         let kept_in = refs::move_all(self.repository, &self.moves, &map)?;
         self.checkouts.iter().try_for_each(|checkout| checkout.follow(&map))?;
         refs::copy_notes(self.repository, &map)?;

@@ -13,7 +13,7 @@ pub use object::Linked;
 use walk::{File, Walk};
 
 use crate::parallel::{self, lock};
-use crate::{Error, Models, Result};
+use crate::{Error, Models, Result, is_encoded};
 
 /// What becomes of a file.
 pub enum Fate {
@@ -30,6 +30,8 @@ pub struct Rewriter<'a, F> {
     /// Is asked about a file more than once, and must give the same answer.
     judge: F,
     pub decoded: HashMap<ObjectId, ObjectId>,
+    /// The paths of those whose content looks encoded in its turn.
+    pub lookalikes: Vec<Vec<u8>>,
     /// The commits and tags that changed, parents first, with their new ids.
     pub changed: Vec<(ObjectId, ObjectId)>,
     new_ids: HashMap<ObjectId, ObjectId>,
@@ -44,6 +46,7 @@ impl<'a, F: FnMut(&File) -> Result<Fate>> Rewriter<'a, F> {
             walk: Walk::new(models, LazyFetch::Allow),
             judge,
             decoded: HashMap::new(),
+            lookalikes: Vec::new(),
             changed: Vec::new(),
             new_ids: HashMap::new(),
             unsigned: 0,
@@ -116,12 +119,17 @@ impl<'a, F: FnMut(&File) -> Result<Fate>> Rewriter<'a, F> {
         let results = parallel::map(blobs, |(id, path, blob)| {
             let decode = || -> Result<_> {
                 let content = self.models.decode(&blob?)?;
-                Ok((id, lock(&writer).write(ObjectKind::Blob, &content)?))
+                let new = lock(&writer).write(ObjectKind::Blob, &content)?;
+                Ok((id, new, is_encoded(&content).then(|| path.clone())))
             };
             decode()
                 .map_err(|cause: Error| cause.about(format!("{} (blob {id})", show_path(&path))))
         });
-        self.decoded.extend(results.into_iter().collect::<Result<Vec<_>>>()?);
+        for result in results {
+            let (id, new, lookalike) = result?;
+            self.decoded.insert(id, new);
+            self.lookalikes.extend(lookalike);
+        }
         Ok(())
     }
 }

@@ -14,6 +14,7 @@ use gix_glob::{Pattern, wildmatch};
 
 pub use sources::{FILE_NAME, is_attributes_file};
 
+use crate::Error;
 use crate::attributes::DRIVER;
 use overlap::Automaton;
 
@@ -43,7 +44,7 @@ impl Filter {
 }
 
 /// The paths that a line is about.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Scope {
     /// Empty, or with its final slash.
     folder: Vec<u8>,
@@ -118,6 +119,15 @@ impl Rules {
 
     pub fn filter(&self, path: &[u8]) -> Filter {
         self.matching(path).next().map_or(Filter::Unspecified, |rule| rule.filter.clone())
+    }
+
+    /// The problem, if a line of ours takes `path` from a filter that the repository gives it.
+    pub fn override_of(&self, path: &[u8]) -> Option<Error> {
+        let mut matching = self.matching(path).filter(|it| matches!(it.place, Place::Folder(_)));
+        let ours = matching.next().filter(|rule| rule.filter == Filter::Ours)?;
+        let theirs = matching.find(|rule| rule.filter != Filter::Ours)?;
+        let Filter::Other(filter) = theirs.filter.clone() else { return None };
+        Some(Error::Overrides { ours: ours.to_string(), filter, theirs: theirs.to_string() })
     }
 
     /// Adds the attributes file at `path` in a tree, which overrides those added before.
