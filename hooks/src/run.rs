@@ -84,6 +84,14 @@ fn merge_conflicts(models: &Models) -> Result<Outcome> {
         let why = "git cannot merge an encoded file where the filter is not set";
         outcome.notes.push(format!("{}: {why}; {next}", show_path(&path)));
     }
+    // The same commit may have added files, which did not conflict.
+    if !outcome.notes.is_empty() {
+        let strays = work_tree::decode_strays(models)?;
+        if strays.checked > strays.problems.len() {
+            outcome.notes.push("the files that it adds are now source too: `git add` them".into());
+        }
+        outcome.problems.extend(strays.problems);
+    }
     Ok(outcome)
 }
 

@@ -62,6 +62,7 @@ fn an_edit_picked_onto_such_a_branch_is_merged_as_source() {
     for (function, says) in [(9, "merged as source"), (1, "resolve the conflict")] {
         let twins = Twins::new();
         twins.edit("a.rs", 1, "100");
+        twins.write("fix.rs", rust_source(5, 12));
         twins.commit("fix");
         twins.run("git checkout -qb release HEAD~2");
         twins.edit("a.rs", function, "200");
@@ -69,7 +70,8 @@ fn an_edit_picked_onto_such_a_branch_is_merged_as_source() {
         twins.plain.attempt("git cherry-pick main");
         twins.filtered.fails("git cherry-pick main", &["a.rs: git cannot merge an encoded", says]);
         twins.assert_same_output("cut -c-7 a.rs; grep step a.rs");
-        twins.filtered.run("git add a.rs; git cherry-pick --continue");
+        twins.filtered.run("git add -u; git cherry-pick --continue");
+        assert_eq!(twins.filtered.bytes("git show HEAD:fix.rs"), twins.plain.read("fix.rs"));
         assert_eq!(twins.filtered.bytes("git show HEAD:a.rs"), twins.filtered.read("a.rs"));
     }
 }
