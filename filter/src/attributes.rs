@@ -84,6 +84,10 @@ impl Attributes {
         Filter::named(self.get("filter"))
     }
 
+    pub fn diffs_as_source(&self) -> bool {
+        self.get("diff") == DRIVER
+    }
+
     pub fn may_override(&self) -> bool {
         self.get(OVERRIDE) == "set"
     }

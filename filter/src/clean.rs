@@ -56,7 +56,10 @@ impl<'a> Cleaner<'a> {
         };
         let answer = match preimage {
             Preimage::Lines => None,
-            Preimage::Stored => Some(self.blob_for(Purpose::Compare, path, content.clone())?),
+            Preimage::AsDiffed if self.known.attributes(path)?.diffs_as_source() => None,
+            Preimage::AsDiffed | Preimage::Stored => {
+                Some(self.blob_for(Purpose::Compare, path, content.clone())?)
+            }
             Preimage::OneOf(ids) => self.blob_among(&ids, path, &content)?,
         };
         let answer = match answer {

@@ -1,21 +1,17 @@
 //! Cherry-pick, revert, rebase and merge make commits without running pre-commit, so a blob can
 //! arrive without its model or its attribute. Those commits are completed afterwards.
 
-use std::fs;
 use std::sync::Arc;
 
 use coppice_filter::models::{self, ModelFile};
 use coppice_filter::{Models, check, strays};
-use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository, file, show_path};
+use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository, show_path};
 
 use crate::run::describe;
+use crate::sequencer::{
+    has_picks_to_come, is_rebasing, is_users_commit, rebase_state, redirect_branches, series_start,
+};
 use crate::{Outcome, Result};
-
-/// Where a series of picks began, if the commit in the making ends it. `git cherry-pick --continue`
-/// would fail if that commit were made again afterwards, so pre-commit answers for the series.
-pub fn series_start(repository: &Repository) -> Option<ObjectId> {
-    id_in(repository, "sequencer/head").filter(|_| !has_picks_to_come(repository))
-}
 
 pub fn after_commit(models: &Models) -> Result<Outcome> {
     let repository = models.repository();
@@ -44,15 +40,10 @@ pub fn after_commit(models: &Models) -> Result<Outcome> {
 /// Each line of `rewritten` is `OLD_ID NEW_ID`.
 pub fn after_rebase(models: &Models, rewritten: &str) -> Result<Outcome> {
     let repository = models.repository();
-    let state = |name| {
-        ["rebase-merge", "rebase-apply"]
-            .iter()
-            .find_map(|it| id_in(repository, &format!("{it}/{name}")))
-    };
     // `rebase --apply` saves its state only when it stops.
     let first = rewritten.split_ascii_whitespace().nth(1).unwrap_or("HEAD");
-    let onto = state("onto").or(repository.resolve(&format!("{first}^"))?);
-    let old = state("orig-head").or(repository.resolve("ORIG_HEAD")?);
+    let onto = rebase_state(repository, "onto").or(repository.resolve(&format!("{first}^"))?);
+    let old = rebase_state(repository, "orig-head").or(repository.resolve("ORIG_HEAD")?);
     let (Some(head), Some(onto), Some(old)) = (repository.resolve("HEAD")?, onto, old) else {
         return Ok(Outcome::default());
     };
@@ -63,28 +54,6 @@ pub fn after_rebase(models: &Models, rewritten: &str) -> Result<Outcome> {
     let (outcome, remade) = complete(models, head, &[onto, old])?;
     redirect_branches(repository, &remade)?;
     Ok(outcome)
-}
-
-/// `rebase --update-refs` has yet to move the branches in its list. Each has three lines: its name,
-/// and its old and new commit.
-fn redirect_branches(repository: &Repository, remade: &[(ObjectId, ObjectId)]) -> Result<()> {
-    let path = repository.git_dir().join("rebase-merge/update-refs");
-    let Some(list) = file::read_if_present(&path)?.filter(|_| !remade.is_empty()) else {
-        return Ok(());
-    };
-    let follow = |id, &(old, new): &(ObjectId, ObjectId)| if id == old { new } else { id };
-    let lines =
-        list.split_inclusive(|&byte| byte == b'\n').enumerate().flat_map(|(number, line)| {
-            match ObjectId::from_hex(line.trim_ascii()).filter(|_| number % 3 == 2) {
-                Some(id) => format!("{}\n", remade.iter().fold(id, follow)).into_bytes(),
-                None => line.to_vec(),
-            }
-        });
-    Ok(file::write_atomically(&path, &Vec::from_iter(lines))?)
-}
-
-fn id_in(repository: &Repository, state_file: &str) -> Option<ObjectId> {
-    ObjectId::from_hex(fs::read(repository.git_dir().join(state_file)).ok()?.trim_ascii())
 }
 
 /// A fast-forward makes no commit, and leaves no `MERGE_HEAD`.
@@ -105,24 +74,6 @@ pub fn after_merge(models: &Models) -> Result<Outcome> {
 fn parents(repository: &Repository, commit: ObjectId) -> Result<Vec<ObjectId>> {
     let ids = repository.git(["rev-parse", &format!("{commit}^@")]).line()?;
     Ok(ids.lines().map(str::parse).collect::<Result<_, _>>()?)
-}
-
-/// Whether `git commit` was run as such. Without a reflog nobody can tell.
-fn is_users_commit(repository: &Repository) -> Result<bool> {
-    let log = ["log", "-g", "-1", "--no-show-signature", "--format=%gs", "HEAD", "--"];
-    let action = repository.git(log).line()?;
-    Ok(action.is_empty() || action.starts_with("commit"))
-}
-
-/// Between picks git keeps its index in memory, so it must not change on disk.
-fn has_picks_to_come(repository: &Repository) -> bool {
-    let todo = fs::read(repository.git_dir().join("sequencer/todo")).unwrap_or_default();
-    // The list still starts with the pick being made.
-    todo.trim_ascii_end().contains(&b'\n')
-}
-
-fn is_rebasing(repository: &Repository) -> bool {
-    ["rebase-merge", "rebase-apply"].iter().any(|name| repository.git_dir().join(name).exists())
 }
 
 /// The commits from `bases` to `head` are git's own work. With no bases, none is. Also returns the

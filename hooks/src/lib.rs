@@ -6,6 +6,7 @@ mod folder;
 pub mod install;
 mod run;
 mod script;
+mod sequencer;
 mod slot;
 
 use std::path::PathBuf;

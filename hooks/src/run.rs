@@ -4,7 +4,7 @@ use coppice_filter::models::{self, ModelFile};
 use coppice_filter::{Models, check, conflicts, merge, work_tree};
 use coppice_repo::{ObjectId, show_path};
 
-use crate::{Hook, Result, complete};
+use crate::{Hook, Result, complete, sequencer};
 
 #[derive(Default)]
 #[non_exhaustive]
@@ -52,7 +52,7 @@ fn check_written(models: &Models, since: Option<ObjectId>) -> Result<Outcome> {
 }
 
 fn pre_commit(models: &Models) -> Result<Outcome> {
-    let audit = match complete::series_start(models.repository()) {
+    let audit = match sequencer::series_start(models.repository()) {
         Some(start) => check::audit_index_since(models, Some(start))?,
         None => check::audit_index(models)?,
     };

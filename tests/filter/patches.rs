@@ -71,8 +71,8 @@ fn a_text_patch_applies_from_a_redirection_or_straight_from_git() {
     let twins = edited();
     twins.filtered.run(BLIND);
     assert_applies(&twins, "git diff --binary", &["git apply <../patch"]);
-    twins.run("git diff a.rs | git apply -R; git diff src | git apply -R /dev/stdin");
-    twins.run("git diff notes.txt 'caf*' >.git/p; cd src; git apply -R --stat ../.git/p");
+    twins.run("git diff a.rs | git apply -R /dev/stdin; echo 'c.rs -diff' >.git/info/attributes");
+    twins.run("git diff --binary | git apply -R; git diff --quiet");
 }
 
 #[test]

@@ -20,7 +20,8 @@ pub(crate) use source::PIPED_KEY;
 
 use crate::caller::Caller;
 use crate::{Error, Result, is_encoded};
-use patch::{Form, Section};
+use patch::Form;
+use source::Patch;
 
 /// The short options of `git apply` that take a value.
 pub(crate) const VALUED_LETTERS: &[char] = &['p', 'C'];
@@ -28,6 +29,8 @@ pub(crate) const VALUED_LETTERS: &[char] = &['p', 'C'];
 /// What to hand git for a file.
 pub(crate) enum Preimage {
     Lines,
+    /// Its lines if it has our diff driver, or else [`Self::Stored`].
+    AsDiffed,
     /// The blob that a diff of the file would be made from.
     Stored,
     /// The first of these that stands for the file's content, or else its lines.
@@ -36,8 +39,7 @@ pub(crate) enum Preimage {
 
 /// One run of `git apply`.
 pub(crate) struct Application {
-    /// `None` if the patch cannot be seen.
-    sections: Option<Vec<Section>>,
+    patch: Patch,
     is_reversed: bool,
     is_dry: bool,
     /// The content of each file that git has read and not written yet, and whether it got the blob.
@@ -49,7 +51,7 @@ pub(crate) struct Application {
 impl Application {
     pub fn new(caller: &Caller, repository: &Repository) -> Result<Self> {
         Ok(Self {
-            sections: source::find(caller, repository)?,
+            patch: source::find(caller, repository)?,
             is_reversed: caller.has_long("--rev") || caller.has_short('R', VALUED_LETTERS),
             is_dry: caller.has_long("--ch"),
             unwritten: HashMap::new(),
@@ -59,8 +61,10 @@ impl Application {
     }
 
     pub fn preimage(&self, path: &[u8]) -> Preimage {
-        let Some(sections) = &self.sections else {
-            return Preimage::Stored;
+        let sections = match &self.patch {
+            Patch::Seen(sections) => sections,
+            Patch::Porcelain => return Preimage::AsDiffed,
+            Patch::Unseen => return Preimage::Stored,
         };
         let mut named: Vec<_> = sections.iter().map(|it| (it.likeness(path), it.form)).collect();
         named.sort_by_key(|&(likeness, _)| Reverse(likeness));
@@ -103,7 +107,7 @@ impl Application {
         let cause = match smudge(patched.clone()) {
             Ok(content) if !is_mangled => return (content, None),
             Err(cause @ Error::MissingModel(_)) => cause,
-            _ if self.sections.is_none() => Error::UnseenPatch,
+            _ if matches!(self.patch, Patch::Unseen) => Error::UnseenPatch,
             outcome => outcome.err().unwrap_or(Error::UnseenPatch),
         };
         self.has_failed = true;
@@ -124,6 +128,6 @@ impl Application {
             *got_blob && top.join(platform::path(path)).exists()
         };
         let gave_up = !self.has_written && !self.is_dry && self.unwritten.iter().any(is_left);
-        (gave_up && self.sections.is_none()).then_some(Error::UnseenPatch)
+        (gave_up && matches!(self.patch, Patch::Unseen)).then_some(Error::UnseenPatch)
     }
 }

@@ -13,8 +13,15 @@ use crate::{Error, Result};
 /// What a patch from a pipe is taken for: `text` or `binary`. Set, it keeps us out of git's memory.
 pub const PIPED_KEY: &str = "coppice.pipedPatch";
 
-/// The patch's sections, where none means that all is text. `None` if the patch cannot be seen.
-pub fn find(caller: &Caller, repository: &Repository) -> Result<Option<Vec<Section>>> {
+pub enum Patch {
+    /// A file that has no binary section in it is patched as text.
+    Seen(Vec<Section>),
+    /// Known only to be the output of `git diff` or the like.
+    Porcelain,
+    Unseen,
+}
+
+pub fn find(caller: &Caller, repository: &Repository) -> Result<Patch> {
     // An option's value may pass for a file's name here. That is harmless, as it holds no patch.
     let (mut descriptors, mut files) = (Vec::new(), Vec::new());
     let prefix = PathBuf::from(env::var_os("GIT_PREFIX").unwrap_or_default());
@@ -34,23 +41,21 @@ pub fn find(caller: &Caller, repository: &Repository) -> Result<Option<Vec<Secti
             None => unseen.push(descriptor),
         }
     }
-    let seen = files.into_iter().flatten().collect();
+    let seen: Vec<_> = files.into_iter().flatten().collect();
     if unseen.is_empty() {
-        return Ok(Some(seen));
+        return Ok(Patch::Seen(seen));
     }
 
     let setting = repository.config().get(PIPED_KEY)?;
-    let is_text = match setting.as_ref().map(|it| it.to_string_lossy()).as_deref() {
-        None => match in_memory() {
-            Some(sections) => return Ok(Some(sections)),
-            None => false,
-        },
-        Some("text") => true,
-        Some("binary") => false,
+    match setting.as_ref().map(|it| it.to_string_lossy()).as_deref() {
+        None if let Some(sections) = in_memory() => return Ok(Patch::Seen(sections)),
+        None | Some("binary") => {}
+        Some("text") => return Ok(Patch::Seen(seen)),
         Some(other) => return Err(Error::BadPipedPatch(other.to_owned())),
-    };
+    }
     let came_from_diff = |it: &u32| parent::pipe(*it).is_some_and(pipes::carried_text);
-    Ok((is_text || unseen.iter().all(came_from_diff)).then_some(seen))
+    let is_porcelain = seen.is_empty() && unseen.iter().all(came_from_diff);
+    Ok(if is_porcelain { Patch::Porcelain } else { Patch::Unseen })
 }
 
 fn descriptor(word: &str) -> Option<u32> {

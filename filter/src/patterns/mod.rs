@@ -1,11 +1,15 @@
 //! The lines of `.gitattributes` that send files through the filter.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod effect;
+
+use std::collections::BTreeSet;
 use std::path::Path;
 
-use coppice_repo::{Entry, Repository, file, platform, records, show_path};
+use coppice_repo::{Repository, file, platform, records, show_path};
 
-use crate::attributes::{Attributes, OVERRIDE, Source, is_reserved};
+pub use effect::Effect;
+
+use crate::attributes::{Attributes, OVERRIDE, Source};
 use crate::rules::line::{self, BYTE_ORDER_MARK, lines};
 use crate::rules::{FILE_NAME, Filter, Place, Rule, Rules, Scope};
 use crate::{Error, Result};
@@ -23,23 +27,6 @@ pub struct Pattern {
     pub file: Vec<u8>,
     /// As it is written there.
     pub text: Vec<u8>,
-}
-
-/// What tracking did to the files in the index.
-#[derive(Default)]
-#[non_exhaustive]
-pub struct Effect {
-    pub newly_filtered: usize,
-    /// Settings that no longer apply to them.
-    pub displaced: BTreeSet<String>,
-    /// Settings of later lines that get in the way of ours.
-    pub prevailing: BTreeSet<String>,
-    /// How many files that match the patterns stay with each other filter.
-    pub left: BTreeMap<String, usize>,
-    /// Settings that no longer apply to those, since our line has more than the filter.
-    pub displaced_in_left: BTreeSet<String>,
-    /// How many files that match get no filter, by a later line.
-    pub exempt: usize,
 }
 
 /// Adds patterns, which are relative to `folder`, to its attributes file. Every path that has or
@@ -109,7 +96,7 @@ fn add(
     }
     file::write_atomically(&path, &new)?;
     repository.hand_over(&path)?;
-    effect(repository, &index, before, &scopes)
+    effect::measure(repository, &index, before, &scopes)
 }
 
 /// `folder` from the top of the work tree, with its final slash.
@@ -163,47 +150,6 @@ fn new_line(pattern: &[u8], spelled: &[u8], overrides: bool) -> Result<Vec<u8>> 
         return Err(Error::BadPattern { pattern: show_path(pattern), reason });
     }
     Ok(line)
-}
-
-fn effect(
-    repository: &Repository,
-    index: &[Entry],
-    before: Vec<Attributes>,
-    scopes: &[Scope],
-) -> Result<Effect> {
-    let paths = index.iter().map(|entry| entry.path.as_slice());
-    let after = Attributes::of_all(repository, Source::WorkTree, paths.clone())?;
-    let mut effect = Effect::default();
-    for ((path, before), after) in paths.zip(before).zip(after) {
-        match after.filter() {
-            Filter::Ours if !before.is_filtered() => {
-                effect.newly_filtered += 1;
-                effect.displaced.extend(before.displaced());
-                effect.prevailing.extend(after.displaced());
-            }
-            Filter::Other(filter) if scopes.iter().any(|scope| scope.has(path)) => {
-                *effect.left.entry(filter).or_default() += 1;
-                let kept = BTreeSet::from_iter(after.displaced());
-                effect.displaced_in_left.extend(before.displaced().filter(|it| !kept.contains(it)));
-            }
-            Filter::Unset | Filter::Unspecified
-                if !is_reserved(path) && scopes.iter().any(|scope| scope.has(path)) =>
-            {
-                effect.exempt += 1;
-            }
-            _ => {}
-        }
-    }
-    effect.displaced.retain(|setting| !effect.prevailing.contains(setting));
-    // Git takes an encoded blob for binary, so this one converts nothing.
-    effect.prevailing.remove("text=auto");
-    let config = repository.config();
-    if config.get("core.autocrlf")?.is_some()
-        && !matches!(config.get_bool("core.autocrlf"), Ok(Some(false)))
-    {
-        effect.displaced.insert("core.autocrlf".to_owned());
-    }
-    Ok(effect)
 }
 
 /// Removes what [`track`] wrote; other attributes on the same line stay.
