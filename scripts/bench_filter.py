@@ -82,9 +82,7 @@ class Cleaner(Pipe):
     """Gives the blob that `git add` stores for changed content."""
 
     def __init__(self, folder: Path) -> None:
-        # The index lags behind the replay, so its blobs must not be reused.
-        fresh = ("-c", "coppice.renormalize=true")
-        super().__init__(folder, *fresh, "coppice", "filter-process")
+        super().__init__(folder, "coppice", "filter-process")
         for lines in ([b"git-filter-client", b"version=2"], [b"capability=clean"]):
             self.send([line + b"\n" for line in lines])
             self.receive()
@@ -182,19 +180,24 @@ class Twin(Repository):
         for changes in commits:
             # A moved file keeps its blob, as after `git mv`.
             moved = {tree[it][1]: stored[it] for it in changes if it in tree}
-            lines = []
+            lines, staged = [], []
             for path, entry in changes.items():
                 if entry is None:
                     lines.append(b"D %s\n" % quote(path))
+                    staged.append(b"0 %s\t%s\0" % (stored[path], path))
                     continue
                 mode, blob = entry
-                stored[path] = moved.get(blob, b":%d" % len(stream))
-                if blob not in moved:
+                if blob in moved:
+                    stored[path] = moved[blob]
+                else:
                     data = source.read(blob)
                     data = cleaner.clean(path, data) if cleaner else data
-                    header = b"blob\nmark %s\ndata %d\n" % (stored[path], len(data))
-                    stream.append(header + data + b"\n")
+                    write = ("hash-object", "-w", "--stdin")
+                    stored[path] = self.git(*write, stdin=data).strip()
                 lines.append(b"M %s %s %s\n" % (mode, stored[path], quote(path)))
+                staged.append(b"%s %s\t%s\0" % (mode, stored[path], path))
+            # The filter goes by the blob that a path had before.
+            self.git("update-index", "-z", "--index-info", stdin=b"".join(staged))
             stream.append(
                 b"commit refs/heads/main\ncommitter Bench <bench@example.invalid> "
                 b"1700000000 +0000\ndata 0\n" + b"".join(lines)

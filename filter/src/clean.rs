@@ -7,6 +7,7 @@ use coppice_repo::{LazyFetch, ObjectId, ObjectReader, platform};
 use crate::apply::{Application, Preimage};
 use crate::attributes::is_reserved;
 use crate::caller::Caller;
+use crate::gain::Previous;
 use crate::known::Known;
 use crate::purpose::Purpose;
 use crate::{Error, Models, Result, gain, is_encoded, models};
@@ -94,11 +95,15 @@ impl<'a> Cleaner<'a> {
         if self.is_own_blob(&content)? {
             return Ok(content);
         }
+        let previous = match purpose {
+            Purpose::Renormalize => Previous::None,
+            _ => self.previous(path)?,
+        };
         // A hook manager may apply this diff with the attribute that is still unstaged taken away.
-        if purpose == Purpose::Compare && !is_encoded(&content) && self.is_staged_plain(path)? {
+        if purpose == Purpose::Compare && previous == Previous::Plain && !is_encoded(&content) {
             return Ok(content);
         }
-        self.encode(content, attributes.language(path)?)
+        self.encode(content, attributes.language(path)?, previous)
     }
 
     /// The blob with one of `ids` that stands for `content`. Git stores no blob for a diff of the
@@ -115,7 +120,7 @@ impl<'a> Cleaner<'a> {
         if is_encoded(content) || ids.contains(&self.hash(content)?) {
             return Ok(None);
         }
-        let blob = self.blob_for(Purpose::Renormalize, path, content.to_vec())?;
+        let blob = self.blob_for(Purpose::Compare, path, content.to_vec())?;
         Ok(ids.contains(&self.hash(&blob)?).then_some(blob))
     }
 
@@ -124,12 +129,16 @@ impl<'a> Cleaner<'a> {
         Ok(hash.input(blob).line()?.parse()?)
     }
 
-    fn is_staged_plain(&mut self, path: &[u8]) -> Result<bool> {
-        let [id] = self.known.staged(path)?[..] else {
-            return Ok(false);
+    fn previous(&mut self, path: &[u8]) -> Result<Previous> {
+        let Some(&id) = self.known.staged(path)?.first() else {
+            return Ok(Previous::None);
         };
-        let start = self.objects.read_start(id, blob::HEADER_LIMIT)?;
-        Ok(start.is_some_and(|it| !is_encoded(&it.data)))
+        Ok(match self.objects.read_start(id, blob::HEADER_LIMIT)? {
+            // As after `git add --intent-to-add`.
+            Some(start) if start.size == 0 => Previous::None,
+            Some(start) if is_encoded(&start.data) => Previous::Encoded,
+            _ => Previous::Plain,
+        })
     }
 
     /// The blob that git already has for this content, so that neither a new
@@ -190,13 +199,18 @@ impl<'a> Cleaner<'a> {
         Ok(self.models.decode(content).is_ok())
     }
 
-    fn encode(&mut self, content: Vec<u8>, language: Option<&'static Language>) -> Result<Vec<u8>> {
+    fn encode(
+        &mut self,
+        content: Vec<u8>,
+        language: Option<&'static Language>,
+        previous: Previous,
+    ) -> Result<Vec<u8>> {
         let current = models::current(self.known.index()?);
         let model = current.map(|id| self.models.open(id)).transpose()?;
         // A file that looks encoded must be wrapped, whatever that costs.
         let encoded = match is_encoded(&content) {
             true => Some(blob::encode(&content, language, model.as_deref())?),
-            false => gain::encode(&content, language, model.as_deref())?,
+            false => gain::encode(&content, language, model.as_deref(), previous)?,
         };
         let Some(blob) = encoded.map(|it| it.bytes).filter(|it| it.len() <= blob::SIZE_LIMIT)
         else {

@@ -30,35 +30,62 @@ pub fn encode(
     language: Option<&'static Language>,
     model: Option<&Model>,
 ) -> Result<Encoded> {
-    let encoded = encode_within(content, language, model, usize::MAX)?;
+    let encoded = encode_within(content, language, model, Room::new(usize::MAX))?;
     encoded.ok_or(Error::Damaged("a file is longer than a blob may be"))
 }
 
-/// Like [`encode`], but gives up cheap edits where that brings the blob within `room` bytes, not
-/// counting its padding of zeros. `None` if nothing does.
+/// The most bytes that a blob may take, not counting its padding of zeros.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Room {
+    /// In short segments, which make an edit cheap.
+    pub fine: usize,
+    /// In long segments, if the text could have short ones but they do not fit.
+    pub coarse: usize,
+    /// If it is too long for short segments, or not text in lines.
+    pub bulk: usize,
+}
+
+impl Room {
+    /// The same for every form.
+    pub fn new(bytes: usize) -> Self {
+        Self { fine: bytes, coarse: bytes, bulk: bytes }
+    }
+
+    fn map(self, change: impl Fn(usize) -> usize) -> Self {
+        Self { fine: change(self.fine), coarse: change(self.coarse), bulk: change(self.bulk) }
+    }
+}
+
+/// Like [`encode`], but gives up cheap edits where that brings the blob within `room`. `None` if
+/// nothing does.
 pub fn encode_within(
     content: &[u8],
     language: Option<&'static Language>,
     model: Option<&Model>,
-    room: usize,
+    room: Room,
 ) -> Result<Option<Encoded>> {
     ensure(content.len() <= SIZE_LIMIT, "a file is longer than a blob may be")?;
     let start = |form, model| [Header::of(content, model).to_bytes(), vec![form]].concat();
     let join =
         |start: Vec<u8>, body: Encoded| Encoded { bytes: [start, body.bytes].concat(), ..body };
-    if let Some((transform, text)) = Transform::apply(content, Model::patterns(model)?) {
+    let mut room_left = room.bulk;
+    if let Some((transform, text)) = Transform::apply(content, Model::patterns(model)?)
+        && segments::can_cut(&text)
+    {
         let start = start(SEGMENTS, model);
-        let room = room.saturating_sub(start.len()).min(content.len() + 8);
-        if let Some(body) = segments::encode(&text, transform, language, model, room)? {
+        let for_body = room.map(|bytes| bytes.saturating_sub(start.len()).min(content.len() + 8));
+        if let Some(body) = segments::encode(&text, transform, language, model, for_body)? {
             return Ok(Some(join(start, body)));
         }
+        room_left = room.coarse;
     }
     let start = start(WHOLE, None);
-    if start.len() >= room {
+    if start.len() >= room_left {
         return Ok(None);
     }
     let body = block::encode(content, &Options { language, ..Options::default() }, false)?;
-    Ok(Some(join(start, body)).filter(|blob| blob.bytes.len() <= room))
+    Ok(Some(join(start, body)).filter(|blob| blob.bytes.len() <= room_left))
 }
 
 /// Decodes a blob and checks the content against its hash.

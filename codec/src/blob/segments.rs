@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::Room;
 use super::cuts::{self, SEGMENT_LIMIT};
 use crate::engine::Coder;
 use crate::error::{Result, ensure};
@@ -38,19 +39,20 @@ const FINE: Grain = Grain { worth: Worth { near: 20, far: 40 }, reach: 200, is_p
 /// Short segments also take several times as long to code.
 const FINE_LIMIT: usize = 256 << 10;
 
-/// In the finest grain that suits `text` and fits in `room` bytes before its padding, if any does.
+pub(super) fn can_cut(text: &[u8]) -> bool {
+    crate::lines(text).all(|line| line.len() <= SEGMENT_LIMIT)
+}
+
+/// In the finest grain that suits `text` and fits in `room`, if any does.
 pub(super) fn encode(
     text: &[u8],
     transform: Transform,
     language: Option<&'static Language>,
     model: Option<&Model>,
-    room: usize,
+    room: Room,
 ) -> Result<Option<Encoded>> {
     let offsets = line_offsets(text);
     let lines: Vec<&[u8]> = offsets.windows(2).map(|ends| &text[ends[0]..ends[1]]).collect();
-    if room == 0 || lines.iter().any(|line| line.len() > SEGMENT_LIMIT) {
-        return Ok(None);
-    }
     let language = transform.language(language);
     let starter = starter::number_for(language);
     let basis = model.map_or_else(|| Basis::of_starter(starter), Model::basis);
@@ -64,10 +66,10 @@ pub(super) fn encode(
         gaps.iter().map(|it| file.offsets[it.end] - file.offsets[it.start]).sum();
     let had_no_room = model.is_some_and(|model| !model.is_complete());
     let is_generated = known * 2 < file.lines.len() && (had_no_room || new_bytes > FINE_LIMIT);
-    if !is_generated && let Some(encoded) = file.encode(FINE, &runs, room)? {
+    if !is_generated && let Some(encoded) = file.encode(FINE, &runs, room.fine)? {
         return Ok(Some(encoded));
     }
-    file.encode(COARSE, &file.runs(COARSE)?, room)
+    file.encode(COARSE, &file.runs(COARSE)?, if is_generated { room.bulk } else { room.coarse })
 }
 
 struct File<'a> {

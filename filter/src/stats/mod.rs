@@ -11,6 +11,7 @@ use serde::Serialize;
 
 pub use models::ModelStats;
 
+use crate::gain::Previous;
 use crate::models::cache::Cache;
 use crate::tracked::{self, Stored};
 use crate::train::{Drift, Sample};
@@ -172,7 +173,7 @@ fn measure_encoded(
     let model = model.map(|id| models.open(id)).transpose()?;
     // Only the encoder knows the classes and why it fell back.
     let (language, model) = (stored.file.language()?, model.as_deref());
-    let gainful = gain::encode(content, language, model)?;
+    let gainful = gain::encode(content, language, model, Previous::None)?;
     let encoded = gainful.map_or_else(|| blob::encode(content, language, model), Ok)?;
     Ok(FileStats {
         sizes: Sizes {
@@ -197,7 +198,7 @@ fn measure_plain(stored: &Stored, start: &[u8], model: Option<&Model>) -> Result
         "larger than the filter's limit"
     } else if stored.file.attributes.convert_binary() {
         "text, eol, ident or working-tree-encoding applies to it"
-    } else if gain::encode(start, stored.file.language()?, model)?.is_some() {
+    } else if gain::encode(start, stored.file.language()?, model, Previous::None)?.is_some() {
         "awaiting `git add --renormalize`"
     } else {
         "too small or dense to gain"
