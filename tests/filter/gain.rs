@@ -54,7 +54,7 @@ fn no_file_takes_more_room_than_its_plain_blob() {
 fn a_file_in_long_segments_turns_plain_once_it_is_edited() {
     let twins = Twins::new();
     twins.filtered.run("git coppice track '*.c'");
-    twins.write("table.c", table(200));
+    twins.write("table.c", format!("{}// {:?}\n", table(200), noise(3, 1000)));
     twins.commit("generated");
     assert!(is_encoded(&twins.filtered, "HEAD:table.c"));
     twins.run("echo '// edited' >>table.c; git commit -qam edited");
