@@ -120,7 +120,8 @@ fn a_git_that_has_found_an_object_keeps_it_from_being_pruned() {
     let (cold, backup) = with_dropped_topic();
     // It begins once the prune has made sure, finds all that it needs, and stalls before its ref.
     let repo = cold.copy_to("pruned");
-    let hook = "[ $1 != prepared ] || { touch ../found; until [ -e .git/objects/coppice-pruned ]; do sleep 0.05; done; sleep 0.5; }";
+    // Other transactions pass, such as those of the maintenance that it starts.
+    let hook = "grep -q refs/heads/topic || exit 0; [ $1 != prepared ] || { touch ../found; until [ -e .git/objects/coppice-pruned ]; do sleep 0.05; done; sleep 0.5; }";
     repo.write_script(".git/hooks/reference-transaction", hook);
     let fetch = format!("{REVIVE} 2>/dev/null & until [ -e ../found ]; do sleep 0.05; done");
     let prune = "! git-coppice repack --prune --keep none 2>../said";
