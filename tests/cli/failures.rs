@@ -51,7 +51,7 @@ fn a_closed_pipe_does_not_cut_the_work_short() {
         let output = command.stdout(closed).output().unwrap();
         assert_eq!((output.status.code(), &output.stderr[..]), (Some(1), &b""[..]));
     }
-    assert!(repository.path.join(".git/hooks/pre-push").exists());
+    repository.run("test -e .git/hooks/pre-push || git config hook.coppice-pre-push.command");
 }
 
 #[test]
