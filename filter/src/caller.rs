@@ -6,7 +6,6 @@ use coppice_repo::parent;
 const TAKE_A_VALUE: [&str; 7] =
     ["-c", "-C", "--git-dir", "--work-tree", "--namespace", "--config-env", "--attr-source"];
 
-#[derive(Default)]
 pub struct Caller {
     /// Such as `add`; empty where the system does not show it.
     pub command: String,

@@ -117,16 +117,11 @@ impl<'a> Cleaner<'a> {
         if let Some(blob) = self.stored_blob(ids, content)? {
             return Ok(Some(blob));
         }
-        if is_encoded(content) || ids.contains(&self.hash(content)?) {
+        if is_encoded(content) || ids.contains(&self.models.repository().blob_id(content)?) {
             return Ok(None);
         }
         let blob = self.blob_for(Purpose::Compare, path, content.to_vec())?;
-        Ok(ids.contains(&self.hash(&blob)?).then_some(blob))
-    }
-
-    fn hash(&self, blob: &[u8]) -> Result<ObjectId> {
-        let hash = self.models.repository().git(["hash-object", "--stdin"]);
-        Ok(hash.input(blob).line()?.parse()?)
+        Ok(ids.contains(&self.models.repository().blob_id(&blob)?).then_some(blob))
     }
 
     fn previous(&mut self, path: &[u8]) -> Result<Previous> {
@@ -192,7 +187,7 @@ impl<'a> Cleaner<'a> {
         };
         if header.model.is_none() {
             let mut objects = self.models.repository().objects(LazyFetch::Forbid);
-            if objects.read_start(self.hash(content)?, 0)?.is_none() {
+            if objects.read_start(self.models.repository().blob_id(content)?, 0)?.is_none() {
                 return Ok(false);
             }
         }

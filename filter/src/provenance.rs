@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use coppice_codec::{Language, ModelId};
 use coppice_repo::LazyFetch;
 
-use crate::rules::{FILE_NAME, Filter, Rules};
+use crate::rules::{ALL_FILES, Filter, Rules};
 use crate::{Models, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,8 +64,7 @@ impl<'a> Provenance<'a> {
         if !self.models.is_worth_fetching_trees()? {
             return Ok(all);
         }
-        let everywhere = format!(":(glob)**/{FILE_NAME}");
-        let changes = repository.changes(&["--all", "--reflog"], &[&everywhere])?;
+        let changes = repository.changes(&["--all", "--reflog"], &[ALL_FILES])?;
         let versions: HashSet<_> = changes.iter().map(|it| (&it.entry.path, it.entry.id)).collect();
         let mut objects = repository.objects(LazyFetch::Allow);
         for (path, id) in versions {

@@ -48,8 +48,10 @@ pub fn decode_strays(models: &Models) -> Result<Findings> {
             && attributes.filter() == Filter::Unspecified
             && provenance.standing(path, header.model, &Filter::Unspecified)? == Standing::Stray
             && let Some((file, blob)) = tracked::on_disk(repository, path)
-            && let id = repository.git(["hash-object", "--stdin"]).input(blob.clone()).line()?
-            && repository.objects(LazyFetch::Forbid).read_start(id.parse()?, 0)?.is_some()
+            && repository
+                .objects(LazyFetch::Forbid)
+                .read_start(repository.blob_id(&blob)?, 0)?
+                .is_some()
         {
             let decode = || Ok(file::write_atomically(&file, &models.decode(&blob)?)?);
             findings.record(decode().map_err(Error::at::<Error>(path)));

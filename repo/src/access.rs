@@ -43,12 +43,8 @@ impl Sharing {
     }
 
     fn of(repository: &Repository) -> Result<Sharing> {
-        let ask = repository.git(["config", "-z", "--get-regexp", r"^core\.sharedrepository$"]);
-        let found = ask.optional()?.unwrap_or_default();
-        let last = crate::records(&found).last().map(String::from_utf8_lossy);
-        // A key without a value is true.
-        let parse = |it: &str| Sharing::parse(it.split_once('\n').map_or("true", |it| it.1));
-        Ok(last.map_or(Sharing::Umask, |it| parse(&it)))
+        let values = repository.config().matching(r"^core\.sharedrepository$")?;
+        Ok(values.last().map_or(Sharing::Umask, |(_, value)| Sharing::parse(value)))
     }
 
     fn apply(self, mode: u32) -> u32 {

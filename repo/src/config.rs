@@ -41,6 +41,7 @@ impl Config<'_> {
     }
 
     /// The keys that match a regular expression, with their values, in the order that git reads them.
+    /// A key without a value is true.
     pub fn matching(self, keys: &str) -> Result<Vec<(String, String)>> {
         let found = self.git().args(["-z", "--get-regexp", keys]).optional()?.unwrap_or_default();
         let pairs = records(&found).map(String::from_utf8_lossy).map(|record| {

@@ -152,6 +152,11 @@ impl Repository {
         answer.map(|hex| ObjectId::parse(&chomp(hex))).transpose()
     }
 
+    /// The id that `data` has as a blob, with no filter applied.
+    pub fn blob_id(&self, data: &[u8]) -> Result<ObjectId> {
+        self.git(["hash-object", "--stdin"]).input(data).line()?.parse()
+    }
+
     /// Stores `data` as it is, with no filter applied.
     pub fn write_object(&self, kind: ObjectKind, data: &[u8]) -> Result<ObjectId> {
         let write = self.git(["hash-object", "-w", "--stdin", "-t", kind.name()]);

@@ -8,7 +8,6 @@ mod patch;
 mod pipes;
 mod source;
 
-use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use coppice_codec::blob::MAGIC;
@@ -66,16 +65,17 @@ impl Application {
             Patch::Porcelain => return Preimage::AsDiffed,
             Patch::Unseen => return Preimage::Stored,
         };
-        let mut named: Vec<_> = sections.iter().map(|it| (it.likeness(path), it.form)).collect();
-        named.sort_by_key(|&(likeness, _)| Reverse(likeness));
-        let best = named.first().map_or(0, |&(likeness, _)| likeness).max(1);
-        let forms = named.iter().take_while(|it| it.0 == best).map(|it| it.1);
-        let ids = forms.clone().filter_map(|form| match form {
+        let best = sections.iter().map(|it| it.likeness(path)).fold(1, u8::max);
+        let forms = sections.iter().filter(|it| it.likeness(path) == best).map(|it| it.form);
+        let forms: Vec<_> = forms.collect();
+        if forms.contains(&Form::Raw) {
+            return Preimage::Stored;
+        }
+        let ids = forms.into_iter().filter_map(|form| match form {
             Form::Binary(old, new) => Some(if self.is_reversed { new } else { old }),
             _ => None,
         });
         match Vec::from_iter(ids) {
-            _ if forms.clone().any(|form| form == Form::Raw) => Preimage::Stored,
             ids if ids.is_empty() => Preimage::Lines,
             ids => Preimage::OneOf(ids),
         }

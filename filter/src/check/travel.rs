@@ -10,7 +10,7 @@ use super::attribution::Snapshot;
 use super::blobs::{Placed, Survey, changed_in, is_filtered};
 use crate::attributes::{Attributes, Source};
 use crate::models::{self, FOLDER, ModelFile};
-use crate::rules::{FILE_NAME, is_attributes_file};
+use crate::rules::{ALL_FILES, is_attributes_file};
 use crate::{Error, Models, Result};
 
 #[derive(Default)]
@@ -99,7 +99,7 @@ pub fn audit_push(models: &Models, tip: ObjectId, exclusions: &[&str]) -> Result
     let changes = changed_in(repository, &[&[tip_name.as_str(), "--not"], exclusions].concat())?;
     // Unlike the changes, this counts a file's removal.
     let touched = repository.git(["rev-list", "-1", "--full-history", &tip_name, "--not"]);
-    let touched = touched.args(exclusions).args(["--", &format!(":(glob)**/{FILE_NAME}")]);
+    let touched = touched.args(exclusions).args(["--", ALL_FILES]);
     let attributes_changed = !touched.output()?.is_empty();
     let paths: HashSet<_> = changes.iter().map(|it| it.entry.path.clone()).collect();
     let mut audit =

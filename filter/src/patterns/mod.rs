@@ -11,7 +11,7 @@ pub use effect::Effect;
 
 use crate::attributes::{Attributes, OVERRIDE, Source};
 use crate::rules::line::{self, BYTE_ORDER_MARK, lines};
-use crate::rules::{FILE_NAME, Filter, Place, Rule, Rules, Scope};
+use crate::rules::{ALL_FILES, FILE_NAME, Filter, Place, Rule, Rules, Scope};
 use crate::{Error, Result};
 
 /// With its newline.
@@ -175,7 +175,7 @@ pub fn list(repository: &Repository) -> Result<Vec<Pattern>> {
     let top = repository.require_work_tree()?;
     let files = repository
         .git(["ls-files", "-z", "--cached", "--others", "--exclude-standard"])
-        .args(["--deduplicate", "--", &format!(":(glob)**/{FILE_NAME}")])
+        .args(["--deduplicate", "--", ALL_FILES])
         .output()?;
     let mut patterns = Vec::new();
     for name in records(&files) {

@@ -12,7 +12,7 @@ use coppice_repo::{show_path, unquote};
 use gix_glob::pattern::Case;
 use gix_glob::{Pattern, wildmatch};
 
-pub use sources::{FILE_NAME, is_attributes_file};
+pub use sources::{ALL_FILES, FILE_NAME, is_attributes_file};
 
 use crate::Error;
 use crate::attributes::DRIVER;

@@ -9,6 +9,8 @@ use super::{Place, Rules};
 use crate::Result;
 
 pub const FILE_NAME: &str = ".gitattributes";
+/// The pathspec of all such files.
+pub const ALL_FILES: &str = ":(glob)**/.gitattributes";
 
 pub fn is_attributes_file(path: &[u8]) -> bool {
     path.rsplit(|&byte| byte == b'/').next() == Some(FILE_NAME.as_bytes())
@@ -23,10 +25,9 @@ impl Rules {
         let Some(top) = repository.work_tree() else {
             return Self::of_snapshot(repository, &[]);
         };
-        let everywhere = format!(":(glob)**/{FILE_NAME}");
-        let mut files = staged(repository, &repository.index_entries(&[&everywhere])?)?;
+        let mut files = staged(repository, &repository.index_entries(&[ALL_FILES])?)?;
         // Git reads one that is ignored too.
-        let others = repository.git(["ls-files", "-z", "--others", "--", &everywhere]).output()?;
+        let others = repository.git(["ls-files", "-z", "--others", "--", ALL_FILES]).output()?;
         files.extend(records(&others).map(|name| in_tree(name, Vec::new())));
         for (_, name, text) in &mut files {
             let path = top.join(platform::path(name));
