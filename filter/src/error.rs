@@ -121,6 +121,8 @@ pub enum Error {
 
     #[error("object {0} is malformed or nested too deeply; `git fsck` says more")]
     Malformed(ObjectId),
+    #[error("object {0} does not match its id, so the old refs stay; `git fsck` says more")]
+    DamagedExport(ObjectId),
     #[error("cannot export: {0}")]
     CannotExport(String),
 }

@@ -216,3 +216,21 @@ fn a_file_whose_content_is_a_blob_keeps_those_bytes() {
     twins.filtered.run(&format!("{EXPORT}; git coppice verify"));
     twins.assert_same_output(REFS);
 }
+
+#[test]
+fn the_old_refs_stay_if_the_new_history_does_not_read_back() {
+    let twins = Twins::new();
+    twins.edit("a.rs", 1, "100");
+    twins.commit("edit");
+    let repository = &twins.filtered;
+    repository.run(EXPORT);
+    let before = repository.run("git for-each-ref");
+    let file = |name| format!(".git/objects/$(git rev-parse {name} | sed 's,..,&/,')");
+    let (victim, other) = (file("HEAD:a.rs"), file("HEAD:b.rs"));
+    let id = repository.run("git rev-parse HEAD:a.rs");
+    for harm in [format!("cp -f {other} {victim}"), format!("rm -f {victim}")] {
+        repository.run(&harm);
+        repository.fails(&format!("{EXPORT} --drop-old"), &[id.trim()]);
+        assert_eq!(repository.run("git for-each-ref"), before);
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use coppice_repo::{ObjectId, Repository, platform, records};
+use coppice_repo::{LazyFetch, ObjectId, ObjectWriter, Repository, platform, records};
 
 use super::checkouts::Checkout;
 use crate::{Error, Result};
@@ -151,11 +151,33 @@ pub fn copy_notes(repository: &Repository, map: &HashMap<ObjectId, ObjectId>) ->
     Ok(())
 }
 
-/// Deletes the refs that exports have kept. Returns how many there were.
+/// Deletes the refs that exports have kept, once what replaces them has been read back. Returns
+/// how many there were.
 pub fn drop_old_refs(repository: &Repository) -> Result<usize> {
     let (old, mut transaction) = (list(repository, OLD_REFS)?, Transaction::default());
+    if !old.is_empty() {
+        read_back(repository)?;
+    }
     old.iter().for_each(|it| transaction.add("delete", &it.name, &[&it.old]));
     transaction.run(repository).map(|()| old.len())
+}
+
+/// Checks each object that the old refs lack against its id. Writing one that git has already only
+/// hashes it.
+fn read_back(repository: &Repository) -> Result<()> {
+    let list = repository.git(["rev-list", "--objects", "--no-object-names"]);
+    let list = list.arg(format!("--exclude={OLD_REFS}*")).args(["--all", "--not"]);
+    let ids = list.arg(format!("--glob={OLD_REFS}*")).line()?;
+    let (mut objects, mut writer) =
+        (repository.objects(LazyFetch::Allow), ObjectWriter::new(repository)?);
+    for id in ids.lines() {
+        let id = id.parse()?;
+        let object = objects.read(id)?.ok_or(coppice_repo::Error::MissingObject(id))?;
+        if writer.write(object.kind, &object.data)? != id {
+            return Err(Error::DamagedExport(id));
+        }
+    }
+    Ok(())
 }
 
 /// Input for `git update-ref -z --stdin`.
