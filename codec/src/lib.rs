@@ -36,6 +36,7 @@ mod history;
 #[doc(hidden)]
 pub mod lab;
 mod model;
+mod number_coder;
 mod origin;
 mod ppm;
 mod records;
@@ -47,8 +48,9 @@ mod unit;
 pub mod wire;
 
 pub use error::Error;
-pub use history::{Added, DOCUMENT_LIMIT, History, HistoryReader, HistoryWriter};
+pub use history::{Added, DOCUMENT_LIMIT, Documents, History, HistoryReader, HistoryWriter};
 pub use model::{Model, ModelCache, ModelHeader, ModelId, ModelSummary, SampleFile};
+pub use number_coder::NumberCoder;
 pub use origin::Origin;
 pub use records::Records;
 pub use stream::Style;

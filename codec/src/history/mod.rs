@@ -1,11 +1,13 @@
 //! Many files, or many versions of them, each coded against those before it.
 
 mod corpus;
+mod documents;
 mod finder;
 mod script;
 mod writer;
 
 pub(crate) use corpus::Corpus;
+pub use documents::Documents;
 pub(crate) use finder::{Finder, Run, Worth};
 pub use writer::{Added, HistoryWriter};
 
