@@ -1,5 +1,6 @@
 //! `git coppice`: arguments, output and advice. The work is done in the other crates.
 
+mod advice;
 mod cli;
 mod commands;
 mod manual;

@@ -1,6 +1,7 @@
 //! Standard output, and how a command ends.
 
-use std::fmt::{self, Display};
+use std::error::Error;
+use std::fmt;
 use std::io::{self, Write};
 use std::process::ExitCode;
 use std::sync::{Mutex, PoisonError};
@@ -39,8 +40,8 @@ pub fn wrong_usage(message: &str) -> clap::Error {
 }
 
 /// Prints each problem, and fails if there is one.
-pub fn fail_on(problems: &[impl Display]) -> anyhow::Result<()> {
-    problems.iter().for_each(message::error);
+pub fn fail_on(problems: &[impl Error + 'static]) -> anyhow::Result<()> {
+    problems.iter().for_each(|problem| message::error(problem));
     anyhow::ensure!(problems.is_empty(), Reported);
     Ok(())
 }
@@ -60,7 +61,7 @@ pub fn finish(outcome: anyhow::Result<()>) -> ExitCode {
     }
     let cause = failure.downcast_ref::<io::Error>().map(io::Error::kind);
     if cause != Some(io::ErrorKind::BrokenPipe) && !failure.is::<Reported>() {
-        message::error(format_args!("{failure:#}"));
+        message::error(&*failure);
     }
     ExitCode::FAILURE
 }

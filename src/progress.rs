@@ -3,6 +3,7 @@
 use coppice_storage::{Error, Progress};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
+use crate::advice::explain;
 use crate::message;
 
 pub struct Bars(ProgressBar);
@@ -29,6 +30,6 @@ impl Progress for Bars {
     }
 
     fn warn(&self, warning: &Error) {
-        self.0.suspend(|| message::note(warning));
+        self.0.suspend(|| message::note(explain(warning)));
     }
 }

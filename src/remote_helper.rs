@@ -1,5 +1,6 @@
 //! `git-remote-coppice`: git starts this for `coppice::` addresses and to read from the store.
 
+mod advice;
 mod message;
 
 use std::io;
@@ -18,7 +19,7 @@ fn main() -> ExitCode {
     match coppice_storage::helper::serve(remote, address, input, output) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            message::error(error);
+            message::error(&error);
             ExitCode::FAILURE
         }
     }

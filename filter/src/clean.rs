@@ -41,7 +41,7 @@ impl<'a> Cleaner<'a> {
         self.purpose().ok().and(self.application.as_mut())
     }
 
-    /// For when git has hung up. Returns advice for its user.
+    /// For when git has hung up. Returns the likely reason if `git apply` gave up.
     pub(crate) fn finish(&self) -> Option<Error> {
         self.application.as_ref()?.finish(self.models.repository())
     }

@@ -5,124 +5,166 @@ use coppice_codec::ModelId;
 use coppice_repo::{ObjectId, show_path};
 
 use crate::apply::PIPED_KEY;
-use crate::attributes::OVERRIDE;
+use crate::export::Refusal;
 
+/// The result of anything in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Each message includes its cause.
+/// What went wrong. The message leaves out the cause, which is the error's
+/// [`source`](std::error::Error::source), and gives no advice.
+///
+/// Many messages go on from the name of a file, which an [`Error::About`] around them gives. Print
+/// the whole chain of sources, joined by `": "`.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
+    /// Git or the file system failed.
     #[error(transparent)]
     Repository(#[from] coppice_repo::Error),
+    /// A blob or a model did not decode.
     #[error(transparent)]
     Codec(#[from] coppice_codec::Error),
+    /// Reading or writing a stream failed.
     #[error(transparent)]
     Io(#[from] io::Error),
-    #[error("{subject}: {cause}")]
-    About { subject: String, cause: Box<Error> },
+    /// Says what another error is about.
+    #[error("{subject}")]
+    About {
+        /// A path or a ref, perhaps with the ids of its blob and commit.
+        subject: String,
+        /// What is wrong with it.
+        #[source]
+        cause: Box<Error>,
+    },
 
-    #[error(
-        "model {0} is missing from this repository; fetch the branch that has it under \
-         .coppice/, or run `git fetch --unshallow`"
-    )]
+    /// Neither the history nor the work tree has a model that a blob needs.
+    #[error("model {0} is missing from this repository")]
     MissingModel(ModelId),
-    #[error("the model is damaged: its bytes do not match its name; restore it from a clone")]
+    /// A model file does not hash to the id in its name.
+    #[error("the model is damaged: its bytes do not match its name")]
     DamagedModel,
-    #[error("needs model {0}, which is not beside it; run `git coppice model add {0}` and commit")]
+    /// The repository has a blob's model, but a clone of that commit would not.
+    #[error("needs model {0}, which is not beside it")]
     ModelLeftBehind(ModelId),
-    #[error("there is no model yet; run `git coppice train`")]
+    /// The index has no model.
+    #[error("there is no model yet")]
     NoModel,
-    #[error(
-        "the index has no filtered file to train on; run `git coppice track PATTERN` and \
-         `git add` first"
-    )]
+    /// No staged file that goes through the filter has any content.
+    #[error("the index has no filtered file to train on")]
     NothingToTrainOn,
 
+    /// Clean checked its own blob, and found a bug in the codec.
     #[error("the encoded form did not decode to the same bytes, so nothing was stored")]
     RoundTrip,
+    /// A file would be stored plain, and smudge would then try to decode it.
     #[error(
-        "starts like an encoded blob and cannot be encoded here, so it would not check out \
-         again; give it the attribute `-filter`"
+        "starts like an encoded blob and cannot be encoded here, so it would not check out again"
     )]
     Lookalike,
-    #[error("unknown language `{0}` in the attribute coppice-language; correct or remove it")]
+    /// With the attribute's value.
+    #[error("unknown language `{0}` in the attribute coppice-language")]
     UnknownLanguage(String),
+    /// Both sides changed a file that is not text.
     #[error("cannot merge binary content; our version was kept")]
     BinaryMerge,
+    /// An attributes file cannot hold this pattern.
     #[error("cannot track `{pattern}`: {reason}")]
-    BadPattern { pattern: String, reason: &'static str },
-    #[error("`{0}` is not tracked in this folder; `git coppice track` lists the patterns")]
+    BadPattern {
+        /// As it was given.
+        pattern: String,
+        /// Why not, in words that may change.
+        reason: &'static str,
+    },
+    /// With the pattern that was to be untracked.
+    #[error("`{0}` is not tracked in this folder")]
     NotTracked(String),
-    #[error("{} is a link, which git does not read; replace it with a file", .0.display())]
+    /// With the path of the attributes file.
+    #[error("{} is a link, which git does not read", .0.display())]
     LinkedAttributes(PathBuf),
-    #[error(
-        "a patch from a pipe was taken to be binary; if it is text, give `git apply` a file, or \
-         use `git -c {PIPED_KEY}=text apply`"
-    )]
+    /// `git apply` failed on a patch that the filter could not see.
+    #[error("a patch from a pipe was taken to be binary")]
     UnseenPatch,
-    #[error("{PIPED_KEY} is `{0}`; set it to `text` or `binary`, or unset it")]
+    /// With the value of `coppice.pipedPatch`, which is neither `text` nor `binary`.
+    #[error("{PIPED_KEY} is `{0}`")]
     BadPipedPatch(String),
-    #[error("was left as it was, though the other files were patched: {0}")]
-    LeftUnpatched(Box<Error>),
-    #[error("was written without being decoded: {0}")]
-    LeftEncoded(Box<Error>),
+    /// `git apply` got a file's old content back, for the reason given.
+    #[error("was left as it was, though the other files were patched")]
+    LeftUnpatched(#[source] Box<Error>),
+    /// `git apply` got a new file's blob in place of its content, for the reason given.
+    #[error("was written without being decoded")]
+    LeftEncoded(#[source] Box<Error>),
+    /// With what went wrong, in words that may change.
     #[error("the filter protocol broke: {0}")]
     Protocol(&'static str),
 
-    #[error(
-        "cannot track `{pattern}`: it would take files from the filter `{filter}` of {rule}; \
-         {way_out}, narrow the pattern, or pass --override-filter"
-    )]
-    WouldOverride { pattern: String, filter: String, rule: String, way_out: &'static str },
-    #[error(
-        "{ours} takes it from the filter `{filter}` of {theirs}; put our line above that one and \
-         run `git add --renormalize .`, or add `{OVERRIDE}` to our line if this is meant"
-    )]
-    Overrides { ours: String, filter: String, theirs: String },
-    #[error(
-        "is encoded, but {rule} gives it to the filter `{filter}`; remove that line, or store it \
-         through that filter: run `git coppice install` and `git add --renormalize .`, and commit"
-    )]
-    Overridden { rule: String, filter: String },
-    #[error(
-        "is encoded, but the attributes beside it do not say `filter=coppice`; stage \
-         .gitattributes, or store it plain: run `git coppice install` and \
-         `git add --renormalize .`, and commit"
-    )]
+    /// No place in this folder's attributes file leaves another filter its files.
+    #[error("cannot track `{pattern}`: it would take files from the filter `{filter}` of {rule}")]
+    WouldOverride {
+        /// As it was given.
+        pattern: String,
+        /// The other filter's name.
+        filter: String,
+        /// The line that names it, as `FILE:LINE`.
+        rule: String,
+        /// How to put our line before that one. It is no part of the message.
+        way_out: &'static str,
+    },
+    /// A line of ours takes a file from another filter, which may be one that encrypts.
+    #[error("{ours} takes it from the filter `{filter}` of {theirs}")]
+    Overrides {
+        /// Our line, as `FILE:LINE`.
+        ours: String,
+        /// The other filter's name.
+        filter: String,
+        /// The line that names it.
+        theirs: String,
+    },
+    /// A checkout would give an encoded blob to another filter.
+    #[error("is encoded, but {rule} gives it to the filter `{filter}`")]
+    Overridden {
+        /// The line that names that filter, as `FILE:LINE`.
+        rule: String,
+        /// Its name.
+        filter: String,
+    },
+    /// A checkout would not decode this blob.
+    #[error("is encoded, but the attributes beside it do not say `filter=coppice`")]
     Unfiltered,
-    #[error(
-        "is encoded, and has lost its attribute and its model {0}; `git fetch` the repository that \
-         it came from and run `git coppice migrate export`, or give it the attribute `-filter` if \
-         it is only data"
-    )]
+    /// The same, for a blob that cannot be decoded in this repository either.
+    #[error("is encoded, and has lost its attribute and its model {0}")]
     Orphaned(ModelId),
-    #[error(
-        "is an encoded blob outside the filter; if it stands for source, `git coppice track` it and \
-         run `git coppice install`; if it is only data, give it the attribute `-filter`"
-    )]
+    /// Nothing shows whether this blob stands for source, or is itself someone's data.
+    #[error("is an encoded blob outside the filter")]
     Foreign,
+    /// An older commit has a blob that only another branch can decode.
     #[error(
         "is encoded, and this branch has neither its attribute nor its model, so a clone needs the \
-         branch that has; `git coppice migrate export BRANCH` stores it as source"
+         branch that has"
     )]
     PastStray,
-    #[error("is still encoded in the work tree; run `git coppice install`")]
+    /// A file was checked out without the filter.
+    #[error("is still encoded in the work tree")]
     StillEncoded,
-    #[error(
-        "was changed while it was still encoded, and is no longer source; move it away and \
-         `git restore` it"
-    )]
+    /// Such a file was then edited.
+    #[error("was changed while it was still encoded, and is no longer source")]
     EditedEncoding,
-    #[error("differs from its blob though git sees no change; move it away and `git restore` it")]
+    /// A file does not have the content hash that its blob gives.
+    #[error("differs from its blob though git sees no change")]
     Altered,
-    #[error("{0}; run `git coppice install`")]
+    /// With what the configuration lacks, in words that may change.
+    #[error("{0}")]
     NotInstalled(String),
 
-    #[error("object {0} is malformed or nested too deeply; `git fsck` says more")]
+    /// A tree or tag cannot be rewritten.
+    #[error("object {0} is malformed or nested too deeply")]
     Malformed(ObjectId),
-    #[error("object {0} does not match its id, so the old refs stay; `git fsck` says more")]
+    /// An object that an export wrote did not read back.
+    #[error("object {0} does not match its id, so the old refs stay")]
     DamagedExport(ObjectId),
+    /// An export was refused, for the reason given. Nothing was changed.
+    #[error("cannot export")]
+    ExportRefused(#[source] Refusal),
+    /// No longer arises: see [`Self::ExportRefused`].
     #[error("cannot export: {0}")]
     CannotExport(String),
 }
@@ -133,6 +175,7 @@ impl Error {
         move |cause| cause.into().about(show_path(path))
     }
 
+    /// Wraps it in [`Self::About`].
     pub fn about(self, subject: String) -> Self {
         Self::About { subject, cause: Box::new(self) }
     }

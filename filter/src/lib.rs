@@ -29,7 +29,10 @@ mod tracked;
 pub mod train;
 pub mod work_tree;
 
-pub use apply::note_text_diff;
+#[doc(hidden)]
+pub use apply::{PIPED_KEY, note_text_diff};
+#[doc(hidden)]
+pub use attributes::OVERRIDE;
 pub use clean::Cleaner;
 pub use error::{Error, Result};
 pub use models::Models;

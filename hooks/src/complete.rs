@@ -25,7 +25,7 @@ pub fn after_commit(models: &Models) -> Result<Outcome> {
             that, and if it stops or is skipped, `git coppice verify` says how";
         return Ok(Outcome {
             notes: Vec::from_iter(has_strays.then(|| warning.into())),
-            problems: Vec::new(),
+            ..Outcome::default()
         });
     }
     let bases = match series_start(repository) {

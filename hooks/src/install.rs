@@ -144,7 +144,7 @@ pub fn missing(repository: &Repository) -> Result<Vec<Hook>> {
     Ok(Hook::ALL.into_iter().filter(|hook| !is_active(hook)).collect())
 }
 
-/// [`missing`], each with the way to mend it.
+/// [`missing`], grouped by why they are.
 pub fn problems(repository: &Repository) -> Result<Vec<Error>> {
     let (folder, configured) = (Folder::of(repository)?, Configured::read(repository)?);
     let (mut problems, mut absent, mut versioned) = (Vec::new(), Vec::new(), Vec::new());

@@ -2,6 +2,7 @@
 
 mod complete;
 mod configured;
+mod error;
 mod folder;
 pub mod install;
 mod run;
@@ -9,9 +10,9 @@ mod script;
 mod sequencer;
 mod slot;
 
-use std::path::PathBuf;
 use std::str::FromStr;
 
+pub use error::{Error, Result};
 pub use run::{Outcome, run};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,37 +72,4 @@ impl FromStr for Hook {
         let found = Self::every().find(|hook| hook.name() == name);
         found.ok_or_else(|| Error::UnknownHook(name.to_owned()))
     }
-}
-
-pub type Result<T, E = Error> = std::result::Result<T, E>;
-
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    #[error(transparent)]
-    Repository(#[from] coppice_repo::Error),
-    #[error(transparent)]
-    Filter(#[from] coppice_filter::Error),
-    #[error("Coppice has no hook named `{0}`")]
-    UnknownHook(String),
-    /// No longer arises.
-    #[error("{} and {} are both someone else's hooks", .0.display(), .1.display())]
-    Occupied(PathBuf, PathBuf),
-    #[error(
-        "hooks are turned off: {} is no folder; use `install --no-hooks`",
-        .0.display()
-    )]
-    NoFolder(PathBuf),
-    #[error("hooks missing: {0}; run `git coppice install`")]
-    Missing(String),
-    #[error(
-        "hooks missing: {1}; {folder} is under version control or not ignored, so Coppice does not \
-         change it: end each of those hooks with `git coppice hook NAME -- \"$@\"`, or go without \
-         them by `git coppice install --no-hooks`; if a hook manager makes that folder, run it and \
-         then `git coppice install`",
-        folder = .0.display()
-    )]
-    Versioned(PathBuf, String),
-    #[error("hook.{0}.enabled is false; unset it, or run `git coppice install --no-hooks`")]
-    Off(&'static str),
 }

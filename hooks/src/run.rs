@@ -11,6 +11,8 @@ use crate::{Hook, Result, complete, sequencer};
 pub struct Outcome {
     /// What the hook did on the user's behalf.
     pub notes: Vec<String>,
+    /// What may be wrong, but is no reason to stop git.
+    pub warnings: Vec<coppice_filter::Error>,
     pub problems: Vec<coppice_filter::Error>,
 }
 
@@ -45,10 +47,8 @@ fn id(hex: &str) -> Option<ObjectId> {
 }
 
 fn check_written(models: &Models, since: Option<ObjectId>) -> Result<Outcome> {
-    Ok(Outcome {
-        notes: Vec::new(),
-        problems: work_tree::check(models.repository(), since)?.problems,
-    })
+    let problems = work_tree::check(models.repository(), since)?.problems;
+    Ok(Outcome { problems, ..Outcome::default() })
 }
 
 fn pre_commit(models: &Models) -> Result<Outcome> {
@@ -61,9 +61,8 @@ fn pre_commit(models: &Models) -> Result<Outcome> {
         models::stage(models.repository(), &missing)?;
     }
     Ok(Outcome {
-        notes: (describe(&missing, "added to the commit, whose files need it").into_iter())
-            .chain(audit.doubts.iter().map(ToString::to_string))
-            .collect(),
+        notes: describe(&missing, "added to the commit, whose files need it"),
+        warnings: audit.doubts,
         problems: audit.problems,
     })
 }
@@ -111,8 +110,8 @@ fn pre_push(models: &Models, remote: Option<&str>, input: &str) -> Result<Outcom
         let destination = fields.next().unwrap_or_default();
         if let Some(tip) = commit(fields.next())? {
             let exclusions: Vec<_> = settled.iter().map(String::as_str).collect();
-            let audit = check::audit_push(models, tip, &exclusions)?;
-            outcome.notes.extend(audit.doubts.iter().map(ToString::to_string));
+            let mut audit = check::audit_push(models, tip, &exclusions)?;
+            outcome.warnings.append(&mut audit.doubts);
             let problems = audit.into_problems();
             let problems = problems.into_iter().map(|it| it.about(destination.to_owned()));
             outcome.problems.extend(problems);

@@ -1,7 +1,7 @@
 use std::ffi::OsStr;
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
-use std::process::{Child, ChildStdin, ChildStdout, Command, Output, Stdio};
+use std::process::{Child, ChildStdin, ChildStdout, Command, ExitStatus, Output, Stdio};
 use std::thread::{self, JoinHandle};
 
 use crate::{Error, Result};
@@ -130,12 +130,15 @@ impl Git {
     }
 }
 
-fn failure(command: &str, stderr: &[u8], otherwise: impl ToString) -> Error {
-    let reason = match stderr.trim_ascii() {
-        [] => otherwise.to_string(),
-        said => String::from_utf8_lossy(said).into_owned(),
-    };
-    Error::Git { command: command.to_owned(), reason }
+fn failure(command: &str, stderr: &[u8], status: ExitStatus) -> Error {
+    said(command, stderr)
+        .unwrap_or_else(|| Error::Git { command: command.to_owned(), reason: status.to_string() })
+}
+
+/// The failure in git's own words, if it had any.
+fn said(command: &str, stderr: &[u8]) -> Option<Error> {
+    let reason = String::from_utf8_lossy(stderr.trim_ascii()).into_owned();
+    (!reason.is_empty()).then(|| Error::Git { command: command.to_owned(), reason })
 }
 
 /// `io::copy` splices pipes, which fails if the reader has left, even with nothing more to copy.
@@ -171,7 +174,7 @@ impl Session {
         answer.map_err(|cause| {
             self.pipes = None;
             let complaints = self.complaints();
-            failure(&self.name, &complaints, cause)
+            said(&self.name, &complaints).unwrap_or_else(|| self.pipe_failure(cause))
         })
     }
 
@@ -189,7 +192,7 @@ impl Session {
     pub fn finish_into(mut self, rest: &mut impl Write) -> Result<()> {
         if let Some((input, mut output)) = self.pipes.take() {
             drop(input);
-            copy(&mut output, rest).map_err(|cause| failure(&self.name, b"", cause))?;
+            copy(&mut output, rest).map_err(|cause| self.pipe_failure(cause))?;
         }
         let status = self.child.wait().map_err(Error::NoGit)?;
         if status.success() {
@@ -197,6 +200,10 @@ impl Session {
         }
         let complaints = self.complaints();
         Err(failure(&self.name, &complaints, status))
+    }
+
+    fn pipe_failure(&self, cause: io::Error) -> Error {
+        Error::Pipe { command: self.name.clone(), cause }
     }
 
     fn complaints(&mut self) -> Vec<u8> {

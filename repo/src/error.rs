@@ -3,32 +3,69 @@ use std::path::{Path, PathBuf};
 
 use crate::{GitVersion, ObjectId};
 
+/// The result of anything in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Each message includes its cause.
+/// What went wrong. The message leaves out the cause, which is the error's
+/// [`source`](std::error::Error::source), and gives no advice.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    #[error("cannot run git: {0}; is it installed and on PATH?")]
-    NoGit(io::Error),
+    /// The `git` program could not be started, or waited for.
+    #[error("cannot run git")]
+    NoGit(#[source] io::Error),
+    /// With the version that was found.
     #[error("git {0} is too old: Coppice needs {oldest} or newer", oldest = GitVersion::OLDEST)]
     OldGit(GitVersion),
+    /// Git found no repository, or refused the one that it found.
     #[error("no usable git repository at {}: {reason}", dir.display())]
-    NotARepository { dir: PathBuf, reason: String },
-    #[error("this needs a work tree; run it inside a checkout")]
+    NotARepository {
+        /// Where the search began.
+        dir: PathBuf,
+        /// What git said.
+        reason: String,
+    },
+    /// The repository is bare, or was opened from inside its git directory.
+    #[error("this needs a work tree")]
     NoWorkTree,
+    /// A git command failed.
     #[error("`git {command}` failed: {reason}")]
-    Git { command: String, reason: String },
+    Git {
+        /// Its first few arguments.
+        command: String,
+        /// What it said, or else its exit status.
+        reason: String,
+    },
+    /// Feeding a git command or reading its output failed, and git did not say why.
+    #[error("`git {command}` failed")]
+    Pipe {
+        /// Its first few arguments.
+        command: String,
+        /// The failure on our side.
+        #[source]
+        cause: io::Error,
+    },
+    /// With the output that could not be parsed.
     #[error("unexpected answer from git: {0:?}")]
     Unexpected(String),
-    #[error("object {0} is missing; `git fsck` can say more")]
+    /// Git does not have an object that is needed.
+    #[error("object {0} is missing")]
     MissingObject(ObjectId),
-    #[error("{}: {cause}", path.display())]
-    File { path: PathBuf, cause: io::Error },
-    #[error("{} exists; if no git is running here, one was killed: delete that file", .0.display())]
+    /// An operation on a file or folder failed.
+    #[error("cannot access {}", path.display())]
+    File {
+        /// The file or folder.
+        path: PathBuf,
+        /// What the system said.
+        #[source]
+        cause: io::Error,
+    },
+    /// This lock file of git's did not go away.
+    #[error("{} exists", .0.display())]
     Locked(PathBuf),
-    #[error("{folder}: {0}; set TMPDIR to a folder with room", folder = std::env::temp_dir().display())]
-    Temporary(io::Error),
+    /// A temporary file could not be made or written.
+    #[error("cannot use the temporary folder {}", std::env::temp_dir().display())]
+    Temporary(#[source] io::Error),
 }
 
 impl Error {

@@ -13,6 +13,7 @@ use coppice_codec::{
 use coppice_filter::models;
 use coppice_repo::platform;
 
+use crate::advice::explain;
 use crate::show::{grouped, percent};
 use crate::streams;
 
@@ -136,19 +137,18 @@ impl Files {
         result.map_err(|error| match error {
             // It names its stream, and a closed pipe must be recognised.
             Error::Io(cause) => anyhow!(cause),
-            Error::NewerFormat(_) => anyhow!("{name}: {error}; upgrade Coppice"),
             Error::NotEncoded => anyhow!(
                 "{name}: {error}; `decode` reads what `encode` or the filter wrote, \
                  and `git clone coppice::FILE` reads an archive"
             ),
             Error::Damaged(_) => anyhow!("{name}: {error}; restore it from another copy"),
-            _ => anyhow!("{name}: {error}"),
+            _ => anyhow!(error).context(name),
         })
     }
 
     fn open_model(&self) -> Result<Option<Model>> {
         let model = self.model.as_deref().map(models::open_file).transpose();
-        model
-            .map_err(|cause| anyhow!("{cause}; --model takes a file that `train` put in .coppice/"))
+        let way_out = "--model takes a file that `train` put in .coppice/";
+        model.map_err(|cause| anyhow!("{}; {way_out}", explain(&cause)))
     }
 }

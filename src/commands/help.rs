@@ -6,6 +6,7 @@ use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
 use coppice_repo::platform;
 
+use crate::advice::explain;
 use crate::manual::{Places, Shell, completion, files};
 use crate::output::{fail_on, say};
 use crate::show::{self, count, shell_word};
@@ -66,17 +67,15 @@ fn install(places: &Places) -> Result<()> {
         say!("If `man` does not look there, add that folder to MANPATH.");
     }
     announce_completions(places);
-    let complaint = |path: PathBuf| {
-        format!(
-            "{} is not as Coppice wrote it, so it stays; remove it and try again",
-            show::path(&path)
-        )
-    };
-    fail_on(&Vec::from_iter(foreign.into_iter().map(complaint)))
+    fail_on(&Vec::from_iter(foreign.into_iter().map(NotOurs)))
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("{} is not as Coppice wrote it, so it stays; remove it and try again", show::path(.0))]
+struct NotOurs(PathBuf);
+
 fn with_way_out(cause: coppice_repo::Error) -> anyhow::Error {
-    anyhow::anyhow!("{cause}; name another place, as in `--prefix ~/.local`")
+    anyhow::anyhow!("{}; name another place, as in `--prefix ~/.local`", explain(&cause))
 }
 
 fn announce_completions(places: &Places) {

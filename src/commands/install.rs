@@ -6,6 +6,7 @@ use coppice_filter::{Models, patterns, setup, work_tree};
 use coppice_hooks::install::{self as hooks, Moved, POLICY_KEY};
 use coppice_repo::{Config, Error, Repository};
 
+use crate::advice::explain;
 use crate::manual::Places;
 use crate::message;
 use crate::output::{fail_on, say};
@@ -69,7 +70,7 @@ pub fn install(Install { global, no_hooks, hook_files }: Install) -> Result<()> 
     } else if !global && !no_hooks {
         add_hooks(models.repository(), hook_files)?;
     }
-    fail_on(&Vec::from_iter(decoded.problems.iter().chain(&strays.problems)))
+    fail_on(&Vec::from_iter(decoded.problems.into_iter().chain(strays.problems)))
 }
 
 fn add_hooks(repository: &Repository, as_files: bool) -> Result<()> {
@@ -84,7 +85,7 @@ fn add_hooks(repository: &Repository, as_files: bool) -> Result<()> {
             }
         }
     }
-    hooks::problems(repository)?.iter().for_each(message::note);
+    hooks::problems(repository)?.iter().for_each(|problem| message::note(explain(problem)));
     Ok(())
 }
 
@@ -111,7 +112,7 @@ pub fn uninstall(Uninstall { global, shared_hooks }: Uninstall) -> Result<()> {
     if let Some(places) = Places::for_user().filter(|places| global && !places.is_packaged())
         && let Err(cause) = super::help::remove_manual(&places)
     {
-        message::note(format_args!("the manual stays: {cause}"));
+        message::note(format_args!("the manual stays: {}", explain(&*cause)));
     }
     if repository.as_ref().map(setup::is_installed).transpose()? == Some(true) {
         let other = if global { "" } else { " --global" };

@@ -13,6 +13,7 @@ use coppice_filter::{Cleaner, Error, Models, Spool, is_encoded, protocol};
 use coppice_hooks::Hook;
 use coppice_repo::platform;
 
+use crate::advice::explain;
 use crate::output::{self, Abandoned, Reported};
 use crate::{message, streams};
 
@@ -95,10 +96,10 @@ pub fn run(command: Command) -> Result<()> {
 fn filter_process() -> Result<()> {
     let models = super::models()?;
     if let Err(cause) = coppice_hooks::install::install_if_wanted(models.repository()) {
-        message::note(format_args!("the hooks are not installed: {cause}"));
+        message::note(format_args!("the hooks are not installed: {}", explain(&cause)));
     }
     let (input, output) = (io::stdin().lock(), io::stdout().lock());
-    Ok(protocol::serve(&models, input, output, message::error)?)
+    Ok(protocol::serve(&models, input, output, |error| message::error(&error))?)
 }
 
 fn clean(arguments: Convert) -> Result<()> {
@@ -153,7 +154,7 @@ fn merge_driver(arguments: MergeDriver) -> Result<()> {
         Err(cause @ Error::BinaryMerge) => bail!(Error::at(&merge.path)(cause)),
         // Otherwise git would show a conflict without markers, and their side could be dropped.
         Err(cause) => {
-            message::error(Error::at(&merge.path)(cause));
+            message::error(&Error::at(&merge.path)(cause));
             bail!(Abandoned)
         }
         Ok(outcome) => outcome,
@@ -172,5 +173,6 @@ fn hook(RunHook { name, arguments }: RunHook) -> Result<()> {
     let arguments: Vec<_> = arguments.iter().map(|it| it.to_str().unwrap_or_default()).collect();
     let outcome = coppice_hooks::run(&super::models()?, name, &arguments, &input)?;
     outcome.notes.iter().for_each(message::note);
+    outcome.warnings.iter().for_each(|warning| message::note(explain(warning)));
     output::fail_on(&outcome.problems)
 }

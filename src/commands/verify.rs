@@ -1,4 +1,4 @@
-use std::fmt::Display;
+use std::error::Error;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
@@ -9,13 +9,10 @@ use coppice_repo::{LazyFetch, Repository};
 use coppice_storage::verify::{Report, verify_file, verify_repository};
 use coppice_storage::{Error as StoreError, View};
 
-use crate::message;
 use crate::output::say;
 use crate::progress::Bars;
 use crate::show::count;
-
-const MENDING: &str = "copy the store back from a backup; or get its objects from another copy with
-`git fetch --refetch --no-auto-gc --no-recurse-submodules REMOTE`, and run `git coppice unpack`";
+use crate::{advice, message};
 
 #[derive(Args)]
 pub struct Verify {
@@ -27,32 +24,35 @@ pub struct Verify {
 struct Section {
     title: &'static str,
     summary: String,
-    problems: Vec<String>,
-    way_out: Option<&'static str>,
+    problems: Vec<Box<dyn Error>>,
+    way_out: Option<String>,
 }
 
 impl Section {
-    fn new(title: &'static str, summary: String, problems: &[impl Display]) -> Self {
-        let problems = problems.iter().map(ToString::to_string).collect();
+    fn new(
+        title: &'static str,
+        summary: String,
+        problems: impl IntoIterator<Item = impl Error + 'static>,
+    ) -> Self {
+        let problems = problems.into_iter().map(Box::from).collect();
         Self { title, summary, problems, way_out: None }
     }
 
-    fn stored(title: &'static str, report: &Report) -> Self {
+    fn stored(title: &'static str, mut report: Report) -> Self {
         let summary =
             format!("{} in {}", count(report.objects, "object"), count(report.files, "file"));
-        let is_lost = |problem: &&StoreError| matches!(problem, StoreError::Lost(_));
         // There may be thousands of these, so their causes come after them.
-        let (lost, causes): (Vec<_>, Vec<_>) = report.problems.iter().partition(is_lost);
-        let way_out = (!lost.is_empty()).then_some(MENDING);
-        Self { way_out, ..Self::new(title, summary, &[lost, causes].concat()) }
+        report.problems.sort_by_key(|problem| !matches!(problem, StoreError::Lost(_)));
+        let way_out = advice::after_problems(&report.problems);
+        Self { way_out, ..Self::new(title, summary, report.problems) }
     }
 
-    fn counted(title: &'static str, noun: &str, findings: &Findings) -> Self {
+    fn counted(title: &'static str, noun: &str, findings: Findings) -> Self {
         let mut summary = count(findings.checked, noun);
         if findings.skipped > 0 {
             summary += &format!("; {} not on this disk", count(findings.skipped, "object"));
         }
-        Self::new(title, summary, &findings.problems)
+        Self::new(title, summary, findings.problems)
     }
 }
 
@@ -60,7 +60,7 @@ pub fn verify(Verify { file }: Verify) -> Result<()> {
     let sections = match file {
         Some(file) => {
             super::refuse_folder(&file, "verify")?;
-            vec![Section::stored("archive", &verify_file(&file, &Bars::new())?)]
+            vec![Section::stored("archive", verify_file(&file, &Bars::new())?)]
         }
         None => repository_sections(&super::repository()?)?,
     };
@@ -71,7 +71,7 @@ pub fn verify(Verify { file }: Verify) -> Result<()> {
     for section in &sections {
         let verdict = if section.problems.is_empty() { "ok" } else { "FAILED" };
         say!("{:<11}{verdict:<8}{}", section.title, section.summary);
-        section.problems.iter().for_each(message::error);
+        section.problems.iter().for_each(|problem| message::error(&**problem));
         section.way_out.iter().for_each(message::note);
         problems += section.problems.len();
     }
@@ -84,11 +84,10 @@ fn repository_sections(repository: &Repository) -> Result<Vec<Section>> {
     let Some(report) = verify_repository(repository, &bars)? else {
         return filter_sections(repository);
     };
-    let mut sections = vec![Section::stored("store", &report)];
+    let is_sound = report.problems.is_empty();
+    let mut sections = vec![Section::stored("store", report)];
     // The filter's checks read history, which they cannot do through a damaged store.
-    if report.problems.is_empty()
-        && let Some(view) = View::of_heads(repository)?
-    {
+    if is_sound && let Some(view) = View::of_heads(repository)? {
         if Models::new(view.repository().clone()).current()?.is_some() {
             view.widen(&bars)?;
         }
@@ -101,20 +100,19 @@ fn filter_sections(repository: &Repository) -> Result<Vec<Section>> {
     let Some(report) = check::verify(&Models::new(repository.clone()), LazyFetch::Forbid)? else {
         return Ok(Vec::new());
     };
-    let mut blobs = Section::counted("blobs", "encoded blob", &report.blobs);
+    let mut blobs = Section::counted("blobs", "encoded blob", report.blobs);
     if report.past_strays > 0 {
         blobs.summary += &format!(
             "; older commits have {} without the attribute, which `migrate export` decodes",
             report.past_strays
         );
     }
-    let mut sections = vec![Section::counted("models", "model", &report.models), blobs];
+    let mut sections = vec![Section::counted("models", "model", report.models), blobs];
     if report.needs_setup {
-        let filter = setup::problems(repository)?.into_iter().map(|it| it.to_string());
-        let hooks = coppice_hooks::install::problems(repository)?;
-        let problems: Vec<_> = filter.chain(hooks.iter().map(ToString::to_string)).collect();
-        sections.push(Section::counted("work tree", "file", &report.work_tree));
-        sections.push(Section::new("set-up", "filter, drivers and hooks".into(), &problems));
+        let filter = setup::problems(repository)?.into_iter().map(coppice_hooks::Error::from);
+        let problems = filter.chain(coppice_hooks::install::problems(repository)?);
+        sections.push(Section::counted("work tree", "file", report.work_tree));
+        sections.push(Section::new("set-up", "filter, drivers and hooks".into(), problems));
     }
     Ok(sections)
 }

@@ -1,73 +1,166 @@
+use std::io;
 use std::path::PathBuf;
 
 use coppice_repo::ObjectId;
 
 use crate::GitProcess;
 
+/// The result of anything in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Each message includes its cause.
+/// What went wrong. The message leaves out the cause, which is the error's
+/// [`source`](std::error::Error::source), and gives no advice.
+///
+/// Some of these are only warnings, for [`Progress::warn`](crate::Progress::warn), or problems in
+/// a [`Report`](crate::verify::Report).
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
+    /// Git or the file system failed.
     #[error(transparent)]
     Repository(#[from] coppice_repo::Error),
+    /// Some data did not decode.
     #[error(transparent)]
     Codec(#[from] coppice_codec::Error),
+
+    /// A file is not what it should be.
     #[error("{}: {cause}", path.display())]
-    Unreadable { path: PathBuf, cause: String },
+    Unreadable {
+        /// The file.
+        path: PathBuf,
+        /// What is wrong with it, in words that may change.
+        cause: String,
+    },
+    /// One block of a store or archive does not decode. The others may.
     #[error("{}: block {block}: {cause}", path.display())]
-    DamagedBlock { path: PathBuf, block: usize, cause: String },
+    DamagedBlock {
+        /// The store or archive.
+        path: PathBuf,
+        /// The block's number in that file.
+        block: usize,
+        /// What is wrong with it, in words that may change.
+        cause: String,
+    },
+    /// A later release wrote this store or archive.
+    #[error("{}: {}", path.display(), coppice_codec::Error::NewerFormat(*version))]
+    NewerFormat {
+        /// The store or archive.
+        path: PathBuf,
+        /// Its format version.
+        version: u8,
+    },
+    /// This file has objects, but no refs to clone.
+    #[error("{}: this is a repository's store, not an archive", .0.display())]
+    NotAnArchive(PathBuf),
+    /// An archive replaces only an earlier archive or an empty file.
+    #[error("{}: this exists and is no archive", .0.display())]
+    WouldOverwrite(PathBuf),
+    /// With the path of the index of a pack of git's.
+    #[error("{}: the pack index is damaged", .0.display())]
+    DamagedIndex(PathBuf),
+
+    /// History needs this object, and neither git nor an intact block has it.
     #[error("object {0} cannot be read from the store")]
     Lost(ObjectId),
+    /// Git asked the helper for an object that was never stored.
     #[error("object {0} is neither in the repository nor in its store")]
     NoSuchObject(ObjectId),
-    #[error("object {0} did not come back as it went in; nothing was removed; run `git fsck`")]
+    /// The new copy of an object did not match its id when it was read back.
+    #[error("object {0} did not come back as it went in; nothing was removed")]
     Unverified(ObjectId),
-    #[error("object {0} came into use while it was being pruned; nothing was lost; try again")]
+    /// A prune was called off, since an object became reachable.
+    #[error("object {0} came into use while it was being pruned; nothing was lost")]
     InUseAgain(ObjectId),
-    #[error("{} is missing; put it back, or fetch its objects from another copy with `git fetch --refetch --no-auto-gc --no-recurse-submodules` and run `git coppice unpack`", .0.display())]
+    /// Git has been promised the objects of a store that is not there.
+    #[error("{} is missing", .0.display())]
     MissingStore(PathBuf),
-    #[error(
-        "{0}\nGit now has all that could be read, and the store was kept. Get the rest from another copy with `git fetch --refetch --no-auto-gc --no-recurse-submodules REMOTE`, and unpack again"
-    )]
-    PartlyUnpacked(Box<Error>),
-    #[error(
-        "{0}\nReading the store writes a cache. If this repository is read-only or its disk is full, use `git clone coppice::PATH`"
-    )]
-    NoCache(Box<Error>),
-    #[error("this repository {what}, which Coppice does not support; {way_out}")]
-    Unsupported { what: String, way_out: &'static str },
-    #[error("another repack or unpack is running here; try again when it has finished")]
+    /// `unpack` could not restore every object, for the reason given.
+    #[error("git now has all that could be read, and the store was kept")]
+    PartlyUnpacked(#[source] Box<Error>),
+    /// The helper could not hand git the objects that it asked for, for the reason given.
+    #[error("cannot write the cache that reading the store needs")]
+    NoCache(#[source] Box<Error>),
+
+    /// The repository is of a kind, or in a state, that is refused. Nothing was changed.
+    #[error("this repository {what}, which Coppice does not support")]
+    Unsupported {
+        /// What is refused, as the rest of a sentence that begins "this repository".
+        what: String,
+        /// What the user can do about it. It is no part of the message.
+        way_out: &'static str,
+    },
+    /// Another process holds the repository's lock.
+    #[error("another repack or unpack is running here")]
     Busy,
-    #[error("this cannot finish beside {}; nothing was lost; run it again when that has ended, or raise coppice.wait", names(.0))]
+    /// These processes did not end within `coppice.wait`.
+    #[error("this cannot finish beside {}; nothing was lost", names(.0))]
     StillRunning(Vec<GitProcess>),
-    #[error("{} shows that another process is at work; nothing was lost; try again, or raise coppice.wait", .0.display())]
+    /// This lock or temporary file did not go away within `coppice.wait`.
+    #[error("{} shows that another process is at work; nothing was lost", .0.display())]
     Held(PathBuf),
-    #[error("git's own files stay for now: {} began before the store was there, and would find objects missing; run `git coppice repack` again when that has ended", names(.0))]
-    OlderThanStore(Vec<GitProcess>),
-    #[error("another user's {} began before the store was there; if it reads this repository, restart it, or it will find objects missing", names(.0))]
-    MaybeOlderThanStore(Vec<GitProcess>),
-    #[error("{} began while the store was there, and may write remote.coppice.* back; that harms nothing, and `git coppice unpack` clears it", names(.0))]
-    OutlivesStore(Vec<GitProcess>),
-    #[error("{} began before the prune, and may still read what it dropped, or stall when asked for an object that is missing; restart it", names(.0))]
-    OutlivesPrune(Vec<GitProcess>),
-    #[error("remote.coppice.* is set, but there is no store; run `git coppice unpack`")]
-    StaleSettings,
-    #[error("{} promises objects that no store has, and `git gc` could delete them; run `git coppice repack`", .0.display())]
-    StrayPromisor(PathBuf),
-    #[error("an unfinished `repack --prune` has set objects aside; run `git coppice repack`")]
-    SetAside,
-    #[error("this git cannot read the store while it receives a push; push again, with --no-thin")]
-    Quarantined,
-    #[error("git cannot start git-remote-coppice ({0}); put it on PATH, beside git-coppice")]
-    NoHelper(String),
+    /// These processes read their configuration before it named the store.
     #[error(
-        "git does not know of the store ({0} is not set); run `git coppice install --no-hooks`"
+        "git's own files stay for now: {} began before the store was there, and would find \
+         objects missing",
+        names(.0)
     )]
+    OlderThanStore(Vec<GitProcess>),
+    /// A warning: the same, for processes whose repository cannot be seen.
+    #[error("another user's {} began before the store was there", names(.0))]
+    MaybeOlderThanStore(Vec<GitProcess>),
+    /// A warning: these processes still know of the store that `unpack` removed.
+    #[error(
+        "{} began while the store was there, and may write remote.coppice.* back",
+        names(.0)
+    )]
+    OutlivesStore(Vec<GitProcess>),
+    /// A warning: these processes still know of objects that a prune dropped.
+    #[error(
+        "{} began before the prune, and may still read what it dropped, or stall when asked for \
+         an object that is missing",
+        names(.0)
+    )]
+    OutlivesPrune(Vec<GitProcess>),
+
+    /// The configuration has outlived the store.
+    #[error("remote.coppice.* is set, but there is no store")]
+    StaleSettings,
+    /// This promisor pack leads to objects that are neither stored nor kept.
+    #[error("{} promises objects that no store has, and `git gc` could delete them", .0.display())]
+    StrayPromisor(PathBuf),
+    /// A prune was interrupted while it hid objects from git.
+    #[error("an unfinished `repack --prune` has set objects aside")]
+    SetAside,
+    /// With the key of the setting that is absent.
+    #[error("git does not know of the store ({0} is not set)")]
     Disconnected(&'static str),
-    #[error("git does not know that the store in {} holds its objects; run `git coppice repack`", .0.display())]
+    /// No promisor pack lists the objects of this store.
+    #[error("git does not know that the store in {} holds its objects", .0.display())]
     Unpromised(PathBuf),
+
+    /// [`Self::HelperFailed`], with the cause as text.
+    #[error("git cannot start git-remote-coppice ({0})")]
+    NoHelper(String),
+    /// A trial run of the helper failed.
+    #[error("git cannot start git-remote-coppice")]
+    HelperFailed(#[source] coppice_repo::Error),
+    /// The helper could not read a request, or write its answer.
+    #[error("lost contact with git")]
+    LostContact(#[source] io::Error),
+    /// This version of git fails any fetch from inside a push's quarantine.
+    #[error("this git cannot read the store while it receives a push")]
+    Quarantined,
+    /// The helper was asked to push.
+    #[error("nothing can be pushed to Coppice")]
+    NoPush,
+    /// The helper was asked for a shallow history.
+    #[error("Coppice serves whole histories only")]
+    NoDepth,
+    /// An address that the user did not give names a local file, and `protocol.file.allow` does
+    /// not permit that.
+    #[error("a submodule's address may not name a local file")]
+    LocalSubmodule,
+    /// Any other failure between Coppice and git, in words that may change.
     #[error("{0}")]
     Protocol(String),
 }
@@ -78,7 +171,7 @@ fn names(processes: &[GitProcess]) -> String {
 
 impl Error {
     /// For `map_err`: names the file that an I/O error is about.
-    pub(crate) fn at(path: &std::path::Path) -> impl Fn(std::io::Error) -> Self {
+    pub(crate) fn at(path: &std::path::Path) -> impl Fn(io::Error) -> Self {
         move |cause| coppice_repo::Error::at(path)(cause).into()
     }
 }

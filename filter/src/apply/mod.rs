@@ -15,7 +15,7 @@ use coppice_repo::{ObjectId, Repository, parent, platform};
 use memchr::memmem;
 
 pub use pipes::note_text_diff;
-pub(crate) use source::PIPED_KEY;
+pub use source::PIPED_KEY;
 
 use crate::caller::Caller;
 use crate::{Error, Result, is_encoded};

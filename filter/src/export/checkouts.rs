@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use coppice_repo::{ObjectId, Repository, platform, records, show_path};
 
+use super::Refusal;
 use super::refs::Move;
 use crate::{Error, Result};
 
@@ -75,7 +76,7 @@ impl Checkout {
         for (name, operation) in UNFINISHED {
             let is_ref = name.ends_with("_HEAD") && self.repository.resolve(name)?.is_some();
             if is_ref || self.repository.git_dir().join(name).exists() {
-                return self.refuse(&format!("is in the middle of a {operation}; end that first"));
+                return Err(Refusal::Unfinished { work_tree: self.name()?, operation }.into());
             }
         }
         Ok(())
@@ -86,19 +87,18 @@ impl Checkout {
         if self.repository.git(status).output()?.is_empty() {
             return Ok(());
         }
-        self.refuse("has uncommitted changes; commit or stash them first")
+        Err(Refusal::Uncommitted(self.name()?).into())
     }
 
-    fn refuse(&self, reason: &str) -> Result<()> {
-        let top = show_path(platform::bytes(self.repository.require_work_tree()?));
-        Err(Error::CannotExport(format!("{top} {reason}")))
+    fn name(&self) -> Result<String> {
+        Ok(show_path(platform::bytes(self.repository.require_work_tree()?)))
     }
 
     /// Finds the edits that `git status` does not show, as in files marked assume-unchanged.
     pub fn require_movable(&self, map: &HashMap<ObjectId, ObjectId>) -> Result<()> {
         match self.switch(map, &["--dry-run"]) {
-            Err(Error::Repository(coppice_repo::Error::Git { reason, .. })) => {
-                self.refuse(&format!("has a file in the way; commit or move it ({reason})"))
+            Err(Error::Repository(cause @ coppice_repo::Error::Git { .. })) => {
+                Err(Refusal::FileInTheWay { work_tree: self.name()?, cause }.into())
             }
             outcome => outcome,
         }

@@ -2,12 +2,14 @@
 
 mod checkouts;
 mod refs;
+mod refusal;
 
 use std::collections::{BTreeSet, HashMap};
 
 use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository};
 
 pub use refs::{OLD_REFS, drop_old_refs};
+pub use refusal::Refusal;
 
 use crate::models::{FOLDER, ModelName};
 use crate::provenance::{Provenance, Standing};
@@ -38,8 +40,7 @@ impl<'a> Export<'a> {
     pub fn prepare(models: &'a Models, names: &[String]) -> Result<Self> {
         let repository = models.repository();
         if repository.git(["rev-parse", "--is-shallow-repository"]).line()? == "true" {
-            let reason = "this clone lacks the start of history; run `git fetch --unshallow`";
-            return Err(Error::CannotExport(reason.into()));
+            return Err(Refusal::Shallow.into());
         }
         let checkouts = Checkout::list(repository)?;
         let mut moves = refs::choose(repository, names, &checkouts)?;

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use coppice_repo::{LazyFetch, ObjectId, ObjectWriter, Repository, platform, records};
 
+use super::Refusal;
 use super::checkouts::Checkout;
 use crate::{Error, Result};
 
@@ -61,9 +62,7 @@ pub fn choose(
                 (full, _) => full.to_vec(),
             };
         if !all.iter().any(|it| it.name == full) {
-            let reason =
-                format!("`{name}` is not the name of one ref; `git for-each-ref` lists them");
-            return Err(Error::CannotExport(reason));
+            return Err(Refusal::NotOneRef(name.clone()).into());
         }
         chosen.push(full);
     }

@@ -21,6 +21,14 @@ const FILTER: &[u8] = b"filter=coppice";
 const SETTINGS: [&[u8]; 6] =
     [FILTER, b"diff=coppice", b"merge=coppice", b"-text", b"-ident", b"!working-tree-encoding"];
 
+/// Those reasons of [`Error::BadPattern`] that the command line has advice for.
+#[doc(hidden)]
+pub mod reason {
+    pub const TOO_LONG: &str = "git would ignore a line so long";
+    pub const FOLDER: &str = "it would match no file";
+    pub const OUTSIDE: &str = "it leads out of this folder";
+}
+
 #[non_exhaustive]
 pub struct Pattern {
     /// The attributes file, from the top of the work tree.
@@ -146,8 +154,7 @@ fn new_line(pattern: &[u8], spelled: &[u8], overrides: bool) -> Result<Vec<u8>> 
         [spelled].into_iter().chain(SETTINGS).chain(overrides.then_some(OVERRIDE.as_bytes()));
     let line = [Vec::from_iter(words).join(&b' '), b"\n".to_vec()].concat();
     if line.len() > LINE_LIMIT {
-        let reason = "git would ignore a line so long; use a wildcard";
-        return Err(Error::BadPattern { pattern: show_path(pattern), reason });
+        return Err(Error::BadPattern { pattern: show_path(pattern), reason: reason::TOO_LONG });
     }
     Ok(line)
 }
@@ -207,8 +214,8 @@ fn spell(pattern: &[u8]) -> Result<Vec<u8>> {
     match pattern {
         [] => return Err(refuse("it is empty")),
         [b'!', ..] => return Err(refuse("git allows no negative pattern in attributes")),
-        [.., b'/'] => return Err(refuse("it would match no file; end it with `/**`")),
-        [b'.', b'.', b'/', ..] => return Err(refuse("run `track` in a folder above the files")),
+        [.., b'/'] => return Err(refuse(reason::FOLDER)),
+        [b'.', b'.', b'/', ..] => return Err(refuse(reason::OUTSIDE)),
         _ if pattern.starts_with(b"[attr]") => return Err(refuse("git reads it as a macro")),
         _ => {}
     }
