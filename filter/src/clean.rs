@@ -22,6 +22,7 @@ pub struct Cleaner<'a> {
 }
 
 impl<'a> Cleaner<'a> {
+    /// One cleaner can serve any number of files, and notices when the index changes.
     pub fn new(models: &'a Models) -> Self {
         Self {
             models,

@@ -1,11 +1,34 @@
 //! The git side of Coppice's filter: clean, smudge and merge, the attributes
 //! and configuration that call them, and the models that blobs depend on.
+//!
+//! ```no_run
+//! use coppice_filter::{Cleaner, Models, smudge};
+//! use coppice_repo::Repository;
+//!
+//! let models = Models::new(Repository::discover(".")?);
+//! let source = std::fs::read("src/main.rs")?;
+//! let blob = Cleaner::new(&models).clean(b"src/main.rs", source.clone())?;
+//! assert_eq!(smudge(&models, b"src/main.rs", blob, None)?, source);
+//! # Ok::<(), coppice_filter::Error>(())
+//! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | set a repository up | [`setup`], [`patterns`] and [`train`] |
+//! | answer git | [`protocol`] and [`merge`], or [`Cleaner`] and [`smudge()`] for one file |
+//! | check or measure | [`check`], [`work_tree`] and [`stats`] |
+//! | go back to plain blobs | [`export`] |
+//!
+//! A path in a repository is bytes, from the top of the work tree.
+
+#![warn(missing_docs)]
 
 mod apply;
 mod attributes;
 mod caller;
 pub mod check;
 mod clean;
+#[doc(hidden)]
 pub mod conflicts;
 mod error;
 pub mod export;
@@ -24,6 +47,7 @@ pub mod setup;
 mod smudge;
 mod spool;
 pub mod stats;
+#[doc(hidden)]
 pub mod strays;
 mod tracked;
 pub mod train;

@@ -13,23 +13,32 @@ const CHOOSES_ALGORITHM: GitVersion = GitVersion::new(2, 44);
 
 /// One version of the file, as git hands it over.
 pub struct Side {
+    /// The temporary file that holds its blob.
     pub file: PathBuf,
     /// The name beside its conflict marker.
     pub label: OsString,
 }
 
+/// The arguments that git gives a merge driver.
 pub struct Merge {
+    /// The merged file's path, which chooses its attributes and language.
     pub path: Vec<u8>,
+    /// The length of conflict markers.
     pub marker_size: usize,
     /// Receives the result.
     pub ours: Side,
+    /// The common ancestor.
     pub base: Side,
+    /// The side that is merged in.
     pub theirs: Side,
 }
 
+/// How a merge ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
+    /// Cleanly.
     Merged,
+    /// With conflict markers in the result.
     Conflicts,
 }
 
@@ -39,6 +48,7 @@ struct Version {
 }
 
 impl Merge {
+    /// Replaces the file of [`Self::ours`] with the merged blob. After an error it is as it was.
     pub fn run(&self, models: &Models) -> Result<Outcome> {
         let load = |side: &Side| -> Result<Version> {
             let blob = fs::read(&side.file).map_err(coppice_repo::Error::at(&side.file))?;

@@ -43,6 +43,7 @@ impl Driver {
     }
 }
 
+/// Sets the filter and the diff and merge drivers to run `program`, the path of `git-coppice`.
 pub fn install(config: Config, program: &Path) -> Result<()> {
     let mut edit = ConfigEdit::default();
     edit.set(PROGRAM_KEY, program);
@@ -52,6 +53,7 @@ pub fn install(config: Config, program: &Path) -> Result<()> {
     Ok(config.edit(edit.set(REQUIRED_KEY, "true"))?)
 }
 
+/// Removes what [`install`] set.
 pub fn uninstall(config: Config) -> Result<()> {
     let mut edit = ConfigEdit::default();
     let keys = DRIVERS.iter().map(|driver| driver.key);
@@ -61,6 +63,7 @@ pub fn uninstall(config: Config) -> Result<()> {
     Ok(config.edit(&edit)?)
 }
 
+/// Whether [`install`] has been run, for this repository or for its user.
 pub fn is_installed(repository: &Repository) -> Result<bool> {
     Ok(repository.config().get(PROGRAM_KEY)?.is_some())
 }

@@ -9,11 +9,14 @@ use crate::Result;
 /// One file's bytes. Past the size limit they wait on disk and pass through unchanged.
 #[non_exhaustive]
 pub enum Spool {
+    /// No more than [`SIZE_LIMIT`] bytes.
     Memory(Vec<u8>),
+    /// A temporary file with no name, to be read from its start.
     Disk(File),
 }
 
 impl Spool {
+    /// Reads `input` to its end.
     pub fn read(repository: &Repository, mut input: impl Read) -> io::Result<Self> {
         let mut start = Vec::new();
         (&mut input).take(SIZE_LIMIT as u64 + 1).read_to_end(&mut start)?;
@@ -29,6 +32,7 @@ impl Spool {
         Ok(Self::Disk(file))
     }
 
+    /// Applies `convert` to bytes that are in memory.
     pub fn convert(self, convert: impl FnOnce(Vec<u8>) -> Result<Vec<u8>>) -> Result<Self> {
         match self {
             Self::Memory(bytes) => convert(bytes).map(Self::Memory),
@@ -36,6 +40,7 @@ impl Spool {
         }
     }
 
+    /// Writes all the bytes.
     pub fn write_to(self, mut output: impl Write) -> io::Result<()> {
         match self {
             Self::Memory(bytes) => output.write_all(&bytes),

@@ -34,21 +34,29 @@ pub struct Sample<'a> {
 #[derive(Debug, Serialize)]
 #[non_exhaustive]
 pub struct Drift {
+    /// The size of the staged files.
     pub source_bytes: u64,
     /// Bytes that the model does not hold.
     pub unknown_bytes: u64,
+    /// Whether a new model would save more than it costs.
     pub retraining_advised: bool,
 }
 
+/// The model that [`Sample::train`] staged.
 #[non_exhaustive]
 pub struct Trained {
+    /// That of the last model, if training gave the same one again.
     pub name: ModelName,
+    /// The size of its file.
     pub model_bytes: usize,
+    /// How many files it was trained on.
     pub files: usize,
+    /// Their size.
     pub source_bytes: u64,
 }
 
 impl<'a> Sample<'a> {
+    /// Reads all the files into memory, but for those too large to be encoded.
     pub fn collect(models: &'a Models) -> Result<Self> {
         let mut objects = models.repository().objects(LazyFetch::Allow);
         let mut files = Vec::new();
@@ -70,6 +78,7 @@ impl<'a> Sample<'a> {
         self.files.iter().map(|it| it.content.len() as u64).sum()
     }
 
+    /// Measures the files against the current model. Without one, every byte is unknown.
     pub fn drift(&self) -> Result<Drift> {
         let source_bytes = self.source_bytes();
         let unknown_bytes = match self.models.current()? {

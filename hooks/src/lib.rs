@@ -1,4 +1,8 @@
 //! The git hooks of Coppice: installing them beside a repository's own, and running them.
+//!
+//! [`install`] makes git call `git coppice hook NAME`, and [`run()`] is what that does.
+
+#![warn(missing_docs)]
 
 mod complete;
 mod configured;
@@ -15,20 +19,29 @@ use std::str::FromStr;
 pub use error::{Error, Result};
 pub use run::{Outcome, run};
 
+/// A hook of githooks(5) that Coppice uses. It parses from its [name](Self::name).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Hook {
+    /// Checks the files that git wrote against their blobs.
     PostCheckout,
+    /// The same, after treating a merge commit as [`Self::PostCommit`] does.
     PostMerge,
+    /// Stages the models that the commit needs, and refuses a blob that a clone could not decode.
     PreCommit,
+    /// Amends a commit that was made without pre-commit, if it lacks a model or has a blob outside
+    /// the filter.
     PostCommit,
+    /// The same, for the commits of a rebase.
     PostRewrite,
+    /// Refuses commits that a clone could not decode.
     PrePush,
+    /// Merges, as source, the encoded files that git took for a binary conflict.
     PostIndexChange,
 }
 
 impl Hook {
-    /// Those that guard the data. The other only helps with a conflict.
+    /// The hooks that guard the data: all but [`Self::PostIndexChange`].
     pub const ALL: [Self; 6] = [
         Self::PostCheckout,
         Self::PostMerge,
@@ -38,10 +51,12 @@ impl Hook {
         Self::PrePush,
     ];
 
+    /// [`Self::ALL`], and the rest.
     pub fn every() -> impl Iterator<Item = Self> {
         Self::ALL.into_iter().chain([Self::PostIndexChange])
     }
 
+    /// As git spells it, such as `pre-commit`.
     pub fn name(self) -> &'static str {
         match self {
             Self::PostCheckout => "post-checkout",

@@ -6,6 +6,7 @@ use coppice_repo::{ObjectId, show_path};
 
 use crate::{Hook, Result, complete, sequencer};
 
+/// What a hook has to tell the user.
 #[derive(Default)]
 #[non_exhaustive]
 pub struct Outcome {
@@ -13,6 +14,7 @@ pub struct Outcome {
     pub notes: Vec<String>,
     /// What may be wrong, but is no reason to stop git.
     pub warnings: Vec<coppice_filter::Error>,
+    /// What is wrong. If there is any, the hook should fail.
     pub problems: Vec<coppice_filter::Error>,
 }
 

@@ -24,6 +24,8 @@ pub struct Slot {
 }
 
 /// A hook of someone else's that was renamed.
+#[derive(Debug)]
+#[non_exhaustive]
 pub enum Moved {
     /// It runs before ours.
     Chained(PathBuf),

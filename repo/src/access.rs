@@ -13,6 +13,7 @@ const SET_GROUP_ID: u32 = 0o2000;
 
 /// The owner, group and permissions for new files in one folder.
 #[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
 pub struct Access {
     folder: Ownership,
     /// The permissions that a file may have.
@@ -134,6 +135,7 @@ impl Access {
 impl Repository {
     /// Hands over a file or folder that was just made, unless its maker owns the folder that it is
     /// in and shares nothing, and so has their own umask to go by.
+    #[doc(hidden)]
     pub fn hand_over(&self, path: &Path) -> Result<()> {
         Access::of(self, path.parent().unwrap_or(path))?.hand_over(path);
         Ok(())

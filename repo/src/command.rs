@@ -27,25 +27,30 @@ impl Git {
         Self { command, input: None }
     }
 
+    /// Adds an argument.
     pub fn arg(self, arg: impl AsRef<OsStr>) -> Self {
         self.args([arg])
     }
 
+    /// Adds arguments.
     pub fn args(mut self, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Self {
         self.command.args(args);
         self
     }
 
+    /// Sets an environment variable.
     pub fn env(mut self, name: &str, value: impl AsRef<OsStr>) -> Self {
         self.command.env(name, value);
         self
     }
 
+    /// Keeps an environment variable from the command.
     pub fn env_remove(mut self, name: &str) -> Self {
         self.command.env_remove(name);
         self
     }
 
+    /// Sets the folder that it runs in.
     pub fn current_dir(mut self, dir: &Path) -> Self {
         self.command.current_dir(dir);
         self
@@ -62,6 +67,7 @@ impl Git {
         Ok(self.output_if(|code| code == 0)?.1)
     }
 
+    /// Runs a command that must succeed, and drops its output.
     pub fn run(self) -> Result<()> {
         self.output().map(drop)
     }

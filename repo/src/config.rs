@@ -30,11 +30,13 @@ impl Config<'_> {
         }
     }
 
+    /// The key's last value, as it is written.
     pub fn get(self, key: &str) -> Result<Option<OsString>> {
         let value = self.git().args(["-z", "--get", key]).optional()?;
         Ok(value.map(|value| platform::os_string(value.strip_suffix(b"\0").unwrap_or(&value))))
     }
 
+    /// The key's last value. Fails if git does not take it for a boolean.
     pub fn get_bool(self, key: &str) -> Result<Option<bool>> {
         let value = self.git().args(["--type=bool", "--get", key]).optional()?;
         Ok(value.map(|value| value.starts_with(b"true")))
@@ -51,6 +53,7 @@ impl Config<'_> {
         Ok(pairs.collect())
     }
 
+    /// Replaces all the key's values.
     pub fn set(self, key: &str, value: impl AsRef<OsStr>) -> Result<()> {
         self.edit(ConfigEdit::default().set(key, value))
     }
@@ -96,23 +99,28 @@ impl Config<'_> {
 pub struct ConfigEdit(Vec<Vec<OsString>>);
 
 impl ConfigEdit {
+    /// As [`Config::set`].
     pub fn set(&mut self, key: &str, value: impl AsRef<OsStr>) -> &mut Self {
         self.0.push(vec!["--replace-all".into(), "--".into(), key.into(), value.as_ref().into()]);
         self
     }
 
+    /// As [`Config::add`].
     pub fn add(&mut self, key: &str, value: &str) -> &mut Self {
         self.push(&["--add", "--", key, value])
     }
 
+    /// As [`Config::unset`].
     pub fn unset(&mut self, key: &str) -> &mut Self {
         self.push(&["--unset-all", "--", key])
     }
 
+    /// As [`Config::unset_value`].
     pub fn unset_value(&mut self, key: &str, value: &str) -> &mut Self {
         self.push(&["--fixed-value", "--unset-all", "--", key, value])
     }
 
+    /// Whether it has no change.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

@@ -20,6 +20,7 @@ impl ScratchIndex {
 }
 
 impl Repository {
+    /// Reads a tree or commit into a temporary index, which lasts until it is dropped.
     pub fn scratch_index(&self, tree: ObjectId) -> Result<ScratchIndex> {
         let folder = tempfile::tempdir().map_err(Error::Temporary)?;
         let repository = self.with_index(folder.path().join("index"));

@@ -5,8 +5,11 @@ use crate::{Error, ObjectId, ObjectKind, Repository, Result};
 /// A path in the index or in a tree.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Entry {
+    /// From the top of the tree, with `/` between folders.
     pub path: Vec<u8>,
+    /// As git has it, such as `0o100644`.
     pub mode: u32,
+    /// The blob, or a submodule's commit.
     pub id: ObjectId,
     /// Not 0 for the sides of a conflict in the index.
     pub stage: u32,
@@ -43,7 +46,9 @@ impl Entry {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Change {
+    /// The commit that made the change.
     pub commit: ObjectId,
+    /// The file as that commit has it.
     pub entry: Entry,
 }
 

@@ -3,9 +3,12 @@ use std::str::FromStr;
 
 use crate::{Error, Result};
 
+/// The hash function that names a repository's objects: git's `extensions.objectFormat`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum ObjectFormat {
+    /// Ids of 20 bytes.
     Sha1,
+    /// Ids of 32 bytes.
     Sha256,
 }
 
@@ -20,6 +23,7 @@ impl ObjectFormat {
         }
     }
 
+    /// Git's name for it: `sha1` or `sha256`.
     pub const fn name(self) -> &'static str {
         match self {
             Self::Sha1 => "sha1",
@@ -27,12 +31,24 @@ impl ObjectFormat {
         }
     }
 
+    /// The inverse of [`Self::name`].
     pub fn from_name(name: &[u8]) -> Option<Self> {
         Self::ALL.into_iter().find(|it| it.name().as_bytes() == name)
     }
 }
 
-/// A SHA-1 or SHA-256 object id. Ids sort as their bytes do.
+/// A SHA-1 or SHA-256 object id. Ids sort as their bytes do, and display as lower-case hex.
+///
+/// ```
+/// use coppice_repo::{ObjectFormat, ObjectId};
+///
+/// let empty_tree = "4b825dc642cb6eb9a060e54bf8d69288fbee4904";
+/// let id: ObjectId = empty_tree.parse()?;
+/// assert_eq!(id.format(), ObjectFormat::Sha1);
+/// assert_eq!(id.as_bytes()[..2], [0x4b, 0x82]);
+/// assert_eq!(id.to_string(), empty_tree);
+/// # Ok::<(), coppice_repo::Error>(())
+/// ```
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ObjectId {
     padded: [u8; 32],
@@ -40,7 +56,7 @@ pub struct ObjectId {
 }
 
 impl ObjectId {
-    /// `None` unless there are 20 or 32 bytes.
+    /// From the raw hash, as a tree holds it. `None` unless there are 20 or 32 bytes.
     pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
         let mut formats = ObjectFormat::ALL.into_iter();
         let format = formats.find(|format| format.id_len() == bytes.len())?;
@@ -49,6 +65,7 @@ impl ObjectId {
         Some(Self { padded, format })
     }
 
+    /// `None` unless there are 40 or 64 hex digits, in either case. An abbreviation is no id.
     pub fn from_hex(hex: &[u8]) -> Option<Self> {
         let (pairs, []) = hex.as_chunks::<2>() else {
             return None;
@@ -67,15 +84,17 @@ impl ObjectId {
         Self::from_hex(hex).ok_or_else(|| Error::unexpected(hex))
     }
 
+    /// The raw hash: 20 or 32 bytes.
     pub fn as_bytes(&self) -> &[u8] {
         &self.padded[..self.format.id_len()]
     }
 
+    /// The hash function, which the length tells.
     pub fn format(&self) -> ObjectFormat {
         self.format
     }
 
-    /// Git writes all zeros for "no object".
+    /// Whether it is all zeros, which git writes for "no object".
     pub fn is_null(&self) -> bool {
         self.padded == [0; 32]
     }
@@ -114,15 +133,21 @@ impl fmt::Debug for ObjectId {
     }
 }
 
+/// The type of a git object. It displays as its [name](Self::name).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum ObjectKind {
+    /// A tree, with its parents, author and message.
     Commit,
+    /// A folder: the mode, name and id of each entry.
     Tree,
+    /// The content of a file, or the target of a link.
     Blob,
+    /// An annotated tag.
     Tag,
 }
 
 impl ObjectKind {
+    /// As `git cat-file -t` prints it, and as the header of a hashed object has it.
     pub const fn name(self) -> &'static str {
         match self {
             Self::Commit => "commit",
@@ -132,6 +157,7 @@ impl ObjectKind {
         }
     }
 
+    /// The inverse of [`Self::name`].
     pub fn from_name(name: &[u8]) -> Option<Self> {
         [Self::Commit, Self::Tree, Self::Blob, Self::Tag]
             .into_iter()
@@ -145,13 +171,30 @@ impl fmt::Display for ObjectKind {
     }
 }
 
+/// A git object, or the start of one. It does not hold its own id.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Object {
+    /// Its type.
     pub kind: ObjectKind,
     /// The whole object's size, even if `data` is only its start.
     pub size: u64,
+    /// The content, as `git cat-file TYPE ID` prints it: inflated, and without the header `TYPE
+    /// SIZE\0`.
     pub data: Vec<u8>,
+}
+
+impl Object {
+    /// A whole object. Nothing checks that `data` is well formed for its `kind`.
+    ///
+    /// ```
+    /// use coppice_repo::{Object, ObjectKind};
+    ///
+    /// assert_eq!(Object::new(ObjectKind::Blob, b"hello\n".to_vec()).size, 6);
+    /// ```
+    pub fn new(kind: ObjectKind, data: Vec<u8>) -> Self {
+        Self { kind, size: data.len() as u64, data }
+    }
 }
 
 #[cfg(test)]

@@ -6,7 +6,9 @@ use crate::{Error, GitVersion, Object, ObjectId, ObjectKind, Repository, Result,
 /// Whether reading an absent object may make a partial clone fetch it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LazyFetch {
+    /// Git asks its promisor remotes, which may mean the network.
     Allow,
+    /// An object that is not on this disk counts as missing.
     Forbid,
 }
 

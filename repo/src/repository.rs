@@ -73,6 +73,7 @@ impl Repository {
         })
     }
 
+    /// The git directory. A linked worktree has its own.
     pub fn git_dir(&self) -> &Path {
         &self.git_dir
     }
@@ -82,26 +83,33 @@ impl Repository {
         &self.common_dir
     }
 
+    /// The object database, usually `.git/objects`.
     pub fn objects_dir(&self) -> &Path {
         &self.objects_dir
     }
 
+    /// The index that commands use. It need not exist.
     pub fn index_file(&self) -> &Path {
         &self.index_file
     }
 
+    /// The top of the work tree. `None` if the repository is bare, or was found from inside its git
+    /// directory.
     pub fn work_tree(&self) -> Option<&Path> {
         self.work_tree.as_deref()
     }
 
+    /// [`Self::work_tree`], or [`Error::NoWorkTree`].
     pub fn require_work_tree(&self) -> Result<&Path> {
         self.work_tree().ok_or(Error::NoWorkTree)
     }
 
+    /// The hash function of its ids.
     pub fn object_format(&self) -> ObjectFormat {
         self.format
     }
 
+    /// The version of the git on `PATH`.
     pub fn git_version(&self) -> GitVersion {
         self.git_version
     }
@@ -131,10 +139,12 @@ impl Repository {
         }
     }
 
+    /// The configuration that git would use here.
     pub fn config(&self) -> Config<'_> {
         Config::Effective(self)
     }
 
+    /// A reader. Keep it for many reads, since each reader starts a process.
     pub fn objects(&self, lazy_fetch: LazyFetch) -> ObjectReader {
         ObjectReader::new(self.clone(), lazy_fetch)
     }
@@ -193,6 +203,7 @@ impl Repository {
 
 impl Git {
     /// Hides the repository that a calling git is working in.
+    #[doc(hidden)]
     pub fn in_no_repository(self) -> Self {
         without(self, REPOSITORY_VARIABLES)
     }

@@ -4,6 +4,7 @@ use crate::{ObjectFormat, ObjectId};
 
 /// `MODE NAME\0ID`. The mode is kept as it is spelled, so that odd trees keep their bytes.
 #[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
 pub struct TreeRecord<'a> {
     mode: &'a [u8],
     pub name: &'a [u8],

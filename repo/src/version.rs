@@ -2,15 +2,19 @@ use std::fmt;
 
 use crate::{Error, Git, Result};
 
+/// A release of git, without its patch level. Later ones compare greater.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct GitVersion {
+    /// The 2 of 2.39.5.
     pub major: u32,
+    /// The 39 of 2.39.5.
     pub minor: u32,
 }
 
 impl GitVersion {
     pub(crate) const OLDEST: Self = Self::new(2, 39);
 
+    /// A version to compare with.
     pub const fn new(major: u32, minor: u32) -> Self {
         Self { major, minor }
     }

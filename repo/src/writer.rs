@@ -18,6 +18,7 @@ pub struct ObjectWriter {
 }
 
 impl ObjectWriter {
+    /// Makes a temporary folder. Git starts at the first write.
     pub fn new(repository: &Repository) -> Result<Self> {
         let folder = tempfile::tempdir().map_err(Error::Temporary)?;
         Ok(Self {
@@ -29,6 +30,7 @@ impl ObjectWriter {
         })
     }
 
+    /// Stores an object unless git has it already, and returns its id.
     pub fn write(&mut self, kind: ObjectKind, data: &[u8]) -> Result<ObjectId> {
         let session = match self.sessions.entry(kind) {
             Entry::Occupied(slot) => slot.into_mut(),

@@ -83,6 +83,7 @@ fn add_hooks(repository: &Repository, as_files: bool) -> Result<()> {
             Moved::Retired(path) => {
                 say!("A hook that had been replaced is kept as {}.", show::path(&path));
             }
+            _ => {}
         }
     }
     hooks::problems(repository)?.iter().for_each(|problem| message::note(explain(problem)));

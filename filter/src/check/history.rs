@@ -12,10 +12,14 @@ use crate::attributes::DRIVER;
 use crate::models::{ModelFile, ModelName};
 use crate::{Models, Result, parallel, tracked, work_tree};
 
+/// What [`verify`] found.
 #[non_exhaustive]
 pub struct Report {
+    /// Of each version of each model file.
     pub models: Findings,
+    /// Of the encoded blobs, and their attributes.
     pub blobs: Findings,
+    /// Of the checked-out files. Empty unless [`Self::needs_setup`].
     pub work_tree: Findings,
     /// Whether the checked-out files need the filter to be installed.
     pub needs_setup: bool,

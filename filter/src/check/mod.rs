@@ -11,9 +11,11 @@ pub use travel::{Audit, audit_commit, audit_index, audit_index_since, audit_push
 
 use crate::{Error, Result};
 
+/// The result of checking things of one kind.
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Findings {
+    /// How many were looked at, sound or not.
     pub checked: usize,
     /// Objects of a partial clone that are not on this disk.
     pub skipped: usize,

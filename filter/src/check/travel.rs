@@ -13,6 +13,7 @@ use crate::models::{self, FOLDER, ModelFile};
 use crate::rules::{ALL_FILES, is_attributes_file};
 use crate::{Error, Models, Result};
 
+/// Whether a clone could decode a commit, the index or a push.
 #[derive(Default)]
 pub struct Audit {
     /// Models that this repository has and the audited files lack, each with a file that needs it.
@@ -26,6 +27,7 @@ pub struct Audit {
 }
 
 impl Audit {
+    /// The models that the audited files need and lack, for [`models::stage`].
     pub fn missing_models(&self) -> Vec<Arc<ModelFile>> {
         self.missing.values().map(|it| Arc::clone(&it.0)).collect()
     }
@@ -55,6 +57,7 @@ pub fn audit_index(models: &Models) -> Result<Audit> {
 }
 
 /// The same, for all that is new since `base`.
+#[doc(hidden)]
 pub fn audit_index_since(models: &Models, base: Option<ObjectId>) -> Result<Audit> {
     let (mut audit, new) = audit_changes(models, base, None)?;
     let new = new.into_iter().map(|entry| Placed { commit: None, entry });
@@ -67,6 +70,7 @@ pub fn audit_index_since(models: &Models, base: Option<ObjectId>) -> Result<Audi
 }
 
 /// Audits `commit` by its headers, for what has changed since `base`.
+#[doc(hidden)]
 pub fn audit_commit(models: &Models, base: Option<ObjectId>, commit: ObjectId) -> Result<Audit> {
     Ok(audit_changes(models, base, Some(commit))?.0)
 }

@@ -28,8 +28,9 @@ pub struct Export<'a> {
     checkouts: Vec<Checkout>,
     /// The old and new id of each commit and tag that changes, parents first.
     pub map: Vec<(ObjectId, ObjectId)>,
+    /// How many distinct blobs were decoded.
     pub decoded_blobs: usize,
-    /// A signature cannot outlive a change to what it signs.
+    /// How many commits and tags lose a signature, which cannot outlive a change to what it signs.
     pub lost_signatures: usize,
     /// Paths of files that still look encoded, since those bytes are or may be their content.
     pub foreign: BTreeSet<Vec<u8>>,
@@ -82,10 +83,12 @@ impl<'a> Export<'a> {
         Ok(Self { repository, moves, checkouts, map, decoded_blobs, lost_signatures, foreign })
     }
 
+    /// How many refs [`Self::commit`] moves.
     pub fn changed_refs(&self) -> usize {
         self.moves.iter().filter(|it| it.old != it.new).count()
     }
 
+    /// Whether any of those is a remote-tracking branch, which a fetch would move back.
     pub fn moves_remote_refs(&self) -> bool {
         self.moves.iter().any(|it| it.old != it.new && it.name.starts_with(b"refs/remotes/"))
     }

@@ -10,10 +10,13 @@ use crate::{Error, Result};
 
 pub const FOLDER: &str = ".coppice";
 
-/// The id keeps branches from conflicting; the number says which model is newest.
+/// The name of a model's file. The id keeps branches from conflicting; the number says which model
+/// is newest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ModelName {
+    /// One more than that of the newest model when it was trained.
     pub number: u32,
+    /// What blobs call it by.
     pub id: ModelId,
 }
 
@@ -28,6 +31,7 @@ impl ModelName {
         Some(Self { number: number.parse().ok()?, id: id.parse().ok()? })
     }
 
+    /// `.coppice/NUMBER-ID.model`.
     pub fn path(&self) -> String {
         format!("{FOLDER}/{:04}-{}.model", self.number, self.id)
     }
@@ -54,8 +58,10 @@ pub fn current(entries: &[Entry]) -> Option<ModelId> {
 
 /// A model file whose bytes match its name.
 pub struct ModelFile {
+    /// Its number and id.
     pub name: ModelName,
     pub(crate) parent: Option<ModelId>,
+    /// The whole file.
     pub bytes: Vec<u8>,
 }
 

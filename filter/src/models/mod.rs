@@ -37,6 +37,7 @@ struct State {
 }
 
 impl Models {
+    /// Reads nothing until a model is needed.
     pub fn new(repository: Repository) -> Self {
         let state = State {
             search: Search::new(repository.clone()),
@@ -46,6 +47,7 @@ impl Models {
         Self { repository, state: Mutex::new(state) }
     }
 
+    /// The repository that is searched.
     pub fn repository(&self) -> &Repository {
         &self.repository
     }
@@ -85,6 +87,7 @@ impl Models {
         named.collect()
     }
 
+    /// The model `id`, from the index, any commit or the work tree.
     pub fn open(&self, id: ModelId) -> Result<Arc<Model>> {
         let mut state = lock(&self.state);
         let model = match state.open.iter().position(|model| model.id() == id) {

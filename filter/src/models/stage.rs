@@ -15,6 +15,7 @@ fn contents(models: &[Arc<ModelFile>]) -> impl Iterator<Item = (String, &[u8])> 
 }
 
 /// Stores `models` as blobs, and returns what a tree needs to carry them.
+#[doc(hidden)]
 pub fn entries_for(repository: &Repository, models: &[Arc<ModelFile>]) -> Result<Vec<Entry>> {
     let entry = |(path, bytes): (String, &[u8])| {
         Ok(Entry {

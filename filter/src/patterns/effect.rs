@@ -10,6 +10,7 @@ use crate::rules::{Filter, Scope};
 #[derive(Default)]
 #[non_exhaustive]
 pub struct Effect {
+    /// How many go through the filter now and did not before.
     pub newly_filtered: usize,
     /// Settings that no longer apply to them.
     pub displaced: BTreeSet<String>,

@@ -29,6 +29,7 @@ pub mod reason {
     pub const OUTSIDE: &str = "it leads out of this folder";
 }
 
+/// A pattern that sends files through the filter.
 #[non_exhaustive]
 pub struct Pattern {
     /// The attributes file, from the top of the work tree.
@@ -178,6 +179,7 @@ pub fn untrack(folder: &Path, patterns: &[&[u8]]) -> Result<()> {
     Ok(file::write_atomically(&path, &text)?)
 }
 
+/// The tracked patterns of each attributes file in the work tree.
 pub fn list(repository: &Repository) -> Result<Vec<Pattern>> {
     let top = repository.require_work_tree()?;
     let files = repository

@@ -19,9 +19,11 @@ use crate::{Models, Result, gain, parallel};
 
 const PATHS_SHOWN: usize = 12;
 
+/// What [`measure`] found.
 #[derive(Serialize)]
 #[non_exhaustive]
 pub struct Stats {
+    /// By the language's name, or `other`.
     pub languages: BTreeMap<&'static str, Sizes>,
     /// All languages, and the models.
     pub total: Sizes,
@@ -31,17 +33,23 @@ pub struct Stats {
     pub largest_paths: Vec<PathBytes>,
     /// All of them, largest first.
     pub fallbacks: Vec<Fallback>,
+    /// The staged models.
     pub models: Vec<ModelStats>,
     /// An estimate of what the bytes of the models went to.
     pub model_classes: BTreeMap<&'static str, u64>,
+    /// How far the files have moved from the current model.
     pub drift: Drift,
+    /// `None` if the user has no cache folder.
     pub cache: Option<CacheStats>,
 }
 
+/// Totals for some files.
 #[derive(Clone, Copy, Default, Serialize)]
 #[non_exhaustive]
 pub struct Sizes {
+    /// How many.
     pub files: usize,
+    /// Their size when checked out.
     pub source_bytes: u64,
     /// Each file deflated on its own, as in a shallow clone without the filter.
     pub plain_git_bytes: u64,
@@ -53,25 +61,37 @@ pub struct Sizes {
 #[derive(Serialize)]
 #[non_exhaustive]
 pub struct Fallback {
+    /// Quoted if it is not printable.
     pub path: String,
+    /// The codec's name, or `plain`.
     pub stored_as: String,
+    /// In words that may change.
     pub reason: String,
+    /// Its blob, deflated.
     pub bytes: u64,
 }
 
+/// The size of one file.
 #[derive(Serialize)]
 #[non_exhaustive]
 pub struct PathBytes {
+    /// Quoted if it is not printable.
     pub path: String,
+    /// Its blob, deflated.
     pub bytes: u64,
+    /// Its size when checked out.
     pub source_bytes: u64,
 }
 
+/// The user's cache of expanded models, which all repositories share.
 #[derive(Serialize)]
 #[non_exhaustive]
 pub struct CacheStats {
+    /// Where it is.
     pub folder: String,
+    /// What it holds now.
     pub bytes: u64,
+    /// What it may hold: `COPPICE_CACHE_LIMIT`, or the default.
     pub limit_bytes: u64,
 }
 

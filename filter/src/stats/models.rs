@@ -13,10 +13,13 @@ use crate::{Models, Result, parallel};
 /// About a second of coding.
 const SAMPLE_BYTES: usize = 1 << 20;
 
+/// A model file in the index.
 #[derive(Serialize)]
 #[non_exhaustive]
 pub struct ModelStats {
+    /// From the top of the work tree.
     pub path: String,
+    /// Its size.
     pub bytes: u64,
     /// False if no staged blob and no new blob needs it.
     pub needed: bool,
