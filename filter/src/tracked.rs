@@ -80,15 +80,23 @@ impl Stored {
         self.blob_size > blob::SIZE_LIMIT as u64
     }
 
-    /// The staged content. The work tree saves decoding where it holds the same bytes.
+    /// The staged content.
     pub fn content(&self, models: &Models, objects: &mut ObjectReader) -> Result<Vec<u8>> {
-        let Entry { path, id, .. } = &self.file.entry;
-        let Some(header) = &self.header else {
-            return Ok(objects.require(*id)?);
-        };
-        match on_disk(models.repository(), path) {
-            Some((_, bytes)) if header.matches(&bytes) => Ok(bytes),
-            _ => models.decode(&objects.require(*id)?).map_err(Error::at(path)),
+        if let Some(content) = self.checked_out(models) {
+            return Ok(content);
         }
+        let blob = objects.require(self.file.entry.id)?;
+        if self.header.is_some() { self.decode(models, &blob) } else { Ok(blob) }
+    }
+
+    /// The file in the work tree, if it is what the blob decodes to. That saves decoding.
+    pub fn checked_out(&self, models: &Models) -> Option<Vec<u8>> {
+        let header = self.header.as_ref()?;
+        let (_, bytes) = on_disk(models.repository(), &self.file.entry.path)?;
+        header.matches(&bytes).then_some(bytes)
+    }
+
+    pub fn decode(&self, models: &Models, blob: &[u8]) -> Result<Vec<u8>> {
+        models.decode(blob).map_err(Error::at(&self.file.entry.path))
     }
 }

@@ -10,7 +10,7 @@ use std::thread;
 use coppice_codec::blob::Header;
 use coppice_repo::ObjectId;
 
-use crate::{Cleaner, Error, Models, Result, Spool, parallel, smudge};
+use crate::{Cleaner, Error, Models, Result, Spool, smudge};
 use delay::{Job, Queue};
 use packet::{ContentReader, ContentWriter, end_list, read_lines, write_lines};
 
@@ -27,7 +27,8 @@ pub fn serve(
 ) -> Result<()> {
     let queue = Queue::default();
     thread::scope(|scope| {
-        for _ in 0..parallel::cores() {
+        // Not in rayon's pool: they wait for git, and would keep the codec's jobs from running.
+        for _ in 0..rayon::current_num_threads() {
             scope.spawn(|| queue.work(models));
         }
         let mut server = Server {

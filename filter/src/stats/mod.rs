@@ -139,14 +139,13 @@ fn measure_index(repository: &Repository) -> Result<Option<Stats>> {
     let mut objects = repository.objects(LazyFetch::Allow);
     let loaded = files.iter().map(|stored| -> Result<_> {
         let blob = objects.read_start(stored.file.entry.id, blob::SIZE_LIMIT)?;
-        let content = stored.header.is_some().then(|| stored.content(models, &mut objects));
-        Ok((stored, blob.map(|it| it.data).unwrap_or_default(), content.transpose()?))
+        Ok((stored, blob.ok_or(coppice_repo::Error::MissingObject(stored.file.entry.id))?.data))
     });
     let current = models.current()?.map(|id| models.open(id)).transpose()?;
     let measured = parallel::map(loaded, |loaded| {
-        let (stored, blob, content) = loaded?;
-        match content {
-            Some(content) => measure_encoded(models, stored, &blob, &content),
+        let (stored, blob) = loaded?;
+        match stored.header {
+            Some(_) => measure_encoded(models, stored, &blob),
             None => measure_plain(stored, &blob, current.as_deref()),
         }
     });
@@ -183,12 +182,8 @@ fn measure_index(repository: &Repository) -> Result<Option<Stats>> {
     Ok(Some(stats))
 }
 
-fn measure_encoded(
-    models: &Models,
-    stored: &Stored,
-    blob: &[u8],
-    content: &[u8],
-) -> Result<FileStats> {
+fn measure_encoded(models: &Models, stored: &Stored, blob: &[u8]) -> Result<FileStats> {
+    let content = &stored.checked_out(models).map_or_else(|| stored.decode(models, blob), Ok)?;
     let model = stored.header.as_ref().and_then(|header| header.model);
     let model = model.map(|id| models.open(id)).transpose()?;
     // Only the encoder knows the classes and why it fell back.
