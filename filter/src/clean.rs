@@ -1,3 +1,4 @@
+use std::cell::LazyCell;
 use std::path::Component;
 
 use coppice_codec::Language;
@@ -85,7 +86,12 @@ impl<'a> Cleaner<'a> {
         if attributes.convert_binary() {
             return plain(content);
         }
-        if self.is_edited_encoding(path, &content)? {
+        let models = self.models;
+        let decoding = LazyCell::new(|| models.decode(&content).map(drop));
+        // Wrapping an edited blob would put junk in the source's place, and no check would notice.
+        if self.has_staged_header(path, &content)?
+            && matches!(*decoding, Err(Error::Codec(coppice_codec::Error::Damaged(_))))
+        {
             return Err(Error::EditedEncoding);
         }
         if purpose != Purpose::Renormalize
@@ -93,7 +99,9 @@ impl<'a> Cleaner<'a> {
         {
             return Ok(blob);
         }
-        if self.is_own_blob(&content)? {
+        let is_own_blob = self.may_be_own_blob(&content)? && decoding.is_ok();
+        drop(decoding);
+        if is_own_blob {
             return Ok(content);
         }
         let previous = match purpose {
@@ -164,35 +172,32 @@ impl<'a> Cleaner<'a> {
         Ok(None)
     }
 
-    /// Whether `content` has the header of this path's own blob, and does not decode. Wrapping
-    /// it would put a few lines of junk in the source's place, and no check would notice.
-    fn is_edited_encoding(&mut self, path: &[u8], content: &[u8]) -> Result<bool> {
+    /// Whether `content` has the header of the blob that is staged at `path`.
+    fn has_staged_header(&mut self, path: &[u8], content: &[u8]) -> Result<bool> {
         let Ok(header) = Header::parse(content) else {
             return Ok(false);
         };
         for id in self.known.staged(path)? {
             let start = self.objects.read_start(id, blob::HEADER_LIMIT)?;
             if start.is_some_and(|it| Header::parse(&it.data).is_ok_and(|own| own == header)) {
-                let decoded = self.models.decode(content);
-                return Ok(matches!(decoded, Err(Error::Codec(coppice_codec::Error::Damaged(_)))));
+                return Ok(true);
             }
         }
         Ok(false)
     }
 
-    /// Tells a blob of this repository that was checked out without Coppice
-    /// from a file whose content is some other blob, which must be wrapped.
-    fn is_own_blob(&self, content: &[u8]) -> Result<bool> {
+    /// Whether `content`, if it decodes, is a blob of this repository that was checked out without
+    /// Coppice. A file whose content is some other blob must be wrapped.
+    fn may_be_own_blob(&self, content: &[u8]) -> Result<bool> {
         let Ok(header) = Header::parse(content) else {
             return Ok(false);
         };
-        if header.model.is_none() {
-            let mut objects = self.models.repository().objects(LazyFetch::Forbid);
-            if objects.read_start(self.models.repository().blob_id(content)?, 0)?.is_none() {
-                return Ok(false);
-            }
+        if header.model.is_some() {
+            return Ok(true);
         }
-        Ok(self.models.decode(content).is_ok())
+        let repository = self.models.repository();
+        let id = repository.blob_id(content)?;
+        Ok(repository.objects(LazyFetch::Forbid).read_start(id, 0)?.is_some())
     }
 
     fn encode(

@@ -84,7 +84,7 @@ fn complete(
     bases: &[ObjectId],
 ) -> Result<(Outcome, Vec<(ObjectId, ObjectId)>)> {
     let (mut outcome, mut remade) = (Outcome::default(), Vec::new());
-    if let Some(&base) = bases.first() {
+    let missing = if let Some(&base) = bases.first() {
         let mut audit = check::audit_commit(models, Some(base), head)?;
         if audit.has_strays {
             let mended = strays::mend(models, head, bases)?;
@@ -102,9 +102,13 @@ fn complete(
             remade = mended.remade;
             (head, audit) = (new, check::audit_commit(models, Some(base), new)?);
         }
+        let missing = audit.missing_models();
         outcome.problems = audit.problems;
-    }
-    let notes = add_models(models, head)?;
+        missing
+    } else {
+        check::missing_models(models, Some(head))?
+    };
+    let notes = add_models(models, head, &missing)?;
     if !notes.is_empty() {
         remade.extend(models.repository().resolve("HEAD")?.map(|new| (head, new)));
     }
@@ -112,22 +116,26 @@ fn complete(
     Ok((outcome, remade))
 }
 
-fn add_models(models: &Models, head: ObjectId) -> Result<Vec<String>> {
+/// `for_commit` are the models that `head` lacks.
+fn add_models(
+    models: &Models,
+    head: ObjectId,
+    for_commit: &[Arc<ModelFile>],
+) -> Result<Vec<String>> {
     let repository = models.repository();
     // The index may lack what the commit has: `git commit PATH` runs pre-commit on a copy.
     let for_index = check::missing_models(models, None)?;
-    let for_commit = check::missing_models(models, Some(head))?;
     if !for_index.is_empty() || !for_commit.is_empty() {
-        models::stage(repository, &[for_index, for_commit.clone()].concat())?;
+        models::stage(repository, &[&for_index, for_commit].concat())?;
     }
     if for_commit.is_empty() {
         return Ok(Vec::new());
     }
-    let fate = match amend(repository, head, &for_commit)? {
+    let fate = match amend(repository, head, for_commit)? {
         Some(new) => format!("added to the last commit, whose files need it; it is now {new}"),
         None => "staged; the last commit needs it but is signed: run `git commit --amend`".into(),
     };
-    Ok(describe(&for_commit, &fate))
+    Ok(describe(for_commit, &fate))
 }
 
 /// Replaces `head` by a commit that differs only in also holding `missing`.

@@ -43,6 +43,14 @@ fn picked_commits_bring_their_model() {
 }
 
 #[test]
+fn a_picked_commit_is_audited_once() {
+    let twins = with_foreign_blobs();
+    let trace = twins.filtered.run("GIT_TRACE=$PWD/../trace git cherry-pick side; cat ../trace");
+    // An audit of a commit reads it into an index, and so does adding the model to it.
+    assert_eq!(trace.matches("built-in: git read-tree ").count(), 2, "{trace}");
+}
+
+#[test]
 fn a_signed_pick_is_not_amended() {
     let twins = with_foreign_blobs();
     let repository = &twins.filtered;
