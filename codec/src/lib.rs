@@ -45,6 +45,7 @@ mod stream;
 mod syntax;
 mod transform;
 mod unit;
+mod version;
 pub mod wire;
 
 pub use error::Error;
@@ -56,6 +57,7 @@ pub use records::Records;
 pub use stream::Style;
 pub use syntax::{Fallback, Language};
 pub use unit::{Codec, Encoded, Options, decode, decode_stream, encode, encode_stream};
+pub use version::FormatVersion;
 
 /// The lines of `text`, each with its line feed if it has one.
 fn lines(mut text: &[u8]) -> impl Iterator<Item = &[u8]> {

@@ -1,14 +1,16 @@
 //! The byte-level pieces that every Coppice format is made of.
 
+use crate::FormatVersion;
 use crate::error::{Error, Result, ensure};
 
-/// The format version that this build writes, and the newest that it reads.
-pub const VERSION: u8 = 1;
+/// The byte of [`FormatVersion::CURRENT`].
+pub const VERSION: u8 = FormatVersion::CURRENT.to_byte();
 
 const TRUNCATED: Error = Error::Damaged("it ends too early");
 
-/// Appends `value` seven bits a byte, lowest first; a set top bit means that more follow.
-pub fn put_number(out: &mut Vec<u8>, mut value: u64) {
+/// Appends `value` as unsigned LEB128: seven bits a byte, lowest first, with the top bit set if
+/// more follow.
+pub fn put_varint(out: &mut Vec<u8>, mut value: u64) {
     while value >= 0x80 {
         out.push(value as u8 | 0x80);
         value >>= 7;
@@ -16,14 +18,14 @@ pub fn put_number(out: &mut Vec<u8>, mut value: u64) {
     out.push(value as u8);
 }
 
-/// Appends the way from one place to another: twice its length, less one if it leads back.
-pub fn put_jump(out: &mut Vec<u8>, from: usize, to: usize) {
-    put_number(out, 2 * from.abs_diff(to) as u64 - u64::from(to < from));
+/// Appends `to - from` as a zigzag varint: 0, -1, 1, -2 are written as 0, 1, 2, 3.
+pub fn put_zigzag(out: &mut Vec<u8>, from: usize, to: usize) {
+    put_varint(out, 2 * from.abs_diff(to) as u64 - u64::from(to < from));
 }
 
 /// Appends `bytes` after their length.
 pub fn put_sized(out: &mut Vec<u8>, bytes: &[u8]) {
-    put_number(out, bytes.len() as u64);
+    put_varint(out, bytes.len() as u64);
     out.extend_from_slice(bytes);
 }
 
@@ -52,24 +54,24 @@ impl<'a> Reader<'a> {
         self.bytes(N)?.try_into().map_err(|_| TRUNCATED)
     }
 
-    /// What [`put_number`] wrote.
-    pub fn number(&mut self) -> Result<u64> {
-        read_number(|| self.byte())
+    /// What [`put_varint`] wrote.
+    pub fn varint(&mut self) -> Result<u64> {
+        read_varint(|| self.byte())
     }
 
-    /// A number that may be no larger than `limit`.
+    /// A varint that may be no larger than `limit`.
     pub fn count(&mut self, limit: usize) -> Result<usize> {
-        let value = self.number()?;
+        let value = self.varint()?;
         ensure(value <= limit as u64, "a declared size is past its limit")?;
         Ok(value as usize)
     }
 
-    /// The place, no further than `limit`, that a jump `from` another leads to.
-    pub fn jump(&mut self, from: usize, limit: usize) -> Result<usize> {
-        let jump = self.count(usize::MAX)?;
-        let distance = jump.div_ceil(2);
+    /// The `to` that [`put_zigzag`] was given with `from`. It may be no larger than `limit`.
+    pub fn zigzag(&mut self, from: usize, limit: usize) -> Result<usize> {
+        let zigzag = self.count(usize::MAX)?;
+        let distance = zigzag.div_ceil(2);
         let to =
-            if jump % 2 == 0 { from.checked_add(distance) } else { from.checked_sub(distance) };
+            if zigzag % 2 == 0 { from.checked_add(distance) } else { from.checked_sub(distance) };
         to.filter(|&to| to <= limit).ok_or(Error::Damaged("a copy lies outside its source"))
     }
 
@@ -79,18 +81,32 @@ impl<'a> Reader<'a> {
         self.bytes(length)
     }
 
-    /// Reads a format version and refuses one that this build does not know.
+    /// The version byte of a unit, blob or model. Refuses one that this build does not know.
+    pub fn format_version(&mut self) -> Result<FormatVersion> {
+        FormatVersion::from_byte(self.byte()?)
+    }
+
+    #[deprecated = "use `format_version`, and match on it"]
+    #[doc(hidden)]
     pub fn version(&mut self) -> Result<()> {
-        match self.byte()? {
-            0 => Err(Error::Damaged("its format version is 0")),
-            VERSION => Ok(()),
-            newer => Err(Error::NewerFormat(newer)),
-        }
+        self.format_version().map(drop)
+    }
+
+    #[deprecated = "renamed to `varint`"]
+    #[doc(hidden)]
+    pub fn number(&mut self) -> Result<u64> {
+        self.varint()
+    }
+
+    #[deprecated = "renamed to `zigzag`"]
+    #[doc(hidden)]
+    pub fn jump(&mut self, from: usize, limit: usize) -> Result<usize> {
+        self.zigzag(from, limit)
     }
 }
 
-/// Reads what [`put_number`] wrote from any source of bytes.
-pub fn read_number(mut next_byte: impl FnMut() -> Result<u8>) -> Result<u64> {
+/// Reads what [`put_varint`] wrote from any source of bytes.
+pub fn read_varint(mut next_byte: impl FnMut() -> Result<u8>) -> Result<u64> {
     let mut value = 0;
     for shift in (0..63).step_by(7) {
         let byte = next_byte()?;
@@ -106,4 +122,22 @@ pub fn read_number(mut next_byte: impl FnMut() -> Result<u8>) -> Result<u64> {
 pub fn digest<const N: usize>(bytes: &[u8]) -> [u8; N] {
     let hash = blake3::hash(bytes);
     std::array::from_fn(|index| hash.as_bytes()[index])
+}
+
+#[deprecated = "renamed to `put_varint`"]
+#[doc(hidden)]
+pub fn put_number(out: &mut Vec<u8>, value: u64) {
+    put_varint(out, value);
+}
+
+#[deprecated = "renamed to `put_zigzag`"]
+#[doc(hidden)]
+pub fn put_jump(out: &mut Vec<u8>, from: usize, to: usize) {
+    put_zigzag(out, from, to);
+}
+
+#[deprecated = "renamed to `read_varint`"]
+#[doc(hidden)]
+pub fn read_number(next_byte: impl FnMut() -> Result<u8>) -> Result<u64> {
+    read_varint(next_byte)
 }

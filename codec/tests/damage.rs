@@ -1,8 +1,8 @@
 //! Input that no encoder wrote gives an error: no panic, and never wrong bytes.
 
 use coppice_codec::{
-    Codec, Error, History, HistoryReader, HistoryWriter, Language, Model, ModelHeader, Options,
-    Origin, SampleFile, blob, decode, encode,
+    Codec, Error, FormatVersion, History, HistoryReader, HistoryWriter, Language, Model,
+    ModelHeader, Options, Origin, SampleFile, blob, decode, encode,
 };
 
 const SOURCE: &[u8] = include_bytes!("../src/stream/style.rs");
@@ -78,4 +78,17 @@ fn a_newer_format_and_a_missing_model_are_named() {
     assert!(matches!(decode(&encoded, None), Err(Error::MissingModel(id)) if id == model.id()));
     encoded[3] += 1;
     assert!(matches!(decode(&encoded, Some(&model)), Err(Error::NewerFormat(2))));
+}
+
+#[test]
+fn a_blob_and_a_model_give_their_version_and_refuse_a_newer_one() {
+    let (mut model, mut blob) = (model_file(), blob::encode(SOURCE, rust(), None).unwrap().bytes);
+    assert_eq!(ModelHeader::parse(&model).unwrap().version, FormatVersion::V1);
+    assert_eq!(blob::Header::parse(&blob).unwrap().version, FormatVersion::V1);
+    for bytes in [&mut model, &mut blob] {
+        let magic_end = bytes.iter().position(|&byte| byte == 0).unwrap();
+        bytes[magic_end + 1] = 2;
+    }
+    assert!(matches!(ModelHeader::parse(&model), Err(Error::NewerFormat(2))));
+    assert!(matches!(blob::Header::parse(&blob), Err(Error::NewerFormat(2))));
 }

@@ -14,7 +14,7 @@ use crate::error::{Error, Result, ensure};
 use crate::transform::Transform;
 use crate::unit::block;
 use crate::wire::Reader;
-use crate::{Encoded, Language, Model, Options};
+use crate::{Encoded, FormatVersion, Language, Model, Options};
 
 /// The most content that a blob holds.
 pub const SIZE_LIMIT: usize = 16 << 20;
@@ -94,11 +94,17 @@ pub fn decode(blob: &[u8], model: Option<&Model>) -> Result<Vec<u8>> {
     let header = Header::read(&mut reader)?;
     let model = Model::required(header.model, model)?;
     let length = header.length as usize;
-    let content = match reader.byte()? {
-        SEGMENTS => segments::decode(reader, length, model)?,
-        WHOLE => block::decode(reader.0, length, model)?,
-        _ => return Err(Error::Damaged("its form is unknown")),
+    let content = match header.version {
+        FormatVersion::V1 => decode_body_v1(reader, length, model)?,
     };
     ensure(header.matches(&content), "the content does not match its hash")?;
     Ok(content)
+}
+
+fn decode_body_v1(mut reader: Reader, length: usize, model: Option<&Model>) -> Result<Vec<u8>> {
+    match reader.byte()? {
+        SEGMENTS => segments::decode(reader, length, model),
+        WHOLE => block::decode(reader.0, length, model),
+        _ => Err(Error::Damaged("its form is unknown")),
+    }
 }

@@ -12,7 +12,7 @@ use crate::model::Basis;
 use crate::stream::{Source, Stream, Style};
 use crate::syntax::Parser;
 use crate::transform::Transform;
-use crate::wire::{Reader, put_jump, put_number};
+use crate::wire::{Reader, put_varint, put_zigzag};
 use crate::{Codec, Encoded, Fallback, Language, Model, line_offsets, starter};
 
 /// Follows the padding, so that a blob cut short there is noticed.
@@ -130,12 +130,12 @@ impl File<'_> {
                 })?;
                 encoded.add_classes(&classes);
                 let coded = coder.finish();
-                put_number(&mut encoded.bytes, (coded.len() as u64) << 1 | 1);
+                put_varint(&mut encoded.bytes, (coded.len() as u64) << 1 | 1);
                 encoded.bytes.extend(coded);
             }
             if let Some(run) = run {
-                put_number(&mut encoded.bytes, (run.from.len() as u64) << 1);
-                put_jump(&mut encoded.bytes, last_run.end, run.from.start);
+                put_varint(&mut encoded.bytes, (run.from.len() as u64) << 1);
+                put_zigzag(&mut encoded.bytes, last_run.end, run.from.start);
                 (last_run, done) = (run.from.clone(), run.at + run.from.len());
             }
         }
@@ -180,7 +180,7 @@ pub(super) fn decode(mut reader: Reader, length: usize, model: Option<&Model>) -
             })?;
             ensure(text.len() <= limit, "a file is longer than it may be")?;
         } else {
-            let start = reader.jump(place, corpus.places().len())?;
+            let start = reader.zigzag(place, corpus.places().len())?;
             place = start + (tag >> 1);
             ensure(place <= corpus.places().len(), "a run lies outside the model")?;
             before = start..place;

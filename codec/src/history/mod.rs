@@ -16,7 +16,7 @@ use crate::engine::Coder;
 use crate::error::{Result, ensure};
 use crate::stream::{Stream, Style};
 use crate::transform::Transform;
-use crate::wire::{Reader, put_number};
+use crate::wire::{Reader, put_varint};
 
 /// The largest file that a history holds.
 pub const DOCUMENT_LIMIT: usize = 16 << 20;
@@ -115,8 +115,8 @@ impl<'a> HistoryReader<'a> {
 
 fn framed(documents: usize, table_length: usize, coder: Coder) -> Vec<u8> {
     let mut coded = Vec::new();
-    put_number(&mut coded, documents as u64);
-    put_number(&mut coded, table_length as u64);
+    put_varint(&mut coded, documents as u64);
+    put_varint(&mut coded, table_length as u64);
     coded.extend(coder.finish());
     coded
 }

@@ -4,12 +4,13 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
+use crate::FormatVersion;
 use crate::engine::Coder;
 use crate::error::{Error, Result, ensure};
 use crate::history::{History, HistoryReader};
 use crate::origin::Origin;
 use crate::stream::{Stream, Style};
-use crate::wire::{Reader, VERSION, digest, put_number, put_sized};
+use crate::wire::{Reader, VERSION, digest, put_sized, put_varint};
 
 const MAGIC: &[u8] = b"Coppice model: keep it with the files that it decodes\n\0";
 pub(super) const FILES_LIMIT: usize = 1 << 20;
@@ -62,6 +63,8 @@ impl FromStr for ModelId {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ModelHeader {
+    /// The format of its file.
+    pub version: FormatVersion,
     /// Its own id.
     pub id: ModelId,
     /// The model that this one is coded against, and cannot be opened without.
@@ -92,12 +95,19 @@ pub(crate) struct ModelFile {
 impl ModelFile {
     pub fn parse(file: Vec<u8>) -> Result<ModelFile> {
         let mut reader = Reader(file.strip_prefix(MAGIC).ok_or(Error::NotEncoded)?);
-        reader.version()?;
+        match reader.format_version()? {
+            FormatVersion::V1 => ModelFile::parse_v1(ModelId(digest(&file)), reader),
+        }
+    }
+
+    /// Reads what follows the version byte.
+    fn parse_v1(id: ModelId, mut reader: Reader) -> Result<ModelFile> {
         let checksum: [u8; 8] = reader.array()?;
         ensure(checksum == digest(reader.0), "a model does not match its checksum")?;
         let parent = ModelId::read_optional(&mut reader)?;
         let header = ModelHeader {
-            id: ModelId(digest(&file)),
+            version: FormatVersion::V1,
+            id,
             parent,
             generation: reader.count(u32::MAX as usize)? as u32,
         };
@@ -120,13 +130,13 @@ impl ModelFile {
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut body = Vec::new();
         ModelId::write_optional(self.header.parent, &mut body);
-        put_number(&mut body, self.header.generation.into());
+        put_varint(&mut body, self.header.generation.into());
         self.origin.write(&mut body);
         body.push(self.is_complete.into());
-        put_number(&mut body, self.languages.len() as u64);
+        put_varint(&mut body, self.languages.len() as u64);
         for (name, count) in &self.languages {
             put_sized(&mut body, name.as_bytes());
-            put_number(&mut body, *count as u64);
+            put_varint(&mut body, *count as u64);
         }
         body.extend(self.probe);
         body.extend(self.coded.iter());
@@ -140,7 +150,9 @@ impl ModelFile {
         };
         let mut history = History::new(root.origin)?;
         for file in chain {
-            history = HistoryReader::new(history, &file.coded)?.finish()?;
+            history = match file.header.version {
+                FormatVersion::V1 => HistoryReader::new(history, &file.coded)?.finish()?,
+            };
         }
         chain[chain.len() - 1].check(&mut history.stream)?;
         Ok(history)

@@ -7,7 +7,7 @@ use super::{Model, ModelHeader, ModelId};
 use crate::error::{Result, ensure};
 use crate::history::{History, HistoryWriter};
 use crate::origin::Origin;
-use crate::{Language, class};
+use crate::{FormatVersion, Language, class};
 
 /// Past this much coded text, or this many lines or files, a model starts afresh, since opening
 /// it cold decodes them all.
@@ -84,7 +84,12 @@ impl Model {
         let generation =
             previous.map_or(1, |model| model.newest.header.generation.saturating_add(1));
         let file = ModelFile {
-            header: ModelHeader { id: ModelId([0; _]), parent: parent.map(Model::id), generation },
+            header: ModelHeader {
+                version: FormatVersion::CURRENT,
+                id: ModelId([0; _]),
+                parent: parent.map(Model::id),
+                generation,
+            },
             origin,
             is_complete,
             languages: groups

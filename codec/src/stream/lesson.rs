@@ -19,7 +19,7 @@ impl Stream {
         for line in crate::lines(text) {
             let mut rest = Reader(line);
             tokens.clear();
-            for _ in 0..lesson.number()? {
+            for _ in 0..lesson.varint()? {
                 tokens.push(read_token(&mut lesson, &mut rest)?);
             }
             self.code_tokens(&mut coder, &tokens, line.len())?;
@@ -33,10 +33,10 @@ fn read_token<'a>(lesson: &mut Reader, line: &mut Reader<'a>) -> Result<Token<'a
     let text = line.bytes(lesson.count(usize::MAX)?)?;
     let head = lesson.count(FRAME_LIMIT.min(text.len()))?;
     let tail = lesson.count(FRAME_LIMIT.min(text.len()) - head)?;
-    let (label, flags) = (lesson.number()? as u16, lesson.byte()?);
+    let (label, flags) = (lesson.varint()? as u16, lesson.byte()?);
     let class = Class::numbered(flags >> 1);
     let kind = Kind::new(label, class, flags & 1 == 1, &text[..head], &text[text.len() - tail..]);
-    Ok(Token { gap, kind, text, opens: lesson.number()? as u16, closes: lesson.byte()? })
+    Ok(Token { gap, kind, text, opens: lesson.varint()? as u16, closes: lesson.byte()? })
 }
 
 /// The lesson for a new starter's `text`.
@@ -45,7 +45,7 @@ pub fn write_lesson(
     text: &[u8],
     language: Option<&'static crate::Language>,
 ) -> std::result::Result<Vec<u8>, crate::Fallback> {
-    use crate::wire::put_number;
+    use crate::wire::put_varint;
 
     let parse = |language| crate::syntax::Parser::new(language)?.leaves(text, false);
     let leaves = language.map_or(Ok(Vec::new()), parse)?;
@@ -56,14 +56,14 @@ pub fn write_lesson(
     let mut source = super::Source::new(text, &leaves);
     for line in crate::line_offsets(text).windows(2) {
         let tokens = source.tokens(line[0]..line[1], false);
-        put_number(&mut lesson, tokens.len() as u64);
+        put_varint(&mut lesson, tokens.len() as u64);
         for Token { gap, kind, text, opens, closes } in tokens {
             for length in [gap.len(), text.len(), kind.head().len(), kind.tail().len()] {
-                put_number(&mut lesson, length as u64);
+                put_varint(&mut lesson, length as u64);
             }
-            put_number(&mut lesson, kind.label.into());
+            put_varint(&mut lesson, kind.label.into());
             lesson.push((kind.class() as u8) << 1 | u8::from(kind.is_continued()));
-            put_number(&mut lesson, (*opens).into());
+            put_varint(&mut lesson, (*opens).into());
             lesson.push(*closes);
         }
     }

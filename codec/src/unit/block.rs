@@ -9,7 +9,7 @@ use crate::origin::Origin;
 use crate::stream::{Stream, Style};
 use crate::syntax::{Leaf, Parser};
 use crate::transform::Transform;
-use crate::wire::{Reader, put_number};
+use crate::wire::{Reader, put_varint};
 use crate::{Fallback, Language, Model, ppm};
 
 const STORED: u8 = 0;
@@ -95,7 +95,7 @@ fn encode_text(
     let style = Style::of(text);
     let mut bytes = vec![LINES, Format { style, transform }.to_byte()];
     if transform != Transform::None {
-        put_number(&mut bytes, text.len() as u64);
+        put_varint(&mut bytes, text.len() as u64);
     }
     let mut stream =
         first_stream(text, language.filter(|_| parser.is_some()), options.model, &mut bytes)?;

@@ -10,8 +10,8 @@ use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::error::{Error, Result, ensure};
-use crate::wire::{self, Reader, VERSION, put_number, put_sized};
-use crate::{Fallback, Language, Model, ModelId, blob};
+use crate::wire::{self, Reader, VERSION, put_sized, put_varint};
+use crate::{Fallback, FormatVersion, Language, Model, ModelId, blob};
 
 const MAGIC: [u8; 3] = [0xC0, b'P', b'C'];
 /// The most content in a block.
@@ -96,8 +96,8 @@ pub fn encode_stream(
     mut output: impl Write,
     options: &Options,
 ) -> Result<Encoded> {
-    let mut header = [&MAGIC[..], &[VERSION, options.model.is_some().into()]].concat();
-    header.extend(options.model.iter().flat_map(|model| model.id().0));
+    let mut header = [&MAGIC[..], &[VERSION]].concat();
+    ModelId::write_optional(options.model.map(Model::id), &mut header);
     output.write_all(&header)?;
 
     let block_size = if options.language.is_some_and(Language::is_scanned) {
@@ -131,7 +131,7 @@ pub fn encode_stream(
         for ((content, number, more), block) in batch.iter().zip(blocks) {
             let block = block?;
             let mut frame = Vec::new();
-            put_number(&mut frame, (content.len() as u64) << 1 | if *more { MORE } else { 0 });
+            put_varint(&mut frame, (content.len() as u64) << 1 | if *more { MORE } else { 0 });
             frame.extend(checksum(content, *number, *more));
             put_sized(&mut frame, &block.bytes);
             output.write_all(&frame)?;
@@ -157,24 +157,27 @@ pub fn decode_stream(
         input.take(2 * blob::SIZE_LIMIT as u64).read_to_end(&mut header)?;
         return Ok(output.write_all(&blob::decode(&header, model)?)?);
     }
-    let fields = take(&mut input, 2)?;
-    let mut fields = Reader(&fields);
-    fields.version()?;
-    let needed = match fields.byte()? {
-        0 => None,
-        1 => Some(ModelId(Reader(&take(&mut input, size_of::<ModelId>())?).array()?)),
-        _ => return Err(Error::Damaged("its header has unknown flags")),
-    };
-    let model = Model::required(needed, model)?;
+    match Reader(&take(&mut input, 1)?).format_version()? {
+        FormatVersion::V1 => decode_v1(input, output, model),
+    }
+}
+
+/// Decodes what follows a unit's version byte.
+fn decode_v1(mut input: impl Read, mut output: impl Write, model: Option<&Model>) -> Result<()> {
+    let mut reference = take(&mut input, 1)?;
+    if reference == [1] {
+        reference.extend(take(&mut input, size_of::<ModelId>())?);
+    }
+    let model = Model::required(ModelId::read_optional(&mut Reader(&reference))?, model)?;
 
     let (mut number, mut more, mut last_length) = (0, true, 0);
     while more {
         let mut batch = Vec::new();
         while more && batch.len() < batch_size(last_length) {
-            let field = read_number(&mut input)?;
+            let field = read_varint(&mut input)?;
             more = field & MORE != 0;
             let expected = take(&mut input, 8)?;
-            let (length, size) = (field >> 1, read_number(&mut input)?);
+            let (length, size) = (field >> 1, read_varint(&mut input)?);
             ensure(
                 length <= BLOCK_LIMIT as u64 && size <= 2 * BLOCK_LIMIT as u64,
                 "a block is larger than it may be",
@@ -218,6 +221,6 @@ fn take(input: &mut impl Read, count: usize) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-fn read_number(input: &mut impl Read) -> Result<u64> {
-    wire::read_number(|| Reader(&take(input, 1)?).byte())
+fn read_varint(input: &mut impl Read) -> Result<u64> {
+    wire::read_varint(|| Reader(&take(input, 1)?).byte())
 }
