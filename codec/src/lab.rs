@@ -73,7 +73,7 @@ pub use crate::engine::training::start_recording;
 #[cfg(feature = "lab")]
 pub fn train_weights() -> Vec<u8> {
     use rayon::prelude::*;
-    crate::stream::SHAPES
+    crate::frozen::network::SHAPES
         .par_iter()
         .flat_map_iter(|&shape| crate::engine::training::train(shape))
         .collect()

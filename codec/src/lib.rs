@@ -29,6 +29,7 @@ mod class;
 mod engine;
 mod error;
 mod format;
+mod frozen;
 #[cfg(any(test, feature = "fuzzing"))]
 #[doc(hidden)]
 pub mod fuzz;

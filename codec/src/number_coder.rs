@@ -1,28 +1,29 @@
 //! Codes numbers and flags alone, for formats built on this crate.
 
-use crate::engine::{Coder, Numbers};
+use crate::engine::{Coder, NumberModel};
 use crate::error::{Result, ensure};
-
-/// Frozen by format 2. Enough for some tens of thousands of numbers, and quick to clear.
-const COUNTERS: usize = 1 << 18;
+use crate::frozen::numbers::NUMBER_CODER_COUNTERS;
 
 /// As [`Records`](crate::Records), but without text, and so without its milliseconds of setting up.
 ///
 /// A `field` below 64 keeps the statistics of different fields apart.
 pub struct NumberCoder<'a> {
     coder: Coder<'a>,
-    numbers: Numbers,
+    numbers: NumberModel,
 }
 
 impl<'a> NumberCoder<'a> {
     /// Starts writing.
     pub fn encoder() -> Self {
-        NumberCoder { coder: Coder::encoder(), numbers: Numbers::new(COUNTERS) }
+        NumberCoder { coder: Coder::encoder(), numbers: NumberModel::new(NUMBER_CODER_COUNTERS) }
     }
 
     /// Starts reading what an encoder gave.
     pub fn decoder(coded: &'a [u8]) -> Self {
-        NumberCoder { coder: Coder::decoder(coded), numbers: Numbers::new(COUNTERS) }
+        NumberCoder {
+            coder: Coder::decoder(coded),
+            numbers: NumberModel::new(NUMBER_CODER_COUNTERS),
+        }
     }
 
     /// Fails once a decoder has run past its input. Loops must call this.

@@ -2,8 +2,9 @@
 
 use crate::engine::{Coder, bucket, mix};
 use crate::error::{Result, ensure};
+use crate::frozen::numbers::{Field, RECORD_FIELDS};
 use crate::origin::Origin;
-use crate::stream::{Purpose, Source, Stream, Style};
+use crate::stream::{Source, Stream, Style};
 
 /// Each method codes one field and returns it. An encoder codes the value it is given; a decoder
 /// ignores that and returns what it reads. So one routine can describe a format in both
@@ -16,8 +17,9 @@ pub struct Records<'a> {
     stream: Stream,
 }
 
-fn purpose(field: u8) -> u8 {
-    Purpose::Foreign as u8 + field % 32
+/// The stream keeps the lower field numbers for itself.
+fn stream_field(field: u8) -> u8 {
+    Field::FirstExternal as u8 + field % RECORD_FIELDS
 }
 
 impl<'a> Records<'a> {
@@ -49,17 +51,17 @@ impl<'a> Records<'a> {
 
     /// One decision.
     pub fn flag<const N: usize>(&mut self, field: u8, contexts: [u64; N], value: bool) -> bool {
-        self.stream.numbers.flag(&mut self.coder, purpose(field), contexts, value)
+        self.stream.numbers.flag(&mut self.coder, stream_field(field), contexts, value)
     }
 
     /// `value` must be below 2^62.
     pub fn number<const N: usize>(&mut self, field: u8, contexts: [u64; N], value: u64) -> u64 {
-        self.stream.numbers.number(&mut self.coder, purpose(field), contexts, value)
+        self.stream.numbers.number(&mut self.coder, stream_field(field), contexts, value)
     }
 
     /// The magnitude of `value` must be below 2^62.
     pub fn signed<const N: usize>(&mut self, field: u8, contexts: [u64; N], value: i64) -> i64 {
-        self.stream.numbers.signed(&mut self.coder, purpose(field), contexts, value)
+        self.stream.numbers.signed(&mut self.coder, stream_field(field), contexts, value)
     }
 
     /// Bytes that nothing predicts. A decoder overwrites them.

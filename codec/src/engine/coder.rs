@@ -1,11 +1,7 @@
 //! A binary range coder. One type serves both directions, so that every model
 //! is written once and the encoder and decoder cannot drift apart.
 
-/// Probabilities are fractions of this.
-pub(super) const CERTAIN: u32 = 1 << 16;
-const REFILL_BELOW: u32 = 1 << 24;
-/// The encoder leaves out up to this many final zero bytes, which the decoder supplies.
-const IMPLIED_ZEROS: usize = 4;
+use crate::frozen::range_coder::{IMPLIED_ZEROS, PROBABILITY_ONE, RENORMALIZE_BELOW};
 
 pub(crate) struct Coder<'a> {
     /// The coded bytes when decoding.
@@ -42,7 +38,7 @@ impl<'a> Coder<'a> {
     }
 
     /// Codes one decision that is true with `probability`, which lies strictly between 0 and
-    /// [`CERTAIN`]. The decoder ignores `bit`.
+    /// [`PROBABILITY_ONE`]. The decoder ignores `bit`.
     #[inline(always)]
     pub fn bit(&mut self, probability: u32, bit: bool) -> bool {
         let split = ((u64::from(self.range) * u64::from(probability)) >> 16) as u32;
@@ -54,10 +50,10 @@ impl<'a> Coder<'a> {
             if self.is_decoding() {
                 self.low -= split;
             } else {
-                self.raise(split);
+                self.add_to_low(split);
             }
         }
-        while self.range < REFILL_BELOW {
+        while self.range < RENORMALIZE_BELOW {
             self.range <<= 8;
             self.shift();
         }
@@ -66,8 +62,8 @@ impl<'a> Coder<'a> {
 
     /// Codes the low `count` bits of `value` with no model.
     pub fn raw(&mut self, count: u32, value: u64) -> u64 {
-        (0..count).rev().fold(0, |bits, place| {
-            bits << 1 | u64::from(self.bit(CERTAIN / 2, value >> place & 1 == 1))
+        (0..count).rev().fold(0, |bits, shift| {
+            bits << 1 | u64::from(self.bit(PROBABILITY_ONE / 2, value >> shift & 1 == 1))
         })
     }
 
@@ -82,16 +78,17 @@ impl<'a> Coder<'a> {
         // Any value in the interval will do: take the one that ends in the most zero bytes.
         let to_carry = self.low.wrapping_neg();
         if to_carry < self.range {
-            self.raise(to_carry);
+            self.add_to_low(to_carry);
         } else {
-            self.raise(to_carry % REFILL_BELOW);
+            self.add_to_low(to_carry % RENORMALIZE_BELOW);
             self.shift();
         }
         self.output
     }
 
+    /// Propagates any carry into the output.
     #[inline(always)]
-    fn raise(&mut self, amount: u32) {
+    fn add_to_low(&mut self, amount: u32) {
         let (low, mut carry) = self.low.overflowing_add(amount);
         self.low = low;
         let mut written = self.output.iter_mut().rev();
@@ -123,7 +120,7 @@ mod tests {
             let decisions: Vec<(u32, bool)> = (0..length)
                 .map(|index| {
                     let random = mix(mix(length, index), 0) >> 32;
-                    let probability = [1, CERTAIN - 1, (random >> 16).max(1) as u32];
+                    let probability = [1, PROBABILITY_ONE - 1, (random >> 16).max(1) as u32];
                     (probability[random as usize % 3], random & 64 == 0)
                 })
                 .collect();

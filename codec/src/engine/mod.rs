@@ -2,27 +2,29 @@
 
 mod coder;
 mod column;
-mod habits;
-mod lanes;
+mod deterministic;
 mod logistic;
 mod network;
-mod numbers;
+mod number_model;
 mod predictor;
+mod simd;
 mod slots;
 #[cfg(feature = "lab")]
 pub(crate) mod training;
 
 pub(crate) use coder::Coder;
 pub(crate) use column::{AnyColumn, Column};
-pub(crate) use habits::Habits;
-pub(crate) use network::{Network, Shape};
-pub(crate) use numbers::Numbers;
-pub(crate) use predictor::{Alphabet, Hint, Predictor, Question};
+pub(crate) use deterministic::DeterministicContexts;
+pub(crate) use network::Network;
+pub(crate) use number_model::NumberModel;
+pub(crate) use predictor::{Hint, Predictor, Query};
 
-/// Folds one more value into a context hash. The high bits are the good ones.
+use crate::frozen::slots::HASH_MULTIPLIER;
+
+/// Folds one more value into a context hash. The high bits are the best mixed.
 #[inline(always)]
 pub(crate) const fn mix(hash: u64, value: u64) -> u64 {
-    (hash.rotate_left(26) ^ value).wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15)
+    (hash.rotate_left(26) ^ value).wrapping_add(1).wrapping_mul(HASH_MULTIPLIER)
 }
 
 /// Hashes any number of integers into one context.

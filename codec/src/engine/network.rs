@@ -1,58 +1,36 @@
 //! The mixer: a network with one hidden layer, in 16-bit integers, that learns as it codes.
 //!
-//! Every input is a small number that selects a row of weights. The rows are added up, negative
-//! sums are dropped, and one of a few output rows turns the rest into a logit.
+//! Every input is a small number that selects a row of weights. The rows are summed and passed
+//! through a ReLU, and the dot product with one of a few output rows is the logit.
 
 use bytemuck::{Pod, Zeroable};
 
 use super::column::{AnyColumn, Column};
-use super::lanes::{LANES, Lanes};
 use super::logistic::{error, squash};
-use super::slots::STATES;
+use super::simd::{LANES, Vector};
 use super::{context, mix};
+use crate::frozen::network::{ERROR_THRESHOLD, HIDDEN, LEARNING_RATE, OUTPUTS, Shape};
+use crate::frozen::slots::STATES;
 
-const PARTS: usize = 2;
-pub(super) const HIDDEN: usize = PARTS * LANES;
-/// Rows for each input that is not a context.
-pub(super) const VALUES: usize = 256;
-/// Output rows, which come first.
-pub(super) const OUTPUTS: usize = 16;
-
-/// Small errors would round to nothing, and are most of them. They are saved up for one step of
-/// this size, which keeps their average and skips nine updates in ten.
-const SMALLEST_ERROR: i32 = 1 << 15;
-/// Low, since the starting weights already suit source code; higher only helps odd data.
-const RATE: i32 = 40;
+/// Vectors in a row.
+const PARTS: usize = HIDDEN / LANES;
 
 /// Input weights count 4096ths, and output weights 8192ths.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 pub(super) struct Row([[i16; LANES]; PARTS]);
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Shape {
-    pub contexts: usize,
-    /// Hints, facts and traits.
-    pub others: usize,
-}
-
-impl Shape {
-    pub const fn rows(self) -> usize {
-        OUTPUTS + self.contexts * STATES + self.others * VALUES
-    }
-}
-
 #[derive(Clone)]
 pub(crate) struct Network {
     rows: Column<Row>,
-    /// Error too small to have been learned from yet.
-    owed: i32,
+    /// Small errors accumulated since their last update.
+    pending_error: i32,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Sum<L>([L; PARTS]);
 
-impl<L: Lanes> Sum<L> {
+impl<L: Vector> Sum<L> {
     #[inline(always)]
     pub fn zero() -> Self {
         Sum([L::splat(0); PARTS])
@@ -60,7 +38,7 @@ impl<L: Lanes> Sum<L> {
 }
 
 impl Network {
-    /// A network that knows nothing.
+    /// A network with random weights.
     pub fn untrained(shape: Shape) -> Self {
         let mut rows = vec![Row::zeroed(); shape.rows()];
         for (index, row) in rows.iter_mut().enumerate() {
@@ -74,36 +52,36 @@ impl Network {
                 };
             }
         }
-        Network { rows: rows.into(), owed: 0 }
+        Network { rows: rows.into(), pending_error: 0 }
     }
 
-    /// Reads a network from the front of `bytes`: for each row a step, then, unless that is
+    /// Reads a network from the front of `bytes`: for each row a scale factor, then, unless that is
     /// zero, one signed byte for each weight.
     pub fn load(shape: Shape, bytes: &mut &[u8]) -> Option<Self> {
         let mut rows = vec![Row::zeroed(); shape.rows()];
         for row in &mut rows {
-            let step = i16::from(*bytes.split_off_first()?);
-            if step != 0 {
+            let factor = i16::from(*bytes.split_off_first()?);
+            if factor != 0 {
                 let weights = row.0.as_flattened_mut().iter_mut();
                 for (weight, &byte) in weights.zip(bytes.split_off(..HIDDEN)?) {
-                    *weight = i16::from(byte as i8) * step;
+                    *weight = i16::from(byte as i8) * factor;
                 }
             }
         }
-        Some(Network { rows: rows.into(), owed: 0 })
+        Some(Network { rows: rows.into(), pending_error: 0 })
     }
 
     pub fn column(&mut self) -> &mut dyn AnyColumn {
         &mut self.rows
     }
 
-    /// Forgets all that is not in its column.
+    /// Clears the state that is not in its column.
     pub fn restart(&mut self) {
-        self.owed = 0;
+        self.pending_error = 0;
     }
 
     #[inline(always)]
-    pub(super) fn add<L: Lanes>(&self, mut sum: Sum<L>, rows: &[u16]) -> Sum<L> {
+    pub(super) fn add<L: Vector>(&self, mut sum: Sum<L>, rows: &[u16]) -> Sum<L> {
         for &row in rows {
             let row = &self.rows[usize::from(row)];
             for part in 0..PARTS {
@@ -114,7 +92,7 @@ impl Network {
     }
 
     #[inline(always)]
-    pub(super) fn probability<L: Lanes>(&self, sum: Sum<L>, output: usize) -> u32 {
+    pub(super) fn probability<L: Vector>(&self, sum: Sum<L>, output: usize) -> u32 {
         let (mut hidden, mut weights) = (sum.0, sum.0);
         for part in 0..PARTS {
             hidden[part] = hidden[part].max(L::splat(0));
@@ -123,9 +101,9 @@ impl Network {
         squash(L::dot(hidden, weights) >> 17)
     }
 
-    /// One step of gradient descent. A network under a checkpoint stays as it is.
+    /// One step of gradient descent. A network under a checkpoint is not updated.
     #[inline(always)]
-    pub(super) fn learn<L: Lanes>(
+    pub(super) fn learn<L: Vector>(
         &mut self,
         sum: Sum<L>,
         output: usize,
@@ -134,24 +112,24 @@ impl Network {
         bit: bool,
     ) {
         let mut error = error(probability, bit);
-        if error.abs() < SMALLEST_ERROR {
-            self.owed += error.abs();
-            if self.owed < SMALLEST_ERROR {
+        if error.abs() < ERROR_THRESHOLD {
+            self.pending_error += error.abs();
+            if self.pending_error < ERROR_THRESHOLD {
                 return;
             }
-            self.owed -= SMALLEST_ERROR;
-            error = error.signum() * SMALLEST_ERROR;
+            self.pending_error -= ERROR_THRESHOLD;
+            error = error.signum() * ERROR_THRESHOLD;
         }
         let Some(rows) = self.rows.unprotected() else {
             return;
         };
-        let step = L::splat((error * RATE / 65536) as i16);
+        let step = L::splat((error * LEARNING_RATE / 65536) as i16);
         let mut gradient = sum.0;
         for (part, gradient) in gradient.iter_mut().enumerate() {
             let weights = L::load(&rows[output].0[part]);
-            let active = sum.0[part].exceeds(L::splat(0));
-            *gradient = weights.scale(step).and(active);
-            rows[output].0[part] = weights.add(sum.0[part].and(active).scale(step)).values();
+            let active = sum.0[part].greater_than(L::splat(0));
+            *gradient = weights.mul_round(step).and(active);
+            rows[output].0[part] = weights.add(sum.0[part].and(active).mul_round(step)).values();
         }
         for group in inputs {
             for &row in group {

@@ -3,52 +3,44 @@
 
 use super::coder::Coder;
 use super::column::{AnyColumn, Column};
-use super::lanes::{LANES, Lanes, Portable};
-use super::network::{Network, OUTPUTS, Sum, VALUES};
-use super::slots::{Pair, Places, STATES, Slots};
+use super::network::{Network, Sum};
+use super::simd::{LANES, Portable, Vector};
+use super::slots::{SlotAddresses, SlotPair, Slots};
+use crate::frozen::network::{INPUT_VALUES, OUTPUTS};
+use crate::frozen::slots::{Alphabet, STATES};
 
 const MAX_OTHER_INPUTS: usize = 12;
 
-/// How the symbols of one kind are kept and offered.
-#[derive(Clone, Copy)]
-pub(crate) struct Alphabet {
-    /// Keeps its slots apart from those of other alphabets.
-    pub family: u8,
-    /// Symbols must fit in what this leaves of sixteen bits.
-    pub count_bits: i32,
-    /// The candidates offered before giving up.
-    pub patience: usize,
-}
-
-/// A guess from outside the slots.
+/// A prediction from outside the slots, as from a match model.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Hint {
     pub symbol: u16,
-    /// Any description of the guess below 64; 0 for no guess.
-    pub grade: u8,
+    /// A mixer input below 64 that says how reliable it is; 0 for no prediction.
+    pub confidence: u8,
     /// Whether to offer it before what the slots hold.
-    pub urgent: bool,
+    pub priority: bool,
 }
 
-pub(crate) struct Question<'a, const N: usize, const H: usize, const F: usize> {
+/// All that is known of a symbol before it is coded.
+pub(crate) struct Query<'a, const N: usize, const H: usize, const F: usize> {
     pub alphabet: Alphabet,
-    /// The most telling context first.
-    pub places: &'a Places<N>,
+    /// The slots of its contexts, the most specific first.
+    pub addresses: &'a SlotAddresses<N>,
     pub hints: [Hint; H],
-    /// Small numbers that describe the situation.
-    pub facts: [u8; F],
+    /// Mixer inputs that are the same for every candidate.
+    pub features: [u8; F],
     /// A symbol that is known not to be the answer.
-    pub ruled_out: Option<u16>,
+    pub excluded: Option<u16>,
     /// Which of four sets of output weights to use.
-    pub mode: u8,
+    pub output_set: u8,
 }
 
 #[derive(Clone)]
 pub(crate) struct Predictor {
-    table: Column<Pair>,
+    table: Column<SlotPair>,
     avx2: bool,
-    /// The symbols that the last question ruled out.
-    refused: Vec<u16>,
+    /// The symbols that the last call of `code` excluded.
+    rejected: Vec<u16>,
 }
 
 impl Predictor {
@@ -59,9 +51,9 @@ impl Predictor {
         #[cfg(not(target_arch = "x86_64"))]
         let avx2 = false;
         Predictor {
-            table: Column::zeroed(table_bytes / size_of::<Pair>()),
+            table: Column::zeroed(table_bytes / size_of::<SlotPair>()),
             avx2,
-            refused: Vec::new(),
+            rejected: Vec::new(),
         }
     }
 
@@ -71,111 +63,127 @@ impl Predictor {
 
     /// Finds the slots of `contexts`. The earlier this is called, the shorter the wait for them.
     #[inline(always)]
-    pub fn locate<const N: usize>(&self, alphabet: Alphabet, contexts: [u64; N]) -> Places<N> {
-        Places::of(&self.table, alphabet.family, &contexts)
+    pub fn locate<const N: usize>(
+        &self,
+        alphabet: Alphabet,
+        contexts: [u64; N],
+    ) -> SlotAddresses<N> {
+        SlotAddresses::of(&self.table, alphabet.salt, &contexts)
     }
 
     /// Codes `actual` if it is among the candidates. Otherwise the caller must code it another
-    /// way, and then `record` it. `traits` describes a candidate to the network.
+    /// way, and then call `update`. `candidate_features` gives a candidate's own mixer inputs.
     #[inline(always)]
-    pub fn choose<const N: usize, const H: usize, const F: usize, const T: usize>(
+    pub fn code<const N: usize, const H: usize, const F: usize, const T: usize>(
         &mut self,
         coder: &mut Coder,
         network: &mut Network,
-        question: &Question<N, H, F>,
-        traits: impl Fn(u16) -> [u8; T],
+        query: &Query<N, H, F>,
+        candidate_features: impl Fn(u16) -> [u8; T],
         actual: Option<u16>,
     ) -> Option<u16> {
         #[cfg(target_arch = "x86_64")]
         if self.avx2 {
             // SAFETY: AVX2 was detected. This path is several times faster than the portable one.
-            return unsafe { self.choose_avx2(coder, network, question, traits, actual) };
+            return unsafe { self.code_avx2(coder, network, query, candidate_features, actual) };
         }
-        self.choose_portable(coder, network, question, traits, actual)
+        self.code_portable(coder, network, query, candidate_features, actual)
     }
 
-    /// The candidates that the last call of `choose` offered in vain.
-    pub fn refused(&self) -> &[u16] {
-        &self.refused
+    /// The candidates that the last call of `code` rejected, for exclusion after an escape.
+    pub fn rejected(&self) -> &[u16] {
+        &self.rejected
     }
 
-    pub fn record<const N: usize>(&mut self, alphabet: Alphabet, places: &Places<N>, symbol: u16) {
-        Slots::<Portable, N>::read(&self.table, places, alphabet.count_bits).record(
+    /// Counts a symbol that was coded after an escape.
+    pub fn update<const N: usize>(
+        &mut self,
+        alphabet: Alphabet,
+        addresses: &SlotAddresses<N>,
+        symbol: u16,
+    ) {
+        Slots::<Portable, N>::read(&self.table, addresses, alphabet.count_bits).update(
             &mut self.table,
-            places,
+            addresses,
             symbol,
         );
     }
 
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx2")]
-    fn choose_avx2<const N: usize, const H: usize, const F: usize, const T: usize>(
+    fn code_avx2<const N: usize, const H: usize, const F: usize, const T: usize>(
         &mut self,
         coder: &mut Coder,
         network: &mut Network,
-        question: &Question<N, H, F>,
-        traits: impl Fn(u16) -> [u8; T],
+        query: &Query<N, H, F>,
+        candidate_features: impl Fn(u16) -> [u8; T],
         actual: Option<u16>,
     ) -> Option<u16> {
-        self.offer::<super::lanes::Avx2, N, H, F, T>(coder, network, question, traits, actual)
+        self.offer::<super::simd::Avx2, N, H, F, T>(
+            coder,
+            network,
+            query,
+            candidate_features,
+            actual,
+        )
     }
 
     #[inline(never)]
-    fn choose_portable<const N: usize, const H: usize, const F: usize, const T: usize>(
+    fn code_portable<const N: usize, const H: usize, const F: usize, const T: usize>(
         &mut self,
         coder: &mut Coder,
         network: &mut Network,
-        question: &Question<N, H, F>,
-        traits: impl Fn(u16) -> [u8; T],
+        query: &Query<N, H, F>,
+        candidate_features: impl Fn(u16) -> [u8; T],
         actual: Option<u16>,
     ) -> Option<u16> {
-        self.offer::<Portable, N, H, F, T>(coder, network, question, traits, actual)
+        self.offer::<Portable, N, H, F, T>(coder, network, query, candidate_features, actual)
     }
 
     #[inline(always)]
-    fn offer<L: Lanes, const N: usize, const H: usize, const F: usize, const T: usize>(
+    fn offer<L: Vector, const N: usize, const H: usize, const F: usize, const T: usize>(
         &mut self,
         coder: &mut Coder,
         network: &mut Network,
-        question: &Question<N, H, F>,
-        traits: impl Fn(u16) -> [u8; T],
+        query: &Query<N, H, F>,
+        candidate_features: impl Fn(u16) -> [u8; T],
         actual: Option<u16>,
     ) -> Option<u16> {
         const { assert!(N <= LANES && H + T < MAX_OTHER_INPUTS) };
-        let Question { alphabet, places, hints, facts, ruled_out, mode } = *question;
+        let Query { alphabet, addresses, hints, features, excluded, output_set } = *query;
         let row = |input: usize, value: u8| {
-            (OUTPUTS + N * STATES + input * VALUES + usize::from(value)) as u16
+            (OUTPUTS + N * STATES + input * INPUT_VALUES + usize::from(value)) as u16
         };
-        let mut fact_rows = [0; F];
+        let mut feature_rows = [0; F];
         for input in 0..F {
-            fact_rows[input] = row(input, facts[input]);
+            feature_rows[input] = row(input, features[input]);
         }
-        let situation = network.add(Sum::<L>::zero(), &fact_rows);
+        let feature_sum = network.add(Sum::<L>::zero(), &feature_rows);
         let mut lane_starts = [0; LANES];
         for (lane, start) in lane_starts.iter_mut().enumerate() {
             *start = (OUTPUTS + lane * STATES) as i16;
         }
-        // One bit for each hint that has not been offered, and for those of them that are urgent.
-        let (mut pending, mut urgent) = (0u32, 0u32);
+        // One bit for each hint that has not been offered, and for those of them that have priority.
+        let (mut pending, mut priority) = (0u32, 0u32);
         for (index, hint) in hints.iter().enumerate() {
-            pending |= u32::from(hint.grade != 0) << index;
-            urgent |= u32::from(hint.urgent) << index;
+            pending |= u32::from(hint.confidence != 0) << index;
+            priority |= u32::from(hint.priority) << index;
         }
 
-        let slots = Slots::<L, N>::read(&self.table, places, alphabet.count_bits);
+        let slots = Slots::<L, N>::read(&self.table, addresses, alphabet.count_bits);
         let mut candidates = slots.candidates();
-        self.refused.clear();
-        if let Some(symbol) = ruled_out {
-            self.refused.push(symbol);
+        self.rejected.clear();
+        if let Some(symbol) = excluded {
+            self.rejected.push(symbol);
             candidates.take(symbol);
             candidates.advance();
             for (index, hint) in hints.iter().enumerate() {
                 pending &= !(u32::from(hint.symbol == symbol) << index);
             }
         }
-        for rank in usize::from(ruled_out.is_some())..alphabet.patience {
+        for rank in usize::from(excluded.is_some())..alphabet.candidate_limit {
             let hinted = |set: u32| hints.get(set.trailing_zeros() as usize);
-            let (symbol, lane) = match (hinted(pending & urgent), candidates.next()) {
+            let (symbol, lane) = match (hinted(pending & priority), candidates.next()) {
                 (Some(hint), next) => (hint.symbol, next.map_or(15, |(_, lane)| lane)),
                 (None, Some(next)) => next,
                 (None, None) => (hinted(pending)?.symbol, 15),
@@ -187,33 +195,33 @@ impl Predictor {
             for (index, hint) in hints.iter().enumerate() {
                 let agrees = u32::from(hint.symbol == symbol);
                 let relation = (pending >> index & 1) << agrees;
-                rows[index] = row(F + index, hint.grade << 2 | relation as u8);
+                rows[index] = row(F + index, hint.confidence << 2 | relation as u8);
                 pending &= !(agrees << index);
             }
-            let traits = traits(symbol);
+            let candidate_features = candidate_features(symbol);
             for index in 0..T {
-                rows[H + index] = row(F + H + index, traits[index]);
+                rows[H + index] = row(F + H + index, candidate_features[index]);
             }
             rows[H + T] = row(F + H + T, (rank.min(15) << 4 | lane) as u8);
             let (state_rows, rows) = (&state_rows[..N], &rows[..=H + T]);
 
-            let sum = network.add(network.add(situation, rows), state_rows);
-            let output = usize::from(mode & 3) << 2 | rank.min(3);
+            let sum = network.add(network.add(feature_sum, rows), state_rows);
+            let output = usize::from(output_set & 3) << 2 | rank.min(3);
             let probability = network.probability(sum, output);
             let hit = coder.bit(probability, actual == Some(symbol));
             #[cfg(feature = "lab")]
             super::training::record(
-                super::Shape { contexts: N, others: F + H + T + 1 },
+                crate::frozen::network::Shape { contexts: N, others: F + H + T + 1 },
                 output,
-                [state_rows, rows, &fact_rows],
+                [state_rows, rows, &feature_rows],
                 hit,
             );
-            network.learn(sum, output, [state_rows, rows, &fact_rows], probability, hit);
+            network.learn(sum, output, [state_rows, rows, &feature_rows], probability, hit);
             if hit {
-                slots.record(&mut self.table, places, symbol);
+                slots.update(&mut self.table, addresses, symbol);
                 return Some(symbol);
             }
-            self.refused.push(symbol);
+            self.rejected.push(symbol);
             candidates.advance();
         }
         None

@@ -6,42 +6,35 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::column::Column;
-use super::lanes::{LANES, Lanes};
 use super::mix;
+use super::simd::{LANES, Vector};
+use crate::frozen::slots::{COUNT_LEVELS, ENTRIES, VISITS};
 
-const ENTRIES: usize = 7;
-/// The low bits of a check count visits, so that a slot seen once is the first to be replaced.
-const VISITS: i16 = 3;
-/// The smallest counts at which a context's evidence moves up a level.
-const LEVELS: [i16; 7] = [1, 2, 3, 5, 8, 14, 28];
-/// How many different things a context can say about a candidate.
-pub(super) const STATES: usize = 128;
-
-/// Two slots that share a cache line. A context may live in either.
+/// Two slots that share a cache line. A context may be in either.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(32))]
-pub(super) struct Pair([[i16; 8]; 2]);
+pub(super) struct SlotPair([[i16; 8]; 2]);
 
 /// Where the slots of some contexts are, or would be.
 #[derive(Clone, Copy)]
-pub(crate) struct Places<const N: usize> {
+pub(crate) struct SlotAddresses<const N: usize> {
     pairs: [u32; N],
     checks: [i16; LANES],
 }
 
-impl<const N: usize> Places<N> {
-    /// Also starts loading the slots. Contexts with the same `family` and lane share statistics.
+impl<const N: usize> SlotAddresses<N> {
+    /// Also starts loading the slots. Contexts with the same `salt` and lane share statistics.
     #[inline(always)]
-    pub(super) fn of(table: &Column<Pair>, family: u8, contexts: &[u64; N]) -> Self {
-        let mut places = Places { pairs: [0; N], checks: [0; LANES] };
+    pub(super) fn of(table: &Column<SlotPair>, salt: u8, contexts: &[u64; N]) -> Self {
+        let mut addresses = SlotAddresses { pairs: [0; N], checks: [0; LANES] };
         for (lane, &context) in contexts.iter().enumerate() {
-            let hash = mix(context, u64::from(family) << 4 | lane as u64);
+            let hash = mix(context, u64::from(salt) << 4 | lane as u64);
             let pair = table.index_for(hash);
             table.prefetch(pair);
-            places.pairs[lane] = pair as u32;
-            places.checks[lane] = (hash >> 22) as i16 & !VISITS;
+            addresses.pairs[lane] = pair as u32;
+            addresses.checks[lane] = (hash >> 22) as i16 & !VISITS;
         }
-        places
+        addresses
     }
 }
 
@@ -54,15 +47,15 @@ pub(super) struct Slots<L, const N: usize> {
     count_bits: i32,
 }
 
-impl<L: Lanes, const N: usize> Slots<L, N> {
+impl<L: Vector, const N: usize> Slots<L, N> {
     #[inline(always)]
-    pub fn read(table: &Column<Pair>, places: &Places<N>, count_bits: i32) -> Self {
+    pub fn read(table: &Column<SlotPair>, addresses: &SlotAddresses<N>, count_bits: i32) -> Self {
         let mut sides = [0; N];
         let mut records = [[0; 8]; LANES];
         for lane in 0..N {
-            let pair = &table[places.pairs[lane] as usize].0;
-            let check = places.checks[lane];
-            // A match ranks below any visit count; otherwise the less visited slot makes way.
+            let pair = &table[addresses.pairs[lane] as usize].0;
+            let check = addresses.checks[lane];
+            // A match ranks below any visit count; otherwise the less visited slot is replaced.
             let rank = |slot: &[i16; 8]| {
                 let differs = (slot[0] ^ check) & !VISITS != 0;
                 (1 + (slot[0] & VISITS)) * i16::from(differs)
@@ -72,8 +65,8 @@ impl<L: Lanes, const N: usize> Slots<L, N> {
             records[lane] = pair[usize::from(side)];
         }
         let fields = L::fields(&records);
-        let wanted = L::load(&places.checks);
-        let found = fields[0].without(L::splat(VISITS)).equals(wanted);
+        let wanted = L::load(&addresses.checks);
+        let found = fields[0].and_not(L::splat(VISITS)).equals(wanted);
         let mut slots = Slots {
             sides,
             checks: found.select(fields[0], wanted),
@@ -109,7 +102,7 @@ impl<L: Lanes, const N: usize> Slots<L, N> {
 
     /// Moves `symbol` to the front of every slot and counts it.
     #[inline(always)]
-    pub fn record(&self, table: &mut Column<Pair>, places: &Places<N>, symbol: u16) {
+    pub fn update(&self, table: &mut Column<SlotPair>, addresses: &SlotAddresses<N>, symbol: u16) {
         let (zero, symbol) = (L::splat(0), L::splat(symbol as i16));
         let limit = L::splat((1 << self.count_bits) - 1);
         let mut count = zero;
@@ -121,10 +114,10 @@ impl<L: Lanes, const N: usize> Slots<L, N> {
 
         let mut fields = [zero; 8];
         let visits = L::splat(VISITS);
-        fields[0] = self.checks.sub(visits.exceeds(self.checks.and(visits)));
+        fields[0] = self.checks.sub(visits.greater_than(self.checks.and(visits)));
         fields[1] = symbol.shift_left(self.count_bits).or(count);
-        // Rivals fade when the symbol's own count can grow no more, and the latest one fades
-        // when it has just been wrong: source code is not stationary.
+        // Source code is not stationary, so counts decay: all others when the symbol's own is
+        // saturated, and the latest symbol's when it has just been wrong.
         let mut packed = [zero; ENTRIES];
         for (entry, packed) in packed.iter_mut().enumerate() {
             let mut count = self.counts[entry];
@@ -141,13 +134,13 @@ impl<L: Lanes, const N: usize> Slots<L, N> {
             fields[entry + 1] = passed.select(packed[entry], packed[entry - 1]);
         }
 
-        let homes = places.pairs.into_iter().zip(self.sides).zip(L::records(fields));
+        let targets = addresses.pairs.into_iter().zip(self.sides).zip(L::records(fields));
         if let Some(pairs) = table.unprotected() {
-            for ((pair, side), record) in homes {
+            for ((pair, side), record) in targets {
                 pairs[pair as usize].0[usize::from(side & 1)] = record;
             }
         } else {
-            for ((pair, side), record) in homes {
+            for ((pair, side), record) in targets {
                 table.edit(pair as usize).0[usize::from(side & 1)] = record;
             }
         }
@@ -164,17 +157,17 @@ pub(super) struct Candidates<'a, L> {
     latest: L,
 }
 
-impl<L: Lanes> Candidates<'_, L> {
+impl<L: Vector> Candidates<'_, L> {
     /// The most recent symbol of the first slot that has any left, and that slot's lane.
     #[inline(always)]
     pub fn next(&self) -> Option<(u16, usize)> {
-        let lane = self.remaining.exceeds(L::splat(0)).first();
+        let lane = self.remaining.greater_than(L::splat(0)).first();
         self.latest.values().get(lane).map(|&symbol| (symbol as u16, lane))
     }
 
-    /// Removes `symbol`, and returns what each slot says of it: a state below [`STATES`] made of
-    /// its count, its rivals' count, and whether it is the latest (or, where it is absent,
-    /// whether the slot has been wrong already).
+    /// Removes `symbol`, and returns each slot's state for it: the level of its count, that of
+    /// the other symbols' counts, and whether it is the latest (or, where it is absent, whether
+    /// the slot has been wrong already).
     #[inline(always)]
     pub fn take(&mut self, symbol: u16) -> L {
         let (zero, symbol) = (L::splat(0), L::splat(symbol as i16));
@@ -182,9 +175,9 @@ impl<L: Lanes> Candidates<'_, L> {
         for entry in 0..ENTRIES {
             let same = self.symbols[entry].equals(symbol);
             count = count.or(self.counts[entry].and(same));
-            self.counts[entry] = self.counts[entry].without(same);
+            self.counts[entry] = self.counts[entry].and_not(same);
         }
-        let was_wrong = self.total.exceeds(self.remaining).and(count.equals(zero));
+        let was_wrong = self.total.greater_than(self.remaining).and(count.equals(zero));
         let flag = self.latest.equals(symbol).or(was_wrong);
         self.remaining = self.remaining.sub(count);
         level(count).shift_left(4).or(level(self.remaining).shift_left(1)).sub(flag)
@@ -195,17 +188,17 @@ impl<L: Lanes> Candidates<'_, L> {
     pub fn advance(&mut self) {
         self.latest = L::splat(-1);
         for entry in (0..ENTRIES).rev() {
-            let present = self.counts[entry].exceeds(L::splat(0));
+            let present = self.counts[entry].greater_than(L::splat(0));
             self.latest = present.select(self.symbols[entry], self.latest);
         }
     }
 }
 
 #[inline(always)]
-fn level<L: Lanes>(counts: L) -> L {
+fn level<L: Vector>(counts: L) -> L {
     let mut level = L::splat(0);
-    for threshold in LEVELS {
-        level = level.sub(counts.exceeds(L::splat(threshold - 1)));
+    for threshold in COUNT_LEVELS {
+        level = level.sub(counts.greater_than(L::splat(threshold - 1)));
     }
     level
 }

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
-use super::network::{HIDDEN, OUTPUTS, Shape};
 use super::{context, mix};
+use crate::frozen::network::{HIDDEN, OUTPUTS, Shape};
 
 const EPOCHS: usize = 3;
 const INPUT_RATE: f32 = 0.12;
@@ -41,7 +41,7 @@ pub(crate) fn train(shape: Shape) -> Vec<u8> {
     let recorded = DECISIONS.lock().unwrap_or_else(PoisonError::into_inner).remove(&shape);
     let (width, values) = recorded.unwrap_or((1, Vec::new()));
     let mut decisions: Vec<&[u16]> = values.chunks(width).collect();
-    let mut rows: Vec<Row> = (0..shape.rows()).map(first_weights).collect();
+    let mut rows: Vec<Row> = (0..shape.rows()).map(initial_weights).collect();
     let (mut uses, mut squares) = (vec![0; rows.len()], vec![0.01; rows.len()]);
     for epoch in 0..EPOCHS {
         for index in 1..decisions.len() {
@@ -74,7 +74,7 @@ pub(crate) fn train(shape: Shape) -> Vec<u8> {
     file
 }
 
-fn first_weights(row: usize) -> Row {
+fn initial_weights(row: usize) -> Row {
     std::array::from_fn(|unit| match (row < OUTPUTS, unit % 2) {
         (true, 0) => 0.7,
         (true, _) => -0.7,
@@ -83,7 +83,7 @@ fn first_weights(row: usize) -> Row {
 }
 
 /// One step of Adagrad, with one sum of squares for each row.
-fn descend(rows: &mut [Row], squares: &mut [f32], decision: &[u16], pace: f32) {
+fn descend(rows: &mut [Row], squares: &mut [f32], decision: &[u16], schedule: f32) {
     let (output, outcome, inputs) =
         (usize::from(decision[0] >> 1), f32::from(decision[0] & 1), &decision[1..]);
     let mut hidden = [0.0; HIDDEN];
@@ -98,7 +98,7 @@ fn descend(rows: &mut [Row], squares: &mut [f32], decision: &[u16], pace: f32) {
         std::array::from_fn(|unit| if hidden[unit] > 0.0 { rows[output][unit] } else { 0.0 });
     let mut rate = |row: usize, base: f32| {
         squares[row] += error * error;
-        pace * base * error / (squares[row] + 1.0).sqrt()
+        schedule * base * error / (squares[row] + 1.0).sqrt()
     };
     add(&mut rows[output], &hidden, rate(output, OUTPUT_RATE));
     rows[output] = rows[output].map(|weight| weight.clamp(-3.9, 3.9));

@@ -9,7 +9,8 @@ use super::{Budget, History};
 use crate::engine::{Coder, bucket, context};
 use crate::error::{Result, ensure};
 use crate::format::Format;
-use crate::stream::{Purpose, Source, Stream};
+use crate::frozen::numbers::Field;
+use crate::stream::{Source, Stream};
 
 /// The most old lines that guide new ones, and how many do where none are replaced.
 const GUIDE_LINES: usize = 1000;
@@ -91,14 +92,14 @@ impl History {
             for count in 0.. {
                 let (whence, previous, old) =
                     (whence as u8, previous as u8, bucket(replaced as u32));
-                let (purpose, contexts) = if count == 0 {
+                let (field, contexts) = if count == 0 {
                     let contexts = [
                         context!(0, old, whence),
                         context!(old, previous),
                         0,
                         context!(whence, previous),
                     ];
-                    (Purpose::AnyLine, contexts)
+                    (Field::AnyNewLine, contexts)
                 } else {
                     // New lines tend to end where they outnumber the old, or the tree is back in step.
                     let surplus = (count as i64 - replaced as i64).clamp(-4, 4);
@@ -110,9 +111,9 @@ impl History {
                         context!(0, fit, stream.last_line_shape(), surplus.signum()),
                         context!(size, previous, whence, stream.guide_left(replaced)),
                     ];
-                    (Purpose::NewLine, contexts)
+                    (Field::MoreNewLines, contexts)
                 };
-                if !stream.numbers.flag(coder, purpose as u8, contexts, count < wanted) {
+                if !stream.numbers.flag(coder, field as u8, contexts, count < wanted) {
                     break;
                 }
                 if count == 0 {
@@ -163,13 +164,13 @@ fn code_heading(
 ) -> Result<(Option<usize>, Format)> {
     let count = corpus.document_count();
     let back = plan.base.map_or(0, |base| (count - base) as u64);
-    let back = stream.numbers.number(coder, Purpose::Base as u8, [0], back);
+    let back = stream.numbers.number(coder, Field::Base as u8, [0], back);
     ensure(back <= count as u64, "a file's base is missing")?;
     let base = (back != 0).then(|| count - back as usize);
 
     let usual = base.or(count.checked_sub(1)).map_or(0, |usual| corpus.format_of(usual).to_byte());
     let (contexts, change) = ([base.is_some().into(), usual.into()], plan.format.to_byte() ^ usual);
-    let change = stream.numbers.number(coder, Purpose::Format as u8, contexts, change.into());
+    let change = stream.numbers.number(coder, Field::Format as u8, contexts, change.into());
     ensure(change < 256, "a file's format is unknown")?;
     Ok((base, Format::from_byte(change as u8 ^ usual)?))
 }
@@ -194,7 +195,7 @@ fn code_run(
     let [left, former_left] = [0, 1].map(|cursor| bucket(cursors[cursor].left() as u32));
     let contexts =
         [context!(left, previous as u8), context!(left.min(2), former_left / 2, previous as u8)];
-    let whence = numbers.digits(coder, Purpose::Whence as u8, contexts, 2, whence as u64);
+    let whence = numbers.digits(coder, Field::RunSource as u8, contexts, 2, whence as u64);
     let whence = [Whence::End, Whence::Same, Whence::Former, Whence::Other][whence as usize];
     match whence {
         Whence::End => return Ok((whence, 0..0)),
@@ -203,7 +204,7 @@ fn code_run(
         Whence::Other => {
             let count = corpus.document_count();
             let back = count.saturating_sub(corpus.document_at(wanted.start) + 1) as u64;
-            let back = numbers.number(coder, Purpose::Document as u8, [0], back);
+            let back = numbers.number(coder, Field::Document as u8, [0], back);
             ensure(back < count as u64, "a run's file is missing")?;
             let other = Cursor::at_start(corpus.places_of(count - 1 - back as usize));
             cursors[1] = std::mem::replace(&mut cursors[0], other);
@@ -222,7 +223,7 @@ fn code_run(
     ];
     let jump = numbers.signed(
         coder,
-        Purpose::Jump as u8,
+        Field::RunOffset as u8,
         contexts,
         wanted.start as i64 - cursor.place as i64,
     );
@@ -235,12 +236,12 @@ fn code_run(
         context!(kind, bucket(left as u32)),
         context!(kind, bucket(jump.unsigned_abs() as u32)),
     ];
-    let length = if numbers.flag(coder, Purpose::Rest as u8, contexts, wanted.len() == left) {
+    let length = if numbers.flag(coder, Field::RunToEnd as u8, contexts, wanted.len() == left) {
         left as u64
     } else {
         numbers.number(
             coder,
-            Purpose::RunLength as u8,
+            Field::RunLength as u8,
             contexts,
             wanted.len().saturating_sub(1) as u64,
         ) + 1

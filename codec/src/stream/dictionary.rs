@@ -101,7 +101,7 @@ impl Dictionary {
 
     /// How long ago a name was used and whether as the same kind, and how often it has been.
     #[inline(always)]
-    pub fn traits(&self, name: u16, kind: u16, now: u32) -> [u8; 2] {
+    pub fn candidate_features(&self, name: u16, kind: u16, now: u32) -> [u8; 2] {
         self.entries.get(usize::from(name)).map_or([255; 2], |entry| {
             [
                 bucket(now.wrapping_sub(entry.last_used)) << 1 | u8::from(entry.kind == kind),

@@ -1,14 +1,13 @@
 //! The blanks before a token: a separator within a line, or the indentation at its start.
 
+use super::Stream;
 use super::style::Style;
 use super::vocabulary::Step;
-use super::{Purpose, Stream};
-use crate::engine::{Alphabet, Coder, Question, Shape, context};
+use crate::engine::{Coder, Query, context};
 use crate::error::{Result, ensure};
+use crate::frozen::numbers::Field;
+use crate::frozen::slots::GAP_ALPHABET;
 use crate::lab::Idea;
-
-const GAPS: Alphabet = Alphabet { family: 1, count_bits: 5, patience: 6 };
-pub(super) const SHAPE: Shape = Shape { contexts: 8, others: 4 };
 
 /// Symbols below this are counts of spaces.
 const TABS: u16 = 256;
@@ -81,14 +80,14 @@ impl Stream {
         let start = self.line.len();
         if symbol == ODD {
             let length =
-                self.numbers.number(coder, Purpose::OddGapLength as u8, [0], actual.len() as u64);
+                self.numbers.number(coder, Field::LiteralGapLength as u8, [0], actual.len() as u64);
             ensure(length <= room as u64, "a line is longer than its file")?;
             let mut seen = 1;
             for index in 0..length as usize {
                 let contexts = [seen & 15, context!(seen, length)];
                 let tab = self.numbers.flag(
                     coder,
-                    Purpose::OddGap as u8,
+                    Field::LiteralGap as u8,
                     contexts,
                     actual.get(index) == Some(&b'\t'),
                 );
@@ -136,14 +135,14 @@ impl Stream {
                 | u64::from(node.kind)
         );
         let habit = context!(neighbours, node.elder);
-        if let Some(symbol) = self.separators.follow(coder, habit, Some(actual)) {
+        if let Some(symbol) = self.separators.code(coder, habit, Some(actual)) {
             return symbol;
         }
 
         let is_indent = anchor.is_some();
         let column = self.column();
-        let places = self.predictor.locate(
-            GAPS,
+        let addresses = self.predictor.locate(
+            GAP_ALPHABET,
             [
                 context!(neighbours, now.recent.tokens(3), now.recent.steps(4)),
                 context!(neighbours, now.recent.steps(2), number, now.gaps & 0xFFFF_FFFF),
@@ -161,28 +160,33 @@ impl Stream {
                 context!(above, step.ends_line()),
             ],
         );
-        let question = Question {
-            alphabet: GAPS,
-            places: &places,
+        let query = Query {
+            alphabet: GAP_ALPHABET,
+            addresses: &addresses,
             hints: [],
-            ruled_out: None,
-            facts: [above as u8, column.min(255) as u8],
-            mode: is_indent.into(),
+            excluded: None,
+            features: [above as u8, column.min(255) as u8],
+            output_set: is_indent.into(),
         };
-        let traits = |symbol: u16| {
+        let candidate_features = |symbol: u16| {
             [(symbol.min(15) + (symbol >> 4 & 0x30) * 4 + (symbol > 15) as u16 * (symbol & 31))
                 as u8]
         };
-        let chosen =
-            self.predictor.choose(coder, &mut self.networks.gaps, &question, traits, Some(actual));
+        let chosen = self.predictor.code(
+            coder,
+            &mut self.networks.gaps,
+            &query,
+            candidate_features,
+            Some(actual),
+        );
         let symbol = chosen.unwrap_or_else(|| {
             let contexts = [is_indent.into(), context!(above), neighbours];
             let symbol =
-                self.numbers.digits(coder, Purpose::Gap as u8, contexts, 10, actual.into()) as u16;
-            self.predictor.record(GAPS, &places, symbol);
+                self.numbers.digits(coder, Field::Gap as u8, contexts, 10, actual.into()) as u16;
+            self.predictor.update(GAP_ALPHABET, &addresses, symbol);
             symbol
         });
-        self.separators.record(habit, symbol);
+        self.separators.update(habit, symbol);
         symbol
     }
 }

@@ -110,8 +110,8 @@ impl Matcher {
         };
         let doubt =
             u8::from(self.doubt > 0) + u8::from(self.doubt > 16) + u8::from(self.doubt > 40);
-        let grade = (1 + bucket(self.length.into()).min(14)) | doubt << 4;
-        Hint { symbol: item.into(), grade, urgent: self.length >= urgent_from }
+        let confidence = (1 + bucket(self.length.into()).min(14)) | doubt << 4;
+        Hint { symbol: item.into(), confidence, priority: self.length >= urgent_from }
     }
 
     /// Moves past the expected item, unless it was wrong and `waits` says to stay on it.

@@ -30,13 +30,12 @@ pub(crate) use guide::Guide;
 #[cfg(feature = "lab")]
 pub use lesson::write_lesson;
 use networks::Networks;
-#[cfg(feature = "lab")]
-pub(crate) use networks::SHAPES;
 pub(crate) use scale::Scale;
 pub use style::Style;
 pub(crate) use token::Source;
 
-use crate::engine::{AnyColumn, Column, Habits, Numbers, Predictor};
+use crate::engine::{AnyColumn, Column, DeterministicContexts, NumberModel, Predictor};
+use crate::frozen::deterministic::{GAP_TABLE, STEP_TABLE};
 use ancestry::Frame;
 use dictionary::Dictionary;
 use recent::Recent;
@@ -48,46 +47,13 @@ use vocabulary::{KIND_LIMIT, Kind, Numbering, STEP_LIMIT, Step};
 /// What the coded bytes went to.
 const CLASSES: [&str; 6] = ["tree", "formatting", "identifiers", "comments", "strings", "text"];
 
-/// The streaks after which a step and a gap count as habits. Steps vary more, and calling one
-/// forced after 8 costs 3% of the tree.
-const FORCED_STREAK: u16 = 32;
-const SEPARATOR_STREAK: u16 = 8;
-
-/// Keeps the statistics of different numbers and flags apart.
-#[derive(Clone, Copy)]
-pub(crate) enum Purpose {
-    Leaf,
-    Opens,
-    Closes,
-    Definition,
-    Frame,
-    Gap,
-    OddGapLength,
-    OddGap,
-    ClosingTag,
-    Wrap,
-    End,
-    Character,
-    Base,
-    Format,
-    Whence,
-    Document,
-    Jump,
-    Rest,
-    RunLength,
-    AnyLine,
-    NewLine,
-    /// The first of those left to callers outside this crate.
-    Foreign,
-}
-
 #[derive(Clone)]
 pub(crate) struct Stream {
     predictor: Predictor,
     networks: Networks,
-    pub numbers: Numbers,
-    forced: Habits,
-    separators: Habits,
+    pub numbers: NumberModel,
+    forced: DeterministicContexts,
+    separators: DeterministicContexts,
     kinds: Numbering<Kind>,
     steps: Numbering<Step>,
     dictionary: Dictionary,
@@ -152,9 +118,9 @@ impl Stream {
         Stream {
             predictor: Predictor::new(slot_bytes),
             networks: Networks::built_in(),
-            numbers: Numbers::new((slot_bytes >> 4).min(1 << 20)),
-            forced: Habits::new(1 << 15, FORCED_STREAK),
-            separators: Habits::new(1 << 14, SEPARATOR_STREAK),
+            numbers: NumberModel::new((slot_bytes >> 4).min(1 << 20)),
+            forced: DeterministicContexts::new(STEP_TABLE),
+            separators: DeterministicContexts::new(GAP_TABLE),
             kinds: Numbering::new(KIND_LIMIT, Kind::BUILT_IN),
             steps: Numbering::new(STEP_LIMIT, built_in_steps),
             dictionary: Dictionary::new(),

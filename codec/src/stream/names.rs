@@ -1,16 +1,15 @@
 //! Identifiers and numbers: a known one is a single choice, and any other is spelled.
 
+use super::Stream;
 use super::ancestry::Position;
 use super::dictionary::NAME_LIMIT;
 use super::trail::{Coast, NAMES};
 use super::vocabulary::Step;
-use super::{Purpose, Stream};
-use crate::engine::{Alphabet, Coder, Question, Shape, context};
+use crate::engine::{Coder, Query, context};
 use crate::error::{Result, ensure};
+use crate::frozen::numbers::Field;
+use crate::frozen::slots::NAME_ALPHABET;
 use crate::lab::Idea;
-
-const ALPHABET: Alphabet = Alphabet { family: 2, count_bits: 2, patience: 16 };
-pub(super) const SHAPE: Shape = Shape { contexts: 10, others: 8 };
 
 impl Stream {
     /// Codes a name and adds it to the line. Returns its symbol on the trail.
@@ -27,7 +26,7 @@ impl Stream {
             && let Some(title) = self.now.position.node.title.checked_sub(NAMES.start)
         {
             // A closing tag repeats the name that its element began with.
-            if self.numbers.flag(coder, Purpose::ClosingTag as u8, [0], actual == Some(title)) {
+            if self.numbers.flag(coder, Field::ClosingTag as u8, [0], actual == Some(title)) {
                 self.trail.push(NAMES.start + title);
                 return Ok(NAMES.start + self.known_name(title));
             }
@@ -35,12 +34,9 @@ impl Stream {
         let coast = self.trail.coast(coder, NAMES, actual);
         let name = match coast {
             Coast::Held(name) => self.known_name(name),
-            _ => self.predict_name(
-                coder,
-                (step.leaf, number),
-                coast.ruled_out(),
-                (spelling, actual),
-            )?,
+            _ => {
+                self.predict_name(coder, (step.leaf, number), coast.excluded(), (spelling, actual))?
+            }
         };
         // A slot that another alphabet wrote can offer any symbol at all.
         ensure(usize::from(name) < NAMES.len(), "a name is not defined")?;
@@ -62,7 +58,7 @@ impl Stream {
         &mut self,
         coder: &mut Coder,
         (kind, number): (u16, u16),
-        ruled_out: Option<u16>,
+        excluded: Option<u16>,
         (spelling, actual): (&[u8], Option<u16>),
     ) -> Result<u16> {
         let (recent, node) = (&self.now.recent, Idea::Ancestors.keep(self.now.position.node));
@@ -70,14 +66,14 @@ impl Stream {
         let role =
             context!(u64::from(number) << 32 | u64::from(node.kind) << 16 | u64::from(node.elder));
         let hints = self.trail.hints(NAMES);
-        let expected = if hints[0].grade != 0 { hints[0].symbol } else { hints[1].symbol };
-        let places = self.predictor.locate(
-            ALPHABET,
+        let expected = if hints[0].confidence != 0 { hints[0].symbol } else { hints[1].symbol };
+        let addresses = self.predictor.locate(
+            NAME_ALPHABET,
             [
                 context!(kind, recent.tokens(6)),
                 context!(number, recent.tokens(3)),
                 // What stood for the expected name the last time: a rename.
-                context!(kind, expected, hints[1].grade == 0),
+                context!(kind, expected, hints[1].confidence == 0),
                 context!(role, node.owner, node.children),
                 context!(kind, recent.tokens(2)),
                 context!(role, hints[2].symbol),
@@ -88,15 +84,22 @@ impl Stream {
                 Idea::Recency.keep(context!(kind)),
             ],
         );
-        let facts =
+        let features =
             [self.kinds.values()[usize::from(kind)].label as u8, self.text.words.bytes as u8];
-        let question =
-            Question { alphabet: ALPHABET, places: &places, hints, facts, ruled_out, mode: 0 };
+        let query = Query {
+            alphabet: NAME_ALPHABET,
+            addresses: &addresses,
+            hints,
+            features,
+            excluded,
+            output_set: 0,
+        };
         self.trail.poll();
         let (dictionary, now) = (&self.dictionary, self.trail.symbols.len() as u32);
-        let traits = |name| Idea::Recency.keep(dictionary.traits(name, kind, now));
+        let candidate_features =
+            |name| Idea::Recency.keep(dictionary.candidate_features(name, kind, now));
         let chosen = Idea::WholeNames.is_on().then(|| {
-            self.predictor.choose(coder, &mut self.networks.names, &question, traits, actual)
+            self.predictor.code(coder, &mut self.networks.names, &query, candidate_features, actual)
         });
 
         if let Some(name) = chosen.flatten() {
@@ -109,7 +112,7 @@ impl Stream {
             "a name has an impossible length",
         )?;
         let name = self.dictionary.insert(&self.line[start..]);
-        self.predictor.record(ALPHABET, &places, name);
+        self.predictor.update(NAME_ALPHABET, &addresses, name);
         Ok(name)
     }
 }

@@ -2,14 +2,9 @@
 
 use std::sync::LazyLock;
 
-use super::{gap, names, prose, spelling, steps};
-use crate::engine::{Network, Shape};
+use crate::engine::Network;
+use crate::frozen::network::{SHAPES, WEIGHTS};
 use crate::lab::Idea;
-
-pub(crate) const SHAPES: [Shape; 5] =
-    [steps::SHAPE, gap::SHAPE, names::SHAPE, spelling::SHAPE, prose::SHAPE];
-
-const WEIGHTS: &[u8] = include_bytes!("../../assets/weights.bin");
 
 #[derive(Clone)]
 pub(crate) struct Networks {
@@ -21,7 +16,7 @@ pub(crate) struct Networks {
 }
 
 impl Networks {
-    /// Weights learned beforehand. They say how far to trust which evidence, and hold no text.
+    /// With the starting weights.
     pub fn built_in() -> Self {
         static BUILT_IN: LazyLock<Networks> = LazyLock::new(|| {
             let mut weights = Idea::StartingWeights.keep(WEIGHTS);

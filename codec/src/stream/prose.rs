@@ -1,17 +1,17 @@
 //! The bodies of comments and strings, and text without a tree, character by character.
 
+use super::Stream;
 use super::tallies::Tallies;
 use super::text::Words;
 use super::trail::{CHARS, Coast, STEPS};
 use super::vocabulary::Kind;
-use super::{Purpose, Stream};
-use crate::engine::{Alphabet, Coder, Hint, Question, Shape, bucket, context, mix};
+use crate::engine::{Coder, Hint, Query, bucket, context, mix};
 use crate::error::{Result, ensure};
+use crate::frozen::numbers::Field;
+use crate::frozen::slots::CHARACTER_ALPHABET;
 use crate::lab::Idea;
 use crate::syntax::Class;
 
-pub(super) const CHARACTERS: Alphabet = Alphabet { family: 3, count_bits: 5, patience: 12 };
-pub(super) const SHAPE: Shape = Shape { contexts: 12, others: 12 };
 /// The symbol after a body's last character.
 pub(super) const END: u16 = 256;
 /// From this column on, a line's end is coded as a space and a flag, so that wrapped prose
@@ -80,7 +80,7 @@ impl Stream {
             } else {
                 let place =
                     Place { prefix, setting, length, column, closer, wraps, may_wrap, class };
-                let symbol = self.prose_character(coder, place, coast.ruled_out(), wanted);
+                let symbol = self.prose_character(coder, place, coast.excluded(), wanted);
                 self.trail.review(coast, symbol);
                 symbol
             };
@@ -104,7 +104,7 @@ impl Stream {
         &mut self,
         coder: &mut Coder,
         place: Place,
-        ruled_out: Option<u16>,
+        excluded: Option<u16>,
         wanted: u16,
     ) -> u16 {
         let Place { prefix, setting, length, column, closer, wraps, may_wrap, class } = place;
@@ -116,8 +116,8 @@ impl Stream {
         self.text.ask();
         let [guide, best, sibling] = self.trail.hints(CHARS);
         let [order6, two_words, order4, word, order3, order2] = shared_contexts(&words);
-        let places = self.predictor.locate(
-            CHARACTERS,
+        let addresses = self.predictor.locate(
+            CHARACTER_ALPHABET,
             [
                 context!(word, words.earlier[0], words.earlier[1], words.order(1)),
                 if length < 24 {
@@ -148,31 +148,31 @@ impl Stream {
                 hint
             }
         });
-        let facts = [
+        let features = [
             words.bytes as u8,
             (column / 4).min(31) as u8 | (class as u8 & 3) << 5 | u8::from(may_wrap) << 7,
             words.word_length.min(15) | bucket(length as u32).min(15) << 4,
             self.now.bracket(),
         ];
         let hints = [guide, best, matched, sibling, completion];
-        let question = Question {
-            alphabet: CHARACTERS,
-            places: &places,
+        let query = Query {
+            alphabet: CHARACTER_ALPHABET,
+            addresses: &addresses,
             hints,
-            facts,
-            ruled_out,
-            mode: class as u8 & 1 | u8::from(words.word == 0) << 1,
+            features,
+            excluded,
+            output_set: class as u8 & 1 | u8::from(words.word == 0) << 1,
         };
         self.trail.poll();
         self.text.poll();
-        self.character(coder, &question, false, wanted)
+        self.character(coder, &query, false, wanted)
     }
 
     /// Codes whether the space at `column` is the end of the line.
     fn wrap(&mut self, coder: &mut Coder, column: usize, actual: bool) -> bool {
         let words = &self.text.words;
-        let ends = self.trail.hints(STEPS).map(|hint| hint.grade != 0);
-        let goes_on = self.trail.hints(CHARS).map(|hint| hint.grade & 15);
+        let ends = self.trail.hints(STEPS).map(|hint| hint.confidence != 0);
+        let goes_on = self.trail.hints(CHARS).map(|hint| hint.confidence & 15);
         let column = column.min(130);
         let contexts = [
             context!(column, self.now.recent.last_leaf),
@@ -187,7 +187,7 @@ impl Stream {
             context!(ends[0], goes_on[0] / 2, ends[2], goes_on[2] / 4),
             context!(words.bytes, column),
         ];
-        self.numbers.flag(coder, Purpose::Wrap as u8, contexts, actual)
+        self.numbers.flag(coder, Field::Wrap as u8, contexts, actual)
     }
 
     /// Codes a byte or [`END`].
@@ -195,17 +195,17 @@ impl Stream {
     pub(super) fn character<const H: usize>(
         &mut self,
         coder: &mut Coder,
-        question: &Question<12, H, 4>,
+        query: &Query<12, H, 4>,
         in_name: bool,
         actual: u16,
     ) -> u16 {
         let network = if in_name { &mut self.networks.spelling } else { &mut self.networks.prose };
         let (rows, tallies) = (Tallies::rows(self.text.words.bytes), &self.tallies);
-        let traits = |symbol: u16| [symbol as u8, tallies.rarity(rows, symbol)];
-        let chosen = self.predictor.choose(coder, network, question, traits, Some(actual));
+        let candidate_features = |symbol: u16| [symbol as u8, tallies.rarity(rows, symbol)];
+        let chosen = self.predictor.code(coder, network, query, candidate_features, Some(actual));
         let symbol = chosen.unwrap_or_else(|| {
             let symbol = self.rare_character(coder, in_name, actual);
-            self.predictor.record(CHARACTERS, question.places, symbol);
+            self.predictor.update(CHARACTER_ALPHABET, query.addresses, symbol);
             symbol
         });
         self.tallies.record(rows, symbol);
@@ -214,26 +214,26 @@ impl Stream {
 
     /// Codes a character that was not among the candidates.
     fn rare_character(&mut self, coder: &mut Coder, in_name: bool, actual: u16) -> u16 {
-        let (words, refused) = (&self.text.words, self.predictor.refused());
+        let (words, rejected) = (&self.text.words, self.predictor.rejected());
         let contexts = [
             in_name.into(),
             context!(words.order(1), in_name),
             words.order(2),
             words.outline & 0xFFFF,
         ];
-        if !refused.contains(&END)
-            && self.numbers.flag(coder, Purpose::End as u8, contexts, actual == END)
+        if !rejected.contains(&END)
+            && self.numbers.flag(coder, Field::End as u8, contexts, actual == END)
         {
             return END;
         }
         let mut weights = self.tallies.weights(Tallies::rows(words.bytes));
         // What is counted as byte 0 is nearly always the end.
         weights[0] = weights[1];
-        for byte in refused.iter().filter_map(|&symbol| u8::try_from(symbol).ok()) {
+        for byte in rejected.iter().filter_map(|&symbol| u8::try_from(symbol).ok()) {
             weights[usize::from(byte)] = 0;
         }
         self.numbers
-            .weighted_byte(coder, Purpose::Character as u8, contexts, &weights, actual as u8)
+            .weighted_byte(coder, Field::Character as u8, contexts, &weights, actual as u8)
             .into()
     }
 }

@@ -2,12 +2,11 @@
 
 use super::Stream;
 use super::dictionary::NAME_LIMIT;
-use super::prose::{CHARACTERS, END, shared_contexts};
+use super::prose::{END, shared_contexts};
 use super::text::is_identifier_byte;
-use crate::engine::{Coder, Hint, Question, Shape, context, mix};
+use crate::engine::{Coder, Hint, Query, context, mix};
 use crate::error::{Result, ensure};
-
-pub(super) const SHAPE: Shape = Shape { contexts: 12, others: 10 };
+use crate::frozen::slots::CHARACTER_ALPHABET;
 
 impl Stream {
     /// `expected` are the names that the matches hinted at: wrong, but often nearly right.
@@ -21,7 +20,7 @@ impl Stream {
     ) -> Result<()> {
         let start = self.line.len();
         let recent = self.now.recent;
-        let similar = expected.iter().find(|hint| hint.grade != 0).map(|hint| hint.symbol);
+        let similar = expected.iter().find(|hint| hint.confidence != 0).map(|hint| hint.symbol);
         let similar = similar.map_or(Vec::new(), |name| self.dictionary.spelling(name).to_vec());
         let (mut prefix, mut echo) = (0, Echo::default());
         loop {
@@ -30,13 +29,13 @@ impl Stream {
             self.text.ask();
             let words = self.text.words;
             let [matched, completion] = self.text.hints().map(|hint| {
-                let ends = hint.grade != 0 && !is_identifier_byte(hint.symbol as u8);
-                if ends { Hint { symbol: END, urgent: false, ..hint } } else { hint }
+                let ends = hint.confidence != 0 && !is_identifier_byte(hint.symbol as u8);
+                if ends { Hint { symbol: END, priority: false, ..hint } } else { hint }
             });
             let hints = [echo.hint(&similar), matched, completion];
             let [order6, two_words, order4, word, order3, order2] = shared_contexts(&words);
-            let places = self.predictor.locate(
-                CHARACTERS,
+            let addresses = self.predictor.locate(
+                CHARACTER_ALPHABET,
                 [
                     context!(prefix, kind, recent.tokens(2)),
                     context!(prefix, role),
@@ -54,23 +53,23 @@ impl Stream {
             );
             let known = self.dictionary.find(&self.line[start..]);
             let now = self.trail.symbols.len() as u32;
-            let facts = [
+            let features = [
                 words.bytes as u8,
                 (length.min(15) as u8) << 4 | words.word_length.min(15),
-                known.map_or(255, |name| self.dictionary.traits(name, kind, now)[0]),
+                known.map_or(255, |name| self.dictionary.candidate_features(name, kind, now)[0]),
                 self.kinds.values()[usize::from(kind)].label as u8,
             ];
-            let question = Question {
-                alphabet: CHARACTERS,
-                places: &places,
+            let query = Query {
+                alphabet: CHARACTER_ALPHABET,
+                addresses: &addresses,
                 hints,
-                facts,
-                ruled_out: None,
-                mode: length.min(2) as u8,
+                features,
+                excluded: None,
+                output_set: length.min(2) as u8,
             };
             self.text.poll();
             let actual = actual.get(length).map_or(END, |&byte| byte.into());
-            let symbol = self.character(coder, &question, true, actual);
+            let symbol = self.character(coder, &query, true, actual);
             let Ok(byte) = u8::try_from(symbol) else {
                 return Ok(());
             };
@@ -97,7 +96,11 @@ impl Echo {
             return Hint::default();
         }
         let symbol = similar.get(self.position).map_or(END, |&byte| byte.into());
-        Hint { symbol, grade: 1 + self.streak.min(14) + 16 * u8::from(self.slipped), urgent: false }
+        Hint {
+            symbol,
+            confidence: 1 + self.streak.min(14) + 16 * u8::from(self.slipped),
+            priority: false,
+        }
     }
 
     fn advance(&mut self, similar: &[u8], byte: u8) {

@@ -1,17 +1,16 @@
 //! The tree's shape: one step for each token and each line end.
 
+use super::Stream;
 use super::ancestry::Position;
 use super::token::Token;
 use super::trail::{Coast, STEPS};
 use super::vocabulary::{FRAME_LIMIT, Kind, Step};
-use super::{Purpose, Stream};
-use crate::engine::{Alphabet, Coder, Question, Shape, context};
+use crate::engine::{Coder, Query, context};
 use crate::error::{Error, Result, ensure};
+use crate::frozen::numbers::Field;
+use crate::frozen::slots::STEP_ALPHABET;
 use crate::lab::Idea;
 use crate::syntax::Class;
-
-const ALPHABET: Alphabet = Alphabet { family: 0, count_bits: 4, patience: 16 };
-pub(super) const SHAPE: Shape = Shape { contexts: 11, others: 8 };
 
 impl Stream {
     /// The step of `token`, if its kinds are defined.
@@ -44,7 +43,7 @@ impl Stream {
         }
         let habit = context!(state, recent.steps(1), recent.tokens(2));
         if Idea::ForcedChoices.is_on()
-            && let Some(number) = self.forced.follow(coder, habit, actual)
+            && let Some(number) = self.forced.code(coder, habit, actual)
         {
             self.trail.review(coast, number);
             return self.numbered_step(number);
@@ -55,10 +54,10 @@ impl Stream {
         let grandparent = Position::parent_of(&parent, &self.frames);
         let chain = context!(state, u64::from(parent.kind) << 16 | u64::from(parent.elder));
         let hints = self.trail.hints(STEPS);
-        let expected = if hints[0].grade != 0 { hints[0].symbol } else { hints[1].symbol };
+        let expected = if hints[0].confidence != 0 { hints[0].symbol } else { hints[1].symbol };
         let sequence = |count| Idea::Sequences.keep(recent.steps(count));
-        let places = self.predictor.locate(
-            ALPHABET,
+        let addresses = self.predictor.locate(
+            STEP_ALPHABET,
             [
                 context!(node.kind, recent.tokens(6), recent.steps(1)),
                 context!(state, recent.tokens(3), recent.steps(1)),
@@ -80,21 +79,21 @@ impl Stream {
                 context!(recent.last_leaf, recent.steps(1) == 0),
             ],
         );
-        let facts = [
+        let features = [
             (self.column() / 2).min(63) as u8,
             recent.tokens_in_line.min(31) as u8 | self.now.last_class << 5,
         ];
-        let question = Question {
-            alphabet: ALPHABET,
-            places: &places,
+        let query = Query {
+            alphabet: STEP_ALPHABET,
+            addresses: &addresses,
             hints,
-            facts,
-            ruled_out: coast.ruled_out(),
-            mode: u8::from(self.line.is_empty()),
+            features,
+            excluded: coast.excluded(),
+            output_set: u8::from(self.line.is_empty()),
         };
         self.trail.poll();
         let (steps, kinds) = (self.steps.values(), self.kinds.values());
-        let traits = |number: u16| {
+        let candidate_features = |number: u16| {
             let step = steps.get(usize::from(number)).copied().unwrap_or_default();
             let kind = &kinds[usize::from(step.leaf)];
             let class = if step.ends_line() { 7 } else { kind.class() as u8 };
@@ -103,20 +102,24 @@ impl Stream {
                 *kind.head().first().unwrap_or(&0),
             ]
         };
-        let number =
-            match self.predictor.choose(coder, &mut self.networks.steps, &question, traits, actual)
-            {
-                Some(number) => number,
-                None => {
-                    let step = self.spell_step(coder, token, state, chain)?;
-                    let Some(number) = self.steps.insert(step) else {
-                        return Ok((step, STEPS.len() as u16 - 1));
-                    };
-                    self.predictor.record(ALPHABET, &places, number);
-                    number
-                }
-            };
-        self.forced.record(habit, number);
+        let number = match self.predictor.code(
+            coder,
+            &mut self.networks.steps,
+            &query,
+            candidate_features,
+            actual,
+        ) {
+            Some(number) => number,
+            None => {
+                let step = self.spell_step(coder, token, state, chain)?;
+                let Some(number) = self.steps.insert(step) else {
+                    return Ok((step, STEPS.len() as u16 - 1));
+                };
+                self.predictor.update(STEP_ALPHABET, &addresses, number);
+                number
+            }
+        };
+        self.forced.update(habit, number);
         self.trail.review(coast, number);
         self.numbered_step(number)
     }
@@ -140,7 +143,7 @@ impl Stream {
     ) -> Result<Step> {
         let (node, last) = (self.now.position.node.kind, self.now.position.last);
         let contexts = [0, node.into(), last.into(), self.now.recent.last_leaf.into(), state];
-        let leaf = self.kind(coder, Purpose::Leaf, contexts, token.kind)?;
+        let leaf = self.kind(coder, Field::Leaf, contexts, token.kind)?;
         let node_kind =
             if token.opens == 0 { Kind::BUILT_IN[0] } else { Kind::bare(token.opens, Class::Node) };
         let contexts = [
@@ -150,15 +153,14 @@ impl Stream {
             context!(leaf, node),
             context!(leaf, state),
         ];
-        let opens = self.kind(coder, Purpose::Opens, contexts, node_kind)?;
+        let opens = self.kind(coder, Field::Opens, contexts, node_kind)?;
         let contexts = [
             context!(leaf, opens),
             context!(leaf, opens, node),
             context!(opens, chain),
             context!(leaf, opens, chain),
         ];
-        let closes =
-            self.numbers.number(coder, Purpose::Closes as u8, contexts, token.closes.into());
+        let closes = self.numbers.number(coder, Field::Closes as u8, contexts, token.closes.into());
         ensure(closes < 256, "a step closes too many nodes")?;
         Ok(Step { leaf, opens, closes: closes as u32 })
     }
@@ -167,22 +169,22 @@ impl Stream {
     fn kind(
         &mut self,
         coder: &mut Coder,
-        purpose: Purpose,
+        field: Field,
         contexts: [u64; 5],
         kind: Kind,
     ) -> Result<u16> {
         let known = self.kinds.find(&kind).map_or(0, |number| u64::from(number) + 1);
         if let Some(number) =
-            self.numbers.number(coder, purpose as u8, contexts, known).checked_sub(1)
+            self.numbers.number(coder, field as u8, contexts, known).checked_sub(1)
         {
             ensure(number < self.kinds.values().len() as u64, "a kind is not defined")?;
             return Ok(number as u16);
         }
-        let definition = Purpose::Definition as u8;
+        let definition = Field::Definition as u8;
         let flags = (kind.class() as u64) << 2
             | u64::from(kind.is_continued()) << 1
             | u64::from(kind.label != 0);
-        let flags = self.numbers.digits(coder, definition, [purpose as u64], 5, flags);
+        let flags = self.numbers.digits(coder, definition, [field as u64], 5, flags);
         let label = coder.raw(16 * (flags & 1) as u32, kind.label.into()) as u16;
         let mut frame = [Vec::new(), Vec::new()];
         for (side, actual) in [kind.head(), kind.tail()].into_iter().enumerate() {
@@ -196,8 +198,7 @@ impl Stream {
             let mut previous = length;
             for index in 0..length as usize {
                 let actual = actual.get(index).map_or(0, |&byte| byte.into());
-                previous =
-                    self.numbers.digits(coder, Purpose::Frame as u8, [0, previous], 8, actual);
+                previous = self.numbers.digits(coder, Field::Affix as u8, [0, previous], 8, actual);
                 frame[side].push(previous as u8);
             }
         }

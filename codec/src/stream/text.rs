@@ -162,8 +162,8 @@ impl Text {
             {
                 let age =
                     ((self.bytes.len() - position).ilog2() as u8 / 2).saturating_sub(2).min(7);
-                let grade = age << 3 | (1 + self.words.word_length.min(6));
-                completion = Hint { symbol: next.into(), grade, urgent: false };
+                let confidence = age << 3 | (1 + self.words.word_length.min(6));
+                completion = Hint { symbol: next.into(), confidence, priority: false };
             }
         }
         [Idea::Matches.keep(self.matcher.hint(&self.bytes, SETTLED)), completion]

@@ -97,7 +97,7 @@ impl Trail {
             Idea::Matches.keep(sibling.hint(&self.symbols, u16::MAX)),
         ];
         hints.map(|hint| {
-            let fits = hint.grade != 0 && alphabet.contains(&hint.symbol);
+            let fits = hint.confidence != 0 && alphabet.contains(&hint.symbol);
             if fits {
                 Hint { symbol: hint.symbol - alphabet.start, ..hint }
             } else {
@@ -181,7 +181,7 @@ impl Trail {
         let [guided, matched, _] = self.hints(alphabet.clone());
         let (hint, other) =
             if guide.length() > best.length { (guided, matched) } else { (matched, guided) };
-        if hint.grade == 0 || other.grade != 0 && other.symbol != hint.symbol {
+        if hint.confidence == 0 || other.confidence != 0 && other.symbol != hint.symbol {
             return Coast::Untried(None);
         }
         let previous = self.symbols.last().copied().unwrap_or(0);
@@ -228,7 +228,7 @@ pub(super) enum Coast {
 }
 
 impl Coast {
-    pub fn ruled_out(self) -> Option<u16> {
+    pub fn excluded(self) -> Option<u16> {
         if let Coast::Failed(symbol) = self { Some(symbol) } else { None }
     }
 }

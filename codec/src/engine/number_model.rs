@@ -5,169 +5,168 @@ use super::coder::Coder;
 use super::column::{AnyColumn, Column};
 use super::logistic::{error, squash, stretch};
 use super::mix;
+use crate::frozen::numbers::{
+    CONFIDENCE_BY_COUNT, CONFIDENCES, COUNTER_RATES, FIELDS, INITIAL_WEIGHTS, LEARNING_DIVISOR,
+    MAX_CONTEXTS, MODELLED_BITS, WEIGHT_LIMIT,
+};
 
-const MAX_CONTEXTS: usize = 6;
 /// A counter is a 12-bit probability, stored relative to one half, above a 4-bit count.
 const COUNT: u16 = 15;
 const HALF: u16 = 0x8000;
-/// Weights are chosen by purpose, and for each context by how often its counter was used.
-const CONFIDENCES: usize = 4;
-/// Where, after those of the contexts, the weight of a caller's own opinion is.
-const PRIOR: usize = 3;
-const WEIGHT_ONE: i32 = 1 << 16;
-/// Digits below this many after the leading one are noise.
-const MODELLED_DIGITS: u32 = 7;
+/// The confidence of the caller's prior, which is the input after the contexts.
+const PRIOR: usize = CONFIDENCES - 1;
 
 #[derive(Clone)]
-pub(crate) struct Numbers {
+pub(crate) struct NumberModel {
     counters: Column<u16>,
+    /// By field, input and confidence.
     weights: Column<[[i32; CONFIDENCES]; MAX_CONTEXTS + 1]>,
 }
 
-impl Numbers {
+impl NumberModel {
     pub fn new(counters: usize) -> Self {
-        let weights =
-            [[0, WEIGHT_ONE / 3, WEIGHT_ONE * 2 / 5, WEIGHT_ONE * 2 / 5]; MAX_CONTEXTS + 1];
-        Numbers { counters: Column::zeroed(counters), weights: vec![weights; 64].into() }
+        let weights = [INITIAL_WEIGHTS; MAX_CONTEXTS + 1];
+        NumberModel { counters: Column::zeroed(counters), weights: vec![weights; FIELDS].into() }
     }
 
     pub fn columns(&mut self) -> [&mut dyn AnyColumn; 2] {
         [&mut self.counters, &mut self.weights]
     }
 
-    /// `purpose`, below 64, keeps different uses apart.
+    /// `field`, below [`FIELDS`], keeps different uses apart.
     pub fn flag<const N: usize>(
         &mut self,
         coder: &mut Coder,
-        purpose: u8,
+        field: u8,
         contexts: [u64; N],
         bit: bool,
     ) -> bool {
-        self.digit(coder, purpose, &contexts, 0, bit)
+        self.digit(coder, field, &contexts, 0, bit)
     }
 
     /// Codes a value of `count` binary digits.
     pub fn digits<const N: usize>(
         &mut self,
         coder: &mut Coder,
-        purpose: u8,
+        field: u8,
         contexts: [u64; N],
         count: u32,
         value: u64,
     ) -> u64 {
-        self.digits_after(coder, purpose, &contexts, 1, count, value)
+        self.digits_after(coder, field, &contexts, 1, count, value)
     }
 
-    /// Codes a byte whose chances are roughly as `weights` say. Its own may not be 0.
+    /// Codes a byte, with `frequencies` as its prior. Its own frequency may not be 0.
     pub fn weighted_byte<const N: usize>(
         &mut self,
         coder: &mut Coder,
-        purpose: u8,
+        field: u8,
         contexts: [u64; N],
-        weights: &[u32; 256],
+        frequencies: &[u32; 256],
         value: u8,
     ) -> u8 {
-        let mut seen = 1u64;
-        let mut possible = &weights[..];
-        for place in (0..8).rev() {
-            let halves = possible.split_at(1 << place);
+        let mut prefix = 1u64;
+        let mut possible = &frequencies[..];
+        for shift in (0..8).rev() {
+            let halves = possible.split_at(1 << shift);
             let [low, high] = [halves.0, halves.1].map(|half| u64::from(half.iter().sum::<u32>()));
             let bit = if low == 0 || high == 0 {
                 high != 0
             } else {
                 let prior = stretch(((high << 16) / (low + high)) as u16);
-                self.mixed_digit(coder, purpose, &contexts, seen, prior, value >> place & 1 == 1)
+                self.mixed_digit(coder, field, &contexts, prefix, prior, value >> shift & 1 == 1)
             };
-            seen = seen << 1 | u64::from(bit);
+            prefix = prefix << 1 | u64::from(bit);
             possible = if bit { halves.1 } else { halves.0 };
         }
-        seen as u8
+        prefix as u8
     }
 
-    /// Codes any value below 2^63 - 1, small ones in few decisions.
+    /// Codes any value below 2^63 - 1, binarized as an Elias gamma code.
     pub fn number<const N: usize>(
         &mut self,
         coder: &mut Coder,
-        purpose: u8,
+        field: u8,
         contexts: [u64; N],
         value: u64,
     ) -> u64 {
         let value = value.saturating_add(1);
         let mut length = 0;
         while length < 62
-            && self.digit(coder, purpose, &contexts, u64::from(length), value.ilog2() > length)
+            && self.digit(coder, field, &contexts, u64::from(length), value.ilog2() > length)
         {
             length += 1;
         }
-        let noise = length.saturating_sub(MODELLED_DIGITS);
+        let raw_bits = length.saturating_sub(MODELLED_BITS);
         let path = 64 + u64::from(length);
         let high =
-            self.digits_after(coder, purpose, &contexts, path, length - noise, value >> noise);
-        (1 << length | high << noise | coder.raw(noise, value)) - 1
+            self.digits_after(coder, field, &contexts, path, length - raw_bits, value >> raw_bits);
+        (1 << length | high << raw_bits | coder.raw(raw_bits, value)) - 1
     }
 
     /// Codes a value whose magnitude is below 2^62.
     pub fn signed<const N: usize>(
         &mut self,
         coder: &mut Coder,
-        purpose: u8,
+        field: u8,
         contexts: [u64; N],
         value: i64,
     ) -> i64 {
-        let magnitude = self.number(coder, purpose, contexts, value.unsigned_abs()) as i64;
-        let negative = magnitude != 0 && self.digit(coder, purpose, &contexts, 63, value < 0);
+        let magnitude = self.number(coder, field, contexts, value.unsigned_abs()) as i64;
+        let negative = magnitude != 0 && self.digit(coder, field, &contexts, 63, value < 0);
         if negative { -magnitude } else { magnitude }
     }
 
     fn digits_after<const N: usize>(
         &mut self,
         coder: &mut Coder,
-        purpose: u8,
+        field: u8,
         contexts: &[u64; N],
         path: u64,
         count: u32,
         value: u64,
     ) -> u64 {
-        let mut seen = 1;
-        for place in (0..count).rev() {
-            let bit = value >> place & 1 == 1;
-            let bit = self.digit(coder, purpose, contexts, path << 32 | seen, bit);
-            seen = seen << 1 | u64::from(bit);
+        let mut prefix = 1;
+        for shift in (0..count).rev() {
+            let bit = value >> shift & 1 == 1;
+            let bit = self.digit(coder, field, contexts, path << 32 | prefix, bit);
+            prefix = prefix << 1 | u64::from(bit);
         }
-        seen - (1 << count)
+        prefix - (1 << count)
     }
 
     fn digit<const N: usize>(
         &mut self,
         coder: &mut Coder,
-        purpose: u8,
+        field: u8,
         contexts: &[u64; N],
         path: u64,
         bit: bool,
     ) -> bool {
-        self.mixed_digit(coder, purpose, contexts, path, 0, bit)
+        self.mixed_digit(coder, field, contexts, path, 0, bit)
     }
 
-    /// `prior` is one more opinion, as a logit.
+    /// `prior` is one more mixer input, as a logit.
     fn mixed_digit<const N: usize>(
         &mut self,
         coder: &mut Coder,
-        purpose: u8,
+        field: u8,
         contexts: &[u64; N],
         path: u64,
         prior: i32,
         bit: bool,
     ) -> bool {
         const { assert!(N <= MAX_CONTEXTS) };
-        let weights = self.weights.edit(usize::from(purpose & 63));
+        let weights = self.weights.edit(usize::from(field) % FIELDS);
         let mut inputs = [(0, 0, 0); N];
         let mut logit = i64::from(weights[MAX_CONTEXTS][PRIOR]) * i64::from(prior);
         for (input, &context) in contexts.iter().enumerate() {
-            let salt = u64::from(purpose) << 56 | (input as u64) << 48 | path;
+            let salt = u64::from(field) << 56 | (input as u64) << 48 | path;
             let index = self.counters.index_for(mix(mix(0, salt), context));
             let counter = self.counters[index] ^ HALF;
-            let confidence =
-                [0, 1, 1, 2, 2, 2, 2].get(usize::from(counter & COUNT)).map_or(3, |&c| c);
+            let confidence = CONFIDENCE_BY_COUNT
+                .get(usize::from(counter & COUNT))
+                .map_or(CONFIDENCES - 1, |&c| c);
             inputs[input] = (index, confidence, stretch(counter));
             logit += i64::from(weights[input][confidence]) * i64::from(stretch(counter));
         }
@@ -176,7 +175,8 @@ impl Numbers {
 
         let error = error(probability, bit);
         let learn = |weight: &mut i32, input: i32| {
-            *weight = (*weight + error * input / (1 << 15)).clamp(-8 * WEIGHT_ONE, 8 * WEIGHT_ONE);
+            *weight =
+                (*weight + error * input / LEARNING_DIVISOR).clamp(-WEIGHT_LIMIT, WEIGHT_LIMIT);
         };
         learn(&mut weights[MAX_CONTEXTS][PRIOR], prior);
         for (input, (index, confidence, stretched)) in inputs.into_iter().enumerate() {
@@ -188,13 +188,12 @@ impl Numbers {
     }
 }
 
-/// Moves the probability toward `bit`: by much while the count is low, by 1/48 at last.
+/// Moves the probability toward `bit`: fast while the count is low, then ever more slowly.
 fn adapt(counter: u16, bit: bool) -> u16 {
-    const RATES: [i32; 16] = [160, 102, 73, 57, 47, 39, 34, 30, 26, 22, 18, 15, 12, 9, 7, 5];
     let count = counter & COUNT;
     let probability = i32::from(counter >> 4);
     let distance = if bit { 4095 - probability } else { probability };
-    let step = (distance * RATES[usize::from(count)] + 255) >> 8;
+    let step = (distance * COUNTER_RATES[usize::from(count)] + 255) >> 8;
     let probability = if bit { probability + step } else { probability - step };
     (probability as u16) << 4 | (count + 1).min(COUNT)
 }

@@ -4,8 +4,10 @@ use std::array::from_fn;
 
 pub(super) const LANES: usize = 16;
 
+/// A SIMD register of [`LANES`] integers.
+///
 /// Comparisons give all ones in a lane where they hold, and zero elsewhere.
-pub(super) trait Lanes: Copy {
+pub(super) trait Vector: Copy {
     fn splat(value: i16) -> Self;
     fn load(values: &[i16; LANES]) -> Self;
     fn values(self) -> [i16; LANES];
@@ -15,15 +17,15 @@ pub(super) trait Lanes: Copy {
     fn sub(self, other: Self) -> Self;
     fn and(self, other: Self) -> Self;
     fn or(self, other: Self) -> Self;
-    fn without(self, mask: Self) -> Self;
+    fn and_not(self, mask: Self) -> Self;
     fn equals(self, other: Self) -> Self;
-    fn exceeds(self, other: Self) -> Self;
+    fn greater_than(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
     fn shift_left(self, bits: i32) -> Self;
     /// Shifts in zeros.
     fn shift_right(self, bits: i32) -> Self;
     /// The product divided by 2^15, rounded.
-    fn scale(self, other: Self) -> Self;
+    fn mul_round(self, other: Self) -> Self;
     /// The wrapping sum of all products of `left` and `right`.
     fn dot<const N: usize>(left: [Self; N], right: [Self; N]) -> i32;
     /// The first lane in which this comparison holds, or `LANES`.
@@ -34,14 +36,14 @@ pub(super) trait Lanes: Copy {
 
     #[inline(always)]
     fn select(self, chosen: Self, otherwise: Self) -> Self {
-        chosen.and(self).or(otherwise.without(self))
+        chosen.and(self).or(otherwise.and_not(self))
     }
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Portable([i16; LANES]);
 
-macro_rules! lane_by_lane {
+macro_rules! elementwise {
     ($($name:ident: $operation:expr;)+) => {$(
         #[inline(always)]
         fn $name(mut self, other: Self) -> Self {
@@ -54,17 +56,17 @@ macro_rules! lane_by_lane {
     )+};
 }
 
-impl Lanes for Portable {
-    lane_by_lane! {
+impl Vector for Portable {
+    elementwise! {
         add: i16::saturating_add;
         sub: i16::wrapping_sub;
         and: |a, b| a & b;
         or: |a, b| a | b;
-        without: |a, b| a & !b;
+        and_not: |a, b| a & !b;
         equals: |a, b| -i16::from(a == b);
-        exceeds: |a, b| -i16::from(a > b);
+        greater_than: |a, b| -i16::from(a > b);
         max: Ord::max;
-        scale: |a, b| ((i32::from(a) * i32::from(b) + 0x4000) >> 15) as i16;
+        mul_round: |a, b| ((i32::from(a) * i32::from(b) + 0x4000) >> 15) as i16;
     }
 
     #[inline(always)]
@@ -130,7 +132,7 @@ mod avx2 {
 
     use bytemuck::cast;
 
-    use super::{LANES, Lanes};
+    use super::{LANES, Vector};
 
     #[derive(Clone, Copy)]
     pub(in crate::engine) struct Avx2(__m256i);
@@ -155,16 +157,16 @@ mod avx2 {
         out
     }
 
-    impl Lanes for Avx2 {
+    impl Vector for Avx2 {
         intrinsics! {
             add: _mm256_adds_epi16;
             sub: _mm256_sub_epi16;
             and: _mm256_and_si256;
             or: _mm256_or_si256;
             equals: _mm256_cmpeq_epi16;
-            exceeds: _mm256_cmpgt_epi16;
+            greater_than: _mm256_cmpgt_epi16;
             max: _mm256_max_epi16;
-            scale: _mm256_mulhrs_epi16;
+            mul_round: _mm256_mulhrs_epi16;
         }
 
         #[inline(always)]
@@ -183,7 +185,7 @@ mod avx2 {
         }
 
         #[inline(always)]
-        fn without(self, mask: Self) -> Self {
+        fn and_not(self, mask: Self) -> Self {
             Avx2(unsafe { _mm256_andnot_si256(mask.0, self.0) })
         }
 

@@ -1,0 +1,17 @@
+//! The constants that a released format has frozen. **Do not tune them.**
+//!
+//! Decoders depend on every value here. Changing one makes stored data undecodable, so it needs a
+//! new [format version](crate::FormatVersion), new golden files, and the old value kept for the
+//! old decoder. All belong to format 1, unless their comment names another.
+//!
+//! Constants outside this module are the encoder's own choices and may change freely: those of
+//! parsing, finding runs, cutting segments and sampling files.
+//!
+//! Code can be frozen too. All that `docs/format/` specifies is, such as the contexts of each
+//! symbol and the literals in their formulas.
+
+pub mod deterministic;
+pub mod network;
+pub mod numbers;
+pub mod range_coder;
+pub mod slots;
