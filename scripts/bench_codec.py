@@ -39,8 +39,8 @@ PACKERS = {
     ),
 }
 IDEAS = (
-    *("ancestors", "forced-choices", "sequences", "whole-names", "recency"),
-    *("sub-words", "style", "framing", "wrapping", "code-in-comments", "matches"),
+    *("ancestors", "deterministic-steps", "sequences", "whole-names", "recency"),
+    *("sub-words", "style", "affixes", "wrapping", "code-in-comments", "matches"),
     *("starting-weights", "starter"),
 )
 PATTERNS = {
@@ -120,9 +120,9 @@ def styles(file: Path) -> None:
 def ideas(file: Path) -> None:
     full = encode(file)[0]
     for idea in IDEAS:
-        print(f"  without {idea:<17}{encode(file, without=idea)[0] / full - 1:>+8.2%}")
+        print(f"  without {idea:<20}{encode(file, without=idea)[0] / full - 1:>+8.2%}")
     text = encode(file, "--codec", "text")[0]
-    print(f"  without {'any tree':<17}{text / full - 1:>+8.2%}")
+    print(f"  without {'any tree':<20}{text / full - 1:>+8.2%}")
 
 
 def write_repository(folder: Path, files: dict[str, bytes]) -> Repository:

@@ -8,7 +8,7 @@ use coppice_codec::{Language, lab};
 fn main() -> Result<(), Box<dyn Error>> {
     for path in std::env::args_os().skip(1).map(PathBuf::from) {
         let language = path.file_stem().and_then(|name| Language::from_name(name.to_str()?));
-        let lesson = lab::write_lesson(&std::fs::read(&path)?, language)?;
+        let lesson = lab::write_tokens(&std::fs::read(&path)?, language)?;
         std::fs::write(path.with_extension("lesson"), lesson)?;
     }
     Ok(())

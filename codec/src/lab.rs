@@ -1,43 +1,45 @@
-//! Switches for measuring what each idea saves. Without the `lab` feature they are constants.
+//! Ablation switches, for measuring what each idea saves. Without the `lab` feature they are
+//! constants.
 
 #[derive(Clone, Copy)]
 pub(crate) enum Idea {
     Ancestors,
-    ForcedChoices,
+    DeterministicSteps,
     Sequences,
     WholeNames,
     Recency,
     SubWords,
     Style,
-    Framing,
+    Affixes,
     Wrapping,
     CodeInComments,
     Matches,
     StartingWeights,
     Starter,
-    Guide,
+    ReferenceLines,
     /// Three ways to treat class files, of which a trial takes the best.
     NoPatterns,
     ExactPatterns,
     Wildcards,
 }
 
+/// The names that `COPPICE_WITHOUT` takes, in the order of `Idea`.
 #[cfg(feature = "lab")]
 pub const IDEAS: [&str; 17] = [
     "ancestors",
-    "forced-choices",
+    "deterministic-steps",
     "sequences",
     "whole-names",
     "recency",
     "sub-words",
     "style",
-    "framing",
+    "affixes",
     "wrapping",
     "code-in-comments",
     "matches",
     "starting-weights",
     "starter",
-    "guide",
+    "reference-lines",
     "no-patterns",
     "exact-patterns",
     "wildcards",
@@ -59,7 +61,7 @@ impl Idea {
         true
     }
 
-    /// `value`, or nothing while the idea is off.
+    /// `value`, or its default while the idea is off.
     #[inline(always)]
     pub(crate) fn keep<T: Default>(self, value: T) -> T {
         if self.is_on() { value } else { T::default() }
@@ -80,4 +82,13 @@ pub fn train_weights() -> Vec<u8> {
 }
 
 #[cfg(feature = "lab")]
-pub use crate::stream::write_lesson;
+pub use crate::stream::write_tokens;
+
+#[cfg(feature = "lab")]
+#[deprecated = "renamed to `write_tokens`"]
+pub fn write_lesson(
+    text: &[u8],
+    language: Option<&'static crate::Language>,
+) -> Result<Vec<u8>, crate::Fallback> {
+    write_tokens(text, language)
+}

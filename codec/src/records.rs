@@ -51,17 +51,17 @@ impl<'a> Records<'a> {
 
     /// One decision.
     pub fn flag<const N: usize>(&mut self, field: u8, contexts: [u64; N], value: bool) -> bool {
-        self.stream.numbers.flag(&mut self.coder, stream_field(field), contexts, value)
+        self.stream.numbers().flag(&mut self.coder, stream_field(field), contexts, value)
     }
 
     /// `value` must be below 2^62.
     pub fn number<const N: usize>(&mut self, field: u8, contexts: [u64; N], value: u64) -> u64 {
-        self.stream.numbers.number(&mut self.coder, stream_field(field), contexts, value)
+        self.stream.numbers().number(&mut self.coder, stream_field(field), contexts, value)
     }
 
     /// The magnitude of `value` must be below 2^62.
     pub fn signed<const N: usize>(&mut self, field: u8, contexts: [u64; N], value: i64) -> i64 {
-        self.stream.numbers.signed(&mut self.coder, stream_field(field), contexts, value)
+        self.stream.numbers().signed(&mut self.coder, stream_field(field), contexts, value)
     }
 
     /// Bytes that nothing predicts. A decoder overwrites them.
@@ -78,7 +78,7 @@ impl<'a> Records<'a> {
         self.stream.begin_field(field);
         for count in 0.. {
             let line = lines.next();
-            let last = if count == 0 { 0 } else { 1 + self.stream.last_line_shape() };
+            let last = if count == 0 { 0 } else { 1 + self.stream.last_line_class() };
             let size = bucket(self.stream.last_line().len() as u32) / 2;
             let contexts = [
                 Self::context(&[bucket(count).into(), last]),

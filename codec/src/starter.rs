@@ -67,5 +67,5 @@ pub(crate) fn size(number: u8) -> usize {
 pub(crate) fn teach(number: u8, stream: &mut Stream) -> Result<()> {
     require(number)?;
     course(number)
-        .try_for_each(|starter| stream.learn(Idea::Starter.keep(starter.text), starter.lesson))
+        .try_for_each(|starter| stream.prime(Idea::Starter.keep(starter.text), starter.lesson))
 }

@@ -5,7 +5,7 @@ use coppice_codec::{
     ModelHeader, Options, Origin, SampleFile, blob, decode, encode,
 };
 
-const SOURCE: &[u8] = include_bytes!("../src/stream/style.rs");
+const SOURCE: &[u8] = include_bytes!("../src/stream/tokens/style.rs");
 
 fn rust() -> Option<&'static Language> {
     Language::from_name("rust")

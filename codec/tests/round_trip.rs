@@ -7,7 +7,7 @@ use coppice_codec::{
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-const SOURCE: &str = include_str!("../src/stream/token.rs");
+const SOURCE: &str = include_str!("../src/stream/tokens/tokenizer.rs");
 const OTHER_SOURCE: &str = include_str!("../src/history/script.rs");
 
 fn rust() -> Option<&'static Language> {

@@ -11,7 +11,9 @@
 //! symbol and the literals in their formulas.
 
 pub mod deterministic;
+pub mod matches;
 pub mod network;
 pub mod numbers;
 pub mod range_coder;
 pub mod slots;
+pub mod stream;

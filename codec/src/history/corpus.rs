@@ -8,7 +8,7 @@ use super::DOCUMENT_LIMIT;
 use crate::engine::{AnyColumn, Column};
 use crate::error::{Result, ensure};
 use crate::format::Format;
-use crate::stream::{Guide, Position, Stream};
+use crate::stream::{ReferenceMatcher, Stream, TreePosition};
 use crate::transform::Transform;
 
 /// How many lines before new ones set the scene for them.
@@ -21,7 +21,7 @@ struct Line {
     /// Where its symbols are on the stream's trail.
     symbols: [u32; 2],
     /// The place in the tree after it.
-    after: Position,
+    after: TreePosition,
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -161,20 +161,20 @@ impl Corpus {
     }
 
     /// The place in the tree before the line at `place`.
-    pub fn position_before(&self, place: usize) -> Position {
+    pub fn position_before(&self, place: usize) -> TreePosition {
         let line = self.places.get(place.wrapping_sub(1));
-        line.map_or(Position::default(), |&line| self.lines[line as usize].after)
+        line.map_or(TreePosition::default(), |&line| self.lines[line as usize].after)
     }
 
     /// Readies `stream` for lines that follow those at `before`, and replace those at `replaced`.
     pub fn set_scene(&self, stream: &mut Stream, before: Range<usize>, replaced: Range<usize>) {
         let symbols = |place: usize| span(self.lines[self.places[place] as usize].symbols);
-        let guide = Guide::new(replaced.map(|place| &stream.symbols()[symbols(place)]));
+        let guide = ReferenceMatcher::new(replaced.map(|place| &stream.symbols()[symbols(place)]));
         let scene: Vec<_> = (before.start.max(before.end.saturating_sub(SCENE_LINES))..before.end)
             .map(symbols)
             .collect();
         if before.is_empty() {
-            stream.resume(Position::default(), &scene, b"", guide);
+            stream.resume(TreePosition::default(), &scene, b"", guide);
         } else {
             stream.resume(
                 self.position_before(before.end),

@@ -103,17 +103,17 @@ impl History {
                 } else {
                     // New lines tend to end where they outnumber the old, or the tree is back in step.
                     let surplus = (count as i64 - replaced as i64).clamp(-4, 4);
-                    let fit = next.map_or(4, |next| stream.position().likeness(&next));
+                    let fit = next.map_or(4, |next| stream.position().similarity(&next));
                     let size = bucket(count as u32);
                     let contexts = [
                         context!(size, old, whence),
                         context!(0, surplus, fit, replaced == 0),
-                        context!(0, fit, stream.last_line_shape(), surplus.signum()),
-                        context!(size, previous, whence, stream.guide_left(replaced)),
+                        context!(0, fit, stream.last_line_class(), surplus.signum()),
+                        context!(size, previous, whence, stream.reference_lines_left(replaced)),
                     ];
                     (Field::MoreNewLines, contexts)
                 };
-                if !stream.numbers.flag(coder, field as u8, contexts, count < wanted) {
+                if !stream.numbers().flag(coder, field as u8, contexts, count < wanted) {
                     break;
                 }
                 if count == 0 {
@@ -164,13 +164,13 @@ fn code_heading(
 ) -> Result<(Option<usize>, Format)> {
     let count = corpus.document_count();
     let back = plan.base.map_or(0, |base| (count - base) as u64);
-    let back = stream.numbers.number(coder, Field::Base as u8, [0], back);
+    let back = stream.numbers().number(coder, Field::Base as u8, [0], back);
     ensure(back <= count as u64, "a file's base is missing")?;
     let base = (back != 0).then(|| count - back as usize);
 
     let usual = base.or(count.checked_sub(1)).map_or(0, |usual| corpus.format_of(usual).to_byte());
     let (contexts, change) = ([base.is_some().into(), usual.into()], plan.format.to_byte() ^ usual);
-    let change = stream.numbers.number(coder, Field::Format as u8, contexts, change.into());
+    let change = stream.numbers().number(coder, Field::Format as u8, contexts, change.into());
     ensure(change < 256, "a file's format is unknown")?;
     Ok((base, Format::from_byte(change as u8 ^ usual)?))
 }
@@ -184,7 +184,7 @@ fn code_run(
     previous: Whence,
     run: Option<&Run>,
 ) -> Result<(Whence, Range<usize>)> {
-    let numbers = &mut stream.numbers;
+    let numbers = stream.numbers();
     let wanted = run.map_or(0..0, |run| run.from.clone());
     let whence = match run {
         None => Whence::End,
@@ -213,7 +213,7 @@ fn code_run(
 
     let cursor = &mut cursors[0];
     let shape = |place: usize| {
-        corpus.places().get(place).map_or(0, |&line| Stream::line_shape(corpus.line(line)))
+        corpus.places().get(place).map_or(0, |&line| Stream::last_byte_class(corpus.line(line)))
     };
     let kind = context!(whence as u8, previous == Whence::End);
     let contexts = [

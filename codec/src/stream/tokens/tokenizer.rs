@@ -3,17 +3,14 @@
 
 use std::ops::Range;
 
-use super::dictionary::NAME_LIMIT;
-use super::vocabulary::{FRAME_LIMIT, Kind};
+use super::vocabulary::Kind;
+use crate::frozen::stream::{AFFIX_LIMIT, EMPTY_TOKEN_LIMIT, NAME_LIMIT};
 use crate::lab::Idea;
 use crate::syntax::{Class, Label, Leaf};
 
-/// The most tokens without text in a line, so that work stays in proportion to output.
-pub(super) const UNSEEN_LIMIT: usize = 2;
-
 /// On the line, a token is its gap, its kind's head, its body, and its kind's tail.
 #[derive(Clone, Copy)]
-pub(super) struct Token<'a> {
+pub struct Token<'a> {
     pub gap: &'a [u8],
     pub kind: Kind,
     /// The head, body and tail.
@@ -23,8 +20,8 @@ pub(super) struct Token<'a> {
 }
 
 impl<'a> Token<'a> {
-    pub fn stray(gap: &'a [u8], text: &'a [u8]) -> Self {
-        Token { gap, kind: Kind::STRAY, text, opens: 0, closes: 0 }
+    pub fn unparsed(gap: &'a [u8], text: &'a [u8]) -> Self {
+        Token { gap, kind: Kind::UNPARSED, text, opens: 0, closes: 0 }
     }
 
     pub fn body(&self) -> &'a [u8] {
@@ -34,8 +31,8 @@ impl<'a> Token<'a> {
 
 /// The lines of a text, with the leaves that lie on them.
 #[derive(Default)]
-pub(crate) struct Source<'a> {
-    pub(super) text: &'a [u8],
+pub struct Source<'a> {
+    pub text: &'a [u8],
     leaves: &'a [Leaf],
     tokens: Vec<Token<'a>>,
 }
@@ -45,7 +42,7 @@ impl<'a> Source<'a> {
         Source { text, leaves, tokens: Vec::new() }
     }
 
-    /// What the tokens of `line` spell.
+    /// The text of the tokens of `line`, joined.
     #[cfg(any(test, feature = "fuzzing"))]
     pub fn visible(&mut self, line: Range<usize>) -> Vec<u8> {
         let tokens = self.tokens(line, false).iter();
@@ -57,7 +54,7 @@ impl<'a> Source<'a> {
     }
 
     /// Gives the tokens of `line`, and last its ending. Lines must be asked for in order.
-    pub(super) fn tokens(&mut self, line: Range<usize>, crlf: bool) -> &[Token<'a>] {
+    pub fn tokens(&mut self, line: Range<usize>, crlf: bool) -> &[Token<'a>] {
         let (text, tokens) = (self.text, &mut self.tokens);
         tokens.clear();
         let (ending, end) = match &text[line.clone()] {
@@ -67,16 +64,16 @@ impl<'a> Source<'a> {
             [.., b'\n'] => (if crlf { Kind::OTHER_LINE_END } else { Kind::LINE_END }, line.end - 1),
             _ => (Kind::FILE_END, line.end),
         };
-        let (mut done, mut unseen) = (line.start, 0);
+        let (mut done, mut empty_tokens) = (line.start, 0);
         // Gives the blanks before `start`, after making a token of anything else there.
         let gap_before = |done: usize, start: usize, tokens: &mut Vec<Token<'a>>| {
             let between = &text[done..start];
             let (gap, rest) = between.split_at(leading_blanks(between));
-            let (stray, last_gap) = rest.split_at(rest.len() - trailing_blanks(rest));
-            if stray.is_empty() {
+            let (unparsed, last_gap) = rest.split_at(rest.len() - trailing_blanks(rest));
+            if unparsed.is_empty() {
                 return gap;
             }
-            tokens.push(Token::stray(gap, stray));
+            tokens.push(Token::unparsed(gap, unparsed));
             last_gap
         };
         while let Some((leaf, later)) = self.leaves.split_first() {
@@ -98,13 +95,13 @@ impl<'a> Source<'a> {
                 tokens.push(Token { gap, kind, text: piece, opens, closes });
                 done = stop;
             } else if leaf_end > line.start {
-                // The leaf shows nothing here, but its part in the tree's shape must not be lost.
+                // The leaf has no text on this line, but its part in the tree's shape must not be lost.
                 let opens = if leaf_start < line.start { 0 } else { leaf.opens };
                 if let Some(last) = tokens.last_mut().filter(|_| opens == 0) {
                     last.closes = last.closes.saturating_add(closes);
-                } else if (opens != 0 || closes != 0) && unseen < UNSEEN_LIMIT {
-                    unseen += 1;
-                    tokens.push(Token { gap: b"", kind: Kind::NOTHING, text: b"", opens, closes });
+                } else if (opens != 0 || closes != 0) && empty_tokens < EMPTY_TOKEN_LIMIT {
+                    empty_tokens += 1;
+                    tokens.push(Token { gap: b"", kind: Kind::EMPTY, text: b"", opens, closes });
                 }
             }
             if !is_last_piece {
@@ -129,15 +126,15 @@ fn trailing_blanks(text: &[u8]) -> usize {
 fn kind_of(leaf: &Leaf, piece: &[u8], continued: bool, is_last_piece: bool) -> Kind {
     let is_whole = !continued && is_last_piece;
     let (class, (head, tail)) = match leaf.class {
-        Class::Fixed if is_whole && piece.len() <= FRAME_LIMIT => {
+        Class::Fixed if is_whole && piece.len() <= AFFIX_LIMIT => {
             return Kind::new(0, Class::Fixed, false, piece, b"");
         }
-        Class::Name if is_whole && piece.len() <= NAME_LIMIT => (Class::Name, name_frame(piece)),
+        Class::Name if is_whole && piece.len() <= NAME_LIMIT => (Class::Name, name_affixes(piece)),
         Class::Comment => {
-            (Class::Comment, Idea::Framing.keep(comment_frame(piece, continued, is_last_piece)))
+            (Class::Comment, Idea::Affixes.keep(comment_affixes(piece, continued, is_last_piece)))
         }
         Class::String => {
-            (Class::String, Idea::Framing.keep(string_frame(piece, continued, is_last_piece)))
+            (Class::String, Idea::Affixes.keep(string_affixes(piece, continued, is_last_piece)))
         }
         _ => (Class::Text, (0, 0)),
     };
@@ -145,8 +142,8 @@ fn kind_of(leaf: &Leaf, piece: &[u8], continued: bool, is_last_piece: bool) -> K
     Kind::new(leaf.label, class, continued, &piece[..head], &piece[piece.len() - tail..])
 }
 
-/// The lengths of the marks around a line of a comment, such as `/// `, `* ` and ` */`.
-fn comment_frame(piece: &[u8], continued: bool, is_last_piece: bool) -> (usize, usize) {
+/// The lengths of the delimiters around a line of a comment, such as `/// `, `* ` and ` */`.
+fn comment_affixes(piece: &[u8], continued: bool, is_last_piece: bool) -> (usize, usize) {
     let find = |text: &[u8], marks: &[&str], fits: fn(&[u8], &[u8]) -> bool| {
         marks.iter().find(|mark| fits(text, mark.as_bytes())).map_or(0, |mark| mark.len())
     };
@@ -163,7 +160,7 @@ fn comment_frame(piece: &[u8], continued: bool, is_last_piece: bool) -> (usize, 
 }
 
 /// The lengths of the quotes around a line of a string, with prefixes such as `r#`.
-fn string_frame(piece: &[u8], continued: bool, is_last_piece: bool) -> (usize, usize) {
+fn string_affixes(piece: &[u8], continued: bool, is_last_piece: bool) -> (usize, usize) {
     let is_quote = |byte: &u8| b"\"'`".contains(byte);
     let quotes = |run: usize| if run >= 3 { 3 } else { 1 };
     let prefix = piece.iter().take(3).take_while(|byte| b"bBcfFLrRuU8#$".contains(byte)).count();
@@ -185,8 +182,8 @@ fn string_frame(piece: &[u8], continued: bool, is_last_piece: bool) -> (usize, u
     (head, tail)
 }
 
-/// The lengths of the marks around a name in markup: `<name>`, `</name>` and `name=`.
-fn name_frame(piece: &[u8]) -> (usize, usize) {
+/// The lengths of the delimiters around a name in markup: `<name>`, `</name>` and `name=`.
+fn name_affixes(piece: &[u8]) -> (usize, usize) {
     let head = match piece {
         [b'<', b'/', ..] => 2,
         [b'<', ..] => 1,

@@ -1,15 +1,15 @@
 //! The last few steps, tokens and names, packed for use in contexts.
 
-use super::trail::NAMES;
 use crate::engine::mix;
+use crate::frozen::stream::NAMES;
 
 /// `steps` and `tokens` hold sixteen-bit items, the latest lowest.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Recent {
+pub struct Recent {
     steps: u128,
     /// A name's symbol, or another token's kind. Line ends are left out.
     tokens: u128,
-    /// A symbol on the trail, or 0.
+    /// As in the symbol history, or 0.
     pub last_name: u16,
     pub last_leaf: u16,
     pub tokens_in_line: u32,
@@ -32,7 +32,7 @@ impl Recent {
         latest(self.tokens, count)
     }
 
-    /// `name` is the token's symbol on the trail if it is a name, or else 0.
+    /// `name` is the token's symbol if it is a name, or else 0.
     #[inline(always)]
     pub fn push_token(&mut self, step: u16, leaf: u16, name: u16) {
         self.steps = self.steps << 16 | u128::from(step);

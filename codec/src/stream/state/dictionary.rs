@@ -3,12 +3,9 @@
 use bytemuck::{Pod, Zeroable};
 
 use crate::engine::{AnyColumn, Column, bucket, mix};
-
-pub(super) const NAME_LIMIT: usize = 80;
-/// What fits in a slot entry beside a two-bit count.
-const CAPACITY: usize = 1 << 14;
-/// A name is found within this many places of its hash, or else is added again.
-const PROBES: usize = 4;
+use crate::frozen::stream::{
+    DICTIONARY_PROBES, DICTIONARY_SIZE, DICTIONARY_SLOTS, EVICTION_USES, USES_DECAY,
+};
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -22,13 +19,13 @@ struct Entry {
 }
 
 #[derive(Clone)]
-pub(super) struct Dictionary {
+pub struct Dictionary {
     entries: Column<Entry>,
     spellings: Column<u8>,
     /// A name's number plus one, or 0.
     index: Column<u16>,
-    /// Its one item: where the search for an entry to reuse goes on.
-    hand: Column<u32>,
+    /// One item: the next entry that eviction looks at.
+    clock_hand: Column<u32>,
 }
 
 impl Dictionary {
@@ -36,13 +33,13 @@ impl Dictionary {
         Dictionary {
             entries: Column::new(),
             spellings: Column::new(),
-            index: Column::zeroed(4 * CAPACITY),
-            hand: Column::zeroed(1),
+            index: Column::zeroed(DICTIONARY_SLOTS),
+            clock_hand: Column::zeroed(1),
         }
     }
 
     pub fn columns(&mut self) -> [&mut dyn AnyColumn; 4] {
-        [&mut self.entries, &mut self.spellings, &mut self.index, &mut self.hand]
+        [&mut self.entries, &mut self.spellings, &mut self.index, &mut self.clock_hand]
     }
 
     /// Empty for a number that no name has.
@@ -59,7 +56,7 @@ impl Dictionary {
     }
 
     pub fn find(&self, spelling: &[u8]) -> Option<u16> {
-        let mut names = self.index[self.first_place(spelling)..][..PROBES]
+        let mut names = self.index[self.home_slot(spelling)..][..DICTIONARY_PROBES]
             .iter()
             .map_while(|name| name.checked_sub(1));
         names.find(|&name| self.spelling(name) == spelling)
@@ -76,32 +73,36 @@ impl Dictionary {
         };
         self.spellings.extend(spelling);
         let name =
-            if self.entries.len() < CAPACITY { self.entries.len() } else { self.unpopular() };
+            if self.entries.len() < DICTIONARY_SIZE { self.entries.len() } else { self.evict() };
         if name == self.entries.len() {
             self.entries.push(entry);
         } else {
             self.entries.set(name, entry);
         }
-        let first = self.first_place(spelling);
-        let is_free = |place: &usize| match self.index[*place].checked_sub(1) {
-            Some(other) => self.first_place(self.spelling(other)).abs_diff(*place) >= PROBES,
+        let first = self.home_slot(spelling);
+        let is_free = |slot: &usize| match self.index[*slot].checked_sub(1) {
+            Some(other) => {
+                self.home_slot(self.spelling(other)).abs_diff(*slot) >= DICTIONARY_PROBES
+            }
             None => true,
         };
-        let place = (first..first + PROBES).find(is_free).unwrap_or(first + name % PROBES);
-        self.index.set(place, name as u16 + 1);
+        let slot = (first..first + DICTIONARY_PROBES)
+            .find(is_free)
+            .unwrap_or(first + name % DICTIONARY_PROBES);
+        self.index.set(slot, name as u16 + 1);
         name as u16
     }
 
-    pub fn note_use(&mut self, name: u16, kind: u16, now: u32) {
+    pub fn count_use(&mut self, name: u16, kind: u16, now: u32) {
         if usize::from(name) < self.entries.len() {
             let entry = self.entries.edit(name.into());
             *entry = Entry { last_used: now, uses: entry.uses.saturating_add(1), kind, ..*entry };
         }
     }
 
-    /// How long ago a name was used and whether as the same kind, and how often it has been.
+    /// Mixer inputs for a name: its recency and whether it had the same kind, and its frequency.
     #[inline(always)]
-    pub fn candidate_features(&self, name: u16, kind: u16, now: u32) -> [u8; 2] {
+    pub fn features(&self, name: u16, kind: u16, now: u32) -> [u8; 2] {
         self.entries.get(usize::from(name)).map_or([255; 2], |entry| {
             [
                 bucket(now.wrapping_sub(entry.last_used)) << 1 | u8::from(entry.kind == kind),
@@ -110,20 +111,20 @@ impl Dictionary {
         })
     }
 
-    fn first_place(&self, spelling: &[u8]) -> usize {
+    fn home_slot(&self, spelling: &[u8]) -> usize {
         let hash = spelling.iter().fold(0, |hash, &byte| mix(hash, byte.into()));
-        self.index.index_for(hash).min(self.index.len() - PROBES)
+        self.index.index_for(hash).min(self.index.len() - DICTIONARY_PROBES)
     }
 
-    /// Goes round the entries, wearing down their counts, until it meets a rarely used one.
-    fn unpopular(&mut self) -> usize {
+    /// Clock eviction: sweeps the entries, decaying their counts, until it finds a rarely used one.
+    fn evict(&mut self) -> usize {
         loop {
-            let name = self.hand[0] as usize;
-            self.hand.set(0, ((name + 1) % CAPACITY) as u32);
-            if self.entries[name].uses <= 4 {
+            let name = self.clock_hand[0] as usize;
+            self.clock_hand.set(0, ((name + 1) % DICTIONARY_SIZE) as u32);
+            if self.entries[name].uses <= EVICTION_USES {
                 return name;
             }
-            self.entries.edit(name).uses /= 4;
+            self.entries.edit(name).uses /= USES_DECAY;
         }
     }
 }

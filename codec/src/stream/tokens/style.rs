@@ -3,7 +3,7 @@
 
 use std::fmt;
 
-use super::token::leading_blanks;
+use super::tokenizer::leading_blanks;
 use crate::lab::Idea;
 
 /// The lines that are looked at to find a file's style.
@@ -62,7 +62,7 @@ impl Style {
     }
 
     /// The tabs and then spaces that this style indents `columns` with.
-    pub(super) fn indentation(self, columns: usize) -> (usize, usize) {
+    pub(in crate::stream) fn indentation(self, columns: usize) -> (usize, usize) {
         self.tab_size
             .map_or((0, columns), |size| (columns / usize::from(size), columns % usize::from(size)))
     }

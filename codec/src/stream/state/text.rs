@@ -1,28 +1,24 @@
 //! The visible text so far, code and comments alike, without indentation or comment marks.
 //! It lets prose and examples draw on the code, and new names on the prose.
 
-use super::matcher::{Index, Matcher};
+use super::matcher::{MatchIndex, Matcher};
 use crate::engine::{AnyColumn, Column, Hint, mix};
+use crate::frozen::matches::{COMPLETION_SLOTS, TEXT_HASH_BYTES, TEXT_KEEP_LENGTH};
 use crate::lab::Idea;
 
-/// Matches are found by this many bytes. Long ones are the trail's job.
-const KEY: u32 = 4;
-/// A match this long is trusted: offered first, and not replaced.
-const SETTLED: u16 = 16;
-
 #[derive(Clone)]
-pub(super) struct Text {
+pub struct VisibleText {
     bytes: Column<u8>,
-    index: Index,
-    /// For the beginning of a word, where the latest name that began so goes on.
-    completions: Index,
+    index: MatchIndex,
+    /// For each prefix of an identifier, where the latest name with that prefix continues.
+    completions: MatchIndex,
     matcher: Matcher,
     pub words: Words,
 }
 
 /// Hashes of the end of the text.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Words {
+pub struct Words {
     /// The last eight bytes, the latest lowest.
     pub bytes: u64,
     /// The identifier in progress, exactly; 0 between identifiers.
@@ -31,12 +27,12 @@ pub(super) struct Words {
     pub word: u64,
     pub word_length: u8,
     /// The words before, the latest first.
-    pub earlier: [u64; 2],
-    /// The last bytes with each run of letters, or of digits, as one.
-    pub outline: u64,
+    pub previous: [u64; 2],
+    /// The last bytes, with each run of lower-case letters, capitals or digits as one.
+    pub byte_classes: u64,
 }
 
-pub(super) fn is_identifier_byte(byte: u8) -> bool {
+pub fn is_identifier_byte(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_' || byte >= 0x80
 }
 
@@ -48,7 +44,7 @@ impl Words {
         let continues =
             if Idea::SubWords.is_on() { is_letter && !hump } else { is_identifier_byte(byte) };
         if !continues && self.word != 0 {
-            self.earlier = [self.word, self.earlier[0]];
+            self.previous = [self.word, self.previous[0]];
             (self.word, self.word_length) = (0, 0);
         }
         if is_letter || continues {
@@ -57,14 +53,14 @@ impl Words {
         }
         self.identifier =
             if is_identifier_byte(byte) { mix(self.identifier, byte.into()) } else { 0 };
-        let shape = match byte {
+        let class = match byte {
             b'A'..=b'Z' => b'A',
             b'0'..=b'9' => b'0',
             _ if is_letter => b'a',
             _ => byte,
         };
-        if shape != self.outline as u8 {
-            self.outline = self.outline << 8 | u64::from(shape);
+        if class != self.byte_classes as u8 {
+            self.byte_classes = self.byte_classes << 8 | u64::from(class);
         }
         self.bytes = self.bytes << 8 | u64::from(byte);
     }
@@ -76,12 +72,12 @@ impl Words {
     }
 }
 
-impl Text {
+impl VisibleText {
     pub fn new(index_size: usize) -> Self {
-        Text {
+        VisibleText {
             bytes: Column::new(),
-            index: Index::new(index_size),
-            completions: Index::new(index_size.min(1 << 16)),
+            index: MatchIndex::new(index_size),
+            completions: MatchIndex::new(index_size.min(COMPLETION_SLOTS)),
             matcher: Matcher::default(),
             words: Words::default(),
         }
@@ -112,7 +108,7 @@ impl Text {
             self.push(byte);
         }
         if Idea::CodeInComments.is_on() {
-            self.index.insert(self.words.order(KEY), self.bytes.len());
+            self.index.insert(self.words.order(TEXT_HASH_BYTES), self.bytes.len());
         }
     }
 
@@ -121,37 +117,37 @@ impl Text {
     pub fn push_name(&mut self, name: &[u8]) {
         for &byte in name {
             self.push(byte);
-            self.offer_completion();
+            self.index_prefix();
         }
         self.push_code(b"");
     }
 
-    /// Offers the identifier in progress as the way to go on from its beginning so far.
+    /// Records that the identifier so far continues here.
     #[inline(always)]
-    pub fn offer_completion(&mut self) {
+    pub fn index_prefix(&mut self) {
         self.completions.insert(self.words.identifier, self.bytes.len());
     }
 
-    /// Starts a search for a better match, and makes the end of the text findable.
+    /// Starts a lookup for a better match, and indexes the end of the text.
     #[inline(always)]
-    pub fn ask(&mut self) {
-        self.index.ask(self.words.order(KEY), self.bytes.len());
+    pub fn start_lookup(&mut self) {
+        self.index.start_lookup(self.words.order(TEXT_HASH_BYTES), self.bytes.len());
     }
 
     #[inline(always)]
-    pub fn poll(&mut self) {
-        self.index.poll(&self.bytes);
+    pub fn finish_lookup(&mut self) {
+        self.index.finish_lookup(&self.bytes);
     }
 
     /// Adds a byte that was coded as a character.
     #[inline(always)]
     pub fn push_character(&mut self, byte: u8) {
         self.push(byte);
-        let found = [self.index.answer()];
-        self.matcher.consider(&self.bytes, found, SETTLED, KEY as u16);
+        let found = [self.index.take_candidate()];
+        self.matcher.try_candidates(&self.bytes, found, TEXT_KEEP_LENGTH);
     }
 
-    /// The next byte according to the match, and to the latest name that began as this word does.
+    /// The next byte according to the match, and to the latest name with this prefix.
     #[inline(always)]
     pub fn hints(&self) -> [Hint; 2] {
         let mut completion = Hint::default();
@@ -166,6 +162,6 @@ impl Text {
                 completion = Hint { symbol: next.into(), confidence, priority: false };
             }
         }
-        [Idea::Matches.keep(self.matcher.hint(&self.bytes, SETTLED)), completion]
+        [Idea::Matches.keep(self.matcher.hint(&self.bytes, TEXT_KEEP_LENGTH)), completion]
     }
 }

@@ -7,12 +7,12 @@ use crate::frozen::network::{SHAPES, WEIGHTS};
 use crate::lab::Idea;
 
 #[derive(Clone)]
-pub(crate) struct Networks {
-    pub(super) steps: Network,
-    pub(super) gaps: Network,
-    pub(super) names: Network,
-    pub(super) spelling: Network,
-    pub(super) prose: Network,
+pub struct Networks {
+    pub steps: Network,
+    pub gaps: Network,
+    pub names: Network,
+    pub spelling: Network,
+    pub prose: Network,
 }
 
 impl Networks {

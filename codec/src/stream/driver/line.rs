@@ -1,0 +1,162 @@
+//! A line, token by token.
+
+use std::ops::Range;
+
+use super::stream::Stream;
+use crate::engine::{Coder, context};
+use crate::error::{Result, ensure};
+use crate::frozen::stream::{EMPTY_TOKEN_LIMIT, STEPS};
+use crate::stream::coders::{gaps, names, prose, steps};
+use crate::stream::state::State;
+use crate::stream::tokens::{Kind, Source, Token};
+use crate::syntax::{Class, Leaf};
+
+impl Stream {
+    /// Encodes all lines of `text`.
+    pub fn encode_text(&mut self, coder: &mut Coder, text: &[u8], leaves: &[Leaf]) -> Result<()> {
+        let (mut source, mut start) = (Source::new(text, leaves), 0);
+        for line in crate::lines(text) {
+            self.code_line(coder, &mut source, start..start + line.len(), line.len())?;
+            start += line.len();
+        }
+        Ok(())
+    }
+
+    /// Decodes lines until they make `length` bytes.
+    pub fn decode_text(&mut self, coder: &mut Coder, length: usize) -> Result<Vec<u8>> {
+        let mut text = Vec::new();
+        while text.len() < length {
+            self.code_line(coder, &mut Source::default(), 0..0, length - text.len())?;
+            text.extend_from_slice(self.last_line());
+        }
+        Ok(text)
+    }
+
+    /// Codes a line of at least one and at most `room` bytes: the one at `bytes` of `source`,
+    /// which a decoder ignores. Both directions build the line from the coded symbols, so an
+    /// encoder checks what a decoder will get.
+    pub fn code_line(
+        &mut self,
+        coder: &mut Coder,
+        source: &mut Source,
+        bytes: Range<usize>,
+        room: usize,
+    ) -> Result<()> {
+        let tokens = if coder.is_decoding() {
+            &[]
+        } else {
+            source.tokens(bytes.clone(), self.state.now.style.crlf)
+        };
+        self.code_tokens(coder, tokens, room)?;
+        ensure((1..=room).contains(&self.last_line().len()), "a line has an impossible length")?;
+        ensure(
+            coder.is_decoding() || *self.last_line() == source.text[bytes],
+            "a line was not coded exactly",
+        )
+    }
+
+    pub(super) fn code_tokens(
+        &mut self,
+        coder: &mut Coder,
+        tokens: &[Token],
+        room: usize,
+    ) -> Result<()> {
+        self.line_start = self.symbols().len();
+        self.state.line.clear();
+        self.state.now.tab_columns = 0;
+        let mut empty_tokens = 0;
+        for index in 0.. {
+            ensure(
+                self.state.line.len() <= room && !coder.is_overrun(),
+                "a line is longer than its file",
+            )?;
+            let mut token = tokens.get(index).copied().unwrap_or(Token::unparsed(b"", b""));
+            if self.state.kinds.room() < 2 && steps::of_token(&self.state, &token).is_none() {
+                token = Token::unparsed(token.gap, token.text);
+            }
+            let length = self.state.line.len();
+            if self.code_token(coder, &token, room)? {
+                std::mem::swap(&mut self.state.line, &mut self.state.above);
+                break;
+            }
+            empty_tokens += usize::from(self.state.line.len() == length);
+            ensure(empty_tokens <= EMPTY_TOKEN_LIMIT, "a line has too many empty tokens")?;
+        }
+        Ok(())
+    }
+
+    /// Returns whether the token ends the line.
+    #[inline(always)]
+    fn code_token(&mut self, coder: &mut Coder, token: &Token, room: usize) -> Result<bool> {
+        let Stream { state, spent, .. } = self;
+        let mut mark = spent.map_or(0, |_| coder.spent());
+        let (step, number) = steps::code(state, coder, token)?;
+        state.symbols.push(STEPS.start + number);
+        account(spent, coder, 0, &mut mark);
+        let kind = state.kinds.values()[usize::from(step.leaf)];
+        let begins_line = state.line.is_empty();
+        if !step.ends_line() && !kind.is_continued() {
+            state.now.position.open(step, state.now.recent.last_name, &mut state.nodes);
+        }
+        gaps::code(state, coder, step, number, token.gap, room)?;
+        account(spent, coder, 1, &mut mark);
+        if step.ends_line() {
+            end_line(state, kind, begins_line);
+            return Ok(true);
+        }
+        if begins_line {
+            let position = &state.now.position;
+            state.symbols.begin_line(context!(step.leaf, position.line_indent, position.node.kind));
+        }
+
+        let class = kind.class();
+        state.line.extend_from_slice(kind.head());
+        // Comment marks stay out of the visible text, so that a sentence runs on across lines.
+        if class != Class::Comment && !kind.head().is_empty() {
+            state.text.push_code(kind.head());
+        }
+        let mut name = 0;
+        match class {
+            Class::Fixed | Class::Node => state.now.brackets = 0,
+            Class::Name => name = names::code(state, coder, step, number, token.body())?,
+            Class::Comment | Class::String | Class::Text => {
+                prose::code(state, coder, &kind, token.body(), room)?
+            }
+        }
+        if !kind.tail().is_empty() {
+            state.line.extend_from_slice(kind.tail());
+            state.text.push_code(kind.tail());
+        }
+        account(spent, coder, (class as usize + 1).min(5), &mut mark);
+        state.now.position.close(step, name, &state.nodes);
+        state.now.recent.push_token(number, step.leaf, name);
+        state.now.last_class = class as u8;
+        Ok(false)
+    }
+}
+
+fn end_line(state: &mut State, kind: Kind, is_blank: bool) {
+    if kind != Kind::FILE_END {
+        let crlf = state.now.style.crlf == (kind == Kind::LINE_END);
+        state.line.extend_from_slice(if crlf { b"\r\n" } else { b"\n" });
+    }
+    if is_blank {
+        state.now.brackets = 0;
+    }
+    state.text.push(if std::mem::take(&mut state.now.wrapped) { b' ' } else { b'\n' });
+    state.now.recent.end_line();
+}
+
+/// Charges what an encoder has spent since `mark` to `class`, if costs are being counted.
+#[inline(always)]
+fn account<const N: usize>(
+    spent: &mut Option<[u64; N]>,
+    coder: &Coder,
+    class: usize,
+    mark: &mut u64,
+) {
+    if let Some(spent) = spent.as_mut().filter(|_| !coder.is_decoding()) {
+        let now = coder.spent();
+        spent[class] += now.saturating_sub(std::mem::replace(mark, now));
+    }
+}
