@@ -1,3 +1,5 @@
+//! The one error type.
+
 use crate::ModelId;
 
 /// Why something could not be decoded. No error comes with partial or wrong output.

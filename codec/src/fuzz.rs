@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::{LazyLock, Mutex};
 
-use crate::model::file::{ModelFile, probe, sealed};
+use crate::model::file::{ModelFile, probe, with_header};
 use crate::stream::Source;
 use crate::syntax::Parser;
 use crate::transform::Transform;
@@ -27,7 +27,8 @@ pub fn decode(input: &[u8]) {
 
 /// Opens a model, whatever its checksum and probe say, and codes a file against it.
 pub fn model(input: &[u8]) {
-    let Ok(mut file) = ModelFile::parse(sealed(input.get(sealed(b"").len()..).unwrap_or_default()))
+    let Ok(mut file) =
+        ModelFile::parse(with_header(input.get(with_header(b"").len()..).unwrap_or_default()))
     else {
         return;
     };

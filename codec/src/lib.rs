@@ -50,7 +50,8 @@ mod version;
 pub mod wire;
 
 pub use error::Error;
-pub use history::{Added, DOCUMENT_LIMIT, Documents, History, HistoryReader, HistoryWriter};
+pub use frozen::limits::DOCUMENT_LIMIT;
+pub use history::{Added, Documents, History, HistoryReader, HistoryWriter};
 pub use model::{Model, ModelCache, ModelHeader, ModelId, ModelSummary, SampleFile};
 pub use number_coder::NumberCoder;
 pub use origin::Origin;

@@ -80,11 +80,11 @@ impl<'a> Records<'a> {
             let line = lines.next();
             let last = if count == 0 { 0 } else { 1 + self.stream.last_line_class() };
             let size = bucket(self.stream.last_line().len() as u32) / 2;
-            let contexts = [
-                Self::context(&[bucket(count).into(), last]),
-                Self::context(&[count.min(2).into(), last, size.into()]),
-            ];
-            if !self.flag(field, contexts, line.is_some()) {
+            // Whether another line follows depends on how many there are, and how the last ended.
+            let line_count = Self::context(&[bucket(count).into(), last]);
+            // A short line tends to be the last, unless it is the subject or the blank after it.
+            let line_length = Self::context(&[count.min(2).into(), last, size.into()]);
+            if !self.flag(field, [line_count, line_length], line.is_some()) {
                 break;
             }
             let bytes = text.len()..text.len() + line.map_or(0, <[u8]>::len);

@@ -5,9 +5,10 @@ use std::borrow::Cow;
 use crate::Language;
 use crate::class::{self, patterns};
 use crate::error::{Error, Result, ensure};
+use crate::frozen::limits::TEXT_LIMIT;
 
 /// Git looks this far for a NUL byte to tell binary from text.
-const SNIFFED: usize = 8000;
+const SNIFF_LENGTH: usize = 8000;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Transform {
@@ -21,9 +22,6 @@ pub(crate) enum Transform {
 }
 
 impl Transform {
-    /// The longest text that a transform gives.
-    pub const TEXT_LIMIT: usize = 32 << 20;
-
     /// The text that stands for `content`, or `None` if it is binary. `patterns` is a table for
     /// class files, which may be empty.
     pub fn apply<'a>(content: &'a [u8], patterns: &[u8]) -> Option<(Transform, Cow<'a, [u8]>)> {
@@ -32,7 +30,7 @@ impl Transform {
                 Transform::Class,
                 class::list(content).map(|listing| patterns::contract(listing, patterns)),
             ),
-            // Without a mark, source gives its byte order away by beginning in ASCII.
+            // Without a byte-order mark, the order shows in source that begins in ASCII.
             [0xFF, 0xFE, ..] | [1..0x80, 0, 1..0x80, 0, ..] => {
                 (Transform::Utf16Le, from_utf16(content, u16::from_le_bytes))
             }
@@ -41,7 +39,7 @@ impl Transform {
             }
             _ => (Transform::None, None),
         };
-        match text.filter(|text| text.len() <= Transform::TEXT_LIMIT) {
+        match text.filter(|text| text.len() <= TEXT_LIMIT) {
             Some(text) => Some((transform, text.into())),
             None => is_text(content).then_some((Transform::None, content.into())),
         }
@@ -70,9 +68,9 @@ impl Transform {
 /// Text has no NUL near its start, and few control characters anywhere.
 pub(crate) fn is_text(content: &[u8]) -> bool {
     let is_control = |byte: &&u8| matches!(**byte, 0..=8 | 14..=26 | 28..=31);
-    let sample = content.chunks(64).step_by(content.len() / SNIFFED + 1).flatten();
-    !content[..content.len().min(SNIFFED)].contains(&0)
-        && sample.filter(is_control).count() * 32 <= content.len().min(SNIFFED) + 256
+    let sample = content.chunks(64).step_by(content.len() / SNIFF_LENGTH + 1).flatten();
+    !content[..content.len().min(SNIFF_LENGTH)].contains(&0)
+        && sample.filter(is_control).count() * 32 <= content.len().min(SNIFF_LENGTH) + 256
 }
 
 fn from_utf16(content: &[u8], unit: fn([u8; 2]) -> u16) -> Option<Vec<u8>> {

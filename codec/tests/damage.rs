@@ -13,12 +13,12 @@ fn rust() -> Option<&'static Language> {
 
 /// A spread of single changes to `bytes`, and of beginnings of it.
 fn damaged(bytes: &[u8]) -> impl Iterator<Item = Vec<u8>> {
-    let places =
-        (0..bytes.len()).filter(|place| *place < 90 || place % 37 == 0 || place + 3 > bytes.len());
-    places.flat_map(|place| {
+    let offsets = (0..bytes.len())
+        .filter(|offset| *offset < 90 || offset % 37 == 0 || offset + 3 > bytes.len());
+    offsets.flat_map(|offset| {
         let mut changed = bytes.to_vec();
-        changed[place] ^= 1 << (place % 8);
-        [changed, bytes[..place].to_vec()]
+        changed[offset] ^= 1 << (offset % 8);
+        [changed, bytes[..offset].to_vec()]
     })
 }
 

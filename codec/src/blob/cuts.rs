@@ -1,27 +1,26 @@
-//! Where to cut new lines into segments.
+//! Content-defined chunking: where to cut new lines into segments.
 
 use std::ops::Range;
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-/// The most text in a segment, which bounds the memory needed to forget it again.
-pub(super) const SEGMENT_LIMIT: usize = 96 << 10;
+use crate::frozen::limits::SEGMENT_LIMIT;
 
 /// Cuts `gap`, a range of `lines`, before each line that makes a better start than any other
-/// within `reach` bytes. So an edit moves only the cuts near it. `offsets` are the lines' starts.
+/// within `window` bytes. So an edit moves only the cuts near it. `offsets` are the lines' starts.
 pub(super) fn segments(
     lines: &[&[u8]],
     offsets: &[usize],
     gap: Range<usize>,
-    reach: usize,
+    window: usize,
 ) -> Vec<Range<usize>> {
     let ranks: Vec<_> = gap.clone().map(|line| rank(lines, line)).collect();
     let (mut segments, mut start) = (Vec::new(), gap.start);
     for line in gap.start + 1..gap.end {
-        let is_near = |other: &usize| offsets[*other].abs_diff(offsets[line]) <= reach;
+        let is_near = |other: &usize| offsets[*other].abs_diff(offsets[line]) <= window;
         let is_worse = |other: usize| ranks[other - gap.start] > ranks[line - gap.start];
-        let is_inside = offsets[line] - offsets[gap.start] > reach / 2
-            && offsets[gap.end] - offsets[line] > reach / 2;
+        let is_inside = offsets[line] - offsets[gap.start] > window / 2
+            && offsets[gap.end] - offsets[line] > window / 2;
         let is_best = is_inside
             && (gap.start..line).rev().take_while(is_near).all(is_worse)
             && (line + 1..gap.end).take_while(is_near).all(is_worse);

@@ -1,10 +1,13 @@
+//! The header of a blob.
+
 use super::SIZE_LIMIT;
 use crate::error::{Error, Result};
+use crate::frozen::files::BLOB_MAGIC;
 use crate::wire::{Reader, digest, put_varint};
 use crate::{FormatVersion, Model, ModelId};
 
 /// How a blob begins: a line for people, and a NUL so that git treats the rest as binary.
-pub const MAGIC: &[u8] = b"Encoded by Coppice: git coppice install\n\0";
+pub const MAGIC: &[u8] = BLOB_MAGIC;
 
 /// A blob's first bytes, this many at most, hold its header.
 pub const HEADER_LIMIT: usize = MAGIC.len() + 2 + size_of::<ModelId>() + 9 + 16;

@@ -11,17 +11,15 @@ mod segments;
 pub use header::{HEADER_LIMIT, Header, MAGIC};
 
 use crate::error::{Error, Result, ensure};
+use crate::frozen::files::{SEGMENTED_BLOB, WHOLE_BLOB};
+use crate::frozen::limits::BLOB_LIMIT;
 use crate::transform::Transform;
 use crate::unit::block;
 use crate::wire::Reader;
 use crate::{Encoded, FormatVersion, Language, Model, Options};
 
 /// The most content that a blob holds.
-pub const SIZE_LIMIT: usize = 16 << 20;
-
-const SEGMENTS: u8 = 0;
-/// One block, as in a unit: for what is not text, has a long line, or is too large in segments.
-const WHOLE: u8 = 1;
+pub const SIZE_LIMIT: usize = BLOB_LIMIT;
 
 /// Encodes `content`, which must be no longer than [`SIZE_LIMIT`]. The same content, language
 /// and model always give the same bytes.
@@ -73,14 +71,14 @@ pub fn encode_within(
     if let Some((transform, text)) = Transform::apply(content, Model::patterns(model)?)
         && segments::can_cut(&text)
     {
-        let start = start(SEGMENTS, model);
+        let start = start(SEGMENTED_BLOB, model);
         let for_body = room.map(|bytes| bytes.saturating_sub(start.len()).min(content.len() + 8));
         if let Some(body) = segments::encode(&text, transform, language, model, for_body)? {
             return Ok(Some(join(start, body)));
         }
         room_left = room.coarse;
     }
-    let start = start(WHOLE, None);
+    let start = start(WHOLE_BLOB, None);
     if start.len() >= room_left {
         return Ok(None);
     }
@@ -103,8 +101,8 @@ pub fn decode(blob: &[u8], model: Option<&Model>) -> Result<Vec<u8>> {
 
 fn decode_body_v1(mut reader: Reader, length: usize, model: Option<&Model>) -> Result<Vec<u8>> {
     match reader.byte()? {
-        SEGMENTS => segments::decode(reader, length, model),
-        WHOLE => block::decode(reader.0, length, model),
+        SEGMENTED_BLOB => segments::decode(reader, length, model),
+        WHOLE_BLOB => block::decode(reader.0, length, model),
         _ => Err(Error::Damaged("its form is unknown")),
     }
 }

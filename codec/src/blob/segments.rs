@@ -3,11 +3,14 @@
 use std::ops::Range;
 
 use super::Room;
-use super::cuts::{self, SEGMENT_LIMIT};
+use super::cuts;
 use crate::engine::Coder;
 use crate::error::{Result, ensure};
 use crate::format::Format;
-use crate::history::{Corpus, Run, Worth};
+use crate::frozen::files::{BLOB_LAST_BYTE, segment_end_probability};
+use crate::frozen::limits::{SEGMENT_LIMIT, TEXT_LIMIT};
+use crate::frozen::matches::SEGMENT_REFERENCE_LINES;
+use crate::history::{CopyCost, Corpus, Run};
 use crate::model::Basis;
 use crate::stream::{Source, Stream, Style};
 use crate::syntax::Parser;
@@ -15,25 +18,24 @@ use crate::transform::Transform;
 use crate::wire::{Reader, put_varint, put_zigzag};
 use crate::{Codec, Encoded, Fallback, Language, Model, line_offsets, starter};
 
-/// Follows the padding, so that a blob cut short there is noticed.
-const LAST_BYTE: u8 = 1;
-/// The model's lines after a run that guide the segment which follows it.
-const GUIDE_LINES: usize = 40;
-
 /// How finely a file is cut. Short segments make an edit cheap, and long ones the first version.
 #[derive(Clone, Copy)]
-struct Grain {
-    worth: Worth,
+struct Granularity {
+    copy_cost: CopyCost,
     /// Segments are about twice this many bytes long.
-    reach: usize,
+    window: usize,
     is_padded: bool,
 }
 
 /// For text that is vendored or generated, and rarely edited.
-const COARSE: Grain =
-    Grain { worth: Worth { near: 400, far: 2000 }, reach: SEGMENT_LIMIT / 3, is_padded: false };
+const COARSE: Granularity = Granularity {
+    copy_cost: CopyCost { near: 400, far: 2000 },
+    window: SEGMENT_LIMIT / 3,
+    is_padded: false,
+};
 
-const FINE: Grain = Grain { worth: Worth { near: 20, far: 40 }, reach: 200, is_padded: true };
+const FINE: Granularity =
+    Granularity { copy_cost: CopyCost { near: 20, far: 40 }, window: 200, is_padded: true };
 
 /// A file that is mostly new, and has more new text than this, is taken for a generated one.
 /// Short segments also take several times as long to code.
@@ -43,7 +45,7 @@ pub(super) fn can_cut(text: &[u8]) -> bool {
     crate::lines(text).all(|line| line.len() <= SEGMENT_LIMIT)
 }
 
-/// In the finest grain that suits `text` and fits in `room`, if any does.
+/// In the finest granularity that suits `text` and fits in `room`, if any does.
 pub(super) fn encode(
     text: &[u8],
     transform: Transform,
@@ -85,12 +87,22 @@ struct File<'a> {
 }
 
 impl File<'_> {
-    fn runs(&self, grain: Grain) -> Result<Vec<Run>> {
-        Ok(self.basis.finder()?.runs(self.basis.corpus()?, &self.lines, 0..0, grain.worth))
+    fn runs(&self, granularity: Granularity) -> Result<Vec<Run>> {
+        Ok(self.basis.finder()?.runs(
+            self.basis.corpus()?,
+            &self.lines,
+            0..0,
+            granularity.copy_cost,
+        ))
     }
 
     /// `None` as soon as it has outgrown `room`.
-    fn encode(&self, grain: Grain, runs: &[Run], room: usize) -> Result<Option<Encoded>> {
+    fn encode(
+        &self,
+        granularity: Granularity,
+        runs: &[Run],
+        room: usize,
+    ) -> Result<Option<Encoded>> {
         let File { text, offsets, lines, transform, basis, .. } = self;
         let new_lines = Run::gaps(runs, lines.len());
         let parser = self.language.ok_or(Fallback::NoLanguage).and_then(Parser::new);
@@ -112,7 +124,7 @@ impl File<'_> {
         for run in runs.iter().map(Some).chain([None]) {
             let end = run.map_or(lines.len(), |run| run.at);
             let mut before = last_run.clone();
-            for part in cuts::segments(lines, offsets, done..end, grain.reach) {
+            for part in cuts::segments(lines, offsets, done..end, granularity.window) {
                 if encoded.bytes.len() > room {
                     return Ok(None);
                 }
@@ -143,13 +155,13 @@ impl File<'_> {
         if encoded.bytes.len() >= room {
             return Ok(None);
         }
-        if grain.is_padded {
+        if granularity.is_padded {
             // Git drops any delta over half the blob's size: right for text, which deflates, and
-            // wrong for this. Zeros raise that bar and deflate to nothing.
+            // wrong for this. Zeros raise that threshold and deflate to nothing.
             let padded = (3 * encoded.bytes.len()).min(text.len() / 2);
             encoded.bytes.resize(padded.max(encoded.bytes.len()), 0);
         }
-        encoded.bytes.push(LAST_BYTE);
+        encoded.bytes.push(BLOB_LAST_BYTE);
         Ok(Some(encoded))
     }
 }
@@ -160,15 +172,15 @@ pub(super) fn decode(mut reader: Reader, length: usize, model: Option<&Model>) -
         Some(model) => model.basis(),
         None => Basis::of_starter(reader.byte()?),
     };
-    let limit = if transform == Transform::None { length } else { Transform::TEXT_LIMIT };
+    let limit = if transform == Transform::None { length } else { TEXT_LIMIT };
     let corpus = basis.corpus()?;
-    let (mut text, mut place, mut before) = (Vec::new(), 0usize, 0..0);
+    let (mut text, mut run_end, mut before) = (Vec::new(), 0usize, 0..0);
     loop {
-        let tag = reader.count(2 * Transform::TEXT_LIMIT)?;
+        let tag = reader.count(2 * TEXT_LIMIT)?;
         if tag == 0 {
             let is_whole = reader
                 .0
-                .strip_suffix(&[LAST_BYTE])
+                .strip_suffix(&[BLOB_LAST_BYTE])
                 .is_some_and(|zeros| zeros.iter().all(|&byte| byte == 0));
             ensure(is_whole, "it does not end as a blob does")?;
             break;
@@ -180,10 +192,10 @@ pub(super) fn decode(mut reader: Reader, length: usize, model: Option<&Model>) -
             })?;
             ensure(text.len() <= limit, "a file is longer than it may be")?;
         } else {
-            let start = reader.zigzag(place, corpus.places().len())?;
-            place = start + (tag >> 1);
-            ensure(place <= corpus.places().len(), "a run lies outside the model")?;
-            before = start..place;
+            let start = reader.zigzag(run_end, corpus.total_lines())?;
+            run_end = start + (tag >> 1);
+            ensure(run_end <= corpus.total_lines(), "a run lies outside the model")?;
+            before = start..run_end;
             corpus.render(before.clone(), &mut text, limit)?;
         }
     }
@@ -209,12 +221,12 @@ impl Segment<'_> {
     ) -> Result<()> {
         let Segment { style, before, offsets } = self;
         stream.restart(style);
-        let guides = if before.is_empty() {
+        let reference = if before.is_empty() {
             0..0
         } else {
-            before.end..corpus.places().len().min(before.end + GUIDE_LINES)
+            before.end..corpus.total_lines().min(before.end + SEGMENT_REFERENCE_LINES)
         };
-        corpus.set_scene(stream, before.clone(), guides);
+        corpus.resume(stream, before.clone(), reference);
         let limit = text.len() + SEGMENT_LIMIT;
         for count in 0.. {
             let bytes = offsets.get(count..count + 2).map_or(0..0, |ends| ends[0]..ends[1]);
@@ -228,8 +240,7 @@ impl Segment<'_> {
     }
 }
 
-/// Codes whether another line follows. Most segments are short, and long ones end at blank lines.
+/// Codes whether another line follows `line`, which has the index `count`.
 fn code_more(coder: &mut Coder, count: usize, line: &[u8], more: bool) -> bool {
-    let odds_of_ending = if line.trim_ascii().is_empty() && count > 8 { 1 << 15 } else { 24_000 };
-    !coder.bit((odds_of_ending / (count as u32 / 2 + 1)).max(32), !more)
+    !coder.bit(segment_end_probability(count, line.trim_ascii().is_empty()), !more)
 }

@@ -5,10 +5,11 @@ use std::iter::Peekable;
 use foldhash::HashMap;
 
 use super::MAGIC;
-use super::layout::{self, Carrier, Part, wrap};
+use super::layout::{self, Part, Transcoder, wrap};
 use super::opcodes::NAMES;
-use super::pool::{self, Constant, HABITS, UTF8};
+use super::pool::{self, Constant};
 use super::scan::Words;
+use crate::frozen::classes::{POOL_ORDERINGS, UTF8};
 
 const POOL_LIMIT: usize = u16::MAX as usize;
 
@@ -16,8 +17,8 @@ struct Assembler<'a> {
     words: Peekable<Words<'a>>,
     /// All that follows the pool, with holes for the constants' indexes.
     body: Vec<u8>,
-    /// The place and width of each hole, and its constant.
-    holes: Vec<(usize, usize, usize)>,
+    /// The offset and width of each hole, and its constant.
+    fixups: Vec<(usize, usize, usize)>,
     constants: Vec<Constant>,
     numbers: HashMap<Constant, usize>,
     uses: Vec<(u8, usize)>,
@@ -27,7 +28,7 @@ pub(super) fn assemble(listing: &[u8]) -> Option<Vec<u8>> {
     let mut assembler = Assembler {
         words: Words::of(listing).peekable(),
         body: Vec::new(),
-        holes: Vec::new(),
+        fixups: Vec::new(),
         constants: Vec::new(),
         numbers: HashMap::default(),
         uses: Vec::new(),
@@ -38,7 +39,7 @@ pub(super) fn assemble(listing: &[u8]) -> Option<Vec<u8>> {
     layout::class(&mut assembler)?;
 
     let order = assembler.pool_order()?;
-    let Assembler { mut body, holes, constants, .. } = assembler;
+    let Assembler { mut body, fixups, constants, .. } = assembler;
     let (mut indexes, mut count) = (vec![0; constants.len()], 1);
     for &constant in &order {
         indexes[constant] = count;
@@ -53,8 +54,8 @@ pub(super) fn assemble(listing: &[u8]) -> Option<Vec<u8>> {
         class.extend(bytes);
         class.extend(parts.iter().flat_map(|&part| (indexes[part] as u16).to_be_bytes()));
     }
-    for (place, width, constant) in holes {
-        fill(&mut body[place..place + width], indexes[constant] as i64);
+    for (offset, width, constant) in fixups {
+        fill(&mut body[offset..offset + width], indexes[constant] as i64);
     }
     class.extend(body);
     Some(class)
@@ -96,9 +97,12 @@ impl Assembler<'_> {
         while self.skip("unused") {
             self.read_constant(u8::MAX)?;
         }
-        let habit = self.skip("pool").then(|| self.parse())?.filter(|&habit| habit < HABITS)?;
+        let ordering = self
+            .skip("pool")
+            .then(|| self.parse())?
+            .filter(|&ordering| ordering < POOL_ORDERINGS)?;
         let mut unplaced =
-            pool::expected_order(&self.uses, habit, |constant| &self.constants[constant].parts);
+            pool::expected_order(&self.uses, ordering, |constant| &self.constants[constant].parts);
         let mut order = Vec::new();
         while self.skip("run") {
             let (start, length) =
@@ -111,21 +115,21 @@ impl Assembler<'_> {
     }
 }
 
-impl Carrier for Assembler<'_> {
+impl Transcoder for Assembler<'_> {
     fn number_from(&mut self, width: usize, origin: i64) -> Option<i64> {
         let value = wrap(i64::from(self.parse::<i32>()?) + origin, width);
         self.put(width, value);
         Some(value)
     }
 
-    fn place(&mut self, starts: &[usize], origin: usize, offset: usize) -> Option<usize> {
-        let place = if self.skip("end") {
+    fn code_offset(&mut self, starts: &[usize], origin: usize, base: usize) -> Option<usize> {
+        let offset = if self.skip("end") {
             starts.last()
         } else {
             starts.get(starts.binary_search(&origin).ok()?.checked_add_signed(self.parse()?)?)
         };
-        self.put(2, place?.checked_sub(offset)? as i64);
-        place.copied()
+        self.put(2, offset?.checked_sub(base)? as i64);
+        offset.copied()
     }
 
     fn constant(&mut self, width: usize, rank: u8) -> Option<Vec<u8>> {
@@ -134,7 +138,7 @@ impl Carrier for Assembler<'_> {
             return Some(Vec::new());
         }
         let number = self.read_constant(rank)?;
-        self.holes.push((hole.start, width, number));
+        self.fixups.push((hole.start, width, number));
         let constant = &self.constants[number];
         Some(if constant.tag == UTF8 { constant.bytes.clone() } else { Vec::new() })
     }

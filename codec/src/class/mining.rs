@@ -10,15 +10,15 @@ use std::collections::{BTreeMap, BinaryHeap};
 use super::{Listing, patterns};
 
 /// The models predict shorter runs as well as a pattern does.
-const SHORTEST: usize = 4;
-const LONGEST: usize = 8;
+const MIN_LENGTH: usize = 4;
+const MAX_LENGTH: usize = 8;
 const SAMPLE_INSTRUCTIONS: usize = 30_000;
 /// Merging is cubic in this.
 const CLUSTERS_PER_SHAPE: usize = 24;
 /// More of them split the statistics of the instructions inside, and cost more than they save.
 const PATTERNS_LIMIT: usize = 16;
 /// A pattern is a new symbol for the models to learn, which costs about this many words.
-const NOVELTY: usize = 24;
+const NEW_SYMBOL_COST: usize = 24;
 /// Instructions looked at while choosing.
 const WORK_BUDGET: usize = 20_000_000;
 const RESTARTS_LIMIT: usize = 16;
@@ -52,7 +52,7 @@ impl<'a> Cluster<'a> {
     }
 
     fn saving(&self, uses: usize) -> usize {
-        (uses * (self.words() - 1)).saturating_sub(2 * self.words() + NOVELTY)
+        (uses * (self.words() - 1)).saturating_sub(2 * self.words() + NEW_SYMBOL_COST)
     }
 
     fn shared(&self, other: &Self) -> Cluster<'a> {
@@ -83,7 +83,7 @@ pub(crate) fn mine(listings: &[Listing], generality: Generality) -> Vec<u8> {
                     .map(|line| patterns::split(line)),
             );
             for (start, length) in (first..sample.len())
-                .flat_map(|start| (SHORTEST..=LONGEST).map(move |length| (start, length)))
+                .flat_map(|start| (MIN_LENGTH..=MAX_LENGTH).map(move |length| (start, length)))
             {
                 if let Some((mnemonics, operands)) =
                     sample.get(start..start + length).map(|run| run.iter().copied().unzip())
@@ -179,7 +179,7 @@ fn choose(
     };
     let mut queue: BinaryHeap<_> = candidates.iter().enumerate().map(priority).collect();
     let (mut is_covered, mut total, mut chosen) = (vec![false; length], 0, Vec::new());
-    while let Some((believed, Reverse(number))) =
+    while let Some((estimate, Reverse(number))) =
         queue.pop().filter(|_| chosen.len() < PATTERNS_LIMIT && *work < WORK_BUDGET)
     {
         let candidate = &candidates[number];
@@ -192,7 +192,7 @@ fn choose(
             .collect();
         *work += candidate.starts.len() * candidate.operands.len();
         let saving = candidate.saving(free.len());
-        if saving < believed && believed != usize::MAX {
+        if saving < estimate && estimate != usize::MAX {
             queue.extend((saving > 0).then_some((saving, Reverse(number))));
         } else {
             free.into_iter().for_each(|span| is_covered[span].fill(true));

@@ -5,8 +5,8 @@
 //! file once, and runs in both directions.
 
 mod assembler;
+mod disassembler;
 mod layout;
-mod lister;
 mod mining;
 mod opcodes;
 pub(crate) mod patterns;
@@ -21,7 +21,6 @@ pub(crate) use scan::leaves;
 pub(crate) const MAGIC: [u8; 4] = [0xCA, 0xFE, 0xBA, 0xBE];
 /// Java 1.1 to 26. A later version may hold what no listing can say.
 const VERSIONS: Range<i64> = 45..71;
-const LISTING_LIMIT: usize = 16 << 20;
 
 /// A listing is about three times its class. Callers plan their blocks by this bound.
 pub(crate) const GROWTH_LIMIT: usize = 12;
@@ -34,7 +33,7 @@ pub(crate) struct Listing {
 
 /// The listing of a class file, if it is one and assembles back to the same bytes.
 pub(crate) fn list(class: &[u8]) -> Option<Listing> {
-    lister::list(class)
+    disassembler::list(class)
         .filter(|listing| listing.text.len() <= GROWTH_LIMIT * class.len())
         .filter(|listing| assemble(&listing.text).is_some_and(|bytes| bytes == class))
 }
@@ -64,11 +63,11 @@ mod tests {
     fn a_changed_byte_gives_another_exact_listing_or_none() {
         let class = class_named("Shelf");
         let mut listed = 0;
-        for place in (0..class.len()).step_by(7) {
+        for offset in (0..class.len()).step_by(7) {
             let mut changed = class.clone();
-            changed[place] ^= 1 << (place % 8);
+            changed[offset] ^= 1 << (offset % 8);
             listed += usize::from(list(&changed).is_some());
-            assert!(list(&class[..place]).is_none());
+            assert!(list(&class[..offset]).is_none());
         }
         assert!((100..class.len() / 7).contains(&listed), "{listed}");
     }
@@ -93,7 +92,7 @@ mod tests {
         let loads = format!(" ldc \"{}\"\n", "x".repeat(5000)).repeat(100);
         let listing = LISTING.replacen(" ldc \"Invalid name: \"\n", &loads, 1);
         let class = assemble(listing.as_bytes()).unwrap();
-        assert!(lister::list(&class).is_some() && list(&class).is_none());
+        assert!(disassembler::list(&class).is_some() && list(&class).is_none());
     }
 
     #[test]

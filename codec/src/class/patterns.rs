@@ -1,12 +1,12 @@
 //! Runs of instructions that a listing can name in one word.
 //!
-//! A table has one pattern a line, its instructions parted by tabs. An instruction that ends in
+//! A table has one pattern a line, its instructions separated by tabs. An instruction that ends in
 //! ` *` leaves its operands open. In a listing, ` @N` stands for pattern N, and the open operands
 //! follow it, one a line.
 
-use super::{LISTING_LIMIT, Listing};
-
-const WILDCARD: &[u8] = b" *";
+use super::Listing;
+use crate::frozen::classes::WILDCARD;
+use crate::frozen::limits::LISTING_LIMIT;
 
 /// An instruction's line without its end, as its mnemonic and its operands, each with the space
 /// before it.

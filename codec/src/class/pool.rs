@@ -4,30 +4,7 @@ use std::collections::VecDeque;
 
 use foldhash::HashSet;
 
-pub(super) const UTF8: u8 = 1;
-const STRING: u8 = 8;
-/// No real constant nests deeper than a handle to a member of a class with a name.
-const DEPTH_LIMIT: usize = 4;
-
-/// A tag, its word, the bytes that it holds itself, and how many constants it refers to.
-const TAGS: [(u8, &str, usize, usize); 16] = [
-    (3, "int", 4, 0),
-    (4, "float", 4, 0),
-    (5, "long", 8, 0),
-    (6, "double", 8, 0),
-    (7, "class", 0, 1),
-    (STRING, "string", 0, 1),
-    (9, "field", 0, 2),
-    (10, "method", 0, 2),
-    (11, "interface", 0, 2),
-    (12, "named", 0, 2),
-    (15, "handle", 1, 1),
-    (16, "type", 0, 1),
-    (17, "dynamic", 2, 1),
-    (18, "site", 2, 1),
-    (19, "module", 0, 1),
-    (20, "package", 0, 1),
-];
+use crate::frozen::classes::{CONSTANT_DEPTH_LIMIT, STRING, TAGS, UTF8};
 
 /// The constants that it refers to are indexes into the same list.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -67,7 +44,7 @@ pub(super) fn write(
     out: &mut Vec<u8>,
 ) -> Option<()> {
     let constant = pool.get(index)?.as_ref().filter(|constant| {
-        depth <= DEPTH_LIMIT && known_tag.is_none_or(|tag| tag == constant.tag)
+        depth <= CONSTANT_DEPTH_LIMIT && known_tag.is_none_or(|tag| tag == constant.tag)
     })?;
     if constant.tag == UTF8 {
         out.extend(b" '");
@@ -110,7 +87,7 @@ pub(super) fn read(
 ) -> Option<usize> {
     let text = |bytes| Some(Constant { tag: UTF8, bytes: unescape(bytes)?, parts: Vec::new() });
     let tag = match known_tag {
-        _ if depth > DEPTH_LIMIT => return None,
+        _ if depth > CONSTANT_DEPTH_LIMIT => return None,
         Some(tag) => tag,
         None => match words.next()? {
             [b'\'', bytes @ ..] => return Some(intern(text(bytes)?)),
@@ -153,19 +130,16 @@ pub(super) fn unescape(mut text: &[u8]) -> Option<Vec<u8>> {
     Some(bytes)
 }
 
-/// The orders in which compilers number constants.
-pub(super) const HABITS: usize = 3;
-
-/// Every constant that `uses` lead to, in the order of one habit. A use is a constant and its
+/// Every constant that `uses` lead to, in one `ordering`. A use is a constant and its
 /// rank; ranks put code before the rest, as javac meets them.
 pub(super) fn expected_order<'a>(
     uses: &[(u8, usize)],
-    habit: usize,
+    ordering: usize,
     parts: impl Fn(usize) -> &'a [usize],
 ) -> Vec<usize> {
     let (mut order, mut seen) = (Vec::new(), HashSet::default());
     let mut uses = uses.to_vec();
-    if habit == 2 {
+    if ordering == 2 {
         // In the order of the file, and parts before the whole.
         let mut path: Vec<(usize, bool)> =
             uses.iter().rev().map(|&(_, constant)| (constant, false)).collect();
@@ -181,7 +155,7 @@ pub(super) fn expected_order<'a>(
     }
     // Parts follow breadth first: at once since Java 13, and after all else before.
     uses.sort_by_key(|&(rank, _)| rank);
-    for group in uses.chunks(if habit == 0 { 1 } else { uses.len().max(1) }) {
+    for group in uses.chunks(if ordering == 0 { 1 } else { uses.len().max(1) }) {
         let mut queue: VecDeque<usize> = group.iter().map(|&(_, constant)| constant).collect();
         while let Some(constant) = queue.pop_front() {
             if seen.insert(constant) {

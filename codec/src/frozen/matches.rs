@@ -51,6 +51,16 @@ pub const REFERENCE_KEEP_LENGTH: u16 = 12;
 /// Below it, the reference is searched this far behind and ahead of its last aligned position.
 pub const REFERENCE_BEHIND: usize = 100;
 pub const REFERENCE_AHEAD: usize = 400;
+/// The most reference lines in a history.
+pub const REFERENCE_LINES: usize = 1000;
+/// Lines after the replaced ones that are part of the reference, so that an insertion has one.
+pub const REFERENCE_MARGIN: usize = 6;
+/// The lines that are taken as replaced if the next run is not further on in the same document.
+pub const ASSUMED_REPLACED_LINES: usize = 24;
+/// In a blob, the model's lines after a run that are the reference of the next segment.
+pub const SEGMENT_REFERENCE_LINES: usize = 40;
 
+/// The copied lines that are replayed as context for new ones.
+pub const RESUME_LINES: usize = 12;
 /// The bytes of the last of those that are replayed as context for characters.
 pub const RESUME_BYTES: usize = 40;

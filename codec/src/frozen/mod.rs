@@ -10,7 +10,10 @@
 //! Code can be frozen too. All that `docs/format/` specifies is, such as the contexts of each
 //! symbol and the literals in their formulas.
 
+pub mod classes;
 pub mod deterministic;
+pub mod files;
+pub mod limits;
 pub mod matches;
 pub mod network;
 pub mod numbers;

@@ -4,23 +4,20 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::DOCUMENT_LIMIT;
 use crate::engine::{AnyColumn, Column};
 use crate::error::{Result, ensure};
 use crate::format::Format;
+use crate::frozen::limits::{DOCUMENT_LIMIT, TEXT_LIMIT};
+use crate::frozen::matches::RESUME_LINES;
 use crate::stream::{ReferenceMatcher, Stream, TreePosition};
-use crate::transform::Transform;
-
-/// How many lines before new ones set the scene for them.
-const SCENE_LINES: usize = 12;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Line {
     bytes: [u32; 2],
-    /// Where its symbols are on the stream's trail.
+    /// Where its symbols are in the stream's symbol history.
     symbols: [u32; 2],
-    /// The place in the tree after it.
+    /// The position in the tree after it.
     after: TreePosition,
 }
 
@@ -34,13 +31,14 @@ struct Document {
     format: u32,
 }
 
-/// A *place* is an index into the lines of all documents, one after another.
+/// A *line index* counts the lines of all documents, one after another. A *line id* counts only
+/// those that were coded, and is shared by all copies of one.
 #[derive(Clone)]
 pub(crate) struct Corpus {
     lines: Column<Line>,
     bytes: Column<u8>,
-    /// The line at each place.
-    places: Column<u32>,
+    /// The id at each line index.
+    line_ids: Column<u32>,
     documents: Column<Document>,
     /// The table of patterns for class files. Once it has any, it never changes.
     pub patterns: Column<u8>,
@@ -55,7 +53,7 @@ impl Corpus {
         Corpus {
             lines: Column::new(),
             bytes: Column::new(),
-            places: Column::new(),
+            line_ids: Column::new(),
             documents: Column::new(),
             patterns: Column::new(),
         }
@@ -65,7 +63,7 @@ impl Corpus {
         vec![
             &mut self.lines,
             &mut self.bytes,
-            &mut self.places,
+            &mut self.line_ids,
             &mut self.documents,
             &mut self.patterns,
         ]
@@ -75,12 +73,18 @@ impl Corpus {
         self.documents.len()
     }
 
-    /// The line at each place.
-    pub fn places(&self) -> &[u32] {
-        &self.places
+    /// The id at each line index.
+    pub fn line_ids(&self) -> &[u32] {
+        &self.line_ids
     }
 
-    pub fn line_count(&self) -> usize {
+    /// The lines of all documents.
+    pub fn total_lines(&self) -> usize {
+        self.line_ids.len()
+    }
+
+    /// The lines that were coded and not copied.
+    pub fn distinct_lines(&self) -> usize {
         self.lines.len()
     }
 
@@ -89,22 +93,22 @@ impl Corpus {
         self.bytes.len()
     }
 
-    pub fn line(&self, line: u32) -> &[u8] {
-        &self.bytes[span(self.lines[line as usize].bytes)]
+    pub fn line(&self, id: u32) -> &[u8] {
+        &self.bytes[span(self.lines[id as usize].bytes)]
     }
 
-    pub fn line_at(&self, place: usize) -> &[u8] {
-        self.line(self.places[place])
+    pub fn line_at(&self, index: usize) -> &[u8] {
+        self.line(self.line_ids[index])
     }
 
-    pub fn places_of(&self, document: usize) -> Range<usize> {
+    pub fn lines_of(&self, document: usize) -> Range<usize> {
         let start = document.checked_sub(1).map_or(0, |previous| self.documents[previous].end);
         span([start, self.documents[document].end])
     }
 
-    /// The document that holds `place`; the next one if no finished document does.
-    pub fn document_at(&self, place: usize) -> usize {
-        self.documents.partition_point(|document| document.end as usize <= place)
+    /// The document that holds the line at `index`; the next one if no finished document does.
+    pub fn document_at(&self, index: usize) -> usize {
+        self.documents.partition_point(|document| document.end as usize <= index)
     }
 
     pub fn base_of(&self, document: usize) -> Option<usize> {
@@ -115,9 +119,9 @@ impl Corpus {
         Format::from_byte(self.documents[document].format as u8).unwrap_or_default()
     }
 
-    /// Appends the lines at `places` to `text`, which may not grow past `limit`.
-    pub fn render(&self, places: Range<usize>, text: &mut Vec<u8>, limit: usize) -> Result<()> {
-        for run in self.places[places].chunk_by(|line, next| line + 1 == *next) {
+    /// Appends the lines at `indexes` to `text`, which may not grow past `limit`.
+    pub fn render(&self, indexes: Range<usize>, text: &mut Vec<u8>, limit: usize) -> Result<()> {
+        for run in self.line_ids[indexes].chunk_by(|line, next| line + 1 == *next) {
             let [first, last] =
                 [0, run.len() - 1].map(|index| self.lines[run[index] as usize].bytes);
             let bytes = &self.bytes[span([first[0], last[1]])];
@@ -130,7 +134,7 @@ impl Corpus {
     pub fn content(&self, document: usize) -> Result<Vec<u8>> {
         ensure(document < self.documents.len(), "a file is missing from its block")?;
         let mut text = Vec::new();
-        self.render(self.places_of(document), &mut text, Transform::TEXT_LIMIT)?;
+        self.render(self.lines_of(document), &mut text, TEXT_LIMIT)?;
         self.format_of(document).transform.undo(text, &self.patterns, DOCUMENT_LIMIT)
     }
 
@@ -139,7 +143,7 @@ impl Corpus {
         let start = self.bytes.len() as u32;
         self.bytes.extend(text);
         let symbols = stream.line_symbols();
-        self.places.push(self.lines.len() as u32);
+        self.line_ids.push(self.lines.len() as u32);
         self.lines.push(Line {
             bytes: [start, self.bytes.len() as u32],
             symbols: [symbols.start as u32, symbols.end as u32],
@@ -147,12 +151,12 @@ impl Corpus {
         });
     }
 
-    pub fn push_copy(&mut self, places: Range<usize>) {
-        self.places.extend_from_within(places);
+    pub fn push_run(&mut self, indexes: Range<usize>) {
+        self.line_ids.extend_from_within(indexes);
     }
 
     pub fn finish_document(&mut self, base: Option<usize>, format: Format) {
-        let end = self.places.len() as u32;
+        let end = self.line_ids.len() as u32;
         self.documents.push(Document {
             end,
             base: base.map_or(0, |base| base as u32 + 1),
@@ -160,27 +164,29 @@ impl Corpus {
         });
     }
 
-    /// The place in the tree before the line at `place`.
-    pub fn position_before(&self, place: usize) -> TreePosition {
-        let line = self.places.get(place.wrapping_sub(1));
+    /// The position in the tree before the line at `index`.
+    pub fn position_before(&self, index: usize) -> TreePosition {
+        let line = self.line_ids.get(index.wrapping_sub(1));
         line.map_or(TreePosition::default(), |&line| self.lines[line as usize].after)
     }
 
-    /// Readies `stream` for lines that follow those at `before`, and replace those at `replaced`.
-    pub fn set_scene(&self, stream: &mut Stream, before: Range<usize>, replaced: Range<usize>) {
-        let symbols = |place: usize| span(self.lines[self.places[place] as usize].symbols);
-        let guide = ReferenceMatcher::new(replaced.map(|place| &stream.symbols()[symbols(place)]));
-        let scene: Vec<_> = (before.start.max(before.end.saturating_sub(SCENE_LINES))..before.end)
+    /// Prepares `stream` for lines that follow those at `before`, and replace those at `replaced`.
+    pub fn resume(&self, stream: &mut Stream, before: Range<usize>, replaced: Range<usize>) {
+        let symbols = |index: usize| span(self.lines[self.line_ids[index] as usize].symbols);
+        let reference =
+            ReferenceMatcher::new(replaced.map(|index| &stream.symbols()[symbols(index)]));
+        let context: Vec<_> = (before.start.max(before.end.saturating_sub(RESUME_LINES))
+            ..before.end)
             .map(symbols)
             .collect();
         if before.is_empty() {
-            stream.resume(TreePosition::default(), &scene, b"", guide);
+            stream.resume(TreePosition::default(), &context, b"", reference);
         } else {
             stream.resume(
                 self.position_before(before.end),
-                &scene,
+                &context,
                 self.line_at(before.end - 1),
-                guide,
+                reference,
             );
         }
     }

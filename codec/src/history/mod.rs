@@ -3,27 +3,27 @@
 mod corpus;
 mod documents;
 mod finder;
+mod runs;
 mod script;
 mod writer;
 
 pub(crate) use corpus::Corpus;
 pub use documents::Documents;
-pub(crate) use finder::{Finder, Run, Worth};
+pub(crate) use finder::{CopyCost, MatchFinder, Run};
 pub use writer::{Added, HistoryWriter};
 
 use crate::Origin;
 use crate::engine::Coder;
 use crate::error::{Result, ensure};
+use crate::frozen::limits::{
+    DOCUMENTS_LIMIT, HISTORY_BYTES_LIMIT, HISTORY_LINES_LIMIT, PATTERN_TABLE_LIMIT, TEXT_LIMIT,
+};
 use crate::stream::{Stream, Style};
-use crate::transform::Transform;
 use crate::wire::{Reader, put_varint};
 
-/// The largest file that a history holds.
-pub const DOCUMENT_LIMIT: usize = 16 << 20;
-
-/// What a history may grow to, those it goes on from included.
+/// What a history may grow to, with those that it continues.
 #[derive(Clone, Copy)]
-struct Budget {
+struct Limits {
     /// Of lines that were coded, not copied.
     bytes: usize,
     /// The same for one document.
@@ -31,10 +31,8 @@ struct Budget {
     lines: usize,
 }
 
-const BUDGET: Budget =
-    Budget { bytes: 96 << 20, document_bytes: Transform::TEXT_LIMIT, lines: 32 << 20 };
-const TABLE_LIMIT: usize = 64 << 10;
-const DOCUMENTS_LIMIT: usize = 1 << 22;
+const LIMITS: Limits =
+    Limits { bytes: HISTORY_BYTES_LIMIT, document_bytes: TEXT_LIMIT, lines: HISTORY_LINES_LIMIT };
 
 /// Documents, numbered from 0, and all that the models learned from them.
 #[derive(Clone)]
@@ -93,7 +91,7 @@ impl<'a> HistoryReader<'a> {
         let mut reader = Reader(coded);
         let end =
             history.document_count() + reader.count(DOCUMENTS_LIMIT - history.document_count())?;
-        let table_length = reader.count(TABLE_LIMIT)?;
+        let table_length = reader.count(PATTERN_TABLE_LIMIT)?;
         let mut coder = Coder::decoder(reader.0);
         history.code_patterns(&mut coder, b"", table_length)?;
         Ok(HistoryReader { history, coder, end })
@@ -102,7 +100,7 @@ impl<'a> HistoryReader<'a> {
     /// Decodes until the history holds `count` documents, or all that there are.
     pub fn finish_at(mut self, count: usize) -> Result<History> {
         while self.history.document_count() < count.min(self.end) {
-            self.history.code_document(&mut self.coder, script::Plan::default(), BUDGET)?;
+            self.history.code_document(&mut self.coder, script::Plan::default(), LIMITS)?;
         }
         Ok(self.history)
     }
@@ -113,7 +111,7 @@ impl<'a> HistoryReader<'a> {
     }
 }
 
-fn framed(documents: usize, table_length: usize, coder: Coder) -> Vec<u8> {
+fn with_header(documents: usize, table_length: usize, coder: Coder) -> Vec<u8> {
     let mut coded = Vec::new();
     put_varint(&mut coded, documents as u64);
     put_varint(&mut coded, table_length as u64);

@@ -1,20 +1,16 @@
 //! A document as an edit script: runs of lines copied from earlier documents, and new lines
 //! between them. One routine codes it in both directions.
 
-use std::ops::Range;
-
 use super::corpus::Corpus;
 use super::finder::Run;
-use super::{Budget, History};
+use super::runs::{Cursor, RunSource, code_run};
+use super::{History, Limits};
 use crate::engine::{Coder, bucket, context};
 use crate::error::{Result, ensure};
 use crate::format::Format;
+use crate::frozen::matches::{ASSUMED_REPLACED_LINES, REFERENCE_LINES, REFERENCE_MARGIN};
 use crate::frozen::numbers::Field;
-use crate::stream::{Source, Stream};
-
-/// The most old lines that guide new ones, and how many do where none are replaced.
-const GUIDE_LINES: usize = 1000;
-const NEIGHBOUR_LINES: usize = 6;
+use crate::stream::{Source, Stream, TreePosition};
 
 /// What the encoder knows of a document. The decoder passes the default.
 #[derive(Default)]
@@ -27,33 +23,15 @@ pub(super) struct Plan<'a> {
     pub source: Source<'a>,
 }
 
-/// Where a run comes from.
-#[derive(Clone, Copy, PartialEq)]
-enum Whence {
-    /// There is no further run.
-    End,
-    /// The document of the last run, or the base.
-    Same,
-    /// The document before that.
-    Former,
-    Other,
-}
-
-/// A document, and the place in it after the last run taken from it.
-#[derive(Clone, Default)]
-struct Cursor {
-    places: Range<usize>,
-    place: usize,
-}
-
-impl Cursor {
-    fn at_start(places: Range<usize>) -> Self {
-        Cursor { place: places.start, places }
-    }
-
-    fn left(&self) -> usize {
-        self.places.end - self.place
-    }
+/// The point between two runs, where new lines may come.
+struct Hunk {
+    /// Where the runs before and after it come from.
+    previous: RunSource,
+    next: RunSource,
+    /// How many old lines it replaces.
+    replaced: usize,
+    /// The position in the tree that the next run begins at.
+    next_position: Option<TreePosition>,
 }
 
 impl History {
@@ -61,194 +39,125 @@ impl History {
         &mut self,
         coder: &mut Coder,
         mut plan: Plan,
-        budget: Budget,
+        limits: Limits,
     ) -> Result<()> {
         let History { stream, corpus } = self;
-        let (base, format) = code_heading(stream, corpus, coder, &plan)?;
+        let (base, format) = code_header(stream, corpus, coder, &plan)?;
         stream.restart(format.style);
-        let start = corpus.places().len();
-        let last_byte = budget.bytes.min(corpus.coded_bytes() + budget.document_bytes);
+        let start = corpus.total_lines();
+        let last_byte = limits.bytes.min(corpus.coded_bytes() + limits.document_bytes);
         let mut cursors = [
-            base.map_or(Cursor::default(), |base| Cursor::at_start(corpus.places_of(base))),
+            base.map_or(Cursor::default(), |base| Cursor::at_start(corpus.lines_of(base))),
             Cursor::default(),
         ];
-        let mut previous = Whence::End;
-        for index in 0.. {
-            let run = plan.runs.get(index);
-            let left_behind = cursors[0].clone();
-            let (whence, places) = code_run(stream, corpus, coder, &mut cursors, previous, run)?;
-            let replaced = match whence {
-                Whence::End => left_behind.left(),
-                Whence::Same if places.start >= left_behind.place => {
-                    places.start - left_behind.place
-                }
-                _ => left_behind.left().min(4 * NEIGHBOUR_LINES),
+        let mut previous = RunSource::End;
+        for number in 0.. {
+            let (run, old) = (plan.runs.get(number), cursors[0].clone());
+            let (next, lines) =
+                code_run(stream.numbers(), corpus, coder, &mut cursors, previous, run)?;
+            let replaced = match next {
+                RunSource::End => old.left(),
+                RunSource::Same if lines.start >= old.index => lines.start - old.index,
+                _ => old.left().min(ASSUMED_REPLACED_LINES),
             };
+            let next_position =
+                (next != RunSource::End).then(|| corpus.position_before(lines.start));
+            let hunk = Hunk { previous, next, replaced, next_position };
 
-            let done = corpus.places().len() - start;
+            let done = corpus.total_lines() - start;
             let wanted =
                 run.map_or(plan.offsets.len().saturating_sub(1), |run| run.at).saturating_sub(done);
-            let next = (whence != Whence::End).then(|| corpus.position_before(places.start));
             for count in 0.. {
-                let (whence, previous, old) =
-                    (whence as u8, previous as u8, bucket(replaced as u32));
-                let (field, contexts) = if count == 0 {
-                    let contexts = [
-                        context!(0, old, whence),
-                        context!(old, previous),
-                        0,
-                        context!(whence, previous),
-                    ];
-                    (Field::AnyNewLine, contexts)
-                } else {
-                    // New lines tend to end where they outnumber the old, or the tree is back in step.
-                    let surplus = (count as i64 - replaced as i64).clamp(-4, 4);
-                    let fit = next.map_or(4, |next| stream.position().similarity(&next));
-                    let size = bucket(count as u32);
-                    let contexts = [
-                        context!(size, old, whence),
-                        context!(0, surplus, fit, replaced == 0),
-                        context!(0, fit, stream.last_line_class(), surplus.signum()),
-                        context!(size, previous, whence, stream.reference_lines_left(replaced)),
-                    ];
-                    (Field::MoreNewLines, contexts)
+                let (field, contexts) = match count {
+                    0 => (Field::AnyNewLine, hunk.any_line_contexts()),
+                    _ => (Field::MoreNewLines, hunk.more_lines_contexts(stream, count)),
                 };
                 if !stream.numbers().flag(coder, field as u8, contexts, count < wanted) {
                     break;
                 }
                 if count == 0 {
-                    let guides =
-                        (replaced + NEIGHBOUR_LINES).min(left_behind.left()).min(GUIDE_LINES);
-                    corpus.set_scene(
-                        stream,
-                        start..start + done,
-                        left_behind.place..left_behind.place + guides,
-                    );
+                    let reference =
+                        (replaced + REFERENCE_MARGIN).min(old.left()).min(REFERENCE_LINES);
+                    corpus.resume(stream, start..start + done, old.index..old.index + reference);
                 }
-                let bytes = plan
-                    .offsets
-                    .get(done + count..done + count + 2)
-                    .map_or(0..0, |ends| ends[0]..ends[1]);
-                stream.code_line(
-                    coder,
-                    &mut plan.source,
-                    bytes,
-                    last_byte.saturating_sub(corpus.coded_bytes()),
-                )?;
+                let ends = plan.offsets.get(done + count..done + count + 2);
+                let bytes = ends.map_or(0..0, |ends| ends[0]..ends[1]);
+                let room = last_byte.saturating_sub(corpus.coded_bytes());
+                stream.code_line(coder, &mut plan.source, bytes, room)?;
                 ensure(
-                    corpus.places().len() < budget.lines,
+                    corpus.total_lines() < limits.lines,
                     "a block holds more lines than it may",
                 )?;
                 corpus.push_line(stream, stream.last_line());
             }
             ensure(
-                corpus.places().len() + places.len() <= budget.lines && !coder.is_overrun(),
+                corpus.total_lines() + lines.len() <= limits.lines && !coder.is_overrun(),
                 "a block holds more lines than it may",
             )?;
-            if whence == Whence::End {
+            if next == RunSource::End {
                 break;
             }
-            corpus.push_copy(places);
-            previous = whence;
+            corpus.push_run(lines);
+            previous = next;
         }
         corpus.finish_document(base, format);
         Ok(())
     }
 }
 
-fn code_heading(
+/// A leading 0 in a context is only a salt.
+impl Hunk {
+    /// Predicts whether the hunk has any new line.
+    fn any_line_contexts(&self) -> [u64; 4] {
+        let (previous, next, replaced) =
+            (self.previous as u8, self.next as u8, bucket(self.replaced as u32));
+        // Where nothing is replaced, a run ended for an insertion; otherwise it may be a deletion.
+        let before_next = context!(0, replaced, next);
+        // The same, by the run before, which also tells the start of a document.
+        let after_previous = context!(replaced, previous);
+        // The overall rate.
+        let order0 = 0;
+        // Runs from two documents often meet with nothing between them.
+        let sources = context!(next, previous);
+        [before_next, after_previous, order0, sources]
+    }
+
+    /// Predicts whether another new line follows the first `count`.
+    fn more_lines_contexts(&self, stream: &Stream, count: usize) -> [u64; 4] {
+        let (previous, next, size) = (self.previous as u8, self.next as u8, bucket(count as u32));
+        let surplus = (count as i64 - self.replaced as i64).clamp(-4, 4);
+        let similarity = self.next_position.map_or(4, |next| stream.position().similarity(&next));
+        // New lines are about as many as those they replace.
+        let sizes = context!(size, bucket(self.replaced as u32), next);
+        // They end where they outnumber the old, and the tree is where the next run needs it.
+        let balance = context!(0, surplus, similarity, self.replaced == 0);
+        // They end with a statement or a block.
+        let line_end = context!(0, similarity, stream.last_line_class(), surplus.signum());
+        // They end when the reference lines are used up.
+        let reference = context!(size, previous, next, stream.reference_lines_left(self.replaced));
+        [sizes, balance, line_end, reference]
+    }
+}
+
+/// Codes a document's base and format.
+fn code_header(
     stream: &mut Stream,
     corpus: &Corpus,
     coder: &mut Coder,
     plan: &Plan,
 ) -> Result<(Option<usize>, Format)> {
-    let count = corpus.document_count();
+    let (numbers, count) = (stream.numbers(), corpus.document_count());
     let back = plan.base.map_or(0, |base| (count - base) as u64);
-    let back = stream.numbers().number(coder, Field::Base as u8, [0], back);
+    let back = numbers.number(coder, Field::Base as u8, [0], back);
     ensure(back <= count as u64, "a file's base is missing")?;
     let base = (back != 0).then(|| count - back as usize);
 
+    // The format is XORed with that of the base, or else of the last document.
     let usual = base.or(count.checked_sub(1)).map_or(0, |usual| corpus.format_of(usual).to_byte());
     let (contexts, change) = ([base.is_some().into(), usual.into()], plan.format.to_byte() ^ usual);
-    let change = stream.numbers().number(coder, Field::Format as u8, contexts, change.into());
+    let change = numbers.number(coder, Field::Format as u8, contexts, change.into());
     ensure(change < 256, "a file's format is unknown")?;
     Ok((base, Format::from_byte(change as u8 ^ usual)?))
-}
-
-/// Codes where the next run comes from, and moves the cursors past it.
-fn code_run(
-    stream: &mut Stream,
-    corpus: &Corpus,
-    coder: &mut Coder,
-    cursors: &mut [Cursor; 2],
-    previous: Whence,
-    run: Option<&Run>,
-) -> Result<(Whence, Range<usize>)> {
-    let numbers = stream.numbers();
-    let wanted = run.map_or(0..0, |run| run.from.clone());
-    let whence = match run {
-        None => Whence::End,
-        Some(_) if cursors[0].places.contains(&wanted.start) => Whence::Same,
-        Some(_) if cursors[1].places.contains(&wanted.start) => Whence::Former,
-        Some(_) => Whence::Other,
-    };
-    let [left, former_left] = [0, 1].map(|cursor| bucket(cursors[cursor].left() as u32));
-    let contexts =
-        [context!(left, previous as u8), context!(left.min(2), former_left / 2, previous as u8)];
-    let whence = numbers.digits(coder, Field::RunSource as u8, contexts, 2, whence as u64);
-    let whence = [Whence::End, Whence::Same, Whence::Former, Whence::Other][whence as usize];
-    match whence {
-        Whence::End => return Ok((whence, 0..0)),
-        Whence::Same => {}
-        Whence::Former => cursors.swap(0, 1),
-        Whence::Other => {
-            let count = corpus.document_count();
-            let back = count.saturating_sub(corpus.document_at(wanted.start) + 1) as u64;
-            let back = numbers.number(coder, Field::Document as u8, [0], back);
-            ensure(back < count as u64, "a run's file is missing")?;
-            let other = Cursor::at_start(corpus.places_of(count - 1 - back as usize));
-            cursors[1] = std::mem::replace(&mut cursors[0], other);
-        }
-    }
-
-    let cursor = &mut cursors[0];
-    let shape = |place: usize| {
-        corpus.places().get(place).map_or(0, |&line| Stream::last_byte_class(corpus.line(line)))
-    };
-    let kind = context!(whence as u8, previous == Whence::End);
-    let contexts = [
-        kind,
-        context!(kind, bucket(cursor.left() as u32) / 2),
-        context!(kind, shape(cursor.place)),
-    ];
-    let jump = numbers.signed(
-        coder,
-        Field::RunOffset as u8,
-        contexts,
-        wanted.start as i64 - cursor.place as i64,
-    );
-    cursor.place = cursor.place.wrapping_add_signed(jump as isize);
-    ensure(cursor.places.contains(&cursor.place), "a run starts outside its file")?;
-
-    let (start, left) = (cursor.place, cursor.left());
-    let contexts = [
-        kind,
-        context!(kind, bucket(left as u32)),
-        context!(kind, bucket(jump.unsigned_abs() as u32)),
-    ];
-    let length = if numbers.flag(coder, Field::RunToEnd as u8, contexts, wanted.len() == left) {
-        left as u64
-    } else {
-        numbers.number(
-            coder,
-            Field::RunLength as u8,
-            contexts,
-            wanted.len().saturating_sub(1) as u64,
-        ) + 1
-    };
-    ensure(length <= left as u64, "a run ends outside its file")?;
-    cursor.place += length as usize;
-    Ok((whence, start..cursor.place))
 }
 
 #[cfg(test)]
@@ -257,10 +166,10 @@ mod tests {
     use crate::Origin;
 
     #[test]
-    fn new_lines_past_the_budget_are_refused() {
+    fn new_lines_past_the_limits_are_refused() {
         let start = History::new(Origin::new(0, None)).unwrap();
         let (mut coder, ample) =
-            (Coder::encoder(), Budget { bytes: 14, document_bytes: 14, lines: 3 });
+            (Coder::encoder(), Limits { bytes: 14, document_bytes: 14, lines: 3 });
         let plan = Plan {
             offsets: &[0, 4, 8, 14],
             source: Source::new(b"one\ntwo\nthree\n", &[]),
@@ -270,14 +179,14 @@ mod tests {
         let coded = coder.finish();
         let decodes = [
             ample,
-            Budget { bytes: 13, ..ample },
-            Budget { document_bytes: 13, ..ample },
-            Budget { lines: 2, ..ample },
+            Limits { bytes: 13, ..ample },
+            Limits { document_bytes: 13, ..ample },
+            Limits { lines: 2, ..ample },
         ]
-        .map(|budget| {
+        .map(|limits| {
             start
                 .clone()
-                .code_document(&mut Coder::decoder(&coded), Plan::default(), budget)
+                .code_document(&mut Coder::decoder(&coded), Plan::default(), limits)
                 .is_ok()
         });
         assert_eq!(decodes, [true, false, false, false]);

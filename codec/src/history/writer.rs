@@ -1,12 +1,13 @@
 //! Adds documents to a history, parsing only what each does not share with its base.
 
-use super::finder::{Finder, Run, Worth};
+use super::finder::{CopyCost, MatchFinder, Run};
 use super::script::Plan;
-use super::{BUDGET, DOCUMENT_LIMIT, DOCUMENTS_LIMIT, History, TABLE_LIMIT, framed};
+use super::{History, LIMITS, with_header};
 use crate::class::{self, Generality};
 use crate::engine::Coder;
 use crate::error::{Result, ensure};
 use crate::format::Format;
+use crate::frozen::limits::{DOCUMENT_LIMIT, DOCUMENTS_LIMIT, PATTERN_TABLE_LIMIT};
 use crate::lab::Idea;
 use crate::stream::{Source, Style};
 use crate::syntax::Parser;
@@ -14,7 +15,7 @@ use crate::transform::Transform;
 use crate::{Fallback, Language, line_offsets};
 
 /// Halving or doubling either changes a store by 0.1%.
-const WORTH: Worth = Worth { near: 60, far: 250 };
+const COPY_COST: CopyCost = CopyCost { near: 60, far: 250 };
 /// A file of very short lines takes more memory as lines than it is worth.
 const LINES_LIMIT: usize = 2 << 20;
 
@@ -22,7 +23,7 @@ const LINES_LIMIT: usize = 2 << 20;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Added {
-    /// Its place in the history.
+    /// Its number in the history.
     pub number: usize,
     /// What it cost, to the nearest byte.
     pub bytes: u64,
@@ -36,10 +37,10 @@ pub struct HistoryWriter {
     first: usize,
     /// The length of the table of patterns that this writer added.
     table_length: usize,
-    /// Set while a document is half coded, and so for good after a failure.
+    /// Set while a document is half coded, so it stays set after a failure.
     is_broken: bool,
     coder: Coder<'static>,
-    finder: Finder,
+    finder: MatchFinder,
     parser: Option<(&'static Language, Parser)>,
 }
 
@@ -47,7 +48,7 @@ impl HistoryWriter {
     /// The bytes of class files that are enough for [`HistoryWriter::learn_patterns`].
     pub const PATTERN_SAMPLE: usize = 400 << 10;
 
-    /// Goes on from `history`, which a reader will need too.
+    /// Continues `history`, which a reader will need too.
     pub fn new(mut history: History) -> Self {
         history.stream.count_classes();
         let first = history.document_count();
@@ -57,7 +58,7 @@ impl HistoryWriter {
             table_length: 0,
             is_broken: false,
             coder: Coder::encoder(),
-            finder: Finder::default(),
+            finder: MatchFinder::default(),
             parser: None,
         }
     }
@@ -106,7 +107,7 @@ impl HistoryWriter {
             .map(|(_, generality)| class::mine(&listings, generality));
         let tables = tables
             .chain(Idea::NoPatterns.is_on().then(Vec::new))
-            .filter(|table| table.len() <= TABLE_LIMIT);
+            .filter(|table| table.len() <= PATTERN_TABLE_LIMIT);
         let best = tables.map(trial).collect::<Result<Vec<_>>>()?.into_iter().min();
         self.define_patterns(&best.unwrap_or_default().1)
     }
@@ -135,12 +136,12 @@ impl HistoryWriter {
         let offsets = line_offsets(&text);
         let lines: Vec<&[u8]> = offsets.windows(2).map(|ends| &text[ends[0]..ends[1]]).collect();
 
-        let base_places = base.map_or(0..0, |base| corpus.places_of(base));
+        let base_lines = base.map_or(0..0, |base| corpus.lines_of(base));
         self.finder.update(corpus);
-        self.finder.prefer(corpus, base_places.clone());
-        let runs = self.finder.runs(corpus, &lines, base_places, WORTH);
+        self.finder.prefer(corpus, base_lines.clone());
+        let runs = self.finder.runs(corpus, &lines, base_lines, COPY_COST);
         let copied: usize = runs.iter().map(|run| run.from.len()).sum();
-        // A small edit keeps the style, which spares finding it and keeps indentation comparable.
+        // A small edit keeps the style, which saves detecting it and keeps indentation comparable.
         let style = match base {
             Some(base) if copied * 2 > lines.len() => corpus.format_of(base).style,
             _ => Style::of(&text),
@@ -161,7 +162,7 @@ impl HistoryWriter {
         };
         ensure(!self.is_broken, "an earlier file could not be added")?;
         self.is_broken = true;
-        self.history.code_document(&mut self.coder, plan, BUDGET)?;
+        self.history.code_document(&mut self.coder, plan, LIMITS)?;
         self.is_broken = false;
         Ok(Added {
             number,
@@ -178,7 +179,7 @@ impl HistoryWriter {
     /// The coded documents, and the history with them in it.
     pub fn finish(self) -> (Vec<u8>, History) {
         (
-            framed(self.history.document_count() - self.first, self.table_length, self.coder),
+            with_header(self.history.document_count() - self.first, self.table_length, self.coder),
             self.history,
         )
     }

@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 use super::file::ModelFile;
 use super::image::{self, ModelCache};
 use crate::error::{Error, Result};
-use crate::history::{Corpus, Finder, History};
+use crate::history::{Corpus, History, MatchFinder};
 use crate::origin::Origin;
 use crate::stream::{Scale, Stream};
 
@@ -19,7 +19,7 @@ pub(crate) struct Basis {
     /// Apart from the stream, since a file that the model holds needs nothing else.
     corpus: OnceLock<Corpus>,
     stream: OnceLock<Stream>,
-    finder: OnceLock<Finder>,
+    finder: OnceLock<MatchFinder>,
     /// Held while expanding, so that threads wait for one expansion. Remembers its failure.
     expansion: Mutex<Option<&'static str>>,
     /// Copies of the stream that are not in use, each with a checkpoint.
@@ -64,10 +64,10 @@ impl Basis {
         })
     }
 
-    pub fn finder(&self) -> Result<&Finder> {
+    pub fn finder(&self) -> Result<&MatchFinder> {
         let corpus = self.corpus()?;
         Ok(self.finder.get_or_init(|| {
-            let mut finder = Finder::default();
+            let mut finder = MatchFinder::default();
             finder.update(corpus);
             finder
         }))

@@ -7,13 +7,12 @@ use std::sync::Arc;
 use crate::FormatVersion;
 use crate::engine::Coder;
 use crate::error::{Error, Result, ensure};
+use crate::frozen::files::{MODEL_MAGIC, PROBE_TEXT};
+use crate::frozen::limits::{SAMPLE_FILES_LIMIT, SAMPLE_LANGUAGES_LIMIT};
 use crate::history::{History, HistoryReader};
 use crate::origin::Origin;
 use crate::stream::{Stream, Style};
 use crate::wire::{Reader, VERSION, digest, put_sized, put_varint};
-
-const MAGIC: &[u8] = b"Coppice model: keep it with the files that it decodes\n\0";
-pub(super) const FILES_LIMIT: usize = 1 << 20;
 
 /// Names a model by a hash of its file.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -94,7 +93,7 @@ pub(crate) struct ModelFile {
 
 impl ModelFile {
     pub fn parse(file: Vec<u8>) -> Result<ModelFile> {
-        let mut reader = Reader(file.strip_prefix(MAGIC).ok_or(Error::NotEncoded)?);
+        let mut reader = Reader(file.strip_prefix(MODEL_MAGIC).ok_or(Error::NotEncoded)?);
         match reader.format_version()? {
             FormatVersion::V1 => ModelFile::parse_v1(ModelId(digest(&file)), reader),
         }
@@ -112,8 +111,11 @@ impl ModelFile {
             generation: reader.count(u32::MAX as usize)? as u32,
         };
         let (origin, is_complete) = (Origin::read(&mut reader)?, reader.byte()? != 0);
-        let languages = (0..reader.count(255)?).map(|_| {
-            Ok((String::from_utf8_lossy(reader.sized()?).into_owned(), reader.count(FILES_LIMIT)?))
+        let languages = (0..reader.count(SAMPLE_LANGUAGES_LIMIT)?).map(|_| {
+            Ok((
+                String::from_utf8_lossy(reader.sized()?).into_owned(),
+                reader.count(SAMPLE_FILES_LIMIT)?,
+            ))
         });
         let languages = languages.collect::<Result<_>>()?;
         Ok(ModelFile {
@@ -140,7 +142,7 @@ impl ModelFile {
         }
         body.extend(self.probe);
         body.extend(self.coded.iter());
-        sealed(&body)
+        with_header(&body)
     }
 
     /// Decodes a model and its ancestors, the root first.
@@ -165,19 +167,17 @@ impl ModelFile {
     }
 }
 
-/// The file that holds `body`.
-pub(crate) fn sealed(body: &[u8]) -> Vec<u8> {
-    [MAGIC, &[VERSION], &digest::<8>(body), body].concat()
+/// The file that holds `body`, after its magic, version and checksum.
+pub(crate) fn with_header(body: &[u8]) -> Vec<u8> {
+    [MODEL_MAGIC, &[VERSION], &digest::<8>(body), body].concat()
 }
 
 /// A hash of how `stream` codes a fixed text. Leaves what the stream has learned as it was.
 pub(crate) fn probe(stream: &mut Stream) -> Result<[u8; 8]> {
-    const TEXT: &[u8] =
-        b"let value = self.items.get(index);\n    // Returns the first of them, if any.\n";
     stream.checkpoint();
     stream.restart(Style::default());
     let mut coder = Coder::encoder();
-    let coded = stream.encode_text(&mut coder, TEXT, &[]);
+    let coded = stream.encode_text(&mut coder, PROBE_TEXT, &[]);
     stream.rewind();
     stream.release();
     coded.map(|()| digest(&coder.finish()))

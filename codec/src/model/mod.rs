@@ -16,7 +16,8 @@ pub use train::SampleFile;
 
 use crate::Language;
 use crate::error::{Error, Result, ensure};
-use crate::history::Worth;
+use crate::frozen::limits::CHAIN_LIMIT;
+use crate::history::CopyCost;
 use crate::stream::{Stream, Style};
 use file::ModelFile;
 
@@ -51,7 +52,7 @@ pub struct ModelSummary {
 
 impl Model {
     /// The most files that a model is opened from: its own, and those of its ancestors.
-    pub const CHAIN_LIMIT: usize = 32;
+    pub const CHAIN_LIMIT: usize = CHAIN_LIMIT;
 
     /// Opens a model from its file and those of its ancestors, the root first.
     pub fn open(chain: Vec<Vec<u8>>, cache: Option<Arc<dyn ModelCache>>) -> Result<Model> {
@@ -87,7 +88,7 @@ impl Model {
             self.basis.corpus()?,
             &lines,
             0..0,
-            Worth { near: 20, far: 100 },
+            CopyCost { near: 20, far: 100 },
         );
         let known = runs.iter().flat_map(|run| &lines[run.at..][..run.from.len()]);
         Ok(content.len() - known.map(|line| line.len()).sum::<usize>())

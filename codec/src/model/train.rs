@@ -2,9 +2,10 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::file::{FILES_LIMIT, ModelFile, probe};
+use super::file::{ModelFile, probe};
 use super::{Model, ModelHeader, ModelId};
 use crate::error::{Result, ensure};
+use crate::frozen::limits::{SAMPLE_FILES_LIMIT, SAMPLE_LIMIT};
 use crate::history::{History, HistoryWriter};
 use crate::origin::Origin;
 use crate::{FormatVersion, Language, class};
@@ -36,7 +37,7 @@ fn language_name(file: &SampleFile) -> &'static str {
 
 impl Model {
     /// The most source that one generation holds.
-    pub const SAMPLE_LIMIT: usize = 6 << 20;
+    pub const SAMPLE_LIMIT: usize = SAMPLE_LIMIT;
 
     /// Builds a model file from `files`, or from a spread of them if they are too many, and
     /// checks that it decodes. It is coded against `previous` unless that chain is too long.
@@ -55,7 +56,7 @@ impl Model {
         if let Some(model) = parent
             && let corpus = model.basis.corpus()?
             && (corpus.coded_bytes() > CHAIN_BYTES - Model::SAMPLE_LIMIT / 2
-                || corpus.places().len() > CHAIN_LINES
+                || corpus.total_lines() > CHAIN_LINES
                 || corpus.document_count() > CHAIN_FILES)
         {
             parent = None;
@@ -127,7 +128,7 @@ fn choose_sample<'a>(files: &[SampleFile<'a>]) -> (Vec<SampleFile<'a>>, bool) {
     sample.sort_by_cached_key(|file| (xxh3_64(file.path), file.path));
     let (offered, mut room) = (sample.len(), Model::SAMPLE_LIMIT);
     sample.retain(|file| room.checked_sub(file.content.len()).map(|left| room = left).is_some());
-    sample.truncate(FILES_LIMIT);
+    sample.truncate(SAMPLE_FILES_LIMIT);
     sample.sort_by_key(|file| (language_name(file), file.path));
     let is_complete = sample.len() == offered;
     (sample, is_complete)

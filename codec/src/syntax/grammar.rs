@@ -34,7 +34,7 @@ impl GrammarParser {
         language: &'static Language,
         grammar: &tree_sitter::Language,
     ) -> Result<Self, Fallback> {
-        meter::reading();
+        meter::count();
         let mut parser = tree_sitter::Parser::new();
         parser.set_language(grammar).map_err(|_| Fallback::NoGrammar)?;
         Ok(GrammarParser { parser, kinds: KindTable::new(language, grammar), language })
@@ -44,11 +44,10 @@ impl GrammarParser {
         if text.len() > LINE_LIMIT && crate::lines(text).any(|line| line.len() > LINE_LIMIT) {
             return Err(Fallback::LongLine);
         }
-        let text = hazards::defused(self.language, text)?;
+        let text = hazards::sanitized(self.language, text)?;
         let reads_left = Cell::new((text.len() + ALLOWANCE) * READS_PER_BYTE / READ_SIZE);
         let mut reports_left = (text.len() + ALLOWANCE) / BYTES_PER_REPORT;
-        let (first_node, most_nodes) =
-            (meter::reading(), (text.len() + ALLOWANCE) * NODES_PER_BYTE);
+        let (first_node, most_nodes) = (meter::count(), (text.len() + ALLOWANCE) * NODES_PER_BYTE);
         let mut read = |offset: usize, _| {
             reads_left.set(reads_left.get().saturating_sub(1));
             let rest = text.get(offset..).filter(|_| reads_left.get() > 0).unwrap_or_default();
@@ -58,7 +57,7 @@ impl GrammarParser {
             let allowed = most_nodes.min(FREE_NODES + state.current_byte_offset() / BYTES_PER_NODE);
             reports_left = reports_left.saturating_sub(1);
             if reports_left.min(reads_left.get()) == 0
-                || meter::reading() - first_node > allowed as u64
+                || meter::count() - first_node > allowed as u64
             {
                 ControlFlow::Break(())
             } else {

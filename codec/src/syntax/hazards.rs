@@ -10,7 +10,10 @@ use super::{Fallback, Language};
 const PYTHON_INDENTS: usize = 190;
 
 /// What to parse in place of `text`. It has the same length.
-pub(super) fn defused<'a>(language: &Language, text: &'a [u8]) -> Result<Cow<'a, [u8]>, Fallback> {
+pub(super) fn sanitized<'a>(
+    language: &Language,
+    text: &'a [u8],
+) -> Result<Cow<'a, [u8]>, Fallback> {
     match language.name {
         _ if has_deep_brackets(text) => Err(Fallback::TooDeep),
         "python" if has_deep_indents(text) => Err(Fallback::TooDeep),

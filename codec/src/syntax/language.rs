@@ -10,7 +10,7 @@ pub struct Language {
     pub name: &'static str,
     /// Lower-case extensions with their dot, and whole file names.
     files: &'static [&'static str],
-    pub(super) reading: Reading,
+    pub(super) frontend: Frontend,
     /// Leaves that are identifiers or numbers.
     names: &'static [&'static str],
     /// Nodes coded as one piece of text, whatever children they have.
@@ -19,7 +19,7 @@ pub struct Language {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Reading {
+pub(super) enum Frontend {
     /// `None` where the grammar's feature is off.
     Grammar(Option<fn() -> tree_sitter::Language>),
     Scanner(Scanner),
@@ -31,14 +31,14 @@ macro_rules! grammar {
         let grammar: Option<fn() -> tree_sitter::Language> = Some(|| $grammar.into());
         #[cfg(not(feature = $feature))]
         let grammar = None;
-        Reading::Grammar(grammar)
+        Frontend::Grammar(grammar)
     }};
 }
 
 const TYPESCRIPT: Language = Language {
     name: "typescript",
     files: &[".ts", ".mts", ".cts"],
-    reading: grammar!("typescript", tree_sitter_typescript::LANGUAGE_TYPESCRIPT),
+    frontend: grammar!("typescript", tree_sitter_typescript::LANGUAGE_TYPESCRIPT),
     names: &[
         "identifier",
         "property_identifier",
@@ -57,7 +57,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "rust",
         files: &[".rs"],
-        reading: grammar!("rust", tree_sitter_rust::LANGUAGE),
+        frontend: grammar!("rust", tree_sitter_rust::LANGUAGE),
         names: &[
             "identifier",
             "field_identifier",
@@ -75,7 +75,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "python",
         files: &[".py", ".pyi", ".pyw"],
-        reading: grammar!("python", tree_sitter_python::LANGUAGE),
+        frontend: grammar!("python", tree_sitter_python::LANGUAGE),
         names: &["identifier", "integer", "float"],
         strings: &["string"],
         comments: &["comment"],
@@ -83,7 +83,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "javascript",
         files: &[".js", ".mjs", ".cjs", ".jsx"],
-        reading: grammar!("javascript", tree_sitter_javascript::LANGUAGE),
+        frontend: grammar!("javascript", tree_sitter_javascript::LANGUAGE),
         names: &[
             "identifier",
             "property_identifier",
@@ -100,14 +100,14 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "tsx",
         files: &[".tsx"],
-        reading: grammar!("typescript", tree_sitter_typescript::LANGUAGE_TSX),
+        frontend: grammar!("typescript", tree_sitter_typescript::LANGUAGE_TSX),
         strings: &["string", "string_fragment", "regex", "jsx_text"],
         ..TYPESCRIPT
     },
     Language {
         name: "go",
         files: &[".go"],
-        reading: grammar!("go", tree_sitter_go::LANGUAGE),
+        frontend: grammar!("go", tree_sitter_go::LANGUAGE),
         names: &[
             "identifier",
             "field_identifier",
@@ -125,7 +125,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "c",
         files: &[".c", ".h"],
-        reading: grammar!("c", tree_sitter_c::LANGUAGE),
+        frontend: grammar!("c", tree_sitter_c::LANGUAGE),
         names: &[
             "identifier",
             "field_identifier",
@@ -141,7 +141,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "cpp",
         files: &[".cc", ".cpp", ".cxx", ".hh", ".hpp", ".hxx", ".ipp"],
-        reading: grammar!("cpp", tree_sitter_cpp::LANGUAGE),
+        frontend: grammar!("cpp", tree_sitter_cpp::LANGUAGE),
         names: &[
             "identifier",
             "field_identifier",
@@ -158,7 +158,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "java",
         files: &[".java"],
-        reading: grammar!("java", tree_sitter_java::LANGUAGE),
+        frontend: grammar!("java", tree_sitter_java::LANGUAGE),
         names: &[
             "identifier",
             "type_identifier",
@@ -176,7 +176,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "json",
         files: &[".json", ".jsonc", ".ipynb"],
-        reading: grammar!("json", tree_sitter_json::LANGUAGE),
+        frontend: grammar!("json", tree_sitter_json::LANGUAGE),
         names: &["number"],
         strings: &["string"],
         comments: &["comment"],
@@ -184,7 +184,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "toml",
         files: &[".toml", "cargo.lock", "poetry.lock", "uv.lock"],
-        reading: grammar!("toml", tree_sitter_toml_ng::LANGUAGE),
+        frontend: grammar!("toml", tree_sitter_toml_ng::LANGUAGE),
         names: &["bare_key", "integer", "float"],
         strings: &[
             "string",
@@ -199,7 +199,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "yaml",
         files: &[".yaml", ".yml"],
-        reading: Reading::Scanner(yaml::leaves),
+        frontend: Frontend::Scanner(yaml::leaves),
         names: &[],
         strings: &[],
         comments: &[],
@@ -207,7 +207,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "shell",
         files: &[".sh", ".bash"],
-        reading: grammar!("bash", tree_sitter_bash::LANGUAGE),
+        frontend: grammar!("bash", tree_sitter_bash::LANGUAGE),
         names: &["word", "variable_name", "number", "heredoc_start", "heredoc_end"],
         strings: &[
             "string",
@@ -225,7 +225,7 @@ static LANGUAGES: &[Language] = &[
             ".xml", ".svg", ".pom", ".xhtml", ".xsd", ".xsl", ".xslt", ".plist", ".csproj",
             ".xaml", ".resx",
         ],
-        reading: Reading::Scanner(xml::leaves),
+        frontend: Frontend::Scanner(xml::leaves),
         names: &[],
         strings: &[],
         comments: &[],
@@ -233,7 +233,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "class",
         files: &[".class"],
-        reading: Reading::Scanner(crate::class::leaves),
+        frontend: Frontend::Scanner(crate::class::leaves),
         names: &[],
         strings: &[],
         comments: &[],
@@ -265,7 +265,7 @@ impl Language {
 
     /// Whether it is read in one quick pass with no tree in memory.
     pub(crate) fn is_scanned(&self) -> bool {
-        matches!(self.reading, Reading::Scanner(_))
+        matches!(self.frontend, Frontend::Scanner(_))
     }
 
     /// The class of a named kind that is coded as one leaf.
@@ -291,7 +291,7 @@ mod tests {
     #[test]
     fn every_row_names_kinds_that_its_grammar_has() {
         for language in LANGUAGES {
-            let Reading::Grammar(Some(grammar)) = language.reading else {
+            let Frontend::Grammar(Some(grammar)) = language.frontend else {
                 continue;
             };
             let grammar = grammar();

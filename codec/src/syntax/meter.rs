@@ -2,7 +2,7 @@
 //!
 //! Its own count of operations leaves those out, and there can be one for every level of the stack
 //! at every token: unchecked, 4 KB of `)|` takes 11 seconds as Rust, and 16 KB minutes. A clock
-//! would stop that too, but not at the same place every time.
+//! would stop that too, but not at the same point every time.
 
 use std::cell::Cell;
 use std::ffi::c_void;
@@ -20,8 +20,8 @@ thread_local! {
     static CALLS: Cell<u64> = const { Cell::new(0) };
 }
 
-/// The calls that this thread has made. Counting begins with the first reading.
-pub(super) fn reading() -> u64 {
+/// The calls that this thread has made. Counting begins with the first call of this.
+pub(super) fn count() -> u64 {
     // SAFETY: this runs once, and every parser of ours waits for it. The new function only passes
     // its calls on, so memory from before is still freed by its own allocator.
     REPLACED.get_or_init(|| unsafe { (&raw mut ts_current_realloc).replace(counting_realloc) });

@@ -1,15 +1,15 @@
-//! From bytes to the leaves of a syntax tree. Only encoders come here.
+//! From bytes to the leaves of a syntax tree. Only encoders use this.
 //!
 //! Leaves are advice: whatever they say, and whatever bytes they leave out, the coder
 //! reproduces the input exactly.
 
-mod digest;
 mod grammar;
 mod hazards;
 mod language;
 mod meter;
+mod number_tables;
 mod parse;
-mod rows;
+mod skeleton;
 mod walk;
 mod xml;
 mod yaml;
@@ -22,7 +22,7 @@ pub(crate) use walk::Flattener;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub(crate) enum Class {
-    /// Keywords and punctuation: the kind says it all.
+    /// Keywords and punctuation: the kind determines the text.
     Fixed,
     /// Identifiers and numbers.
     Name,
@@ -49,8 +49,8 @@ impl Class {
 
 /// A leaf, and the part of the tree's shape that belongs to it.
 ///
-/// A node is announced only when its second child begins, which is when a reader of the text
-/// would know of it; a node with one child is left out.
+/// The tree is in left-corner order: a node is announced only when its second child begins, which
+/// is when a reader of the text would know of it. A node with one child is left out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Leaf {
     pub start: u32,

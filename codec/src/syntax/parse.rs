@@ -1,12 +1,12 @@
-//! One face for grammars and for the scanners of our own.
+//! One interface for grammars and for the scanners of our own.
 
 use std::ops::Range;
 
-use super::digest::Digest;
 use super::grammar::GrammarParser;
-use super::language::Reading;
+use super::language::Frontend;
+use super::skeleton::Skeleton;
 use super::walk::walk;
-use super::{Fallback, Language, Leaf, rows};
+use super::{Fallback, Language, Leaf, number_tables};
 
 /// Finds all leaves of a text. The flag says that the text starts or ends in mid-file.
 pub(super) type Scanner = fn(&[u8], bool) -> Result<Vec<Leaf>, Fallback>;
@@ -20,12 +20,12 @@ enum Backend {
 
 impl Parser {
     pub fn new(language: &'static Language) -> Result<Self, Fallback> {
-        match language.reading {
-            Reading::Grammar(grammar) => Ok(Parser(Backend::Grammar(GrammarParser::new(
+        match language.frontend {
+            Frontend::Grammar(grammar) => Ok(Parser(Backend::Grammar(GrammarParser::new(
                 language,
                 &grammar.ok_or(Fallback::NoGrammar)?(),
             )?))),
-            Reading::Scanner(scanner) => Ok(Parser(Backend::Scanner(scanner))),
+            Frontend::Scanner(scanner) => Ok(Parser(Backend::Scanner(scanner))),
         }
     }
 
@@ -34,10 +34,10 @@ impl Parser {
         match &mut self.0 {
             Backend::Scanner(scan) => scan(text, is_excerpt),
             Backend::Grammar(parser) => {
-                let tables = rows::find(text);
-                let tree = parser.parse(&rows::blanked(text, &tables))?;
+                let tables = number_tables::find(text);
+                let tree = parser.parse(&number_tables::blanked(text, &tables))?;
                 let leaves = walk(&tree, &parser.kinds, 0..text.len())?;
-                Ok(rows::restore(text, &tables, 0..text.len(), leaves))
+                Ok(number_tables::restore(text, &tables, 0..text.len(), leaves))
             }
         }
     }
@@ -68,18 +68,18 @@ impl Parser {
             _ if wanted.is_empty() => {}
             Backend::Scanner(scan) => leaves = scan(text, false)?,
             Backend::Grammar(parser) => {
-                let digest = Digest::new(text, offsets, wanted);
-                let tables = rows::find(&digest.text);
-                let tree = parser.parse(&rows::blanked(&digest.text, &tables))?;
+                let skeleton = Skeleton::new(text, offsets, wanted);
+                let tables = number_tables::find(&skeleton.text);
+                let tree = parser.parse(&number_tables::blanked(&skeleton.text, &tables))?;
                 for lines in wanted {
-                    let bytes = digest.inward(offsets[lines.start]..offsets[lines.end]);
+                    let bytes = skeleton.map_range(offsets[lines.start]..offsets[lines.end]);
                     let found = walk(&tree, &parser.kinds, bytes.clone())?;
-                    let found = rows::restore(&digest.text, &tables, bytes, found);
+                    let found = number_tables::restore(&skeleton.text, &tables, bytes, found);
                     let covered = leaves.last().map_or(0, |last| last.end);
                     leaves.extend(
                         found
                             .into_iter()
-                            .map(|leaf| digest.outward(leaf))
+                            .map(|leaf| skeleton.unmap_leaf(leaf))
                             .filter(|leaf| leaf.start >= covered),
                     );
                 }

@@ -5,6 +5,8 @@ use super::{Codec, Encoded, Options};
 use crate::engine::Coder;
 use crate::error::{Error, Result, ensure};
 use crate::format::Format;
+use crate::frozen::files::{LINES_BLOCK, PPM_BLOCK, STORED_BLOCK};
+use crate::frozen::limits::TEXT_LIMIT;
 use crate::origin::Origin;
 use crate::stream::{Stream, Style};
 use crate::syntax::{Leaf, Parser};
@@ -12,10 +14,7 @@ use crate::transform::Transform;
 use crate::wire::{Reader, put_varint};
 use crate::{Fallback, Language, Model, ppm};
 
-const STORED: u8 = 0;
-const PPM: u8 = 1;
-const LINES: u8 = 2;
-/// Up to this size, trying PPMd as well takes no time to speak of.
+/// Up to this size, trying PPMd as well takes negligible time.
 const SMALL: usize = 32 << 10;
 
 /// `is_excerpt` says that the file has other blocks too.
@@ -28,7 +27,7 @@ pub(crate) fn encode(content: &[u8], options: &Options, is_excerpt: bool) -> Res
     };
     let modelled = match (options.codec, Transform::apply(content, Model::patterns(options.model)?))
     {
-        (Some(Codec::Stored), _) => return Ok(plain(Codec::Stored, STORED, content, None)),
+        (Some(Codec::Stored), _) => return Ok(plain(Codec::Stored, STORED_BLOCK, content, None)),
         (Some(Codec::Ppm), _) => Err(None),
         (_, None) => Err(Some(Fallback::Binary)),
         (_, Some((transform, text))) => Ok(encode_text(&text, transform, options, is_excerpt)?),
@@ -37,34 +36,31 @@ pub(crate) fn encode(content: &[u8], options: &Options, is_excerpt: bool) -> Res
         Ok(encoded) => encoded.fallback.or(Some(Fallback::NoGain)),
         Err(fallback) => *fallback,
     };
-    let is_doubtful = |encoded: &Encoded| {
+    let may_lose_to_ppm = |encoded: &Encoded| {
         options.codec.is_none()
             && (content.len() <= SMALL
                 || encoded.bytes.len() > content.len() / 2
                 || encoded.fallback.is_some_and(Fallback::is_limit))
     };
     let mut candidates: Vec<Encoded> = modelled.into_iter().collect();
-    if candidates.iter().all(is_doubtful) && !ppm::is_hopeless(content) {
-        candidates.push(plain(Codec::Ppm, PPM, &ppm::encode(content)?, fallback));
+    if candidates.iter().all(may_lose_to_ppm) && !ppm::looks_incompressible(content) {
+        candidates.push(plain(Codec::Ppm, PPM_BLOCK, &ppm::encode(content)?, fallback));
     }
     let best = candidates.into_iter().min_by_key(|encoded| encoded.bytes.len());
     Ok(best
         .filter(|best| best.bytes.len() <= content.len())
-        .unwrap_or_else(|| plain(Codec::Stored, STORED, content, fallback)))
+        .unwrap_or_else(|| plain(Codec::Stored, STORED_BLOCK, content, fallback)))
 }
 
 pub(crate) fn decode(coded: &[u8], length: usize, model: Option<&Model>) -> Result<Vec<u8>> {
     let mut reader = Reader(coded);
     let content = match reader.byte()? {
-        STORED => reader.0.to_vec(),
-        PPM => ppm::decode(reader.0, length)?,
-        LINES => {
+        STORED_BLOCK => reader.0.to_vec(),
+        PPM_BLOCK => ppm::decode(reader.0, length)?,
+        LINES_BLOCK => {
             let Format { style, transform } = Format::from_byte(reader.byte()?)?;
-            let text_length = if transform == Transform::None {
-                length
-            } else {
-                reader.count(Transform::TEXT_LIMIT)?
-            };
+            let text_length =
+                if transform == Transform::None { length } else { reader.count(TEXT_LIMIT)? };
             let mut stream = match model {
                 Some(model) => model.stream()?.clone(),
                 None => Origin::read(&mut reader)?.stream()?,
@@ -93,7 +89,7 @@ fn encode_text(
         Err(fallback) => (None, Some(fallback)),
     };
     let style = Style::of(text);
-    let mut bytes = vec![LINES, Format { style, transform }.to_byte()];
+    let mut bytes = vec![LINES_BLOCK, Format { style, transform }.to_byte()];
     if transform != Transform::None {
         put_varint(&mut bytes, text.len() as u64);
     }

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 /// A tree takes about forty times the memory of its text, so long texts are parsed in chunks.
-const SHORTEST: usize = 256 << 10;
-const LONGEST: usize = 1 << 20;
+const MIN_LENGTH: usize = 256 << 10;
+const MAX_LENGTH: usize = 1 << 20;
 
 /// The first line start from `earliest` on that looks like the beginning of a top-level item;
 /// failing that the last line start, or the end.
@@ -25,8 +25,8 @@ pub(super) fn cut(text: &[u8], earliest: usize) -> usize {
 /// Runs of whole lines that cover `text`.
 pub(super) fn chunks(text: &[u8]) -> Vec<Range<usize>> {
     let (mut chunks, mut start) = (Vec::new(), 0);
-    while text.len() - start > LONGEST {
-        let end = start + cut(&text[start..start + LONGEST], SHORTEST);
+    while text.len() - start > MAX_LENGTH {
+        let end = start + cut(&text[start..start + MAX_LENGTH], MIN_LENGTH);
         let end =
             memchr::memchr(b'\n', &text[end - 1..]).map_or(text.len(), |newline| end + newline);
         chunks.push(start..end);

@@ -1,4 +1,4 @@
-//! One file as one unit: a short header, then blocks that are coded apart, on all cores.
+//! One file as one unit: a short header, then blocks that are coded independently, on all cores.
 
 pub(crate) mod block;
 mod chunks;
@@ -10,16 +10,13 @@ use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::error::{Error, Result, ensure};
+use crate::frozen::files::{MORE_BLOCKS, UNIT_MAGIC};
+use crate::frozen::limits::{BLOCK_LIMIT, CODED_BLOCK_LIMIT};
 use crate::wire::{self, Reader, VERSION, put_sized, put_varint};
 use crate::{Fallback, FormatVersion, Language, Model, ModelId, blob};
 
-const MAGIC: [u8; 3] = [0xC0, b'P', b'C'];
-/// The most content in a block.
-const BLOCK_LIMIT: usize = 8 << 20;
 /// Markup is often piped, so it goes out in smaller blocks.
 const STREAMED_BLOCK: usize = 2 << 20;
-/// Set in the length field of every block but the last.
-const MORE: u64 = 1;
 
 /// How a file's bytes are modelled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,7 +93,7 @@ pub fn encode_stream(
     mut output: impl Write,
     options: &Options,
 ) -> Result<Encoded> {
-    let mut header = [&MAGIC[..], &[VERSION]].concat();
+    let mut header = [&UNIT_MAGIC[..], &[VERSION]].concat();
     ModelId::write_optional(options.model.map(Model::id), &mut header);
     output.write_all(&header)?;
 
@@ -131,7 +128,10 @@ pub fn encode_stream(
         for ((content, number, more), block) in batch.iter().zip(blocks) {
             let block = block?;
             let mut frame = Vec::new();
-            put_varint(&mut frame, (content.len() as u64) << 1 | if *more { MORE } else { 0 });
+            put_varint(
+                &mut frame,
+                (content.len() as u64) << 1 | if *more { MORE_BLOCKS } else { 0 },
+            );
             frame.extend(checksum(content, *number, *more));
             put_sized(&mut frame, &block.bytes);
             output.write_all(&frame)?;
@@ -146,14 +146,14 @@ pub fn encode_stream(
 }
 
 /// Like [`decode`], in bounded memory. Each block is checked before it is written, so after an
-/// error `output` holds only a true beginning of the content.
+/// error `output` holds only a correct prefix of the content.
 pub fn decode_stream(
     mut input: impl Read,
     mut output: impl Write,
     model: Option<&Model>,
 ) -> Result<()> {
-    let mut header = take(&mut input, MAGIC.len())?;
-    if header != MAGIC {
+    let mut header = take(&mut input, UNIT_MAGIC.len())?;
+    if header != UNIT_MAGIC {
         input.take(2 * blob::SIZE_LIMIT as u64).read_to_end(&mut header)?;
         return Ok(output.write_all(&blob::decode(&header, model)?)?);
     }
@@ -175,11 +175,11 @@ fn decode_v1(mut input: impl Read, mut output: impl Write, model: Option<&Model>
         let mut batch = Vec::new();
         while more && batch.len() < batch_size(last_length) {
             let field = read_varint(&mut input)?;
-            more = field & MORE != 0;
+            more = field & MORE_BLOCKS != 0;
             let expected = take(&mut input, 8)?;
             let (length, size) = (field >> 1, read_varint(&mut input)?);
             ensure(
-                length <= BLOCK_LIMIT as u64 && size <= 2 * BLOCK_LIMIT as u64,
+                length <= BLOCK_LIMIT as u64 && size <= CODED_BLOCK_LIMIT as u64,
                 "a block is larger than it may be",
             )?;
             let coded = take(&mut input, size as usize)?;
@@ -209,7 +209,7 @@ fn batch_size(length: usize) -> usize {
     rayon::current_num_threads().min(if length <= STREAMED_BLOCK { 4 } else { usize::MAX })
 }
 
-/// Covers a block's place in the file too, so that none can go missing or change places.
+/// Covers the block's number too, so that none can be dropped or reordered.
 fn checksum(content: &[u8], number: u64, more: bool) -> [u8; 8] {
     xxh3_64_with_seed(content, number << 1 | u64::from(more)).to_le_bytes()
 }

@@ -1,5 +1,5 @@
-//! A text without most of the lines that need no leaves, so that parsing a new version takes
-//! time in proportion to what changed.
+//! The skeleton of a text: it lacks most lines that need no leaves, so that parsing a new version
+//! takes time in proportion to what changed.
 //!
 //! What is left out are runs of whole siblings, recognised by their indentation. A wrong guess
 //! gives a worse tree, which costs bytes and nothing else.
@@ -8,15 +8,15 @@ use std::ops::Range;
 
 use super::Leaf;
 
-pub(super) struct Digest {
+pub(super) struct Skeleton {
     pub text: Vec<u8>,
-    /// Where each kept stretch starts here, and in the original.
-    stretches: Vec<(usize, usize)>,
+    /// Where each kept piece starts here, and in the original.
+    pieces: Vec<(usize, usize)>,
 }
 
-impl Digest {
+impl Skeleton {
     /// Keeps all lines in `wanted`, which are in order. `offsets` are the lines' starts.
-    pub fn new(text: &[u8], offsets: &[usize], wanted: &[Range<usize>]) -> Digest {
+    pub fn new(text: &[u8], offsets: &[usize], wanted: &[Range<usize>]) -> Skeleton {
         let mut dropped = Vec::new();
         let starts = [0].into_iter().chain(wanted.iter().map(|lines| lines.end));
         let ends = wanted.iter().map(|lines| lines.start).chain([offsets.len() - 1]);
@@ -24,29 +24,29 @@ impl Digest {
             find_siblings(text, offsets, start..end, &mut dropped);
         }
         dropped.sort_by_key(|bytes| bytes.start);
-        let (mut digest, mut done) = (Digest { text: Vec::new(), stretches: Vec::new() }, 0);
+        let (mut skeleton, mut done) = (Skeleton { text: Vec::new(), pieces: Vec::new() }, 0);
         for bytes in dropped.into_iter().chain(Some(text.len()..text.len())) {
             if bytes.start >= done {
-                digest.stretches.push((digest.text.len(), done));
-                digest.text.extend(&text[done..bytes.start]);
+                skeleton.pieces.push((skeleton.text.len(), done));
+                skeleton.text.extend(&text[done..bytes.start]);
                 done = bytes.end;
             }
         }
-        digest
+        skeleton
     }
 
     /// Where `bytes` of the original, which were kept, are here.
-    pub fn inward(&self, bytes: Range<usize>) -> Range<usize> {
+    pub fn map_range(&self, bytes: Range<usize>) -> Range<usize> {
         let (here, there) =
-            self.stretches[self.stretches.partition_point(|&(_, there)| there <= bytes.start) - 1];
+            self.pieces[self.pieces.partition_point(|&(_, there)| there <= bytes.start) - 1];
         bytes.start - there + here..bytes.end - there + here
     }
 
-    /// Moves a leaf to its place in the original.
-    pub fn outward(&self, leaf: Leaf) -> Leaf {
+    /// Moves a leaf to its offsets in the original.
+    pub fn unmap_leaf(&self, leaf: Leaf) -> Leaf {
         let original = |offset: u32| {
-            let (here, there) = self.stretches
-                [self.stretches.partition_point(|&(here, _)| here <= offset as usize) - 1];
+            let (here, there) =
+                self.pieces[self.pieces.partition_point(|&(here, _)| here <= offset as usize) - 1];
             (offset as usize - here + there) as u32
         };
         Leaf { start: original(leaf.start), end: original(leaf.end - 1) + 1, ..leaf }
@@ -77,8 +77,8 @@ impl Open {
 /// Where an item begins.
 type Start = (usize, Open);
 
-/// Adds the bytes of the siblings in `lines`, but for the first and the last two of each family:
-/// those stay so that their parent is announced where it would be in the whole text. One whose
+/// Adds the bytes of the siblings in `lines`, but for the first and the last two of each group:
+/// those stay so that their parent is opened where it would be in the whole text. One whose
 /// marks do not pair up stays too, since it is not what it seemed.
 fn find_siblings(
     text: &[u8],
@@ -86,7 +86,7 @@ fn find_siblings(
     lines: Range<usize>,
     dropped: &mut Vec<Range<usize>>,
 ) {
-    let mut families: Vec<(usize, Vec<Start>)> = Vec::new();
+    let mut groups: Vec<(usize, Vec<Start>)> = Vec::new();
     let mut close = |(_, starts): (usize, Vec<Start>)| {
         let middle = starts.get(1..starts.len() - 1).unwrap_or_default();
         dropped.extend(
@@ -105,29 +105,29 @@ fn find_siblings(
             continue;
         }
         let indent = whole.len() - whole.trim_ascii_start().len();
-        while let Some(family) = families.pop_if(|family| family.0 > indent) {
-            close(family);
+        while let Some(group) = groups.pop_if(|group| group.0 > indent) {
+            close(group);
         }
         if may_begin && begins_item(visible) {
             (open, counted) = (open.after(&text[counted..start]), start);
-            match families.last_mut().filter(|family| family.0 == indent) {
+            match groups.last_mut().filter(|group| group.0 == indent) {
                 Some((_, starts)) => starts.push((start, open)),
-                None => families.push((indent, vec![(start, open)])),
+                None => groups.push((indent, vec![(start, open)])),
             }
         }
         may_begin = matches!(visible, [.., b';' | b'}'] | [.., b'"' | b'}' | b']' | b')', b',']);
     }
-    families.into_iter().for_each(close);
+    groups.into_iter().for_each(close);
 }
 
-/// False for what carries on an item: closers, `else`, labels and preprocessor branches.
+/// False for what continues an item: closers, `else`, labels and preprocessor branches.
 fn begins_item(visible: &[u8]) -> bool {
-    const SEQUELS: [&[u8]; 8] =
+    const CONTINUATIONS: [&[u8]; 8] =
         [b"el", b"catch", b"except", b"finally", b"#if", b"#el", b"#end", b"EOF"];
     let is_label = visible.ends_with(b":") && !visible.contains(&b' ');
     !b")]}{.*'".contains(&visible[0])
         && !is_label
-        && !SEQUELS.iter().any(|sequel| visible.starts_with(sequel))
+        && !CONTINUATIONS.iter().any(|word| visible.starts_with(word))
 }
 
 #[cfg(all(test, feature = "rust"))]
@@ -147,7 +147,7 @@ mod tests {
         )
         .into_bytes();
         let (offsets, wanted) = (line_offsets(&text), [255..256, 299..305]);
-        assert!(Digest::new(&text, &offsets, &wanted).text.len() < text.len() / 5);
+        assert!(Skeleton::new(&text, &offsets, &wanted).text.len() < text.len() / 5);
 
         let mut parser = Parser::new(Language::from_name("rust").unwrap()).unwrap();
         let mut expected = parser.leaves(&text, false).unwrap();

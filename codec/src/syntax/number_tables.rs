@@ -6,8 +6,8 @@ use std::ops::Range;
 
 use super::{Class, Leaf, label};
 
-/// Shorter tables take no time to speak of.
-const SHORTEST: usize = 4 << 10;
+/// Shorter tables take negligible time.
+const MIN_LENGTH: usize = 4 << 10;
 
 /// The tables in `text`. Each ends in a comma and leaves out its first number, so that a grammar
 /// still finds a list there.
@@ -19,7 +19,7 @@ pub(super) fn find(text: &[u8]) -> Vec<Range<usize>> {
         while let Some(next) = first.and_then(|_| item_end(text, end)) {
             end = next;
         }
-        tables.extend(first.map(|first| first..end).filter(|it| it.len() >= SHORTEST));
+        tables.extend(first.map(|first| first..end).filter(|it| it.len() >= MIN_LENGTH));
         let rest = &text[end..];
         start = end + memchr::memchr3(b'\n', b'{', b'[', rest).map_or(rest.len(), |at| at + 1);
     }

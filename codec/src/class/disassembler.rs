@@ -4,12 +4,14 @@ use std::ops::Range;
 
 use foldhash::HashSet;
 
-use super::layout::{self, Carrier, Part, wrap};
+use super::layout::{self, Part, Transcoder, wrap};
 use super::opcodes::NAMES;
-use super::pool::{self, Constant, HABITS, UTF8};
-use super::{LISTING_LIMIT, Listing, MAGIC};
+use super::pool::{self, Constant};
+use super::{Listing, MAGIC};
+use crate::frozen::classes::{POOL_ORDERINGS, UTF8};
+use crate::frozen::limits::LISTING_LIMIT;
 
-struct Lister<'a> {
+struct Disassembler<'a> {
     class: &'a [u8],
     position: usize,
     /// The end of the innermost sized part.
@@ -23,7 +25,7 @@ struct Lister<'a> {
 
 pub(super) fn list(class: &[u8]) -> Option<Listing> {
     class.strip_prefix(&MAGIC)?;
-    let mut lister = Lister {
+    let mut disassembler = Disassembler {
         class,
         position: MAGIC.len(),
         end: class.len(),
@@ -33,17 +35,17 @@ pub(super) fn list(class: &[u8]) -> Option<Listing> {
         lines: 0,
         blocks: Vec::new(),
     };
-    lister.number(2)?;
-    lister.number(2).filter(|&major| layout::is_known_version(major))?;
-    lister.read_pool()?;
-    layout::class(&mut lister)?;
-    lister.list_pool()?;
-    lister.text.push(b'\n');
-    (lister.text.len() <= LISTING_LIMIT)
-        .then_some(Listing { text: lister.text, blocks: lister.blocks })
+    disassembler.number(2)?;
+    disassembler.number(2).filter(|&major| layout::is_known_version(major))?;
+    disassembler.read_pool()?;
+    layout::class(&mut disassembler)?;
+    disassembler.list_pool()?;
+    disassembler.text.push(b'\n');
+    (disassembler.text.len() <= LISTING_LIMIT)
+        .then_some(Listing { text: disassembler.text, blocks: disassembler.blocks })
 }
 
-impl<'a> Lister<'a> {
+impl<'a> Disassembler<'a> {
     fn take(&mut self, count: usize) -> Option<&'a [u8]> {
         let bytes = self.class[..self.end].get(self.position..)?.get(..count)?;
         self.position += count;
@@ -81,8 +83,8 @@ impl<'a> Lister<'a> {
         Some(())
     }
 
-    fn expected_order(&self, habit: usize) -> Vec<usize> {
-        pool::expected_order(&self.uses, habit, |index| {
+    fn expected_order(&self, ordering: usize) -> Vec<usize> {
+        pool::expected_order(&self.uses, ordering, |index| {
             self.pool[index].as_ref().map_or(&[], |constant| &constant.parts)
         })
     }
@@ -106,21 +108,22 @@ impl<'a> Lister<'a> {
             self.uses.push((u8::MAX, index));
             self.take(0)?;
         }
-        let runs_of = |habit| {
+        let runs_of = |ordering| {
             let mut ranks = vec![0; self.pool.len()];
-            self.expected_order(habit)
+            self.expected_order(ordering)
                 .into_iter()
                 .enumerate()
                 .for_each(|(rank, index)| ranks[index] = rank);
             let ranks: Vec<usize> = actual.iter().map(|&index| ranks[index]).collect();
             (
                 Vec::from_iter(ranks.chunk_by(|a, b| a + 1 == *b).map(|run| (run[0], run.len()))),
-                habit,
+                ordering,
             )
         };
-        let (runs, habit) = (0..HABITS).map(runs_of).min_by_key(|(runs, _)| runs.len())?;
+        let (runs, ordering) =
+            (0..POOL_ORDERINGS).map(runs_of).min_by_key(|(runs, _)| runs.len())?;
         self.line();
-        self.word(format_args!("pool {habit}"));
+        self.word(format_args!("pool {ordering}"));
         // Counting only what is not yet placed, a run of skipped constants is back at 0.
         let mut is_placed = vec![false; actual.len()];
         for &(start, length) in &runs[..runs.len().saturating_sub(1)] {
@@ -135,22 +138,22 @@ impl<'a> Lister<'a> {
     }
 }
 
-impl Carrier for Lister<'_> {
+impl Transcoder for Disassembler<'_> {
     fn number_from(&mut self, width: usize, origin: i64) -> Option<i64> {
         let value = wrap(self.unsigned(width)? as i64, width);
         self.word(wrap(value - origin, width));
         Some(value)
     }
 
-    fn place(&mut self, starts: &[usize], origin: usize, offset: usize) -> Option<usize> {
-        let place = self.unsigned(2)? + offset;
-        let [from, to] = [origin, place].map(|place| starts.binary_search(&place).ok());
+    fn code_offset(&mut self, starts: &[usize], origin: usize, base: usize) -> Option<usize> {
+        let offset = self.unsigned(2)? + base;
+        let [from, to] = [origin, offset].map(|offset| starts.binary_search(&offset).ok());
         if to? + 1 == starts.len() {
             self.word("end");
         } else {
             self.word(to? as i64 - from? as i64);
         }
-        Some(place)
+        Some(offset)
     }
 
     fn constant(&mut self, width: usize, rank: u8) -> Option<Vec<u8>> {
