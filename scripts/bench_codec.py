@@ -41,7 +41,7 @@ PACKERS = {
 IDEAS = (
     *("ancestors", "deterministic-steps", "sequences", "whole-names", "recency"),
     *("sub-words", "style", "affixes", "wrapping", "code-in-comments", "matches"),
-    *("starting-weights", "starter"),
+    *("starting-weights", "priming"),
 )
 PATTERNS = {
     "no patterns": "exact-patterns,wildcards",

@@ -40,7 +40,7 @@ pub fn model(input: &[u8]) {
     (file.header.parent, file.probe) = (None, probe(&mut history.stream).unwrap());
     let model = Model::open(vec![file.to_bytes()], None).unwrap();
     let _ = model.summary();
-    let class = class::assemble(include_bytes!("../assets/starters/class.txt")).unwrap();
+    let class = class::assemble(include_bytes!("../assets/priming/class.txt")).unwrap();
     let has_patterns = !history.corpus.patterns.is_empty();
     for content in [SAMPLE].into_iter().chain(has_patterns.then_some(&class[..])) {
         let encoded = blob::encode(content, Language::from_name("rust"), Some(&model)).unwrap();

@@ -15,7 +15,7 @@ pub(crate) enum Idea {
     CodeInComments,
     Matches,
     StartingWeights,
-    Starter,
+    Priming,
     ReferenceLines,
     /// Three ways to treat class files, of which a trial takes the best.
     NoPatterns,
@@ -38,7 +38,7 @@ pub const IDEAS: [&str; 17] = [
     "code-in-comments",
     "matches",
     "starting-weights",
-    "starter",
+    "priming",
     "reference-lines",
     "no-patterns",
     "exact-patterns",

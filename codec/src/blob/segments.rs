@@ -12,11 +12,12 @@ use crate::frozen::limits::{SEGMENT_LIMIT, TEXT_LIMIT};
 use crate::frozen::matches::SEGMENT_REFERENCE_LINES;
 use crate::history::{CopyCost, Corpus, Run};
 use crate::model::Basis;
+use crate::priming::Priming;
 use crate::stream::{Source, Stream, Style};
 use crate::syntax::Parser;
 use crate::transform::Transform;
 use crate::wire::{Reader, put_varint, put_zigzag};
-use crate::{Codec, Encoded, Fallback, Language, Model, line_offsets, starter};
+use crate::{Codec, Encoded, Fallback, Language, Model, line_offsets};
 
 /// How finely a file is cut. Short segments make an edit cheap, and long ones the first version.
 #[derive(Clone, Copy)]
@@ -56,10 +57,10 @@ pub(super) fn encode(
     let offsets = line_offsets(text);
     let lines: Vec<&[u8]> = offsets.windows(2).map(|ends| &text[ends[0]..ends[1]]).collect();
     let language = transform.language(language);
-    let starter = starter::number_for(language);
-    let basis = model.map_or_else(|| Basis::of_starter(starter), Model::basis);
-    let starter = model.is_none().then_some(starter);
-    let file = File { text, offsets, lines, transform, language, basis, starter };
+    let priming = Priming::for_language(language);
+    let basis = model.map_or_else(|| Basis::of_priming(priming), Model::basis);
+    let priming = model.is_none().then_some(priming);
+    let file = File { text, offsets, lines, transform, language, basis, priming };
 
     let runs = file.runs(FINE)?;
     let known: usize = runs.iter().map(|run| run.from.len()).sum();
@@ -83,7 +84,7 @@ struct File<'a> {
     language: Option<&'static Language>,
     basis: &'a Basis,
     /// What the basis is, if it is not a model.
-    starter: Option<u8>,
+    priming: Option<Priming>,
 }
 
 impl File<'_> {
@@ -119,7 +120,7 @@ impl File<'_> {
             fallback,
             classes: Vec::new(),
         };
-        encoded.bytes.extend(self.starter);
+        encoded.bytes.extend(self.priming.map(Priming::to_byte));
         let (mut source, mut last_run, mut done) = (Source::new(text, &leaves), 0..0, 0);
         for run in runs.iter().map(Some).chain([None]) {
             let end = run.map_or(lines.len(), |run| run.at);
@@ -170,7 +171,7 @@ pub(super) fn decode(mut reader: Reader, length: usize, model: Option<&Model>) -
     let Format { style, transform } = Format::from_byte(reader.byte()?)?;
     let basis = match model {
         Some(model) => model.basis(),
-        None => Basis::of_starter(reader.byte()?),
+        None => Basis::of_priming(Priming::from_byte(reader.byte()?)?),
     };
     let limit = if transform == Transform::None { length } else { TEXT_LIMIT };
     let corpus = basis.corpus()?;

@@ -48,7 +48,7 @@ mod tests {
     use crate::{Codec, Model, Options, SampleFile, blob, decode, encode};
 
     /// What javac made of a small class of our own.
-    const LISTING: &str = include_str!("../../assets/starters/class.txt");
+    const LISTING: &str = include_str!("../../assets/priming/class.txt");
 
     fn class_named(name: &str) -> Vec<u8> {
         assemble(LISTING.replace("Registry", name).as_bytes()).unwrap()

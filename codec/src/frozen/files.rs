@@ -25,6 +25,8 @@ pub const SEGMENTED_BLOB: u8 = 0;
 pub const WHOLE_BLOB: u8 = 1;
 /// Follows the padding, so that a blob cut short there is noticed.
 pub const BLOB_LAST_BYTE: u8 = 1;
+/// Without a model, a blob's tables are sized for its priming texts and this much more.
+pub const BLOB_TABLE_TEXT: usize = 16 << 10;
 
 /// The probability, in 65536ths, that a segment ends after the line with index `count`. Most
 /// segments are short, and long ones end at blank lines.

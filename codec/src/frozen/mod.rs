@@ -17,6 +17,7 @@ pub mod limits;
 pub mod matches;
 pub mod network;
 pub mod numbers;
+pub mod priming;
 pub mod range_coder;
 pub mod slots;
 pub mod stream;

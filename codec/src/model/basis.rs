@@ -1,67 +1,55 @@
-//! What blobs are coded against: a model or a starter, expanded once and shared by all threads.
+//! What blobs are coded against, shared by all threads: a model, or else a priming text.
 
-use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
+use std::sync::{LazyLock, Mutex, OnceLock, PoisonError};
 
-use super::file::ModelFile;
-use super::image::{self, ModelCache};
-use crate::error::{Error, Result};
-use crate::history::{Corpus, History, MatchFinder};
+use super::expansion::Expansion;
+use crate::error::Result;
+use crate::history::{Corpus, MatchFinder};
 use crate::origin::Origin;
-use crate::stream::{Scale, Stream};
-
-enum Recipe {
-    Starter(u8),
-    Model(Arc<[ModelFile]>, Option<Arc<dyn ModelCache>>),
-}
+use crate::priming::Priming;
+use crate::stream::Stream;
 
 pub(crate) struct Basis {
-    recipe: Recipe,
-    /// Apart from the stream, since a file that the model holds needs nothing else.
-    corpus: OnceLock<Corpus>,
-    stream: OnceLock<Stream>,
+    source: Source,
     finder: OnceLock<MatchFinder>,
-    /// Held while expanding, so that threads wait for one expansion. Remembers its failure.
-    expansion: Mutex<Option<&'static str>>,
     /// Copies of the stream that are not in use, each with a checkpoint.
     idle: Mutex<Vec<Stream>>,
 }
 
+enum Source {
+    Priming(Priming),
+    Model(Box<Expansion>),
+}
+
 impl Basis {
-    fn new(recipe: Recipe) -> Self {
-        Basis {
-            recipe,
-            corpus: OnceLock::new(),
-            stream: OnceLock::new(),
-            finder: OnceLock::new(),
-            expansion: Mutex::default(),
-            idle: Mutex::default(),
+    fn new(source: Source) -> Self {
+        Basis { source, finder: OnceLock::new(), idle: Mutex::default() }
+    }
+
+    pub(super) fn of_model(expansion: Expansion) -> Self {
+        Basis::new(Source::Model(Box::new(expansion)))
+    }
+
+    /// Static, so that all blobs share its idle streams.
+    pub fn of_priming(priming: Priming) -> &'static Basis {
+        static ALL: [OnceLock<Basis>; Priming::COUNT] = [const { OnceLock::new() }; _];
+        ALL[usize::from(priming.to_byte())].get_or_init(|| Basis::new(Source::Priming(priming)))
+    }
+
+    /// The lines that a blob can copy.
+    pub fn corpus(&self) -> Result<&Corpus> {
+        static EMPTY: LazyLock<Corpus> = LazyLock::new(Corpus::new);
+        match &self.source {
+            Source::Priming(_) => Ok(&EMPTY),
+            Source::Model(expansion) => expansion.corpus(),
         }
     }
 
-    pub(super) fn of_model(chain: Arc<[ModelFile]>, cache: Option<Arc<dyn ModelCache>>) -> Self {
-        Basis::new(Recipe::Model(chain, cache))
-    }
-
-    pub fn of_starter(number: u8) -> &'static Basis {
-        static STARTERS: LazyLock<Vec<Basis>> = LazyLock::new(|| {
-            (0..=u8::MAX).map(|number| Basis::new(Recipe::Starter(number))).collect()
-        });
-        &STARTERS[usize::from(number)]
-    }
-
-    pub fn corpus(&self) -> Result<&Corpus> {
-        self.part(&self.corpus, |file, cache| {
-            let mut corpus = Corpus::new();
-            image::load(cache, file.header.id, "text", corpus.columns()).then_some(corpus)
-        })
-    }
-
     pub fn stream(&self) -> Result<&Stream> {
-        self.part(&self.stream, |file, cache| {
-            let mut stream = Stream::new(Scale::SMALLEST);
-            let is_loaded = image::load(cache, file.header.id, "tables", stream.columns());
-            (is_loaded && file.check(&mut stream).is_ok()).then_some(stream)
-        })
+        match &self.source {
+            Source::Priming(priming) => Origin::for_blobs(*priming).cached_stream(),
+            Source::Model(expansion) => expansion.stream(),
+        }
     }
 
     pub fn finder(&self) -> Result<&MatchFinder> {
@@ -73,7 +61,7 @@ impl Basis {
         }))
     }
 
-    /// Lends a stream that forgets afterwards what `work` taught it.
+    /// Lends `work` a stream, and rewinds that afterwards.
     pub fn with_stream<T>(&self, work: impl FnOnce(&mut Stream) -> Result<T>) -> Result<T> {
         let idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
         let mut stream = match idle {
@@ -85,47 +73,5 @@ impl Basis {
         stream.rewind();
         self.idle.lock().unwrap_or_else(PoisonError::into_inner).push(stream);
         result
-    }
-
-    /// Fills `cell` from the cache if it can, or else by expanding everything.
-    fn part<'a, T>(
-        &'a self,
-        cell: &'a OnceLock<T>,
-        cached: impl Fn(&ModelFile, &dyn ModelCache) -> Option<T>,
-    ) -> Result<&'a T> {
-        if let Some(part) = cell.get() {
-            return Ok(part);
-        }
-        let mut failure = self.expansion.lock().unwrap_or_else(PoisonError::into_inner);
-        if let (None, Recipe::Model(chain, Some(cache))) = (cell.get(), &self.recipe)
-            && let Some(part) = chain.last().and_then(|file| cached(file, &**cache))
-        {
-            return Ok(cell.get_or_init(|| part));
-        }
-        if cell.get().is_none() && failure.is_none() {
-            match self.expand() {
-                Ok(History { stream, corpus }) => {
-                    self.stream.get_or_init(|| stream);
-                    self.corpus.get_or_init(|| corpus);
-                }
-                Err(Error::Damaged(cause)) => *failure = Some(cause),
-                Err(error) => return Err(error),
-            }
-        }
-        cell.get().ok_or(Error::Damaged(failure.unwrap_or_default()))
-    }
-
-    fn expand(&self) -> Result<History> {
-        match &self.recipe {
-            Recipe::Starter(number) => History::new(Origin::for_blobs(*number)),
-            Recipe::Model(chain, cache) => {
-                let mut history = ModelFile::expand(chain)?;
-                if let (Some(cache), Some(file)) = (cache, chain.last()) {
-                    image::save(&**cache, file.header.id, "text", history.corpus.columns());
-                    image::save(&**cache, file.header.id, "tables", history.stream.columns());
-                }
-                Ok(history)
-            }
-        }
     }
 }

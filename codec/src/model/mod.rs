@@ -2,6 +2,7 @@
 //! rebuilds the style, the dictionary and all statistics, so the file holds nothing else.
 
 mod basis;
+mod expansion;
 pub(crate) mod file;
 mod image;
 mod train;
@@ -19,6 +20,7 @@ use crate::error::{Error, Result, ensure};
 use crate::frozen::limits::CHAIN_LIMIT;
 use crate::history::CopyCost;
 use crate::stream::{Stream, Style};
+use expansion::Expansion;
 use file::ModelFile;
 
 /// The most names that a summary lists.
@@ -68,7 +70,7 @@ impl Model {
             previous = Some(file.header.id);
         }
         let newest = chain.last().ok_or(Error::Damaged("a model has no file"))?.clone();
-        Ok(Model { basis: Basis::of_model(chain.clone(), cache), chain, newest })
+        Ok(Model { basis: Basis::of_model(Expansion::new(chain.clone(), cache)), chain, newest })
     }
 
     /// What encodings name it by.
