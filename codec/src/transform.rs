@@ -10,6 +10,7 @@ use crate::frozen::limits::TEXT_LIMIT;
 /// Git looks this far for a NUL byte to tell binary from text.
 const SNIFF_LENGTH: usize = 8000;
 
+/// The order is [frozen](crate::frozen).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Transform {
     #[default]

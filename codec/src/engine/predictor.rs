@@ -163,7 +163,7 @@ impl Predictor {
         for (lane, start) in lane_starts.iter_mut().enumerate() {
             *start = (OUTPUTS + lane * STATES) as i16;
         }
-        // One bit for each hint that has not been offered, and for those of them that have priority.
+        // One bit for each hint that has not been offered, and for each that has priority.
         let (mut pending, mut priority) = (0u32, 0u32);
         for (index, hint) in hints.iter().enumerate() {
             pending |= u32::from(hint.confidence != 0) << index;

@@ -4,11 +4,11 @@
 //! new [format version](crate::FormatVersion), new golden files, and the old value kept for the
 //! old decoder. All belong to format 1, unless their comment names another.
 //!
-//! Constants outside this module are the encoder's own choices and may change freely: those of
-//! parsing, finding runs, cutting segments and sampling files.
+//! Tuning constants outside this module are the encoder's own, and may change freely: those of
+//! parsing, finding runs, cutting segments, sampling files and mining patterns.
 //!
-//! Code can be frozen too. All that `docs/format/` specifies is, such as the contexts of each
-//! symbol and the literals in their formulas.
+//! Code that `docs/format/` specifies is frozen too: the contexts of each symbol, the literals in
+//! their formulas, the layout of bits, and the order of the enums that say so.
 
 pub mod classes;
 pub mod deterministic;

@@ -53,9 +53,9 @@ impl MatchFinder {
     pub fn update(&mut self, corpus: &Corpus) {
         for line in self.chain.len() as u32..corpus.distinct_lines() as u32 {
             let text = corpus.line(line);
-            let chain = (visible_length(text) >= MIN_INDEXED_LENGTH)
+            let previous = (visible_length(text) >= MIN_INDEXED_LENGTH)
                 .then(|| self.latest.insert(xxh3_64(text), line));
-            self.chain.push(chain.flatten().unwrap_or(NONE));
+            self.chain.push(previous.flatten().unwrap_or(NONE));
         }
         self.preferred.resize(corpus.distinct_lines(), 0);
         self.prefer(corpus, self.lines_seen..corpus.total_lines());

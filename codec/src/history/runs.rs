@@ -10,6 +10,7 @@ use crate::frozen::numbers::Field;
 use crate::stream::Stream;
 
 /// The document that a run is copied from. The two latest are cheap, like repeat offsets in LZ77.
+/// The order is [frozen](crate::frozen).
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum RunSource {
     /// There is no further run.

@@ -16,7 +16,7 @@ use crate::{Fallback, Language, line_offsets};
 
 /// Halving or doubling either changes a store by 0.1%.
 const COPY_COST: CopyCost = CopyCost { near: 60, far: 250 };
-/// A file of very short lines takes more memory as lines than it is worth.
+/// A file of very short lines takes too much memory as lines.
 const LINES_LIMIT: usize = 2 << 20;
 
 /// What became of a document.

@@ -18,7 +18,7 @@ pub use language::Language;
 pub(crate) use parse::Parser;
 pub(crate) use walk::Flattener;
 
-/// How a leaf's text is coded.
+/// How a leaf's text is coded. The order is [frozen](crate::frozen).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub(crate) enum Class {

@@ -127,14 +127,14 @@ pub fn encode_stream(
             .collect();
         for ((content, number, more), block) in batch.iter().zip(blocks) {
             let block = block?;
-            let mut frame = Vec::new();
+            let mut part = Vec::new();
             put_varint(
-                &mut frame,
+                &mut part,
                 (content.len() as u64) << 1 | if *more { MORE_BLOCKS } else { 0 },
             );
-            frame.extend(checksum(content, *number, *more));
-            put_sized(&mut frame, &block.bytes);
-            output.write_all(&frame)?;
+            part.extend(checksum(content, *number, *more));
+            put_sized(&mut part, &block.bytes);
+            output.write_all(&part)?;
             match &mut summary {
                 Some(summary) => summary.add_classes(&block.classes),
                 None => summary = Some(Encoded { bytes: Vec::new(), ..block }),

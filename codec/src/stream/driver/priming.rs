@@ -11,7 +11,7 @@ use crate::syntax::Class;
 use crate::wire::Reader;
 
 impl Stream {
-    /// Learns `text`. `recorded` is its format byte, and then for each line a count and as many tokens.
+    /// Learns `text`. `recorded` is its format byte, then each line's count and tokens.
     pub fn prime(&mut self, text: &[u8], recorded: &[u8]) -> Result<()> {
         let (mut recorded, mut coder, mut tokens) =
             (Reader(recorded), Coder::encoder(), Vec::new());

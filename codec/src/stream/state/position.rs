@@ -22,7 +22,7 @@ pub struct Node {
     pub previous_sibling: u16,
     /// The indentation of the line on which it began.
     pub indent: u16,
-    /// The last name before it was opened: a call's function, a body's owner.
+    /// The last name before it was opened: a call's function, the type that a body defines.
     pub name_before: u16,
     /// The first name inside it, or 0.
     pub first_name: u16,

@@ -62,7 +62,7 @@ impl Style {
     }
 
     /// The tabs and then spaces that this style indents `columns` with.
-    pub(in crate::stream) fn indentation(self, columns: usize) -> (usize, usize) {
+    pub(crate) fn indentation(self, columns: usize) -> (usize, usize) {
         self.tab_size
             .map_or((0, columns), |size| (columns / usize::from(size), columns % usize::from(size)))
     }

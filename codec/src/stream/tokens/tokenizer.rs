@@ -95,7 +95,7 @@ impl<'a> Source<'a> {
                 tokens.push(Token { gap, kind, text: piece, opens, closes });
                 done = stop;
             } else if leaf_end > line.start {
-                // The leaf has no text on this line, but its part in the tree's shape must not be lost.
+                // The leaf has no text on this line, but may still open or close nodes.
                 let opens = if leaf_start < line.start { 0 } else { leaf.opens };
                 if let Some(last) = tokens.last_mut().filter(|_| opens == 0) {
                     last.closes = last.closes.saturating_add(closes);

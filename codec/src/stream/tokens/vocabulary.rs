@@ -21,7 +21,7 @@ pub struct Kind {
 }
 
 impl Kind {
-    /// The line ending of the file's style. The order of these is the order of `BUILT_IN`.
+    /// The line ending of the file's style.
     pub const LINE_END: Kind = Kind::bare(1, Class::Fixed);
     /// CRLF where the style is LF, and the reverse.
     pub const OTHER_LINE_END: Kind = Kind::bare(2, Class::Fixed);
@@ -30,6 +30,7 @@ impl Kind {
     pub const UNPARSED: Kind = Kind::bare(0, Class::Text);
     /// Only opens or closes nodes.
     pub const EMPTY: Kind = Kind::bare(0, Class::Fixed);
+    /// The first kinds of every stream. They are [frozen](crate::frozen).
     pub const BUILT_IN: [Kind; 5] =
         [Kind::LINE_END, Kind::OTHER_LINE_END, Kind::FILE_END, Kind::UNPARSED, Kind::EMPTY];
 
