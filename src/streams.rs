@@ -78,25 +78,25 @@ impl<S> Named<S> {
         Self { stream, name, written: 0 }
     }
 
-    fn blame(&self, cause: io::Error) -> io::Error {
+    fn with_name(&self, cause: io::Error) -> io::Error {
         io::Error::new(cause.kind(), format!("{}: {cause}", self.name))
     }
 }
 
 impl<S: Read> Read for Named<S> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.stream.read(buffer).map_err(|cause| self.blame(cause))
+        self.stream.read(buffer).map_err(|cause| self.with_name(cause))
     }
 }
 
 impl<S: Write> Write for Named<S> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let count = self.stream.write(bytes).map_err(|cause| self.blame(cause))?;
+        let count = self.stream.write(bytes).map_err(|cause| self.with_name(cause))?;
         self.written += count as u64;
         Ok(count)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.stream.flush().map_err(|cause| self.blame(cause))
+        self.stream.flush().map_err(|cause| self.with_name(cause))
     }
 }

@@ -5,21 +5,21 @@ use coppice_codec::Language;
 use coppice_codec::blob::{self, Header};
 use coppice_repo::{LazyFetch, ObjectId, ObjectReader, platform};
 
-use crate::apply::{Application, Preimage};
+use crate::apply::{ApplyRun, Preimage};
 use crate::attributes::is_reserved;
 use crate::caller::Caller;
 use crate::gain::Previous;
-use crate::known::Known;
+use crate::known::KnownBlobs;
 use crate::purpose::Purpose;
 use crate::{Error, Models, Result, gain, is_encoded, models};
 
 /// Turns the content of files into the blobs that git stores.
 pub struct Cleaner<'a> {
     models: &'a Models,
-    known: Known<'a>,
+    known: KnownBlobs<'a>,
     objects: ObjectReader,
     purpose: Option<Purpose>,
-    application: Option<Application>,
+    apply_run: Option<ApplyRun>,
 }
 
 impl<'a> Cleaner<'a> {
@@ -27,10 +27,10 @@ impl<'a> Cleaner<'a> {
     pub fn new(models: &'a Models) -> Self {
         Self {
             models,
-            known: Known::new(models.repository()),
+            known: KnownBlobs::new(models.repository()),
             objects: models.repository().objects(LazyFetch::Allow),
             purpose: None,
-            application: None,
+            apply_run: None,
         }
     }
 
@@ -39,13 +39,13 @@ impl<'a> Cleaner<'a> {
     }
 
     /// If the caller is `git apply`, its run.
-    pub(crate) fn application(&mut self) -> Option<&mut Application> {
-        self.purpose().ok().and(self.application.as_mut())
+    pub(crate) fn apply_run(&mut self) -> Option<&mut ApplyRun> {
+        self.purpose().ok().and(self.apply_run.as_mut())
     }
 
     /// For when git has hung up. Returns the likely reason if `git apply` gave up.
     pub(crate) fn finish(&self) -> Option<Error> {
-        self.application.as_ref()?.finish(self.models.repository())
+        self.apply_run.as_ref()?.finish(self.models.repository())
     }
 
     /// A blob from which smudge gives `content` back.
@@ -54,7 +54,7 @@ impl<'a> Cleaner<'a> {
             return Ok(content);
         }
         let purpose = self.purpose()?;
-        let Some(preimage) = self.application.as_ref().map(|it| it.preimage(path)) else {
+        let Some(preimage) = self.apply_run.as_ref().map(|it| it.preimage(path)) else {
             return self.blob_for(purpose, path, content);
         };
         let answer = match preimage {
@@ -69,7 +69,7 @@ impl<'a> Cleaner<'a> {
             Some(blob) => blob,
             None => self.blob_for(Purpose::ReadLines, path, content.clone())?,
         };
-        self.application.iter_mut().for_each(|it| it.note_read(path, content.clone(), &answer));
+        self.apply_run.iter_mut().for_each(|it| it.note_read(path, content.clone(), &answer));
         Ok(answer)
     }
 
@@ -148,7 +148,7 @@ impl<'a> Cleaner<'a> {
     /// The blob that git already has for this content, so that neither a new
     /// model nor a new version of Coppice makes a file look modified.
     fn known_blob(&mut self, path: &[u8], content: &[u8]) -> Result<Option<Vec<u8>>> {
-        for list in [Known::staged, Known::committed] {
+        for list in [KnownBlobs::staged, KnownBlobs::committed] {
             let ids = list(&mut self.known, path)?;
             if let Some(blob) = self.stored_blob(&ids, content)? {
                 return Ok(Some(blob));
@@ -230,7 +230,7 @@ impl<'a> Cleaner<'a> {
         let (caller, repository) = (Caller::find(), self.models.repository());
         let purpose = Purpose::of(&caller, repository)?;
         if purpose == Purpose::Apply {
-            self.application = Some(Application::new(&caller, repository)?);
+            self.apply_run = Some(ApplyRun::new(&caller, repository)?);
         }
         Ok(*self.purpose.insert(purpose))
     }

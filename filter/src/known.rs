@@ -10,13 +10,13 @@ use crate::Result;
 use crate::attributes::{Attributes, Lookup};
 
 /// Identifies one version of the index file.
-type Stamp = Option<(u64, u64, Option<SystemTime>)>;
+type IndexStat = Option<(u64, u64, Option<SystemTime>)>;
 
 /// Lists loaded on demand. One git process may rewrite the index many times,
 /// as a rebase does, so they last only until it changes.
-pub struct Known<'a> {
+pub struct KnownBlobs<'a> {
     repository: &'a Repository,
-    stamp: Stamp,
+    index_stat: IndexStat,
     index: Option<Vec<Entry>>,
     head: Option<Vec<Entry>>,
     attributes: Option<Lookup>,
@@ -24,11 +24,11 @@ pub struct Known<'a> {
     checked_out: HashMap<Vec<u8>, ObjectId>,
 }
 
-impl<'a> Known<'a> {
+impl<'a> KnownBlobs<'a> {
     pub fn new(repository: &'a Repository) -> Self {
         Self {
             repository,
-            stamp: stamp(repository),
+            index_stat: index_stat(repository),
             index: None,
             head: None,
             attributes: None,
@@ -37,7 +37,7 @@ impl<'a> Known<'a> {
     }
 
     pub fn refresh(&mut self) {
-        if self.stamp != stamp(self.repository) {
+        if self.index_stat != index_stat(self.repository) {
             *self = Self::new(self.repository);
         }
     }
@@ -72,7 +72,7 @@ impl<'a> Known<'a> {
     }
 }
 
-fn stamp(repository: &Repository) -> Stamp {
+fn index_stat(repository: &Repository) -> IndexStat {
     let file = fs::metadata(repository.index_file()).ok()?;
     Some((platform::file_number(&file), file.len(), file.modified().ok()))
 }

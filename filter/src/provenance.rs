@@ -9,7 +9,7 @@ use crate::rules::{ALL_FILES, Filter, Rules};
 use crate::{Models, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Standing {
+pub enum BlobRole {
     /// A checkout decodes it.
     Filtered,
     /// It stands for source, but has lost its attribute.
@@ -37,18 +37,18 @@ impl<'a> Provenance<'a> {
     }
 
     /// Of a blob that names `model`, at a `path` that has this `filter`.
-    pub fn standing(
+    pub fn role(
         &mut self,
         path: &[u8],
         model: Option<ModelId>,
         filter: &Filter,
-    ) -> Result<Standing> {
+    ) -> Result<BlobRole> {
         Ok(match filter {
-            Filter::Ours => Standing::Filtered,
-            _ if model.is_some_and(|id| self.has_model(id)) => Standing::Stray,
-            Filter::Unset => Standing::Data,
-            _ if Language::from_path(path).is_some() || self.was_tracked(path)? => Standing::Stray,
-            _ => Standing::Foreign,
+            Filter::Ours => BlobRole::Filtered,
+            _ if model.is_some_and(|id| self.has_model(id)) => BlobRole::Stray,
+            Filter::Unset => BlobRole::Data,
+            _ if Language::from_path(path).is_some() || self.was_tracked(path)? => BlobRole::Stray,
+            _ => BlobRole::Foreign,
         })
     }
 

@@ -4,7 +4,7 @@
 use coppice_repo::Repository;
 
 use crate::Result;
-use crate::apply::VALUED_LETTERS;
+use crate::apply::SHORT_OPTIONS_WITH_VALUE;
 use crate::caller::Caller;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,7 +35,7 @@ impl Purpose {
     fn of_command_line(caller: &Caller) -> Self {
         let uses_index = || {
             ["--ind", "--ca", "--3"].iter().any(|option| caller.has_long(option))
-                || caller.has_short('3', VALUED_LETTERS)
+                || caller.has_short('3', SHORT_OPTIONS_WITH_VALUE)
         };
         match caller.command.as_str() {
             "add" | "stage" if caller.has_long("--ren") => Self::Renormalize,

@@ -1,13 +1,14 @@
 //! Cherry-pick, revert, rebase and merge carry blobs between commits that have the filter and
-//! commits that do not. These are turned back into source.
+//! commits that do not. A *stray* is an encoded blob at a path that has no filter. This module
+//! turns strays back into source.
 
 use std::collections::HashMap;
 
 use coppice_repo::{Entry, LazyFetch, ObjectId, file};
 
-use crate::provenance::Standing;
+use crate::provenance::BlobRole;
 use crate::rewrite::walk::File;
-use crate::rewrite::{self, Fate, Rewriter};
+use crate::rewrite::{self, Action, Rewriter};
 use crate::rules::Filter;
 use crate::{Models, Result, tracked};
 
@@ -27,13 +28,13 @@ pub fn mend(models: &Models, head: ObjectId, bases: &[ObjectId]) -> Result<Mende
     let mut found = HashMap::new();
     let mut rewriter = Rewriter::new(models, |file: &File| {
         let is_stray = (file.encoding.as_ref())
-            .is_some_and(|it| it.standing == Standing::Stray && it.filter == Filter::Unspecified);
+            .is_some_and(|it| it.role == BlobRole::Stray && it.filter == Filter::Unspecified);
         found.insert((file.path.to_vec(), file.id), is_stray);
-        Ok(if is_stray { Fate::Decoded } else { Fate::Kept })
+        Ok(if is_stray { Action::Decoded } else { Action::Kept })
     });
     let range = bases.iter().map(|base| format!("^{base}")).chain([head.to_string()]);
     rewriter.commits(&rewrite::commits(repository, &Vec::from_iter(range))?)?;
-    let new_head = Some(rewriter.new_id(head)).filter(|_| rewriter.unsigned == 0);
+    let new_head = Some(rewriter.new_id(head)).filter(|_| rewriter.lost_signatures == 0);
     let Rewriter { decoded, changed: remade, .. } = rewriter;
 
     let mut entries = repository.index_entries(&[])?;

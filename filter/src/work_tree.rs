@@ -10,7 +10,7 @@ use coppice_repo::{LazyFetch, ObjectId, Repository, file, platform, records};
 
 use crate::attributes::{Attributes, Source};
 use crate::check::Findings;
-use crate::provenance::{Provenance, Standing};
+use crate::provenance::{BlobRole, Provenance};
 use crate::rules::Filter;
 use crate::smudge::header_of;
 use crate::tracked::Tracked;
@@ -32,7 +32,7 @@ pub fn decode_strays(models: &Models) -> Result<Findings> {
         let (path, filter) = (&file.entry.path, file.attributes.filter());
         if !file.attributes.is_filtered()
             && let Some(header) = header_on_disk(&top.join(platform::path(path)))
-            && provenance.standing(path, header.model, &filter)? == Standing::Stray
+            && provenance.role(path, header.model, &filter)? == BlobRole::Stray
         {
             strays.push(file);
         }
@@ -46,7 +46,7 @@ pub fn decode_strays(models: &Models) -> Result<Findings> {
             && let Some(attributes) =
                 Attributes::of_all(repository, Source::WorkTree, [path].into_iter())?.pop()
             && attributes.filter() == Filter::Unspecified
-            && provenance.standing(path, header.model, &Filter::Unspecified)? == Standing::Stray
+            && provenance.role(path, header.model, &Filter::Unspecified)? == BlobRole::Stray
             && let Some((file, blob)) = tracked::on_disk(repository, path)
             && repository
                 .objects(LazyFetch::Forbid)
@@ -128,7 +128,7 @@ pub fn check(repository: &Repository, since: Option<ObjectId>) -> Result<Finding
     }
     if !mismatched.is_empty() {
         let mut edited = differing(repository, &["diff-files"])?;
-        edited.extend(unwatched(repository)?);
+        edited.extend(assumed_unchanged(repository)?);
         for (path, encoded) in mismatched.iter().filter(|it| !edited.contains(&it.0)) {
             let problem = if *encoded { Error::StillEncoded } else { Error::Altered };
             findings.problems.push(Error::at(path)(problem));
@@ -138,10 +138,10 @@ pub fn check(repository: &Repository, since: Option<ObjectId>) -> Result<Finding
 }
 
 /// Files marked assume-unchanged or skip-worktree, whose edits git does not look for.
-fn unwatched(repository: &Repository) -> Result<Vec<Vec<u8>>> {
+fn assumed_unchanged(repository: &Repository) -> Result<Vec<Vec<u8>>> {
     let tagged = repository.git(["ls-files", "-v", "-z"]).output()?;
-    let unwatched = records(&tagged).filter(|record| !record.starts_with(b"H "));
-    Ok(unwatched.filter_map(|it| Some(it.get(2..)?.to_vec())).collect())
+    let assumed_unchanged = records(&tagged).filter(|record| !record.starts_with(b"H "));
+    Ok(assumed_unchanged.filter_map(|it| Some(it.get(2..)?.to_vec())).collect())
 }
 
 fn differing(repository: &Repository, diff: &[&str]) -> Result<HashSet<Vec<u8>>> {

@@ -30,7 +30,7 @@ pub fn after_commit(models: &Models) -> Result<Outcome> {
     }
     let bases = match series_start(repository) {
         Some(start) => vec![start],
-        // Pre-commit has had its say, or was told not to.
+        // Pre-commit has checked it, or `--no-verify` was given.
         None if is_users_commit(repository)? => Vec::new(),
         None => parents,
     };
@@ -88,14 +88,14 @@ fn complete(
         let mut audit = check::audit_commit(models, Some(base), head)?;
         if audit.has_strays {
             let mended = strays::mend(models, head, bases)?;
-            let fate = match mended.new_head {
+            let done = match mended.new_head {
                 Some(new) => format!("it is stored as source, and the last commit is now {new}"),
                 None => {
                     "its source is staged, as the commit is signed: run `git commit --amend`".into()
                 }
             };
             let note = |path: &Vec<u8>| {
-                format!("{}: was encoded, and has no filter here; {fate}", show_path(path))
+                format!("{}: was encoded, and has no filter here; {done}", show_path(path))
             };
             outcome.notes.extend(mended.paths.iter().map(note));
             let Some(new) = mended.new_head else { return Ok((outcome, remade)) };
@@ -131,11 +131,11 @@ fn add_models(
     if for_commit.is_empty() {
         return Ok(Vec::new());
     }
-    let fate = match amend(repository, head, for_commit)? {
+    let done = match amend(repository, head, for_commit)? {
         Some(new) => format!("added to the last commit, whose files need it; it is now {new}"),
         None => "staged; the last commit needs it but is signed: run `git commit --amend`".into(),
     };
-    Ok(describe(for_commit, &fate))
+    Ok(describe(for_commit, &done))
 }
 
 /// Replaces `head` by a commit that differs only in also holding `missing`.

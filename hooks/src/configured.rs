@@ -1,5 +1,5 @@
-//! Hooks as settings, `hook.NAME.command` and `hook.NAME.event`. They need no file, so they get in
-//! nobody's way.
+//! Hooks as settings, `hook.NAME.command` and `hook.NAME.event`. They need no file, so they
+//! displace no other hook.
 
 use std::collections::BTreeMap;
 

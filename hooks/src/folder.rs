@@ -1,4 +1,4 @@
-//! The folder that git takes hooks from, and who else has a say in it.
+//! The folder that git takes hooks from, and whether it is versioned or shared.
 
 use std::path::PathBuf;
 
@@ -10,7 +10,7 @@ pub struct Folder {
     /// With links resolved.
     pub path: PathBuf,
     /// The repository in whose work tree it lies: this one, or another such as a user's dotfiles.
-    host: Option<Repository>,
+    enclosing: Option<Repository>,
 }
 
 impl Folder {
@@ -25,19 +25,19 @@ impl Folder {
 
     fn at(repository: &Repository, path: PathBuf) -> Self {
         let path = path.canonicalize().unwrap_or(path);
-        let host = match repository.work_tree() {
+        let enclosing = match repository.work_tree() {
             _ if path.starts_with(repository.common_dir()) => None,
             Some(top) if !path.exists() && path.starts_with(top) => Some(repository.clone()),
             _ => Repository::discover_ignoring_environment(&path).ok(),
         };
         // A home folder may be a repository that tracks only a few chosen files.
-        let has_a_say = |host: &Repository| {
-            let tracked = host.git(["--literal-pathspecs", "ls-files", "--"]).arg(&path);
-            host.common_dir() == repository.common_dir()
+        let may_track = |enclosing: &Repository| {
+            let tracked = enclosing.git(["--literal-pathspecs", "ls-files", "--"]).arg(&path);
+            enclosing.common_dir() == repository.common_dir()
                 || !tracked.output().is_ok_and(|it| it.is_empty())
         };
-        let host = host.filter(|it| it.work_tree().is_some() && has_a_say(it));
-        Self { path, host }
+        let enclosing = enclosing.filter(|it| it.work_tree().is_some() && may_track(it));
+        Self { path, enclosing }
     }
 
     /// As `core.hooksPath=/dev/null` makes it.
@@ -47,17 +47,17 @@ impl Folder {
 
     /// Whether a file in the hook's place is under version control, or would be at `git add .`.
     pub fn is_versioned(&self, hook: Hook) -> Result<bool> {
-        let Some(host) = &self.host else { return Ok(false) };
+        let Some(enclosing) = &self.enclosing else { return Ok(false) };
         // A tracked file never counts as ignored.
-        let ignored = host.git(["check-ignore", "-q", "--"]).arg(self.path.join(hook.name()));
+        let ignored = enclosing.git(["check-ignore", "-q", "--"]).arg(self.path.join(hook.name()));
         Ok(ignored.optional()?.is_none())
     }
 
     /// Whether the hook's file is just what the index has.
     pub fn is_committed(&self, hook: Hook) -> Result<bool> {
-        let Some(host) = &self.host else { return Ok(false) };
+        let Some(enclosing) = &self.enclosing else { return Ok(false) };
         let list = |which: &str| {
-            let list = host.git(["--literal-pathspecs", "ls-files", which, "--"]);
+            let list = enclosing.git(["--literal-pathspecs", "ls-files", which, "--"]);
             list.arg(self.path.join(hook.name())).output()
         };
         Ok(!list("--cached")?.is_empty() && list("--modified")?.is_empty())
@@ -66,7 +66,7 @@ impl Folder {
     /// Whether other repositories may take their hooks from it.
     pub fn is_shared(&self, repository: &Repository) -> Result<bool> {
         let is_inside = self.path.starts_with(repository.common_dir())
-            || self.host.as_ref().is_some_and(|it| it.common_dir() == repository.common_dir());
+            || self.enclosing.as_ref().is_some_and(|it| it.common_dir() == repository.common_dir());
         let for_all = Config::Global.get("core.hooksPath")?.map(|it| platform::bytes(&it).to_vec());
         let is_global = for_all.is_some_and(|it| it.starts_with(b"/") || it.starts_with(b"~"))
             && Config::Local(repository).get("core.hooksPath")?.is_none()

@@ -5,11 +5,11 @@ use std::{env, fs};
 
 use coppice_repo::Repository;
 
-pub use crate::slot::Moved;
+pub use crate::hook_file::Moved;
 
 use crate::configured::{self, Configured};
 use crate::folder::Folder;
-use crate::slot::Slot;
+use crate::hook_file::HookFile;
 use crate::{Error, Hook, Result};
 
 /// True: add the hooks to each repository that uses the filter. False: never expect them.
@@ -37,26 +37,26 @@ fn add_as(repository: &Repository, wants_files: bool) -> Result<Vec<Moved>> {
         Vec::new()
     };
     if let Some(configured) = configured {
-        configured.install(repository, |hook| Slot::new(&folder.path, hook).is_active())?;
+        configured.install(repository, |hook| HookFile::new(&folder.path, hook).is_active())?;
     }
     Ok(moved)
 }
 
 fn write_files(repository: &Repository, folder: &Folder) -> Result<Vec<Moved>> {
-    let slot = |hook| Slot::new(&folder.path, hook);
+    let hook_file = |hook| HookFile::new(&folder.path, hook);
     let mut moved = Vec::new();
     for hook in Hook::every() {
-        if !slot(hook).is_ours() && slot(hook).is_active() || folder.is_versioned(hook)? {
+        if !hook_file(hook).is_ours() && hook_file(hook).is_active() || folder.is_versioned(hook)? {
             continue;
         }
         if !folder.path.exists() {
             fs::create_dir_all(&folder.path).map_err(coppice_repo::Error::at(&folder.path))?;
             repository.hand_over(&folder.path)?;
         }
-        if slot(hook).chains_framework() {
-            slot(hook).uninstall()?;
+        if hook_file(hook).chains_framework() {
+            hook_file(hook).uninstall()?;
         }
-        moved.extend(slot(hook).install(repository)?);
+        moved.extend(hook_file(hook).install(repository)?);
     }
     Ok(moved)
 }
@@ -79,7 +79,7 @@ pub fn install_if_wanted(repository: &Repository) -> Result<()> {
     let is_forbidden = env::var_os("GIT_CLONE_PROTECTION_ACTIVE").is_some_and(|it| it == "true");
     if repository.work_tree().is_none()
         || is_forbidden
-        || Hook::ALL.iter().any(|&hook| Slot::new(&usual, hook).is_active())
+        || Hook::ALL.iter().any(|&hook| HookFile::new(&usual, hook).is_active())
         || config.get_bool(POLICY_KEY)? != Some(true)
     {
         return Ok(());
@@ -112,9 +112,9 @@ fn remove(repository: &Repository, from_shared: bool) -> Result<()> {
     for folder in [Folder::of(repository)?, Folder::usual(repository)] {
         if from_shared || !folder.is_shared(repository)? {
             for hook in Hook::every() {
-                let slot = Slot::new(&folder.path, hook);
+                let hook_file = HookFile::new(&folder.path, hook);
                 if !folder.is_committed(hook)? {
-                    slot.uninstall()?;
+                    hook_file.uninstall()?;
                 }
             }
         }
@@ -125,7 +125,7 @@ fn remove(repository: &Repository, from_shared: bool) -> Result<()> {
 /// The folder that git takes hooks from, if it has files of ours.
 pub fn folder_with_ours(repository: &Repository) -> Result<Option<PathBuf>> {
     let folder = Folder::of(repository)?.path;
-    Ok(Hook::every().any(|hook| Slot::new(&folder, hook).is_ours()).then_some(folder))
+    Ok(Hook::every().any(|hook| HookFile::new(&folder, hook).is_ours()).then_some(folder))
 }
 
 /// The hooks that should call Coppice and do not.
@@ -136,7 +136,7 @@ pub fn missing(repository: &Repository) -> Result<Vec<Hook>> {
     let (folder, configured) = (Folder::of(repository)?, Configured::read(repository)?);
     let (configured, folder) = (configured.filter(|_| !folder.is_off()), folder.path);
     let is_active = |&hook: &Hook| {
-        let has_file = Slot::new(&folder, hook).is_active();
+        let has_file = HookFile::new(&folder, hook).is_active();
         configured
             .as_ref()
             .map_or(has_file, |it| !it.is_off(hook) && (has_file || it.calls_coppice(hook)))

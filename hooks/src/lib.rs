@@ -8,11 +8,11 @@ mod complete;
 mod configured;
 mod error;
 mod folder;
+mod hook_file;
 pub mod install;
 mod run;
 mod script;
 mod sequencer;
-mod slot;
 
 use std::str::FromStr;
 

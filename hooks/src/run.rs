@@ -103,27 +103,27 @@ fn pre_push(models: &Models, remote: Option<&str>, input: &str) -> Result<Outcom
         Some(id) => repository.resolve(&format!("{id}^{{commit}}")),
         None => Ok(None),
     };
-    let mut settled: Vec<_> = remote.iter().map(|it| format!("--remotes={it}/*")).collect();
+    let mut pushed: Vec<_> = remote.iter().map(|it| format!("--remotes={it}/*")).collect();
     let mut outcome = Outcome::default();
     for line in input.lines() {
         // From the end: the local ref is whatever the user typed, spaces and all.
         let mut fields = line.rsplit(' ');
-        settled.extend(commit(fields.next())?.map(|id| id.to_string()));
+        pushed.extend(commit(fields.next())?.map(|id| id.to_string()));
         let destination = fields.next().unwrap_or_default();
         if let Some(tip) = commit(fields.next())? {
-            let exclusions: Vec<_> = settled.iter().map(String::as_str).collect();
+            let exclusions: Vec<_> = pushed.iter().map(String::as_str).collect();
             let mut audit = check::audit_push(models, tip, &exclusions)?;
             outcome.warnings.append(&mut audit.doubts);
             let problems = audit.into_problems();
             let problems = problems.into_iter().map(|it| it.about(destination.to_owned()));
             outcome.problems.extend(problems);
-            settled.push(tip.to_string());
+            pushed.push(tip.to_string());
         }
     }
     Ok(outcome)
 }
 
-pub(crate) fn describe(models: &[Arc<ModelFile>], fate: &str) -> Vec<String> {
-    let note = |model: &Arc<ModelFile>| format!("{}: {fate}", model.name.path());
+pub(crate) fn describe(models: &[Arc<ModelFile>], done: &str) -> Vec<String> {
+    let note = |model: &Arc<ModelFile>| format!("{}: {done}", model.name.path());
     models.iter().map(note).collect()
 }

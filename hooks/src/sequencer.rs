@@ -9,7 +9,7 @@ use crate::Result;
 const REBASE_FOLDERS: [&str; 2] = ["rebase-merge", "rebase-apply"];
 
 /// Where a series of picks began, if the commit in the making ends it. `git cherry-pick --continue`
-/// would fail if that commit were made again afterwards, so pre-commit answers for the series.
+/// would fail if that commit were made again afterwards, so pre-commit checks the whole series.
 pub fn series_start(repository: &Repository) -> Option<ObjectId> {
     id_in(repository, "sequencer/head").filter(|_| !has_picks_to_come(repository))
 }

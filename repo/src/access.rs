@@ -61,10 +61,10 @@ impl Sharing {
 impl Access {
     /// For new files in `folder`. Sharing applies inside the git directory only, as in git.
     pub fn of(repository: &Repository, folder: &Path) -> Result<Access> {
-        let is_gits = [repository.common_dir(), repository.objects_dir()]
+        let is_in_git_dir = [repository.common_dir(), repository.objects_dir()]
             .iter()
             .any(|top| folder.starts_with(top));
-        let sharing = if is_gits { Sharing::of(repository)? } else { Sharing::Umask };
+        let sharing = if is_in_git_dir { Sharing::of(repository)? } else { Sharing::Umask };
         Access::with_sharing(folder, sharing)
     }
 
@@ -99,17 +99,17 @@ impl Access {
 
     /// [`Self::grant`], if root has a file in a folder of someone else's.
     pub fn reclaim(&self, path: &Path) {
-        let is_roots =
+        let is_owned_by_root =
             fs::symlink_metadata(path).is_ok_and(|it| platform::ownership(&it).user == 0);
-        if is_roots && self.folder.user != 0 {
+        if is_owned_by_root && self.folder.user != 0 {
             self.grant(path);
         }
     }
 
     /// [`Repository::hand_over`], for a path in this folder.
     pub(crate) fn hand_over(&self, path: &Path) {
-        let maker = fs::symlink_metadata(path).map(|found| platform::ownership(&found).user);
-        if self.sharing != Sharing::Umask || maker.is_ok_and(|it| it != self.folder.user) {
+        let owner = fs::symlink_metadata(path).map(|found| platform::ownership(&found).user);
+        if self.sharing != Sharing::Umask || owner.is_ok_and(|it| it != self.folder.user) {
             self.grant(path);
         }
     }
@@ -122,9 +122,9 @@ impl Access {
             let inherits = self.sharing != Sharing::Umask || self.folder.mode & SET_GROUP_ID != 0;
             self.sharing.apply(self.folder.mode & 0o777) | if inherits { SET_GROUP_ID } else { 0 }
         } else if found.is_file() {
-            // Others may do no more with it than its maker may.
-            let makers = platform::ownership(&found).mode >> 6 & 0o7;
-            self.sharing.apply(self.file_mode) & (makers * 0o111)
+            // Others may do no more with it than its owner may.
+            let owner_bits = platform::ownership(&found).mode >> 6 & 0o7;
+            self.sharing.apply(self.file_mode) & (owner_bits * 0o111)
         } else {
             return;
         };

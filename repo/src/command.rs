@@ -101,7 +101,7 @@ impl Git {
         else {
             return Err(Error::NoGit(io::ErrorKind::BrokenPipe.into()));
         };
-        let complaints = thread::spawn(move || {
+        let stderr_text = thread::spawn(move || {
             let mut text = Vec::new();
             let _ = stderr.read_to_end(&mut text);
             text
@@ -110,7 +110,7 @@ impl Git {
             name: self.name(),
             child,
             pipes: Some((input, BufReader::with_capacity(1 << 16, output))),
-            complaints: Some(complaints),
+            stderr_text: Some(stderr_text),
         })
     }
 
@@ -163,7 +163,7 @@ pub struct Session {
     name: String,
     child: Child,
     pipes: Option<(ChildStdin, BufReader<ChildStdout>)>,
-    complaints: Option<JoinHandle<Vec<u8>>>,
+    stderr_text: Option<JoinHandle<Vec<u8>>>,
 }
 
 impl Session {
@@ -179,8 +179,8 @@ impl Session {
         };
         answer.map_err(|cause| {
             self.pipes = None;
-            let complaints = self.complaints();
-            said(&self.name, &complaints).unwrap_or_else(|| self.pipe_failure(cause))
+            let stderr_text = self.stderr_text();
+            said(&self.name, &stderr_text).unwrap_or_else(|| self.pipe_failure(cause))
         })
     }
 
@@ -204,16 +204,16 @@ impl Session {
         if status.success() {
             return Ok(());
         }
-        let complaints = self.complaints();
-        Err(failure(&self.name, &complaints, status))
+        let stderr_text = self.stderr_text();
+        Err(failure(&self.name, &stderr_text, status))
     }
 
     fn pipe_failure(&self, cause: io::Error) -> Error {
         Error::Pipe { command: self.name.clone(), cause }
     }
 
-    fn complaints(&mut self) -> Vec<u8> {
-        let text = self.complaints.take().and_then(|it| it.join().ok());
+    fn stderr_text(&mut self) -> Vec<u8> {
+        let text = self.stderr_text.take().and_then(|it| it.join().ok());
         text.unwrap_or_default()
     }
 }

@@ -138,20 +138,23 @@ impl ConfigEdit {
     }
 
     fn applied_to(&self, text: &[u8], repository: &Repository, path: &Path) -> Result<Vec<u8>> {
-        let mut draft = file::create_beside(path).map_err(Error::at(path))?;
-        draft.write_all(text).map_err(Error::at(path))?;
-        let draft = draft.into_temp_path();
-        self.run(|| repository.git(["config", "--file"]).arg(&draft))?;
-        fs::read(&draft).map_err(Error::at(path))
+        let mut temporary = file::create_beside(path).map_err(Error::at(path))?;
+        temporary.write_all(text).map_err(Error::at(path))?;
+        let temporary = temporary.into_temp_path();
+        self.run(|| repository.git(["config", "--file"]).arg(&temporary))?;
+        fs::read(&temporary).map_err(Error::at(path))
     }
 }
 
 /// Follows git's protocol, but takes the lock with the text already in it, so that a kill seldom
 /// leaves one. False if another writer has the lock or has changed the file.
 fn replace_under_lock(path: &Path, lock: &Path, old: &[u8], new: &[u8]) -> Result<bool> {
-    let mut draft = file::create_beside(path).map_err(Error::at(path))?;
-    draft.write_all(new).and_then(|()| draft.as_file().sync_all()).map_err(Error::at(path))?;
-    match draft.persist_noclobber(lock) {
+    let mut temporary = file::create_beside(path).map_err(Error::at(path))?;
+    temporary
+        .write_all(new)
+        .and_then(|()| temporary.as_file().sync_all())
+        .map_err(Error::at(path))?;
+    match temporary.persist_noclobber(lock) {
         Err(failure) if failure.error.kind() == ErrorKind::AlreadyExists => return Ok(false),
         taken => drop(taken.map_err(|failure| Error::at(lock)(failure.error))?),
     }

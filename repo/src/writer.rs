@@ -13,7 +13,7 @@ pub struct ObjectWriter {
     repository: Repository,
     access: Access,
     sessions: HashMap<ObjectKind, Session>,
-    draft: PathBuf,
+    temporary: PathBuf,
     _folder: TempDir,
 }
 
@@ -25,7 +25,8 @@ impl ObjectWriter {
             repository: repository.clone(),
             access: Access::of(repository, repository.objects_dir())?,
             sessions: HashMap::new(),
-            draft: std::path::absolute(folder.path().join("object")).map_err(Error::Temporary)?,
+            temporary: std::path::absolute(folder.path().join("object"))
+                .map_err(Error::Temporary)?,
             _folder: folder,
         })
     }
@@ -41,10 +42,10 @@ impl ObjectWriter {
             }
         };
         // Some file systems flush a file that is truncated and written again.
-        let _ = fs::remove_file(&self.draft);
-        fs::write(&self.draft, data).map_err(Error::Temporary)?;
+        let _ = fs::remove_file(&self.temporary);
+        fs::write(&self.temporary, data).map_err(Error::Temporary)?;
         let quoted: String =
-            platform::bytes(&self.draft).iter().map(|byte| format!("\\{byte:03o}")).collect();
+            platform::bytes(&self.temporary).iter().map(|byte| format!("\\{byte:03o}")).collect();
         let id = session.exchange(|input, output| {
             input.write_all(format!("\"{quoted}\"\n").as_bytes())?;
             let mut line = String::new();

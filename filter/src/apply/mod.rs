@@ -23,7 +23,7 @@ use patch::Form;
 use source::Patch;
 
 /// The short options of `git apply` that take a value.
-pub(crate) const VALUED_LETTERS: &[char] = &['p', 'C'];
+pub(crate) const SHORT_OPTIONS_WITH_VALUE: &[char] = &['p', 'C'];
 
 /// What to hand git for a file.
 pub(crate) enum Preimage {
@@ -37,7 +37,7 @@ pub(crate) enum Preimage {
 }
 
 /// One run of `git apply`.
-pub(crate) struct Application {
+pub(crate) struct ApplyRun {
     patch: Patch,
     is_reversed: bool,
     is_dry: bool,
@@ -47,11 +47,12 @@ pub(crate) struct Application {
     has_failed: bool,
 }
 
-impl Application {
+impl ApplyRun {
     pub fn new(caller: &Caller, repository: &Repository) -> Result<Self> {
         Ok(Self {
             patch: source::find(caller, repository)?,
-            is_reversed: caller.has_long("--rev") || caller.has_short('R', VALUED_LETTERS),
+            is_reversed: caller.has_long("--rev")
+                || caller.has_short('R', SHORT_OPTIONS_WITH_VALUE),
             is_dry: caller.has_long("--ch"),
             unwritten: HashMap::new(),
             has_written: false,
@@ -65,8 +66,8 @@ impl Application {
             Patch::Porcelain => return Preimage::AsDiffed,
             Patch::Unseen => return Preimage::Stored,
         };
-        let best = sections.iter().map(|it| it.likeness(path)).fold(1, u8::max);
-        let forms = sections.iter().filter(|it| it.likeness(path) == best).map(|it| it.form);
+        let best = sections.iter().map(|it| it.match_score(path)).fold(1, u8::max);
+        let forms = sections.iter().filter(|it| it.match_score(path) == best).map(|it| it.form);
         let forms: Vec<_> = forms.collect();
         if forms.contains(&Form::Raw) {
             return Preimage::Stored;

@@ -24,7 +24,7 @@ pub enum Form {
 
 impl Section {
     /// 2 if it has all of `path`, and 1 if only the name, as under `git apply --directory`.
-    pub fn likeness(&self, path: &[u8]) -> u8 {
+    pub fn match_score(&self, path: &[u8]) -> u8 {
         let name = path.rsplit(|&byte| byte == b'/').next().unwrap_or(path);
         [path, name].iter().map(|it| u8::from(memmem::find(&self.names, it).is_some())).sum()
     }
@@ -79,7 +79,7 @@ mod tests {
         let binary = Form::Binary(old.parse().unwrap(), new.parse().unwrap());
         assert_eq!(Vec::from_iter(found.iter().map(|it| it.form)), [Form::Text, binary]);
         let paths = [&b"d/caf\xe9.rs"[..], b"top/d/caf\xe9.rs", b"a.rs"];
-        assert_eq!(paths.map(|path| found[1].likeness(path)), [2, 1, 0]);
+        assert_eq!(paths.map(|path| found[1].match_score(path)), [2, 1, 0]);
         assert!(sections(b"fn main() {}\n").is_none());
     }
 }

@@ -14,13 +14,14 @@ use crate::{Error, Models, Result, parallel};
 
 /// A file of a commit or, without one, of the index.
 #[derive(Clone)]
-pub struct Placed {
+pub struct FileVersion {
     pub commit: Option<ObjectId>,
     pub entry: Entry,
 }
 
-impl Placed {
-    pub fn blame(&self, problem: Error) -> Error {
+impl FileVersion {
+    /// Adds the path, blob and commit to an error.
+    pub fn wrap(&self, problem: Error) -> Error {
         let (path, blob) = (show_path(&self.entry.path), self.entry.id);
         problem.about(match self.commit {
             Some(commit) => format!("{path} (blob {blob} in commit {commit})"),
@@ -29,20 +30,20 @@ impl Placed {
     }
 }
 
-pub struct Survey<'a> {
+pub struct BlobScan<'a> {
     models: &'a Models,
     lazy_fetch: LazyFetch,
     /// The encoded files, grouped by model so that each model is expanded once.
-    pub encoded: Vec<(Option<ModelId>, Placed)>,
+    pub encoded: Vec<(Option<ModelId>, FileVersion)>,
     pub findings: Findings,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> BlobScan<'a> {
     /// Reads the header of each file's blob.
     pub fn new(
         models: &'a Models,
         lazy_fetch: LazyFetch,
-        files: impl IntoIterator<Item = Placed>,
+        files: impl IntoIterator<Item = FileVersion>,
     ) -> Result<Self> {
         let repository = models.repository();
         let may_lack =
@@ -68,7 +69,7 @@ impl<'a> Survey<'a> {
                         unreadable => {
                             let cause =
                                 unreadable.err().unwrap_or(coppice_repo::Error::MissingObject(id));
-                            findings.problems.push(file.blame(cause.into()));
+                            findings.problems.push(file.wrap(cause.into()));
                             Form::Plain
                         }
                     })
@@ -100,7 +101,7 @@ impl<'a> Survey<'a> {
             // Outside the filter, a file may hold any bytes at all.
             if failures.contains_key(&file.entry.id) && is_filtered(repository, file)? {
                 let problem = failures.remove(&file.entry.id);
-                self.findings.problems.extend(problem.map(|it| file.blame(it)));
+                self.findings.problems.extend(problem.map(|it| file.wrap(it)));
             }
         }
         Ok(())
@@ -108,7 +109,7 @@ impl<'a> Survey<'a> {
 }
 
 /// Whether a checkout of the file's own commit would smudge it.
-pub fn is_filtered(repository: &Repository, file: &Placed) -> Result<bool> {
+pub fn is_filtered(repository: &Repository, file: &FileVersion) -> Result<bool> {
     let scratch = file.commit.map(|it| repository.scratch_index(it)).transpose()?;
     let repository = scratch.as_ref().map_or(repository, |it| it.repository());
     let path = [file.entry.path.as_slice()].into_iter();
@@ -117,8 +118,9 @@ pub fn is_filtered(repository: &Repository, file: &Placed) -> Result<bool> {
 }
 
 /// The files that the commits selected by `revisions` added or changed.
-pub fn changed_in(repository: &Repository, revisions: &[&str]) -> Result<Vec<Placed>> {
+pub fn changed_in(repository: &Repository, revisions: &[&str]) -> Result<Vec<FileVersion>> {
     let changes = repository.changes(revisions, &[])?.into_iter();
-    let placed = changes.map(|change| Placed { commit: Some(change.commit), entry: change.entry });
-    Ok(placed.collect())
+    let versions =
+        changes.map(|change| FileVersion { commit: Some(change.commit), entry: change.entry });
+    Ok(versions.collect())
 }

@@ -4,9 +4,9 @@ use std::collections::HashSet;
 
 use coppice_repo::{LazyFetch, ObjectId, show_path};
 
-use super::attribution::stray_problem;
+use super::filters::stray_problem;
 use crate::export::OLD_REFS;
-use crate::provenance::Standing;
+use crate::provenance::BlobRole;
 use crate::rewrite::walk::Walk;
 use crate::rules::{Filter, Rules};
 use crate::{Error, Models, Result};
@@ -28,7 +28,7 @@ pub(super) fn find_strays(models: &Models, lazy_fetch: LazyFetch) -> Result<(Vec
         let (tree, name) = line.split_once(' ').unwrap_or_default();
         let mut strays = Vec::new();
         walk.tree(tree.parse::<ObjectId>()?, &mut |file| {
-            if let Some(encoding) = file.encoding.filter(|it| it.standing == Standing::Stray)
+            if let Some(encoding) = file.encoding.filter(|it| it.role == BlobRole::Stray)
                 && seen.insert(file.id)
             {
                 strays.push((file.path.to_vec(), file.id, encoding.model));

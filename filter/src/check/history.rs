@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use coppice_codec::Model;
 use coppice_repo::{LazyFetch, Repository};
 
-use super::blobs::{Placed, Survey, changed_in};
-use super::travel::{attribute_files, audit_snapshot};
+use super::audit::{attribute_files, audit_snapshot};
+use super::blobs::{BlobScan, FileVersion, changed_in};
 use super::{Findings, branches};
 use crate::attributes::DRIVER;
 use crate::models::{ModelFile, ModelName};
@@ -40,11 +40,11 @@ pub fn verify(models: &Models, lazy_fetch: LazyFetch) -> Result<Option<Report>> 
             None => repository.index_entries(&[])?,
         }
         .into_iter()
-        .map(|entry| Placed { commit: head, entry }),
+        .map(|entry| FileVersion { commit: head, entry }),
     );
     if !needs_setup
         && !models.is_worth_fetching_trees()?
-        && Survey::new(models, lazy_fetch, files.clone())?.encoded.is_empty()
+        && BlobScan::new(models, lazy_fetch, files.clone())?.encoded.is_empty()
     {
         return Ok(None);
     }
@@ -52,18 +52,18 @@ pub fn verify(models: &Models, lazy_fetch: LazyFetch) -> Result<Option<Report>> 
 
     let model_findings = verify_models(models, lazy_fetch, &files);
     let is_used = needs_setup || mentions_filter(repository, lazy_fetch, &files)?;
-    let mut survey = Survey::new(models, lazy_fetch, files)?;
-    if !is_used && survey.encoded.is_empty() {
+    let mut scan = BlobScan::new(models, lazy_fetch, files)?;
+    if !is_used && scan.encoded.is_empty() {
         return Ok(None);
     }
-    survey.decode()?;
-    let (mut blobs, mut past_strays) = (survey.findings, 0);
+    scan.decode()?;
+    let (mut blobs, mut past_strays) = (scan.findings, 0);
     if blobs.problems.is_empty() {
         let mut audit = audit_snapshot(models, head, |_| true)?;
         let doubts = std::mem::take(&mut audit.doubts);
         blobs.problems = audit.into_problems().into_iter().chain(doubts).collect();
     }
-    if blobs.problems.is_empty() && !survey.encoded.is_empty() {
+    if blobs.problems.is_empty() && !scan.encoded.is_empty() {
         (blobs.problems, past_strays) = branches::find_strays(models, lazy_fetch)?;
     }
     let work_tree = needs_setup.then(|| work_tree::check(repository, None));
@@ -79,7 +79,7 @@ pub fn verify(models: &Models, lazy_fetch: LazyFetch) -> Result<Option<Report>> 
 fn mentions_filter(
     repository: &Repository,
     lazy_fetch: LazyFetch,
-    files: &[Placed],
+    files: &[FileVersion],
 ) -> Result<bool> {
     if files.iter().any(|it| ModelName::parse(&it.entry.path).is_some()) {
         return Ok(true);
@@ -96,7 +96,7 @@ fn mentions_filter(
     Ok(false)
 }
 
-fn verify_models(models: &Models, lazy_fetch: LazyFetch, files: &[Placed]) -> Findings {
+fn verify_models(models: &Models, lazy_fetch: LazyFetch, files: &[FileVersion]) -> Findings {
     let versions: BTreeMap<_, _> = files
         .iter()
         .filter_map(|file| Some(((ModelName::parse(&file.entry.path)?, file.entry.id), file)))
@@ -115,7 +115,7 @@ fn verify_models(models: &Models, lazy_fetch: LazyFetch, files: &[Placed]) -> Fi
             let chain = chain.iter().map(|file| file.bytes.clone()).collect();
             Ok(Model::open(chain, None)?.verify()?)
         };
-        verify().map_err(|problem| file.blame(problem))
+        verify().map_err(|problem| file.wrap(problem))
     });
     for result in results {
         findings.record(result);

@@ -12,9 +12,9 @@ pub use refs::{OLD_REFS, drop_old_refs};
 pub use refusal::Refusal;
 
 use crate::models::{FOLDER, ModelName};
-use crate::provenance::{Provenance, Standing};
+use crate::provenance::{BlobRole, Provenance};
 use crate::rewrite::walk::File;
-use crate::rewrite::{self, Fate, Linked, Rewriter};
+use crate::rewrite::{self, Action, CommitOrTag, Rewriter};
 use crate::rules::{Filter, Rules, is_attributes_file};
 use crate::{Error, Models, Result, patterns};
 use checkouts::Checkout;
@@ -56,28 +56,27 @@ impl<'a> Export<'a> {
                 && !model.is_some_and(|id| provenance.has_model(id))
         };
         let mut rewriter = Rewriter::new(models, |file: &File| {
-            Ok(match file.encoding.as_ref().map(|it| it.standing) {
-                _ if is_model_file(file.path) => Fate::Dropped,
+            Ok(match file.encoding.as_ref().map(|it| it.role) {
+                _ if is_model_file(file.path) => Action::Dropped,
                 // Older commits cannot be given the mark.
-                Some(Standing::Stray) if is_marked_as_data(file) => Fate::Kept,
-                Some(Standing::Filtered | Standing::Stray) => Fate::Decoded,
-                Some(Standing::Foreign) => {
+                Some(BlobRole::Stray) if is_marked_as_data(file) => Action::Kept,
+                Some(BlobRole::Filtered | BlobRole::Stray) => Action::Decoded,
+                Some(BlobRole::Foreign) => {
                     foreign.insert(file.path.to_vec());
-                    Fate::Kept
+                    Action::Kept
                 }
                 None if is_attributes_file(file.path) => {
                     let known = stripped.get(&file.id).copied();
                     let new = known.map_or_else(|| strip(repository, file.id), Ok)?;
                     stripped.insert(file.id, new);
-                    new.map_or(Fate::Dropped, Fate::Replaced)
+                    new.map_or(Action::Dropped, Action::Replaced)
                 }
-                _ => Fate::Kept,
+                _ => Action::Kept,
             })
         });
         rewrite_all(repository, &mut rewriter, &moves)?;
         moves.iter_mut().for_each(|it| it.new = rewriter.new_id(it.old));
-        let Rewriter { changed: map, decoded, lookalikes, unsigned: lost_signatures, .. } =
-            rewriter;
+        let Rewriter { changed: map, decoded, lookalikes, lost_signatures, .. } = rewriter;
         foreign.extend(lookalikes);
         let decoded_blobs = decoded.len();
         Ok(Self { repository, moves, checkouts, map, decoded_blobs, lost_signatures, foreign })
@@ -108,7 +107,7 @@ impl<'a> Export<'a> {
 
 fn rewrite_all(
     repository: &Repository,
-    rewriter: &mut Rewriter<impl FnMut(&File) -> Result<Fate>>,
+    rewriter: &mut Rewriter<impl FnMut(&File) -> Result<Action>>,
     moves: &[Move],
 ) -> Result<()> {
     let mut objects = repository.objects(LazyFetch::Allow);
@@ -122,14 +121,17 @@ fn rewrite_all(
                 ObjectKind::Blob => break blobs.push(id),
                 ObjectKind::Tag => tags.push(id),
             }
-            id = Linked::parse(&object.data).links("object").next().ok_or(Error::Malformed(id))?;
+            id = CommitOrTag::parse(&object.data)
+                .links("object")
+                .next()
+                .ok_or(Error::Malformed(id))?;
         }
     }
     if !tips.is_empty() {
         rewriter.commits(&rewrite::commits(repository, &tips)?)?;
     }
     rewriter.trees(&trees)?;
-    blobs.into_iter().for_each(|blob| rewriter.lone_blob(blob));
+    blobs.into_iter().for_each(|blob| rewriter.tagged_blob(blob));
     tags.into_iter().rev().try_for_each(|tag| rewriter.relink(ObjectKind::Tag, tag))
 }
 

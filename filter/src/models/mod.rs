@@ -78,7 +78,7 @@ impl Models {
     }
 
     /// The models that are among `entries` and intact.
-    pub(crate) fn carried_by(&self, entries: &[Entry]) -> HashSet<ModelId> {
+    pub(crate) fn present_in(&self, entries: &[Entry]) -> HashSet<ModelId> {
         let search = &mut lock(&self.state).search;
         let named = entries.iter().filter_map(|entry| {
             let name = ModelName::parse(&entry.path)?;

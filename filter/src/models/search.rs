@@ -10,15 +10,15 @@ use coppice_repo::{Entry, LazyFetch, ObjectId, ObjectKind, ObjectReader, Reposit
 use super::{FOLDER, ModelFile, ModelName};
 use crate::Result;
 
-type Sightings = Vec<(ModelName, ObjectId)>;
+type Candidates = Vec<(ModelName, ObjectId)>;
 
 pub struct Search {
     repository: Repository,
     objects: ObjectReader,
     hint: Option<ObjectId>,
-    seen: Sightings,
-    /// The costly places, each searched once at most; the cheaper comes last.
-    unsearched: Vec<fn(&mut Self) -> Result<Sightings>>,
+    seen: Candidates,
+    /// The costly searches, each run once at most; the cheaper comes last.
+    unsearched: Vec<fn(&mut Self) -> Result<Candidates>>,
     intact: HashMap<(ModelName, ObjectId), bool>,
 }
 
@@ -52,11 +52,11 @@ impl Search {
                     None => {}
                 }
             }
-            let Some(place) = cheap.next().or_else(|| self.unsearched.pop()) else {
+            let Some(search) = cheap.next().or_else(|| self.unsearched.pop()) else {
                 break;
             };
-            match place(self) {
-                Ok(sightings) => self.remember(sightings),
+            match search(self) {
+                Ok(candidates) => self.remember(candidates),
                 Err(error) => failure = failure.or(Some(error)),
             }
         }
@@ -74,10 +74,10 @@ impl Search {
         intact
     }
 
-    fn remember(&mut self, sightings: Sightings) {
-        for sighting in sightings {
-            if !self.seen.contains(&sighting) {
-                self.seen.push(sighting);
+    fn remember(&mut self, candidates: Candidates) {
+        for candidate in candidates {
+            if !self.seen.contains(&candidate) {
+                self.seen.push(candidate);
             }
         }
     }
@@ -86,30 +86,30 @@ impl Search {
         ModelFile::new(name, self.objects.require(blob)?)
     }
 
-    fn in_hint(&mut self) -> Result<Sightings> {
+    fn in_hint(&mut self) -> Result<Candidates> {
         self.in_tree(self.hint)
     }
 
-    fn in_head(&mut self) -> Result<Sightings> {
+    fn in_head(&mut self) -> Result<Candidates> {
         self.in_tree(self.repository.resolve("HEAD")?)
     }
 
-    fn in_tree(&self, tree: Option<ObjectId>) -> Result<Sightings> {
+    fn in_tree(&self, tree: Option<ObjectId>) -> Result<Candidates> {
         let entries = tree.map(|tree| self.repository.tree_entries(tree, &[FOLDER]));
-        Ok(sightings(entries.transpose()?.unwrap_or_default()))
+        Ok(candidates(entries.transpose()?.unwrap_or_default()))
     }
 
-    fn in_index(&mut self) -> Result<Sightings> {
-        Ok(sightings(self.repository.index_entries(&[FOLDER])?))
+    fn in_index(&mut self) -> Result<Candidates> {
+        Ok(candidates(self.repository.index_entries(&[FOLDER])?))
     }
 
-    fn in_history(&mut self) -> Result<Sightings> {
+    fn in_history(&mut self) -> Result<Candidates> {
         let changes = self.repository.changes(&["--all", "--reflog"], &[FOLDER])?;
-        Ok(sightings(changes.into_iter().map(|change| change.entry)))
+        Ok(candidates(changes.into_iter().map(|change| change.entry)))
     }
 
     /// Reaches commits that no ref names, as in `git pull URL`.
-    fn in_any_tree(&mut self) -> Result<Sightings> {
+    fn in_any_tree(&mut self) -> Result<Candidates> {
         let format = self.repository.object_format();
         let mut found = Vec::new();
         for (id, kind) in self.repository.local_objects()? {
@@ -131,7 +131,7 @@ impl Search {
     }
 }
 
-fn sightings(entries: impl IntoIterator<Item = Entry>) -> Sightings {
-    let sighting = |entry: Entry| Some((ModelName::parse(&entry.path)?, entry.id));
-    entries.into_iter().filter_map(sighting).collect()
+fn candidates(entries: impl IntoIterator<Item = Entry>) -> Candidates {
+    let candidate = |entry: Entry| Some((ModelName::parse(&entry.path)?, entry.id));
+    entries.into_iter().filter_map(candidate).collect()
 }

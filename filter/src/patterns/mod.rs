@@ -11,7 +11,7 @@ pub use effect::Effect;
 
 use crate::attributes::{Attributes, OVERRIDE, Source};
 use crate::rules::line::{self, BYTE_ORDER_MARK, lines};
-use crate::rules::{ALL_FILES, FILE_NAME, Filter, Place, Rule, Rules, Scope};
+use crate::rules::{ALL_FILES, FILE_NAME, Filter, Origin, Rule, Rules, Scope};
 use crate::{Error, Result};
 
 /// With its newline.
@@ -71,18 +71,18 @@ fn add(
     let mut slots: Vec<_> = lines(body).chain([&[][..]]).map(|it| (vec![], it.to_vec())).collect();
     let (mut scopes, mut seen) = (Vec::new(), BTreeSet::new());
     for pattern in patterns {
-        let spelled = spell(pattern)?;
-        let scope = Scope::new(&prefix, &spelled);
-        let rival = match &scope {
-            Some(scope) if !overrides => first_rival(&rules, &prefix, scope, pattern)?,
+        let quoted = quote(pattern)?;
+        let scope = Scope::new(&prefix, &quoted);
+        let conflict = match &scope {
+            Some(scope) if !overrides => first_conflict(&rules, &prefix, scope, pattern)?,
             _ => None,
         };
-        let place = rival.unwrap_or(usize::MAX).min(slots.len() - 1);
-        let mut is_tracked = !seen.insert(spelled.clone());
+        let line_index = conflict.unwrap_or(usize::MAX).min(slots.len() - 1);
+        let mut is_tracked = !seen.insert(quoted.clone());
         for (number, (_, line)) in slots.iter_mut().enumerate() {
-            if tracked_pattern(line) == Some(&spelled) {
+            if tracked_pattern(line) == Some(&quoted) {
                 let is_overriding = line::split(line).1.any(|it| it == OVERRIDE.as_bytes());
-                if !overrides && (is_overriding || number < place) {
+                if !overrides && (is_overriding || number < line_index) {
                     is_tracked = true;
                 } else {
                     *line = line::without(line, is_setting);
@@ -90,7 +90,7 @@ fn add(
             }
         }
         if !is_tracked {
-            slots[place].0.extend(new_line(pattern, &spelled, overrides)?);
+            slots[line_index].0.extend(new_line(pattern, &quoted, overrides)?);
         }
         scopes.extend(scope);
     }
@@ -116,15 +116,15 @@ fn prefix(repository: &Repository, folder: &Path) -> Result<Vec<u8>> {
 }
 
 /// The line of this folder's file, from 0, that a line for `scope` must come before so as to take
-/// no path from another filter. Fails if there is no such place.
-fn first_rival(
+/// no path from another filter. Fails if there is no such line.
+fn first_conflict(
     rules: &Rules,
     prefix: &[u8],
     scope: &Scope,
     pattern: &[u8],
 ) -> Result<Option<usize>> {
-    let here = Place::Folder(prefix.to_vec());
-    let below: Vec<_> = rules.iter().filter(|rule| rule.place <= here).collect();
+    let here = Origin::Folder(prefix.to_vec());
+    let below: Vec<_> = rules.iter().filter(|rule| rule.origin <= here).collect();
     // Such a line has taken these very paths from the filters before it.
     let exempts = |rule: &&Rule| {
         rule.scope == *scope && matches!(rule.filter, Filter::Unset | Filter::Unspecified)
@@ -133,15 +133,15 @@ fn first_rival(
         if let Filter::Other(filter) = &rule.filter
             && rule.scope.overlaps(scope)
         {
-            if rule.place == here {
+            if rule.origin == here {
                 return Ok(Some(rule.line - 1));
             }
             return Err(Error::WouldOverride {
                 pattern: show_path(pattern),
                 filter: filter.clone(),
                 rule: rule.to_string(),
-                way_out: match rule.place {
-                    Place::Outside => "copy that line into .gitattributes and remove it there",
+                way_out: match rule.origin {
+                    Origin::Global => "copy that line into .gitattributes and remove it there",
                     _ => "run `track` in that file's folder, with a pattern that names this one",
                 },
             });
@@ -150,9 +150,9 @@ fn first_rival(
     Ok(None)
 }
 
-fn new_line(pattern: &[u8], spelled: &[u8], overrides: bool) -> Result<Vec<u8>> {
+fn new_line(pattern: &[u8], quoted: &[u8], overrides: bool) -> Result<Vec<u8>> {
     let words =
-        [spelled].into_iter().chain(SETTINGS).chain(overrides.then_some(OVERRIDE.as_bytes()));
+        [quoted].into_iter().chain(SETTINGS).chain(overrides.then_some(OVERRIDE.as_bytes()));
     let line = [Vec::from_iter(words).join(&b' '), b"\n".to_vec()].concat();
     if line.len() > LINE_LIMIT {
         return Err(Error::BadPattern { pattern: show_path(pattern), reason: reason::TOO_LONG });
@@ -165,9 +165,9 @@ pub fn untrack(folder: &Path, patterns: &[&[u8]]) -> Result<()> {
     let path = folder.join(FILE_NAME);
     let mut text = read(&path)?;
     for &pattern in patterns {
-        let spelled = spell(pattern)?;
+        let quoted = quote(pattern)?;
         let is_target =
-            |line| tracked_pattern(line).is_some_and(|it| it == spelled || it == pattern);
+            |line| tracked_pattern(line).is_some_and(|it| it == quoted || it == pattern);
         if !lines(&text).any(is_target) {
             return Err(Error::NotTracked(show_path(pattern)));
         }
@@ -209,8 +209,8 @@ fn read(path: &Path) -> Result<Vec<u8>> {
     Ok(file::read_if_present(path)?.unwrap_or_default())
 }
 
-/// A pattern as an attributes file must spell it.
-fn spell(pattern: &[u8]) -> Result<Vec<u8>> {
+/// A pattern as an attributes file needs it: quoted if it has a blank, `"` or `#`.
+fn quote(pattern: &[u8]) -> Result<Vec<u8>> {
     let pattern = pattern.strip_prefix(b".").filter(|it| it.starts_with(b"/")).unwrap_or(pattern);
     let refuse = |reason| Error::BadPattern { pattern: show_path(pattern), reason };
     match pattern {

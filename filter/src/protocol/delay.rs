@@ -111,7 +111,7 @@ impl Queue {
         self.update(|state| state.closed = true);
     }
 
-    /// The life of one worker.
+    /// The loop of one worker thread.
     pub fn work(&self, models: &Models) {
         while let Some(Job { path, blob, id }) = self.wait_for_job() {
             // A job that vanished would leave git waiting for ever.

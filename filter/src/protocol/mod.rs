@@ -158,9 +158,9 @@ impl<R: BufRead, W: Write> Server<'_, R, W> {
         if let Some(tree) = request.id("treeish") {
             self.models.hint(tree);
         }
-        if !is_checkout && let Some(application) = self.cleaner.application() {
+        if !is_checkout && let Some(apply_run) = self.cleaner.apply_run() {
             let decode = |blob| smudge(self.models, path, blob, id);
-            let (content, problem) = application.write(path, blob, decode);
+            let (content, problem) = apply_run.write(path, blob, decode);
             problem.map(Error::at(path)).into_iter().for_each(report);
             return Ok(Some(Spool::Memory(content)));
         }

@@ -1,4 +1,4 @@
-//! Making history again with plain blobs in place of encoded ones.
+//! Rewriting history with plain blobs in place of encoded ones.
 
 mod object;
 pub mod walk;
@@ -9,14 +9,14 @@ use std::sync::Mutex;
 use coppice_codec::ModelId;
 use coppice_repo::{LazyFetch, ObjectId, ObjectKind, ObjectWriter, Repository, show_path};
 
-pub use object::Linked;
+pub use object::CommitOrTag;
 use walk::{File, Walk};
 
 use crate::parallel::{self, lock};
 use crate::{Error, Models, Result, is_encoded};
 
 /// What becomes of a file.
-pub enum Fate {
+pub enum Action {
     Kept,
     Dropped,
     Decoded,
@@ -28,7 +28,7 @@ pub struct Rewriter<'a, F> {
     models: &'a Models,
     walk: Walk<'a>,
     /// Is asked about a file more than once, and must give the same answer.
-    judge: F,
+    decide: F,
     pub decoded: HashMap<ObjectId, ObjectId>,
     /// The paths of those whose content looks encoded in its turn.
     pub lookalikes: Vec<Vec<u8>>,
@@ -36,20 +36,20 @@ pub struct Rewriter<'a, F> {
     pub changed: Vec<(ObjectId, ObjectId)>,
     new_ids: HashMap<ObjectId, ObjectId>,
     /// How many of those lost a signature.
-    pub unsigned: usize,
+    pub lost_signatures: usize,
 }
 
-impl<'a, F: FnMut(&File) -> Result<Fate>> Rewriter<'a, F> {
-    pub fn new(models: &'a Models, judge: F) -> Self {
+impl<'a, F: FnMut(&File) -> Result<Action>> Rewriter<'a, F> {
+    pub fn new(models: &'a Models, decide: F) -> Self {
         Self {
             models,
             walk: Walk::new(models, LazyFetch::Allow),
-            judge,
+            decide,
             decoded: HashMap::new(),
             lookalikes: Vec::new(),
             changed: Vec::new(),
             new_ids: HashMap::new(),
-            unsigned: 0,
+            lost_signatures: 0,
         }
     }
 
@@ -68,7 +68,7 @@ impl<'a, F: FnMut(&File) -> Result<Fate>> Rewriter<'a, F> {
         self.walk.restart();
         for &tree in trees {
             self.walk.tree(tree, &mut |file| {
-                if let (Fate::Decoded, Some(encoding)) = ((self.judge)(&file)?, &file.encoding) {
+                if let (Action::Decoded, Some(encoding)) = ((self.decide)(&file)?, &file.encoding) {
                     wanted.entry((encoding.model, file.id)).or_insert_with(|| file.path.to_vec());
                 }
                 Ok(Some(file.id))
@@ -78,11 +78,11 @@ impl<'a, F: FnMut(&File) -> Result<Fate>> Rewriter<'a, F> {
         self.walk.restart();
         for &tree in trees {
             let new = self.walk.tree(tree, &mut |file| {
-                Ok(match (self.judge)(&file)? {
-                    Fate::Kept => Some(file.id),
-                    Fate::Dropped => None,
-                    Fate::Decoded => Some(*self.decoded.get(&file.id).unwrap_or(&file.id)),
-                    Fate::Replaced(id) => Some(id),
+                Ok(match (self.decide)(&file)? {
+                    Action::Kept => Some(file.id),
+                    Action::Dropped => None,
+                    Action::Decoded => Some(*self.decoded.get(&file.id).unwrap_or(&file.id)),
+                    Action::Replaced(id) => Some(id),
                 })
             })?;
             self.new_ids.insert(tree, new);
@@ -91,18 +91,18 @@ impl<'a, F: FnMut(&File) -> Result<Fate>> Rewriter<'a, F> {
     }
 
     /// A blob that is in no tree, and so has no path to go by.
-    pub fn lone_blob(&mut self, id: ObjectId) {
+    pub fn tagged_blob(&mut self, id: ObjectId) {
         self.new_ids.extend(self.decoded.get(&id).map(|&new| (id, new)));
     }
 
     /// Rewrites a commit or tag, after all that it points at.
     pub fn relink(&mut self, kind: ObjectKind, id: ObjectId) -> Result<()> {
         let bytes = self.walk.read(id)?;
-        let object = Linked::parse(&bytes);
+        let object = CommitOrTag::parse(&bytes);
         let mut links = ["tree", "parent", "object"].into_iter().flat_map(|it| object.links(it));
         if !self.new_ids.contains_key(&id) && links.any(|link| self.new_id(link) != link) {
             let new = self.walk.write(kind, &object.relinked(|link| self.new_id(link)))?;
-            self.unsigned += usize::from(object.is_signed());
+            self.lost_signatures += usize::from(object.is_signed());
             self.new_ids.insert(id, new);
             self.changed.push((id, new));
         }

@@ -11,14 +11,14 @@ const SIGNATURE_STARTS: [&[u8]; 4] = [
 ];
 
 /// A commit or a tag.
-pub struct Linked<'a> {
+pub struct CommitOrTag<'a> {
     /// Each with its continuation lines.
     headers: Vec<&'a [u8]>,
     /// From the blank line on.
     message: &'a [u8],
 }
 
-impl<'a> Linked<'a> {
+impl<'a> CommitOrTag<'a> {
     pub fn parse(mut bytes: &'a [u8]) -> Self {
         let mut headers = Vec::new();
         while bytes.first().is_some_and(|&byte| byte != b'\n') {

@@ -9,7 +9,7 @@ use coppice_repo::{
 };
 
 use crate::attributes::is_reserved;
-use crate::provenance::{Provenance, Standing};
+use crate::provenance::{BlobRole, Provenance};
 use crate::rules::{FILE_NAME, Filter, Rules};
 use crate::smudge::Form;
 use crate::{Error, Models, Result};
@@ -28,7 +28,7 @@ pub struct Encoding {
     pub model: Option<ModelId>,
     /// By the attributes in the same tree.
     pub filter: Filter,
-    pub standing: Standing,
+    pub role: BlobRole,
 }
 
 /// Returns the blob that is to take a file's place, or `None` to drop the file.
@@ -48,7 +48,7 @@ pub struct Walk<'a> {
     writer: Option<ObjectWriter>,
     pub provenance: Provenance<'a>,
     forms: HashMap<ObjectId, Form>,
-    /// By the context around, the folder and its attributes file.
+    /// By the parent's context, the folder and its attributes file.
     contexts: HashMap<(usize, Vec<u8>, ObjectId), Context>,
     /// What became of a tree at a path in a context; `None` if it lost all its files.
     done: HashMap<(usize, Vec<u8>, ObjectId), Option<ObjectId>>,
@@ -94,11 +94,11 @@ impl<'a> Walk<'a> {
         &mut self,
         tree: ObjectId,
         path: &mut Vec<u8>,
-        around: &Context,
+        parent: &Context,
         depth: usize,
         visit: &mut Visitor,
     ) -> Result<Option<ObjectId>> {
-        let key = (around.number, path.clone(), tree);
+        let key = (parent.number, path.clone(), tree);
         if let Some(&result) = self.done.get(&key) {
             return Ok(result);
         }
@@ -107,7 +107,7 @@ impl<'a> Walk<'a> {
         };
         let records = TreeRecord::parse_all(&bytes, tree.format()).filter(|_| depth < DEPTH_LIMIT);
         let records = records.ok_or(Error::Malformed(tree))?;
-        let Some(context) = self.context(around, path, &records)? else {
+        let Some(context) = self.context(parent, path, &records)? else {
             return Ok(Some(tree));
         };
         let (length, mut new) = (path.len(), Vec::with_capacity(bytes.len()));
@@ -140,19 +140,19 @@ impl<'a> Walk<'a> {
     /// `None` if the folder's attributes are not on this disk.
     fn context(
         &mut self,
-        around: &Context,
+        parent: &Context,
         folder: &[u8],
         records: &[TreeRecord],
     ) -> Result<Option<Context>> {
         let Some(file) = records.iter().find(|it| it.name == FILE_NAME.as_bytes() && it.is_file())
         else {
-            return Ok(Some(around.clone()));
+            return Ok(Some(parent.clone()));
         };
-        let key = (around.number, folder.to_vec(), file.id);
+        let key = (parent.number, folder.to_vec(), file.id);
         if !self.contexts.contains_key(&key)
             && let Some(text) = self.load(file.id, usize::MAX)?
         {
-            let mut rules = Rules::clone(&around.rules);
+            let mut rules = Rules::clone(&parent.rules);
             rules.add_in_tree(&[folder, file.name].concat(), &text.data);
             let context = Context { number: self.contexts.len() + 1, rules: Rc::new(rules) };
             self.contexts.insert(key.clone(), context);
@@ -171,8 +171,8 @@ impl<'a> Walk<'a> {
         match form {
             Form::Encoded(model) if !is_reserved(path) => {
                 let filter = rules.filter(path);
-                let standing = self.provenance.standing(path, model, &filter)?;
-                Ok(Some(Encoding { model, filter, standing }))
+                let role = self.provenance.role(path, model, &filter)?;
+                Ok(Some(Encoding { model, filter, role }))
             }
             _ => Ok(None),
         }

@@ -52,9 +52,9 @@ pub struct Scope {
 }
 
 impl Scope {
-    /// `None` if git would match no file with `spelled`.
-    pub fn new(folder: &[u8], spelled: &[u8]) -> Option<Self> {
-        let pattern = Pattern::from_bytes(&unquote(spelled)).filter(|it| !it.is_negative())?;
+    /// `None` if git would match no file with `quoted`.
+    pub fn new(folder: &[u8], quoted: &[u8]) -> Option<Self> {
+        let pattern = Pattern::from_bytes(&unquote(quoted)).filter(|it| !it.is_negative())?;
         Some(Self { folder: folder.to_vec(), pattern })
     }
 
@@ -73,20 +73,20 @@ impl Scope {
     }
 }
 
-/// Where an attributes file stands. Later ones override earlier ones.
+/// Where an attributes file is. Later ones override earlier ones.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Place {
+pub enum Origin {
     /// The system's or the user's file.
-    Outside,
+    Global,
     /// A folder of the tree, which sorts after those above it.
     Folder(Vec<u8>),
     /// `info/attributes`.
-    Local,
+    Info,
 }
 
 #[derive(Clone)]
 pub struct Rule {
-    pub place: Place,
+    pub origin: Origin,
     file: String,
     /// From 1.
     pub line: usize,
@@ -123,7 +123,7 @@ impl Rules {
 
     /// The problem, if a line of ours takes `path` from a filter that the repository gives it.
     pub fn override_of(&self, path: &[u8]) -> Option<Error> {
-        let mut matching = self.matching(path).filter(|it| matches!(it.place, Place::Folder(_)));
+        let mut matching = self.matching(path).filter(|it| matches!(it.origin, Origin::Folder(_)));
         let ours = matching.next().filter(|rule| rule.filter == Filter::Ours)?;
         let theirs = matching.find(|rule| rule.filter != Filter::Ours)?;
         let Filter::Other(filter) = theirs.filter.clone() else { return None };
@@ -132,13 +132,13 @@ impl Rules {
 
     /// Adds the attributes file at `path` in a tree, which overrides those added before.
     pub fn add_in_tree(&mut self, path: &[u8], text: &[u8]) {
-        let place = Place::Folder(path.strip_suffix(FILE_NAME.as_bytes()).unwrap_or(path).into());
-        self.learn_macros(&place, text);
-        self.add(place, path, text);
+        let origin = Origin::Folder(path.strip_suffix(FILE_NAME.as_bytes()).unwrap_or(path).into());
+        self.learn_macros(&origin, text);
+        self.add(origin, path, text);
     }
 
-    fn learn_macros(&mut self, place: &Place, text: &[u8]) {
-        if matches!(place, Place::Folder(folder) if !folder.is_empty()) {
+    fn learn_macros(&mut self, origin: &Origin, text: &[u8]) {
+        if matches!(origin, Origin::Folder(folder) if !folder.is_empty()) {
             return;
         }
         for (pattern, settings) in line::lines(text).map(line::split) {
@@ -148,15 +148,15 @@ impl Rules {
         }
     }
 
-    fn add(&mut self, place: Place, name: &[u8], text: &[u8]) {
-        let folder = if let Place::Folder(folder) = &place { folder.as_slice() } else { b"" };
+    fn add(&mut self, origin: Origin, name: &[u8], text: &[u8]) {
+        let folder = if let Origin::Folder(folder) = &origin { folder.as_slice() } else { b"" };
         for (line, (pattern, settings)) in (1..).zip(line::lines(text).map(line::split)) {
             if !pattern.starts_with(b"[attr]")
                 && let Some(filter) = settings.filter_map(|it| self.set_by(it, MACRO_DEPTH)).last()
                 && let Some(scope) = Scope::new(folder, pattern)
             {
-                let (place, file) = (place.clone(), show_path(name));
-                self.rules.push(Rule { place, file, line, scope, filter });
+                let (origin, file) = (origin.clone(), show_path(name));
+                self.rules.push(Rule { origin, file, line, scope, filter });
             }
         }
     }

@@ -5,7 +5,7 @@ use std::{env, fs};
 
 use coppice_repo::{Entry, LazyFetch, Repository, platform, records};
 
-use super::{Place, Rules};
+use super::{Origin, Rules};
 use crate::Result;
 
 pub const FILE_NAME: &str = ".gitattributes";
@@ -16,8 +16,8 @@ pub fn is_attributes_file(path: &[u8]) -> bool {
     path.rsplit(|&byte| byte == b'/').next() == Some(FILE_NAME.as_bytes())
 }
 
-/// Its place, its name and its text.
-type File = (Place, Vec<u8>, Vec<u8>);
+/// Its origin, its name and its text.
+type File = (Origin, Vec<u8>, Vec<u8>);
 
 impl Rules {
     /// Those that `git add` would go by.
@@ -46,22 +46,22 @@ impl Rules {
     }
 
     /// Those among `entries` alone, which every clone has.
-    pub fn carried_by(repository: &Repository, entries: &[Entry]) -> Result<Self> {
+    pub fn present_in(repository: &Repository, entries: &[Entry]) -> Result<Self> {
         Ok(Self::of_files(staged(repository, entries)?))
     }
 
     fn of_files(mut files: Vec<File>) -> Self {
         files.sort_by(|a, b| a.0.cmp(&b.0));
         let mut rules = Self::default();
-        files.iter().for_each(|(place, _, text)| rules.learn_macros(place, text));
-        files.into_iter().for_each(|(place, name, text)| rules.add(place, &name, &text));
+        files.iter().for_each(|(origin, _, text)| rules.learn_macros(origin, text));
+        files.into_iter().for_each(|(origin, name, text)| rules.add(origin, &name, &text));
         rules
     }
 }
 
 fn in_tree(name: &[u8], text: Vec<u8>) -> File {
     let folder = name.strip_suffix(FILE_NAME.as_bytes()).unwrap_or(name);
-    (Place::Folder(folder.to_vec()), name.to_vec(), text)
+    (Origin::Folder(folder.to_vec()), name.to_vec(), text)
 }
 
 fn staged(repository: &Repository, entries: &[Entry]) -> Result<Vec<File>> {
@@ -84,11 +84,11 @@ fn outside_tree(repository: &Repository) -> Result<Vec<File>> {
     let local = Some(repository.common_dir().join("info/attributes"));
 
     let top = repository.work_tree().unwrap_or(repository.git_dir());
-    let places = [(Place::Outside, system), (Place::Outside, user), (Place::Local, local)];
-    let files = places.into_iter().filter_map(|(place, path)| {
+    let origins = [(Origin::Global, system), (Origin::Global, user), (Origin::Info, local)];
+    let files = origins.into_iter().filter_map(|(origin, path)| {
         let path = top.join(path?);
         let name = platform::bytes(path.strip_prefix(top).unwrap_or(&path)).to_vec();
-        Some((place, name, fs::read(&path).ok()?))
+        Some((origin, name, fs::read(&path).ok()?))
     });
     Ok(files.collect())
 }

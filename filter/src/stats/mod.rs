@@ -188,8 +188,8 @@ fn measure_encoded(models: &Models, stored: &Stored, blob: &[u8]) -> Result<File
     let model = model.map(|id| models.open(id)).transpose()?;
     // Only the encoder knows the classes and why it fell back.
     let (language, model) = (stored.file.language()?, model.as_deref());
-    let gainful = gain::encode(content, language, model, Previous::None)?;
-    let encoded = gainful.map_or_else(|| blob::encode(content, language, model), Ok)?;
+    let if_smaller = gain::encode(content, language, model, Previous::None)?;
+    let encoded = if_smaller.map_or_else(|| blob::encode(content, language, model), Ok)?;
     Ok(FileStats {
         sizes: Sizes {
             files: 1,

@@ -1,4 +1,4 @@
-//! A blob must travel with its models and with the attribute that decodes it.
+//! Checks that a commit has each blob's models, and the attribute that decodes it.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
@@ -6,8 +6,8 @@ use std::sync::Arc;
 use coppice_codec::ModelId;
 use coppice_repo::{Entry, LazyFetch, ObjectId};
 
-use super::attribution::Snapshot;
-use super::blobs::{Placed, Survey, changed_in, is_filtered};
+use super::blobs::{BlobScan, FileVersion, changed_in, is_filtered};
+use super::filters::Snapshot;
 use crate::attributes::{Attributes, Source};
 use crate::models::{self, FOLDER, ModelFile};
 use crate::rules::{ALL_FILES, is_attributes_file};
@@ -17,7 +17,7 @@ use crate::{Error, Models, Result};
 #[derive(Default)]
 pub struct Audit {
     /// Models that this repository has and the audited files lack, each with a file that needs it.
-    missing: BTreeMap<ModelId, (Arc<ModelFile>, Placed)>,
+    missing: BTreeMap<ModelId, (Arc<ModelFile>, FileVersion)>,
     /// What adding those models would not cure.
     pub problems: Vec<Error>,
     /// Blobs outside the filter that may be meant as data, or that a later commit has replaced.
@@ -35,12 +35,17 @@ impl Audit {
     /// Counts the missing models as problems too.
     pub fn into_problems(self) -> Vec<Error> {
         let missing = self.missing.into_iter();
-        let missing = missing.map(|(id, (_, file))| file.blame(Error::ModelLeftBehind(id)));
+        let missing = missing.map(|(id, (_, file))| file.wrap(Error::ModelLeftBehind(id)));
         missing.chain(self.problems).collect()
     }
 
-    fn require(&mut self, chain: Vec<Arc<ModelFile>>, carried: &HashSet<ModelId>, by: &Placed) {
-        for model in chain.into_iter().filter(|it| !carried.contains(&it.name.id)) {
+    fn require(
+        &mut self,
+        chain: Vec<Arc<ModelFile>>,
+        present: &HashSet<ModelId>,
+        by: &FileVersion,
+    ) {
+        for model in chain.into_iter().filter(|it| !present.contains(&it.name.id)) {
             self.missing.entry(model.name.id).or_insert_with(|| (model, by.clone()));
         }
     }
@@ -60,11 +65,11 @@ pub fn audit_index(models: &Models) -> Result<Audit> {
 #[doc(hidden)]
 pub fn audit_index_since(models: &Models, base: Option<ObjectId>) -> Result<Audit> {
     let (mut audit, new) = audit_changes(models, base, None)?;
-    let new = new.into_iter().map(|entry| Placed { commit: None, entry });
-    let mut survey = Survey::new(models, LazyFetch::Forbid, new)?;
+    let new = new.into_iter().map(|entry| FileVersion { commit: None, entry });
+    let mut scan = BlobScan::new(models, LazyFetch::Forbid, new)?;
     if audit.problems.is_empty() {
-        survey.decode()?;
-        audit.problems = survey.findings.problems;
+        scan.decode()?;
+        audit.problems = scan.findings.problems;
     }
     Ok(audit)
 }
@@ -112,31 +117,31 @@ pub fn audit_push(models: &Models, tip: ObjectId, exclusions: &[&str]) -> Result
         return Ok(audit);
     }
 
-    let mut survey = Survey::new(models, LazyFetch::Allow, changes)?;
-    survey.decode()?;
-    let carried_in = |commit| -> Result<_> {
-        Ok(models.carried_by(&repository.tree_entries(commit, &[FOLDER])?))
+    let mut scan = BlobScan::new(models, LazyFetch::Allow, changes)?;
+    scan.decode()?;
+    let present_in = |commit| -> Result<_> {
+        Ok(models.present_in(&repository.tree_entries(commit, &[FOLDER])?))
     };
-    let in_tip = carried_in(tip)?;
-    for (model, file) in &survey.encoded {
+    let in_tip = present_in(tip)?;
+    for (model, file) in &scan.encoded {
         // A chain that cannot be loaded has already failed to decode.
         let mut chain = model.and_then(|id| models.chain(id).ok()).unwrap_or_default();
         chain
             .retain(|it| !in_tip.contains(&it.name.id) && !audit.missing.contains_key(&it.name.id));
         if let Some(commit) = file.commit.filter(|_| !chain.is_empty()) {
-            let carried = carried_in(commit)?;
-            chain.retain(|it| !carried.contains(&it.name.id));
+            let present = present_in(commit)?;
+            chain.retain(|it| !present.contains(&it.name.id));
             if chain.is_empty() {
                 continue;
             }
             if is_filtered(repository, file)? {
-                audit.require(chain, &carried, file);
+                audit.require(chain, &present, file);
             } else {
-                audit.doubts.push(file.blame(Error::PastStray));
+                audit.doubts.push(file.wrap(Error::PastStray));
             }
         }
     }
-    audit.problems = survey.findings.problems;
+    audit.problems = scan.findings.problems;
     Ok(audit)
 }
 
@@ -151,22 +156,22 @@ pub(super) fn audit_snapshot(
     let scratch = commit.map(|it| repository.scratch_index(it)).transpose()?;
     let snapshot = scratch.as_ref().map_or(repository, |it| it.repository());
     let entries = snapshot.index_entries(&[])?;
-    let carried = models.carried_by(&entries);
+    let present = models.present_in(&entries);
     let paths = entries.iter().map(|entry| entry.path.as_slice());
     let attributes = Attributes::of_all(snapshot, Source::Index, paths.clone())?;
     let attributes: HashMap<_, _> = paths.zip(attributes).collect();
     let is_inside = |it: &Entry| attributes.get(&*it.path).is_some_and(Attributes::is_filtered);
     let files = entries.iter().filter(|it| is_inside(it) || suspect(it));
-    let files = files.map(|entry| Placed { commit, entry: entry.clone() });
-    let survey = Survey::new(models, LazyFetch::Forbid, files)?;
-    let inside: Vec<_> = survey.encoded.iter().filter(|(_, file)| is_inside(&file.entry)).collect();
+    let files = files.map(|entry| FileVersion { commit, entry: entry.clone() });
+    let scan = BlobScan::new(models, LazyFetch::Forbid, files)?;
+    let inside: Vec<_> = scan.encoded.iter().filter(|(_, file)| is_inside(&file.entry)).collect();
 
     let mut audit = Audit::default();
     for group in inside.chunk_by(|a, b| a.0 == b.0) {
         if let Some((Some(id), file)) = group.first() {
             match models.chain(*id) {
-                Ok(chain) => audit.require(chain, &carried, file),
-                Err(problem) => audit.problems.push(file.blame(problem)),
+                Ok(chain) => audit.require(chain, &present, file),
+                Err(problem) => audit.problems.push(file.wrap(problem)),
             }
         }
     }
@@ -174,11 +179,11 @@ pub(super) fn audit_snapshot(
     if let Some(chain) = models::current(&entries).and_then(|id| models.chain(id).ok())
         && let Some((_, file)) = inside.first()
     {
-        audit.require(chain, &carried, file);
+        audit.require(chain, &present, file);
     }
 
     let snapshot = Snapshot { models, commit, entries: &entries, attributes: &attributes };
-    let encoded: Vec<_> = survey.encoded.iter().filter(|(_, it)| suspect(&it.entry)).collect();
+    let encoded: Vec<_> = scan.encoded.iter().filter(|(_, it)| suspect(&it.entry)).collect();
     snapshot.find_strays(&encoded, &mut audit)?;
     audit.problems.extend(snapshot.find_overrides(|it| is_inside(it) && suspect(it))?);
     Ok(audit)

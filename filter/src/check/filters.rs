@@ -6,9 +6,9 @@ use coppice_codec::ModelId;
 use coppice_repo::{Entry, ObjectId};
 
 use super::Audit;
-use super::blobs::Placed;
+use super::blobs::FileVersion;
 use crate::attributes::{Attributes, Source, is_reserved};
-use crate::provenance::{Provenance, Standing};
+use crate::provenance::{BlobRole, Provenance};
 use crate::rules::{Filter, Rules};
 use crate::{Error, Models, Result, is_encoded, tracked};
 
@@ -24,7 +24,7 @@ impl Snapshot<'_> {
     /// Adds to `audit` those of the `encoded` files that a checkout would not decode.
     pub fn find_strays(
         &self,
-        encoded: &[&(Option<ModelId>, Placed)],
+        encoded: &[&(Option<ModelId>, FileVersion)],
         audit: &mut Audit,
     ) -> Result<()> {
         let repository = self.models.repository();
@@ -47,18 +47,18 @@ impl Snapshot<'_> {
             let is_source_on_disk = || {
                 is_local && tracked::on_disk(repository, path).is_some_and(|it| !is_encoded(&it.1))
             };
-            let standing = match provenance.standing(path, *model, &filter)? {
-                Standing::Data | Standing::Foreign if is_source_on_disk() => Standing::Stray,
-                standing => standing,
+            let role = match provenance.role(path, *model, &filter)? {
+                BlobRole::Data | BlobRole::Foreign if is_source_on_disk() => BlobRole::Stray,
+                role => role,
             };
-            match (standing, filter) {
-                (Standing::Filtered | Standing::Data, _) => {}
-                (Standing::Foreign, _) => audit.doubts.push(file.blame(Error::Foreign)),
-                (Standing::Stray, Filter::Other(filter)) => taken.push((file, filter)),
-                (Standing::Stray, _) => {
+            match (role, filter) {
+                (BlobRole::Filtered | BlobRole::Data, _) => {}
+                (BlobRole::Foreign, _) => audit.doubts.push(file.wrap(Error::Foreign)),
+                (BlobRole::Stray, Filter::Other(filter)) => taken.push((file, filter)),
+                (BlobRole::Stray, _) => {
                     let problem = stray_problem(&mut provenance, *model);
                     audit.has_strays |= matches!(problem, Error::Unfiltered);
-                    audit.problems.push(file.blame(problem));
+                    audit.problems.push(file.wrap(problem));
                 }
             }
         }
@@ -70,26 +70,26 @@ impl Snapshot<'_> {
                     rules.iter().rev().filter_map(|it| it.matching(&file.entry.path).next());
                 let rule = winners.find(|rule| matches!(rule.filter, Filter::Other(_)));
                 let rule = rule.map_or("an attribute line".into(), ToString::to_string);
-                audit.problems.push(file.blame(Error::Overridden { rule, filter }));
+                audit.problems.push(file.wrap(Error::Overridden { rule, filter }));
             }
         }
         Ok(())
     }
 
-    /// Those of the `chosen` files that a line of ours takes from another filter, unasked. It may
-    /// be one that encrypts.
+    /// Those of the `chosen` files that a line of ours takes from another filter without
+    /// `coppice-override`. That filter may be one that encrypts.
     pub fn find_overrides(&self, chosen: impl Fn(&Entry) -> bool) -> Result<Vec<Error>> {
-        let is_unasked =
+        let is_not_allowed =
             |it: &Entry| !self.attributes.get(&*it.path).is_some_and(Attributes::may_override);
         let files = self.entries.iter().filter(|it| it.is_file() && !is_reserved(&it.path));
-        let files: Vec<_> = files.filter(|it| chosen(it) && is_unasked(it)).collect();
+        let files: Vec<_> = files.filter(|it| chosen(it) && is_not_allowed(it)).collect();
         if files.is_empty() {
             return Ok(Vec::new());
         }
-        let rules = Rules::carried_by(self.models.repository(), self.entries)?;
+        let rules = Rules::present_in(self.models.repository(), self.entries)?;
         let problems = files.into_iter().filter_map(|entry| {
             let problem = rules.override_of(&entry.path)?;
-            Some(Placed { commit: self.commit, entry: entry.clone() }.blame(problem))
+            Some(FileVersion { commit: self.commit, entry: entry.clone() }.wrap(problem))
         });
         Ok(problems.collect())
     }

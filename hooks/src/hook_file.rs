@@ -12,7 +12,7 @@ const LEGACY_SUFFIX: &str = ".legacy";
 /// Lefthook moves the hook that it finds there, and stops if that is taken.
 const OLD_SUFFIX: &str = ".old";
 
-pub struct Slot {
+pub struct HookFile {
     pub hook: Hook,
     /// The file that git runs.
     entry: PathBuf,
@@ -33,10 +33,10 @@ pub enum Moved {
     Retired(PathBuf),
 }
 
-impl Slot {
+impl HookFile {
     pub fn new(folder: &Path, hook: Hook) -> Self {
         let entry = folder.join(hook.name());
-        let is_framework = script::is_pre_commits(&read(&entry));
+        let is_framework = script::is_pre_commit_framework(&read(&entry));
         let path = suffixed(&entry, if is_framework { LEGACY_SUFFIX } else { "" });
         let chained = suffixed(&entry, script::CHAINED_SUFFIX);
         Self { hook, script: read(&path), entry, path, chained }
@@ -49,10 +49,10 @@ impl Slot {
     pub fn is_active(&self) -> bool {
         // Husky's `_/NAME` runs the `NAME` beside its folder.
         let folder = self.entry.parent().filter(|it| it.ends_with("_") && it.join("h").exists());
-        let huskys = folder.map(|folder| read(&folder.with_file_name(self.hook.name())));
+        let husky_script = folder.map(|folder| read(&folder.with_file_name(self.hook.name())));
         runs(&self.entry)
             && (runs(&self.path) && script::calls_coppice(&self.script)
-                || huskys.is_some_and(|it| script::calls_coppice(&it)))
+                || husky_script.is_some_and(|it| script::calls_coppice(&it)))
     }
 
     pub fn install(&self, repository: &Repository) -> Result<Vec<Moved>> {
@@ -61,7 +61,7 @@ impl Slot {
         let old = read(&self.chained);
         // A manager has written its hook again, over ours.
         let is_stale = is_foreign && old == self.script && !self.chained.is_symlink()
-            || self.path != self.entry && script::is_pre_commits(&old);
+            || self.path != self.entry && script::is_pre_commit_framework(&old);
         if is_stale {
             remove(&self.chained)?;
         } else if is_foreign && exists(&self.chained) {
@@ -84,13 +84,16 @@ impl Slot {
     /// Whether ours stands in front of the pre-commit framework's hook. That fails if the framework
     /// is installed again.
     pub fn chains_framework(&self) -> bool {
-        self.is_ours() && self.path == self.entry && script::is_pre_commits(&read(&self.chained))
+        self.is_ours()
+            && self.path == self.entry
+            && script::is_pre_commit_framework(&read(&self.chained))
     }
 
     /// Removes ours, and puts back what it displaced.
     pub fn uninstall(&self) -> Result<()> {
         let is_free = self.is_ours() || !exists(&self.path);
-        let is_double = self.path != self.entry && script::is_pre_commits(&read(&self.chained));
+        let is_double =
+            self.path != self.entry && script::is_pre_commit_framework(&read(&self.chained));
         if is_free && exists(&self.chained) && !is_double {
             rename(&self.chained, &self.path)?;
         } else if self.is_ours() {
