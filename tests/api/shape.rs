@@ -37,7 +37,10 @@ macro_rules! fields {
     };
     ($type:ty { $($name:ident: $field:ty,)+ .. }) => {
         let _ = |value: $type| {
-            $(let _: std::marker::PhantomData<$field> = type_of(&value.$name);)+
+            $(
+                let found = type_of(&value.$name);
+                let _: std::marker::PhantomData<$field> = found;
+            )+
         };
     };
 }
