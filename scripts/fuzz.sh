@@ -14,7 +14,7 @@ seed() {
     case $2 in
         decode) find $golden/decodes $golden/refused -type f -size -2k -exec cp {} "$corpus" \; ;;
         model) cp $golden/*.model "$corpus" ;;
-        class) cp $golden/sources/class.bin codec/assets/starters/class.txt "$corpus" ;;
+        class) cp $golden/sources/class.bin codec/assets/priming/class.txt "$corpus" ;;
         file) find tests/golden \( -name '*.coppice' -o -name '*.store' \) -exec cp {} "$corpus" \; ;;
         parse | round_trip)
             # The first byte is the language's place in its table, and then the way to code it.
@@ -27,7 +27,7 @@ seed() {
             done
             ;;
     esac
-    find codec/tests/fuzzed storage/tests/fuzzed -name "$2-*" -exec cp {} "$corpus" \;
+    find codec/tests/fuzzed pack/tests/fuzzed -name "$2-*" -exec cp {} "$corpus" \;
 }
 
 for target; do

@@ -1,24 +1,18 @@
 //! A whole repository in one file: every object, the refs and HEAD.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::Path;
 
+use coppice_pack::Ref;
+use coppice_pack::internal::{Kind, Objects, Plan, Sizes, Writer};
 use coppice_repo::{Git, ObjectId, Repository, platform};
 use foldhash::{HashMap, HashSet};
 
-use crate::format::commits::Commits;
-use crate::format::frame::Kind;
-use crate::format::refs::{self, Ref};
-use crate::odb::{Facts, Inventory, Scratch, Workshop, describe, feed, id_lines};
-use crate::plan::{Plan, Sizes};
-use crate::repack::require_whole_history;
-use crate::store::{self, Category, Store, Writer};
-use crate::{Error, Progress, Result, disk, parallel};
-
-const BLOCK_COMMITS: usize = 100_000;
-const BLOCK_COMMIT_BYTES: u64 = 8 << 20;
-const PACK_PART: u64 = 32 << 20;
+use crate::odb::{Effort, Inventory, Scratch, Workshop, describe, feed, id_lines};
+use crate::refusals::require_whole_history;
+use crate::store::{self, Input, Output, Store};
+use crate::{Error, Progress, Result, disk};
 
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -33,15 +27,10 @@ pub struct Outcome {
 /// Writes an archive, reads all of it back, and only then gives it its name.
 pub fn archive(repository: &Repository, path: &Path, progress: &dyn Progress) -> Result<Outcome> {
     require_whole_history(repository)?;
-    if path.exists()
-        && !(path.is_file()
-            && (disk::size(path) == 0
-                || Store::open(path).is_ok_and(|old| old.blocks_of(&[Kind::Refs]).count() > 0)))
-    {
-        return Err(Error::Unreadable {
-            path: path.to_owned(),
-            cause: "this exists and is no archive; name another file, or remove it".into(),
-        });
+    let is_replaceable =
+        || disk::size(path) == 0 || Store::open(path, None).is_ok_and(|old| old.is_archive());
+    if path.exists() && !(path.is_file() && is_replaceable()) {
+        return Err(Error::WouldOverwrite(path.to_owned()));
     }
     let folder =
         path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
@@ -61,13 +50,13 @@ pub fn archive(repository: &Repository, path: &Path, progress: &dyn Progress) ->
     for id in store::lists(&stores) {
         ids.remove(&id);
     }
-    ids.extend(workshop.expand(&Vec::from_iter(&stores), true, progress)?);
+    ids.extend(store::expand_into(&workshop, &Vec::from_iter(&stores), Effort::Fast, progress)?);
     let tips = id_lines(refs.iter().filter_map(|found| found.id));
     workshop.repository.git(["rev-list", "--objects", "--quiet", "--stdin"]).input(tips).run()?;
 
     let objects = describe(&workshop.repository, &Vec::from_iter(ids))?;
     write(&workshop, &objects, &refs, &draft, progress)?;
-    let written = Store::open(&draft)?;
+    let written = Store::open(&draft, None)?;
     progress.phase("Verifying", objects.len() as u64);
     let (read_back, problems) = check(&written, progress)?;
     if let Some(problem) = problems
@@ -84,7 +73,7 @@ pub fn archive(repository: &Repository, path: &Path, progress: &dyn Progress) ->
     disk::rename(&draft, &folder.join(path.file_name().unwrap_or_default()))?;
     Ok(Outcome {
         objects: objects.len(),
-        refs: refs.iter().filter(|found| !found.name.ends_with(b"^{}")).count(),
+        refs: refs.len(),
         before: disk::size(repository.objects_dir()),
         after: disk::size(path),
     })
@@ -92,13 +81,13 @@ pub fn archive(repository: &Repository, path: &Path, progress: &dyn Progress) ->
 
 fn write(
     workshop: &Workshop,
-    objects: &HashMap<ObjectId, Facts>,
+    objects: &Objects,
     refs: &[Ref],
     path: &Path,
     progress: &dyn Progress,
 ) -> Result<()> {
-    let format = workshop.repository.object_format();
-    let plan = Plan::new(workshop, objects, &|_| false, Sizes::ARCHIVE, progress)?;
+    let input = Input { workshop, progress };
+    let plan = Plan::new(&input, objects, &|_| false, store::block_sizes(Sizes::ARCHIVE)?)?;
     // Grafts, or a `git gc` while the objects were listed, can hide a gap from git's own walk.
     let is_cut_short = |id: ObjectId| plan.graph.incomplete.binary_search(&id).is_ok();
     if let Some(found) = refs.iter().find(|found| found.id.is_some_and(is_cut_short)) {
@@ -107,55 +96,21 @@ fn write(
             way_out: "`git fsck` can say which",
         });
     }
-    let mut writer = Writer::create(path, format, false)?;
-    let roots = writer.blobs_and_trees(workshop, &plan, progress)?;
-
-    progress.phase("Coding commits", plan.graph.commits.len() as u64);
-    let (mut count, mut bytes) = (0, 0);
-    let ends_block = |id: &ObjectId| {
-        (count, bytes) = (count + 1, bytes + objects[id].size);
-        let is_full = count >= BLOCK_COMMITS || bytes >= BLOCK_COMMIT_BYTES;
-        (count, bytes) = if is_full { (0, 0) } else { (count, bytes) };
-        is_full
+    let others = id_lines(plan.graph.oversized.iter().chain(&plan.graph.incomplete).copied());
+    let mut pack: Box<dyn Read> = match workshop.pack(others, &["--threads=1"])? {
+        Some(pack) => Box::new(File::open(&pack.path).map_err(Error::at(&pack.path))?),
+        None => Box::new(io::empty()),
     };
-    let blocks: Vec<&[ObjectId]> = plan.graph.commits.split_inclusive(ends_block).collect();
-    let code = |ids: &&[ObjectId]| {
-        let mut commits =
-            Commits::encoder(format, &roots, ids.iter().map(|id| objects[id].size as usize).sum())?;
-        let mut reader = workshop.reader();
-        for id in *ids {
-            commits.code(Some((objects[id].kind, &reader.require(*id)?)))?;
-            progress.advance(1);
-        }
-        Ok(commits.finish())
-    };
-    parallel::in_order(&blocks, code, |ids, body| {
-        writer.label.add(Category::Class, "commits", body.len() as u64);
-        writer.block(Kind::Commits, None, ids.len(), &[], &body)
-    })?;
-
-    writer.block(Kind::Refs, None, 0, &[], &refs::encode(format, refs)?)?;
-    if let Some(pack) = workshop.pack(
-        id_lines(plan.graph.oversized.iter().chain(&plan.graph.incomplete).copied()),
-        &["--threads=1"],
-    )? {
-        let file = File::open(&pack.path).map_err(Error::at(&pack.path))?;
-        let mut part = Vec::new();
-        while (&file).take(PACK_PART).read_to_end(&mut part).map_err(Error::at(&pack.path))? > 0 {
-            writer.block(Kind::Pack, None, 0, &[], &std::mem::take(&mut part))?;
-        }
-    }
-    writer.finish().map(drop)
+    Writer::new(&input, &plan, &mut Output::create(path)?, path)?
+        .archive(objects, refs, &mut pack)?;
+    disk::sync(path)
 }
 
-/// HEAD and all refs, each annotated tag followed by what it peels to.
+/// HEAD and all refs.
 pub(crate) fn list_refs(repository: &Repository) -> Result<Vec<Ref>> {
     let head = repository.git(["symbolic-ref", "-q", "HEAD"]).optional()?.unwrap_or_default();
-    let mut refs = vec![Ref {
-        name: b"HEAD".to_vec(),
-        id: repository.resolve("HEAD")?,
-        target: head.trim_ascii().to_vec(),
-    }];
+    let mut refs =
+        vec![Ref::new(b"HEAD".to_vec(), repository.resolve("HEAD")?, head.trim_ascii().to_vec())];
     let symbolic = repository.git(["for-each-ref", "--format=%(refname) %(symref)"]).output()?;
     let split = |line: &'_ [u8]| {
         memchr::memchr(b' ', line).map(|space| (line[..space].to_vec(), line[space + 1..].to_vec()))
@@ -164,35 +119,29 @@ pub(crate) fn list_refs(repository: &Repository) -> Result<Vec<Ref>> {
         symbolic.split(|&byte| byte == b'\n').filter_map(split).collect();
     let listed = repository.git(["show-ref", "--dereference"]).optional()?.unwrap_or_default();
     for (id, name) in listed.split(|&byte| byte == b'\n').filter_map(split) {
-        refs.push(Ref {
-            id: Some(ObjectId::parse(&id)?),
-            target: targets.remove(&name).unwrap_or_default(),
-            name,
-        });
+        let target = targets.remove(&name).unwrap_or_default();
+        Ref::new(name, Some(ObjectId::parse(&id)?), target).add_to(&mut refs);
     }
     Ok(refs)
 }
 
 pub(crate) fn read_refs(archive: &Store) -> Result<Vec<Ref>> {
-    let Some(index) = archive.blocks_of(&[Kind::Refs]).next() else {
-        let cause =
-            "this is a repository's store, not an archive; name the repository instead".into();
-        return Err(archive
-            .missing_frames()
-            .pop()
-            .unwrap_or(Error::Unreadable { path: archive.path.clone(), cause }));
-    };
-    refs::decode(archive.format, &archive.body(index)?).map_err(|cause| archive.blame(index, cause))
+    let refs = archive.refs()?;
+    if archive.is_archive() {
+        Ok(refs)
+    } else {
+        Err(Error::NotAnArchive(archive.path().to_owned()))
+    }
 }
 
 /// Runs `index_pack` on the archive's git pack, if it has one.
 pub(crate) fn send_pack(archive: &Store, index_pack: Git) -> Result<()> {
-    let parts: Vec<usize> = archive.blocks_of(&[Kind::Pack]).collect();
-    parts.iter().try_for_each(|&index| archive.body(index).map(drop))?;
+    let parts: Vec<usize> = archive.file().blocks_of(&[Kind::Pack]).collect();
+    parts.iter().try_for_each(|&index| archive.file().body(index).map(drop))?;
     if !parts.is_empty() {
         feed(index_pack, |input| {
             parts.iter().try_for_each(|&index| {
-                input.write_all(&archive.body(index).map_err(std::io::Error::other)?)
+                input.write_all(&archive.file().body(index).map_err(io::Error::other)?)
             })
         })?;
     }
@@ -204,21 +153,22 @@ pub(crate) fn check(
     archive: &Store,
     progress: &dyn Progress,
 ) -> Result<(HashSet<ObjectId>, Vec<Error>)> {
-    let checked = archive.check(progress)?;
+    let checked = archive.check(progress);
     let (mut ids, mut problems) = (checked.ids, checked.problems);
-    if problems.is_empty() && archive.blocks_of(&[Kind::Pack]).next().is_some() {
-        let scratch = Scratch::new(archive.format)?;
+    if problems.is_empty() && archive.file().blocks_of(&[Kind::Pack]).next().is_some() {
+        let scratch = Scratch::new(archive.object_format())?;
         match send_pack(archive, scratch.repository.git(["index-pack", "--stdin"])) {
             Ok(()) => ids.extend(Inventory::take(&scratch.repository)?.ids()),
             Err(problem) => problems.push(problem),
         }
     }
-    if problems.is_empty() && archive.promise_trees().next().is_none() {
-        let unreadable = |cause| Error::Unreadable { path: archive.path.clone(), cause };
+    if problems.is_empty() && archive.blocks().root_list().is_none() {
+        let unreadable = |cause| Error::Unreadable { path: archive.path().to_owned(), cause };
         match read_refs(archive) {
             Ok(refs) => {
-                let broken =
-                    refs.iter().filter(|found| found.id.is_some_and(|id| !ids.contains(&id)));
+                let broken = refs.iter().filter(|found| {
+                    found.id.iter().chain(&found.peeled).any(|id| !ids.contains(id))
+                });
                 problems.extend(broken.map(|found| {
                     unreadable(format!(
                         "{} points at an object that it lacks",

@@ -5,9 +5,9 @@
 
 use std::path::PathBuf;
 
+use coppice_pack::internal::leaf;
 use coppice_repo::{ObjectId, ObjectKind, Repository, platform};
 
-use crate::format::promises;
 use crate::odb::{Inventory, Marks, ObjectFolder, Pack, Workshop, hash};
 use crate::session::Session;
 use crate::store::Store;
@@ -15,7 +15,7 @@ use crate::{Result, Silent, disk, remote};
 
 /// The `objects/` folder that has `store`.
 fn home(store: &Store) -> Option<PathBuf> {
-    store.path.parent()?.parent()?.canonicalize().ok()
+    store.path().parent()?.parent()?.canonicalize().ok()
 }
 
 /// Whether `store` is another repository's.
@@ -28,13 +28,13 @@ pub(crate) fn kept_by_lenders(stores: &[Store], objects: &ObjectFolder) -> Resul
     let mut ids = Vec::new();
     for store in stores.iter().filter(|store| is_borrowed(store, objects)) {
         let Some(home) = home(store) else { continue };
-        let files = Inventory::of_folder(&home, store.format)?;
+        let files = Inventory::of_folder(&home, store.object_format())?;
         ids.extend(files.select(|pack, _| pack.and_then(Pack::owner) == Some(store.name())).ids());
     }
     Ok(ids)
 }
 
-/// If all of `stores` are borrowed, leaves one promisor pack, with a [`promises::sentinel`]. The
+/// If all of `stores` are borrowed, leaves one promisor pack, with a sentinel. The
 /// lender's will not do, since `git gc` packs only local objects.
 pub(crate) fn prepare(repository: &Repository, stores: &[Result<Store>]) -> Result<()> {
     let objects = ObjectFolder::of(repository)?;
@@ -46,8 +46,7 @@ pub(crate) fn prepare(repository: &Repository, stores: &[Result<Store>]) -> Resu
     let session = Session::begin(repository, &Silent)?;
     let format = repository.object_format();
     // Each clone has its own, in case it lends in turn.
-    let sentinel =
-        promises::list(&[hash(format, ObjectKind::Blob, platform::bytes(&objects.path))]);
+    let sentinel = leaf(&[hash(format, ObjectKind::Blob, platform::bytes(&objects.path))]);
     let id = hash(format, ObjectKind::Tree, &sentinel);
     let mut has_sentinel = false;
     for (pack, ids) in Inventory::take(repository)?.packs {

@@ -9,9 +9,15 @@ use tempfile::NamedTempFile;
 
 use crate::{Error, Result};
 
-/// Does one step. In a debug build, `COPPICE_FAULT=fail:N` makes the Nth step fail instead,
-/// `kill:N` ends the process there, `pause:N` stalls it there, and `trace` prints each step's path.
+/// Does one step.
 pub(crate) fn step<T>(path: &Path, action: impl FnOnce() -> io::Result<T>) -> Result<T> {
+    inject_fault(path).and_then(|()| action()).map_err(Error::at(path))
+}
+
+/// In a debug build, `COPPICE_FAULT=fail:N` makes the Nth step fail, `kill:N` ends the process
+/// there, `pause:N` stalls it there, and `trace` prints each step's path.
+#[cfg_attr(not(debug_assertions), expect(unused_variables))]
+pub(crate) fn inject_fault(path: &Path) -> io::Result<()> {
     #[cfg(debug_assertions)]
     {
         use std::sync::atomic::{AtomicUsize, Ordering};
@@ -20,14 +26,22 @@ pub(crate) fn step<T>(path: &Path, action: impl FnOnce() -> io::Result<T>) -> Re
         for fault in std::env::var("COPPICE_FAULT").unwrap_or_default().split(',') {
             match fault.strip_suffix(&number).unwrap_or(fault) {
                 "kill:" => std::process::exit(137),
-                "fail:" => return Err(Error::at(path)(io::ErrorKind::StorageFull.into())),
+                "fail:" => return Err(io::ErrorKind::StorageFull.into()),
                 "pause:" => std::thread::sleep(std::time::Duration::from_millis(150)),
                 "trace" => eprintln!("step {}", path.display()),
                 _ => {}
             }
         }
     }
-    action().map_err(Error::at(path))
+    Ok(())
+}
+
+/// Some file systems have no permissions and refuse to set any, so it does what it can.
+pub(crate) fn make_read_only(path: &Path) {
+    if let Ok(mut permissions) = path.metadata().map(|found| found.permissions()) {
+        permissions.set_readonly(true);
+        let _ = fs::set_permissions(path, permissions);
+    }
 }
 
 pub(crate) fn write(path: &Path, bytes: &[u8]) -> Result<()> {

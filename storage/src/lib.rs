@@ -7,22 +7,21 @@
 
 pub mod archive;
 mod borrower;
-mod delta;
 mod disk;
 mod error;
-mod format;
-#[cfg(any(test, feature = "fuzzing"))]
+/// What the fuzzers run.
+#[cfg(feature = "fuzzing")]
 #[doc(hidden)]
-pub mod fuzz;
+pub use coppice_pack::fuzz;
 pub mod helper;
+mod languages;
 mod lock;
 mod odb;
 mod old_lists;
 mod older_gits;
-mod parallel;
-mod plan;
 mod processes;
 mod progress;
+mod refusals;
 pub mod remote;
 pub mod repack;
 mod retire;

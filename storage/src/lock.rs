@@ -48,6 +48,11 @@ impl Lock {
         repository.common_dir().join(READERS)
     }
 
+    /// Where helpers note their misses.
+    pub fn reads_path(repository: &Repository) -> PathBuf {
+        repository.common_dir().join("coppice-reads")
+    }
+
     fn try_exclusive(path: &Path, access: &Access) -> Result<Option<Lock>> {
         let file = open(path, access)?;
         match file.try_lock() {

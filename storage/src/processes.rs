@@ -76,6 +76,8 @@ pub struct GitProcess {
     /// Whether it started this process, and so is waiting for it.
     pub(crate) is_ancestor: bool,
     pub(crate) user: Option<u32>,
+    /// Its whole command line.
+    pub(crate) arguments: Vec<OsString>,
 }
 
 impl fmt::Display for GitProcess {
@@ -111,7 +113,16 @@ impl GitProcess {
         let command = command(process.cmd())?;
         let (id, started) = (process.pid().as_u32(), process.start_time());
         let user = process.effective_user_id().and_then(|user| user.to_string().parse().ok());
-        Some(GitProcess { id, command, started, is_surely_here: false, is_ancestor: false, user })
+        let arguments = process.cmd().to_vec();
+        Some(GitProcess {
+            id,
+            command,
+            started,
+            is_surely_here: false,
+            is_ancestor: false,
+            user,
+            arguments,
+        })
     }
 
     fn is_running(&self) -> bool {

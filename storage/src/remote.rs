@@ -26,8 +26,10 @@ const SETTINGS: [(&str, &str); 6] = [
 const PROMISOR: (&str, &str) = ("remote.coppice.promisor", "true");
 
 /// Keys that the user may have set too. Their value stays beneath ours.
-const OVERRIDES: [(&str, &str); 2] = [
+const OVERRIDES: [(&str, &str); 3] = [
     NO_BITMAPS,
+    // Spares each miss a list of all tags.
+    ("remote.coppice.pruneTags", "false"),
     // `index-pack` asks for all bases of a pushed pack at once, and `unpack-objects` for each
     // alone. From git 2.51 a quarantine survives only a request for several.
     ("receive.unpackLimit", "1"),
@@ -143,9 +145,7 @@ pub(crate) fn require_local_reads_allowed() -> Result<()> {
     let config = repository.config();
     let policy = config.get("protocol.file.allow")?.or(config.get("protocol.allow")?);
     if has_settings(&repository)? && policy.is_none_or(|it| !it.eq_ignore_ascii_case("always")) {
-        return Err(Error::Protocol(
-            "a submodule's address may not name a local file; if you trust it, set protocol.file.allow to always".into(),
-        ));
+        return Err(Error::LocalSubmodule);
     }
     Ok(())
 }
@@ -153,7 +153,7 @@ pub(crate) fn require_local_reads_allowed() -> Result<()> {
 /// Git must be able to start the helper before anything depends on it.
 pub(crate) fn require_helper(repository: &Repository) -> Result<()> {
     let probe = repository.git(["-c", "protocol.coppice.allow=always", "ls-remote", URL]);
-    probe.run().map_err(|cause| Error::NoHelper(cause.to_string()))
+    probe.run().map_err(Error::HelperFailed)
 }
 
 pub(crate) fn connect(repository: &Repository) -> Result<()> {

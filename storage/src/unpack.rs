@@ -3,12 +3,13 @@
 use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
-use crate::odb::{Inventory, Marks, Pack, PackFile, Role, Workshop};
+use crate::lock::Lock;
+use crate::odb::{Effort, Inventory, Marks, Pack, PackFile, Role, Workshop};
 use crate::processes::READERS_WAIT;
 use crate::retire::Retired;
 use crate::session::Session;
 use crate::store::{self, Store};
-use crate::{Error, Progress, Result, borrower, disk, helper, old_lists, remote, set_aside};
+use crate::{Error, Progress, Result, borrower, disk, old_lists, remote, set_aside};
 
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -38,7 +39,7 @@ pub fn unpack(repository: &Repository, progress: &dyn Progress) -> Result<Outcom
     let restored = restore(&session, &Workshop::inside(repository, &session.folder)?)?;
 
     remote::disconnect(repository)?;
-    helper::forget_reads(repository)?;
+    disk::remove(&Lock::reads_path(repository))?;
     disk::remove(&store::folder(objects))?;
     let readers = old_lists::remove_unless_needed(&session, READERS_WAIT)?;
     session.let_go(&Role::OldLists)?;
@@ -64,7 +65,7 @@ fn restore(session: &Session, workshop: &Workshop) -> Result<usize> {
     let mut problems = store::missing(&folder.path, &inventory);
     for store in &stores {
         let mut pack = PackFile::new()?;
-        problems.extend(store.expand(&mut pack, false, &|_| true, *progress)?);
+        problems.extend(store.expand(&mut pack, Effort::Best, &|_| true, *progress)?);
         if let Some(pack) = workshop.add(pack)? {
             let count = restored.len();
             restored.extend(pack.ids(repository.object_format())?);
@@ -121,9 +122,8 @@ fn loss(
     problems: Vec<Error>,
     is_present: &dyn Fn(&ObjectId) -> bool,
 ) -> Option<Error> {
-    let blocks = stores.iter().flat_map(|store| &store.blocks);
-    let mut listed = blocks.flat_map(|block| block.promised.iter().flatten());
-    let lost = listed.find(|id| !is_present(id)).map(|&id| Error::Lost(id));
+    let listed = stores.iter().flat_map(|store| store.promised().0);
+    let lost = listed.filter(|id| !is_present(id)).min().map(Error::Lost);
     let walk = ["rev-list", "--objects", "--quiet", "--all", "--reflog", "--indexed-objects"];
     let is_incomplete =
         lost.is_some() || !problems.is_empty() && workshop.repository.git(walk).run().is_err();

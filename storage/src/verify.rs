@@ -7,7 +7,7 @@ use foldhash::HashSet;
 
 use crate::odb::{Inventory, local_only, parse_missing};
 use crate::store::{self, Store};
-use crate::{Error, Progress, Result, archive, remote, repack, set_aside};
+use crate::{Error, Progress, Result, archive, refusals, remote, set_aside};
 
 #[derive(Debug, Default)]
 #[non_exhaustive]
@@ -20,7 +20,7 @@ pub struct Report {
 
 /// Checks an archive, or a store apart from its repository.
 pub fn verify_file(path: &Path, progress: &dyn Progress) -> Result<Report> {
-    let file = Store::open(path)?;
+    let file = Store::open(path, None)?;
     progress.phase("Verifying", file.object_count() as u64);
     let (ids, problems) = archive::check(&file, progress)?;
     Ok(Report { files: 1, objects: ids.len(), problems })
@@ -46,9 +46,9 @@ pub fn verify_repository(
         .phase("Verifying", opened.iter().flatten().map(|store| store.object_count() as u64).sum());
     let (mut stored, lists) = (HashSet::default(), store::lists(opened.iter().flatten()));
     for store in opened {
-        let checked = store.and_then(|store| {
-            if store.blocks.iter().any(|block| block.count() > 0 && block.promised.is_none()) {
-                report.problems.push(Error::Unpromised(store.path.clone()));
+        let checked = store.map(|store| {
+            if !store.promised().1 {
+                report.problems.push(Error::Unpromised(store.path().to_owned()));
             }
             store.check(progress)
         });
@@ -64,7 +64,7 @@ pub fn verify_repository(
     report.problems.extend(set_aside::require_none(repository.objects_dir()).err());
     if report.problems.is_empty() && report.files == 0 && remote::has_traces(repository)? {
         report.problems.push(Error::StaleSettings);
-    } else if report.problems.is_empty() && repack::require_own_objects(repository).is_ok() {
+    } else if report.problems.is_empty() && refusals::require_own_objects(repository).is_ok() {
         report
             .problems
             .extend(unanswered(&inventory, |id| stored.contains(id) || lists.contains(id)));
@@ -92,7 +92,7 @@ pub fn verify_repository(
     report.problems.extend(
         remote::missing_setting(repository)?.filter(|_| report.files > 0).map(Error::Disconnected),
     );
-    report.problems.extend(repack::require_lenient_transfers(repository).err());
+    report.problems.extend(refusals::require_lenient_transfers(repository).err());
     report.problems.extend(remote::require_helper(repository).err());
     Ok(Some(report))
 }

@@ -2,7 +2,7 @@
 
 use coppice_repo::Repository;
 
-use crate::odb::Workshop;
+use crate::odb::{Effort, Workshop};
 use crate::repack::Keep;
 use crate::store::{self, Store};
 use crate::{Progress, Result};
@@ -27,7 +27,8 @@ impl View {
 
     /// Shows every stored object.
     pub fn widen(&self, progress: &dyn Progress) -> Result<()> {
-        self.workshop.expand(&Vec::from_iter(&self.stores), true, progress).map(drop)
+        store::expand_into(&self.workshop, &Vec::from_iter(&self.stores), Effort::Fast, progress)
+            .map(drop)
     }
 
     pub fn repository(&self) -> &Repository {

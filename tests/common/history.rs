@@ -36,3 +36,24 @@ impl Folder {
         self.run("$(git rev-parse --is-bare-repository) || git reset -q --hard");
     }
 }
+
+/// Makes even a short history fill several blocks of each kind.
+pub const SMALL_BLOCKS: &str = "export COPPICE_BLOCK_SIZES=\
+    primer=8000,text=12000,binary=700,trees=20,commits=900,pack=40,list=4,index=50;";
+
+impl Folder {
+    /// Adds what straight history lacks: a merge, folders that move, a new mode, and binaries.
+    pub fn tangle(&self) {
+        for seed in 0..4 {
+            self.write(format!("art/{seed}.bin"), [&[0][..], &noise(10 + seed, 600)].concat());
+        }
+        self.run(
+            "git add .; git commit -qm Art; git switch -qc topic HEAD~6
+             echo '// aside' >>src/part0/mod.rs; git mv docs/1.rs docs/one.rs; git commit -qam Aside
+             git switch -q main; git merge -q -X ours --no-edit topic
+             mkdir -p deep/er; git mv src/part1 deep/er; git commit -qm Down
+             git mv deep/er/part1 up; chmod +x README; git commit -qam Up
+             git tag -a v2 -m two HEAD~2",
+        );
+    }
+}

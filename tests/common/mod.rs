@@ -10,5 +10,6 @@ mod sandbox;
 mod source;
 
 pub use folder::Folder;
+pub use history::SMALL_BLOCKS;
 pub use sandbox::{PROGRAM, Sandbox};
 pub use source::{noise, rust_source};

@@ -137,8 +137,15 @@ fn a_store_reads_again_once_its_head_is_rewritten() {
     let file = store(&repo);
     repo.edit(&file, |bytes| bytes[..19].fill(0));
     repo.fails("git coppice verify", &["not a Coppice store"]);
-    let head = r"printf 'Coppice history\n\0\1\24'";
-    repo.run(&format!("{head} | dd of='{}' conv=notrunc; git coppice verify", file.display()));
+    let write = |version| {
+        format!(
+            r"printf 'Coppice history\n\0\{version}\24' | dd of='{}' conv=notrunc",
+            file.display()
+        )
+    };
+    // The wrong version finds no frame, and so misreads none.
+    repo.fails(&format!("{}; git coppice verify", write(1)), &["damaged"]);
+    repo.run(&format!("{}; git coppice verify", write(2)));
     dump.assert_read_by(&repo);
 }
 

@@ -53,6 +53,20 @@ fn a_repacked_repository_is_read_added_to_and_unpacked() {
 }
 
 #[test]
+fn the_next_repack_brings_a_store_up_to_date() {
+    let root = golden(".");
+    let repo = root.join("repacked");
+    let version =
+        || repo.run("cat objects/coppice/*.store | od -An -j17 -N1 -tu1").trim().to_owned();
+    repo.run("mkdir refs; git log -p side");
+    assert_eq!(version(), "1");
+    repo.run("git coppice repack; git coppice verify");
+    assert_eq!((version(), repo.object_files("store").len()), ("2".into(), 1));
+    repo.run("git -c gc.writeCommitGraph=false gc -q --prune=now; git coppice unpack");
+    assert_eq!(repo.run(LIST), root.run("cat repacked.txt"));
+}
+
+#[test]
 fn a_filtered_history_is_checked_out() {
     let root = golden(".");
     root.run("git coppice install --global; git clone -q coppice::filtered.coppice clone");

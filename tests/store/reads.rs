@@ -1,6 +1,6 @@
 //! How often git has to start the helper, and what that leaves behind.
 
-use crate::common::Folder;
+use crate::common::{Folder, SMALL_BLOCKS};
 use crate::fixture::{COMMITS, history, repacked};
 
 /// The output of a script, and how often it started the helper.
@@ -33,14 +33,100 @@ fn walks_through_history_start_the_helper_a_handful_of_times() {
     }
 }
 
+/// A plain repository, and a copy of it that is repacked in many blocks.
+fn in_small_blocks() -> (Folder, Folder) {
+    let plain = history();
+    plain.grow(COMMITS..60);
+    plain.tangle();
+    let cold = plain.copy_to("cold");
+    cold.run(&format!("{SMALL_BLOCKS} git coppice repack --keep none"));
+    (plain, cold)
+}
+
+/// What a script prints, how often it started the helper, and how many objects it left with git.
+fn leaving(repo: &Folder, script: &str) -> (String, usize, usize) {
+    let before = repo.local_ids().lines().count();
+    let (output, starts) = counted(repo, script);
+    (output, starts, repo.local_ids().lines().count() - before)
+}
+
+#[test]
+fn a_history_in_many_blocks_is_walked_in_few_misses() {
+    let (plain, cold) = in_small_blocks();
+    for walk in ["git log -p --cc", "git blame -l up/mod.rs", "git archive HEAD~9 | cksum"] {
+        let repo = cold.copy_to("reader");
+        let (output, starts) = counted(&repo, walk);
+        assert_eq!(output, plain.run(walk));
+        assert!((1..=30).contains(&starts), "{starts} starts for `{walk}`");
+        repo.run("for pack in .git/objects/pack/*.pack; do git index-pack --verify $pack; done");
+        plain.dump().assert_read_by(&repo);
+    }
+}
+
+#[test]
+fn a_lone_read_leaves_its_own_path_however_many_went_before() {
+    let (plain, repo) = in_small_blocks();
+    for back in 4..44 {
+        let read = format!("git show HEAD~{back}:src/part2/mod.rs");
+        let (output, starts, left) = leaving(&repo, &read);
+        assert_eq!(output, plain.run(&read));
+        assert!(starts <= 1 && left <= 4, "{starts} starts left {left} objects");
+    }
+}
+
+#[test]
+fn a_blame_reads_no_other_file() {
+    let (plain, repo) = in_small_blocks();
+    repo.run("git blame HEAD -- README");
+    let others =
+        plain.run("git rev-list --objects HEAD -- generated.rs | grep generated | cut -d' ' -f1");
+    let local = repo.local_ids();
+    assert!(others.lines().filter(|id| local.contains(id)).count() < others.lines().count() / 4);
+}
+
+#[test]
+fn the_bases_of_a_fetch_bring_nothing_with_them() {
+    let (plain, repo) = in_small_blocks();
+    plain.run("for file in docs/[23]?.rs; do echo '// more' >>$file; done; git commit -qam More");
+    let (_, starts, left) = leaving(&repo, "git fetch -q ../repo main:new");
+    // The commit, two trees and twenty files, and a base for each tree and file.
+    assert!(starts > 10 && left <= 1 + 2 * 22, "{starts} starts left {left} objects");
+}
+
+#[test]
+fn a_miss_lists_no_tags_and_prunes_none() {
+    let (repo, _) = repacked();
+    repo.run("git config fetch.prune true; git config fetch.pruneTags true");
+    let debug = "GIT_TRANSPORT_HELPER_DEBUG=1";
+    let said = repo.run(&format!("{debug} git show HEAD~3:README 2>&1"));
+    assert!(said.contains("-> list") && !said.contains("refs/tags/"), "{said}");
+    let fetch = "git -c fetch.negotiationAlgorithm=noop fetch coppice";
+    assert!(repo.run(&format!("{debug} {fetch} 2>&1")).contains("refs/tags/v1"));
+    // If the reader is killed, its fetch is given no object, and goes by the configuration.
+    let as_on_a_miss =
+        "--no-tags --no-write-fetch-head --recurse-submodules=no --filter=blob:none --stdin";
+    let fetch = format!("{fetch} {as_on_a_miss} </dev/null");
+    repo.run(&format!("{fetch}; git config --unset remote.coppice.pruneTags; {fetch}"));
+    assert_eq!(repo.run("git tag"), "v1\n");
+}
+
+#[test]
+fn any_notes_of_earlier_misses_are_harmless() {
+    let (plain, repo) = in_small_blocks();
+    let store = repo.object_files("store")[0].file_stem().unwrap().display().to_string();
+    let line = |fields| format!("echo $$ $(date +%s)000 {fields} {store};");
+    let lines = String::from_iter(["9999 0 0", "0 0 0", "9 9999 -", "x", "30 9999 7"].map(line));
+    let read = "git ls-tree -r HEAD~7";
+    let output = repo.run(&format!("({lines} printf '\\n7\\n') >.git/coppice-reads; exec {read}"));
+    assert_eq!(output, plain.run(read));
+}
+
 #[test]
 fn lone_reads_leave_no_pile_of_packs() {
     let (cold, dump) = repacked();
     for between in ["", "git multi-pack-index write;"] {
         let repo = cold.copy_to("reader");
-        // Without its notes the helper takes each miss for the first, and reads nothing ahead.
-        let read =
-            |n| format!("rm -f .git/coppice-reads; git cat-file -s HEAD:docs/{n}.rs; {between}");
+        let read = |n| format!("git cat-file -s HEAD:docs/{n}.rs; {between}");
         let (_, starts) = counted(&repo, &String::from_iter((0..COMMITS).map(read)));
         assert!(starts > 10, "{starts}");
         assert!(repo.object_files("pack").len() <= cold.object_files("pack").len() + 6);

@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| coppice_storage::fuzz::file(input));
+libfuzzer_sys::fuzz_target!(|input: &[u8]| coppice_pack::fuzz::file(input));

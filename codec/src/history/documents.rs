@@ -21,6 +21,12 @@ impl History {
         Documents { memory: memory(self.corpus.columns()), corpus: self.corpus }
     }
 
+    /// A copy of its documents.
+    pub fn documents(&self) -> Documents {
+        let mut corpus = self.corpus.clone();
+        Documents { memory: memory(corpus.columns()), corpus }
+    }
+
     /// About how many bytes of memory it holds.
     pub fn memory(&mut self) -> usize {
         memory(self.stream.columns()) + memory(self.corpus.columns())

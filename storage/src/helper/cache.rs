@@ -19,7 +19,9 @@ pub(super) fn add(
     let workshop = Workshop::for_cache(repository, objects)?;
     // Only tidiness depends on it.
     let _ = fold_small_packs(&workshop, objects);
-    workshop.add(pack)?.iter().try_for_each(|pack| objects.install(pack, marks).map(drop))
+    let draft = Pack { path: workshop.path().join("cache.pack") };
+    pack.save(repository.object_format(), &draft)?;
+    objects.install(&draft, marks).map(drop)
 }
 
 fn fold_small_packs(workshop: &Workshop, objects: &ObjectFolder) -> Result<()> {

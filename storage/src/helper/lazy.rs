@@ -1,20 +1,37 @@
 //! Gives git the objects that it misses, and some that it is likely to miss next.
 
-use std::collections::BTreeSet;
+use std::ffi::OsString;
 
+use coppice_pack::internal::{GitPacks, Kind, Location, in_order};
 use coppice_repo::{Git, ObjectId, Repository};
 use foldhash::HashSet;
 
-use super::read_ahead::Reads;
+use super::read_ahead::{self, Needed, Selection};
+use super::streak::Streak;
 use super::{Listing, cache, maintenance};
 use crate::lock::Lock;
-use crate::odb::{Inventory, Marks, NO_FETCH, ObjectFolder, PackFile, local_only, parse_ids};
-use crate::store::{self, Choice, Store};
-use crate::{Error, Result, borrower, parallel, set_aside};
+use crate::odb::{
+    Effort, Inventory, Marks, NO_FETCH, ObjectFolder, PackFile, local_only, parse_ids,
+};
+use crate::processes::GitProcess;
+use crate::store::{self, Store};
+use crate::{Error, Result, borrower, remote, set_aside};
+
+/// A block's trees are shared out among the cores in runs of this many.
+const JOB_TREES: usize = 1000;
+/// A pack of no more objects than this is worth deflating well.
+const SMALL_PACK: usize = 200;
 
 /// The repository's own tags. A fetch then finds nothing to do, where `git fetch --prune-tags`
-/// would take a remote without them for a reason to delete them all.
-pub(super) fn list() -> Listing {
+/// would take a remote without them for a reason to delete them all. `callers` are the gits that
+/// wait for us, the nearest first.
+pub(super) fn list(callers: &[GitProcess]) -> Listing {
+    // On a miss git drops the list. But if the reader is killed before it names an object, its fetch
+    // becomes an ordinary one.
+    let fetch = callers.iter().find(|git| git.command != "remote-coppice");
+    if fetch.is_some_and(|git| is_lazy_fetch(&git.arguments)) && !may_prune_tags() {
+        return Listing { format: None, lines: Vec::new() };
+    }
     let ask = Git::new(["for-each-ref", "--format=%(objectname) %(refname)", "refs/tags"]);
     let ask = NO_FETCH.iter().fold(ask, |git, (name, value)| git.env(name, value));
     // A broken tag must not keep objects from being read.
@@ -23,15 +40,49 @@ pub(super) fn list() -> Listing {
     Listing { format, lines }
 }
 
+fn may_prune_tags() -> bool {
+    let keys = r"^(fetch|remote\.coppice)\.prunetags$";
+    let Ok(found) = Git::new(["config", "--type=bool", "--get-regexp", keys]).optional() else {
+        return true;
+    };
+    let found = String::from_utf8_lossy(found.as_deref().unwrap_or_default());
+    let last = |section| found.lines().rfind(|line| line.starts_with(section));
+    last("remote.").or(last("fetch.")).is_some_and(|line| !line.ends_with(" false"))
+}
+
+/// Whether this is the fetch that git starts on a miss. Any other option could make it look at refs.
+fn is_lazy_fetch(arguments: &[OsString]) -> bool {
+    const OPTIONS: [&str; 6] = [
+        "--no-tags",
+        "--no-write-fetch-head",
+        "--recurse-submodules=no",
+        "--filter=blob:none",
+        "--stdin",
+        "--quiet",
+    ];
+    match arguments {
+        [_, option, setting, command, name, options @ ..] => {
+            [option, setting, command, name]
+                == ["-c", "fetch.negotiationAlgorithm=noop", "fetch", remote::NAME]
+                && (options == OPTIONS || options == &OPTIONS[..5])
+        }
+        _ => false,
+    }
+}
+
 /// Returns false if git is to get no answer.
-pub(super) fn fetch(repository: &Repository, wanted: &[ObjectId]) -> Result<bool> {
+pub(super) fn fetch(
+    repository: &Repository,
+    wanted: &[ObjectId],
+    callers: &[GitProcess],
+) -> Result<bool> {
     // Some releases of git do not know this variable, and would start helper within helper.
     if std::env::var_os("GIT_NO_LAZY_FETCH").is_some_and(|value| value == "1") {
         return Err(Error::Protocol("the store is not read while GIT_NO_LAZY_FETCH is set".into()));
     }
     let objects = ObjectFolder::of(repository)?;
     objects.clear_stale_locks();
-    let filled = fill_cache(&local_only(repository), &objects, wanted);
+    let filled = fill_cache(&local_only(repository), &objects, wanted, callers);
     if filled.is_ok()
         && wanted.first().is_some_and(|&id| maintenance::is_fetch_doomed(repository, id))
     {
@@ -45,62 +96,90 @@ pub(super) fn fetch(repository: &Repository, wanted: &[ObjectId]) -> Result<bool
     filled.map(|()| true)
 }
 
-fn fill_cache(repository: &Repository, objects: &ObjectFolder, wanted: &[ObjectId]) -> Result<()> {
+fn fill_cache(
+    repository: &Repository,
+    objects: &ObjectFolder,
+    wanted: &[ObjectId],
+    callers: &[GitProcess],
+) -> Result<()> {
     let no_cache = |cause: Error| Error::NoCache(cause.into());
     let _lock = Lock::for_reading(repository, &objects.access).map_err(no_cache)?;
     let (mut stores, mut problems) = (Vec::new(), Vec::new());
     for store in store::open_visible(repository)? {
         store.map_or_else(|problem| problems.push(problem), |store| stores.push(store));
     }
-    let (mut needed, mut unknown) = (BTreeSet::new(), HashSet::default());
-    for id in wanted {
-        let find = |look: fn(&Store, &ObjectId) -> Option<usize>| {
-            stores.iter().enumerate().find_map(|(index, store)| Some((index, look(store, id)?)))
+    let (mut needed, mut unknown) = (Vec::new(), HashSet::default());
+    for &id in wanted {
+        let mut locate = |(index, store): (usize, &Store)| {
+            let found = store.locate(id).map_err(|problem| problems.push(problem.into()));
+            Some(Needed { id, store: index, location: found.ok()?? })
         };
-        match find(Store::promising).or_else(|| find(Store::find)) {
-            Some(place) => drop(needed.insert(place)),
-            None => drop(unknown.insert(*id)),
+        match stores.iter().enumerate().find_map(&mut locate) {
+            Some(found) => needed.push(found),
+            None => drop(unknown.insert(id)),
         }
     }
-
     if !unknown.is_empty() {
         forget_those_with_git(&mut unknown, repository, objects)?;
     }
 
-    let wanted: HashSet<ObjectId> = wanted.iter().copied().collect();
-    let mut reads = Reads::load(repository);
-    let whole = reads.blocks_to_read_whole(&stores, &needed);
-    let jobs = Vec::from_iter(needed.union(&whole).copied());
-    let mut pack = PackFile::new()?;
-    let decode = |job @ &(store, block): &(usize, usize)| {
-        let choice = if whole.contains(job) { Choice::All } else { Choice::Around(&wanted) };
-        Ok(stores[store].entries(block, choice, true, &|_| true))
-    };
-    let mut failure = None;
-    parallel::in_order(&jobs, decode, |job, entries| {
-        match entries {
-            Ok(entries) => pack.append(&entries)?,
-            // Damage in a block that was only read ahead is not this read's concern.
-            Err(problem) => failure = failure.take().or(needed.contains(job).then_some(problem)),
-        }
-        Ok(())
-    })?;
+    let packs = GitPacks::open(&objects.path, repository.object_format());
+    let mut streak = Streak::load(repository, callers.last());
+    let selection = read_ahead::select(&stores, &packs, callers, &needed, &mut streak.misses);
+    let (pack, failure) = decode(&stores, &needed, selection, &packs)?;
     if !pack.is_empty() {
         let is_borrowed = stores.iter().any(|store| borrower::is_borrowed(store, objects));
         let marks = if is_borrowed { Marks::NONE } else { Marks::CACHE };
         cache::add(repository, objects, pack, &marks).map_err(no_cache)?;
-        reads.save(&objects.access);
+        streak.save(&objects.access);
     }
 
     let explain = |id| {
-        problems
-            .into_iter()
-            .next()
-            .or_else(|| stores.iter().find_map(|store| store.require_intact().err()))
+        let problem = problems.into_iter().next();
+        problem
             .or_else(|| set_aside::require_none(&objects.path).err())
             .unwrap_or(Error::NoSuchObject(id))
     };
     failure.or_else(|| unknown.into_iter().min().map(explain)).map_or(Ok(()), Err)
+}
+
+/// A pack of the selected objects that git wants or lacks, and why any that is `needed` is not in it.
+fn decode(
+    stores: &[Store],
+    needed: &[Needed],
+    selection: Selection,
+    packs: &GitPacks,
+) -> Result<(PackFile, Option<Error>)> {
+    let wanted = HashSet::from_iter(needed.iter().map(|it| it.id));
+    let needed = HashSet::from_iter(needed.iter().map(|it| (it.store, it.location)));
+    let is_wanted = |id: &ObjectId| wanted.contains(id) || !packs.contains(id);
+    let (mut jobs, mut count) = (Vec::new(), 0);
+    for ((index, block), positions) in selection {
+        let (store, mut positions) = (&stores[index], Vec::from_iter(positions));
+        let ids = (positions.len() > SMALL_PACK).then(|| store.blocks().known_ids(block)).flatten();
+        ids.iter().for_each(|ids| positions.retain(|&position| is_wanted(&ids[position])));
+        let is_divisible = ids.is_some() && store.file().kind(block) == Kind::Trees;
+        let runs = positions.chunks(if is_divisible { JOB_TREES } else { usize::MAX });
+        jobs.extend(runs.map(|run| (index, block, run.to_vec())));
+        count += positions.len();
+    }
+    let effort = if count <= SMALL_PACK { Effort::Best } else { Effort::Fast };
+    let (mut pack, mut failure) = (PackFile::new()?, None);
+    let work = |(index, block, run): &(usize, usize, Vec<usize>)| {
+        Ok(stores[*index].entries(*block, run, effort, &is_wanted))
+    };
+    in_order(&jobs, work, |&(index, block, ref run), entries| {
+        let is_needed = |&position: &usize| needed.contains(&(index, Location { block, position }));
+        match entries {
+            Ok(entries) => pack.append(entries)?,
+            // Damage in what was only read ahead is not this read's concern.
+            Err(problem) => {
+                failure = failure.take().or(run.iter().any(is_needed).then_some(problem))
+            }
+        }
+        Ok::<_, Error>(())
+    })?;
+    Ok((pack, failure))
 }
 
 /// An `unpack` may have restored an object since git missed it. Or a multi-pack index hides it, by

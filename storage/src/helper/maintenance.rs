@@ -10,9 +10,8 @@ use std::time::Duration;
 use coppice_repo::{ObjectId, Repository, platform};
 
 use crate::lock::GitLock;
-use crate::odb::{ObjectFolder, local_only};
+use crate::odb::{ObjectFolder, STRICT_QUARANTINE, local_only};
 use crate::processes::{self, Deadline, GitProcess};
-use crate::repack::STRICT_QUARANTINE;
 use crate::{Result, disk, remote};
 
 /// What one helper says to another, with the id of a process.

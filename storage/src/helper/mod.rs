@@ -5,7 +5,9 @@ mod cache;
 mod destination;
 mod lazy;
 mod maintenance;
+mod named_paths;
 mod read_ahead;
+mod streak;
 mod transfer;
 
 use std::ffi::OsStr;
@@ -14,15 +16,11 @@ use std::path::Path;
 
 use coppice_repo::{ObjectFormat, ObjectId, Repository};
 
-pub(crate) use read_ahead::forget_reads;
-
+use crate::processes::{self, GitProcess};
 use crate::{Error, Result, remote};
 use destination::Destination;
 use maintenance::Hold;
 use transfer::Source;
-
-const NO_PUSH: &str = "nothing can be pushed to Coppice: `git coppice repack` fills the store and `git coppice archive` writes an archive; name another remote";
-const NO_DEPTH: &str = "Coppice serves whole histories only; leave out --depth and its kin";
 
 /// Answers git until it has no more to ask. `remote` and `address` are the helper's arguments.
 pub fn serve(
@@ -31,11 +29,11 @@ pub fn serve(
     input: impl BufRead,
     mut output: impl Write,
 ) -> Result<()> {
-    let lost = |cause| Error::Protocol(format!("lost contact with git: {cause}"));
-    let mut helper = Helper { remote, address, ..Helper::default() };
+    let callers = if address == remote::ADDRESS { processes::ancestors() } else { Vec::new() };
+    let mut helper = Helper { remote, address, callers, ..Helper::default() };
     for line in input.split(b'\n') {
-        let Some(answer) = helper.answer(&line.map_err(lost)?)? else { break };
-        output.write_all(&answer).and_then(|()| output.flush()).map_err(lost)?;
+        let Some(answer) = helper.answer(&line.map_err(Error::LostContact)?)? else { break };
+        output.write_all(&answer).and_then(|()| output.flush()).map_err(Error::LostContact)?;
     }
     Ok(())
 }
@@ -50,6 +48,8 @@ struct Listing {
 struct Helper<'a> {
     remote: &'a OsStr,
     address: &'a OsStr,
+    /// The gits that wait for this helper, the nearest first.
+    callers: Vec<GitProcess>,
     /// Kept from `list`, so that the objects come from the same file as the refs.
     source: Option<Source>,
     wanted: Vec<ObjectId>,
@@ -68,7 +68,7 @@ impl Helper<'_> {
             [b"option", name, ref value @ ..] => {
                 self.set(name, !matches!(value, [b"false" | b"0"]))?.into()
             }
-            [b"list", b"for-push"] | [b"push", ..] => return Err(Error::Protocol(NO_PUSH.into())),
+            [b"list", b"for-push"] | [b"push", ..] => return Err(Error::NoPush),
             [b"list"] => self.list()?,
             [b"fetch", id, ..] => {
                 self.wanted.push(ObjectId::parse(id)?);
@@ -98,7 +98,7 @@ impl Helper<'_> {
             b"depth" if !is_on => {}
             // Git ignores a refused depth, and would leave the user believing in it.
             b"depth" | b"deepen-since" | b"deepen-not" => {
-                return Err(Error::Protocol(NO_DEPTH.into()));
+                return Err(Error::NoDepth);
             }
             _ => return Ok("unsupported\n"),
         }
@@ -111,8 +111,11 @@ impl Helper<'_> {
     }
 
     fn list(&mut self) -> Result<Vec<u8>> {
-        let Listing { format, lines } =
-            if self.address == remote::ADDRESS { lazy::list() } else { self.source()?.list()? };
+        let Listing { format, lines } = if self.address == remote::ADDRESS {
+            lazy::list(&self.callers)
+        } else {
+            self.source()?.list()?
+        };
         let format = format.filter(|_| self.names_format);
         let head = format.map(|it| format!(":object-format {}\n", it.name())).unwrap_or_default();
         Ok([head.as_bytes(), &lines, b"\n"].concat())
@@ -121,7 +124,7 @@ impl Helper<'_> {
     fn fetch(&mut self) -> Result<Option<Vec<u8>>> {
         let (repository, wanted) = (Repository::discover(".")?, std::mem::take(&mut self.wanted));
         if self.address == remote::ADDRESS {
-            return Ok(lazy::fetch(&repository, &wanted)?.then(Vec::new));
+            return Ok(lazy::fetch(&repository, &wanted, &self.callers)?.then(Vec::new));
         }
         if self.is_cloning {
             transfer::remember_address(&repository, self.remote, Path::new(self.address))?;

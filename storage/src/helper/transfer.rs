@@ -3,20 +3,20 @@
 use std::ffi::OsStr;
 use std::path::Path;
 
+use coppice_pack::Ref;
 use coppice_repo::{Config, ObjectFormat, ObjectId, Repository, platform};
 use foldhash::HashSet;
 
 use super::Listing;
 use super::destination::Destination;
 use crate::archive::{list_refs, read_refs, send_pack};
-use crate::format::refs::Ref;
-use crate::odb::{Inventory, PackFile, Scratch, Workshop, local_only, pipe};
-use crate::repack::require_whole_history;
+use crate::odb::{Effort, Inventory, PackFile, Scratch, Workshop, local_only, pipe};
+use crate::refusals::require_whole_history;
 use crate::store::{self, Store};
 use crate::{Error, Result, Silent, remote};
 
 pub(super) enum Source {
-    Archive(Store),
+    Archive(Box<Store>),
     Repository(Repository),
 }
 
@@ -24,12 +24,9 @@ impl Source {
     pub fn open(path: &Path) -> Result<Source> {
         remote::require_local_reads_allowed()?;
         if !path.is_dir() {
-            let archive = Store::open(path)?;
-            return archive
-                .missing_frames()
-                .into_iter()
-                .next()
-                .map_or(Ok(Source::Archive(archive)), Err);
+            let archive = Store::open(path, None)?;
+            archive.file().require_all_frames()?;
+            return Ok(Source::Archive(archive.into()));
         }
         // It may be a stranger's, and a fetch there would run what its configuration says.
         let repository = local_only(&Repository::discover_ignoring_environment(path)?);
@@ -50,7 +47,7 @@ impl Source {
 
     fn format(&self) -> ObjectFormat {
         match self {
-            Source::Archive(archive) => archive.format,
+            Source::Archive(archive) => archive.object_format(),
             Source::Repository(repository) => repository.object_format(),
         }
     }
@@ -88,18 +85,18 @@ fn ref_lines(refs: &[Ref]) -> Vec<u8> {
         head.name == b"HEAD"
             && refs.iter().find(|it| it.name == head.target).is_some_and(|it| it.id == head.id)
     };
-    let line = |found: &Ref| {
+    let line = |found: Ref| {
         let id = found.id?.to_string().into_bytes();
-        let value = if is_symbolic_head(found) { [b"@", &found.target[..]].concat() } else { id };
+        let value = if is_symbolic_head(&found) { [b"@", &found.target[..]].concat() } else { id };
         Some([&value, &b" "[..], &found.name, b"\n"].concat())
     };
-    refs.iter().filter_map(line).flatten().collect()
+    refs.iter().flat_map(Ref::lines).filter_map(line).flatten().collect()
 }
 
 /// The objects of an archive's blocks, but for those that are `present`.
 fn expand(archive: &Store, present: &HashSet<ObjectId>) -> Result<PackFile> {
     let mut pack = PackFile::new()?;
-    let problems = archive.expand(&mut pack, false, &|id| !present.contains(id), &Silent)?;
+    let problems = archive.expand(&mut pack, Effort::Best, &|id| !present.contains(id), &Silent)?;
     problems.into_iter().next().map_or(Ok(pack), Err)
 }
 
@@ -115,7 +112,7 @@ fn restore(archive: &Store, destination: &Destination) -> Result<Vec<u8>> {
     if pack.is_empty() {
         return Ok(Vec::new());
     }
-    destination.receive(|index_pack| pack.send(archive.format, index_pack))
+    destination.receive(|index_pack| pack.send(archive.object_format(), index_pack))
 }
 
 /// Hands over what `wanted` and the archive's refs lead to. Git's checks follow links, so they
@@ -125,9 +122,9 @@ fn restore_history(
     destination: &Destination,
     wanted: &[ObjectId],
 ) -> Result<Vec<u8>> {
-    let scratch = Scratch::new(archive.format)?;
+    let scratch = Scratch::new(archive.object_format())?;
     let index_pack = || scratch.repository.git(["index-pack", "--stdin"]);
-    expand(archive, &HashSet::default())?.send(archive.format, index_pack())?;
+    expand(archive, &HashSet::default())?.send(archive.object_format(), index_pack())?;
     send_pack(archive, index_pack())?;
 
     let held = Inventory::take(&scratch.repository)?.ids().collect();
@@ -144,7 +141,7 @@ fn copy(source: &Repository, destination: &Destination, wanted: &[ObjectId]) -> 
     let walk = workshop.repository.git(["rev-list", "--objects-edge", "--quiet", "--stdin"]);
     if walk.input(revisions.clone()).run().is_err() {
         let stores = store::open_all(source)?.into_iter().collect::<Result<Vec<_>>>()?;
-        workshop.expand(&Vec::from_iter(&stores), false, &Silent)?;
+        store::expand_into(&workshop, &Vec::from_iter(&stores), Effort::Best, &Silent)?;
     }
     send_history(&workshop.repository, &revisions, destination)
 }
@@ -180,10 +177,8 @@ mod tests {
 
     #[test]
     fn head_is_symbolic_only_if_its_target_agrees() {
-        let found = |name: &str, byte, target: &str| Ref {
-            name: name.into(),
-            id: Some([byte; 20].into()),
-            target: target.into(),
+        let found = |name: &str, byte, target: &str| {
+            Ref::new(name.into(), Some([byte; 20].into()), target.into())
         };
         for (target, start) in [("refs/a", "@refs/a"), ("refs/b", "0101"), ("refs/c", "0101")] {
             let refs = [found("HEAD", 1, target), found("refs/a", 1, ""), found("refs/b", 2, "")];

@@ -100,17 +100,14 @@ impl Pack {
                 (u32::from_be_bytes(*fan_out.last_chunk()?) as usize, skipped + format.id_len());
             let (body, checksum) =
                 index.split_at_checked(index.len().checked_sub(format.id_len())?)?;
-            let mut hasher = super::object::Hasher::new(format);
+            let mut hasher = coppice_pack::internal::Hasher::new(format);
             hasher.update(body);
             let entries = entries
                 .get(..count.checked_mul(stride)?)
                 .filter(|_| hasher.finish().as_bytes() == checksum)?;
             entries.chunks(stride).map(|entry| ObjectId::from_bytes(&entry[skipped..])).collect()
         });
-        ids.ok_or_else(|| Error::Unreadable {
-            path,
-            cause: "the pack index is damaged; `git fsck` can say more".into(),
-        })
+        ids.ok_or(Error::DamagedIndex(path))
     }
 
     /// Has git read every object and check it against the index.

@@ -60,7 +60,7 @@ impl ObjectFolder {
             let (from, to) = (pack.file(extension), installed.file(extension));
             self.access.grant(&from);
             if marks.promisor == Some(CACHE_PROMISOR) {
-                // Git has synced the pack, and nothing depends on it.
+                // The pack has been synced, and nothing depends on it.
                 disk::step(&to, || fs::rename(&from, &to))?;
             } else {
                 disk::sync(&from)?;

@@ -2,16 +2,13 @@
 
 use std::io::{self, Write};
 
-use coppice_repo::{Git, ObjectId, ObjectKind, Repository};
-use foldhash::HashMap;
+use coppice_pack::internal::Objects;
+use coppice_repo::{Git, GitVersion, ObjectId, ObjectKind, Repository};
 
 use crate::{Error, Result};
 
-#[derive(Clone, Copy)]
-pub(crate) struct Facts {
-    pub kind: ObjectKind,
-    pub size: u64,
-}
+/// From this version, git cannot fetch a lone object while it receives a push.
+pub(crate) const STRICT_QUARANTINE: GitVersion = GitVersion::new(2, 51);
 
 /// Keeps git from fetching. Releases that do not know the first variable obey the second.
 pub(crate) const NO_FETCH: [(&str, &str); 2] =
@@ -47,7 +44,11 @@ pub(crate) fn pipe(first: Git, input: &[u8], second: Git) -> Result<Vec<u8>> {
     let copied = sink.exchange(|pipe, _| Ok(source.finish_into(pipe)))?;
     match (copied, sink.finish()) {
         // Either can make the other fail, so neither complaint is enough alone.
-        (Err(first), Err(second)) => Err(Error::Protocol(format!("{first}; {second}"))),
+        (
+            Err(first @ coppice_repo::Error::Git { .. }),
+            Err(second @ coppice_repo::Error::Git { .. }),
+        ) => Err(Error::Protocol(format!("{first}; {second}"))),
+        (Err(coppice_repo::Error::Pipe { .. }), Err(second)) => Err(second.into()),
         (copied, finished) => Ok(copied.and(finished)?),
     }
 }
@@ -69,16 +70,13 @@ pub(crate) fn parse_missing(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
 }
 
 /// The kind and size of each of `ids`, which must all be there.
-pub(crate) fn describe(
-    repository: &Repository,
-    ids: &[ObjectId],
-) -> Result<HashMap<ObjectId, Facts>> {
+pub(crate) fn describe(repository: &Repository, ids: &[ObjectId]) -> Result<Objects> {
     let ask = repository.git(["cat-file", "--buffer", "--batch-check=%(objecttype) %(objectsize)"]);
     let answers = ask.input(id_lines(ids.iter().copied())).line()?;
     let mut answers = answers.lines();
     let facts = |line: &str| {
         let (kind, size) = line.split_once(' ')?;
-        Some(Facts { kind: ObjectKind::from_name(kind.as_bytes())?, size: size.parse().ok()? })
+        Some((ObjectKind::from_name(kind.as_bytes())?, size.parse().ok()?))
     };
     ids.iter()
         .map(|&id| {

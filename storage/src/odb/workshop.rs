@@ -10,15 +10,16 @@ use coppice_repo::{
 use foldhash::HashSet;
 use tempfile::TempDir;
 
-use super::{Entries, ObjectFolder, Pack, PackFile, id_lines, local_only, pipe};
-use crate::store::Store;
-use crate::{Error, Progress, Result, disk};
+use super::{Effort, Entries, ObjectFolder, Pack, PackFile, hash, id_lines, local_only, pipe};
+use crate::{Error, Result, disk};
 
 const PREFIX: &str = "coppice-tmp-";
 const HELPERS_PREFIX: &str = "coppice-tmp-read-";
 /// For [`Workshop::pack`]: as hard as `git gc --aggressive` tries, for packs that stay.
 pub(crate) const THOROUGH: [&str; 3] = ["--no-reuse-object", "--window=250", "--compression=9"];
-/// The same, with no search for deltas, for packs that do not.
+/// The same, but it keeps the deltas that are there.
+pub(crate) const REUSING: [&str; 2] = ["--window=250", "--compression=9"];
+/// With no search for deltas, for packs that will soon go.
 pub(crate) const QUICK: [&str; 1] = ["--window=0"];
 
 pub(crate) struct Workshop {
@@ -103,33 +104,13 @@ impl Workshop {
 
     /// Packs trees that exist only in memory.
     pub fn add_trees(&self, trees: &[Vec<u8>]) -> Result<Option<Pack>> {
-        let (mut entries, mut pack) = (Entries::new(true), PackFile::new()?);
-        trees.iter().try_for_each(|tree| entries.push(ObjectKind::Tree, tree, None).map(drop))?;
-        pack.append(&entries)?;
-        self.add(pack)
-    }
-
-    /// Makes all objects of `stores` visible here, and returns their ids.
-    pub fn expand(
-        &self,
-        stores: &[&Store],
-        is_cache: bool,
-        progress: &dyn Progress,
-    ) -> Result<Vec<ObjectId>> {
-        let mut ids = Vec::new();
-        for store in stores {
-            progress.phase("Decoding", store.object_count() as u64);
-            let mut pack = PackFile::new()?;
-            if let Some(problem) =
-                store.expand(&mut pack, is_cache, &|_| true, progress)?.into_iter().next()
-            {
-                return Err(problem);
-            }
-            if let Some(pack) = self.add(pack)? {
-                ids.extend(pack.ids(store.format)?);
-            }
+        let (mut entries, mut pack) = (Entries::new(Effort::Best), PackFile::new()?);
+        for tree in trees {
+            let id = hash(self.repository.object_format(), ObjectKind::Tree, tree);
+            entries.push(id, ObjectKind::Tree, tree, None)?;
         }
-        Ok(ids)
+        pack.append(entries)?;
+        self.add(pack)
     }
 
     /// Has git pack the objects that `list` names, one a line with an optional path, and then

@@ -1,10 +1,11 @@
 //! What a repository has when a repack begins.
 
+use coppice_pack::Version;
 use coppice_repo::ObjectId;
 use foldhash::HashSet;
 
 use super::reach;
-use crate::odb::{Inventory, Pack, Role, Workshop};
+use crate::odb::{Effort, Inventory, Pack, Role, Workshop};
 use crate::store::{self, Store};
 use crate::{Progress, Result};
 
@@ -22,6 +23,8 @@ pub(super) struct Holdings {
     pub expanded: Vec<ObjectId>,
     /// See [`store::lists`].
     pub lists: HashSet<ObjectId>,
+    /// For each store, what its lists say that it has.
+    promised: Vec<HashSet<ObjectId>>,
     /// For each store, what its kept packs hold.
     anchored: Vec<HashSet<ObjectId>>,
     /// For each store, whether those packs are all there, and only once.
@@ -34,25 +37,42 @@ impl Holdings {
         let inventory = Inventory::take(repository)?;
         store::missing(repository.objects_dir(), &inventory).pop().map_or(Ok(()), Err)?;
         let mut stores = store::open_all(repository)?.into_iter().collect::<Result<Vec<_>>>()?;
-        stores.iter().try_for_each(Store::require_intact)?;
+        stores.iter().try_for_each(|store| store.file().require_intact())?;
         stores.sort_by_key(Store::object_count);
-        let anchors = |store: &Store| {
+        let (promised, is_listed): (Vec<_>, Vec<_>) = stores.iter().map(Store::promised).unzip();
+        let anchors = |(store, is_listed): (&Store, bool)| {
             let packs =
                 inventory.select(|pack, _| pack.and_then(Pack::owner) == Some(store.name()));
             let ids = HashSet::from_iter(packs.ids());
             // The pack of lists is installed last.
             let promisors = packs.select(|pack, _| pack.is_some_and(Pack::is_promisor));
             let promisors = HashSet::from_iter(promisors.ids());
-            let is_whole = store.promise_trees().all(|id| promisors.contains(&id));
+            let is_whole =
+                is_listed && store.blocks().list_ids().iter().all(|id| promisors.contains(id));
             let is_once = packs.ids().count() == ids.len();
             (ids, is_whole && is_once)
         };
-        let (anchored, is_anchored) = stores.iter().map(anchors).unzip();
+        let (anchored, is_anchored) = stores.iter().zip(is_listed).map(anchors).unzip();
         let (lists, history, expanded) = (store::lists(&stores), HashSet::default(), Vec::new());
-        let mut holdings =
-            Holdings { inventory, stores, history, expanded, lists, anchored, is_anchored };
-        holdings.expanded = holdings.expand(&holdings.unfinished(), workshop, progress)?;
-        holdings.history = reach::history(repository)?;
+        let mut holdings = Holdings {
+            inventory,
+            stores,
+            history,
+            expanded,
+            lists,
+            promised,
+            anchored,
+            is_anchored,
+        };
+        let unfinished = holdings.unfinished();
+        holdings.expanded = holdings.expand(&unfinished, workshop, progress)?;
+        holdings.history = if unfinished.len() == holdings.stores.len() {
+            reach::history(repository)?
+        } else {
+            let at_hand = holdings.inventory.ids().chain(holdings.expanded.iter().copied());
+            let new = HashSet::from_iter(at_hand.filter(|id| !holdings.is_stored(id, &unfinished)));
+            reach::new_history(repository, |tree| new.contains(tree))?
+        };
         Ok(holdings)
     }
 
@@ -63,23 +83,26 @@ impl Holdings {
         workshop: &Workshop,
         progress: &dyn Progress,
     ) -> Result<Vec<ObjectId>> {
-        workshop.expand(&Vec::from_iter(stores.iter().map(|&it| &self.stores[it])), true, progress)
+        let stores = Vec::from_iter(stores.iter().map(|&index| &self.stores[index]));
+        store::expand_into(workshop, &stores, Effort::Fast, progress)
     }
 
     pub fn unfinished(&self) -> Vec<usize> {
         (0..self.stores.len()).filter(|&index| self.is_unfinished(index)).collect()
     }
 
-    /// Whether a store is left from an interrupted run: its packs are not in place, or a later
-    /// store has its objects too.
+    /// Whether a store must be coded again. It is in an older format, or is left from an interrupted
+    /// run: its packs are not in place, or another store has its objects too.
     pub fn is_unfinished(&self, index: usize) -> bool {
-        let store = &self.stores[index];
-        let first = store.blocks.iter().find_map(|block| block.promised.as_ref()?.first());
+        let any = self.promised[index].iter().next();
         let is_superseded = (index + 1..self.stores.len()).any(|other| {
-            self.is_anchored[other]
-                && first.is_some_and(|id| self.stores[other].promising(id).is_some())
+            self.is_sound(other) && any.is_some_and(|id| self.promised[other].contains(id))
         });
-        !self.is_anchored[index] || is_superseded
+        !self.is_sound(index) || is_superseded
+    }
+
+    fn is_sound(&self, index: usize) -> bool {
+        self.is_anchored[index] && self.stores[index].version() == Version::LATEST
     }
 
     /// The stores to code again together with `fresh` new objects.
@@ -99,9 +122,7 @@ impl Holdings {
 
     /// Whether a store that is not `merged` has `id`.
     pub fn is_stored(&self, id: &ObjectId, merged: &[usize]) -> bool {
-        self.others(merged).any(|index| self.stores[index].promising(id).is_some())
-            || !self.is_anchored_object(id, merged)
-                && self.others(merged).any(|index| self.stores[index].find(id).is_some())
+        self.others(merged).any(|index| self.promised[index].contains(id))
     }
 
     /// Whether the kept packs of a store that is not `merged` have `id`.

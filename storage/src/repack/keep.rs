@@ -1,13 +1,16 @@
 //! The stored objects that also stay in a pack of git's.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
+use coppice_pack::internal::{Kind, Location, in_order};
 use coppice_repo::{ObjectId, ObjectKind, Repository, records};
 use foldhash::HashSet;
 
-use crate::odb::{PackFile, Workshop, id_lines, links, parse_ids, parse_missing, tree_entries};
-use crate::store::{Choice, Store};
-use crate::{Error, Result, parallel};
+use crate::odb::{
+    Effort, PackFile, Workshop, id_lines, links, parse_ids, parse_missing, tree_entries,
+};
+use crate::store::Store;
+use crate::{Error, Result};
 
 /// What stays readable without Coppice, besides commits and tags.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -148,19 +151,28 @@ fn resolved_conflicts(repository: &Repository) -> Result<HashSet<ObjectId>> {
     Ok(ids)
 }
 
-/// Makes those of `ids` that `stores` have visible in the workshop.
+/// Makes those of `ids` that `stores` have visible in the workshop, with their subtrees.
 fn bring(workshop: &Workshop, stores: &[Store], ids: &HashSet<ObjectId>) -> Result<()> {
     if ids.is_empty() {
         return Ok(());
     }
     let mut pack = PackFile::new()?;
     for store in stores {
-        let blocks = BTreeSet::from_iter(ids.iter().filter_map(|id| store.find(id)));
-        parallel::in_order(
-            &Vec::from_iter(blocks),
-            |&block| store.entries(block, Choice::Around(ids), false, &|_| true),
-            |_, entries| pack.append(&entries),
-        )?;
+        let mut pending = Vec::from_iter(ids.iter().filter_map(|&id| store.locate(id).ok()?));
+        let mut selection = BTreeMap::<usize, BTreeSet<usize>>::new();
+        while let Some(location @ Location { block, position }) = pending.pop() {
+            if selection.entry(block).or_default().insert(position)
+                && store.file().kind(block) == Kind::Trees
+            {
+                pending.extend(store.blocks().subtrees(location)?.0);
+            }
+        }
+        let jobs =
+            Vec::from_iter(selection.into_iter().map(|(block, it)| (block, Vec::from_iter(it))));
+        let decode = |(block, positions): &(usize, Vec<usize>)| {
+            store.entries(*block, positions, Effort::Best, &|_| true)
+        };
+        in_order(&jobs, decode, |_, entries| pack.append(entries))?;
     }
     workshop.add(pack).map(drop)
 }

@@ -4,12 +4,12 @@
 
 use std::fs;
 
+use coppice_pack::internal::Blob;
 use coppice_repo::{ObjectId, ObjectKind, Repository};
 use foldhash::HashSet;
 
 use super::holdings::Holdings;
 use crate::odb::{Role, Workshop, describe, parse_ids};
-use crate::plan::Blob;
 use crate::{Progress, Result};
 
 /// Its specification has every pointer below this size, and starting so.
@@ -84,7 +84,7 @@ fn among(repository: &Repository, ids: &[ObjectId]) -> Result<Vec<ObjectId>> {
     });
     let all = named.chain(ids.iter().map(|&id| (id, &b""[..])));
     let is_wanted = |&(id, path): &(ObjectId, &[u8])| {
-        facts.get(&id).is_some_and(|it| it.kind == ObjectKind::Blob && is_read(it.size, path))
+        facts.get(&id).is_some_and(|&(kind, size)| kind == ObjectKind::Blob && is_read(size, path))
     };
     Ok(all.filter(is_wanted).map(|(id, _)| id).collect())
 }

@@ -11,25 +11,20 @@ mod new_store;
 mod proposal;
 mod prune;
 mod reach;
-mod refusals;
 mod swap;
 
 use std::time::Duration;
 
-use coppice_repo::{GitVersion, Repository};
+use coppice_repo::Repository;
 
 pub use keep::Keep;
-pub(crate) use refusals::{require_lenient_transfers, require_own_objects, require_whole_history};
 
-use crate::odb::Workshop;
+use crate::odb::{STRICT_QUARANTINE, Workshop};
 use crate::session::Session;
-use crate::{Error, Progress, Result, disk, old_lists, remote, set_aside};
+use crate::{Error, Progress, Result, disk, old_lists, refusals, remote, set_aside};
 use holdings::Holdings;
 use proposal::Proposal;
 use swap::Swap;
-
-/// From this version, git cannot fetch a lone object while it receives a push.
-pub(crate) const STRICT_QUARANTINE: GitVersion = GitVersion::new(2, 51);
 
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]

@@ -2,13 +2,12 @@
 
 use std::path::PathBuf;
 
+use coppice_pack::internal::{self, Plan, Writer, WrittenStore};
 use coppice_repo::{ObjectId, ObjectKind, Repository};
 use foldhash::HashSet;
 
-use crate::format::promises;
 use crate::odb::{Marks, ObjectFolder, Pack, Role, THOROUGH, Workshop, hash};
-use crate::plan::Plan;
-use crate::store::{self, Category, Store, Writer};
+use crate::store::{self, Input, Output, Store};
 use crate::{Error, Progress, Result, disk, remote};
 
 pub(super) struct NewStore {
@@ -36,14 +35,14 @@ impl NewStore {
     ) -> Result<NewStore> {
         let (path, format) =
             (workshop.path().join("new-store"), workshop.repository.object_format());
-        let mut writer = Writer::create(&path, format, true)?;
-        writer.label.add(Category::PlainBytes, "", plain_bytes);
-        writer.blobs_and_trees(workshop, plan, progress)?;
-        let (name, mut lists) = writer.finish()?;
+        let (input, mut output) = (Input { workshop, progress }, Output::create(&path)?);
+        let WrittenStore { name, mut lists } =
+            Writer::new(&input, plan, &mut output, &path)?.store(plain_bytes)?;
+        disk::sync(&path)?;
 
         progress.phase("Packing commits", 1);
         let id = |list: &Vec<u8>| hash(format, ObjectKind::Tree, list);
-        let sentinel = lists.last().map(|root| promises::sentinel(id(root)));
+        let sentinel = lists.last().map(|root| internal::sentinel(id(root)));
         lists.sort_unstable();
         lists.dedup();
         let commits = Vec::from_iter(plan.graph.commits.iter().chain(loose_ends).rev().copied());
@@ -54,9 +53,8 @@ impl NewStore {
             (workshop.add_trees(&lists)?, Marks::kept_promisor(role())),
         ];
 
-        let trees = plan.graph.tree_blocks.iter().flat_map(|block| block.members.iter().copied());
         Ok(NewStore {
-            ids: trees.chain(plan.graph.blobs.iter().map(|blob| blob.id)).collect(),
+            ids: plan.numbered().collect(),
             packed: commits.into_iter().chain(plan.graph.oversized.iter().copied()).collect(),
             lists: lists.iter().chain(&sentinel).map(id).collect(),
             packs: packs.into_iter().filter_map(|(pack, marks)| Some((pack?, marks))).collect(),
@@ -69,20 +67,23 @@ impl NewStore {
     /// Decodes the synced file as a reader will, and finds every object by its id.
     pub fn read_back(&self, workshop: &Workshop, progress: &dyn Progress) -> Result<()> {
         progress.phase("Verifying", self.ids.len() as u64);
-        let mut store = Store::open(&self.path)?;
-        store.attach(&mut workshop.reader());
-        let checked = store.check(progress)?;
+        let store = Store::open(&self.path, Some(workshop.path()))?;
+        let checked = store.check(progress);
         if let Some(problem) = checked.problems.into_iter().next() {
             // The likeliest cause is an object that was corrupt already.
             let mut reader = workshop.reader();
             let is_corrupt = |&&id: &&ObjectId| {
                 let object = reader.read(id).ok().flatten();
-                object.is_none_or(|object| hash(store.format, object.kind, &object.data) != id)
+                object.is_none_or(|object| {
+                    hash(store.object_format(), object.kind, &object.data) != id
+                })
             };
             let mut suspects = self.ids.iter().filter(|id| !checked.ids.contains(id));
             return Err(suspects.find(is_corrupt).map_or(problem, |&id| Error::Unverified(id)));
         }
-        match self.ids.iter().find(|id| !checked.ids.contains(id) || store.find(id).is_none()) {
+        // The check has compared each list that it found with the index.
+        let promised = store.promised().0;
+        match self.ids.iter().find(|id| !checked.ids.contains(id) || !promised.contains(id)) {
             Some(&id) => Err(Error::Unverified(id)),
             None => Ok(()),
         }
@@ -102,10 +103,7 @@ impl NewStore {
         companions: &[(Pack, Marks)],
     ) -> Result<()> {
         disk::create_folder(&store::folder(&objects.path), &objects.access)?;
-        let mut permissions = self.path.metadata().map_err(Error::at(&self.path))?.permissions();
-        permissions.set_readonly(true);
-        // Some file systems have no permissions, and refuse to set any.
-        let _ = std::fs::set_permissions(&self.path, permissions);
+        disk::make_read_only(&self.path);
         objects.access.grant(&self.path);
         disk::rename(&self.path, &store::path(&objects.path, &self.name))?;
         remote::connect(repository)?;

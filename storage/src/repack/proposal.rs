@@ -1,5 +1,6 @@
 //! The files that a repack would add, made in the workshop.
 
+use coppice_pack::internal::{Plan, Sizes};
 use coppice_repo::{ObjectId, ObjectKind};
 use foldhash::HashSet;
 
@@ -7,10 +8,9 @@ use super::holdings::Holdings;
 use super::new_store::NewStore;
 use super::{Keep, lfs, reach};
 use crate::odb::{
-    Marks, Pack, Role, THOROUGH, Workshop, describe, empty_tree, hash, id_lines, parse_ids,
+    Marks, Pack, REUSING, Role, THOROUGH, Workshop, describe, empty_tree, hash, id_lines, parse_ids,
 };
-use crate::plan::{Plan, Sizes};
-use crate::store::Label;
+use crate::store::{self, Input};
 use crate::{Progress, Result};
 
 #[derive(Default)]
@@ -88,8 +88,13 @@ impl Proposal {
     ) -> Result<()> {
         let objects = describe(&workshop.repository, ids)?;
         let is_elsewhere = |id| holdings.is_settled(&id, &self.merged);
-        let plan = Plan::new(workshop, &objects, &is_elsewhere, Sizes::store(), progress)?;
-        let is_tree = |id: &ObjectId| objects[id].kind == ObjectKind::Tree;
+        let plan = Plan::new(
+            &Input { workshop, progress },
+            &objects,
+            &is_elsewhere,
+            store::block_sizes(Sizes::STORE)?,
+        )?;
+        let is_tree = |id: &ObjectId| objects[id].0 == ObjectKind::Tree;
         let loose_ends: Vec<ObjectId>;
         (self.incomplete, loose_ends) = plan.graph.incomplete.iter().copied().partition(is_tree);
         if objects.len() == self.incomplete.len() {
@@ -101,7 +106,7 @@ impl Proposal {
         });
         let mut plain_bytes = plain_files.size();
         for &index in &self.merged {
-            plain_bytes += Label::of(&holdings.stores[index])?.plain_bytes();
+            plain_bytes += holdings.stores[index].summary()?.plain_bytes();
         }
         self.lfs = lfs::Findings::of(workshop, &plan.graph.blobs)?;
         self.store = Some(NewStore::make(workshop, &plan, &loose_ends, plain_bytes, progress)?);
@@ -122,7 +127,7 @@ impl Proposal {
         let mut sorted = Vec::from_iter(for_lfs.iter().copied());
         sorted.sort_unstable();
         let marks = Marks::kept(Role::LfsCopies);
-        self.provide(marks, &for_lfs, holdings, || workshop.pack(id_lines(sorted), &THOROUGH))?;
+        self.provide(marks, &for_lfs, holdings, |effort| workshop.pack(id_lines(sorted), effort))?;
 
         let is_wanted = |line: &&[u8]| {
             let id = parse_ids(line).next();
@@ -132,7 +137,8 @@ impl Proposal {
         let lines = list.split_inclusive(|&byte| byte == b'\n').filter(is_wanted);
         let list = Vec::from_iter(lines.flatten().copied());
         let (marks, ids) = (Marks::kept(Role::Copies), parse_ids(&list).collect());
-        self.kept_bytes = self.provide(marks, &ids, holdings, || workshop.pack(list, &THOROUGH))?;
+        self.kept_bytes =
+            self.provide(marks, &ids, holdings, |effort| workshop.pack(list, effort))?;
 
         let old = holdings.others(&self.merged).map(|index| holdings.stores[index].sentinel());
         let new = self.store.iter().map(|store| store.sentinel.clone());
@@ -141,18 +147,19 @@ impl Proposal {
         sentinels.dedup();
         let format = workshop.repository.object_format();
         let ids = sentinels.iter().map(|tree| hash(format, ObjectKind::Tree, tree)).collect();
-        self.provide(Marks::PROMISOR, &ids, holdings, || workshop.add_trees(&sentinels))?;
+        self.provide(Marks::PROMISOR, &ids, holdings, |_| workshop.add_trees(&sentinels))?;
         self.sentinels = sentinels;
         Ok(self)
     }
 
-    /// Sees to a pack with these marks and just these objects. Returns its size.
+    /// Sees to a pack with these marks and just these objects. Returns its size. `make` is given options
+    /// for [`Workshop::pack`].
     fn provide(
         &mut self,
         marks: Marks,
         ids: &HashSet<ObjectId>,
         holdings: &Holdings,
-        make: impl FnOnce() -> Result<Option<Pack>>,
+        make: impl FnOnce(&[&str]) -> Result<Option<Pack>>,
     ) -> Result<u64> {
         let alike = holdings.inventory.select(|pack, _| pack.is_some_and(|it| it.has(&marks)));
         let is_same = |held: &[ObjectId]| {
@@ -165,8 +172,11 @@ impl Proposal {
             self.retained.push(pack.clone());
             return Ok(pack.size());
         }
-        self.restores |= !ids.is_subset(&alike.ids().collect());
-        let Some(pack) = make()? else { return Ok(0) };
+        let new = ids.difference(&alike.ids().collect()).count();
+        self.restores |= new > 0;
+        // If little has changed, the old pack's deltas are as good as any, and save most of the time.
+        let effort = if new <= ids.len() / 10 { &REUSING[..] } else { &THOROUGH };
+        let Some(pack) = make(effort)? else { return Ok(0) };
         let size = pack.size() + marks.size();
         self.packs.push((pack, marks));
         Ok(size)

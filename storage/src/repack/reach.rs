@@ -5,13 +5,14 @@ use std::path::{Path, PathBuf};
 use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
-use crate::odb::parse_ids;
+use crate::odb::{id_lines, parse_ids};
 use crate::{Error, Result, disk};
 
 /// While one of these exists, it names objects that no branch does. The second group are refs,
 /// which need not be files.
 const FILES_IN_PROGRESS: [&str; 4] = ["rebase-merge", "rebase-apply", "sequencer", "MERGE_HEAD"];
 const REFS_IN_PROGRESS: [&str; 3] = ["MERGE_AUTOSTASH", "CHERRY_PICK_HEAD", "REVERT_HEAD"];
+const HISTORY: [&str; 2] = ["--exclude=refs/stash", "--all"];
 
 fn git_dirs(repository: &Repository) -> Result<Vec<PathBuf>> {
     let mut git_dirs = disk::list(&repository.common_dir().join("worktrees"))?;
@@ -41,7 +42,28 @@ fn operation_in_progress(repository: &Repository, git_dir: &Path) -> Result<Opti
 /// What is history for good: all that refs and HEADs lead to, as far as it is at hand. A stash, a
 /// reflog or an index holds work that git is expected to expire some day.
 pub(super) fn history(repository: &Repository) -> Result<HashSet<ObjectId>> {
-    walk(repository, &["--missing=allow-any", "--exclude=refs/stash", "--all"], &[])
+    walk(repository, &[&["--missing=allow-any"], &HISTORY[..]].concat(), &[])
+}
+
+/// The same, but it enters only the commits' trees that pass `is_new`. Git searches the disk anew
+/// for each stored one, which takes seconds in a long history.
+pub(super) fn new_history(
+    repository: &Repository,
+    is_new: impl Fn(&ObjectId) -> bool,
+) -> Result<HashSet<ObjectId>> {
+    let (mut ids, mut trees) = (HashSet::default(), Vec::new());
+    for view in views(repository)? {
+        let list = ["rev-list", "--no-commit-header", "--encoding=none", "--format=%H%n%T"];
+        let listed = Vec::from_iter(parse_ids(&view.git(list).args(HISTORY).output()?));
+        for &[commit, tree] in listed.as_chunks().0 {
+            ids.insert(commit);
+            trees.extend(Some(tree).filter(&is_new));
+        }
+    }
+    // This lists no commit, but the tags and all under a tree that is named.
+    let options = [&["--missing=allow-any", "--max-count=0"], &HISTORY[..]].concat();
+    ids.extend(walk(repository, &options, &id_lines(trees))?);
+    Ok(ids)
 }
 
 /// All that the refs, reflogs and index of any worktree lead to. Whatever is not at hand must be
@@ -67,13 +89,17 @@ pub(super) fn reachable(
     walk(repository, &[missing, "--all", "--reflog", "--indexed-objects"], &tips)
 }
 
-fn walk(repository: &Repository, options: &[&str], tips: &[u8]) -> Result<HashSet<ObjectId>> {
-    // Grafts hide parents that are history all the same, and may add others.
+/// Grafts hide parents that are history all the same, and may add others.
+fn views(repository: &Repository) -> Result<Vec<Repository>> {
     let ungrafted =
         repository.with_variable("GIT_GRAFT_FILE", repository.common_dir().join("info/no-grafts"));
-    let grafted = repository.git_path("info/grafts")?.exists().then_some(repository);
+    let grafted = repository.git_path("info/grafts")?.exists().then(|| repository.clone());
+    Ok(grafted.into_iter().chain([ungrafted]).collect())
+}
+
+fn walk(repository: &Repository, options: &[&str], tips: &[u8]) -> Result<HashSet<ObjectId>> {
     let mut ids = HashSet::default();
-    for view in grafted.into_iter().chain([&ungrafted]) {
+    for view in views(repository)? {
         let walk = view.git(["rev-list", "--objects", "--no-object-names"]).args(options);
         ids.extend(parse_ids(&walk.arg("--stdin").input(tips).output()?));
     }

@@ -13,7 +13,7 @@ use crate::processes::READERS_WAIT;
 use crate::retire::Retired;
 use crate::session::Session;
 use crate::store::{self, Store};
-use crate::{Error, Result, disk, helper, old_lists, older_gits};
+use crate::{Error, Result, disk, old_lists, older_gits};
 
 /// Each file wastes about half a block of the disk, which is more than most loose objects hold.
 const FILE_SLACK: u64 = 2048;
@@ -88,7 +88,7 @@ impl<'a> Swap<'a> {
     }
 
     pub fn freed_bytes(&self) -> u64 {
-        let stores = self.merged_stores().map(|store| disk::size(&store.path));
+        let stores = self.merged_stores().map(|store| disk::size(store.path()));
         stores.sum::<u64>() + self.redundant.size()
     }
 
@@ -122,7 +122,7 @@ impl<'a> Swap<'a> {
         if !pruned.is_empty() && !readers.is_empty() {
             session.progress.warn(&Error::OutlivesPrune(readers));
         }
-        helper::forget_reads(session.repository)
+        Ok(())
     }
 
     /// A `git repack` may have moved them into a pack that has since been removed or swept.
@@ -180,7 +180,11 @@ impl<'a> Swap<'a> {
         let is_replaced = |old: &&Store| proposal.store.iter().all(|new| new.name != old.name());
         session.retire(&Retired {
             files: &self.redundant,
-            stores: self.merged_stores().filter(is_replaced).map(|old| old.path.clone()).collect(),
+            stores: self
+                .merged_stores()
+                .filter(is_replaced)
+                .map(|old| old.path().to_owned())
+                .collect(),
             is_dispensable: &|id| lists.contains(id) || proposal.is_dispensable(id, holdings),
             may_be_promisor: Some(&|id| lists.contains(id) || proposal.is_stored(id, holdings)),
         })

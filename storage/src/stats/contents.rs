@@ -2,10 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use coppice_pack::internal::{Category, Summary};
 use coppice_repo::show_path;
 use serde::Serialize;
-
-use crate::store::{Category, Label};
 
 pub(super) const PATHS_SHOWN: usize = 12;
 
@@ -39,8 +38,8 @@ pub struct Fallback {
 }
 
 impl Contents {
-    pub(super) fn of(label: &Label, file_bytes: u64) -> Contents {
-        let entries = |category| label.entries(category).into_iter();
+    pub(super) fn of(summary: &Summary, file_bytes: u64) -> Contents {
+        let entries = |category| summary.entries(category).into_iter();
         let totals = |category| -> BTreeMap<_, _> {
             entries(category).map(|(name, bytes)| (show_path(name), bytes)).collect()
         };

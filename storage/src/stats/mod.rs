@@ -5,6 +5,7 @@ mod plain;
 
 use std::path::Path;
 
+use coppice_pack::internal::Summary;
 use coppice_repo::Repository;
 use serde::Serialize;
 
@@ -13,7 +14,7 @@ pub use plain::{GitStats, measure_git};
 
 use crate::archive::read_refs;
 use crate::odb::Inventory;
-use crate::store::{self, Label, Store};
+use crate::store::{self, Store};
 use crate::{Result, disk};
 
 #[derive(Debug, Serialize)]
@@ -54,8 +55,8 @@ pub fn measure_store(repository: &Repository) -> Result<Option<StoreStats>> {
     if stores.is_empty() {
         return Ok(None);
     }
-    let label = label_of(&stores)?;
-    let store_bytes = stores.iter().map(|store| disk::size(&store.path)).sum();
+    let summary = summary_of(&stores)?;
+    let store_bytes = stores.iter().map(|store| disk::size(store.path())).sum();
     let kept = inventory.select(|pack, _| pack.is_some_and(|pack| pack.owner().is_some()));
     let (kept_bytes, new_bytes) = (kept.size(), new_bytes(&inventory));
     let git_bytes = inventory.size();
@@ -67,21 +68,21 @@ pub fn measure_store(repository: &Repository) -> Result<Option<StoreStats>> {
         kept_bytes,
         cache_bytes: git_bytes.saturating_sub(kept_bytes + new_bytes),
         new_bytes,
-        plain_git_bytes: label.plain_bytes().saturating_add(new_bytes),
-        contents: Contents::of(&label, store_bytes),
+        plain_git_bytes: summary.plain_bytes().saturating_add(new_bytes),
+        contents: Contents::of(&summary, store_bytes),
     }))
 }
 
 pub fn measure_archive(path: &Path) -> Result<ArchiveStats> {
-    let archive = Store::open(path)?;
+    let archive = Store::open(path, None)?;
     let refs = read_refs(&archive)?;
-    let label = label_of(std::slice::from_ref(&archive))?;
+    let summary = summary_of(std::slice::from_ref(&archive))?;
     let total_bytes = disk::size(path);
     Ok(ArchiveStats {
         objects: archive.object_count(),
-        refs: refs.iter().filter(|found| !found.name.ends_with(b"^{}")).count(),
+        refs: refs.len(),
         total_bytes,
-        contents: Contents::of(&label, total_bytes),
+        contents: Contents::of(&summary, total_bytes),
     })
 }
 
@@ -91,12 +92,12 @@ fn new_bytes(inventory: &Inventory) -> u64 {
         .size()
 }
 
-/// Fails on a truncated file, whose label would be missing from the figures.
-fn label_of(files: &[Store]) -> Result<Label> {
-    let mut label = Label::default();
+/// Fails on a truncated file, whose summary would be missing from the figures.
+fn summary_of(files: &[Store]) -> Result<Summary> {
+    let mut summary = Summary::default();
     for file in files {
         file.missing_frames().pop().map_or(Ok(()), Err)?;
-        label.take_in(Label::of(file)?);
+        summary.merge(file.summary()?);
     }
-    Ok(label)
+    Ok(summary)
 }

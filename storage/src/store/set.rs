@@ -3,23 +3,13 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository};
+use coppice_pack::internal::open_stores;
+use coppice_repo::{ObjectId, ObjectKind, Repository};
 use foldhash::HashSet;
 
-use super::Store;
-use crate::odb::{Inventory, empty_tree, hash, local_only};
-use crate::{Error, Result, disk};
-
-const EXTENSION: &str = "store";
-
-/// Inside `objects`, so that whatever copies a repository's objects copies these too.
-pub(crate) fn folder(objects: &Path) -> PathBuf {
-    objects.join("coppice")
-}
-
-pub(crate) fn path(objects: &Path, name: &str) -> PathBuf {
-    folder(objects).join(format!("{name}.{EXTENSION}"))
-}
+use super::{Store, budget, path};
+use crate::odb::{Inventory, empty_tree, hash};
+use crate::{Error, Result};
 
 /// The stores that have packs in `inventory` but no file. No interrupted run leaves one so.
 pub(crate) fn missing(objects: &Path, inventory: &Inventory) -> Vec<Error> {
@@ -35,9 +25,12 @@ pub(crate) fn missing(objects: &Path, inventory: &Inventory) -> Vec<Error> {
 /// empty tree, which history may use too.
 pub(crate) fn lists<'a>(stores: impl IntoIterator<Item = &'a Store>) -> HashSet<ObjectId> {
     let own = |store: &Store| {
-        let empty = empty_tree(store.format);
-        let sentinel = store.sentinel().map(|tree| hash(store.format, ObjectKind::Tree, &tree));
-        Vec::from_iter(store.promise_trees().filter(|&id| id != empty).chain(sentinel))
+        let empty = empty_tree(store.object_format());
+        let sentinel =
+            store.sentinel().map(|tree| hash(store.object_format(), ObjectKind::Tree, &tree));
+        Vec::from_iter(
+            store.blocks().list_ids().into_iter().filter(|&id| id != empty).chain(sentinel),
+        )
     };
     stores.into_iter().flat_map(own).collect()
 }
@@ -64,31 +57,13 @@ pub(crate) fn open_visible(repository: &Repository) -> Result<Vec<Result<Store>>
 }
 
 fn open_in(repository: &Repository, folders: &[PathBuf]) -> Result<Vec<Result<Store>>> {
-    let mut git = local_only(repository).objects(LazyFetch::Allow);
-    let mut open = |path: &PathBuf| {
-        let mut store = Store::open(path)?;
-        if store.format != repository.object_format() {
-            return Err(Error::Unreadable {
-                path: path.clone(),
-                cause: "its hash function is not this repository's".into(),
-            });
+    let check = |reader: coppice_pack::Result<_>| {
+        let store = Store(reader?);
+        if store.object_format() != repository.object_format() {
+            let cause = "its hash function is not this repository's".into();
+            return Err(Error::Unreadable { path: store.path().to_owned(), cause });
         }
-        store.attach(&mut git);
         Ok(store)
     };
-    loop {
-        let mut paths = Vec::new();
-        for objects in folders {
-            paths.extend(
-                disk::list(&folder(objects))?
-                    .into_iter()
-                    .filter(|path| path.extension().is_some_and(|it| it == EXTENSION)),
-            );
-        }
-        let stores = paths.iter().map(&mut open).collect();
-        // A repack may just have merged some into a new one.
-        if paths.iter().all(|path| path.symlink_metadata().is_ok()) {
-            return Ok(stores);
-        }
-    }
+    Ok(open_stores(folders, &budget())?.into_iter().map(check).collect())
 }

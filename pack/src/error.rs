@@ -1,0 +1,79 @@
+use std::io;
+use std::path::{Path, PathBuf};
+
+/// The result of anything in this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a file or an object cannot be read. No error comes with partial or wrong output.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The system refused to read or write a file.
+    #[error("{}", path.display())]
+    #[non_exhaustive]
+    Io {
+        /// The file or folder.
+        path: PathBuf,
+        /// What the system said.
+        source: io::Error,
+    },
+    /// The file does not begin as a store or archive does.
+    #[error("{}: this is not a Coppice store or archive", path.display())]
+    #[non_exhaustive]
+    NotCoppice {
+        /// The file.
+        path: PathBuf,
+    },
+    /// A later release wrote the file.
+    #[error("{}: it is in format {version}, which is newer than this Coppice reads", path.display())]
+    #[non_exhaustive]
+    NewerFormat {
+        /// The file.
+        path: PathBuf,
+        /// Its format version.
+        version: u8,
+    },
+    /// The file is damaged outside its blocks.
+    #[error("{}", path.display())]
+    #[non_exhaustive]
+    DamagedFile {
+        /// The file.
+        path: PathBuf,
+        /// What is wrong.
+        source: coppice_codec::Error,
+    },
+    /// One block is damaged or gone. Objects that do not depend on it still read.
+    #[error("{}: block {block}", path.display())]
+    #[non_exhaustive]
+    DamagedBlock {
+        /// The file.
+        path: PathBuf,
+        /// The block's number in the file.
+        block: usize,
+        /// What is wrong.
+        source: coppice_codec::Error,
+    },
+    /// A coder's error that has not been given its file and block yet.
+    #[doc(hidden)]
+    #[error(transparent)]
+    Codec(#[from] coppice_codec::Error),
+    /// An object that was to be written could not be read.
+    #[doc(hidden)]
+    #[error(transparent)]
+    Input(#[from] coppice_repo::Error),
+}
+
+impl Error {
+    /// For `map_err`: names the file that an I/O error is about.
+    pub(crate) fn at(path: &Path) -> impl Fn(io::Error) -> Self {
+        move |source| Error::Io { path: path.to_owned(), source }
+    }
+}
+
+pub(crate) fn damaged(cause: &'static str) -> Error {
+    coppice_codec::Error::Damaged(cause).into()
+}
+
+pub(crate) fn ensure(holds: bool, otherwise: &'static str) -> Result<()> {
+    if holds { Ok(()) } else { Err(damaged(otherwise)) }
+}

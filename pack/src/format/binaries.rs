@@ -1,0 +1,144 @@
+//! A block of blobs that are not text: each as pieces of a recent one, all under zstd.
+
+use std::collections::VecDeque;
+
+use coppice_codec::wire::{Reader, put_sized, put_varint, put_zigzag};
+
+use super::limits::{BLOBS_LIMIT, OBJECT_LIMIT};
+use crate::Result;
+use crate::delta::{self, Piece};
+use crate::error::{damaged, ensure};
+
+/// A base is one of this many blobs before, so that a reader need hold no more.
+pub(crate) const WINDOW: usize = 4;
+/// The most new bytes, and the most bytes of instructions, in a block.
+const STREAM_LIMIT: usize = 2 * OBJECT_LIMIT;
+/// The encoder's choice, as are the next two.
+const LEVEL: i32 = 19;
+/// zstd's strongest levels manage only a few megabytes a second.
+const QUICK_LEVEL: i32 = 12;
+const QUICK_FROM: usize = 24 << 20;
+
+#[derive(Default)]
+pub(crate) struct Encoder {
+    instructions: Vec<u8>,
+    new: Vec<u8>,
+    recent: VecDeque<Vec<u8>>,
+}
+
+fn remember(recent: &mut VecDeque<Vec<u8>>, blob: Vec<u8>) {
+    recent.truncate(WINDOW - 1);
+    recent.push_front(blob);
+}
+
+impl Encoder {
+    /// The bytes so far, before compression.
+    pub fn len(&self) -> usize {
+        self.instructions.len() + self.new.len()
+    }
+
+    /// `back` says how many blobs ago a similar one came.
+    pub fn push(&mut self, blob: Vec<u8>, back: usize) {
+        let back = if back <= WINDOW { back } else { 1 }.min(self.recent.len());
+        let base = back.checked_sub(1).map_or(&[][..], |index| &self.recent[index]);
+        let pieces = delta::pieces(base, &blob, 2);
+        put_varint(&mut self.instructions, (pieces.len() * (WINDOW + 1) + back) as u64);
+        let mut offset = 0;
+        for Piece { new, copy } in pieces {
+            // A copy that runs to the base's end, as the last one usually does, has length 0.
+            let length = if copy.end == base.len() { 0 } else { copy.len() + 1 };
+            put_varint(&mut self.instructions, new.len() as u64);
+            put_zigzag(&mut self.instructions, offset, copy.start);
+            put_varint(&mut self.instructions, length as u64);
+            self.new.extend(new);
+            offset = copy.end;
+        }
+        remember(&mut self.recent, blob);
+    }
+
+    pub fn finish(self) -> Result<Vec<u8>> {
+        let mut body = Vec::new();
+        for stream in [&self.instructions, &self.new] {
+            let level = if stream.len() < QUICK_FROM { LEVEL } else { QUICK_LEVEL };
+            put_varint(&mut body, stream.len() as u64);
+            put_sized(&mut body, &compress(stream, level)?);
+        }
+        Ok(body)
+    }
+}
+
+pub(super) fn compress(stream: &[u8], level: i32) -> Result<Vec<u8>> {
+    let compress = || {
+        let mut compressor = zstd::bulk::Compressor::new(level)?;
+        compressor.long_distance_matching(true)?;
+        compressor.window_log(STREAM_LIMIT.ilog2())?;
+        compressor.compress(stream)
+    };
+    Ok(compress().map_err(coppice_codec::Error::from)?)
+}
+
+/// Reads a length of `limit` at most, and a zstd frame with up to that many bytes.
+pub(super) fn decompress(reader: &mut Reader, limit: usize) -> Result<Vec<u8>> {
+    let length = reader.count(limit)?;
+    zstd::bulk::decompress(reader.sized()?, length)
+        .map_err(|_| damaged("its zstd stream does not decode"))
+}
+
+/// A block with its zstd undone.
+pub(crate) struct Binaries {
+    instructions: Vec<u8>,
+    new: Vec<u8>,
+}
+
+impl Binaries {
+    pub fn decode(body: &[u8]) -> Result<Binaries> {
+        let mut reader = Reader(body);
+        let instructions = decompress(&mut reader, STREAM_LIMIT)?;
+        Ok(Binaries { instructions, new: decompress(&mut reader, STREAM_LIMIT)? })
+    }
+
+    pub fn memory(&self) -> usize {
+        self.instructions.len() + self.new.len()
+    }
+
+    /// Calls `visit` with each of the first `count` blobs and how far back its base is.
+    pub fn replay(
+        &self,
+        count: usize,
+        mut visit: impl FnMut(&[u8], Option<usize>) -> Result<()>,
+    ) -> Result<()> {
+        let (mut instructions, mut new, mut recent) =
+            (Reader(&self.instructions), Reader(&self.new), VecDeque::<Vec<u8>>::new());
+        let mut expanded = 0;
+        for _ in 0..count {
+            let head = instructions.count(u32::MAX as usize)?;
+            let (pieces, back) = (head / (WINDOW + 1), head % (WINDOW + 1));
+            let base = match back.checked_sub(1) {
+                Some(index) => recent.get(index).ok_or(damaged("a blob's base is missing"))?,
+                None => &[][..],
+            };
+            let (mut blob, mut offset) = (Vec::new(), 0usize);
+            for _ in 0..pieces {
+                let fresh = new.bytes(instructions.count(OBJECT_LIMIT)?)?;
+                let start = instructions.zigzag(offset, base.len())?;
+                offset = instructions
+                    .count(OBJECT_LIMIT + 1)?
+                    .checked_sub(1)
+                    .map_or(base.len(), |length| start + length);
+                let copy =
+                    base.get(start..offset).ok_or(damaged("a copy lies outside its source"))?;
+                ensure(
+                    blob.len() + fresh.len() + copy.len() <= OBJECT_LIMIT,
+                    "a blob is larger than it may be",
+                )?;
+                blob.extend(fresh);
+                blob.extend(copy);
+            }
+            expanded += blob.len() as u64;
+            ensure(expanded <= BLOBS_LIMIT, "a block is larger than it may be")?;
+            visit(&blob, (back != 0).then_some(back))?;
+            remember(&mut recent, blob);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,181 @@
+//! A file is a head and then frames, each of which can be found and checked without the others.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::ops::Range;
+
+use coppice_codec::wire::{Reader, put_sized, put_varint};
+use coppice_repo::{ObjectFormat, ObjectId};
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
+use super::Version;
+use super::limits::COUNT_LIMIT;
+use crate::Result;
+use crate::error::{damaged, ensure};
+
+const MAGIC: &[u8] = b"Coppice history\n\0";
+pub(crate) const HEAD_SIZE: u64 = MAGIC.len() as u64 + 2;
+pub(crate) const MARK: [u8; 4] = [0xC0, b'B', b'L', b'K'];
+const HEADER_LIMIT: usize = MARK.len() + 1 + 255 + 8;
+const BODY_LIMIT: usize = 256 << 20;
+const BLOCKS_LIMIT: usize = 1 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// Text blobs, which later blocks may go on from.
+    Texts,
+    Binaries,
+    Trees,
+    /// Commits and tags.
+    Commits,
+    Refs,
+    /// A part of a git pack, of objects that no other kind of block can hold.
+    Pack,
+    /// The last frame. Its body is the file's summary.
+    End,
+    /// A page of a store's index. Not in format 1.
+    Index,
+}
+
+const KINDS: [Kind; 8] = [
+    Kind::Texts,
+    Kind::Binaries,
+    Kind::Trees,
+    Kind::Commits,
+    Kind::Refs,
+    Kind::Pack,
+    Kind::End,
+    Kind::Index,
+];
+
+impl Kind {
+    pub fn holds_blobs(self) -> bool {
+        matches!(self, Kind::Texts | Kind::Binaries)
+    }
+
+    /// Whether trees name its objects by their numbers in the file.
+    pub(crate) fn is_numbered(self, version: Version) -> bool {
+        self.holds_blobs() || self == Kind::Trees && version > Version::V1
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Header {
+    pub kind: Kind,
+    pub number: usize,
+    /// The block whose history this one goes on from.
+    pub parent: Option<usize>,
+    /// How many objects it holds, and their numbers if they have any. For a page of the index it is
+    /// empty, and starts at the count of pages.
+    pub objects: Range<usize>,
+    /// In a store, a tree in git's pack: the root of its lists, or in format 1 this block's list.
+    pub list: Option<ObjectId>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Frame {
+    pub header: Header,
+    /// Where its mark is.
+    pub start: u64,
+    pub body: Range<u64>,
+    checksum: u64,
+}
+
+pub(crate) fn head(format: ObjectFormat) -> Vec<u8> {
+    [MAGIC, &[Version::LATEST as u8, format.id_len() as u8]].concat()
+}
+
+pub(crate) fn read_head(head: &[u8]) -> Result<(Version, ObjectFormat), coppice_codec::Error> {
+    use coppice_codec::Error::{Damaged, NewerFormat, NotEncoded};
+    let mut reader = Reader(head.strip_prefix(MAGIC).ok_or(NotEncoded)?);
+    let version = match reader.byte()? {
+        0 => Err(Damaged("its format version is 0")),
+        byte => Version::from_byte(byte).ok_or(NewerFormat(byte)),
+    }?;
+    let length = usize::from(reader.byte()?);
+    let format =
+        [ObjectFormat::Sha1, ObjectFormat::Sha256].into_iter().find(|it| it.id_len() == length);
+    Ok((version, format.ok_or(Damaged("its hash function is unknown"))?))
+}
+
+/// A header's checksum covers the version too, so that no flipped bit can choose another decoder.
+pub(crate) fn header_checksum(version: Version, fields: &[u8]) -> [u8; 8] {
+    xxh3_64_with_seed(fields, version as u64 - 1).to_le_bytes()
+}
+
+impl Header {
+    /// The bytes that go before `body`.
+    pub fn to_bytes(&self, body: &[u8]) -> Result<Vec<u8>> {
+        ensure(
+            body.len() <= BODY_LIMIT && self.number < BLOCKS_LIMIT,
+            "a block is larger than it may be",
+        )?;
+        let mut fields = vec![self.kind as u8];
+        for number in [
+            self.number,
+            self.parent.map_or(0, |parent| parent + 1),
+            self.objects.start,
+            self.objects.len(),
+            body.len(),
+        ] {
+            put_varint(&mut fields, number as u64);
+        }
+        fields.extend(xxh3_64(body).to_le_bytes());
+        put_sized(&mut fields, self.list.as_ref().map_or(&[], ObjectId::as_bytes));
+        Ok([&MARK[..], &[fields.len() as u8], &fields, &header_checksum(Version::LATEST, &fields)]
+            .concat())
+    }
+}
+
+impl Frame {
+    pub fn matches(&self, body: &[u8]) -> bool {
+        xxh3_64(body) == self.checksum
+    }
+
+    fn parse(version: Version, bytes: &[u8], offset: u64) -> Result<Frame> {
+        let mut reader = Reader(bytes.strip_prefix(&MARK).ok_or(damaged("no frame"))?);
+        let length = reader.byte()?;
+        let mut fields = Reader(reader.bytes(length.into())?);
+        ensure(reader.array()? == header_checksum(version, fields.0), "no frame")?;
+        let kind = *KINDS.get(usize::from(fields.byte()?)).ok_or(damaged("no frame"))?;
+        ensure(kind != Kind::Index || version > Version::V1, "no frame")?;
+        let number = fields.count(BLOCKS_LIMIT)?;
+        let parent = fields.count(number)?.checked_sub(1);
+        let first = fields.count(u32::MAX as usize >> 1)?;
+        let objects = first..first + fields.count(COUNT_LIMIT)?;
+        let start = offset + (bytes.len() - reader.0.len()) as u64;
+        let body = start..start + fields.count(BODY_LIMIT)? as u64;
+        let checksum = u64::from_le_bytes(fields.array()?);
+        let list = ObjectId::from_bytes(fields.sized()?);
+        let header = Header { kind, number, parent, objects, list };
+        Ok(Frame { header, start: offset, body, checksum })
+    }
+}
+
+/// The frames whose headers are intact, in order. After a damaged one it searches for the next.
+pub(crate) fn scan(version: Version, file: &File) -> io::Result<Vec<Frame>> {
+    let mut reader = BufReader::with_capacity(512, file);
+    let (mut frames, mut offset) = (Vec::<Frame>::new(), HEAD_SIZE);
+    reader.seek(SeekFrom::Start(offset))?;
+    let mut bytes = Vec::new();
+    loop {
+        bytes.clear();
+        reader.by_ref().take(HEADER_LIMIT as u64).read_to_end(&mut bytes)?;
+        let next = match Frame::parse(version, &bytes, offset) {
+            Ok(frame)
+                if frames.last().is_none_or(|last| last.header.number < frame.header.number) =>
+            {
+                let end = frame.body.end;
+                frames.push(frame);
+                end
+            }
+            _ if bytes.len() <= MARK.len() => return Ok(frames),
+            _ => {
+                let skipped = memchr::memmem::find(&bytes[1..], &MARK);
+                offset + 1 + skipped.unwrap_or(bytes.len() - MARK.len()) as u64
+            }
+        };
+        reader.seek_relative((next - offset) as i64 - bytes.len() as i64)?;
+        offset = next;
+    }
+}

@@ -1,0 +1,85 @@
+//! Blocks that no encoder wrote. Anyone can give one a checksum, so each decoder must cope.
+
+use coppice_codec::wire::{put_sized, put_varint};
+use coppice_repo::{ObjectFormat, ObjectId};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::binaries::{self, Binaries};
+use super::commits::Commits;
+use super::index::Page;
+use super::limits::{COUNT_LIMIT, OBJECT_LIMIT};
+use super::trees::{Builder, Trees};
+use super::{fields, refs, v1};
+
+/// A sound start, then noise of all densities.
+fn bodies() -> impl Iterator<Item = Vec<u8>> {
+    (0..300u64).map(|seed| {
+        let byte = |offset: u64| {
+            let random = xxh3_64(&(seed << 16 | offset).to_le_bytes());
+            if random >> 62 <= seed % 4 { random as u8 } else { [0, 255][seed as usize / 4 % 2] }
+        };
+        fields::encoder(0).unwrap().0.into_iter().chain((0..seed).map(byte)).collect()
+    })
+}
+
+#[test]
+fn noise_is_refused_without_a_panic() {
+    let (format, id) = (ObjectFormat::Sha1, ObjectId::from([7; 20]));
+    let mut accepted = 0;
+    for body in bodies() {
+        let filtered = [&[0], &body[..]].concat();
+        accepted +=
+            usize::from(v1::Trees::decode(format, &filtered, COUNT_LIMIT, &mut |_| Ok(id)).is_ok());
+        assert!(refs::decode(format, &body).ok().is_none_or(|refs| refs.is_empty()));
+        assert!(Binaries::decode(&body).and_then(|it| it.replay(1, |_, _| Ok(()))).is_err());
+        let roots = [id];
+        let mut commits = Commits::decoder(format, &roots, &body).unwrap();
+        assert!((0..COUNT_LIMIT).any(|_| commits.code(None).is_err()));
+    }
+    // A run of equal bytes can spell a block of empty trees, which is sound.
+    assert!(accepted < 15, "{accepted}");
+}
+
+#[test]
+fn noise_after_sound_names_is_refused_or_gives_trees() {
+    let (format, id) = (ObjectFormat::Sha1, ObjectId::from([7; 20]));
+    let names = b"100644 a\x0040000 b\0".repeat(20);
+    let mut head = Vec::new();
+    put_varint(&mut head, names.len() as u64);
+    put_sized(&mut head, &binaries::compress(&names, 1).unwrap());
+    head.extend([1].iter().chain(id.as_bytes()));
+    let (mut trees, mut pages) = ([0; 2], [0; 2]);
+    for (noise, count) in bodies().flat_map(|it| [1, 3, COUNT_LIMIT].map(|n| (it[1..].to_vec(), n)))
+    {
+        let decoded = Trees::decode(format, &[&head[..], &noise].concat(), 1000, count);
+        trees[usize::from(decoded.is_ok())] += 1;
+        if let Ok(decoded) = decoded {
+            Builder::new(&decoded).data(count - 1, &mut |_| Ok(id)).unwrap();
+        }
+        let page = Page::decode(&[&[9, 9, 5, 2], &noise[..]].concat());
+        pages[usize::from(page.is_ok())] += 1;
+        assert!(page.iter().flat_map(|page| page.candidates(&id, 1)).all(|list| list < 9));
+    }
+    assert!(trees.iter().chain(&pages).all(|&count| count > 0), "{trees:?} {pages:?}");
+}
+
+#[test]
+fn endless_copies_of_a_large_binary_are_refused() {
+    const COPIES: usize = 1000;
+    let mut instructions = Vec::new();
+    let (first, copy) = ([5, OBJECT_LIMIT as u64, 0, 0], [6, 0, 0, 0]);
+    for number in [first].into_iter().chain([copy; COPIES]).flatten() {
+        put_varint(&mut instructions, number);
+    }
+    let mut body = Vec::new();
+    for stream in [instructions, vec![0; OBJECT_LIMIT]] {
+        put_varint(&mut body, stream.len() as u64);
+        put_sized(&mut body, &zstd::bulk::compress(&stream, 1).unwrap());
+    }
+    let mut count = 0;
+    let decoded = Binaries::decode(&body).unwrap().replay(COPIES, |_, _| {
+        count += 1;
+        Ok(())
+    });
+    assert!(decoded.is_err() && count == 128, "{count}");
+}

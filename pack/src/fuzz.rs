@@ -1,0 +1,164 @@
+//! What the fuzzers run. Each function takes any bytes, and panics only if it finds a bug.
+
+use coppice_codec::wire::Reader;
+use coppice_repo::{ObjectFormat, ObjectId, ObjectKind};
+use foldhash::HashMap;
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::format::binaries::{self, Binaries};
+use crate::format::commits::Commits;
+use crate::format::frame::{HEAD_SIZE, MARK, header_checksum, read_head};
+use crate::format::index::Page;
+use crate::format::trees::{self, Builder, Trees};
+use crate::format::{refs, v1};
+use crate::object::{hash, tree_entries};
+use crate::reader::check::check;
+use crate::{MemoryBudget, Version};
+
+const FORMAT: ObjectFormat = ObjectFormat::Sha1;
+
+/// Reads a store or archive in every way, after giving its frames their right checksums.
+pub fn file(input: &[u8]) {
+    let Ok((version, _)) = read_head(input) else { return };
+    let (mut bytes, mut offset) = (input.to_vec(), HEAD_SIZE as usize);
+    while let Some(length) = bytes.get_mut(offset..).and_then(|it| seal_frame(version, it)) {
+        offset += length;
+    }
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, bytes).unwrap();
+    let open = || crate::Reader::open_beside(file.path(), None, &MemoryBudget::default());
+    let (Ok(reader), Ok(fresh)) = (open(), open()) else { return };
+    let _ = (reader.refs(), reader.summary());
+    let ids = check(reader.blocks(), &|| {}).ids;
+    let _ = reader.ids();
+    for &id in ids.iter().min().into_iter().chain(ids.iter().max()) {
+        let object = fresh.find(id).unwrap().unwrap();
+        assert_eq!(hash(id.format(), object.kind, &object.data), id);
+    }
+}
+
+/// Returns the frame's length.
+fn seal_frame(version: Version, frame: &mut [u8]) -> Option<usize> {
+    let (&mut length, rest) = frame.get_mut(MARK.len()..)?.split_first_mut()?;
+    let (fields, rest) = rest.split_at_mut_checked(length.into())?;
+    let (checksum, rest) = rest.split_first_chunk_mut::<8>()?;
+    let mut reader = Reader(fields.get(1..)?);
+    let body_length = (0..5).try_fold(0, |_, _| reader.count(usize::MAX)).ok()?;
+    let (offset, body) = (fields.len() - reader.0.len(), rest.get(..body_length)?);
+    *fields[offset..].first_chunk_mut()? = xxh3_64(body).to_le_bytes();
+    *checksum = header_checksum(version, fields);
+    Some(MARK.len() + 1 + fields.len() + checksum.len() + body_length)
+}
+
+/// Decodes one body. The first byte is its kind, and the second its count of objects.
+pub fn block(input: &[u8]) {
+    let &[kind, count, ref body @ ..] = input else { return };
+    let id = |number: usize| ObjectId::from([number as u8; 20]);
+    match kind % 6 {
+        1 => drop(Binaries::decode(body).map(|it| it.replay(count.into(), |_, _| Ok(())))),
+        2 => drop(v1::Trees::decode(FORMAT, body, count.into(), &mut |number| Ok(id(number)))),
+        4 => {
+            let Ok(trees) = Trees::decode(FORMAT, body, 256, count.into()) else { return };
+            let mut builder = Builder::new(&trees);
+            (0..count).rev().for_each(|it| drop(builder.data(it.into(), &mut |it| Ok(id(it)))));
+        }
+        5 => drop(Page::decode(body).map(|page| page.candidates(&id(count.into()), 3).count())),
+        3 => {
+            let roots = Vec::from_iter((0..256).map(id));
+            if let Ok(mut commits) = Commits::decoder(FORMAT, &roots, body) {
+                let _ = (0..count).try_for_each(|_| commits.code(None).map(drop));
+            }
+        }
+        _ => drop(refs::decode(FORMAT, body)),
+    }
+}
+
+/// Codes objects, which form feeds part, and decodes them. The first byte is their kind.
+pub fn objects(input: &[u8]) {
+    let Some((kind, rest)) = input.split_first() else { return };
+    let objects: Vec<&[u8]> = rest.split(|&byte| byte == 0x0C).collect();
+    match kind % 4 {
+        0 => commits_come_back(ObjectKind::Tag, &objects),
+        1 => binaries_come_back(&objects),
+        2 => trees_come_back(&objects),
+        _ => commits_come_back(ObjectKind::Commit, &objects),
+    }
+}
+
+fn commits_come_back(kind: ObjectKind, objects: &[&[u8]]) {
+    let roots = [ObjectId::from([0x11; 20]), ObjectId::from([0x22; 20])];
+    let mut encoder = Commits::encoder(FORMAT, &roots, 0).unwrap();
+    for data in objects {
+        encoder.code(Some((kind, data))).unwrap();
+    }
+    let body = encoder.finish();
+    let mut decoder = Commits::decoder(FORMAT, &roots, &body).unwrap();
+    for data in objects {
+        assert!(decoder.code(None).unwrap() == (kind, data.to_vec()));
+    }
+}
+
+fn binaries_come_back(objects: &[&[u8]]) {
+    let (mut encoder, mut decoded) = (binaries::Encoder::default(), Vec::new());
+    for data in objects {
+        encoder.push(data.to_vec(), data.len() % 6);
+    }
+    let keep = |blob: &[u8], _| {
+        decoded.push(blob.to_vec());
+        Ok(())
+    };
+    Binaries::decode(&encoder.finish().unwrap()).unwrap().replay(objects.len(), keep).unwrap();
+    assert!(decoded == objects);
+}
+
+/// A fuzzer cannot guess an id, so one that begins with `b` or `t` stands for a blob or a tree.
+fn trees_come_back(objects: &[&[u8]]) {
+    let blob_id = |number: usize| ObjectId::from([number as u8; 20]);
+    let (mut ids, mut by_id) = (Vec::new(), HashMap::default());
+    for entries in objects.iter().filter_map(|data| tree_entries(data, FORMAT)) {
+        let entries = entries.iter().map(|entry| {
+            let id = match *entry.id.as_bytes() {
+                [b'b', number, ..] => blob_id(number.into()),
+                [b't', number, ..] if !ids.is_empty() => ids[usize::from(number) % ids.len()],
+                _ => entry.id,
+            };
+            [entry.label, b"\0", id.as_bytes()].concat()
+        });
+        let data: Vec<u8> = entries.flatten().collect();
+        let id = hash(FORMAT, ObjectKind::Tree, &data);
+        ids.extend(by_id.insert(id, data).is_none().then_some(id));
+    }
+    let numbered = Vec::from_iter((0..256).map(blob_id).chain(ids.iter().copied()));
+    let input = trees::Input {
+        format: FORMAT,
+        read: &mut |id| Ok(by_id[&id].clone()),
+        numbers: &numbered.iter().copied().zip(0..).collect(),
+        first: 256,
+    };
+    let is_sorted = |id: &ObjectId| trees::is_sorted(&tree_entries(&by_id[id], FORMAT).unwrap());
+    let with_bases = Vec::from_iter(ids.iter().zip(0..).map(|(&id, it)| (id, Some(ids[it / 2]))));
+    let chains = with_bases.chunk_by(|a, b| is_sorted(&a.0) && is_sorted(&b.0));
+    let body = Trees::of(chains, input).unwrap().encode(FORMAT, 256).unwrap();
+    let decoded = Trees::decode(FORMAT, &body, 256, ids.len()).unwrap();
+    let mut builder = Builder::new(&decoded);
+    for (tree, id) in ids.iter().enumerate().rev() {
+        assert!(builder.data(tree, &mut |number| Ok(numbered[number])).unwrap() == by_id[id]);
+    }
+}
+
+/// Each file is named after its target, a dash, and what it once did.
+#[test]
+fn what_the_fuzzers_found_is_harmless() {
+    let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fuzzed")).unwrap();
+    let replayed = folder.flatten().map(|entry| {
+        let name = entry.file_name().into_string().unwrap();
+        let target = match name.split('-').next() {
+            Some("file") => file,
+            Some("block") => block,
+            Some("objects") => objects,
+            _ => panic!("{name} names no target"),
+        };
+        target(&std::fs::read(entry.path()).unwrap());
+    });
+    assert!(replayed.count() > 0);
+}

@@ -1,0 +1,64 @@
+//! Reads git's own packs, through gitoxide.
+
+use std::fs;
+use std::path::Path;
+
+use coppice_repo::{ObjectFormat, ObjectId, ObjectKind};
+use gix_pack::Bundle;
+
+use crate::object::hash;
+
+/// No list of ids is larger.
+const TREE_LIMIT: usize = 64 << 20;
+
+pub(crate) fn hash_kind(format: ObjectFormat) -> gix_hash::Kind {
+    match format {
+        ObjectFormat::Sha1 => gix_hash::Kind::Sha1,
+        ObjectFormat::Sha256 => gix_hash::Kind::Sha256,
+    }
+}
+
+pub(crate) fn oid(id: &ObjectId) -> &gix_hash::oid {
+    gix_hash::oid::from_bytes_unchecked(id.as_bytes())
+}
+
+/// The packs of one `objects/` folder at one moment. They stay readable if git removes them.
+pub struct GitPacks {
+    bundles: Vec<Bundle>,
+    format: ObjectFormat,
+}
+
+impl GitPacks {
+    /// Passes over any that does not open, as git does.
+    pub fn open(objects: &Path, format: ObjectFormat) -> GitPacks {
+        let entries = fs::read_dir(objects.join("pack")).into_iter().flatten().flatten();
+        let indexes =
+            entries.map(|it| it.path()).filter(|it| it.extension() == Some("idx".as_ref()));
+        let bundles = indexes.filter_map(|path| Bundle::at(path, hash_kind(format)).ok());
+        let limit =
+            |it: Bundle| Bundle { pack: it.pack.with_alloc_limit_bytes(Some(TREE_LIMIT)), ..it };
+        GitPacks { bundles: bundles.map(limit).collect(), format }
+    }
+
+    pub fn contains(&self, id: &ObjectId) -> bool {
+        self.bundles.iter().any(|bundle| bundle.index.lookup(oid(id)).is_some())
+    }
+
+    /// Lets go of the packs that have none of `ids`.
+    pub(crate) fn retain_those_with(&mut self, ids: &[ObjectId]) {
+        self.bundles.retain(|bundle| ids.iter().any(|id| bundle.index.lookup(oid(id)).is_some()));
+    }
+
+    /// The first sound copy of a tree.
+    pub(crate) fn tree(&self, id: &ObjectId) -> Option<Vec<u8>> {
+        self.bundles.iter().find_map(|bundle| {
+            let mut data = Vec::new();
+            let no_cache = &mut gix_pack::cache::Never;
+            let found =
+                bundle.find(oid(id), &mut data, &mut Default::default(), no_cache).ok()??;
+            let length = found.0.data.len();
+            data.truncate(length);
+            (hash(self.format, ObjectKind::Tree, &data) == *id).then_some(data)
+        })
+    }
+}

@@ -1,0 +1,75 @@
+//! Reads git objects from Coppice's stores and archives. It starts no process, and needs no git.
+//!
+//! ```no_run
+//! use coppice_pack::Reader;
+//!
+//! let archive = Reader::open("project.coppice")?;
+//! for id in archive.refs()?.into_iter().filter_map(|found| found.id) {
+//!     if let Some(object) = archive.find(id)? {
+//!         println!("{id} is a {} of {} bytes", object.kind, object.size);
+//!     }
+//! }
+//! # Ok::<(), coppice_pack::Error>(())
+//! ```
+//!
+//! | To read | Use |
+//! |---|---|
+//! | an archive, or one store | [`Reader`] |
+//! | the stores of a repacked repository | [`Database`] |
+//! | any number of those within one limit | a shared [`MemoryBudget`] |
+//! | through gitoxide | the feature `gix`, and `examples/gix_log.rs` |
+//! | through libgit2 | the feature `git2`, and `examples/git2_blame.rs` |
+//!
+//! Work that spans several blocks runs on rayon's threads.
+
+#![warn(missing_docs)]
+
+mod budget;
+mod database;
+mod delta;
+mod error;
+#[allow(missing_docs)]
+mod format;
+#[cfg(any(test, feature = "fuzzing"))]
+#[doc(hidden)]
+pub mod fuzz;
+#[cfg(feature = "git2")]
+pub mod git2;
+#[allow(missing_docs)]
+mod git_packs;
+#[cfg(feature = "gix")]
+pub mod gix;
+#[allow(missing_docs)]
+mod object;
+mod parallel;
+#[allow(missing_docs)]
+mod plan;
+mod reader;
+#[allow(missing_docs)]
+mod writer;
+
+pub use budget::MemoryBudget;
+pub use coppice_repo::{Object, ObjectFormat, ObjectId, ObjectKind};
+pub use database::Database;
+pub use error::{Error, Result};
+pub use format::Version;
+pub use format::refs::Ref;
+pub use reader::{Header, Reader};
+
+/// What Coppice's other crates share with this one. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::database::{open_stores, store_folder, store_path};
+    pub use crate::delta::{for_git as git_delta, reproduces};
+    pub use crate::format::frame::Kind;
+    pub use crate::format::lists::{leaf, sentinel};
+    pub use crate::format::summary::{Category, Summary};
+    pub use crate::git_packs::GitPacks;
+    pub use crate::object::{Hasher, TreeEntry, empty_tree, hash, links, tree_entries};
+    pub use crate::parallel::in_order;
+    pub use crate::plan::{Blob, Graph, Objects, Plan, ReadObject, Sizes, Source};
+    pub use crate::reader::blocks::{Blocks, Decoded, Location};
+    pub use crate::reader::check::{Checked, check};
+    pub use crate::reader::file::FrameFile;
+    pub use crate::writer::{Writer, WrittenStore};
+}

@@ -1,0 +1,207 @@
+//! Reads every blob once, to learn how much each file's history adds and what files share.
+
+use coppice_codec::HistoryWriter;
+use foldhash::HashSet;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{Blob, ReadObject, Sizes, Source};
+use crate::format::limits::COUNT_LIMIT;
+use crate::{Result, delta, parallel};
+
+/// Sampling rate of a chain's lines: one in this many.
+const SAMPLING: u64 = 4;
+/// Shorter lines are shared by chance.
+const DISTINCTIVE: usize = 24;
+/// Starting git for a few small files would take longer than reading them.
+const BATCH_BYTES: u64 = 16 << 20;
+/// This many bytes count as a line at least, which bounds what a block expands to.
+const LONGEST_LINE: usize = 512;
+
+/// What a block's worth of blobs takes to decode.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Load {
+    /// Bytes that are not copied from an earlier version.
+    pub new_bytes: usize,
+    /// Bytes between the first and the last change of each version: the most that can be new.
+    pub changed_bytes: usize,
+    pub lines: usize,
+    pub blobs: usize,
+}
+
+impl Load {
+    /// Four bytes of memory each, in a decoder.
+    const LINES: usize = 12 << 20;
+
+    /// Reordered lines look known and are coded all the same. With this much, a primer and one
+    /// more file, a block is still within what a history may hold.
+    pub const CHANGED_BYTES: usize = 64 << 20;
+
+    pub fn plus(self, other: Load) -> Load {
+        Load {
+            new_bytes: self.new_bytes + other.new_bytes,
+            changed_bytes: self.changed_bytes + other.changed_bytes,
+            lines: self.lines + other.lines,
+            blobs: self.blobs + other.blobs,
+        }
+    }
+
+    pub fn fits(self, new_bytes: usize) -> bool {
+        self.new_bytes <= new_bytes
+            && self.changed_bytes <= Load::CHANGED_BYTES
+            && self.lines <= Load::LINES
+            && self.blobs <= COUNT_LIMIT
+    }
+}
+
+/// Consecutive versions of a file that go into one block.
+#[derive(Default)]
+pub(super) struct Chain {
+    pub blobs: Vec<usize>,
+    pub is_text: bool,
+    pub load: Load,
+    /// Hashes of some of its lines.
+    pub sample: Vec<u64>,
+}
+
+pub(super) fn measure(source: &dyn Source, blobs: &[Blob], sizes: Sizes) -> Result<Vec<Chain>> {
+    let (mut files, mut file_of): (Vec<Vec<usize>>, Vec<usize>) = Default::default();
+    for (number, blob) in blobs.iter().enumerate() {
+        let file = blob.base.map_or(files.len(), |base| file_of[base]);
+        files.resize_with(files.len().max(file + 1), Vec::new);
+        files[file].push(number);
+        file_of.push(file);
+    }
+    let mut bytes = 0;
+    let ends_batch = |file: &Vec<usize>| {
+        bytes += file.iter().map(|&number| blobs[number].size + 1000).sum::<u64>();
+        let is_full = bytes >= BATCH_BYTES;
+        bytes *= u64::from(!is_full);
+        is_full
+    };
+    let batches: Vec<&[Vec<usize>]> = files.split_inclusive(ends_batch).collect();
+    source.phase("Comparing files", blobs.iter().map(|blob| blob.size).sum());
+    let measured = parallel::map(&batches, |files| {
+        let (mut read, mut chains) = (source.reader(), Vec::new());
+        for file in *files {
+            measure_file(&mut read, file, blobs, sizes, &mut chains, source)?;
+        }
+        Ok::<_, crate::Error>(chains)
+    })?;
+    Ok(measured.into_iter().flatten().collect())
+}
+
+/// A chain that is being measured.
+#[derive(Default)]
+struct Growing {
+    chain: Chain,
+    previous: Vec<u8>,
+    lines: HashSet<u64>,
+    /// The new bytes at which it ends.
+    limit: usize,
+}
+
+fn measure_file(
+    read: &mut ReadObject,
+    file: &[usize],
+    blobs: &[Blob],
+    sizes: Sizes,
+    chains: &mut Vec<Chain>,
+    source: &dyn Source,
+) -> Result<()> {
+    let mut growing: [Growing; 2] = Default::default();
+    for &number in file {
+        let content = read(blobs[number].id)?;
+        let is_text = HistoryWriter::accepts(&content);
+        let current = &mut growing[usize::from(is_text)];
+        let (changed_bytes, lines) = match HistoryWriter::expanded_size(&content) {
+            _ if !is_text => (0, content.len() / LONGEST_LINE),
+            Some(size) => size,
+            None => {
+                let lines = memchr::memchr_iter(b'\n', &content).count() + 1;
+                (0, lines.max(content.len() / LONGEST_LINE))
+            }
+        };
+        if !current.chain.load.plus(Load { lines, blobs: 1, ..Load::default() }).fits(current.limit)
+        {
+            chains.push(std::mem::take(current).chain);
+        }
+        if current.chain.blobs.is_empty() {
+            // Each new chain repeats a whole version, so that must stay a small part of it.
+            current.limit =
+                sizes.block(is_text).max(content.len().saturating_mul(3).min(Sizes::LARGEST));
+        }
+        let new_bytes = if is_text {
+            current.new_text(&content)
+        } else {
+            delta::pieces(&current.previous, &content, 16)
+                .iter()
+                .map(|piece| piece.new.len() + 6)
+                .sum()
+        };
+        current.chain.load = current.chain.load.plus(Load {
+            new_bytes: new_bytes + 16,
+            changed_bytes,
+            lines,
+            blobs: 1,
+        });
+        current.chain.blobs.push(number);
+        current.chain.is_text = is_text;
+        source.advance(content.len() as u64);
+        current.previous = content;
+    }
+    chains.extend(
+        growing.into_iter().map(|growing| growing.chain).filter(|chain| !chain.blobs.is_empty()),
+    );
+    Ok(())
+}
+
+impl Growing {
+    /// Estimates the bytes that coding `content` would not copy.
+    fn new_text(&mut self, content: &[u8]) -> usize {
+        let (head, tail) = delta::common_ends(&self.previous, content);
+        let start = memchr::memrchr(b'\n', &content[..head]).map_or(0, |newline| newline + 1);
+        let end = memchr::memchr(b'\n', &content[content.len() - tail..])
+            .map_or(content.len(), |newline| content.len() - tail + newline + 1);
+        self.chain.load.changed_bytes += end - start;
+        // Known lines between new ones are coded again, unless there are many in a row.
+        let (mut new_bytes, mut known_run, mut line_start) = (0, usize::MAX / 2, start);
+        let first_version = self.previous.is_empty();
+        for line_end in memchr::memchr_iter(b'\n', &content[start..end])
+            .map(|newline| start + newline + 1)
+            .chain([end])
+        {
+            let line = &content[line_start..line_end];
+            line_start = line_end;
+            let hash = xxh3_64(line);
+            if !self.lines.insert(hash) && !first_version {
+                known_run += line.len();
+                continue;
+            }
+            new_bytes += line.len() + if known_run < 120 { known_run } else { 0 };
+            known_run = 0;
+            let visible = line.trim_ascii();
+            self.chain.sample.extend(
+                Some(xxh3_64(visible))
+                    .filter(|hash| visible.len() >= DISTINCTIVE && hash % SAMPLING == 0),
+            );
+        }
+        new_bytes
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn versions_that_only_reorder_lines_fill_a_block_too() {
+        let lines = ["a", "b"].map(|letter| letter.repeat(1 << 20) + "\n");
+        let mut growing = Growing::default();
+        for version in 0..40 {
+            let content = [&lines[version % 2][..], &lines[1 - version % 2]].concat().into_bytes();
+            assert_eq!(growing.new_text(&content) > 0, version == 0);
+            growing.previous = content;
+        }
+        assert!(!growing.chain.load.fits(usize::MAX));
+    }
+}

@@ -1,0 +1,64 @@
+//! How large blocks are. None of this is part of the format.
+
+use std::str::FromStr;
+
+/// What a block may hold, which bounds the time to read one object.
+#[derive(Clone, Copy, Debug)]
+pub struct Sizes {
+    /// New bytes in the block that the other text blocks of a language go on from.
+    pub(crate) primer: usize,
+    /// New bytes in other blocks of blobs.
+    pub(crate) text: usize,
+    pub(crate) binary: usize,
+    /// Entries that a block of trees adds, changes and removes.
+    pub(crate) trees: usize,
+    /// Bytes of commits, and of one part of git's pack, in an archive.
+    pub(crate) commits: usize,
+    pub(crate) pack: usize,
+    /// Objects in one list of ids, and in one page of the index.
+    pub(crate) list: usize,
+    pub(crate) index: usize,
+}
+
+impl Sizes {
+    pub(super) const LARGEST: usize = 24 << 20;
+
+    /// A read decodes a primer and a block at most, in well under half a second.
+    pub const STORE: Sizes = Sizes {
+        primer: 60_000,
+        text: 300_000,
+        binary: 16 << 20,
+        trees: 16_000,
+        commits: 8 << 20,
+        pack: 32 << 20,
+        list: 256,
+        index: 32_000,
+    };
+
+    /// An archive is read whole, so its blocks only need to share out among cores.
+    pub const ARCHIVE: Sizes = Sizes { primer: 0, text: 6 << 20, trees: 32_000, ..Sizes::STORE };
+
+    /// Applies settings such as `text=900,trees=20`. `None` if one is unknown or out of range.
+    pub fn with(mut self, settings: &str) -> Option<Sizes> {
+        for setting in settings.split(',').filter(|it| !it.is_empty()) {
+            let (name, value) = setting.split_once('=')?;
+            let (size, range) = match name {
+                "primer" => (&mut self.primer, 0..=1 << 20),
+                "text" => (&mut self.text, 1..=Sizes::ARCHIVE.text),
+                "binary" => (&mut self.binary, 1..=Sizes::STORE.binary),
+                "trees" => (&mut self.trees, 1..=Sizes::ARCHIVE.trees),
+                "commits" => (&mut self.commits, 1..=Sizes::STORE.commits),
+                "pack" => (&mut self.pack, 1..=Sizes::STORE.pack),
+                "list" => (&mut self.list, 2..=1 << 16),
+                "index" => (&mut self.index, 1..=1 << 20),
+                _ => return None,
+            };
+            *size = usize::from_str(value).ok().filter(|value| range.contains(value))?;
+        }
+        Some(self)
+    }
+
+    pub(super) fn block(self, is_text: bool) -> usize {
+        if is_text { self.text } else { self.binary }
+    }
+}

@@ -1,0 +1,346 @@
+//! Turns blocks into objects, and works out their ids where no list gives them.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::{Mutex, OnceLock};
+
+use coppice_repo::{ObjectId, ObjectKind};
+
+use super::decode::Decoder;
+use super::file::FrameFile;
+use super::lists::Lists;
+use crate::budget::lock;
+use crate::error::{damaged, ensure};
+use crate::format::frame::Kind;
+use crate::format::limits::BLOBS_LIMIT;
+use crate::format::trees::Builder;
+use crate::object::hash;
+use crate::{MemoryBudget, Result, Version};
+
+/// An object's block, and its position there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Location {
+    pub block: usize,
+    pub position: usize,
+}
+
+pub struct Decoded<'a> {
+    pub position: usize,
+    /// The position of a similar object.
+    pub base: Option<usize>,
+    pub id: ObjectId,
+    pub kind: ObjectKind,
+    pub data: &'a [u8],
+}
+
+pub type Visit<'a> = &'a mut dyn FnMut(Decoded) -> Result<()>;
+/// Takes an object's position, that of its base, its kind and its bytes, and gives its id.
+type Emit<'a> = &'a mut dyn FnMut(usize, Option<usize>, ObjectKind, &[u8]) -> Result<ObjectId>;
+
+const NEEDS_DAMAGED: &str = "a block that it needs is damaged";
+
+pub struct Blocks {
+    pub file: FrameFile,
+    pub(super) lists: Lists,
+    pub(super) decoder: Decoder,
+    hashed: Vec<Hashed>,
+}
+
+/// The ids of a block that has no list, or no list in its order.
+#[derive(Default)]
+struct Hashed {
+    ids: OnceLock<Vec<ObjectId>>,
+    /// For format 1's trees, the ids of those that commits may name by index.
+    roots: OnceLock<Vec<ObjectId>>,
+    /// Held while they are worked out.
+    turn: Mutex<()>,
+}
+
+impl Blocks {
+    /// `objects` is the folder whose packs may have its lists.
+    pub(crate) fn open(path: &Path, objects: Option<&Path>, budget: &MemoryBudget) -> Result<Self> {
+        let file = FrameFile::open(path)?;
+        let (lists, decoder) = (Lists::open(&file, objects), Decoder::new(&file, budget));
+        let hashed = file.frames.iter().map(|_| Hashed::default()).collect();
+        Ok(Blocks { file, lists, decoder, hashed })
+    }
+
+    /// The ids that git's pack promises for a block. For format 1's trees they may be fewer than it
+    /// holds, and in another order.
+    pub fn promised(&self, block: usize) -> Option<Vec<ObjectId>> {
+        let cache = &self.decoder.cache;
+        match self.file.version {
+            _ if self.file.count(block) == 0 => Some(Vec::new()),
+            _ if self.file.kind(block) == Kind::Commits => None,
+            Version::V1 => Some(self.lists.of_frame(cache, &self.file, block)?.ids().collect()),
+            Version::V2 => self.lists.ids(cache, self.file.numbers(block)),
+        }
+    }
+
+    /// The ids of a block by position, if that takes no decoding.
+    pub fn known_ids(&self, block: usize) -> Option<Vec<ObjectId>> {
+        let is_in_order = self.file.kind(block).is_numbered(self.file.version);
+        let listed = || self.promised(block).filter(|ids| ids.len() == self.file.count(block));
+        self.hashed[block].ids.get().cloned().or_else(|| is_in_order.then(listed)?)
+    }
+
+    /// The ids of a block by position.
+    pub(super) fn ids(&self, block: usize) -> Result<Vec<ObjectId>> {
+        self.known_ids(block).map_or_else(|| self.hashed_ids(block).map(<[_]>::to_vec), Ok)
+    }
+
+    fn listed_id(&self, Location { block, position }: Location) -> Option<ObjectId> {
+        let cache = &self.decoder.cache;
+        match self.file.version {
+            version if !self.file.kind(block).is_numbered(version) => None,
+            Version::V1 => self.lists.of_frame(cache, &self.file, block)?.get(position),
+            Version::V2 => self.lists.id(cache, self.file.numbers(block).start + position),
+        }
+    }
+
+    pub(super) fn location(&self, number: usize) -> Option<Location> {
+        let block = self.file.blocks_with(number..number + 1).next()?;
+        Some(Location { block, position: number - self.file.numbers(block).start })
+    }
+
+    /// The id of an object that a tree in block `user` names.
+    fn target_id(&self, user: usize, number: usize) -> Result<ObjectId> {
+        let listed =
+            (self.file.version > Version::V1).then(|| self.lists.id(&self.decoder.cache, number));
+        if let Some(id) = listed.flatten() {
+            return Ok(id);
+        }
+        let location = self.location(number).filter(|location| location.block <= user);
+        let location =
+            location.ok_or_else(|| damaged("a tree names an object whose block is missing"))?;
+        if let Some(id) = self.listed_id(location) {
+            return Ok(id);
+        }
+        let ids = match self.hashed[location.block].ids.get() {
+            None if self.file.kind(location.block).holds_blobs() => {
+                self.hashed_ids(location.block)?
+            }
+            ids => ids.ok_or_else(|| damaged(NEEDS_DAMAGED))?,
+        };
+        Ok(ids[location.position])
+    }
+
+    /// The ids of a block's objects, worked out from their bytes.
+    pub(super) fn hashed_ids(&self, block: usize) -> Result<&[ObjectId]> {
+        self.hash_subtrees(block)?;
+        self.hash_once(block)
+    }
+
+    fn hash_once(&self, block: usize) -> Result<&[ObjectId]> {
+        let Hashed { ids, turn, .. } = &self.hashed[block];
+        let _turn = ids.get().is_none().then(|| lock(turn));
+        match ids.get() {
+            Some(ids) => Ok(ids),
+            None => self.hash_all(block, &mut |_| Ok(())),
+        }
+    }
+
+    fn hash_all(&self, block: usize, visit: Visit) -> Result<&[ObjectId]> {
+        let mut ids = Vec::new();
+        self.visit(block, &Vec::from_iter(0..self.file.count(block)), &mut |object| {
+            ids.push(object.id);
+            visit(object)
+        })?;
+        Ok(self.hashed[block].ids.get_or_init(|| ids))
+    }
+
+    /// Works out the ids of the earlier blocks of trees that `block` needs and no list has. It is a
+    /// loop, since a file may chain any number of them.
+    fn hash_subtrees(&self, block: usize) -> Result<()> {
+        if self.file.version == Version::V1 || self.file.kind(block) != Kind::Trees {
+            return Ok(());
+        }
+        let (mut pending, mut needed) = (vec![block], BTreeSet::new());
+        while let Some(user) = pending.pop().filter(|_| self.hashed[block].ids.get().is_none()) {
+            let trees = self.decoder.trees(&self.file, user)?;
+            let blocks = trees.targets().filter_map(|number| Some(self.location(number)?.block));
+            for other in BTreeSet::from_iter(blocks) {
+                let is_needed = other < user && self.file.kind(other) == Kind::Trees;
+                if is_needed && self.known_ids(other).is_none() && needed.insert(other) {
+                    pending.push(other);
+                }
+            }
+        }
+        needed.into_iter().try_for_each(|other| self.hash_once(other).map(drop))
+    }
+
+    /// Calls `visit` with the objects at `positions`, which must rise. Each id is worked out from
+    /// the bytes, and must agree with the list.
+    pub fn read(&self, block: usize, positions: &[usize], visit: Visit) -> Result<()> {
+        let Hashed { ids, turn, .. } = &self.hashed[block];
+        let is_whole = positions.len() == self.file.count(block);
+        if ids.get().is_none() && is_whole && self.known_ids(block).is_none() {
+            self.hash_subtrees(block)?;
+            let _turn = lock(turn);
+            return self.hash_all(block, visit).map(drop);
+        }
+        if self.file.kind(block) == Kind::Trees && !self.lists_all_targets(block, positions)? {
+            self.hash_subtrees(block)?;
+            self.known_ids(block).map_or_else(|| self.hash_once(block).map(drop), |_| Ok(()))?;
+        }
+        self.visit(block, positions, visit)
+    }
+
+    fn lists_all_targets(&self, block: usize, positions: &[usize]) -> Result<bool> {
+        if self.file.version == Version::V1 || self.hashed[block].ids.get().is_some() {
+            return Ok(true);
+        }
+        let trees = self.decoder.trees(&self.file, block)?;
+        let is_listed = |number| self.lists.id(&self.decoder.cache, number).is_some();
+        Ok(match positions {
+            &[position] => Builder::new(&trees).targets(position).0.into_iter().all(is_listed),
+            _ => trees.targets().all(is_listed),
+        })
+    }
+
+    fn visit(&self, block: usize, positions: &[usize], visit: Visit) -> Result<()> {
+        let Some(&last) = positions.last() else { return Ok(()) };
+        let mut blob_bytes = 0;
+        let mut emit = |position, base, kind, data: &[u8]| {
+            let id = hash(self.file.format, kind, data);
+            let listed = self.listed_id(Location { block, position });
+            ensure(listed.is_none_or(|listed| listed == id), "an object does not match its id")?;
+            blob_bytes += data.len() as u64;
+            ensure(blob_bytes <= BLOBS_LIMIT, "a block is larger than it may be")?;
+            visit(Decoded { position, base, id, kind, data }).map(|()| id)
+        };
+        let read = match (self.file.kind(block), self.file.version) {
+            (Kind::Texts, _) => self.texts(block, positions, last, &mut emit),
+            (Kind::Binaries, _) => self.binaries(block, positions, last, &mut emit),
+            (Kind::Trees, Version::V1) => self.v1_trees(block, positions, &mut emit),
+            (Kind::Trees, Version::V2) => self.trees(block, positions, &mut emit),
+            (Kind::Commits, _) => self.commits(block, positions, &mut emit),
+            _ => Err(damaged("a block holds fewer objects than it says")),
+        };
+        read.map_err(|cause| self.file.blame(block, cause))
+    }
+
+    fn texts(&self, block: usize, positions: &[usize], last: usize, emit: Emit) -> Result<()> {
+        let texts = self.decoder.texts(&self.file, block, last + 1)?;
+        positions.iter().try_for_each(|&position| {
+            emit(position, texts.base(position), ObjectKind::Blob, &texts.content(position)?)
+                .map(drop)
+        })
+    }
+
+    fn binaries(
+        &self,
+        block: usize,
+        mut positions: &[usize],
+        last: usize,
+        emit: Emit,
+    ) -> Result<()> {
+        let mut position = 0;
+        self.decoder.binaries(&self.file, block)?.replay(last + 1, |blob, back| {
+            if let Some(rest) = positions.strip_prefix(&[position]) {
+                positions = rest;
+                emit(
+                    position,
+                    back.and_then(|back| position.checked_sub(back)),
+                    ObjectKind::Blob,
+                    blob,
+                )?;
+            }
+            position += 1;
+            Ok(())
+        })
+    }
+
+    fn trees(&self, block: usize, positions: &[usize], emit: Emit) -> Result<()> {
+        let (trees, first) =
+            (self.decoder.trees(&self.file, block)?, self.file.numbers(block).start);
+        // The ids of the block's first trees, for as long as none is skipped.
+        let (mut builder, mut own) = (Builder::new(&trees), Vec::new());
+        for &position in positions {
+            let data = builder.data(position, &mut |number| {
+                let own = number.checked_sub(first).and_then(|position| own.get(position));
+                own.map_or_else(|| self.target_id(block, number), |&id| Ok(id))
+            })?;
+            let id = emit(position, trees.base(position), ObjectKind::Tree, &data)?;
+            own.extend((own.len() == position).then_some(id));
+        }
+        Ok(())
+    }
+
+    fn v1_block(&self, block: usize) -> Result<std::sync::Arc<crate::format::v1::Trees>> {
+        let trees =
+            self.decoder.v1_trees(&self.file, block, &mut |it| self.target_id(block, it))?;
+        let Hashed { ids, roots, .. } = &self.hashed[block];
+        roots.get_or_init(|| trees.roots.iter().map(|&root| trees.ids[root]).collect());
+        ids.get_or_init(|| trees.ids.clone());
+        Ok(trees)
+    }
+
+    fn v1_trees(&self, block: usize, positions: &[usize], emit: Emit) -> Result<()> {
+        let trees = self.v1_block(block)?;
+        positions.iter().try_for_each(|&position| {
+            emit(position, trees.base(position), ObjectKind::Tree, &trees.data(position)).map(drop)
+        })
+    }
+
+    fn commits(&self, block: usize, positions: &[usize], emit: Emit) -> Result<()> {
+        let trees = || {
+            ensure(self.file.missing_frames().is_empty(), "it needs every block of trees")?;
+            let mut trees = Vec::new();
+            for other in self.file.blocks_of(&[Kind::Trees]) {
+                let ids = self.hashed_ids(other).map_err(|_| damaged(NEEDS_DAMAGED))?;
+                trees.extend(self.hashed[other].roots.get().map_or(ids, |roots| roots));
+            }
+            Ok(trees)
+        };
+        let commits = self.decoder.commits(&self.file, block, trees)?;
+        positions.iter().try_for_each(|&position| {
+            emit(position, None, commits[position].0, &commits[position].1).map(drop)
+        })
+    }
+
+    /// The positions of the versions of a directory or file. For a text, only those up to this one;
+    /// for anything else that is not kept by path, only itself.
+    pub fn versions(&self, Location { block, position }: Location) -> Result<Range<usize>> {
+        Ok(match (self.file.kind(block), self.file.version) {
+            (Kind::Trees, Version::V2) => self.decoder.trees(&self.file, block)?.versions(position),
+            (Kind::Texts, _) => {
+                let texts = self.decoder.texts(&self.file, block, position + 1)?;
+                (0..=position).rfind(|&it| texts.base(it).is_none()).unwrap_or(0)..position + 1
+            }
+            _ => position..position + 1,
+        })
+    }
+
+    /// A tree's subtrees that are near at hand, and how many entries it has.
+    pub fn subtrees(
+        &self,
+        Location { block, position }: Location,
+    ) -> Result<(Vec<Location>, usize)> {
+        if self.file.version == Version::V1 {
+            let (children, entries) = self.v1_block(block)?.children(position);
+            return Ok((
+                children.into_iter().map(|position| Location { block, position }).collect(),
+                entries,
+            ));
+        }
+        let trees = self.decoder.trees(&self.file, block)?;
+        let (targets, entries) = Builder::new(&trees).targets(position);
+        let targets = targets.into_iter().filter_map(|number| self.location(number));
+        Ok((targets.filter(|it| self.file.kind(it.block) == Kind::Trees).collect(), entries))
+    }
+
+    /// The tree that holds a store's lists together.
+    pub fn root_list(&self) -> Option<ObjectId> {
+        self.lists.root
+    }
+
+    /// The trees in git's pack that list its objects, as far as they can be found.
+    pub fn list_ids(&self) -> Vec<ObjectId> {
+        match self.file.version {
+            Version::V1 => self.file.frames.iter().filter_map(|frame| frame.header.list).collect(),
+            Version::V2 => self.lists.all(),
+        }
+    }
+}

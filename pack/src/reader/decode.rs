@@ -1,0 +1,201 @@
+//! Decodes the bodies of blocks, each once for as long as the budget keeps it.
+
+use std::any::Any;
+use std::sync::{Arc, Mutex};
+
+use coppice_codec::wire::Reader;
+use coppice_codec::{Documents, History, HistoryReader, Origin};
+use coppice_repo::{ObjectId, ObjectKind};
+
+use super::file::FrameFile;
+use crate::budget::{Cache, Key, lock};
+use crate::error::damaged;
+use crate::format::binaries::Binaries;
+use crate::format::commits::Commits;
+use crate::format::frame::Kind;
+use crate::format::index::Page;
+use crate::format::limits::PRIMERS_LIMIT;
+use crate::format::trees::Trees;
+use crate::format::v1;
+use crate::{MemoryBudget, Result};
+
+/// What decoding takes for each coded byte, as measured on source code: the tables of the line
+/// coder, up to their largest size; the edits of trees; and zstd's output.
+const TEXT_GROWTH: usize = 400;
+const TEXT_MEMORY: std::ops::RangeInclusive<usize> = 4 << 20..=128 << 20;
+const TREES_GROWTH: usize = 100;
+const BINARIES_GROWTH: usize = 4;
+
+pub(super) struct Decoder {
+    pub cache: Cache,
+    /// For each block, held while it is decoded, so that other threads wait for the result.
+    turns: Vec<Mutex<()>>,
+    primers: Vec<usize>,
+}
+
+/// The first blobs of a block of texts.
+pub(super) struct Texts {
+    documents: Documents,
+    /// How many documents are its primer's.
+    first: usize,
+}
+
+impl Texts {
+    pub fn content(&self, position: usize) -> Result<Vec<u8>> {
+        Ok(self.documents.content(self.first + position)?)
+    }
+
+    pub fn base(&self, position: usize) -> Option<usize> {
+        self.documents.base(self.first + position)?.checked_sub(self.first)
+    }
+}
+
+pub(super) type CommitsAndTags = Vec<(ObjectKind, Vec<u8>)>;
+
+fn text_memory(body: &[u8]) -> usize {
+    body.len().saturating_mul(TEXT_GROWTH).clamp(*TEXT_MEMORY.start(), *TEXT_MEMORY.end())
+}
+
+impl Decoder {
+    pub fn new(file: &FrameFile, budget: &MemoryBudget) -> Decoder {
+        let parents = file.frames.iter().filter_map(|it| file.block_numbered(it.header.parent?));
+        let mut primers = Vec::from_iter(parents);
+        primers
+            .retain(|&it| file.kind(it) == Kind::Texts && file.frames[it].header.parent.is_none());
+        primers.sort_unstable();
+        primers.dedup();
+        primers.truncate(PRIMERS_LIMIT);
+        let turns = file.frames.iter().map(|_| Mutex::default()).collect();
+        Decoder { cache: Cache::new(budget), turns, primers }
+    }
+
+    /// `decode` gives a value with its size. It may use only blocks before this one, so that no two
+    /// threads can wait for each other.
+    fn once<T: Any + Send + Sync>(
+        &self,
+        file: &FrameFile,
+        key @ (Key::Block(block) | Key::Primer(block) | Key::List(_, block)): Key,
+        is_enough: impl Fn(&T) -> bool,
+        decode: impl FnOnce(&[u8]) -> Result<(usize, T)>,
+    ) -> Result<Arc<T>> {
+        let cached = || self.cache.get::<T>(key).filter(|value| is_enough(value));
+        if let Some(value) = cached() {
+            return Ok(value);
+        }
+        let _turn = lock(&self.turns[block]);
+        if let Some(value) = cached() {
+            return Ok(value);
+        }
+        let (bytes, value) =
+            decode(&file.body(block)?).map_err(|cause| file.blame(block, cause))?;
+        Ok(self.cache.insert(key, bytes, value))
+    }
+
+    fn whole<T: Any + Send + Sync>(
+        &self,
+        file: &FrameFile,
+        block: usize,
+        decode: impl FnOnce(&[u8]) -> Result<(usize, T)>,
+    ) -> Result<Arc<T>> {
+        self.once(file, Key::Block(block), |_| true, decode)
+    }
+
+    fn primer(&self, file: &FrameFile, block: usize) -> Result<Arc<(usize, History)>> {
+        let decode = |body: &[u8]| {
+            let _memory = self.cache.reserve(text_memory(body));
+            let mut reader = Reader(body);
+            let start = History::new(Origin::read(&mut reader)?)?;
+            let mut history = HistoryReader::new(start, reader.0)?.finish_at(file.count(block))?;
+            let bytes = history.memory();
+            Ok((bytes, (bytes, history)))
+        };
+        self.once(file, Key::Primer(block), |_| true, decode)
+    }
+
+    /// At least the first `count` blobs.
+    pub fn texts(&self, file: &FrameFile, block: usize, count: usize) -> Result<Arc<Texts>> {
+        let is_enough = |texts: &Texts| texts.documents.count() >= texts.first + count;
+        // Whoever comes back for more will likely want the rest too.
+        let count = match self.cache.get::<Texts>(Key::Block(block)) {
+            Some(texts) if is_enough(&texts) => return Ok(texts),
+            Some(_) => file.count(block),
+            None => count,
+        };
+        let is_decoded = || self.cache.get::<(usize, History)>(Key::Primer(block)).is_some();
+        if self.primers.contains(&block) && (count == file.count(block) || is_decoded()) {
+            let documents = self.primer(file, block)?.1.documents();
+            let bytes = documents.memory();
+            return Ok(self.cache.insert(Key::Block(block), bytes, Texts { documents, first: 0 }));
+        }
+        self.once(file, Key::Block(block), is_enough, |body| {
+            let primer = file.frames[block].header.parent.map(|parent| {
+                let parent = file.block_numbered(parent).filter(|it| self.primers.contains(it));
+                let primer = parent.and_then(|parent| self.primer(file, parent).ok());
+                primer.ok_or_else(|| damaged("the block that it goes on from is damaged"))
+            });
+            let (primer, mut reader) = (primer.transpose()?, Reader(body));
+            let _memory = self.cache.reserve(primer.as_ref().map_or(text_memory(body), |it| it.0));
+            let start = match primer {
+                Some(primer) => primer.1.clone(),
+                None => History::new(Origin::read(&mut reader)?)?,
+            };
+            let first = start.document_count();
+            let history = HistoryReader::new(start, reader.0)?.finish_at(first + count)?;
+            let documents = history.into_documents();
+            Ok((documents.memory(), Texts { documents, first }))
+        })
+    }
+
+    pub fn binaries(&self, file: &FrameFile, block: usize) -> Result<Arc<Binaries>> {
+        self.whole(file, block, |body| {
+            let _memory = self.cache.reserve(body.len() * BINARIES_GROWTH);
+            Binaries::decode(body).map(|binaries| (binaries.memory(), binaries))
+        })
+    }
+
+    pub fn trees(&self, file: &FrameFile, block: usize) -> Result<Arc<Trees>> {
+        self.whole(file, block, |body| {
+            let _memory = self.cache.reserve(body.len().saturating_mul(TREES_GROWTH));
+            let numbers = file.numbers(block);
+            Trees::decode(file.format, body, numbers.start, numbers.len())
+                .map(|it| (it.memory(), it))
+        })
+    }
+
+    /// `blob_id` may decode, so nothing is reserved.
+    pub fn v1_trees(
+        &self,
+        file: &FrameFile,
+        block: usize,
+        blob_id: &mut dyn FnMut(usize) -> Result<ObjectId>,
+    ) -> Result<Arc<v1::Trees>> {
+        self.whole(file, block, |body| {
+            let trees = v1::Trees::decode(file.format, body, file.count(block), blob_id)?;
+            Ok((trees.memory(), trees))
+        })
+    }
+
+    /// `trees` gives those that a commit may name by index.
+    pub fn commits(
+        &self,
+        file: &FrameFile,
+        block: usize,
+        trees: impl FnOnce() -> Result<Vec<ObjectId>>,
+    ) -> Result<Arc<CommitsAndTags>> {
+        if let Some(commits) = self.cache.get(Key::Block(block)) {
+            return Ok(commits);
+        }
+        let trees = trees().map_err(|cause| file.blame(block, cause))?;
+        self.whole(file, block, |body| {
+            let _memory = self.cache.reserve(text_memory(body));
+            let mut commits = Commits::decoder(file.format, &trees, body)?;
+            let objects = (0..file.count(block)).map(|_| commits.code(None));
+            let objects = objects.collect::<Result<CommitsAndTags>>()?;
+            Ok((objects.iter().map(|(_, data)| data.len() + 48).sum(), objects))
+        })
+    }
+
+    pub fn page(&self, file: &FrameFile, block: usize) -> Result<Arc<Page>> {
+        self.whole(file, block, |body| Page::decode(body).map(|page| (page.memory(), page)))
+    }
+}

@@ -1,0 +1,93 @@
+//! Decodes blocks into git's packs.
+
+use std::collections::VecDeque;
+
+use coppice_pack::internal::in_order;
+use coppice_repo::ObjectId;
+use foldhash::HashMap;
+
+use super::Store;
+use crate::odb::{Effort, Entries, PackFile, Workshop};
+use crate::{Error, Progress, Result};
+
+/// How much of what was packed is kept at hand as bases for deltas.
+const BASE_BYTES: usize = 32 << 20;
+
+impl Store {
+    /// The objects at `positions` for which `is_wanted` holds, ready for a pack.
+    pub fn entries(
+        &self,
+        block: usize,
+        positions: &[usize],
+        effort: Effort,
+        is_wanted: &(dyn Fn(&ObjectId) -> bool + Sync),
+    ) -> Result<Entries> {
+        let mut entries = Entries::new(effort);
+        let (mut bases, mut order, mut bytes) =
+            (HashMap::<usize, (usize, Vec<u8>)>::default(), VecDeque::new(), 0);
+        self.blocks().read(block, positions, &mut |object| {
+            if !is_wanted(&object.id) {
+                return Ok(());
+            }
+            let base = object.base.and_then(|base| bases.get(&base).or(bases.get(order.back()?)));
+            let base = base.map(|(number, data)| (*number, &data[..]));
+            let number = entries.push(object.id, object.kind, object.data, base)?;
+            while bytes > BASE_BYTES
+                && let Some(oldest) = order.pop_front()
+            {
+                bytes -= bases.remove(&oldest).map_or(0, |(_, data)| data.len());
+            }
+            bytes += object.data.len();
+            bases.insert(object.position, (number, object.data.to_vec()));
+            order.push_back(object.position);
+            Ok(())
+        })?;
+        Ok(entries)
+    }
+
+    /// Adds to `pack` every object for which `is_wanted` holds. Returns what could not be read.
+    pub fn expand(
+        &self,
+        pack: &mut PackFile,
+        effort: Effort,
+        is_wanted: &(dyn Fn(&ObjectId) -> bool + Sync),
+        progress: &dyn Progress,
+    ) -> Result<Vec<Error>> {
+        let mut problems = self.missing_frames();
+        let decode = |&block: &usize| {
+            let all = Vec::from_iter(0..self.file().count(block));
+            Ok(self.entries(block, &all, effort, is_wanted))
+        };
+        for stage in self.file().stages() {
+            in_order(&stage, decode, |&block, entries| {
+                progress.advance(self.file().count(block) as u64);
+                match entries {
+                    Ok(entries) => pack.append(entries)?,
+                    Err(problem) => problems.push(problem),
+                }
+                Ok::<_, Error>(())
+            })?;
+        }
+        Ok(problems)
+    }
+}
+
+/// Makes all objects of `stores` visible in the workshop, and returns their ids.
+pub(crate) fn expand_into(
+    workshop: &Workshop,
+    stores: &[&Store],
+    effort: Effort,
+    progress: &dyn Progress,
+) -> Result<Vec<ObjectId>> {
+    let mut ids = Vec::new();
+    for store in stores {
+        progress.phase("Decoding", store.object_count() as u64);
+        let mut pack = PackFile::new()?;
+        let problems = store.expand(&mut pack, effort, &|_| true, progress)?;
+        problems.into_iter().next().map_or(Ok(()), Err)?;
+        if let Some(pack) = workshop.add(pack)? {
+            ids.extend(pack.ids(store.object_format())?);
+        }
+    }
+    Ok(ids)
+}
