@@ -9,18 +9,22 @@ use coppice_pack::internal::{Kind, Objects, Plan, Sizes, Writer};
 use coppice_repo::{Git, ObjectId, Repository, platform};
 use foldhash::{HashMap, HashSet};
 
-use crate::odb::{Effort, Inventory, Scratch, Workshop, describe, feed, id_lines};
+use crate::odb::{Effort, Inventory, Quarantine, Scratch, describe, feed, id_lines};
 use crate::refusals::require_whole_history;
 use crate::store::{self, Input, Output, Store};
 use crate::{Error, Progress, Result, disk};
 
+/// What [`archive`] wrote.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Outcome {
+    /// Every object, reachable or not.
     pub objects: usize,
+    /// With HEAD.
     pub refs: usize,
-    /// The bytes under `objects/`, and those of the archive.
+    /// The bytes under `objects/`.
     pub before: u64,
+    /// The bytes of the archive.
     pub after: u64,
 }
 
@@ -42,7 +46,7 @@ pub fn archive(repository: &Repository, path: &Path, progress: &dyn Progress) ->
 
     // Refs first: whatever they point at is then among the objects.
     let refs = list_refs(repository)?;
-    let workshop = Workshop::outside(repository)?;
+    let quarantine = Quarantine::outside(repository)?;
     let inventory = Inventory::take(repository)?;
     store::missing(repository.objects_dir(), &inventory).pop().map_or(Ok(()), Err)?;
     let mut ids: HashSet<ObjectId> = inventory.ids().collect();
@@ -50,12 +54,12 @@ pub fn archive(repository: &Repository, path: &Path, progress: &dyn Progress) ->
     for id in store::lists(&stores) {
         ids.remove(&id);
     }
-    ids.extend(store::expand_into(&workshop, &Vec::from_iter(&stores), Effort::Fast, progress)?);
+    ids.extend(store::expand_into(&quarantine, &Vec::from_iter(&stores), Effort::Fast, progress)?);
     let tips = id_lines(refs.iter().filter_map(|found| found.id));
-    workshop.repository.git(["rev-list", "--objects", "--quiet", "--stdin"]).input(tips).run()?;
+    quarantine.repository.git(["rev-list", "--objects", "--quiet", "--stdin"]).input(tips).run()?;
 
-    let objects = describe(&workshop.repository, &Vec::from_iter(ids))?;
-    write(&workshop, &objects, &refs, &draft, progress)?;
+    let objects = describe(&quarantine.repository, &Vec::from_iter(ids))?;
+    write(&quarantine, &objects, &refs, &draft, progress)?;
     let written = Store::open(&draft, None)?;
     progress.phase("Verifying", objects.len() as u64);
     let (read_back, problems) = check(&written, progress)?;
@@ -80,13 +84,13 @@ pub fn archive(repository: &Repository, path: &Path, progress: &dyn Progress) ->
 }
 
 fn write(
-    workshop: &Workshop,
+    quarantine: &Quarantine,
     objects: &Objects,
     refs: &[Ref],
     path: &Path,
     progress: &dyn Progress,
 ) -> Result<()> {
-    let input = Input { workshop, progress };
+    let input = Input { quarantine, progress };
     let plan = Plan::new(&input, objects, &|_| false, store::block_sizes(Sizes::ARCHIVE)?)?;
     // Grafts, or a `git gc` while the objects were listed, can hide a gap from git's own walk.
     let is_cut_short = |id: ObjectId| plan.graph.incomplete.binary_search(&id).is_ok();
@@ -97,7 +101,7 @@ fn write(
         });
     }
     let others = id_lines(plan.graph.oversized.iter().chain(&plan.graph.incomplete).copied());
-    let mut pack: Box<dyn Read> = match workshop.pack(others, &["--threads=1"])? {
+    let mut pack: Box<dyn Read> = match quarantine.pack(others, &["--threads=1"])? {
         Some(pack) => Box::new(File::open(&pack.path).map_err(Error::at(&pack.path))?),
         None => Box::new(io::empty()),
     };

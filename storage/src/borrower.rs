@@ -8,10 +8,10 @@ use std::path::PathBuf;
 use coppice_pack::internal::leaf;
 use coppice_repo::{ObjectId, ObjectKind, Repository, platform};
 
-use crate::odb::{Inventory, Marks, ObjectFolder, Pack, Workshop, hash};
+use crate::odb::{Inventory, Marks, ObjectFolder, Pack, Quarantine, hash};
 use crate::session::Session;
 use crate::store::Store;
-use crate::{Result, Silent, disk, remote};
+use crate::{Result, Silent, disk};
 
 /// The `objects/` folder that has `store`.
 fn home(store: &Store) -> Option<PathBuf> {
@@ -38,9 +38,8 @@ pub(crate) fn kept_by_lenders(stores: &[Store], objects: &ObjectFolder) -> Resul
 /// lender's will not do, since `git gc` packs only local objects.
 pub(crate) fn prepare(repository: &Repository, stores: &[Result<Store>]) -> Result<()> {
     let objects = ObjectFolder::of(repository)?;
-    let is_partial_clone = repository.promisor_remotes()?.iter().any(|name| name != remote::NAME);
     let is_own = |store: &Result<Store>| !store.as_ref().is_ok_and(|it| is_borrowed(it, &objects));
-    if is_partial_clone || stores.iter().any(is_own) {
+    if stores.iter().any(is_own) {
         return Ok(());
     }
     let session = Session::begin(repository, &Silent)?;
@@ -57,8 +56,8 @@ pub(crate) fn prepare(repository: &Repository, stores: &[Result<Store>]) -> Resu
         }
     }
     if !has_sentinel {
-        let workshop = Workshop::inside(repository, &session.folder)?;
-        let pack = workshop.add_trees(&[sentinel])?;
+        let quarantine = Quarantine::inside(repository, &session.folder)?;
+        let pack = quarantine.add_trees(&[sentinel])?;
         pack.iter().try_for_each(|pack| objects.install(pack, &Marks::PROMISOR).map(drop))?;
     }
     Ok(())

@@ -1,9 +1,12 @@
 //! Keeps a repository's trees and blobs in a compact store that stock git reads back through a
-//! remote helper, and whole repositories in archives of the same format.
+//! remote helper, and whole repositories in archives of the same format. To read either from a
+//! program, use the crate `coppice-pack`.
 //!
 //! No file of git's is removed until each object in it has another copy that was synced, read back
 //! and checked against its id. Every removal goes through the module `retire`, which also holds the
 //! rules that make it safe beside other processes.
+
+#![warn(missing_docs)]
 
 pub mod archive;
 mod borrower;

@@ -8,16 +8,20 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use coppice_repo::ObjectId;
 
-use crate::odb::{Marks, Pack, QUICK, Role, Workshop};
+use crate::odb::{Marks, Pack, QUICK, Quarantine, Role};
 use crate::processes::GitProcess;
 use crate::session::Session;
 use crate::{Result, store};
 
 /// Copies `ids` to a pack of their own, before the packs that have them go.
-pub(crate) fn keep(session: &Session, workshop: &Workshop, mut ids: Vec<ObjectId>) -> Result<()> {
+pub(crate) fn keep(
+    session: &Session,
+    quarantine: &Quarantine,
+    mut ids: Vec<ObjectId>,
+) -> Result<()> {
     ids.sort_unstable();
     ids.dedup();
-    let pack = workshop.pack_all(&ids, &QUICK)?;
+    let pack = quarantine.pack_all(&ids, &QUICK)?;
     pack.iter()
         .try_for_each(|it| session.folder.install(it, &Marks::kept(Role::OldLists)).map(drop))
 }

@@ -48,7 +48,7 @@ fn list_running(repository: &Repository, access: &Access) -> Result<()> {
 }
 
 /// Returns once they have all ended.
-pub(crate) fn outlast(session: &Session) -> Result<()> {
+pub(crate) fn wait_for(session: &Session) -> Result<()> {
     let (repository, path) = (session.repository, path(session.repository));
     if file::read_if_present(&path)?.is_some_and(|lines| lines.is_empty()) {
         list_running(repository, &Access::of(repository, repository.common_dir())?)?;
@@ -66,7 +66,7 @@ pub(crate) fn outlast(session: &Session) -> Result<()> {
         return Err(Error::OlderThanStore(ancestors));
     }
     let workers = gits.iter().filter(|git| git.is_surely_here && !git.only_reads()).cloned();
-    let _ = session.outlast(workers.collect(), Deadline::after(session.wait));
+    let _ = session.wait_for(workers.collect(), Deadline::after(session.wait));
     let gits = session.survivors(gits, READERS_WAIT);
     let (here, hidden): (Vec<_>, Vec<_>) = gits.into_iter().partition(|git| git.is_surely_here);
     if !here.is_empty() {

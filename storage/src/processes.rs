@@ -66,6 +66,7 @@ const PACKERS: [&str; 2] = ["multi-pack-index", "repack"];
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct GitProcess {
+    /// Its process id.
     pub id: u32,
     /// Such as `cat-file`.
     pub command: String,

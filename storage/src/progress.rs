@@ -2,6 +2,7 @@
 pub trait Progress: Sync {
     /// A phase of `total` steps begins, and the one before it ends.
     fn phase(&self, name: &'static str, total: u64);
+    /// This many more steps of the phase are done.
     fn advance(&self, steps: u64);
     /// Something that the user should know, though the operation succeeds.
     fn warn(&self, _warning: &crate::Error) {}

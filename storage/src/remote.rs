@@ -31,7 +31,7 @@ const OVERRIDES: [(&str, &str); 3] = [
     // Spares each miss a list of all tags.
     ("remote.coppice.pruneTags", "false"),
     // `index-pack` asks for all bases of a pushed pack at once, and `unpack-objects` for each
-    // alone. From git 2.51 a quarantine survives only a request for several.
+    // alone. From git 2.51 a push survives only a request for several.
     ("receive.unpackLimit", "1"),
 ];
 /// A bitmap needs every object in one pack, so `git gc` would fail in a bare repository.
@@ -96,8 +96,15 @@ pub fn reconnect(repository: &Repository) -> Result<bool> {
     if !is_connected {
         require_free_name(repository)?;
     }
-    borrower::prepare(repository, &stores)?;
+    if !is_partial_clone(repository)? {
+        borrower::prepare(repository, &stores)?;
+    }
     connect(repository).map(|()| !is_connected)
+}
+
+/// Whether git also asks another remote for missing objects.
+pub(crate) fn is_partial_clone(repository: &Repository) -> Result<bool> {
+    Ok(repository.promisor_remotes()?.iter().any(|name| name != NAME))
 }
 
 /// A setting without which git cannot read the store, or `git gc` fails.

@@ -67,7 +67,7 @@ impl Session<'_> {
     pub fn retire(&self, retired: &Retired) -> Result<()> {
         let deadline = Deadline::after(self.wait);
         // Not needed for safety: it spares them a failure on our lock or a vanished pack.
-        self.outlast(self.running(GitProcess::is_packer), deadline)?;
+        self.wait_for(self.running(GitProcess::is_packer), deadline)?;
         self.progress.phase("Removing old files", 1);
         let _multi_pack_index = self.lock_multi_pack_index(deadline)?;
         self.folder.remove_pack_lists()?;
@@ -84,7 +84,7 @@ impl Session<'_> {
 
         // Whoever listed the old packs for an index fails on our lock, or for one in layers has
         // written it by now. If they take too long, the next read that it misleads removes it.
-        let _ = self.outlast(self.running(GitProcess::is_packer), deadline);
+        let _ = self.wait_for(self.running(GitProcess::is_packer), deadline);
         self.folder.remove_pack_lists()
     }
 
@@ -99,7 +99,7 @@ impl Session<'_> {
             if packers.is_empty() {
                 return self.folder.lock_multi_pack_index();
             }
-            self.outlast(packers, deadline)?;
+            self.wait_for(packers, deadline)?;
         }
     }
 
@@ -120,7 +120,7 @@ impl Session<'_> {
             if !packers.is_empty() || self.sign_of_packer()?.is_some() {
                 // They may need to read the store.
                 drop(readers);
-                self.outlast(packers, deadline)?;
+                self.wait_for(packers, deadline)?;
                 while let Some(path) = self.sign_of_packer()? {
                     deadline.pause().then_some(()).ok_or(Error::Held(path))?;
                 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use coppice_repo::Repository;
 
 use crate::lock::Lock;
-use crate::odb::{ObjectFolder, Pack, Role, Workshop};
+use crate::odb::{ObjectFolder, Pack, Quarantine, Role};
 use crate::processes::{self, Deadline, GitProcess};
 use crate::{Error, Progress, Result, disk, store};
 
@@ -41,11 +41,11 @@ impl<'a> Session<'a> {
             }
         }
         folder.remove_remains(readers.is_some())?;
-        let workshops = Workshop::remains(&folder.path, readers.is_some())?;
-        workshops.iter().try_for_each(|path| disk::remove(path))?;
+        let quarantines = Quarantine::remains(&folder.path, readers.is_some())?;
+        quarantines.iter().try_for_each(|path| disk::remove(path))?;
         let session = Session { repository, folder, progress, wait, _lock: lock };
         session.reclaim_roots_files()?;
-        session.let_go(&Role::Leftovers)?;
+        session.unkeep(&Role::Leftovers)?;
         Ok(session)
     }
 
@@ -72,7 +72,7 @@ impl<'a> Session<'a> {
     }
 
     /// Waits for `gits` to end, and fails if they do not.
-    pub fn outlast(&self, gits: Vec<GitProcess>, deadline: Deadline) -> Result<()> {
+    pub fn wait_for(&self, gits: Vec<GitProcess>, deadline: Deadline) -> Result<()> {
         if !gits.is_empty() {
             self.progress.phase("Waiting for git", 1);
         }
@@ -86,7 +86,7 @@ impl<'a> Session<'a> {
     }
 
     /// Makes the packs that are kept in `role` ordinary packs of git's.
-    pub fn let_go(&self, role: &Role) -> Result<()> {
+    pub fn unkeep(&self, role: &Role) -> Result<()> {
         let packs = Pack::list(&self.folder.path)?;
         let mut kept = packs.iter().filter(|pack| pack.role().as_ref() == Some(role));
         kept.try_for_each(|pack| disk::remove(&pack.file("keep")))

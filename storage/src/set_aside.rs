@@ -5,7 +5,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::odb::{Marks, Pack, Role, Workshop};
+use crate::odb::{Marks, Pack, Quarantine, Role};
 use crate::session::Session;
 use crate::{Error, Result, disk};
 
@@ -19,8 +19,8 @@ pub(crate) fn require_none(objects: &Path) -> Result<()> {
     if folder(objects).exists() { Err(Error::SetAside) } else { Ok(()) }
 }
 
-pub(crate) fn put(session: &Session, workshop: &Workshop, pack: &Pack) -> Result<()> {
-    let (draft, access) = (workshop.path().join("pruned"), &session.folder.access);
+pub(crate) fn put(session: &Session, quarantine: &Quarantine, pack: &Pack) -> Result<()> {
+    let (draft, access) = (quarantine.path().join("pruned"), &session.folder.access);
     disk::create_folder(&draft, access)?;
     disk::create_folder(&draft.join("pack"), access)?;
     for from in ["pack", "idx"].map(|extension| pack.file(extension)) {
@@ -32,26 +32,26 @@ pub(crate) fn put(session: &Session, workshop: &Workshop, pack: &Pack) -> Result
 }
 
 /// Gives any such objects back to git.
-pub(crate) fn restore(session: &Session, workshop: &Workshop) -> Result<()> {
+pub(crate) fn restore(session: &Session, quarantine: &Quarantine) -> Result<()> {
     let folder = folder(&session.folder.path);
     if !folder.exists() {
         return Ok(());
     }
     for pack in Pack::list(&folder)? {
         // Copied, since a kill between two renames would leave neither place whole.
-        let copy = Pack { path: workshop.path().join("restored.pack") };
+        let copy = Pack { path: quarantine.path().join("restored.pack") };
         for extension in ["pack", "idx"] {
             let to = copy.file(extension);
             disk::step(&to, || fs::copy(pack.file(extension), &to))?;
         }
-        copy.verify(&workshop.repository)?;
+        copy.verify(&quarantine.repository)?;
         session.folder.install(&copy, &Marks::kept(Role::Leftovers))?;
     }
-    discard(session, workshop)
+    discard(session, quarantine)
 }
 
-pub(crate) fn discard(session: &Session, workshop: &Workshop) -> Result<()> {
-    let (folder, trash) = (folder(&session.folder.path), workshop.path().join("discarded"));
+pub(crate) fn discard(session: &Session, quarantine: &Quarantine) -> Result<()> {
+    let (folder, trash) = (folder(&session.folder.path), quarantine.path().join("discarded"));
     disk::rename(&folder, &trash)?;
     disk::sync(&session.folder.path)?;
     disk::remove(&trash)

@@ -4,18 +4,20 @@ use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
 use crate::lock::Lock;
-use crate::odb::{Effort, Inventory, Marks, Pack, PackFile, Role, Workshop};
+use crate::odb::{Effort, Inventory, Marks, Pack, PackFile, Quarantine, Role};
 use crate::processes::READERS_WAIT;
 use crate::retire::Retired;
 use crate::session::Session;
 use crate::store::{self, Store};
 use crate::{Error, Progress, Result, borrower, disk, old_lists, remote, set_aside};
 
+/// What [`unpack`] did.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Outcome {
     /// The bytes under `objects/`.
     pub before: u64,
+    /// The same afterwards.
     pub after: u64,
     /// The objects read out of the store.
     pub restored: usize,
@@ -29,24 +31,24 @@ pub fn unpack(repository: &Repository, progress: &dyn Progress) -> Result<Outcom
     let has_traces = store::folder(objects).exists()
         || set_aside::folder(objects).exists()
         || Pack::list(objects)?.iter().any(|pack| pack.role().is_some())
-        || !Workshop::remains(objects, true)?.is_empty()
+        || !Quarantine::remains(objects, true)?.is_empty()
         || remote::has_traces(repository)?
         || !store::open_visible(repository)?.is_empty();
     if !has_traces {
         return Ok(Outcome { before, after: before, restored: 0 });
     }
     let session = Session::begin(repository, progress)?;
-    let restored = restore(&session, &Workshop::inside(repository, &session.folder)?)?;
+    let restored = restore(&session, &Quarantine::inside(repository, &session.folder)?)?;
 
     remote::disconnect(repository)?;
     disk::remove(&Lock::reads_path(repository))?;
     disk::remove(&store::folder(objects))?;
     let readers = old_lists::remove_unless_needed(&session, READERS_WAIT)?;
-    session.let_go(&Role::OldLists)?;
-    session.let_go(&Role::Leftovers)?;
+    session.unkeep(&Role::OldLists)?;
+    session.unkeep(&Role::Leftovers)?;
     // `git gc` drops what a lender has too, and its cache does not last.
     if store::open_visible(repository)?.is_empty() {
-        session.let_go(&Role::Unpack)?;
+        session.unkeep(&Role::Unpack)?;
     }
     if !readers.is_empty() {
         progress.warn(&Error::OutlivesStore(readers));
@@ -55,9 +57,9 @@ pub fn unpack(repository: &Repository, progress: &dyn Progress) -> Result<Outcom
 }
 
 /// Leaves every object in a kept pack that needs no store, and removes the stores.
-fn restore(session: &Session, workshop: &Workshop) -> Result<usize> {
+fn restore(session: &Session, quarantine: &Quarantine) -> Result<usize> {
     let Session { repository, folder, progress, .. } = session;
-    set_aside::restore(session, workshop)?;
+    set_aside::restore(session, quarantine)?;
     let inventory = Inventory::take(repository)?;
     let stores = store::open_visible(repository)?.into_iter().collect::<Result<Vec<_>>>()?;
     progress.phase("Decoding", stores.iter().map(|store| store.object_count() as u64).sum());
@@ -66,7 +68,7 @@ fn restore(session: &Session, workshop: &Workshop) -> Result<usize> {
     for store in &stores {
         let mut pack = PackFile::new()?;
         problems.extend(store.expand(&mut pack, Effort::Best, &|_| true, *progress)?);
-        if let Some(pack) = workshop.add(pack)? {
+        if let Some(pack) = quarantine.add(pack)? {
             let count = restored.len();
             restored.extend(pack.ids(repository.object_format())?);
             packs.extend((restored.len() > count).then_some(pack));
@@ -74,7 +76,7 @@ fn restore(session: &Session, workshop: &Workshop) -> Result<usize> {
     }
     let present = HashSet::from_iter(inventory.ids());
     if let Some(failure) =
-        loss(workshop, &stores, problems, &|id| restored.contains(id) || present.contains(id))
+        loss(quarantine, &stores, problems, &|id| restored.contains(id) || present.contains(id))
     {
         // What could be read stays as a cache, so that git has it whatever befalls the store.
         if !restored.is_subset(&present) {
@@ -88,7 +90,7 @@ fn restore(session: &Session, workshop: &Workshop) -> Result<usize> {
 
     // All else that our packs hold, without the lists, which would be left dangling.
     progress.phase("Packing commits", 1);
-    let is_partial_clone = repository.promisor_remotes()?.iter().any(|name| name != remote::NAME);
+    let is_partial_clone = remote::is_partial_clone(repository)?;
     let ours = inventory.select(|pack, _| {
         pack.is_some_and(|pack| {
             pack.role().is_some() || pack.is_promisor() && !pack.is_kept() && !is_partial_clone
@@ -98,13 +100,13 @@ fn restore(session: &Session, workshop: &Workshop) -> Result<usize> {
     let is_elsewhere = |id: &ObjectId| lists.contains(id) || restored.contains(id);
     let others = ours.ids().chain(borrower::kept_by_lenders(&stores, folder)?);
     let others = HashSet::from_iter(others.filter(|id| !is_elsewhere(id)));
-    packs.extend(workshop.pack_all(&Vec::from_iter(others.iter().copied()), &[])?);
+    packs.extend(quarantine.pack_all(&Vec::from_iter(others.iter().copied()), &[])?);
 
     // A partial clone's promisor packs stay, and may lead to anything restored.
     let mark = if is_partial_clone { Marks::kept_promisor } else { Marks::kept };
     packs.iter().try_for_each(|pack| folder.install(pack, &mark(Role::Unpack)).map(drop))?;
     let own_lists = inventory.ids().filter(|id| lists.contains(id) && !restored.contains(id));
-    old_lists::keep(session, workshop, own_lists.collect())?;
+    old_lists::keep(session, quarantine, own_lists.collect())?;
     session.retire(&Retired {
         files: &ours,
         stores: disk::list(&store::folder(&folder.path))?,
@@ -117,7 +119,7 @@ fn restore(session: &Session, workshop: &Workshop) -> Result<usize> {
 /// Why the stores cannot go yet: an object that they list is not `is_present`, or after `problems`
 /// history needs one.
 fn loss(
-    workshop: &Workshop,
+    quarantine: &Quarantine,
     stores: &[Store],
     problems: Vec<Error>,
     is_present: &dyn Fn(&ObjectId) -> bool,
@@ -126,6 +128,6 @@ fn loss(
     let lost = listed.filter(|id| !is_present(id)).min().map(Error::Lost);
     let walk = ["rev-list", "--objects", "--quiet", "--all", "--reflog", "--indexed-objects"];
     let is_incomplete =
-        lost.is_some() || !problems.is_empty() && workshop.repository.git(walk).run().is_err();
+        lost.is_some() || !problems.is_empty() && quarantine.repository.git(walk).run().is_err();
     problems.into_iter().next().or(lost).filter(|_| is_incomplete)
 }

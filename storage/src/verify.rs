@@ -9,12 +9,15 @@ use crate::odb::{Inventory, local_only, parse_missing};
 use crate::store::{self, Store};
 use crate::{Error, Progress, Result, archive, refusals, remote, set_aside};
 
+/// What a check found.
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Report {
+    /// The stores or archives that were checked.
     pub files: usize,
     /// The objects that decoded.
     pub objects: usize,
+    /// Empty if all is well.
     pub problems: Vec<Error>,
 }
 

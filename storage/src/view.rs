@@ -2,14 +2,14 @@
 
 use coppice_repo::Repository;
 
-use crate::odb::{Effort, Workshop};
+use crate::odb::{Effort, Quarantine};
 use crate::repack::Keep;
 use crate::store::{self, Store};
 use crate::{Progress, Result};
 
 /// A repository together with a temporary folder of objects from its stores.
 pub struct View {
-    workshop: Workshop,
+    quarantine: Quarantine,
     stores: Vec<Store>,
 }
 
@@ -20,18 +20,19 @@ impl View {
         if stores.is_empty() {
             return Ok(None);
         }
-        let workshop = Workshop::outside(repository)?;
-        Keep::Head.list(false, &workshop, &stores)?;
-        Ok(Some(View { workshop, stores }))
+        let quarantine = Quarantine::outside(repository)?;
+        Keep::Head.list(false, &quarantine, &stores)?;
+        Ok(Some(View { quarantine, stores }))
     }
 
     /// Shows every stored object.
     pub fn widen(&self, progress: &dyn Progress) -> Result<()> {
-        store::expand_into(&self.workshop, &Vec::from_iter(&self.stores), Effort::Fast, progress)
+        store::expand_into(&self.quarantine, &Vec::from_iter(&self.stores), Effort::Fast, progress)
             .map(drop)
     }
 
+    /// The repository, with what has been shown so far. It never fetches.
     pub fn repository(&self) -> &Repository {
-        &self.workshop.repository
+        &self.quarantine.repository
     }
 }

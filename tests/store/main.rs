@@ -23,5 +23,5 @@ mod repack;
 mod reports;
 mod settings;
 mod shallow;
-mod strangers;
 mod transfer;
+mod untrusted;

@@ -27,7 +27,8 @@ fn the_first_releases_spelling_is_accepted_and_mended() {
     old.repack("");
     old.run(
         "git config --unset repack.writeBitmaps false; git config --add repack.writeBitmaps OFF
-         git config --unset receive.unpackLimit; git config --unset-all coppice.added",
+         git config --unset receive.unpackLimit; git config --unset-all coppice.added
+         git config --unset remote.coppice.pruneTags",
     );
     old.run("git coppice verify");
     for (command, values) in

@@ -2,7 +2,7 @@
 
 use coppice_repo::Repository;
 
-use crate::odb::{Marks, ObjectFolder, Pack, PackFile, QUICK, Workshop, id_lines};
+use crate::odb::{Marks, ObjectFolder, Pack, PackFile, QUICK, Quarantine, id_lines};
 use crate::{Result, disk};
 
 /// This many packs below this size are folded into one.
@@ -16,15 +16,15 @@ pub(super) fn add(
     pack: PackFile,
     marks: &Marks,
 ) -> Result<()> {
-    let workshop = Workshop::for_cache(repository, objects)?;
+    let quarantine = Quarantine::for_cache(repository, objects)?;
     // Only tidiness depends on it.
-    let _ = fold_small_packs(&workshop, objects);
-    let draft = Pack { path: workshop.path().join("cache.pack") };
+    let _ = fold_small_packs(&quarantine, objects);
+    let draft = Pack { path: quarantine.path().join("cache.pack") };
     pack.save(repository.object_format(), &draft)?;
     objects.install(&draft, marks).map(drop)
 }
 
-fn fold_small_packs(workshop: &Workshop, objects: &ObjectFolder) -> Result<()> {
+fn fold_small_packs(quarantine: &Quarantine, objects: &ObjectFolder) -> Result<()> {
     let is_small = |pack: &Pack| pack.is_cache() && disk::size(&pack.path) < SMALL;
     let small: Vec<Pack> = Pack::list(&objects.path)?.into_iter().filter(is_small).collect();
     if small.len() < PILE {
@@ -33,9 +33,9 @@ fn fold_small_packs(workshop: &Workshop, objects: &ObjectFolder) -> Result<()> {
     let Some(_lock) = objects.lock_multi_pack_index()? else { return Ok(()) };
     let mut list = Vec::new();
     for pack in &small {
-        list.extend(id_lines(pack.ids(workshop.repository.object_format())?));
+        list.extend(id_lines(pack.ids(quarantine.repository.object_format())?));
     }
-    let Some(folded) = workshop.pack(list, &QUICK)? else { return Ok(()) };
+    let Some(folded) = quarantine.pack(list, &QUICK)? else { return Ok(()) };
     objects.install(&folded, &Marks::CACHE)?;
     objects.remove_pack_lists()?;
     small.iter().try_for_each(Pack::remove)

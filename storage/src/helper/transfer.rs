@@ -10,7 +10,7 @@ use foldhash::HashSet;
 use super::Listing;
 use super::destination::Destination;
 use crate::archive::{list_refs, read_refs, send_pack};
-use crate::odb::{Effort, Inventory, PackFile, Scratch, Workshop, local_only, pipe};
+use crate::odb::{Effort, Inventory, PackFile, Quarantine, Scratch, local_only, pipe};
 use crate::refusals::require_whole_history;
 use crate::store::{self, Store};
 use crate::{Error, Result, Silent, remote};
@@ -28,7 +28,7 @@ impl Source {
             archive.file().require_all_frames()?;
             return Ok(Source::Archive(archive.into()));
         }
-        // It may be a stranger's, and a fetch there would run what its configuration says.
+        // It may be untrusted, and a fetch there would run what its configuration says.
         let repository = local_only(&Repository::discover_ignoring_environment(path)?);
         let path = path.canonicalize().map_err(Error::at(path))?;
         if ![repository.work_tree(), Some(repository.git_dir())]
@@ -135,15 +135,15 @@ fn restore_history(
 
 /// Hands over what `wanted` leads to, and leaves `source` as it is.
 fn copy(source: &Repository, destination: &Destination, wanted: &[ObjectId]) -> Result<Vec<u8>> {
-    let workshop = Workshop::outside(source)?;
+    let quarantine = Quarantine::outside(source)?;
     let revisions = destination.revisions(wanted, &Inventory::take(source)?.ids().collect())?;
     // What is new since the last repack needs no decoding.
-    let walk = workshop.repository.git(["rev-list", "--objects-edge", "--quiet", "--stdin"]);
+    let walk = quarantine.repository.git(["rev-list", "--objects-edge", "--quiet", "--stdin"]);
     if walk.input(revisions.clone()).run().is_err() {
         let stores = store::open_all(source)?.into_iter().collect::<Result<Vec<_>>>()?;
-        store::expand_into(&workshop, &Vec::from_iter(&stores), Effort::Best, &Silent)?;
+        store::expand_into(&quarantine, &Vec::from_iter(&stores), Effort::Best, &Silent)?;
     }
-    send_history(&workshop.repository, &revisions, destination)
+    send_history(&quarantine.repository, &revisions, destination)
 }
 
 fn send_history(

@@ -21,7 +21,7 @@ pub(crate) struct ObjectFolder {
 }
 
 impl ObjectFolder {
-    /// The repository's own, also while git writes new objects to a quarantine that borrows from it.
+    /// The repository's own, also while git writes new objects to a push's quarantine.
     pub fn of(repository: &Repository) -> Result<ObjectFolder> {
         let (current, own) = (repository.objects_dir(), repository.common_dir().join("objects"));
         let is_own = |path: &PathBuf| path.canonicalize().ok() == own.canonicalize().ok();

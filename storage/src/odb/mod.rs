@@ -6,8 +6,8 @@ mod inventory;
 mod marks;
 mod pack;
 mod plumbing;
+mod quarantine;
 mod scratch;
-mod workshop;
 
 pub(crate) use coppice_pack::internal::{empty_tree, hash, links, tree_entries};
 pub(crate) use files::Pack;
@@ -19,5 +19,5 @@ pub(crate) use plumbing::{
     NO_FETCH, STRICT_QUARANTINE, checks_objects, describe, feed, id_lines, local_only, parse_ids,
     parse_missing, pipe,
 };
+pub(crate) use quarantine::{QUICK, Quarantine, REUSING, THOROUGH};
 pub(crate) use scratch::Scratch;
-pub(crate) use workshop::{QUICK, REUSING, THOROUGH, Workshop};

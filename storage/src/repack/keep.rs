@@ -7,7 +7,7 @@ use coppice_repo::{ObjectId, ObjectKind, Repository, records};
 use foldhash::HashSet;
 
 use crate::odb::{
-    Effort, PackFile, Workshop, id_lines, links, parse_ids, parse_missing, tree_entries,
+    Effort, PackFile, Quarantine, id_lines, links, parse_ids, parse_missing, tree_entries,
 };
 use crate::store::Store;
 use crate::{Error, Result};
@@ -35,13 +35,18 @@ impl Keep {
     }
 
     /// The objects to keep, one a line with its path. Those that only `stores` have are brought
-    /// into the workshop.
-    pub(crate) fn list(self, tips: bool, workshop: &Workshop, stores: &[Store]) -> Result<Vec<u8>> {
-        let repository = &workshop.repository;
+    /// into the quarantine.
+    pub(crate) fn list(
+        self,
+        tips: bool,
+        quarantine: &Quarantine,
+        stores: &[Store],
+    ) -> Result<Vec<u8>> {
+        let repository = &quarantine.repository;
         // Git takes a ref whose object is missing for a broken one.
         let refs = repository.git(["show-ref", "--dereference"]).optional()?.unwrap_or_default();
         let mut list = id_lines(parse_ids(&refs));
-        list.extend(id_lines(read_by_log(workshop, stores)?));
+        list.extend(id_lines(read_by_log(quarantine, stores)?));
 
         // `git log` shows notes.
         let places = ["refs/notes"].into_iter().chain(tips.then_some("refs/heads"));
@@ -59,19 +64,19 @@ impl Keep {
         } else {
             // `git fsck` fetches neither an index's trees nor the sides of its resolved conflicts.
             let sides = resolved_conflicts(repository)?;
-            bring(workshop, stores, &sides)?;
+            materialize(quarantine, stores, &sides)?;
             list.extend(id_lines(sides));
             let trees = ["--filter=blob:none", "--filter-provided-objects", "--indexed-objects"];
-            list.extend(snapshots(workshop, stores, &trees, &[])?);
+            list.extend(snapshots(quarantine, stores, &trees, &[])?);
         }
-        list.extend(snapshots(workshop, stores, index, &commits)?);
+        list.extend(snapshots(quarantine, stores, index, &commits)?);
         Ok(list)
     }
 }
 
 /// The trees and files of `commits`, and of what `options` add.
 fn snapshots(
-    workshop: &Workshop,
+    quarantine: &Quarantine,
     stores: &[Store],
     options: &[&str],
     commits: &[u8],
@@ -79,20 +84,20 @@ fn snapshots(
     let mut sought = HashSet::default();
     loop {
         let walk =
-            workshop.repository.git(["rev-list", "--objects", "--no-walk", "--missing=print"]);
+            quarantine.repository.git(["rev-list", "--objects", "--no-walk", "--missing=print"]);
         let found = walk.args(options).arg("--stdin").input(commits).output()?;
         let missing = HashSet::from_iter(parse_missing(&found).filter(|&id| sought.insert(id)));
         if missing.is_empty() {
             return Ok(found.split_inclusive(|&byte| byte == b'\n').flat_map(shorten).collect());
         }
-        bring(workshop, stores, &missing)?;
+        materialize(quarantine, stores, &missing)?;
     }
 }
 
 /// The mailmap and attributes that git reads from history before it lists any commit, with the
 /// trees that lead to them.
-fn read_by_log(workshop: &Workshop, stores: &[Store]) -> Result<Vec<ObjectId>> {
-    let (repository, config) = (&workshop.repository, workshop.repository.config());
+fn read_by_log(quarantine: &Quarantine, stores: &[Store]) -> Result<Vec<ObjectId>> {
+    let (repository, config) = (&quarantine.repository, quarantine.repository.config());
     let is_bare = config.get_bool("core.bare")?.unwrap_or(repository.work_tree().is_none());
     let setting = |key| Ok::<_, Error>(config.get(key)?.and_then(|it| it.into_string().ok()));
     let mut names = Vec::from_iter(setting("mailmap.blob")?);
@@ -101,13 +106,13 @@ fn read_by_log(workshop: &Workshop, stores: &[Store]) -> Result<Vec<ObjectId>> {
         names.extend(["HEAD:.mailmap".to_owned(), "HEAD:.gitattributes".to_owned()]);
     }
 
-    let mut reader = workshop.reader();
+    let mut reader = quarantine.reader();
     let mut read = |id| -> Result<_> {
         // Before git 2.45, asking for a stored object is an error.
         if let Ok(Some(object)) = reader.read(id) {
             return Ok(Some(object));
         }
-        bring(workshop, stores, &HashSet::from_iter([id]))?;
+        materialize(quarantine, stores, &HashSet::from_iter([id]))?;
         Ok(reader.read(id).ok().flatten())
     };
     let mut ids = Vec::new();
@@ -151,8 +156,8 @@ fn resolved_conflicts(repository: &Repository) -> Result<HashSet<ObjectId>> {
     Ok(ids)
 }
 
-/// Makes those of `ids` that `stores` have visible in the workshop, with their subtrees.
-fn bring(workshop: &Workshop, stores: &[Store], ids: &HashSet<ObjectId>) -> Result<()> {
+/// Makes those of `ids` that `stores` have visible in the quarantine, with their subtrees.
+fn materialize(quarantine: &Quarantine, stores: &[Store], ids: &HashSet<ObjectId>) -> Result<()> {
     if ids.is_empty() {
         return Ok(());
     }
@@ -174,5 +179,5 @@ fn bring(workshop: &Workshop, stores: &[Store], ids: &HashSet<ObjectId>) -> Resu
         };
         in_order(&jobs, decode, |_, entries| pack.append(entries))?;
     }
-    workshop.add(pack).map(drop)
+    quarantine.add(pack).map(drop)
 }

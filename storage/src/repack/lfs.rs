@@ -8,8 +8,8 @@ use coppice_pack::internal::Blob;
 use coppice_repo::{ObjectId, ObjectKind, Repository};
 use foldhash::HashSet;
 
-use super::holdings::Holdings;
-use crate::odb::{Role, Workshop, describe, parse_ids};
+use super::state::RepositoryState;
+use crate::odb::{Quarantine, Role, describe, parse_ids};
 use crate::{Progress, Result};
 
 /// Its specification has every pointer below this size, and starting so.
@@ -29,8 +29,8 @@ fn is_read(size: u64, path: &[u8]) -> bool {
 }
 
 impl Findings {
-    pub fn of(workshop: &Workshop, blobs: &[Blob]) -> Result<Findings> {
-        let (mut findings, mut reader) = (Findings::default(), workshop.reader());
+    pub fn of(quarantine: &Quarantine, blobs: &[Blob]) -> Result<Findings> {
+        let (mut findings, mut reader) = (Findings::default(), quarantine.reader());
         for blob in blobs.iter().filter(|blob| is_read(blob.size, &blob.path)) {
             findings.ids.push(blob.id);
             findings.has_pointer =
@@ -39,16 +39,16 @@ impl Findings {
         Ok(findings)
     }
 
-    /// The blobs to keep with git, which are none unless LFS is in use. All are in the workshop.
+    /// The blobs to keep with git, which are none unless LFS is in use. All are in the quarantine.
     pub fn to_keep(
         &self,
-        workshop: &Workshop,
-        holdings: &Holdings,
+        quarantine: &Quarantine,
+        state: &RepositoryState,
         merged: &[usize],
         progress: &dyn Progress,
     ) -> Result<HashSet<ObjectId>> {
-        let repository = &workshop.repository;
-        let kept = (holdings.inventory)
+        let repository = &quarantine.repository;
+        let kept = (state.inventory)
             .select(|pack, _| pack.is_some_and(|pack| pack.role() == Some(Role::LfsCopies)));
         let mut ids = HashSet::from_iter(kept.ids());
         if ids.is_empty() {
@@ -57,7 +57,7 @@ impl Findings {
             }
             // It has come into use since these were written.
             let stored =
-                holdings.expand(&Vec::from_iter(holdings.others(merged)), workshop, progress)?;
+                state.expand(&Vec::from_iter(state.others(merged)), quarantine, progress)?;
             ids.extend(among(repository, &stored)?);
         }
         ids.extend(&self.ids);

@@ -4,13 +4,13 @@
 //! tags and the lists of what the store has. What no ref leads to stays git's. Each step leaves a
 //! repository in which everything reads.
 
-mod holdings;
 mod keep;
 mod lfs;
 mod new_store;
 mod proposal;
 mod prune;
 mod reach;
+mod state;
 mod swap;
 
 use std::time::Duration;
@@ -19,13 +19,14 @@ use coppice_repo::Repository;
 
 pub use keep::Keep;
 
-use crate::odb::{STRICT_QUARANTINE, Workshop};
+use crate::odb::{Quarantine, STRICT_QUARANTINE};
 use crate::session::Session;
 use crate::{Error, Progress, Result, disk, old_lists, refusals, remote, set_aside};
-use holdings::Holdings;
 use proposal::Proposal;
+use state::RepositoryState;
 use swap::Swap;
 
+/// How to [`repack`].
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
@@ -40,18 +41,23 @@ pub struct Options {
     pub prune: bool,
 }
 
+/// What [`repack`] did, or would do.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Outcome {
     /// The bytes under `objects/`.
     pub before: u64,
+    /// The same afterwards.
     pub after: u64,
     /// False if there was nothing to gain.
     pub is_worthwhile: bool,
     /// The objects coded into a new store.
     pub stored: usize,
+    /// The objects that were dropped.
     pub pruned: usize,
+    /// What stays with git too.
     pub keep: Keep,
+    /// Whether every branch's tip does as well.
     pub keeps_tips: bool,
     /// The bytes of the copies that those two ask for.
     pub kept_bytes: u64,
@@ -59,6 +65,7 @@ pub struct Outcome {
     pub is_deferred: bool,
 }
 
+/// Codes what is new into a store, and removes the files of git's that this makes needless.
 pub fn repack(
     repository: &Repository,
     options: Options,
@@ -66,39 +73,39 @@ pub fn repack(
 ) -> Result<Outcome> {
     refusals::require_repackable(repository)?;
     if options.dry_run {
-        return run(&Workshop::outside(repository)?, None, options, progress);
+        return run(&Quarantine::outside(repository)?, None, options, progress);
     }
     let session = Session::begin(repository, progress)?;
     remote::require_helper(repository)?;
     remote::reconnect(repository)?;
-    let workshop = Workshop::inside(repository, &session.folder)?;
-    set_aside::restore(&session, &workshop)?;
+    let quarantine = Quarantine::inside(repository, &session.folder)?;
+    set_aside::restore(&session, &quarantine)?;
     old_lists::remove_unless_needed(&session, Duration::ZERO)?;
-    let outcome = run(&workshop, Some(&session), options, progress)?;
-    drop(workshop);
+    let outcome = run(&quarantine, Some(&session), options, progress)?;
+    drop(quarantine);
     Ok(Outcome { after: disk::size(repository.objects_dir()), ..outcome })
 }
 
 /// Changes nothing without a `session`.
 fn run(
-    workshop: &Workshop,
+    quarantine: &Quarantine,
     session: Option<&Session>,
     options: Options,
     progress: &dyn Progress,
 ) -> Result<Outcome> {
-    let repository = &workshop.repository;
+    let repository = &quarantine.repository;
     let before = disk::size(repository.objects_dir());
-    let holdings = Holdings::take(workshop, progress)?;
+    let state = RepositoryState::take(quarantine, progress)?;
     let (keep, keeps_tips) = match options.keep {
         Some(keep) => (keep, options.keep_tips),
         None if repository.git_version() >= STRICT_QUARANTINE => (Keep::Head, true),
         None => (Keep::default_for(repository)?, options.keep_tips),
     };
     let weigh = |proposal: Proposal| {
-        let proposal = proposal.keeping(workshop, &holdings, keep, keeps_tips, progress)?;
-        Swap::new(proposal, &holdings, workshop)
+        let proposal = proposal.keeping(quarantine, &state, keep, keeps_tips, progress)?;
+        Swap::new(proposal, &state, quarantine)
     };
-    let mut swap = weigh(Proposal::storing(workshop, &holdings, options.prune, progress)?)?;
+    let mut swap = weigh(Proposal::storing(quarantine, &state, options.prune, progress)?)?;
     if swap.has_new_store() && !swap.is_worthwhile() {
         // What is new is too little to store yet, but there may be a cache to drop.
         swap = weigh(Proposal::default())?;
@@ -119,7 +126,7 @@ fn run(
     }
     outcome.after = (before + swap.added_bytes()).saturating_sub(swap.freed_bytes());
     (outcome.stored, outcome.pruned) = (swap.stored(), swap.pruned());
-    match session.map(|session| swap.carry_out(session, workshop)) {
+    match session.map(|session| swap.carry_out(session, quarantine)) {
         // All is safe and the next run goes on from here, but a prune has failed at its purpose.
         Some(Err(cause @ (Error::StillRunning(_) | Error::OlderThanStore(_) | Error::Held(_))))
             if outcome.pruned == 0 =>

@@ -6,7 +6,7 @@ use coppice_pack::internal::{self, Plan, Writer, WrittenStore};
 use coppice_repo::{ObjectId, ObjectKind, Repository};
 use foldhash::HashSet;
 
-use crate::odb::{Marks, ObjectFolder, Pack, Role, THOROUGH, Workshop, hash};
+use crate::odb::{Marks, ObjectFolder, Pack, Quarantine, Role, THOROUGH, hash};
 use crate::store::{self, Input, Output, Store};
 use crate::{Error, Progress, Result, disk, remote};
 
@@ -24,18 +24,18 @@ pub(super) struct NewStore {
 }
 
 impl NewStore {
-    /// `loose_ends` are commits and tags that lead to a missing object, as those of a shallow clone
+    /// `incomplete_commits` are commits and tags that lead to a missing object, as those of a shallow clone
     /// do. In a plain pack they promise nothing, so git still walks to whatever turns up.
     pub fn make(
-        workshop: &Workshop,
+        quarantine: &Quarantine,
         plan: &Plan,
-        loose_ends: &[ObjectId],
+        incomplete_commits: &[ObjectId],
         plain_bytes: u64,
         progress: &dyn Progress,
     ) -> Result<NewStore> {
         let (path, format) =
-            (workshop.path().join("new-store"), workshop.repository.object_format());
-        let (input, mut output) = (Input { workshop, progress }, Output::create(&path)?);
+            (quarantine.path().join("new-store"), quarantine.repository.object_format());
+        let (input, mut output) = (Input { quarantine, progress }, Output::create(&path)?);
         let WrittenStore { name, mut lists } =
             Writer::new(&input, plan, &mut output, &path)?.store(plain_bytes)?;
         disk::sync(&path)?;
@@ -45,12 +45,13 @@ impl NewStore {
         let sentinel = lists.last().map(|root| internal::sentinel(id(root)));
         lists.sort_unstable();
         lists.dedup();
-        let commits = Vec::from_iter(plan.graph.commits.iter().chain(loose_ends).rev().copied());
+        let commits =
+            Vec::from_iter(plan.graph.commits.iter().chain(incomplete_commits).rev().copied());
         let role = || Role::Store(name.clone());
         let packs = [
-            (workshop.pack_all(&commits, &THOROUGH)?, Marks::kept(role())),
-            (workshop.pack_all(&plan.graph.oversized, &[])?, Marks::kept(role())),
-            (workshop.add_trees(&lists)?, Marks::kept_promisor(role())),
+            (quarantine.pack_all(&commits, &THOROUGH)?, Marks::kept(role())),
+            (quarantine.pack_all(&plan.graph.oversized, &[])?, Marks::kept(role())),
+            (quarantine.add_trees(&lists)?, Marks::kept_promisor(role())),
         ];
 
         Ok(NewStore {
@@ -65,13 +66,13 @@ impl NewStore {
     }
 
     /// Decodes the synced file as a reader will, and finds every object by its id.
-    pub fn read_back(&self, workshop: &Workshop, progress: &dyn Progress) -> Result<()> {
+    pub fn read_back(&self, quarantine: &Quarantine, progress: &dyn Progress) -> Result<()> {
         progress.phase("Verifying", self.ids.len() as u64);
-        let store = Store::open(&self.path, Some(workshop.path()))?;
+        let store = Store::open(&self.path, Some(quarantine.path()))?;
         let checked = store.check(progress);
         if let Some(problem) = checked.problems.into_iter().next() {
             // The likeliest cause is an object that was corrupt already.
-            let mut reader = workshop.reader();
+            let mut reader = quarantine.reader();
             let is_corrupt = |&&id: &&ObjectId| {
                 let object = reader.read(id).ok().flatten();
                 object.is_none_or(|object| {

@@ -1,14 +1,15 @@
-//! The files that a repack would add, made in the workshop.
+//! The files that a repack would add, made in the quarantine.
 
 use coppice_pack::internal::{Plan, Sizes};
 use coppice_repo::{ObjectId, ObjectKind};
 use foldhash::HashSet;
 
-use super::holdings::Holdings;
 use super::new_store::NewStore;
+use super::state::RepositoryState;
 use super::{Keep, lfs, reach};
 use crate::odb::{
-    Marks, Pack, REUSING, Role, THOROUGH, Workshop, describe, empty_tree, hash, id_lines, parse_ids,
+    Marks, Pack, Quarantine, REUSING, Role, THOROUGH, describe, empty_tree, hash, id_lines,
+    parse_ids,
 };
 use crate::store::{self, Input};
 use crate::{Progress, Result};
@@ -37,44 +38,42 @@ pub(super) struct Proposal {
 impl Proposal {
     /// Codes new history, with any stores that are due to be merged.
     pub fn storing(
-        workshop: &Workshop,
-        holdings: &Holdings,
+        quarantine: &Quarantine,
+        state: &RepositoryState,
         prune: bool,
         progress: &dyn Progress,
     ) -> Result<Proposal> {
         let is_new = |id: &ObjectId, merged: &[usize]| {
-            !holdings.lists.contains(id) && !holdings.is_settled(id, merged)
+            !state.lists.contains(id) && !state.is_stored_or_kept(id, merged)
         };
-        let (history, unfinished) = (&holdings.history, holdings.unfinished());
-        let in_history = || holdings.inventory.ids().filter(|id| history.contains(id));
+        let (history, unfinished) = (&state.history, state.unfinished());
+        let in_history = || state.inventory.ids().filter(|id| history.contains(id));
         let merged = if prune {
-            (0..holdings.stores.len()).collect()
+            (0..state.stores.len()).collect()
         } else {
             let fresh = HashSet::from_iter(in_history().filter(|id| is_new(id, &unfinished)));
-            holdings.to_merge(fresh.len())
+            state.to_merge(fresh.len())
         };
         let finished = Vec::from_iter(merged.iter().copied().filter(|it| !unfinished.contains(it)));
         // What was stored stays so until it is pruned, reachable or not.
         let mut ids = HashSet::from_iter(in_history());
-        ids.extend(holdings.expand(&finished, workshop, progress)?);
-        ids.extend(holdings.expanded.iter().copied().chain(holdings.released(&merged).ids()));
+        ids.extend(state.expand(&finished, quarantine, progress)?);
+        ids.extend(state.expanded.iter().copied().chain(state.released(&merged).ids()));
         ids.retain(|id| is_new(id, &merged));
 
         let mut proposal = Proposal { merged, ..Proposal::default() };
         if prune {
-            let reachable = reach::reachable(&workshop.repository, true)?;
+            let reachable = reach::reachable(&quarantine.repository, true)?;
             // The empty tree may be here as a list, which the new store would bring back.
-            let empty = empty_tree(workshop.repository.object_format());
-            let all = holdings.inventory.ids().chain(ids.iter().copied());
+            let empty = empty_tree(quarantine.repository.object_format());
+            let all = state.inventory.ids().chain(ids.iter().copied());
             proposal.pruned = all
-                .filter(|id| {
-                    !reachable.contains(id) && !holdings.lists.contains(id) && *id != empty
-                })
+                .filter(|id| !reachable.contains(id) && !state.lists.contains(id) && *id != empty)
                 .collect();
             ids.retain(|id| !proposal.pruned.contains(id));
         }
         if !ids.is_empty() {
-            proposal.code(&Vec::from_iter(ids), workshop, holdings, progress)?;
+            proposal.code(&Vec::from_iter(ids), quarantine, state, progress)?;
         }
         Ok(proposal)
     }
@@ -82,91 +81,93 @@ impl Proposal {
     fn code(
         &mut self,
         ids: &[ObjectId],
-        workshop: &Workshop,
-        holdings: &Holdings,
+        quarantine: &Quarantine,
+        state: &RepositoryState,
         progress: &dyn Progress,
     ) -> Result<()> {
-        let objects = describe(&workshop.repository, ids)?;
-        let is_elsewhere = |id| holdings.is_settled(&id, &self.merged);
+        let objects = describe(&quarantine.repository, ids)?;
+        let is_elsewhere = |id| state.is_stored_or_kept(&id, &self.merged);
         let plan = Plan::new(
-            &Input { workshop, progress },
+            &Input { quarantine, progress },
             &objects,
             &is_elsewhere,
             store::block_sizes(Sizes::STORE)?,
         )?;
         let is_tree = |id: &ObjectId| objects[id].0 == ObjectKind::Tree;
-        let loose_ends: Vec<ObjectId>;
-        (self.incomplete, loose_ends) = plan.graph.incomplete.iter().copied().partition(is_tree);
+        let incomplete_commits: Vec<ObjectId>;
+        (self.incomplete, incomplete_commits) =
+            plan.graph.incomplete.iter().copied().partition(is_tree);
         if objects.len() == self.incomplete.len() {
             return Ok(());
         }
-        let plain_files = holdings.inventory.select(|pack, ids| {
+        let plain_files = state.inventory.select(|pack, ids| {
             pack.is_none_or(|pack| !pack.is_promisor() && !pack.is_kept())
                 && ids.iter().any(|id| objects.contains_key(id))
         });
         let mut plain_bytes = plain_files.size();
         for &index in &self.merged {
-            plain_bytes += holdings.stores[index].summary()?.plain_bytes();
+            plain_bytes += state.stores[index].summary()?.plain_bytes();
         }
-        self.lfs = lfs::Findings::of(workshop, &plan.graph.blobs)?;
-        self.store = Some(NewStore::make(workshop, &plan, &loose_ends, plain_bytes, progress)?);
+        self.lfs = lfs::Findings::of(quarantine, &plan.graph.blobs)?;
+        self.store =
+            Some(NewStore::make(quarantine, &plan, &incomplete_commits, plain_bytes, progress)?);
         Ok(())
     }
 
     /// Adds the packs of stored objects that stay with git too, and that of the sentinels.
     pub fn keeping(
         mut self,
-        workshop: &Workshop,
-        holdings: &Holdings,
+        quarantine: &Quarantine,
+        state: &RepositoryState,
         keep: Keep,
         tips: bool,
         progress: &dyn Progress,
     ) -> Result<Self> {
-        let mut for_lfs = self.lfs.to_keep(workshop, holdings, &self.merged, progress)?;
-        for_lfs.retain(|id| self.is_stored(id, holdings));
+        let mut for_lfs = self.lfs.to_keep(quarantine, state, &self.merged, progress)?;
+        for_lfs.retain(|id| self.is_stored(id, state));
         let mut sorted = Vec::from_iter(for_lfs.iter().copied());
         sorted.sort_unstable();
         let marks = Marks::kept(Role::LfsCopies);
-        self.provide(marks, &for_lfs, holdings, |effort| workshop.pack(id_lines(sorted), effort))?;
+        self.provide(marks, &for_lfs, state, |effort| quarantine.pack(id_lines(sorted), effort))?;
 
         let is_wanted = |line: &&[u8]| {
             let id = parse_ids(line).next();
-            id.is_some_and(|id| !for_lfs.contains(&id) && self.is_stored(&id, holdings))
+            id.is_some_and(|id| !for_lfs.contains(&id) && self.is_stored(&id, state))
         };
-        let list = keep.list(tips, workshop, &holdings.stores)?;
+        let list = keep.list(tips, quarantine, &state.stores)?;
         let lines = list.split_inclusive(|&byte| byte == b'\n').filter(is_wanted);
         let list = Vec::from_iter(lines.flatten().copied());
         let (marks, ids) = (Marks::kept(Role::Copies), parse_ids(&list).collect());
         self.kept_bytes =
-            self.provide(marks, &ids, holdings, |effort| workshop.pack(list, effort))?;
+            self.provide(marks, &ids, state, |effort| quarantine.pack(list, effort))?;
 
-        let old = holdings.others(&self.merged).map(|index| holdings.stores[index].sentinel());
+        let old = state.others(&self.merged).map(|index| state.stores[index].sentinel());
         let new = self.store.iter().map(|store| store.sentinel.clone());
         let mut sentinels = Vec::from_iter(old.chain(new).flatten());
         sentinels.sort_unstable();
         sentinels.dedup();
-        let format = workshop.repository.object_format();
+        let format = quarantine.repository.object_format();
         let ids = sentinels.iter().map(|tree| hash(format, ObjectKind::Tree, tree)).collect();
-        self.provide(Marks::PROMISOR, &ids, holdings, |_| workshop.add_trees(&sentinels))?;
+        self.provide(Marks::PROMISOR, &ids, state, |_| quarantine.add_trees(&sentinels))?;
         self.sentinels = sentinels;
         Ok(self)
     }
 
     /// Sees to a pack with these marks and just these objects. Returns its size. `make` is given options
-    /// for [`Workshop::pack`].
+    /// for [`Quarantine::pack`].
     fn provide(
         &mut self,
         marks: Marks,
         ids: &HashSet<ObjectId>,
-        holdings: &Holdings,
+        state: &RepositoryState,
         make: impl FnOnce(&[&str]) -> Result<Option<Pack>>,
     ) -> Result<u64> {
-        let alike = holdings.inventory.select(|pack, _| pack.is_some_and(|it| it.has(&marks)));
+        let alike = state.inventory.select(|pack, _| pack.is_some_and(|it| it.has(&marks)));
         let is_same = |held: &[ObjectId]| {
             !held.is_empty() && held.len() == ids.len() && held.iter().all(|id| ids.contains(id))
         };
         // Of two copies that are not kept, git may drop the one that we retain for the one that goes.
-        let holders = holdings.inventory.select(|_, held| held.iter().any(|id| ids.contains(id)));
+        let holders = state.inventory.select(|_, held| held.iter().any(|id| ids.contains(id)));
         let may_retain = marks.keep.is_some() || holders.packs.len() == 1;
         if let Some((pack, _)) = alike.packs.iter().find(|(_, held)| may_retain && is_same(held)) {
             self.retained.push(pack.clone());
@@ -182,19 +183,19 @@ impl Proposal {
         Ok(size)
     }
 
-    pub fn is_stored(&self, id: &ObjectId, holdings: &Holdings) -> bool {
+    pub fn is_stored(&self, id: &ObjectId, state: &RepositoryState) -> bool {
         self.store.as_ref().is_some_and(|store| store.ids.contains(id))
-            || holdings.is_stored(id, &self.merged)
+            || state.is_stored(id, &self.merged)
     }
 
     /// Whether `id` will be in a store, or in one's kept packs.
-    pub fn is_settled(&self, id: &ObjectId, holdings: &Holdings) -> bool {
+    pub fn is_stored_or_kept(&self, id: &ObjectId, state: &RepositoryState) -> bool {
         self.store.as_ref().is_some_and(|store| store.ids.contains(id) || store.packed.contains(id))
-            || holdings.is_settled(id, &self.merged)
+            || state.is_stored_or_kept(id, &self.merged)
     }
 
     /// Whether git's own copies of `id` may go.
-    pub fn is_dispensable(&self, id: &ObjectId, holdings: &Holdings) -> bool {
-        self.pruned.contains(id) || holdings.lists.contains(id) || self.is_settled(id, holdings)
+    pub fn is_dispensable(&self, id: &ObjectId, state: &RepositoryState) -> bool {
+        self.pruned.contains(id) || state.lists.contains(id) || self.is_stored_or_kept(id, state)
     }
 }

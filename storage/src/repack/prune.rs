@@ -8,40 +8,40 @@ use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
 use super::reach;
-use crate::odb::{Inventory, Pack, QUICK, Workshop, local_only};
+use crate::odb::{Inventory, Pack, QUICK, Quarantine, local_only};
 use crate::processes::Deadline;
 use crate::session::Session;
 use crate::{Error, Result, disk, set_aside};
 
 pub(super) struct Prune<'a> {
     pub session: &'a Session<'a>,
-    pub workshop: &'a Workshop,
+    pub quarantine: &'a Quarantine,
     pub ids: &'a HashSet<ObjectId>,
 }
 
 impl Prune<'_> {
     /// Fails before anything has changed, in the common case that an object is needed after all.
     pub fn check(&self) -> Result<()> {
-        self.require_unreachable(&self.workshop.repository)
+        self.require_unreachable(&self.quarantine.repository)
     }
 
     /// Has `hide` remove every copy that git can see, and gives them back unless all goes well.
     pub fn around(&self, hide: impl FnOnce() -> Result<()>) -> Result<()> {
-        let Prune { session, workshop, .. } = *self;
-        let Some(pack) = workshop.pack_all(&Vec::from_iter(self.ids.iter().copied()), &QUICK)?
+        let Prune { session, quarantine, .. } = *self;
+        let Some(pack) = quarantine.pack_all(&Vec::from_iter(self.ids.iter().copied()), &QUICK)?
         else {
             return hide();
         };
-        set_aside::put(session, workshop, &pack)?;
+        set_aside::put(session, quarantine, &pack)?;
         match self.remove_commit_graphs().and_then(|()| hide()).and_then(|()| self.confirm()) {
-            Ok(()) => set_aside::discard(session, workshop),
-            Err(cause) => set_aside::restore(session, workshop).and(Err(cause)),
+            Ok(()) => set_aside::discard(session, quarantine),
+            Err(cause) => set_aside::restore(session, quarantine).and(Err(cause)),
         }
     }
 
     fn confirm(&self) -> Result<()> {
         let (repository, objects) = (self.session.repository, &self.session.folder.path);
-        self.require_unreachable(&self.workshop.beside(&set_aside::folder(objects)))?;
+        self.require_unreachable(&self.quarantine.beside(&set_aside::folder(objects)))?;
         // A `git gc` may have copied them, and whoever prunes a secret must hear of that.
         let files = Inventory::take(repository)?;
         let files = files.select(|pack, _| pack.is_none_or(Pack::is_removable));
@@ -63,7 +63,7 @@ impl Prune<'_> {
             return Ok(());
         }
         let writers = self.session.running(|git| !git.only_reads());
-        self.session.outlast(writers, Deadline::after(self.session.wait))?;
+        self.session.wait_for(writers, Deadline::after(self.session.wait))?;
         let reachable = reach::reachable(view, false)?;
         reachable.intersection(self.ids).next().map_or(Ok(()), |&id| Err(Error::InUseAgain(id)))
     }

@@ -4,11 +4,11 @@ use std::fs::File;
 
 use coppice_repo::{ObjectId, ObjectKind};
 
-use super::holdings::Holdings;
 use super::new_store::NewStore;
 use super::proposal::Proposal;
 use super::prune::Prune;
-use crate::odb::{Inventory, Marks, Pack, Role, Workshop, hash};
+use super::state::RepositoryState;
+use crate::odb::{Inventory, Marks, Pack, Quarantine, Role, hash};
 use crate::processes::READERS_WAIT;
 use crate::retire::Retired;
 use crate::session::Session;
@@ -22,7 +22,7 @@ const NEW_FILES: usize = 16;
 
 pub(super) struct Swap<'a> {
     proposal: Proposal,
-    holdings: &'a Holdings,
+    state: &'a RepositoryState,
     /// The files that go.
     redundant: Inventory,
     /// What else those hold, which stays git's.
@@ -32,11 +32,15 @@ pub(super) struct Swap<'a> {
 }
 
 impl<'a> Swap<'a> {
-    pub fn new(proposal: Proposal, holdings: &'a Holdings, workshop: &Workshop) -> Result<Self> {
-        let is_dispensable = |id: &ObjectId| proposal.is_dispensable(id, holdings);
+    pub fn new(
+        proposal: Proposal,
+        state: &'a RepositoryState,
+        quarantine: &Quarantine,
+    ) -> Result<Self> {
+        let is_dispensable = |id: &ObjectId| proposal.is_dispensable(id, state);
         let goes = |pack: &Pack, ids: &[ObjectId]| {
             let stays = !pack.is_removable()
-                || holdings.is_anchor(pack, &proposal.merged)
+                || state.is_stores_pack(pack, &proposal.merged)
                 || proposal.retained.iter().any(|it| it.path == pack.path);
             // Splitting a cruft pack would lose the age of each object.
             let is_spent = ids.iter().all(is_dispensable)
@@ -44,7 +48,7 @@ impl<'a> Swap<'a> {
                 || ids.iter().any(|id| proposal.pruned.contains(id));
             !stays && (is_spent || pack.is_kept() || pack.is_promisor())
         };
-        let redundant = holdings.inventory.select(|pack, ids| match pack {
+        let redundant = state.inventory.select(|pack, ids| match pack {
             Some(pack) => goes(pack, ids),
             None => ids.iter().all(is_dispensable),
         });
@@ -52,12 +56,12 @@ impl<'a> Swap<'a> {
         let mut others = Vec::from_iter(others.chain(proposal.incomplete.iter().copied()));
         others.sort_unstable();
         others.dedup();
-        let leftovers = workshop.pack_all(&others, &[])?;
+        let leftovers = quarantine.pack_all(&others, &[])?;
 
-        let promisors = holdings.inventory.select(|pack, _| pack.is_some_and(Pack::is_promisor));
-        let is_known = |id| holdings.lists.contains(&id) || holdings.is_settled(&id, &[]);
-        let mends = !holdings.stores.is_empty() && !promisors.ids().all(is_known);
-        Ok(Swap { proposal, holdings, redundant, leftovers, mends })
+        let promisors = state.inventory.select(|pack, _| pack.is_some_and(Pack::is_promisor));
+        let is_known = |id| state.lists.contains(&id) || state.is_stored_or_kept(&id, &[]);
+        let mends = !state.stores.is_empty() && !promisors.ids().all(is_known);
+        Ok(Swap { proposal, state, redundant, leftovers, mends })
     }
 
     pub fn has_new_store(&self) -> bool {
@@ -77,7 +81,7 @@ impl<'a> Swap<'a> {
     }
 
     fn merged_stores(&self) -> impl Iterator<Item = &Store> {
-        self.proposal.merged.iter().map(|&index| &self.holdings.stores[index])
+        self.proposal.merged.iter().map(|&index| &self.state.stores[index])
     }
 
     pub fn added_bytes(&self) -> u64 {
@@ -99,25 +103,25 @@ impl<'a> Swap<'a> {
             || self.proposal.restores && !self.has_new_store()
             || self.mends
             || self.pruned() > 0
-            || self.proposal.merged.iter().any(|&index| self.holdings.is_unfinished(index))
+            || self.proposal.merged.iter().any(|&index| self.state.is_unfinished(index))
     }
 
-    pub fn carry_out(&self, session: &Session, workshop: &Workshop) -> Result<()> {
+    pub fn carry_out(&self, session: &Session, quarantine: &Quarantine) -> Result<()> {
         let Proposal { store, packs, pruned, .. } = &self.proposal;
-        let prune = Prune { session, workshop, ids: pruned };
-        self.check(session, workshop)?;
+        let prune = Prune { session, quarantine, ids: pruned };
+        self.check(session, quarantine)?;
         prune.check()?;
 
         match store {
             Some(store) => store.install(session.repository, &session.folder, packs)?,
             None => session.folder.install_all(packs)?,
         }
-        older_gits::outlast(session)?;
+        older_gits::wait_for(session)?;
         self.install_leftovers(session)?;
-        let retired = prune.around(|| self.retire(session, workshop));
-        let let_go = session.let_go(&Role::Leftovers);
-        retired.and(let_go)?;
-        self.restore_sentinels(session, workshop)?;
+        let retired = prune.around(|| self.retire(session, quarantine));
+        let unkeep = session.unkeep(&Role::Leftovers);
+        retired.and(unkeep)?;
+        self.restore_sentinels(session, quarantine)?;
         let readers = old_lists::remove_unless_needed(session, READERS_WAIT)?;
         if !pruned.is_empty() && !readers.is_empty() {
             session.progress.warn(&Error::OutlivesPrune(readers));
@@ -126,7 +130,7 @@ impl<'a> Swap<'a> {
     }
 
     /// A `git repack` may have moved them into a pack that has since been removed or swept.
-    fn restore_sentinels(&self, session: &Session, workshop: &Workshop) -> Result<()> {
+    fn restore_sentinels(&self, session: &Session, quarantine: &Quarantine) -> Result<()> {
         let format = session.repository.object_format();
         let mut missing = Vec::from_iter(
             self.proposal.sentinels.iter().map(|it| hash(format, ObjectKind::Tree, it)),
@@ -136,7 +140,7 @@ impl<'a> Swap<'a> {
             missing.retain(|id| !held.contains(id));
         }
         if !missing.is_empty()
-            && let Some(pack) = workshop.add_trees(&self.proposal.sentinels)?
+            && let Some(pack) = quarantine.add_trees(&self.proposal.sentinels)?
         {
             session.folder.install(&pack, &Marks::PROMISOR)?;
         }
@@ -144,23 +148,23 @@ impl<'a> Swap<'a> {
     }
 
     /// Makes sure of every copy that is about to become the only one.
-    fn check(&self, session: &Session, workshop: &Workshop) -> Result<()> {
-        let (Proposal { store, merged, .. }, holdings) = (&self.proposal, self.holdings);
+    fn check(&self, session: &Session, quarantine: &Quarantine) -> Result<()> {
+        let (Proposal { store, merged, .. }, state) = (&self.proposal, self.state);
         // A copy of a commit goes only if the one in a kept pack is sound.
-        if self.redundant.ids().any(|id| holdings.is_anchored_object(&id, merged)) {
-            let packs = holdings.inventory.packs.iter().map(|(pack, _)| pack);
-            for pack in packs.filter(|pack| holdings.is_anchor(pack, merged)) {
-                pack.verify(&workshop.repository)?;
+        if self.redundant.ids().any(|id| state.is_kept_object(&id, merged)) {
+            let packs = state.inventory.packs.iter().map(|(pack, _)| pack);
+            for pack in packs.filter(|pack| state.is_stores_pack(pack, merged)) {
+                pack.verify(&quarantine.repository)?;
             }
         }
-        store.iter().try_for_each(|store| store.read_back(workshop, session.progress))
+        store.iter().try_for_each(|store| store.read_back(quarantine, session.progress))
     }
 
     /// They get the age of the youngest pack that they come from, so that `git gc` expires them no
     /// sooner than it would have, and a repack does not make them young again.
     fn install_leftovers(&self, session: &Session) -> Result<()> {
         let Some(leftovers) = &self.leftovers else { return Ok(()) };
-        let is_left = |id| !self.proposal.is_dispensable(id, self.holdings);
+        let is_left = |id| !self.proposal.is_dispensable(id, self.state);
         let sources = self.redundant.packs.iter().filter(|(_, ids)| ids.iter().any(is_left));
         if let Some(age) = sources.filter_map(|(pack, _)| pack.modified()).max() {
             // Where that cannot be set, they only last longer.
@@ -169,13 +173,13 @@ impl<'a> Swap<'a> {
         session.folder.install(leftovers, &Marks::kept(Role::Leftovers)).map(drop)
     }
 
-    fn retire(&self, session: &Session, workshop: &Workshop) -> Result<()> {
-        let (proposal, holdings) = (&self.proposal, self.holdings);
-        let others = holdings.others(&proposal.merged).map(|index| &holdings.stores[index]);
+    fn retire(&self, session: &Session, quarantine: &Quarantine) -> Result<()> {
+        let (proposal, state) = (&self.proposal, self.state);
+        let others = state.others(&proposal.merged).map(|index| &state.stores[index]);
         let mut lists = store::lists(others);
         lists.extend(proposal.store.iter().flat_map(|store| &store.lists));
-        let is_old_list = |id: &ObjectId| holdings.lists.contains(id) && !lists.contains(id);
-        old_lists::keep(session, workshop, holdings.inventory.ids().filter(is_old_list).collect())?;
+        let is_old_list = |id: &ObjectId| state.lists.contains(id) && !lists.contains(id);
+        old_lists::keep(session, quarantine, state.inventory.ids().filter(is_old_list).collect())?;
         // The same objects, coded again, give a store of the same name.
         let is_replaced = |old: &&Store| proposal.store.iter().all(|new| new.name != old.name());
         session.retire(&Retired {
@@ -185,8 +189,8 @@ impl<'a> Swap<'a> {
                 .filter(is_replaced)
                 .map(|old| old.path().to_owned())
                 .collect(),
-            is_dispensable: &|id| lists.contains(id) || proposal.is_dispensable(id, holdings),
-            may_be_promisor: Some(&|id| lists.contains(id) || proposal.is_stored(id, holdings)),
+            is_dispensable: &|id| lists.contains(id) || proposal.is_dispensable(id, state),
+            may_be_promisor: Some(&|id| lists.contains(id) || proposal.is_stored(id, state)),
         })
     }
 }

@@ -8,6 +8,7 @@ use serde::Serialize;
 
 pub(super) const PATHS_SHOWN: usize = 12;
 
+/// Coded bytes, by what they stand for.
 #[derive(Debug, Serialize)]
 #[non_exhaustive]
 pub struct Contents {
@@ -21,19 +22,25 @@ pub struct Contents {
     pub fallbacks: Vec<Fallback>,
 }
 
+/// What all versions of one path take.
 #[derive(Debug, Serialize)]
 #[non_exhaustive]
 pub struct PathBytes {
     /// Empty for the blobs that are in no tree.
     pub path: String,
+    /// As stored.
     pub bytes: u64,
 }
 
+/// A path that was coded without a syntax tree.
 #[derive(Debug, Serialize)]
 #[non_exhaustive]
 pub struct Fallback {
+    /// Where its first version was.
     pub path: String,
+    /// Why, in words that may change.
     pub reason: String,
+    /// As stored.
     pub bytes: u64,
 }
 

@@ -17,13 +17,17 @@ use crate::odb::Inventory;
 use crate::store::{self, Store};
 use crate::{Result, disk};
 
+/// The figures of a repacked repository.
 #[derive(Debug, Serialize)]
 #[non_exhaustive]
 pub struct StoreStats {
+    /// How many store files it has.
     pub stores: usize,
+    /// The trees and blobs in those.
     pub objects: usize,
     /// The next four together.
     pub total_bytes: u64,
+    /// The store files.
     pub store_bytes: u64,
     /// The kept packs: commits, tags, the lists of stored ids, and objects too large to store.
     pub kept_bytes: u64,
@@ -33,16 +37,22 @@ pub struct StoreStats {
     pub new_bytes: u64,
     /// What git's own files took for the same objects when they were repacked, and what is new.
     pub plain_git_bytes: u64,
+    /// What the bytes of the stores went to.
     #[serde(flatten)]
     pub contents: Contents,
 }
 
+/// The figures of an archive.
 #[derive(Debug, Serialize)]
 #[non_exhaustive]
 pub struct ArchiveStats {
+    /// Without those in its git pack.
     pub objects: usize,
+    /// With HEAD.
     pub refs: usize,
+    /// The size of the file.
     pub total_bytes: u64,
+    /// What those bytes went to.
     #[serde(flatten)]
     pub contents: Contents,
 }
@@ -73,6 +83,7 @@ pub fn measure_store(repository: &Repository) -> Result<Option<StoreStats>> {
     }))
 }
 
+/// Fails on a store, and on a file that is cut short.
 pub fn measure_archive(path: &Path) -> Result<ArchiveStats> {
     let archive = Store::open(path, None)?;
     let refs = read_refs(&archive)?;

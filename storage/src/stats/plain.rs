@@ -12,15 +12,19 @@ use super::contents::{PATHS_SHOWN, PathBytes};
 use crate::Result;
 use crate::odb::{Inventory, id_lines, local_only};
 
+/// The figures of git's own object files.
 #[derive(Debug, Serialize)]
 #[non_exhaustive]
 pub struct GitStats {
+    /// Each counted once.
     pub objects: usize,
+    /// With the indexes.
     pub total_bytes: u64,
     /// Of files alone, going by their names.
     pub languages: BTreeMap<String, u64>,
     /// Of every byte.
     pub classes: BTreeMap<String, u64>,
+    /// The paths whose versions take most, the largest first.
     pub largest_paths: Vec<PathBytes>,
 }
 

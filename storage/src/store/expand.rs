@@ -7,7 +7,7 @@ use coppice_repo::ObjectId;
 use foldhash::HashMap;
 
 use super::Store;
-use crate::odb::{Effort, Entries, PackFile, Workshop};
+use crate::odb::{Effort, Entries, PackFile, Quarantine};
 use crate::{Error, Progress, Result};
 
 /// How much of what was packed is kept at hand as bases for deltas.
@@ -72,9 +72,9 @@ impl Store {
     }
 }
 
-/// Makes all objects of `stores` visible in the workshop, and returns their ids.
+/// Makes all objects of `stores` visible in the quarantine, and returns their ids.
 pub(crate) fn expand_into(
-    workshop: &Workshop,
+    quarantine: &Quarantine,
     stores: &[&Store],
     effort: Effort,
     progress: &dyn Progress,
@@ -85,7 +85,7 @@ pub(crate) fn expand_into(
         let mut pack = PackFile::new()?;
         let problems = store.expand(&mut pack, effort, &|_| true, progress)?;
         problems.into_iter().next().map_or(Ok(()), Err)?;
-        if let Some(pack) = workshop.add(pack)? {
+        if let Some(pack) = quarantine.add(pack)? {
             ids.extend(pack.ids(store.object_format())?);
         }
     }

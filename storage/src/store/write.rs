@@ -7,7 +7,7 @@ use std::path::Path;
 use coppice_pack::internal::{Blob, ReadObject, Sizes, Source};
 use coppice_repo::ObjectFormat;
 
-use crate::odb::Workshop;
+use crate::odb::Quarantine;
 use crate::{Error, Progress, Result, disk, languages};
 
 const SIZES_VARIABLE: &str = "COPPICE_BLOCK_SIZES";
@@ -23,22 +23,22 @@ pub(crate) fn block_sizes(usual: Sizes) -> Result<Sizes> {
 }
 
 pub(crate) struct Input<'a> {
-    pub workshop: &'a Workshop,
+    pub quarantine: &'a Quarantine,
     pub progress: &'a dyn Progress,
 }
 
 impl Source for Input<'_> {
     fn format(&self) -> ObjectFormat {
-        self.workshop.repository.object_format()
+        self.quarantine.repository.object_format()
     }
 
     fn reader(&self) -> ReadObject<'_> {
-        let mut reader = self.workshop.reader();
+        let mut reader = self.quarantine.reader();
         Box::new(move |id| Ok(reader.require(id)?))
     }
 
     fn choose_languages(&self, blobs: &mut [Blob]) {
-        languages::apply_attributes(&self.workshop.repository, blobs);
+        languages::apply_attributes(&self.quarantine.repository, blobs);
     }
 
     fn phase(&self, name: &'static str, total: u64) {

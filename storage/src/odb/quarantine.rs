@@ -1,4 +1,5 @@
-//! A scratch object folder that git sees beside a repository's own, for packs in the making.
+//! A temporary object folder that git sees beside a repository's own, for packs in the making. Git
+//! makes the same for a push, which comments here call a *push's* quarantine.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -15,33 +16,33 @@ use crate::{Error, Result, disk};
 
 const PREFIX: &str = "coppice-tmp-";
 const HELPERS_PREFIX: &str = "coppice-tmp-read-";
-/// For [`Workshop::pack`]: as hard as `git gc --aggressive` tries, for packs that stay.
+/// For [`Quarantine::pack`]: as hard as `git gc --aggressive` tries, for packs that stay.
 pub(crate) const THOROUGH: [&str; 3] = ["--no-reuse-object", "--window=250", "--compression=9"];
 /// The same, but it keeps the deltas that are there.
 pub(crate) const REUSING: [&str; 2] = ["--window=250", "--compression=9"];
 /// With no search for deltas, for packs that will soon go.
 pub(crate) const QUICK: [&str; 1] = ["--window=0"];
 
-pub(crate) struct Workshop {
+pub(crate) struct Quarantine {
     folder: TempDir,
     /// Sees both folders, and never fetches.
     pub repository: Repository,
     packs_made: AtomicUsize,
 }
 
-impl Workshop {
+impl Quarantine {
     /// Among the repository's objects, so that what is made here can be renamed into place.
-    pub fn inside(repository: &Repository, objects: &ObjectFolder) -> Result<Workshop> {
-        Workshop::under(repository, &objects.path, PREFIX, Some(&objects.access))
+    pub fn inside(repository: &Repository, objects: &ObjectFolder) -> Result<Quarantine> {
+        Quarantine::under(repository, &objects.path, PREFIX, Some(&objects.access))
     }
 
-    /// The same for a helper, which holds the readers' lock and may be in a quarantine.
-    pub fn for_cache(repository: &Repository, objects: &ObjectFolder) -> Result<Workshop> {
+    /// The same for a helper, which holds the readers' lock and may be in a push's.
+    pub fn for_cache(repository: &Repository, objects: &ObjectFolder) -> Result<Quarantine> {
         let repository = repository.with_variable("GIT_OBJECT_DIRECTORY", &objects.path);
-        Workshop::under(&repository, &objects.path, HELPERS_PREFIX, Some(&objects.access))
+        Quarantine::under(&repository, &objects.path, HELPERS_PREFIX, Some(&objects.access))
     }
 
-    /// The workshops under `objects`.
+    /// The quarantines under `objects`.
     pub fn remains(objects: &Path, with_helpers: bool) -> Result<Vec<PathBuf>> {
         let starts = |path: &Path, prefix: &str| disk::name(path).starts_with(prefix.as_bytes());
         let mut paths = disk::list(objects)?;
@@ -51,15 +52,15 @@ impl Workshop {
     }
 
     /// Leaves the repository untouched.
-    pub fn outside(repository: &Repository) -> Result<Workshop> {
-        Workshop::under(repository, &std::env::temp_dir(), PREFIX, None).map_err(
-            |error| match error {
+    pub fn outside(repository: &Repository) -> Result<Quarantine> {
+        Quarantine::under(repository, &std::env::temp_dir(), PREFIX, None).map_err(|error| {
+            match error {
                 Error::Repository(coppice_repo::Error::File { cause, .. }) => {
                     coppice_repo::Error::Temporary(cause).into()
                 }
                 other => other,
-            },
-        )
+            }
+        })
     }
 
     fn under(
@@ -67,7 +68,7 @@ impl Workshop {
         parent: &Path,
         prefix: &str,
         access: Option<&Access>,
-    ) -> Result<Workshop> {
+    ) -> Result<Quarantine> {
         // The owner must be able to clear it away after a kill.
         let grant = |path: &Path| access.inspect(|access| access.grant(path));
         let folder = disk::step(parent, || {
@@ -78,7 +79,7 @@ impl Workshop {
             Ok(folder)
         })?;
         let repository = borrowing(&local_only(repository), &[folder.path()]);
-        Ok(Workshop { folder, repository, packs_made: AtomicUsize::new(0) })
+        Ok(Quarantine { folder, repository, packs_made: AtomicUsize::new(0) })
     }
 
     /// The repository as seen from here, with the objects of one more folder.

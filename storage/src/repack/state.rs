@@ -5,7 +5,7 @@ use coppice_repo::ObjectId;
 use foldhash::HashSet;
 
 use super::reach;
-use crate::odb::{Effort, Inventory, Pack, Role, Workshop};
+use crate::odb::{Effort, Inventory, Pack, Quarantine, Role};
 use crate::store::{self, Store};
 use crate::{Progress, Result};
 
@@ -13,34 +13,34 @@ use crate::{Progress, Result};
 /// object is then coded a logarithmic number of times.
 const GROWTH: usize = 2;
 
-pub(super) struct Holdings {
+pub(super) struct RepositoryState {
     pub inventory: Inventory,
     /// The smallest first. All match their checksums.
     pub stores: Vec<Store>,
     /// See [`reach::history`]. It stops at the trees of finished stores.
     pub history: HashSet<ObjectId>,
-    /// The objects of the unfinished stores, which are in the workshop.
+    /// The objects of the unfinished stores, which are in the quarantine.
     pub expanded: Vec<ObjectId>,
     /// See [`store::lists`].
     pub lists: HashSet<ObjectId>,
     /// For each store, what its lists say that it has.
     promised: Vec<HashSet<ObjectId>>,
     /// For each store, what its kept packs hold.
-    anchored: Vec<HashSet<ObjectId>>,
+    kept: Vec<HashSet<ObjectId>>,
     /// For each store, whether those packs are all there, and only once.
-    is_anchored: Vec<bool>,
+    has_kept_packs: Vec<bool>,
 }
 
-impl Holdings {
-    pub fn take(workshop: &Workshop, progress: &dyn Progress) -> Result<Holdings> {
-        let repository = &workshop.repository;
+impl RepositoryState {
+    pub fn take(quarantine: &Quarantine, progress: &dyn Progress) -> Result<RepositoryState> {
+        let repository = &quarantine.repository;
         let inventory = Inventory::take(repository)?;
         store::missing(repository.objects_dir(), &inventory).pop().map_or(Ok(()), Err)?;
         let mut stores = store::open_all(repository)?.into_iter().collect::<Result<Vec<_>>>()?;
         stores.iter().try_for_each(|store| store.file().require_intact())?;
         stores.sort_by_key(Store::object_count);
         let (promised, is_listed): (Vec<_>, Vec<_>) = stores.iter().map(Store::promised).unzip();
-        let anchors = |(store, is_listed): (&Store, bool)| {
+        let kept_by = |(store, is_listed): (&Store, bool)| {
             let packs =
                 inventory.select(|pack, _| pack.and_then(Pack::owner) == Some(store.name()));
             let ids = HashSet::from_iter(packs.ids());
@@ -52,39 +52,39 @@ impl Holdings {
             let is_once = packs.ids().count() == ids.len();
             (ids, is_whole && is_once)
         };
-        let (anchored, is_anchored) = stores.iter().zip(is_listed).map(anchors).unzip();
+        let (kept, has_kept_packs) = stores.iter().zip(is_listed).map(kept_by).unzip();
         let (lists, history, expanded) = (store::lists(&stores), HashSet::default(), Vec::new());
-        let mut holdings = Holdings {
+        let mut state = RepositoryState {
             inventory,
             stores,
             history,
             expanded,
             lists,
             promised,
-            anchored,
-            is_anchored,
+            kept,
+            has_kept_packs,
         };
-        let unfinished = holdings.unfinished();
-        holdings.expanded = holdings.expand(&unfinished, workshop, progress)?;
-        holdings.history = if unfinished.len() == holdings.stores.len() {
+        let unfinished = state.unfinished();
+        state.expanded = state.expand(&unfinished, quarantine, progress)?;
+        state.history = if unfinished.len() == state.stores.len() {
             reach::history(repository)?
         } else {
-            let at_hand = holdings.inventory.ids().chain(holdings.expanded.iter().copied());
-            let new = HashSet::from_iter(at_hand.filter(|id| !holdings.is_stored(id, &unfinished)));
+            let at_hand = state.inventory.ids().chain(state.expanded.iter().copied());
+            let new = HashSet::from_iter(at_hand.filter(|id| !state.is_stored(id, &unfinished)));
             reach::new_history(repository, |tree| new.contains(tree))?
         };
-        Ok(holdings)
+        Ok(state)
     }
 
-    /// Puts the objects of these stores in the workshop, and returns their ids.
+    /// Puts the objects of these stores in the quarantine, and returns their ids.
     pub fn expand(
         &self,
         stores: &[usize],
-        workshop: &Workshop,
+        quarantine: &Quarantine,
         progress: &dyn Progress,
     ) -> Result<Vec<ObjectId>> {
         let stores = Vec::from_iter(stores.iter().map(|&index| &self.stores[index]));
-        store::expand_into(workshop, &stores, Effort::Fast, progress)
+        store::expand_into(quarantine, &stores, Effort::Fast, progress)
     }
 
     pub fn unfinished(&self) -> Vec<usize> {
@@ -102,13 +102,13 @@ impl Holdings {
     }
 
     fn is_sound(&self, index: usize) -> bool {
-        self.is_anchored[index] && self.stores[index].version() == Version::LATEST
+        self.has_kept_packs[index] && self.stores[index].version() == Version::LATEST
     }
 
     /// The stores to code again together with `fresh` new objects.
     pub fn to_merge(&self, mut fresh: usize) -> Vec<usize> {
         let merges = |&index: &usize| {
-            let count = self.stores[index].object_count() + self.anchored[index].len();
+            let count = self.stores[index].object_count() + self.kept[index].len();
             let is_small = count <= GROWTH * fresh;
             fresh += if is_small { count } else { 0 };
             is_small || self.is_unfinished(index)
@@ -126,16 +126,16 @@ impl Holdings {
     }
 
     /// Whether the kept packs of a store that is not `merged` have `id`.
-    pub fn is_anchored_object(&self, id: &ObjectId, merged: &[usize]) -> bool {
-        self.others(merged).any(|index| self.anchored[index].contains(id))
+    pub fn is_kept_object(&self, id: &ObjectId, merged: &[usize]) -> bool {
+        self.others(merged).any(|index| self.kept[index].contains(id))
     }
 
-    pub fn is_settled(&self, id: &ObjectId, merged: &[usize]) -> bool {
-        self.is_anchored_object(id, merged) || self.is_stored(id, merged)
+    pub fn is_stored_or_kept(&self, id: &ObjectId, merged: &[usize]) -> bool {
+        self.is_kept_object(id, merged) || self.is_stored(id, merged)
     }
 
     /// Whether `pack` belongs to a store that is not `merged`.
-    pub fn is_anchor(&self, pack: &Pack, merged: &[usize]) -> bool {
+    pub fn is_stores_pack(&self, pack: &Pack, merged: &[usize]) -> bool {
         pack.owner().is_some_and(|owner| {
             self.others(merged).any(|index| self.stores[index].name() == owner)
         })
@@ -147,7 +147,7 @@ impl Holdings {
         self.inventory.select(|pack, _| {
             pack.is_some_and(|pack| {
                 matches!(pack.role(), Some(Role::Store(_) | Role::Unpack))
-                    && !self.is_anchor(pack, merged)
+                    && !self.is_stores_pack(pack, merged)
             })
         })
     }
