@@ -44,6 +44,8 @@ pub(crate) enum Key {
     Block(usize),
     /// The models at the end of a block, for those that go on from it.
     Primer(usize),
+    /// Where the last read of a block of binaries ended.
+    Cursor(usize),
     /// A list of ids, by its height above the leaves and its number at that height.
     List(u32, usize),
 }

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use coppice_repo::{Object, ObjectId, ObjectKind};
 use foldhash::HashSet;
 
+use crate::alternates::object_folders;
 use crate::{Error, Header, MemoryBudget, Reader, Result};
 
 const EXTENSION: &str = "store";
@@ -61,12 +62,13 @@ pub struct Database {
 }
 
 impl Database {
-    /// Opens the stores of a repository, given its `objects` folder. It may have none. Commits, tags
-    /// and whatever is newer than the last `repack` are in git's own files, and not here.
+    /// Opens the stores of a repository, given its `objects` folder, and of those that it borrows
+    /// from. It may have none, and fails if one does not open. Commits, tags and whatever is newer
+    /// than the last `repack` are in git's own files, and not here.
     pub fn open(objects: impl AsRef<Path>, budget: &MemoryBudget) -> Result<Database> {
         let objects = objects.as_ref();
         fs::read_dir(objects).map_err(Error::at(objects))?;
-        open_stores(&[objects.to_owned()], budget)?.into_iter().collect()
+        open_stores(&object_folders(objects), budget)?.into_iter().collect()
     }
 
     /// Its files.

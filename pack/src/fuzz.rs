@@ -5,23 +5,24 @@ use coppice_repo::{ObjectFormat, ObjectId, ObjectKind};
 use foldhash::HashMap;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::format::binaries::{self, Binaries};
+use crate::MemoryBudget;
+use crate::format::binaries::{self, Binaries, Cursor};
 use crate::format::commits::Commits;
-use crate::format::frame::{HEAD_SIZE, MARK, header_checksum, read_head};
+use crate::format::frame::{HEAD_SIZE, MARK, Place, read_head};
 use crate::format::index::Page;
 use crate::format::trees::{self, Builder, Trees};
 use crate::format::{refs, v1};
 use crate::object::{hash, tree_entries};
 use crate::reader::check::check;
-use crate::{MemoryBudget, Version};
 
 const FORMAT: ObjectFormat = ObjectFormat::Sha1;
 
 /// Reads a store or archive in every way, after giving its frames their right checksums.
 pub fn file(input: &[u8]) {
-    let Ok((version, _)) = read_head(input) else { return };
+    let Ok((version, format)) = read_head(input) else { return };
     let (mut bytes, mut offset) = (input.to_vec(), HEAD_SIZE as usize);
-    while let Some(length) = bytes.get_mut(offset..).and_then(|it| seal_frame(version, it)) {
+    let place = |offset| Place { version, format, offset: offset as u64 };
+    while let Some(length) = bytes.get_mut(offset..).and_then(|it| seal_frame(place(offset), it)) {
         offset += length;
     }
     let file = tempfile::NamedTempFile::new().unwrap();
@@ -38,7 +39,7 @@ pub fn file(input: &[u8]) {
 }
 
 /// Returns the frame's length.
-fn seal_frame(version: Version, frame: &mut [u8]) -> Option<usize> {
+fn seal_frame(place: Place, frame: &mut [u8]) -> Option<usize> {
     let (&mut length, rest) = frame.get_mut(MARK.len()..)?.split_first_mut()?;
     let (fields, rest) = rest.split_at_mut_checked(length.into())?;
     let (checksum, rest) = rest.split_first_chunk_mut::<8>()?;
@@ -46,7 +47,7 @@ fn seal_frame(version: Version, frame: &mut [u8]) -> Option<usize> {
     let body_length = (0..5).try_fold(0, |_, _| reader.count(usize::MAX)).ok()?;
     let (offset, body) = (fields.len() - reader.0.len(), rest.get(..body_length)?);
     *fields[offset..].first_chunk_mut()? = xxh3_64(body).to_le_bytes();
-    *checksum = header_checksum(version, fields);
+    *checksum = place.header_checksum(fields);
     Some(MARK.len() + 1 + fields.len() + checksum.len() + body_length)
 }
 
@@ -55,7 +56,12 @@ pub fn block(input: &[u8]) {
     let &[kind, count, ref body @ ..] = input else { return };
     let id = |number: usize| ObjectId::from([number as u8; 20]);
     match kind % 6 {
-        1 => drop(Binaries::decode(body).map(|it| it.replay(count.into(), |_, _| Ok(())))),
+        1 => {
+            let (Ok(binaries), mut cursor) = (Binaries::decode(body), Cursor::default()) else {
+                return;
+            };
+            let _ = (0..count).try_for_each(|_| binaries.next(&mut cursor).map(drop));
+        }
         2 => drop(v1::Trees::decode(FORMAT, body, count.into(), &mut |number| Ok(id(number)))),
         4 => {
             let Ok(trees) = Trees::decode(FORMAT, body, 256, count.into()) else { return };
@@ -99,16 +105,12 @@ fn commits_come_back(kind: ObjectKind, objects: &[&[u8]]) {
 }
 
 fn binaries_come_back(objects: &[&[u8]]) {
-    let (mut encoder, mut decoded) = (binaries::Encoder::default(), Vec::new());
+    let (mut encoder, mut cursor) = (binaries::Encoder::default(), Cursor::default());
     for data in objects {
         encoder.push(data.to_vec(), data.len() % 6);
     }
-    let keep = |blob: &[u8], _| {
-        decoded.push(blob.to_vec());
-        Ok(())
-    };
-    Binaries::decode(&encoder.finish().unwrap()).unwrap().replay(objects.len(), keep).unwrap();
-    assert!(decoded == objects);
+    let binaries = Binaries::decode(&encoder.finish().unwrap()).unwrap();
+    assert!(objects.iter().all(|data| *binaries.next(&mut cursor).unwrap().0 == *data));
 }
 
 /// A fuzzer cannot guess an id, so one that begins with `b` or `t` stands for a blob or a tree.

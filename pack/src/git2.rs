@@ -6,6 +6,7 @@
 
 use std::error::Error as _;
 use std::ffi::{CString, c_int, c_void};
+use std::panic::{self, AssertUnwindSafe};
 use std::ptr;
 use std::sync::{Arc, OnceLock};
 
@@ -97,7 +98,13 @@ fn found<T>(answer: Result<Option<T>>) -> Outcome<T> {
 /// Runs a callback's work on its backend, and gives libgit2's code.
 fn serve(backend: *mut raw::git_odb_backend, work: impl FnOnce(&Backend) -> Outcome<()>) -> c_int {
     // SAFETY: libgit2 passes the pointer that `add_backend` gave it, and frees that last.
-    work(unsafe { &*backend.cast::<Backend>() }).err().unwrap_or(raw::GIT_OK)
+    let backend = unsafe { &*backend.cast::<Backend>() };
+    // Unwinding into C would abort the program.
+    let outcome = panic::catch_unwind(AssertUnwindSafe(|| work(backend)));
+    outcome
+        .unwrap_or_else(|_| Err(fail(raw::GIT_ERROR, "Coppice panicked")))
+        .err()
+        .unwrap_or(raw::GIT_OK)
 }
 
 fn id_at(id: *const raw::git_oid) -> Outcome<ObjectId> {

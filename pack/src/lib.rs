@@ -20,10 +20,12 @@
 //! | through gitoxide | the feature `gix`, and `examples/gix_log.rs` |
 //! | through libgit2 | the feature `git2`, and `examples/git2_blame.rs` |
 //!
-//! Work that spans several blocks runs on rayon's threads.
+//! Work that spans several blocks runs on rayon's global pool. Do not hold a lock that the pool's
+//! threads may wait for while you call a reader from outside it.
 
 #![warn(missing_docs)]
 
+mod alternates;
 mod budget;
 mod database;
 mod delta;

@@ -5,9 +5,11 @@ use std::path::Path;
 
 use coppice_pack::Reader;
 
+use crate::common::{Sandbox, noise};
 use crate::fixture::*;
 
 const MARK: &[u8] = b"\xC0BLK";
+const HEAD: usize = 19;
 const INDEX: u8 = 7;
 
 /// How many of `objects` still read.
@@ -72,4 +74,42 @@ fn damaged_lists_cost_nothing_but_time() {
             assert_eq!(survivors(&store(&plain), &objects), objects.len());
         }
     }
+}
+
+#[test]
+fn the_frames_of_an_archive_inside_an_archive_do_not_pass_for_its_own() {
+    let outer = Sandbox::new().init("outer");
+    outer.write("noise", noise(1, 50_000));
+    outer.commit("Noise");
+    outer.run("git coppice archive ../inner");
+    // Zstd leaves it as it is.
+    let inner = outer.read("../inner");
+    outer.run("rm -rf .git noise; git init -q");
+    outer.write("inner", &inner);
+    outer.commit("Backup");
+    outer.run("git coppice archive ../nested");
+    let (path, whole) = (beside(&outer, "nested"), outer.read("../nested"));
+    assert!(whole.windows(inner.len()).any(|it| it == inner));
+    let refs = Reader::open(&path).unwrap().refs().unwrap();
+    replace(&path, &flipped(&whole, HEAD + 8));
+    assert_eq!(Reader::open(&path).unwrap().refs().unwrap(), refs);
+    assert_eq!(survivors(&path, &reachable(&outer)), 0);
+}
+
+#[test]
+fn the_other_hash_function_in_the_head_is_damage() {
+    let plain = history("");
+    let (path, mut bytes) = (beside(&plain, "file"), plain.read("../file"));
+    bytes[HEAD - 1] = 32;
+    replace(&path, &bytes);
+    assert_eq!(survivors(&path, &reachable(&plain)), 0);
+}
+
+#[test]
+fn an_archive_without_its_summary_still_gives_every_object() {
+    let plain = history("");
+    let (path, whole) = (beside(&plain, "file"), plain.read("../file"));
+    replace(&path, &whole[..whole.windows(MARK.len()).rposition(|it| it == MARK).unwrap()]);
+    let objects = reachable(&plain);
+    assert_eq!(survivors(&path, &objects), objects.len());
 }

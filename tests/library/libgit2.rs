@@ -22,6 +22,14 @@ fn a_repacked_repository_is_blamed_as_git_does() {
         assert_eq!(String::from_utf8(output).unwrap(), plain.run(&blame));
     }
     assert!(repacked.files() == before);
+
+    plain.run("git clone -q --bare --shared ../repacked ../borrower");
+    let blame = |name| {
+        let mut output = Vec::new();
+        example::blame(&beside(&plain, name), "README".as_ref(), &mut output).unwrap();
+        output
+    };
+    assert_eq!(blame("borrower"), blame("plain"));
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! A block of blobs that are not text: each as pieces of a recent one, all under zstd.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use coppice_codec::wire::{Reader, put_sized, put_varint, put_zigzag};
 
@@ -26,7 +27,7 @@ pub(crate) struct Encoder {
     recent: VecDeque<Vec<u8>>,
 }
 
-fn remember(recent: &mut VecDeque<Vec<u8>>, blob: Vec<u8>) {
+fn remember<T>(recent: &mut VecDeque<T>, blob: T) {
     recent.truncate(WINDOW - 1);
     recent.push_front(blob);
 }
@@ -90,7 +91,32 @@ pub(crate) struct Binaries {
     new: Vec<u8>,
 }
 
+/// How far a block has been read.
+#[derive(Clone, Default)]
+pub(crate) struct Cursor {
+    /// Of the blobs so far.
+    pub count: usize,
+    expanded: u64,
+    /// Into the instructions, and into the new bytes.
+    offsets: (usize, usize),
+    recent: VecDeque<Arc<Vec<u8>>>,
+}
+
+impl Cursor {
+    pub fn memory(&self) -> usize {
+        self.recent.iter().map(|blob| blob.len()).sum()
+    }
+}
+
 impl Binaries {
+    /// What [`Binaries::decode`] will take.
+    pub fn decoded_size(body: &[u8]) -> Result<usize> {
+        let mut reader = Reader(body);
+        let instructions = reader.count(STREAM_LIMIT)?;
+        reader.sized()?;
+        Ok(instructions + reader.count(STREAM_LIMIT)?)
+    }
+
     pub fn decode(body: &[u8]) -> Result<Binaries> {
         let mut reader = Reader(body);
         let instructions = decompress(&mut reader, STREAM_LIMIT)?;
@@ -101,44 +127,39 @@ impl Binaries {
         self.instructions.len() + self.new.len()
     }
 
-    /// Calls `visit` with each of the first `count` blobs and how far back its base is.
-    pub fn replay(
-        &self,
-        count: usize,
-        mut visit: impl FnMut(&[u8], Option<usize>) -> Result<()>,
-    ) -> Result<()> {
-        let (mut instructions, mut new, mut recent) =
-            (Reader(&self.instructions), Reader(&self.new), VecDeque::<Vec<u8>>::new());
-        let mut expanded = 0;
-        for _ in 0..count {
-            let head = instructions.count(u32::MAX as usize)?;
-            let (pieces, back) = (head / (WINDOW + 1), head % (WINDOW + 1));
-            let base = match back.checked_sub(1) {
-                Some(index) => recent.get(index).ok_or(damaged("a blob's base is missing"))?,
-                None => &[][..],
-            };
-            let (mut blob, mut offset) = (Vec::new(), 0usize);
-            for _ in 0..pieces {
-                let fresh = new.bytes(instructions.count(OBJECT_LIMIT)?)?;
-                let start = instructions.zigzag(offset, base.len())?;
-                offset = instructions
-                    .count(OBJECT_LIMIT + 1)?
-                    .checked_sub(1)
-                    .map_or(base.len(), |length| start + length);
-                let copy =
-                    base.get(start..offset).ok_or(damaged("a copy lies outside its source"))?;
-                ensure(
-                    blob.len() + fresh.len() + copy.len() <= OBJECT_LIMIT,
-                    "a blob is larger than it may be",
-                )?;
-                blob.extend(fresh);
-                blob.extend(copy);
-            }
-            expanded += blob.len() as u64;
-            ensure(expanded <= BLOBS_LIMIT, "a block is larger than it may be")?;
-            visit(&blob, (back != 0).then_some(back))?;
-            remember(&mut recent, blob);
+    /// The blob at `cursor`, and how far back its base is.
+    pub fn next(&self, cursor: &mut Cursor) -> Result<(Arc<Vec<u8>>, Option<usize>)> {
+        let mut instructions = Reader(&self.instructions[cursor.offsets.0..]);
+        let mut new = Reader(&self.new[cursor.offsets.1..]);
+        let head = instructions.count(u32::MAX as usize)?;
+        let (pieces, back) = (head / (WINDOW + 1), head % (WINDOW + 1));
+        let base = match back.checked_sub(1) {
+            Some(index) => cursor.recent.get(index).ok_or(damaged("a blob's base is missing"))?,
+            None => &[][..],
+        };
+        let (mut blob, mut offset) = (Vec::new(), 0usize);
+        for _ in 0..pieces {
+            let fresh = new.bytes(instructions.count(OBJECT_LIMIT)?)?;
+            let start = instructions.zigzag(offset, base.len())?;
+            offset = instructions
+                .count(OBJECT_LIMIT + 1)?
+                .checked_sub(1)
+                .map_or(base.len(), |length| start + length);
+            let copy = base.get(start..offset).ok_or(damaged("a copy lies outside its source"))?;
+            ensure(
+                blob.len() + fresh.len() + copy.len() <= OBJECT_LIMIT,
+                "a blob is larger than it may be",
+            )?;
+            blob.extend(fresh);
+            blob.extend(copy);
         }
-        Ok(())
+        cursor.count += 1;
+        cursor.expanded += blob.len() as u64;
+        ensure(cursor.expanded <= BLOBS_LIMIT, "a block is larger than it may be")?;
+        cursor.offsets =
+            (self.instructions.len() - instructions.0.len(), self.new.len() - new.0.len());
+        let blob = Arc::new(blob);
+        remember(&mut cursor.recent, blob.clone());
+        Ok((blob, (back != 0).then_some(back)))
     }
 }

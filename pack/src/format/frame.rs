@@ -98,14 +98,29 @@ pub(crate) fn read_head(head: &[u8]) -> Result<(Version, ObjectFormat), coppice_
     Ok((version, format.ok_or(Damaged("its hash function is unknown"))?))
 }
 
-/// A header's checksum covers the version too, so that no flipped bit can choose another decoder.
-pub(crate) fn header_checksum(version: Version, fields: &[u8]) -> [u8; 8] {
-    xxh3_64_with_seed(fields, version as u64 - 1).to_le_bytes()
+/// Where a frame begins, and in what kind of file.
+#[derive(Clone, Copy)]
+pub(crate) struct Place {
+    pub version: Version,
+    pub format: ObjectFormat,
+    pub offset: u64,
+}
+
+impl Place {
+    /// From format 2 it covers the place too. So no flipped bit in the head can choose another
+    /// decoder, and the frames of a file that is stored inside this one never pass for its own.
+    pub fn header_checksum(self, fields: &[u8]) -> [u8; 8] {
+        let seed = match self.version {
+            Version::V1 => 0,
+            version => self.offset << 16 | (self.format.id_len() as u64) << 8 | version as u64,
+        };
+        xxh3_64_with_seed(fields, seed).to_le_bytes()
+    }
 }
 
 impl Header {
     /// The bytes that go before `body`.
-    pub fn to_bytes(&self, body: &[u8]) -> Result<Vec<u8>> {
+    pub fn to_bytes(&self, place: Place, body: &[u8]) -> Result<Vec<u8>> {
         ensure(
             body.len() <= BODY_LIMIT && self.number < BLOCKS_LIMIT,
             "a block is larger than it may be",
@@ -122,8 +137,7 @@ impl Header {
         }
         fields.extend(xxh3_64(body).to_le_bytes());
         put_sized(&mut fields, self.list.as_ref().map_or(&[], ObjectId::as_bytes));
-        Ok([&MARK[..], &[fields.len() as u8], &fields, &header_checksum(Version::LATEST, &fields)]
-            .concat())
+        Ok([&MARK[..], &[fields.len() as u8], &fields, &place.header_checksum(&fields)].concat())
     }
 }
 
@@ -132,11 +146,12 @@ impl Frame {
         xxh3_64(body) == self.checksum
     }
 
-    fn parse(version: Version, bytes: &[u8], offset: u64) -> Result<Frame> {
+    fn parse(place: Place, bytes: &[u8]) -> Result<Frame> {
+        let Place { version, offset, .. } = place;
         let mut reader = Reader(bytes.strip_prefix(&MARK).ok_or(damaged("no frame"))?);
         let length = reader.byte()?;
         let mut fields = Reader(reader.bytes(length.into())?);
-        ensure(reader.array()? == header_checksum(version, fields.0), "no frame")?;
+        ensure(reader.array()? == place.header_checksum(fields.0), "no frame")?;
         let kind = *KINDS.get(usize::from(fields.byte()?)).ok_or(damaged("no frame"))?;
         ensure(kind != Kind::Index || version > Version::V1, "no frame")?;
         let number = fields.count(BLOCKS_LIMIT)?;
@@ -153,7 +168,7 @@ impl Frame {
 }
 
 /// The frames whose headers are intact, in order. After a damaged one it searches for the next.
-pub(crate) fn scan(version: Version, file: &File) -> io::Result<Vec<Frame>> {
+pub(crate) fn scan(version: Version, format: ObjectFormat, file: &File) -> io::Result<Vec<Frame>> {
     let mut reader = BufReader::with_capacity(512, file);
     let (mut frames, mut offset) = (Vec::<Frame>::new(), HEAD_SIZE);
     reader.seek(SeekFrom::Start(offset))?;
@@ -161,7 +176,7 @@ pub(crate) fn scan(version: Version, file: &File) -> io::Result<Vec<Frame>> {
     loop {
         bytes.clear();
         reader.by_ref().take(HEADER_LIMIT as u64).read_to_end(&mut bytes)?;
-        let next = match Frame::parse(version, &bytes, offset) {
+        let next = match Frame::parse(Place { version, format, offset }, &bytes) {
             Ok(frame)
                 if frames.last().is_none_or(|last| last.header.number < frame.header.number) =>
             {

@@ -4,7 +4,7 @@ use coppice_codec::wire::{put_sized, put_varint};
 use coppice_repo::{ObjectFormat, ObjectId};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::binaries::{self, Binaries};
+use super::binaries::{self, Binaries, Cursor};
 use super::commits::Commits;
 use super::index::Page;
 use super::limits::{COUNT_LIMIT, OBJECT_LIMIT};
@@ -31,7 +31,7 @@ fn noise_is_refused_without_a_panic() {
         accepted +=
             usize::from(v1::Trees::decode(format, &filtered, COUNT_LIMIT, &mut |_| Ok(id)).is_ok());
         assert!(refs::decode(format, &body).ok().is_none_or(|refs| refs.is_empty()));
-        assert!(Binaries::decode(&body).and_then(|it| it.replay(1, |_, _| Ok(()))).is_err());
+        assert!(Binaries::decode(&body).and_then(|it| it.next(&mut Cursor::default())).is_err());
         let roots = [id];
         let mut commits = Commits::decoder(format, &roots, &body).unwrap();
         assert!((0..COUNT_LIMIT).any(|_| commits.code(None).is_err()));
@@ -76,10 +76,6 @@ fn endless_copies_of_a_large_binary_are_refused() {
         put_varint(&mut body, stream.len() as u64);
         put_sized(&mut body, &zstd::bulk::compress(&stream, 1).unwrap());
     }
-    let mut count = 0;
-    let decoded = Binaries::decode(&body).unwrap().replay(COPIES, |_, _| {
-        count += 1;
-        Ok(())
-    });
-    assert!(decoded.is_err() && count == 128, "{count}");
+    let (binaries, mut cursor) = (Binaries::decode(&body).unwrap(), Cursor::default());
+    assert_eq!((0..COPIES).position(|_| binaries.next(&mut cursor).is_err()), Some(128));
 }

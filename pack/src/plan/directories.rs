@@ -10,7 +10,7 @@ use crate::format::limits::TREES_LIMIT;
 use crate::format::trees::{differences, is_sorted};
 use crate::object::TreeEntry;
 
-/// Leaves room for the tree that fills a chain, and the chain that fills a block.
+/// The most for a chain or a block, but for a lone tree.
 const BLOCK_BYTES: u64 = TREES_LIMIT / 4;
 
 /// Consecutive versions of a directory that go into one block.
@@ -57,7 +57,7 @@ impl Directories {
     /// The tree to code a version of `path` against, if it replaces `replaced`.
     pub fn base(&mut self, path: &[u8], replaced: Option<ObjectId>) -> Option<ObjectId> {
         let Open { chain, nearest, .. } = self.open.get(path)?;
-        if chain.edits >= chain.limit || chain.bytes() >= BLOCK_BYTES {
+        if chain.edits >= chain.limit {
             self.closed.extend(self.open.remove(path).map(|open| open.chain));
             return None;
         }
@@ -78,6 +78,14 @@ impl Directories {
     ) {
         let (is_sorted, mut alone) = (is_sorted(entries), Open::default());
         let open = if is_sorted { self.open.entry(path.to_vec()).or_default() } else { &mut alone };
+        let entry_bytes = |label: &[u8]| (label.len() + 1 + self.format.id_len()) as u64;
+        // A new entry counts for every earlier version too.
+        let changed = differences(old, entries).into_iter().map(|(label, _)| label);
+        let new = changed.filter(|label| !open.labels.contains(&xxh3_64(label)));
+        let table_bytes = open.chain.table_bytes + new.map(entry_bytes).sum::<u64>();
+        if (open.chain.trees.len() as u64 + 1) * table_bytes > BLOCK_BYTES {
+            self.closed.push(std::mem::take(open).chain);
+        }
         let (base, old) = if open.chain.trees.is_empty() {
             // Each new chain repeats a whole version, so that must stay a small part of it.
             let limit = self.block_edits.max(4 * entries.len());
@@ -89,7 +97,7 @@ impl Directories {
         for (label, _) in differences(old, entries) {
             open.chain.edits += 1;
             if open.labels.insert(xxh3_64(label)) || !is_sorted {
-                open.chain.table_bytes += (label.len() + 1 + self.format.id_len()) as u64;
+                open.chain.table_bytes += entry_bytes(label);
             }
         }
         open.chain.trees.push((id, base));

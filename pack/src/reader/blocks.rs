@@ -10,8 +10,9 @@ use coppice_repo::{ObjectId, ObjectKind};
 use super::decode::Decoder;
 use super::file::FrameFile;
 use super::lists::Lists;
-use crate::budget::lock;
+use crate::budget::{Key, lock};
 use crate::error::{damaged, ensure};
+use crate::format::binaries::Cursor;
 use crate::format::frame::Kind;
 use crate::format::limits::BLOBS_LIMIT;
 use crate::format::trees::Builder;
@@ -212,7 +213,7 @@ impl Blocks {
         };
         let read = match (self.file.kind(block), self.file.version) {
             (Kind::Texts, _) => self.texts(block, positions, last, &mut emit),
-            (Kind::Binaries, _) => self.binaries(block, positions, last, &mut emit),
+            (Kind::Binaries, _) => self.binaries(block, positions, &mut emit),
             (Kind::Trees, Version::V1) => self.v1_trees(block, positions, &mut emit),
             (Kind::Trees, Version::V2) => self.trees(block, positions, &mut emit),
             (Kind::Commits, _) => self.commits(block, positions, &mut emit),
@@ -229,27 +230,23 @@ impl Blocks {
         })
     }
 
-    fn binaries(
-        &self,
-        block: usize,
-        mut positions: &[usize],
-        last: usize,
-        emit: Emit,
-    ) -> Result<()> {
-        let mut position = 0;
-        self.decoder.binaries(&self.file, block)?.replay(last + 1, |blob, back| {
-            if let Some(rest) = positions.strip_prefix(&[position]) {
-                positions = rest;
-                emit(
-                    position,
-                    back.and_then(|back| position.checked_sub(back)),
-                    ObjectKind::Blob,
-                    blob,
-                )?;
+    fn binaries(&self, block: usize, positions: &[usize], emit: Emit) -> Result<()> {
+        let (binaries, cache) = (self.decoder.binaries(&self.file, block)?, &self.decoder.cache);
+        // Each blob is made from those before it, so go on from the last read if that is no further.
+        let last = cache.get::<Cursor>(Key::Cursor(block));
+        let last = last.filter(|last| positions.first().is_some_and(|&it| last.count <= it));
+        let mut cursor = last.as_deref().cloned().unwrap_or_default();
+        for &position in positions {
+            while cursor.count < position {
+                binaries.next(&mut cursor)?;
             }
-            position += 1;
-            Ok(())
-        })
+            let (blob, back) = binaries.next(&mut cursor)?;
+            emit(position, back.and_then(|it| position.checked_sub(it)), ObjectKind::Blob, &blob)?;
+        }
+        if cursor.count < self.file.count(block) {
+            cache.insert(Key::Cursor(block), cursor.memory(), cursor);
+        }
+        Ok(())
     }
 
     fn trees(&self, block: usize, positions: &[usize], emit: Emit) -> Result<()> {
@@ -286,7 +283,7 @@ impl Blocks {
 
     fn commits(&self, block: usize, positions: &[usize], emit: Emit) -> Result<()> {
         let trees = || {
-            ensure(self.file.missing_frames().is_empty(), "it needs every block of trees")?;
+            ensure(self.file.gaps(block + 1).is_empty(), "it needs every block of trees")?;
             let mut trees = Vec::new();
             for other in self.file.blocks_of(&[Kind::Trees]) {
                 let ids = self.hashed_ids(other).map_err(|_| damaged(NEEDS_DAMAGED))?;
@@ -329,6 +326,11 @@ impl Blocks {
         let (targets, entries) = Builder::new(&trees).targets(position);
         let targets = targets.into_iter().filter_map(|number| self.location(number));
         Ok((targets.filter(|it| self.file.kind(it.block) == Kind::Trees).collect(), entries))
+    }
+
+    /// Whether an object is found without reading all lists or blocks.
+    pub fn has_index(&self) -> bool {
+        self.file.version > Version::V1 && self.lists.length().is_some()
     }
 
     /// The tree that holds a store's lists together.

@@ -20,11 +20,10 @@ use crate::format::v1;
 use crate::{MemoryBudget, Result};
 
 /// What decoding takes for each coded byte, as measured on source code: the tables of the line
-/// coder, up to their largest size; the edits of trees; and zstd's output.
+/// coder, up to their largest size; and the edits of trees.
 const TEXT_GROWTH: usize = 400;
 const TEXT_MEMORY: std::ops::RangeInclusive<usize> = 4 << 20..=128 << 20;
 const TREES_GROWTH: usize = 100;
-const BINARIES_GROWTH: usize = 4;
 
 pub(super) struct Decoder {
     pub cache: Cache,
@@ -74,7 +73,7 @@ impl Decoder {
     fn once<T: Any + Send + Sync>(
         &self,
         file: &FrameFile,
-        key @ (Key::Block(block) | Key::Primer(block) | Key::List(_, block)): Key,
+        (key, block): (Key, usize),
         is_enough: impl Fn(&T) -> bool,
         decode: impl FnOnce(&[u8]) -> Result<(usize, T)>,
     ) -> Result<Arc<T>> {
@@ -97,7 +96,7 @@ impl Decoder {
         block: usize,
         decode: impl FnOnce(&[u8]) -> Result<(usize, T)>,
     ) -> Result<Arc<T>> {
-        self.once(file, Key::Block(block), |_| true, decode)
+        self.once(file, (Key::Block(block), block), |_| true, decode)
     }
 
     fn primer(&self, file: &FrameFile, block: usize) -> Result<Arc<(usize, History)>> {
@@ -109,7 +108,7 @@ impl Decoder {
             let bytes = history.memory();
             Ok((bytes, (bytes, history)))
         };
-        self.once(file, Key::Primer(block), |_| true, decode)
+        self.once(file, (Key::Primer(block), block), |_| true, decode)
     }
 
     /// At least the first `count` blobs.
@@ -127,7 +126,7 @@ impl Decoder {
             let bytes = documents.memory();
             return Ok(self.cache.insert(Key::Block(block), bytes, Texts { documents, first: 0 }));
         }
-        self.once(file, Key::Block(block), is_enough, |body| {
+        self.once(file, (Key::Block(block), block), is_enough, |body| {
             let primer = file.frames[block].header.parent.map(|parent| {
                 let parent = file.block_numbered(parent).filter(|it| self.primers.contains(it));
                 let primer = parent.and_then(|parent| self.primer(file, parent).ok());
@@ -148,7 +147,7 @@ impl Decoder {
 
     pub fn binaries(&self, file: &FrameFile, block: usize) -> Result<Arc<Binaries>> {
         self.whole(file, block, |body| {
-            let _memory = self.cache.reserve(body.len() * BINARIES_GROWTH);
+            let _memory = self.cache.reserve(Binaries::decoded_size(body)?);
             Binaries::decode(body).map(|binaries| (binaries.memory(), binaries))
         })
     }

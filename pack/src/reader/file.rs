@@ -35,7 +35,7 @@ impl FrameFile {
             NewerFormat(version) => Error::NewerFormat { path: path.to_owned(), version },
             source => Error::DamagedFile { path: path.to_owned(), source },
         })?;
-        let frames = frame::scan(version, &file).map_err(Error::at(path))?;
+        let frames = frame::scan(version, format, &file).map_err(Error::at(path))?;
         let (mut numbered, mut end) = (Vec::new(), 0);
         for (block, Frame { header, .. }) in frames.iter().enumerate() {
             if header.kind.is_numbered(version) && header.objects.start >= end {
@@ -114,21 +114,29 @@ impl FrameFile {
 
     /// The blocks whose frames are gone.
     pub fn missing_frames(&self) -> Vec<Error> {
-        let (mut problems, mut expected) = (Vec::new(), 0);
-        let problem = |block, cause| Error::DamagedBlock {
-            path: self.path.clone(),
-            block,
-            source: Damaged(cause),
-        };
-        for Frame { header, .. } in &self.frames {
-            let gap = (expected..header.number).take(100);
-            problems.extend(gap.map(|number| problem(number, "its header is damaged")));
-            expected = header.number + 1;
-        }
-        if self.frames.last().is_none_or(|frame| frame.header.kind != Kind::End) {
-            problems.push(problem(expected, "the file ends too early"));
+        let mut problems = self.gaps(self.frames.len());
+        let last = self.frames.last().map(|frame| &frame.header);
+        if last.is_none_or(|last| last.kind != Kind::End) {
+            problems.push(self.gone(last.map_or(0, |it| it.number + 1), "the file ends too early"));
         }
         problems
+    }
+
+    /// The frames that are gone from among the first `count` blocks.
+    pub(crate) fn gaps(&self, count: usize) -> Vec<Error> {
+        let (mut problems, mut expected, mut end) = (Vec::new(), 0, HEAD_SIZE);
+        for Frame { header, start, body, .. } in self.frames.iter().take(count) {
+            // In format 1, what follows stray bytes may be a frame of a file stored inside this one.
+            let is_suspect = self.version == Version::V1 && *start != end;
+            let gap = expected..header.number.max(expected + usize::from(is_suspect));
+            problems.extend(gap.take(100).map(|it| self.gone(it, "its header is damaged")));
+            (expected, end) = (header.number + 1, body.end);
+        }
+        problems
+    }
+
+    fn gone(&self, block: usize, cause: &'static str) -> Error {
+        Error::DamagedBlock { path: self.path.clone(), block, source: Damaged(cause) }
     }
 
     pub fn require_all_frames(&self) -> Result<()> {

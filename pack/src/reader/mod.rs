@@ -54,6 +54,12 @@ pub struct Reader {
     opening_embedded: Mutex<()>,
 }
 
+enum Place<'a> {
+    Block(Location),
+    /// With its offset there.
+    Embedded(&'a EmbeddedPack, u64, Header),
+}
+
 impl Reader {
     /// Opens a file with a [`MemoryBudget::default`] of its own. It reads only the blocks' headers.
     pub fn open(path: impl AsRef<Path>) -> Result<Reader> {
@@ -97,18 +103,20 @@ impl Reader {
         self.blocks.file.format
     }
 
-    /// Whether it holds a whole repository, with commits and refs.
+    /// Whether it holds a whole repository, with commits and refs. False too if damage has taken
+    /// all of those, which [`Reader::refs`] reports.
     pub fn is_archive(&self) -> bool {
-        self.blocks.file.blocks_of(&[Kind::Refs]).next().is_some()
+        self.blocks.file.blocks_of(&[Kind::Commits, Kind::Refs]).next().is_some()
     }
 
     /// The object with this id, or `None` if the file does not have it.
     pub fn find(&self, id: ObjectId) -> Result<Option<Object>> {
-        let Some(Location { block, position }) = self.locate(id)? else {
-            let Some(pack) = self.embedded()? else { return Ok(None) };
-            let found =
-                pack.objects.get(&id).map(|&(offset, _)| pack.read(&self.blocks.file, offset));
-            return Ok(found.transpose()?.map(|(object, _)| object));
+        let Location { block, position } = match self.place(id)? {
+            None => return Ok(None),
+            Some(Place::Embedded(pack, offset, _)) => {
+                return Ok(Some(pack.read(&self.blocks.file, offset)?.0));
+            }
+            Some(Place::Block(location)) => location,
         };
         let mut found = None;
         self.blocks.read(block, &[position], &mut |object| {
@@ -121,22 +129,27 @@ impl Reader {
 
     /// Whether the file has this object. In a store, that takes no decoding.
     pub fn contains(&self, id: ObjectId) -> Result<bool> {
-        Ok(self.locate(id)?.is_some() || self.embedded_header(id)?.is_some())
+        Ok(self.place(id)?.is_some())
     }
 
     /// The object's kind. In a store, that takes no decoding.
     pub fn kind(&self, id: ObjectId) -> Result<Option<ObjectKind>> {
-        match self.locate(id)?.map(|location| self.blocks.file.kind(location.block)) {
-            Some(Kind::Texts | Kind::Binaries) => Ok(Some(ObjectKind::Blob)),
-            Some(Kind::Trees) => Ok(Some(ObjectKind::Tree)),
+        let Some(place) = self.place(id)? else { return Ok(None) };
+        match place {
+            Place::Block(it) if self.blocks.file.kind(it.block).holds_blobs() => {
+                Ok(Some(ObjectKind::Blob))
+            }
+            Place::Block(it) if self.blocks.file.kind(it.block) == Kind::Trees => {
+                Ok(Some(ObjectKind::Tree))
+            }
             _ => Ok(self.header(id)?.map(|header| header.kind)),
         }
     }
 
     /// The object's kind and size. Sizes are not stored, so this costs as much as [`Reader::find`].
     pub fn header(&self, id: ObjectId) -> Result<Option<Header>> {
-        if self.locate(id)?.is_none() {
-            return self.embedded_header(id);
+        if let Some(Place::Embedded(.., header)) = self.place(id)? {
+            return Ok(Some(header));
         }
         Ok(self.find(id)?.map(|object| Header { kind: object.kind, size: object.size }))
     }
@@ -161,16 +174,17 @@ impl Reader {
         let Some(block) = file.blocks_of(&[Kind::Refs]).next() else {
             return file.require_all_frames().map(|()| Vec::new());
         };
+        if file.version == Version::V1 {
+            file.gaps(block + 1).into_iter().next().map_or(Ok(()), Err)?;
+        }
         refs::decode(file.format, &file.body(block)?).map_err(|cause| file.blame(block, cause))
     }
 
     /// `None` also for an object in an archive's git pack.
     #[doc(hidden)]
     pub fn locate(&self, id: ObjectId) -> Result<Option<Location>> {
-        if id.format() != self.object_format() {
-            return Ok(None);
-        }
-        match self.locator.locate(&self.blocks, &id)? {
+        let is_possible = id.format() == self.object_format();
+        match is_possible.then(|| self.locator.locate(&self.blocks, &id)).transpose()?.flatten() {
             None => self.blocks.file.require_all_frames().map(|()| None),
             found => Ok(found),
         }
@@ -202,8 +216,17 @@ impl Reader {
         Ok(pack.as_ref())
     }
 
-    fn embedded_header(&self, id: ObjectId) -> Result<Option<Header>> {
-        Ok(self.embedded()?.and_then(|pack| pack.objects.get(&id)).map(|&(_, header)| header))
+    fn place(&self, id: ObjectId) -> Result<Option<Place<'_>>> {
+        let located = self.locate(id);
+        if let Ok(Some(location)) = located {
+            return Ok(Some(Place::Block(location)));
+        }
+        // Damage elsewhere does not hide what the git pack has.
+        let pack = self.embedded()?;
+        match pack.and_then(|pack| Some((pack, *pack.objects.get(&id)?))) {
+            Some((pack, (offset, header))) => Ok(Some(Place::Embedded(pack, offset, header))),
+            None => located.map(|_| None),
+        }
     }
 }
 

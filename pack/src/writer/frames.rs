@@ -6,8 +6,8 @@ use std::path::Path;
 
 use coppice_repo::{ObjectFormat, ObjectId};
 
-use crate::format::frame::{self, Header, Kind};
-use crate::{Error, Result};
+use crate::format::frame::{self, HEAD_SIZE, Header, Kind, Place};
+use crate::{Error, Result, Version};
 
 pub(super) struct Frames<'a> {
     pub path: &'a Path,
@@ -15,12 +15,14 @@ pub(super) struct Frames<'a> {
     /// The headers so far, which stand for the whole file.
     headers: Vec<u8>,
     count: usize,
+    next: Place,
 }
 
 impl<'a> Frames<'a> {
     pub fn begin(output: &'a mut dyn Write, path: &'a Path, format: ObjectFormat) -> Result<Self> {
         output.write_all(&frame::head(format)).map_err(Error::at(path))?;
-        Ok(Frames { path, output, headers: Vec::new(), count: 0 })
+        let next = Place { version: Version::LATEST, format, offset: HEAD_SIZE };
+        Ok(Frames { path, output, headers: Vec::new(), count: 0, next })
     }
 
     pub fn count(&self) -> usize {
@@ -35,8 +37,10 @@ impl<'a> Frames<'a> {
         list: Option<ObjectId>,
         body: &[u8],
     ) -> Result<()> {
-        let header = Header { kind, number: self.count, parent, objects, list }.to_bytes(body)?;
+        let header = Header { kind, number: self.count, parent, objects, list };
+        let header = header.to_bytes(self.next, body)?;
         self.output.write_all(&[&header, body].concat()).map_err(Error::at(self.path))?;
+        self.next.offset += (header.len() + body.len()) as u64;
         self.headers.extend(header);
         self.count += 1;
         Ok(())

@@ -1,0 +1,41 @@
+//! The object folders that a repository borrows from, as `objects/info/alternates` names them.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use coppice_repo::{platform, unquote};
+
+/// Git follows no longer chain.
+const DEPTH_LIMIT: usize = 6;
+
+fn alternates_path(objects: &Path) -> PathBuf {
+    objects.join("info/alternates")
+}
+
+/// The folder that a line of the file in `objects` names.
+fn alternate(objects: &Path, line: &[u8]) -> Option<PathBuf> {
+    let is_comment = line.first().is_none_or(|&first| first == b'#');
+    (!is_comment).then(|| objects.join(platform::path(&unquote(line))))
+}
+
+/// `objects`, and then every folder that it borrows from, directly or not. Like git, it passes over
+/// one that is not there.
+pub fn object_folders(objects: &Path) -> Vec<PathBuf> {
+    let (mut folders, mut level) = (vec![objects.to_owned()], 0);
+    let mut seen = Vec::from_iter(objects.canonicalize());
+    for _ in 0..DEPTH_LIMIT {
+        let borrowers = folders[level..].to_vec();
+        level = folders.len();
+        for borrower in borrowers {
+            let text = fs::read(alternates_path(&borrower)).unwrap_or_default();
+            let named = text.split(|&byte| byte == b'\n').filter_map(|it| alternate(&borrower, it));
+            for lender in named.filter_map(|it| it.canonicalize().ok()) {
+                if !seen.contains(&lender) {
+                    seen.push(lender.clone());
+                    folders.push(lender);
+                }
+            }
+        }
+    }
+    folders
+}
