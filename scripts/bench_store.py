@@ -8,16 +8,13 @@ Needs xz and GNU time.
 from __future__ import annotations
 
 import argparse
-import os
 import shutil
-import statistics
 import tempfile
 from pathlib import Path
 
 from harness import Repository, add_program_option, seal, size_of, timed
 
 INDEX_ENTRY = 28
-COLD_READS = 9
 GIT_REPACK = "git -C best.git repack -adfq --window=250 --depth=50"
 PACK_AND_XZ = (
     "echo HEAD | git -C fresh.git -c core.compression=0 pack-objects --revs --stdout -q"
@@ -41,47 +38,6 @@ def packed_trees_and_blobs(repository: Repository) -> int:
     return sum(int(size) + INDEX_ENTRY for size in sizes)
 
 
-def cold_copy(folder: Path) -> Path:
-    """The repacked repository, with nothing read back yet."""
-    shutil.rmtree(folder / "cold.git", ignore_errors=True)
-    return Path(shutil.copytree(folder / "ours.git", folder / "cold.git"))
-
-
-def helper_starts(folder: Path, command: str) -> int:
-    cold_copy(folder)
-    (trace := folder / "trace").write_text("")
-    timed(f'GIT_TRACE="$PWD/trace" git -C cold.git {command}', folder)
-    return trace.read_text(errors="replace").count("exec: git-remote-coppice")
-
-
-def reads(folder: Path, git_seconds: float, walks: bool) -> None:
-    """Reads a spread of the versions that history changed, each cold."""
-    fresh = Repository(folder / "fresh.git")
-    commits = fresh.git("rev-list", "--no-merges", "HEAD").decode().split()
-    seconds = []
-    for commit in commits[:: max(1, len(commits) // COLD_READS)]:
-        changed = ("diff-tree", "-r", "-z", "--root", "--no-commit-id", "--name-only")
-        path = fresh.git(*changed, "--diff-filter=AM", commit).split(b"\0")[0]
-        if path:
-            cold_copy(folder)
-            os.environ["OBJECT"] = f"{commit}:{os.fsdecode(path)}"
-            seconds.append(timed('git -C cold.git show "$OBJECT"', folder).seconds)
-    report("cold show, median s / git repack", git_seconds, statistics.median(seconds))
-    report("cold show, slowest s / git repack", git_seconds, max(seconds))
-    if walks:
-        present = set(fresh.git("ls-tree", "-rz", "--name-only", "HEAD").split(b"\0"))
-        touched = fresh.git("log", "-z", "--format=", "--name-only", "-300").split(
-            b"\0"
-        )
-        os.environ["FILE"] = os.fsdecode(
-            max(sorted(present - {b""}), key=touched.count)
-        )
-        blame = helper_starts(folder, 'blame HEAD -- "$FILE"')
-        print(
-            f"  helper starts: blame {blame}, log -p {helper_starts(folder, 'log -p')}"
-        )
-
-
 def measure(source: Path, folder: Path, is_quick: bool) -> None:
     git = Repository(folder).git
     only_history = ("--no-local", "--single-branch", "--no-tags")
@@ -100,7 +56,6 @@ def measure(source: Path, folder: Path, is_quick: bool) -> None:
     report("objects/, --keep none / git's best", sizes[0], sizes[1])
     report("repack s / git repack", theirs.seconds, ours.seconds)
     report("peak MB / git repack", theirs.peak_bytes >> 20, ours.peak_bytes >> 20)
-    reads(folder, theirs.seconds, walks=not is_quick)
     if is_quick:
         return
 
@@ -128,7 +83,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("repositories", nargs="+", type=Path)
     parser.add_argument(
-        "--quick", action="store_true", help="one repack and cold reads"
+        "--quick", action="store_true", help="only one repack"
     )
     add_program_option(parser)
     options = parser.parse_args()

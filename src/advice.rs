@@ -139,6 +139,7 @@ fn for_store(error: &StoreError) -> Option<String> {
         StrayPromisor(_) | SetAside | Unpromised(_) => "run `git coppice repack`",
         Disconnected(_) => "run `git coppice install --no-hooks`",
         NoHelper(_) | HelperFailed(_) => "put it on PATH, beside git-coppice",
+        OldHelper => "replace it, on PATH or in the folder that `git --exec-path` names",
         Quarantined => "push again, with --no-thin",
         NoPush => {
             "`git coppice repack` fills the store and `git coppice archive` writes an archive; \

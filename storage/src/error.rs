@@ -144,6 +144,9 @@ pub enum Error {
     /// A trial run of the helper failed.
     #[error("git cannot start git-remote-coppice")]
     HelperFailed(#[source] coppice_repo::Error),
+    /// The helper that git finds cannot read the format of the stores.
+    #[error("the git-remote-coppice that git starts is older than this Coppice")]
+    OldHelper,
     /// The helper could not read a request, or write its answer.
     #[error("lost contact with git")]
     LostContact(#[source] io::Error),

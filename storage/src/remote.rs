@@ -2,6 +2,7 @@
 
 use std::env;
 
+use coppice_pack::Version;
 use coppice_repo::{Config, ConfigEdit, Repository, records};
 
 use crate::{Error, Result, borrower, disk, older_gits, store};
@@ -9,6 +10,8 @@ use crate::{Error, Result, borrower, disk, older_gits, store};
 pub(crate) const NAME: &str = "coppice";
 /// No path, so that the repository can be moved.
 pub(crate) const ADDRESS: &str = "@store";
+/// Asks a helper for the latest format that it reads.
+pub(crate) const FORMAT_QUESTION: &str = "latest-format";
 const URL: &str = "coppice::@store";
 
 /// `extensions.partialClone` is left alone, since libgit2 refuses it.
@@ -34,11 +37,15 @@ const OVERRIDES: [(&str, &str); 3] = [
     // alone. From git 2.51 a push survives only a request for several.
     ("receive.unpackLimit", "1"),
 ];
+/// Keys that are set only where the user has not. Git's housekeeping, which a read may start, would
+/// add 60 bytes for each commit.
+const DEFAULTS: [(&str, &str); 2] =
+    [("gc.writeCommitGraph", "false"), ("maintenance.commit-graph.enabled", "false")];
 /// A bitmap needs every object in one pack, so `git gc` would fail in a bare repository.
 const NO_BITMAPS: (&str, &str) = ("repack.writeBitmaps", "false");
 /// How the first release spelled that. Git understands it, but not every other client.
 const OLD_NO_BITMAPS: &str = "OFF";
-/// Names each of [`OVERRIDES`] that we added, and will remove.
+/// Names each of [`OVERRIDES`] and [`DEFAULTS`] that we added, and will remove.
 const ADDED: &str = "coppice.added";
 
 /// The repository's own configuration file.
@@ -80,6 +87,9 @@ impl Settings {
             if values.last() != Some(value.as_bytes()) {
                 edit.add(key, value).unset_value(ADDED, key).add(ADDED, key);
             }
+        }
+        for (key, value) in DEFAULTS.into_iter().filter(|it| self.values(it.0).next().is_none()) {
+            edit.add(key, value).unset_value(ADDED, key).add(ADDED, key);
         }
         edit
     }
@@ -157,10 +167,15 @@ pub(crate) fn require_local_reads_allowed() -> Result<()> {
     Ok(())
 }
 
-/// Git must be able to start the helper before anything depends on it.
-pub(crate) fn require_helper(repository: &Repository) -> Result<()> {
+/// Git must be able to start a helper that reads `version` before anything depends on it.
+pub(crate) fn require_helper(repository: &Repository, version: Version) -> Result<()> {
     let probe = repository.git(["-c", "protocol.coppice.allow=always", "ls-remote", URL]);
-    probe.run().map_err(Error::HelperFailed)
+    probe.run().map_err(Error::HelperFailed)?;
+    let ask =
+        repository.git(["remote-coppice", NAME, ADDRESS]).input(format!("{FORMAT_QUESTION}\n"));
+    // The first release's does not know the question.
+    let latest = ask.line().ok().and_then(|it| it.parse().ok()).unwrap_or(Version::V1 as u8);
+    if latest < version as u8 { Err(Error::OldHelper) } else { Ok(()) }
 }
 
 pub(crate) fn connect(repository: &Repository) -> Result<()> {
@@ -179,7 +194,8 @@ pub(crate) fn disconnect(repository: &Repository) -> Result<()> {
     if settings.has_old_spelling() {
         edit.unset_value(NO_BITMAPS.0, OLD_NO_BITMAPS);
     }
-    for (key, value) in OVERRIDES.into_iter().filter(|(key, _)| settings.has(ADDED, key)) {
+    for (key, value) in OVERRIDES.into_iter().chain(DEFAULTS).filter(|it| settings.has(ADDED, it.0))
+    {
         edit.unset_value(key, value);
     }
     apply(repository, edit.unset(ADDED))?;

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use coppice_pack::Version;
 use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
@@ -48,6 +49,7 @@ pub fn verify_repository(
     progress
         .phase("Verifying", opened.iter().flatten().map(|store| store.object_count() as u64).sum());
     let (mut stored, lists) = (HashSet::default(), store::lists(opened.iter().flatten()));
+    let version = opened.iter().flatten().map(|store| store.version()).max().unwrap_or(Version::V1);
     for store in opened {
         let checked = store.map(|store| {
             if !store.promised().1 {
@@ -96,7 +98,7 @@ pub fn verify_repository(
         remote::missing_setting(repository)?.filter(|_| report.files > 0).map(Error::Disconnected),
     );
     report.problems.extend(refusals::require_lenient_transfers(repository).err());
-    report.problems.extend(remote::require_helper(repository).err());
+    report.problems.extend(remote::require_helper(repository, version).err());
     Ok(Some(report))
 }
 

@@ -1,9 +1,10 @@
 //! Reads a repacked repository through git without filling its cache.
 
 use coppice_repo::Repository;
+use foldhash::HashSet;
 
-use crate::odb::{Effort, Quarantine};
-use crate::repack::Keep;
+use crate::odb::{Effort, Inventory, Quarantine};
+use crate::repack::{Keep, materialize_ref_targets};
 use crate::store::{self, Store};
 use crate::{Progress, Result};
 
@@ -21,6 +22,8 @@ impl View {
             return Ok(None);
         }
         let quarantine = Quarantine::outside(repository)?;
+        let at_hand = HashSet::from_iter(Inventory::take(repository)?.ids());
+        materialize_ref_targets(&quarantine, &stores, |id| at_hand.contains(id))?;
         Keep::Head.list(false, &quarantine, &stores)?;
         Ok(Some(View { quarantine, stores }))
     }

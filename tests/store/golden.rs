@@ -67,6 +67,13 @@ fn the_next_repack_brings_a_store_up_to_date() {
 }
 
 #[test]
+fn a_format_1_store_is_walked_in_few_misses() {
+    let repo = golden(".").join("repacked");
+    let trace = repo.run("mkdir refs; GIT_TRACE=1 git log --all --raw --no-renames 2>&1");
+    assert!((1..=3).contains(&trace.matches("exec: git-remote-coppice").count()), "{trace}");
+}
+
+#[test]
 fn a_filtered_history_is_checked_out() {
     let root = golden(".");
     root.run("git coppice install --global; git clone -q coppice::filtered.coppice clone");

@@ -208,3 +208,38 @@ fn a_path_may_be_longer_than_the_system_allows() {
     repo.repack("--keep head");
     dump.assert_read_by(&repo);
 }
+
+#[test]
+fn a_folder_that_is_suddenly_large_after_many_versions_is_stored() {
+    let repo = Sandbox::new().init("repo");
+    let commit = "commit refs/heads/main\ncommitter T <t@example.invalid> 1 +0000\ndata 0\n";
+    let version = |n| format!("{commit}M 644 inline data/index\ndata <<END\n{n}\nEND\n");
+    let file = |n| format!("M 644 :1 data/{n:0200}\n");
+    let history = String::from_iter((0..1000).map(version).chain((0..6000).map(file)));
+    repo.write("../stream", format!("blob\nmark :1\ndata 0\n{history}"));
+    repo.run("git fast-import --quiet <../stream");
+    let dump = repo.dump();
+    repo.repack("--keep none");
+    dump.assert_read_by(&repo);
+}
+
+#[test]
+fn a_new_ref_to_a_stored_object_stops_nothing() {
+    let repo = history();
+    let [blob, tree] = ["v1:README", "v1:src"].map(|it| repo.run(&format!("git rev-parse {it}")));
+    repo.repack("--keep none");
+    let tag = |id: &str, kind| {
+        format!(
+            "printf 'object {}\\ntype {kind}\\ntag t\\ntagger T <t@example.invalid> 1 +0000\\n\\n' |
+                 git hash-object -w --stdin -t tag >.git/refs/tags/{kind}\n",
+            id.trim()
+        )
+    };
+    repo.run(&(tag(&blob, "blob") + &tag(&tree, "tree")));
+    repo.write(".git/refs/tags/light", repo.copy_to("other").run("git rev-parse v1:generated.rs"));
+    repo.run("git coppice verify; git coppice repack --keep none; git coppice verify");
+    repo.run(&format!(
+        "{} git cat-file -e blob^{{}}; git cat-file -e light",
+        repo.without_coppice()
+    ));
+}

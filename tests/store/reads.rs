@@ -152,3 +152,40 @@ fn the_helper_refuses_to_run_inside_itself() {
     let script = format!("{ask} | GIT_NO_LAZY_FETCH=1 git-remote-coppice coppice @store");
     assert_eq!(repo.fails(&script, &["GIT_NO_LAZY_FETCH"]), 1);
 }
+
+#[test]
+fn stores_that_overlap_give_each_object_once() {
+    let (plain, repo) = in_small_blocks();
+    let other = plain.copy_to("other");
+    other.repack("--keep none");
+    repo.run("cp ../other/.git/objects/coppice/* .git/objects/coppice");
+    assert_eq!(repo.run("git log -p"), plain.run("git log -p"));
+    repo.run("for pack in .git/objects/pack/*.idx; do git verify-pack $pack; done");
+}
+
+#[test]
+fn a_borrowers_lone_reads_leave_no_pile_either() {
+    let (lender, dump) = repacked();
+    lender.run("git clone -q --bare --shared . ../borrower");
+    let repo = lender.sandbox.root().join("borrower");
+    repo.run("git coppice install --no-hooks");
+    repo.run(&String::from_iter((0..COMMITS).map(|n| format!("git show HEAD:docs/{n}.rs;"))));
+    assert!(repo.object_files("pack").len() <= 7);
+    dump.assert_read_by(&repo);
+}
+
+#[test]
+fn a_helper_that_is_too_old_for_the_store_stops_a_repack() {
+    let (repo, _) = repacked();
+    let real = repo.run("command -v git-remote-coppice");
+    let script = format!(
+        "read -r first; test $first = capabilities || exit 1; (echo $first; cat) | '{}' \"$@\"",
+        real.trim()
+    );
+    repo.sandbox.root().write_script("bin/git-remote-coppice", &script);
+    let before = repo.state();
+    for command in ["git coppice repack --prune", "git coppice verify"] {
+        assert_eq!(repo.fails(command, &["older than this Coppice"]), 1);
+    }
+    assert!(repo.state() == before);
+}

@@ -42,6 +42,7 @@ fn root_works_in(repo: &Folder, sharing: &str) {
     // Maintenance is due at the first read, on every git.
     let settings = format!(
         "git config gc.autoPackLimit 1; git config maintenance.commit-graph.auto 1
+         git config maintenance.commit-graph.enabled true; git config gc.writeCommitGraph true
          git config fetch.writeCommitGraph true; git config core.sharedRepository {sharing}"
     );
     repo.run(&run_as(OWNER, &settings));

@@ -18,14 +18,15 @@ pub(super) fn add(
 ) -> Result<()> {
     let quarantine = Quarantine::for_cache(repository, objects)?;
     // Only tidiness depends on it.
-    let _ = fold_small_packs(&quarantine, objects);
+    let _ = fold_small_packs(&quarantine, objects, marks);
     let draft = Pack { path: quarantine.path().join("cache.pack") };
     pack.save(repository.object_format(), &draft)?;
     objects.install(&draft, marks).map(drop)
 }
 
-fn fold_small_packs(quarantine: &Quarantine, objects: &ObjectFolder) -> Result<()> {
-    let is_small = |pack: &Pack| pack.is_cache() && disk::size(&pack.path) < SMALL;
+fn fold_small_packs(quarantine: &Quarantine, objects: &ObjectFolder, marks: &Marks) -> Result<()> {
+    let is_small =
+        |pack: &Pack| pack.is_cache() && pack.has(marks) && disk::size(&pack.path) < SMALL;
     let small: Vec<Pack> = Pack::list(&objects.path)?.into_iter().filter(is_small).collect();
     if small.len() < PILE {
         return Ok(());
@@ -36,7 +37,7 @@ fn fold_small_packs(quarantine: &Quarantine, objects: &ObjectFolder) -> Result<(
         list.extend(id_lines(pack.ids(quarantine.repository.object_format())?));
     }
     let Some(folded) = quarantine.pack(list, &QUICK)? else { return Ok(()) };
-    objects.install(&folded, &Marks::CACHE)?;
+    objects.install(&folded, marks)?;
     objects.remove_pack_lists()?;
     small.iter().try_for_each(Pack::remove)
 }

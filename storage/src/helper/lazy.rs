@@ -1,17 +1,18 @@
 //! Gives git the objects that it misses, and some that it is likely to miss next.
 
 use std::ffi::OsString;
+use std::sync::Mutex;
 
 use coppice_pack::internal::{GitPacks, Kind, Location, in_order};
 use coppice_repo::{Git, ObjectId, Repository};
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use super::read_ahead::{self, Needed, Selection};
 use super::streak::Streak;
 use super::{Listing, cache, maintenance};
 use crate::lock::Lock;
 use crate::odb::{
-    Effort, Inventory, Marks, NO_FETCH, ObjectFolder, PackFile, local_only, parse_ids,
+    Effort, Inventory, Marks, NO_FETCH, ObjectFolder, PackFile, Role, local_only, parse_ids,
 };
 use crate::processes::GitProcess;
 use crate::store::{self, Store};
@@ -108,6 +109,8 @@ fn fill_cache(
     for store in store::open_visible(repository)? {
         store.map_or_else(|problem| problems.push(problem), |store| stores.push(store));
     }
+    // One that an interrupted repack left without its lists has to be searched.
+    stores.sort_by_key(|store| !store.blocks().has_index());
     let (mut needed, mut unknown) = (Vec::new(), HashSet::default());
     for &id in wanted {
         let mut locate = |(index, store): (usize, &Store)| {
@@ -129,7 +132,7 @@ fn fill_cache(
     let (pack, failure) = decode(&stores, &needed, selection, &packs)?;
     if !pack.is_empty() {
         let is_borrowed = stores.iter().any(|store| borrower::is_borrowed(store, objects));
-        let marks = if is_borrowed { Marks::NONE } else { Marks::CACHE };
+        let marks = if is_borrowed { Marks::kept(Role::BorrowedCache) } else { Marks::CACHE };
         cache::add(repository, objects, pack, &marks).map_err(no_cache)?;
         streak.save(&objects.access);
     }
@@ -150,9 +153,9 @@ fn decode(
     selection: Selection,
     packs: &GitPacks,
 ) -> Result<(PackFile, Option<Error>)> {
-    let wanted = HashSet::from_iter(needed.iter().map(|it| it.id));
+    let wanted = HashMap::from_iter(needed.iter().map(|it| (it.id, it.store)));
     let needed = HashSet::from_iter(needed.iter().map(|it| (it.store, it.location)));
-    let is_wanted = |id: &ObjectId| wanted.contains(id) || !packs.contains(id);
+    let is_wanted = |id: &ObjectId| wanted.contains_key(id) || !packs.contains(id);
     let (mut jobs, mut count) = (Vec::new(), 0);
     for ((index, block), positions) in selection {
         let (store, mut positions) = (&stores[index], Vec::from_iter(positions));
@@ -165,8 +168,15 @@ fn decode(
     }
     let effort = if count <= SMALL_PACK { Effort::Best } else { Effort::Fast };
     let (mut pack, mut failure) = (PackFile::new()?, None);
+    // Stores overlap until a repack has finished, and git takes a pack with an object twice for corrupt.
+    let taken = Mutex::new(HashSet::default());
+    let take = |id: &ObjectId| stores.len() < 2 || taken.lock().is_ok_and(|mut it| it.insert(*id));
     let work = |(index, block, run): &(usize, usize, Vec<usize>)| {
-        Ok(stores[*index].entries(*block, run, effort, &is_wanted))
+        let is_ours = |id: &ObjectId| match wanted.get(id) {
+            Some(store) => store == index,
+            None => !packs.contains(id) && take(id),
+        };
+        Ok(stores[*index].entries(*block, run, effort, &is_ours))
     };
     in_order(&jobs, work, |&(index, block, ref run), entries| {
         let is_needed = |&position: &usize| needed.contains(&(index, Location { block, position }));

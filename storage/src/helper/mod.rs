@@ -14,6 +14,7 @@ use std::ffi::OsStr;
 use std::io::{BufRead, Write};
 use std::path::Path;
 
+use coppice_pack::Version;
 use coppice_repo::{ObjectFormat, ObjectId, Repository};
 
 use crate::processes::{self, GitProcess};
@@ -80,6 +81,9 @@ impl Helper<'_> {
                 let process = str::from_utf8(process).ok().and_then(|id| id.parse().ok());
                 self.hold = Some(Hold::until_the_end_of(process)?);
                 b"\n".to_vec()
+            }
+            [word] if word == remote::FORMAT_QUESTION.as_bytes() => {
+                format!("{}\n", Version::LATEST as u8).into_bytes()
             }
             _ => {
                 let line = line.escape_ascii();

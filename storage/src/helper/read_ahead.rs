@@ -97,8 +97,12 @@ impl ReadAhead<'_> {
         let all = Vec::from_iter(earlier.iter().copied().chain([&miss]));
         let steps = all.windows(2).skip_while(|pair| is_descent(pair[0], pair[1])).count();
         let same = Vec::from_iter(earlier.iter().filter(|it| is_same_directory(it, &miss)));
+        // In format 1 each miss rebuilds a whole block, and the first gets all its subtrees.
+        let is_v1_walk = store.version() == Version::V1 && !earlier.is_empty();
 
-        if steps >= WHOLE_TREES_FROM {
+        if is_v1_walk {
+            self.whole_blocks((index, tree.block), &[Kind::Trees], blocks_after(earlier.len()));
+        } else if steps >= WHOLE_TREES_FROM {
             let count = blocks_after(steps - WHOLE_TREES_FROM);
             self.whole_blocks((index, tree.block), &[Kind::Trees], count);
         } else if let Some(last) = same.last() {
@@ -117,7 +121,6 @@ impl ReadAhead<'_> {
         {
             named.iter().for_each(|&(index, location)| self.add_one(index, location));
         } else if store.version() == Version::V1 {
-            // There each miss rebuilds a whole block.
             self.subtrees(index, [tree], usize::MAX);
         } else {
             self.subtrees(index, [tree], SUBTREE_ENTRIES);

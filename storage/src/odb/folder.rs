@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use coppice_repo::{Access, ObjectFormat, ObjectKind, Repository};
 
 use super::marks::{CACHE_PROMISOR, OUR_PROMISOR};
-use super::{Marks, Pack, hash};
+use super::{Marks, Pack, Role, hash};
 use crate::lock::GitLock;
 use crate::{Result, disk};
 
@@ -142,5 +142,6 @@ impl Pack {
     /// Whether the helper wrote it.
     pub fn is_cache(&self) -> bool {
         !self.is_kept() && read(&self.file("promisor")) == CACHE_PROMISOR
+            || self.role() == Some(Role::BorrowedCache)
     }
 }

@@ -15,9 +15,12 @@ pub(crate) enum Role {
     Leftovers,
     /// The lists of stores that are gone, while a git that knew them runs.
     OldLists,
+    /// What was read from a lender's store. The mark tells it from the borrower's own objects.
+    BorrowedCache,
 }
 
-const NOTES: [(Role, &str); 5] = [
+const NOTES: [(Role, &str); 6] = [
+    (Role::BorrowedCache, "coppice-borrowed-cache"),
     (Role::OldLists, "coppice-old-lists"),
     (Role::Copies, "coppice-copies"),
     (Role::LfsCopies, "coppice-lfs"),
@@ -56,7 +59,6 @@ pub(crate) struct Marks {
 }
 
 impl Marks {
-    pub const NONE: Marks = Marks { keep: None, promisor: None };
     pub const PROMISOR: Marks = Marks { keep: None, promisor: Some(OUR_PROMISOR) };
     pub const CACHE: Marks = Marks { keep: None, promisor: Some(CACHE_PROMISOR) };
 

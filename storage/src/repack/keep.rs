@@ -74,6 +74,19 @@ impl Keep {
     }
 }
 
+/// Brings in the stored objects that refs name, which git fails on. A push can add such a ref.
+pub(crate) fn materialize_ref_targets(
+    quarantine: &Quarantine,
+    stores: &[Store],
+    is_at_hand: impl Fn(&ObjectId) -> bool,
+) -> Result<()> {
+    for list in [["for-each-ref", "--format=%(objectname)"], ["show-ref", "--dereference"]] {
+        let refs = quarantine.repository.git(list).optional()?.unwrap_or_default();
+        materialize(quarantine, stores, &parse_ids(&refs).filter(|id| !is_at_hand(id)).collect())?;
+    }
+    Ok(())
+}
+
 /// The trees and files of `commits`, and of what `options` add.
 fn snapshots(
     quarantine: &Quarantine,

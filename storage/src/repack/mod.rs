@@ -15,9 +15,11 @@ mod swap;
 
 use std::time::Duration;
 
+use coppice_pack::Version;
 use coppice_repo::Repository;
 
 pub use keep::Keep;
+pub(crate) use keep::materialize_ref_targets;
 
 use crate::odb::{Quarantine, STRICT_QUARANTINE};
 use crate::session::Session;
@@ -76,7 +78,7 @@ pub fn repack(
         return run(&Quarantine::outside(repository)?, None, options, progress);
     }
     let session = Session::begin(repository, progress)?;
-    remote::require_helper(repository)?;
+    remote::require_helper(repository, Version::LATEST)?;
     remote::reconnect(repository)?;
     let quarantine = Quarantine::inside(repository, &session.folder)?;
     set_aside::restore(&session, &quarantine)?;

@@ -4,7 +4,7 @@ use coppice_pack::Version;
 use coppice_repo::ObjectId;
 use foldhash::HashSet;
 
-use super::reach;
+use super::{keep, reach};
 use crate::odb::{Effort, Inventory, Pack, Quarantine, Role};
 use crate::store::{self, Store};
 use crate::{Progress, Result};
@@ -69,9 +69,10 @@ impl RepositoryState {
         state.history = if unfinished.len() == state.stores.len() {
             reach::history(repository)?
         } else {
-            let at_hand = state.inventory.ids().chain(state.expanded.iter().copied());
-            let new = HashSet::from_iter(at_hand.filter(|id| !state.is_stored(id, &unfinished)));
-            reach::new_history(repository, |tree| new.contains(tree))?
+            let at_hand = HashSet::from_iter(state.inventory.ids().chain(state.expanded.clone()));
+            keep::materialize_ref_targets(quarantine, &state.stores, |id| at_hand.contains(id))?;
+            let is_new = |tree: &_| at_hand.contains(tree) && !state.is_stored(tree, &unfinished);
+            reach::new_history(repository, is_new)?
         };
         Ok(state)
     }
