@@ -12,7 +12,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from harness import Repository, add_program_option, seal, size_of, timed
+from harness import Repository, add_program_option, report, seal, size_of, timed
 
 INDEX_ENTRY = 28
 GIT_REPACK = "git -C best.git repack -adfq --window=250 --depth=50"
@@ -20,14 +20,6 @@ PACK_AND_XZ = (
     "echo HEAD | git -C fresh.git -c core.compression=0 pack-objects --revs --stdout -q"
     " --no-reuse-object --window=250 --delta-base-offset | xz -9e >pack.xz"
 )
-
-
-def report(name: str, theirs: float, ours: float) -> None:
-    figures = (
-        f"{it:,}" if isinstance(it, int) else f"{it:.2f}" for it in (theirs, ours)
-    )
-    columns = "".join(f"{it:>14}" for it in figures)
-    print(f"  {name:<40}{columns}{ours / theirs:>8.3f}", flush=True)
 
 
 def packed_trees_and_blobs(repository: Repository) -> int:

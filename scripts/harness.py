@@ -66,6 +66,14 @@ def timed(script: str, folder: Path, one_core: bool = False) -> Cost:
         return Cost(seconds, int(peak.read()) * 1024)
 
 
+def report(name: str, theirs: float, ours: float) -> None:
+    figures = (
+        f"{it:,}" if isinstance(it, int) else f"{it:.2f}" for it in (theirs, ours)
+    )
+    columns = "".join(f"{it:>14}" for it in figures)
+    print(f"  {name:<40}{columns}{ours / theirs:>8.3f}", flush=True)
+
+
 def size_of(folder: Path) -> int:
     return sum(it.stat().st_size for it in folder.rglob("*") if it.is_file())
 

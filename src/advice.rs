@@ -94,6 +94,28 @@ fn way_out(error: &AnyError) -> Option<String> {
         .or_else(|| find(error).and_then(for_filter))
         .or_else(|| find(error).and_then(for_export))
         .or_else(|| find(error).and_then(for_hooks))
+        .or_else(|| for_mount(error))
+}
+
+#[cfg(all(target_os = "linux", feature = "mount"))]
+fn for_mount(error: &AnyError) -> Option<String> {
+    use coppice_mount::Error::*;
+    use coppice_mount::PackError::{DamagedBlock, DamagedFile, NewerFormat};
+    Some(String::from(match find(error)? {
+        NoFuse { .. } => {
+            "install the package fuse3, and give a container the device /dev/fuse; git itself needs \
+             no mount, and `git coppice install --server` serves clones without one"
+        }
+        NotEmpty(_) => "name an empty folder, or a new one",
+        Pack(DamagedBlock { .. } | DamagedFile { .. }) => "`git coppice verify` can say more",
+        Pack(NewerFormat { .. }) => UPGRADE,
+        _ => return None,
+    }))
+}
+
+#[cfg(not(all(target_os = "linux", feature = "mount")))]
+fn for_mount(_: &AnyError) -> Option<String> {
+    None
 }
 
 fn for_repository(error: &RepoError) -> Option<String> {
@@ -140,6 +162,11 @@ fn for_store(error: &StoreError) -> Option<String> {
         Disconnected(_) => "run `git coppice install --no-hooks`",
         NoHelper(_) | HelperFailed(_) => "put it on PATH, beside git-coppice",
         OldHelper => "replace it, on PATH or in the folder that `git --exec-path` names",
+        NothingToMount => "run `git coppice repack` first",
+        NoMountPoint => "set XDG_STATE_HOME to a folder of yours",
+        HookInTheWay(_) => "add `git coppice check-push || exit` to it, and run this again",
+        UncheckedPushes => "run `git coppice repack --check-pushes`",
+        HookOverridden => "move its `include` to the top of your global configuration",
         Quarantined => "push again, with --no-thin",
         NoPush => {
             "`git coppice repack` fills the store and `git coppice archive` writes an archive; \
@@ -239,6 +266,7 @@ fn for_hooks(error: &HookError) -> Option<String> {
              `git coppice install --no-hooks`; if a hook manager makes that folder, run it and \
              then `git coppice install`"
         }
+        HookError::NoTemplate(_) => "run `git coppice install --no-hooks` in each such clone",
         HookError::Off(_) => "unset it, or run `git coppice install --no-hooks`",
         _ => return None,
     }))

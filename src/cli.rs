@@ -3,7 +3,8 @@
 use clap::{Parser, Subcommand};
 
 use crate::commands::{
-    archive, code, help, install, migrate, model, plumbing, repack, stats, track, train, verify,
+    archive, code, help, install, migrate, model, mount, plumbing, repack, stats, track, train,
+    verify,
 };
 
 /// Compress git repositories through their syntax trees
@@ -30,11 +31,12 @@ Exit status:
 
 Environment:
   RAYON_NUM_THREADS    Bounds the cores in use, and with them memory
-  COPPICE_CACHE_LIMIT  Bounds the model cache, in bytes; 0 turns it off
+  COPPICE_CACHE_LIMIT  Bounds the cache of models and of mounts' indexes, in bytes; 0 turns it off
   COPPICE_NO_SIMD      Uses the portable coder, which gives the same bytes
   TMPDIR               Holds packs while they are decoded
-  XDG_CACHE_HOME       Holds the model cache, on Linux
-  XDG_DATA_HOME        Holds the shell completions")]
+  XDG_CACHE_HOME       Holds that cache, on Linux
+  XDG_DATA_HOME        Holds the shell completions, and the template for clones
+  XDG_STATE_HOME       Holds the mount points of repositories")]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -48,7 +50,9 @@ pub enum Command {
     /// on PATH from then on; `install` is not needed. No file of git's is removed until the store
     /// is synced, decoded again and checked.
     ///
-    /// Run it again to store what is new, and to drop the cache that reading old files leaves.
+    /// Run it again to store what is new. The cache that reading old files leaves goes by itself,
+    /// within `coppice.cacheExpire` seconds.
+    ///
     /// Partial clones, and repositories that borrow objects, are refused.
     #[command(after_long_help = "\
 Examples:
@@ -61,6 +65,30 @@ Examples:
     ///
     /// Every stored object goes back into git's packs. Then the store and its settings are removed.
     Unpack,
+
+    /// Make every stored object visible to every tool, through FUSE
+    ///
+    /// Without arguments it mounts this repository's store. Tools that do not start git, short ids,
+    /// clones and checked pushes then work, and reading adds nothing to `objects/`. If the mount
+    /// goes, git reads the store through `git-remote-coppice` again.
+    ///
+    /// With arguments it shows an archive or a repacked repository as a read-only bare repository,
+    /// or a folder of them as a folder of such.
+    ///
+    /// It returns when the mount is ready. The first time, a store or archive is indexed, which
+    /// takes about as long as `verify`. A user's mount is for that user alone, and root's for
+    /// whoever may read the source.
+    #[command(after_long_help = "\
+Examples:
+  git coppice mount
+  git coppice mount ../project.coppice ../project.git
+  git coppice mount /srv/archives /srv/git")]
+    Mount(mount::Mount),
+
+    /// End a mount, or clear away one that was killed
+    ///
+    /// Programs that are reading from it can finish.
+    Unmount(mount::Unmount),
 
     /// Write the whole repository into one file
     ///
@@ -79,6 +107,9 @@ Examples:
     ///
     /// From git 2.54 the hooks are settings. Before that they are files: a hook that is already
     /// there is renamed and still runs first, and hooks under version control are left alone.
+    ///
+    /// `--server` does none of that. It lets others clone and pull from this user's repacked
+    /// repositories.
     ///
     /// If it can, it also writes the manual pages, and with `--global` the shell completions, as
     /// `manual install` does.

@@ -8,6 +8,7 @@ mod message;
 mod output;
 mod progress;
 mod show;
+mod signals;
 mod streams;
 
 use std::process::ExitCode;
@@ -16,7 +17,8 @@ use clap::Parser;
 
 use cli::{Cli, Command};
 use commands::{
-    archive, code, help, install, migrate, model, plumbing, repack, stats, track, train, verify,
+    archive, code, help, install, migrate, model, mount, plumbing, repack, stats, track, train,
+    verify,
 };
 
 fn main() -> ExitCode {
@@ -27,6 +29,8 @@ fn run(command: Command) -> anyhow::Result<()> {
     match command {
         Command::Repack(arguments) => repack::repack(arguments),
         Command::Unpack => repack::unpack(),
+        Command::Mount(arguments) => mount::mount(arguments),
+        Command::Unmount(arguments) => mount::unmount(arguments),
         Command::Archive(arguments) => archive::archive(arguments),
         Command::Install(arguments) => install::install(arguments),
         Command::Uninstall(arguments) => install::uninstall(arguments),

@@ -29,17 +29,11 @@ const DRIVERS: [Driver; 5] = [
 impl Driver {
     /// Runs `program` even under a minimal `PATH`, and tries `PATH` if it has moved.
     fn command(&self, program: &Path) -> Vec<u8> {
-        let expands_percent = self.arguments.contains('%');
-        let mut command = b"p='".to_vec();
-        for &byte in platform::bytes(program) {
-            match byte {
-                b'\'' => command.extend(br"'\''"),
-                b'%' if expands_percent => command.extend(b"%%"),
-                _ => command.push(byte),
-            }
+        let mut start = platform::find_program(program);
+        if self.arguments.contains('%') {
+            start = Vec::from_iter(start.split(|&byte| byte == b'%')).join(&b"%%"[..]);
         }
-        let run = format!("'; test -x \"$p\" || p={PROGRAM_NAME}; exec \"$p\" ");
-        [&command, run.as_bytes(), self.arguments.as_bytes()].concat()
+        [&start[..], b"; exec \"$p\" ", self.arguments.as_bytes()].concat()
     }
 }
 

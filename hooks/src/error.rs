@@ -36,4 +36,7 @@ pub enum Error {
     /// With the name of a hook that git's configuration turns off.
     #[error("hook.{0}.enabled is false")]
     Off(&'static str),
+    /// With the place in the user's template that is taken, or that cannot be found.
+    #[error("`git clone PATH` of a repacked repository will not work by itself: cannot add {}", .0.display())]
+    NoTemplate(PathBuf),
 }

@@ -13,6 +13,8 @@ pub mod install;
 mod run;
 mod script;
 mod sequencer;
+#[doc(hidden)]
+pub mod template;
 
 use std::str::FromStr;
 

@@ -8,18 +8,26 @@ use coppice_repo::{platform, unquote};
 /// Git follows no longer chain.
 const DEPTH_LIMIT: usize = 6;
 
-fn alternates_path(objects: &Path) -> PathBuf {
+/// The folder in which `git coppice mount` makes a repository's mount point.
+pub const MOUNTS: &str = "coppice/mounts";
+
+/// It goes by the name alone, since a mount may be dead, slow, or served by the process that asks.
+pub fn is_mount_point(folder: &Path) -> bool {
+    folder.parent().is_some_and(|parent| parent.ends_with(MOUNTS))
+}
+
+pub fn alternates_path(objects: &Path) -> PathBuf {
     objects.join("info/alternates")
 }
 
 /// The folder that a line of the file in `objects` names.
-fn alternate(objects: &Path, line: &[u8]) -> Option<PathBuf> {
+pub fn alternate(objects: &Path, line: &[u8]) -> Option<PathBuf> {
     let is_comment = line.first().is_none_or(|&first| first == b'#');
     (!is_comment).then(|| objects.join(platform::path(&unquote(line))))
 }
 
 /// `objects`, and then every folder that it borrows from, directly or not. Like git, it passes over
-/// one that is not there.
+/// one that is not there. A mount is no lender: it only shows stores again.
 pub fn object_folders(objects: &Path) -> Vec<PathBuf> {
     let (mut folders, mut level) = (vec![objects.to_owned()], 0);
     let mut seen = Vec::from_iter(objects.canonicalize());
@@ -29,7 +37,9 @@ pub fn object_folders(objects: &Path) -> Vec<PathBuf> {
         for borrower in borrowers {
             let text = fs::read(alternates_path(&borrower)).unwrap_or_default();
             let named = text.split(|&byte| byte == b'\n').filter_map(|it| alternate(&borrower, it));
-            for lender in named.filter_map(|it| it.canonicalize().ok()) {
+            for lender in
+                named.filter(|it| !is_mount_point(it)).filter_map(|it| it.canonicalize().ok())
+            {
                 if !seen.contains(&lender) {
                     seen.push(lender.clone());
                     folders.push(lender);

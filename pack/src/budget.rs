@@ -46,6 +46,8 @@ pub(crate) enum Key {
     Primer(usize),
     /// Where the last read of a block of binaries ended.
     Cursor(usize),
+    /// A part of the file's virtual pack.
+    Segment(usize),
     /// A list of ids, by its height above the leaves and its number at that height.
     List(u32, usize),
 }
@@ -137,6 +139,11 @@ impl Cache {
             state.cached += bytes;
         }
         value
+    }
+
+    pub fn remove(&self, key: Key) {
+        let mut state = lock(&self.budget.0.state);
+        state.cached -= state.values.pop(&(self.owner, key)).map_or(0, |old| old.bytes);
     }
 
     /// Waits until `bytes` fit beside what others are decoding.

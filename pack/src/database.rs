@@ -11,6 +11,8 @@ use crate::alternates::object_folders;
 use crate::{Error, Header, MemoryBudget, Reader, Result};
 
 const EXTENSION: &str = "store";
+/// What the `.promisor` file says of a pack that has only copies of stored objects.
+pub const CACHE_NOTE: &str = "coppice cache\n";
 
 /// Inside `objects`, so that whatever copies a repository's objects copies its stores too.
 pub fn store_folder(objects: &Path) -> PathBuf {
@@ -22,29 +24,31 @@ pub fn store_path(objects: &Path, name: &str) -> PathBuf {
     store_folder(objects).join(format!("{name}.{EXTENSION}"))
 }
 
-/// Each store of these object folders, or why it does not open.
-pub fn open_stores(folders: &[PathBuf], budget: &MemoryBudget) -> Result<Vec<Result<Reader>>> {
-    let list = || {
-        let mut paths = Vec::new();
-        for folder in folders.iter().map(|objects| store_folder(objects)) {
-            match fs::read_dir(&folder) {
-                Err(cause) if cause.kind() == ErrorKind::NotFound => {}
-                entries => {
-                    for entry in entries.map_err(Error::at(&folder))? {
-                        paths.push(entry.map_err(Error::at(&folder))?.path());
-                    }
+/// The store files of these object folders, sorted.
+pub fn store_paths(folders: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for folder in folders.iter().map(|objects| store_folder(objects)) {
+        match fs::read_dir(&folder) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => {}
+            entries => {
+                for entry in entries.map_err(Error::at(&folder))? {
+                    paths.push(entry.map_err(Error::at(&folder))?.path());
                 }
             }
         }
-        paths.retain(|path| path.extension().is_some_and(|it| it == EXTENSION));
-        paths.sort();
-        Ok::<_, Error>(paths)
-    };
-    let mut paths = list()?;
+    }
+    paths.retain(|path| path.extension().is_some_and(|it| it == EXTENSION));
+    paths.sort();
+    Ok(paths)
+}
+
+/// Each store of these object folders, or why it does not open.
+pub fn open_stores(folders: &[PathBuf], budget: &MemoryBudget) -> Result<Vec<Result<Reader>>> {
+    let mut paths = store_paths(folders)?;
     loop {
         let stores = paths.iter().map(|path| Reader::open_with(path, budget)).collect();
         // A repack may just have merged some into a new one.
-        let now = list()?;
+        let now = store_paths(folders)?;
         if now == paths {
             return Ok(stores);
         }

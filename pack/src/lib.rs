@@ -25,6 +25,7 @@
 
 #![warn(missing_docs)]
 
+#[allow(missing_docs)]
 mod alternates;
 mod budget;
 mod database;
@@ -43,10 +44,14 @@ mod git_packs;
 pub mod gix;
 #[allow(missing_docs)]
 mod object;
+#[allow(missing_docs)]
+mod packfile;
 mod parallel;
 #[allow(missing_docs)]
 mod plan;
 mod reader;
+#[allow(missing_docs)]
+mod virtual_pack;
 #[allow(missing_docs)]
 mod writer;
 
@@ -61,17 +66,23 @@ pub use reader::{Header, Reader};
 /// What Coppice's other crates share with this one. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::database::{open_stores, store_folder, store_path};
-    pub use crate::delta::{for_git as git_delta, reproduces};
-    pub use crate::format::frame::Kind;
+    pub use crate::alternates::{
+        MOUNTS, alternate, alternates_path, is_mount_point, object_folders,
+    };
+    pub use crate::database::{CACHE_NOTE, open_stores, store_folder, store_path, store_paths};
+    pub use crate::format::frame::{Kind, is_coppice_file};
     pub use crate::format::lists::{leaf, sentinel};
     pub use crate::format::summary::{Category, Summary};
     pub use crate::git_packs::GitPacks;
     pub use crate::object::{Hasher, TreeEntry, empty_tree, hash, links, tree_entries};
+    pub use crate::packfile::{
+        Effort, Entries, HEADER_SIZE, IndexEntry, block_entries, pack_header, pack_index,
+    };
     pub use crate::parallel::in_order;
     pub use crate::plan::{Blob, Graph, Objects, Plan, ReadObject, Sizes, Source};
     pub use crate::reader::blocks::{Blocks, Decoded, Location};
     pub use crate::reader::check::{Checked, check};
     pub use crate::reader::file::FrameFile;
+    pub use crate::virtual_pack::{Layout, VirtualPack};
     pub use crate::writer::{Writer, WrittenStore};
 }

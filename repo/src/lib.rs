@@ -32,6 +32,7 @@ pub mod platform;
 mod reader;
 mod repository;
 mod tree;
+mod user_cache;
 mod version;
 mod writer;
 
@@ -49,5 +50,7 @@ pub use reader::{LazyFetch, ObjectReader};
 pub use repository::Repository;
 #[doc(hidden)]
 pub use tree::TreeRecord;
+#[doc(hidden)]
+pub use user_cache::UserCache;
 pub use version::GitVersion;
 pub use writer::ObjectWriter;

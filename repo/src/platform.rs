@@ -17,6 +17,42 @@ pub fn bytes(text: &(impl AsRef<OsStr> + ?Sized)) -> &[u8] {
     text.as_ref().as_encoded_bytes()
 }
 
+/// `text` as one word for the shell.
+pub fn quoted(text: &(impl AsRef<OsStr> + ?Sized)) -> Vec<u8> {
+    let parts = Vec::from_iter(bytes(text).split(|&byte| byte == b'\''));
+    [&b"'"[..], &parts.join(&br"'\''"[..]), b"'"].concat()
+}
+
+/// Shell commands that set `$p` to `program`, or to its name alone if it has moved.
+pub fn find_program(program: &Path) -> Vec<u8> {
+    [b"p=", &quoted(program)[..], b"; test -x \"$p\" || p=git-coppice"].concat()
+}
+
+/// Where a user's own data goes, such as `~/.local/share`.
+pub fn data_folder() -> Option<PathBuf> {
+    dirs::data_dir()
+}
+
+/// Where a user's state outlasts a restart. Root's is one that other users can reach.
+pub fn state_folder() -> Option<PathBuf> {
+    let is_chosen =
+        std::env::var_os("XDG_STATE_HOME").is_some_and(|it| Path::new(&it).is_absolute());
+    if cfg!(unix) && user() == 0 && !is_chosen {
+        Some("/var/lib".into())
+    } else {
+        dirs::state_dir()
+    }
+}
+
+/// A new temporary folder that only its maker can enter.
+pub fn private_folder(prefix: &str) -> io::Result<tempfile::TempDir> {
+    let mut builder = tempfile::Builder::new();
+    if let Some(permissions) = private_permissions() {
+        builder.permissions(permissions);
+    }
+    builder.prefix(prefix).tempdir()
+}
+
 /// A file's owner, group and permissions.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Ownership {
@@ -67,6 +103,42 @@ mod system {
     /// Keeps an interrupt at the terminal from reaching the command.
     pub fn shield_from_interrupts(command: &mut Command) {
         command.process_group(0);
+    }
+
+    /// Keeps a command that will outlive this process from holding any of its pipes open.
+    pub fn share_no_descriptors() {
+        close_fds::set_fds_cloexec_threadsafe(3, &[]);
+    }
+
+    /// Lets this process outlive its terminal.
+    pub fn leave_session() {
+        let _ = rustix::process::setsid();
+    }
+
+    /// Lets go of standard output and error, so that whoever reads them sees their end.
+    pub fn close_output() -> io::Result<()> {
+        let null = fs::File::options().write(true).open("/dev/null")?;
+        rustix::stdio::dup2_stderr(&null)?;
+        Ok(rustix::stdio::dup2_stdout(&null)?)
+    }
+
+    /// Standard input, when it is a file that the parent has opened.
+    pub fn standard_input() -> io::Result<fs::File> {
+        Ok(std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned()?.into())
+    }
+
+    /// Replaces this process with `command`. Returns only if that fails.
+    pub fn exec(command: &mut Command) -> io::Result<std::process::ExitStatus> {
+        Err(command.exec())
+    }
+
+    pub(super) fn private_permissions() -> Option<Permissions> {
+        Some(Permissions::from_mode(0o700))
+    }
+
+    /// Tells the file system that has a file from any other.
+    pub fn device_number(metadata: &Metadata) -> u64 {
+        metadata.dev()
     }
 
     /// What an ordinary new file asks for, before the umask.
@@ -131,6 +203,30 @@ mod system {
     pub(crate) fn set_ownership(_: &Path, _: Ownership) {}
 
     pub fn shield_from_interrupts(_: &mut Command) {}
+
+    pub fn share_no_descriptors() {}
+
+    pub fn leave_session() {}
+
+    pub fn close_output() -> io::Result<()> {
+        Ok(())
+    }
+
+    pub fn standard_input() -> io::Result<std::fs::File> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    pub fn exec(command: &mut Command) -> io::Result<std::process::ExitStatus> {
+        command.status()
+    }
+
+    pub(super) fn private_permissions() -> Option<Permissions> {
+        None
+    }
+
+    pub fn device_number(_: &Metadata) -> u64 {
+        0
+    }
 
     pub fn new_file_permissions() -> Option<Permissions> {
         None

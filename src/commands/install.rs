@@ -1,10 +1,10 @@
-use std::env;
-
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::Args;
 use coppice_filter::{Models, patterns, setup, work_tree};
 use coppice_hooks::install::{self as hooks, Moved, POLICY_KEY};
+use coppice_hooks::template;
 use coppice_repo::{Config, Error, Repository};
+use coppice_storage::serve::setup as server;
 
 use crate::advice::explain;
 use crate::manual::Places;
@@ -14,7 +14,8 @@ use crate::show::{self, count};
 
 #[derive(Args)]
 pub struct Install {
-    /// For every repository of this user, so that clones decode as they are made
+    /// For every repository of this user, so that clones decode as they are made, and
+    /// `git clone PATH` of a repacked repository works
     #[arg(long)]
     global: bool,
     /// Leave the hooks alone; yours should then run `git coppice hook NAME -- "$@"`
@@ -23,6 +24,9 @@ pub struct Install {
     /// Write the hooks as files even on git 2.54 or newer, so that older gits run them too
     #[arg(long, conflicts_with_all = ["global", "no_hooks"])]
     hook_files: bool,
+    /// Let this user's git serve repacked repositories, over `file://`, SSH, HTTP and `git://`
+    #[arg(long, conflicts_with_all = ["no_hooks", "hook_files"])]
+    server: bool,
 }
 
 #[derive(Args)]
@@ -33,10 +37,23 @@ pub struct Uninstall {
     /// Also remove the hooks from a folder that other repositories may use
     #[arg(long, conflicts_with = "global")]
     shared_hooks: bool,
+    /// Undo `install --server`
+    #[arg(long, conflicts_with = "shared_hooks")]
+    server: bool,
 }
 
-pub fn install(Install { global, no_hooks, hook_files }: Install) -> Result<()> {
-    let program = env::current_exe().context("cannot find this program's own path")?;
+pub fn install(Install { global, no_hooks, hook_files, server }: Install) -> Result<()> {
+    let program = super::program()?;
+    if server {
+        server::install(&program)?;
+        say!("This user's git now serves repacked repositories.");
+        if server::earlier_hook()?.is_some() {
+            say!("Your own uploadpack.packObjectsHook still runs.");
+        }
+        if !global {
+            return Ok(());
+        }
+    }
     let repository = repository_unless(global)?;
     let config = scope(repository.as_ref(), global);
     setup::install(config, &program)?;
@@ -46,6 +63,9 @@ pub fn install(Install { global, no_hooks, hook_files }: Install) -> Result<()> 
         (false, false) => config.unset(POLICY_KEY)?,
     }
     say!("Installed Coppice for {}.", scope_name(global));
+    if global && !no_hooks {
+        template::install(&program).unwrap_or_else(|cause| message::note(explain(&cause)));
+    }
     // A convenience: `manual install` is the command that reports its failures.
     let _ = super::help::offer_manual(global);
     if repository.as_ref().map(coppice_storage::remote::reconnect).transpose()? == Some(true) {
@@ -90,7 +110,17 @@ fn add_hooks(repository: &Repository, as_files: bool) -> Result<()> {
     Ok(())
 }
 
-pub fn uninstall(Uninstall { global, shared_hooks }: Uninstall) -> Result<()> {
+pub fn uninstall(Uninstall { global, shared_hooks, server }: Uninstall) -> Result<()> {
+    if server {
+        server::uninstall()?;
+        say!("This user's git now serves a repacked repository only while it is mounted.");
+        if !global {
+            return Ok(());
+        }
+    }
+    if global {
+        template::uninstall()?;
+    }
     let repository = repository_unless(global)?;
     let config = scope(repository.as_ref(), global);
     setup::uninstall(config)?;

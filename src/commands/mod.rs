@@ -4,16 +4,18 @@ pub mod help;
 pub mod install;
 pub mod migrate;
 pub mod model;
+pub mod mount;
 pub mod plumbing;
 pub mod repack;
+mod serve;
 pub mod stats;
 pub mod track;
 pub mod train;
 pub mod verify;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use coppice_filter::Models;
 use coppice_repo::Repository;
 
@@ -22,6 +24,10 @@ use crate::show::{self, grouped, percent};
 
 fn repository() -> coppice_repo::Result<Repository> {
     Repository::discover(".")
+}
+
+fn program() -> Result<PathBuf> {
+    std::env::current_exe().context("cannot find this program's own path")
 }
 
 fn models() -> coppice_repo::Result<Models> {

@@ -13,6 +13,7 @@ use coppice_filter::{Cleaner, Error, Models, Spool, is_encoded, protocol};
 use coppice_hooks::Hook;
 use coppice_repo::platform;
 
+use super::serve;
 use crate::advice::explain;
 use crate::output::{self, Abandoned, Reported};
 use crate::{message, streams};
@@ -31,6 +32,12 @@ pub enum Command {
     MergeDriver(MergeDriver),
     /// For git: run a hook's checks
     Hook(RunHook),
+    /// For git: pack objects for a client, with those of the store
+    PackObjects(serve::PackObjects),
+    /// For git: check the objects of a push, from a `pre-receive` hook
+    CheckPush,
+    /// For git: connect a new local clone to its copy of the store
+    ConnectClone,
 }
 
 #[derive(Args)]
@@ -90,6 +97,9 @@ pub fn run(command: Command) -> Result<()> {
         Command::Textconv(arguments) => textconv(arguments),
         Command::MergeDriver(arguments) => merge_driver(arguments),
         Command::Hook(arguments) => hook(arguments),
+        Command::PackObjects(arguments) => serve::pack_objects(arguments),
+        Command::CheckPush => serve::check_push(),
+        Command::ConnectClone => serve::connect_clone(),
     }
 }
 

@@ -2,7 +2,9 @@
 
 use anyhow::Result;
 use clap::{Args, ValueEnum};
+use coppice_repo::Repository;
 use coppice_storage::repack::{Keep, Options, Outcome};
+use coppice_storage::{mounts, push_check, serve};
 
 use super::print_sizes;
 use crate::output::say;
@@ -26,6 +28,11 @@ pub struct Repack {
     /// cannot see other programs, or gits in another container or machine: stop those first.
     #[arg(long)]
     prune: bool,
+    /// Check pushed objects from a `pre-receive` hook, in place of `receive.fsckObjects`
+    ///
+    /// Git's own check rejects a push that uses a stored object, unless the repository is mounted.
+    #[arg(long, conflicts_with = "dry_run")]
+    check_pushes: bool,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -46,7 +53,12 @@ pub fn repack(arguments: Repack) -> Result<()> {
     });
     options.keep_tips = matches!(arguments.keep, Some(KeepName::Tips));
     (options.dry_run, options.prune) = (arguments.dry_run, arguments.prune);
-    let outcome = coppice_storage::repack::repack(&super::repository()?, options, &Bars::new())?;
+    let repository = super::repository()?;
+    if arguments.check_pushes {
+        push_check::install(&repository, &super::program()?)?;
+        say!("A pre-receive hook now checks pushed objects.");
+    }
+    let outcome = coppice_storage::repack::repack(&repository, options, &Bars::new())?;
     if !outcome.is_worthwhile {
         say!("Nothing to gain: objects/ stays at {} bytes.", grouped(outcome.before));
         return Ok(());
@@ -63,35 +75,32 @@ pub fn repack(arguments: Repack) -> Result<()> {
     if arguments.dry_run {
         say!("Nothing was changed.");
     } else if !outcome.is_deferred {
-        print_advice(&outcome);
+        print_advice(&repository, &outcome);
     }
     Ok(())
 }
 
-fn print_advice(outcome: &Outcome) {
+fn print_advice(repository: &Repository, outcome: &Outcome) {
     if outcome.keeps_tips {
-        say!(
-            "Of those, {} keep the branches' tips with git, for pushes into this",
-            grouped(outcome.kept_bytes)
-        );
-        say!("repository and for other tools. If it needs neither, use `--keep none`.");
+        let bytes = grouped(outcome.kept_bytes);
+        say!("Of those, {bytes} keep the branches' tips for pushes; `--keep none` drops them.");
     }
-    let readable = match outcome.keep {
-        Keep::Head if outcome.keeps_tips => "commits, tags and the branches' tips",
-        Keep::Head => "commits, tags and the checked-out files",
-        Keep::None => "commits and tags",
-    };
-    say!("\nTo undo: git coppice unpack");
-    say!("Git now needs git-remote-coppice on PATH. Without it, and in tools built on");
-    say!("libgit2 or gitoxide, only {readable} can be read.");
-    say!("Some, such as libgit2's blame and git filter-repo, then answer wrongly: unpack first.");
-    say!("To clone or fetch from this repository, use coppice::PATH as its address.");
-    say!("A clone that borrows its objects (--shared, --reference) needs");
-    say!("`git coppice install --no-hooks`.");
+    say!("\nGit reads it through git-remote-coppice on PATH. To undo: git coppice unpack");
+    if mounts::is_mounted(repository) {
+        return;
+    }
+    say!(
+        "Other tools (libgit2, dulwich, filter-repo) fail or answer wrongly without: git coppice mount"
+    );
+    if !serve::setup::is_installed().unwrap_or(false) {
+        say!("To let others clone or pull from it: git coppice install --server");
+    }
 }
 
 pub fn unpack() -> Result<()> {
-    let outcome = coppice_storage::unpack::unpack(&super::repository()?, &Bars::new())?;
+    let repository = super::repository()?;
+    let outcome = coppice_storage::unpack::unpack(&repository, &Bars::new())?;
+    super::mount::release(&repository)?;
     if outcome.restored > 0 {
         say!("Restored {}.", count(outcome.restored, "object"));
         print_sizes(outcome.before, outcome.after);

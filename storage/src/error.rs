@@ -138,6 +138,25 @@ pub enum Error {
     #[error("git does not know that the store in {} holds its objects", .0.display())]
     Unpromised(PathBuf),
 
+    /// There is no store for a mount to show.
+    #[error("this repository has no store, so every tool reads it as it is")]
+    NothingToMount,
+    /// The user has no folder for state, or git cannot name it.
+    #[error("there is no folder to mount in")]
+    NoMountPoint,
+    /// The `pre-receive` hook at this path is the user's own, or other repositories may use it.
+    #[error("{}: this hook is not for Coppice to write", .0.display())]
+    HookInTheWay(PathBuf),
+    /// A setting that git reads later hides the one that was just added.
+    #[error("another uploadpack.packObjectsHook comes after Coppice's")]
+    HookOverridden,
+    /// Neither git nor our hook checks pushed objects any more.
+    #[error("the pre-receive hook that checked pushes is gone")]
+    UncheckedPushes,
+    /// A pushed object failed git's check.
+    #[error("the push is refused")]
+    RefusedPush(#[source] coppice_repo::Error),
+
     /// [`Self::HelperFailed`], with the cause as text.
     #[error("git cannot start git-remote-coppice ({0})")]
     NoHelper(String),

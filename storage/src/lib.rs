@@ -3,7 +3,7 @@
 //! program, use the crate `coppice-pack`.
 //!
 //! No file of git's is removed until each object in it has another copy that was synced, read back
-//! and checked against its id. Every removal goes through the module `retire`, which also holds the
+//! and checked against its id. Every such removal goes through the module `retire`, which also holds the
 //! rules that make it safe beside other processes.
 
 #![warn(missing_docs)]
@@ -12,6 +12,8 @@ pub mod archive;
 mod borrower;
 mod disk;
 mod error;
+mod evict;
+mod expiry;
 /// What the fuzzers run.
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
@@ -19,15 +21,21 @@ pub use coppice_pack::fuzz;
 pub mod helper;
 mod languages;
 mod lock;
+#[doc(hidden)]
+pub mod mounts;
 mod odb;
 mod old_lists;
 mod older_gits;
 mod processes;
 mod progress;
+#[doc(hidden)]
+pub mod push_check;
 mod refusals;
 pub mod remote;
 pub mod repack;
 mod retire;
+#[doc(hidden)]
+pub mod serve;
 mod session;
 mod set_aside;
 pub mod stats;

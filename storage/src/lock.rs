@@ -14,11 +14,18 @@ use crate::{Error, Result, disk};
 const COMMAND: &str = "coppice.lock";
 /// Shared by helpers from opening the stores until their cache is in place.
 const READERS: &str = "coppice-reads.lock";
+/// Shared by whatever counts on the cache, and held alone while that is evicted.
+const CACHE: &str = "coppice-cache.lock";
+/// Held by the process that waits to evict the cache.
+const EXPIRY: &str = "coppice-expiry.lock";
+/// Held while a mount is added to the alternates, or taken out.
+const MOUNT: &str = "coppice-mount.lock";
 /// What a lock file of git's says if it is ours.
 const OURS: &[u8] = b"coppice\n";
 
 pub(crate) struct Lock {
-    _file: File,
+    /// The lock lasts while any process has this open.
+    pub file: File,
 }
 
 impl Lock {
@@ -29,10 +36,41 @@ impl Lock {
 
     /// Keeps the stores in place. Waits while they are being removed.
     pub fn for_reading(repository: &Repository, access: &Access) -> Result<Lock> {
-        let path = Lock::readers_path(repository);
-        let file = open(&path, access)?;
-        file.lock_shared().map_err(Error::at(&path))?;
-        Ok(Lock { _file: file })
+        Lock::wait(&Lock::readers_path(repository), access, File::lock_shared)
+    }
+
+    /// Keeps the cache in place. Waits while it is being evicted.
+    pub fn against_eviction(repository: &Repository, access: &Access) -> Result<Lock> {
+        Lock::wait(&repository.common_dir().join(CACHE), access, File::lock_shared)
+    }
+
+    /// The same for a command that writes nothing in the repository.
+    pub fn against_eviction_if_possible(repository: &Repository) -> Option<Lock> {
+        let file = File::open(repository.common_dir().join(CACHE)).ok()?;
+        file.lock_shared().ok().map(|()| Lock { file })
+    }
+
+    pub fn for_eviction(repository: &Repository, access: &Access) -> Result<Option<Lock>> {
+        Lock::try_exclusive(&repository.common_dir().join(CACHE), access)
+    }
+
+    /// `None` if a process is waiting for the cache to expire already.
+    pub fn for_expiry(repository: &Repository, access: &Access) -> Result<Option<Lock>> {
+        Lock::try_exclusive(&repository.common_dir().join(EXPIRY), access)
+    }
+
+    pub fn for_mounting(repository: &Repository, access: &Access) -> Result<Lock> {
+        Lock::wait(&Lock::mounting_path(repository), access, File::lock)
+    }
+
+    pub fn for_mounting_if_free(repository: &Repository, access: &Access) -> Result<Option<Lock>> {
+        Lock::try_exclusive(&Lock::mounting_path(repository), access)
+    }
+
+    fn wait(path: &Path, access: &Access, lock: fn(&File) -> io::Result<()>) -> Result<Lock> {
+        let file = open(path, access)?;
+        lock(&file).map_err(Error::at(path))?;
+        Ok(Lock { file })
     }
 
     /// Keeps every helper out; `None` while one is at work.
@@ -48,6 +86,10 @@ impl Lock {
         repository.common_dir().join(READERS)
     }
 
+    pub fn mounting_path(repository: &Repository) -> PathBuf {
+        repository.common_dir().join(MOUNT)
+    }
+
     /// Where helpers note their misses.
     pub fn reads_path(repository: &Repository) -> PathBuf {
         repository.common_dir().join("coppice-reads")
@@ -56,7 +98,7 @@ impl Lock {
     fn try_exclusive(path: &Path, access: &Access) -> Result<Option<Lock>> {
         let file = open(path, access)?;
         match file.try_lock() {
-            Ok(()) => Ok(Some(Lock { _file: file })),
+            Ok(()) => Ok(Some(Lock { file })),
             Err(TryLockError::WouldBlock) => Ok(None),
             Err(TryLockError::Error(cause)) => Err(Error::at(path)(cause)),
         }

@@ -9,7 +9,10 @@ use std::time::{Duration, Instant};
 use std::{fmt, fs, thread};
 
 use coppice_repo::{Repository, platform};
-use sysinfo::{Pid, Process, ProcessRefreshKind, ProcessesToUpdate, System, UpdateKind};
+use sysinfo::{
+    Pid, Process, ProcessRefreshKind, ProcessStatus as Status, ProcessesToUpdate, System,
+    UpdateKind,
+};
 
 use crate::{Error, Result};
 
@@ -76,6 +79,8 @@ pub struct GitProcess {
     pub(crate) is_surely_here: bool,
     /// Whether it started this process, and so is waiting for it.
     pub(crate) is_ancestor: bool,
+    /// Whether it is running or on the disk, or was stopped before it saw a git of its own end.
+    pub(crate) is_active: bool,
     pub(crate) user: Option<u32>,
     /// Its whole command line.
     pub(crate) arguments: Vec<OsString>,
@@ -121,6 +126,7 @@ impl GitProcess {
             started,
             is_surely_here: false,
             is_ancestor: false,
+            is_active: matches!(process.status(), Status::Run | Status::UninterruptibleDiskSleep),
             user,
             arguments,
         })
@@ -199,7 +205,18 @@ pub(crate) fn running(repository: &Repository) -> Vec<GitProcess> {
         let git_dir = git_dir(process.cwd(), process.cmd(), process.environ());
         let is_surely_here = git_dir.as_ref().is_some_and(is_ours);
         let is_hidden = git_dir.is_none() && process.cwd().is_none();
-        (is_surely_here || is_hidden).then_some(GitProcess { is_surely_here, is_ancestor, ..git })
+        let has_ended = |child: &Process| {
+            child.parent() == Some(process.pid()) && child.status() == Status::Zombie
+        };
+        let is_active = git.is_active
+            || process.status() == Status::Stop
+                && ids.iter().filter_map(|&id| system.process(id)).any(has_ended);
+        (is_surely_here || is_hidden).then_some(GitProcess {
+            is_surely_here,
+            is_ancestor,
+            is_active,
+            ..git
+        })
     };
     let mut gits = Vec::from_iter(ids.iter().filter_map(|&id| if_here(system.process(id)?)));
     gits.sort_by_key(|git| git.id);

@@ -3,7 +3,7 @@
 use coppice_repo::Repository;
 
 use crate::odb::checks_objects;
-use crate::{Error, Result, remote};
+use crate::{Error, Result, mounts, push_check, remote};
 
 fn refuse(what: impl Into<String>, way_out: &'static str) -> Result<()> {
     Err(Error::Unsupported { what: what.into(), way_out })
@@ -23,9 +23,7 @@ pub(crate) fn require_own_objects(repository: &Repository) -> Result<()> {
     {
         return refuse(format!("is a partial clone of {name}"), "make a full clone");
     }
-    let alternates =
-        coppice_repo::file::read_if_present(&repository.objects_dir().join("info/alternates"))?;
-    if alternates.is_some_and(|list| !list.trim_ascii().is_empty()) {
+    if mounts::has_lender(repository.objects_dir()) {
         return refuse(
             "borrows objects through alternates",
             "run `git coppice unpack` and `git repack -ad`, delete objects/info/alternates, and unpack once more",
@@ -36,15 +34,27 @@ pub(crate) fn require_own_objects(repository: &Repository) -> Result<()> {
 
 /// `git index-pack --strict` rejects a pack that points at an object which is only in the store.
 pub(crate) fn require_lenient_transfers(repository: &Repository) -> Result<()> {
-    for key in ["fetch.fsckObjects", "receive.fsckObjects"] {
-        if checks_objects(repository, key)? {
-            return refuse(
-                format!("checks incoming objects ({key} or transfer.fsckObjects)"),
-                "git would reject any that point into a store, so set it to false in this repository",
-            );
-        }
+    let checks_pushes = checks_objects(repository, "receive.fsckObjects")?;
+    let mut checks_fetches = checks_objects(repository, "fetch.fsckObjects")?;
+    // A host that is only pushed to need not turn that off.
+    if checks_fetches && push_check::is_installed(repository)? {
+        checks_fetches = repository.git(["remote"]).line()?.lines().any(|it| it != remote::NAME);
     }
-    Ok(())
+    if !checks_pushes && !checks_fetches || mounts::is_mounted(repository) {
+        return Ok(());
+    }
+    if checks_pushes {
+        return refuse(
+            "checks pushed objects (receive.fsckObjects or transfer.fsckObjects)",
+            "git would reject any that point into a store, so run `git coppice repack --check-pushes`, \
+             or keep it mounted with `git coppice mount`",
+        );
+    }
+    refuse(
+        "checks fetched objects (fetch.fsckObjects or transfer.fsckObjects)",
+        "git would reject any that point into a store, so keep it mounted with `git coppice mount`, \
+         or set fetch.fsckObjects to false in this repository",
+    )
 }
 
 pub(crate) fn require_repackable(repository: &Repository) -> Result<()> {

@@ -5,7 +5,8 @@ use std::env;
 use coppice_pack::Version;
 use coppice_repo::{Config, ConfigEdit, Repository, records};
 
-use crate::{Error, Result, borrower, disk, older_gits, store};
+use crate::odb::{SPARES_KEPT_PROMISORS, empty_tree};
+use crate::{Error, Result, borrower, disk, mounts, older_gits, store};
 
 pub(crate) const NAME: &str = "coppice";
 /// No path, so that the repository can be moved.
@@ -41,11 +42,17 @@ const OVERRIDES: [(&str, &str); 3] = [
 /// add 60 bytes for each commit.
 const DEFAULTS: [(&str, &str); 2] =
     [("gc.writeCommitGraph", "false"), ("maintenance.commit-graph.enabled", "false")];
+/// The same, where the stores get no sentinel. To this git they say what it does anyway, and after an
+/// upgrade they keep `git maintenance` from the task that would fail.
+const WITHOUT_SENTINEL: [(&str, &str); 2] =
+    [("maintenance.geometric-repack.enabled", "false"), ("maintenance.gc.enabled", "true")];
+/// Git's own check of a push, which a hook of ours replaces.
+const NO_PUSH_CHECK: (&str, &str) = ("receive.fsckObjects", "false");
 /// A bitmap needs every object in one pack, so `git gc` would fail in a bare repository.
 const NO_BITMAPS: (&str, &str) = ("repack.writeBitmaps", "false");
 /// How the first release spelled that. Git understands it, but not every other client.
 const OLD_NO_BITMAPS: &str = "OFF";
-/// Names each of [`OVERRIDES`] and [`DEFAULTS`] that we added, and will remove.
+/// Names each of those keys that we added, and will remove.
 const ADDED: &str = "coppice.added";
 
 /// The repository's own configuration file.
@@ -74,7 +81,7 @@ impl Settings {
     }
 
     /// What would connect git to the store.
-    fn connection(&self) -> ConfigEdit {
+    fn connection(&self, repository: &Repository) -> Result<ConfigEdit> {
         let mut edit = ConfigEdit::default();
         for (key, value) in SETTINGS.into_iter().filter(|&setting| !self.is(setting)) {
             edit.add(key, value);
@@ -88,10 +95,15 @@ impl Settings {
                 edit.add(key, value).unset_value(ADDED, key).add(ADDED, key);
             }
         }
-        for (key, value) in DEFAULTS.into_iter().filter(|it| self.values(it.0).next().is_none()) {
-            edit.add(key, value).unset_value(ADDED, key).add(ADDED, key);
+        let is_older = repository.git_version() < SPARES_KEPT_PROMISORS;
+        for (key, value) in
+            DEFAULTS.into_iter().chain(WITHOUT_SENTINEL.into_iter().filter(|_| is_older))
+        {
+            if self.values(key).next().is_none() && repository.config().get(key)?.is_none() {
+                edit.add(key, value).unset_value(ADDED, key).add(ADDED, key);
+            }
         }
-        edit
+        Ok(edit)
     }
 }
 
@@ -102,14 +114,32 @@ pub fn reconnect(repository: &Repository) -> Result<bool> {
     if stores.is_empty() {
         return Ok(false);
     }
-    let is_connected = Settings::read(repository)?.connection().is_empty();
+    let is_connected = Settings::read(repository)?.connection(repository)?.is_empty();
     if !is_connected {
         require_free_name(repository)?;
     }
+    mounts::part_from_others(repository)?;
     if !is_partial_clone(repository)? {
         borrower::prepare(repository, &stores)?;
     }
     connect(repository).map(|()| !is_connected)
+}
+
+/// [`reconnect`], from a hook of a `git clone` that has yet to check out.
+#[doc(hidden)]
+pub fn connect_clone(repository: &Repository) -> Result<()> {
+    reconnect(repository)?;
+    // Git reads its configuration again only after it has set up a branch. With a detached HEAD it
+    // will not know of the store, and needs the files in the cache.
+    if repository.config().get_bool("core.bare")? != Some(true)
+        && has_settings(repository)?
+        && repository.resolve("HEAD")?.is_some()
+        && repository.git(["symbolic-ref", "-q", "HEAD"]).optional()?.is_none()
+    {
+        let empty = empty_tree(repository.object_format()).to_string();
+        repository.git(["diff-tree", "-r", "--shortstat", &empty, "HEAD", "--"]).run()?;
+    }
+    Ok(())
 }
 
 /// Whether git also asks another remote for missing objects.
@@ -180,7 +210,7 @@ pub(crate) fn require_helper(repository: &Repository, version: Version) -> Resul
 
 pub(crate) fn connect(repository: &Repository) -> Result<()> {
     let settings = Settings::read(repository)?;
-    let change = || apply(repository, &settings.connection());
+    let change = || apply(repository, &settings.connection(repository)?);
     if settings.is(PROMISOR) { change() } else { older_gits::note(repository, change) }
 }
 
@@ -194,12 +224,26 @@ pub(crate) fn disconnect(repository: &Repository) -> Result<()> {
     if settings.has_old_spelling() {
         edit.unset_value(NO_BITMAPS.0, OLD_NO_BITMAPS);
     }
-    for (key, value) in OVERRIDES.into_iter().chain(DEFAULTS).filter(|it| settings.has(ADDED, it.0))
-    {
+    let added =
+        OVERRIDES.into_iter().chain(DEFAULTS).chain(WITHOUT_SENTINEL).chain([NO_PUSH_CHECK]);
+    for (key, value) in added.filter(|it| settings.has(ADDED, it.0)) {
         edit.unset_value(key, value);
     }
     apply(repository, edit.unset(ADDED))?;
     older_gits::forget(repository)
+}
+
+pub(crate) fn has_turned_off_push_check(repository: &Repository) -> Result<bool> {
+    let settings = Settings::read(repository)?;
+    Ok(settings.has(ADDED, NO_PUSH_CHECK.0) && settings.is(NO_PUSH_CHECK))
+}
+
+pub(crate) fn turn_off_push_check(repository: &Repository) -> Result<()> {
+    let ((key, value), mut edit) = (NO_PUSH_CHECK, ConfigEdit::default());
+    if !Settings::read(repository)?.is(NO_PUSH_CHECK) {
+        edit.add(key, value).unset_value(ADDED, key).add(ADDED, key);
+    }
+    apply(repository, &edit)
 }
 
 fn apply(repository: &Repository, edit: &ConfigEdit) -> Result<()> {

@@ -1,4 +1,5 @@
-//! Removes stores and git's files, safely beside any other git. Nothing else removes either.
+//! Removes stores and git's files, safely beside any other git. Nothing else removes either, but
+//! for packs that have only copies of stored objects.
 //!
 //! # The invariant
 //!
@@ -23,7 +24,7 @@
 //!
 //! # What counts as another copy
 //!
-//! A store, or a pack that we keep. Git drops any other copy as soon as it sees a second, which may
+//! A store, or a pack that we keep, and never a mount. Git drops any other copy as soon as it sees a second, which may
 //! be the very one that is about to go. For the same reason a kept pack is only ever let go in
 //! place, after the files that it replaces are gone.
 

@@ -17,7 +17,7 @@ pub(crate) struct Session<'a> {
     pub progress: &'a dyn Progress,
     /// How long other processes are waited for, each time.
     pub wait: Duration,
-    _lock: Lock,
+    _locks: [Lock; 2],
 }
 
 impl<'a> Session<'a> {
@@ -32,6 +32,7 @@ impl<'a> Session<'a> {
             });
         }
         let lock = Lock::for_command(repository, &folder.access)?;
+        let cache = Lock::against_eviction(repository, &folder.access)?;
         let readers = Lock::against_readers(repository, &folder.access)?;
         folder.clear_stale_locks();
         // A killed transfer leaves its pack kept for ever, and so does each push to some gits.
@@ -43,7 +44,7 @@ impl<'a> Session<'a> {
         folder.remove_remains(readers.is_some())?;
         let quarantines = Quarantine::remains(&folder.path, readers.is_some())?;
         quarantines.iter().try_for_each(|path| disk::remove(path))?;
-        let session = Session { repository, folder, progress, wait, _lock: lock };
+        let session = Session { repository, folder, progress, wait, _locks: [lock, cache] };
         session.reclaim_roots_files()?;
         session.unkeep(&Role::Leftovers)?;
         Ok(session)

@@ -4,12 +4,13 @@ use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
 use crate::lock::Lock;
+use crate::mounts::{self, Mounting};
 use crate::odb::{Effort, Inventory, Marks, Pack, PackFile, Quarantine, Role};
 use crate::processes::READERS_WAIT;
 use crate::retire::Retired;
 use crate::session::Session;
 use crate::store::{self, Store};
-use crate::{Error, Progress, Result, borrower, disk, old_lists, remote, set_aside};
+use crate::{Error, Progress, Result, borrower, disk, old_lists, push_check, remote, set_aside};
 
 /// What [`unpack`] did.
 #[derive(Clone, Copy, Debug)]
@@ -33,14 +34,20 @@ pub fn unpack(repository: &Repository, progress: &dyn Progress) -> Result<Outcom
         || Pack::list(objects)?.iter().any(|pack| pack.role().is_some())
         || !Quarantine::remains(objects, true)?.is_empty()
         || remote::has_traces(repository)?
+        || mounts::is_mounted(repository)
         || !store::open_visible(repository)?.is_empty();
     if !has_traces {
         return Ok(Outcome { before, after: before, restored: 0 });
     }
     let session = Session::begin(repository, progress)?;
+    mounts::part_from_others(repository)?;
     let restored = restore(&session, &Quarantine::inside(repository, &session.folder)?)?;
 
+    if mounts::has_traces(repository) {
+        Mounting::begin(repository)?.detach()?;
+    }
     remote::disconnect(repository)?;
+    push_check::uninstall(repository)?;
     disk::remove(&Lock::reads_path(repository))?;
     disk::remove(&store::folder(objects))?;
     let readers = old_lists::remove_unless_needed(&session, READERS_WAIT)?;
@@ -67,7 +74,7 @@ fn restore(session: &Session, quarantine: &Quarantine) -> Result<usize> {
     let mut problems = store::missing(&folder.path, &inventory);
     for store in &stores {
         let mut pack = PackFile::new()?;
-        problems.extend(store.expand(&mut pack, Effort::Best, &|_| true, *progress)?);
+        problems.extend(store.expand(&mut pack, Effort::Best, &HashSet::default(), *progress)?);
         if let Some(pack) = quarantine.add(pack)? {
             let count = restored.len();
             restored.extend(pack.ids(repository.object_format())?);
@@ -126,8 +133,8 @@ fn loss(
 ) -> Option<Error> {
     let listed = stores.iter().flat_map(|store| store.promised().0);
     let lost = listed.filter(|id| !is_present(id)).min().map(Error::Lost);
-    let walk = ["rev-list", "--objects", "--quiet", "--all", "--reflog", "--indexed-objects"];
-    let is_incomplete =
-        lost.is_some() || !problems.is_empty() && quarantine.repository.git(walk).run().is_err();
+    let lacks_any =
+        || !mounts::lacking(&quarantine.repository).is_ok_and(|ids| ids.iter().all(is_present));
+    let is_incomplete = lost.is_some() || !problems.is_empty() && lacks_any();
     problems.into_iter().next().or(lost).filter(|_| is_incomplete)
 }

@@ -6,9 +6,11 @@ use coppice_pack::Version;
 use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
-use crate::odb::{Inventory, local_only, parse_missing};
+use crate::odb::{Inventory, Pack, local_only};
 use crate::store::{self, Store};
-use crate::{Error, Progress, Result, archive, refusals, remote, set_aside};
+use crate::{
+    Error, Progress, Result, archive, expiry, mounts, push_check, refusals, remote, set_aside,
+};
 
 /// What a check found.
 #[derive(Debug, Default)]
@@ -85,19 +87,19 @@ pub fn verify_repository(
         .filter_map(|problem| if let Error::Lost(id) = problem { Some(*id) } else { None })
         .collect();
     // All that history leads to and git lacks must be in a store.
-    let walk = git.git(["rev-list", "--objects", "--quiet", "--missing=print"]);
-    match walk.args(["--all", "--reflog", "--indexed-objects"]).output() {
-        Ok(found) => {
-            let lost =
-                parse_missing(&found).filter(|id| !stored.contains(id) && !named.contains(id));
+    match mounts::lacking(&git) {
+        Ok(lacking) => {
+            let lost = lacking.into_iter().filter(|id| !stored.contains(id) && !named.contains(id));
             report.problems.extend(lost.map(Error::Lost));
         }
-        Err(problem) => report.problems.push(problem.into()),
+        Err(problem) => report.problems.push(problem),
     }
     report.problems.extend(
         remote::missing_setting(repository)?.filter(|_| report.files > 0).map(Error::Disconnected),
     );
     report.problems.extend(refusals::require_lenient_transfers(repository).err());
+    report.problems.extend(push_check::require_in_place(repository).err());
+    report.problems.extend(expiry::lifetime(repository).err());
     report.problems.extend(remote::require_helper(repository, version).err());
     Ok(Some(report))
 }
@@ -105,7 +107,7 @@ pub fn verify_repository(
 /// A promisor pack with an object that is neither stored nor kept. `git gc` could delete what that
 /// leads to.
 fn unanswered(inventory: &Inventory, is_stored: impl Fn(&ObjectId) -> bool) -> Option<Error> {
-    let kept = inventory.select(|pack, _| pack.is_some_and(|pack| pack.owner().is_some()));
+    let kept = inventory.select(|pack, _| pack.is_some_and(Pack::is_beside_store));
     let kept = HashSet::from_iter(kept.ids());
     let mut promisors = inventory.packs.iter().filter(|(pack, _)| pack.is_promisor());
     let found = promisors.find(|(_, ids)| !ids.iter().all(|id| is_stored(id) || kept.contains(id)));

@@ -4,7 +4,7 @@ use coppice_repo::Repository;
 use foldhash::HashSet;
 
 use crate::odb::{Effort, Inventory, Quarantine};
-use crate::repack::{Keep, materialize_ref_targets};
+use crate::repack::Keep;
 use crate::store::{self, Store};
 use crate::{Progress, Result};
 
@@ -23,7 +23,7 @@ impl View {
         }
         let quarantine = Quarantine::outside(repository)?;
         let at_hand = HashSet::from_iter(Inventory::take(repository)?.ids());
-        materialize_ref_targets(&quarantine, &stores, |id| at_hand.contains(id))?;
+        store::materialize_ref_targets(&quarantine, &stores, |id| at_hand.contains(id))?;
         Keep::Head.list(false, &quarantine, &stores)?;
         Ok(Some(View { quarantine, stores }))
     }

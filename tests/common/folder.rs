@@ -125,3 +125,15 @@ impl Folder {
         assert_eq!(self.run("git status --porcelain"), "");
     }
 }
+
+/// Waits for something that another process will bring about. The limit only ends a test that hangs.
+#[track_caller]
+pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    for _ in 0..2400 {
+        if holds() {
+            return;
+        }
+        std::thread::sleep(std::time::Duration::from_millis(50));
+    }
+    panic!("it never came about that {what}");
+}

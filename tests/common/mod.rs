@@ -9,7 +9,7 @@ mod history;
 mod sandbox;
 mod source;
 
-pub use folder::Folder;
+pub use folder::{Folder, eventually};
 pub use history::SMALL_BLOCKS;
 pub use sandbox::{PROGRAM, Sandbox};
 pub use source::{noise, rust_source};

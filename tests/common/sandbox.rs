@@ -81,6 +81,7 @@ impl Sandbox {
             .env_clear()
             .env("PATH", &self.search_path)
             .env("HOME", self.root.join("home"))
+            .env("XDG_STATE_HOME", self.root.join("state"))
             .env("GIT_CEILING_DIRECTORIES", self.root.parent().unwrap())
             .envs([
                 ("LC_ALL", "C"),

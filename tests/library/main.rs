@@ -10,3 +10,4 @@ mod fixture;
 mod gitoxide;
 mod libgit2;
 mod reader;
+mod virtual_pack;

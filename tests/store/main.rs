@@ -6,14 +6,17 @@
 mod common;
 
 mod archive;
+mod checked_pushes;
 mod concurrency;
 mod damage;
 mod everyday;
+mod expiry;
 mod faults;
 mod fixture;
 mod golden;
 mod layouts;
 mod left_with_git;
+mod local_clones;
 mod objects;
 mod prune;
 mod pushes;
@@ -21,6 +24,7 @@ mod races;
 mod reads;
 mod repack;
 mod reports;
+mod serving;
 mod settings;
 mod shallow;
 mod transfer;

@@ -96,7 +96,9 @@ fn the_sentinel_outlives_a_git_repack_that_moves_it() {
         let ours = format!("(sleep 1; go_on) & git coppice {command}");
         repo.run(&repo.stalled("git repack -adq", SECOND_PACK, &ours));
         let promisors = repo.object_files("promisor");
-        assert!(promisors.iter().any(|it| !it.with_extension("keep").exists()), "{command}");
+        let has_sentinel = promisors.iter().any(|it| !it.with_extension("keep").exists());
+        assert!(has_sentinel || !repo.sandbox.git_is_at_least(2, 52), "{command}");
+        repo.run("git maintenance run --quiet; git coppice verify");
     }
 }
 

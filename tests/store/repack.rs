@@ -73,8 +73,9 @@ fn new_history_gets_a_store_of_its_own_until_it_is_worth_merging() {
         repo.repack("--keep none");
         assert!(start > COMMITS || first.exists(), "the first store was coded again");
         counts.push(repo.object_files("store").len());
-        // Commits and lists for each store; then the sentinels, and the index's trees.
-        assert_eq!(repo.object_files("pack").len(), 2 * repo.object_files("store").len() + 2);
+        // Commits for each store; then the lists, the index's trees and any sentinels.
+        let others = 2 + usize::from(repo.sandbox.git_is_at_least(2, 52));
+        assert_eq!(repo.object_files("pack").len(), repo.object_files("store").len() + others);
     }
     assert!(counts[0] == 2 && counts.iter().all(|&count| count <= 3), "{counts:?}");
     assert!(!first.exists(), "no store was merged: {counts:?}");

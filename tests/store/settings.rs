@@ -28,7 +28,8 @@ fn the_first_releases_spelling_is_accepted_and_mended() {
     old.run(
         "git config --unset repack.writeBitmaps false; git config --add repack.writeBitmaps OFF
          git config --unset receive.unpackLimit; git config --unset-all coppice.added
-         git config --unset gc.writeCommitGraph; git config --remove-section maintenance.commit-graph
+         git config --unset gc.writeCommitGraph; for task in commit-graph geometric-repack gc; do
+             git config --remove-section maintenance.$task || :; done
          git config --unset remote.coppice.pruneTags",
     );
     old.run("git coppice verify");

@@ -1,4 +1,4 @@
-//! Runs real git and kills against `repack`, `repack --prune` and `unpack`, with stalls at the
+//! Runs real git, eviction, mounts and kills against `repack`, `repack --prune` and `unpack`, with stalls at the
 //! moments that matter. After each round `git gc --prune=now` must leave all history readable.
 //!
 //! A seed fixes what is done and where it stalls, though not how the system schedules it.
@@ -33,9 +33,9 @@ fn seeds() -> Range<u64> {
     first.parse().unwrap()..end.parse().unwrap()
 }
 
-fn play(seed: u64, tally: &Tally) {
+fn play(seed: u64, has_fuse: bool, tally: &Tally) {
     let mut dice = Dice::new(seed);
-    let world = World::new(&mut dice);
+    let world = World::new(&mut dice, has_fuse);
     let report = |number, kind: &str, details: String| {
         tally.add("faults");
         tally.add(format!("faults: {kind}"));
@@ -53,11 +53,23 @@ fn play(seed: u64, tally: &Tally) {
 
 #[test]
 fn no_interleaving_loses_an_object() {
+    play_all(false);
+}
+
+#[test]
+#[cfg(all(target_os = "linux", feature = "mount"))]
+#[ignore = "needs FUSE"]
+fn nor_does_one_with_mounts() {
+    let tally = play_all(true);
+    assert!(tally.count("began mounted") > 0 && tally.count("mount: killed") > 0);
+}
+
+fn play_all(has_fuse: bool) -> Tally {
     let (seeds, tally) = (Mutex::new(seeds()), Tally::default());
     let next = || seeds.lock().unwrap().next();
     thread::scope(|scope| {
         for _ in 0..THREADS {
-            scope.spawn(|| iter::from_fn(next).for_each(|seed| play(seed, &tally)));
+            scope.spawn(|| iter::from_fn(next).for_each(|seed| play(seed, has_fuse, &tally)));
         }
     });
     println!("{tally}");
@@ -65,4 +77,5 @@ fn no_interleaving_loses_an_object() {
     for event in ["repack: done", "repack --prune: done", "unpack: done"] {
         assert!(tally.count(event) > 0, "no round had `{event}`");
     }
+    tally
 }

@@ -10,6 +10,7 @@ use crate::world::World;
 
 const DROP_TOPICS: &str = "for n in 0 1 2; do git update-ref -d refs/heads/topic$n; done
      git reflog expire --expire=now --all";
+const MOUNT: &str = "git coppice mount";
 const FETCH_TOPICS: &str = "git fetch -q ../upstream 'refs/heads/topic*:refs/heads/topic*'";
 
 /// None drops an unreachable object at once, which git itself cannot do safely beside a writer.
@@ -50,13 +51,25 @@ impl Round {
         let has_writer = !dice.one_in(3);
         actors.extend(has_writer.then(|| writer(world, number, dice)));
         actors.extend((!dice.one_in(4)).then(|| housekeeper(has_writer, dice)));
+        let others = actors.len();
+        if world.has_fuse && world.has_store() {
+            match dice.below(4) {
+                0 => actors.push(mount(dice)),
+                1 => actors.push(Actor::new("mount", "git coppice mount", dice.below(900))),
+                _ => {
+                    before.push(MOUNT);
+                    let unmount = Actor::new("unmount", "git coppice unmount", dice.below(1500));
+                    actors.extend(dice.one_in(3).then_some(unmount));
+                }
+            }
+        }
         // Chance alone would seldom put all of one command inside a stall of another.
-        let other = 1 + dice.below(actors.len() as u64 - 1) as usize;
+        let other = 1 + dice.below(others as u64 - 1) as usize;
         match dice.below(4) {
             0 => nest(&mut actors, 0, other),
             1 => nest(&mut actors, 0, 1),
             2 => {
-                let last = actors.len() - 1;
+                let last = others - 1;
                 nest(&mut actors, last, 0);
             }
             _ => {}
@@ -76,6 +89,9 @@ impl Round {
     /// Tells `report` of each fault. False if the repository is of no further use.
     pub fn play(&self, world: &World, tally: &Tally, report: impl Fn(&str, String)) -> bool {
         self.before.iter().for_each(|script| world.require(script).unwrap());
+        if self.before.contains(&MOUNT) {
+            tally.add("began mounted");
+        }
         let cat_file = (!self.questions.is_empty()).then(|| CatFile::start(world));
         let marks = &world.repo.sandbox.root().path.join(format!("round-{}", self.number));
         std::fs::create_dir(marks).unwrap();
@@ -147,6 +163,13 @@ fn coppice(command: &str, dice: &mut Dice) -> Actor {
             actor.fault = Vec::from_iter(pauses).join(",");
         }
     }
+    actor
+}
+
+/// A mount that is killed while the others use it.
+fn mount(dice: &mut Dice) -> Actor {
+    let mut actor = Actor::new("mount", "git-coppice mount --foreground", dice.below(200));
+    actor.kill = Some(300 + dice.below(2500));
     actor
 }
 

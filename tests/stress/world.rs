@@ -29,11 +29,17 @@ const READ_ALL: &str =
      --window=0 --stdout </dev/null >../all.pack
      rm -f ../empty/objects/pack/*; git -C ../empty index-pack --strict --stdin <../all.pack";
 
+/// The cache may be evicted meanwhile, and a copy that has lost a race is made again.
+const COPY: &str =
+    "until rm -rf ../copy; before=$(find . -name '*.pack'); cp -a . ../copy 2>/dev/null &&
+     test \"$(find . -name '*.pack')\" = \"$before\"; do :; done; cd ../copy;";
+
 pub const TIMED_OUT: i32 = 124;
 
 pub struct World {
     pub repo: Folder,
     pub is_bare: bool,
+    pub has_fuse: bool,
     /// The objects of the tag `base`, which nothing ever drops.
     pub lasting_ids: Vec<String>,
     /// What `git log -p base` prints.
@@ -41,7 +47,7 @@ pub struct World {
 }
 
 impl World {
-    pub fn new(dice: &mut Dice) -> World {
+    pub fn new(dice: &mut Dice, has_fuse: bool) -> World {
         let sandbox = Sandbox::new();
         let (root, upstream) = (sandbox.root(), sandbox.init("upstream"));
         upstream.grow(0..20);
@@ -58,9 +64,10 @@ impl World {
             "git init -q --bare empty; git clone -q upstream client
              git clone -q --no-local {} upstream repo; cd repo; git remote remove origin
              git fetch -q ../upstream 'refs/heads/topic*:refs/heads/topic*'
-             git config coppice.wait 5; git config gc.autoPackLimit {}
+             git config coppice.wait 5; git config coppice.cacheExpire {}; git config gc.autoPackLimit {}
              mkdir ../programs; ln -s \"$(git --exec-path)\"/* ../programs; rm -f ../programs/git",
             if is_bare { "--bare" } else { "" },
+            dice.pick(&[0, 0, 600]),
             dice.pick(&[2, 4, 50]),
         ));
         root.write_script("programs/git", &format!("{STALL}\n{STALLING_GIT}"));
@@ -72,7 +79,7 @@ impl World {
         );
         let ids = repo.run("git rev-list --objects --no-object-names base");
         let lasting_ids = ids.lines().map(str::to_owned).collect();
-        World { base_log: repo.run("git log -p base"), repo, is_bare, lasting_ids }
+        World { base_log: repo.run("git log -p base"), repo, is_bare, has_fuse, lasting_ids }
     }
 
     /// Puts the stalling git in place of the real one.
@@ -112,18 +119,30 @@ impl World {
     pub fn collect_and_read(&self, in_place: bool) -> Result<(), String> {
         // Without a store nothing turns bitmaps off, and a gc that stops on them deletes nothing.
         self.require("git -c repack.writeBitmaps=false gc -q --prune=now")?;
-        let copy = if in_place { "" } else { "rm -rf ../copy; cp -a . ../copy; cd ../copy;" };
+        // What git saw only through a mount must be there without it.
+        if self.has_fuse {
+            self.require("git coppice unmount")?;
+        }
+        let copy = if in_place { "" } else { COPY };
         self.require(&format!("{copy} {READ_ALL}"))
     }
 
     /// Whatever state the rounds left, one `unpack` makes it plain git.
     pub fn leave(&self) -> Result<(), String> {
-        self.require("git coppice unpack; git config --unset coppice.wait")?;
+        self.require("git coppice unpack; git config --remove-section coppice")?;
         self.collect_and_read(true)?;
         self.require(
             "git fsck --no-dangling >&2; test -z \"$(git config -l | grep coppice | tee /dev/stderr)\"
              cd $(git rev-parse --git-path objects)
              test -z \"$(find . | grep -E 'coppice|keep|lock' | tee /dev/stderr)\"",
         )
+    }
+}
+
+impl Drop for World {
+    fn drop(&mut self) {
+        if self.has_fuse {
+            let _ = self.require("git coppice unmount");
+        }
     }
 }

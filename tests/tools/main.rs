@@ -15,7 +15,10 @@ mod clients;
 mod filters;
 mod hook_managers;
 mod lfs;
+#[cfg(all(target_os = "linux", feature = "mount"))]
+mod mount;
 mod patches;
+mod servers;
 mod users;
 
 use common::{Folder, Sandbox};

@@ -3,22 +3,28 @@
 use crate::common::{Folder, PROGRAM};
 use crate::history;
 
-const OWNER: u32 = 65534;
-const MEMBER: u32 = 65533;
-const STRANGER: u32 = 65532;
+pub const OWNER: u32 = 65534;
+pub const MEMBER: u32 = 65533;
+pub const STRANGER: u32 = 65532;
 
 /// A repository of [`OWNER`]'s, in a sandbox that others can use.
 fn owned(init_options: &str) -> Folder {
     let repo = history(init_options);
-    repo.run(&format!(
-        "cp '{PROGRAM}' \"$(dirname '{PROGRAM}')/git-remote-coppice\" ../bin; chmod 755 ..
-         git config --global safe.directory '*'; chown -R {OWNER}:{OWNER} ."
-    ));
+    open_up(&repo);
+    repo.run(&format!("chown -R {OWNER}:{OWNER} ."));
     repo
 }
 
+/// Lets other users into the sandbox of `repo`, and run Coppice there.
+pub fn open_up(repo: &Folder) {
+    repo.run(&format!(
+        "cp '{PROGRAM}' \"$(dirname '{PROGRAM}')/git-remote-coppice\" ../bin; chmod 755 ..
+         git config --global safe.directory '*'"
+    ));
+}
+
 /// [`MEMBER`] is in the owner's group, though it is not their first.
-fn run_as(user: u32, script: &str) -> String {
+pub fn run_as(user: u32, script: &str) -> String {
     let groups = if user == MEMBER { format!("--groups={OWNER}") } else { "--clear-groups".into() };
     format!("setpriv --reuid={user} --regid={user} {groups} sh -ec 'umask 077; {script}'")
 }

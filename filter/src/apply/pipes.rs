@@ -6,8 +6,6 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use coppice_repo::parent;
 
-use crate::models::cache::Cache;
-
 /// Pipes are numbered in turn, so a slot is taken again only after this many others.
 const SLOTS: u64 = 4096;
 const RECORD: usize = 16;
@@ -34,7 +32,8 @@ fn record(pipe: u64) -> Vec<u8> {
 }
 
 fn open_slot(pipe: u64, writes: bool) -> io::Result<File> {
-    let cache = Cache::for_user().filter(|cache| cache.limit >= SLOTS * RECORD as u64);
+    let cache =
+        coppice_repo::UserCache::for_user().filter(|cache| cache.limit >= SLOTS * RECORD as u64);
     let folder = cache.ok_or(io::ErrorKind::NotFound)?.folder;
     if writes {
         fs::create_dir_all(&folder)?;

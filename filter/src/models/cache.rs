@@ -1,112 +1,22 @@
-//! Expanded models, kept between processes. The cache is disposable: any
-//! failure here only costs time, and the codec checks what it loads.
+//! Expanded models, kept between processes.
 
-use std::fs::{self, File};
-use std::io::{self, Read, Write};
-use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::SystemTime;
-use std::{cmp, env};
 
 use coppice_codec::ModelCache;
+use coppice_repo::UserCache;
 
-const DEFAULT_LIMIT: u64 = 1 << 30;
-
-pub struct Cache {
-    pub folder: PathBuf,
-    /// In bytes.
-    pub limit: u64,
-}
+struct Cache(UserCache);
 
 pub(super) fn shared() -> Option<Arc<dyn ModelCache>> {
-    Some(Arc::new(Cache::for_user().filter(|cache| cache.limit > 0)?))
-}
-
-impl Cache {
-    pub fn for_user() -> Option<Self> {
-        let limit = env::var("COPPICE_CACHE_LIMIT").ok();
-        Some(Self {
-            folder: dirs::cache_dir()?.join("coppice"),
-            limit: limit.and_then(|it| it.parse().ok()).unwrap_or(DEFAULT_LIMIT),
-        })
-    }
-
-    pub fn size(&self) -> u64 {
-        self.files().map(|(_, size, _)| size).sum()
-    }
-
-    fn files(&self) -> impl Iterator<Item = (SystemTime, u64, PathBuf)> {
-        let files = fs::read_dir(&self.folder).into_iter().flatten().flatten();
-        files.filter_map(|file| {
-            let metadata = file.metadata().ok()?;
-            Some((metadata.modified().ok()?, metadata.len(), file.path()))
-        })
-    }
-
-    fn path(&self, key: &str) -> PathBuf {
-        let unsafe_in_name = |c: char| !c.is_ascii_alphanumeric() && c != '-';
-        self.folder.join(key.replace(unsafe_in_name, "_"))
-    }
-
-    /// Keeps the most recently used files that fit in `room`.
-    fn shrink_to(&self, room: u64) {
-        let mut files: Vec<_> = self.files().collect();
-        files.sort_by_key(|&(used, ..)| cmp::Reverse(used));
-        let mut total = 0;
-        for (_, size, path) in files {
-            total += size;
-            if total > room {
-                let _ = fs::remove_file(path);
-            }
-        }
-    }
-
-    fn write(&self, key: &str, image: &[u8]) -> io::Result<()> {
-        fs::create_dir_all(&self.folder)?;
-        // Images hold source text; a temporary file is readable by its owner alone.
-        let mut file = tempfile::NamedTempFile::new_in(&self.folder)?;
-        file.write_all(image)?;
-        file.persist(self.path(key))?;
-        Ok(())
-    }
+    Some(Arc::new(Cache(UserCache::for_user().filter(|cache| cache.limit > 0)?)))
 }
 
 impl ModelCache for Cache {
     fn load(&self, key: &str) -> Option<Vec<u8>> {
-        let mut file = File::open(self.path(key)).ok()?;
-        let mut image = Vec::new();
-        file.read_to_end(&mut image).ok()?;
-        let _ = file.set_modified(SystemTime::now());
-        Some(image)
+        self.0.load(key)
     }
 
     fn save(&self, key: &str, image: &[u8]) {
-        if let Some(room) = self.limit.checked_sub(image.len() as u64) {
-            self.shrink_to(room);
-            let _ = self.write(key, image);
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_least_recently_used_image_makes_room() {
-        let scratch = tempfile::tempdir().unwrap();
-        let cache = Cache { folder: scratch.path().join("cache"), limit: 10 };
-        for key in ["used", "idle"] {
-            cache.save(key, b"1234");
-            let file = File::open(cache.path(key)).unwrap();
-            file.set_modified(SystemTime::UNIX_EPOCH).unwrap();
-        }
-        assert_eq!(cache.load("used").unwrap(), b"1234");
-        cache.save("../new", b"5678");
-        cache.save("too large", &[0; 11]);
-
-        assert_eq!(cache.size(), 8);
-        assert_eq!(cache.load("idle"), None);
-        assert_eq!(cache.load("../new").unwrap(), b"5678");
+        self.0.save(key, image);
     }
 }

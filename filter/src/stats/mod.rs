@@ -12,7 +12,6 @@ use serde::Serialize;
 pub use models::ModelStats;
 
 use crate::gain::Previous;
-use crate::models::cache::Cache;
 use crate::tracked::{self, Stored};
 use crate::train::{Drift, Sample};
 use crate::{Models, Result, gain, parallel};
@@ -174,7 +173,7 @@ fn measure_index(repository: &Repository) -> Result<Option<Stats>> {
     stats.total.stored_bytes += model_bytes;
     stats.model_classes =
         models::estimate_classes(models, &files, stats.total.source_bytes, model_bytes)?;
-    stats.cache = Cache::for_user().map(|cache| CacheStats {
+    stats.cache = coppice_repo::UserCache::for_user().map(|cache| CacheStats {
         bytes: cache.size(),
         limit_bytes: cache.limit,
         folder: show_path(platform::bytes(&cache.folder)),

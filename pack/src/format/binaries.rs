@@ -127,6 +127,18 @@ impl Binaries {
         self.instructions.len() + self.new.len()
     }
 
+    /// For each of the first `count` blobs, the position of its base.
+    pub fn bases(&self, count: usize) -> Result<Vec<Option<usize>>> {
+        let mut instructions = Reader(&self.instructions);
+        let base = |position: usize| {
+            let head = instructions.count(u32::MAX as usize)?;
+            (0..head / (WINDOW + 1) * 3)
+                .try_for_each(|_| instructions.count(usize::MAX).map(drop))?;
+            Ok(position.checked_sub(head % (WINDOW + 1)).filter(|&base| base < position))
+        };
+        (0..count).map(base).collect()
+    }
+
     /// The blob at `cursor`, and how far back its base is.
     pub fn next(&self, cursor: &mut Cursor) -> Result<(Arc<Vec<u8>>, Option<usize>)> {
         let mut instructions = Reader(&self.instructions[cursor.offsets.0..]);

@@ -78,11 +78,17 @@ pub(crate) struct Frame {
     /// Where its mark is.
     pub start: u64,
     pub body: Range<u64>,
-    checksum: u64,
+    pub checksum: u64,
 }
 
 pub(crate) fn head(format: ObjectFormat) -> Vec<u8> {
     [MAGIC, &[Version::LATEST as u8, format.id_len() as u8]].concat()
+}
+
+/// Whether `file` begins as a store or archive does, in any format.
+pub fn is_coppice_file(file: impl Read) -> io::Result<bool> {
+    let mut start = Vec::new();
+    file.take(MAGIC.len() as u64).read_to_end(&mut start).map(|_| start == MAGIC)
 }
 
 pub(crate) fn read_head(head: &[u8]) -> Result<(Version, ObjectFormat), coppice_codec::Error> {

@@ -10,7 +10,7 @@ use coppice_repo::{ObjectId, ObjectKind};
 use super::decode::Decoder;
 use super::file::FrameFile;
 use super::lists::Lists;
-use crate::budget::{Key, lock};
+use crate::budget::{Cache, Key, lock};
 use crate::error::{damaged, ensure};
 use crate::format::binaries::Cursor;
 use crate::format::frame::Kind;
@@ -84,6 +84,43 @@ impl Blocks {
         let is_in_order = self.file.kind(block).is_numbered(self.file.version);
         let listed = || self.promised(block).filter(|ids| ids.len() == self.file.count(block));
         self.hashed[block].ids.get().cloned().or_else(|| is_in_order.then(listed)?)
+    }
+
+    /// Spares the work of finding a block's ids, for a caller that checks what is built from them.
+    pub(crate) fn assume_ids(&self, block: usize, ids: Vec<ObjectId>) {
+        if self.file.kind(block).is_numbered(self.file.version) {
+            self.hashed[block].ids.get_or_init(|| ids);
+        }
+    }
+
+    pub(crate) fn cache(&self) -> &Cache {
+        &self.decoder.cache
+    }
+
+    /// Makes room, once a block will not be read again soon.
+    pub(crate) fn release(&self, block: usize) {
+        self.cache().remove(Key::Block(block));
+    }
+
+    /// For each object of a block, the position of an earlier one that it is coded against.
+    pub(crate) fn bases(&self, block: usize) -> Result<Vec<Option<usize>>> {
+        let (file, all) = (&self.file, 0..self.file.count(block));
+        let bases = || match (file.kind(block), file.version) {
+            _ if all.is_empty() => Ok(Vec::new()),
+            (Kind::Texts, _) => {
+                let texts = self.decoder.texts(file, block, all.end)?;
+                Ok(all.map(|it| texts.base(it)).collect())
+            }
+            (Kind::Binaries, _) => self.decoder.binaries(file, block)?.bases(all.end),
+            (Kind::Trees, Version::V1) => {
+                self.v1_block(block).map(|trees| all.map(|it| trees.base(it)).collect())
+            }
+            (Kind::Trees, Version::V2) => {
+                self.decoder.trees(file, block).map(|trees| all.map(|it| trees.base(it)).collect())
+            }
+            _ => Ok(vec![None; all.end]),
+        };
+        bases().map_err(|cause| file.blame(block, cause))
     }
 
     /// The ids of a block by position.

@@ -11,15 +11,16 @@ use crate::error::damaged;
 use crate::format::frame::Kind;
 use crate::git_packs::hash_kind;
 use crate::object::hash;
+use crate::packfile::{HEADER_SIZE, IndexEntry, crc};
 use crate::{Error, Header, Result};
-
-const HEADER_SIZE: u64 = 12;
 
 pub(super) struct EmbeddedPack {
     pack: data::File,
     block: usize,
     /// With their offsets.
     pub objects: HashMap<ObjectId, (u64, Header)>,
+    /// With offsets from the first entry.
+    pub index: Vec<IndexEntry>,
     /// It is read from a copy in one piece.
     _copy: tempfile::NamedTempFile,
 }
@@ -34,13 +35,21 @@ impl EmbeddedPack {
         }
         let pack = data::File::at(copy.path(), hash_kind(file.format));
         let pack = pack.map_err(|_| malformed(file, block))?;
-        let mut embedded = EmbeddedPack { pack, block, objects: HashMap::default(), _copy: copy };
+        let mut embedded = EmbeddedPack {
+            pack,
+            block,
+            objects: HashMap::default(),
+            index: Vec::new(),
+            _copy: copy,
+        };
         let mut offset = HEADER_SIZE;
         for _ in 0..embedded.pack.num_objects() {
             let (Object { kind, size, data, .. }, end) = embedded.read(file, offset)?;
-            embedded
-                .objects
-                .insert(hash(file.format, kind, &data), (offset, Header { kind, size }));
+            let (id, bytes) =
+                (hash(file.format, kind, &data), embedded.pack.entry_slice(offset..end));
+            let crc = crc(bytes.ok_or_else(|| malformed(file, block))?);
+            embedded.index.push(IndexEntry { id, offset: offset - HEADER_SIZE, crc });
+            embedded.objects.insert(id, (offset, Header { kind, size }));
             offset = end;
         }
         Ok(Some(embedded))

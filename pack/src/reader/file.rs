@@ -1,6 +1,6 @@
 //! The frames of one file.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -21,7 +21,8 @@ pub struct FrameFile {
     pub(crate) frames: Vec<Frame>,
     /// The blocks whose objects have numbers, in the order of those.
     numbered: Vec<usize>,
-    length: u64,
+    /// As it was when opened.
+    pub metadata: Metadata,
     file: Mutex<File>,
 }
 
@@ -43,9 +44,21 @@ impl FrameFile {
                 end = header.objects.end;
             }
         }
-        let length = file.metadata().map_err(Error::at(path))?.len();
+        let metadata = file.metadata().map_err(Error::at(path))?;
         let (path, file) = (path.to_owned(), Mutex::new(file));
-        Ok(FrameFile { path, version, format, frames, numbered, length, file })
+        Ok(FrameFile { path, version, format, frames, numbered, metadata, file })
+    }
+
+    /// Stands for its content, as far as the headers say.
+    pub fn digest(&self) -> u128 {
+        let words = self
+            .frames
+            .iter()
+            .flat_map(|it| [it.body.end, it.checksum, it.header.objects.end as u64]);
+        let words = words.chain([self.version as u64, self.format.id_len() as u64]);
+        u128::from_be_bytes(coppice_codec::wire::digest(&Vec::from_iter(
+            words.flat_map(u64::to_le_bytes),
+        )))
     }
 
     pub fn kind(&self, block: usize) -> Kind {
@@ -91,7 +104,7 @@ impl FrameFile {
     pub fn body(&self, block: usize) -> Result<Vec<u8>> {
         let frame = &self.frames[block];
         let (mut file, length) = (lock(&self.file), frame.body.end - frame.body.start);
-        let mut body = Vec::with_capacity(length.min(self.length) as usize);
+        let mut body = Vec::with_capacity(length.min(self.metadata.len()) as usize);
         let read = file.seek(SeekFrom::Start(frame.body.start));
         let read = read.and_then(|_| file.by_ref().take(length).read_to_end(&mut body));
         drop(file);
@@ -152,6 +165,6 @@ impl FrameFile {
     /// How many bytes are in no frame. Reading passes over them, but something else wrote them.
     pub fn stray_bytes(&self) -> u64 {
         let framed: u64 = self.frames.iter().map(|frame| frame.body.end - frame.start).sum();
-        self.length.saturating_sub(HEAD_SIZE + framed)
+        self.metadata.len().saturating_sub(HEAD_SIZE + framed)
     }
 }

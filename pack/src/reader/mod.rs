@@ -22,6 +22,7 @@ use crate::error::damaged;
 use crate::format::frame::Kind;
 use crate::format::refs;
 use crate::format::summary::Summary;
+use crate::packfile::IndexEntry;
 use crate::{MemoryBudget, Ref, Result, Version, parallel};
 use blocks::{Blocks, Location};
 use embedded::EmbeddedPack;
@@ -214,6 +215,11 @@ impl Reader {
             }
         };
         Ok(pack.as_ref())
+    }
+
+    /// What an archive's git pack has, with offsets from its first entry.
+    pub(crate) fn embedded_index(&self) -> Result<Vec<IndexEntry>> {
+        Ok(EmbeddedPack::open(&self.blocks.file)?.map_or(Vec::new(), |pack| pack.index))
     }
 
     fn place(&self, id: ObjectId) -> Result<Option<Place<'_>>> {

@@ -3,13 +3,11 @@
 use std::fs;
 use std::path::Path;
 
-use coppice_repo::{Git, ObjectId, Repository, platform, records};
+use coppice_repo::{Git, ObjectId, Repository, platform};
 use foldhash::HashSet;
 
-use crate::odb::{Pack, checks_objects, id_lines, parse_ids};
-use crate::{Error, Result, disk};
-
-const FSCK_SECTION: &str = "fetch.fsck.";
+use crate::odb::{Pack, checks_objects, fsck_option, id_lines, parse_ids};
+use crate::{Result, disk};
 
 pub(super) struct Destination {
     pub repository: Repository,
@@ -22,7 +20,8 @@ pub(super) struct Destination {
 impl Destination {
     pub fn new(repository: Repository, refetches: bool) -> Result<Destination> {
         let is_strict = checks_objects(&repository, "fetch.fsckObjects")?;
-        let checks = is_strict.then(|| strict_option(&repository)).transpose()?;
+        let checks =
+            is_strict.then(|| fsck_option(&repository, "--strict", "fetch")).transpose()?;
         Ok(Destination { repository, refetches, checks })
     }
 
@@ -77,34 +76,4 @@ fn release(objects: &Path, note: &str) -> Result<()> {
     locks
         .filter(|lock| fs::read_to_string(lock).is_ok_and(|text| text.trim_end() == note))
         .try_for_each(|lock| disk::remove(&lock))
-}
-
-/// `--strict`, with the severities and the list of excused objects that `fetch.fsck.*` gives.
-fn strict_option(repository: &Repository) -> Result<Vec<u8>> {
-    let ask = repository.git(["config", "-z", "--type=path", "--get-regexp", r"^fetch\.fsck\."]);
-    let Some(settings) = ask.optional()? else {
-        return Ok(b"--strict".to_vec());
-    };
-    // A fetch passes over a check that this git does not know, where `index-pack` would fail.
-    let known = Git::new(["help", "--config"]).line()?.to_ascii_lowercase();
-    let is_known =
-        |check: &str| known.lines().any(|line| line.strip_prefix("fsck.") == Some(check));
-    let mut items = Vec::new();
-    for setting in records(&settings) {
-        let mut parts = setting.splitn(2, |&byte| byte == b'\n');
-        let key = String::from_utf8_lossy(parts.next().unwrap_or_default());
-        let value = parts.next().unwrap_or_default();
-        match key.strip_prefix(FSCK_SECTION) {
-            Some("skiplist") => {
-                let path = platform::path(value);
-                let path = std::path::absolute(&path).map_err(Error::at(&path))?;
-                items.push([b"skiplist=", platform::bytes(&path)].concat());
-            }
-            Some(check) if is_known(check) => {
-                items.push([check.as_bytes(), b"=", value].concat());
-            }
-            _ => {}
-        }
-    }
-    Ok([&b"--strict="[..], &items.join(&b',')].concat())
 }

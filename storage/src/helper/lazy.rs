@@ -16,7 +16,7 @@ use crate::odb::{
 };
 use crate::processes::GitProcess;
 use crate::store::{self, Store};
-use crate::{Error, Result, borrower, remote, set_aside};
+use crate::{Error, Result, borrower, expiry, mounts, remote, set_aside};
 
 /// A block's trees are shared out among the cores in runs of this many.
 const JOB_TREES: usize = 1000;
@@ -83,6 +83,7 @@ pub(super) fn fetch(
     }
     let objects = ObjectFolder::of(repository)?;
     objects.clear_stale_locks();
+    mounts::forget_dead(repository, &objects);
     let filled = fill_cache(&local_only(repository), &objects, wanted, callers);
     if filled.is_ok()
         && wanted.first().is_some_and(|&id| maintenance::is_fetch_doomed(repository, id))
@@ -135,6 +136,8 @@ fn fill_cache(
         let marks = if is_borrowed { Marks::kept(Role::BorrowedCache) } else { Marks::CACHE };
         cache::add(repository, objects, pack, &marks).map_err(no_cache)?;
         streak.save(&objects.access);
+        // Without it the cache only stays longer.
+        let _ = expiry::start(repository, objects);
     }
 
     let explain = |id| {

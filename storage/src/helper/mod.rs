@@ -18,7 +18,7 @@ use coppice_pack::Version;
 use coppice_repo::{ObjectFormat, ObjectId, Repository};
 
 use crate::processes::{self, GitProcess};
-use crate::{Error, Result, remote};
+use crate::{Error, Result, expiry, remote};
 use destination::Destination;
 use maintenance::Hold;
 use transfer::Source;
@@ -30,6 +30,9 @@ pub fn serve(
     input: impl BufRead,
     mut output: impl Write,
 ) -> Result<()> {
+    if remote == expiry::OPTION {
+        return expiry::run(address);
+    }
     let callers = if address == remote::ADDRESS { processes::ancestors() } else { Vec::new() };
     let mut helper = Helper { remote, address, callers, ..Helper::default() };
     for line in input.split(b'\n') {

@@ -96,7 +96,7 @@ fn ref_lines(refs: &[Ref]) -> Vec<u8> {
 /// The objects of an archive's blocks, but for those that are `present`.
 fn expand(archive: &Store, present: &HashSet<ObjectId>) -> Result<PackFile> {
     let mut pack = PackFile::new()?;
-    let problems = archive.expand(&mut pack, Effort::Best, &|id| !present.contains(id), &Silent)?;
+    let problems = archive.expand(&mut pack, Effort::Best, present, &Silent)?;
     problems.into_iter().next().map_or(Ok(pack), Err)
 }
 

@@ -83,6 +83,11 @@ impl Pack {
         if let Some(Role::Store(name)) = self.role() { Some(name) } else { None }
     }
 
+    /// Whether it is one of those that stores need beside them, of commits or of lists.
+    pub fn is_beside_store(&self) -> bool {
+        matches!(self.role(), Some(Role::Store(_) | Role::Lists))
+    }
+
     /// Whether it is for us to remove once its objects are safe elsewhere.
     pub fn is_removable(&self) -> bool {
         !self.is_kept() || self.role().is_some()

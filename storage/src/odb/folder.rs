@@ -46,10 +46,20 @@ impl ObjectFolder {
     ///
     /// Its name is new. Under the name of its checksum, it could be a pack that a running
     /// `git repack` has listed for deletion, or that a stale multi-pack index stands in for.
+    ///
+    /// The lists are the exception. Before git 2.52, `git gc` packs all promisor objects again, kept
+    /// or not. Under that name their pack is replaced by the very same, and there is no copy.
     pub fn install(&self, pack: &Pack, marks: &Marks) -> Result<Pack> {
         let nonce = RandomState::new().hash_one(std::time::SystemTime::now()).to_le_bytes();
         let name = hash(self.format, ObjectKind::Blob, &[disk::name(&pack.path), &nonce].concat());
-        let installed = Pack { path: self.packs().join(format!("pack-{name}.pack")) };
+        let as_git_would =
+            Pack { path: self.packs().join(pack.path.file_name().unwrap_or_default()) };
+        let installed =
+            if marks.keep == Some(Role::Lists) && !as_git_would.files().any(|it| it.exists()) {
+                as_git_would
+            } else {
+                Pack { path: self.packs().join(format!("pack-{name}.pack")) }
+            };
         disk::create_folder(&self.packs(), &self.access)?;
         let mut extensions = Vec::new();
         for (extension, text) in marks.files() {
@@ -137,6 +147,13 @@ impl Pack {
         self.is_promisor() == marks.promisor.is_some()
             && self.is_removable()
             && self.role() == marks.keep
+    }
+
+    /// Whether git wrote it as a promisor pack, as `git gc` does with the cache.
+    pub fn is_promisor_of_gits(&self) -> bool {
+        let note = fs::read(self.file("promisor"));
+        !self.is_kept()
+            && note.is_ok_and(|it| it != OUR_PROMISOR.as_bytes() && it != CACHE_PROMISOR.as_bytes())
     }
 
     /// Whether the helper wrote it.

@@ -3,10 +3,14 @@
 /// Why we keep a pack from `git gc`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
-    /// The commits, tags, oversized objects or lists of the store with this name.
+    /// The commits, tags or oversized objects of the store with this name. In format 1, its lists too.
     Store(String),
+    /// The lists of all stores.
+    Lists,
     /// Copies of stored objects that must be readable without the helper.
     Copies,
+    /// Those that became so after the last repack, and were saved from an evicted cache.
+    LateCopies,
     /// Copies of the stored blobs that Git LFS reads by itself.
     LfsCopies,
     /// What an `unpack` has restored, until it has finished.
@@ -19,7 +23,9 @@ pub(crate) enum Role {
     BorrowedCache,
 }
 
-const NOTES: [(Role, &str); 6] = [
+const NOTES: [(Role, &str); 8] = [
+    (Role::Lists, "coppice-lists"),
+    (Role::LateCopies, "coppice-late-copies"),
     (Role::BorrowedCache, "coppice-borrowed-cache"),
     (Role::OldLists, "coppice-old-lists"),
     (Role::Copies, "coppice-copies"),
@@ -49,7 +55,7 @@ impl Role {
 /// What the `.promisor` file of a pack from `repack` or `unpack` says.
 pub(crate) const OUR_PROMISOR: &str = "coppice\n";
 /// The same for a pack from the helper.
-pub(crate) const CACHE_PROMISOR: &str = "coppice cache\n";
+pub(crate) const CACHE_PROMISOR: &str = coppice_pack::internal::CACHE_NOTE;
 
 /// The marks that a pack gets before git can see it.
 #[derive(Clone)]

@@ -3,12 +3,15 @@
 use std::io::{self, Write};
 
 use coppice_pack::internal::Objects;
-use coppice_repo::{Git, GitVersion, ObjectId, ObjectKind, Repository};
+use coppice_repo::{Git, GitVersion, ObjectId, ObjectKind, Repository, platform, records};
 
 use crate::{Error, Result};
 
 /// From this version, git cannot fetch a lone object while it receives a push.
 pub(crate) const STRICT_QUARANTINE: GitVersion = GitVersion::new(2, 51);
+
+/// From this version, `git repack` does not copy a kept promisor pack, and a store needs its sentinel.
+pub(crate) const SPARES_KEPT_PROMISORS: GitVersion = GitVersion::new(2, 52);
 
 /// Keeps git from fetching. Releases that do not know the first variable obey the second.
 pub(crate) const NO_FETCH: [(&str, &str); 2] =
@@ -24,6 +27,43 @@ pub(crate) fn local_only(repository: &Repository) -> Repository {
 pub(crate) fn checks_objects(repository: &Repository, key: &str) -> Result<bool> {
     let config = repository.config();
     Ok(config.get_bool(key)?.or(config.get_bool("transfer.fsckObjects")?) == Some(true))
+}
+
+/// An `option` of `git index-pack`, with the severities and the list of excused objects that
+/// `SECTION.fsck.*` gives.
+pub(crate) fn fsck_option(repository: &Repository, option: &str, section: &str) -> Result<Vec<u8>> {
+    let ask = repository.git([
+        "config",
+        "-z",
+        "--type=path",
+        "--get-regexp",
+        &format!(r"^{section}\.fsck\."),
+    ]);
+    let Some(settings) = ask.optional()? else {
+        return Ok(option.into());
+    };
+    // A transfer passes over a check that this git does not know, where `index-pack` would fail.
+    let known = Git::new(["help", "--config"]).line()?.to_ascii_lowercase();
+    let is_known =
+        |check: &str| known.lines().any(|line| line.strip_prefix("fsck.") == Some(check));
+    let mut items = Vec::new();
+    for setting in records(&settings) {
+        let mut parts = setting.splitn(2, |&byte| byte == b'\n');
+        let key = String::from_utf8_lossy(parts.next().unwrap_or_default());
+        let value = parts.next().unwrap_or_default();
+        match key.strip_prefix(&format!("{section}.fsck.")) {
+            Some("skiplist") => {
+                let path = platform::path(value);
+                let path = std::path::absolute(&path).map_err(Error::at(&path))?;
+                items.push([b"skiplist=", platform::bytes(&path)].concat());
+            }
+            Some(check) if is_known(check) => {
+                items.push([check.as_bytes(), b"=", value].concat());
+            }
+            _ => {}
+        }
+    }
+    Ok([option.as_bytes(), b"=", &items.join(&b',')].concat())
 }
 
 /// Runs `command` with what `write` writes as its input, and returns its output.

@@ -1,19 +1,22 @@
 //! A temporary object folder that git sees beside a repository's own, for packs in the making. Git
 //! makes the same for a push, which comments here call a *push's* quarantine.
 
+use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use coppice_repo::{
-    Access, Git, LazyFetch, ObjectId, ObjectKind, ObjectReader, Repository, platform,
-};
+use coppice_repo::{Git, LazyFetch, ObjectId, ObjectKind, ObjectReader, Repository, platform};
 use foldhash::HashSet;
 use tempfile::TempDir;
 
-use super::{Effort, Entries, ObjectFolder, Pack, PackFile, hash, id_lines, local_only, pipe};
+use super::{
+    Effort, Entries, NO_FETCH, ObjectFolder, Pack, PackFile, hash, id_lines, local_only, pipe,
+};
+use crate::lock::Lock;
 use crate::{Error, Result, disk};
 
+const ALTERNATES: &str = "GIT_ALTERNATE_OBJECT_DIRECTORIES";
 const PREFIX: &str = "coppice-tmp-";
 const HELPERS_PREFIX: &str = "coppice-tmp-read-";
 /// For [`Quarantine::pack`]: as hard as `git gc --aggressive` tries, for packs that stay.
@@ -28,18 +31,20 @@ pub(crate) struct Quarantine {
     /// Sees both folders, and never fetches.
     pub repository: Repository,
     packs_made: AtomicUsize,
+    /// What was found in the cache, and so was not decoded, must stay there.
+    _cache: Option<Lock>,
 }
 
 impl Quarantine {
     /// Among the repository's objects, so that what is made here can be renamed into place.
     pub fn inside(repository: &Repository, objects: &ObjectFolder) -> Result<Quarantine> {
-        Quarantine::under(repository, &objects.path, PREFIX, Some(&objects.access))
+        Quarantine::under(repository, objects, PREFIX)
     }
 
     /// The same for a helper, which holds the readers' lock and may be in a push's.
     pub fn for_cache(repository: &Repository, objects: &ObjectFolder) -> Result<Quarantine> {
         let repository = repository.with_variable("GIT_OBJECT_DIRECTORY", &objects.path);
-        Quarantine::under(&repository, &objects.path, HELPERS_PREFIX, Some(&objects.access))
+        Quarantine::under(&repository, objects, HELPERS_PREFIX)
     }
 
     /// The quarantines under `objects`.
@@ -53,33 +58,35 @@ impl Quarantine {
 
     /// Leaves the repository untouched.
     pub fn outside(repository: &Repository) -> Result<Quarantine> {
-        Quarantine::under(repository, &std::env::temp_dir(), PREFIX, None).map_err(|error| {
-            match error {
-                Error::Repository(coppice_repo::Error::File { cause, .. }) => {
-                    coppice_repo::Error::Temporary(cause).into()
-                }
-                other => other,
-            }
-        })
+        let folder = disk::inject_fault(&std::env::temp_dir()).and_then(|()| {
+            let folder = platform::private_folder(PREFIX)?;
+            fs::create_dir(folder.path().join("pack")).map(|()| folder)
+        });
+        let folder = folder.map_err(coppice_repo::Error::Temporary)?;
+        Ok(Quarantine::at(repository, folder, Lock::against_eviction_if_possible(repository)))
     }
 
-    fn under(
-        repository: &Repository,
-        parent: &Path,
-        prefix: &str,
-        access: Option<&Access>,
-    ) -> Result<Quarantine> {
-        // The owner must be able to clear it away after a kill.
-        let grant = |path: &Path| access.inspect(|access| access.grant(path));
-        let folder = disk::step(parent, || {
-            let folder = tempfile::Builder::new().prefix(prefix).tempdir_in(parent)?;
-            grant(folder.path());
+    fn under(repository: &Repository, objects: &ObjectFolder, prefix: &str) -> Result<Quarantine> {
+        let folder = disk::step(&objects.path, || {
+            let folder = tempfile::Builder::new().prefix(prefix).tempdir_in(&objects.path)?;
+            // The owner must be able to clear it away after a kill.
+            objects.access.grant(folder.path());
             fs::create_dir(folder.path().join("pack"))?;
-            grant(&folder.path().join("pack"));
+            objects.access.grant(&folder.path().join("pack"));
             Ok(folder)
         })?;
+        Ok(Quarantine::at(repository, folder, None))
+    }
+
+    fn at(repository: &Repository, folder: TempDir, cache: Option<Lock>) -> Quarantine {
         let repository = borrowing(&local_only(repository), &[folder.path()]);
-        Ok(Quarantine { folder, repository, packs_made: AtomicUsize::new(0) })
+        Quarantine { folder, repository, packs_made: AtomicUsize::new(0), _cache: cache }
+    }
+
+    /// The variables by which any git sees this folder, and fetches nothing.
+    pub fn environment(&self) -> Vec<(&'static str, OsString)> {
+        let no_fetch = NO_FETCH.into_iter().map(|(name, value)| (name, value.into()));
+        no_fetch.chain([(ALTERNATES, folder_list(&[self.path()]))]).collect()
     }
 
     /// The repository as seen from here, with the objects of one more folder.
@@ -101,6 +108,17 @@ impl Quarantine {
         (!pack.is_empty())
             .then(|| self.index(|index_pack| pack.send(format, index_pack)))
             .transpose()
+    }
+
+    /// [`Self::add`], without the time that git takes to work out the ids again.
+    pub fn add_copies(&self, pack: PackFile) -> Result<()> {
+        let number = self.packs_made.fetch_add(1, Ordering::Relaxed);
+        let path = self.path().join(format!("pack/pack-copies-{number}.pack"));
+        if pack.is_empty() {
+            Ok(())
+        } else {
+            pack.save(self.repository.object_format(), &Pack { path })
+        }
     }
 
     /// Packs trees that exist only in memory.
@@ -152,7 +170,17 @@ impl Quarantine {
     }
 }
 
+/// A push's quarantine sees the repository's own objects through the same variable.
 fn borrowing(repository: &Repository, folders: &[&Path]) -> Repository {
+    let (mut list, in_push) = (folder_list(folders), repository.objects_dir().parent());
+    let own = repository.common_dir().join("objects");
+    if in_push == Some(&own) {
+        list = folder_list(&[folders, &[&own]].concat());
+    }
+    repository.with_variable(ALTERNATES, list)
+}
+
+fn folder_list(folders: &[&Path]) -> OsString {
     // Quoted as in C, since a path may hold the list's separator.
     let quote = |folder: &&Path| {
         let escape =
@@ -162,5 +190,5 @@ fn borrowing(repository: &Repository, folders: &[&Path]) -> Repository {
     };
     let list =
         Vec::from_iter(folders.iter().map(quote)).join(if cfg!(windows) { &b';' } else { &b':' });
-    repository.with_variable("GIT_ALTERNATE_OBJECT_DIRECTORIES", platform::os_string(&list))
+    platform::os_string(&list)
 }

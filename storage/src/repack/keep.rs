@@ -1,15 +1,10 @@
 //! The stored objects that also stay in a pack of git's.
 
-use std::collections::{BTreeMap, BTreeSet};
-
-use coppice_pack::internal::{Kind, Location, in_order};
 use coppice_repo::{ObjectId, ObjectKind, Repository, records};
 use foldhash::HashSet;
 
-use crate::odb::{
-    Effort, PackFile, Quarantine, id_lines, links, parse_ids, parse_missing, tree_entries,
-};
-use crate::store::Store;
+use crate::odb::{Quarantine, id_lines, links, parse_ids, tree_entries};
+use crate::store::{Store, materialize, snapshots};
 use crate::{Error, Result};
 
 /// What stays readable without Coppice, besides commits and tags.
@@ -74,39 +69,6 @@ impl Keep {
     }
 }
 
-/// Brings in the stored objects that refs name, which git fails on. A push can add such a ref.
-pub(crate) fn materialize_ref_targets(
-    quarantine: &Quarantine,
-    stores: &[Store],
-    is_at_hand: impl Fn(&ObjectId) -> bool,
-) -> Result<()> {
-    for list in [["for-each-ref", "--format=%(objectname)"], ["show-ref", "--dereference"]] {
-        let refs = quarantine.repository.git(list).optional()?.unwrap_or_default();
-        materialize(quarantine, stores, &parse_ids(&refs).filter(|id| !is_at_hand(id)).collect())?;
-    }
-    Ok(())
-}
-
-/// The trees and files of `commits`, and of what `options` add.
-fn snapshots(
-    quarantine: &Quarantine,
-    stores: &[Store],
-    options: &[&str],
-    commits: &[u8],
-) -> Result<Vec<u8>> {
-    let mut sought = HashSet::default();
-    loop {
-        let walk =
-            quarantine.repository.git(["rev-list", "--objects", "--no-walk", "--missing=print"]);
-        let found = walk.args(options).arg("--stdin").input(commits).output()?;
-        let missing = HashSet::from_iter(parse_missing(&found).filter(|&id| sought.insert(id)));
-        if missing.is_empty() {
-            return Ok(found.split_inclusive(|&byte| byte == b'\n').flat_map(shorten).collect());
-        }
-        materialize(quarantine, stores, &missing)?;
-    }
-}
-
 /// The mailmap and attributes that git reads from history before it lists any commit, with the
 /// trees that lead to them.
 fn read_by_log(quarantine: &Quarantine, stores: &[Store]) -> Result<Vec<ObjectId>> {
@@ -151,13 +113,6 @@ fn entry(tree: &[u8], id: ObjectId, name: &str) -> Option<ObjectId> {
     entries.iter().find(|entry| entry.mode_and_name().1 == name.as_bytes()).map(|entry| entry.id)
 }
 
-/// `git pack-objects` reads a line into a buffer for one path of the system's, and would take the
-/// rest of a longer one for the next object. The path only guides its search for deltas.
-fn shorten(line: &[u8]) -> Vec<u8> {
-    const LINE_LIMIT: usize = 256;
-    if line.len() > LINE_LIMIT { id_lines(parse_ids(line)) } else { line.to_vec() }
-}
-
 /// The blobs that any worktree's index remembers of conflicts since resolved.
 fn resolved_conflicts(repository: &Repository) -> Result<HashSet<ObjectId>> {
     let mut ids = HashSet::default();
@@ -167,30 +122,4 @@ fn resolved_conflicts(repository: &Repository) -> Result<HashSet<ObjectId>> {
         ids.extend(records(&entries).filter_map(id));
     }
     Ok(ids)
-}
-
-/// Makes those of `ids` that `stores` have visible in the quarantine, with their subtrees.
-fn materialize(quarantine: &Quarantine, stores: &[Store], ids: &HashSet<ObjectId>) -> Result<()> {
-    if ids.is_empty() {
-        return Ok(());
-    }
-    let mut pack = PackFile::new()?;
-    for store in stores {
-        let mut pending = Vec::from_iter(ids.iter().filter_map(|&id| store.locate(id).ok()?));
-        let mut selection = BTreeMap::<usize, BTreeSet<usize>>::new();
-        while let Some(location @ Location { block, position }) = pending.pop() {
-            if selection.entry(block).or_default().insert(position)
-                && store.file().kind(block) == Kind::Trees
-            {
-                pending.extend(store.blocks().subtrees(location)?.0);
-            }
-        }
-        let jobs =
-            Vec::from_iter(selection.into_iter().map(|(block, it)| (block, Vec::from_iter(it))));
-        let decode = |(block, positions): &(usize, Vec<usize>)| {
-            store.entries(*block, positions, Effort::Best, &|_| true)
-        };
-        in_order(&jobs, decode, |_, entries| pack.append(entries))?;
-    }
-    quarantine.add(pack).map(drop)
 }

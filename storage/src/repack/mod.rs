@@ -19,7 +19,6 @@ use coppice_pack::Version;
 use coppice_repo::Repository;
 
 pub use keep::Keep;
-pub(crate) use keep::materialize_ref_targets;
 
 use crate::odb::{Quarantine, STRICT_QUARANTINE};
 use crate::session::Session;

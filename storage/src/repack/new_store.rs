@@ -17,9 +17,9 @@ pub(super) struct NewStore {
     pub ids: HashSet<ObjectId>,
     /// The commits, tags and oversized objects that its packs were found to hold.
     pub packed: HashSet<ObjectId>,
+    /// With the sentinel. The others are in the quarantine.
     pub lists: HashSet<ObjectId>,
     pub sentinel: Option<Vec<u8>>,
-    /// In the order of installation.
     packs: Vec<(Pack, Marks)>,
 }
 
@@ -43,22 +43,25 @@ impl NewStore {
         progress.phase("Packing commits", 1);
         let id = |list: &Vec<u8>| hash(format, ObjectKind::Tree, list);
         let sentinel = lists.last().map(|root| internal::sentinel(id(root)));
+        let root = Vec::from_iter(lists.last().cloned());
         lists.sort_unstable();
         lists.dedup();
         let commits =
             Vec::from_iter(plan.graph.commits.iter().chain(incomplete_commits).rev().copied());
-        let role = || Role::Store(name.clone());
-        let packs = [
-            (quarantine.pack_all(&commits, &THOROUGH)?, Marks::kept(role())),
-            (quarantine.pack_all(&plan.graph.oversized, &[])?, Marks::kept(role())),
-            (quarantine.add_trees(&lists)?, Marks::kept_promisor(role())),
-        ];
+        quarantine.add_trees(&lists)?;
+        let mut packs = Vec::from_iter(quarantine.pack_all(&commits, &THOROUGH)?);
+        packs.extend(quarantine.pack_all(&plan.graph.oversized, &[])?);
+        // Only a pack that names the store shows when its file has gone missing.
+        if packs.is_empty() {
+            packs.extend(quarantine.add_trees(&root)?);
+        }
+        let marks = Marks::kept(Role::Store(name.clone()));
 
         Ok(NewStore {
             ids: plan.numbered().collect(),
             packed: commits.into_iter().chain(plan.graph.oversized.iter().copied()).collect(),
             lists: lists.iter().chain(&sentinel).map(id).collect(),
-            packs: packs.into_iter().filter_map(|(pack, marks)| Some((pack?, marks))).collect(),
+            packs: packs.into_iter().map(|pack| (pack, marks.clone())).collect(),
             sentinel,
             path,
             name,
@@ -95,20 +98,13 @@ impl NewStore {
         disk::size(&self.path) + packs.sum::<u64>()
     }
 
-    /// Git can read the store before any pack promises its objects. The lists come after
-    /// `companions`, since they tell a later run that nothing is missing.
-    pub fn install(
-        &self,
-        repository: &Repository,
-        objects: &ObjectFolder,
-        companions: &[(Pack, Marks)],
-    ) -> Result<()> {
+    /// Git can read the store before any pack promises its objects.
+    pub fn install(&self, repository: &Repository, objects: &ObjectFolder) -> Result<()> {
         disk::create_folder(&store::folder(&objects.path), &objects.access)?;
         disk::make_read_only(&self.path);
         objects.access.grant(&self.path);
         disk::rename(&self.path, &store::path(&objects.path, &self.name))?;
         remote::connect(repository)?;
-        objects.install_all(companions)?;
         objects.install_all(&self.packs)
     }
 }

@@ -8,8 +8,8 @@ use super::new_store::NewStore;
 use super::state::RepositoryState;
 use super::{Keep, lfs, reach};
 use crate::odb::{
-    Marks, Pack, Quarantine, REUSING, Role, THOROUGH, describe, empty_tree, hash, id_lines,
-    parse_ids,
+    Marks, Pack, QUICK, Quarantine, REUSING, Role, SPARES_KEPT_PROMISORS, THOROUGH, describe,
+    empty_tree, hash, id_lines, parse_ids,
 };
 use crate::store::{self, Input};
 use crate::{Progress, Result};
@@ -22,7 +22,8 @@ pub(super) struct Proposal {
     /// Trees that were to be stored, but lead to a missing object.
     pub incomplete: Vec<ObjectId>,
     pub pruned: HashSet<ObjectId>,
-    /// New packs of copies and of sentinels.
+    /// New packs of copies, of sentinels and of lists. Those come last, since they tell a later run
+    /// that nothing is missing.
     pub packs: Vec<(Pack, Marks)>,
     /// The packs of those kinds that are already as they should be.
     pub retained: Vec<Pack>,
@@ -30,7 +31,7 @@ pub(super) struct Proposal {
     pub restores: bool,
     /// The size of the pack that [`Keep`] asks for.
     pub kept_bytes: u64,
-    /// The sentinel of each store that there will be.
+    /// The sentinel of each store that there will be, if this git needs them.
     pub sentinels: Vec<Vec<u8>>,
     lfs: lfs::Findings,
 }
@@ -114,7 +115,7 @@ impl Proposal {
         Ok(())
     }
 
-    /// Adds the packs of stored objects that stay with git too, and that of the sentinels.
+    /// Adds the packs of stored objects that stay with git too, and those of the sentinels and lists.
     pub fn keeping(
         mut self,
         quarantine: &Quarantine,
@@ -148,8 +149,21 @@ impl Proposal {
         sentinels.dedup();
         let format = quarantine.repository.object_format();
         let ids = sentinels.iter().map(|tree| hash(format, ObjectKind::Tree, tree)).collect();
-        self.provide(Marks::PROMISOR, &ids, state, |_| quarantine.add_trees(&sentinels))?;
-        self.sentinels = sentinels;
+        // With an older git they would make `git gc` copy the lists.
+        if quarantine.repository.git_version() >= SPARES_KEPT_PROMISORS {
+            self.provide(Marks::PROMISOR, &ids, state, |_| quarantine.add_trees(&sentinels))?;
+            self.sentinels = sentinels;
+        }
+
+        let old = state.others(&self.merged).map(|index| &state.stores[index]);
+        let old = old.flat_map(|it| it.blocks().list_ids());
+        let new = self.store.iter().flat_map(|store| store.lists.difference(&ids).copied());
+        let lists = HashSet::from_iter(old.chain(new));
+        // In the order in which `git gc` would pack them.
+        let mut sorted = Vec::from_iter(lists.iter().copied());
+        sorted.sort_unstable();
+        let marks = Marks::kept_promisor(Role::Lists);
+        self.provide(marks, &lists, state, |_| quarantine.pack_all(&sorted, &QUICK))?;
         Ok(self)
     }
 

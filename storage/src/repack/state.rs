@@ -4,7 +4,7 @@ use coppice_pack::Version;
 use coppice_repo::ObjectId;
 use foldhash::HashSet;
 
-use super::{keep, reach};
+use super::reach;
 use crate::odb::{Effort, Inventory, Pack, Quarantine, Role};
 use crate::store::{self, Store};
 use crate::{Progress, Result};
@@ -40,15 +40,17 @@ impl RepositoryState {
         stores.iter().try_for_each(|store| store.file().require_intact())?;
         stores.sort_by_key(Store::object_count);
         let (promised, is_listed): (Vec<_>, Vec<_>) = stores.iter().map(Store::promised).unzip();
+        // The pack of lists is installed last.
+        let promisors = inventory
+            .select(|pack, _| pack.is_some_and(|it| it.is_beside_store() && it.is_promisor()));
+        let promisors = HashSet::from_iter(promisors.ids());
         let kept_by = |(store, is_listed): (&Store, bool)| {
             let packs =
                 inventory.select(|pack, _| pack.and_then(Pack::owner) == Some(store.name()));
             let ids = HashSet::from_iter(packs.ids());
-            // The pack of lists is installed last.
-            let promisors = packs.select(|pack, _| pack.is_some_and(Pack::is_promisor));
-            let promisors = HashSet::from_iter(promisors.ids());
-            let is_whole =
-                is_listed && store.blocks().list_ids().iter().all(|id| promisors.contains(id));
+            let is_whole = is_listed
+                && !ids.is_empty()
+                && store.blocks().list_ids().iter().all(|id| promisors.contains(id));
             let is_once = packs.ids().count() == ids.len();
             (ids, is_whole && is_once)
         };
@@ -70,7 +72,7 @@ impl RepositoryState {
             reach::history(repository)?
         } else {
             let at_hand = HashSet::from_iter(state.inventory.ids().chain(state.expanded.clone()));
-            keep::materialize_ref_targets(quarantine, &state.stores, |id| at_hand.contains(id))?;
+            store::materialize_ref_targets(quarantine, &state.stores, |id| at_hand.contains(id))?;
             let is_new = |tree: &_| at_hand.contains(tree) && !state.is_stored(tree, &unfinished);
             reach::new_history(repository, is_new)?
         };

@@ -112,10 +112,8 @@ impl<'a> Swap<'a> {
         self.check(session, quarantine)?;
         prune.check()?;
 
-        match store {
-            Some(store) => store.install(session.repository, &session.folder, packs)?,
-            None => session.folder.install_all(packs)?,
-        }
+        store.iter().try_for_each(|store| store.install(session.repository, &session.folder))?;
+        session.folder.install_all(packs)?;
         older_gits::wait_for(session)?;
         self.install_leftovers(session)?;
         let retired = prune.around(|| self.retire(session, quarantine));

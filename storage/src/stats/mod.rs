@@ -13,7 +13,7 @@ pub use contents::{Contents, Fallback, PathBytes};
 pub use plain::{GitStats, measure_git};
 
 use crate::archive::read_refs;
-use crate::odb::Inventory;
+use crate::odb::{Inventory, Pack};
 use crate::store::{self, Store};
 use crate::{Result, disk};
 
@@ -67,7 +67,7 @@ pub fn measure_store(repository: &Repository) -> Result<Option<StoreStats>> {
     }
     let summary = summary_of(&stores)?;
     let store_bytes = stores.iter().map(|store| disk::size(store.path())).sum();
-    let kept = inventory.select(|pack, _| pack.is_some_and(|pack| pack.owner().is_some()));
+    let kept = inventory.select(|pack, _| pack.is_some_and(Pack::is_beside_store));
     let (kept_bytes, new_bytes) = (kept.size(), new_bytes(&inventory));
     let git_bytes = inventory.size();
     Ok(Some(StoreStats {

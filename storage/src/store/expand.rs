@@ -2,9 +2,9 @@
 
 use std::collections::VecDeque;
 
-use coppice_pack::internal::in_order;
+use coppice_pack::internal::{block_entries, in_order};
 use coppice_repo::ObjectId;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::Store;
 use crate::odb::{Effort, Entries, PackFile, Quarantine};
@@ -45,18 +45,21 @@ impl Store {
         Ok(entries)
     }
 
-    /// Adds to `pack` every object for which `is_wanted` holds. Returns what could not be read.
+    /// Adds to `pack` every object but those that are `present`. Returns what could not be read.
     pub fn expand(
         &self,
         pack: &mut PackFile,
         effort: Effort,
-        is_wanted: &(dyn Fn(&ObjectId) -> bool + Sync),
+        present: &HashSet<ObjectId>,
         progress: &dyn Progress,
     ) -> Result<Vec<Error>> {
         let mut problems = self.missing_frames();
         let decode = |&block: &usize| {
+            if effort == Effort::Best && present.is_empty() {
+                return Ok(block_entries(self.blocks(), block).map_err(Error::from));
+            }
             let all = Vec::from_iter(0..self.file().count(block));
-            Ok(self.entries(block, &all, effort, is_wanted))
+            Ok(self.entries(block, &all, effort, &|id| !present.contains(id)))
         };
         for stage in self.file().stages() {
             in_order(&stage, decode, |&block, entries| {
@@ -83,7 +86,7 @@ pub(crate) fn expand_into(
     for store in stores {
         progress.phase("Decoding", store.object_count() as u64);
         let mut pack = PackFile::new()?;
-        let problems = store.expand(&mut pack, effort, &|_| true, progress)?;
+        let problems = store.expand(&mut pack, effort, &HashSet::default(), progress)?;
         problems.into_iter().next().map_or(Ok(()), Err)?;
         if let Some(pack) = quarantine.add(pack)? {
             ids.extend(pack.ids(store.object_format())?);

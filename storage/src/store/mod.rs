@@ -1,6 +1,7 @@
 //! Stores and archives as a repository uses them: their lists, and their objects as git's packs.
 
 mod expand;
+mod materialize;
 mod set;
 mod write;
 
@@ -14,6 +15,7 @@ use foldhash::HashSet;
 
 pub(crate) use coppice_pack::internal::{store_folder as folder, store_path as path};
 pub(crate) use expand::expand_into;
+pub(crate) use materialize::{materialize, materialize_ref_targets, snapshots};
 pub(crate) use set::{lists, missing, open_all, open_visible};
 pub(crate) use write::{Input, Output, block_sizes};
 

@@ -1,0 +1,98 @@
+//! The hook that connects a local clone of a repacked repository to its store.
+//!
+//! `git clone PATH` copies the store but no configuration. Only a template can put a hook in a clone
+//! before its checkout, so every new repository gets this one. It removes itself at the first change
+//! of a ref, or in such a clone once that has its HEAD.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use coppice_repo::{Config, Error as RepoError, Git, file, platform};
+
+use crate::{Error, Result};
+
+const KEY: &str = "init.templateDir";
+const HOOK: &str = "hooks/reference-transaction";
+const MARK: &str =
+    "# Written by `git coppice install --global`. It removes itself once it has run.";
+/// What `git init` takes from its own template.
+const USUAL: [&str; 4] = ["branches", "description", "hooks", "info"];
+
+fn script(program: &Path) -> Vec<u8> {
+    let start = format!(
+        r#"#!/bin/sh
+{MARK}
+test "$1" = committed || exit 0
+objects="${{0%/hooks/*}}/objects"
+if test -d "$objects/coppice" || test -f "$objects/info/alternates"; then
+	"#
+    );
+    let end = r#"
+	"$p" connect-clone
+	git rev-parse -q --verify HEAD >/dev/null || exit 0
+fi
+rm -f "$0"
+"#;
+    [start.as_bytes(), &platform::find_program(program), end.as_bytes()].concat()
+}
+
+fn is_ours(hook: &Path) -> bool {
+    fs::read(hook).is_ok_and(|text| String::from_utf8_lossy(&text).lines().nth(1) == Some(MARK))
+}
+
+fn own_folder() -> Option<PathBuf> {
+    Some(platform::data_folder()?.join("coppice/template"))
+}
+
+/// The template that this user has chosen, or has from us.
+fn configured() -> Result<Option<PathBuf>> {
+    let ask = Git::new(["--git-dir=/dev/null", "config", "-z", "--type=path", "--get", KEY]);
+    let value = ask.in_no_repository().optional()?;
+    Ok(value.map(|it| platform::path(it.strip_suffix(b"\0").unwrap_or(&it))))
+}
+
+/// Adds the hook, which runs `program`, to the user's template. One who has none gets a copy of git's.
+pub fn install(program: &Path) -> Result<()> {
+    let chosen = configured()?;
+    let folder = chosen.clone().or_else(own_folder).unwrap_or_default();
+    let hook = folder.join(HOOK);
+    if !folder.is_absolute() || hook.symlink_metadata().is_ok() && !is_ours(&hook) {
+        return Err(Error::NoTemplate(hook));
+    }
+    if chosen.is_none() {
+        copy_gits_template(&folder)?;
+    }
+    let hooks = folder.join("hooks");
+    fs::create_dir_all(&hooks).map_err(RepoError::at(&hooks))?;
+    file::write_atomically(&hook, &script(program))?;
+    platform::make_executable(&hook).map_err(RepoError::at(&hook))?;
+    Ok(if chosen.is_none() { Config::Global.set(KEY, folder) } else { Ok(()) }?)
+}
+
+/// Git does not say where its template is, but shows what is in it.
+fn copy_gits_template(folder: &Path) -> Result<()> {
+    Git::new(["init", "-q", "--bare"]).arg(folder).in_no_repository().run()?;
+    for entry in fs::read_dir(folder).map_err(RepoError::at(folder))?.flatten() {
+        let path = entry.path();
+        if !USUAL.iter().any(|name| entry.file_name() == *name) {
+            let removed =
+                if path.is_dir() { fs::remove_dir_all(&path) } else { fs::remove_file(&path) };
+            removed.map_err(RepoError::at(&path))?;
+        }
+    }
+    Ok(())
+}
+
+/// Removes what [`install`] added.
+pub fn uninstall() -> Result<()> {
+    let Some(folder) = configured()? else { return Ok(()) };
+    let hook = folder.join(HOOK);
+    if Some(&folder) == own_folder().as_ref() {
+        Config::Global.unset(KEY)?;
+        // It is harmless once git no longer reads it.
+        let _ = fs::remove_dir_all(&folder).map(|()| folder.parent().map(fs::remove_dir));
+    } else if is_ours(&hook) {
+        fs::remove_file(&hook).map_err(RepoError::at(&hook))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,87 @@
+//! Whoever made a request. The source is opened with their rights, so the kernel decides who may
+//! read it, with every folder above it, its ACLs and its links.
+
+use std::fs::{self, File, Metadata};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+use std::thread;
+
+use rustix::fs::OFlags;
+use rustix::process::{Gid, Uid, geteuid};
+use rustix::thread::{set_thread_groups, set_thread_res_gid, set_thread_res_uid};
+
+use crate::{Error, Result};
+
+pub(crate) enum Caller {
+    /// The user who mounted.
+    Server,
+    Other {
+        user: u32,
+        group: u32,
+        process: u32,
+    },
+}
+
+pub(crate) fn is_root() -> bool {
+    geteuid().is_root()
+}
+
+impl Caller {
+    pub fn of(request: &fuser::Request) -> Caller {
+        const NOBODY: u32 = 65534;
+        let [user, group] = [request.uid(), request.gid()]
+            .map(|id| id.filter(|&id| id != u32::MAX).unwrap_or(NOBODY));
+        if user == geteuid().as_raw() {
+            return Caller::Server;
+        }
+        Caller::Other { user, group, process: request.pid() }
+    }
+
+    /// Does something to `path` as this user.
+    pub fn run<T: Send>(
+        &self,
+        path: &Path,
+        action: impl FnOnce(&Path) -> io::Result<T> + Send,
+    ) -> Result<T> {
+        let &Caller::Other { user, group, process } = self else {
+            return action(path).map_err(Error::at(path));
+        };
+        // On Linux each thread has its own user. This one gives up root for good, and ends.
+        let as_user = || {
+            let (user, group) = (Uid::from_raw(user), Gid::from_raw(group));
+            set_thread_groups(&groups_of(process))?;
+            set_thread_res_gid(group, group, group)?;
+            set_thread_res_uid(user, user, user)?;
+            action(path)
+        };
+        let done = thread::scope(|scope| {
+            thread::Builder::new()
+                .spawn_scoped(scope, as_user)?
+                .join()
+                .map_err(|_| ErrorKind::Other)?
+        });
+        done.map_err(Error::at(path))
+    }
+
+    /// Opens a plain file to read.
+    pub fn open(&self, path: &Path) -> Result<(File, Metadata)> {
+        self.run(path, open)
+    }
+}
+
+/// The same for the present thread. It does not wait for a pipe's writer.
+pub(crate) fn open(path: &Path) -> io::Result<(File, Metadata)> {
+    let file =
+        File::options().read(true).custom_flags(OFlags::NONBLOCK.bits() as i32).open(path)?;
+    let metadata = file.metadata()?;
+    if metadata.is_file() { Ok((file, metadata)) } else { Err(ErrorKind::NotFound.into()) }
+}
+
+/// FUSE names only one group. The process waits for our answer, so its id is still its own.
+fn groups_of(process: u32) -> Vec<Gid> {
+    let status = fs::read(format!("/proc/{process}/status")).unwrap_or_default();
+    let status = String::from_utf8_lossy(&status);
+    let groups = status.lines().find_map(|line| line.strip_prefix("Groups:")).unwrap_or_default();
+    groups.split_whitespace().filter_map(|id| id.parse().ok()).map(Gid::from_raw).collect()
+}

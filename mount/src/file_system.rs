@@ -1,0 +1,280 @@
+//! Answers the kernel.
+
+use std::ffi::OsStr;
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+use std::thread;
+use std::time::Duration;
+
+use foldhash::HashMap;
+use fuser::{
+    Errno, FileHandle, FileType, Filesystem, FopenFlags, Generation, INodeNo, InitFlags,
+    KernelConfig, LockOwner, OpenFlags, ReplyAttr, ReplyData, ReplyDirectory, ReplyEmpty,
+    ReplyEntry, ReplyOpen, Request,
+};
+
+use crate::caller::Caller;
+use crate::files::Files;
+use crate::nodes::{Node, Nodes, attributes};
+use crate::view::{Content, Context, Data, Listing, Place};
+use crate::{Error, Result, lock};
+
+/// The kernel shares names between users, so it must ask each time.
+const NEVER: Duration = Duration::ZERO;
+const FOR_GOOD: Duration = Duration::from_secs(365 * 24 * 60 * 60);
+/// More would decode the neighbouring blocks in vain.
+const READ_AHEAD: u32 = 32 << 10;
+/// For an entry of a listing, whose inode is not known until it is looked up.
+const UNKNOWN: INodeNo = INodeNo(u32::MAX as u64);
+
+pub(crate) struct FileSystem(Arc<State>);
+
+struct State {
+    files: Arc<Files>,
+    nodes: Mutex<Nodes>,
+    handles: Mutex<HashMap<u64, Arc<Handle>>>,
+    last_handle: AtomicU64,
+}
+
+enum Handle {
+    File(Data),
+    Folder(Listing),
+}
+
+impl FileSystem {
+    pub fn new(root: Place, files: Arc<Files>) -> FileSystem {
+        let (nodes, handles) = (Mutex::new(Nodes::new(root)), Mutex::default());
+        FileSystem(Arc::new(State { files, nodes, handles, last_handle: 0.into() }))
+    }
+
+    /// Slow work gets a thread, so that it holds up nobody else. If there is none to be had, the
+    /// reply is dropped, and that is an I/O error.
+    fn answer(&self, is_slow: bool, work: impl FnOnce(&State) + Send + 'static) {
+        if is_slow {
+            let state = self.0.clone();
+            let _ = thread::Builder::new().spawn(move || work(&state));
+        } else {
+            work(&self.0);
+        }
+    }
+
+    /// The node, unless the request is our own: a link in the source leads back into the mount.
+    fn node(&self, request: &Request, ino: INodeNo) -> Result<(Node, Caller), Errno> {
+        if Path::new(&format!("/proc/self/task/{}", request.pid())).exists() {
+            return Err(Errno::ELOOP);
+        }
+        Ok((lock(&self.0.nodes).get(ino).ok_or(Errno::ESTALE)?, Caller::of(request)))
+    }
+
+    fn folder(&self, request: &Request, ino: INodeNo) -> Result<(Place, Caller), Errno> {
+        match self.node(request, ino)? {
+            (Node::Folder(place), caller) => Ok((place, caller)),
+            _ => Err(Errno::ENOTDIR),
+        }
+    }
+
+    fn handle(&self, handle: FileHandle) -> Option<Arc<Handle>> {
+        lock(&self.0.handles).get(&handle.0).cloned()
+    }
+}
+
+impl State {
+    fn context<'a>(&'a self, caller: &'a Caller) -> Context<'a> {
+        Context { files: &self.files, caller }
+    }
+
+    fn keep(&self, handle: Handle) -> FileHandle {
+        let number = self.last_handle.fetch_add(1, Ordering::Relaxed);
+        lock(&self.handles).insert(number, handle.into());
+        FileHandle(number)
+    }
+
+    fn errno(&self, problem: Error) -> Errno {
+        let kind = match &problem {
+            Error::Io { source, .. } | Error::Pack(coppice_pack::Error::Io { source, .. }) => {
+                source.kind()
+            }
+            Error::Failed(_) => return Errno::EIO,
+            _ => ErrorKind::InvalidData,
+        };
+        match kind {
+            ErrorKind::NotFound | ErrorKind::NotADirectory => Errno::ENOENT,
+            ErrorKind::PermissionDenied => Errno::EACCES,
+            ErrorKind::StaleNetworkFileHandle => Errno::ESTALE,
+            _ => {
+                self.files.observer.warn(&problem);
+                Errno::EIO
+            }
+        }
+    }
+}
+
+fn read(data: &Data, offset: u64, size: usize) -> Result<Vec<u8>> {
+    let size = size.min(data.size().saturating_sub(offset) as usize);
+    let part =
+        |bytes: &[u8]| bytes.get(offset as usize..).map_or(Vec::new(), |it| it[..size].to_vec());
+    match data {
+        Data::Bytes(bytes) => Ok(part(bytes)),
+        Data::Index(pack) => Ok(part(pack.index())),
+        Data::Pack(opened, pack) => {
+            pack.read(offset, size).map_err(Error::from).inspect_err(|problem| opened.fail(problem))
+        }
+        Data::Real(file, ..) => {
+            let mut bytes = vec![0; size];
+            file.read_exact_at(&mut bytes, offset)
+                .map_err(Error::at(Path::new("a file of git's")))?;
+            Ok(bytes)
+        }
+    }
+}
+
+impl Filesystem for FileSystem {
+    fn init(&mut self, _: &Request, config: &mut KernelConfig) -> io::Result<()> {
+        // A kernel without either is only slower.
+        let _ = config.set_max_readahead(READ_AHEAD);
+        let _ = config.add_capabilities(InitFlags::FUSE_PARALLEL_DIROPS);
+        Ok(())
+    }
+
+    fn lookup(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        let (folder, caller) = match self.folder(request, parent) {
+            Ok(found) => found,
+            Err(errno) => return reply.error(errno),
+        };
+        let name = name.to_owned();
+        self.answer(folder.may_wait(), move |state| {
+            match folder.look_up(&name, state.context(&caller)) {
+                Ok(entry) => {
+                    let found = lock(&state.nodes).add((parent, &folder), &name, entry);
+                    let lifetime = if found.kind == FileType::Directory { NEVER } else { FOR_GOOD };
+                    reply.entry_with_ttls(&lifetime, &NEVER, &found, Generation(0));
+                }
+                Err(problem) => reply.error(state.errno(problem)),
+            }
+        });
+    }
+
+    fn forget(&self, _: &Request, ino: INodeNo, count: u64) {
+        lock(&self.0.nodes).forget(ino, count);
+    }
+
+    fn getattr(&self, request: &Request, ino: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
+        match self.node(request, ino) {
+            Ok((Node::File { attributes, .. }, _)) => reply.attr(&FOR_GOOD, &attributes),
+            // Whoever has come this far has been checked on the way, or asks about the mount point.
+            Ok((Node::Folder(place), _)) => match place.metadata(&Caller::Server) {
+                Ok(like) => reply.attr(&NEVER, &attributes(ino, &like, None)),
+                Err(problem) => reply.error(self.0.errno(problem)),
+            },
+            Err(errno) => reply.error(errno),
+        }
+    }
+
+    fn open(&self, request: &Request, ino: INodeNo, _: OpenFlags, _: bool, reply: ReplyOpen) {
+        let Ok((Node::File { folder, name, stamp, .. }, caller)) = self.node(request, ino) else {
+            return reply.error(Errno::ESTALE);
+        };
+        self.answer(folder.may_wait(), move |state| {
+            let found = folder.look_up(&name, state.context(&caller));
+            match found.map(|entry| (entry.content.stamp() == stamp, entry.content)) {
+                Ok((true, Content::File(data))) => {
+                    let flags = FopenFlags::FOPEN_KEEP_CACHE | FopenFlags::FOPEN_NOFLUSH;
+                    reply.opened(state.keep(Handle::File(data)), flags);
+                }
+                // The kernel then looks the name up again.
+                Ok(_) => reply.error(Errno::ESTALE),
+                Err(problem) => reply.error(state.errno(problem)),
+            }
+        });
+    }
+
+    fn read(
+        &self,
+        _: &Request,
+        _: INodeNo,
+        handle: FileHandle,
+        offset: u64,
+        size: u32,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        reply: ReplyData,
+    ) {
+        let Some(handle) = self.handle(handle) else { return reply.error(Errno::EBADF) };
+        let size = size as usize;
+        let is_slow =
+            matches!(&*handle, Handle::File(Data::Pack(_, pack)) if pack.is_cold(offset, size));
+        self.answer(is_slow, move |state| match &*handle {
+            Handle::File(data) => match read(data, offset, size) {
+                Ok(bytes) => reply.data(&bytes),
+                Err(problem) => {
+                    state.files.observer.warn(&problem);
+                    reply.error(Errno::EIO);
+                }
+            },
+            Handle::Folder(_) => reply.error(Errno::EISDIR),
+        });
+    }
+
+    fn release(
+        &self,
+        _: &Request,
+        _: INodeNo,
+        handle: FileHandle,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        _: bool,
+        reply: ReplyEmpty,
+    ) {
+        lock(&self.0.handles).remove(&handle.0);
+        reply.ok();
+    }
+
+    fn opendir(&self, request: &Request, ino: INodeNo, _: OpenFlags, reply: ReplyOpen) {
+        let (folder, caller) = match self.folder(request, ino) {
+            Ok(found) => found,
+            Err(errno) => return reply.error(errno),
+        };
+        self.answer(folder.may_wait(), move |state| match folder.list(state.context(&caller)) {
+            Ok(listing) => reply.opened(state.keep(Handle::Folder(listing)), FopenFlags::empty()),
+            Err(problem) => reply.error(state.errno(problem)),
+        });
+    }
+
+    fn readdir(
+        &self,
+        _: &Request,
+        _: INodeNo,
+        handle: FileHandle,
+        offset: u64,
+        mut reply: ReplyDirectory,
+    ) {
+        let handle = self.handle(handle);
+        let Some(Handle::Folder(listing)) = handle.as_deref() else {
+            return reply.error(Errno::EBADF);
+        };
+        let names = listing.iter().map(|(name, is_folder)| (name.as_os_str(), *is_folder));
+        let names = [".", ".."].map(|it| (OsStr::new(it), true)).into_iter().chain(names);
+        for (next, (name, is_folder)) in (1..).zip(names).skip(offset as usize) {
+            let kind = if is_folder { FileType::Directory } else { FileType::RegularFile };
+            if reply.add(UNKNOWN, next, kind, name) {
+                break;
+            }
+        }
+        reply.ok();
+    }
+
+    fn releasedir(
+        &self,
+        _: &Request,
+        _: INodeNo,
+        handle: FileHandle,
+        _: OpenFlags,
+        reply: ReplyEmpty,
+    ) {
+        lock(&self.0.handles).remove(&handle.0);
+        reply.ok();
+    }
+}

@@ -1,0 +1,169 @@
+//! The stores and archives that are open, under one budget.
+
+use std::fs::Metadata;
+use std::io::ErrorKind;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, Weak};
+
+use coppice_pack::internal::{Layout, VirtualPack};
+use coppice_pack::{MemoryBudget, Reader};
+use coppice_repo::UserCache;
+use foldhash::HashMap;
+use lru::LruCache;
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::caller::Caller;
+use crate::view::RefFiles;
+use crate::{Error, Observer, Result, lock};
+
+/// Each takes a descriptor, and maps the packs with its lists.
+const OPEN_LIMIT: usize = 100;
+/// What an open file takes for each object: its index, and for an archive its id.
+const OBJECT_BYTES: usize = 72;
+/// How many files are indexed at a time.
+const INDEXERS: usize = 2;
+
+/// Tells a file from any other, and from itself after a change.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Identity([u64; 5]);
+
+impl Identity {
+    pub fn of(it: &Metadata) -> Identity {
+        Identity([it.dev(), it.ino(), it.len(), it.mtime() as u64, it.mtime_nsec() as u64])
+    }
+
+    pub fn stamp(self) -> u64 {
+        xxh3_64(self.0.map(u64::to_le_bytes).as_flattened())
+    }
+}
+
+pub(crate) struct Files {
+    budget: MemoryBudget,
+    /// For the indexes of files that nobody is reading.
+    idle_limit: usize,
+    recent: Mutex<LruCache<Identity, Arc<Opened>, foldhash::fast::RandomState>>,
+    /// Also those that only a reader keeps open.
+    alive: Mutex<HashMap<Identity, Weak<Opened>>>,
+    indexers: [Mutex<()>; INDEXERS],
+    indexed: AtomicUsize,
+    pub observer: Arc<dyn Observer>,
+}
+
+/// A store or archive.
+pub(crate) struct Opened {
+    pub reader: Arc<Reader>,
+    pack: Mutex<Option<Arc<VirtualPack>>>,
+    refs: Mutex<Option<Arc<RefFiles>>>,
+    /// Git drops its own copy of whatever an alternate has, so a file that has failed is not offered
+    /// again until it has changed.
+    failure: Mutex<Option<String>>,
+}
+
+impl Files {
+    /// Half of `memory` is for blocks and an eighth for indexes. The rest is for objects on their way
+    /// into a pack, and for what the allocator holds back.
+    pub fn new(memory: usize, observer: Arc<dyn Observer>) -> Files {
+        Files {
+            budget: MemoryBudget::new(memory / 2),
+            idle_limit: memory / 8,
+            recent: Mutex::new(LruCache::unbounded_with_hasher(Default::default())),
+            alive: Mutex::default(),
+            indexers: Default::default(),
+            indexed: 0.into(),
+            observer,
+        }
+    }
+
+    /// The file at `path`, if `caller` may read it.
+    pub fn open(&self, path: &Path, caller: &Caller) -> Result<(Arc<Opened>, Metadata)> {
+        let (_, metadata) = caller.open(path)?;
+        let identity = Identity::of(&metadata);
+        let known = lock(&self.alive).get(&identity).and_then(Weak::upgrade);
+        let opened = known.map_or_else(|| self.open_anew(path, identity), Ok)?;
+
+        let mut recent = lock(&self.recent);
+        recent.put(identity, opened.clone());
+        let bytes = |it: &Opened| it.reader.blocks().file.object_count() * OBJECT_BYTES;
+        let mut total: usize = recent.iter().map(|(_, it)| bytes(it)).sum();
+        // A repository's stores are opened in turn, so the last few stay however large they are.
+        while (recent.len() > OPEN_LIMIT || total > self.idle_limit && recent.len() > 2)
+            && let Some((_, oldest)) = recent.pop_lru()
+        {
+            total -= bytes(&oldest);
+        }
+        Ok((opened, metadata))
+    }
+
+    fn open_anew(&self, path: &Path, identity: Identity) -> Result<Arc<Opened>> {
+        let reader = Reader::open_with(path, &self.budget)?;
+        // Otherwise it is not the file that the caller was allowed to open.
+        if Identity::of(&reader.blocks().file.metadata) != identity {
+            return Err(Error::at(path)(ErrorKind::StaleNetworkFileHandle.into()));
+        }
+        let mut alive = lock(&self.alive);
+        alive.retain(|_, opened| opened.strong_count() > 0);
+        let opened = alive.get(&identity).and_then(Weak::upgrade).unwrap_or_else(|| {
+            let (pack, refs, failure) = Default::default();
+            Arc::new(Opened { reader: reader.into(), pack, refs, failure })
+        });
+        alive.insert(identity, Arc::downgrade(&opened));
+        Ok(opened)
+    }
+
+    /// The file as a pack. The first time ever, that takes about as long as `verify`.
+    pub fn pack(&self, opened: &Opened) -> Result<Arc<VirtualPack>> {
+        let mut pack = lock(&opened.pack);
+        if let Some(cause) = &*lock(&opened.failure) {
+            return Err(Error::Failed(cause.clone()));
+        }
+        if let Some(pack) = &*pack {
+            return Ok(pack.clone());
+        }
+        let layout = self.layout(&opened.reader).inspect_err(|problem| opened.fail(problem))?;
+        Ok(pack.insert(VirtualPack::new(opened.reader.clone(), layout).into()).clone())
+    }
+
+    fn layout(&self, reader: &Reader) -> Result<Layout> {
+        let file = &reader.blocks().file;
+        file.require_intact()?;
+        let (cache, key) = (UserCache::for_user(), layout_key(reader));
+        let saved = cache.as_ref().and_then(|cache| cache.load(&key));
+        if let Some(layout) = saved.and_then(|bytes| Layout::parse(reader, &bytes).ok()) {
+            return Ok(layout);
+        }
+        let free = self.indexers.iter().find_map(|it| it.try_lock().ok());
+        let next = self.indexed.fetch_add(1, Ordering::Relaxed) % INDEXERS;
+        let _turn = free.unwrap_or_else(|| lock(&self.indexers[next]));
+        self.observer.indexing(file.object_count());
+        let layout = Layout::measure(reader, &|count| self.observer.advance(count))?;
+        cache.inspect(|cache| cache.save(&key, &layout.to_bytes()));
+        Ok(layout)
+    }
+}
+
+/// Another build may deflate differently, or choose other deltas.
+fn layout_key(reader: &Reader) -> String {
+    let program = std::fs::metadata("/proc/self/exe").map(|it| (it.len(), it.mtime()));
+    let (length, time) = program.unwrap_or_default();
+    format!("layout-{:032x}-{length:x}-{time:x}", reader.blocks().file.digest())
+}
+
+impl Opened {
+    pub fn refs(&self) -> Result<Arc<RefFiles>> {
+        let mut refs = lock(&self.refs);
+        match &*refs {
+            Some(refs) => Ok(refs.clone()),
+            None => Ok(refs.insert(RefFiles::of(&self.reader)?.into()).clone()),
+        }
+    }
+
+    /// Notes damage. A layout that no longer fits is worked out again by the next mount.
+    pub fn fail(&self, problem: &Error) {
+        if matches!(problem, Error::Pack(coppice_pack::Error::DamagedBlock { .. })) {
+            *lock(&self.failure) = Some(problem.to_string());
+            UserCache::for_user().inspect(|cache| cache.remove(&layout_key(&self.reader)));
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! Shows stores and archives as git's own files, read-only, through FUSE. It is for Linux, and
+//! empty elsewhere.
+//!
+//! Each store or archive appears as one pack, which is decoded block by block as it is read. The
+//! kernel keeps what was read, so a second read does not come here at all.
+//!
+//! This crate is for Coppice's own command line, and may change in any release.
+
+#![cfg(target_os = "linux")]
+#![doc(hidden)]
+
+mod caller;
+mod error;
+mod file_system;
+mod files;
+mod mount_table;
+mod nodes;
+mod view;
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use fuser::{Config, MountOption, Session, SessionACL};
+
+pub use coppice_pack::Error as PackError;
+pub use error::{Error, Result};
+pub use mount_table::{device, resolve, unmount};
+
+use caller::Caller;
+use file_system::FileSystem;
+use files::Files;
+use view::{Context, Place, Source};
+
+/// These answer what is quick. Anything that may decode gets a thread of its own.
+const THREADS: usize = 4;
+
+/// Hears of the work, and of what goes wrong for a reader, who is told only of an I/O error.
+pub trait Observer: Send + Sync {
+    /// A file of this many objects is being indexed.
+    fn indexing(&self, objects: usize);
+    fn advance(&self, objects: usize);
+    fn warn(&self, problem: &Error);
+}
+
+/// What is to be mounted.
+pub struct Mount {
+    root: Place,
+    files: Arc<Files>,
+}
+
+/// A mount that answers once it is served.
+pub struct Mounted(Session<FileSystem>);
+
+impl Mount {
+    /// An `objects/` folder that has only the stores which `objects` can see, for its alternates.
+    /// It follows that folder if it is moved. `memory` is in bytes.
+    pub fn of_stores(objects: &Path, memory: usize, observer: Arc<dyn Observer>) -> Result<Mount> {
+        let folder = File::open(objects).map_err(Error::at(objects))?;
+        Mount::prepare(Source::Stores(folder.into()), memory, observer)
+    }
+
+    /// An archive or a repository as a bare repository, or a folder of them as a folder of such.
+    pub fn of(path: &Path, memory: usize, observer: Arc<dyn Observer>) -> Result<Mount> {
+        let path = path.canonicalize().map_err(Error::at(path))?;
+        let source = Source::at(&path).map_err(Error::at(&path))?;
+        Mount::prepare(source.ok_or(Error::NotASource(path))?, memory, observer)
+    }
+
+    /// Checks and indexes what it will show. A shelf's files wait until they are read.
+    fn prepare(source: Source, memory: usize, observer: Arc<dyn Observer>) -> Result<Mount> {
+        let files = Arc::new(Files::new(memory, observer));
+        source.prepare(Context { files: &files, caller: &Caller::Server })?;
+        Ok(Mount { root: Place::top(source), files })
+    }
+
+    /// Mounts it on `point`, which must be an empty folder.
+    pub fn at(self, point: &Path) -> Result<Mounted> {
+        if fs::read_dir(point).map_err(Error::at(point))?.next().is_some() {
+            return Err(Error::NotEmpty(point.to_owned()));
+        }
+        let mut config = Config::default();
+        config.mount_options = vec![
+            MountOption::RO,
+            MountOption::NoExec,
+            MountOption::NoAtime,
+            MountOption::FSName(mount_table::NAME.into()),
+        ];
+        // Only root can look at the source with another user's rights.
+        config.acl = if caller::is_root() { SessionACL::All } else { SessionACL::Owner };
+        config.n_threads = Some(THREADS);
+        let session = Session::new(FileSystem::new(self.root, self.files), point, &config);
+        session.map(Mounted).map_err(|source| Error::NoFuse { point: PathBuf::from(point), source })
+    }
+}
+
+impl Mounted {
+    /// Returns once it is unmounted and its last file is closed.
+    pub fn serve(self) -> Result<()> {
+        self.0.run().map_err(Error::Kernel)
+    }
+}
+
+/// Fails if this machine or user has no FUSE at all. That is worth knowing before an index is built.
+pub fn require_fuse() -> Result<()> {
+    let device = File::options().read(true).write(true).open("/dev/fuse");
+    device.map(drop).map_err(|source| Error::NoFuse { point: "/dev/fuse".into(), source })
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,125 @@
+//! A repository as a bare one: its refs and objects, and those that it borrows, as they are now.
+
+use std::ffi::OsStr;
+use std::fs;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use coppice_pack::internal::CACHE_NOTE;
+use coppice_repo::platform;
+
+use super::{Content, Data, Entry, Listing, Place, absent, config, is_absent, list_real};
+use crate::Result;
+use crate::caller::{self, Caller};
+use crate::files::Identity;
+
+/// Hooks, logs, the index and the like stay out.
+const SHOWN: [&str; 11] = [
+    "HEAD",
+    "cloneurl",
+    "config",
+    "description",
+    "git-daemon-export-ok",
+    "info",
+    "objects",
+    "packed-refs",
+    "refs",
+    "reftable",
+    "shallow",
+];
+const CONFIG_LIMIT: u64 = 16 << 20;
+
+/// The git directory of the repository or work tree at `folder`. A linked worktree has none of its own.
+pub(super) fn git_dir(folder: &Path) -> Option<PathBuf> {
+    let dot_git = folder.join(".git");
+    let pointer = dot_git.is_file().then(|| fs::read(&dot_git).ok()).flatten();
+    let target = pointer.as_ref().and_then(|text| text.strip_prefix(b"gitdir: "));
+    let inner = target.map_or(dot_git, |it| folder.join(platform::path(it.trim_ascii_end())));
+    let is_git_dir =
+        |path: &PathBuf| ["HEAD", "objects", "refs"].iter().all(|it| path.join(it).exists());
+    [inner, folder.to_owned()].into_iter().find(is_git_dir)
+}
+
+/// The real folders that a place shows together.
+fn origins(place: &Place, git_dir: &Path, caller: &Caller) -> Result<Vec<PathBuf>> {
+    let Ok(inside) = place.path.strip_prefix("objects") else {
+        return Ok(vec![git_dir.join(&place.path)]);
+    };
+    Ok(place.source.object_folders(caller)?.iter().map(|objects| objects.join(inside)).collect())
+}
+
+/// Whether the real file `name` in `origin` is shown in `folder`.
+fn is_shown(folder: &Path, origin: &Path, name: &OsStr) -> bool {
+    let (text, path) = (platform::bytes(name), origin.join(name));
+    match folder.to_str() {
+        Some("") => SHOWN.iter().any(|it| name == *it),
+        // It would send a dumb client to packs that are not all there is.
+        Some("info") => name != "refs",
+        Some("objects") => {
+            name == "info"
+                || name == "pack"
+                || text.len() == 2 && text.iter().all(u8::is_ascii_hexdigit)
+        }
+        Some("objects/info") => false,
+        // A cache's deltas are poorer than ours, and git would send them.
+        Some("objects/pack") => {
+            let is_cache = || {
+                fs::read(path.with_extension("promisor"))
+                    .is_ok_and(|it| it == CACHE_NOTE.as_bytes())
+            };
+            let is_pack =
+                path.extension().is_some_and(|it| it == "idx" || it == "pack" || it == "rev");
+            text.starts_with(b"pack-") && is_pack && !is_cache()
+        }
+        _ => !text.ends_with(b".lock"),
+    }
+}
+
+pub(super) fn list(place: &Place, git_dir: &Path, caller: &Caller) -> Result<Listing> {
+    let mut listing = Listing::new();
+    for origin in origins(place, git_dir, caller)? {
+        let found = caller.run(&origin, |origin| {
+            let mut names = list_real(origin)?;
+            names.retain(|(name, _)| is_shown(&place.path, origin, name));
+            Ok(names)
+        });
+        if !is_absent(&found) {
+            listing.extend(found?);
+        }
+    }
+    Ok(listing)
+}
+
+pub(super) fn look_up(
+    place: &Place,
+    git_dir: &Path,
+    name: &OsStr,
+    caller: &Caller,
+) -> Result<Entry> {
+    let is_config = place.path.as_os_str().is_empty() && name == "config";
+    let open = |origin: &Path| {
+        let path = origin.join(name);
+        if !is_shown(&place.path, origin, name) {
+            return Err(io::ErrorKind::NotFound.into());
+        }
+        if path.is_dir() {
+            return Ok(None);
+        }
+        let (file, like) = caller::open(&path)?;
+        let data = if is_config {
+            let mut text = Vec::new();
+            file.take(CONFIG_LIMIT).read_to_end(&mut text)?;
+            Data::Bytes(config::bare(&text).into())
+        } else {
+            Data::Real(file, Identity::of(&like), like.len())
+        };
+        Ok(Some(Entry { content: Content::File(data), like }))
+    };
+    for origin in origins(place, git_dir, caller)? {
+        let found = caller.run(&origin, open);
+        if !is_absent(&found) {
+            return found?.map_or_else(|| place.folder(name, caller), Ok);
+        }
+    }
+    absent(name)
+}

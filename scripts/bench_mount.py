@@ -1,0 +1,139 @@
+#!/usr/bin/env python3
+"""Measure reads through a mount, serving and eviction, beside plain git.
+
+Each repository's default branch is cloned without tags; the one named is only read.
+Needs FUSE and GNU time.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import shlex
+import shutil
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from harness import Repository, add_program_option, report, seal, size_of, timed
+
+RUNS = 3
+CACHE_EXPIRE = 5
+PULLED_COMMITS = 10
+
+
+@contextmanager
+def mounted(folder: Path, peaks: list[int]) -> Iterator[float]:
+    """Gives the seconds that mounting took, and adds the server's peak to `peaks`."""
+    command, start = ["git-coppice", "mount", "--foreground"], time.perf_counter()
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as server:
+        try:
+            assert server.stdout and server.stdout.readline().startswith(b"Mounted")
+            yield time.perf_counter() - start
+            status = Path(f"/proc/{server.pid}/status").read_text()
+            peaks.append(int(status.split("VmHWM:")[1].split()[0]) * 1024)
+        finally:
+            server.terminate()
+
+
+def seconds(script: str, folder: Path, runs: int = 1) -> float:
+    return statistics.median(timed(script, folder).seconds for _ in range(runs))
+
+
+def clone(source: str, folder: Path) -> tuple[float, int]:
+    shutil.rmtree(folder / "clone", ignore_errors=True)
+    took = seconds(f"git clone -q --bare --no-local {source} clone", folder)
+    return took, size_of(folder / "clone/objects")
+
+
+def mounts(folder: Path, blame: str, log: str) -> None:
+    plain, ours, peaks = folder / "plain", folder / "ours", list[int]()
+    verify = seconds("git coppice verify", ours)
+    with mounted(ours, peaks) as took:
+        report("first mount s / verify", verify, took)
+    for name, read, runs in (("blame", blame, RUNS), ("log -p", log, 1)):
+        theirs, first, second = seconds(read, plain, runs), [], []
+        for _ in range(runs):
+            with mounted(ours, peaks) as took:
+                first.append(seconds(read, ours))
+                second.append(seconds(read, ours))
+        report(f"{name}, first run s", theirs, statistics.median(first))
+        report(f"{name}, second run s", theirs, statistics.median(second))
+    report("mounting again s / verify", verify, took)
+    with mounted(ours, peaks):
+        clones = [clone(source, folder) for source in ("plain", "ours")]
+    report("clone s", clones[0][0], clones[1][0])
+    report("clone size / from git's best", clones[0][1], clones[1][1])
+    report("peak MB / 512", 512, max(peaks) // 10**6)
+
+
+def serving(folder: Path) -> None:
+    timed("git coppice install --server", folder)
+    clones = [clone(source, folder) for source in ("plain", "ours")]
+    report("--server: clone s", clones[0][0], clones[1][0])
+    timed(
+        f"git -C plain branch old HEAD~{PULLED_COMMITS}; rm -rf clone;"
+        " git clone -q --bare --no-local --single-branch -b old plain clone",
+        folder,
+    )
+    pulls = []
+    for source in ("plain", "ours"):
+        timed("rm -rf behind; cp -R clone behind", folder)
+        pulls.append(seconds(f"git -C behind fetch -q ../{source} HEAD", folder))
+    report(f"--server: pull of {PULLED_COMMITS} commits s", *pulls)
+    timed("git coppice uninstall --server", folder)
+
+
+def eviction(ours: Path, reads: dict[str, str]) -> None:
+    before = size_of(ours / "objects")
+    timed(f"git config coppice.cacheExpire {CACHE_EXPIRE}", ours)
+    for name, read in reads.items():
+        timed(read, ours)
+        time.sleep(CACHE_EXPIRE)
+        report(f"objects/ after {name} and expiry", before, size_of(ours / "objects"))
+
+
+def measure(source: Path, folder: Path, options: argparse.Namespace) -> None:
+    only_history = ("--no-local", "--single-branch", "--no-tags")
+    git = Repository(folder).git
+    git("clone", "-q", "--bare", *only_history, str(source.resolve()), "plain")
+    timed("cp -R plain ours; git -C ours coppice repack --keep none", folder)
+    timed("git -C plain repack -adfq --window=250 --depth=50", folder)
+    files = git("-C", "plain", "ls-tree", "-rz", "--name-only", "HEAD").split(b"\0")
+    file = next(it for it in options.blame if os.fsencode(it) in files)
+    blame = f"git blame HEAD -- {shlex.quote(file)}"
+    mounts(folder, blame, "git log -p")
+    serving(folder)
+    gc = f"{blame}; git gc -q"
+    eviction(folder / "ours", {"gc": "git gc -q", "blame": blame, "blame, gc": gc})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("repositories", nargs="+", type=Path)
+    parser.add_argument(
+        "--blame",
+        action="append",
+        required=True,
+        metavar="PATH",
+        help="the first that a repository has is blamed",
+    )
+    add_program_option(parser)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as home:
+        seal(Path(home), options.program)
+        os.environ["XDG_STATE_HOME"] = home
+        for source in options.repositories:
+            print(
+                f"{source.name:<42}{'git':>14}{'Coppice':>14}{'ratio':>8}", flush=True
+            )
+            with tempfile.TemporaryDirectory() as folder:
+                measure(source, Path(folder), options)
+
+
+if __name__ == "__main__":
+    main()

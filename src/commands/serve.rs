@@ -1,0 +1,43 @@
+//! What git calls in a repacked repository that others clone from or push to.
+
+use std::ffi::OsString;
+use std::{fs, io, process};
+
+use anyhow::{Result, ensure};
+use clap::Args;
+use coppice_storage::serve::{self, Server};
+
+use crate::output::Reported;
+use crate::signals;
+
+#[derive(Args)]
+pub struct PackObjects {
+    /// The command that git would have run, after `--`
+    #[arg(value_name = "ARGUMENT", required = true)]
+    arguments: Vec<OsString>,
+}
+
+pub fn pack_objects(PackObjects { arguments }: PackObjects) -> Result<()> {
+    let status = match Server::start()? {
+        None => serve::pass_on(&arguments)?,
+        Some(server) => {
+            // Git ends its hook when the client goes away.
+            let folder = server.folder().to_owned();
+            signals::on_termination(move || {
+                let _ = fs::remove_dir_all(&folder);
+                process::exit(1);
+            })?;
+            server.pack_objects(&arguments, io::stdin().lock())?
+        }
+    };
+    ensure!(status.success(), Reported);
+    Ok(())
+}
+
+pub fn check_push() -> Result<()> {
+    Ok(coppice_storage::push_check::check(&super::repository()?)?)
+}
+
+pub fn connect_clone() -> Result<()> {
+    Ok(coppice_storage::remote::connect_clone(&super::repository()?)?)
+}

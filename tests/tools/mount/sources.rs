@@ -1,0 +1,117 @@
+//! `git coppice mount SOURCE DIR`.
+
+use super::{READ_ALL, twins};
+use crate::servers::{Daemon, http_backend};
+use crate::users::{MEMBER, OWNER, STRANGER, open_up, run_as};
+
+const REFS: &str = "git show-ref --head --dereference; git symbolic-ref HEAD";
+
+#[test]
+#[ignore = "needs FUSE"]
+fn an_archive_and_a_repository_are_read_only_bare_repositories() {
+    for options in ["", "--object-format=sha256"] {
+        let (plain, repacked) = twins(options);
+        let (root, before) = (plain.sandbox.root(), repacked.join(".git").files());
+        for source in ["file.coppice", "repacked", "repacked/.git"] {
+            let _mounted = root.mount(source, "dir");
+            let shown = root.join("dir");
+            for read in [READ_ALL, REFS, "git fsck --no-dangling"] {
+                assert_eq!(shown.run(read), plain.run(read), "{source}: {read}");
+            }
+            assert_eq!(shown.run("git rev-parse --is-bare-repository; git remote"), "true\n");
+            shown.fails("git branch new", &["Read-only file system"]);
+            root.run("rm -rf clone; git clone -q dir clone");
+            root.join("clone").assert_same_files(&plain);
+            assert_eq!(root.fails("git coppice mount repacked dir", &["unmount dir"]), 1);
+        }
+        assert_eq!(root.mounts(), 0);
+        assert!(repacked.join(".git").files() == before);
+    }
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn a_shelf_is_served_and_follows_its_files() {
+    let (plain, _) = twins("");
+    let root = plain.sandbox.root();
+    root.run(
+        "mkdir -p shelf/team; mv file.coppice shelf/team; mv repacked shelf; echo >shelf/notes
+         git clone -q --bare --shared shelf/repacked shelf/fork.git; ln -s ../dir shelf/loop
+         head -c 2000 shelf/team/file.coppice >shelf/cut.coppice",
+    );
+    let _mounted = root.mount("--memory 64 shelf", "dir");
+    assert_eq!(
+        root.run("ls dir dir/team"),
+        "dir:\ncut.coppice\nfork.git\nrepacked\nteam\n\ndir/team:\nfile.coppice\n"
+    );
+    root.fails("cat dir/cut.coppice/HEAD", &["Input/output error"]);
+    let servers = [Daemon::git(&root.join("dir")), http_backend(&root.join("dir"))];
+    let assert_served = |names: &[&str]| {
+        for (url, name) in servers.iter().flat_map(|it| names.iter().map(|name| (&it.url, name))) {
+            let said = root.run(&format!("rm -rf clone; git clone -q {url}/{name} clone 2>&1"));
+            assert_eq!(said, "", "{url}/{name}");
+            root.join("clone").assert_same_files(&plain);
+        }
+    };
+    assert_served(&["team/file.coppice", "team/file.git", "team/file", "repacked", "fork"]);
+
+    plain.grow(16..30);
+    plain.run(
+        "git coppice archive ../shelf/team/file.coppice; git coppice archive ../shelf/new.coppice",
+    );
+    root.run("cd shelf/repacked; git pull -q ../../repo main; git coppice repack");
+    assert_served(&["team/file", "new", "repacked"]);
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn bad_arguments_are_explained_and_a_dead_mount_is_cleared() {
+    let (plain, _) = twins("");
+    let root = plain.sandbox.root();
+    for (arguments, words) in [
+        ("absent dir", "absent"),
+        ("repo/README dir", "no archive"),
+        ("file.coppice repo", "not empty"),
+        ("repacked/.git/objects/coppice/* dir", "no archive"),
+    ] {
+        assert_eq!(root.fails(&format!("git coppice mount {arguments}"), &[words]), 1);
+    }
+    assert_eq!(root.fails("git coppice mount file.coppice", &["DIR"]), 2);
+    assert!(root.run("git coppice unmount /proc; test -d /proc/self").contains("nothing"));
+
+    let mut killed = root.mount_in_foreground("file.coppice", "'a #dir'");
+    killed.signal("KILL");
+    let _mounted = root.mount("file.coppice", "'a #dir'/");
+    assert_eq!((root.join("a #dir").run(READ_ALL), root.mounts()), (plain.run(READ_ALL), 1));
+}
+
+#[test]
+#[ignore = "needs FUSE and root"]
+fn only_those_who_may_read_the_source_may_read_the_mount() {
+    let (plain, repacked) = twins("");
+    let root = plain.sandbox.root();
+    open_up(&plain);
+    root.run(&format!(
+        "mkdir -p shelf/closed; cp file.coppice shelf/closed; mv file.coppice shelf/private.coppice
+         cp -a repacked shelf/closed; echo secret >secret; chmod 600 secret
+         ln -s $PWD/secret shelf/closed/repacked/.git/refs/leak; chown -hR {OWNER}:{OWNER} shelf repacked
+         chmod 750 shelf/closed repacked; chmod 640 shelf/private.coppice"
+    ));
+    let _mounts = [root.mount("shelf", "dir"), repacked.mount("", "")];
+    let point = repacked.run("cat .git/objects/info/alternates");
+    let shown = ["closed/file.coppice", "closed/repacked", "private.coppice"];
+    for folder in shown.map(|it| format!("dir/{it}/objects")).iter().chain([&point]) {
+        // What root has read is in the kernel's cache, and its name is known.
+        let pack = root.run(&format!(
+            "cat {0}/pack/* >/dev/null; ls {0}/pack/*.pack | head -n 1",
+            folder.trim()
+        ));
+        for read in [format!("cksum {pack}"), format!("ls {}/pack", folder.trim())] {
+            for user in [OWNER, MEMBER] {
+                assert_eq!(root.run(&run_as(user, &read)), root.run(&read));
+            }
+            root.fails(&run_as(STRANGER, &read), &["Permission denied"]);
+        }
+    }
+    root.fails(&run_as(OWNER, "cat dir/closed/repacked/refs/leak"), &["Permission denied"]);
+}
