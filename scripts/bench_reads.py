@@ -96,7 +96,9 @@ def in_a_row(subject: Subject, names: list[str]) -> None:
         before = copy.size()
         copy.run("show", name)
         left.append(copy.size() - before)
-    print(f"  {len(names)} in a row, {subject.name}: one leaves {max(left):,} B at most")
+    print(
+        f"  {len(names)} in a row, {subject.name}: one leaves {max(left):,} B at most"
+    )
 
 
 def blame(subjects: list[Subject], file: str) -> None:
@@ -165,7 +167,9 @@ def measure(source: Path, folder: Path, options: argparse.Namespace) -> None:
         if os.fsencode(file) in present:
             blame(subjects, file)
     seconds = incremental(ours, plain, options.seed)
-    print(f"  repack after {NEW_COMMITS} commits: {seconds:.2f} s, {seconds / full:.3f}")
+    print(
+        f"  repack after {NEW_COMMITS} commits: {seconds:.2f} s, {seconds / full:.3f}"
+    )
 
 
 def main() -> None:

@@ -74,9 +74,7 @@ def measure(source: Path, folder: Path, is_quick: bool) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("repositories", nargs="+", type=Path)
-    parser.add_argument(
-        "--quick", action="store_true", help="only one repack"
-    )
+    parser.add_argument("--quick", action="store_true", help="only one repack")
     add_program_option(parser)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as home:

@@ -60,8 +60,9 @@ mod tests {
     #[test]
     fn chains_are_as_long_as_git_allows_and_few_versions_are_whole() {
         // One long line with a side branch at every seventh version, and a file of its own.
-        let similar =
-            |it: usize| (it != 2000).then(|| it.checked_sub(1 + usize::from(it % 7 == 0)))?;
+        let similar = |it: usize| {
+            (it != 2000).then(|| it.checked_sub(1 + usize::from(it.is_multiple_of(7))))?
+        };
         let Deltas { bases, order } = Deltas::plan(&Vec::from_iter((0..2001).map(similar)));
         let mut depths = vec![None; bases.len()];
         for position in order {
