@@ -28,7 +28,7 @@ if test -d "$objects/coppice" || test -f "$objects/info/alternates"; then
 	"#
     );
     let end = r#"
-	"$p" connect-clone
+	"$p" connect-clone "$PPID"
 	git rev-parse -q --verify HEAD >/dev/null || exit 0
 fi
 rm -f "$0"

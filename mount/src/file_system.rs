@@ -82,8 +82,8 @@ impl FileSystem {
 }
 
 impl State {
-    fn context<'a>(&'a self, caller: &'a Caller) -> Context<'a> {
-        Context { files: &self.files, caller }
+    fn context<'a>(&'a self, caller: &'a Caller, thread: u32) -> Context<'a> {
+        Context { files: &self.files, caller, thread }
     }
 
     fn keep(&self, handle: Handle) -> FileHandle {
@@ -145,8 +145,9 @@ impl Filesystem for FileSystem {
             Err(errno) => return reply.error(errno),
         };
         let name = name.to_owned();
+        let thread = request.pid();
         self.answer(folder.may_wait(), move |state| {
-            match folder.look_up(&name, state.context(&caller)) {
+            match folder.look_up(&name, state.context(&caller, thread)) {
                 Ok(entry) => {
                     let found = lock(&state.nodes).add((parent, &folder), &name, entry);
                     let lifetime = if found.kind == FileType::Directory { NEVER } else { FOR_GOOD };
@@ -177,8 +178,9 @@ impl Filesystem for FileSystem {
         let Ok((Node::File { folder, name, stamp, .. }, caller)) = self.node(request, ino) else {
             return reply.error(Errno::ESTALE);
         };
+        let thread = request.pid();
         self.answer(folder.may_wait(), move |state| {
-            let found = folder.look_up(&name, state.context(&caller));
+            let found = folder.look_up(&name, state.context(&caller, thread));
             match found.map(|entry| (entry.content.stamp() == stamp, entry.content)) {
                 Ok((true, Content::File(data))) => {
                     let flags = FopenFlags::FOPEN_KEEP_CACHE | FopenFlags::FOPEN_NOFLUSH;
@@ -237,9 +239,14 @@ impl Filesystem for FileSystem {
             Ok(found) => found,
             Err(errno) => return reply.error(errno),
         };
-        self.answer(folder.may_wait(), move |state| match folder.list(state.context(&caller)) {
-            Ok(listing) => reply.opened(state.keep(Handle::Folder(listing)), FopenFlags::empty()),
-            Err(problem) => reply.error(state.errno(problem)),
+        let thread = request.pid();
+        self.answer(folder.may_wait(), move |state| {
+            match folder.list(state.context(&caller, thread)) {
+                Ok(listing) => {
+                    reply.opened(state.keep(Handle::Folder(listing)), FopenFlags::empty())
+                }
+                Err(problem) => reply.error(state.errno(problem)),
+            }
         });
     }
 

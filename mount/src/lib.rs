@@ -53,7 +53,7 @@ pub struct Mount {
 pub struct Mounted(Session<FileSystem>);
 
 impl Mount {
-    /// An `objects/` folder that has only the stores which `objects` can see, for its alternates.
+    /// Views of the stores that `objects` can see, for its alternates.
     /// It follows that folder if it is moved. `memory` is in bytes.
     pub fn of_stores(objects: &Path, memory: usize, observer: Arc<dyn Observer>) -> Result<Mount> {
         let folder = File::open(objects).map_err(Error::at(objects))?;
@@ -70,7 +70,7 @@ impl Mount {
     /// Checks and indexes what it will show. A shelf's files wait until they are read.
     fn prepare(source: Source, memory: usize, observer: Arc<dyn Observer>) -> Result<Mount> {
         let files = Arc::new(Files::new(memory, observer));
-        source.prepare(Context { files: &files, caller: &Caller::Server })?;
+        source.prepare(Context { files: &files, caller: &Caller::Server, thread: 0 })?;
         Ok(Mount { root: Place::top(source), files })
     }
 

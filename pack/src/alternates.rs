@@ -11,9 +11,26 @@ const DEPTH_LIMIT: usize = 6;
 /// The folder in which `git coppice mount` makes a repository's mount point.
 pub const MOUNTS: &str = "coppice/mounts";
 
-/// It goes by the name alone, since a mount may be dead, slow, or served by the process that asks.
-pub fn is_mount_point(folder: &Path) -> bool {
-    folder.parent().is_some_and(|parent| parent.ends_with(MOUNTS))
+/// Whether this is a *view*, a folder in a mount point that shows a repository's stores. It goes by the
+/// name alone, since a mount may be dead, slow, or served by the process that asks.
+pub fn is_view(folder: &Path) -> bool {
+    folder.ancestors().nth(2).is_some_and(|it| it.ends_with(MOUNTS))
+}
+
+/// The views that `objects` names.
+pub fn views(objects: &Path) -> Vec<PathBuf> {
+    alternates(objects).into_iter().filter(|it| is_view(it)).collect()
+}
+
+/// When a view was made, in milliseconds since 1970. That is its name.
+pub fn view_time(view: &Path) -> Option<u64> {
+    view.file_name()?.to_str()?.parse().ok()
+}
+
+/// The folders that `objects` itself names.
+pub fn alternates(objects: &Path) -> Vec<PathBuf> {
+    let text = fs::read(alternates_path(objects)).unwrap_or_default();
+    text.split(|&byte| byte == b'\n').filter_map(|line| alternate(objects, line)).collect()
 }
 
 pub fn alternates_path(objects: &Path) -> PathBuf {
@@ -35,11 +52,8 @@ pub fn object_folders(objects: &Path) -> Vec<PathBuf> {
         let borrowers = folders[level..].to_vec();
         level = folders.len();
         for borrower in borrowers {
-            let text = fs::read(alternates_path(&borrower)).unwrap_or_default();
-            let named = text.split(|&byte| byte == b'\n').filter_map(|it| alternate(&borrower, it));
-            for lender in
-                named.filter(|it| !is_mount_point(it)).filter_map(|it| it.canonicalize().ok())
-            {
+            let named = alternates(&borrower).into_iter().filter(|it| !is_view(it));
+            for lender in named.filter_map(|it| it.canonicalize().ok()) {
                 if !seen.contains(&lender) {
                     seen.push(lender.clone());
                     folders.push(lender);

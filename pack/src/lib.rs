@@ -67,7 +67,7 @@ pub use reader::{Header, Reader};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::alternates::{
-        MOUNTS, alternate, alternates_path, is_mount_point, object_folders,
+        MOUNTS, alternate, alternates, alternates_path, is_view, object_folders, view_time, views,
     };
     pub use crate::database::{CACHE_NOTE, open_stores, store_folder, store_path, store_paths};
     pub use crate::format::frame::{Kind, is_coppice_file};

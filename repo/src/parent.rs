@@ -14,11 +14,16 @@ fn entry(name: &str) -> Option<PathBuf> {
 
 /// Its command line.
 pub fn arguments() -> Vec<String> {
+    platform::parent_id().map(arguments_of).unwrap_or_default()
+}
+
+/// That of any process.
+pub fn arguments_of(process: u32) -> Vec<String> {
     let from_ps = || {
-        let ask = ["-ww", "-o", "args=", "-p", &platform::parent_id()?.to_string()];
+        let ask = ["-ww", "-o", "args=", "-p", &process.to_string()];
         Some((Command::new("ps").args(ask).output().ok()?.stdout, ' '))
     };
-    let from_proc = entry("cmdline").and_then(|path| Some((fs::read(path).ok()?, '\0')));
+    let from_proc = fs::read(format!("/proc/{process}/cmdline")).ok().map(|line| (line, '\0'));
     let (line, separator) = from_proc.or_else(from_ps).unwrap_or_default();
     let line = String::from_utf8_lossy(line.trim_ascii_end());
     line.split_terminator(separator).map(str::to_owned).collect()

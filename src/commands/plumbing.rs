@@ -37,7 +37,7 @@ pub enum Command {
     /// For git: check the objects of a push, from a `pre-receive` hook
     CheckPush,
     /// For git: connect a new local clone to its copy of the store
-    ConnectClone,
+    ConnectClone(serve::ConnectClone),
 }
 
 #[derive(Args)]
@@ -99,7 +99,7 @@ pub fn run(command: Command) -> Result<()> {
         Command::Hook(arguments) => hook(arguments),
         Command::PackObjects(arguments) => serve::pack_objects(arguments),
         Command::CheckPush => serve::check_push(),
-        Command::ConnectClone => serve::connect_clone(),
+        Command::ConnectClone(arguments) => serve::connect_clone(arguments),
     }
 }
 

@@ -38,6 +38,13 @@ pub fn check_push() -> Result<()> {
     Ok(coppice_storage::push_check::check(&super::repository()?)?)
 }
 
-pub fn connect_clone() -> Result<()> {
-    Ok(coppice_storage::remote::connect_clone(&super::repository()?)?)
+#[derive(Args)]
+pub struct ConnectClone {
+    /// The process id of `git clone`
+    process: u32,
+}
+
+pub fn connect_clone(ConnectClone { process }: ConnectClone) -> Result<()> {
+    let arguments = coppice_repo::parent::arguments_of(process);
+    Ok(coppice_storage::remote::connect_clone(&super::repository()?, &arguments)?)
 }

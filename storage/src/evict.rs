@@ -83,6 +83,30 @@ pub(crate) fn evict(repository: &Repository, is_still_due: impl Fn() -> bool) ->
     Ok(Outcome::Done(readers))
 }
 
+/// The objects that git fails without, and will not fetch.
+fn needed_by_git(
+    quarantine: &Quarantine,
+    stores: &[Store],
+    at_hand: &HashSet<ObjectId>,
+) -> Result<HashSet<ObjectId>> {
+    store::materialize_ref_targets(quarantine, stores, |id| at_hand.contains(id))?;
+    Ok(parse_ids(&Keep::None.list(false, quarantine, stores)?).collect())
+}
+
+/// Gives git those of them that only a mount has shown it.
+pub(crate) fn add_late_copies(repository: &Repository, objects: &ObjectFolder) -> Result<()> {
+    let _stores = Lock::for_reading(repository, &objects.access)?;
+    let quarantine = Quarantine::for_cache(repository, objects)?;
+    let stores = store::open_visible(repository)?.into_iter().collect::<Result<Vec<_>>>()?;
+    let at_hand = HashSet::from_iter(Inventory::take(repository)?.ids());
+    let is_late = |id: &ObjectId| {
+        !at_hand.contains(id) && stores.iter().any(|it| it.contains(*id).unwrap_or(false))
+    };
+    let late = needed_by_git(&quarantine, &stores, &at_hand)?.into_iter().filter(is_late);
+    let pack = quarantine.pack_all(&Vec::from_iter(late), &[])?;
+    pack.map_or(Ok(()), |pack| objects.install(&pack, &Marks::kept(Role::LateCopies)).map(drop))
+}
+
 struct Plan {
     evicted: Vec<Pack>,
     /// What those have that is to stay.
@@ -130,10 +154,12 @@ impl Plan {
         let copies = inventory.select(|pack, _| pack.and_then(Pack::role) == Some(Role::Copies));
         let copies = HashSet::from_iter(copies.ids());
         let at_hand = HashSet::from_iter(inventory.ids());
-        store::materialize_ref_targets(quarantine, &stores, |id| at_hand.contains(id))?;
-        let needed = HashSet::from_iter(parse_ids(&Keep::None.list(false, quarantine, &stores)?));
-        let is_late =
-            |id: &ObjectId| ids.contains(id) && !copies.contains(id) && !kept_ids.contains(id);
+        let needed = needed_by_git(quarantine, &stores, &at_hand)?;
+        let is_late = |id: &ObjectId| {
+            (ids.contains(id) || !at_hand.contains(id) && is_stored(id))
+                && !copies.contains(id)
+                && !kept_ids.contains(id)
+        };
         let late = quarantine.pack_all(&Vec::from_iter(needed.into_iter().filter(is_late)), &[])?;
         sentinels.retain(|tree| ids.contains(&id(tree)));
         let replacements = [

@@ -4,7 +4,7 @@
 //! repository, and only while it has a cache.
 
 use std::ffi::OsStr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant, SystemTime};
 use std::{env, fs, thread};
@@ -51,11 +51,16 @@ pub(crate) fn start(repository: &Repository, objects: &ObjectFolder) -> Result<(
     // The others describe the reader's command: its quarantine, its index, where it traces to.
     let is_lasting = |name: &[u8]| !name.starts_with(b"GIT_") || name.starts_with(b"GIT_CONFIG");
     command.env_clear().envs(env::vars_os().filter(|(name, _)| is_lasting(platform::bytes(name))));
-    command.arg(OPTION).arg(repository.common_dir()).env("GIT_DIR", repository.common_dir());
+    command.arg(OPTION).arg(repository.common_dir()).env("GIT_DIR", ".");
     // It must keep no disk from being unmounted, and nobody waiting on a pipe.
     command.current_dir("/").stdin(lock.file).stdout(Stdio::null()).stderr(Stdio::null());
     platform::share_no_descriptors();
     command.spawn().map(drop).map_err(Error::at(&program))
+}
+
+/// Where the git directory is now, if the system shows where our lock is.
+fn moved_to() -> Option<PathBuf> {
+    Some(fs::read_link("/proc/self/fd/0").ok().filter(|it| it.exists())?.parent()?.to_owned())
 }
 
 /// The work of that process, which has the lock as its standard input.
@@ -63,12 +68,16 @@ pub(crate) fn run(git_dir: &OsStr) -> Result<()> {
     platform::leave_session();
     // The reader has better use for the cores just now.
     thread::sleep(POLL);
-    let repository = Repository::discover(git_dir)?;
+    let mut repository = Repository::discover(moved_to().as_deref().unwrap_or(git_dir.as_ref()))?;
     let modified = |path: &Path| fs::metadata(path).and_then(|it| it.modified()).ok();
-    let (reads, config) = (Lock::reads_path(&repository), repository.common_dir().join("config"));
     let (mut seen, mut last_miss) = ([None::<SystemTime>; 2], Instant::now());
     let (mut wait, mut failures) = (None, 0);
     loop {
+        if let Some(folder) = moved_to().filter(|it| it != repository.common_dir()) {
+            repository = Repository::discover(&folder)?;
+        }
+        let (reads, config) =
+            (Lock::reads_path(&repository), repository.common_dir().join("config"));
         let now = [modified(&reads), modified(&config)];
         if now != seen {
             // A clock may jump, so it says only that there was a miss, and that it was since the last look.

@@ -20,6 +20,8 @@ const CACHE: &str = "coppice-cache.lock";
 const EXPIRY: &str = "coppice-expiry.lock";
 /// Held while a mount is added to the alternates, or taken out.
 const MOUNT: &str = "coppice-mount.lock";
+/// Shared by the servers of a repository's mounts.
+const SERVER: &str = "coppice-server.lock";
 /// What a lock file of git's says if it is ours.
 const OURS: &[u8] = b"coppice\n";
 
@@ -65,6 +67,15 @@ impl Lock {
 
     pub fn for_mounting_if_free(repository: &Repository, access: &Access) -> Result<Option<Lock>> {
         Lock::try_exclusive(&Lock::mounting_path(repository), access)
+    }
+
+    pub fn for_serving(repository: &Repository, access: &Access) -> Result<Lock> {
+        Lock::wait(&repository.common_dir().join(SERVER), access, File::lock_shared)
+    }
+
+    /// `None` while a mount's server runs.
+    pub fn against_serving(repository: &Repository, access: &Access) -> Result<Option<Lock>> {
+        Lock::try_exclusive(&repository.common_dir().join(SERVER), access)
     }
 
     fn wait(path: &Path, access: &Access, lock: fn(&File) -> io::Result<()>) -> Result<Lock> {

@@ -9,7 +9,9 @@ use std::path::{Path, PathBuf};
 use coppice_repo::{GitVersion, ObjectKind, Repository, file, platform};
 use foldhash::HashSet;
 
-use crate::odb::{Inventory, QUICK, Quarantine, describe, fsck_option, id_lines, tree_entries};
+use crate::odb::{
+    Inventory, Pack, QUICK, Quarantine, describe, fsck_option, id_lines, tree_entries,
+};
 use crate::store::{self, materialize};
 use crate::{Error, Result, disk, refusals, remote};
 
@@ -40,8 +42,14 @@ fn is_ours(path: &Path) -> bool {
 /// Whether git's `pre-receive` hook leads to ours.
 pub(crate) fn is_installed(repository: &Repository) -> Result<bool> {
     let [hook, part] = places(repository)?;
-    let calls = |line: &str| line.contains(COMMAND) && !line.trim_start().starts_with('#');
-    Ok(runs(&hook) && (read(&hook).lines().any(calls) || runs(&part) && is_ours(&part)))
+    let calls = |line: &str| {
+        let words = line.split(|it: char| it.is_whitespace() || "\"';|&()".contains(it));
+        let words =
+            Vec::from_iter(words.filter(|it| !it.is_empty()).take_while(|it| !it.starts_with('#')));
+        words.windows(2).any(|pair| pair[0].ends_with("coppice") && pair[1] == COMMAND)
+    };
+    Ok(runs(&hook)
+        && (is_ours(&hook) || read(&hook).lines().any(calls) || runs(&part) && is_ours(&part)))
 }
 
 /// Fails if git's own check is off for the sake of a hook that is gone.
@@ -54,7 +62,7 @@ pub(crate) fn require_in_place(repository: &Repository) -> Result<()> {
 
 /// Writes the hook, which runs `program`, and only then turns git's own check off.
 pub fn install(repository: &Repository, program: &Path) -> Result<()> {
-    refusals::require_own_objects(repository)?;
+    refusals::require_repackable_with_push_check(repository)?;
     if repository.git_version() < SEVERITIES && fsck_option(repository, "", "receive")?.len() > 1 {
         return Err(Error::Unsupported {
             what: format!("has receive.fsck.* settings and a git before {SEVERITIES}"),
@@ -101,12 +109,24 @@ pub fn check(repository: &Repository) -> Result<()> {
     show_special_files(&quarantine, repository, &pushed)?;
     let loose = quarantine.pack(id_lines(pushed.loose.iter().map(|(_, id)| *id)), &QUICK)?;
     let option = platform::os_string(&fsck_option(repository, "--fsck-objects", "receive")?);
-    for pack in pushed.packs.iter().map(|(pack, _)| pack).chain(&loose) {
-        let check =
-            quarantine.repository.git(["index-pack", "--verify"]).arg(&option).arg(&pack.path);
-        check.run().map_err(Error::RefusedPush)?;
+    let check = |pack: &Pack| {
+        let check = quarantine.repository.git(["index-pack", "--verify"]).arg(&option);
+        check.arg(&pack.path).run().map_err(Error::RefusedPush)
+    };
+    for (pack, ids) in pushed.packs.iter().filter(|(pack, _)| check(pack).is_err()) {
+        // Git has added the bases of a thin pack to it, and does not check those.
+        let objects = repository.common_dir().join("objects");
+        let old = Inventory::of_folder(&objects, repository.object_format())?;
+        let (old, stores) = (HashSet::from_iter(old.ids()), store::open_visible(repository)?);
+        let is_stored = |id| stores.iter().flatten().any(|it| it.contains(id).unwrap_or(false));
+        let new =
+            Vec::from_iter(ids.iter().copied().filter(|&id| !old.contains(&id) && !is_stored(id)));
+        if new.len() == ids.len() {
+            return check(pack);
+        }
+        quarantine.pack_all(&new, &QUICK)?.iter().try_for_each(check)?;
     }
-    Ok(())
+    loose.iter().try_for_each(check)
 }
 
 /// Git checks the content of `.gitmodules` and `.gitattributes`, but passes over one that is stored.

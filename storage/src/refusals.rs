@@ -35,9 +35,17 @@ pub(crate) fn require_own_objects(repository: &Repository) -> Result<()> {
 /// `git index-pack --strict` rejects a pack that points at an object which is only in the store.
 pub(crate) fn require_lenient_transfers(repository: &Repository) -> Result<()> {
     let checks_pushes = checks_objects(repository, "receive.fsckObjects")?;
+    require_lenient(repository, checks_pushes, || push_check::is_installed(repository))
+}
+
+fn require_lenient(
+    repository: &Repository,
+    checks_pushes: bool,
+    has_push_check: impl Fn() -> Result<bool>,
+) -> Result<()> {
     let mut checks_fetches = checks_objects(repository, "fetch.fsckObjects")?;
     // A host that is only pushed to need not turn that off.
-    if checks_fetches && push_check::is_installed(repository)? {
+    if checks_fetches && has_push_check()? {
         checks_fetches = repository.git(["remote"]).line()?.lines().any(|it| it != remote::NAME);
     }
     if !checks_pushes && !checks_fetches || mounts::is_mounted(repository) {
@@ -60,6 +68,17 @@ pub(crate) fn require_lenient_transfers(repository: &Repository) -> Result<()> {
 pub(crate) fn require_repackable(repository: &Repository) -> Result<()> {
     require_own_objects(repository)?;
     require_lenient_transfers(repository)?;
+    require_changeable(repository)
+}
+
+/// The same, as it will be once our hook checks pushes.
+pub(crate) fn require_repackable_with_push_check(repository: &Repository) -> Result<()> {
+    require_own_objects(repository)?;
+    require_lenient(repository, false, || Ok(true))?;
+    require_changeable(repository)
+}
+
+fn require_changeable(repository: &Repository) -> Result<()> {
     if repository.config().get_bool("extensions.preciousObjects")? == Some(true) {
         return refuse(
             "has extensions.preciousObjects set, as one that lends its objects does",

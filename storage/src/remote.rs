@@ -6,7 +6,7 @@ use coppice_pack::Version;
 use coppice_repo::{Config, ConfigEdit, Repository, records};
 
 use crate::odb::{SPARES_KEPT_PROMISORS, empty_tree};
-use crate::{Error, Result, borrower, disk, mounts, older_gits, store};
+use crate::{Error, Result, borrower, disk, mounts, older_gits, store, unpack};
 
 pub(crate) const NAME: &str = "coppice";
 /// No path, so that the repository can be moved.
@@ -112,7 +112,7 @@ impl Settings {
 pub fn reconnect(repository: &Repository) -> Result<bool> {
     let stores = store::open_visible(repository)?;
     if stores.is_empty() {
-        return Ok(false);
+        return mounts::part_from_others(repository).map(|()| false);
     }
     let is_connected = Settings::read(repository)?.connection(repository)?.is_empty();
     if !is_connected {
@@ -125,9 +125,15 @@ pub fn reconnect(repository: &Repository) -> Result<bool> {
     connect(repository).map(|()| !is_connected)
 }
 
-/// [`reconnect`], from a hook of a `git clone` that has yet to check out.
+/// [`reconnect`], from a hook of a `git clone` that has yet to check out. `arguments` are that git's.
 #[doc(hidden)]
-pub fn connect_clone(repository: &Repository) -> Result<()> {
+pub fn connect_clone(repository: &Repository, arguments: &[String]) -> Result<()> {
+    // Git is about to copy what it borrows, and would silently pass over what a store has.
+    let may_dissociate = arguments.is_empty() || arguments.iter().any(|it| it.starts_with("--di"));
+    if may_dissociate && mounts::has_lender(repository.objects_dir()) {
+        let is_last_call = repository.resolve("HEAD")?.is_some();
+        return if is_last_call { unpack::dissociate(repository) } else { Ok(()) };
+    }
     reconnect(repository)?;
     // Git reads its configuration again only after it has set up a branch. With a detached HEAD it
     // will not know of the store, and needs the files in the cache.

@@ -10,7 +10,9 @@ use crate::processes::READERS_WAIT;
 use crate::retire::Retired;
 use crate::session::Session;
 use crate::store::{self, Store};
-use crate::{Error, Progress, Result, borrower, disk, old_lists, push_check, remote, set_aside};
+use crate::{
+    Error, Progress, Result, Silent, borrower, disk, old_lists, push_check, remote, set_aside,
+};
 
 /// What [`unpack`] did.
 #[derive(Clone, Copy, Debug)]
@@ -61,6 +63,14 @@ pub fn unpack(repository: &Repository, progress: &dyn Progress) -> Result<Outcom
         progress.warn(&Error::OutlivesStore(readers));
     }
     Ok(Outcome { before, after: disk::size(objects), restored })
+}
+
+/// [`unpack`], for a clone that will borrow no longer.
+pub(crate) fn dissociate(repository: &Repository) -> Result<()> {
+    if unpack(repository, &Silent)?.restored > 0 {
+        Session::begin(repository, &Silent)?.unkeep(&Role::Unpack)?;
+    }
+    Ok(())
 }
 
 /// Leaves every object in a kept pack that needs no store, and removes the stores.

@@ -6,7 +6,7 @@ use coppice_pack::Version;
 use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
-use crate::odb::{Inventory, Pack, local_only};
+use crate::odb::{Inventory, Pack, Quarantine, local_only};
 use crate::store::{self, Store};
 use crate::{
     Error, Progress, Result, archive, expiry, mounts, push_check, refusals, remote, set_aside,
@@ -87,7 +87,7 @@ pub fn verify_repository(
         .filter_map(|problem| if let Error::Lost(id) = problem { Some(*id) } else { None })
         .collect();
     // All that history leads to and git lacks must be in a store.
-    match mounts::lacking(&git) {
+    match lacking(&git, &inventory, report.problems.is_empty()) {
         Ok(lacking) => {
             let lost = lacking.into_iter().filter(|id| !stored.contains(id) && !named.contains(id));
             report.problems.extend(lost.map(Error::Lost));
@@ -102,6 +102,25 @@ pub fn verify_repository(
     report.problems.extend(expiry::lifetime(repository).err());
     report.problems.extend(remote::require_helper(repository, version).err());
     Ok(Some(report))
+}
+
+/// What history leads to and git does not have. Git fails on a ref to such an object, so if the
+/// stores are sound it is shown those.
+fn lacking(
+    repository: &Repository,
+    inventory: &Inventory,
+    is_sound: bool,
+) -> Result<Vec<ObjectId>> {
+    mounts::lacking(repository).or_else(|problem| {
+        if !is_sound {
+            return Err(problem);
+        }
+        let (quarantine, at_hand) =
+            (Quarantine::outside(repository)?, HashSet::from_iter(inventory.ids()));
+        let stores = store::open_visible(repository)?.into_iter().collect::<Result<Vec<_>>>()?;
+        store::materialize_ref_targets(&quarantine, &stores, |id| at_hand.contains(id))?;
+        mounts::lacking(&quarantine.repository)
+    })
 }
 
 /// A promisor pack with an object that is neither stored nor kept. `git gc` could delete what that

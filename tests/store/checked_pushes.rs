@@ -81,3 +81,31 @@ fn verify_notices_a_check_that_has_come_on() {
         assert_eq!(repo.fails(&verify, &["fsckObjects", "git coppice mount"]), 1);
     }
 }
+
+#[test]
+fn nothing_changes_if_the_check_cannot_be_set_up_or_the_repack_is_refused() {
+    let (_, server) = client_and_server(":");
+    for (obstacle, words) in [
+        (
+            "echo './check-push-size # git coppice check-push' >$hook; chmod +x $hook",
+            "check-push || exit",
+        ),
+        ("rm $hook; git remote add origin ../repo", "fetch.fsckObjects"),
+    ] {
+        server.run(&format!("hook=hooks/pre-receive; {obstacle}"));
+        let before = server.files();
+        assert_eq!(server.fails("git coppice repack --check-pushes", &[words]), 1);
+        assert!(server.files() == before);
+    }
+}
+
+#[test]
+fn an_old_malformed_tree_may_be_the_base_of_a_push() {
+    let (client, server) = client_and_server(
+        "for n in $(seq 60); do echo $n >file$n; done; git add .; git commit -qm Many
+         tree=$(git cat-file tree HEAD: | sed 's/40000 docs/040000 docs/' | git hash-object -w -t tree --literally --stdin)
+         git update-ref HEAD $(git commit-tree -p HEAD -m Legacy $tree)",
+    );
+    server.repack("--check-pushes --keep tips");
+    client.run(&format!("echo >>file1; git commit -qam More; {PUSH}"));
+}

@@ -150,3 +150,14 @@ fn a_bad_lifetime_stops_no_read_and_is_reported() {
     dump.assert_read_by(&repo);
     assert_eq!(repo.fails("git coppice verify", &["coppice.cacheExpire", "seconds"]), 1);
 }
+
+#[test]
+fn the_cache_of_a_repository_that_is_moved_expires_too() {
+    let (repo, _) = repacked();
+    let (ids, moved) = (repo.local_ids(), repo.sandbox.root().join("moved"));
+    repo.run("git log -p; mv ../repo ../moved");
+    assert_ne!(moved.local_ids(), ids);
+    moved.run("git config coppice.cacheExpire 1");
+    wait(&moved);
+    assert_eq!(moved.local_ids(), ids);
+}

@@ -1,6 +1,6 @@
 //! `git clone PATH` of a repacked repository, after `install --global`.
 
-use crate::fixture::repacked;
+use crate::fixture::{history, repacked};
 
 const HOOK: &str = "hooks/reference-transaction";
 
@@ -55,4 +55,19 @@ fn the_users_own_template_is_kept() {
     assert!(root.run("git coppice install --global 2>&1").contains("install --no-hooks"));
     root.run("git coppice uninstall --global");
     assert_eq!(root.read(format!("home/mine/{HOOK}")), b"mine");
+}
+
+#[test]
+fn a_dissociated_clone_has_all_of_its_history() {
+    let plain = history();
+    let (root, dump) = (plain.sandbox.root(), plain.dump());
+    plain.copy_to("lender").repack("--keep none");
+    root.run(
+        "git coppice install --global; git clone -q --bare --shared --dissociate lender shared
+         git clone -q --no-local --reference lender --dissociate repo work; rm -rf lender",
+    );
+    for clone in ["shared", "work"].map(|name| root.join(name)) {
+        dump.assert_read_by(&clone);
+        clone.assert_plain();
+    }
 }

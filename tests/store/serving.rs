@@ -129,3 +129,13 @@ fn damage_fails_the_clone() {
     server.edit(&server.object_files("store")[0], |bytes| bytes[3000] ^= 1);
     repo.fails("git clone -q --no-local ../server ../client", &[".store: block"]);
 }
+
+#[test]
+fn a_linked_worktree_is_served_too() {
+    let repo = served();
+    repo.run(
+        "git -C ../server worktree add -q --no-checkout ../linked main
+         git clone -q --no-local ../linked ../clone",
+    );
+    assert_eq!(repo.run("git -C ../clone log -p"), repo.run("git log -p"));
+}

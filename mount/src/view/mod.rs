@@ -3,6 +3,7 @@
 mod archive;
 mod config;
 mod repository;
+mod stores;
 
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File, Metadata};
@@ -30,7 +31,7 @@ pub(crate) enum Source {
     Archive(PathBuf),
     /// With its git directory.
     Repository(PathBuf),
-    /// The stores that this `objects/` folder can see, as such a folder.
+    /// The stores that this `objects/` folder can see. Each view of them is such a folder.
     Stores(Arc<File>),
 }
 
@@ -75,6 +76,8 @@ struct Shown {
 pub(crate) struct Context<'a> {
     pub files: &'a Files,
     pub caller: &'a Caller,
+    /// The thread that asks.
+    pub thread: u32,
 }
 
 impl Data {
@@ -179,7 +182,7 @@ impl Source {
     }
 
     /// The stores are listed anew each time: git must never count on one that has been removed.
-    fn packs(&self, Context { files, caller }: Context) -> Result<Vec<Shown>> {
+    fn packs(&self, Context { files, caller, .. }: Context) -> Result<Vec<Shown>> {
         let list = || match self {
             Source::Archive(path) => Ok(vec![path.clone()]),
             _ => {
@@ -223,7 +226,7 @@ impl Place {
     fn has_packs(&self) -> bool {
         match self.source {
             Source::Shelf(_) => false,
-            Source::Stores(_) => self.path == Path::new("pack"),
+            Source::Stores(_) => self.path.iter().skip(1).eq(["pack"]),
             Source::Archive(_) | Source::Repository(_) => self.path == Path::new("objects/pack"),
         }
     }
@@ -259,13 +262,10 @@ impl Place {
             })?,
             Source::Archive(_) => archive::list(&self.path),
             Source::Repository(git_dir) => repository::list(self, git_dir, context.caller)?,
-            Source::Stores(_) if self.path.as_os_str().is_empty() => {
-                vec![("info".into(), true), ("pack".into(), true)]
-            }
-            Source::Stores(_) => Vec::new(),
+            Source::Stores(_) => stores::list(&self.source.path()?, &self.path),
         };
         if self.has_packs() {
-            for shown in self.source.packs(context)? {
+            for shown in self.packs(context)? {
                 listing.extend(["idx", "pack"].map(|extension| (shown.name(extension), false)));
             }
         }
@@ -296,9 +296,7 @@ impl Place {
                 }),
             Source::Archive(file) => archive::look_up(self, file, name, context),
             Source::Repository(git_dir) => repository::look_up(self, git_dir, name, context.caller),
-            Source::Stores(_)
-                if self.path.as_os_str().is_empty() && (name == "info" || name == "pack") =>
-            {
+            Source::Stores(_) if stores::is_folder(&self.path, name) => {
                 self.folder(name, context.caller)
             }
             Source::Stores(_) => absent(name),
@@ -306,10 +304,18 @@ impl Place {
         if self.has_packs() && is_absent(&found) { self.look_up_pack(name, context) } else { found }
     }
 
+    /// The view is checked last, so that no store is shown that came after it was replaced.
+    fn packs(&self, context: Context) -> Result<Vec<Shown>> {
+        let shown = self.source.packs(context)?;
+        let is_hidden = matches!(self.source, Source::Stores(_))
+            && !stores::is_open_to(&self.source.path()?, &self.path, context.thread);
+        Ok(if is_hidden { Vec::new() } else { shown })
+    }
+
     fn look_up_pack(&self, name: &OsStr, context: Context) -> Result<Entry> {
         let extension = Path::new(name).extension().and_then(OsStr::to_str);
         let Some(extension @ ("idx" | "pack")) = extension else { return absent(name) };
-        let shown = self.source.packs(context)?.into_iter().find(|it| it.name(extension) == name);
+        let shown = self.packs(context)?.into_iter().find(|it| it.name(extension) == name);
         let Some(Shown { opened, pack, like }) = shown else { return absent(name) };
         let data = if extension == "idx" { Data::Index(pack) } else { Data::Pack(opened, pack) };
         Ok(Entry { content: Content::File(data), like })

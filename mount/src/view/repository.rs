@@ -29,12 +29,14 @@ const SHOWN: [&str; 11] = [
 ];
 const CONFIG_LIMIT: u64 = 16 << 20;
 
-/// The git directory of the repository or work tree at `folder`. A linked worktree has none of its own.
+/// The git directory of the repository or work tree at `folder`. A linked worktree's is the main one.
 pub(super) fn git_dir(folder: &Path) -> Option<PathBuf> {
     let dot_git = folder.join(".git");
     let pointer = dot_git.is_file().then(|| fs::read(&dot_git).ok()).flatten();
     let target = pointer.as_ref().and_then(|text| text.strip_prefix(b"gitdir: "));
     let inner = target.map_or(dot_git, |it| folder.join(platform::path(it.trim_ascii_end())));
+    let common = fs::read(inner.join("commondir"));
+    let inner = common.map_or(inner.clone(), |it| inner.join(platform::path(it.trim_ascii_end())));
     let is_git_dir =
         |path: &PathBuf| ["HEAD", "objects", "refs"].iter().all(|it| path.join(it).exists());
     [inner, folder.to_owned()].into_iter().find(is_git_dir)
@@ -69,7 +71,8 @@ fn is_shown(folder: &Path, origin: &Path, name: &OsStr) -> bool {
             };
             let is_pack =
                 path.extension().is_some_and(|it| it == "idx" || it == "pack" || it == "rev");
-            text.starts_with(b"pack-") && is_pack && !is_cache()
+            let is_draft = text.starts_with(b".") || text.starts_with(b"tmp_");
+            is_pack && !is_draft && !is_cache()
         }
         _ => !text.ends_with(b".lock"),
     }

@@ -71,6 +71,7 @@ mod tests {
         }
         assert_eq!(depths.iter().map(|it| it.unwrap()).max(), Some(DEPTH_LIMIT));
         assert_eq!(bases[1998..], [Some(1999), None, None]);
-        assert!(bases.iter().filter(|it| it.is_none()).count() <= 5);
+        // The two newest, and every 576 steps one of the line and perhaps one of a branch.
+        assert!(bases.iter().filter(|it| it.is_none()).count() <= 2 + 2 * (2000 / 576));
     }
 }

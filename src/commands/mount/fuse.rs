@@ -6,7 +6,7 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use coppice_mount::{self as fuse, resolve};
 use coppice_repo::Repository;
 use coppice_storage::mounts::{self, Mounting};
@@ -49,7 +49,11 @@ fn mount_on(source: &Path, dir: &Path, memory: usize) -> Result<()> {
 fn mount_in_place(repository: &Repository, memory: usize) -> Result<()> {
     mounts::require_mountable(repository)?;
     let mounting = Mounting::begin(repository)?;
-    if mounting.attached().iter().any(|point| mounts::is_live(point)) {
+    if mounting.is_live()? {
+        ensure!(
+            mounts::is_mounted(repository),
+            "another user has mounted this repository, for that user alone; root's mount serves everyone"
+        );
         say!("This repository is mounted already.");
         return Ok(());
     }
@@ -58,34 +62,60 @@ fn mount_in_place(repository: &Repository, memory: usize) -> Result<()> {
     let log = Log::new();
     let mount = fuse::Mount::of_stores(mounting.objects(), memory, log.clone())?;
     let point = mounting.point()?;
-    make_mount_point(&point).with_context(|| show::path(&point))?;
-    // By its descriptor, the folder is found wherever it is moved.
-    let objects = File::open(mounting.objects())?;
+    make_folder(&point).with_context(|| show::path(&point))?;
+    // By their descriptors, one folder is found wherever it is moved, and the other under the mount.
+    let folders = [File::open(mounting.objects())?, File::open(&point)?];
+    let [objects, beneath] =
+        folders.each_ref().map(|it| PathBuf::from(format!("/proc/self/fd/{}", it.as_raw_fd())));
     let server = Server::start(mount, &resolve(&point)?, &log)?;
-    mounting.attach(&point).inspect_err(|_| drop(fuse::unmount(&point)))?;
+    let _serving = mounting.attach(&point).inspect_err(|_| drop(fuse::unmount(&point)))?;
     drop(mounting);
+    let is_wanted = || {
+        // After a restart, git would complain of a view that is not there.
+        let view = mounts::view_in(&objects, &point);
+        view.as_deref()
+            .and_then(Path::file_name)
+            .inspect(|it| drop(make_folder(&beneath.join(it))));
+        view.is_some()
+    };
+    is_wanted();
     say!("Mounted: every tool now reads all of this repository. To undo: git coppice unmount");
 
-    let by_descriptor = PathBuf::from(format!("/proc/self/fd/{}", objects.as_raw_fd()));
-    let detach = || drop(Mounting::begin(repository).and_then(|it| it.detach()));
-    let served = server.run(|| mounts::is_attached(&by_descriptor, &point), detach);
+    let begin = || -> Result<Mounting> {
+        let moved = fs::read_link(&objects)?;
+        let repository =
+            Repository::discover_ignoring_environment(moved.parent().unwrap_or(&moved))?;
+        let mounting = Mounting::begin(&repository)?;
+        let is_ours =
+            mounting.point()? == point && mounting.attached().iter().all(|it| *it == point);
+        ensure!(is_ours, "another mount has taken this one's place");
+        Ok(mounting)
+    };
+    let served = server.run(is_wanted, || drop(begin().map(|it| it.detach())));
     // After `umount`, git would still be sent to an empty folder.
-    if let Ok(mounting) = Mounting::begin(repository)
-        && fuse::device(&resolve(&point)?).is_none()
-        && mounting.attached().iter().all(|it| *it == point)
-    {
-        clear(&mounting)?;
-    } else if !repository.common_dir().exists() {
-        let _ = fs::remove_dir(&point);
+    let mounting = begin();
+    if resolve(&point).is_ok_and(|it| fuse::device(&it).is_none()) {
+        match mounting {
+            Ok(mounting) => drop(clear(&mounting)?),
+            Err(_) => remove_mount_point(&point),
+        }
     }
     served
 }
 
+/// With the empty folders that stand in for its views.
+fn remove_mount_point(point: &Path) {
+    for view in fs::read_dir(point).into_iter().flatten().flatten() {
+        let _ = fs::remove_dir(view.path());
+    }
+    let _ = fs::remove_dir(point);
+}
+
 /// Whatever root's umask, other users must be able to reach root's mounts.
-fn make_mount_point(point: &Path) -> io::Result<()> {
-    let new = Vec::from_iter(point.ancestors().take_while(|folder| !folder.exists()));
-    fs::create_dir_all(point)?;
-    let mode = if fs::metadata(point)?.uid() == 0 { 0o755 } else { 0o700 };
+fn make_folder(path: &Path) -> io::Result<()> {
+    let new = Vec::from_iter(path.ancestors().take_while(|folder| !folder.exists()));
+    fs::create_dir_all(path)?;
+    let mode = if fs::metadata(path)?.uid() == 0 { 0o755 } else { 0o700 };
     new.into_iter()
         .try_for_each(|folder| fs::set_permissions(folder, fs::Permissions::from_mode(mode)))
 }
@@ -104,7 +134,7 @@ fn clear(mounting: &Mounting) -> Result<bool> {
             Err(_) if Some(&point) != own.as_ref() => {}
             Err(problem) => return Err(problem.into()),
         }
-        let _ = fs::remove_dir(&point);
+        remove_mount_point(&point);
     }
     Ok(has_any)
 }

@@ -56,7 +56,7 @@ impl Source {
     pub fn list(&self) -> Result<Listing> {
         let refs = match self {
             Source::Archive(archive) => read_refs(archive)?,
-            Source::Repository(repository) => list_refs(repository)?,
+            Source::Repository(repository) => list_refs(&with_ref_targets(repository)?.repository)?,
         };
         Ok(Listing { format: Some(self.format()), lines: ref_lines(&refs) })
     }
@@ -133,9 +133,18 @@ fn restore_history(
     send_history(&scratch.repository, &revisions, destination)
 }
 
+/// A view in which no ref names an object that only a store has.
+fn with_ref_targets(source: &Repository) -> Result<Quarantine> {
+    let (quarantine, at_hand) =
+        (Quarantine::outside(source)?, HashSet::from_iter(Inventory::take(source)?.ids()));
+    let stores = Vec::from_iter(store::open_all(source)?.into_iter().flatten());
+    store::materialize_ref_targets(&quarantine, &stores, |id| at_hand.contains(id))?;
+    Ok(quarantine)
+}
+
 /// Hands over what `wanted` leads to, and leaves `source` as it is.
 fn copy(source: &Repository, destination: &Destination, wanted: &[ObjectId]) -> Result<Vec<u8>> {
-    let quarantine = Quarantine::outside(source)?;
+    let quarantine = with_ref_targets(source)?;
     let revisions = destination.revisions(wanted, &Inventory::take(source)?.ids().collect())?;
     // What is new since the last repack needs no decoding.
     let walk = quarantine.repository.git(["rev-list", "--objects-edge", "--quiet", "--stdin"]);

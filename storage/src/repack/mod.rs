@@ -9,7 +9,7 @@ mod lfs;
 mod new_store;
 mod proposal;
 mod prune;
-mod reach;
+pub(crate) mod reach;
 mod state;
 mod swap;
 

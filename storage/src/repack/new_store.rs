@@ -8,7 +8,7 @@ use foldhash::HashSet;
 
 use crate::odb::{Marks, ObjectFolder, Pack, Quarantine, Role, THOROUGH, hash};
 use crate::store::{self, Input, Output, Store};
-use crate::{Error, Progress, Result, disk, remote};
+use crate::{Error, Progress, Result, disk, mounts, remote};
 
 pub(super) struct NewStore {
     path: PathBuf,
@@ -103,7 +103,10 @@ impl NewStore {
         disk::create_folder(&store::folder(&objects.path), &objects.access)?;
         disk::make_read_only(&self.path);
         objects.access.grant(&self.path);
+        // Before, for the copies that exist, and after, for one that is being made.
+        mounts::renew_view(repository, objects)?;
         disk::rename(&self.path, &store::path(&objects.path, &self.name))?;
+        mounts::renew_view(repository, objects)?;
         remote::connect(repository)?;
         objects.install_all(&self.packs)
     }

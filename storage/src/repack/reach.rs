@@ -80,12 +80,19 @@ pub(super) fn reachable(
             });
         }
     }
+    from_anywhere(
+        repository,
+        if is_all_at_hand { "--missing=error" } else { "--missing=allow-any" },
+    )
+}
+
+/// The same, whatever is in progress. `missing` is the option of `git rev-list`.
+pub(crate) fn from_anywhere(repository: &Repository, missing: &str) -> Result<HashSet<ObjectId>> {
     // `--all` leaves out the refs that belong to other worktrees, such as those of a bisection.
     let mut tips = Vec::new();
     for worktree in worktrees(repository)? {
         tips.extend(worktree.git(["for-each-ref", "--format=%(objectname)"]).output()?);
     }
-    let missing = if is_all_at_hand { "--missing=error" } else { "--missing=allow-any" };
     walk(repository, &[missing, "--all", "--reflog", "--indexed-objects"], &tips)
 }
 

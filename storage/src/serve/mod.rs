@@ -34,11 +34,12 @@ impl Server {
     /// For the repository that git runs the hook in; `None` if git can see all its objects by itself.
     pub fn start() -> Result<Option<Server>> {
         // Git runs it in the git directory. Plain repositories should not wait for us.
-        if store_paths(&object_folders(Path::new("objects")))?.is_empty() {
+        let is_linked_worktree = Path::new("commondir").exists();
+        if !is_linked_worktree && store_paths(&object_folders(Path::new("objects")))?.is_empty() {
             return Ok(None);
         }
         let repository = Repository::discover(".")?;
-        if mounts::is_mounted(&repository) {
+        if mounts::is_mounted(&repository) || store::open_visible(&repository)?.is_empty() {
             return Ok(None);
         }
         let quarantine = Quarantine::outside(&repository)?;

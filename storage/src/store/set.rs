@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use coppice_pack::internal::{is_mount_point, open_stores};
+use coppice_pack::internal::{is_view, open_stores};
 use coppice_repo::{ObjectId, ObjectKind, Repository};
 use foldhash::HashSet;
 
@@ -47,7 +47,7 @@ pub(crate) fn open_visible(repository: &Repository) -> Result<Vec<Result<Store>>
     if folders[0].join("info/alternates").exists()
         || std::env::var_os("GIT_ALTERNATE_OBJECT_DIRECTORIES").is_some()
     {
-        folders.extend(repository.alternates()?.into_iter().filter(|it| !is_mount_point(it)));
+        folders.extend(repository.alternates()?.into_iter().filter(|it| !is_view(it)));
         folders.push(repository.common_dir().join("objects"));
         folders = folders.into_iter().filter_map(|folder| folder.canonicalize().ok()).collect();
         folders.sort();

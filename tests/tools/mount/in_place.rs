@@ -74,13 +74,16 @@ fn what_a_prune_drops_is_not_counted_on_afterwards() {
 #[ignore = "needs FUSE"]
 fn git_falls_back_when_the_mount_is_killed_or_the_machine_restarts() {
     let (plain, repo) = twins("");
-    let restart = "umount -l $(cat .git/objects/info/alternates)";
+    let restart = "umount -l $(dirname $(cat .git/objects/info/alternates))";
     for after_kill in [":", restart, &format!("{restart}; rm -r ../state")] {
         for next in ["unmount", "mount", "verify"] {
             let mut mounted = repo.mount_in_foreground("", "");
             repo.run("git gc -q --prune=now");
             assert!(!mounted.signal("KILL"));
             repo.run(after_kill);
+            if after_kill == restart {
+                assert_eq!(repo.run("git count-objects -v 2>&1 >/dev/null"), "");
+            }
             assert_whole(&repo.copy("reader"), &plain);
             repo.run(&format!("git coppice {next}"));
             if next == "mount" {
@@ -148,18 +151,75 @@ fn the_mount_is_never_taken_for_a_second_copy() {
 
 #[test]
 #[ignore = "needs FUSE"]
-fn a_copy_takes_what_it_has_come_to_need_from_the_originals_mount() {
+fn a_copy_or_clone_never_counts_on_what_the_original_stores_later() {
     let (plain, repo) = twins("");
     let mounted = repo.mount("", "");
-    let copy = repo.copy("copy");
-    plain.grow(16..30);
+    plain.grow(16..22);
+    repo.run("git pull -q ../repo main; git clone -q . ../clone");
+    let copies = [repo.copy("copy"), repo.sandbox.root().join("clone")];
+    plain.grow(22..30);
     repo.run("git pull -q ../repo main; git coppice repack --keep none");
-    copy.run("git pull -q ../repo main; git gc -q --prune=now");
-    copy.fails("git coppice verify", &["cannot be read"]);
-    copy.run("git coppice install --no-hooks; test ! -e .git/objects/info/alternates");
+    copies[1].run("git coppice install --no-hooks; test ! -e .git/objects/info/alternates");
+    for copy in &copies {
+        copy.run("git pull -q ../repo main; git gc -q --prune=now");
+    }
     drop(mounted);
-    copy.run("git coppice verify");
-    assert_whole(&copy, &plain);
+    for copy in &copies {
+        copy.run("git coppice verify");
+        assert_eq!(copy.run("git log -p"), plain.run("git log -p"));
+    }
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn a_program_that_stays_open_reads_on_after_a_repack() {
+    let (plain, repo) = twins("");
+    let _mounted = repo.mount("", "");
+    let open = git2::Repository::open(&repo.path).unwrap();
+    let size = |name: &str| open.revparse_single(name).unwrap().peel_to_blob().unwrap().size();
+    assert!(size("HEAD~3:generated.rs") > 0);
+    plain.grow(16..40);
+    repo.run("git pull -q ../repo main; git coppice repack --keep none");
+    assert_eq!(
+        format!("{}\n", size("HEAD~3:generated.rs")),
+        plain.run("git cat-file -s HEAD~3:generated.rs")
+    );
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn what_git_has_come_to_need_stays_after_an_unmount() {
+    let (_, repo) = twins("");
+    let mounted = repo.mount("", "");
+    repo.run("git tag blob HEAD~9:generated.rs; git checkout -q -b old HEAD~10");
+    // A restart gives no chance to prepare.
+    let copy = repo.copy("copy");
+    copy.run("rm .git/objects/info/alternates; git coppice verify; git clone -q --mirror coppice::$PWD ../mirror");
+    drop(mounted);
+    repo.run("git fsck --no-dangling; git show-ref");
+}
+
+#[test]
+#[ignore = "needs FUSE and root"]
+fn a_reader_that_cannot_see_the_mount_leaves_it_alone() {
+    let (plain, repo) = twins("");
+    let _mounted = repo.mount("", "");
+    let line = repo.read(".git/objects/info/alternates");
+    repo.run("unshare -m sh -ec 'mount -t tmpfs none ../state; git show HEAD~9:generated.rs'");
+    assert_eq!(repo.read(".git/objects/info/alternates"), line);
+    assert_eq!(repo.run(READ_ALL), plain.run(READ_ALL));
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn a_server_whose_repository_was_moved_ends_only_its_own_mount() {
+    let (plain, repo) = twins("");
+    let mut old = repo.mount_in_foreground("", "");
+    plain.run("cp -a ../repacked ../new; mv ../repacked ../moved; mv ../new ../repacked");
+    let _new = repo.mount("", "");
+    assert!(old.signal("TERM"));
+    plain.run("test ! -e ../moved/.git/objects/info/alternates");
+    assert_eq!((repo.run(READ_ALL), repo.mounts()), (plain.run(READ_ALL), 1));
 }
 
 #[test]

@@ -115,3 +115,17 @@ fn only_those_who_may_read_the_source_may_read_the_mount() {
     }
     root.fails(&run_as(OWNER, "cat dir/closed/repacked/refs/leak"), &["Permission denied"]);
 }
+
+#[test]
+#[ignore = "needs FUSE"]
+fn a_linked_worktree_and_the_packs_of_maintenance_are_shown() {
+    let (plain, repacked) = twins("");
+    plain.grow(16..18);
+    repacked.run(
+        "git -c fetch.unpackLimit=999 pull -q ../repo main; git worktree add -q --detach ../linked
+         git maintenance run --quiet --task=loose-objects; git prune-packed; ls .git/objects/pack/loose-*",
+    );
+    let root = plain.sandbox.root();
+    let _mounted = root.mount("linked", "shown");
+    assert_eq!(root.join("shown").run(READ_ALL), plain.run(READ_ALL));
+}
