@@ -93,7 +93,7 @@ fn needed_by_git(
     Ok(parse_ids(&Keep::None.list(false, quarantine, stores)?).collect())
 }
 
-/// Gives git those of them that only a mount has shown it.
+/// Gives git those of them that it lacks, as after a mount has shown them.
 pub(crate) fn add_late_copies(repository: &Repository, objects: &ObjectFolder) -> Result<()> {
     let _stores = Lock::for_reading(repository, &objects.access)?;
     let quarantine = Quarantine::for_cache(repository, objects)?;

@@ -63,16 +63,28 @@ fn moved_to() -> Option<PathBuf> {
     Some(fs::read_link("/proc/self/fd/0").ok().filter(|it| it.exists())?.parent()?.to_owned())
 }
 
+/// Whether the repository has been deleted. Another may be in its place.
+fn is_deleted() -> bool {
+    fs::read_link("/proc/self/fd/0").is_ok_and(|lock| !lock.exists())
+}
+
 /// The work of that process, which has the lock as its standard input.
 pub(crate) fn run(git_dir: &OsStr) -> Result<()> {
     platform::leave_session();
     // The reader has better use for the cores just now.
     thread::sleep(POLL);
+    if is_deleted() {
+        return Ok(());
+    }
     let mut repository = Repository::discover(moved_to().as_deref().unwrap_or(git_dir.as_ref()))?;
     let modified = |path: &Path| fs::metadata(path).and_then(|it| it.modified()).ok();
     let (mut seen, mut last_miss) = ([None::<SystemTime>; 2], Instant::now());
     let (mut wait, mut failures) = (None, 0);
+    let mut was_empty = false;
     loop {
+        if is_deleted() {
+            return Ok(());
+        }
         if let Some(folder) = moved_to().filter(|it| it != repository.common_dir()) {
             repository = Repository::discover(&folder)?;
         }
@@ -90,7 +102,10 @@ pub(crate) fn run(git_dir: &OsStr) -> Result<()> {
         }
         let Some(wait) = wait else { return Ok(()) };
         let overdue = last_miss.elapsed().checked_sub(wait);
-        if overdue.is_some() || !evict::has_cache(repository.objects_dir()) {
+        // At the first look, `rm -r` may be at work, and a new lock file would make it fail.
+        let is_empty = !evict::has_cache(repository.objects_dir());
+        let stays_empty = std::mem::replace(&mut was_empty, is_empty) && is_empty;
+        if stays_empty || overdue.is_some() && !is_empty {
             let is_still_due = || match overdue {
                 Some(_) => modified(&reads) == seen[0],
                 None => !evict::has_cache(repository.objects_dir()),

@@ -12,7 +12,7 @@ fn installed() -> (Folder, String) {
 }
 
 fn written_files(root: &Folder) -> String {
-    root.run("find cargo home -type f -path '*/share/*' | sort")
+    root.run("find cargo home -type f -path '*/share/*' ! -path '*/coppice/template/*' | sort")
 }
 
 #[test]

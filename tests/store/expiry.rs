@@ -161,3 +161,15 @@ fn the_cache_of_a_repository_that_is_moved_expires_too() {
     wait(&moved);
     assert_eq!(moved.local_ids(), ids);
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_repository_that_takes_the_place_of_a_deleted_one_is_left_alone() {
+    let (repo, _) = repacked();
+    let root = repo.sandbox.root();
+    repo.run("git log -p; git init -q ../new");
+    let lock = File::open(repo.path.join(".git/coppice-expiry.lock")).unwrap();
+    root.run("rm -rf repo; mv new repo");
+    eventually("the process ended", || lock.try_lock_shared().is_ok());
+    assert!(!root.run("ls repo/.git").contains("coppice"));
+}

@@ -124,6 +124,17 @@ impl Folder {
     /// A script that runs `command` and waits, just before it starts a git with `argument`, for as
     /// long as `meanwhile` runs. `meanwhile` may call `go_on` to end the wait early.
     pub fn stalled(&self, command: &str, argument: &str, meanwhile: &str) -> String {
+        self.stalled_if(command, argument, "true", meanwhile)
+    }
+
+    /// The same, at the first such git for which the shell's `condition` holds.
+    pub fn stalled_if(
+        &self,
+        command: &str,
+        argument: &str,
+        condition: &str,
+        meanwhile: &str,
+    ) -> String {
         let root = self.sandbox.root();
         let top = root.path.display();
         root.run(
@@ -131,14 +142,15 @@ impl Folder {
          ln -s \"$(git --exec-path)\"/* programs; rm -f programs/git",
         );
         root.write_script(
-        "programs/git",
-        &format!(
-            "case \" $* \" in *' {argument} '*)
-                 mkdir '{top}/stalled' 2>/dev/null && until [ -e '{top}/go-on' ]; do sleep 0.05; done
+            "programs/git",
+            &format!(
+                "case \" $* \" in *' {argument} '*)
+                 {condition} && mkdir '{top}/stalled' 2>/dev/null &&
+                     until [ -e '{top}/go-on' ]; do sleep 0.05; done
              esac
              exec '{top}/bin/git' \"$@\""
-        ),
-    );
+            ),
+        );
         format!(
             "go_on() {{ touch '{top}/go-on'; }}; trap go_on EXIT
          (export PATH='{top}/programs':$PATH GIT_EXEC_PATH='{top}/programs'; {command}) & stalled=$!

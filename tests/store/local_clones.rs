@@ -68,6 +68,9 @@ fn a_dissociated_clone_has_all_of_its_history() {
     );
     for clone in ["shared", "work"].map(|name| root.join(name)) {
         dump.assert_read_by(&clone);
-        clone.assert_plain();
+        clone.assert_sound();
+        // Git keeps the promisor mark of what it copies, which means nothing without a remote.
+        assert!(!clone.state().1.contains("coppice") && clone.object_files("store").is_empty());
+        assert_eq!(clone.object_files("keep").len(), 0);
     }
 }

@@ -123,11 +123,13 @@ fn a_git_that_has_found_an_object_keeps_it_from_being_pruned() {
     // It begins once the prune has made sure, finds all that it needs, and stalls before its ref.
     let repo = cold.copy_to("pruned");
     // Other transactions pass, such as those of the maintenance that it starts.
-    let hook = "grep -q refs/heads/topic || exit 0; [ $1 != prepared ] || { touch ../found; until [ -e .git/objects/coppice-pruned ]; do sleep 0.05; done; sleep 0.5; }";
+    let hook = "grep -q refs/heads/topic || exit 0; [ $1 != prepared ] || { touch ../found; until [ -e .git/objects/coppice-pruned ] || grep -q error ../said; do sleep 0.05; done; sleep 0.5; }";
     repo.write_script(".git/hooks/reference-transaction", hook);
     let fetch = format!("{REVIVE} 2>/dev/null & until [ -e ../found ]; do sleep 0.05; done");
     let prune = "! git-coppice repack --prune --keep none 2>../said";
-    repo.run(&repo.stalled(prune, "--window=0", &fetch));
+    let has_new_store =
+        format!("[ $(ls '{}/coppice' | wc -l) = 2 ]", repo.objects().path.display());
+    repo.run(&repo.stalled_if(prune, "--window=0", &has_new_store, &fetch));
     assert!(repo.run("cat ../said").contains("came into use"));
     repo.run("rm .git/hooks/reference-transaction; git gc -q --prune=now");
     backup.dump().assert_read_by(&repo);

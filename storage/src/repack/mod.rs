@@ -22,7 +22,7 @@ pub use keep::Keep;
 
 use crate::odb::{Quarantine, STRICT_QUARANTINE};
 use crate::session::Session;
-use crate::{Error, Progress, Result, disk, old_lists, refusals, remote, set_aside};
+use crate::{Error, Progress, Result, disk, evict, old_lists, refusals, remote, set_aside};
 use proposal::Proposal;
 use state::RepositoryState;
 use swap::Swap;
@@ -84,6 +84,10 @@ pub fn repack(
     old_lists::remove_unless_needed(&session, Duration::ZERO)?;
     let outcome = run(&quarantine, Some(&session), options, progress)?;
     drop(quarantine);
+    if outcome.stored > 0 && !outcome.is_deferred {
+        // A checkout meanwhile may have put stored trees in the index.
+        evict::add_late_copies(repository, &session.folder)?;
+    }
     Ok(Outcome { after: disk::size(repository.objects_dir()), ..outcome })
 }
 
