@@ -8,6 +8,7 @@ Needs xz and GNU time.
 from __future__ import annotations
 
 import argparse
+import shlex
 import shutil
 import tempfile
 from pathlib import Path
@@ -15,7 +16,7 @@ from pathlib import Path
 from harness import Repository, add_program_option, report, seal, size_of, timed
 
 INDEX_ENTRY = 28
-GIT_REPACK = "git -C best.git repack -adfq --window=250 --depth=50"
+BEST = "repack -adfq --window=250 --depth=50"
 PACK_AND_XZ = (
     "echo HEAD | git -C fresh.git -c core.compression=0 pack-objects --revs --stdout -q"
     " --no-reuse-object --window=250 --delta-base-offset | xz -9e >pack.xz"
@@ -30,14 +31,14 @@ def packed_trees_and_blobs(repository: Repository) -> int:
     return sum(int(size) + INDEX_ENTRY for size in sizes)
 
 
-def measure(source: Path, folder: Path, is_quick: bool) -> None:
+def measure(source: Path, folder: Path, options: argparse.Namespace) -> None:
     git = Repository(folder).git
     only_history = ("--no-local", "--single-branch", "--no-tags")
     git("clone", "-q", "--bare", *only_history, str(source.resolve()), "fresh.git")
     for copy in ("best.git", "ours.git"):
         shutil.copytree(folder / "fresh.git", folder / copy)
     ours = timed("git -C ours.git coppice repack --keep none", folder)
-    theirs = timed(GIT_REPACK, folder)
+    theirs = timed(f"git -C best.git {BEST}", folder)
 
     best = packed_trees_and_blobs(Repository(folder / "best.git"))
     store = size_of(folder / "ours.git/objects/coppice")
@@ -48,7 +49,12 @@ def measure(source: Path, folder: Path, is_quick: bool) -> None:
     report("objects/, --keep none / git's best", sizes[0], sizes[1])
     report("repack s / git repack", theirs.seconds, ours.seconds)
     report("peak MB / git repack", theirs.peak_bytes >> 20, ours.peak_bytes >> 20)
-    if is_quick:
+    report("CPU s / git repack", theirs.cpu_seconds, ours.cpu_seconds)
+    if options.path_walk:
+        walk = f"{shlex.quote(options.path_walk)} -C walk.git {BEST} --path-walk"
+        timed(f"cp -R fresh.git walk.git; {walk}", folder)
+        report("objects/ / --path-walk", size_of(folder / "walk.git/objects"), sizes[1])
+    if options.quick:
         return
 
     timed(
@@ -75,6 +81,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("repositories", nargs="+", type=Path)
     parser.add_argument("--quick", action="store_true", help="only one repack")
+    parser.add_argument(
+        "--path-walk", metavar="GIT", help="a git of 2.51 or newer, as a second peer"
+    )
     add_program_option(parser)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as home:
@@ -84,7 +93,7 @@ def main() -> None:
                 f"{source.name:<42}{'git':>14}{'Coppice':>14}{'ratio':>8}", flush=True
             )
             with tempfile.TemporaryDirectory() as folder:
-                measure(source, Path(folder), options.quick)
+                measure(source, Path(folder), options)
 
 
 if __name__ == "__main__":

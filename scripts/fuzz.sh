@@ -16,11 +16,20 @@ seed() {
         model) cp $golden/*.model "$corpus" ;;
         class) cp $golden/sources/class.bin codec/assets/priming/class.txt "$corpus" ;;
         file) find tests/golden \( -name '*.coppice' -o -name '*.store' \) -exec cp {} "$corpus" \; ;;
+        container)
+            for file in "$golden"/sources/*.{gz,jar,json,pdf,png,zip}; do
+                printf '\0\0\0\0' | cat - "$file" >"$corpus/${file##*/}"
+            done
+            ;;
+        deflate | pictures) cp $golden/sources/*.txt "$corpus" ;;
         parse | round_trip)
-            # The first byte is the language's place in its table, and then the way to code it.
-            for file in rust python javascript typescript tsx go c cpp java json toml yaml shell xml class text; do
+            # The first byte or two are the language's place in its table, and the way to code it.
+            for file in rust python javascript typescript tsx go c cpp java json toml yaml shell xml class \
+                ruby csharp php kotlin css html text; do
                 for choice in 0 48 144 192; do
-                    printf '%b' "\\0$(printf %o $((number + choice)))" |
+                    start=$((number + choice))
+                    [ $number -lt 15 ] || start="$((15 + choice)) $((number - 15))"
+                    for byte in $start; do printf '%b' "\\0$(printf %o "$byte")"; done |
                         cat - $golden/sources/$file.* >"$corpus/$file-$choice"
                 done
                 number=$((number + 1))

@@ -31,6 +31,7 @@ writeBitmaps = false
 class Cost:
     seconds: float
     peak_bytes: int
+    cpu_seconds: float
 
 
 class Repository:
@@ -51,7 +52,7 @@ def timed(script: str, folder: Path, one_core: bool = False) -> Cost:
     """Runs a shell script. The peak is that of its largest process."""
     pin = ["taskset", "-c", str(min(os.sched_getaffinity(0)))] if one_core else []
     with open(folder / "peak", "w+") as peak:
-        report = ["/usr/bin/time", "-f", "%M", "-o", peak.name]
+        report = ["/usr/bin/time", "-f", "%M %U %S", "-o", peak.name]
         start = time.perf_counter()
         done = subprocess.run(
             [*report, *pin, "sh", "-ec", script],
@@ -63,7 +64,8 @@ def timed(script: str, folder: Path, one_core: bool = False) -> Cost:
         seconds = time.perf_counter() - start
         if done.returncode:
             sys.exit(f"`{script}` failed: {done.stderr.decode(errors='replace')}")
-        return Cost(seconds, int(peak.read()) * 1024)
+        kilobytes, user, system = peak.read().split()
+        return Cost(seconds, int(kilobytes) * 1024, float(user) + float(system))
 
 
 def report(name: str, theirs: float, ours: float) -> None:

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::{LazyLock, Mutex};
 
+pub use crate::container::fuzz::{container, deflate, pictures};
 use crate::model::file::{ModelFile, probe, with_header};
 use crate::stream::Source;
 use crate::syntax::Parser;
@@ -60,10 +61,15 @@ pub fn class(input: &[u8]) {
     }
 }
 
-/// The first byte chooses a language, or none.
+/// The low bits of the first byte choose a language. At 15, the second byte chooses a later one, or none.
 fn language_and_rest(input: &[u8]) -> (Option<&'static Language>, &[u8]) {
-    let (choice, rest) = input.split_first().unwrap_or((&0, input));
-    (Language::all().get(usize::from(choice % 16)), rest)
+    match input {
+        [first, second, rest @ ..] if first % 16 == 15 => {
+            (Language::all().get(usize::from(15 + second % 8)), rest)
+        }
+        [first, rest @ ..] => (Language::all().get(usize::from(first % 16)), rest),
+        [] => (None, input),
+    }
 }
 
 /// Scanners keep state in a small buffer, which no short input fills. So the high bits of the
@@ -142,6 +148,9 @@ fn what_the_fuzzers_found_is_harmless() {
             Some("class") => class,
             Some("parse") => parse,
             Some("round_trip") => round_trip,
+            Some("container") => container,
+            Some("deflate") => deflate,
+            Some("pictures") => pictures,
             _ => panic!("{name} names no target"),
         };
         target(&std::fs::read(entry.path()).unwrap());

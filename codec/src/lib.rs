@@ -26,6 +26,9 @@
 
 pub mod blob;
 mod class;
+#[doc(hidden)]
+pub mod container;
+mod deflate;
 mod engine;
 mod error;
 mod format;
@@ -39,7 +42,9 @@ pub mod lab;
 mod model;
 mod number_coder;
 mod origin;
-mod ppm;
+mod picture;
+#[doc(hidden)]
+pub mod ppm;
 mod priming;
 mod records;
 mod stream;
@@ -49,6 +54,8 @@ mod unit;
 mod version;
 pub mod wire;
 
+#[doc(hidden)]
+pub use deflate::zlib_smallest;
 pub use error::Error;
 pub use frozen::limits::DOCUMENT_LIMIT;
 pub use history::{Added, Documents, History, HistoryReader, HistoryWriter};

@@ -11,7 +11,8 @@ use crate::transform::is_text;
 const SAMPLES: usize = 8;
 const SAMPLE_SIZE: usize = 8 << 10;
 
-pub(crate) fn encode(input: &[u8]) -> Result<Vec<u8>> {
+/// Its first byte is 6 or 16.
+pub fn encode(input: &[u8]) -> Result<Vec<u8>> {
     let order = if is_text(input) { PPM_TEXT_ORDER } else { PPM_BINARY_ORDER };
     let mut encoder = Ppmd7Encoder::new(vec![order], order.into(), ppm_memory(input.len()))
         .map_err(std::io::Error::other)?;
@@ -19,7 +20,8 @@ pub(crate) fn encode(input: &[u8]) -> Result<Vec<u8>> {
     Ok(encoder.finish(false)?)
 }
 
-pub(crate) fn decode(coded: &[u8], length: usize) -> Result<Vec<u8>> {
+/// `length` is that of the input.
+pub fn decode(coded: &[u8], length: usize) -> Result<Vec<u8>> {
     const DAMAGED: Error = Error::Damaged("its PPMd stream does not decode");
     let (&order, coded) = coded.split_first().ok_or(DAMAGED)?;
     ensure([PPM_TEXT_ORDER, PPM_BINARY_ORDER].contains(&order), "its PPMd order is unknown")?;

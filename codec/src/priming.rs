@@ -21,6 +21,11 @@ impl Priming {
         Priming(PRIMING_TEXTS.iter().position(suits).unwrap_or(0) as u8)
     }
 
+    /// Whether a language has only the text of another, which lacks its kinds.
+    pub fn is_borrowed_by(language: &Language) -> bool {
+        PRIMING_TEXTS.iter().all(|text| text.languages.first() != Some(&language.name))
+    }
+
     pub fn from_byte(byte: u8) -> Result<Priming> {
         // The list of golden files that must be refused has these words.
         ensure(usize::from(byte) < Priming::COUNT, "a starter is unknown")?;

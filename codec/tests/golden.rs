@@ -1,4 +1,4 @@
-//! Files in format 1, which every build must decode or refuse as listed. They never change.
+//! Files which every build must decode or refuse as listed. They never change.
 //! CI also runs this without SIMD, in a build that has no grammar.
 
 use std::path::PathBuf;
@@ -76,7 +76,7 @@ fn every_language_is_coded_about_as_well_as_in_its_golden_file() {
         let options = Options { language: Some(language), codec: Some(Codec::Tree), model: None };
         let encoded = encode(&content, &options).unwrap();
         assert_eq!(decode(&encoded.bytes, None).unwrap(), content);
-        if cfg!(feature = "default") || ["xml", "yaml", "class"].contains(&language.name) {
+        if cfg!(feature = "default") || ["xml", "html", "yaml", "class"].contains(&language.name) {
             assert_eq!(encoded.codec, Codec::Tree, "{}", language.name);
             assert!(encoded.bytes.len() * 100 <= golden.len() * 105, "{}", language.name);
         } else if language.name == "rust" && !cfg!(feature = "rust") {

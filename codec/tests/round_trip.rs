@@ -287,3 +287,21 @@ fn no_character_stops_any_parser() {
         assert!(size(content.as_bytes(), Some(language)) < content.len() / 2);
     }
 }
+
+#[test]
+fn no_unfinished_construct_stops_any_parser() {
+    let long = "A".repeat(300);
+    let contents = [
+        "class A {\n  val a: Int\n  @B(".into(),
+        "class A\n@B".into(),
+        format!("a = <<{long}\nb\n{long}\n"),
+        format!("a = <<\"{long}\nb\n"),
+        format!("f({}<<ABCD)\n", "<<A,".repeat(203)),
+        format!("<?php $a = <<<{long}\nb\n{long};\n"),
+    ];
+    for content in contents {
+        for language in Language::all() {
+            assert!(size(content.as_bytes(), Some(language)) < content.len() + 25);
+        }
+    }
+}

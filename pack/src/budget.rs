@@ -46,7 +46,11 @@ pub(crate) enum Key {
     Primer(usize),
     /// Where the last read of a block of binaries ended.
     Cursor(usize),
-    /// A part of the file's virtual pack.
+    /// Which of a block's blobs or parts are recipes.
+    Forms(usize),
+    /// A part that was rebuilt from its recipe, by its number.
+    Part(usize),
+    /// A stretch of the file's virtual pack.
     Segment(usize),
     /// A list of ids, by its height above the leaves and its number at that height.
     List(u32, usize),

@@ -38,6 +38,9 @@ pub(crate) fn common_ends(a: &[u8], b: &[u8]) -> (usize, usize) {
 
 /// `stride` is the least distance between keys: a larger one is faster and misses short copies.
 pub(crate) fn pieces<'a>(base: &[u8], target: &'a [u8], stride: usize) -> Vec<Piece<'a>> {
+    if base.is_empty() {
+        return Vec::from_iter((!target.is_empty()).then_some(Piece { new: target, copy: 0..0 }));
+    }
     let (head, tail) = common_ends(base, target);
     let (middle, target_end) = (head..base.len() - tail, target.len() - tail);
 
@@ -95,15 +98,18 @@ pub fn for_git(base: &[u8], target: &[u8]) -> Vec<u8> {
             delta.extend(bytes);
         }
         for start in copy.clone().step_by(GIT_COPY_LIMIT) {
-            let length = (copy.end - start).min(GIT_COPY_LIMIT) as u64;
-            let fields = (start as u64 | length << 32).to_le_bytes();
-            let present =
-                fields[..7].iter().rev().fold(0, |bits, &byte| bits << 1 | u8::from(byte != 0));
-            delta.push(0x80 | present);
-            delta.extend(fields.into_iter().filter(|&byte| byte != 0));
+            put_copy(&mut delta, start, (copy.end - start).min(GIT_COPY_LIMIT));
         }
     }
     delta
+}
+
+/// Appends git's instruction to copy from the base.
+pub(crate) fn put_copy(delta: &mut Vec<u8>, start: usize, length: usize) {
+    let fields = (start as u64 | (length as u64) << 32).to_le_bytes();
+    let present = fields[..7].iter().rev().fold(0, |bits, &byte| bits << 1 | u8::from(byte != 0));
+    delta.push(0x80 | present);
+    delta.extend(fields.into_iter().filter(|&byte| byte != 0));
 }
 
 /// Whether git would make `target` of `base` and `delta`.

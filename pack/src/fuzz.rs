@@ -8,6 +8,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::MemoryBudget;
 use crate::format::binaries::{self, Binaries, Cursor};
 use crate::format::commits::Commits;
+use crate::format::forms::Forms;
 use crate::format::frame::{HEAD_SIZE, MARK, Place, read_head};
 use crate::format::index::Page;
 use crate::format::trees::{self, Builder, Trees};
@@ -57,6 +58,7 @@ pub fn block(input: &[u8]) {
     let id = |number: usize| ObjectId::from([number as u8; 20]);
     match kind % 6 {
         1 => {
+            let _ = Forms::split(crate::Version::LATEST, body).map(|it| it.0.of(count.into()));
             let (Ok(binaries), mut cursor) = (Binaries::decode(body), Cursor::default()) else {
                 return;
             };
@@ -92,6 +94,10 @@ pub fn objects(input: &[u8]) {
 }
 
 fn commits_come_back(kind: ObjectKind, objects: &[&[u8]]) {
+    // It checks each delta itself.
+    let with_ids = objects.iter().map(|data| (hash(FORMAT, kind, data), data.to_vec()));
+    crate::packfile::commit_entries(kind, &Vec::from_iter(with_ids)).unwrap();
+
     let roots = [ObjectId::from([0x11; 20]), ObjectId::from([0x22; 20])];
     let mut encoder = Commits::encoder(FORMAT, &roots, 0).unwrap();
     for data in objects {

@@ -76,7 +76,8 @@ pub mod internal {
     pub use crate::git_packs::GitPacks;
     pub use crate::object::{Hasher, TreeEntry, empty_tree, hash, links, tree_entries};
     pub use crate::packfile::{
-        Effort, Entries, HEADER_SIZE, IndexEntry, block_entries, pack_header, pack_index,
+        Effort, Entries, HEADER_SIZE, IndexEntry, block_entries, commit_entries, pack_header,
+        pack_index,
     };
     pub use crate::parallel::in_order;
     pub use crate::plan::{Blob, Graph, Objects, Plan, ReadObject, Sizes, Source};

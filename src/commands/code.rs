@@ -60,6 +60,8 @@ enum CodecName {
     Ppm,
     /// No compression
     Stored,
+    /// Open it, if it is a zip, gzip, tar, PDF or PNG file, or text with base64 or hex
+    Container,
 }
 
 impl From<CodecName> for Codec {
@@ -69,6 +71,7 @@ impl From<CodecName> for Codec {
             CodecName::Text => Self::Text,
             CodecName::Ppm => Self::Ppm,
             CodecName::Stored => Self::Stored,
+            CodecName::Container => Self::Container,
         }
     }
 }

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use coppice_pack::Ref;
-use coppice_pack::internal::{Kind, Objects, Plan, Sizes, Writer};
+use coppice_pack::internal::{Graph, Kind, Objects, Plan, Sizes, Writer};
 use coppice_repo::{Git, ObjectId, Repository, platform};
 use foldhash::{HashMap, HashSet};
 
@@ -91,7 +91,8 @@ fn write(
     progress: &dyn Progress,
 ) -> Result<()> {
     let input = Input { quarantine, progress };
-    let plan = Plan::new(&input, objects, &|_| false, store::block_sizes(Sizes::ARCHIVE)?)?;
+    let sizes = store::block_sizes(Sizes::ARCHIVE)?;
+    let plan = Plan::new(&input, Graph::survey(&input, objects, &|_| false, sizes)?, sizes)?;
     // Grafts, or a `git gc` while the objects were listed, can hide a gap from git's own walk.
     let is_cut_short = |id: ObjectId| plan.graph.incomplete.binary_search(&id).is_ok();
     if let Some(found) = refs.iter().find(|found| found.id.is_some_and(is_cut_short)) {

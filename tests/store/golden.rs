@@ -1,4 +1,4 @@
-//! Archives and repositories in format 1, which every build must open whole, or refuse as listed.
+//! Archives and repositories which every build must open whole, or refuse as listed.
 //! The files never change.
 
 use crate::common::{Folder, Sandbox};
@@ -30,7 +30,7 @@ fn refusals(root: &Folder) -> Vec<(String, String)> {
 #[test]
 fn archives_give_back_every_object_and_ref() {
     let root = golden(".");
-    for name in ["sha1", "sha256", "primed"] {
+    for name in ["sha1", "sha256", "primed", "containers"] {
         root.run(&format!("git coppice verify {name}.coppice"));
         root.run(&format!("git clone -q --mirror coppice::{name}.coppice {name}"));
         assert_eq!(root.join(name).run(LIST), root.run(&format!("cat {name}.txt")));

@@ -8,6 +8,7 @@ mod common;
 mod archive;
 mod checked_pushes;
 mod concurrency;
+mod containers;
 mod damage;
 mod everyday;
 mod expiry;

@@ -3,7 +3,9 @@
 mod coder;
 mod column;
 mod deterministic;
+mod frequency;
 mod logistic;
+mod mixer;
 mod network;
 mod number_model;
 mod predictor;
@@ -15,6 +17,8 @@ pub(crate) mod training;
 pub(crate) use coder::Coder;
 pub(crate) use column::{AnyColumn, Column};
 pub(crate) use deterministic::DeterministicContexts;
+pub(crate) use frequency::Frequency;
+pub(crate) use mixer::Mixer;
 pub(crate) use network::Network;
 pub(crate) use number_model::NumberModel;
 pub(crate) use predictor::{Hint, Predictor, Query};

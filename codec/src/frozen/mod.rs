@@ -11,12 +11,14 @@
 //! their formulas, the layout of bits, and the order of the enums that say so.
 
 pub mod classes;
+pub mod containers;
 pub mod deterministic;
 pub mod files;
 pub mod limits;
 pub mod matches;
 pub mod network;
 pub mod numbers;
+pub mod pictures;
 pub mod priming;
 pub mod range_coder;
 pub mod slots;

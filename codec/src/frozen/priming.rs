@@ -1,6 +1,7 @@
 //! Frozen: the priming texts. Their files never change, and new ones go at the end.
 
 pub struct PrimingText {
+    /// Those that an encoder chooses it for. This list may grow.
     pub languages: &'static [&'static str],
     pub text: &'static [u8],
     /// The text's tokens, as they were when it was added.
@@ -21,17 +22,17 @@ macro_rules! text {
 pub static PRIMING_TEXTS: [PrimingText; 15] = [
     text!("text"),
     text!("rust"),
-    text!("python"),
-    text!("javascript"),
+    text!("python", "ruby"),
+    text!("javascript", "css"),
     text!("typescript", "tsx"),
     text!("go"),
     text!("c"),
     text!("cpp"),
-    text!("java"),
+    text!("java", "csharp", "kotlin", "php"),
     text!("json"),
     text!("toml"),
     text!("yaml"),
     text!("shell"),
-    text!("xml"),
+    text!("xml", "html"),
     text!("class"),
 ];

@@ -50,8 +50,10 @@ impl GrammarParser {
         let (first_node, most_nodes) = (meter::count(), (text.len() + ALLOWANCE) * NODES_PER_BYTE);
         let mut read = |offset: usize, _| {
             reads_left.set(reads_left.get().saturating_sub(1));
-            let rest = text.get(offset..).filter(|_| reads_left.get() > 0).unwrap_or_default();
-            &rest[..rest.len().min(READ_SIZE)]
+            let rest = text.get(offset..).unwrap_or_default();
+            // Some scanners never notice the end of the text, but all stop at that of a line.
+            let source = if reads_left.get() > 0 { rest } else { &[b'\n'; READ_SIZE] };
+            &source[..rest.len().min(READ_SIZE)]
         };
         let mut report = |state: &ParseState| {
             let allowed = most_nodes.min(FREE_NODES + state.current_byte_offset() / BYTES_PER_NODE);

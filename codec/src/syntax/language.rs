@@ -238,6 +238,90 @@ static LANGUAGES: &[Language] = &[
         strings: &[],
         comments: &[],
     },
+    Language {
+        name: "ruby",
+        files: &[".rb", ".rake", ".gemspec", "gemfile", "rakefile"],
+        frontend: grammar!("ruby", tree_sitter_ruby::LANGUAGE),
+        names: &[
+            "identifier",
+            "constant",
+            "instance_variable",
+            "class_variable",
+            "global_variable",
+            "simple_symbol",
+            "hash_key_symbol",
+            "integer",
+            "float",
+            "heredoc_beginning",
+        ],
+        strings: &["string", "regex", "heredoc_body", "string_array", "symbol_array"],
+        comments: &["comment"],
+    },
+    Language {
+        name: "csharp",
+        files: &[".cs"],
+        frontend: grammar!("csharp", tree_sitter_c_sharp::LANGUAGE),
+        names: &[
+            "identifier",
+            "predefined_type",
+            "integer_literal",
+            "real_literal",
+            "character_literal",
+        ],
+        strings: &[
+            "string_literal",
+            "verbatim_string_literal",
+            "raw_string_literal",
+            "interpolated_string_expression",
+            "preproc_arg",
+        ],
+        comments: &["comment"],
+    },
+    Language {
+        name: "php",
+        files: &[".php"],
+        frontend: grammar!("php", tree_sitter_php::LANGUAGE_PHP),
+        names: &["name", "integer", "float"],
+        strings: &["string", "encapsed_string", "heredoc", "nowdoc"],
+        comments: &["comment"],
+    },
+    Language {
+        name: "kotlin",
+        files: &[".kt", ".kts"],
+        frontend: grammar!("kotlin", tree_sitter_kotlin_ng::LANGUAGE),
+        names: &["identifier", "number_literal", "float_literal", "character_literal"],
+        strings: &["string_literal", "multiline_string_literal"],
+        comments: &["line_comment", "block_comment", "shebang"],
+    },
+    Language {
+        name: "css",
+        files: &[".css"],
+        frontend: grammar!("css", tree_sitter_css::LANGUAGE),
+        names: &[
+            "identifier",
+            "class_name",
+            "id_name",
+            "tag_name",
+            "property_name",
+            "function_name",
+            "feature_name",
+            "attribute_name",
+            "plain_value",
+            "integer_value",
+            "float_value",
+            "color_value",
+        ],
+        strings: &["string_value"],
+        comments: &["comment"],
+    },
+    Language {
+        name: "html",
+        files: &[".html", ".htm"],
+        frontend: Frontend::Scanner(|text, _| xml::html_leaves(text)),
+        names: &[],
+        strings: &[],
+        comments: &[],
+    },
 ];
 
 impl Language {
@@ -261,6 +345,13 @@ impl Language {
                     || name.eq_ignore_ascii_case(file.as_bytes())
             })
         })
+    }
+
+    /// The language of a container's part, given what its name suggests. Office documents have XML
+    /// under names of their own.
+    #[doc(hidden)]
+    pub fn of_part(named: Option<&'static Language>, content: &[u8]) -> Option<&'static Language> {
+        named.or(Language::from_name("xml").filter(|_| content.starts_with(b"<?xml ")))
     }
 
     /// Whether it is read in one quick pass with no tree in memory.

@@ -1,4 +1,4 @@
-//! Finds the leaves of XML without a grammar, in one pass and flat memory.
+//! Finds the leaves of XML and HTML without a grammar, in one pass and flat memory.
 
 use memchr::{memchr, memmem};
 
@@ -14,6 +14,14 @@ const CHARACTERS: Label = label("characters");
 const COMMENT: Label = label("comment");
 const DECLARATION: Label = label("declaration");
 
+/// The elements of HTML that have no end tag.
+const VOID: [&str; 13] = [
+    "area", "base", "br", "col", "embed", "hr", "img", "input", "link", "meta", "source", "track",
+    "wbr",
+];
+/// How many elements an end tag of HTML may close at once.
+const MOST_IMPLIED: usize = 64;
+
 struct Scanner<'a> {
     text: &'a [u8],
     position: usize,
@@ -22,11 +30,21 @@ struct Scanner<'a> {
     open: Vec<&'a [u8]>,
     /// Whether the text may begin and end anywhere in a document.
     is_excerpt: bool,
+    is_html: bool,
 }
 
 pub(super) fn leaves(text: &[u8], is_excerpt: bool) -> Result<Vec<Leaf>, Fallback> {
-    let mut scanner =
-        Scanner { text, position: 0, tree: Flattener::default(), open: Vec::new(), is_excerpt };
+    scan(text, is_excerpt, false)
+}
+
+/// No HTML is malformed.
+pub(super) fn html_leaves(text: &[u8]) -> Result<Vec<Leaf>, Fallback> {
+    scan(text, true, true)
+}
+
+fn scan(text: &[u8], is_excerpt: bool, is_html: bool) -> Result<Vec<Leaf>, Fallback> {
+    let (tree, open) = (Flattener::default(), Vec::new());
+    let mut scanner = Scanner { text, position: 0, tree, open, is_excerpt, is_html };
     while scanner.position < text.len() {
         match scanner.item() {
             // An excerpt may begin inside a comment or a tag: go on from the next byte.
@@ -102,17 +120,31 @@ impl<'a> Scanner<'a> {
                 self.attribute()?;
             }
         }
-        self.open.push(name);
-        self.tree.leave();
+        if self.is_html && VOID.iter().any(|void| name.eq_ignore_ascii_case(void.as_bytes())) {
+            self.tree.leave_to(self.open.len());
+        } else {
+            self.open.push(name);
+            self.tree.leave();
+        }
         Ok(())
     }
 
     fn attribute(&mut self) -> Result<(), Fallback> {
         if !self.name(0, b'=', ATTRIBUTE_NAME)?.1 {
             self.skip_space();
+            if self.is_html && !self.rest().starts_with(b"=") {
+                return Ok(());
+            }
             self.mark(b"=")?;
         }
         self.skip_space();
+        let is_bare = |byte: &&u8| !byte.is_ascii_whitespace() && !b"\"'>".contains(byte);
+        if self.is_html
+            && let length @ 1.. = self.rest().iter().take_while(is_bare).count()
+        {
+            self.take(length, VALUE, Class::String);
+            return Ok(());
+        }
         let quote =
             self.rest().first().filter(|byte| b"\"'".contains(byte)).ok_or(Fallback::Malformed)?;
         self.through(1, &[*quote], VALUE, Class::String)
@@ -123,6 +155,13 @@ impl<'a> Scanner<'a> {
         if !is_closed {
             self.skip_space();
             self.mark(b">")?;
+        }
+        if self.is_html {
+            let mut open = self.open.iter().rev().take(MOST_IMPLIED);
+            let Some(implied) = open.position(|it| it.eq_ignore_ascii_case(name)) else {
+                return Ok(());
+            };
+            self.open.truncate(self.open.len() - implied);
         }
         let expected = self.open.pop();
         self.tree.leave_to(self.open.len());

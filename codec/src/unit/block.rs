@@ -8,6 +8,7 @@ use crate::format::Format;
 use crate::frozen::files::{LINES_BLOCK, PPM_BLOCK, STORED_BLOCK};
 use crate::frozen::limits::TEXT_LIMIT;
 use crate::origin::Origin;
+use crate::priming::Priming;
 use crate::stream::{Stream, Style};
 use crate::syntax::{Leaf, Parser};
 use crate::transform::Transform;
@@ -15,7 +16,7 @@ use crate::wire::{Reader, put_varint};
 use crate::{Fallback, Language, Model, ppm};
 
 /// Up to this size, trying PPMd as well takes negligible time.
-const SMALL: usize = 32 << 10;
+pub(super) const SMALL: usize = 32 << 10;
 
 /// `is_excerpt` says that the file has other blocks too.
 pub(crate) fn encode(content: &[u8], options: &Options, is_excerpt: bool) -> Result<Encoded> {
@@ -43,8 +44,16 @@ pub(crate) fn encode(content: &[u8], options: &Options, is_excerpt: bool) -> Res
                 || encoded.fallback.is_some_and(Fallback::is_limit))
     };
     let mut candidates: Vec<Encoded> = modelled.into_iter().collect();
+    let has_tree = candidates.iter().any(|encoded| encoded.codec == Codec::Tree);
     if candidates.iter().all(may_lose_to_ppm) && !ppm::looks_incompressible(content) {
         candidates.push(plain(Codec::Ppm, PPM_BLOCK, &ppm::encode(content)?, fallback));
+    }
+    // In a small file, naming the kinds can cost more than the tree saves.
+    let is_unprimed =
+        options.model.is_none() && options.language.is_some_and(Priming::is_borrowed_by);
+    if has_tree && is_unprimed && options.codec.is_none() && content.len() <= SMALL {
+        let text = encode(content, &Options { codec: Some(Codec::Text), ..*options }, is_excerpt)?;
+        candidates.push(Encoded { fallback, ..text });
     }
     let best = candidates.into_iter().min_by_key(|encoded| encoded.bytes.len());
     Ok(best

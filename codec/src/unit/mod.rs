@@ -2,6 +2,7 @@
 
 pub(crate) mod block;
 mod chunks;
+mod container;
 
 use std::fmt;
 use std::io::{Read, Write};
@@ -10,7 +11,8 @@ use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::error::{Error, Result, ensure};
-use crate::frozen::files::{MORE_BLOCKS, UNIT_MAGIC};
+use crate::frozen::containers::PART_LIMIT;
+use crate::frozen::files::{CONTAINER_UNIT, MORE_BLOCKS, UNIT_MAGIC};
 use crate::frozen::limits::{BLOCK_LIMIT, CODED_BLOCK_LIMIT};
 use crate::wire::{self, Reader, VERSION, put_sized, put_varint};
 use crate::{Fallback, FormatVersion, Language, Model, ModelId, blob};
@@ -30,11 +32,13 @@ pub enum Codec {
     Ppm,
     /// As it is.
     Stored,
+    /// As an archive, a compressed stream, a PNG or text with encoded data, each part by its own codec.
+    Container,
 }
 
 impl fmt::Display for Codec {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(["tree", "text", "ppm", "stored"][*self as usize])
+        f.write_str(["tree", "text", "ppm", "stored", "container"][*self as usize])
     }
 }
 
@@ -93,15 +97,44 @@ pub fn encode_stream(
     mut output: impl Write,
     options: &Options,
 ) -> Result<Encoded> {
+    let is_streamed = options.language.is_some_and(Language::is_scanned);
+    let (block_size, longest) =
+        if is_streamed { (STREAMED_BLOCK, STREAMED_BLOCK) } else { (BLOCK_LIMIT, PART_LIMIT) };
+    let may_open = options.codec.map_or(options.model.is_none(), |it| it == Codec::Container);
+    let start = take(&mut input, if may_open { longest + 1 } else { 0 })?;
+    let options =
+        &Options { codec: options.codec.filter(|&it| it != Codec::Container), ..*options };
+    if may_open
+        && start.len() <= longest
+        && let Some(encoded) = container::encode(&start, options.language)?
+        && encoded.bytes.len() < smallest_otherwise(&start, options)?
+    {
+        output.write_all(&[&UNIT_MAGIC[..], &CONTAINER_UNIT, &encoded.bytes].concat())?;
+        output.flush()?;
+        return Ok(Encoded { bytes: Vec::new(), ..encoded });
+    }
+    encode_blocks(start.chain(input), output, options, block_size)
+}
+
+/// About what `content` would take unopened. Only a short one is tried.
+fn smallest_otherwise(content: &[u8], options: &Options) -> Result<usize> {
+    Ok(if content.len() <= block::SMALL {
+        block::encode(content, options, false)?.bytes.len()
+    } else {
+        content.len()
+    } + 12)
+}
+
+fn encode_blocks(
+    mut input: impl Read,
+    mut output: impl Write,
+    options: &Options,
+    block_size: usize,
+) -> Result<Encoded> {
     let mut header = [&UNIT_MAGIC[..], &[VERSION]].concat();
     ModelId::write_optional(options.model.map(Model::id), &mut header);
     output.write_all(&header)?;
 
-    let block_size = if options.language.is_some_and(Language::is_scanned) {
-        STREAMED_BLOCK
-    } else {
-        BLOCK_LIMIT
-    };
     let (mut pending, mut number, mut more) = (Vec::new(), 0, true);
     let mut summary: Option<Encoded> = None;
     while more {
@@ -157,8 +190,14 @@ pub fn decode_stream(
         input.take(2 * blob::SIZE_LIMIT as u64).read_to_end(&mut header)?;
         return Ok(output.write_all(&blob::decode(&header, model)?)?);
     }
-    match Reader(&take(&mut input, 1)?).format_version()? {
-        FormatVersion::V1 => decode_v1(input, output, model),
+    let tag = take(&mut input, CONTAINER_UNIT.len())?;
+    if tag == CONTAINER_UNIT {
+        output.write_all(&container::decode(&take(&mut input, 2 * PART_LIMIT)?)?)?;
+        return Ok(output.flush()?);
+    }
+    let mut tag = Reader(&tag);
+    match tag.format_version()? {
+        FormatVersion::V1 => decode_v1(tag.0.chain(input), output, model),
     }
 }
 

@@ -1,8 +1,10 @@
-//! A block of blobs that are not text: each as pieces of a recent one, all under zstd.
+//! A block of blobs that are not text: each as pieces of a recent one, all under zstd or PPMd.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use coppice_codec::container::is_noise;
+use coppice_codec::ppm;
 use coppice_codec::wire::{Reader, put_sized, put_varint, put_zigzag};
 
 use super::limits::{BLOBS_LIMIT, OBJECT_LIMIT};
@@ -14,11 +16,53 @@ use crate::error::{damaged, ensure};
 pub(crate) const WINDOW: usize = 4;
 /// The most new bytes, and the most bytes of instructions, in a block.
 const STREAM_LIMIT: usize = 2 * OBJECT_LIMIT;
-/// The encoder's choice, as are the next two.
+/// The most that is under PPMd, which decodes a few megabytes a second.
+const PPM_LIMIT: usize = 16 << 20;
+const ZSTD_MAGIC: [u8; 4] = [0x28, 0xB5, 0x2F, 0xFD];
+/// The encoder's choice, as are the rest.
 const LEVEL: i32 = 19;
 /// zstd's strongest levels manage only a few megabytes a second.
 const QUICK_LEVEL: i32 = 12;
 const QUICK_FROM: usize = 24 << 20;
+/// In noise there are only long repeats to find.
+const NOISE_LEVEL: i32 = 3;
+/// The encoder tries PPMd on no more than this, for the sake of readers.
+pub(crate) const PPM_TRIED: usize = 4 << 20;
+const PPM_SAMPLE: usize = 48 << 10;
+
+/// PPMd must save a twentieth of zstd's size, and a hundredth of each byte that it spends time on.
+fn ppm_pays(length: usize, zstd: usize, ppm: usize) -> bool {
+    ppm + (zstd / 20).max(length / 100) <= zstd
+}
+
+/// Whether a sample of `bytes` shows that PPMd may pay.
+pub(crate) fn suits_ppm(bytes: &[u8]) -> bool {
+    let sample =
+        &bytes[bytes.len().saturating_sub(PPM_SAMPLE) / 2..][..bytes.len().min(PPM_SAMPLE)];
+    let sizes = zstd::bulk::compress(sample, QUICK_LEVEL).ok().zip(ppm::encode(sample).ok());
+    sizes.is_some_and(|(zstd, ppm)| ppm_pays(sample.len(), zstd.len(), ppm.len()))
+}
+
+fn compress_stream(stream: &[u8]) -> Result<Vec<u8>> {
+    if is_noise(stream) {
+        return compress(stream, NOISE_LEVEL);
+    }
+    let zstd = compress(stream, if stream.len() < QUICK_FROM { LEVEL } else { QUICK_LEVEL })?;
+    let is_tried = stream.len() <= 4 * PPM_SAMPLE || stream.len() <= PPM_TRIED && suits_ppm(stream);
+    let ppm = is_tried.then(|| ppm::encode(stream)).transpose()?;
+    Ok(ppm.filter(|ppm| ppm_pays(stream.len(), zstd.len(), ppm.len())).unwrap_or(zstd))
+}
+
+fn decompress_stream(reader: &mut Reader) -> Result<Vec<u8>> {
+    let mut rest = *reader;
+    let (length, coded) = (rest.count(STREAM_LIMIT)?, rest.sized()?);
+    if coded.starts_with(&ZSTD_MAGIC) {
+        return decompress(reader, STREAM_LIMIT);
+    }
+    *reader = rest;
+    ensure(length <= PPM_LIMIT, "a block is larger than it may be")?;
+    Ok(ppm::decode(coded, length)?)
+}
 
 #[derive(Default)]
 pub(crate) struct Encoder {
@@ -60,9 +104,8 @@ impl Encoder {
     pub fn finish(self) -> Result<Vec<u8>> {
         let mut body = Vec::new();
         for stream in [&self.instructions, &self.new] {
-            let level = if stream.len() < QUICK_FROM { LEVEL } else { QUICK_LEVEL };
             put_varint(&mut body, stream.len() as u64);
-            put_sized(&mut body, &compress(stream, level)?);
+            put_sized(&mut body, &compress_stream(stream)?);
         }
         Ok(body)
     }
@@ -85,7 +128,7 @@ pub(super) fn decompress(reader: &mut Reader, limit: usize) -> Result<Vec<u8>> {
         .map_err(|_| damaged("its zstd stream does not decode"))
 }
 
-/// A block with its zstd undone.
+/// A block with its streams decompressed.
 pub(crate) struct Binaries {
     instructions: Vec<u8>,
     new: Vec<u8>,
@@ -119,8 +162,8 @@ impl Binaries {
 
     pub fn decode(body: &[u8]) -> Result<Binaries> {
         let mut reader = Reader(body);
-        let instructions = decompress(&mut reader, STREAM_LIMIT)?;
-        Ok(Binaries { instructions, new: decompress(&mut reader, STREAM_LIMIT)? })
+        let instructions = decompress_stream(&mut reader)?;
+        Ok(Binaries { instructions, new: decompress_stream(&mut reader)? })
     }
 
     pub fn memory(&self) -> usize {

@@ -33,11 +33,15 @@ pub enum Kind {
     Pack,
     /// The last frame. Its body is the file's summary.
     End,
-    /// A page of a store's index. Not in format 1.
+    /// A page of a store's index. This and the rest are not in format 1.
     Index,
+    /// Parts of containers, coded as blobs are.
+    TextParts,
+    BinaryParts,
+    Pictures,
 }
 
-const KINDS: [Kind; 8] = [
+const KINDS: [Kind; 11] = [
     Kind::Texts,
     Kind::Binaries,
     Kind::Trees,
@@ -46,9 +50,14 @@ const KINDS: [Kind; 8] = [
     Kind::Pack,
     Kind::End,
     Kind::Index,
+    Kind::TextParts,
+    Kind::BinaryParts,
+    Kind::Pictures,
 ];
 
 impl Kind {
+    pub(crate) const PARTS: [Kind; 3] = [Kind::TextParts, Kind::BinaryParts, Kind::Pictures];
+
     pub fn holds_blobs(self) -> bool {
         matches!(self, Kind::Texts | Kind::Binaries)
     }
@@ -65,7 +74,7 @@ pub(crate) struct Header {
     pub number: usize,
     /// The block whose history this one goes on from.
     pub parent: Option<usize>,
-    /// How many objects it holds, and their numbers if they have any. For a page of the index it is
+    /// How many objects or parts it holds, and their numbers if they have any. For a page of the index it is
     /// empty, and starts at the count of pages.
     pub objects: Range<usize>,
     /// In a store, a tree in git's pack: the root of its lists, or in format 1 this block's list.
@@ -159,7 +168,7 @@ impl Frame {
         let mut fields = Reader(reader.bytes(length.into())?);
         ensure(reader.array()? == place.header_checksum(fields.0), "no frame")?;
         let kind = *KINDS.get(usize::from(fields.byte()?)).ok_or(damaged("no frame"))?;
-        ensure(kind != Kind::Index || version > Version::V1, "no frame")?;
+        ensure((kind as u8) < Kind::Index as u8 || version > Version::V1, "no frame")?;
         let number = fields.count(BLOCKS_LIMIT)?;
         let parent = fields.count(number)?.checked_sub(1);
         let first = fields.count(u32::MAX as usize >> 1)?;

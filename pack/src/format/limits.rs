@@ -4,7 +4,7 @@
 pub(crate) const COUNT_LIMIT: usize = 200_000;
 /// A larger object stays in a pack of git's, where git streams it.
 pub(crate) const OBJECT_LIMIT: usize = 64 << 20;
-/// The most that the commits or refs of a block add up to, and in format 1 its trees.
+/// The most that the commits, refs or binary parts of a block add up to, and in format 1 its trees.
 pub(crate) const EXPANDED_LIMIT: usize = 256 << 20;
 /// The most that the blobs of a block add up to, since a few bytes can say to copy a large one.
 pub(crate) const BLOBS_LIMIT: u64 = 8 << 30;

@@ -7,6 +7,7 @@
 pub(crate) mod binaries;
 pub(crate) mod commits;
 mod fields;
+pub(crate) mod forms;
 pub(crate) mod frame;
 #[cfg(test)]
 mod hostile;

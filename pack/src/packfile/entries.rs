@@ -5,7 +5,7 @@ use coppice_codec::wire::put_varint;
 use coppice_repo::{ObjectId, ObjectKind};
 use flate2::{Compress, Compression, FlushCompress};
 
-use super::{DEPTH_LIMIT, IndexEntry, crc};
+use super::{DEPTH_LIMIT, IndexEntry, SMALL, crc};
 use crate::delta::{for_git, reproduces};
 
 const OFFSET_DELTA: u8 = 6;
@@ -19,6 +19,8 @@ pub enum Effort {
     Fast,
     /// For one that stays, or is small.
     Best,
+    /// For small objects that stay for good. It is many times as slow.
+    Smallest,
 }
 
 /// An entry that has no place yet.
@@ -29,6 +31,18 @@ pub(super) struct Body {
 }
 
 impl Body {
+    /// `deflated` is of `delta` if there is one, and otherwise of `data`.
+    pub fn new(kind: ObjectKind, data: &[u8], delta: Option<&[u8]>, deflated: Vec<u8>) -> Body {
+        let type_code = match kind {
+            _ if delta.is_some() => OFFSET_DELTA,
+            ObjectKind::Commit => 1,
+            ObjectKind::Tree => 2,
+            ObjectKind::Blob => 3,
+            ObjectKind::Tag => 4,
+        };
+        Body { type_code, size: delta.unwrap_or(data).len(), deflated }
+    }
+
     pub fn is_delta(&self) -> bool {
         self.type_code == OFFSET_DELTA
     }
@@ -80,13 +94,15 @@ impl Entries {
             Some(for_git(base, data))
                 .filter(|delta| delta.len() < data.len() * 3 / 4 && reproduces(base, delta, data))
         });
-        let (type_code, bytes) = match (&delta, kind) {
-            (Some(delta), _) => (OFFSET_DELTA, &delta[..]),
-            (None, ObjectKind::Commit) => (1, data),
-            (None, ObjectKind::Tree) => (2, data),
-            (None, ObjectKind::Blob) => (3, data),
-            (None, ObjectKind::Tag) => (4, data),
-        };
+        let bytes = delta.as_deref().unwrap_or(data);
+        if self.effort == Effort::Smallest && bytes.len() <= SMALL {
+            return Ok(Body::new(
+                kind,
+                data,
+                delta.as_deref(),
+                coppice_codec::zlib_smallest(bytes, &[]),
+            ));
+        }
         self.deflate.reset();
         let mut deflated = vec![0; bytes.len() + bytes.len() / 4 + 128];
         let status = self.deflate.compress(bytes, &mut deflated, FlushCompress::Finish);
@@ -95,7 +111,7 @@ impl Entries {
         }
         deflated.truncate(self.deflate.total_out() as usize);
         deflated.shrink_to_fit();
-        Ok(Body { type_code, size: bytes.len(), deflated })
+        Ok(Body::new(kind, data, delta.as_deref(), deflated))
     }
 
     /// Adds an entry and returns its number. `base` is that of the entry that a delta was made against.

@@ -1,12 +1,14 @@
 //! Writes git's packs and their indexes, as gitformat-pack(5) describes them.
 
 mod block;
+mod commits;
 mod deltas;
 mod entries;
 
 use coppice_repo::ObjectId;
 
 pub use block::block_entries;
+pub use commits::commit_entries;
 pub use entries::{Effort, Entries};
 
 use crate::object::Hasher;
@@ -14,6 +16,8 @@ use crate::object::Hasher;
 pub const HEADER_SIZE: u64 = 12;
 /// Git's own default bound on chains of deltas. It breaks longer ones when it sends a pack.
 const DEPTH_LIMIT: u8 = 50;
+/// Up to this size, an object can be deflated with [`Effort::Smallest`].
+const SMALL: usize = 16 << 10;
 /// Marks an offset in an index as a pointer into its table of 64-bit ones.
 const LARGE_OFFSET: u32 = 1 << 31;
 

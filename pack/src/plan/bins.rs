@@ -8,12 +8,12 @@ use foldhash::HashMap;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::chains::{Chain, Load};
-use super::{Blob, Sizes};
+use super::{Blob, Sizes, Sort};
 use crate::format::limits::PRIMERS_LIMIT;
 
 pub(crate) struct BlobBlock {
     pub blobs: Vec<usize>,
-    pub is_text: bool,
+    pub sort: Sort,
     /// The block that it goes on from.
     pub parent: Option<usize>,
     /// What most of it is written in.
@@ -38,13 +38,14 @@ struct Packer<'a> {
 pub(super) fn arrange(chains: Vec<Chain>, blobs: &[Blob], sizes: Sizes) -> Vec<BlobBlock> {
     let packer = Packer { chains, blobs };
     let (mut primers, mut others) = (Vec::new(), Vec::new());
-    for (is_text, members) in packer.groups(sizes) {
+    for (sort, members) in packer.groups(sizes) {
+        let is_text = sort == Sort::Text;
         let total: usize = members.iter().map(|&chain| packer.chains[chain].load.new_bytes).sum();
         let has_primer = is_text
             && primers.len() < PRIMERS_LIMIT
             && sizes.primer > 0
             && total > sizes.primer + sizes.text;
-        let capacity = sizes.block(is_text) + if is_text && !has_primer { sizes.primer } else { 0 };
+        let capacity = sizes.block(sort) + if is_text && !has_primer { sizes.primer } else { 0 };
         let mut clusters = packer.clusters(&members, capacity);
         let primer = if has_primer {
             packer.take_primer(&mut clusters, sizes.primer)
@@ -83,19 +84,22 @@ impl Packer<'_> {
         cost.map_or(u32::MAX, |cost| cost.max(1).ilog2())
     }
 
-    /// Each language that fills a block has its own group; other text shares one, as do binaries.
-    fn groups(&self, sizes: Sizes) -> Vec<(bool, Vec<usize>)> {
+    /// Each language that fills a block has its own group; other text shares one, as does each sort of binary.
+    fn groups(&self, sizes: Sizes) -> Vec<(Sort, Vec<usize>)> {
         let name = |chain| self.language(chain).map_or("", |language| language.name);
         let mut totals = HashMap::<&str, usize>::default();
-        for (number, chain) in self.chains.iter().enumerate().filter(|(_, chain)| chain.is_text) {
+        for (number, chain) in
+            self.chains.iter().enumerate().filter(|(_, chain)| chain.sort == Sort::Text)
+        {
             *totals.entry(name(number)).or_default() += chain.load.new_bytes;
         }
         let mut groups = BTreeMap::<_, Vec<usize>>::new();
         for (number, chain) in self.chains.iter().enumerate() {
-            let own = Some(name(number)).filter(|name| chain.is_text && totals[name] > sizes.text);
-            groups.entry((chain.is_text, own.unwrap_or_default())).or_default().push(number);
+            let own = Some(name(number))
+                .filter(|name| chain.sort == Sort::Text && totals[name] > sizes.text);
+            groups.entry((chain.sort, own.unwrap_or_default())).or_default().push(number);
         }
-        groups.into_iter().rev().map(|((is_text, _), members)| (is_text, members)).collect()
+        groups.into_iter().rev().map(|((sort, _), members)| (sort, members)).collect()
     }
 
     /// Joins the chains that share most, for as long as they fit in `capacity`.
@@ -208,7 +212,7 @@ impl Packer<'_> {
                 .iter()
                 .flat_map(|&chain| self.chains[chain].blobs.iter().copied())
                 .collect(),
-            is_text: self.chains[bin.chains[0]].is_text,
+            sort: self.chains[bin.chains[0]].sort,
             parent,
             language: votes
                 .into_iter()

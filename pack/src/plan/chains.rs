@@ -1,10 +1,12 @@
 //! Reads every blob once, to learn how much each file's history adds and what files share.
 
 use coppice_codec::HistoryWriter;
+use coppice_codec::container::{Form, NodeId, is_noise};
 use foldhash::HashSet;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Blob, ReadObject, Sizes, Source};
+use super::{Blob, Sizes, Sort, Source};
+use crate::format::binaries::{PPM_TRIED, suits_ppm};
 use crate::format::limits::COUNT_LIMIT;
 use crate::{Result, delta, parallel};
 
@@ -13,9 +15,20 @@ const SAMPLING: u64 = 4;
 /// Shorter lines are shared by chance.
 const DISTINCTIVE: usize = 24;
 /// Starting git for a few small files would take longer than reading them.
-const BATCH_BYTES: u64 = 16 << 20;
+const BATCH_BYTES: u64 = 4 << 20;
 /// This many bytes count as a line at least, which bounds what a block expands to.
 const LONGEST_LINE: usize = 512;
+/// The same for binary parts, which a reader holds all at once.
+const PART_LINE: usize = 8;
+/// A smaller binary is not worth a trial of its own.
+const SMALLEST_TRIED: usize = 16 << 10;
+
+type Node = (NodeId, Option<Form>);
+/// What is stored for a blob or part, and what the opener has for it.
+pub(super) type Content = (Vec<u8>, Option<Node>);
+type Loader<'a> = Box<dyn FnMut(&Blob) -> Result<Content> + 'a>;
+/// The chains, and the blobs that turned out to be containers.
+type Measured = (Vec<Chain>, Vec<(usize, Node)>);
 
 /// What a block's worth of blobs takes to decode.
 #[derive(Clone, Copy, Default)]
@@ -57,13 +70,14 @@ impl Load {
 #[derive(Default)]
 pub(super) struct Chain {
     pub blobs: Vec<usize>,
-    pub is_text: bool,
+    pub sort: Sort,
     pub load: Load,
     /// Hashes of some of its lines.
     pub sample: Vec<u64>,
 }
 
-pub(super) fn measure(source: &dyn Source, blobs: &[Blob], sizes: Sizes) -> Result<Vec<Chain>> {
+/// The versions of each file.
+pub(super) fn files(blobs: &[Blob]) -> Vec<Vec<usize>> {
     let (mut files, mut file_of): (Vec<Vec<usize>>, Vec<usize>) = Default::default();
     for (number, blob) in blobs.iter().enumerate() {
         let file = blob.base.map_or(files.len(), |base| file_of[base]);
@@ -71,6 +85,26 @@ pub(super) fn measure(source: &dyn Source, blobs: &[Blob], sizes: Sizes) -> Resu
         files[file].push(number);
         file_of.push(file);
     }
+    files
+}
+
+/// Hashes of a few places in a binary, which its content chooses.
+pub(super) fn fingerprints(bytes: &[u8]) -> impl Iterator<Item = u64> {
+    let places = memchr::memchr_iter(0x9D, bytes).filter_map(|at| bytes.get(at..at + DISTINCTIVE));
+    places.filter(|place| place[1] % 32 == 11).map(xxh3_64)
+}
+
+/// Each job takes its own `loader`.
+pub(super) fn measure<'a>(
+    source: &dyn Source,
+    blobs: &[Blob],
+    sizes: Sizes,
+    loader: &(dyn Fn() -> Loader<'a> + Sync),
+) -> Result<Measured> {
+    if blobs.is_empty() {
+        return Ok(Measured::default());
+    }
+    let files = files(blobs);
     let mut bytes = 0;
     let ends_batch = |file: &Vec<usize>| {
         bytes += file.iter().map(|&number| blobs[number].size + 1000).sum::<u64>();
@@ -79,15 +113,26 @@ pub(super) fn measure(source: &dyn Source, blobs: &[Blob], sizes: Sizes) -> Resu
         is_full
     };
     let batches: Vec<&[Vec<usize>]> = files.split_inclusive(ends_batch).collect();
-    source.phase("Comparing files", blobs.iter().map(|blob| blob.size).sum());
+    let phase =
+        if blobs[0].container.is_some() { "Comparing their parts" } else { "Comparing files" };
+    source.phase(phase, blobs.iter().map(|blob| blob.size).sum());
     let measured = parallel::map(&batches, |files| {
-        let (mut read, mut chains) = (source.reader(), Vec::new());
+        let (mut load, mut measured) = (loader(), Measured::default());
         for file in *files {
-            measure_file(&mut read, file, blobs, sizes, &mut chains, source)?;
+            measure_file(&mut load, file, blobs, sizes, &mut measured, source)?;
         }
-        Ok::<_, crate::Error>(chains)
+        Ok::<_, crate::Error>(measured)
     })?;
-    Ok(measured.into_iter().flatten().collect())
+    let (chains, nodes): (Vec<_>, Vec<_>) = measured.into_iter().unzip();
+    Ok((chains.into_iter().flatten().collect(), nodes.concat()))
+}
+
+fn sort_of_binary(content: &[u8]) -> Sort {
+    match content.len() {
+        _ if is_noise(content) => Sort::Noise,
+        SMALLEST_TRIED..PPM_TRIED if suits_ppm(content) => Sort::Structured,
+        _ => Sort::Binary,
+    }
 }
 
 /// A chain that is being measured.
@@ -101,19 +146,22 @@ struct Growing {
 }
 
 fn measure_file(
-    read: &mut ReadObject,
+    load: &mut Loader,
     file: &[usize],
     blobs: &[Blob],
     sizes: Sizes,
-    chains: &mut Vec<Chain>,
+    (chains, nodes): &mut Measured,
     source: &dyn Source,
 ) -> Result<()> {
     let mut growing: [Growing; 2] = Default::default();
     for &number in file {
-        let content = read(blobs[number].id)?;
-        let is_text = HistoryWriter::accepts(&content);
+        let (content, node) = load(&blobs[number])?;
+        nodes.extend(node.map(|node| (number, node)));
+        let is_binary_recipe = node.and_then(|it| it.1).is_some_and(|form| form != Form::Runs);
+        let is_text = !is_binary_recipe && HistoryWriter::accepts(&content);
         let current = &mut growing[usize::from(is_text)];
         let (changed_bytes, lines) = match HistoryWriter::expanded_size(&content) {
+            _ if !is_text && blobs[number].container.is_some() => (0, content.len() / PART_LINE),
             _ if !is_text => (0, content.len() / LONGEST_LINE),
             Some(size) => size,
             None => {
@@ -126,18 +174,15 @@ fn measure_file(
             chains.push(std::mem::take(current).chain);
         }
         if current.chain.blobs.is_empty() {
-            // Each new chain repeats a whole version, so that must stay a small part of it.
-            current.limit =
-                sizes.block(is_text).max(content.len().saturating_mul(3).min(Sizes::LARGEST));
+            current.chain.sort = match () {
+                () if is_text => Sort::Text,
+                () if is_binary_recipe => Sort::Binary,
+                () => sort_of_binary(&content),
+            };
+            current.limit = sizes.chain(current.chain.sort, content.len());
         }
-        let new_bytes = if is_text {
-            current.new_text(&content)
-        } else {
-            delta::pieces(&current.previous, &content, 16)
-                .iter()
-                .map(|piece| piece.new.len() + 6)
-                .sum()
-        };
+        let new_bytes =
+            if is_text { current.new_text(&content) } else { current.new_binary(&content) };
         current.chain.load = current.chain.load.plus(Load {
             new_bytes: new_bytes + 16,
             changed_bytes,
@@ -145,8 +190,7 @@ fn measure_file(
             blobs: 1,
         });
         current.chain.blobs.push(number);
-        current.chain.is_text = is_text;
-        source.advance(content.len() as u64);
+        source.advance(blobs[number].size);
         current.previous = content;
     }
     chains.extend(
@@ -156,6 +200,12 @@ fn measure_file(
 }
 
 impl Growing {
+    fn new_binary(&mut self, content: &[u8]) -> usize {
+        let pieces = delta::pieces(&self.previous, content, 16);
+        self.chain.sample.extend(pieces.iter().flat_map(|piece| fingerprints(piece.new)));
+        pieces.iter().map(|piece| piece.new.len() + 6).sum()
+    }
+
     /// Estimates the bytes that coding `content` would not copy.
     fn new_text(&mut self, content: &[u8]) -> usize {
         let (head, tail) = delta::common_ends(&self.previous, content);

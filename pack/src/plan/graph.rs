@@ -27,7 +27,8 @@ pub struct Graph {
 }
 
 impl Graph {
-    pub(super) fn survey(
+    /// `is_elsewhere` tells which objects beside `objects` count as present.
+    pub fn survey(
         source: &dyn Source,
         objects: &Objects,
         is_elsewhere: &dyn Fn(ObjectId) -> bool,

@@ -5,18 +5,24 @@ mod chains;
 mod commits;
 mod directories;
 mod graph;
+mod parts;
+mod pictures;
+mod prospect;
 mod sizes;
+mod spool;
 mod survey;
 
 use std::sync::Arc;
 
 use coppice_codec::Language;
+use coppice_codec::container::{Form, NodeId};
 use coppice_repo::{ObjectFormat, ObjectId, ObjectKind};
 use foldhash::HashMap;
 
 pub(crate) use bins::BlobBlock;
 pub(crate) use directories::Chain;
 pub use graph::Graph;
+pub(crate) use parts::Parts;
 pub use sizes::Sizes;
 
 use crate::Result;
@@ -39,6 +45,8 @@ pub trait Source: Sync {
 /// The kind and size of each object to write.
 pub type Objects = HashMap<ObjectId, (ObjectKind, u64)>;
 
+/// A blob, or a part of one.
+#[derive(Clone)]
 pub struct Blob {
     pub id: ObjectId,
     pub size: u64,
@@ -49,26 +57,55 @@ pub struct Blob {
     pub(crate) base: Option<usize>,
     /// How many of a sample of commits have it, and so how likely it is to be read.
     pub(crate) demand: u32,
+    /// What the opener has for it, if it is a container or a part.
+    pub(crate) node: Option<(NodeId, Option<Form>)>,
+    /// For a part, the path of the first blob that has it.
+    pub(crate) container: Option<Arc<[u8]>>,
+}
+
+impl Blob {
+    pub(crate) fn form(&self) -> Option<Form> {
+        self.node?.1
+    }
+}
+
+/// What a block is of. Each sort has blocks of its own.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Sort {
+    Pictures,
+    Digests,
+    /// What is compressed or encrypted already.
+    Noise,
+    Binary,
+    /// Binaries that PPMd may pay for. It is slow, so their blocks are small.
+    Structured,
+    #[default]
+    Text,
+}
+
+fn without_digits(path: &[u8]) -> Vec<u8> {
+    path.iter().copied().filter(|byte| !byte.is_ascii_digit()).collect()
 }
 
 pub struct Plan {
     pub graph: Graph,
     pub(crate) blob_blocks: Vec<BlobBlock>,
+    pub(crate) parts: Parts,
     pub(crate) sizes: Sizes,
 }
 
 impl Plan {
-    /// Plans for `objects`. `is_elsewhere` tells which others count as present.
-    pub fn new(
-        source: &dyn Source,
-        objects: &Objects,
-        is_elsewhere: &dyn Fn(ObjectId) -> bool,
-        sizes: Sizes,
-    ) -> Result<Plan> {
-        let mut graph = Graph::survey(source, objects, is_elsewhere, sizes)?;
+    /// Reads every blob of `graph`, and opens those that are containers.
+    pub fn new(source: &dyn Source, mut graph: Graph, sizes: Sizes) -> Result<Plan> {
         source.choose_languages(&mut graph.blobs);
-        let chains = chains::measure(source, &graph.blobs, sizes)?;
-        Ok(Plan { blob_blocks: bins::arrange(chains, &graph.blobs, sizes), graph, sizes })
+        let mut parts = Parts::new();
+        let (chains, recipes) = chains::measure(source, &graph.blobs, sizes, &|| {
+            let (mut read, parts) = (source.reader(), &parts);
+            Box::new(move |blob| parts.open(read(blob.id)?))
+        })?;
+        recipes.into_iter().for_each(|(blob, node)| graph.blobs[blob].node = Some(node));
+        parts.arrange(source, &graph.blobs, sizes)?;
+        Ok(Plan { blob_blocks: bins::arrange(chains, &graph.blobs, sizes), graph, parts, sizes })
     }
 
     /// The blobs and then the trees, in the order that numbers them.

@@ -2,6 +2,9 @@
 
 use std::str::FromStr;
 
+use super::Sort;
+use crate::format::binaries::PPM_TRIED;
+
 /// What a block may hold, which bounds the time to read one object.
 #[derive(Clone, Copy, Debug)]
 pub struct Sizes {
@@ -10,6 +13,8 @@ pub struct Sizes {
     /// New bytes in other blocks of blobs.
     pub(crate) text: usize,
     pub(crate) binary: usize,
+    /// What the pictures of a block took in their files.
+    pub(crate) pictures: usize,
     /// Entries that a block of trees adds, changes and removes.
     pub(crate) trees: usize,
     /// Bytes of commits, and of one part of git's pack, in an archive.
@@ -21,13 +26,12 @@ pub struct Sizes {
 }
 
 impl Sizes {
-    pub(super) const LARGEST: usize = 24 << 20;
-
     /// A read decodes a primer and a block at most, in well under half a second.
     pub const STORE: Sizes = Sizes {
         primer: 60_000,
         text: 300_000,
         binary: 16 << 20,
+        pictures: 500_000,
         trees: 16_000,
         commits: 8 << 20,
         pack: 32 << 20,
@@ -36,7 +40,8 @@ impl Sizes {
     };
 
     /// An archive is read whole, so its blocks only need to share out among cores.
-    pub const ARCHIVE: Sizes = Sizes { primer: 0, text: 6 << 20, trees: 32_000, ..Sizes::STORE };
+    pub const ARCHIVE: Sizes =
+        Sizes { primer: 0, text: 6 << 20, pictures: 3 << 20, trees: 32_000, ..Sizes::STORE };
 
     /// Applies settings such as `text=900,trees=20`. `None` if one is unknown or out of range.
     pub fn with(mut self, settings: &str) -> Option<Sizes> {
@@ -46,6 +51,7 @@ impl Sizes {
                 "primer" => (&mut self.primer, 0..=1 << 20),
                 "text" => (&mut self.text, 1..=Sizes::ARCHIVE.text),
                 "binary" => (&mut self.binary, 1..=Sizes::STORE.binary),
+                "pictures" => (&mut self.pictures, 1..=Sizes::ARCHIVE.pictures),
                 "trees" => (&mut self.trees, 1..=Sizes::ARCHIVE.trees),
                 "commits" => (&mut self.commits, 1..=Sizes::STORE.commits),
                 "pack" => (&mut self.pack, 1..=Sizes::STORE.pack),
@@ -58,7 +64,24 @@ impl Sizes {
         Some(self)
     }
 
-    pub(super) fn block(self, is_text: bool) -> usize {
-        if is_text { self.text } else { self.binary }
+    pub(super) fn block(self, sort: Sort) -> usize {
+        match sort {
+            Sort::Text => self.text,
+            Sort::Structured => self.binary.min(4 * self.text).min(PPM_TRIED / 2),
+            _ => self.binary,
+        }
+    }
+
+    /// The new bytes at which a chain that begins with a version of `length` ends. Each new chain repeats
+    /// a whole version, so that must stay a small part of it.
+    pub(super) fn chain(self, sort: Sort, length: usize) -> usize {
+        const LARGEST: usize = 24 << 20;
+        // With one more version, a block of binaries is still within its limit.
+        let largest = if sort == Sort::Text {
+            LARGEST
+        } else {
+            (length + LARGEST / 2).clamp(LARGEST, 60 << 20)
+        };
+        self.block(sort).max(length.saturating_mul(3).min(largest))
     }
 }

@@ -7,13 +7,15 @@ use coppice_repo::{ObjectFormat, ObjectId, ObjectKind};
 use foldhash::{HashMap, HashSet};
 
 use super::directories::Directories;
-use super::{Blob, Objects, ReadObject, Sizes, Source};
+use super::{Blob, Objects, ReadObject, Sizes, Source, without_digits};
 use crate::Result;
 use crate::format::limits::OBJECT_LIMIT;
 use crate::object::{align, empty_tree, tree_entries};
 
 /// Bounds the stack. A deeper subtree is taken for a root of its own.
 const DEPTH_LIMIT: usize = 100;
+/// Smaller files that are alike meet in a block anyway.
+const LARGE: u64 = 2 << 20;
 
 pub(super) struct Survey<'a> {
     pub blobs: Vec<Blob>,
@@ -33,6 +35,8 @@ pub(super) struct Survey<'a> {
     /// The latest blob at each path, and the latest tree with its bytes.
     latest_blobs: HashMap<Arc<[u8]>, usize>,
     latest_trees: HashMap<Vec<u8>, (ObjectId, Vec<u8>)>,
+    /// The latest large blob by its path without digits, which may be a version number.
+    latest_large: HashMap<Vec<u8>, usize>,
 }
 
 impl<'a> Survey<'a> {
@@ -57,6 +61,7 @@ impl<'a> Survey<'a> {
             blob_numbers: HashMap::default(),
             latest_blobs: HashMap::default(),
             latest_trees: HashMap::default(),
+            latest_large: HashMap::default(),
         }
     }
 
@@ -161,6 +166,10 @@ impl<'a> Survey<'a> {
             .and_then(|before| self.blob_numbers.get(&before).copied())
             .filter(is_telling)
             .or(latest);
+        let namesake = (size >= LARGE)
+            .then(|| self.latest_large.insert(without_digits(&path), self.blobs.len()));
+        let is_alike = |&it: &usize| self.blobs[it].size.abs_diff(size) <= size / 4;
+        let base = base.or(namesake.flatten().filter(is_alike));
         self.blob_numbers.insert(id, self.blobs.len());
         self.latest_blobs.insert(path.clone(), self.blobs.len());
         self.blobs.push(Blob {
@@ -170,6 +179,8 @@ impl<'a> Survey<'a> {
             path,
             base,
             demand: 0,
+            node: None,
+            container: None,
         });
     }
 }

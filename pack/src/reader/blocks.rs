@@ -10,6 +10,7 @@ use coppice_repo::{ObjectId, ObjectKind};
 use super::decode::Decoder;
 use super::file::FrameFile;
 use super::lists::Lists;
+use super::parts;
 use crate::budget::{Cache, Key, lock};
 use crate::error::{damaged, ensure};
 use crate::format::binaries::Cursor;
@@ -239,8 +240,14 @@ impl Blocks {
 
     fn visit(&self, block: usize, positions: &[usize], visit: Visit) -> Result<()> {
         let Some(&last) = positions.last() else { return Ok(()) };
+        let has_recipes = self.file.version > Version::V1 && self.file.kind(block).holds_blobs();
+        let forms = has_recipes.then(|| self.decoder.forms(&self.file, block)).transpose()?;
         let mut blob_bytes = 0;
         let mut emit = |position, base, kind, data: &[u8]| {
+            let form = forms.as_ref().and_then(|forms| forms.of(position));
+            let rebuilt =
+                form.map(|form| parts::close(&self.file, &self.decoder, form, data)).transpose()?;
+            let data = rebuilt.as_deref().unwrap_or(data);
             let id = hash(self.file.format, kind, data);
             let listed = self.listed_id(Location { block, position });
             ensure(listed.is_none_or(|listed| listed == id), "an object does not match its id")?;

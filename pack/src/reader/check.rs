@@ -24,7 +24,9 @@ pub fn check(blocks: &Blocks, advance: &(dyn Fn() + Sync)) -> Checked {
     let mut problems = file.missing_frames();
     let pages = file.blocks_of(&[Kind::Index]);
     problems.extend(pages.filter_map(|block| blocks.decoder.page(file, block).err()));
-    let others = file.blocks_of(&[Kind::Refs, Kind::Pack, Kind::End]);
+    // Parts are decoded for the blobs that use them.
+    let others =
+        file.blocks_of(&[Kind::Refs, Kind::Pack, Kind::End]).chain(file.blocks_of(&Kind::PARTS));
     problems.extend(others.filter_map(|block| file.body(block).err()));
     let problems = problems.into_iter().map(|problem| (problem, Vec::new())).collect();
     let mut checked = Checked { ids: HashSet::default(), problems };

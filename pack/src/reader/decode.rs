@@ -3,18 +3,20 @@
 use std::any::Any;
 use std::sync::{Arc, Mutex};
 
+use coppice_codec::container::{decode_pictures, pictures_size};
 use coppice_codec::wire::Reader;
 use coppice_codec::{Documents, History, HistoryReader, Origin};
 use coppice_repo::{ObjectId, ObjectKind};
 
 use super::file::FrameFile;
 use crate::budget::{Cache, Key, lock};
-use crate::error::damaged;
-use crate::format::binaries::Binaries;
+use crate::error::{damaged, ensure};
+use crate::format::binaries::{Binaries, Cursor};
 use crate::format::commits::Commits;
+use crate::format::forms::Forms;
 use crate::format::frame::Kind;
 use crate::format::index::Page;
-use crate::format::limits::PRIMERS_LIMIT;
+use crate::format::limits::{EXPANDED_LIMIT, PRIMERS_LIMIT};
 use crate::format::trees::Trees;
 use crate::format::v1;
 use crate::{MemoryBudget, Result};
@@ -24,6 +26,8 @@ use crate::{MemoryBudget, Result};
 const TEXT_GROWTH: usize = 400;
 const TEXT_MEMORY: std::ops::RangeInclusive<usize> = 4 << 20..=128 << 20;
 const TREES_GROWTH: usize = 100;
+/// The tables of the model of pixels.
+const PICTURES_MEMORY: usize = 8 << 20;
 
 pub(super) struct Decoder {
     pub cache: Cache,
@@ -102,7 +106,7 @@ impl Decoder {
     fn primer(&self, file: &FrameFile, block: usize) -> Result<Arc<(usize, History)>> {
         let decode = |body: &[u8]| {
             let _memory = self.cache.reserve(text_memory(body));
-            let mut reader = Reader(body);
+            let mut reader = Reader(Forms::split(file.version, body)?.1);
             let start = History::new(Origin::read(&mut reader)?)?;
             let mut history = HistoryReader::new(start, reader.0)?.finish_at(file.count(block))?;
             let bytes = history.memory();
@@ -132,7 +136,8 @@ impl Decoder {
                 let primer = parent.and_then(|parent| self.primer(file, parent).ok());
                 primer.ok_or_else(|| damaged("the block that it goes on from is damaged"))
             });
-            let (primer, mut reader) = (primer.transpose()?, Reader(body));
+            let (primer, mut reader) =
+                (primer.transpose()?, Reader(Forms::split(file.version, body)?.1));
             let _memory = self.cache.reserve(primer.as_ref().map_or(text_memory(body), |it| it.0));
             let start = match primer {
                 Some(primer) => primer.1.clone(),
@@ -147,8 +152,42 @@ impl Decoder {
 
     pub fn binaries(&self, file: &FrameFile, block: usize) -> Result<Arc<Binaries>> {
         self.whole(file, block, |body| {
+            let body = Forms::split(file.version, body)?.1;
             let _memory = self.cache.reserve(Binaries::decoded_size(body)?);
             Binaries::decode(body).map(|binaries| (binaries.memory(), binaries))
+        })
+    }
+
+    pub fn forms(&self, file: &FrameFile, block: usize) -> Result<Arc<Forms>> {
+        let decode =
+            |body: &[u8]| Forms::split(file.version, body).map(|(it, _)| (it.memory(), it));
+        self.once(file, (Key::Forms(block), block), |_| true, decode)
+    }
+
+    /// All of them, since recipes name them in any order.
+    pub fn binary_parts(&self, file: &FrameFile, block: usize) -> Result<Arc<Vec<Arc<Vec<u8>>>>> {
+        self.whole(file, block, |body| {
+            let body = Forms::split(file.version, body)?.1;
+            let _memory = self.cache.reserve(2 * Binaries::decoded_size(body)?);
+            let (binaries, mut cursor, mut bytes) = (Binaries::decode(body)?, Cursor::default(), 0);
+            let parts = (0..file.count(block)).map(|_| {
+                let part = binaries.next(&mut cursor)?.0;
+                bytes += part.len();
+                ensure(bytes <= EXPANDED_LIMIT, "a block is larger than it may be").map(|()| part)
+            });
+            let parts = parts.collect::<Result<Vec<_>>>()?;
+            Ok((bytes + 64 * parts.len(), parts))
+        })
+    }
+
+    pub fn pictures(&self, file: &FrameFile, block: usize) -> Result<Arc<Vec<Arc<Vec<u8>>>>> {
+        self.whole(file, block, |body| {
+            let bytes = pictures_size(body, file.count(block))?;
+            let _memory = self.cache.reserve(bytes + PICTURES_MEMORY);
+            Ok((
+                bytes,
+                decode_pictures(body, file.count(block))?.into_iter().map(Arc::new).collect(),
+            ))
         })
     }
 

@@ -21,6 +21,8 @@ pub struct FrameFile {
     pub(crate) frames: Vec<Frame>,
     /// The blocks whose objects have numbers, in the order of those.
     numbered: Vec<usize>,
+    /// The same for parts.
+    with_parts: Vec<usize>,
     /// As it was when opened.
     pub metadata: Metadata,
     file: Mutex<File>,
@@ -37,16 +39,21 @@ impl FrameFile {
             source => Error::DamagedFile { path: path.to_owned(), source },
         })?;
         let frames = frame::scan(version, format, &file).map_err(Error::at(path))?;
-        let (mut numbered, mut end) = (Vec::new(), 0);
-        for (block, Frame { header, .. }) in frames.iter().enumerate() {
-            if header.kind.is_numbered(version) && header.objects.start >= end {
-                numbered.push(block);
-                end = header.objects.end;
+        let in_order = |has_numbers: &dyn Fn(Kind) -> bool| {
+            let (mut blocks, mut end) = (Vec::new(), 0);
+            for (block, Frame { header, .. }) in frames.iter().enumerate() {
+                if has_numbers(header.kind) && header.objects.start >= end {
+                    blocks.push(block);
+                    end = header.objects.end;
+                }
             }
-        }
+            blocks
+        };
+        let numbered = in_order(&|kind| kind.is_numbered(version));
+        let with_parts = in_order(&|kind| Kind::PARTS.contains(&kind));
         let metadata = file.metadata().map_err(Error::at(path))?;
         let (path, file) = (path.to_owned(), Mutex::new(file));
-        Ok(FrameFile { path, version, format, frames, numbered, metadata, file })
+        Ok(FrameFile { path, version, format, frames, numbered, with_parts, metadata, file })
     }
 
     /// Stands for its content, as far as the headers say.
@@ -98,6 +105,11 @@ impl FrameFile {
         let first = self.numbered.partition_point(|&it| self.numbers(it).end <= numbers.start);
         let blocks = self.numbered[first..].iter().copied();
         blocks.take_while(move |&block| self.numbers(block).start < numbers.end)
+    }
+
+    pub(crate) fn block_with_part(&self, number: usize) -> Option<usize> {
+        let at = self.with_parts.partition_point(|&it| self.numbers(it).end <= number);
+        self.with_parts.get(at).copied().filter(|&it| self.numbers(it).contains(&number))
     }
 
     /// A block's body, checked against its checksum.

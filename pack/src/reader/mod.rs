@@ -10,6 +10,7 @@ mod embedded;
 pub(crate) mod file;
 mod lists;
 mod locate;
+mod parts;
 
 use std::fmt;
 use std::path::Path;

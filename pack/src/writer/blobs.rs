@@ -1,111 +1,160 @@
-//! Codes one block of blobs.
+//! Codes one block of blobs, or of parts.
 
+use coppice_codec::container::{Form, encode_pictures};
 use coppice_codec::{Fallback, History, HistoryWriter, Language, Origin};
 use foldhash::HashMap;
 
 use crate::Result;
-use crate::format::binaries;
 use crate::format::summary::{Category, Summary};
-use crate::plan::{Blob, BlobBlock, Source};
+use crate::format::{binaries, forms};
+use crate::plan::{Blob, BlobBlock, Parts, ReadObject, Sort, Source};
 
-pub(super) fn code_texts(
-    source: &dyn Source,
-    blobs: &[Blob],
-    block: &BlobBlock,
-    primer: Option<&History>,
-) -> Result<(Vec<u8>, Summary, History)> {
-    let (mut body, mut summary) = (Vec::new(), Summary::default());
-    let start = match primer {
-        Some(primer) => primer.clone(),
-        None => {
-            // Half the usual tables: clearing them is part of every read.
-            let origin = Origin::new(block.new_bytes / 2, block.language);
-            origin.write(&mut body);
-            History::new(origin)?
+pub(super) struct BlockWriter<'a> {
+    source: &'a dyn Source,
+    parts: &'a Parts,
+    read: ReadObject<'a>,
+    /// All blobs, or all parts.
+    blobs: &'a [Blob],
+    block: &'a BlobBlock,
+    body: Vec<u8>,
+    summary: Summary,
+}
+
+impl<'a> BlockWriter<'a> {
+    pub fn new(
+        source: &'a dyn Source,
+        parts: &'a Parts,
+        blobs: &'a [Blob],
+        block: &'a BlobBlock,
+    ) -> Self {
+        let forms = Vec::from_iter(block.blobs.iter().map(|&it| blobs[it].form()));
+        let body = if block.sort == Sort::Pictures { Vec::new() } else { forms::encode(&forms) };
+        BlockWriter {
+            source,
+            parts,
+            read: source.reader(),
+            blobs,
+            block,
+            body,
+            summary: Summary::default(),
         }
-    };
-    let (mut writer, mut read) = (HistoryWriter::new(start), source.reader());
-    let classes = block
-        .blobs
-        .iter()
-        .map(|&number| &blobs[number])
-        .filter(|blob| blob.language == Language::from_name("class"));
-    let stride = classes.clone().map(|blob| blob.size as usize).sum::<usize>()
-        / HistoryWriter::PATTERN_SAMPLE
-        + 1;
-    let sample =
-        classes.step_by(stride).map(|blob| read(blob.id)).collect::<Result<Vec<_>, _>>()?;
-    writer.learn_patterns(&Vec::from_iter(sample.iter().map(Vec::as_slice)))?;
-    let mut documents = HashMap::default();
-    let mut previous = None;
-    for &number in &block.blobs {
-        let blob = &blobs[number];
-        let base = blob.base.and_then(|base| documents.get(&base).copied().or(previous));
-        let added = writer.push(&read(blob.id)?, blob.language, base)?;
-        previous = Some(added.number);
-        documents.insert(number, added.number);
-        account(
-            &mut summary,
-            blob,
-            blob.language.map_or("text", |language| language.name),
-            added.fallback,
-            added.bytes,
-        );
-        source.advance(blob.size);
     }
-    let classes = writer.classes();
-    let (coded, history) = writer.finish();
-    let in_lines: u64 = classes.iter().map(|(_, bytes)| bytes).sum();
-    classes.into_iter().for_each(|(class, bytes)| summary.add(Category::Class, class, bytes));
-    summary.add(Category::Class, "edits", (coded.len() as u64).saturating_sub(in_lines));
-    body.extend(coded);
-    Ok((body, summary, history))
-}
 
-pub(super) fn code_binaries(
-    source: &dyn Source,
-    blobs: &[Blob],
-    block: &BlobBlock,
-) -> Result<(Vec<u8>, Summary)> {
-    let (mut encoder, mut read, mut ends) =
-        (binaries::Encoder::default(), source.reader(), vec![0]);
-    let indexes: HashMap<usize, usize> = block.blobs.iter().copied().zip(0..).collect();
-    for (index, &number) in block.blobs.iter().enumerate() {
-        let base = blobs[number].base.and_then(|base| index.checked_sub(*indexes.get(&base)?));
-        encoder.push(read(blobs[number].id)?, base.unwrap_or(1));
-        ends.push(encoder.len() as u64);
-        source.advance(blobs[number].size);
+    pub fn finish(self) -> (Vec<u8>, Summary) {
+        (self.body, self.summary)
     }
-    let (before, body, mut summary) =
-        (encoder.len().max(1) as u64, encoder.finish()?, Summary::default());
-    for (&number, ends) in block.blobs.iter().zip(ends.windows(2)) {
-        // zstd does not say what each blob cost, so each gets its share.
-        account(
-            &mut summary,
-            &blobs[number],
-            "binary",
-            Some(Fallback::Binary),
-            (ends[1] - ends[0]) * body.len() as u64 / before,
-        );
-    }
-    summary.add(Category::Class, "binaries", body.len() as u64);
-    Ok((body, summary))
-}
 
-fn account(
-    summary: &mut Summary,
-    blob: &Blob,
-    language: &str,
-    fallback: Option<Fallback>,
-    bytes: u64,
-) {
-    summary.add(Category::Language, language, bytes);
-    summary.add(Category::Path, &*blob.path, bytes);
-    if let Some(reason) = fallback.filter(|&reason| reason != Fallback::NoLanguage) {
-        summary.add(
-            Category::Fallback,
-            [format!("{reason}\0").as_bytes(), &blob.path].concat(),
-            bytes,
-        );
+    fn members(&self) -> impl Iterator<Item = (usize, &'a Blob)> + Clone + use<'a> {
+        let blobs = self.blobs;
+        self.block.blobs.iter().map(move |&number| (number, &blobs[number]))
+    }
+
+    fn content(&mut self, blob: &Blob) -> Result<Vec<u8>> {
+        self.source.advance(blob.size);
+        match blob.node {
+            Some((id, _)) => self.parts.content(id),
+            None => (self.read)(blob.id),
+        }
+    }
+
+    pub fn texts(&mut self, primer: Option<&History>) -> Result<History> {
+        let start = match primer {
+            Some(primer) => primer.clone(),
+            None => {
+                // Half the usual tables: clearing them is part of every read.
+                let origin = Origin::new(self.block.new_bytes / 2, self.block.language);
+                origin.write(&mut self.body);
+                History::new(origin)?
+            }
+        };
+        let mut writer = HistoryWriter::new(start);
+        self.learn_patterns(&mut writer)?;
+        let (mut documents, mut previous) = (HashMap::default(), None);
+        for (number, blob) in self.members() {
+            let base = blob.base.and_then(|base| documents.get(&base).copied().or(previous));
+            let content = self.content(blob)?;
+            let is_part = blob.container.is_some();
+            let language =
+                if is_part { Language::of_part(blob.language, &content) } else { blob.language };
+            let added = writer.push(&content, language, base)?;
+            previous = Some(added.number);
+            documents.insert(number, added.number);
+            self.account(blob, language.map_or("text", |it| it.name), added.fallback, added.bytes);
+        }
+        let classes = writer.classes();
+        let (coded, history) = writer.finish();
+        let in_lines: u64 = classes.iter().map(|(_, bytes)| bytes).sum();
+        classes
+            .into_iter()
+            .for_each(|(class, bytes)| self.summary.add(Category::Class, class, bytes));
+        self.summary.add(Category::Class, "edits", (coded.len() as u64).saturating_sub(in_lines));
+        self.body.extend(coded);
+        Ok(history)
+    }
+
+    /// Not from the members of jars: the trials would take longer than coding those.
+    fn learn_patterns(&mut self, writer: &mut HistoryWriter) -> Result<()> {
+        let is_class =
+            |blob: &&Blob| blob.node.is_none() && blob.language == Language::from_name("class");
+        let classes = self.members().map(|(_, blob)| blob).filter(is_class);
+        let bytes: usize = classes.clone().map(|blob| blob.size as usize).sum();
+        let sample = classes.step_by(bytes / HistoryWriter::PATTERN_SAMPLE + 1);
+        let sample = sample.map(|blob| (self.read)(blob.id)).collect::<Result<Vec<_>>>()?;
+        Ok(writer.learn_patterns(&Vec::from_iter(sample.iter().map(Vec::as_slice)))?)
+    }
+
+    pub fn binaries(&mut self) -> Result<()> {
+        let (mut encoder, mut ends) = (binaries::Encoder::default(), vec![0]);
+        let indexes: HashMap<usize, usize> = self.block.blobs.iter().copied().zip(0..).collect();
+        let is_digests = self.block.sort == Sort::Digests;
+        for (index, (_, blob)) in self.members().enumerate() {
+            let base = blob.base.and_then(|base| index.checked_sub(*indexes.get(&base)?));
+            encoder.push(self.content(blob)?, base.unwrap_or(usize::from(!is_digests)));
+            ends.push(encoder.len() as u64);
+        }
+        let (before, coded) = (encoder.len().max(1) as u64, encoder.finish()?);
+        for ((_, blob), ends) in self.members().zip(ends.windows(2)) {
+            // The compressor does not say what each blob cost, so each gets its share.
+            let share = |end: u64| end * coded.len() as u64 / before;
+            let (language, class) = match blob.form() {
+                None if is_digests => ("digests", "digests"),
+                None => ("binary", "binaries"),
+                Some(Form::Png) => ("png", "containers"),
+                Some(_) => ("containers", "containers"),
+            };
+            let (bytes, fallback) = (
+                share(ends[1]) - share(ends[0]),
+                (language == "binary").then_some(Fallback::Binary),
+            );
+            self.account(blob, language, fallback, bytes);
+            self.summary.add(Category::Class, class, bytes);
+        }
+        self.body.extend(coded);
+        Ok(())
+    }
+
+    pub fn pictures(&mut self) -> Result<()> {
+        let pictures =
+            self.members().map(|(_, blob)| self.content(blob)).collect::<Result<Vec<_>>>()?;
+        let (coded, costs) = encode_pictures(&Vec::from_iter(pictures.iter().map(Vec::as_slice)))?;
+        self.members()
+            .zip(costs)
+            .for_each(|((_, blob), bytes)| self.account(blob, "png", None, bytes));
+        self.summary.add(Category::Class, "pixels", coded.len() as u64);
+        self.body.extend(coded);
+        Ok(())
+    }
+
+    fn account(&mut self, blob: &Blob, language: &str, fallback: Option<Fallback>, bytes: u64) {
+        let path = blob.container.as_ref().unwrap_or(&blob.path);
+        self.summary.add(Category::Language, language, bytes);
+        self.summary.add(Category::Path, &**path, bytes);
+        if let Some(reason) = fallback.filter(|&reason| reason != Fallback::NoLanguage) {
+            self.summary.add(
+                Category::Fallback,
+                [format!("{reason}\0").as_bytes(), path].concat(),
+                bytes,
+            );
+        }
     }
 }

@@ -19,8 +19,9 @@ use crate::format::summary::{Category, Summary};
 use crate::format::trees::{Input, Trees};
 use crate::format::{index, lists, refs};
 use crate::object::hash;
-use crate::plan::{BlobBlock, Chain, Objects, Plan, Source};
+use crate::plan::{BlobBlock, Chain, Objects, Plan, Sort, Source};
 use crate::{Error, Ref, Result, parallel};
+use blobs::BlockWriter;
 use frames::Frames;
 
 /// What a store needs beside its file.
@@ -88,34 +89,50 @@ impl<'a> Writer<'a> {
         self.frames.add(Kind::End, None, 0..0, None, &self.summary.encode())
     }
 
+    /// Writes the blobs, and then the parts.
     fn blobs(&mut self) -> Result<()> {
-        let (source, blobs, blocks) = (self.source, &self.plan.graph.blobs, &self.plan.blob_blocks);
-        source.phase("Coding files", blobs.iter().map(|blob| blob.size).sum());
-        let primers = blocks.iter().filter_map(|block| block.parent).max().map_or(0, |it| it + 1);
+        let (source, Plan { graph, blob_blocks, parts, .. }) = (self.source, self.plan);
+        source.phase(
+            "Coding files",
+            graph.blobs.iter().chain(&parts.all).map(|blob| blob.size).sum(),
+        );
+        let primers =
+            blob_blocks.iter().filter_map(|block| block.parent).max().map_or(0, |it| it + 1);
         let primers = Vec::from_iter((0..primers).map(|_| OnceLock::<Option<History>>::new()));
         let code = |&(number, block): &(usize, &BlobBlock)| {
-            if !block.is_text {
-                return blobs::code_binaries(source, blobs, block);
-            }
             // Whatever happens, those that wait for this block must hear of it.
             let _settle = Settle(primers.get(number));
-            // Primers are started first, so the wait is short.
-            let primer = block.parent.map(|parent| primers[parent].wait().as_ref());
-            let primer = primer.map(|it| it.ok_or(damaged("a primer could not be coded")));
-            let (body, summary, history) =
-                blobs::code_texts(source, blobs, block, primer.transpose()?)?;
-            primers.get(number).map(|primer| primer.get_or_init(|| Some(history)));
-            Ok((body, summary))
+            let blobs = if number < blob_blocks.len() { &graph.blobs } else { &parts.all };
+            let mut writer = BlockWriter::new(source, parts, blobs, block);
+            match block.sort {
+                Sort::Text => {
+                    // Primers are started first, so the wait is short.
+                    let primer = block.parent.map(|parent| primers[parent].wait().as_ref());
+                    let primer = primer.map(|it| it.ok_or(damaged("a primer could not be coded")));
+                    let history = writer.texts(primer.transpose()?)?;
+                    primers.get(number).map(|primer| primer.get_or_init(|| Some(history)));
+                }
+                Sort::Pictures => writer.pictures()?,
+                _ => writer.binaries()?,
+            }
+            Ok(writer.finish())
         };
-        let (first_frame, mut first) = (self.frames.count(), 0);
-        let numbered = Vec::from_iter(blocks.iter().enumerate());
-        parallel::in_order(&numbered, code, |(_, block), (body, summary)| {
+        let (first_frame, mut counts) = (self.frames.count(), [0, 0]);
+        let numbered = Vec::from_iter(blob_blocks.iter().chain(&parts.blocks).enumerate());
+        parallel::in_order(&numbered, code, |&(number, block), (body, summary)| {
             self.summary.merge(summary);
-            let kind = if block.is_text { Kind::Texts } else { Kind::Binaries };
-            let (parent, objects) =
-                (block.parent.map(|it| first_frame + it), first..first + block.blobs.len());
-            first = objects.end;
-            self.frames.add(kind, parent, objects, None, &body)
+            let has_parts = number >= blob_blocks.len();
+            let kind = match (block.sort, has_parts) {
+                (Sort::Pictures, _) => Kind::Pictures,
+                (Sort::Text, false) => Kind::Texts,
+                (Sort::Text, true) => Kind::TextParts,
+                (_, false) => Kind::Binaries,
+                (_, true) => Kind::BinaryParts,
+            };
+            let count = &mut counts[usize::from(has_parts)];
+            *count += block.blobs.len();
+            let parent = block.parent.map(|it| first_frame + it);
+            self.frames.add(kind, parent, *count - block.blobs.len()..*count, None, &body)
         })
     }
 

@@ -12,11 +12,13 @@ use crate::show::{count, grouped, percent, size};
 const FALLBACKS: &str = "Fell back from the syntax tree";
 
 /// The classes whose names do not explain them.
-const CLASSES: [(&str, &str); 9] = [
+const CLASSES: [(&str, &str); 11] = [
     ("tree", "syntax, keywords and punctuation"),
     ("formatting", "white space"),
     ("identifiers", "and numbers"),
     ("text", "coded without a syntax tree"),
+    ("containers", "what rebuilds them from their members"),
+    ("digests", "short runs of base64 and hex"),
     ("edits", "how versions differ"),
     ("files", "git's blobs"),
     ("folders", "git's trees"),

@@ -17,7 +17,7 @@ pub(crate) use marks::{Marks, Role};
 pub(crate) use pack::PackFile;
 pub(crate) use plumbing::{
     NO_FETCH, SPARES_KEPT_PROMISORS, STRICT_QUARANTINE, checks_objects, describe, feed,
-    fsck_option, id_lines, local_only, parse_ids, parse_missing, pipe,
+    fsck_option, id_lines, local_only, parse_ids, parse_missing, pipe, sizes_on_disk,
 };
 pub(crate) use quarantine::{QUICK, Quarantine, REUSING, THOROUGH};
 pub(crate) use scratch::Scratch;

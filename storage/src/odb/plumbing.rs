@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use coppice_pack::internal::Objects;
 use coppice_repo::{Git, GitVersion, ObjectId, ObjectKind, Repository, platform, records};
+use foldhash::HashMap;
 
 use crate::{Error, Result};
 
@@ -123,4 +124,14 @@ pub(crate) fn describe(repository: &Repository, ids: &[ObjectId]) -> Result<Obje
             Ok((id, answers.next().and_then(facts).ok_or(coppice_repo::Error::MissingObject(id))?))
         })
         .collect()
+}
+
+/// What git's files take for each of `ids`.
+pub(crate) fn sizes_on_disk(
+    repository: &Repository,
+    ids: &[ObjectId],
+) -> Result<HashMap<ObjectId, u64>> {
+    let ask = repository.git(["cat-file", "--buffer", "--batch-check=%(objectsize:disk)"]);
+    let answers = ask.input(id_lines(ids.iter().copied())).line()?;
+    Ok(ids.iter().copied().zip(answers.lines().map(|it| it.parse().unwrap_or(0))).collect())
 }

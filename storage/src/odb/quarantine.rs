@@ -6,6 +6,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use coppice_pack::internal::commit_entries;
 use coppice_repo::{Git, LazyFetch, ObjectId, ObjectKind, ObjectReader, Repository, platform};
 use foldhash::HashSet;
 use tempfile::TempDir;
@@ -25,6 +26,8 @@ pub(crate) const THOROUGH: [&str; 3] = ["--no-reuse-object", "--window=250", "--
 pub(crate) const REUSING: [&str; 2] = ["--window=250", "--compression=9"];
 /// With no search for deltas, for packs that will soon go.
 pub(crate) const QUICK: [&str; 1] = ["--window=0"];
+/// The bytes of commits among which bases are chosen.
+const COMMITS_AT_ONCE: usize = 16 << 20;
 
 pub(crate) struct Quarantine {
     folder: TempDir,
@@ -123,7 +126,7 @@ impl Quarantine {
 
     /// Packs trees that exist only in memory.
     pub fn add_trees(&self, trees: &[Vec<u8>]) -> Result<Option<Pack>> {
-        let (mut entries, mut pack) = (Entries::new(Effort::Best), PackFile::new()?);
+        let (mut entries, mut pack) = (Entries::new(Effort::Smallest), PackFile::new()?);
         for tree in trees {
             let id = hash(self.repository.object_format(), ObjectKind::Tree, tree);
             entries.push(id, ObjectKind::Tree, tree, None)?;
@@ -147,9 +150,33 @@ impl Quarantine {
 
     /// [`Self::pack`], for a pack that is to be the only copy of `ids`.
     pub fn pack_all(&self, ids: &[ObjectId], options: &[&str]) -> Result<Option<Pack>> {
-        let Some(pack) = self.pack(id_lines(ids.iter().copied()), options)? else {
-            return Ok(None);
-        };
+        self.require_all(self.pack(id_lines(ids.iter().copied()), options)?, ids)
+    }
+
+    /// The same for commits and tags, with deltas and deflate of our own. `advance` is told how many are done.
+    pub fn pack_commits(&self, ids: &[ObjectId], advance: &dyn Fn(usize)) -> Result<Option<Pack>> {
+        let (mut reader, mut pack) = (self.reader(), PackFile::new()?);
+        let (mut objects, mut bytes) = ([Vec::new(), Vec::new()], 0);
+        for (index, &id) in ids.iter().enumerate() {
+            let object = reader.read(id)?.ok_or(coppice_repo::Error::MissingObject(id))?;
+            bytes += object.data.len();
+            objects[usize::from(object.kind == ObjectKind::Tag)].push((id, object.data));
+            if bytes >= COMMITS_AT_ONCE || index + 1 == ids.len() {
+                for (kind, objects) in [ObjectKind::Commit, ObjectKind::Tag]
+                    .into_iter()
+                    .zip(std::mem::take(&mut objects))
+                {
+                    pack.append(commit_entries(kind, &objects)?)?;
+                    advance(objects.len());
+                }
+                bytes = 0;
+            }
+        }
+        self.require_all(self.add(pack)?, ids)
+    }
+
+    fn require_all(&self, pack: Option<Pack>, ids: &[ObjectId]) -> Result<Option<Pack>> {
+        let Some(pack) = pack else { return Ok(None) };
         let packed = HashSet::from_iter(pack.ids(self.repository.object_format())?);
         let lost = ids.iter().find(|id| !packed.contains(id));
         lost.map_or(Ok(Some(pack)), |&id| Err(Error::Unverified(id)))

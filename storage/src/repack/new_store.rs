@@ -6,7 +6,7 @@ use coppice_pack::internal::{self, Plan, Writer, WrittenStore};
 use coppice_repo::{ObjectId, ObjectKind, Repository};
 use foldhash::HashSet;
 
-use crate::odb::{Marks, ObjectFolder, Pack, Quarantine, Role, THOROUGH, hash};
+use crate::odb::{Marks, ObjectFolder, Pack, Quarantine, Role, hash};
 use crate::store::{self, Input, Output, Store};
 use crate::{Error, Progress, Result, disk, mounts, remote};
 
@@ -40,7 +40,8 @@ impl NewStore {
             Writer::new(&input, plan, &mut output, &path)?.store(plain_bytes)?;
         disk::sync(&path)?;
 
-        progress.phase("Packing commits", 1);
+        progress
+            .phase("Packing commits", (plan.graph.commits.len() + incomplete_commits.len()) as u64);
         let id = |list: &Vec<u8>| hash(format, ObjectKind::Tree, list);
         let sentinel = lists.last().map(|root| internal::sentinel(id(root)));
         let root = Vec::from_iter(lists.last().cloned());
@@ -49,7 +50,8 @@ impl NewStore {
         let commits =
             Vec::from_iter(plan.graph.commits.iter().chain(incomplete_commits).rev().copied());
         quarantine.add_trees(&lists)?;
-        let mut packs = Vec::from_iter(quarantine.pack_all(&commits, &THOROUGH)?);
+        let advance = |count| progress.advance(count as u64);
+        let mut packs = Vec::from_iter(quarantine.pack_commits(&commits, &advance)?);
         packs.extend(quarantine.pack_all(&plan.graph.oversized, &[])?);
         // Only a pack that names the store shows when its file has gone missing.
         if packs.is_empty() {

@@ -1,6 +1,6 @@
 //! The files that a repack would add, made in the quarantine.
 
-use coppice_pack::internal::{Plan, Sizes};
+use coppice_pack::internal::{Graph, Plan, Sizes};
 use coppice_repo::{ObjectId, ObjectKind};
 use foldhash::HashSet;
 
@@ -9,7 +9,7 @@ use super::state::RepositoryState;
 use super::{Keep, lfs, reach};
 use crate::odb::{
     Marks, Pack, QUICK, Quarantine, REUSING, Role, SPARES_KEPT_PROMISORS, THOROUGH, describe,
-    empty_tree, hash, id_lines, parse_ids,
+    empty_tree, hash, id_lines, parse_ids, sizes_on_disk,
 };
 use crate::store::{self, Input};
 use crate::{Progress, Result};
@@ -88,12 +88,17 @@ impl Proposal {
     ) -> Result<()> {
         let objects = describe(&quarantine.repository, ids)?;
         let is_elsewhere = |id| state.is_stored_or_kept(&id, &self.merged);
-        let plan = Plan::new(
-            &Input { quarantine, progress },
-            &objects,
-            &is_elsewhere,
-            store::block_sizes(Sizes::STORE)?,
-        )?;
+        let (input, sizes) = (Input { quarantine, progress }, store::block_sizes(Sizes::STORE)?);
+        let graph = Graph::survey(&input, &objects, &is_elsewhere, sizes)?;
+        let is_optional = self.merged.is_empty()
+            && self.pruned.is_empty()
+            && state.released(&[]).packs.is_empty();
+        if is_optional
+            && graph.cannot_shrink(&input, &sizes_on_disk(&quarantine.repository, ids)?)?
+        {
+            return Ok(());
+        }
+        let plan = Plan::new(&input, graph, sizes)?;
         let is_tree = |id: &ObjectId| objects[id].0 == ObjectKind::Tree;
         let incomplete_commits: Vec<ObjectId>;
         (self.incomplete, incomplete_commits) =

@@ -1,0 +1,66 @@
+//! A temporary file for the parts of containers, between opening and coding them.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+use std::sync::Mutex;
+
+use coppice_codec::container::Spool;
+
+use crate::budget::lock;
+
+/// Shorter parts are not worth a compressor's start. All that is written has a byte that says which it is.
+const COMPRESS_FROM: usize = 4096;
+/// Up to this much never reaches the disk.
+const BUFFER: usize = 8 << 20;
+
+#[derive(Default)]
+pub(crate) struct TemporarySpool(Mutex<State>);
+
+#[derive(Default)]
+struct State {
+    file: Option<File>,
+    written: u64,
+    /// What follows that.
+    buffer: Vec<u8>,
+}
+
+impl Spool for TemporarySpool {
+    fn put(&self, bytes: &[u8]) -> io::Result<Range<u64>> {
+        let compressed =
+            (bytes.len() >= COMPRESS_FROM).then(|| zstd::bulk::compress(bytes, -1)).transpose()?;
+        let State { file, written, buffer } = &mut *lock(&self.0);
+        let start = *written + buffer.len() as u64;
+        buffer.extend(compressed.as_deref().unwrap_or(bytes));
+        buffer.push(compressed.is_some().into());
+        let end = *written + buffer.len() as u64;
+        if buffer.len() > BUFFER {
+            let file = match file {
+                Some(file) => file,
+                None => file.insert(tempfile::tempfile()?),
+            };
+            file.seek(SeekFrom::Start(*written))?;
+            file.write_all(buffer)?;
+            (*written, *buffer) = (end, Vec::new());
+        }
+        Ok(start..end)
+    }
+
+    fn get(&self, place: Range<u64>) -> io::Result<Vec<u8>> {
+        let mut bytes = vec![0; (place.end - place.start) as usize];
+        match &mut *lock(&self.0) {
+            State { file: Some(file), written, .. } if place.start < *written => {
+                file.seek(SeekFrom::Start(place.start))?;
+                file.read_exact(&mut bytes)?;
+            }
+            State { written, buffer, .. } => {
+                (&buffer[(place.start - *written) as usize..]).read_exact(&mut bytes)?
+            }
+        }
+        if bytes.pop() != Some(1) {
+            return Ok(bytes);
+        }
+        let size = zstd::zstd_safe::get_frame_content_size(&bytes).ok().flatten();
+        zstd::bulk::decompress(&bytes, size.ok_or(io::ErrorKind::InvalidData)? as usize)
+    }
+}

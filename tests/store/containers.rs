@@ -1,0 +1,168 @@
+//! Containers, encoded data and commits in a store.
+
+use serde_json::Value;
+
+use crate::common::{Folder, SMALL_BLOCKS, Sandbox, noise, rust_source};
+use crate::fixture::{Dump, history};
+
+const SOURCES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/codec/tests/golden/sources");
+const BEST: &str = "git repack -adfq --window=250 --depth=50";
+
+fn stats(repo: &Folder) -> Value {
+    serde_json::from_str::<Value>(&repo.run("git coppice stats --json")).unwrap()["store"].take()
+}
+
+/// Each kind of container, and versions of a zip of source.
+fn with_containers() -> (Folder, Dump) {
+    let repo = history();
+    let names = "encoded.json library.jar nested.tar.gz picture.png pictures.zip streams.pdf";
+    for name in names.split(' ') {
+        repo.write(name, std::fs::read(format!("{SOURCES}/{name}")).unwrap());
+    }
+    repo.run(
+        "for back in 3 2 1; do
+             git archive -o release.zip side~$back src; git add .; git commit -qm Release
+         done
+         git repack -adfq",
+    );
+    let dump = repo.dump();
+    (repo, dump)
+}
+
+#[test]
+fn containers_come_back_from_a_store_and_an_archive() {
+    let (plain, dump) = with_containers();
+    for sizes in [String::new(), SMALL_BLOCKS.replace(';', ",pictures=900;")] {
+        let repo = plain.copy_to("copy");
+        repo.run(&format!("{sizes} git coppice archive ../a; git coppice repack --keep none"));
+        let report = stats(&repo);
+        for language in ["class", "png", "xml", "containers", "digests"] {
+            assert!(report["languages"][language].as_u64() > Some(0), "{language}: {report}");
+        }
+        let classes = report["classes"].as_object().unwrap().values().filter_map(Value::as_u64);
+        assert_eq!(Some(classes.sum()), report["store_bytes"].as_u64());
+        dump.assert_read_by(&repo);
+        repo.run("git coppice verify; git coppice unpack; git clone -q --mirror coppice::../a b");
+        dump.assert_read_by(&repo.join("b"));
+        repo.assert_plain();
+    }
+}
+
+#[test]
+fn the_same_history_gives_the_same_archive_on_any_count_of_threads() {
+    let repo = with_containers().0;
+    repo.run(
+        "RAYON_NUM_THREADS=1 git coppice archive ../a; RAYON_NUM_THREADS=5 git coppice archive ../b",
+    );
+    assert!(repo.read("../a") == repo.read("../b"));
+}
+
+#[test]
+fn a_member_is_coded_against_its_earlier_versions() {
+    let sizes = [1, 8].map(|versions| {
+        let root = Sandbox::new().root();
+        let (source, repo) = (root.sandbox.init("source"), root.sandbox.init("repo"));
+        for version in 0..versions {
+            source.write("lib.rs", format!("// Version {version}\n{}", rust_source(1, 300)));
+            source.commit("Next");
+            source.run(&format!("git archive -o ../repo/lib-1.{version}.zip HEAD"));
+            repo.commit("Next");
+        }
+        repo.run("git coppice archive ../a");
+        repo.read("../a").len()
+    });
+    assert!(sizes[1] < sizes[0] + 7 * 200, "{sizes:?}");
+}
+
+#[test]
+fn damage_to_parts_costs_only_the_blobs_that_have_them() {
+    let (repo, _) = with_containers();
+    repo.repack("--keep none");
+    let store = &repo.object_files("store")[0];
+    repo.edit(store, |bytes| {
+        let is_pictures = |it: &[u8]| it.starts_with(b"\xC0BLK") && it[5] == 10;
+        let frame = bytes.windows(6).position(is_pictures).unwrap();
+        bytes[frame + 200] ^= 1;
+    });
+    repo.fails("git coppice verify >&2", &["damaged"]);
+    repo.fails("git show HEAD:picture.png", &["damaged"]);
+    assert!(repo.bytes("git show HEAD:library.jar") == repo.read("library.jar"));
+}
+
+#[test]
+fn a_history_of_noise_is_turned_down_before_it_is_coded() {
+    let repo = Sandbox::new().init("repo");
+    for seed in 1..10 {
+        repo.write(format!("{seed}.mp4"), noise(seed, 1 << 20));
+    }
+    repo.commit("Films");
+    repo.run(BEST);
+    let before = repo.state();
+    // Coding would write a store in the quarantine.
+    let said = repo.run("ulimit -f 1000; git coppice repack --keep none");
+    assert!(said.contains("Nothing to gain") && repo.state() == before, "{said}");
+}
+
+#[test]
+fn near_copies_of_noise_are_not_turned_down() {
+    let repo = Sandbox::new().init("repo");
+    for (seed, folder) in (1..450).flat_map(|seed| [(seed, "a"), (seed, "b")]) {
+        let content = [folder.as_bytes(), &noise(seed, 10_000 + 7 * seed as usize)].concat();
+        repo.write(format!("{folder}/{seed}.jpg"), content);
+    }
+    repo.commit("Photographs");
+    repo.repack("--keep none");
+}
+
+fn hex(bytes: &[u8]) -> String {
+    String::from_iter(bytes.iter().map(|byte| format!("{byte:02x}")))
+}
+
+#[test]
+fn each_run_follows_its_own_earlier_version() {
+    let repo = Sandbox::new().init("repo");
+    let mut runs = Vec::from_iter((1..8).map(|seed| noise(seed, 20_000)));
+    for version in 0..6 {
+        runs.iter_mut().for_each(|run| run[version] ^= 1);
+        repo.write("a.txt", String::from_iter(runs.iter().map(|run| hex(run) + "\n")));
+        repo.commit("Next");
+    }
+    repo.run("COPPICE_BLOCK_SIZES=binary=100000 git coppice archive ../a");
+    assert!(repo.read("../a").len() < 150_000);
+}
+
+#[test]
+fn a_recipe_at_the_limit_of_a_text_or_of_a_part_is_stored() {
+    const DIGESTS: usize = 30_000;
+    let digests = String::from_iter(noise(1, 20 * DIGESTS).chunks(20).map(|it| hex(it) + "\n"));
+    let filling = format!("{}\n", ".".repeat(99)).repeat(((16 << 20) - 8 * DIGESTS - 500) / 100);
+    let repo = Sandbox::new().init("repo");
+    repo.write("digests.log", digests + &filling);
+    repo.write("escapes.log", hex(&noise(2, 300)) + &"\x1B".repeat(33 << 20));
+    repo.commit("Logs");
+    repo.run("git coppice archive ../a");
+}
+
+#[test]
+fn commits_take_less_than_with_git_and_stay_so() {
+    let commits = |repo: &Folder| -> usize {
+        let all =
+            "git cat-file --batch-all-objects --batch-check='%(objecttype) %(objectsize:disk)'";
+        let sizes = repo.run(all);
+        sizes.lines().filter_map(|it| it.strip_prefix("commit ")?.parse::<usize>().ok()).sum()
+    };
+    let repo = history();
+    repo.grow(16..60);
+    repo.run(BEST);
+    let best = commits(&repo);
+    repo.repack("--keep none");
+    let (ours, size) = (commits(&repo), repo.size());
+    assert!(ours * 100 < best * 95, "{ours} {best}");
+    for again in
+        ["git gc -q; git coppice repack --keep none", "git coppice repack --keep none --prune"]
+    {
+        repo.run(again);
+        assert!(commits(&repo) <= ours && repo.size() * 100 <= size * 101, "{again}");
+    }
+    repo.assert_sound();
+}
