@@ -183,7 +183,7 @@ proptest! {
         colour_type in prop::sample::select(&[0, 2, 3, 4, 6][..]),
         stretches in prop::collection::vec((any::<u8>(), 0..3u8, 160..400usize), 4..12),
     ) {
-        let stretch = |(seed, step, length)| noise(seed, length).into_iter().map(move |it| it & 0x83 * (step / 2) | step);
+        let stretch = |(seed, step, length)| noise(seed, length).into_iter().map(move |it| (it & (0x83 * (step / 2))) | step);
         let content = png(width, colour_type, &Vec::from_iter(stretches.into_iter().flat_map(stretch)));
         round_trip(&content, Some(Codec::Container));
     }
