@@ -1,6 +1,6 @@
 //! Repositories that root and other users work in.
 
-use crate::common::{Folder, PROGRAM};
+use crate::common::{Folder, PROGRAM, eventually};
 use crate::history;
 
 pub const OWNER: u32 = 65534;
@@ -62,8 +62,10 @@ fn root_works_in(repo: &Folder, sharing: &str) {
         "git coppice track '*.rs'",
     ] {
         repo.run(&format!("umask 077; {command} >/dev/null"));
+        // What git's own fetch wrote is handed over just after that has ended.
+        let lock = repo.path.join(".git/objects/maintenance.lock");
+        eventually("the lock is gone", || !lock.exists());
         assert_all_owners(repo, command);
-        assert_eq!(repo.run("find . -name maintenance.lock"), "");
         let read = run_as(STRANGER, "git -c core.commitGraph=false log --oneline | wc -l");
         assert_eq!(repo.run(&read), "16\n", "after `{command}`");
     }
