@@ -91,7 +91,13 @@ pub(super) fn files(blobs: &[Blob]) -> Vec<Vec<usize>> {
 /// Hashes of a few places in a binary, which its content chooses.
 pub(super) fn fingerprints(bytes: &[u8]) -> impl Iterator<Item = u64> {
     let places = memchr::memchr_iter(0x9D, bytes).filter_map(|at| bytes.get(at..at + DISTINCTIVE));
-    places.filter(|place| place[1] % 32 == 11).map(xxh3_64)
+    let is_usual = |place: &&[u8]| place[1] % 32 == 11;
+    // A short one may have too few of the usual kind.
+    let count = if (4 << 10..64 << 10).contains(&bytes.len()) { 256 } else { 0 };
+    let others = places.clone().take(count).filter(|place| !is_usual(place));
+    let mut others = Vec::from_iter(others.map(xxh3_64));
+    others.sort_unstable();
+    places.filter(is_usual).map(xxh3_64).chain(others.into_iter().take(2))
 }
 
 /// Each job takes its own `loader`.
