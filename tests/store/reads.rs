@@ -99,7 +99,7 @@ fn a_miss_lists_no_tags_and_prunes_none() {
     repo.run("git config fetch.prune true; git config fetch.pruneTags true");
     let debug = "GIT_TRANSPORT_HELPER_DEBUG=1";
     let said = repo.run(&format!("{debug} git show HEAD~3:README 2>&1"));
-    assert!(said.contains("-> list") && !said.contains("refs/tags/"), "{said}");
+    assert!(said.contains("Read ref listing") && !said.contains("refs/tags/"), "{said}");
     let fetch = "git -c fetch.negotiationAlgorithm=noop fetch coppice";
     assert!(repo.run(&format!("{debug} {fetch} 2>&1")).contains("refs/tags/v1"));
     // If the reader is killed, its fetch is given no object, and goes by the configuration.
