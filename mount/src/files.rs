@@ -62,11 +62,11 @@ pub(crate) struct Opened {
 }
 
 impl Files {
-    /// A third of `memory` is for blocks and an eighth for indexes. The rest is for objects on their way
+    /// Half of `memory` is for blocks and an eighth for indexes. The rest is for objects on their way
     /// into a pack, and for what the allocator holds back.
     pub fn new(memory: usize, observer: Arc<dyn Observer>) -> Files {
         Files {
-            budget: MemoryBudget::new(memory / 3),
+            budget: MemoryBudget::new(memory / 2),
             idle_limit: memory / 8,
             recent: Mutex::new(LruCache::unbounded_with_hasher(Default::default())),
             alive: Mutex::default(),
