@@ -50,6 +50,7 @@ mod parallel;
 #[allow(missing_docs)]
 mod plan;
 mod reader;
+mod spool;
 #[allow(missing_docs)]
 mod virtual_pack;
 #[allow(missing_docs)]
@@ -84,6 +85,7 @@ pub mod internal {
     pub use crate::reader::blocks::{Blocks, Decoded, Location};
     pub use crate::reader::check::{Checked, check};
     pub use crate::reader::file::FrameFile;
+    pub use crate::reader::part_spool::PartSpool;
     pub use crate::virtual_pack::{Layout, VirtualPack};
     pub use crate::writer::{Writer, WrittenStore};
 }

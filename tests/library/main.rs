@@ -9,5 +9,6 @@ mod damage;
 mod fixture;
 mod gitoxide;
 mod libgit2;
+mod parts;
 mod reader;
 mod virtual_pack;

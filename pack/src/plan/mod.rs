@@ -9,7 +9,6 @@ mod parts;
 mod pictures;
 mod prospect;
 mod sizes;
-mod spool;
 mod survey;
 
 use std::sync::Arc;

@@ -6,9 +6,9 @@ use foldhash::{HashMap, HashSet};
 
 use super::chains::{self, Content};
 use super::pictures::{self, Picture};
-use super::spool::TemporarySpool;
 use super::{Blob, BlobBlock, Sizes, Sort, Source, bins, without_digits};
 use crate::error::damaged;
+use crate::spool::TemporarySpool;
 use crate::{Error, Result};
 
 /// How many digests go in a block.

@@ -3,13 +3,14 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::path::Path;
-use std::sync::{Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use coppice_repo::{ObjectId, ObjectKind};
 
 use super::decode::Decoder;
 use super::file::FrameFile;
 use super::lists::Lists;
+use super::part_spool::PartSpool;
 use super::parts;
 use crate::budget::{Cache, Key, lock};
 use crate::error::{damaged, ensure};
@@ -47,6 +48,8 @@ pub struct Blocks {
     pub(super) lists: Lists,
     pub(super) decoder: Decoder,
     hashed: Vec<Hashed>,
+    /// Shared by the reads that are under way, and dropped with the last.
+    spool: Mutex<Weak<PartSpool>>,
 }
 
 /// The ids of a block that has no list, or no list in its order.
@@ -65,7 +68,7 @@ impl Blocks {
         let file = FrameFile::open(path)?;
         let (lists, decoder) = (Lists::open(&file, objects), Decoder::new(&file, budget));
         let hashed = file.frames.iter().map(|_| Hashed::default()).collect();
-        Ok(Blocks { file, lists, decoder, hashed })
+        Ok(Blocks { file, lists, decoder, hashed, spool: Mutex::default() })
     }
 
     /// The ids that git's pack promises for a block. For format 1's trees they may be fewer than it
@@ -96,6 +99,25 @@ impl Blocks {
 
     pub(crate) fn cache(&self) -> &Cache {
         &self.decoder.cache
+    }
+
+    fn spool(&self) -> Arc<PartSpool> {
+        let mut shared = lock(&self.spool);
+        let spool = shared.upgrade().unwrap_or_default();
+        *shared = Arc::downgrade(&spool);
+        spool
+    }
+
+    /// Before a read of the whole file, decodes all parts on every core. They last as long as the result.
+    #[must_use]
+    pub fn spool_parts(&self) -> Arc<PartSpool> {
+        let spool = self.spool();
+        spool.fill(&self.file, &self.decoder);
+        spool
+    }
+
+    pub fn times_decoded(&self, block: usize) -> usize {
+        self.decoder.times_decoded(block)
     }
 
     /// Makes room, once a block will not be read again soon.
@@ -242,11 +264,14 @@ impl Blocks {
         let Some(&last) = positions.last() else { return Ok(()) };
         let has_recipes = self.file.version > Version::V1 && self.file.kind(block).holds_blobs();
         let forms = has_recipes.then(|| self.decoder.forms(&self.file, block)).transpose()?;
-        let mut blob_bytes = 0;
+        let (mut spool, mut blob_bytes) = (None, 0);
         let mut emit = |position, base, kind, data: &[u8]| {
             let form = forms.as_ref().and_then(|forms| forms.of(position));
-            let rebuilt =
-                form.map(|form| parts::close(&self.file, &self.decoder, form, data)).transpose()?;
+            let rebuilt = form.map(|form| {
+                let spool = spool.get_or_insert_with(|| self.spool());
+                parts::close(&self.file, &self.decoder, spool, form, data)
+            });
+            let rebuilt = rebuilt.transpose()?;
             let data = rebuilt.as_deref().unwrap_or(data);
             let id = hash(self.file.format, kind, data);
             let listed = self.listed_id(Location { block, position });

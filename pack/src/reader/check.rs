@@ -30,6 +30,7 @@ pub fn check(blocks: &Blocks, advance: &(dyn Fn() + Sync)) -> Checked {
     problems.extend(others.filter_map(|block| file.body(block).err()));
     let problems = problems.into_iter().map(|problem| (problem, Vec::new())).collect();
     let mut checked = Checked { ids: HashSet::default(), problems };
+    let _parts = blocks.spool_parts();
     for stage in file.stages() {
         let work =
             |&block: &usize| Ok::<_, std::convert::Infallible>(check_block(blocks, block, advance));

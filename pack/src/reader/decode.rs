@@ -31,8 +31,9 @@ const PICTURES_MEMORY: usize = 8 << 20;
 
 pub(super) struct Decoder {
     pub cache: Cache,
-    /// For each block, held while it is decoded, so that other threads wait for the result.
-    turns: Vec<Mutex<()>>,
+    /// For each block, held while it is decoded, so that other threads wait for the result. It
+    /// counts how often its objects or parts were.
+    turns: Vec<Mutex<usize>>,
     primers: Vec<usize>,
 }
 
@@ -50,6 +51,26 @@ impl Texts {
 
     pub fn base(&self, position: usize) -> Option<usize> {
         self.documents.base(self.first + position)?.checked_sub(self.first)
+    }
+}
+
+/// A block of the parts of containers.
+pub(super) struct PartBlock {
+    pub forms: Arc<Forms>,
+    contents: Contents,
+}
+
+enum Contents {
+    Texts(Arc<Texts>),
+    Whole(Arc<Vec<Arc<Vec<u8>>>>),
+}
+
+impl PartBlock {
+    pub fn content(&self, position: usize) -> Result<Arc<Vec<u8>>> {
+        match &self.contents {
+            Contents::Texts(texts) => texts.content(position).map(Arc::new),
+            Contents::Whole(parts) => Ok(parts[position].clone()),
+        }
     }
 }
 
@@ -85,13 +106,18 @@ impl Decoder {
         if let Some(value) = cached() {
             return Ok(value);
         }
-        let _turn = lock(&self.turns[block]);
+        let mut turn = lock(&self.turns[block]);
         if let Some(value) = cached() {
             return Ok(value);
         }
+        *turn += usize::from(key == Key::Block(block));
         let (bytes, value) =
             decode(&file.body(block)?).map_err(|cause| file.blame(block, cause))?;
         Ok(self.cache.insert(key, bytes, value))
+    }
+
+    pub fn times_decoded(&self, block: usize) -> usize {
+        *lock(&self.turns[block])
     }
 
     fn whole<T: Any + Send + Sync>(
@@ -165,7 +191,7 @@ impl Decoder {
     }
 
     /// All of them, since recipes name them in any order.
-    pub fn binary_parts(&self, file: &FrameFile, block: usize) -> Result<Arc<Vec<Arc<Vec<u8>>>>> {
+    fn binary_parts(&self, file: &FrameFile, block: usize) -> Result<Arc<Vec<Arc<Vec<u8>>>>> {
         self.whole(file, block, |body| {
             let body = Forms::split(file.version, body)?.1;
             let _memory = self.cache.reserve(2 * Binaries::decoded_size(body)?);
@@ -180,7 +206,7 @@ impl Decoder {
         })
     }
 
-    pub fn pictures(&self, file: &FrameFile, block: usize) -> Result<Arc<Vec<Arc<Vec<u8>>>>> {
+    fn pictures(&self, file: &FrameFile, block: usize) -> Result<Arc<Vec<Arc<Vec<u8>>>>> {
         self.whole(file, block, |body| {
             let bytes = pictures_size(body, file.count(block))?;
             let _memory = self.cache.reserve(bytes + PICTURES_MEMORY);
@@ -188,6 +214,22 @@ impl Decoder {
                 bytes,
                 decode_pictures(body, file.count(block))?.into_iter().map(Arc::new).collect(),
             ))
+        })
+    }
+
+    pub fn parts(&self, file: &FrameFile, block: usize) -> Result<PartBlock> {
+        Ok(match file.kind(block) {
+            Kind::Pictures => PartBlock {
+                forms: Arc::default(),
+                contents: Contents::Whole(self.pictures(file, block)?),
+            },
+            kind => PartBlock {
+                forms: self.forms(file, block)?,
+                contents: match kind {
+                    Kind::BinaryParts => Contents::Whole(self.binary_parts(file, block)?),
+                    _ => Contents::Texts(self.texts(file, block, file.count(block))?),
+                },
+            },
         })
     }
 

@@ -10,6 +10,8 @@ mod embedded;
 pub(crate) mod file;
 mod lists;
 mod locate;
+#[allow(missing_docs)]
+pub(crate) mod part_spool;
 mod parts;
 
 use std::fmt;

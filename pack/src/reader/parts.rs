@@ -4,76 +4,51 @@ use std::sync::Arc;
 
 use coppice_codec::container::{self, Form, PartSource, Stored};
 
-use super::decode::{Decoder, Texts};
+use super::decode::{Decoder, PartBlock};
 use super::file::FrameFile;
+use super::part_spool::PartSpool;
 use crate::budget::Key;
 use crate::error::damaged;
-use crate::format::forms::Forms;
-use crate::format::frame::Kind;
 use crate::{Error, Result};
-
-enum Decoded {
-    Texts(Arc<Texts>),
-    Whole(Arc<Vec<Arc<Vec<u8>>>>),
-}
 
 struct Parts<'a> {
     file: &'a FrameFile,
     decoder: &'a Decoder,
+    spool: &'a PartSpool,
     /// The block that was read last, which the budget may not have kept.
-    last: Option<(usize, Arc<Forms>, Decoded)>,
+    last: Option<(usize, PartBlock)>,
 }
 
 /// The blob that a recipe stands for.
 pub(super) fn close(
     file: &FrameFile,
     decoder: &Decoder,
+    spool: &PartSpool,
     form: Form,
     recipe: &[u8],
 ) -> Result<Vec<u8>> {
-    container::close(form, recipe, &mut Parts { file, decoder, last: None })
-}
-
-impl Parts<'_> {
-    fn decode(&self, block: usize) -> Result<(usize, Arc<Forms>, Decoded)> {
-        let Parts { file, decoder, .. } = self;
-        Ok(match file.kind(block) {
-            Kind::Pictures => {
-                (block, Arc::default(), Decoded::Whole(decoder.pictures(file, block)?))
-            }
-            Kind::BinaryParts => (
-                block,
-                decoder.forms(file, block)?,
-                Decoded::Whole(decoder.binary_parts(file, block)?),
-            ),
-            _ => (
-                block,
-                decoder.forms(file, block)?,
-                Decoded::Texts(decoder.texts(file, block, file.count(block))?),
-            ),
-        })
-    }
+    container::close(form, recipe, &mut Parts { file, decoder, spool, last: None })
 }
 
 impl PartSource for Parts<'_> {
     type Error = Error;
 
     fn part(&mut self, number: usize) -> Result<Stored> {
-        if let Some(rebuilt) = self.decoder.cache.get::<Arc<Vec<u8>>>(Key::Part(number)) {
+        let Parts { file, decoder, spool, .. } = *self;
+        if let Some(rebuilt) = decoder.cache.get::<Arc<Vec<u8>>>(Key::Part(number)) {
             return Ok((None, (*rebuilt).clone()));
         }
-        let block = self.file.block_with_part(number);
+        let block = file.block_with_part(number);
         let block = block.ok_or_else(|| damaged("a block that it needs is missing"))?;
-        let (_, forms, decoded) = match self.last.take().filter(|last| last.0 == block) {
-            Some(last) => &*self.last.insert(last),
-            None => self.last.insert(self.decode(block)?),
+        let position = number - file.numbers(block).start;
+        if let Some(part) = spool.get(block, position) {
+            return Ok(part);
+        }
+        let (_, parts) = match self.last.take().filter(|last| last.0 == block) {
+            Some(last) => self.last.insert(last),
+            None => self.last.insert((block, spool.decode(file, decoder, block)?)),
         };
-        let position = number - self.file.numbers(block).start;
-        let bytes = match decoded {
-            Decoded::Texts(texts) => texts.content(position)?.into(),
-            Decoded::Whole(parts) => parts[position].clone(),
-        };
-        Ok((forms.of(position), bytes))
+        Ok((parts.forms.of(position), parts.content(position)?))
     }
 
     fn remember(&mut self, number: usize, bytes: &Arc<Vec<u8>>) {

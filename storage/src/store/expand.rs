@@ -61,6 +61,7 @@ impl Store {
             let all = Vec::from_iter(0..self.file().count(block));
             Ok(self.entries(block, &all, effort, &|id| !present.contains(id)))
         };
+        let _parts = self.blocks().spool_parts();
         for stage in self.file().stages() {
             in_order(&stage, decode, |&block, entries| {
                 progress.advance(self.file().count(block) as u64);

@@ -1,4 +1,4 @@
-//! A temporary file for the parts of containers, between opening and coding them.
+//! A temporary file for the parts of containers, which may be far larger than memory.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
