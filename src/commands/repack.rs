@@ -61,6 +61,10 @@ pub fn repack(arguments: Repack) -> Result<()> {
     let outcome = coppice_storage::repack::repack(&repository, options, &Bars::new())?;
     if !outcome.is_worthwhile {
         say!("Nothing to gain: objects/ stays at {} bytes.", grouped(outcome.before));
+        if let Some(bytes) = outcome.after_without_copies.map(grouped) {
+            say!("The latest files, which stay with git too, are most of this history.");
+            say!("`--keep none` drops that copy, and would leave about {bytes} bytes.");
+        }
         return Ok(());
     }
     let [store, drop] =

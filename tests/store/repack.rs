@@ -1,6 +1,6 @@
 //! What `repack` and `unpack` do to a repository, run once and run again.
 
-use crate::common::{Sandbox, noise};
+use crate::common::{Sandbox, noise, rust_source};
 use crate::fixture::{COMMITS, history, repacked};
 
 fn bytes_after(said: &str) -> usize {
@@ -106,9 +106,21 @@ fn with_nothing_to_gain_nothing_changes() {
     tiny.run("git gc -q");
     for repo in [again, empty, tiny] {
         let before = repo.state();
-        assert!(repo.run("git coppice repack").contains("Nothing to gain"));
+        let said = repo.run("git coppice repack");
+        assert!(said.contains("Nothing to gain") && !said.contains("--keep"), "{said}");
         assert!(repo.state() == before);
     }
+}
+
+#[test]
+fn where_only_the_kept_copies_prevent_a_gain_it_says_so() {
+    let repo = Sandbox::new().init("repo");
+    repo.write("lib.rs", rust_source(1, 1500));
+    repo.commit("One");
+    repo.run("git gc -q");
+    let said = repo.run("git coppice repack");
+    assert!(said.contains("Nothing to gain") && said.contains("`--keep none`"), "{said}");
+    assert!(repo.run("git coppice repack --keep none").contains("Stored"));
 }
 
 #[test]

@@ -64,6 +64,8 @@ pub struct Outcome {
     pub kept_bytes: u64,
     /// The store is in place, but git's own files stay until a later run, for another git's sake.
     pub is_deferred: bool,
+    /// If the copies would take up all that a new store saves: about the bytes that [`Keep::None`] would leave.
+    pub after_without_copies: Option<u64>,
 }
 
 /// Codes what is new into a store, and removes the files of git's that this makes needless.
@@ -111,7 +113,12 @@ fn run(
         Swap::new(proposal, &state, quarantine)
     };
     let mut swap = weigh(Proposal::storing(quarantine, &state, options.prune, progress)?)?;
+    let mut after_without_copies = None;
     if swap.has_new_store() && !swap.is_worthwhile() {
+        let after =
+            (before + swap.added_bytes()).saturating_sub(swap.freed_bytes() + swap.kept_bytes());
+        // A small gain is not worth the advice.
+        after_without_copies = (after < before / 10 * 9).then_some(after);
         // What is new is too little to store yet, but there may be a cache to drop.
         swap = weigh(Proposal::default())?;
     }
@@ -125,6 +132,7 @@ fn run(
         keeps_tips,
         kept_bytes: swap.kept_bytes(),
         is_deferred: false,
+        after_without_copies,
     };
     if !outcome.is_worthwhile {
         return Ok(outcome);
