@@ -11,8 +11,8 @@ use crate::budget::lock;
 
 /// Shorter parts are not worth a compressor's start. All that is written has a byte that says which it is.
 const COMPRESS_FROM: usize = 4096;
-/// Up to this much never reaches the disk.
-const BUFFER: usize = 8 << 20;
+/// Up to this much never reaches the disk. It is small, since each open file may have a spool.
+const BUFFER: usize = 128 << 10;
 
 #[derive(Default)]
 pub(crate) struct TemporarySpool(Mutex<State>);

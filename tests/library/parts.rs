@@ -4,7 +4,7 @@ use coppice_pack::internal::{Kind, check};
 use coppice_pack::{MemoryBudget, Reader};
 
 use crate::common::{Folder, Sandbox, rust_source};
-use crate::fixture::{beside, reachable};
+use crate::fixture::{assert_holds, beside, reachable};
 
 /// Zips that share their members. Beside it is the archive `file`, with those in several blocks.
 fn zips() -> Folder {
@@ -41,18 +41,9 @@ fn a_whole_read_decodes_each_block_of_parts_once() {
 }
 
 #[test]
-fn a_read_of_one_block_of_blobs_decodes_none_more_than_twice() {
+fn reads_in_any_order_decode_none_more_than_twice() {
     let repo = zips();
-    let (reader, objects) = (open_without_memory(&repo), reachable(&repo));
-    let (blocks, file) = (reader.blocks(), &reader.blocks().file);
-    let blobs = file.blocks_of(&[Kind::Texts, Kind::Binaries]);
-    let block = blobs.max_by_key(|&it| file.count(it)).unwrap();
-    let all = Vec::from_iter(0..file.count(block));
-    assert!(all.len() > 3);
-    let read = blocks.read(block, &all, &mut |object| {
-        assert!(objects[&object.id].data == object.data);
-        Ok(())
-    });
-    read.unwrap();
+    let reader = open_without_memory(&repo);
+    assert_holds(&reader, &reachable(&repo));
     assert_eq!(most_decodings(&reader), 2);
 }

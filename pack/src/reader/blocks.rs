@@ -48,8 +48,10 @@ pub struct Blocks {
     pub(super) lists: Lists,
     pub(super) decoder: Decoder,
     hashed: Vec<Hashed>,
-    /// Shared by the reads that are under way, and dropped with the last.
-    spool: Mutex<Weak<PartSpool>>,
+    /// The parts that were needed again after the budget had dropped them.
+    reused_parts: Arc<PartSpool>,
+    /// All parts, while the whole file is read.
+    all_parts: Mutex<Weak<PartSpool>>,
 }
 
 /// The ids of a block that has no list, or no list in its order.
@@ -68,7 +70,8 @@ impl Blocks {
         let file = FrameFile::open(path)?;
         let (lists, decoder) = (Lists::open(&file, objects), Decoder::new(&file, budget));
         let hashed = file.frames.iter().map(|_| Hashed::default()).collect();
-        Ok(Blocks { file, lists, decoder, hashed, spool: Mutex::default() })
+        let (reused_parts, all_parts) = Default::default();
+        Ok(Blocks { file, lists, decoder, hashed, reused_parts, all_parts })
     }
 
     /// The ids that git's pack promises for a block. For format 1's trees they may be fewer than it
@@ -102,17 +105,14 @@ impl Blocks {
     }
 
     fn spool(&self) -> Arc<PartSpool> {
-        let mut shared = lock(&self.spool);
-        let spool = shared.upgrade().unwrap_or_default();
-        *shared = Arc::downgrade(&spool);
-        spool
+        lock(&self.all_parts).upgrade().unwrap_or_else(|| self.reused_parts.clone())
     }
 
     /// Before a read of the whole file, decodes all parts on every core. They last as long as the result.
     #[must_use]
     pub fn spool_parts(&self) -> Arc<PartSpool> {
-        let spool = self.spool();
-        spool.fill(&self.file, &self.decoder);
+        let spool = Arc::new(PartSpool::of_all(&self.file, &self.decoder));
+        *lock(&self.all_parts) = Arc::downgrade(&spool);
         spool
     }
 
@@ -264,14 +264,11 @@ impl Blocks {
         let Some(&last) = positions.last() else { return Ok(()) };
         let has_recipes = self.file.version > Version::V1 && self.file.kind(block).holds_blobs();
         let forms = has_recipes.then(|| self.decoder.forms(&self.file, block)).transpose()?;
-        let (mut spool, mut blob_bytes) = (None, 0);
+        let (spool, mut blob_bytes) = (self.spool(), 0);
         let mut emit = |position, base, kind, data: &[u8]| {
             let form = forms.as_ref().and_then(|forms| forms.of(position));
-            let rebuilt = form.map(|form| {
-                let spool = spool.get_or_insert_with(|| self.spool());
-                parts::close(&self.file, &self.decoder, spool, form, data)
-            });
-            let rebuilt = rebuilt.transpose()?;
+            let close = |form| parts::close(&self.file, &self.decoder, &spool, form, data);
+            let rebuilt = form.map(close).transpose()?;
             let data = rebuilt.as_deref().unwrap_or(data);
             let id = hash(self.file.format, kind, data);
             let listed = self.listed_id(Location { block, position });

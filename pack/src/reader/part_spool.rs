@@ -1,4 +1,4 @@
-//! Keeps decoded parts on disk while many containers are read.
+//! Keeps decoded parts on disk, for reads of many containers.
 //!
 //! Recipes name parts in any order, so once these outgrow the budget, each container would decode
 //! whole blocks again. The spool only saves time: what it cannot keep is decoded when it is needed.
@@ -64,14 +64,16 @@ impl PartSpool {
         Ok(parts)
     }
 
-    /// Spools every block. Damage is left for the blobs that it costs to report.
-    pub(super) fn fill(&self, file: &FrameFile, decoder: &Decoder) {
+    /// With every block that decodes. Damage is reported by the blobs that need the block.
+    pub(super) fn of_all(file: &FrameFile, decoder: &Decoder) -> PartSpool {
+        let spool = PartSpool::default();
         let Ok(_) = parallel::map(&Vec::from_iter(file.blocks_of(&Kind::PARTS)), |&block| {
             if let Ok(parts) = decoder.parts(file, block) {
-                self.put(file, decoder, block, &parts);
+                spool.put(file, decoder, block, &parts);
             }
             Ok::<_, Infallible>(())
         });
+        spool
     }
 
     fn put(&self, file: &FrameFile, decoder: &Decoder, block: usize, parts: &PartBlock) {
