@@ -70,7 +70,7 @@ impl Mount {
 
     /// Checks and indexes what it will show. A shelf's files wait until they are read.
     fn prepare(source: Source, memory: usize, observer: Arc<dyn Observer>) -> Result<Mount> {
-        allocator::share_one_arena();
+        allocator::return_freed_memory();
         let files = Arc::new(Files::new(memory, observer));
         source.prepare(Context { files: &files, caller: &Caller::Server, thread: 0 })?;
         Ok(Mount { root: Place::top(source), files })
