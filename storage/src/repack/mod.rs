@@ -115,8 +115,7 @@ fn run(
     let mut swap = weigh(Proposal::storing(quarantine, &state, options.prune, progress)?)?;
     let mut after_without_copies = None;
     if swap.has_new_store() && !swap.is_worthwhile() {
-        let after =
-            (before + swap.added_bytes()).saturating_sub(swap.freed_bytes() + swap.kept_bytes());
+        let after = swap.bytes_after(before).saturating_sub(swap.kept_bytes());
         // A small gain is not worth the advice.
         after_without_copies = (after < before / 10 * 9).then_some(after);
         // What is new is too little to store yet, but there may be a cache to drop.
@@ -137,7 +136,7 @@ fn run(
     if !outcome.is_worthwhile {
         return Ok(outcome);
     }
-    outcome.after = (before + swap.added_bytes()).saturating_sub(swap.freed_bytes());
+    outcome.after = swap.bytes_after(before);
     (outcome.stored, outcome.pruned) = (swap.stored(), swap.pruned());
     match session.map(|session| swap.carry_out(session, quarantine)) {
         // All is safe and the next run goes on from here, but a prune has failed at its purpose.

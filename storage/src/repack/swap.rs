@@ -84,16 +84,20 @@ impl<'a> Swap<'a> {
         self.proposal.merged.iter().map(|&index| &self.state.stores[index])
     }
 
-    pub fn added_bytes(&self) -> u64 {
+    fn added_bytes(&self) -> u64 {
         let Proposal { store, packs, .. } = &self.proposal;
         store.as_ref().map_or(0, NewStore::installed_size)
             + packs.iter().map(|(pack, marks)| pack.size() + marks.size()).sum::<u64>()
             + self.leftovers.as_ref().map_or(0, Pack::size)
     }
 
-    pub fn freed_bytes(&self) -> u64 {
+    fn freed_bytes(&self) -> u64 {
         let stores = self.merged_stores().map(|store| disk::size(store.path()));
         stores.sum::<u64>() + self.redundant.size()
+    }
+
+    pub fn bytes_after(&self, before: u64) -> u64 {
+        (before + self.added_bytes()).saturating_sub(self.freed_bytes())
     }
 
     pub fn is_worthwhile(&self) -> bool {
