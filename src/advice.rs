@@ -39,7 +39,10 @@ pub fn explain(error: &AnyError) -> String {
 pub fn after_problems(problems: &[StoreError]) -> Option<String> {
     let is_lost = problems.iter().any(|it| matches!(it, StoreError::Lost(_)));
     let is_said = problems.iter().any(|it| matches!(it, StoreError::MissingStore(_)));
-    (is_lost && !is_said).then(|| recover("copy the store back from a backup"))
+    let is_damaged = problems.iter().any(|it| matches!(it, StoreError::DamagedBlock { .. }));
+    let salvage =
+        is_damaged.then(|| "`git coppice repair` saves all that can still be read".into());
+    (is_lost && !is_said).then(|| recover("copy the store back from a backup")).or(salvage)
 }
 
 fn recover(first_choice: &str) -> String {
@@ -100,7 +103,7 @@ fn way_out(error: &AnyError) -> Option<String> {
 #[cfg(all(target_os = "linux", feature = "mount"))]
 fn for_mount(error: &AnyError) -> Option<String> {
     use coppice_mount::Error::*;
-    use coppice_mount::PackError::{DamagedBlock, DamagedFile, NewerFormat};
+    use coppice_mount::PackError::{DamagedBlock, DamagedFile, NewerFormat, NoSuchSnapshot};
     Some(String::from(match find(error)? {
         NoFuse { .. } => {
             "install the package fuse3, and give a container the device /dev/fuse; git itself needs \
@@ -109,6 +112,7 @@ fn for_mount(error: &AnyError) -> Option<String> {
         NotEmpty(_) => "name an empty folder, or a new one",
         Pack(DamagedBlock { .. } | DamagedFile { .. }) => "`git coppice verify` can say more",
         Pack(NewerFormat { .. }) => UPGRADE,
+        Pack(NoSuchSnapshot { .. }) => "`git coppice snapshots` lists them",
         _ => return None,
     }))
 }
@@ -139,7 +143,20 @@ fn for_store(error: &StoreError) -> Option<String> {
         NewerFormat { .. } => UPGRADE,
         NotAnArchive(_) => "name the repository instead",
         WouldOverwrite(_) => "name another file, or remove it",
-        DamagedIndex(_) => FSCK,
+        WouldForget(..) => "add --append, or remove it",
+        NoSuchSnapshot(..) => "`git coppice snapshots` lists them",
+        BadSnapshotName(_) => "use up to 255 bytes, more than digits alone, and no `#`",
+        NoAppend(_) => "run `git coppice repair` on it, move it away, and begin a new one",
+        LaterSnapshotsLost(last, _) => {
+            return Some(format!(
+                "add #{last} to its name for that one, or run `git coppice repair` on it"
+            ));
+        }
+        Mendable(_) => "run `git coppice repair` on it",
+        DraftInTheWay(..) => "if none is at work, remove it",
+        SalvageInTheWay(_) => "move it away, or name another folder with --into",
+        HasBorrowers(_) => "leave out --prune, or part each borrower from this repository first",
+        DamagedIndex(_) | IncompleteHistory(_) => FSCK,
         Unverified(_) => "run `git fsck`",
         InUseAgain(_) => "try again",
         MissingStore(_) => return Some(recover("put it back")),

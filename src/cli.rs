@@ -3,8 +3,8 @@
 use clap::{Parser, Subcommand};
 
 use crate::commands::{
-    archive, code, help, install, migrate, model, mount, plumbing, repack, stats, track, train,
-    verify,
+    archive, code, help, install, migrate, model, mount, plumbing, repack, repair, snapshots,
+    stats, track, train, verify,
 };
 
 /// Compress git repositories through their syntax trees
@@ -31,12 +31,12 @@ Exit status:
 
 Environment:
   RAYON_NUM_THREADS    Bounds the cores in use, and with them memory
-  COPPICE_CACHE_LIMIT  Bounds the cache of models and of mounts' indexes, in bytes; 0 turns it off
+  COPPICE_CACHE_LIMIT  Bounds the cache of models, indexes and ids, in bytes; 0 turns it off
   COPPICE_NO_SIMD      Uses the portable coder, which gives the same bytes
   TMPDIR               Holds packs while they are decoded
   XDG_CACHE_HOME       Holds that cache, on Linux
   XDG_DATA_HOME        Holds the shell completions, and the template for clones
-  XDG_STATE_HOME       Holds the mount points of repositories")]
+  XDG_STATE_HOME       Holds the mount points of repositories, and what --recursive has seen")]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -53,18 +53,19 @@ pub enum Command {
     /// Run it again to store what is new. The cache that reading old files leaves goes by itself,
     /// within `coppice.cacheExpire` seconds.
     ///
-    /// Partial clones, and repositories that borrow objects, are refused.
+    /// A fork that borrows objects through alternates stores only its own. Partial clones are refused.
     #[command(after_long_help = "\
 Examples:
   git coppice repack --dry-run     # what it would save
   git coppice repack
+  git coppice repack --recursive /srv/git
   git clone coppice::PATH copy     # clone from a repacked repository")]
     Repack(repack::Repack),
 
     /// Make a repacked repository plain git again
     ///
     /// Every stored object goes back into git's packs. Then the store and its settings are removed.
-    Unpack,
+    Unpack(repack::Unpack),
 
     /// Make every stored object visible to every tool, through FUSE
     ///
@@ -93,12 +94,38 @@ Examples:
     /// Write the whole repository into one file
     ///
     /// An archive holds every object, all refs and HEAD, but no reflogs, configuration, hooks,
-    /// submodules or uncommitted work. It is read back and checked before it gets its name.
+    /// submodules, LFS files or uncommitted work. It is read back and checked before it gets its name.
+    ///
+    /// With `--append` it keeps every earlier snapshot, whatever was force-pushed since.
+    /// `coppice::FILE` is the last, `coppice::FILE#N` is number N, and `coppice::FILE#NAME` is the
+    /// last of that name. `--recursive` always appends.
     #[command(after_long_help = "\
 Examples:
   git coppice archive ../project.coppice
-  git clone --mirror coppice::../project.coppice ../copy.git")]
+  git clone --mirror coppice::../project.coppice ../copy.git
+  git coppice archive --append ../project.coppice
+  git coppice archive --recursive /srv/git /backup")]
     Archive(archive::Archive),
+
+    /// List the snapshots of an archive
+    #[command(after_long_help = "\
+Examples:
+  git coppice snapshots ../project.coppice
+  git clone --mirror 'coppice::../project.coppice#1' ../first.git")]
+    Snapshots(snapshots::Snapshots),
+
+    /// Code an archive afresh, and forget old snapshots
+    ///
+    /// After many appends, that makes it smaller and quicker to read. It keeps every snapshot unless
+    /// `--keep-last` is given. The new file is read back and checked before it gets its name.
+    Compact(snapshots::Compact),
+
+    /// Mend an archive, or this repository's stores, from their parity
+    ///
+    /// If the damage is past what the parity covers, the file is left as it is. Every object that can
+    /// still be read then goes into a new, plain repository, what is lost is named, and the exit
+    /// status is 1.
+    Repair(repair::Repair),
 
     /// Register the filter, drivers and hooks
     ///

@@ -4,6 +4,7 @@ mod advice;
 mod cli;
 mod commands;
 mod manual;
+mod mending;
 mod message;
 mod output;
 mod progress;
@@ -17,8 +18,8 @@ use clap::Parser;
 
 use cli::{Cli, Command};
 use commands::{
-    archive, code, help, install, migrate, model, mount, plumbing, repack, stats, track, train,
-    verify,
+    archive, code, help, install, migrate, model, mount, plumbing, repack, repair, snapshots,
+    stats, track, train, verify,
 };
 
 fn main() -> ExitCode {
@@ -26,12 +27,19 @@ fn main() -> ExitCode {
 }
 
 fn run(command: Command) -> anyhow::Result<()> {
+    // Those two have their own words for damage.
+    if !matches!(command, Command::Verify(_) | Command::Repair(_)) {
+        mending::warn_from_now_on();
+    }
     match command {
         Command::Repack(arguments) => repack::repack(arguments),
-        Command::Unpack => repack::unpack(),
+        Command::Unpack(arguments) => repack::unpack(arguments),
         Command::Mount(arguments) => mount::mount(arguments),
         Command::Unmount(arguments) => mount::unmount(arguments),
         Command::Archive(arguments) => archive::archive(arguments),
+        Command::Snapshots(arguments) => snapshots::snapshots(arguments),
+        Command::Compact(arguments) => snapshots::compact(arguments),
+        Command::Repair(arguments) => repair::repair(arguments),
         Command::Install(arguments) => install::install(arguments),
         Command::Uninstall(arguments) => install::uninstall(arguments),
         Command::Track(arguments) => track::track(arguments),

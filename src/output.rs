@@ -24,6 +24,22 @@ pub fn print_line(line: fmt::Arguments) {
     }
 }
 
+/// Prints one line. Whatever could command a terminal is escaped, in JSON's own way.
+pub fn print_json(value: &impl serde::Serialize) -> anyhow::Result<()> {
+    let mut line = String::new();
+    for character in serde_json::to_string(value)?.chars() {
+        if coppice_repo::is_printable(character) {
+            line.push(character);
+        } else {
+            line.extend(
+                character.encode_utf16(&mut [0; 2]).iter().map(|it| format!("\\u{it:04x}")),
+            );
+        }
+    }
+    say!("{line}");
+    Ok(())
+}
+
 /// A failure whose details are already printed.
 #[derive(Debug, thiserror::Error)]
 #[error("failed")]

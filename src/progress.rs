@@ -33,3 +33,23 @@ impl Progress for Bars {
         self.0.suspend(|| message::note(explain(warning)));
     }
 }
+
+/// One bar for many repositories.
+pub struct Counter(ProgressBar);
+
+impl Counter {
+    pub fn new(total: usize) -> Self {
+        let style = ProgressStyle::with_template("{pos} of {len} [{wide_bar}] {elapsed:>4}");
+        let style = style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
+        let bar =
+            ProgressBar::new(total as u64).with_style(style).with_finish(ProgressFinish::AndClear);
+        bar.enable_steady_tick(std::time::Duration::from_millis(200));
+        Counter(bar)
+    }
+
+    /// The bar is out of the way while `print` runs.
+    pub fn finish_one(&self, print: impl FnOnce()) {
+        self.0.suspend(print);
+        self.0.inc(1);
+    }
+}

@@ -1,6 +1,7 @@
 //! `git-remote-coppice`: git starts this for `coppice::` addresses and to read from the store.
 
 mod advice;
+mod mending;
 mod message;
 
 use std::io;
@@ -15,6 +16,7 @@ fn main() -> ExitCode {
         message::note(USAGE);
         return ExitCode::from(2);
     };
+    mending::warn_from_now_on();
     let (input, output) = (io::stdin().lock(), io::stdout().lock());
     match coppice_storage::helper::serve(remote, address, input, output) {
         Ok(()) => ExitCode::SUCCESS,

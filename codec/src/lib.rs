@@ -68,6 +68,12 @@ pub use syntax::{Fallback, Language};
 pub use unit::{Codec, Encoded, Options, decode, decode_stream, encode, encode_stream};
 pub use version::FormatVersion;
 
+/// Whether `start` begins as the result of [`encode`] does.
+#[doc(hidden)]
+pub fn is_encoded_file(start: &[u8]) -> bool {
+    start.starts_with(&frozen::files::UNIT_MAGIC)
+}
+
 /// The lines of `text`, each with its line feed if it has one.
 fn lines(mut text: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {

@@ -55,7 +55,8 @@ pub(crate) struct Files {
 pub(crate) struct Opened {
     pub reader: Arc<Reader>,
     pack: Mutex<Option<Arc<VirtualPack>>>,
-    refs: Mutex<Option<Arc<RefFiles>>>,
+    /// Those of the snapshot that was asked for last.
+    refs: Mutex<Option<(Option<String>, Arc<RefFiles>)>>,
     /// Git drops its own copy of whatever an alternate has, so a file that has failed is not offered
     /// again until it has changed.
     failure: Mutex<Option<String>>,
@@ -151,11 +152,14 @@ fn layout_key(reader: &Reader) -> String {
 }
 
 impl Opened {
-    pub fn refs(&self) -> Result<Arc<RefFiles>> {
+    pub fn refs(&self, snapshot: Option<&str>) -> Result<Arc<RefFiles>> {
         let mut refs = lock(&self.refs);
         match &*refs {
-            Some(refs) => Ok(refs.clone()),
-            None => Ok(refs.insert(RefFiles::of(&self.reader)?.into()).clone()),
+            Some((last, refs)) if last.as_deref() == snapshot => Ok(refs.clone()),
+            _ => {
+                let files = RefFiles::of(&self.reader, snapshot)?.into();
+                Ok(refs.insert((snapshot.map(String::from), files)).1.clone())
+            }
         }
     }
 

@@ -22,6 +22,7 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use coppice_pack::internal::split_address;
 use fuser::{Config, MountOption, Session, SessionACL};
 
 pub use coppice_pack::Error as PackError;
@@ -63,8 +64,12 @@ impl Mount {
 
     /// An archive or a repository as a bare repository, or a folder of them as a folder of such.
     pub fn of(path: &Path, memory: usize, observer: Arc<dyn Observer>) -> Result<Mount> {
-        let path = path.canonicalize().map_err(Error::at(path))?;
-        let source = Source::at(&path).map_err(Error::at(&path))?;
+        let (path, snapshot) = split_address(path);
+        let path = path.canonicalize().map_err(Error::at(&path))?;
+        let source = Source::at(&path).map_err(Error::at(&path))?.map(|source| match source {
+            Source::Archive(path, _) => Source::Archive(path, snapshot),
+            other => other,
+        });
         Mount::prepare(source.ok_or(Error::NotASource(path))?, memory, observer)
     }
 

@@ -8,9 +8,10 @@ use coppice_repo::{Object, ObjectId, ObjectKind};
 use foldhash::HashSet;
 
 use crate::alternates::object_folders;
+use crate::reader::open::Opener;
 use crate::{Error, Header, MemoryBudget, Reader, Result};
 
-const EXTENSION: &str = "store";
+pub(crate) const STORE_EXTENSION: &str = "store";
 /// What the `.promisor` file says of a pack that has only copies of stored objects.
 pub const CACHE_NOTE: &str = "coppice cache\n";
 
@@ -21,7 +22,11 @@ pub fn store_folder(objects: &Path) -> PathBuf {
 
 /// The file of the store with this name.
 pub fn store_path(objects: &Path, name: &str) -> PathBuf {
-    store_folder(objects).join(format!("{name}.{EXTENSION}"))
+    store_folder(objects).join(store_file(name))
+}
+
+pub(crate) fn store_file(name: &str) -> String {
+    format!("{name}.{STORE_EXTENSION}")
 }
 
 /// The store files of these object folders, sorted.
@@ -37,7 +42,7 @@ pub fn store_paths(folders: &[PathBuf]) -> Result<Vec<PathBuf>> {
             }
         }
     }
-    paths.retain(|path| path.extension().is_some_and(|it| it == EXTENSION));
+    paths.retain(|path| path.extension().is_some_and(|it| it == STORE_EXTENSION));
     paths.sort();
     Ok(paths)
 }
@@ -46,7 +51,8 @@ pub fn store_paths(folders: &[PathBuf]) -> Result<Vec<PathBuf>> {
 pub fn open_stores(folders: &[PathBuf], budget: &MemoryBudget) -> Result<Vec<Result<Reader>>> {
     let mut paths = store_paths(folders)?;
     loop {
-        let stores = paths.iter().map(|path| Reader::open_with(path, budget)).collect();
+        let mut opener = Opener::new(budget);
+        let stores = paths.iter().map(|path| opener.open(path, path.ancestors().nth(2))).collect();
         // A repack may just have merged some into a new one.
         let now = store_paths(folders)?;
         if now == paths {

@@ -53,6 +53,22 @@ pub enum Error {
         /// What is wrong.
         source: coppice_codec::Error,
     },
+    /// A store is coded against an earlier one, which is not beside it or does not open.
+    #[error("{} is missing or damaged, and a later store needs it", path.display())]
+    #[non_exhaustive]
+    MissingStore {
+        /// Where the earlier one should be.
+        path: PathBuf,
+    },
+    /// An archive has no snapshot of that number or name.
+    #[error("{}: it has no snapshot {wanted}", path.display())]
+    #[non_exhaustive]
+    NoSuchSnapshot {
+        /// The archive.
+        path: PathBuf,
+        /// The number or name.
+        wanted: String,
+    },
     /// A coder's error that has not been given its file and block yet.
     #[doc(hidden)]
     #[error(transparent)]

@@ -11,10 +11,13 @@ use crate::format::commits::Commits;
 use crate::format::forms::Forms;
 use crate::format::frame::{HEAD_SIZE, MARK, Place, read_head};
 use crate::format::index::Page;
+use crate::format::seeds::SeedList;
+use crate::format::snapshot::Record;
 use crate::format::trees::{self, Builder, Trees};
-use crate::format::{refs, v1};
+use crate::format::v1;
 use crate::object::{hash, tree_entries};
 use crate::reader::check::check;
+use crate::reader::salvage::salvage;
 
 const FORMAT: ObjectFormat = ObjectFormat::Sha1;
 
@@ -30,9 +33,10 @@ pub fn file(input: &[u8]) {
     std::fs::write(&file, bytes).unwrap();
     let open = || crate::Reader::open_beside(file.path(), None, &MemoryBudget::default());
     let (Ok(reader), Ok(fresh)) = (open(), open()) else { return };
-    let _ = (reader.refs(), reader.summary());
-    let ids = check(reader.blocks(), &|| {}).ids;
+    let _ = (reader.refs(), reader.summary(), reader.snapshots());
+    let ids = check(reader.blocks(), 0, &|| {}).ids;
     let _ = reader.ids();
+    salvage(fresh.blocks(), &mut |id, kind, data| assert_eq!(hash(id.format(), kind, data), id));
     for &id in ids.iter().min().into_iter().chain(ids.iter().max()) {
         let object = fresh.find(id).unwrap().unwrap();
         assert_eq!(hash(id.format(), object.kind, &object.data), id);
@@ -56,17 +60,22 @@ fn seal_frame(place: Place, frame: &mut [u8]) -> Option<usize> {
 pub fn block(input: &[u8]) {
     let &[kind, count, ref body @ ..] = input else { return };
     let id = |number: usize| ObjectId::from([number as u8; 20]);
+    let seeds = Vec::from_iter((kind >= 0x80).then(|| [&b"100644 seed\0"[..], &[1; 20]].concat()));
     match kind % 6 {
         1 => {
             let _ = Forms::split(crate::Version::LATEST, body).map(|it| it.0.of(count.into()));
-            let (Ok(binaries), mut cursor) = (Binaries::decode(body), Cursor::default()) else {
+            let (Ok(binaries), mut cursor) = (Binaries::decode(body, seeds), Cursor::default())
+            else {
                 return;
             };
             let _ = (0..count).try_for_each(|_| binaries.next(&mut cursor).map(drop));
         }
         2 => drop(v1::Trees::decode(FORMAT, body, count.into(), &mut |number| Ok(id(number)))),
         4 => {
-            let Ok(trees) = Trees::decode(FORMAT, body, 256, count.into()) else { return };
+            let Ok(trees) = Trees::decode(FORMAT, body, 256..256 + usize::from(count), &seeds)
+            else {
+                return;
+            };
             let mut builder = Builder::new(&trees);
             (0..count).rev().for_each(|it| drop(builder.data(it.into(), &mut |it| Ok(id(it)))));
         }
@@ -77,7 +86,10 @@ pub fn block(input: &[u8]) {
                 let _ = (0..count).try_for_each(|_| commits.code(None).map(drop));
             }
         }
-        _ => drop(refs::decode(FORMAT, body)),
+        _ => drop((
+            Record::decode(crate::Version::LATEST, FORMAT, body),
+            SeedList::decode(FORMAT, body),
+        )),
     }
 }
 
@@ -111,11 +123,16 @@ fn commits_come_back(kind: ObjectKind, objects: &[&[u8]]) {
 }
 
 fn binaries_come_back(objects: &[&[u8]]) {
-    let (mut encoder, mut cursor) = (binaries::Encoder::default(), Cursor::default());
-    for data in objects {
-        encoder.push(data.to_vec(), data.len() % 6);
+    let (mut encoder, mut cursor) = (binaries::Encoder::new(objects.len() > 2), Cursor::default());
+    let seeds = Vec::from_iter(objects.get(2).map(|_| objects[1].to_vec()));
+    for (index, data) in objects.iter().enumerate() {
+        encoder.push(
+            data.to_vec(),
+            data.len() % 6,
+            seeds.first().filter(|_| index == 2).map(Vec::as_slice),
+        );
     }
-    let binaries = Binaries::decode(&encoder.finish().unwrap()).unwrap();
+    let binaries = Binaries::decode(&encoder.finish().unwrap(), seeds).unwrap();
     assert!(objects.iter().all(|data| *binaries.next(&mut cursor).unwrap().0 == *data));
 }
 
@@ -137,7 +154,9 @@ fn trees_come_back(objects: &[&[u8]]) {
         ids.extend(by_id.insert(id, data).is_none().then_some(id));
     }
     let numbered = Vec::from_iter((0..256).map(blob_id).chain(ids.iter().copied()));
+    let seeds = &Vec::from_iter(ids.get(2).map(|id| by_id[id].clone()));
     let input = trees::Input {
+        seeds,
         format: FORMAT,
         read: &mut |id| Ok(by_id[&id].clone()),
         numbers: &numbered.iter().copied().zip(0..).collect(),
@@ -146,8 +165,8 @@ fn trees_come_back(objects: &[&[u8]]) {
     let is_sorted = |id: &ObjectId| trees::is_sorted(&tree_entries(&by_id[id], FORMAT).unwrap());
     let with_bases = Vec::from_iter(ids.iter().zip(0..).map(|(&id, it)| (id, Some(ids[it / 2]))));
     let chains = with_bases.chunk_by(|a, b| is_sorted(&a.0) && is_sorted(&b.0));
-    let body = Trees::of(chains, input).unwrap().encode(FORMAT, 256).unwrap();
-    let decoded = Trees::decode(FORMAT, &body, 256, ids.len()).unwrap();
+    let body = Trees::of(chains, input).unwrap().encode(FORMAT, 256, seeds).unwrap();
+    let decoded = Trees::decode(FORMAT, &body, 256..256 + ids.len(), seeds).unwrap();
     let mut builder = Builder::new(&decoded);
     for (tree, id) in ids.iter().enumerate().rev() {
         assert!(builder.data(tree, &mut |number| Ok(numbered[number])).unwrap() == by_id[id]);

@@ -42,14 +42,17 @@ pub mod git2;
 mod git_packs;
 #[cfg(feature = "gix")]
 pub mod gix;
+mod medium;
 #[allow(missing_docs)]
 mod object;
 #[allow(missing_docs)]
 mod packfile;
 mod parallel;
+mod parity;
 #[allow(missing_docs)]
 mod plan;
 mod reader;
+#[allow(missing_docs)]
 mod spool;
 #[allow(missing_docs)]
 mod virtual_pack;
@@ -62,6 +65,8 @@ pub use database::Database;
 pub use error::{Error, Result};
 pub use format::Version;
 pub use format::refs::Ref;
+pub use parity::{Parity, ParityError};
+pub use reader::snapshots::Snapshot;
 pub use reader::{Header, Reader};
 
 /// What Coppice's other crates share with this one. It may change in any release.
@@ -72,7 +77,9 @@ pub mod internal {
     };
     pub use crate::database::{CACHE_NOTE, open_stores, store_folder, store_path, store_paths};
     pub use crate::format::frame::{Kind, is_coppice_file};
+    pub use crate::format::limits::OBJECT_LIMIT;
     pub use crate::format::lists::{leaf, sentinel};
+    pub use crate::format::snapshot::{DATE_LIMIT, is_snapshot_name};
     pub use crate::format::summary::{Category, Summary};
     pub use crate::git_packs::GitPacks;
     pub use crate::object::{Hasher, TreeEntry, empty_tree, hash, links, tree_entries};
@@ -81,11 +88,19 @@ pub mod internal {
         pack_index,
     };
     pub use crate::parallel::in_order;
-    pub use crate::plan::{Blob, Graph, Objects, Plan, ReadObject, Sizes, Source};
+    pub use crate::plan::{
+        Blob, Earlier, Graph, Home, Objects, Plan, ReadObject, ReadSeed, Sizes, Source,
+    };
     pub use crate::reader::blocks::{Blocks, Decoded, Location};
+    pub use crate::reader::bytes::observe_mending;
     pub use crate::reader::check::{Checked, check};
     pub use crate::reader::file::FrameFile;
+    pub use crate::reader::open::Opener;
     pub use crate::reader::part_spool::PartSpool;
+    pub use crate::reader::salvage::salvage;
+    pub use crate::reader::snapshots::{Roots, split_address};
+    pub use crate::spool::SeedSpool;
     pub use crate::virtual_pack::{Layout, VirtualPack};
-    pub use crate::writer::{Writer, WrittenStore};
+    pub use crate::writer::{NewSnapshot, Writer, WrittenStore, add_parity};
+    pub use rayon::current_num_threads as thread_count;
 }

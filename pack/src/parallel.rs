@@ -1,5 +1,6 @@
 //! Work on rayon's threads, with results in order, so that output never depends on their count.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::mpsc;
@@ -9,6 +10,18 @@ const JOBS_LIMIT: usize = 12;
 /// How many results for each job may wait for a slower one before them.
 const BACKLOG: usize = 4;
 
+thread_local! {
+    static IS_ALONE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs `work` without handing any of it to other threads.
+pub fn on_this_thread<R>(work: impl FnOnce() -> R) -> R {
+    let before = IS_ALONE.replace(true);
+    let result = work();
+    IS_ALONE.set(before);
+    result
+}
+
 /// Calls `work` on each item, starting them in order, and `sink` on each result in order.
 /// Stops at the first error.
 pub fn in_order<T: Sync, R: Send, E: Send>(
@@ -17,7 +30,7 @@ pub fn in_order<T: Sync, R: Send, E: Send>(
     mut sink: impl FnMut(&T, R) -> Result<(), E>,
 ) -> Result<(), E> {
     // One of rayon's own threads must not block on jobs that may be queued behind it.
-    if items.len() < 2 || rayon::current_thread_index().is_some() {
+    if items.len() < 2 || rayon::current_thread_index().is_some() || IS_ALONE.get() {
         return items.iter().try_for_each(|item| sink(item, work(item)?));
     }
     // One more than can run, so that a thread need not wait for `sink` to get its next.

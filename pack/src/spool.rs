@@ -1,4 +1,4 @@
-//! A temporary file for the parts of containers, which may be far larger than memory.
+//! Temporary files for the parts of containers and for seeds, which may be far larger than memory.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -6,8 +6,11 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use coppice_codec::container::Spool;
+use coppice_repo::ObjectId;
+use foldhash::HashMap;
 
 use crate::budget::lock;
+use crate::{Error, Result};
 
 /// Shorter parts are not worth a compressor's start. All that is written has a byte that says which it is.
 const COMPRESS_FROM: usize = 4096;
@@ -62,5 +65,31 @@ impl Spool for TemporarySpool {
         }
         let size = zstd::zstd_safe::get_frame_content_size(&bytes).ok().flatten();
         zstd::bulk::decompress(&bytes, size.ok_or(io::ErrorKind::InvalidData)? as usize)
+    }
+}
+
+/// Objects by their ids, which the caller has checked.
+#[derive(Default)]
+pub struct SeedSpool {
+    spool: TemporarySpool,
+    places: Mutex<HashMap<ObjectId, Range<u64>>>,
+}
+
+impl SeedSpool {
+    pub(crate) fn has(&self, id: ObjectId) -> bool {
+        lock(&self.places).contains_key(&id)
+    }
+
+    pub(crate) fn put(&self, id: ObjectId, data: &[u8]) -> Result<()> {
+        if !self.has(id) {
+            let place = self.spool.put(data).map_err(Error::at(&std::env::temp_dir()))?;
+            lock(&self.places).insert(id, place);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn get(&self, id: ObjectId) -> Result<Option<Vec<u8>>> {
+        let place = lock(&self.places).get(&id).cloned();
+        place.map(|it| self.spool.get(it).map_err(Error::at(&std::env::temp_dir()))).transpose()
     }
 }

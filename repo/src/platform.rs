@@ -101,6 +101,13 @@ mod system {
     }
 
     /// Keeps an interrupt at the terminal from reaching the command.
+    /// Gives `file` the owner, group and permissions of `old` as far as it may, and any `extra` ones.
+    pub fn copy_ownership(old: &Metadata, file: &fs::File, extra: u32) {
+        let _ = std::os::unix::fs::fchown(file, None, Some(old.gid()));
+        let _ = std::os::unix::fs::fchown(file, Some(old.uid()), None);
+        let _ = file.set_permissions(Permissions::from_mode(old.mode() & 0o777 | extra));
+    }
+
     pub fn shield_from_interrupts(command: &mut Command) {
         command.process_group(0);
     }
@@ -191,6 +198,8 @@ mod system {
     pub fn make_executable(_: &Path) -> io::Result<()> {
         Ok(())
     }
+
+    pub fn copy_ownership(_: &Metadata, _: &std::fs::File, _: u32) {}
 
     pub(crate) fn user() -> u32 {
         0

@@ -1,29 +1,140 @@
-use std::path::PathBuf;
+use std::fs;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::Args;
-use coppice_repo::platform;
+use coppice_repo::{Repository, platform};
+use coppice_storage::archive::{Options, Outcome, archive_with, require_snapshot_name};
+use coppice_storage::fleet::Member;
+use coppice_storage::{Parity, Progress};
 
+use super::batch::{Batch, Effect, Job, Line, Status};
 use crate::output::{say, wrong_usage};
 use crate::progress::Bars;
-use crate::show::{count, shell_word};
-use crate::streams;
+use crate::show::{self, count, grouped, shell_word};
+use crate::{advice, message, streams};
 
 #[derive(Args)]
 pub struct Archive {
-    /// The file to write; an earlier archive there is replaced, and any other file refused
+    /// The file to write, or with --recursive the folder to write into
+    ///
+    /// An earlier archive of one snapshot is replaced, and any other file refused.
     file: PathBuf,
+    /// Add a snapshot to FILE: the refs, the date, and only the objects that it lacks
+    #[arg(long)]
+    append: bool,
+    /// Name the snapshot, so that forks can share one file
+    #[arg(long)]
+    name: Option<String>,
+    /// How much to add for mending damage; 0 for none [default: 1, or what FILE has]
+    #[arg(long, value_name = "PERCENT")]
+    parity: Option<Parity>,
+    #[command(flatten)]
+    batch: Batch,
 }
 
-pub fn archive(Archive { file }: Archive) -> Result<()> {
+pub fn archive(arguments: Archive) -> Result<()> {
+    let Archive { file, name, batch, .. } = &arguments;
     let way_out = "an archive is read back, so it cannot go to standard output; name a file";
-    ensure!(!streams::is_standard(&file), wrong_usage(way_out));
-    let outcome = coppice_storage::archive::archive(&super::repository()?, &file, &Bars::new())?;
+    ensure!(!streams::is_standard(file), wrong_usage(way_out));
+    let way_out = "--name is for a snapshot among others; add --append";
+    ensure!(name.is_none() || arguments.options().append, wrong_usage(way_out));
+    if let Some(Err(problem)) = name.as_deref().map(require_snapshot_name) {
+        return Err(wrong_usage(&advice::explain(&problem)).into());
+    }
+    let way_out = "with --recursive, name a folder to write the archives into";
+    ensure!(batch.recursive.is_none() || !file.is_file(), wrong_usage(way_out));
+    if batch.is_asked_for() {
+        return batch.run(&arguments);
+    }
+    let outcome = archive_with(&super::repository()?, file, &arguments.options(), &Bars::new())?;
     let (objects, refs) = (count(outcome.objects, "object"), count(outcome.refs, "ref"));
-    say!("Archived and verified {objects} and {refs}.");
-    super::print_sizes(outcome.before, outcome.after);
-    let address = shell_word(&[b"coppice::", platform::bytes(&file)].concat());
-    say!("\nTo restore every ref: git clone --mirror {address}");
+    let mut address = [b"coppice::", platform::bytes(file)].concat();
+    if outcome.earlier_bytes == 0 {
+        say!("Archived and verified {objects} and {refs}.");
+        super::print_sizes(outcome.before, outcome.after);
+    } else {
+        if outcome.is_migrated {
+            say!("The archive was in format 1, and is now in format 2, as snapshot 1.");
+        }
+        let new = grouped(outcome.added as u64);
+        say!(
+            "Added and verified snapshot {}: {refs} and {objects}, {new} of them new.",
+            outcome.snapshot
+        );
+        super::print_sizes(outcome.earlier_bytes, outcome.after);
+        address.extend(format!("#{}", outcome.snapshot).bytes());
+    }
+    say!("\nTo restore every ref: git clone --mirror {}", shell_word(&address));
     say!("That needs Coppice. Reflogs, configuration, hooks and uncommitted work are not in it.");
+    lfs_warning(&outcome).inspect(|warning| message::note(format_args!("warning: {warning}")));
     Ok(())
+}
+
+fn lfs_warning(outcome: &Outcome) -> Option<String> {
+    (outcome.lfs_pointers > 0).then(|| {
+        let pointers = count(outcome.lfs_pointers, "Git LFS pointer");
+        format!(
+            "the archive holds {pointers} but no LFS files; run `git lfs fetch --all`, and back up \
+             lfs/objects in the git directory"
+        )
+    })
+}
+
+impl Archive {
+    fn options(&self) -> Options {
+        let mut options = Options::default();
+        options.skip_unchanged = self.batch.recursive.is_some();
+        options.append = self.append || options.skip_unchanged;
+        (options.name, options.parity) = (self.name.clone(), self.parity);
+        options
+    }
+
+    /// The whole name is kept, so that `x` and `x.git` never share a file.
+    fn file_for(&self, member: &Member) -> PathBuf {
+        let own = member.path.canonicalize().unwrap_or_default();
+        let own = Path::new(own.file_name().unwrap_or("root".as_ref()));
+        let name = if member.name.as_os_str().is_empty() { own } else { &member.name };
+        let mut name = self.file.join(name).into_os_string();
+        name.push(if member.name.as_os_str().is_empty() { ".top.coppice" } else { ".coppice" });
+        name.into()
+    }
+}
+
+impl Job for Archive {
+    fn name(&self) -> &'static str {
+        "archive"
+    }
+
+    fn options(&self) -> Option<String> {
+        Some(format!("{:?} {:?}", self.name, self.parity))
+    }
+
+    fn effect(&self) -> Effect {
+        Effect::Reads
+    }
+
+    fn output(&self, member: &Member) -> Option<PathBuf> {
+        Some(self.file_for(member))
+    }
+
+    fn on_repository(
+        &self,
+        repository: &Repository,
+        member: Option<&Member>,
+        progress: &dyn Progress,
+    ) -> Result<Line> {
+        let file = member.map_or_else(|| self.file.clone(), |member| self.file_for(member));
+        if let Some(folder) = file.parent().filter(|_| member.is_some()) {
+            fs::create_dir_all(folder).with_context(|| show::path(folder))?;
+        }
+        let outcome = archive_with(repository, &file, &self.options(), progress)?;
+        Ok(Line {
+            status: if outcome.is_skipped { Status::Unchanged } else { Status::Done },
+            archive: Some(file.to_string_lossy().into()),
+            snapshot: Some(outcome.snapshot),
+            warnings: lfs_warning(&outcome).into_iter().collect(),
+            ..Line::sized(outcome.before, outcome.after, outcome.added)
+        })
+    }
 }

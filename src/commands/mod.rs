@@ -1,4 +1,5 @@
 pub mod archive;
+mod batch;
 pub mod code;
 pub mod help;
 pub mod install;
@@ -7,7 +8,9 @@ pub mod model;
 pub mod mount;
 pub mod plumbing;
 pub mod repack;
+pub mod repair;
 mod serve;
+pub mod snapshots;
 pub mod stats;
 pub mod track;
 pub mod train;

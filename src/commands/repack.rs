@@ -3,9 +3,11 @@
 use anyhow::Result;
 use clap::{Args, ValueEnum};
 use coppice_repo::Repository;
+use coppice_storage::fleet::Member;
 use coppice_storage::repack::{Keep, Options, Outcome};
-use coppice_storage::{mounts, push_check, serve};
+use coppice_storage::{Parity, Progress, mounts, push_check, serve};
 
+use super::batch::{Batch, Effect, Job, Line, Status};
 use super::print_sizes;
 use crate::output::say;
 use crate::progress::Bars;
@@ -26,6 +28,7 @@ pub struct Repack {
     ///
     /// There is no grace period. It waits for the gits that are at work in the repository, but
     /// cannot see other programs, or gits in another container or machine: stop those first.
+    /// It refuses if it knows of a fork that borrows from this repository.
     #[arg(long)]
     prune: bool,
     /// Check pushed objects from a `pre-receive` hook, in place of `receive.fsckObjects`
@@ -33,6 +36,17 @@ pub struct Repack {
     /// Git's own check rejects a push that uses a stored object, unless the repository is mounted.
     #[arg(long, conflicts_with = "dry_run")]
     check_pushes: bool,
+    /// How much each store adds for mending damage; 0 for none [default: 1, or what they have]
+    #[arg(long, value_name = "PERCENT")]
+    parity: Option<Parity>,
+    #[command(flatten)]
+    batch: Batch,
+}
+
+#[derive(Args)]
+pub struct Unpack {
+    #[command(flatten)]
+    batch: Batch,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -45,20 +59,72 @@ enum KeepName {
     None,
 }
 
+impl Repack {
+    fn options(&self) -> Options {
+        let mut options = Options::default();
+        options.keep = self.keep.map(|keep| match keep {
+            KeepName::Tips | KeepName::Head => Keep::Head,
+            KeepName::None => Keep::None,
+        });
+        options.keep_tips = matches!(self.keep, Some(KeepName::Tips));
+        (options.dry_run, options.prune, options.parity) = (self.dry_run, self.prune, self.parity);
+        options
+    }
+}
+
+impl Job for Repack {
+    fn name(&self) -> &'static str {
+        "repack"
+    }
+
+    fn options(&self) -> Option<String> {
+        // What a prune drops depends on reflogs and indexes too.
+        (!self.dry_run && !self.prune)
+            .then(|| format!("{:?} {}", self.options(), self.check_pushes))
+    }
+
+    fn effect(&self) -> Effect {
+        if self.dry_run { Effect::Reads } else { Effect::Stores }
+    }
+
+    fn on_repository(
+        &self,
+        repository: &Repository,
+        _: Option<&Member>,
+        progress: &dyn Progress,
+    ) -> Result<Line> {
+        if self.check_pushes {
+            push_check::install(repository, &super::program()?)?;
+        }
+        let outcome = coppice_storage::repack::repack(repository, self.options(), progress)?;
+        let is_changed = outcome.is_worthwhile || outcome.before != outcome.after;
+        Ok(Line {
+            status: if is_changed { Status::Done } else { Status::Unchanged },
+            is_provisional: outcome.is_deferred,
+            ..Line::sized(outcome.before, outcome.after, outcome.stored)
+        })
+    }
+}
+
 pub fn repack(arguments: Repack) -> Result<()> {
-    let mut options = Options::default();
-    options.keep = arguments.keep.map(|keep| match keep {
-        KeepName::Tips | KeepName::Head => Keep::Head,
-        KeepName::None => Keep::None,
-    });
-    options.keep_tips = matches!(arguments.keep, Some(KeepName::Tips));
-    (options.dry_run, options.prune) = (arguments.dry_run, arguments.prune);
+    if arguments.batch.is_asked_for() {
+        arguments.batch.run(&arguments)?;
+        if arguments.dry_run && !arguments.batch.json {
+            say!("Nothing was changed.");
+        }
+        return Ok(());
+    }
     let repository = super::repository()?;
     if arguments.check_pushes {
         push_check::install(&repository, &super::program()?)?;
         say!("A pre-receive hook now checks pushed objects.");
     }
-    let outcome = coppice_storage::repack::repack(&repository, options, &Bars::new())?;
+    let outcome = coppice_storage::repack::repack(&repository, arguments.options(), &Bars::new())?;
+    if !outcome.is_worthwhile && arguments.parity.is_some() && outcome.before != outcome.after {
+        say!("Changed the parity of the stores.");
+        print_sizes(outcome.before, outcome.after);
+        return Ok(());
+    }
     if !outcome.is_worthwhile {
         say!("Nothing to gain: objects/ stays at {} bytes.", grouped(outcome.before));
         if let Some(bytes) = outcome.after_without_copies.map(grouped) {
@@ -101,7 +167,36 @@ fn print_advice(repository: &Repository, outcome: &Outcome) {
     }
 }
 
-pub fn unpack() -> Result<()> {
+impl Job for Unpack {
+    fn name(&self) -> &'static str {
+        "unpack"
+    }
+
+    fn options(&self) -> Option<String> {
+        Some(String::new())
+    }
+
+    fn effect(&self) -> Effect {
+        Effect::Restores
+    }
+
+    fn on_repository(
+        &self,
+        repository: &Repository,
+        _: Option<&Member>,
+        progress: &dyn Progress,
+    ) -> Result<Line> {
+        let outcome = coppice_storage::unpack::unpack(repository, progress)?;
+        super::mount::release(repository)?;
+        let status = if outcome.restored > 0 { Status::Done } else { Status::Unchanged };
+        Ok(Line { status, ..Line::sized(outcome.before, outcome.after, outcome.restored) })
+    }
+}
+
+pub fn unpack(arguments: Unpack) -> Result<()> {
+    if arguments.batch.is_asked_for() {
+        return arguments.batch.run(&arguments);
+    }
     let repository = super::repository()?;
     let outcome = coppice_storage::unpack::unpack(&repository, &Bars::new())?;
     super::mount::release(&repository)?;

@@ -1,14 +1,16 @@
 use std::error::Error;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::Args;
 use coppice_filter::check::{self, Findings};
 use coppice_filter::{Models, setup};
 use coppice_repo::{LazyFetch, Repository};
+use coppice_storage::fleet::{Member, MemberKind};
 use coppice_storage::verify::{Report, verify_file, verify_repository};
-use coppice_storage::{Error as StoreError, View};
+use coppice_storage::{Error as StoreError, Progress, View};
 
+use super::batch::{self, Batch, Effect, Job, Line};
 use crate::output::say;
 use crate::progress::Bars;
 use crate::show::count;
@@ -17,7 +19,10 @@ use crate::{advice, message};
 #[derive(Args)]
 pub struct Verify {
     /// An archive to check, instead of this repository
+    #[arg(conflicts_with = "recursive")]
     file: Option<PathBuf>,
+    #[command(flatten)]
+    batch: Batch,
 }
 
 /// One line of the report, and the problems under it.
@@ -26,6 +31,8 @@ struct Section {
     summary: String,
     problems: Vec<Box<dyn Error>>,
     way_out: Option<String>,
+    /// How many of a store or archive decoded.
+    stored: Option<usize>,
 }
 
 impl Section {
@@ -35,7 +42,7 @@ impl Section {
         problems: impl IntoIterator<Item = impl Error + 'static>,
     ) -> Self {
         let problems = problems.into_iter().map(Box::from).collect();
-        Self { title, summary, problems, way_out: None }
+        Self { title, summary, problems, way_out: None, stored: None }
     }
 
     fn stored(title: &'static str, mut report: Report) -> Self {
@@ -44,7 +51,7 @@ impl Section {
         // There may be thousands of these, so their causes come after them.
         report.problems.sort_by_key(|problem| !matches!(problem, StoreError::Lost(_)));
         let way_out = advice::after_problems(&report.problems);
-        Self { way_out, ..Self::new(title, summary, report.problems) }
+        Self { way_out, stored: Some(report.objects), ..Self::new(title, summary, report.problems) }
     }
 
     fn counted(title: &'static str, noun: &str, findings: Findings) -> Self {
@@ -56,13 +63,62 @@ impl Section {
     }
 }
 
-pub fn verify(Verify { file }: Verify) -> Result<()> {
-    let sections = match file {
-        Some(file) => {
-            super::refuse_folder(&file, "verify")?;
-            vec![Section::stored("archive", verify_file(&file, &Bars::new())?)]
+impl Job for Verify {
+    fn name(&self) -> &'static str {
+        "verify"
+    }
+
+    fn options(&self) -> Option<String> {
+        // The helper is found there.
+        Some(format!("{:?}", std::env::var_os("PATH")))
+    }
+
+    fn effect(&self) -> Effect {
+        Effect::Checks
+    }
+
+    fn on_member(&self, member: &Member, progress: &dyn Progress) -> Result<Line> {
+        match member.kind {
+            MemberKind::Archive => file_sections(&member.path, progress).map(line),
+            _ => self.on_repository(&member.open()?, None, progress),
         }
-        None => repository_sections(&super::repository()?)?,
+    }
+
+    fn on_repository(
+        &self,
+        repository: &Repository,
+        _: Option<&Member>,
+        progress: &dyn Progress,
+    ) -> Result<Line> {
+        repository_sections(repository, progress).map(line)
+    }
+}
+
+/// It names the last problem, since causes come after what they cost.
+fn line(sections: Vec<Section>) -> Line {
+    let problems = Vec::from_iter(sections.iter().flat_map(|section| &section.problems));
+    let error = problems.last().map(|last| {
+        let among = (problems.len() > 1)
+            .then(|| format!("{}, such as: ", count(problems.len(), "problem")));
+        let way_out = sections.iter().find_map(|it| Some(format!("; {}", it.way_out.as_ref()?)));
+        among.unwrap_or_default() + &advice::explain(&***last) + &way_out.unwrap_or_default()
+    });
+    let objects = sections.iter().filter_map(|section| section.stored).sum();
+    // The filter's checks depend on the work tree and on the user's settings too.
+    let is_provisional = sections.iter().any(|section| section.stored.is_none());
+    Line { objects, error, is_provisional, ..Line::default() }
+}
+
+pub fn verify(arguments: Verify) -> Result<()> {
+    let sections = match &arguments.file {
+        Some(file) if arguments.batch.json => {
+            return batch::report_one(&batch::attempt(file, |it| {
+                file_sections(file, it).map(line)
+            }));
+        }
+        Some(file) => file_sections(file, &Bars::new())?,
+        None if arguments.batch.is_asked_for() => return arguments.batch.run(&arguments),
+        None => repository_sections(&super::repository()?, &Bars::new())?,
     };
     if sections.is_empty() {
         say!("Nothing to verify: this repository does not use Coppice.");
@@ -79,9 +135,13 @@ pub fn verify(Verify { file }: Verify) -> Result<()> {
     Ok(())
 }
 
-fn repository_sections(repository: &Repository) -> Result<Vec<Section>> {
-    let bars = Bars::new();
-    let Some(report) = verify_repository(repository, &bars)? else {
+fn file_sections(file: &Path, progress: &dyn Progress) -> Result<Vec<Section>> {
+    super::refuse_folder(file, "verify")?;
+    Ok(vec![Section::stored("archive", verify_file(file, progress)?)])
+}
+
+fn repository_sections(repository: &Repository, progress: &dyn Progress) -> Result<Vec<Section>> {
+    let Some(report) = verify_repository(repository, progress)? else {
         return filter_sections(repository);
     };
     let is_sound = report.problems.is_empty();
@@ -89,7 +149,7 @@ fn repository_sections(repository: &Repository) -> Result<Vec<Section>> {
     // The filter's checks read history, which they cannot do through a damaged store.
     if is_sound && let Some(view) = View::of_heads(repository)? {
         if Models::new(view.repository().clone()).current()?.is_some() {
-            view.widen(&bars)?;
+            view.widen(progress)?;
         }
         sections.extend(filter_sections(view.repository())?);
     }

@@ -1,16 +1,17 @@
-//! A clone that reads another repository's store through alternates.
+//! A clone that reads another repository's objects through alternates.
 //!
-//! The lender may remove that store without knowing of us, so no promisor pack here may lean on it.
-//! What is read from it goes into plain packs.
+//! The lender may remove its store without knowing of us, so no promisor pack here may lean on that,
+//! and no store here draws on it. What is read from it goes into plain packs.
 
 use std::path::PathBuf;
 
-use coppice_pack::internal::leaf;
-use coppice_repo::{ObjectId, ObjectKind, Repository, platform};
+use coppice_pack::internal::{leaf, object_folders};
+use coppice_repo::{ObjectFormat, ObjectId, ObjectKind, Repository, platform};
+use foldhash::HashSet;
 
 use crate::odb::{Inventory, Marks, ObjectFolder, Pack, Quarantine, hash};
 use crate::session::Session;
-use crate::store::Store;
+use crate::store::{self, Store};
 use crate::{Result, Silent, disk};
 
 /// The `objects/` folder that has `store`.
@@ -34,19 +35,80 @@ pub(crate) fn kept_by_lenders(stores: &[Store], objects: &ObjectFolder) -> Resul
     Ok(ids)
 }
 
+/// What a repository can read from those that it borrows from.
+#[derive(Default)]
+pub(crate) struct Lenders {
+    pub stores: Vec<Store>,
+    /// The packs that those stores keep.
+    kept_packs: Vec<Pack>,
+    /// What is in either, which only a prune removes.
+    lasting: HashSet<ObjectId>,
+    /// The rest, which the lender's `git gc` may drop.
+    plain: HashSet<ObjectId>,
+}
+
+impl Lenders {
+    pub fn of(repository: &Repository) -> Result<Lenders> {
+        let mut lenders = Lenders::default();
+        for folder in object_folders(repository.objects_dir()).split_off(1) {
+            let files = Inventory::of_folder(&folder, repository.object_format())?;
+            for store in store::open_in(repository, &[folder])? {
+                let store = store?;
+                let kept = files.select(|pack, _| pack.and_then(Pack::owner) == Some(store.name()));
+                lenders.lasting.extend(kept.ids().chain(store.promised().0));
+                lenders.kept_packs.extend(kept.packs.into_iter().map(|(pack, _)| pack));
+                lenders.stores.push(store);
+            }
+            lenders.plain.extend(files.ids().filter(|id| !lenders.lasting.contains(id)));
+        }
+        Ok(lenders)
+    }
+
+    /// Whether there are any, and none has a store.
+    pub fn is_plain(&self) -> bool {
+        self.stores.is_empty() && !self.plain.is_empty()
+    }
+
+    pub fn has(&self, id: &ObjectId) -> bool {
+        self.keeps(id) || self.plain.contains(id)
+    }
+
+    /// Whether the borrower's own copy may go.
+    pub fn keeps(&self, id: &ObjectId) -> bool {
+        self.lasting.contains(id)
+    }
+
+    /// Checks the copies that [`Self::keeps`] speaks for.
+    pub fn require_sound(&self, repository: &Repository) -> Result<()> {
+        self.stores.iter().try_for_each(Store::require_readable)?;
+        self.kept_packs.iter().try_for_each(|pack| pack.verify(repository))
+    }
+}
+
+/// A tree for the promisor pack of a clone without a store. Each has its own, in case it lends in turn.
+pub(crate) fn sentinel(objects: &ObjectFolder, format: ObjectFormat) -> Vec<u8> {
+    leaf(&[hash(format, ObjectKind::Blob, platform::bytes(&objects.path))])
+}
+
+pub(crate) fn sentinel_id(objects: &ObjectFolder, format: ObjectFormat) -> ObjectId {
+    hash(format, ObjectKind::Tree, &sentinel(objects, format))
+}
+
 /// If all of `stores` are borrowed, leaves one promisor pack, with a sentinel. The
 /// lender's will not do, since `git gc` packs only local objects.
-pub(crate) fn prepare(repository: &Repository, stores: &[Result<Store>]) -> Result<()> {
+pub(crate) fn prepare(
+    repository: &Repository,
+    stores: &[Result<Store>],
+    session: Option<&Session>,
+) -> Result<()> {
     let objects = ObjectFolder::of(repository)?;
     let is_own = |store: &Result<Store>| !store.as_ref().is_ok_and(|it| is_borrowed(it, &objects));
     if stores.iter().any(is_own) {
         return Ok(());
     }
-    let session = Session::begin(repository, &Silent)?;
+    let _session = session.is_none().then(|| Session::begin(repository, &Silent)).transpose()?;
     let format = repository.object_format();
-    // Each clone has its own, in case it lends in turn.
-    let sentinel = leaf(&[hash(format, ObjectKind::Blob, platform::bytes(&objects.path))]);
-    let id = hash(format, ObjectKind::Tree, &sentinel);
+    let (sentinel, id) = (sentinel(&objects, format), sentinel_id(&objects, format));
     let mut has_sentinel = false;
     for (pack, ids) in Inventory::take(repository)?.packs {
         if pack.is_promisor() && ids == [id] {
@@ -56,7 +118,7 @@ pub(crate) fn prepare(repository: &Repository, stores: &[Result<Store>]) -> Resu
         }
     }
     if !has_sentinel {
-        let quarantine = Quarantine::inside(repository, &session.folder)?;
+        let quarantine = Quarantine::inside(repository, &objects)?;
         let pack = quarantine.add_trees(&[sentinel])?;
         pack.iter().try_for_each(|pack| objects.install(pack, &Marks::PROMISOR).map(drop))?;
     }

@@ -55,6 +55,39 @@ pub enum Error {
     /// An archive replaces only an earlier archive or an empty file.
     #[error("{}: this exists and is no archive", .0.display())]
     WouldOverwrite(PathBuf),
+    /// Git cannot walk all that the refs lead to, as the cause says.
+    #[error("this repository lacks part of the history of its refs")]
+    IncompleteHistory(#[source] Box<Error>),
+    /// Replacing this archive would lose so many snapshots.
+    #[error("{}: this has {} snapshots, which a new archive would lose", .0.display(), .1)]
+    WouldForget(PathBuf, usize),
+    /// The archive has no snapshot of this number or name.
+    #[error("{}: it has no snapshot {}", .0.display(), .1)]
+    NoSuchSnapshot(PathBuf, String),
+    /// No address could name such a snapshot.
+    #[error("a snapshot cannot be named {0:?}")]
+    BadSnapshotName(String),
+    /// The archive is damaged, as the cause says. It was not changed.
+    #[error("nothing is added to a damaged archive")]
+    NoAppend(#[source] Box<Error>),
+    /// The archive is damaged, as the cause says, after so many snapshots.
+    #[error("the archive is whole only up to snapshot {0}")]
+    LaterSnapshotsLost(usize, #[source] Box<Error>),
+    /// This store or archive is damaged, but has lost nothing yet.
+    #[error("{}: it is damaged, and all of it can still be read", .0.display())]
+    Mendable(PathBuf),
+    /// Another writer's temporary file can be neither waited for nor removed.
+    #[error("{} may be another writer's", .0.display())]
+    DraftInTheWay(PathBuf, #[source] io::Error),
+    /// What is left of a damaged file was to be saved here.
+    #[error("the damage is past what parity mends, and {} is in the way of saving the rest", .0.display())]
+    SalvageInTheWay(PathBuf),
+    /// These repositories, by their object folders, may need what a prune would drop.
+    #[error("{} borrows objects from this repository, and a prune could take some that it needs", paths(.0))]
+    HasBorrowers(Vec<PathBuf>),
+    /// This repository borrows from the one that was to be repacked, and could not be set up to read its store.
+    #[error("{} borrows objects from this repository, and cannot be connected to its store", .0.display())]
+    Unconnected(PathBuf, #[source] Box<Error>),
     /// With the path of the index of a pack of git's.
     #[error("{}: the pack index is damaged", .0.display())]
     DamagedIndex(PathBuf),
@@ -189,6 +222,12 @@ pub enum Error {
 
 fn names(processes: &[GitProcess]) -> String {
     Vec::from_iter(processes.iter().map(ToString::to_string)).join(", ")
+}
+
+fn paths(paths: &[PathBuf]) -> String {
+    let others =
+        if paths.len() > 1 { format!(" (and {} more)", paths.len() - 1) } else { String::new() };
+    paths.first().map(|first| format!("{}{others}", first.display())).unwrap_or_default()
 }
 
 impl Error {

@@ -118,8 +118,7 @@ impl Plan {
     fn make(quarantine: &Quarantine) -> Result<Option<Plan>> {
         let repository = &quarantine.repository;
         let stores = store::open_visible(repository)?.into_iter().collect::<Result<Vec<_>>>();
-        let is_intact =
-            |stores: &Vec<Store>| stores.iter().all(|it| it.file().require_intact().is_ok());
+        let is_intact = |stores: &Vec<Store>| stores.iter().all(|it| it.require_readable().is_ok());
         let Some(stores) = stores.ok().filter(is_intact) else { return Ok(None) };
         let inventory = Inventory::take(repository)?;
         let kept = inventory.select(|pack, _| pack.is_some_and(Pack::is_beside_store));

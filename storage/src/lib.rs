@@ -11,6 +11,7 @@
 pub mod archive;
 mod borrower;
 mod disk;
+mod draft;
 mod error;
 mod evict;
 mod expiry;
@@ -18,8 +19,13 @@ mod expiry;
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub use coppice_pack::fuzz;
+#[doc(hidden)]
+#[allow(missing_docs)]
+pub mod fleet;
 pub mod helper;
 mod languages;
+mod lending;
+mod lfs;
 mod lock;
 #[doc(hidden)]
 pub mod mounts;
@@ -33,6 +39,7 @@ pub mod push_check;
 mod refusals;
 pub mod remote;
 pub mod repack;
+pub mod repair;
 mod retire;
 #[doc(hidden)]
 pub mod serve;
@@ -44,6 +51,9 @@ pub mod unpack;
 pub mod verify;
 mod view;
 
+pub use coppice_pack::Parity;
+#[doc(hidden)]
+pub use coppice_pack::internal::observe_mending;
 pub use error::{Error, Result};
 pub use processes::GitProcess;
 pub use progress::{Progress, Silent};

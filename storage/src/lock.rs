@@ -171,7 +171,7 @@ fn join(path: &Path) -> Option<File> {
     (text == OURS && file.lock_shared().is_ok() && is_at(&file, path)).then_some(file)
 }
 
-fn is_at(file: &File, path: &Path) -> bool {
+pub(crate) fn is_at(file: &File, path: &Path) -> bool {
     let number = |found: io::Result<fs::Metadata>| found.ok().map(|it| platform::file_number(&it));
     number(file.metadata()) == number(fs::metadata(path))
 }

@@ -47,6 +47,11 @@ fn list_running(repository: &Repository, access: &Access) -> Result<()> {
     }
 }
 
+/// Whether any may still be running.
+pub(crate) fn is_noted(repository: &Repository) -> bool {
+    path(repository).exists()
+}
+
 /// Returns once they have all ended.
 pub(crate) fn wait_for(session: &Session) -> Result<()> {
     let (repository, path) = (session.repository, path(session.repository));

@@ -9,25 +9,19 @@ fn refuse(what: impl Into<String>, way_out: &'static str) -> Result<()> {
     Err(Error::Unsupported { what: what.into(), way_out })
 }
 
-/// History must be all there, in this repository or its store.
+/// History must be all there, in this repository, its lenders or their stores.
 pub(crate) fn require_whole_history(repository: &Repository) -> Result<()> {
     if repository.common_dir().join("shallow").exists() {
         return refuse("is a shallow clone", "run `git fetch --unshallow` first");
     }
-    require_own_objects(repository)
+    require_local_objects(repository)
 }
 
-/// What history there is must be in this repository or its store.
-pub(crate) fn require_own_objects(repository: &Repository) -> Result<()> {
+/// What history there is must be on this machine.
+fn require_local_objects(repository: &Repository) -> Result<()> {
     if let Some(name) = repository.promisor_remotes()?.into_iter().find(|name| name != remote::NAME)
     {
         return refuse(format!("is a partial clone of {name}"), "make a full clone");
-    }
-    if mounts::has_lender(repository.objects_dir()) {
-        return refuse(
-            "borrows objects through alternates",
-            "run `git coppice unpack` and `git repack -ad`, delete objects/info/alternates, and unpack once more",
-        );
     }
     Ok(())
 }
@@ -66,14 +60,14 @@ fn require_lenient(
 }
 
 pub(crate) fn require_repackable(repository: &Repository) -> Result<()> {
-    require_own_objects(repository)?;
+    require_local_objects(repository)?;
     require_lenient_transfers(repository)?;
     require_changeable(repository)
 }
 
 /// The same, as it will be once our hook checks pushes.
 pub(crate) fn require_repackable_with_push_check(repository: &Repository) -> Result<()> {
-    require_own_objects(repository)?;
+    require_local_objects(repository)?;
     require_lenient(repository, false, || Ok(true))?;
     require_changeable(repository)
 }

@@ -6,7 +6,8 @@ use coppice_pack::Version;
 use coppice_repo::{Config, ConfigEdit, Repository, records};
 
 use crate::odb::{SPARES_KEPT_PROMISORS, empty_tree};
-use crate::{Error, Result, borrower, disk, mounts, older_gits, store, unpack};
+use crate::session::Session;
+use crate::{Error, Result, borrower, disk, lending, mounts, older_gits, store, unpack};
 
 pub(crate) const NAME: &str = "coppice";
 /// No path, so that the repository can be moved.
@@ -110,6 +111,12 @@ impl Settings {
 /// Sets up the remote if the repository has a store, its own or a borrowed one, as it has after
 /// `git clone PATH`. Returns whether anything was missing or out of date.
 pub fn reconnect(repository: &Repository) -> Result<bool> {
+    reconnect_in(repository, None)
+}
+
+/// The same, for a caller that may have a session there already.
+pub(crate) fn reconnect_in(repository: &Repository, session: Option<&Session>) -> Result<bool> {
+    lending::introduce(repository.objects_dir());
     let stores = store::open_visible(repository)?;
     if stores.is_empty() {
         return mounts::part_from_others(repository).map(|()| false);
@@ -120,7 +127,7 @@ pub fn reconnect(repository: &Repository) -> Result<bool> {
     }
     mounts::part_from_others(repository)?;
     if !is_partial_clone(repository)? {
-        borrower::prepare(repository, &stores)?;
+        borrower::prepare(repository, &stores, session)?;
     }
     connect(repository).map(|()| !is_connected)
 }

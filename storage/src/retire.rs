@@ -38,7 +38,7 @@ use crate::lock::{GitLock, Lock};
 use crate::odb::{Inventory, Pack};
 use crate::processes::{self, Deadline, GitProcess};
 use crate::session::Session;
-use crate::{Error, Result, disk};
+use crate::{Error, Result, disk, store};
 
 /// How long git itself believes the `gc.pid` of another host.
 const GC_LIFETIME: Duration = Duration::from_secs(12 * 60 * 60);
@@ -79,8 +79,10 @@ impl Session<'_> {
         self.remove(&retired.files.select(|pack, _| pack.is_some_and(is_ours)))?;
         // A store must not be gone from the disk while a pack that needs it is still there.
         disk::sync(&self.folder.packs())?;
-        retired.stores.iter().try_for_each(|store| disk::remove(store))?;
-        retired.stores.first().and_then(|store| store.parent()).map_or(Ok(()), disk::sync)?;
+        for store in store::in_order_of_removal(&retired.stores) {
+            disk::remove(&store)?;
+            store.parent().map_or(Ok(()), disk::sync)?;
+        }
         drop(readers);
 
         // Whoever listed the old packs for an index fails on our lock, or for one in layers has

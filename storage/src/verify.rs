@@ -6,10 +6,11 @@ use coppice_pack::Version;
 use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
-use crate::odb::{Inventory, Pack, Quarantine, local_only};
+use crate::odb::{Inventory, ObjectFolder, Pack, Quarantine, local_only};
 use crate::store::{self, Store};
 use crate::{
-    Error, Progress, Result, archive, expiry, mounts, push_check, refusals, remote, set_aside,
+    Error, Progress, Result, archive, borrower, expiry, mounts, push_check, refusals, remote,
+    set_aside,
 };
 
 /// What a check found.
@@ -28,7 +29,7 @@ pub struct Report {
 pub fn verify_file(path: &Path, progress: &dyn Progress) -> Result<Report> {
     let file = Store::open(path, None)?;
     progress.phase("Verifying", file.object_count() as u64);
-    let (ids, problems) = archive::check(&file, progress)?;
+    let (ids, problems) = archive::read::check(&file, progress)?;
     Ok(Report { files: 1, objects: ids.len(), problems })
 }
 
@@ -71,10 +72,16 @@ pub fn verify_repository(
     report.problems.extend(set_aside::require_none(repository.objects_dir()).err());
     if report.problems.is_empty() && report.files == 0 && remote::has_traces(repository)? {
         report.problems.push(Error::StaleSettings);
-    } else if report.problems.is_empty() && refusals::require_own_objects(repository).is_ok() {
-        report
-            .problems
-            .extend(unanswered(&inventory, |id| stored.contains(id) || lists.contains(id)));
+    } else if report.problems.is_empty() && !remote::is_partial_clone(repository)? {
+        let sentinel =
+            borrower::sentinel_id(&ObjectFolder::of(repository)?, repository.object_format());
+        let is_stored =
+            |id: &ObjectId| stored.contains(id) || lists.contains(id) || *id == sentinel;
+        let has_own_store = !store::open_all(repository)?.is_empty();
+        report.problems.extend(
+            unanswered(&inventory, is_stored)
+                .filter(|_| has_own_store || !mounts::has_lender(repository.objects_dir())),
+        );
     }
 
     let git = local_only(repository);

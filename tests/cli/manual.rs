@@ -83,7 +83,7 @@ fn bash_completes_as_git_asks_it_to() {
         _git_coppice; echo "${COMPREPLY[*]}""#,
     );
     for (typed, offered) in [
-        ("re", "repack"),
+        ("re", "repack repair"),
         ("repack --d", "--dry-run"),
         ("repack --keep ''", "tips head none"),
         ("model s", "show"),

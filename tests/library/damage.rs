@@ -87,7 +87,7 @@ fn the_frames_of_an_archive_inside_an_archive_do_not_pass_for_its_own() {
     outer.run("rm -rf .git noise; git init -q");
     outer.write("inner", &inner);
     outer.commit("Backup");
-    outer.run("git coppice archive ../nested");
+    outer.run("git coppice archive --parity 0 ../nested");
     let (path, whole) = (beside(&outer, "nested"), outer.read("../nested"));
     assert!(whole.windows(inner.len()).any(|it| it == inner));
     let refs = Reader::open(&path).unwrap().refs().unwrap();

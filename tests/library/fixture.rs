@@ -9,7 +9,8 @@ use crate::common::{Folder, SMALL_BLOCKS, Sandbox};
 
 pub type Objects = BTreeMap<ObjectId, Object>;
 
-/// A plain repository. Beside it are `repacked` and the archive `file`, both in small blocks.
+/// A plain repository. Beside it are `repacked` and the archive `file`, both in small blocks
+/// and without parity.
 pub fn history(init_options: &str) -> Folder {
     let root = Sandbox::new().root();
     root.run(&format!("git init -q {init_options} plain"));
@@ -18,7 +19,8 @@ pub fn history(init_options: &str) -> Folder {
     plain.tangle();
     root.run(&format!(
         "{SMALL_BLOCKS} git clone -q --mirror --no-local plain repacked
-         git -C repacked coppice repack --keep none; git -C repacked coppice archive ../file"
+         git -C repacked coppice repack --keep none --parity 0
+         git -C repacked coppice archive --parity 0 ../file"
     ));
     plain
 }

@@ -34,7 +34,7 @@ fn most_decodings(reader: &Reader) -> usize {
 fn a_whole_read_decodes_each_block_of_parts_once() {
     let repo = zips();
     let reader = open_without_memory(&repo);
-    let checked = check(reader.blocks(), &|| {});
+    let checked = check(reader.blocks(), 0, &|| {});
     assert!(checked.problems.is_empty());
     assert!(reachable(&repo).keys().all(|id| checked.ids.contains(id)));
     assert_eq!(most_decodings(&reader), 1);

@@ -84,7 +84,7 @@ fn other_files_are_neither_overwritten_nor_taken_for_archives() {
 #[test]
 fn a_damaged_archive_makes_no_clone() {
     let repo = history();
-    repo.run("git coppice archive ../file");
+    repo.run("git coppice archive --parity 0 ../file");
     let whole = repo.read("../file");
     let mut flipped = whole.clone();
     flipped[200] ^= 1;

@@ -106,6 +106,6 @@ fn an_old_malformed_tree_may_be_the_base_of_a_push() {
          tree=$(git cat-file tree HEAD: | sed 's/40000 docs/040000 docs/' | git hash-object -w -t tree --literally --stdin)
          git update-ref HEAD $(git commit-tree -p HEAD -m Legacy $tree)",
     );
-    server.repack("--check-pushes --keep tips");
+    server.repack("--check-pushes --keep tips --parity 0");
     client.run(&format!("echo >>file1; git commit -qam More; {PUSH}"));
 }

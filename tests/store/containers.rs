@@ -77,7 +77,7 @@ fn a_member_is_coded_against_its_earlier_versions() {
 #[test]
 fn damage_to_parts_costs_only_the_blobs_that_have_them() {
     let (repo, _) = with_containers();
-    repo.repack("--keep none");
+    repo.repack("--keep none --parity 0");
     let store = &repo.object_files("store")[0];
     repo.edit(store, |bytes| {
         let is_pictures = |it: &[u8]| it.starts_with(b"\xC0BLK") && it[5] == 10;

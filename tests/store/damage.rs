@@ -1,9 +1,9 @@
-//! Stores that are damaged, cut short, missing or from a later version.
+//! Stores that are damaged past any parity, cut short, missing or from a later version.
 
 use std::path::PathBuf;
 
 use crate::common::{Folder, noise};
-use crate::fixture::{history, repacked};
+use crate::fixture::history;
 
 fn store(repo: &Folder) -> PathBuf {
     repo.object_files("store").remove(0)
@@ -22,7 +22,7 @@ fn damage_binaries(repo: &Folder) {
 fn a_damaged_block_is_named_and_the_others_still_read() {
     let repo = history();
     let twin = repo.copy_to("twin");
-    repo.repack("--keep none");
+    repo.repack("--keep none --parity 0");
     damage_binaries(&repo);
     let logo = twin.run("git rev-parse HEAD:logo.bin");
     let said = [".store: block ", "checksum", logo.trim(), "git fetch --refetch"];
@@ -41,7 +41,7 @@ fn a_damaged_block_is_named_and_the_others_still_read() {
 fn unpack_keeps_a_damaged_store_until_git_has_the_rest() {
     let repo = history();
     let twin = repo.copy_to("twin");
-    repo.repack("--keep none");
+    repo.repack("--keep none --parity 0");
     damage_binaries(&repo);
     assert_eq!(repo.fails("git coppice unpack", &[".store: block ", "store was kept"]), 1);
     assert!(store(&repo).exists());
@@ -63,7 +63,7 @@ fn unpack_gives_up_an_unreachable_object_only_once_the_store_is_moved_away() {
     repo.run("cp -a . ../twin; git tag stray $(git hash-object -w ../stray)");
     repo.repack("--keep none");
     repo.run("git tag -d stray");
-    repo.repack("--keep none");
+    repo.repack("--keep none --parity 0");
     damage_binaries(&repo);
     repo.run("git fetch -q --refetch --no-auto-gc --no-recurse-submodules ../twin");
     assert_eq!(repo.fails("git coppice unpack", &[".store: block "]), 1);
@@ -111,7 +111,8 @@ fn a_store_outlives_the_lists_of_its_objects() {
 
 #[test]
 fn a_store_that_cannot_be_used_says_why() {
-    let (whole, _) = repacked();
+    let whole = history();
+    whole.repack("--keep none --parity 0");
     let version = b"Coppice history\n\0".len();
     type Harm<'a> = &'a dyn Fn(&mut Vec<u8>);
     let harms: [(Harm, &str); 4] = [
@@ -133,7 +134,9 @@ fn a_store_that_cannot_be_used_says_why() {
 
 #[test]
 fn a_store_reads_again_once_its_head_is_rewritten() {
-    let (repo, dump) = repacked();
+    let repo = history();
+    let dump = repo.dump();
+    repo.repack("--keep none --parity 0");
     let file = store(&repo);
     repo.edit(&file, |bytes| bytes[..19].fill(0));
     repo.fails("git coppice verify", &["not a Coppice store"]);

@@ -78,14 +78,14 @@ fn a_first_repack_may_stop_anywhere() {
     let repo = small_history(&Sandbox::new(), "repo", 6);
     // Two loose objects stand for any number.
     repo.run("git rm -qr docs src; git commit -qm Less");
-    break_each_step_of_repack(&repo, &repo.dump(), "repack");
+    break_each_step_of_repack(&repo, &repo.dump(), "repack --parity 0");
 }
 
 #[test]
 fn a_merging_repack_may_stop_anywhere() {
     let sandbox = Sandbox::new();
     let repo = small_history(&sandbox, "repo", 5);
-    repo.repack("--keep none");
+    repo.repack("--keep none --parity 0");
     repo.grow(5..10);
     repo.run("git repack -dq");
     let dump = small_history(&sandbox, "twin", 10).dump();
@@ -96,11 +96,42 @@ fn a_merging_repack_may_stop_anywhere() {
 fn an_unpack_may_stop_anywhere() {
     let repo = small_history(&Sandbox::new(), "repo", 5);
     let (dump, ids) = (repo.dump(), repo.local_ids());
-    repo.repack("--keep none");
+    repo.repack("--keep none --parity 0");
     repo.run("git show HEAD:README");
     break_each_step(&repo, &dump, "unpack", |repo| {
         repo.assert_plain();
         assert_eq!(repo.local_ids(), ids);
         assert!(repo.run("git count-objects -v").contains("\ngarbage: 0"));
     });
+}
+
+#[test]
+fn no_write_of_an_archive_harms_the_file_that_was_there() {
+    let repo = small_history(&Sandbox::new(), "repo", 3);
+    repo.run("mkdir ../shelf; git coppice archive ../shelf/file");
+    repo.grow(3..5);
+    let (shelf, mut old) = (repo.sandbox.root().join("shelf"), repo.read("../shelf/file"));
+    old[100] ^= 1;
+    for command in ["archive --append", "compact", "repair"] {
+        for (fault, code) in [("fail", 1), ("kill", 137)] {
+            let run = |step| {
+                shelf.write("file", &old);
+                let command =
+                    format!("COPPICE_FAULT={fault}:{step} git-coppice {command} ../shelf/file");
+                repo.attempt(&command).status.code().filter(|&it| it != 0)
+            };
+            let mut steps = 0;
+            for found in (1..).map_while(run) {
+                assert_eq!(found, code);
+                // Only the sync of the folder comes after the rename.
+                if shelf.read("file") != old {
+                    shelf.run("git coppice verify file");
+                }
+                steps += 1;
+            }
+            assert!(steps > 4, "only {steps} steps");
+            shelf.run("git coppice verify file");
+            assert_eq!(shelf.run("ls -A"), "file\n");
+        }
+    }
 }

@@ -66,6 +66,25 @@ impl Folder {
         self.run(LIST)
     }
 
+    /// A mirror of the archive at this address, beside this folder.
+    #[track_caller]
+    pub fn restore(&self, address: &str) -> Folder {
+        self.run(&format!(
+            "rm -rf ../mirror; git clone -q --mirror 'coppice::{address}' ../mirror"
+        ));
+        self.join("../mirror")
+    }
+
+    /// Its refs, HEAD, and the objects that git holds itself.
+    pub fn outline(&self) -> String {
+        self.run(&format!("git show-ref --head -d; git symbolic-ref HEAD; {LIST}"))
+    }
+
+    #[track_caller]
+    pub fn json(&self, script: &str) -> Vec<serde_json::Value> {
+        self.run(script).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
     pub fn copy_to(&self, name: &str) -> Folder {
         let root = self.sandbox.root();
         root.run(&format!("rm -rf '{name}'; cp -a '{}' '{name}'", self.path.display()));

@@ -38,6 +38,21 @@ fn archives_give_back_every_object_and_ref() {
 }
 
 #[test]
+fn appending_migrates_an_archive_of_format_1() {
+    let root = golden(".");
+    for name in ["sha1", "sha256", "primed"] {
+        let mirror = root.join(name);
+        root.run(&format!("git clone -q --mirror coppice::{name}.coppice {name}"));
+        mirror.run("git branch new $(git commit-tree -m New -p HEAD HEAD^{tree})");
+        let said = mirror.run(&format!("git coppice archive --append ../{name}.coppice"));
+        assert!(said.contains("format 1") && said.contains("1 of them new"), "{said}");
+        let restored = |number| mirror.restore(&format!("../{name}.coppice#{number}")).run(LIST);
+        assert_eq!(restored(1), root.run(&format!("cat {name}.txt")));
+        assert_eq!(restored(2), mirror.run(LIST));
+    }
+}
+
+#[test]
 fn a_repacked_repository_is_read_added_to_and_unpacked() {
     let root = golden(".");
     root.run("mkdir repacked/refs; cp -R repacked grown");

@@ -121,7 +121,6 @@ fn what_cannot_be_repacked_is_refused_before_anything_changes() {
     for (setup, cause) in [
         ("git clone -q --no-local --filter=blob:none repo it", "partial clone"),
         ("cp -a repo it; git -C it config remote.a.partialCloneFilter tree:0", "partial clone"),
-        ("git clone -q --shared repo it", "alternates"),
         ("cp -a repo it; git -C it config extensions.preciousObjects true", "preciousObjects"),
         ("cp -a repo it; git -C it config transfer.fsckObjects true", "fsckObjects"),
         ("cp -a repo it; git -C it remote add coppice ../repo", "git remote rename"),
@@ -144,7 +143,6 @@ fn a_borrower_reads_the_lenders_store_and_can_part_from_it() {
     borrower.run("git coppice install --no-hooks; git show v1:README; git gc -q --prune=now");
     dump.assert_read_by(&borrower.copy_to("reader"));
 
-    borrower.fails("git coppice repack", &["`git coppice unpack` and `git repack -ad`"]);
     borrower.run("git coppice unpack; git repack -adq; rm .git/objects/info/alternates");
     lender.run("git coppice verify; rm -rf ../repo");
     borrower.assert_sound();

@@ -191,7 +191,7 @@ fn binaries_cost_no_more_than_in_git() {
     repo.run("git repack -adfq --window=250");
     let (dump, in_git) = (repo.dump(), repo.size());
     let pack = repo.read(&repo.object_files("pack")[0]).len();
-    repo.run("git coppice archive ../file; git coppice repack --keep none");
+    repo.run("git coppice archive --parity 0 ../file; git coppice repack --keep none");
     assert!(repo.read("../file").len() <= pack && repo.size() <= in_git);
     dump.assert_read_by(&repo);
 }

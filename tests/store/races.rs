@@ -312,6 +312,8 @@ fn a_borrower_promises_nothing_that_its_lender_may_drop() {
         let borrower = lender.sandbox.root().join("borrower");
         borrower.run(&format!("git coppice install --no-hooks; {WALK}; {mark}"));
         borrower.run(if mark == "true" { mark } else { "git coppice install --no-hooks" });
+        // As if it had been unable to tell the lender of itself.
+        lender.run("rm -r .git/objects/info/coppice-borrowers");
         lender.repack("--prune --keep none");
         borrower.run(&format!("{REVIVE}; git gc -q --prune=now; git maintenance run --quiet"));
         backup.dump().assert_read_by(&borrower);

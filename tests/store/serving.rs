@@ -126,7 +126,7 @@ fn a_program_in_an_odd_place_is_found_and_one_that_is_gone_stops_no_plain_clone(
 fn damage_fails_the_clone() {
     let repo = served();
     let server = repo.sandbox.root().join("server");
-    server.edit(&server.object_files("store")[0], |bytes| bytes[3000] ^= 1);
+    server.edit(&server.object_files("store")[0], |bytes| bytes[3000..13_000].fill(0));
     repo.fails("git clone -q --no-local ../server ../client", &[".store: block"]);
 }
 

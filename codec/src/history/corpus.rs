@@ -151,6 +151,15 @@ impl Corpus {
         });
     }
 
+    /// The same for a line that no stream has seen.
+    pub fn push_unlearned_line(&mut self, text: &[u8]) {
+        let start = self.bytes.len() as u32;
+        self.bytes.extend(text);
+        self.line_ids.push(self.lines.len() as u32);
+        let bytes = [start, self.bytes.len() as u32];
+        self.lines.push(Line { bytes, symbols: [0; 2], after: TreePosition::default() });
+    }
+
     pub fn push_run(&mut self, indexes: Range<usize>) {
         self.line_ids.extend_from_within(indexes);
     }

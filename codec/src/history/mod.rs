@@ -5,6 +5,7 @@ mod documents;
 mod finder;
 mod runs;
 mod script;
+mod seed;
 mod writer;
 
 pub(crate) use corpus::Corpus;

@@ -1,4 +1,4 @@
-//! An archive as a bare repository.
+//! An archive as a bare repository, with another for each snapshot under `snapshots/`.
 
 use std::ffi::OsStr;
 use std::path::Path;
@@ -6,12 +6,13 @@ use std::sync::Arc;
 
 use coppice_pack::{Reader, Ref};
 
-use super::{Content, Context, Data, Entry, Listing, Place, absent, config};
+use super::{Content, Context, Data, Entry, Listing, Place, Source, absent, config};
 use crate::{Error, Result};
 
 const FILES: [&str; 3] = ["HEAD", "config", "packed-refs"];
 const FOLDERS: [&str; 6] =
     ["objects", "objects/info", "objects/pack", "refs", "refs/heads", "refs/tags"];
+const SNAPSHOTS: &str = "snapshots";
 
 pub(crate) struct RefFiles {
     head: Arc<[u8]>,
@@ -19,8 +20,12 @@ pub(crate) struct RefFiles {
 }
 
 impl RefFiles {
-    pub fn of(archive: &Reader) -> Result<RefFiles> {
-        let mut refs = archive.refs()?;
+    pub fn of(archive: &Reader, snapshot: Option<&str>) -> Result<RefFiles> {
+        let file = &archive.blocks().file;
+        let mut refs = match snapshot {
+            Some(wanted) => file.roots(file.select(wanted)?)?.refs,
+            None => archive.refs()?,
+        };
         let head = refs.iter().position(|found| found.name == b"HEAD").map(|it| refs.remove(it));
         let head = head.ok_or_else(|| Error::NotASource(archive.path().to_owned()))?;
         refs.sort_unstable_by(|one, other| one.name.cmp(&other.name));
@@ -38,24 +43,49 @@ impl RefFiles {
     }
 }
 
-pub(super) fn list(folder: &Path) -> Listing {
+fn snapshot(place: &Place) -> Option<&str> {
+    if let Source::Archive(_, snapshot) = &place.source { snapshot.as_deref() } else { None }
+}
+
+pub(super) fn list(place: &Place, file: &Path, context: Context) -> Result<Listing> {
+    if place.path == Path::new(SNAPSHOTS) {
+        let snapshots = context.files.open(file, context.caller)?.0.reader.snapshots()?;
+        let names = snapshots.into_iter().flat_map(|it| [Some(it.number.to_string()), it.name]);
+        let names = names.flatten().filter(|it| !it.contains('/') && !it.starts_with('.'));
+        return Ok(names.map(|name| (name.into(), true)).collect());
+    }
     let all = FILES.map(|it| (it, false)).into_iter().chain(FOLDERS.map(|it| (it, true)));
-    let inside = all.filter(|(path, _)| Path::new(path).parent() == Some(folder));
-    inside
+    let all = all.chain(snapshot(place).is_none().then_some((SNAPSHOTS, true)));
+    let inside = all.filter(|(path, _)| Path::new(path).parent() == Some(&place.path));
+    Ok(inside
         .filter_map(|(path, is_folder)| Some((Path::new(path).file_name()?.into(), is_folder)))
-        .collect()
+        .collect())
 }
 
 pub(super) fn look_up(place: &Place, file: &Path, name: &OsStr, context: Context) -> Result<Entry> {
-    match list(&place.path).into_iter().find(|(it, _)| it == name) {
+    if place.path == Path::new(SNAPSHOTS) && snapshot(place).is_none() {
+        let (archive, wanted) =
+            (context.files.open(file, context.caller)?.0, name.to_string_lossy());
+        if let Err(coppice_pack::Error::NoSuchSnapshot { .. }) =
+            archive.reader.blocks().file.select(&wanted)
+        {
+            return absent(name);
+        }
+        let place = Place::top(Source::Archive(file.to_owned(), Some(wanted.into())));
+        return Ok(Entry {
+            like: place.metadata(context.caller)?,
+            content: Content::Folder(place),
+        });
+    }
+    match list(place, file, context)?.into_iter().find(|(it, _)| it == name) {
         None => return absent(name),
         Some((_, true)) => return place.folder(name, context.caller),
         Some((_, false)) => {}
     }
     let (archive, like) = context.files.open(file, context.caller)?;
     let bytes = match name.to_str() {
-        Some("HEAD") => archive.refs()?.head.clone(),
-        Some("packed-refs") => archive.refs()?.packed_refs.clone(),
+        Some("HEAD") => archive.refs(snapshot(place))?.head.clone(),
+        Some("packed-refs") => archive.refs(snapshot(place))?.packed_refs.clone(),
         _ => config::for_format(archive.reader.object_format()).into(),
     };
     Ok(Entry { content: Content::File(Data::Bytes(bytes)), like })

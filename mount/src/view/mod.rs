@@ -28,7 +28,8 @@ use crate::{Error, Result};
 pub(crate) enum Source {
     /// A folder of other sources.
     Shelf(PathBuf),
-    Archive(PathBuf),
+    /// With the number or name of a snapshot, unless it shows the last.
+    Archive(PathBuf, Option<String>),
     /// With its git directory.
     Repository(PathBuf),
     /// The stores that this `objects/` folder can see. Each view of them is such a folder.
@@ -97,7 +98,10 @@ impl Content {
         match self {
             Content::Folder(Place { source, .. }) => match source {
                 Source::Shelf(path) => xxh3_64(platform::bytes(path)),
-                Source::Archive(path) => xxh3_64(platform::bytes(path)) ^ 1,
+                Source::Archive(path, snapshot) => {
+                    xxh3_64(platform::bytes(path))
+                        ^ xxh3_64(snapshot.as_deref().unwrap_or("#").as_bytes())
+                }
                 Source::Repository(path) => xxh3_64(platform::bytes(path)) ^ 2,
                 Source::Stores(_) => 0,
             },
@@ -137,14 +141,14 @@ impl Source {
         let is_store = path.parent().and_then(Path::parent).map(store_folder).as_deref()
             == path.parent()
             && path.extension().is_some_and(|it| it == "store");
-        let is_archive = !is_store && is_coppice_file(&caller::open(path)?.0)?;
-        Ok(is_archive.then(|| Source::Archive(path.to_owned())))
+        let is_archive = !is_store && is_coppice_file(caller::open(path)?.0)?;
+        Ok(is_archive.then(|| Source::Archive(path.to_owned(), None)))
     }
 
     /// The file or folder that decides who may look.
     fn path(&self) -> Result<PathBuf> {
         match self {
-            Source::Shelf(path) | Source::Archive(path) | Source::Repository(path) => {
+            Source::Shelf(path) | Source::Archive(path, _) | Source::Repository(path) => {
                 Ok(path.clone())
             }
             Source::Stores(folder) => {
@@ -157,7 +161,7 @@ impl Source {
     /// Fails unless `caller` may read it.
     fn metadata(&self, caller: &Caller) -> Result<Metadata> {
         caller.run(&self.path()?, |path| match self {
-            Source::Archive(_) => Ok(caller::open(path)?.1),
+            Source::Archive(..) => Ok(caller::open(path)?.1),
             Source::Repository(_) => caller::open(&path.join("HEAD")).and(fs::metadata(path)),
             Source::Shelf(_) | Source::Stores(_) => fs::metadata(path.join(".")),
         })
@@ -166,7 +170,7 @@ impl Source {
     /// Its own and those that it borrows from.
     fn object_folders(&self, caller: &Caller) -> Result<Vec<PathBuf>> {
         let objects = match self {
-            Source::Shelf(_) | Source::Archive(_) => return Ok(Vec::new()),
+            Source::Shelf(_) | Source::Archive(..) => return Ok(Vec::new()),
             Source::Repository(git_dir) => git_dir.join("objects"),
             Source::Stores(_) => self.path()?,
         };
@@ -175,16 +179,16 @@ impl Source {
 
     /// Checks and indexes its stores, or the archive.
     pub fn prepare(&self, context: Context) -> Result<()> {
-        if let Source::Archive(path) = self {
-            context.files.open(path, context.caller)?.0.refs()?;
-        }
         self.packs(context).map(drop)
     }
 
     /// The stores are listed anew each time: git must never count on one that has been removed.
     fn packs(&self, Context { files, caller, .. }: Context) -> Result<Vec<Shown>> {
         let list = || match self {
-            Source::Archive(path) => Ok(vec![path.clone()]),
+            Source::Archive(path, snapshot) => {
+                files.open(path, caller)?.0.refs(snapshot.as_deref())?;
+                Ok(vec![path.clone()])
+            }
             _ => {
                 let folders = self.object_folders(caller)?;
                 Ok::<_, Error>(caller.run(&self.path()?, |_| Ok(store_paths(&folders)))??)
@@ -227,7 +231,7 @@ impl Place {
         match self.source {
             Source::Shelf(_) => false,
             Source::Stores(_) => self.path.iter().skip(1).eq(["pack"]),
-            Source::Archive(_) | Source::Repository(_) => self.path == Path::new("objects/pack"),
+            Source::Archive(..) | Source::Repository(_) => self.path == Path::new("objects/pack"),
         }
     }
 
@@ -260,7 +264,7 @@ impl Place {
                     .map(|it| (it, true))
                     .collect())
             })?,
-            Source::Archive(_) => archive::list(&self.path),
+            Source::Archive(file, _) => archive::list(self, file, context)?,
             Source::Repository(git_dir) => repository::list(self, git_dir, context.caller)?,
             Source::Stores(_) => stores::list(&self.source.path()?, &self.path),
         };
@@ -280,11 +284,16 @@ impl Place {
                 .caller
                 .run(folder, |folder| {
                     let source = on_shelf(folder, name).or_else(|cause| {
-                        // Clients expect to find `x.coppice` as `x` or `x.git`.
-                        let is_git = Path::new(name).extension().is_some_and(|it| it == "git");
-                        let archive = Path::new(name).with_extension("coppice");
-                        let is_alias = is_git && cause.kind() == ErrorKind::NotFound;
-                        if is_alias { on_shelf(folder, archive.as_os_str()) } else { Err(cause) }
+                        // Clients expect to find `x.git.coppice` and `x.coppice` as `x` or `x.git`.
+                        let name = Path::new(name);
+                        if name.extension().is_none_or(|it| it != "git")
+                            || cause.kind() != ErrorKind::NotFound
+                        {
+                            return Err(cause);
+                        }
+                        on_shelf(folder, name.with_added_extension("coppice").as_os_str()).or_else(
+                            |_| on_shelf(folder, name.with_extension("coppice").as_os_str()),
+                        )
                     })?;
                     Ok(Place::top(source))
                 })
@@ -294,7 +303,7 @@ impl Place {
                         content: Content::Folder(place),
                     })
                 }),
-            Source::Archive(file) => archive::look_up(self, file, name, context),
+            Source::Archive(file, _) => archive::look_up(self, file, name, context),
             Source::Repository(git_dir) => repository::look_up(self, git_dir, name, context.caller),
             Source::Stores(_) if stores::is_folder(&self.path, name) => {
                 self.folder(name, context.caller)

@@ -45,9 +45,9 @@ pub(crate) fn suits_ppm(bytes: &[u8]) -> bool {
 
 fn compress_stream(stream: &[u8]) -> Result<Vec<u8>> {
     if is_noise(stream) {
-        return compress(stream, NOISE_LEVEL);
+        return compress(stream, NOISE_LEVEL, b"");
     }
-    let zstd = compress(stream, if stream.len() < QUICK_FROM { LEVEL } else { QUICK_LEVEL })?;
+    let zstd = compress(stream, if stream.len() < QUICK_FROM { LEVEL } else { QUICK_LEVEL }, b"")?;
     let is_tried = stream.len() <= 4 * PPM_SAMPLE || stream.len() <= PPM_TRIED && suits_ppm(stream);
     let ppm = is_tried.then(|| ppm::encode(stream)).transpose()?;
     Ok(ppm.filter(|ppm| ppm_pays(stream.len(), zstd.len(), ppm.len())).unwrap_or(zstd))
@@ -57,7 +57,7 @@ fn decompress_stream(reader: &mut Reader) -> Result<Vec<u8>> {
     let mut rest = *reader;
     let (length, coded) = (rest.count(STREAM_LIMIT)?, rest.sized()?);
     if coded.starts_with(&ZSTD_MAGIC) {
-        return decompress(reader, STREAM_LIMIT);
+        return decompress(reader, STREAM_LIMIT, b"");
     }
     *reader = rest;
     ensure(length <= PPM_LIMIT, "a block is larger than it may be")?;
@@ -69,6 +69,12 @@ pub(crate) struct Encoder {
     instructions: Vec<u8>,
     new: Vec<u8>,
     recent: VecDeque<Vec<u8>>,
+    has_seeds: bool,
+}
+
+/// How many kinds of base there are: none, each of the window, and perhaps the next seed.
+fn choices(has_seeds: bool) -> usize {
+    WINDOW + 1 + usize::from(has_seeds)
 }
 
 fn remember<T>(recent: &mut VecDeque<T>, blob: T) {
@@ -77,17 +83,23 @@ fn remember<T>(recent: &mut VecDeque<T>, blob: T) {
 }
 
 impl Encoder {
+    pub fn new(has_seeds: bool) -> Encoder {
+        Encoder { has_seeds, ..Encoder::default() }
+    }
+
     /// The bytes so far, before compression.
     pub fn len(&self) -> usize {
         self.instructions.len() + self.new.len()
     }
 
-    /// `back` says how many blobs ago a similar one came.
-    pub fn push(&mut self, blob: Vec<u8>, back: usize) {
+    /// `back` says how many blobs ago a similar one came, unless the next `seed` is that.
+    pub fn push(&mut self, blob: Vec<u8>, back: usize, seed: Option<&[u8]>) {
         let back = if back <= WINDOW { back } else { 1 }.min(self.recent.len());
         let base = back.checked_sub(1).map_or(&[][..], |index| &self.recent[index]);
+        let (base, back) = seed.map_or((base, back), |seed| (seed, WINDOW + 1));
         let pieces = delta::pieces(base, &blob, 2);
-        put_varint(&mut self.instructions, (pieces.len() * (WINDOW + 1) + back) as u64);
+        let head = pieces.len() * choices(self.has_seeds) + back;
+        put_varint(&mut self.instructions, head as u64);
         let mut offset = 0;
         for Piece { new, copy } in pieces {
             // A copy that runs to the base's end, as the last one usually does, has length 0.
@@ -111,9 +123,10 @@ impl Encoder {
     }
 }
 
-pub(super) fn compress(stream: &[u8], level: i32) -> Result<Vec<u8>> {
+/// `dictionary` is raw content, and must not begin as a trained one does.
+pub(super) fn compress(stream: &[u8], level: i32, dictionary: &[u8]) -> Result<Vec<u8>> {
     let compress = || {
-        let mut compressor = zstd::bulk::Compressor::new(level)?;
+        let mut compressor = zstd::bulk::Compressor::with_dictionary(level, dictionary)?;
         compressor.long_distance_matching(true)?;
         compressor.window_log(STREAM_LIMIT.ilog2())?;
         compressor.compress(stream)
@@ -122,9 +135,10 @@ pub(super) fn compress(stream: &[u8], level: i32) -> Result<Vec<u8>> {
 }
 
 /// Reads a length of `limit` at most, and a zstd frame with up to that many bytes.
-pub(super) fn decompress(reader: &mut Reader, limit: usize) -> Result<Vec<u8>> {
-    let length = reader.count(limit)?;
-    zstd::bulk::decompress(reader.sized()?, length)
+pub(super) fn decompress(reader: &mut Reader, limit: usize, dictionary: &[u8]) -> Result<Vec<u8>> {
+    let (length, frame) = (reader.count(limit)?, reader.sized()?);
+    zstd::bulk::Decompressor::with_dictionary(dictionary)
+        .and_then(|mut it| it.decompress(frame, length))
         .map_err(|_| damaged("its zstd stream does not decode"))
 }
 
@@ -132,6 +146,7 @@ pub(super) fn decompress(reader: &mut Reader, limit: usize) -> Result<Vec<u8>> {
 pub(crate) struct Binaries {
     instructions: Vec<u8>,
     new: Vec<u8>,
+    seeds: Vec<Vec<u8>>,
 }
 
 /// How far a block has been read.
@@ -140,6 +155,7 @@ pub(crate) struct Cursor {
     /// Of the blobs so far.
     pub count: usize,
     expanded: u64,
+    seeds_used: usize,
     /// Into the instructions, and into the new bytes.
     offsets: (usize, usize),
     recent: VecDeque<Arc<Vec<u8>>>,
@@ -160,24 +176,30 @@ impl Binaries {
         Ok(instructions + reader.count(STREAM_LIMIT)?)
     }
 
-    pub fn decode(body: &[u8]) -> Result<Binaries> {
+    pub fn decode(body: &[u8], seeds: Vec<Vec<u8>>) -> Result<Binaries> {
         let mut reader = Reader(body);
         let instructions = decompress_stream(&mut reader)?;
-        Ok(Binaries { instructions, new: decompress_stream(&mut reader)? })
+        Ok(Binaries { instructions, new: decompress_stream(&mut reader)?, seeds })
     }
 
     pub fn memory(&self) -> usize {
-        self.instructions.len() + self.new.len()
+        self.instructions.len() + self.new.len() + self.seeds.iter().map(Vec::len).sum::<usize>()
+    }
+
+    /// A blob's count of pieces, and the choice of its base.
+    fn head(&self, instructions: &mut Reader) -> Result<(usize, usize)> {
+        let (head, choices) =
+            (instructions.count(u32::MAX as usize)?, choices(!self.seeds.is_empty()));
+        Ok((head / choices, head % choices))
     }
 
     /// For each of the first `count` blobs, the position of its base.
     pub fn bases(&self, count: usize) -> Result<Vec<Option<usize>>> {
         let mut instructions = Reader(&self.instructions);
         let base = |position: usize| {
-            let head = instructions.count(u32::MAX as usize)?;
-            (0..head / (WINDOW + 1) * 3)
-                .try_for_each(|_| instructions.count(usize::MAX).map(drop))?;
-            Ok(position.checked_sub(head % (WINDOW + 1)).filter(|&base| base < position))
+            let (pieces, back) = self.head(&mut instructions)?;
+            (0..pieces * 3).try_for_each(|_| instructions.count(usize::MAX).map(drop))?;
+            Ok(position.checked_sub(back).filter(|_| (1..=WINDOW).contains(&back)))
         };
         (0..count).map(base).collect()
     }
@@ -186,12 +208,14 @@ impl Binaries {
     pub fn next(&self, cursor: &mut Cursor) -> Result<(Arc<Vec<u8>>, Option<usize>)> {
         let mut instructions = Reader(&self.instructions[cursor.offsets.0..]);
         let mut new = Reader(&self.new[cursor.offsets.1..]);
-        let head = instructions.count(u32::MAX as usize)?;
-        let (pieces, back) = (head / (WINDOW + 1), head % (WINDOW + 1));
-        let base = match back.checked_sub(1) {
-            Some(index) => cursor.recent.get(index).ok_or(damaged("a blob's base is missing"))?,
-            None => &[][..],
+        let (pieces, back) = self.head(&mut instructions)?;
+        let base = match back {
+            0 => Some(&[][..]),
+            1..=WINDOW => cursor.recent.get(back - 1).map(|blob| &blob[..]),
+            _ => self.seeds.get(cursor.seeds_used).map(Vec::as_slice),
         };
+        let base = base.ok_or(damaged("a blob's base is missing"))?;
+        cursor.seeds_used += usize::from(back > WINDOW);
         let (mut blob, mut offset) = (Vec::new(), 0usize);
         for _ in 0..pieces {
             let fresh = new.bytes(instructions.count(OBJECT_LIMIT)?)?;
@@ -215,6 +239,6 @@ impl Binaries {
             (self.instructions.len() - instructions.0.len(), self.new.len() - new.0.len());
         let blob = Arc::new(blob);
         remember(&mut cursor.recent, blob.clone());
-        Ok((blob, (back != 0).then_some(back)))
+        Ok((blob, (1..=WINDOW).contains(&back).then_some(back)))
     }
 }

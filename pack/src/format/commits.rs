@@ -100,6 +100,8 @@ pub(crate) struct Commits<'a> {
     roots: &'a [ObjectId],
     root_indexes: HashMap<ObjectId, i64>,
     last_root: i64,
+    /// If set, stands for a tree that is not among those, in a damaged file.
+    pub stand_in: Option<ObjectId>,
     ids: Vec<ObjectId>,
     indexes: HashMap<ObjectId, usize>,
     people: Words,
@@ -133,6 +135,7 @@ impl<'a> Commits<'a> {
             roots,
             root_indexes: HashMap::default(),
             last_root: -1,
+            stand_in: None,
             ids: Vec::new(),
             indexes: HashMap::default(),
             people: Words::default(),
@@ -228,10 +231,11 @@ impl<'a> Commits<'a> {
             .saturating_add(self.last_root + 1);
         let id = usize::try_from(index)
             .ok()
-            .and_then(|index| self.roots.get(index))
+            .and_then(|index| self.roots.get(index).or(self.stand_in.as_ref()))
+            .copied()
             .ok_or(damaged("a commit's tree is missing"))?;
-        self.last_root = self.last_root.max(index);
-        Ok(*id)
+        self.last_root = self.last_root.max(index).min(u32::MAX.into());
+        Ok(id)
     }
 
     /// `role` is 0 for the author and 1 for the committer.

@@ -1,7 +1,7 @@
 //! A file is a head and then frames, each of which can be found and checked without the others.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::io;
 use std::ops::Range;
 
 use coppice_codec::wire::{Reader, put_sized, put_varint};
@@ -10,8 +10,9 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::Version;
 use super::limits::COUNT_LIMIT;
-use crate::Result;
 use crate::error::{damaged, ensure};
+use crate::medium::{Disk, Medium};
+use crate::{Result, parity};
 
 const MAGIC: &[u8] = b"Coppice history\n\0";
 pub(crate) const HEAD_SIZE: u64 = MAGIC.len() as u64 + 2;
@@ -28,7 +29,8 @@ pub enum Kind {
     Trees,
     /// Commits and tags.
     Commits,
-    Refs,
+    /// Refs, and from format 2 whatever else makes one state of a repository.
+    Snapshot,
     /// A part of a git pack, of objects that no other kind of block can hold.
     Pack,
     /// The last frame. Its body is the file's summary.
@@ -39,20 +41,23 @@ pub enum Kind {
     TextParts,
     BinaryParts,
     Pictures,
+    /// What the next blocks are coded against.
+    Seeds,
 }
 
-const KINDS: [Kind; 11] = [
+const KINDS: [Kind; 12] = [
     Kind::Texts,
     Kind::Binaries,
     Kind::Trees,
     Kind::Commits,
-    Kind::Refs,
+    Kind::Snapshot,
     Kind::Pack,
     Kind::End,
     Kind::Index,
     Kind::TextParts,
     Kind::BinaryParts,
     Kind::Pictures,
+    Kind::Seeds,
 ];
 
 impl Kind {
@@ -72,13 +77,15 @@ impl Kind {
 pub(crate) struct Header {
     pub kind: Kind,
     pub number: usize,
-    /// The block whose history this one goes on from.
+    /// The block whose history this one goes on from, or the snapshot that this one differs from.
     pub parent: Option<usize>,
-    /// How many objects or parts it holds, and their numbers if they have any. For a page of the index it is
-    /// empty, and starts at the count of pages.
+    /// How many objects, parts or seeds it holds, and their numbers if they have any. Otherwise it is empty,
+    /// and starts at the count of an index's pages, of a pack's objects, or of earlier snapshots.
     pub objects: Range<usize>,
     /// In a store, a tree in git's pack: the root of its lists, or in format 1 this block's list.
     pub list: Option<ObjectId>,
+    /// The numbers of the seeds that it is coded against.
+    pub seeds: Range<usize>,
 }
 
 #[derive(Clone, Debug)]
@@ -94,10 +101,11 @@ pub(crate) fn head(format: ObjectFormat) -> Vec<u8> {
     [MAGIC, &[Version::LATEST as u8, format.id_len() as u8]].concat()
 }
 
-/// Whether `file` begins as a store or archive does, in any format.
-pub fn is_coppice_file(file: impl Read) -> io::Result<bool> {
-    let mut start = Vec::new();
-    file.take(MAGIC.len() as u64).read_to_end(&mut start).map(|_| start == MAGIC)
+/// Whether `file` begins as a store or archive does, in any format, or else ends as one does.
+pub fn is_coppice_file(file: File) -> io::Result<bool> {
+    let disk = Disk::new(file)?;
+    let start = disk.read_what_is_left(0..MAGIC.len() as u64)?;
+    Ok(start == MAGIC || parity::last_labels(&disk).is_some())
 }
 
 pub(crate) fn read_head(head: &[u8]) -> Result<(Version, ObjectFormat), coppice_codec::Error> {
@@ -134,6 +142,11 @@ impl Place {
 }
 
 impl Header {
+    /// Its number is for the writer of frames to give.
+    pub fn new(kind: Kind, objects: Range<usize>) -> Header {
+        Header { kind, number: 0, parent: None, objects, list: None, seeds: 0..0 }
+    }
+
     /// The bytes that go before `body`.
     pub fn to_bytes(&self, place: Place, body: &[u8]) -> Result<Vec<u8>> {
         ensure(
@@ -152,6 +165,10 @@ impl Header {
         }
         fields.extend(xxh3_64(body).to_le_bytes());
         put_sized(&mut fields, self.list.as_ref().map_or(&[], ObjectId::as_bytes));
+        if !self.seeds.is_empty() {
+            put_varint(&mut fields, self.seeds.start as u64);
+            put_varint(&mut fields, self.seeds.len() as u64);
+        }
         Ok([&MARK[..], &[fields.len() as u8], &fields, &place.header_checksum(&fields)].concat())
     }
 }
@@ -177,26 +194,34 @@ impl Frame {
         let body = start..start + fields.count(BODY_LIMIT)? as u64;
         let checksum = u64::from_le_bytes(fields.array()?);
         let list = ObjectId::from_bytes(fields.sized()?);
-        let header = Header { kind, number, parent, objects, list };
+        let mut seeds = 0..0;
+        if version > Version::V1 && !fields.is_empty() {
+            let first = fields.count(u32::MAX as usize >> 1)?;
+            seeds = first..first + fields.count(COUNT_LIMIT)?;
+        }
+        let header = Header { kind, number, parent, objects, list, seeds };
         Ok(Frame { header, start: offset, body, checksum })
     }
 }
 
 /// The frames whose headers are intact, in order. After a damaged one it searches for the next.
-pub(crate) fn scan(version: Version, format: ObjectFormat, file: &File) -> io::Result<Vec<Frame>> {
-    let mut reader = BufReader::with_capacity(512, file);
+pub(crate) fn scan(
+    version: Version,
+    format: ObjectFormat,
+    medium: &dyn Medium,
+) -> io::Result<Vec<Frame>> {
     let (mut frames, mut offset) = (Vec::<Frame>::new(), HEAD_SIZE);
-    reader.seek(SeekFrom::Start(offset))?;
-    let mut bytes = Vec::new();
     loop {
-        bytes.clear();
-        reader.by_ref().take(HEADER_LIMIT as u64).read_to_end(&mut bytes)?;
-        let next = match Frame::parse(Place { version, format, offset }, &bytes) {
+        let bytes = medium.read_what_is_left(offset..offset + HEADER_LIMIT as u64)?;
+        offset = match Frame::parse(Place { version, format, offset }, &bytes) {
             Ok(frame)
                 if frames.last().is_none_or(|last| last.header.number < frame.header.number) =>
             {
-                let end = frame.body.end;
+                let (end, kind) = (frame.body.end, frame.header.kind);
                 frames.push(frame);
+                if kind == Kind::End && version > Version::V1 {
+                    return Ok(frames);
+                }
                 end
             }
             _ if bytes.len() <= MARK.len() => return Ok(frames),
@@ -205,7 +230,5 @@ pub(crate) fn scan(version: Version, format: ObjectFormat, file: &File) -> io::R
                 offset + 1 + skipped.unwrap_or(bytes.len() - MARK.len()) as u64
             }
         };
-        reader.seek_relative((next - offset) as i64 - bytes.len() as i64)?;
-        offset = next;
     }
 }

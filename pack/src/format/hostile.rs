@@ -4,12 +4,14 @@ use coppice_codec::wire::{put_sized, put_varint};
 use coppice_repo::{ObjectFormat, ObjectId};
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::Version;
 use super::binaries::{self, Binaries, Cursor};
 use super::commits::Commits;
 use super::index::Page;
 use super::limits::{COUNT_LIMIT, OBJECT_LIMIT};
+use super::snapshot::Record;
 use super::trees::{Builder, Trees};
-use super::{fields, refs, v1};
+use super::{fields, v1};
 
 /// A sound start, then noise of all densities.
 fn bodies() -> impl Iterator<Item = Vec<u8>> {
@@ -30,8 +32,12 @@ fn noise_is_refused_without_a_panic() {
         let filtered = [&[0], &body[..]].concat();
         accepted +=
             usize::from(v1::Trees::decode(format, &filtered, COUNT_LIMIT, &mut |_| Ok(id)).is_ok());
-        assert!(refs::decode(format, &body).ok().is_none_or(|refs| refs.is_empty()));
-        assert!(Binaries::decode(&body).and_then(|it| it.next(&mut Cursor::default())).is_err());
+        assert!(Record::decode(Version::V1, format, &body).ok().is_none_or(|it| it.set.is_empty()));
+        assert!(
+            Binaries::decode(&body, Vec::new())
+                .and_then(|it| it.next(&mut Cursor::default()))
+                .is_err()
+        );
         let roots = [id];
         let mut commits = Commits::decoder(format, &roots, &body).unwrap();
         assert!((0..COUNT_LIMIT).any(|_| commits.code(None).is_err()));
@@ -46,12 +52,12 @@ fn noise_after_sound_names_is_refused_or_gives_trees() {
     let names = b"100644 a\x0040000 b\0".repeat(20);
     let mut head = Vec::new();
     put_varint(&mut head, names.len() as u64);
-    put_sized(&mut head, &binaries::compress(&names, 1).unwrap());
+    put_sized(&mut head, &binaries::compress(&names, 1, b"").unwrap());
     head.extend([1].iter().chain(id.as_bytes()));
     let (mut trees, mut pages) = ([0; 2], [0; 2]);
     for (noise, count) in bodies().flat_map(|it| [1, 3, COUNT_LIMIT].map(|n| (it[1..].to_vec(), n)))
     {
-        let decoded = Trees::decode(format, &[&head[..], &noise].concat(), 1000, count);
+        let decoded = Trees::decode(format, &[&head[..], &noise].concat(), 1000..1000 + count, &[]);
         trees[usize::from(decoded.is_ok())] += 1;
         if let Ok(decoded) = decoded {
             Builder::new(&decoded).data(count - 1, &mut |_| Ok(id)).unwrap();
@@ -76,6 +82,6 @@ fn endless_copies_of_a_large_binary_are_refused() {
         put_varint(&mut body, stream.len() as u64);
         put_sized(&mut body, &zstd::bulk::compress(&stream, 1).unwrap());
     }
-    let (binaries, mut cursor) = (Binaries::decode(&body).unwrap(), Cursor::default());
+    let (binaries, mut cursor) = (Binaries::decode(&body, Vec::new()).unwrap(), Cursor::default());
     assert_eq!((0..COPIES).position(|_| binaries.next(&mut cursor).is_err()), Some(128));
 }

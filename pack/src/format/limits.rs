@@ -3,7 +3,7 @@
 /// The most objects in a block.
 pub(crate) const COUNT_LIMIT: usize = 200_000;
 /// A larger object stays in a pack of git's, where git streams it.
-pub(crate) const OBJECT_LIMIT: usize = 64 << 20;
+pub const OBJECT_LIMIT: usize = 64 << 20;
 /// The most that the commits, refs or binary parts of a block add up to, and in format 1 its trees.
 pub(crate) const EXPANDED_LIMIT: usize = 256 << 20;
 /// The most that the blobs of a block add up to, since a few bytes can say to copy a large one.
@@ -16,3 +16,7 @@ pub(crate) const EDITS_LIMIT: usize = 8 << 20;
 pub(crate) const STEPS_LIMIT: u64 = 1 << 32;
 /// The most blocks that others may go on from, since each is large in memory.
 pub(crate) const PRIMERS_LIMIT: usize = 16;
+/// The most that the seeds of a block add up to.
+pub(crate) const SEEDS_LIMIT: usize = 2 * OBJECT_LIMIT;
+/// The most stores that one draws on, and the longest chain of such.
+pub(crate) const EARLIER_STORES_LIMIT: usize = 64;

@@ -1,7 +1,6 @@
 //! An archive's refs and HEAD.
 
 use coppice_codec::Records;
-use coppice_codec::wire::Reader;
 use coppice_repo::{ObjectFormat, ObjectId};
 
 use super::fields::{self, Field};
@@ -57,18 +56,13 @@ impl Ref {
     }
 }
 
-pub(crate) fn encode(format: ObjectFormat, refs: &[Ref]) -> Result<Vec<u8>> {
-    let refs = Vec::from_iter(refs.iter().flat_map(Ref::lines));
-    let (head, mut records) = fields::encoder(refs.len() * 16)?;
-    code(&mut records, format, &refs)?;
-    Ok([head, records.finish()].concat())
-}
-
-pub(crate) fn decode(format: ObjectFormat, body: &[u8]) -> Result<Vec<Ref>> {
-    code(&mut fields::decoder(Reader(body))?, format, &[])
-}
-
-fn code(records: &mut Records, format: ObjectFormat, actual: &[Ref]) -> Result<Vec<Ref>> {
+/// A decoder passes no `actual`.
+pub(super) fn code(
+    records: &mut Records,
+    format: ObjectFormat,
+    actual: &[Ref],
+) -> Result<Vec<Ref>> {
+    let actual = Vec::from_iter(actual.iter().flat_map(Ref::lines));
     let count = records.number(COUNT, [0], actual.len() as u64);
     ensure(count <= REFS_LIMIT, "there are too many refs")?;
     let (mut refs, mut bytes) = (Vec::new(), 0);
@@ -109,6 +103,12 @@ fn is_ref_name(name: &[u8]) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Version;
+    use crate::format::snapshot::Record;
+
+    fn decode(format: ObjectFormat, body: &[u8]) -> Result<Vec<Ref>> {
+        Record::decode(Version::V1, format, body).map(|record| record.set)
+    }
 
     #[test]
     fn names_that_could_escape_or_inject_are_refused() {
@@ -142,9 +142,8 @@ mod tests {
             id: Some([7; 20].into()),
             target: Vec::new(),
         }];
-        assert_eq!(
-            decode(ObjectFormat::Sha1, &encode(ObjectFormat::Sha1, &good).unwrap()).unwrap(),
-            good
-        );
+        let record = Record { set: good.to_vec(), ..Record::default() };
+        let body = record.encode(ObjectFormat::Sha1).unwrap();
+        assert_eq!(Record::decode(Version::V2, ObjectFormat::Sha1, &body).unwrap(), record);
     }
 }

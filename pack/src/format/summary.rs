@@ -18,6 +18,8 @@ pub enum Category {
     Path,
     /// Named by the reason, a NUL, and the path.
     Fallback,
+    /// Has one entry, with no name: a count of pointers of Git LFS.
+    LfsPointers,
 }
 
 /// Bytes, by category and name.
@@ -58,7 +60,12 @@ impl Summary {
     }
 
     pub fn plain_bytes(&self) -> u64 {
-        self.entries(Category::PlainBytes).first().map_or(0, |&(_, bytes)| bytes)
+        self.total(Category::PlainBytes)
+    }
+
+    /// For a category that has one entry.
+    pub fn total(&self, category: Category) -> u64 {
+        self.entries(category).first().map_or(0, |&(_, bytes)| bytes)
     }
 
     pub(crate) fn encode(&self) -> Vec<u8> {
@@ -69,6 +76,7 @@ impl Summary {
             Category::Class,
             Category::Path,
             Category::Fallback,
+            Category::LfsPointers,
         ] {
             let kept = if category >= Category::Path { PATHS_KEPT } else { usize::MAX };
             for (name, bytes) in

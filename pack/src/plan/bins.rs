@@ -8,11 +8,14 @@ use foldhash::HashMap;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::chains::{Chain, Load};
-use super::{Blob, Sizes, Sort};
+use super::{Blob, Home, Seed, Sizes, Sort};
 use crate::format::limits::PRIMERS_LIMIT;
 
+#[derive(Default)]
 pub(crate) struct BlobBlock {
     pub blobs: Vec<usize>,
+    /// Each with the blob that is coded against it, in the order of those.
+    pub seeds: Vec<(usize, Seed)>,
     pub sort: Sort,
     /// The block that it goes on from.
     pub parent: Option<usize>,
@@ -85,6 +88,7 @@ impl Packer<'_> {
     }
 
     /// Each language that fills a block has its own group; other text shares one, as does each sort of binary.
+    /// Each home of seeds has its own of all those.
     fn groups(&self, sizes: Sizes) -> Vec<(Sort, Vec<usize>)> {
         let name = |chain| self.language(chain).map_or("", |language| language.name);
         let mut totals = HashMap::<&str, usize>::default();
@@ -97,9 +101,10 @@ impl Packer<'_> {
         for (number, chain) in self.chains.iter().enumerate() {
             let own = Some(name(number))
                 .filter(|name| chain.sort == Sort::Text && totals[name] > sizes.text);
-            groups.entry((chain.sort, own.unwrap_or_default())).or_default().push(number);
+            let home = chain.seed.map_or(Home::Anywhere, |seed| seed.home);
+            groups.entry((chain.sort, own.unwrap_or_default(), home)).or_default().push(number);
         }
-        groups.into_iter().rev().map(|((sort, _), members)| (sort, members)).collect()
+        groups.into_iter().rev().map(|((sort, ..), members)| (sort, members)).collect()
     }
 
     /// Joins the chains that share most, for as long as they fit in `capacity`.
@@ -160,6 +165,7 @@ impl Packer<'_> {
         for (.., index, chain) in order {
             let load = self.chains[chain].load;
             let is_light = primer.load.plus(load).changed_bytes <= Load::CHANGED_BYTES / 8;
+            let is_light = is_light && self.chains[chain].seed.is_none();
             if load.new_bytes <= capacity / 8 && is_light && primer.load.plus(load).fits(capacity) {
                 primer.merge(Bin { chains: vec![chain], load });
                 let cluster = &mut clusters[index];
@@ -207,7 +213,9 @@ impl Packer<'_> {
         }
         let mut chains = bin.chains.clone();
         chains.sort_by_cached_key(|&chain| self.lateness(chain));
+        let seed = |&it: &usize| Some((self.chains[it].blobs[0], self.chains[it].seed?));
         BlobBlock {
+            seeds: chains.iter().filter_map(seed).collect(),
             blobs: chains
                 .iter()
                 .flat_map(|&chain| self.chains[chain].blobs.iter().copied())

@@ -1,11 +1,11 @@
 //! Reads every blob once, to learn how much each file's history adds and what files share.
 
-use coppice_codec::HistoryWriter;
 use coppice_codec::container::{Form, NodeId, is_noise};
+use coppice_codec::{History, HistoryWriter};
 use foldhash::HashSet;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Blob, Sizes, Sort, Source};
+use super::{Blob, Seed, Seeds, Sizes, Sort, Source};
 use crate::format::binaries::{PPM_TRIED, suits_ppm};
 use crate::format::limits::COUNT_LIMIT;
 use crate::{Result, delta, parallel};
@@ -26,7 +26,8 @@ const SMALLEST_TRIED: usize = 16 << 10;
 type Node = (NodeId, Option<Form>);
 /// What is stored for a blob or part, and what the opener has for it.
 pub(super) type Content = (Vec<u8>, Option<Node>);
-type Loader<'a> = Box<dyn FnMut(&Blob) -> Result<Content> + 'a>;
+/// It is also given the last version, for as long as all since a seed have stayed closed.
+type Loader<'a> = Box<dyn FnMut(&Blob, Option<&[u8]>) -> Result<Content> + 'a>;
 /// The chains, and the blobs that turned out to be containers.
 type Measured = (Vec<Chain>, Vec<(usize, Node)>);
 
@@ -70,6 +71,8 @@ impl Load {
 #[derive(Default)]
 pub(super) struct Chain {
     pub blobs: Vec<usize>,
+    /// What the first is coded against.
+    pub seed: Option<Seed>,
     pub sort: Sort,
     pub load: Load,
     /// Hashes of some of its lines.
@@ -104,6 +107,7 @@ pub(super) fn fingerprints(bytes: &[u8]) -> impl Iterator<Item = u64> {
 pub(super) fn measure<'a>(
     source: &dyn Source,
     blobs: &[Blob],
+    seeds: &Seeds,
     sizes: Sizes,
     loader: &(dyn Fn() -> Loader<'a> + Sync),
 ) -> Result<Measured> {
@@ -125,7 +129,8 @@ pub(super) fn measure<'a>(
     let measured = parallel::map(&batches, |files| {
         let (mut load, mut measured) = (loader(), Measured::default());
         for file in *files {
-            measure_file(&mut load, file, blobs, sizes, &mut measured, source)?;
+            let seed = blobs[file[0]].seed.map(|seed| seeds.get(seed)).transpose()?;
+            measure_file(&mut load, (file, seed), blobs, sizes, &mut measured, source)?;
         }
         Ok::<_, crate::Error>(measured)
     })?;
@@ -153,7 +158,7 @@ struct Growing {
 
 fn measure_file(
     load: &mut Loader,
-    file: &[usize],
+    (file, mut closed): (&[usize], Option<Vec<u8>>),
     blobs: &[Blob],
     sizes: Sizes,
     (chains, nodes): &mut Measured,
@@ -161,7 +166,9 @@ fn measure_file(
 ) -> Result<()> {
     let mut growing: [Growing; 2] = Default::default();
     for &number in file {
-        let (content, node) = load(&blobs[number])?;
+        let (content, node) = load(&blobs[number], closed.as_deref())?;
+        let before = closed.take().filter(|_| node.is_none());
+        closed = before.as_ref().map(|_| content.clone());
         nodes.extend(node.map(|node| (number, node)));
         let is_binary_recipe = node.and_then(|it| it.1).is_some_and(|form| form != Form::Runs);
         let is_text = !is_binary_recipe && HistoryWriter::accepts(&content);
@@ -186,6 +193,11 @@ fn measure_file(
                 () => sort_of_binary(&content),
             };
             current.limit = sizes.chain(current.chain.sort, content.len());
+            if let Some((seed, bytes)) = blobs[number].seed.zip(before)
+                && (!is_text || History::suits_as_seed(&bytes))
+            {
+                current.start_from(seed, bytes);
+            }
         }
         let new_bytes =
             if is_text { current.new_text(&content) } else { current.new_binary(&content) };
@@ -206,6 +218,15 @@ fn measure_file(
 }
 
 impl Growing {
+    fn start_from(&mut self, seed: Seed, bytes: Vec<u8>) {
+        let mut load = Load { changed_bytes: bytes.len(), blobs: 1, ..Load::default() };
+        if self.chain.sort == Sort::Text {
+            let lines = bytes.split_inclusive(|&byte| byte == b'\n');
+            self.lines.extend(lines.inspect(|_| load.lines += 1).map(xxh3_64));
+        }
+        (self.chain.seed, self.chain.load, self.previous) = (Some(seed), load, bytes);
+    }
+
     fn new_binary(&mut self, content: &[u8]) -> usize {
         let pieces = delta::pieces(&self.previous, content, 16);
         self.chain.sample.extend(pieces.iter().flat_map(|piece| fingerprints(piece.new)));

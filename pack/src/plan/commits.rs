@@ -37,8 +37,8 @@ impl Commits {
         self.links.get(commit)?.first().copied()
     }
 
-    pub fn first_parents_tree(&self, commit: &ObjectId) -> Option<ObjectId> {
-        self.tree(self.links.get(commit)?.get(1)?)
+    pub fn first_parent(&self, commit: &ObjectId) -> Option<ObjectId> {
+        self.links.get(commit)?.get(1).copied()
     }
 }
 

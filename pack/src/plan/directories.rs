@@ -6,7 +6,8 @@ use coppice_repo::{ObjectFormat, ObjectId};
 use foldhash::{HashMap, HashSet};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::format::limits::TREES_LIMIT;
+use super::{Home, Seed};
+use crate::format::limits::{SEEDS_LIMIT, TREES_LIMIT};
 use crate::format::trees::{differences, is_sorted};
 use crate::object::TreeEntry;
 
@@ -18,6 +19,8 @@ const BLOCK_BYTES: u64 = TREES_LIMIT / 4;
 pub(crate) struct Chain {
     /// Each with its base.
     pub trees: Vec<(ObjectId, Option<ObjectId>)>,
+    /// An earlier version, with its size.
+    pub seed: Option<(Seed, usize)>,
     path: Vec<u8>,
     is_sorted: bool,
     edits: usize,
@@ -75,6 +78,7 @@ impl Directories {
         (id, entries): (ObjectId, &[TreeEntry]),
         replaced: Option<ObjectId>,
         (base, old): (Option<ObjectId>, &[TreeEntry]),
+        seed: Option<(Seed, usize)>,
     ) {
         let (is_sorted, mut alone) = (is_sorted(entries), Open::default());
         let open = if is_sorted { self.open.entry(path.to_vec()).or_default() } else { &mut alone };
@@ -89,7 +93,7 @@ impl Directories {
         let (base, old) = if open.chain.trees.is_empty() {
             // Each new chain repeats a whole version, so that must stay a small part of it.
             let limit = self.block_edits.max(4 * entries.len());
-            open.chain = Chain { path: path.to_vec(), is_sorted, limit, ..Chain::default() };
+            open.chain = Chain { seed, path: path.to_vec(), is_sorted, limit, ..Chain::default() };
             (None, &[][..])
         } else {
             (base, old)
@@ -118,13 +122,23 @@ impl Directories {
             (Reverse(depth), chain.path.clone(), chain.is_sorted)
         });
         let (mut blocks, mut edits, mut bytes) = (Vec::<Vec<Chain>>::new(), 0, 0);
+        let (mut home, mut seed_bytes) = (None::<Home>, 0);
         for chain in chains {
+            let (own_home, own_bytes) = chain.seed.map(|(seed, size)| (seed.home, size)).unzip();
+            seed_bytes += own_bytes.unwrap_or(0);
+            let has_room =
+                seed_bytes <= SEEDS_LIMIT && home.zip(own_home).is_none_or(|(a, b)| a == b);
+            home = home.or(own_home);
             let own = chain.edits.max(chain.trees.len());
             (edits, bytes) = (edits + own, bytes + chain.bytes());
-            match blocks.last_mut().filter(|_| edits <= self.block_edits && bytes <= BLOCK_BYTES) {
+            match blocks
+                .last_mut()
+                .filter(|_| has_room && edits <= self.block_edits && bytes <= BLOCK_BYTES)
+            {
                 Some(block) => block.push(chain),
                 None => {
                     (edits, bytes) = (own, chain.bytes());
+                    (home, seed_bytes) = (own_home, own_bytes.unwrap_or(0));
                     blocks.push(vec![chain]);
                 }
             }

@@ -5,7 +5,7 @@ use foldhash::HashMap;
 
 use super::commits::Commits;
 use super::survey::Survey;
-use super::{Blob, Chain, Objects, Sizes, Source};
+use super::{Blob, Chain, Objects, Seeds, Sizes, Source};
 use crate::Result;
 use crate::format::limits::OBJECT_LIMIT;
 use crate::object::tree_entries;
@@ -24,6 +24,7 @@ pub struct Graph {
     /// Objects that are malformed, or lead to one that is missing. They must never be promised:
     /// git would take the missing one for promised too, and delete it if it turned up. Sorted.
     pub incomplete: Vec<ObjectId>,
+    pub(crate) seeds: Seeds,
 }
 
 impl Graph {
@@ -47,7 +48,13 @@ impl Graph {
         }
         for commit in &commits.order {
             if let Some(tree) = commits.tree(commit) {
-                survey.root(tree, commits.first_parents_tree(commit))?;
+                let base = match commits.first_parent(commit) {
+                    Some(parent) if !objects.contains_key(&parent) => {
+                        survey.tree_of_earlier(parent)?
+                    }
+                    parent => parent.and_then(|parent| commits.tree(&parent)),
+                };
+                survey.root(tree, base)?;
             }
         }
         for tree in of_kind(ObjectKind::Tree) {
@@ -61,7 +68,7 @@ impl Graph {
             measure_demand(&mut survey, &commits)?;
         }
 
-        let Survey { blobs, mut oversized, directories, broken, .. } = survey;
+        let Survey { blobs, mut oversized, directories, broken, seeds, .. } = survey;
         let mut commits = commits.order;
         oversized.extend(commits.extract_if(.., |id| objects[id].1 > OBJECT_LIMIT as u64));
         commits.retain(|id| !broken.contains(id));
@@ -69,7 +76,7 @@ impl Graph {
         let tree_blocks = directories.into_blocks(&broken);
         let mut incomplete = Vec::from_iter(broken);
         incomplete.sort_unstable();
-        Ok(Graph { commits, tree_blocks, blobs, oversized, incomplete })
+        Ok(Graph { commits, tree_blocks, blobs, oversized, incomplete, seeds })
     }
 
     /// In the order of the file.

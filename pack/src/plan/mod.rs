@@ -8,6 +8,7 @@ mod graph;
 mod parts;
 mod pictures;
 mod prospect;
+mod seeds;
 mod sizes;
 mod survey;
 
@@ -22,9 +23,14 @@ pub(crate) use bins::BlobBlock;
 pub(crate) use directories::Chain;
 pub use graph::Graph;
 pub(crate) use parts::Parts;
+pub use seeds::{Earlier, Home, ReadSeed};
+pub(crate) use seeds::{Nearness, Seed, Seeds};
 pub use sizes::Sizes;
 
-use crate::Result;
+use crate::format::frame::Kind;
+use crate::reader::file::FrameFile;
+use crate::spool::SeedSpool;
+use crate::{Result, delta};
 
 /// Gives the bytes of an object that must exist.
 pub type ReadObject<'a> = Box<dyn FnMut(ObjectId) -> Result<Vec<u8>> + 'a>;
@@ -34,6 +40,10 @@ pub trait Source: Sync {
     fn format(&self) -> ObjectFormat;
     /// Each job takes its own.
     fn reader(&self) -> ReadObject<'_>;
+    /// What new objects may be coded against.
+    fn earlier(&self) -> Option<&dyn Earlier> {
+        None
+    }
     /// May change the languages that the paths suggest.
     fn choose_languages(&self, _blobs: &mut [Blob]) {}
     /// A phase of `total` steps begins, and the one before it ends.
@@ -54,6 +64,8 @@ pub struct Blob {
     pub language: Option<&'static Language>,
     /// The blob that it replaces there.
     pub(crate) base: Option<usize>,
+    /// Or else the earlier object that it replaces there.
+    pub(crate) seed: Option<Seed>,
     /// How many of a sample of commits have it, and so how likely it is to be read.
     pub(crate) demand: u32,
     /// What the opener has for it, if it is a container or a part.
@@ -86,6 +98,12 @@ fn without_digits(path: &[u8]) -> Vec<u8> {
     path.iter().copied().filter(|byte| !byte.is_ascii_digit()).collect()
 }
 
+/// A seed has no parts to share, so a container that differs little from one is better left closed.
+fn is_small_edit(base: &[u8], bytes: &[u8]) -> bool {
+    let new: usize = delta::pieces(base, bytes, 16).iter().map(|piece| piece.new.len() + 6).sum();
+    new <= bytes.len() / 3
+}
+
 pub struct Plan {
     pub graph: Graph,
     pub(crate) blob_blocks: Vec<BlobBlock>,
@@ -94,17 +112,36 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Reads every blob of `graph`, and opens those that are containers.
-    pub fn new(source: &dyn Source, mut graph: Graph, sizes: Sizes) -> Result<Plan> {
+    /// Reads every blob of `graph`, and opens those that are containers. Its blocks are to follow those
+    /// of the archive `after`, if any.
+    pub fn new(
+        source: &dyn Source,
+        mut graph: Graph,
+        sizes: Sizes,
+        after: Option<&FrameFile>,
+    ) -> Result<Plan> {
         source.choose_languages(&mut graph.blobs);
-        let mut parts = Parts::new();
-        let (chains, recipes) = chains::measure(source, &graph.blobs, sizes, &|| {
-            let (mut read, parts) = (source.reader(), &parts);
-            Box::new(move |blob| parts.open(read(blob.id)?))
-        })?;
+        source.earlier().map_or(Ok(()), |it| graph.seeds.fetch_all(it, &mut graph.blobs))?;
+        let mut parts = Parts::new(after.map_or(0, |file| file.next_number(&Kind::PARTS)));
+        let (chains, recipes) =
+            chains::measure(source, &graph.blobs, &graph.seeds, sizes, &|| {
+                let (mut read, parts) = (source.reader(), &parts);
+                Box::new(move |blob, closed| {
+                    let bytes = read(blob.id)?;
+                    match closed.filter(|base| is_small_edit(base, &bytes)) {
+                        Some(_) => Ok((bytes, None)),
+                        None => parts.open(bytes),
+                    }
+                })
+            })?;
         recipes.into_iter().for_each(|(blob, node)| graph.blobs[blob].node = Some(node));
         parts.arrange(source, &graph.blobs, sizes)?;
         Ok(Plan { blob_blocks: bins::arrange(chains, &graph.blobs, sizes), graph, parts, sizes })
+    }
+
+    /// The bytes of all that it is coded against.
+    pub fn seeds(&self) -> Arc<SeedSpool> {
+        self.graph.seeds.0.clone()
     }
 
     /// The blobs and then the trees, in the order that numbers them.

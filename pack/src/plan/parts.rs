@@ -6,7 +6,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::chains::{self, Content};
 use super::pictures::{self, Picture};
-use super::{Blob, BlobBlock, Sizes, Sort, Source, bins, without_digits};
+use super::{Blob, BlobBlock, Seeds, Sizes, Sort, Source, bins, without_digits};
 use crate::error::damaged;
 use crate::spool::TemporarySpool;
 use crate::{Error, Result};
@@ -24,6 +24,7 @@ pub(crate) struct Parts {
     pub blocks: Vec<BlobBlock>,
     /// Empty until the blocks are known.
     numbers: HashMap<NodeId, usize>,
+    pub first_number: usize,
 }
 
 /// Only the spool does I/O here.
@@ -53,9 +54,15 @@ struct Found {
 }
 
 impl Parts {
-    pub fn new() -> Parts {
+    pub fn new(first_number: usize) -> Parts {
         let opener = Opener::new(TemporarySpool::default());
-        Parts { opener, all: Vec::new(), blocks: Vec::new(), numbers: HashMap::default() }
+        Parts {
+            opener,
+            all: Vec::new(),
+            blocks: Vec::new(),
+            numbers: HashMap::default(),
+            first_number,
+        }
     }
 
     /// What would be stored for a blob with these bytes.
@@ -94,10 +101,11 @@ impl Parts {
         let Found { others, pictures, digests, .. } = found;
         // A container needs many of its parts at once, so no primer would save time.
         let sizes = Sizes { primer: 0, text: (3 * sizes.text).min(Sizes::ARCHIVE.text), ..sizes };
-        let load = |part: &Blob| {
+        let load = |part: &Blob, _: Option<&[u8]>| {
             Ok((self.content(part.node.ok_or_else(|| damaged("a part is missing"))?.0)?, part.node))
         };
-        let chains = chains::measure(source, &others, sizes, &|| Box::new(load))?.0;
+        let chains =
+            chains::measure(source, &others, &Seeds::default(), sizes, &|| Box::new(load))?.0;
         let mut blocks = bins::arrange(chains, &others, sizes);
         let mut all = others;
         let mut digests = digests.into_iter().peekable();
@@ -111,11 +119,11 @@ impl Parts {
             .chain(digests.map(|it| (Sort::Digests, it)))
         {
             let blobs = Vec::from_iter(all.len()..all.len() + parts.len());
-            blocks.push(BlobBlock { blobs, sort, parent: None, language: None, new_bytes: 0 });
+            blocks.push(BlobBlock { blobs, sort, ..BlobBlock::default() });
             all.extend(parts);
         }
         let in_order = blocks.iter().flat_map(|block| &block.blobs).filter_map(|&it| all[it].node);
-        self.numbers = in_order.map(|(id, _)| id).zip(0..).collect();
+        self.numbers = in_order.map(|(id, _)| id).zip(self.first_number..).collect();
         (self.all, self.blocks) = (all, blocks);
         Ok(())
     }
@@ -144,6 +152,7 @@ impl Parts {
                 node: Some((id, node.form)),
                 container: Some(blob.path.clone()),
                 base: None,
+                seed: None,
                 demand: 0,
                 ..blob.clone()
             };

@@ -13,6 +13,8 @@ pub struct Sizes {
     /// New bytes in other blocks of blobs.
     pub(crate) text: usize,
     pub(crate) binary: usize,
+    /// The most bytes of its seeds that a block of texts learns.
+    pub(crate) learned: usize,
     /// What the pictures of a block took in their files.
     pub(crate) pictures: usize,
     /// Entries that a block of trees adds, changes and removes.
@@ -31,6 +33,7 @@ impl Sizes {
         primer: 60_000,
         text: 300_000,
         binary: 16 << 20,
+        learned: 100_000,
         pictures: 500_000,
         trees: 16_000,
         commits: 8 << 20,
@@ -40,8 +43,14 @@ impl Sizes {
     };
 
     /// An archive is read whole, so its blocks only need to share out among cores.
-    pub const ARCHIVE: Sizes =
-        Sizes { primer: 0, text: 6 << 20, pictures: 3 << 20, trees: 32_000, ..Sizes::STORE };
+    pub const ARCHIVE: Sizes = Sizes {
+        primer: 0,
+        text: 6 << 20,
+        learned: 200_000,
+        pictures: 3 << 20,
+        trees: 32_000,
+        ..Sizes::STORE
+    };
 
     /// Applies settings such as `text=900,trees=20`. `None` if one is unknown or out of range.
     pub fn with(mut self, settings: &str) -> Option<Sizes> {
@@ -51,6 +60,7 @@ impl Sizes {
                 "primer" => (&mut self.primer, 0..=1 << 20),
                 "text" => (&mut self.text, 1..=Sizes::ARCHIVE.text),
                 "binary" => (&mut self.binary, 1..=Sizes::STORE.binary),
+                "learned" => (&mut self.learned, 0..=Sizes::ARCHIVE.text),
                 "pictures" => (&mut self.pictures, 1..=Sizes::ARCHIVE.pictures),
                 "trees" => (&mut self.trees, 1..=Sizes::ARCHIVE.trees),
                 "commits" => (&mut self.commits, 1..=Sizes::STORE.commits),

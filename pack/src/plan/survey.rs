@@ -7,10 +7,10 @@ use coppice_repo::{ObjectFormat, ObjectId, ObjectKind};
 use foldhash::{HashMap, HashSet};
 
 use super::directories::Directories;
-use super::{Blob, Objects, ReadObject, Sizes, Source, without_digits};
+use super::{Blob, Objects, ReadObject, ReadSeed, Seed, Seeds, Sizes, Source, without_digits};
 use crate::Result;
 use crate::format::limits::OBJECT_LIMIT;
-use crate::object::{align, empty_tree, tree_entries};
+use crate::object::{align, empty_tree, links, tree_entries};
 
 /// Bounds the stack. A deeper subtree is taken for a root of its own.
 const DEPTH_LIMIT: usize = 100;
@@ -26,6 +26,8 @@ pub(super) struct Survey<'a> {
     /// Objects that are malformed, or point at one that is missing.
     pub broken: HashSet<ObjectId>,
     pub read: ReadObject<'a>,
+    pub seeds: Seeds,
+    read_seed: Option<ReadSeed<'a>>,
     source: &'a dyn Source,
     objects: &'a Objects,
     is_elsewhere: &'a dyn Fn(ObjectId) -> bool,
@@ -53,6 +55,8 @@ impl<'a> Survey<'a> {
             oversized: Vec::new(),
             broken: HashSet::default(),
             read: source.reader(),
+            seeds: Seeds::default(),
+            read_seed: source.earlier().map(|earlier| earlier.reader()),
             source,
             objects,
             is_elsewhere,
@@ -75,6 +79,28 @@ impl<'a> Survey<'a> {
 
     fn is_new_tree(&self, id: ObjectId) -> bool {
         self.kind(id) == Some(ObjectKind::Tree) && !self.seen_trees.contains(&id)
+    }
+
+    fn seed(&self, id: Option<ObjectId>) -> Option<Seed> {
+        let id = id.filter(|id| !self.objects.contains_key(id))?;
+        Some(Seed { id, home: self.source.earlier()?.home(id)? })
+    }
+
+    /// With its bytes.
+    fn earlier_tree(&mut self, id: Option<ObjectId>) -> Result<Option<(Seed, Vec<u8>)>> {
+        let Some((seed, read)) = self.seed(id).zip(self.read_seed.as_mut()) else {
+            return Ok(None);
+        };
+        let data = self.seeds.fetch(read, seed.id, ObjectKind::Tree)?;
+        Ok(data.filter(|data| tree_entries(data, self.format).is_some()).map(|data| (seed, data)))
+    }
+
+    /// The tree of a commit that was stored before.
+    pub fn tree_of_earlier(&mut self, commit: ObjectId) -> Result<Option<ObjectId>> {
+        if self.read_seed.is_none() || !(self.is_elsewhere)(commit) {
+            return Ok(None);
+        }
+        Ok(links(&(self.read)(commit)?).first().copied())
     }
 
     pub fn root(&mut self, id: ObjectId, base: Option<ObjectId>) -> Result<()> {
@@ -101,7 +127,9 @@ impl<'a> Survey<'a> {
         // Entries that the base has were dealt with there, unless it is not sound itself.
         let replaced =
             base.filter(|base| self.seen_trees.contains(base) && !self.broken.contains(base));
+        let (seed, seed_data) = self.earlier_tree(base)?.unzip();
         let (old_id, old_data) = match (self.latest_trees.remove(path), replaced) {
+            _ if seed.is_some() => (None, seed_data.unwrap_or_default()),
             (Some((latest, old)), _)
                 if replaced.is_none_or(|it| it == latest) && !self.broken.contains(&latest) =>
             {
@@ -117,7 +145,7 @@ impl<'a> Survey<'a> {
             entries.iter().zip(align(&labels, entries.iter().map(|entry| entry.label)))
         {
             let before = index.map(|index| old[index].id);
-            if before == Some(entry.id) || entry.is_gitlink() {
+            if before == Some(entry.id) && seed.is_none() || entry.is_gitlink() {
                 continue;
             }
             path.extend(entry.mode_and_name().1);
@@ -135,10 +163,17 @@ impl<'a> Survey<'a> {
             self.oversized.push(id);
         } else {
             let base = self.directories.base(path, replaced);
-            let other = base.filter(|_| base != old_id).map_or(Ok(Vec::new()), &mut self.read)?;
+            let is_at_hand = base.is_some() && base == old_id;
+            let other = base.filter(|_| !is_at_hand).map_or(Ok(Vec::new()), &mut self.read)?;
             let other = tree_entries(&other, self.format).unwrap_or_default();
-            let old = if base == old_id { &old } else { &other };
-            self.directories.add(path, (id, &entries), replaced, (base, old));
+            let old = if is_at_hand { &old } else { &other };
+            self.directories.add(
+                path,
+                (id, &entries),
+                replaced,
+                (base, old),
+                seed.map(|it| (it, old_data.len())),
+            );
         }
         self.trees.push(id);
         self.latest_trees.insert(path.clone(), (id, data));
@@ -178,6 +213,7 @@ impl<'a> Survey<'a> {
             language: Language::from_path(&path),
             path,
             base,
+            seed: self.seed(before).filter(|_| base.is_none()),
             demand: 0,
             node: None,
             container: None,

@@ -5,21 +5,25 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
-use coppice_repo::{ObjectId, ObjectKind};
+use coppice_repo::{Object, ObjectId, ObjectKind};
 
-use super::decode::Decoder;
+use super::decode::{Decoder, Texts};
+use super::embedded::EmbeddedPacks;
 use super::file::FrameFile;
 use super::lists::Lists;
+use super::locate::Locator;
 use super::part_spool::PartSpool;
 use super::parts;
+use super::seeds::Seeds;
 use crate::budget::{Cache, Key, lock};
 use crate::error::{damaged, ensure};
-use crate::format::binaries::Cursor;
+use crate::format::binaries::{Binaries, Cursor};
 use crate::format::frame::Kind;
 use crate::format::limits::BLOBS_LIMIT;
-use crate::format::trees::Builder;
+use crate::format::trees::{Builder, Trees};
 use crate::object::hash;
-use crate::{MemoryBudget, Result, Version};
+use crate::spool::SeedSpool;
+use crate::{MemoryBudget, Result, Version, parallel};
 
 /// An object's block, and its position there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -47,6 +51,10 @@ pub struct Blocks {
     pub file: FrameFile,
     pub(super) lists: Lists,
     pub(super) decoder: Decoder,
+    pub(super) seeds: Seeds,
+    pub(super) locator: Locator,
+    embedded: OnceLock<EmbeddedPacks>,
+    opening_embedded: Mutex<()>,
     hashed: Vec<Hashed>,
     /// The parts that were needed again after the budget had dropped them.
     reused_parts: Arc<PartSpool>,
@@ -66,12 +74,83 @@ struct Hashed {
 
 impl Blocks {
     /// `objects` is the folder whose packs may have its lists.
-    pub(crate) fn open(path: &Path, objects: Option<&Path>, budget: &MemoryBudget) -> Result<Self> {
-        let file = FrameFile::open(path)?;
-        let (lists, decoder) = (Lists::open(&file, objects), Decoder::new(&file, budget));
-        let hashed = file.frames.iter().map(|_| Hashed::default()).collect();
-        let (reused_parts, all_parts) = Default::default();
-        Ok(Blocks { file, lists, decoder, hashed, reused_parts, all_parts })
+    pub(super) fn new(
+        file: FrameFile,
+        seeds: Seeds,
+        objects: Option<&Path>,
+        budget: &MemoryBudget,
+    ) -> Self {
+        Blocks {
+            lists: Lists::open(&file, objects),
+            decoder: Decoder::new(&file, budget),
+            hashed: file.frames.iter().map(|_| Hashed::default()).collect(),
+            file,
+            seeds,
+            locator: Locator::default(),
+            embedded: OnceLock::new(),
+            opening_embedded: Mutex::default(),
+            reused_parts: Arc::default(),
+            all_parts: Mutex::default(),
+        }
+    }
+
+    pub(crate) fn embedded(&self) -> Result<&EmbeddedPacks> {
+        let _turn = self.embedded.get().is_none().then(|| lock(&self.opening_embedded));
+        match self.embedded.get() {
+            Some(packs) => Ok(packs),
+            None => EmbeddedPacks::open(&self.file).map(|it| self.embedded.get_or_init(|| it)),
+        }
+    }
+
+    /// The objects of an archive's git packs.
+    pub fn packed_ids(&self) -> Result<Vec<ObjectId>> {
+        Ok(self.embedded()?.packs.iter().flat_map(|pack| &pack.index).map(|it| it.id).collect())
+    }
+
+    /// Gives it the seeds that its last blocks were written with, so that checking those needs no others.
+    pub fn assume_seeds(&self, seeds: Arc<SeedSpool>) {
+        self.seeds.assume(seeds);
+    }
+
+    /// The stores that it draws on, and whether each opened.
+    pub fn earlier_stores(&self) -> impl Iterator<Item = (&Path, bool)> {
+        self.seeds.earlier.iter().map(|store| match store {
+            Ok(store) => (&*store.file.path, true),
+            Err(path) => (&**path, false),
+        })
+    }
+
+    fn text_block(&self, block: usize, count: usize) -> Result<Arc<Texts>> {
+        self.decoder.texts(&self.file, block, count, &|| self.seeds_of(block))
+    }
+
+    fn binary_block(&self, block: usize) -> Result<Arc<Binaries>> {
+        self.decoder.binaries(&self.file, block, &|| self.seeds_of(block))
+    }
+
+    pub(super) fn tree_block(&self, block: usize) -> Result<Arc<Trees>> {
+        self.decoder.trees(&self.file, block, &|| self.seeds_of(block))
+    }
+
+    /// Decodes all of a block, for the sake of the seeds in it.
+    pub(super) fn spend(&self, block: usize) -> Result<()> {
+        self.read(block, &Vec::from_iter(0..self.file.count(block)), &mut |_| Ok(()))
+    }
+
+    /// The bytes of the object at `location`, which must have this id.
+    pub(super) fn object(&self, id: ObjectId, location: Location) -> Result<Object> {
+        let (Location { block, position }, mut found) = (location, None);
+        self.read(block, &[position], &mut |object| {
+            found = (object.id == id).then(|| Object::new(object.kind, object.data.to_vec()));
+            Ok(())
+        })?;
+        found.ok_or_else(|| self.file.blame(block, damaged("an object does not match its id")))
+    }
+
+    /// For a caller whose locks the other threads may be waiting for.
+    pub(super) fn find_on_this_thread(&self, id: ObjectId) -> Result<Option<Vec<u8>>> {
+        let location = parallel::on_this_thread(|| self.locator.locate(self, &id))?;
+        location.map(|it| Ok(self.object(id, it)?.data)).transpose()
     }
 
     /// The ids that git's pack promises for a block. For format 1's trees they may be fewer than it
@@ -96,7 +175,7 @@ impl Blocks {
     /// Spares the work of finding a block's ids, for a caller that checks what is built from them.
     pub(crate) fn assume_ids(&self, block: usize, ids: Vec<ObjectId>) {
         if self.file.kind(block).is_numbered(self.file.version) {
-            self.hashed[block].ids.get_or_init(|| ids);
+            self.seeds.note_ids(block, self.hashed[block].ids.get_or_init(|| ids));
         }
     }
 
@@ -108,10 +187,11 @@ impl Blocks {
         lock(&self.all_parts).upgrade().unwrap_or_else(|| self.reused_parts.clone())
     }
 
-    /// Before a read of the whole file, decodes all parts on every core. They last as long as the result.
+    /// Before a read of all blocks from `first` on, decodes their parts on every core. They last as long
+    /// as the result.
     #[must_use]
-    pub fn spool_parts(&self) -> Arc<PartSpool> {
-        let spool = Arc::new(PartSpool::of_all(&self.file, &self.decoder));
+    pub fn spool_parts(&self, first: usize) -> Arc<PartSpool> {
+        let spool = Arc::new(PartSpool::of_all(&self.file, &self.decoder, first));
         *lock(&self.all_parts) = Arc::downgrade(&spool);
         spool
     }
@@ -131,15 +211,15 @@ impl Blocks {
         let bases = || match (file.kind(block), file.version) {
             _ if all.is_empty() => Ok(Vec::new()),
             (Kind::Texts, _) => {
-                let texts = self.decoder.texts(file, block, all.end)?;
+                let texts = self.text_block(block, all.end)?;
                 Ok(all.map(|it| texts.base(it)).collect())
             }
-            (Kind::Binaries, _) => self.decoder.binaries(file, block)?.bases(all.end),
+            (Kind::Binaries, _) => self.binary_block(block)?.bases(all.end),
             (Kind::Trees, Version::V1) => {
                 self.v1_block(block).map(|trees| all.map(|it| trees.base(it)).collect())
             }
             (Kind::Trees, Version::V2) => {
-                self.decoder.trees(file, block).map(|trees| all.map(|it| trees.base(it)).collect())
+                self.tree_block(block).map(|trees| all.map(|it| trees.base(it)).collect())
             }
             _ => Ok(vec![None; all.end]),
         };
@@ -151,7 +231,7 @@ impl Blocks {
         self.known_ids(block).map_or_else(|| self.hashed_ids(block).map(<[_]>::to_vec), Ok)
     }
 
-    fn listed_id(&self, Location { block, position }: Location) -> Option<ObjectId> {
+    pub(super) fn listed_id(&self, Location { block, position }: Location) -> Option<ObjectId> {
         let cache = &self.decoder.cache;
         match self.file.version {
             version if !self.file.kind(block).is_numbered(version) => None,
@@ -219,7 +299,7 @@ impl Blocks {
         }
         let (mut pending, mut needed) = (vec![block], BTreeSet::new());
         while let Some(user) = pending.pop().filter(|_| self.hashed[block].ids.get().is_none()) {
-            let trees = self.decoder.trees(&self.file, user)?;
+            let trees = self.tree_block(user)?;
             let blocks = trees.targets().filter_map(|number| Some(self.location(number)?.block));
             for other in BTreeSet::from_iter(blocks) {
                 let is_needed = other < user && self.file.kind(other) == Kind::Trees;
@@ -252,7 +332,7 @@ impl Blocks {
         if self.file.version == Version::V1 || self.hashed[block].ids.get().is_some() {
             return Ok(true);
         }
-        let trees = self.decoder.trees(&self.file, block)?;
+        let trees = self.tree_block(block)?;
         let is_listed = |number| self.lists.id(&self.decoder.cache, number).is_some();
         Ok(match positions {
             &[position] => Builder::new(&trees).targets(position).0.into_iter().all(is_listed),
@@ -275,6 +355,7 @@ impl Blocks {
             ensure(listed.is_none_or(|listed| listed == id), "an object does not match its id")?;
             blob_bytes += data.len() as u64;
             ensure(blob_bytes <= BLOBS_LIMIT, "a block is larger than it may be")?;
+            self.seeds.offer(id, data)?;
             visit(Decoded { position, base, id, kind, data }).map(|()| id)
         };
         let read = match (self.file.kind(block), self.file.version) {
@@ -285,11 +366,14 @@ impl Blocks {
             (Kind::Commits, _) => self.commits(block, positions, &mut emit),
             _ => Err(damaged("a block holds fewer objects than it says")),
         };
+        if read.is_ok() && positions.len() == self.file.count(block) {
+            self.seeds.mark_spent(block);
+        }
         read.map_err(|cause| self.file.blame(block, cause))
     }
 
     fn texts(&self, block: usize, positions: &[usize], last: usize, emit: Emit) -> Result<()> {
-        let texts = self.decoder.texts(&self.file, block, last + 1)?;
+        let texts = self.text_block(block, last + 1)?;
         positions.iter().try_for_each(|&position| {
             emit(position, texts.base(position), ObjectKind::Blob, &texts.content(position)?)
                 .map(drop)
@@ -297,7 +381,7 @@ impl Blocks {
     }
 
     fn binaries(&self, block: usize, positions: &[usize], emit: Emit) -> Result<()> {
-        let (binaries, cache) = (self.decoder.binaries(&self.file, block)?, &self.decoder.cache);
+        let (binaries, cache) = (self.binary_block(block)?, &self.decoder.cache);
         // Each blob is made from those before it, so go on from the last read if that is no further.
         let last = cache.get::<Cursor>(Key::Cursor(block));
         let last = last.filter(|last| positions.first().is_some_and(|&it| last.count <= it));
@@ -316,8 +400,7 @@ impl Blocks {
     }
 
     fn trees(&self, block: usize, positions: &[usize], emit: Emit) -> Result<()> {
-        let (trees, first) =
-            (self.decoder.trees(&self.file, block)?, self.file.numbers(block).start);
+        let (trees, first) = (self.tree_block(block)?, self.file.numbers(block).start);
         // The ids of the block's first trees, for as long as none is skipped.
         let (mut builder, mut own) = (Builder::new(&trees), Vec::new());
         for &position in positions {
@@ -347,11 +430,18 @@ impl Blocks {
         })
     }
 
+    /// The blocks whose trees the commits of `block` name by index: those since the last snapshot.
+    pub(super) fn trees_for_commits(&self, block: usize) -> Result<Vec<usize>> {
+        let file = &self.file;
+        let first = (0..block).rfind(|&it| file.kind(it) == Kind::Snapshot).map_or(0, |it| it + 1);
+        ensure(file.gaps(first..block + 1).is_empty(), "it needs every block of trees")?;
+        Ok((first..block).filter(|&it| file.kind(it) == Kind::Trees).collect())
+    }
+
     fn commits(&self, block: usize, positions: &[usize], emit: Emit) -> Result<()> {
         let trees = || {
-            ensure(self.file.gaps(block + 1).is_empty(), "it needs every block of trees")?;
             let mut trees = Vec::new();
-            for other in self.file.blocks_of(&[Kind::Trees]) {
+            for other in self.trees_for_commits(block)? {
                 let ids = self.hashed_ids(other).map_err(|_| damaged(NEEDS_DAMAGED))?;
                 trees.extend(self.hashed[other].roots.get().map_or(ids, |roots| roots));
             }
@@ -367,9 +457,9 @@ impl Blocks {
     /// for anything else that is not kept by path, only itself.
     pub fn versions(&self, Location { block, position }: Location) -> Result<Range<usize>> {
         Ok(match (self.file.kind(block), self.file.version) {
-            (Kind::Trees, Version::V2) => self.decoder.trees(&self.file, block)?.versions(position),
+            (Kind::Trees, Version::V2) => self.tree_block(block)?.versions(position),
             (Kind::Texts, _) => {
-                let texts = self.decoder.texts(&self.file, block, position + 1)?;
+                let texts = self.text_block(block, position + 1)?;
                 (0..=position).rfind(|&it| texts.base(it).is_none()).unwrap_or(0)..position + 1
             }
             _ => position..position + 1,
@@ -388,7 +478,7 @@ impl Blocks {
                 entries,
             ));
         }
-        let trees = self.decoder.trees(&self.file, block)?;
+        let trees = self.tree_block(block)?;
         let (targets, entries) = Builder::new(&trees).targets(position);
         let targets = targets.into_iter().filter_map(|number| self.location(number));
         Ok((targets.filter(|it| self.file.kind(it.block) == Kind::Trees).collect(), entries))

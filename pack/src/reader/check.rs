@@ -1,12 +1,13 @@
 //! Finds damage in a store or archive.
 
-use coppice_repo::ObjectId;
+use coppice_repo::{ObjectId, ObjectKind};
 use foldhash::HashSet;
 
 use super::blocks::Blocks;
 use super::locate;
 use crate::error::ensure;
 use crate::format::frame::Kind;
+use crate::object::tree_entries;
 use crate::{Error, Result, Version, parallel};
 
 /// What reading a whole file back showed.
@@ -14,29 +15,40 @@ use crate::{Error, Result, Version, parallel};
 pub struct Checked {
     /// The ids of the objects that decoded, worked out from their bytes.
     pub ids: HashSet<ObjectId>,
+    /// What those point at, if a whole archive with several snapshots was read. Each of those was
+    /// checked only by itself when it was added.
+    pub links: HashSet<ObjectId>,
     /// Each with the ids that the lists have for the damaged block.
     pub problems: Vec<(Error, Vec<ObjectId>)>,
 }
 
-/// Decodes everything but an archive's git pack and refs. Calls `advance` for each object.
-pub fn check(blocks: &Blocks, advance: &(dyn Fn() + Sync)) -> Checked {
+/// Decodes the objects of all blocks from `first` on, but for an archive's git packs, and checks all
+/// others against their checksums. Calls `advance` for each object.
+pub fn check(blocks: &Blocks, first: usize, advance: &(dyn Fn() + Sync)) -> Checked {
     let file = &blocks.file;
     let mut problems = file.missing_frames();
     let pages = file.blocks_of(&[Kind::Index]);
     problems.extend(pages.filter_map(|block| blocks.decoder.page(file, block).err()));
     // Parts are decoded for the blobs that use them.
+    let decoded = [Kind::Index, Kind::Texts, Kind::Binaries, Kind::Trees, Kind::Commits];
     let others =
-        file.blocks_of(&[Kind::Refs, Kind::Pack, Kind::End]).chain(file.blocks_of(&Kind::PARTS));
+        (0..file.block_count()).filter(|&it| it < first || !decoded.contains(&file.kind(it)));
     problems.extend(others.filter_map(|block| file.body(block).err()));
     let problems = problems.into_iter().map(|problem| (problem, Vec::new())).collect();
-    let mut checked = Checked { ids: HashSet::default(), problems };
-    let _parts = blocks.spool_parts();
-    for stage in file.stages() {
-        let work =
-            |&block: &usize| Ok::<_, std::convert::Infallible>(check_block(blocks, block, advance));
+    let mut checked = Checked { problems, ..Checked::default() };
+    let follows_links = first == 0 && file.blocks_of(&[Kind::Snapshot]).nth(1).is_some();
+    let _parts = blocks.spool_parts(first);
+    for mut stage in file.stages() {
+        stage.retain(|&block| block >= first);
+        let work = |&block: &usize| {
+            Ok::<_, std::convert::Infallible>(check_block(blocks, block, follows_links, advance))
+        };
         let Ok(()) = parallel::in_order(&stage, work, |&block, outcome| {
             match outcome {
-                Ok(ids) => checked.ids.extend(ids),
+                Ok(Checked { ids, links, .. }) => {
+                    checked.ids.extend(ids);
+                    checked.links.extend(links);
+                }
                 Err(problem) => {
                     checked.problems.push((problem, blocks.promised(block).unwrap_or_default()))
                 }
@@ -47,8 +59,13 @@ pub fn check(blocks: &Blocks, advance: &(dyn Fn() + Sync)) -> Checked {
     checked
 }
 
-fn check_block(blocks: &Blocks, block: usize, advance: &dyn Fn()) -> Result<HashSet<ObjectId>> {
-    let (file, mut ids) = (&blocks.file, HashSet::default());
+fn check_block(
+    blocks: &Blocks,
+    block: usize,
+    follows_links: bool,
+    advance: &dyn Fn(),
+) -> Result<Checked> {
+    let (file, mut ids, mut links) = (&blocks.file, HashSet::default(), HashSet::default());
     // Reading would not open a block that is said to be empty.
     file.body(block)?;
     let list_length = (file.version > Version::V1).then(|| blocks.lists.length()).flatten();
@@ -59,11 +76,20 @@ fn check_block(blocks: &Blocks, block: usize, advance: &dyn Fn()) -> Result<Hash
         let is_found = list.zip(offered).is_none_or(|(list, offered)| offered.contains(&list));
         ensure(is_found, "an object is missing from the index")?;
         ids.insert(object.id);
+        match object.kind {
+            _ if !follows_links => {}
+            ObjectKind::Blob => {}
+            ObjectKind::Tree => {
+                let entries = tree_entries(object.data, file.format).unwrap_or_default();
+                links.extend(entries.iter().filter(|it| !it.is_gitlink()).map(|it| it.id));
+            }
+            _ => links.extend(crate::object::links(object.data)),
+        }
         advance();
         Ok(())
     })?;
     let is_complete = blocks.promised(block).into_iter().flatten().all(|id| ids.contains(&id));
     ensure(is_complete, "an object does not match its id")
         .map_err(|cause| file.blame(block, cause))?;
-    Ok(ids)
+    Ok(Checked { ids, links, problems: Vec::new() })
 }

@@ -40,7 +40,7 @@ pub(super) struct Decoder {
 /// The first blobs of a block of texts.
 pub(super) struct Texts {
     documents: Documents,
-    /// How many documents are its primer's.
+    /// How many documents are its primer's, or its seeds.
     first: usize,
 }
 
@@ -74,6 +74,9 @@ impl PartBlock {
     }
 }
 
+/// Gives the seeds of a block. That may decode others, so no memory is reserved meanwhile.
+type Seeds<'a> = &'a dyn Fn() -> Result<Vec<Vec<u8>>>;
+
 pub(super) type CommitsAndTags = Vec<(ObjectKind, Vec<u8>)>;
 
 fn text_memory(body: &[u8]) -> usize {
@@ -84,8 +87,10 @@ impl Decoder {
     pub fn new(file: &FrameFile, budget: &MemoryBudget) -> Decoder {
         let parents = file.frames.iter().filter_map(|it| file.block_numbered(it.header.parent?));
         let mut primers = Vec::from_iter(parents);
-        primers
-            .retain(|&it| file.kind(it) == Kind::Texts && file.frames[it].header.parent.is_none());
+        primers.retain(|&it| {
+            let header = &file.frames[it].header;
+            header.kind == Kind::Texts && header.parent.is_none() && header.seeds.is_empty()
+        });
         primers.sort_unstable();
         primers.dedup();
         primers.truncate(PRIMERS_LIMIT);
@@ -142,7 +147,13 @@ impl Decoder {
     }
 
     /// At least the first `count` blobs.
-    pub fn texts(&self, file: &FrameFile, block: usize, count: usize) -> Result<Arc<Texts>> {
+    pub fn texts(
+        &self,
+        file: &FrameFile,
+        block: usize,
+        count: usize,
+        seeds: Seeds,
+    ) -> Result<Arc<Texts>> {
         let is_enough = |texts: &Texts| texts.documents.count() >= texts.first + count;
         // Whoever comes back for more will likely want the rest too.
         let count = match self.cache.get::<Texts>(Key::Block(block)) {
@@ -164,11 +175,15 @@ impl Decoder {
             });
             let (primer, mut reader) =
                 (primer.transpose()?, Reader(Forms::split(file.version, body)?.1));
-            let _memory = self.cache.reserve(primer.as_ref().map_or(text_memory(body), |it| it.0));
-            let start = match primer {
+            let seeds = seeds()?;
+            let tables = primer.as_ref().map_or(text_memory(body), |it| it.0);
+            let _memory =
+                self.cache.reserve(tables + 2 * seeds.iter().map(Vec::len).sum::<usize>());
+            let mut start = match primer {
                 Some(primer) => primer.1.clone(),
                 None => History::new(Origin::read(&mut reader)?)?,
             };
+            seeds.into_iter().try_for_each(|seed| start.add_seed(&seed, &mut reader))?;
             let first = start.document_count();
             let history = HistoryReader::new(start, reader.0)?.finish_at(first + count)?;
             let documents = history.into_documents();
@@ -176,11 +191,11 @@ impl Decoder {
         })
     }
 
-    pub fn binaries(&self, file: &FrameFile, block: usize) -> Result<Arc<Binaries>> {
+    pub fn binaries(&self, file: &FrameFile, block: usize, seeds: Seeds) -> Result<Arc<Binaries>> {
         self.whole(file, block, |body| {
-            let body = Forms::split(file.version, body)?.1;
+            let (body, seeds) = (Forms::split(file.version, body)?.1, seeds()?);
             let _memory = self.cache.reserve(Binaries::decoded_size(body)?);
-            Binaries::decode(body).map(|binaries| (binaries.memory(), binaries))
+            Binaries::decode(body, seeds).map(|binaries| (binaries.memory(), binaries))
         })
     }
 
@@ -195,7 +210,8 @@ impl Decoder {
         self.whole(file, block, |body| {
             let body = Forms::split(file.version, body)?.1;
             let _memory = self.cache.reserve(2 * Binaries::decoded_size(body)?);
-            let (binaries, mut cursor, mut bytes) = (Binaries::decode(body)?, Cursor::default(), 0);
+            let (binaries, mut cursor, mut bytes) =
+                (Binaries::decode(body, Vec::new())?, Cursor::default(), 0);
             let parts = (0..file.count(block)).map(|_| {
                 let part = binaries.next(&mut cursor)?.0;
                 bytes += part.len();
@@ -227,17 +243,19 @@ impl Decoder {
                 forms: self.forms(file, block)?,
                 contents: match kind {
                     Kind::BinaryParts => Contents::Whole(self.binary_parts(file, block)?),
-                    _ => Contents::Texts(self.texts(file, block, file.count(block))?),
+                    _ => Contents::Texts(
+                        self.texts(file, block, file.count(block), &|| Ok(Vec::new()))?,
+                    ),
                 },
             },
         })
     }
 
-    pub fn trees(&self, file: &FrameFile, block: usize) -> Result<Arc<Trees>> {
+    pub fn trees(&self, file: &FrameFile, block: usize, seeds: Seeds) -> Result<Arc<Trees>> {
         self.whole(file, block, |body| {
+            let seeds = seeds()?;
             let _memory = self.cache.reserve(body.len().saturating_mul(TREES_GROWTH));
-            let numbers = file.numbers(block);
-            Trees::decode(file.format, body, numbers.start, numbers.len())
+            Trees::decode(file.format, body, file.numbers(block), &seeds)
                 .map(|it| (it.memory(), it))
         })
     }

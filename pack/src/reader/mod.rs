@@ -3,6 +3,8 @@
 #[allow(missing_docs)]
 pub(crate) mod blocks;
 #[allow(missing_docs)]
+pub(crate) mod bytes;
+#[allow(missing_docs)]
 pub(crate) mod check;
 mod decode;
 mod embedded;
@@ -11,25 +13,27 @@ pub(crate) mod file;
 mod lists;
 mod locate;
 #[allow(missing_docs)]
+pub(crate) mod open;
+#[allow(missing_docs)]
 pub(crate) mod part_spool;
 mod parts;
+#[allow(missing_docs)]
+pub(crate) mod salvage;
+mod seeds;
+#[allow(missing_docs)]
+pub(crate) mod snapshots;
 
 use std::fmt;
 use std::path::Path;
-use std::sync::{Mutex, OnceLock};
+use std::sync::Arc;
 
 use coppice_repo::{Object, ObjectFormat, ObjectId, ObjectKind};
 
-use crate::budget::lock;
-use crate::error::damaged;
 use crate::format::frame::Kind;
-use crate::format::refs;
 use crate::format::summary::Summary;
-use crate::packfile::IndexEntry;
-use crate::{MemoryBudget, Ref, Result, Version, parallel};
+use crate::{MemoryBudget, Ref, Result, Snapshot, Version, parallel};
 use blocks::{Blocks, Location};
-use embedded::EmbeddedPack;
-use locate::Locator;
+use open::Opener;
 
 /// An object's kind and size.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,7 +45,7 @@ pub struct Header {
     pub size: u64,
 }
 
-/// One store or archive, in any released format. Threads can share it.
+/// One store or archive, in any released format. Threads can share it, and so do its clones.
 ///
 /// Every object is checked against its id before it is returned. "Not there" is said only when that
 /// is certain: if damage could be hiding the object, the answer is an error.
@@ -51,17 +55,17 @@ pub struct Header {
 /// decodes one block. An *archive* holds a whole repository and no ids, so the first lookup decodes
 /// it as far as that object. So does a store that was moved away from its packs. The ids found in
 /// that way, and those of any format 1 store, take about 100 bytes each outside the budget.
+///
+/// Damage that the file's parity covers is mended in memory. A store that draws on earlier ones
+/// opens those too, from the same folder.
+#[derive(Clone)]
 pub struct Reader {
-    blocks: Blocks,
-    locator: Locator,
-    embedded: OnceLock<Option<EmbeddedPack>>,
-    opening_embedded: Mutex<()>,
+    blocks: Arc<Blocks>,
 }
 
-enum Place<'a> {
+enum Place {
     Block(Location),
-    /// With its offset there.
-    Embedded(&'a EmbeddedPack, u64, Header),
+    Embedded(Header),
 }
 
 impl Reader {
@@ -84,12 +88,7 @@ impl Reader {
         objects: Option<&Path>,
         budget: &MemoryBudget,
     ) -> Result<Reader> {
-        Ok(Reader {
-            blocks: Blocks::open(path, objects, budget)?,
-            locator: Locator::default(),
-            embedded: OnceLock::new(),
-            opening_embedded: Mutex::default(),
-        })
+        Opener::new(budget).open(path, objects)
     }
 
     /// The path that it was opened by.
@@ -110,25 +109,22 @@ impl Reader {
     /// Whether it holds a whole repository, with commits and refs. False too if damage has taken
     /// all of those, which [`Reader::refs`] reports.
     pub fn is_archive(&self) -> bool {
-        self.blocks.file.blocks_of(&[Kind::Commits, Kind::Refs]).next().is_some()
+        self.blocks.file.is_archive()
+    }
+
+    /// Whether anything that was read so far had to be mended from the parity. The file on the disk
+    /// is then still damaged.
+    pub fn is_mended(&self) -> bool {
+        self.blocks.file.is_mended()
     }
 
     /// The object with this id, or `None` if the file does not have it.
     pub fn find(&self, id: ObjectId) -> Result<Option<Object>> {
-        let Location { block, position } = match self.place(id)? {
-            None => return Ok(None),
-            Some(Place::Embedded(pack, offset, _)) => {
-                return Ok(Some(pack.read(&self.blocks.file, offset)?.0));
-            }
-            Some(Place::Block(location)) => location,
-        };
-        let mut found = None;
-        self.blocks.read(block, &[position], &mut |object| {
-            found = (object.id == id).then(|| Object::new(object.kind, object.data.to_vec()));
-            Ok(())
-        })?;
-        let mismatch = || self.blocks.file.blame(block, damaged("an object does not match its id"));
-        found.map(Some).ok_or_else(mismatch)
+        match self.place(id)? {
+            None => Ok(None),
+            Some(Place::Embedded(_)) => self.blocks.embedded()?.read(&self.blocks.file, id),
+            Some(Place::Block(location)) => self.blocks.object(id, location).map(Some),
+        }
     }
 
     /// Whether the file has this object. In a store, that takes no decoding.
@@ -152,7 +148,7 @@ impl Reader {
 
     /// The object's kind and size. Sizes are not stored, so this costs as much as [`Reader::find`].
     pub fn header(&self, id: ObjectId) -> Result<Option<Header>> {
-        if let Some(Place::Embedded(.., header)) = self.place(id)? {
+        if let Some(Place::Embedded(header)) = self.place(id)? {
             return Ok(Some(header));
         }
         Ok(self.find(id)?.map(|object| Header { kind: object.kind, size: object.size }))
@@ -165,30 +161,41 @@ impl Reader {
         for stage in self.blocks.file.stages() {
             ids.extend(parallel::map(&stage, |&block| self.blocks.ids(block))?.concat());
         }
-        let embedded = self.embedded()?.into_iter().flat_map(|pack| &pack.objects);
-        let mut embedded = Vec::from_iter(embedded.map(|(&id, &(offset, _))| (offset, id)));
-        embedded.sort_unstable();
-        ids.extend(embedded.into_iter().map(|(_, id)| id));
+        ids.extend(self.blocks.packed_ids()?);
         Ok(ids)
     }
 
-    /// An archive's HEAD, and then its refs by name. A store has none.
+    /// The HEAD of an archive's last snapshot, and then its refs by name. A store has none.
     pub fn refs(&self) -> Result<Vec<Ref>> {
         let file = &self.blocks.file;
-        let Some(block) = file.blocks_of(&[Kind::Refs]).next() else {
+        let Some(block) = file.blocks_of(&[Kind::Snapshot]).next_back() else {
             return file.require_all_frames().map(|()| Vec::new());
         };
-        if file.version == Version::V1 {
-            file.gaps(block + 1).into_iter().next().map_or(Ok(()), Err)?;
-        }
-        refs::decode(file.format, &file.body(block)?).map_err(|cause| file.blame(block, cause))
+        file.require_last(block)?;
+        Ok(file.roots(block)?.refs)
+    }
+
+    /// An archive's snapshots, oldest first. A store has none.
+    pub fn snapshots(&self) -> Result<Vec<Snapshot>> {
+        self.blocks.file.require_all_frames()?;
+        self.blocks.file.snapshots().into_iter().collect()
+    }
+
+    /// [`Reader::refs`], for the snapshot with this number.
+    pub fn snapshot_refs(&self, number: usize) -> Result<Vec<Ref>> {
+        let file = &self.blocks.file;
+        Ok(file.roots(file.select(&number.to_string())?)?.refs)
     }
 
     /// `None` also for an object in an archive's git pack.
     #[doc(hidden)]
     pub fn locate(&self, id: ObjectId) -> Result<Option<Location>> {
         let is_possible = id.format() == self.object_format();
-        match is_possible.then(|| self.locator.locate(&self.blocks, &id)).transpose()?.flatten() {
+        match is_possible
+            .then(|| self.blocks.locator.locate(&self.blocks, &id))
+            .transpose()?
+            .flatten()
+        {
             None => self.blocks.file.require_all_frames().map(|()| None),
             found => Ok(found),
         }
@@ -201,39 +208,17 @@ impl Reader {
 
     #[doc(hidden)]
     pub fn summary(&self) -> Result<Summary> {
-        let file = &self.blocks.file;
-        let Some(block) = file.blocks_of(&[Kind::End]).next() else {
-            return Ok(Summary::default());
-        };
-        Summary::decode(&file.body(block)?).map_err(|cause| file.blame(block, cause))
+        self.blocks.file.summary()
     }
 
-    fn embedded(&self) -> Result<Option<&EmbeddedPack>> {
-        let _turn = self.embedded.get().is_none().then(|| lock(&self.opening_embedded));
-        let pack = match self.embedded.get() {
-            Some(pack) => pack,
-            None => {
-                let pack = EmbeddedPack::open(&self.blocks.file)?;
-                self.embedded.get_or_init(|| pack)
-            }
-        };
-        Ok(pack.as_ref())
-    }
-
-    /// What an archive's git pack has, with offsets from its first entry.
-    pub(crate) fn embedded_index(&self) -> Result<Vec<IndexEntry>> {
-        Ok(EmbeddedPack::open(&self.blocks.file)?.map_or(Vec::new(), |pack| pack.index))
-    }
-
-    fn place(&self, id: ObjectId) -> Result<Option<Place<'_>>> {
+    fn place(&self, id: ObjectId) -> Result<Option<Place>> {
         let located = self.locate(id);
         if let Ok(Some(location)) = located {
             return Ok(Some(Place::Block(location)));
         }
         // Damage elsewhere does not hide what the git pack has.
-        let pack = self.embedded()?;
-        match pack.and_then(|pack| Some((pack, *pack.objects.get(&id)?))) {
-            Some((pack, (offset, header))) => Ok(Some(Place::Embedded(pack, offset, header))),
+        match self.blocks.embedded()?.header(id) {
+            Some(header) => Ok(Some(Place::Embedded(header))),
             None => located.map(|_| None),
         }
     }

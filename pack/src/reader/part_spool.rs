@@ -64,10 +64,11 @@ impl PartSpool {
         Ok(parts)
     }
 
-    /// With every block that decodes. Damage is reported by the blobs that need the block.
-    pub(super) fn of_all(file: &FrameFile, decoder: &Decoder) -> PartSpool {
+    /// With every block from `first` on that decodes. Damage is reported by the blobs that need the block.
+    pub(super) fn of_all(file: &FrameFile, decoder: &Decoder, first: usize) -> PartSpool {
         let spool = PartSpool::default();
-        let Ok(_) = parallel::map(&Vec::from_iter(file.blocks_of(&Kind::PARTS)), |&block| {
+        let blocks = Vec::from_iter(file.blocks_of(&Kind::PARTS).filter(|&it| it >= first));
+        let Ok(_) = parallel::map(&blocks, |&block| {
             if let Ok(parts) = decoder.parts(file, block) {
                 spool.put(file, decoder, block, &parts);
             }

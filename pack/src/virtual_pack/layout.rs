@@ -33,9 +33,10 @@ impl Layout {
     pub fn measure(reader: &Reader, advance: &dyn Fn(usize)) -> Result<Layout> {
         let (blocks, file) = (reader.blocks(), &reader.blocks().file);
         file.require_all_frames()?;
-        let embedded = reader.embedded_index()?;
+        let embedded = &blocks.embedded()?.packs;
+        let packed: usize = embedded.iter().map(|pack| pack.index.len()).sum();
         let mut hasher = Hasher::new(file.format);
-        hasher.update(&pack_header(file.object_count() + embedded.len()));
+        hasher.update(&pack_header(file.object_count() + packed));
         let (mut segments, mut entries, mut end) = (Vec::new(), Vec::new(), HEADER_SIZE);
         let mut add = |block, bytes: &[u8]| {
             hasher.update(bytes);
@@ -45,7 +46,7 @@ impl Layout {
             start
         };
         let moved = |start| move |it: IndexEntry| IndexEntry { offset: start + it.offset, ..it };
-        let _parts = blocks.spool_parts();
+        let _parts = blocks.spool_parts(0);
         for stage in file.stages() {
             let work =
                 |&block: &usize| block_entries(blocks, block).inspect(|_| blocks.release(block));
@@ -56,11 +57,11 @@ impl Layout {
                 Ok(())
             })?;
         }
-        let mut starts = Vec::new();
         for block in file.blocks_of(&[Kind::Pack]) {
-            starts.push(add(block, &segment_bytes(blocks, block)?));
+            let start = add(block, &segment_bytes(blocks, block)?);
+            let pack = embedded.iter().find(|pack| pack.block == block);
+            entries.extend(pack.iter().flat_map(|pack| &pack.index).copied().map(moved(start)));
         }
-        entries.extend(embedded.into_iter().map(moved(starts.first().map_or(0, |&it| it))));
         Ok(Layout { segments, entries, checksum: hasher.finish() })
     }
 

@@ -50,8 +50,9 @@ fn segment_bytes(blocks: &Blocks, block: usize) -> Result<Vec<u8>> {
     }
     // An archive's own pack, without its header and checksum, which may be in several parts.
     let length = |part: usize| file.frames[part].body.end - file.frames[part].body.start;
-    let before: u64 = file.blocks_of(&[Kind::Pack]).filter(|&it| it < block).map(length).sum();
-    let total: u64 = file.blocks_of(&[Kind::Pack]).map(length).sum();
+    let parts = file.packs().into_iter().find(|parts| parts.contains(&block)).unwrap_or_default();
+    let before: u64 = (parts.start..block).map(length).sum();
+    let total: u64 = parts.map(length).sum();
     let mut body = file.body(block)?;
     body.truncate(total.saturating_sub(file.format.id_len() as u64 + before) as usize);
     body.drain(..body.len().min(HEADER_SIZE.saturating_sub(before) as usize));

@@ -1,17 +1,24 @@
 //! Codes one block of blobs, or of parts.
 
 use coppice_codec::container::{Form, encode_pictures};
+use coppice_codec::wire::Reader;
 use coppice_codec::{Fallback, History, HistoryWriter, Language, Origin};
 use foldhash::HashMap;
 
 use crate::Result;
 use crate::format::summary::{Category, Summary};
 use crate::format::{binaries, forms};
-use crate::plan::{Blob, BlobBlock, Parts, ReadObject, Sort, Source};
+use crate::plan::{Blob, BlobBlock, Nearness, Parts, Plan, ReadObject, Seeds, Sort, Source};
+
+/// Learning takes as long as coding, for every reader.
+const LEARNED_PER_NEW_BYTE: usize = 30;
 
 pub(super) struct BlockWriter<'a> {
     source: &'a dyn Source,
     parts: &'a Parts,
+    seeds: &'a Seeds,
+    /// How many bytes of its seeds the block learns.
+    learned: usize,
     read: ReadObject<'a>,
     /// All blobs, or all parts.
     blobs: &'a [Blob],
@@ -23,7 +30,7 @@ pub(super) struct BlockWriter<'a> {
 impl<'a> BlockWriter<'a> {
     pub fn new(
         source: &'a dyn Source,
-        parts: &'a Parts,
+        plan: &'a Plan,
         blobs: &'a [Blob],
         block: &'a BlobBlock,
     ) -> Self {
@@ -31,7 +38,9 @@ impl<'a> BlockWriter<'a> {
         let body = if block.sort == Sort::Pictures { Vec::new() } else { forms::encode(&forms) };
         BlockWriter {
             source,
-            parts,
+            parts: &plan.parts,
+            seeds: &plan.graph.seeds,
+            learned: plan.sizes.learned.min(LEARNED_PER_NEW_BYTE * block.new_bytes),
             read: source.reader(),
             blobs,
             block,
@@ -58,25 +67,30 @@ impl<'a> BlockWriter<'a> {
     }
 
     pub fn texts(&mut self, primer: Option<&History>) -> Result<History> {
-        let start = match primer {
+        let learned = if self.block.seeds.is_empty() { 0 } else { self.learned };
+        let mut start = match primer {
             Some(primer) => primer.clone(),
             None => {
                 // Half the usual tables: clearing them is part of every read.
-                let origin = Origin::new(self.block.new_bytes / 2, self.block.language);
+                let origin = Origin::new((self.block.new_bytes + learned) / 2, self.block.language);
                 origin.write(&mut self.body);
                 History::new(origin)?
             }
         };
+        let (seeds, learned) = self.add_seeds(&mut start)?;
+        // Seeds are learned as plain text, which tells more than a tree does until much is new.
+        let is_parsed = self.block.new_bytes > 2 * learned;
         let mut writer = HistoryWriter::new(start);
         self.learn_patterns(&mut writer)?;
         let (mut documents, mut previous) = (HashMap::default(), None);
         for (number, blob) in self.members() {
             let base = blob.base.and_then(|base| documents.get(&base).copied().or(previous));
+            let base = seeds.get(&number).copied().or(base);
             let content = self.content(blob)?;
             let is_part = blob.container.is_some();
             let language =
                 if is_part { Language::of_part(blob.language, &content) } else { blob.language };
-            let added = writer.push(&content, language, base)?;
+            let added = writer.push(&content, language.filter(|_| is_parsed), base)?;
             previous = Some(added.number);
             documents.insert(number, added.number);
             self.account(blob, language.map_or("text", |it| it.name), added.fallback, added.bytes);
@@ -92,6 +106,36 @@ impl<'a> BlockWriter<'a> {
         Ok(history)
     }
 
+    /// Returns the document of each, by the blob that is coded against it, and the bytes that were learned.
+    fn add_seeds(&mut self, history: &mut History) -> Result<(HashMap<usize, usize>, usize)> {
+        let (mut nearness, mut seeds) = (Vec::new(), Vec::new());
+        let (mut unused, mut path) = (self.block.seeds.iter().peekable(), None);
+        for (number, blob) in self.members() {
+            if let Some(&(_, seed)) = unused.next_if(|it| it.0 == number) {
+                let content = self.seeds.get(seed)?;
+                nearness.push(Nearness::new(&content));
+                seeds.push((number, content));
+                path = Some(&blob.path);
+            }
+            if let Some(nearness) = nearness.last_mut().filter(|_| path == Some(&blob.path)) {
+                nearness.compare(&(self.read)(blob.id)?);
+            }
+        }
+        let (mut documents, mut learned) = (HashMap::default(), 0);
+        for ((number, content), lines) in
+            seeds.into_iter().zip(Nearness::choose(nearness, self.learned))
+        {
+            let lengths =
+                Vec::from_iter(content.split_inclusive(|&it| it == b'\n').map(<[u8]>::len));
+            learned += lines.iter().flat_map(|it| &lengths[it.clone()]).sum::<usize>();
+            let start = self.body.len();
+            History::describe_seed(&content, &lines, &mut self.body);
+            documents.insert(number, history.document_count());
+            history.add_seed(&content, &mut Reader(&self.body[start..]))?;
+        }
+        Ok((documents, learned))
+    }
+
     /// Not from the members of jars: the trials would take longer than coding those.
     fn learn_patterns(&mut self, writer: &mut HistoryWriter) -> Result<()> {
         let is_class =
@@ -104,12 +148,20 @@ impl<'a> BlockWriter<'a> {
     }
 
     pub fn binaries(&mut self) -> Result<()> {
-        let (mut encoder, mut ends) = (binaries::Encoder::default(), vec![0]);
+        let (mut encoder, mut ends) =
+            (binaries::Encoder::new(!self.block.seeds.is_empty()), vec![0]);
+        let mut seeds = self.block.seeds.iter().peekable();
         let indexes: HashMap<usize, usize> = self.block.blobs.iter().copied().zip(0..).collect();
         let is_digests = self.block.sort == Sort::Digests;
-        for (index, (_, blob)) in self.members().enumerate() {
+        for (index, (number, blob)) in self.members().enumerate() {
+            let seed =
+                seeds.next_if(|it| it.0 == number).map(|it| self.seeds.get(it.1)).transpose()?;
             let base = blob.base.and_then(|base| index.checked_sub(*indexes.get(&base)?));
-            encoder.push(self.content(blob)?, base.unwrap_or(usize::from(!is_digests)));
+            encoder.push(
+                self.content(blob)?,
+                base.unwrap_or(usize::from(!is_digests)),
+                seed.as_deref(),
+            );
             ends.push(encoder.len() as u64);
         }
         let (before, coded) = (encoder.len().max(1) as u64, encoder.finish()?);

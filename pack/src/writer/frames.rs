@@ -1,13 +1,16 @@
-//! Writes a head, and then frames in order.
+//! Writes frames in order, and in the end their parity.
 
+use std::fs::File;
 use std::io::Write;
-use std::ops::Range;
 use std::path::Path;
 
-use coppice_repo::{ObjectFormat, ObjectId};
+use coppice_repo::ObjectFormat;
 
 use crate::format::frame::{self, HEAD_SIZE, Header, Kind, Place};
-use crate::{Error, Result, Version};
+use crate::format::trailer::Trailer;
+use crate::medium::{Disk, Medium};
+use crate::reader::file::FrameFile;
+use crate::{Error, Parity, Result, Version, parity};
 
 pub(super) struct Frames<'a> {
     pub path: &'a Path,
@@ -25,20 +28,23 @@ impl<'a> Frames<'a> {
         Ok(Frames { path, output, headers: Vec::new(), count: 0, next })
     }
 
+    /// Begins with a copy of all frames of `earlier` but its last.
+    pub fn after(earlier: &FrameFile, output: &'a mut dyn Write, path: &'a Path) -> Result<Self> {
+        earlier.require_intact()?;
+        let end = earlier.frames.last().filter(|frame| frame.header.kind == Kind::End);
+        let end = end.filter(|_| earlier.version == Version::LATEST);
+        let end = end.ok_or(crate::error::damaged("nothing can be added to this file"))?;
+        earlier.copy(end.start, output).map_err(Error::at(path))?;
+        let next = Place { version: earlier.version, format: earlier.format, offset: end.start };
+        Ok(Frames { path, output, headers: Vec::new(), count: end.header.number, next })
+    }
+
     pub fn count(&self) -> usize {
         self.count
     }
 
-    pub fn add(
-        &mut self,
-        kind: Kind,
-        parent: Option<usize>,
-        objects: Range<usize>,
-        list: Option<ObjectId>,
-        body: &[u8],
-    ) -> Result<()> {
-        let header = Header { kind, number: self.count, parent, objects, list };
-        let header = header.to_bytes(self.next, body)?;
+    pub fn add(&mut self, header: Header, body: &[u8]) -> Result<()> {
+        let header = Header { number: self.count, ..header }.to_bytes(self.next, body)?;
         self.output.write_all(&[&header, body].concat()).map_err(Error::at(self.path))?;
         self.next.offset += (header.len() + body.len()) as u64;
         self.headers.extend(header);
@@ -49,4 +55,10 @@ impl<'a> Frames<'a> {
     pub fn name(&self) -> String {
         format!("{:032x}", u128::from_be_bytes(coppice_codec::wire::digest(&self.headers)))
     }
+}
+
+/// Ends the file at `path`, which has all its frames. `output` appends to it.
+pub fn add_parity(path: &Path, parity: Parity, output: &mut dyn Write) -> Result<()> {
+    let frames = File::open(path).and_then(Disk::new).map_err(Error::at(path))?;
+    parity::write(&frames, Trailer::plan(frames.size(), parity), output).map_err(Error::at(path))
 }

@@ -2,8 +2,11 @@
 
 mod blobs;
 mod frames;
+mod snapshots;
 
+use std::collections::BTreeSet;
 use std::io::{Read, Write};
+use std::ops::Range;
 use std::path::Path;
 use std::sync::OnceLock;
 
@@ -13,16 +16,21 @@ use foldhash::HashMap;
 
 use crate::error::damaged;
 use crate::format::commits::Commits;
-use crate::format::frame::Kind;
+use crate::format::frame::{Header, Kind};
 use crate::format::limits::COUNT_LIMIT;
+use crate::format::seeds::SeedList;
 use crate::format::summary::{Category, Summary};
 use crate::format::trees::{Input, Trees};
-use crate::format::{index, lists, refs};
+use crate::format::{index, lists};
 use crate::object::hash;
-use crate::plan::{BlobBlock, Chain, Objects, Plan, Sort, Source};
-use crate::{Error, Ref, Result, parallel};
+use crate::plan::{BlobBlock, Chain, Home, Objects, Plan, Seed, Sort, Source};
+use crate::reader::file::FrameFile;
+use crate::{Error, Result, parallel};
 use blobs::BlockWriter;
 use frames::Frames;
+pub use frames::add_parity;
+pub use snapshots::NewSnapshot;
+use snapshots::SnapshotWriter;
 
 /// What a store needs beside its file.
 pub struct WrittenStore {
@@ -36,21 +44,37 @@ pub struct Writer<'a> {
     plan: &'a Plan,
     frames: Frames<'a>,
     summary: Summary,
-    /// The blobs and trees, by number.
+    /// The archive that it goes on from.
+    earlier: Option<&'a FrameFile>,
+    /// The blobs and trees, by number from `first`.
     ids: Vec<ObjectId>,
+    first: usize,
+    next_seed: usize,
 }
 
 impl<'a> Writer<'a> {
-    /// `path` names `output` in errors.
+    /// Begins with a copy of the archive `earlier`, if any. `path` names `output` in errors.
     pub fn new(
         source: &'a dyn Source,
         plan: &'a Plan,
+        earlier: Option<&'a FrameFile>,
         output: &'a mut dyn Write,
         path: &'a Path,
     ) -> Result<Self> {
-        let frames = Frames::begin(output, path, source.format())?;
-        let (summary, ids) = (Summary::default(), plan.numbered().collect());
-        Ok(Writer { source, plan, frames, summary, ids })
+        let (frames, summary) = match earlier {
+            Some(earlier) => (Frames::after(earlier, output, path)?, earlier.summary()?),
+            None => (Frames::begin(output, path, source.format())?, Summary::default()),
+        };
+        let next = |kinds| earlier.map_or(0, |file| file.next_number(kinds));
+        let (first, next_seed) =
+            (next(&[Kind::Texts, Kind::Binaries, Kind::Trees]), next(&[Kind::Seeds]));
+        let ids = plan.numbered().collect();
+        Ok(Writer { source, plan, frames, summary, earlier, ids, first, next_seed })
+    }
+
+    /// Adds to a category of the summary that has one entry.
+    pub fn note(&mut self, category: Category, count: u64) {
+        self.summary.add(category, "", count);
     }
 
     /// Writes the blobs and trees. `plain_bytes` is what git's own files took for them.
@@ -61,37 +85,69 @@ impl<'a> Writer<'a> {
         let pages = index::encode(&self.ids, sizes.list, sizes.index);
         for page in &pages {
             self.summary.add(Category::Class, "index", page.len() as u64);
-            self.frames.add(Kind::Index, None, pages.len()..pages.len(), root, page)?;
+            let header = Header::new(Kind::Index, pages.len()..pages.len());
+            self.frames.add(Header { list: root, ..header }, page)?;
         }
-        self.blobs()?;
-        self.trees()?;
+        self.blobs_and_trees()?;
         self.summary.add(Category::PlainBytes, "", plain_bytes);
-        self.frames.add(Kind::End, None, 0..0, root, &self.summary.encode())?;
+        let header = Header { list: root, ..Header::new(Kind::End, 0..0) };
+        self.frames.add(header, &self.summary.encode())?;
         Ok(WrittenStore { name: self.frames.name(), lists })
     }
 
     /// Writes everything. `pack` is a git pack of the oversized and incomplete objects.
-    pub fn archive(mut self, objects: &Objects, refs: &[Ref], pack: &mut dyn Read) -> Result<()> {
-        self.blobs()?;
-        self.trees()?;
+    pub fn archive(
+        mut self,
+        objects: &Objects,
+        pack: &mut dyn Read,
+        snapshots: &[NewSnapshot],
+    ) -> Result<()> {
+        self.blobs_and_trees()?;
         self.commits(objects)?;
-        self.frames.add(
-            Kind::Refs,
-            None,
-            0..0,
-            None,
-            &refs::encode(self.source.format(), refs)?,
-        )?;
-        let (mut part, limit) = (Vec::new(), self.plan.sizes.pack as u64);
+        let Plan { graph, sizes, .. } = self.plan;
+        let (mut part, count) = (Vec::new(), graph.oversized.len() + graph.incomplete.len());
+        let limit = sizes.pack as u64;
         while pack.take(limit).read_to_end(&mut part).map_err(Error::at(self.frames.path))? > 0 {
-            self.frames.add(Kind::Pack, None, 0..0, None, &std::mem::take(&mut part))?;
+            self.frames.add(Header::new(Kind::Pack, count..count), &std::mem::take(&mut part))?;
         }
-        self.frames.add(Kind::End, None, 0..0, None, &self.summary.encode())
+        let name = snapshots.first().map_or("", |snapshot| &snapshot.name);
+        let mut writer = SnapshotWriter::new(self.source.format(), self.earlier, name)?;
+        for snapshot in snapshots {
+            let bytes = writer.write(&mut self.frames, snapshot)?;
+            self.summary.add(Category::Class, "refs", bytes as u64);
+        }
+        self.frames.add(Header::new(Kind::End, 0..0), &self.summary.encode())
+    }
+
+    fn blobs_and_trees(&mut self) -> Result<()> {
+        let of_blobs = self.plan.blob_blocks.iter().flat_map(|block| &block.seeds).map(|it| it.1);
+        let of_trees = self.plan.graph.tree_blocks.iter().flat_map(|chains| tree_seeds(chains));
+        let seeds = Vec::from_iter(of_blobs.chain(of_trees));
+        let store =
+            |seed: &Seed| if let Home::Store { name, .. } = seed.home { Some(name) } else { None };
+        let stores = Vec::from_iter(BTreeSet::from_iter(seeds.iter().filter_map(store)));
+        let mut first = self.next_seed;
+        for seeds in seeds.chunks(COUNT_LIMIT) {
+            let list =
+                SeedList { stores: stores.clone(), ids: seeds.iter().map(|it| it.id).collect() };
+            let body = list.encode();
+            self.summary.add(Category::Class, "seeds", body.len() as u64);
+            self.frames.add(Header::new(Kind::Seeds, first..first + seeds.len()), &body)?;
+            first += seeds.len();
+        }
+        self.blobs()?;
+        self.trees()
+    }
+
+    /// The numbers of the next block's seeds.
+    fn take_seeds(&mut self, count: usize) -> Range<usize> {
+        self.next_seed += count;
+        self.next_seed - count..self.next_seed
     }
 
     /// Writes the blobs, and then the parts.
     fn blobs(&mut self) -> Result<()> {
-        let (source, Plan { graph, blob_blocks, parts, .. }) = (self.source, self.plan);
+        let (source, plan @ Plan { graph, blob_blocks, parts, .. }) = (self.source, self.plan);
         source.phase(
             "Coding files",
             graph.blobs.iter().chain(&parts.all).map(|blob| blob.size).sum(),
@@ -103,7 +159,7 @@ impl<'a> Writer<'a> {
             // Whatever happens, those that wait for this block must hear of it.
             let _settle = Settle(primers.get(number));
             let blobs = if number < blob_blocks.len() { &graph.blobs } else { &parts.all };
-            let mut writer = BlockWriter::new(source, parts, blobs, block);
+            let mut writer = BlockWriter::new(source, plan, blobs, block);
             match block.sort {
                 Sort::Text => {
                     // Primers are started first, so the wait is short.
@@ -117,7 +173,7 @@ impl<'a> Writer<'a> {
             }
             Ok(writer.finish())
         };
-        let (first_frame, mut counts) = (self.frames.count(), [0, 0]);
+        let (first_frame, mut counts) = (self.frames.count(), [self.first, parts.first_number]);
         let numbered = Vec::from_iter(blob_blocks.iter().chain(&parts.blocks).enumerate());
         parallel::in_order(&numbered, code, |&(number, block), (body, summary)| {
             self.summary.merge(summary);
@@ -132,30 +188,37 @@ impl<'a> Writer<'a> {
             let count = &mut counts[usize::from(has_parts)];
             *count += block.blobs.len();
             let parent = block.parent.map(|it| first_frame + it);
-            self.frames.add(kind, parent, *count - block.blobs.len()..*count, None, &body)
+            let header = Header::new(kind, *count - block.blobs.len()..*count);
+            let seeds = self.take_seeds(block.seeds.len());
+            self.frames.add(Header { parent, seeds, ..header }, &body)
         })
     }
 
     fn trees(&mut self) -> Result<()> {
         let (source, graph) = (self.source, &self.plan.graph);
         source.phase("Coding folders", (self.ids.len() - graph.blobs.len()) as u64);
-        let numbers: HashMap<ObjectId, usize> = self.ids.iter().copied().zip(0..).collect();
-        let mut end = graph.blobs.len();
+        let numbers: HashMap<ObjectId, usize> =
+            self.ids.iter().copied().zip(self.first..).collect();
+        let mut end = self.first + graph.blobs.len();
         let blocks = Vec::from_iter(graph.tree_blocks.iter().map(|chains| {
             let first = end;
             end += chains.iter().map(|chain| chain.trees.len()).sum::<usize>();
             (first..end, &chains[..])
         }));
-        let code = |(objects, chains): &(std::ops::Range<usize>, &[Chain])| {
+        let code = |(objects, chains): &(Range<usize>, &[Chain])| {
             let (format, first) = (source.format(), objects.start);
-            let input = Input { format, read: &mut source.reader(), numbers: &numbers, first };
+            let seeds = tree_seeds(chains).map(|seed| graph.seeds.get(seed));
+            let seeds = &seeds.collect::<Result<Vec<_>>>()?;
+            let input =
+                Input { format, read: &mut source.reader(), numbers: &numbers, first, seeds };
             let trees = Trees::of(chains.iter().map(|chain| &chain.trees[..]), input)?;
             source.advance(objects.len() as u64);
-            trees.encode(format, first)
+            trees.encode(format, first, seeds)
         };
-        parallel::in_order(&blocks, code, |(objects, _), body| {
+        parallel::in_order(&blocks, code, |(objects, chains), body| {
             self.summary.add(Category::Class, "folders", body.len() as u64);
-            self.frames.add(Kind::Trees, None, objects.clone(), None, &body)
+            let seeds = self.take_seeds(tree_seeds(chains).count());
+            self.frames.add(Header { seeds, ..Header::new(Kind::Trees, objects.clone()) }, &body)
         })
     }
 
@@ -183,9 +246,13 @@ impl<'a> Writer<'a> {
         };
         parallel::in_order(&blocks, code, |ids, body| {
             self.summary.add(Category::Class, "commits", body.len() as u64);
-            self.frames.add(Kind::Commits, None, 0..ids.len(), None, &body)
+            self.frames.add(Header::new(Kind::Commits, 0..ids.len()), &body)
         })
     }
+}
+
+fn tree_seeds(chains: &[Chain]) -> impl Iterator<Item = Seed> {
+    chains.iter().filter_map(|chain| Some(chain.seed?.0))
 }
 
 /// Marks a primer as failed when dropped, unless it has been set.

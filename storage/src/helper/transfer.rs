@@ -1,16 +1,18 @@
 //! Clones and fetches from an archive or a repacked repository, into plain packs.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::path::Path;
 
 use coppice_pack::Ref;
+use coppice_pack::internal::{Kind, split_address};
 use coppice_repo::{Config, ObjectFormat, ObjectId, Repository, platform};
 use foldhash::HashSet;
 
 use super::Listing;
 use super::destination::Destination;
-use crate::archive::{list_refs, read_refs, send_pack};
-use crate::odb::{Effort, Inventory, PackFile, Quarantine, Scratch, local_only, pipe};
+use crate::archive::contents::list_refs_through;
+use crate::archive::read::{self, Expanded, read_refs, send_pack};
+use crate::odb::{Effort, Inventory, PackFile, Quarantine, local_only, pipe};
 use crate::refusals::require_whole_history;
 use crate::store::{self, Store};
 use crate::{Error, Result, Silent, remote};
@@ -24,9 +26,7 @@ impl Source {
     pub fn open(path: &Path) -> Result<Source> {
         remote::require_local_reads_allowed()?;
         if !path.is_dir() {
-            let archive = Store::open(path, None)?;
-            archive.file().require_all_frames()?;
-            return Ok(Source::Archive(archive.into()));
+            return Ok(Source::Archive(read::open(path)?.into()));
         }
         // It may be untrusted, and a fetch there would run what its configuration says.
         let repository = local_only(&Repository::discover_ignoring_environment(path)?);
@@ -56,7 +56,7 @@ impl Source {
     pub fn list(&self) -> Result<Listing> {
         let refs = match self {
             Source::Archive(archive) => read_refs(archive)?,
-            Source::Repository(repository) => list_refs(&with_ref_targets(repository)?.repository)?,
+            Source::Repository(repository) => list_refs_through(&Quarantine::outside(repository)?)?,
         };
         Ok(Listing { format: Some(self.format()), lines: ref_lines(&refs) })
     }
@@ -93,22 +93,40 @@ fn ref_lines(refs: &[Ref]) -> Vec<u8> {
     refs.iter().flat_map(Ref::lines).filter_map(line).flatten().collect()
 }
 
-/// The objects of an archive's blocks, but for those that are `present`.
-fn expand(archive: &Store, present: &HashSet<ObjectId>) -> Result<PackFile> {
-    let mut pack = PackFile::new()?;
-    let problems = archive.expand(&mut pack, Effort::Best, present, &Silent)?;
-    problems.into_iter().next().map_or(Ok(pack), Err)
-}
-
-/// Hands over every object that `destination` lacks, reachable or not, as a backup should.
+/// Hands over every object of the last snapshot that `destination` lacks, reachable or not, as a
+/// backup should.
 fn restore(archive: &Store, destination: &Destination) -> Result<Vec<u8>> {
     let mut present = HashSet::default();
     if !destination.refetches {
         present.extend(Inventory::take(&destination.repository)?.ids());
     }
-    let pack = expand(archive, &present)?;
+    let file = archive.file();
+    let snapshots = Vec::from_iter(file.blocks_of(&[Kind::Snapshot]));
+    let has_others = match snapshots[..] {
+        [only] => {
+            (1..file.object_count() + file.packed_count()).contains(&file.snapshot_objects(only)?)
+        }
+        _ => true,
+    };
+    if has_others {
+        let mut expanded = Expanded::new(archive, Effort::Best, &Silent)?;
+        let list = expanded.list(archive, &present)?;
+        if list.is_empty() {
+            return Ok(Vec::new());
+        }
+        let pack_objects = expanded.scratch.repository.git([
+            "pack-objects",
+            "--stdout",
+            "-q",
+            "--delta-base-offset",
+        ]);
+        return destination.receive(|index_pack| pipe(pack_objects, &list, index_pack));
+    }
+    let mut pack = PackFile::new()?;
+    let problems = archive.expand(&mut pack, Effort::Best, &present, &Silent)?;
+    problems.into_iter().next().map_or(Ok(()), Err)?;
     // Git takes one lock, and the last pack has the commits.
-    send_pack(archive, destination.index_pack())?;
+    file.packs().into_iter().try_for_each(|it| send_pack(archive, it, destination.index_pack()))?;
     if pack.is_empty() {
         return Ok(Vec::new());
     }
@@ -122,11 +140,8 @@ fn restore_history(
     destination: &Destination,
     wanted: &[ObjectId],
 ) -> Result<Vec<u8>> {
-    let scratch = Scratch::new(archive.object_format())?;
-    let index_pack = || scratch.repository.git(["index-pack", "--stdin"]);
-    expand(archive, &HashSet::default())?.send(archive.object_format(), index_pack())?;
-    send_pack(archive, index_pack())?;
-
+    let Expanded { scratch, problems } = Expanded::new(archive, Effort::Best, &Silent)?;
+    problems.into_iter().next().map_or(Ok(()), Err)?;
     let held = Inventory::take(&scratch.repository)?.ids().collect();
     let tips = read_refs(archive)?.into_iter().filter_map(|found| found.id);
     let revisions = destination.revisions(&Vec::from_iter(tips.chain(wanted.to_vec())), &held)?;
@@ -137,7 +152,7 @@ fn restore_history(
 fn with_ref_targets(source: &Repository) -> Result<Quarantine> {
     let (quarantine, at_hand) =
         (Quarantine::outside(source)?, HashSet::from_iter(Inventory::take(source)?.ids()));
-    let stores = Vec::from_iter(store::open_all(source)?.into_iter().flatten());
+    let stores = Vec::from_iter(store::open_visible(source)?.into_iter().flatten());
     store::materialize_ref_targets(&quarantine, &stores, |id| at_hand.contains(id))?;
     Ok(quarantine)
 }
@@ -149,7 +164,7 @@ fn copy(source: &Repository, destination: &Destination, wanted: &[ObjectId]) -> 
     // What is new since the last repack needs no decoding.
     let walk = quarantine.repository.git(["rev-list", "--objects-edge", "--quiet", "--stdin"]);
     if walk.input(revisions.clone()).run().is_err() {
-        let stores = store::open_all(source)?.into_iter().collect::<Result<Vec<_>>>()?;
+        let stores = store::open_visible(source)?.into_iter().collect::<Result<Vec<_>>>()?;
         store::expand_into(&quarantine, &Vec::from_iter(&stores), Effort::Best, &Silent)?;
     }
     send_history(&quarantine.repository, &revisions, destination)
@@ -171,7 +186,9 @@ fn send_history(
 /// from inside the clone.
 pub(super) fn remember_address(clone: &Repository, remote: &OsStr, address: &Path) -> Result<()> {
     if let (Some(remote), true) = (remote.to_str(), address.is_relative()) {
-        let address = std::path::absolute(address).map_err(Error::at(address))?;
+        let (path, snapshot) = split_address(address);
+        let mut address = std::path::absolute(&path).map_err(Error::at(&path))?.into_os_string();
+        address.extend(snapshot.map(|it| format!("#{it}").into()).iter().map(OsString::as_os_str));
         Config::Local(clone).set(
             &format!("remote.{remote}.url"),
             platform::os_string(&[b"coppice::", platform::bytes(&address)].concat()),

@@ -17,7 +17,8 @@ pub(crate) use marks::{Marks, Role};
 pub(crate) use pack::PackFile;
 pub(crate) use plumbing::{
     NO_FETCH, SPARES_KEPT_PROMISORS, STRICT_QUARANTINE, checks_objects, describe, feed,
-    fsck_option, id_lines, local_only, parse_ids, parse_missing, pipe, sizes_on_disk,
+    fsck_option, id_lines, local_only, parse_ids, parse_missing, pipe, shorten, sizes_on_disk,
+    without_grafts,
 };
 pub(crate) use quarantine::{QUICK, Quarantine, REUSING, THOROUGH};
 pub(crate) use scratch::Scratch;

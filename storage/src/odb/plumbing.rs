@@ -135,3 +135,15 @@ pub(crate) fn sizes_on_disk(
     let answers = ask.input(id_lines(ids.iter().copied())).line()?;
     Ok(ids.iter().copied().zip(answers.lines().map(|it| it.parse().unwrap_or(0))).collect())
 }
+
+/// `git pack-objects` reads a line into a buffer for one path of the system's, and would take the
+/// rest of a longer one for the next object. The path only guides its search for deltas.
+pub(crate) fn shorten(line: &[u8]) -> Vec<u8> {
+    const LINE_LIMIT: usize = 256;
+    if line.len() > LINE_LIMIT { id_lines(parse_ids(line)) } else { line.to_vec() }
+}
+
+/// Grafts hide parents that are history all the same, and may add others.
+pub(crate) fn without_grafts(repository: &Repository) -> Repository {
+    repository.with_variable("GIT_GRAFT_FILE", repository.common_dir().join("info/no-grafts"))
+}

@@ -9,12 +9,9 @@ use coppice_repo::{ObjectId, ObjectKind, Repository};
 use foldhash::HashSet;
 
 use super::state::RepositoryState;
+use crate::lfs::{POINTER_LIMIT, POINTER_START};
 use crate::odb::{Quarantine, Role, describe, parse_ids};
 use crate::{Progress, Result};
-
-/// Its specification has every pointer below this size, and starting so.
-const POINTER_LIMIT: u64 = 1024;
-const POINTER_START: &[u8] = b"version https://git-lfs.github.com/spec/";
 
 /// What is known of LFS from the blobs of a new store.
 #[derive(Default)]

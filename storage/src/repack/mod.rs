@@ -15,14 +15,17 @@ mod swap;
 
 use std::time::Duration;
 
-use coppice_pack::Version;
+use coppice_pack::{Parity, Version};
 use coppice_repo::Repository;
 
 pub use keep::Keep;
 
 use crate::odb::{Quarantine, STRICT_QUARANTINE};
 use crate::session::Session;
-use crate::{Error, Progress, Result, disk, evict, old_lists, refusals, remote, set_aside};
+use crate::{
+    Error, Progress, Result, disk, evict, lending, old_lists, refusals, remote, repair, set_aside,
+    store,
+};
 use proposal::Proposal;
 use state::RepositoryState;
 use swap::Swap;
@@ -40,6 +43,8 @@ pub struct Options {
     pub dry_run: bool,
     /// Also drops the objects that nothing reaches, from git's files and from the store.
     pub prune: bool,
+    /// For every store. By default a new one gets what the largest has, or else [`Parity::default`].
+    pub parity: Option<Parity>,
 }
 
 /// What [`repack`] did, or would do.
@@ -75,17 +80,26 @@ pub fn repack(
     progress: &dyn Progress,
 ) -> Result<Outcome> {
     refusals::require_repackable(repository)?;
+    if options.prune {
+        lending::require_no_borrowers(repository)?;
+    }
     if options.dry_run {
         return run(&Quarantine::outside(repository)?, None, options, progress);
     }
     let session = Session::begin(repository, progress)?;
     remote::require_helper(repository, Version::LATEST)?;
-    remote::reconnect(repository)?;
+    remote::reconnect_in(repository, Some(&session))?;
     let quarantine = Quarantine::inside(repository, &session.folder)?;
     set_aside::restore(&session, &quarantine)?;
     old_lists::remove_unless_needed(&session, Duration::ZERO)?;
     let outcome = run(&quarantine, Some(&session), options, progress)?;
     drop(quarantine);
+    for store in options.parity.map_or(Ok(Vec::new()), |_| store::open_all(repository))? {
+        let store = store?;
+        if store.version() > Version::V1 && store.file().parity() != options.parity {
+            repair::rewrite(store.path(), options.parity, progress)?;
+        }
+    }
     if outcome.stored > 0 && !outcome.is_deferred {
         // A checkout meanwhile may have put stored trees in the index.
         evict::add_late_copies(repository, &session.folder)?;
@@ -112,7 +126,7 @@ fn run(
         let proposal = proposal.keeping(quarantine, &state, keep, keeps_tips, progress)?;
         Swap::new(proposal, &state, quarantine)
     };
-    let mut swap = weigh(Proposal::storing(quarantine, &state, options.prune, progress)?)?;
+    let mut swap = weigh(Proposal::storing(quarantine, &state, options, progress)?)?;
     let mut after_without_copies = None;
     if swap.has_new_store() && !swap.is_worthwhile() {
         let after = swap.bytes_after(before).saturating_sub(swap.kept_bytes());

@@ -1,8 +1,10 @@
 //! A store and its packs, from coding to their place among the repository's objects.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use coppice_pack::internal::{self, Plan, Writer, WrittenStore};
+use coppice_pack::Parity;
+use coppice_pack::internal::{self, Plan, SeedSpool, Writer, WrittenStore, add_parity};
 use coppice_repo::{ObjectId, ObjectKind, Repository};
 use foldhash::HashSet;
 
@@ -21,6 +23,7 @@ pub(super) struct NewStore {
     pub lists: HashSet<ObjectId>,
     pub sentinel: Option<Vec<u8>>,
     packs: Vec<(Pack, Marks)>,
+    seeds: Arc<SeedSpool>,
 }
 
 impl NewStore {
@@ -30,14 +33,16 @@ impl NewStore {
         quarantine: &Quarantine,
         plan: &Plan,
         incomplete_commits: &[ObjectId],
-        plain_bytes: u64,
+        (plain_bytes, parity): (u64, Parity),
         progress: &dyn Progress,
     ) -> Result<NewStore> {
         let (path, format) =
             (quarantine.path().join("new-store"), quarantine.repository.object_format());
-        let (input, mut output) = (Input { quarantine, progress }, Output::create(&path)?);
+        let (input, mut output) =
+            (Input { quarantine, earlier: None, progress }, Output::create(&path)?);
         let WrittenStore { name, mut lists } =
-            Writer::new(&input, plan, &mut output, &path)?.store(plain_bytes)?;
+            Writer::new(&input, plan, None, &mut output, &path)?.store(plain_bytes)?;
+        add_parity(&path, parity, &mut output)?;
         disk::sync(&path)?;
 
         progress
@@ -64,6 +69,7 @@ impl NewStore {
             packed: commits.into_iter().chain(plan.graph.oversized.iter().copied()).collect(),
             lists: lists.iter().chain(&sentinel).map(id).collect(),
             packs: packs.into_iter().map(|pack| (pack, marks.clone())).collect(),
+            seeds: plan.seeds(),
             sentinel,
             path,
             name,
@@ -74,6 +80,7 @@ impl NewStore {
     pub fn read_back(&self, quarantine: &Quarantine, progress: &dyn Progress) -> Result<()> {
         progress.phase("Verifying", self.ids.len() as u64);
         let store = Store::open(&self.path, Some(quarantine.path()))?;
+        store.blocks().assume_seeds(self.seeds.clone());
         let checked = store.check(progress);
         if let Some(problem) = checked.problems.into_iter().next() {
             // The likeliest cause is an object that was corrupt already.

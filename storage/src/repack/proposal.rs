@@ -1,18 +1,19 @@
 //! The files that a repack would add, made in the quarantine.
 
+use coppice_pack::Parity;
 use coppice_pack::internal::{Graph, Plan, Sizes};
 use coppice_repo::{ObjectId, ObjectKind};
 use foldhash::HashSet;
 
 use super::new_store::NewStore;
 use super::state::RepositoryState;
-use super::{Keep, lfs, reach};
+use super::{Keep, Options, lfs, reach};
 use crate::odb::{
-    Marks, Pack, QUICK, Quarantine, REUSING, Role, SPARES_KEPT_PROMISORS, THOROUGH, describe,
-    empty_tree, hash, id_lines, parse_ids, sizes_on_disk,
+    Effort, Marks, ObjectFolder, Pack, QUICK, Quarantine, REUSING, Role, SPARES_KEPT_PROMISORS,
+    THOROUGH, describe, empty_tree, hash, id_lines, parse_ids, sizes_on_disk,
 };
 use crate::store::{self, Input};
-use crate::{Progress, Result};
+use crate::{Progress, Result, borrower};
 
 #[derive(Default)]
 pub(super) struct Proposal {
@@ -41,14 +42,16 @@ impl Proposal {
     pub fn storing(
         quarantine: &Quarantine,
         state: &RepositoryState,
-        prune: bool,
+        Options { prune, parity, .. }: Options,
         progress: &dyn Progress,
     ) -> Result<Proposal> {
         let is_new = |id: &ObjectId, merged: &[usize]| {
             !state.lists.contains(id) && !state.is_stored_or_kept(id, merged)
         };
         let (history, unfinished) = (&state.history, state.unfinished());
-        let in_history = || state.inventory.ids().filter(|id| history.contains(id));
+        // A lender may drop what it has not stored, so a copy of that is stored here.
+        let is_own = |id: &ObjectId| !state.lenders.keeps(id);
+        let in_history = || state.inventory.ids().filter(|id| history.contains(id)).filter(is_own);
         let merged = if prune {
             (0..state.stores.len()).collect()
         } else {
@@ -59,22 +62,33 @@ impl Proposal {
         // What was stored stays so until it is pruned, reachable or not.
         let mut ids = HashSet::from_iter(in_history());
         ids.extend(state.expand(&finished, quarantine, progress)?);
-        ids.extend(state.expanded.iter().copied().chain(state.released(&merged).ids()));
+        ids.extend(&state.expanded);
+        ids.extend(state.released(&merged).ids().filter(is_own));
+        // A clone must be unpacked before it can part from a repacked lender, and that copies all.
+        if state.lenders.is_plain() {
+            let own = HashSet::from_iter(state.inventory.ids());
+            ids.extend(reach::borrowed_by_chance(&quarantine.repository, &own, &ids)?);
+        }
         ids.retain(|id| is_new(id, &merged));
 
         let mut proposal = Proposal { merged, ..Proposal::default() };
         if prune {
+            let lent = Vec::from_iter(&state.lenders.stores);
+            store::expand_into(quarantine, &lent, Effort::Fast, progress)?;
             let reachable = reach::reachable(&quarantine.repository, true)?;
             // The empty tree may be here as a list, which the new store would bring back.
             let empty = empty_tree(quarantine.repository.object_format());
             let all = state.inventory.ids().chain(ids.iter().copied());
             proposal.pruned = all
                 .filter(|id| !reachable.contains(id) && !state.lists.contains(id) && *id != empty)
+                .filter(|id| !state.lenders.keeps(id))
                 .collect();
             ids.retain(|id| !proposal.pruned.contains(id));
         }
         if !ids.is_empty() {
-            proposal.code(&Vec::from_iter(ids), quarantine, state, progress)?;
+            let usual = state.stores.iter().rev().find_map(|store| store.file().parity());
+            let parity = parity.or(usual).unwrap_or_default();
+            proposal.code(&Vec::from_iter(ids), parity, quarantine, state, progress)?;
         }
         Ok(proposal)
     }
@@ -82,13 +96,17 @@ impl Proposal {
     fn code(
         &mut self,
         ids: &[ObjectId],
+        parity: Parity,
         quarantine: &Quarantine,
         state: &RepositoryState,
         progress: &dyn Progress,
     ) -> Result<()> {
         let objects = describe(&quarantine.repository, ids)?;
-        let is_elsewhere = |id| state.is_stored_or_kept(&id, &self.merged);
-        let (input, sizes) = (Input { quarantine, progress }, store::block_sizes(Sizes::STORE)?);
+        let is_elsewhere =
+            |id| state.is_stored_or_kept(&id, &self.merged) || state.lenders.has(&id);
+        let earlier = state.drawing(quarantine, &self.merged);
+        let input = Input { quarantine, earlier: earlier.as_ref(), progress };
+        let sizes = store::block_sizes(Sizes::STORE)?;
         let graph = Graph::survey(&input, &objects, &is_elsewhere, sizes)?;
         let is_optional = self.merged.is_empty()
             && self.pruned.is_empty()
@@ -98,7 +116,7 @@ impl Proposal {
         {
             return Ok(());
         }
-        let plan = Plan::new(&input, graph, sizes)?;
+        let plan = Plan::new(&input, graph, sizes, None)?;
         let is_tree = |id: &ObjectId| objects[id].0 == ObjectKind::Tree;
         let incomplete_commits: Vec<ObjectId>;
         (self.incomplete, incomplete_commits) =
@@ -115,8 +133,13 @@ impl Proposal {
             plain_bytes += state.stores[index].summary()?.plain_bytes();
         }
         self.lfs = lfs::Findings::of(quarantine, &plan.graph.blobs)?;
-        self.store =
-            Some(NewStore::make(quarantine, &plan, &incomplete_commits, plain_bytes, progress)?);
+        self.store = Some(NewStore::make(
+            quarantine,
+            &plan,
+            &incomplete_commits,
+            (plain_bytes, parity),
+            progress,
+        )?);
         Ok(())
     }
 
@@ -140,7 +163,8 @@ impl Proposal {
             let id = parse_ids(line).next();
             id.is_some_and(|id| !for_lfs.contains(&id) && self.is_stored(&id, state))
         };
-        let list = keep.list(tips, quarantine, &state.stores)?;
+        let stores = Vec::from_iter(state.stores.iter().chain(&state.lenders.stores).cloned());
+        let list = keep.list(tips, quarantine, &stores)?;
         let lines = list.split_inclusive(|&byte| byte == b'\n').filter(is_wanted);
         let list = Vec::from_iter(lines.flatten().copied());
         let (marks, ids) = (Marks::kept(Role::Copies), parse_ids(&list).collect());
@@ -150,12 +174,16 @@ impl Proposal {
         let old = state.others(&self.merged).map(|index| state.stores[index].sentinel());
         let new = self.store.iter().map(|store| store.sentinel.clone());
         let mut sentinels = Vec::from_iter(old.chain(new).flatten());
+        let format = quarantine.repository.object_format();
+        let is_only_borrowing = sentinels.is_empty() && !state.lenders.stores.is_empty();
+        if is_only_borrowing {
+            sentinels.push(borrower::sentinel(&ObjectFolder::of(&quarantine.repository)?, format));
+        }
         sentinels.sort_unstable();
         sentinels.dedup();
-        let format = quarantine.repository.object_format();
         let ids = sentinels.iter().map(|tree| hash(format, ObjectKind::Tree, tree)).collect();
         // With an older git they would make `git gc` copy the lists.
-        if quarantine.repository.git_version() >= SPARES_KEPT_PROMISORS {
+        if quarantine.repository.git_version() >= SPARES_KEPT_PROMISORS || is_only_borrowing {
             self.provide(Marks::PROMISOR, &ids, state, |_| quarantine.add_trees(&sentinels))?;
             self.sentinels = sentinels;
         }
@@ -215,6 +243,9 @@ impl Proposal {
 
     /// Whether git's own copies of `id` may go.
     pub fn is_dispensable(&self, id: &ObjectId, state: &RepositoryState) -> bool {
-        self.pruned.contains(id) || state.lists.contains(id) || self.is_stored_or_kept(id, state)
+        self.pruned.contains(id)
+            || state.lists.contains(id)
+            || self.is_stored_or_kept(id, state)
+            || state.lenders.keeps(id)
     }
 }

@@ -1,12 +1,14 @@
 //! What a repository has when a repack begins.
 
 use coppice_pack::Version;
+use coppice_pack::internal::Home;
 use coppice_repo::ObjectId;
 use foldhash::HashSet;
 
 use super::reach;
-use crate::odb::{Effort, Inventory, Pack, Quarantine, Role};
-use crate::store::{self, Store};
+use crate::borrower::{self, Lenders};
+use crate::odb::{Effort, Inventory, ObjectFolder, Pack, Quarantine, Role};
+use crate::store::{self, Drawing, Store};
 use crate::{Progress, Result};
 
 /// A store is merged with what is new unless it has more than this many times the objects. Each
@@ -23,6 +25,7 @@ pub(super) struct RepositoryState {
     pub expanded: Vec<ObjectId>,
     /// See [`store::lists`].
     pub lists: HashSet<ObjectId>,
+    pub lenders: Lenders,
     /// For each store, what its lists say that it has.
     promised: Vec<HashSet<ObjectId>>,
     /// For each store, what its kept packs hold.
@@ -37,7 +40,7 @@ impl RepositoryState {
         let inventory = Inventory::take(repository)?;
         store::missing(repository.objects_dir(), &inventory).pop().map_or(Ok(()), Err)?;
         let mut stores = store::open_all(repository)?.into_iter().collect::<Result<Vec<_>>>()?;
-        stores.iter().try_for_each(|store| store.file().require_intact())?;
+        stores.iter().try_for_each(Store::require_readable)?;
         stores.sort_by_key(Store::object_count);
         let (promised, is_listed): (Vec<_>, Vec<_>) = stores.iter().map(Store::promised).unzip();
         // The pack of lists is installed last.
@@ -55,25 +58,41 @@ impl RepositoryState {
             (ids, is_whole && is_once)
         };
         let (kept, has_kept_packs) = stores.iter().zip(is_listed).map(kept_by).unzip();
-        let (lists, history, expanded) = (store::lists(&stores), HashSet::default(), Vec::new());
+        let (mut lists, history, expanded) =
+            (store::lists(&stores), HashSet::default(), Vec::new());
+        let lenders = Lenders::of(repository)?;
+        if !lenders.stores.is_empty() {
+            lists.insert(borrower::sentinel_id(
+                &ObjectFolder::of(repository)?,
+                repository.object_format(),
+            ));
+        }
         let mut state = RepositoryState {
             inventory,
             stores,
             history,
             expanded,
             lists,
+            lenders,
             promised,
             kept,
             has_kept_packs,
         };
         let unfinished = state.unfinished();
         state.expanded = state.expand(&unfinished, quarantine, progress)?;
-        state.history = if unfinished.len() == state.stores.len() {
+        state.history = if unfinished.len() == state.stores.len() && state.lenders.stores.is_empty()
+        {
             reach::history(repository)?
         } else {
             let at_hand = HashSet::from_iter(state.inventory.ids().chain(state.expanded.clone()));
-            store::materialize_ref_targets(quarantine, &state.stores, |id| at_hand.contains(id))?;
-            let is_new = |tree: &_| at_hand.contains(tree) && !state.is_stored(tree, &unfinished);
+            for stores in [&state.stores, &state.lenders.stores] {
+                store::materialize_ref_targets(quarantine, stores, |id| at_hand.contains(id))?;
+            }
+            let is_new = |tree: &_| {
+                at_hand.contains(tree)
+                    && !state.is_stored(tree, &unfinished)
+                    && !state.lenders.keeps(tree)
+            };
             reach::new_history(repository, is_new)?
         };
         Ok(state)
@@ -116,7 +135,42 @@ impl RepositoryState {
             fresh += if is_small { count } else { 0 };
             is_small || self.is_unfinished(index)
         };
-        (0..self.stores.len()).filter(merges).collect()
+        let mut merged = Vec::from_iter((0..self.stores.len()).filter(merges));
+        // None may outlive a store that it draws on.
+        let draws_on_any = |index: usize, merged: &[usize]| {
+            merged.iter().any(|&other| self.stores[index].draws_on(self.stores[other].path()))
+        };
+        while let Some(index) = { self.others(&merged).find(|&it| draws_on_any(it, &merged)) } {
+            merged.push(index);
+        }
+        merged
+    }
+
+    /// For coding against the stores that are not `merged`.
+    pub fn drawing<'a>(
+        &'a self,
+        quarantine: &'a Quarantine,
+        merged: &[usize],
+    ) -> Option<Drawing<'a>> {
+        let name = |store: &Store| {
+            u128::from_str_radix(&store.name(), 16)
+                .ok()
+                .filter(|it| format!("{it:032x}") == store.name())
+        };
+        let named = Vec::from_iter(
+            self.others(merged).filter_map(|it| Some((it, name(&self.stores[it])?))),
+        );
+        let stores = Vec::from_iter(named.iter().map(|&(index, _)| &self.stores[index]));
+        if stores.is_empty() {
+            return None;
+        }
+        let at_hand = HashSet::from_iter(self.inventory.ids());
+        let home = move |id| {
+            let &(index, name) = named.iter().find(|it| self.promised[it.0].contains(&id))?;
+            Some(Home::Store { name, block: self.stores[index].locate(id).ok()??.block })
+        };
+        let is_at_hand = Box::new(move |id| at_hand.contains(&id));
+        Some(Drawing { quarantine, stores, is_at_hand, home: Box::new(home) })
     }
 
     pub fn others(&self, merged: &[usize]) -> impl Iterator<Item = usize> {

@@ -13,7 +13,7 @@ use crate::processes::READERS_WAIT;
 use crate::retire::Retired;
 use crate::session::Session;
 use crate::store::{self, Store};
-use crate::{Error, Result, disk, old_lists, older_gits};
+use crate::{Error, Result, disk, lending, old_lists, older_gits};
 
 /// Each file wastes about half a block of the disk, which is more than most loose objects hold.
 const FILE_SLACK: u64 = 2048;
@@ -119,6 +119,7 @@ impl<'a> Swap<'a> {
         store.iter().try_for_each(|store| store.install(session.repository, &session.folder))?;
         session.folder.install_all(packs)?;
         older_gits::wait_for(session)?;
+        lending::connect_borrowers(session)?;
         self.install_leftovers(session)?;
         let retired = prune.around(|| self.retire(session, quarantine));
         let unkeep = session.unkeep(&Role::Leftovers);
@@ -159,6 +160,9 @@ impl<'a> Swap<'a> {
                 pack.verify(&quarantine.repository)?;
             }
         }
+        if self.redundant.ids().any(|id| state.lenders.keeps(&id)) {
+            state.lenders.require_sound(&quarantine.repository)?;
+        }
         store.iter().try_for_each(|store| store.read_back(quarantine, session.progress))
     }
 
@@ -180,6 +184,8 @@ impl<'a> Swap<'a> {
         let others = state.others(&proposal.merged).map(|index| &state.stores[index]);
         let mut lists = store::lists(others);
         lists.extend(proposal.store.iter().flat_map(|store| &store.lists));
+        let format = session.repository.object_format();
+        lists.extend(proposal.sentinels.iter().map(|tree| hash(format, ObjectKind::Tree, tree)));
         let is_old_list = |id: &ObjectId| state.lists.contains(id) && !lists.contains(id);
         old_lists::keep(session, quarantine, state.inventory.ids().filter(is_old_list).collect())?;
         // The same objects, coded again, give a store of the same name.

@@ -5,14 +5,14 @@ mod plain;
 
 use std::path::Path;
 
-use coppice_pack::internal::Summary;
+use coppice_pack::internal::{Category, Summary};
 use coppice_repo::Repository;
 use serde::Serialize;
 
 pub use contents::{Contents, Fallback, PathBytes};
 pub use plain::{GitStats, measure_git};
 
-use crate::archive::read_refs;
+use crate::archive::read::read_refs;
 use crate::odb::{Inventory, Pack};
 use crate::store::{self, Store};
 use crate::{Result, disk};
@@ -109,6 +109,7 @@ fn summary_of(files: &[Store]) -> Result<Summary> {
     for file in files {
         file.missing_frames().pop().map_or(Ok(()), Err)?;
         summary.merge(file.summary()?);
+        summary.add(Category::Class, "parity", file.file().parity_bytes());
     }
     Ok(summary)
 }

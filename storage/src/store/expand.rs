@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use coppice_pack::internal::{block_entries, in_order};
+use coppice_pack::internal::{Kind, block_entries, in_order};
 use coppice_repo::ObjectId;
 use foldhash::{HashMap, HashSet};
 
@@ -53,6 +53,18 @@ impl Store {
         present: &HashSet<ObjectId>,
         progress: &dyn Progress,
     ) -> Result<Vec<Error>> {
+        self.expand_with(None, effort, present, progress, |_, entries| pack.append(entries))
+    }
+
+    /// The same for the blocks of some `kinds`, or all. `sink` gets each block's objects.
+    pub fn expand_with(
+        &self,
+        kinds: Option<&[Kind]>,
+        effort: Effort,
+        present: &HashSet<ObjectId>,
+        progress: &dyn Progress,
+        mut sink: impl FnMut(usize, Entries) -> Result<()>,
+    ) -> Result<Vec<Error>> {
         let mut problems = self.missing_frames();
         let decode = |&block: &usize| {
             if effort == Effort::Best && present.is_empty() {
@@ -61,18 +73,39 @@ impl Store {
             let all = Vec::from_iter(0..self.file().count(block));
             Ok(self.entries(block, &all, effort, &|id| !present.contains(id)))
         };
-        let _parts = self.blocks().spool_parts();
-        for stage in self.file().stages() {
+        let _parts = kinds.is_none().then(|| self.blocks().spool_parts(0));
+        for mut stage in self.file().stages() {
+            stage.retain(|&block| kinds.is_none_or(|it| it.contains(&self.file().kind(block))));
             in_order(&stage, decode, |&block, entries| {
                 progress.advance(self.file().count(block) as u64);
                 match entries {
-                    Ok(entries) => pack.append(entries)?,
+                    Ok(entries) => sink(block, entries)?,
                     Err(problem) => problems.push(problem),
                 }
                 Ok::<_, Error>(())
             })?;
         }
         Ok(problems)
+    }
+
+    /// Makes the objects in blocks of these kinds visible in the quarantine, and returns their ids.
+    pub fn copy_into(
+        &self,
+        quarantine: &Quarantine,
+        kinds: &[Kind],
+        effort: Effort,
+        progress: &dyn Progress,
+    ) -> Result<Vec<ObjectId>> {
+        let file = self.file();
+        progress.phase("Decoding", file.blocks_of(kinds).map(|it| file.count(it) as u64).sum());
+        let (mut pack, mut ids, nothing) = (PackFile::new()?, Vec::new(), HashSet::default());
+        let problems =
+            self.expand_with(Some(kinds), effort, &nothing, progress, |_, entries| {
+                ids.extend(entries.index.iter().map(|entry| entry.id));
+                pack.append(entries)
+            })?;
+        problems.into_iter().next().map_or(Ok(()), Err)?;
+        quarantine.add_copies(pack).map(|()| ids)
     }
 }
 

@@ -8,7 +8,7 @@ use foldhash::HashSet;
 
 use super::Store;
 use crate::Result;
-use crate::odb::{Effort, PackFile, Quarantine, id_lines, parse_ids, parse_missing};
+use crate::odb::{Effort, PackFile, Quarantine, parse_ids, parse_missing, shorten};
 
 /// Makes those of `ids` that `stores` have visible in the quarantine, with their subtrees.
 pub(crate) fn materialize(
@@ -71,11 +71,4 @@ pub(crate) fn snapshots(
         }
         materialize(quarantine, stores, &missing)?;
     }
-}
-
-/// `git pack-objects` reads a line into a buffer for one path of the system's, and would take the
-/// rest of a longer one for the next object. The path only guides its search for deltas.
-fn shorten(line: &[u8]) -> Vec<u8> {
-    const LINE_LIMIT: usize = 256;
-    if line.len() > LINE_LIMIT { id_lines(parse_ids(line)) } else { line.to_vec() }
 }

@@ -1,5 +1,6 @@
 //! Stores and archives as a repository uses them: their lists, and their objects as git's packs.
 
+mod drawing;
 mod expand;
 mod materialize;
 mod set;
@@ -8,15 +9,16 @@ mod write;
 use std::ops::Deref;
 use std::path::Path;
 
-use coppice_pack::internal::{self, FrameFile};
-use coppice_pack::{MemoryBudget, Reader};
+use coppice_pack::internal::{self, FrameFile, Kind, Opener};
+use coppice_pack::{MemoryBudget, Reader, Version};
 use coppice_repo::ObjectId;
 use foldhash::HashSet;
 
 pub(crate) use coppice_pack::internal::{store_folder as folder, store_path as path};
+pub(crate) use drawing::Drawing;
 pub(crate) use expand::expand_into;
 pub(crate) use materialize::{materialize, materialize_ref_targets, snapshots};
-pub(crate) use set::{lists, missing, open_all, open_visible};
+pub(crate) use set::{in_order_of_removal, lists, missing, open_all, open_in, open_visible};
 pub(crate) use write::{Input, Output, block_sizes};
 
 use crate::{Error, Progress, Result};
@@ -24,12 +26,15 @@ use crate::{Error, Progress, Result};
 /// Room for two primers and the lists. The count of jobs bounds what is being decoded.
 const CACHE_BYTES: usize = 48 << 20;
 
+#[derive(Clone)]
 pub(crate) struct Store(Reader);
 
 /// What reading a whole file back showed.
 pub(crate) struct Checked {
     /// The ids of the objects that decoded, worked out from their bytes.
     pub ids: HashSet<ObjectId>,
+    /// See [`internal::Checked::links`].
+    pub links: HashSet<ObjectId>,
     pub problems: Vec<Error>,
 }
 
@@ -49,6 +54,13 @@ impl Store {
     /// Opens a file by itself, or with the lists in the packs of `objects`.
     pub fn open(path: &Path, objects: Option<&Path>) -> Result<Store> {
         Ok(Store(Reader::open_beside(path, objects, &budget())?))
+    }
+
+    /// Opens an archive as it was when the snapshot with this number or name was its last.
+    pub fn open_up_to(path: &Path, snapshot: &str) -> Result<Store> {
+        let file = FrameFile::open(path)?;
+        let block = file.select(snapshot)?;
+        Ok(Store(Opener::new(&budget()).adopt(file.up_to(block))))
     }
 
     pub fn file(&self) -> &FrameFile {
@@ -79,23 +91,60 @@ impl Store {
         (ids, is_complete)
     }
 
+    /// The ids of its blobs, if its trees can be rebuilt without decoding those.
+    pub fn listed_blobs(&self) -> Option<Vec<ObjectId>> {
+        let blocks = self.file().blocks_of(&[Kind::Texts, Kind::Binaries]);
+        let ids = blocks.map(|block| self.blocks().promised(block)).collect::<Option<Vec<_>>>();
+        ids.filter(|_| self.version() == Version::LATEST).map(|ids| ids.concat())
+    }
+
+    /// Whether it draws on the store at `path` directly.
+    pub fn draws_on(&self, path: &Path) -> bool {
+        self.blocks().earlier_stores().any(|(earlier, _)| earlier.file_name() == path.file_name())
+    }
+
+    /// Checks every block against its checksum, and that the stores which it draws on are there.
+    pub fn require_readable(&self) -> Result<()> {
+        self.file().require_intact()?;
+        let missing = self.blocks().earlier_stores().find(|(_, is_open)| !is_open);
+        missing.map_or(Ok(()), |(path, _)| Err(Error::MissingStore(path.to_owned())))
+    }
+
+    /// Whether the disk differs from what was written, in a file whose frames have all been read.
+    pub fn needs_mending(&self) -> bool {
+        self.is_mended() || !self.file().has_intact_parity()
+    }
+
     pub fn missing_frames(&self) -> Vec<Error> {
         self.file().missing_frames().into_iter().map(Error::from).collect()
     }
 
     /// Decodes everything. Advances `progress` by the count of objects.
     pub fn check(&self, progress: &dyn Progress) -> Checked {
-        let checked = internal::check(self.blocks(), &|| progress.advance(1));
+        self.check_from(0, progress)
+    }
+
+    /// The same, but it only reads the blocks before `first`.
+    pub fn check_from(&self, first: usize, progress: &dyn Progress) -> Checked {
+        let (mut checked, path) = (self.decode_from(first, progress), self.path().to_owned());
+        let stray = if self.missing_frames().is_empty() { self.file().stray_bytes() } else { 0 };
+        if stray > 0 {
+            let cause =
+                format!("{stray} of its bytes are in no block; its blocks can still be read");
+            checked.problems.push(Error::Unreadable { path, cause });
+        } else if checked.problems.is_empty() && self.needs_mending() {
+            checked.problems.push(Error::Mendable(path));
+        }
+        checked
+    }
+
+    /// The same, with only the problems that keep an object from being read.
+    pub fn decode_from(&self, first: usize, progress: &dyn Progress) -> Checked {
+        let checked = internal::check(self.blocks(), first, &|| progress.advance(1));
         let problems = checked.problems.into_iter().flat_map(|(problem, lost)| {
             [problem.into()].into_iter().chain(lost.into_iter().map(Error::Lost))
         });
-        let (mut problems, stray) = (Vec::from_iter(problems), self.file().stray_bytes());
-        if stray > 0 && self.missing_frames().is_empty() {
-            let cause =
-                format!("{stray} of its bytes are in no block; its blocks can still be read");
-            problems.push(Error::Unreadable { path: self.path().to_owned(), cause });
-        }
-        Checked { ids: checked.ids, problems }
+        Checked { ids: checked.ids, links: checked.links, problems: problems.collect() }
     }
 }
 
@@ -115,6 +164,8 @@ impl From<coppice_pack::Error> for Error {
             DamagedBlock { path, block, source, .. } => {
                 Error::DamagedBlock { path, block, cause: source.to_string() }
             }
+            MissingStore { path, .. } => Error::MissingStore(path),
+            NoSuchSnapshot { path, wanted, .. } => Error::NoSuchSnapshot(path, wanted),
             Codec(cause) => cause.into(),
             Input(cause) => cause.into(),
             other => Error::Protocol(other.to_string()),

@@ -35,6 +35,18 @@ pub(crate) fn lists<'a>(stores: impl IntoIterator<Item = &'a Store>) -> HashSet<
     stores.into_iter().flat_map(own).collect()
 }
 
+/// Puts each store before those that it draws on, so that a kill leaves none that cannot be read.
+pub(crate) fn in_order_of_removal(paths: &[PathBuf]) -> Vec<PathBuf> {
+    let mut left = Vec::from_iter(paths.iter().map(|path| (path, Store::open(path, None).ok())));
+    let mut order = Vec::new();
+    while !left.is_empty() {
+        let is_needed = |path: &Path| left.iter().flat_map(|it| &it.1).any(|it| it.draws_on(path));
+        let next = left.iter().position(|(path, _)| !is_needed(path)).unwrap_or(0);
+        order.push(left.remove(next).0.clone());
+    }
+    order
+}
+
 /// The repository's own stores, or why each does not open.
 pub(crate) fn open_all(repository: &Repository) -> Result<Vec<Result<Store>>> {
     open_in(repository, &[repository.objects_dir().to_owned()])
@@ -56,7 +68,7 @@ pub(crate) fn open_visible(repository: &Repository) -> Result<Vec<Result<Store>>
     open_in(repository, &folders)
 }
 
-fn open_in(repository: &Repository, folders: &[PathBuf]) -> Result<Vec<Result<Store>>> {
+pub(crate) fn open_in(repository: &Repository, folders: &[PathBuf]) -> Result<Vec<Result<Store>>> {
     let check = |reader: coppice_pack::Result<_>| {
         let store = Store(reader?);
         if store.object_format() != repository.object_format() {

@@ -4,9 +4,10 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
 
-use coppice_pack::internal::{Blob, ReadObject, Sizes, Source};
+use coppice_pack::internal::{Blob, Earlier, ReadObject, Sizes, Source};
 use coppice_repo::ObjectFormat;
 
+use super::Drawing;
 use crate::odb::Quarantine;
 use crate::{Error, Progress, Result, disk, languages};
 
@@ -24,6 +25,7 @@ pub(crate) fn block_sizes(usual: Sizes) -> Result<Sizes> {
 
 pub(crate) struct Input<'a> {
     pub quarantine: &'a Quarantine,
+    pub earlier: Option<&'a Drawing<'a>>,
     pub progress: &'a dyn Progress,
 }
 
@@ -35,6 +37,10 @@ impl Source for Input<'_> {
     fn reader(&self) -> ReadObject<'_> {
         let mut reader = self.quarantine.reader();
         Box::new(move |id| Ok(reader.require(id)?))
+    }
+
+    fn earlier(&self) -> Option<&dyn Earlier> {
+        self.earlier.map(|it| it as _)
     }
 
     fn choose_languages(&self, blobs: &mut [Blob]) {

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use coppice_repo::{ObjectFormat, ObjectId};
 use foldhash::HashMap;
 
-use super::{Chain, Edit, Target, Tree, Trees};
+use super::{Chain, Edit, Target, Tree, Trees, entries_of};
 use crate::Result;
 use crate::error::{damaged, ensure};
 use crate::object::{TreeEntry, tree_entries};
@@ -18,6 +18,7 @@ pub(crate) struct Input<'a> {
     pub numbers: &'a HashMap<ObjectId, usize>,
     /// The number of the block's first tree.
     pub first: usize,
+    pub seeds: &'a [Vec<u8>],
 }
 
 /// Git's order of entries, in which a directory's name ends in a slash. The mode breaks ties.
@@ -60,7 +61,9 @@ impl Trees {
         chains: impl Iterator<Item = &'c [(ObjectId, Option<ObjectId>)]>,
         mut input: Input,
     ) -> Result<Trees> {
-        let (mut trees, mut externals) = (Trees::default(), HashMap::default());
+        let known = entries_of(input.format, input.seeds)?.1;
+        let mut externals = known.iter().copied().zip(0..).collect();
+        let mut trees = Trees { seeded: known.len(), externals: known, ..Trees::default() };
         for chain in chains {
             trees.add_chain(chain, &mut input, &mut externals)?;
         }

@@ -22,6 +22,7 @@ use super::binaries;
 use super::limits::{EDITS_LIMIT, OBJECT_LIMIT, STEPS_LIMIT, TREES_LIMIT};
 use crate::Result;
 use crate::error::{damaged, ensure};
+use crate::object::tree_entries;
 use script::Script;
 
 /// The encoder's choice.
@@ -69,39 +70,59 @@ pub(crate) struct Trees {
     labels: Vec<u8>,
     label_ends: Vec<u32>,
     externals: Vec<ObjectId>,
+    /// How many of those are the entries of its seeds, and so are not stored.
+    seeded: usize,
+}
+
+/// The labels of `seeds`, as a dictionary for those of their block, and the ids of their entries.
+fn entries_of(format: ObjectFormat, seeds: &[Vec<u8>]) -> Result<(Vec<u8>, Vec<ObjectId>)> {
+    let (mut labels, mut ids) = (Vec::new(), Vec::new());
+    for seed in seeds {
+        for entry in tree_entries(seed, format).ok_or(damaged("a tree is malformed"))? {
+            labels.extend([0].iter().chain(entry.label));
+            ids.push(entry.id);
+        }
+    }
+    Ok((labels, ids))
 }
 
 impl Trees {
     /// `first` is the number of the block's first tree in the file.
-    pub fn encode(&self, format: ObjectFormat, first: usize) -> Result<Vec<u8>> {
-        let mut body = Vec::new();
+    pub fn encode(&self, format: ObjectFormat, first: usize, seeds: &[Vec<u8>]) -> Result<Vec<u8>> {
+        let (mut body, dictionary) = (Vec::new(), entries_of(format, seeds)?.0);
         put_varint(&mut body, self.labels.len() as u64);
-        put_sized(&mut body, &binaries::compress(&self.labels, LABELS_LEVEL)?);
-        put_varint(&mut body, self.externals.len() as u64);
-        self.externals.iter().for_each(|id| body.extend(id.as_bytes()));
+        put_sized(&mut body, &binaries::compress(&self.labels, LABELS_LEVEL, &dictionary)?);
+        put_varint(&mut body, (self.externals.len() - self.seeded) as u64);
+        self.externals[self.seeded..].iter().for_each(|id| body.extend(id.as_bytes()));
 
         let (labels, label_ends) = (self.labels.clone(), self.label_ends.clone());
-        let tables =
-            Trees { labels, label_ends, externals: self.externals.clone(), ..Self::default() };
+        let (externals, seeded) = (self.externals.clone(), self.seeded);
+        let tables = Trees { labels, label_ends, externals, seeded, ..Self::default() };
         let mut coder = NumberCoder::encoder();
         Script::code(&mut coder, tables, self, first, self.trees.len())?.check_size(format)?;
         body.extend(coder.finish());
         Ok(body)
     }
 
-    pub fn decode(format: ObjectFormat, body: &[u8], first: usize, count: usize) -> Result<Trees> {
-        let mut reader = Reader(body);
-        let labels = binaries::decompress(&mut reader, LABELS_LIMIT)?;
+    pub fn decode(
+        format: ObjectFormat,
+        body: &[u8],
+        numbers: Range<usize>,
+        seeds: &[Vec<u8>],
+    ) -> Result<Trees> {
+        let (mut reader, (dictionary, mut externals)) = (Reader(body), entries_of(format, seeds)?);
+        let labels = binaries::decompress(&mut reader, LABELS_LIMIT, &dictionary)?;
         let ends = memchr::memchr_iter(0, &labels).map(|nul| nul as u32 + 1);
         let label_ends = Vec::from_iter(ends.take(EDITS_LIMIT));
-        let mut externals = Vec::new();
+        let seeded = externals.len();
         for _ in 0..reader.count(usize::MAX)? {
             let id = ObjectId::from_bytes(reader.bytes(format.id_len())?);
             externals.push(id.ok_or_else(|| damaged("an id has the wrong length"))?);
         }
-        let tables = Trees { labels, label_ends, externals, ..Trees::default() };
+        let tables = Trees { labels, label_ends, externals, seeded, ..Trees::default() };
         let mut coder = NumberCoder::decoder(reader.0);
-        let trees = Script::code(&mut coder, tables, &Trees::default(), first, count)?;
+        let trees =
+            Script::code(&mut coder, tables, &Trees::default(), numbers.start, numbers.len())?;
         trees.check_size(format)?;
         Ok(trees)
     }

@@ -24,6 +24,7 @@ enum Field {
     Version,
     FirstVersion,
     External,
+    IsSeeded,
 }
 
 /// What an edit does to its slot.
@@ -53,7 +54,8 @@ pub(super) struct Script<'a, 'b> {
     named: HashSet<u32>,
     /// The last object that a slot began with: for files, and for directories.
     last_first: [i64; 2],
-    last_external: i64,
+    /// Among the ids that are stored, the furthest; among those of seeds, the latest.
+    last_external: [i64; 2],
     chain: ChainState,
 }
 
@@ -82,11 +84,11 @@ impl<'a, 'b> Script<'a, 'b> {
     ) -> Result<Trees> {
         let mut script = Script {
             coder,
+            last_external: [tables.seeded as i64 - 1, -1],
             out: tables,
             first,
             named: HashSet::default(),
             last_first: [0; 2],
-            last_external: -1,
             chain: ChainState::default(),
         };
         while script.out.trees.len() < count {
@@ -279,12 +281,13 @@ impl<'a, 'b> Script<'a, 'b> {
     }
 
     fn external(&mut self, index: i64) -> Option<Target> {
-        let next = self.last_external + 1;
-        let index =
-            next.saturating_add(self.coder.signed(Field::External as u8, [0], index - next));
-        let index =
-            u32::try_from(index).ok().filter(|&it| (it as usize) < self.out.externals.len())?;
-        self.last_external = self.last_external.max(index.into());
+        let seeded = self.out.seeded as i64;
+        let is_seeded = seeded > 0 && self.coder.flag(Field::IsSeeded as u8, [0], index < seeded);
+        let last = &mut self.last_external[usize::from(is_seeded)];
+        let step = self.coder.signed(Field::External as u8, [is_seeded.into()], index - *last - 1);
+        let index = u32::try_from((*last + 1).saturating_add(step)).ok();
+        let index = index.filter(|&it| (it as usize) < self.out.externals.len())?;
+        *last = if is_seeded { index.into() } else { (*last).max(index.into()) };
         Some(Target::External(index))
     }
 }

@@ -1,0 +1,181 @@
+//! The snapshots of an archive.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use coppice_repo::{ObjectId, platform};
+
+use super::file::FrameFile;
+use crate::error::damaged;
+use crate::format::frame::{HEAD_SIZE, Kind};
+use crate::format::snapshot::{DATE_LIMIT, Record, is_snapshot_name};
+use crate::{Error, Ref, Result, Version};
+
+/// One state of one repository, in an archive.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Snapshot {
+    /// From 1, in the order in which they were added.
+    pub number: usize,
+    /// What tells forks apart.
+    pub name: Option<String>,
+    /// An archive that was never appended to holds no date, so this is the file's own, if it has one.
+    pub date: Option<SystemTime>,
+    /// With HEAD.
+    pub refs: usize,
+    /// All that it holds. In format 1, without any over 64 MiB.
+    pub objects: usize,
+    /// What it added to the file. After `compact`, the first has all objects' bytes.
+    pub bytes: u64,
+}
+
+impl Snapshot {
+    /// Its date as an archive holds it: 0 for none.
+    #[doc(hidden)]
+    pub fn seconds(&self) -> u64 {
+        let age = self.date.and_then(|date| date.duration_since(SystemTime::UNIX_EPOCH).ok());
+        age.map_or(0, |age| age.as_secs().min(DATE_LIMIT))
+    }
+}
+
+/// All that a snapshot's objects are found from.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Roots {
+    /// By name, which puts HEAD first.
+    pub refs: Vec<Ref>,
+    /// The objects that nothing in it points at, sorted.
+    pub loose_ends: Vec<ObjectId>,
+}
+
+impl FrameFile {
+    pub(crate) fn record(&self, block: usize) -> Result<Record> {
+        let record = Record::decode(self.version, self.format, &self.body(block)?);
+        record.map_err(|cause| self.blame(block, cause))
+    }
+
+    /// The number of the snapshot in `block`.
+    pub fn snapshot_number(&self, block: usize) -> usize {
+        if self.version == Version::V1 { 1 } else { self.numbers(block).start + 1 }
+    }
+
+    /// The block of the snapshot with this number, or of the latest with this name.
+    pub fn select(&self, wanted: &str) -> Result<usize> {
+        let is_name = is_snapshot_name(wanted);
+        for block in self.blocks_of(&[Kind::Snapshot]).rev() {
+            if is_name && self.record(block)?.name == wanted {
+                return self.require_last(block).map(|()| block);
+            }
+            if !is_name && wanted.parse() == Ok(self.snapshot_number(block)) {
+                return Ok(block);
+            }
+        }
+        self.require_all_frames()?;
+        Err(Error::NoSuchSnapshot { path: self.path.clone(), wanted: wanted.into() })
+    }
+
+    /// Fails if damage could be hiding a snapshot that supersedes the one in `block`.
+    pub(crate) fn require_last(&self, block: usize) -> Result<()> {
+        let gaps = match self.version {
+            Version::V1 => self.gaps(0..block + 1),
+            Version::V2 => self.missing_from(block + 1),
+        };
+        gaps.into_iter().next().map_or(Ok(()), Err)
+    }
+
+    /// Each snapshot whose frame was found, or why it cannot be read.
+    pub fn snapshots(&self) -> Vec<Result<Snapshot>> {
+        let (mut start, mut first_date) = (HEAD_SIZE, 0);
+        let mut snapshots = Vec::from_iter(self.blocks_of(&[Kind::Snapshot]).map(|block| {
+            let end = self.frames[block].body.end;
+            let (bytes, record) = (end - std::mem::replace(&mut start, end), self.record(block)?);
+            first_date = first_date.max(record.first_date);
+            let (refs, objects) = match self.version {
+                Version::V1 => (record.set.len(), self.object_count()),
+                Version::V2 => (record.refs as usize, record.objects as usize),
+            };
+            let (number, name) = (self.snapshot_number(block), Some(record.name));
+            let name = name.filter(|name| !name.is_empty());
+            Ok(Snapshot { number, name, date: time(record.date), refs, objects, bytes })
+        }));
+        let is_alone = snapshots.len() == 1;
+        if let Some(Ok(Snapshot { number: 1, date, .. })) = snapshots.first_mut() {
+            let modified = self.metadata.modified().ok().filter(|_| is_alone);
+            *date = date.or(time(first_date)).or(modified);
+        }
+        snapshots
+    }
+
+    /// Those of the snapshot in `block`.
+    pub fn roots(&self, block: usize) -> Result<Roots> {
+        // The latest word on each counts. `None` and `false` say that it is gone.
+        let (mut refs, mut loose_ends) = (BTreeMap::new(), BTreeMap::new());
+        let mut next = Some(block);
+        while let Some(block) = next {
+            let Record { set, removed, loosened, dropped, .. } = self.record(block)?;
+            let set = set.into_iter().map(|it| (it.name.clone(), Some(it)));
+            for (name, found) in set.chain(removed.into_iter().map(|it| (it.name, None))) {
+                refs.entry(name).or_insert(found);
+            }
+            for (ids, is_there) in [(loosened, true), (dropped, false)] {
+                ids.into_iter().for_each(|id| _ = loose_ends.entry(id).or_insert(is_there));
+            }
+            let base = self.frames[block].header.parent.map(|parent| {
+                let base =
+                    self.block_numbered(parent).filter(|&it| self.kind(it) == Kind::Snapshot);
+                base.ok_or_else(|| {
+                    self.blame(block, damaged("a snapshot that it needs is missing"))
+                })
+            });
+            next = base.transpose()?;
+        }
+        loose_ends.retain(|_, is_there| *is_there);
+        let loose_ends = loose_ends.into_keys().collect();
+        Ok(Roots { refs: refs.into_values().flatten().collect(), loose_ends })
+    }
+
+    /// How many objects the snapshot in `block` holds; 0 in format 1.
+    pub fn snapshot_objects(&self, block: usize) -> Result<usize> {
+        Ok(self.record(block)?.objects as usize)
+    }
+
+    pub fn is_closed(&self, block: usize) -> Result<bool> {
+        Ok(self.record(block)?.is_closed)
+    }
+
+    /// Every value that any ref has had, and every loose end.
+    pub fn all_roots(&self) -> Result<Roots> {
+        let mut all = Roots::default();
+        for block in self.blocks_of(&[Kind::Snapshot]) {
+            let record = self.record(block)?;
+            all.refs.extend(record.set);
+            all.loose_ends.extend(record.loosened);
+        }
+        Ok(all)
+    }
+
+    /// Objects that it holds with all that they lead to.
+    pub fn closed_tips(&self) -> Result<BTreeSet<ObjectId>> {
+        let mut tips = BTreeSet::new();
+        for block in self.blocks_of(&[Kind::Snapshot]) {
+            let record = self.record(block)?;
+            tips.extend(record.set.iter().filter_map(|found| found.id));
+            tips.extend(record.loosened.iter().filter(|_| record.is_closed));
+        }
+        Ok(tips)
+    }
+}
+
+/// The file in `FILE#SNAPSHOT`, and what follows the `#`. A file that is really called so wins.
+pub fn split_address(address: &Path) -> (PathBuf, Option<String>) {
+    let bytes = platform::bytes(address);
+    let split = memchr::memrchr(b'#', bytes).filter(|_| !address.exists()).and_then(|mark| {
+        let wanted = String::from_utf8_lossy(&bytes[mark + 1..]).into_owned();
+        Some((platform::path(&bytes[..mark]), Some(wanted))).filter(|it| it.0.is_file())
+    });
+    split.unwrap_or_else(|| (address.to_owned(), None))
+}
+
+fn time(seconds: u64) -> Option<SystemTime> {
+    SystemTime::UNIX_EPOCH.checked_add(Duration::from_secs(seconds)).filter(|_| seconds > 0)
+}

@@ -1,0 +1,123 @@
+//! Codes each snapshot as its difference from the likeliest earlier one.
+
+use std::borrow::Cow;
+
+use foldhash::{HashMap, HashSet};
+
+use super::frames::Frames;
+use crate::format::frame::{Header, Kind};
+use crate::format::snapshot::Record;
+use crate::reader::file::FrameFile;
+use crate::reader::snapshots::Roots;
+use crate::{ObjectFormat, Ref, Result};
+
+/// A snapshot that is to be written.
+#[derive(Clone, Default)]
+pub struct NewSnapshot {
+    /// Empty for none.
+    pub name: String,
+    /// In seconds since 1970, or 0 for none.
+    pub date: u64,
+    pub roots: Roots,
+    pub objects: usize,
+    /// Whether it has all that its loose ends lead to.
+    pub is_closed: bool,
+}
+
+/// An earlier snapshot, by the number of its frame.
+type Base<'a> = (usize, Cow<'a, Roots>);
+
+pub(super) struct SnapshotWriter<'a> {
+    format: ObjectFormat,
+    /// The latest of the same name is the likeliest base, and else the first or the last of all.
+    bases: HashMap<Candidate<'a>, Base<'a>>,
+    count: usize,
+    first_date: u64,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+enum Candidate<'a> {
+    Named(&'a str),
+    First,
+    Last,
+}
+
+impl<'a> SnapshotWriter<'a> {
+    /// `name` is that of the first to be written.
+    pub fn new(format: ObjectFormat, earlier: Option<&FrameFile>, name: &'a str) -> Result<Self> {
+        let mut writer =
+            SnapshotWriter { format, bases: HashMap::default(), count: 0, first_date: 0 };
+        let Some(file) = earlier else { return Ok(writer) };
+        let blocks = Vec::from_iter(file.blocks_of(&[Kind::Snapshot]));
+        let snapshots = file.snapshots().into_iter().collect::<Result<Vec<_>>>()?;
+        let namesake = snapshots.iter().rposition(|it| it.name.as_deref().unwrap_or("") == name);
+        let candidates = match namesake {
+            Some(index) => vec![(Candidate::Named(name), blocks.get(index))],
+            None => vec![(Candidate::First, blocks.first()), (Candidate::Last, blocks.last())],
+        };
+        for (candidate, &block) in candidates.into_iter().filter_map(|it| Some((it.0, it.1?))) {
+            let base = (file.frames[block].header.number, Cow::Owned(file.roots(block)?));
+            writer.bases.insert(candidate, base);
+        }
+        // The file's own date is about to change.
+        if let ([block], [only]) = (&blocks[..], &snapshots[..])
+            && file.record(*block)?.date == 0
+        {
+            writer.first_date = only.seconds();
+        }
+        Ok(SnapshotWriter {
+            count: blocks.last().map_or(0, |&it| file.snapshot_number(it)),
+            ..writer
+        })
+    }
+
+    /// Returns the bytes of its block.
+    pub fn write(&mut self, frames: &mut Frames, snapshot: &'a NewSnapshot) -> Result<usize> {
+        let NewSnapshot { name, date, roots, objects, is_closed } = snapshot;
+        let candidates = [Candidate::Named(name), Candidate::Last, Candidate::First];
+        let bases = candidates.iter().filter_map(|candidate| self.bases.get(candidate));
+        let differences = bases.map(|(frame, base)| (Some(*frame), difference(base, roots)));
+        let whole = (None, difference(&Roots::default(), roots));
+        let size =
+            |it: &Record| it.set.len() + it.removed.len() + it.loosened.len() + it.dropped.len();
+        let (parent, changes) =
+            differences.fold(whole, |a, b| if size(&b.1) < size(&a.1) { b } else { a });
+        let record = Record {
+            name: name.clone(),
+            date: *date,
+            first_date: std::mem::take(&mut self.first_date),
+            objects: *objects as u64,
+            refs: roots.refs.len() as u64,
+            is_closed: *is_closed,
+            ..changes
+        };
+        let base = (frames.count(), Cow::Borrowed(roots));
+        self.bases.entry(Candidate::First).or_insert(base.clone());
+        self.bases.extend([(Candidate::Named(name), base.clone()), (Candidate::Last, base)]);
+        let header = Header { parent, ..Header::new(Kind::Snapshot, self.count..self.count) };
+        self.count += 1;
+        let body = record.encode(self.format)?;
+        frames.add(header, &body).map(|()| body.len())
+    }
+}
+
+fn difference(old: &Roots, new: &Roots) -> Record {
+    let before = HashMap::from_iter(old.refs.iter().map(|found| (&found.name, found)));
+    let now = HashSet::from_iter(new.refs.iter().map(|found| &found.name));
+    let set = new.refs.iter().filter(|&found| before.get(&found.name) != Some(&found));
+    let removed = old.refs.iter().filter(|found| !now.contains(&found.name));
+    let lacking = |one: &Roots, other: &Roots| {
+        one.loose_ends
+            .iter()
+            .filter(|id| other.loose_ends.binary_search(id).is_err())
+            .copied()
+            .collect()
+    };
+    Record {
+        set: set.cloned().collect(),
+        removed: removed.map(|found| Ref::new(found.name.clone(), None, Vec::new())).collect(),
+        loosened: lacking(new, old),
+        dropped: lacking(old, new),
+        ..Record::default()
+    }
+}

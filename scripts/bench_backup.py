@@ -1,0 +1,113 @@
+#!/usr/bin/env python3
+"""Measure snapshots, and `--recursive` over many repositories.
+
+The repositories that are named are only read. Needs GNU time.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import statistics
+import tempfile
+from pathlib import Path
+
+from harness import Repository, add_program_option, report, seal, size_of, timed
+
+APPENDS = 20
+COMMITS = 10
+FLEET_COMMITS = 30
+
+
+def first_parents(source: Path) -> list[str]:
+    """The oldest first."""
+    listed = Repository(source).git("rev-list", "--first-parent", "--reverse", "HEAD")
+    return listed.decode().split()
+
+
+def fetch(source: Path, commit: str, mirror: Path) -> None:
+    if not mirror.exists():
+        Repository(mirror.parent).git("init", "-q", "--bare", mirror.name)
+    any_commit = "git -c uploadpack.allowAnySHA1InWant=true upload-pack"
+    options = ("-q", "--no-tags", f"--upload-pack={any_commit}")
+    Repository(mirror).git("fetch", *options, str(source), f"+{commit}:refs/heads/main")
+
+
+def measure_snapshots(source: Path, folder: Path) -> None:
+    def size(name: str) -> int:
+        return (folder / name).stat().st_size
+
+    append = "git -C mirror.git coppice archive --append ../nightly"
+    first, *later = first_parents(source)[::-COMMITS][: APPENDS + 1][::-1]
+    fetch(source, first, folder / "mirror.git")
+    timed(f"{append}; git -C mirror.git bundle create -q ../bundle main", folder)
+    start, bundles, seconds = size("nightly"), 0, []
+    for last, commit in zip([first, *later], later):
+        fetch(source, commit, folder / "mirror.git")
+        seconds.append(timed(append, folder).seconds)
+        timed(f"git -C mirror.git bundle create -q ../bundle {last}..main", folder)
+        bundles += size("bundle")
+    fresh = timed("git -C mirror.git coppice archive ../fresh", folder)
+    report(f"after {APPENDS} appends / fresh archive", size("fresh"), size("nightly"))
+    report("what they added / incremental bundles", bundles, size("nightly") - start)
+    report("median append s / fresh archive", fresh.seconds, statistics.median(seconds))
+    report("slowest append s / fresh archive", fresh.seconds, max(seconds))
+    clones = [
+        timed(f"git clone -q --mirror coppice::{it} {it}.git", folder)
+        for it in ("fresh", "nightly")
+    ]
+    report("clone s / fresh archive's", clones[0].seconds, clones[1].seconds)
+    sizes = [size_of(folder / it / "objects") for it in ("fresh.git", "nightly.git")]
+    report("clone's bytes / fresh archive's", sizes[0], sizes[1])
+
+    timed("git clone -q --bare --shared mirror.git fork.git; cp fresh forks", folder)
+    timed("git -C fork.git coppice archive --append --name fork ../forks", folder)
+    report("a fork with nothing new / archive", size("fresh"), size("forks") - size("fresh"))
+    fetch(source, later[-3], folder / "behind.git")
+    cost = timed("git -C behind.git coppice archive --append ../forks", folder)
+    report("append s, tips unknown / fresh archive", fresh.seconds, cost.seconds)
+    timed("git coppice compact nightly", folder)
+    report("after compact / fresh archive", size("fresh"), size("nightly"))
+
+
+def measure_fleet(sources: list[Path], count: int, folder: Path) -> None:
+    """Each repository is the first few commits of a source."""
+    (folder / "fleet").mkdir()
+    starts = [(it, first_parents(it)) for it in sources]
+    for number in range(count):
+        source, commits = starts[number % len(starts)]
+        commit = commits[number // len(starts) % FLEET_COMMITS + FLEET_COMMITS]
+        fetch(source, commit, folder / f"fleet/{number}.git")
+    timed("for it in fleet/*; do git -C $it repack -adq; done", folder)
+    print(f"{count} repositories, {size_of(folder / 'fleet'):,} bytes", flush=True)
+    for command in ("archive backup", "repack", "verify", "unpack"):
+        costs = [
+            timed(f"git coppice {command} --recursive fleet", folder) for _ in range(2)
+        ]
+        report(f"{command.split()[0]}: second run s / first", costs[0].seconds, costs[1].seconds)
+        print(f"    first: {costs[0].cpu_seconds:.0f} CPU s, {costs[0].peak_bytes >> 20} MB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("repositories", nargs="+", type=Path)
+    parser.add_argument(
+        "--fleet", type=int, metavar="N", help="instead, make N small ones from those"
+    )
+    add_program_option(parser)
+    options = parser.parse_args()
+    sources = [it.resolve() for it in options.repositories]
+    with tempfile.TemporaryDirectory() as home:
+        seal(Path(home), options.program)
+        os.environ["XDG_STATE_HOME"] = home
+        if options.fleet:
+            measure_fleet(sources, options.fleet, Path(home))
+            return
+        for source in sources:
+            print(f"{source.name:<42}{'peer':>14}{'this':>14}{'ratio':>8}", flush=True)
+            with tempfile.TemporaryDirectory() as folder:
+                measure_snapshots(source, Path(folder))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,205 @@
+//! Repositories in one file, as snapshots: every object, the refs and HEAD.
+
+mod closure;
+mod compact;
+pub(crate) mod contents;
+mod known;
+pub(crate) mod read;
+mod write;
+
+use std::path::Path;
+use std::time::SystemTime;
+
+pub use coppice_pack::Snapshot;
+use coppice_pack::internal::{DATE_LIMIT, Kind, NewSnapshot, is_snapshot_name};
+use coppice_pack::{Parity, Version};
+use coppice_repo::Repository;
+
+pub use compact::{Compacted, compact};
+
+use crate::draft::Draft;
+use crate::refusals::require_whole_history;
+use crate::store::Store;
+use crate::{Error, Progress, Result, disk};
+use contents::Contents;
+use known::Known;
+use write::Addition;
+
+/// How to [`archive_with`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Adds a snapshot to the file, if there is one, instead of replacing it.
+    pub append: bool,
+    /// Tells this repository's snapshots from those of its forks.
+    pub name: Option<String>,
+    /// By default, what the file that is appended to has, or else [`Parity::default`].
+    pub parity: Option<Parity>,
+    /// Adds no snapshot if the last of this name has the same refs and objects.
+    pub skip_unchanged: bool,
+}
+
+/// What [`archive`] wrote.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// Every object of the snapshot, reachable or not.
+    pub objects: usize,
+    /// With HEAD.
+    pub refs: usize,
+    /// The bytes under `objects/`.
+    pub before: u64,
+    /// The bytes of the archive.
+    pub after: u64,
+    /// The snapshot's number.
+    pub snapshot: usize,
+    /// The objects that the file lacked.
+    pub added: usize,
+    /// The bytes of the file that was appended to, or 0.
+    pub earlier_bytes: u64,
+    /// Whether that was in an older format, and has been coded afresh.
+    pub is_migrated: bool,
+    /// The file was left as it is, for [`Options::skip_unchanged`].
+    pub is_skipped: bool,
+    /// How many pointers of Git LFS the file holds. It does not hold what they point at.
+    pub lfs_pointers: usize,
+}
+
+/// Writes an archive, reads all of it back, and only then gives it its name.
+pub fn archive(repository: &Repository, path: &Path, progress: &dyn Progress) -> Result<Outcome> {
+    archive_with(repository, path, &Options::default(), progress)
+}
+
+/// The same with options. The file is never changed in place: a copy with the new snapshot takes its
+/// name in the end. Another writer of the same file is waited for.
+pub fn archive_with(
+    repository: &Repository,
+    path: &Path,
+    options: &Options,
+    progress: &dyn Progress,
+) -> Result<Outcome> {
+    require_whole_history(repository)?;
+    options.name.as_deref().map_or(Ok(()), require_snapshot_name)?;
+    let draft = Draft::begin(path, progress)?;
+    let old = open_old(path, options.append)?;
+    if old.as_ref().is_some_and(|old| old.object_format() != repository.object_format()) {
+        let cause = "its hash function is not this repository's".into();
+        return Err(Error::Unreadable { path: path.to_owned(), cause });
+    }
+    let earlier_bytes = old.as_ref().map_or(0, |old| old.file().metadata.len());
+    let (is_migrated, mut _copy) =
+        (old.as_ref().is_some_and(|old| old.version() < Version::LATEST), None);
+    let old = match old {
+        Some(old) if is_migrated => {
+            Some(Store::open(_copy.insert(compact::migrate(&old, progress)?), None)?)
+        }
+        old => old,
+    };
+
+    let contents = Contents::gather(repository, old.is_some(), progress)?;
+    let snapshot = NewSnapshot {
+        name: options.name.clone().unwrap_or_default(),
+        // Without one, the same repository always gives the same bytes.
+        date: if options.append { now() } else { 0 },
+        roots: contents.roots.clone(),
+        objects: contents.ids.len(),
+        is_closed: contents.is_closed,
+    };
+    let mut outcome = Outcome {
+        objects: contents.ids.len(),
+        refs: contents.roots.refs.len(),
+        before: disk::size(repository.objects_dir()),
+        after: earlier_bytes,
+        snapshot: 1,
+        added: 0,
+        earlier_bytes,
+        is_migrated,
+        is_skipped: false,
+        lfs_pointers: 0,
+    };
+    let old_parity = old.as_ref().and_then(|old| old.file().parity());
+    let parity = options.parity.or(old_parity).unwrap_or_default();
+    if let Some(old) = &old {
+        let snapshots = old.snapshots()?;
+        let namesake = snapshots.iter().rfind(|it| it.name == options.name);
+        let may_skip = options.skip_unchanged && !is_migrated && old_parity == Some(parity);
+        if let Some(last) = namesake.filter(|it| may_skip && it.objects == snapshot.objects)
+            && old.file().roots(old.file().select(&last.number.to_string())?)? == snapshot.roots
+            && !old.is_mended()
+        {
+            let lfs_pointers = write::lfs_pointers(old)?;
+            return Ok(Outcome {
+                snapshot: last.number,
+                is_skipped: true,
+                lfs_pointers,
+                ..outcome
+            });
+        }
+        outcome.snapshot += snapshots.len();
+    }
+
+    let known = old.as_ref().map(|old| Known::find(old, &contents, progress)).transpose()?;
+    let known = known.unwrap_or_default();
+    let new = Vec::from_iter(contents.ids.iter().filter(|id| !known.ids.contains(id)).copied());
+    contents.provide(&new)?;
+    let addition = Addition {
+        quarantine: &contents.quarantine,
+        ids: &new,
+        earlier: old.as_ref().map(|old| (old, contents.drawing_on(&known.ids))),
+        snapshots: &[snapshot],
+        parity,
+    };
+    let written = addition.write(draft.path(), progress)?;
+    draft.commit()?;
+    known.remember(&written, &new);
+    let (after, lfs_pointers) = (written.file().metadata.len(), write::lfs_pointers(&written)?);
+    Ok(Outcome { after, added: new.len(), lfs_pointers, ..outcome })
+}
+
+/// Fails unless `name` can follow the `#` of an address.
+pub fn require_snapshot_name(name: &str) -> Result<()> {
+    if is_snapshot_name(name) { Ok(()) } else { Err(Error::BadSnapshotName(name.into())) }
+}
+
+/// The snapshots of an archive, oldest first, and the damage that hides any others.
+pub fn snapshots(path: &Path) -> Result<(Vec<Snapshot>, Vec<Error>)> {
+    let archive = Store::open(path, None)?;
+    let (mut snapshots, mut problems) = (Vec::new(), archive.missing_frames());
+    if problems.is_empty() && !archive.is_archive() {
+        return Err(Error::NotAnArchive(path.to_owned()));
+    }
+    for snapshot in archive.file().snapshots() {
+        snapshot.map_or_else(|problem| problems.push(problem.into()), |it| snapshots.push(it));
+    }
+    Ok((snapshots, problems))
+}
+
+/// The archive to append to, if any. Fails if there is a file that must not be replaced.
+fn open_old(path: &Path, appends: bool) -> Result<Option<Store>> {
+    if !path.exists() || path.is_file() && disk::size(path) == 0 {
+        return Ok(None);
+    }
+    let opened = path.is_file().then(|| Store::open(path, None));
+    let is_damaged = |old: &Store| appends && !old.missing_frames().is_empty();
+    match opened {
+        Some(Ok(old)) if appends && old.is_archive() || is_damaged(&old) => {
+            old.file().require_intact().map_err(|it| Error::NoAppend(Box::new(it.into())))?;
+            Ok(Some(old))
+        }
+        Some(Ok(old)) if old.is_archive() => {
+            let last = old.file().blocks_of(&[Kind::Snapshot]).next_back();
+            match last.map_or(0, |block| old.file().snapshot_number(block)) {
+                0 | 1 => Ok(None),
+                count => Err(Error::WouldForget(path.to_owned(), count)),
+            }
+        }
+        Some(Err(cause @ (Error::NewerFormat { .. } | Error::Repository(_)))) if appends => {
+            Err(cause)
+        }
+        _ => Err(Error::WouldOverwrite(path.to_owned())),
+    }
+}
+
+fn now() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |age| age.as_secs().min(DATE_LIMIT))
+}

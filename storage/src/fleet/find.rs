@@ -1,0 +1,123 @@
+//! Finds the repositories under a folder, without starting git.
+
+use std::fs::{self, File};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use coppice_pack::internal::{is_coppice_file, object_folders};
+use coppice_repo::platform;
+use foldhash::HashMap;
+
+use super::{Member, MemberKind};
+use crate::{Error, Result};
+
+struct Search<'a> {
+    top: &'a Path,
+    with_archives: bool,
+    members: Vec<Member>,
+    /// The folders to look into, each with whether it is in a work tree.
+    pending: Vec<(PathBuf, bool)>,
+}
+
+/// Bare repositories and work trees, nested ones and submodules too, each once and in the order of
+/// their names. It follows no link to a folder.
+pub fn find(top: &Path, with_archives: bool) -> Result<Vec<Member>> {
+    fs::read_dir(top).map_err(Error::at(top))?;
+    let pending = vec![(top.to_owned(), false)];
+    let mut search = Search { top, with_archives, members: Vec::new(), pending };
+    while let Some((folder, is_in_work_tree)) = search.pending.pop() {
+        if let Err(cause) = search.look_into(&folder, is_in_work_tree) {
+            search.add(&folder, MemberKind::Unreadable).problem = Some(Error::at(&folder)(cause));
+        }
+    }
+    let mut members = search.members;
+    // A repository goes by its main work tree, or failing that by the first other way to it.
+    members.sort_by_cached_key(|it| (it.git_dir().map(Path::to_owned), rank(it), it.name.clone()));
+    members.dedup_by(|one, other| one.git_dir().is_some() && one.kind == other.kind);
+    members.sort_by(|one, other| one.name.cmp(&other.name));
+
+    let folder = |member: &Member| member.objects()?.canonicalize().ok();
+    let indexes = members.iter().enumerate().filter_map(|(index, it)| Some((folder(it)?, index)));
+    let indexes = HashMap::from_iter(indexes);
+    for member in &mut members {
+        let lenders = member.objects().map_or(Vec::new(), |it| object_folders(&it).split_off(1));
+        member.lenders = lenders.iter().filter_map(|it| indexes.get(it).copied()).collect();
+    }
+    Ok(members)
+}
+
+/// Linked worktrees come last, since their HEAD is not the repository's.
+fn rank(member: &Member) -> u8 {
+    match pointer(&member.path.join(".git"), b"gitdir: ") {
+        Some(git_dir) if git_dir.join("commondir").exists() => 2,
+        Some(_) => 0,
+        None => 1,
+    }
+}
+
+/// The path that `file` gives after `prefix`.
+fn pointer(file: &Path, prefix: &[u8]) -> Option<PathBuf> {
+    let text = file.is_file().then(|| fs::read(file).ok())??;
+    Some(file.parent()?.join(platform::path(text.strip_prefix(prefix)?.trim_ascii_end())))
+}
+
+impl Search<'_> {
+    fn add(&mut self, path: &Path, kind: MemberKind) -> &mut Member {
+        let name = path.strip_prefix(self.top).unwrap_or(path).to_owned();
+        let member =
+            Member { path: path.to_owned(), name, kind, lenders: Vec::new(), problem: None };
+        self.members.push_mut(member)
+    }
+
+    fn add_repository(&mut self, path: &Path, git_dir: &Path) {
+        let common = pointer(&git_dir.join("commondir"), b"").unwrap_or(git_dir.to_owned());
+        self.add(path, MemberKind::Repository(common.canonicalize().unwrap_or(common)));
+        // Submodules that are not checked out are only here.
+        let modules = git_dir.join("modules");
+        if git_dir.starts_with(path) && !git_dir.is_symlink() && modules.is_dir() {
+            self.pending.push((modules, true));
+        }
+    }
+
+    fn look_into(&mut self, folder: &Path, is_in_work_tree: bool) -> std::io::Result<()> {
+        let entries = fs::read_dir(folder)?.collect::<std::io::Result<Vec<_>>>()?;
+        let has = |name: &str| entries.iter().any(|entry| entry.file_name() == name);
+        let parts = ["HEAD", "objects", "refs"].map(has);
+        // One that has lost a part must be reported, and not passed over.
+        let is_named = folder.extension().is_some_and(|it| it == "git");
+        let is_likely = (is_named || has("config") && !is_in_work_tree) && parts.contains(&true);
+        let count = parts.iter().filter(|&&it| it).count();
+        if !has(".git") && (count == 3 || is_likely && (count == 2 || is_named)) {
+            self.add_repository(folder, folder);
+            return Ok(());
+        }
+        if has(".git") {
+            let dot_git = folder.join(".git");
+            self.add_repository(folder, &pointer(&dot_git, b"gitdir: ").unwrap_or(dot_git));
+        }
+        let is_in_work_tree = is_in_work_tree || has(".git");
+        for entry in entries.iter().filter(|entry| entry.file_name() != ".git") {
+            let (kind, path) = (entry.file_type()?, entry.path());
+            if kind.is_dir() {
+                self.pending.push((path, is_in_work_tree));
+            } else if kind.is_file() && self.with_archives && !is_in_work_tree && is_archive(&path)
+            {
+                self.add(&path, MemberKind::Archive);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Also what is named as one and is too damaged to tell. Drafts begin with a dot.
+fn is_archive(path: &Path) -> bool {
+    let is_single_file = || {
+        let mut start = Vec::new();
+        let read = File::open(path).and_then(|file| file.take(16).read_to_end(&mut start));
+        read.is_ok() && coppice_codec::is_encoded_file(&start)
+    };
+    let is_named = path.extension().is_some_and(|it| it == "coppice");
+    !crate::disk::name(path).starts_with(b".coppice-")
+        && (is_named && !is_single_file()
+            || File::open(path).and_then(is_coppice_file).unwrap_or(false))
+}

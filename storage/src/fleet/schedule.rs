@@ -1,0 +1,165 @@
+//! Runs a job for each member, as many at a time as there are cores and memory for. All share one
+//! pool of threads for their coding, so the last large one gets every core.
+
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+use std::num::NonZeroUsize;
+use std::sync::{Condvar, Mutex, PoisonError};
+
+use foldhash::{HashMap, HashSet};
+use sysinfo::{MemoryRefreshKind, RefreshKind, System};
+
+use super::{Member, families};
+use crate::disk;
+
+/// What a job is taken to need: this much, and more for each byte of its packs or archive.
+const JOB_MEMORY: u64 = 100 << 20;
+const MEMORY_GROWTH: u64 = 16;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Order {
+    Any,
+    /// The lenders of a family one at a time, and then its other borrowers.
+    LendersFirst,
+}
+
+/// The heaviest first, so that none is left to run alone at the end.
+type Job = (Reverse<u64>, usize);
+
+struct State {
+    ready: BTreeSet<Job>,
+    running: usize,
+    memory: u64,
+}
+
+/// Three quarters of what is free, within the limit of a container or a Slurm task.
+fn memory_limit() -> u64 {
+    let system = System::new_with_specifics(
+        RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram()),
+    );
+    let granted = std::env::var("SLURM_MEM_PER_NODE").ok().and_then(|it| it.parse::<u64>().ok());
+    let limits = [
+        system.as_ref().ok().map(System::available_memory),
+        system.ok().and_then(|it| it.cgroup_limits()).map(|limits| limits.total_memory),
+        granted.map(|megabytes| megabytes.saturating_mul(1 << 20)),
+    ];
+    limits.into_iter().flatten().filter(|&it| it > 0).min().unwrap_or(u64::MAX) / 4 * 3
+}
+
+fn weight(member: &Member) -> u64 {
+    let bytes = match member.objects() {
+        Some(objects) => disk::size(&objects.join("pack")) + disk::size(&objects.join("coppice")),
+        None => member.path.metadata().map_or(0, |it| it.len()),
+    };
+    JOB_MEMORY.saturating_add(bytes.saturating_mul(MEMORY_GROWTH))
+}
+
+/// For each member, the one that must end before it begins.
+fn predecessors(members: &[Member]) -> Vec<Option<usize>> {
+    let lenders = HashSet::from_iter(members.iter().flat_map(|member| &member.lenders));
+    let mut order = Vec::from_iter(0..members.len());
+    order.sort_by_key(|index| (!lenders.contains(index), members[*index].lenders.len()));
+    let (families, mut last_lenders) = (families(members), HashMap::default());
+    let mut predecessors = vec![None; members.len()];
+    for index in order {
+        predecessors[index] = last_lenders.get(&families[index]).copied();
+        last_lenders.extend(lenders.contains(&index).then_some((families[index], index)));
+    }
+    predecessors
+}
+
+/// `work` must not panic. Without `jobs`, there is one for each core.
+pub fn run(
+    members: &[Member],
+    order: Order,
+    jobs: Option<NonZeroUsize>,
+    work: &(dyn Fn(&Member) + Sync),
+) {
+    let jobs = jobs.map_or_else(coppice_pack::internal::thread_count, NonZeroUsize::get);
+    run_within(memory_limit(), members, order, jobs, work);
+}
+
+fn run_within(
+    limit: u64,
+    members: &[Member],
+    order: Order,
+    jobs: usize,
+    work: &(dyn Fn(&Member) + Sync),
+) {
+    let (mut ready, mut successors) = (BTreeSet::new(), HashMap::<usize, Vec<Job>>::default());
+    for (index, before) in predecessors(members).into_iter().enumerate() {
+        let job = (Reverse(weight(&members[index])), index);
+        match before.filter(|_| order == Order::LendersFirst) {
+            Some(before) => successors.entry(before).or_default().push(job),
+            None => _ = ready.insert(job),
+        }
+    }
+    let (state, changed) = (Mutex::new(State { ready, running: 0, memory: 0 }), Condvar::new());
+    let lock = || state.lock().unwrap_or_else(PoisonError::into_inner);
+    let worker = || {
+        let mut state = lock();
+        while state.running > 0 || !state.ready.is_empty() {
+            // One job is always allowed, however large.
+            let room =
+                if state.running == 0 { u64::MAX } else { limit.saturating_sub(state.memory) };
+            let Some(job @ (Reverse(weight), index)) =
+                state.ready.range((Reverse(room), 0)..).next().copied()
+            else {
+                state = changed.wait(state).unwrap_or_else(PoisonError::into_inner);
+                continue;
+            };
+            state.ready.remove(&job);
+            (state.running, state.memory) = (state.running + 1, state.memory + weight);
+            drop(state);
+            work(&members[index]);
+            state = lock();
+            (state.running, state.memory) = (state.running - 1, state.memory - weight);
+            state.ready.extend(successors.get(&index).into_iter().flatten());
+            changed.notify_all();
+        }
+    };
+    std::thread::scope(|scope| {
+        for _ in 1..jobs.min(members.len()) {
+            // With fewer threads it only takes longer.
+            let _ = std::thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, worker);
+        }
+        worker();
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fleet::MemberKind;
+
+    /// Each member's number when it begins, and its negative when it ends.
+    fn events(limit: u64, lenders: &[&[usize]]) -> Vec<i32> {
+        let member = |(index, lenders): (usize, &&[usize])| Member {
+            path: "absent".into(),
+            name: (index + 1).to_string().into(),
+            kind: MemberKind::Archive,
+            lenders: lenders.to_vec(),
+            problem: None,
+        };
+        let (members, events) =
+            (Vec::from_iter(lenders.iter().enumerate().map(member)), Mutex::new(Vec::new()));
+        run_within(limit, &members, Order::LendersFirst, 4, &|member| {
+            let number: i32 = member.name.to_str().unwrap().parse().unwrap();
+            events.lock().unwrap().push(number);
+            std::thread::sleep(std::time::Duration::from_millis(5));
+            events.lock().unwrap().push(-number);
+        });
+        events.into_inner().unwrap()
+    }
+
+    #[test]
+    fn lenders_come_first_even_in_a_ring() {
+        assert_eq!(events(u64::MAX, &[&[1, 2], &[2], &[]]), [3, -3, 2, -2, 1, -1]);
+        assert_eq!(events(u64::MAX, &[&[1], &[0]]), [1, -1, 2, -2]);
+    }
+
+    #[test]
+    fn jobs_that_do_not_fit_together_take_turns() {
+        assert_eq!(events(1, &[&[], &[], &[]]), [1, -1, 2, -2, 3, -3]);
+    }
+}

@@ -1,0 +1,94 @@
+//! Repositories that borrow objects through alternates.
+
+use crate::common::Folder;
+use crate::fixture::{COMMITS, Dump, history};
+
+const OWN: std::ops::Range<usize> = COMMITS..COMMITS + 10;
+const LIST: &str = "git rev-list --objects --all --no-object-names | sort";
+
+/// A fork with commits of its own, and all that it can read.
+fn fork_of(lender: &Folder) -> (Folder, Dump) {
+    lender.run("git clone -q --shared . ../fork");
+    let fork = lender.join("../fork");
+    fork.grow(OWN);
+    let dump = fork.dump();
+    (fork, dump)
+}
+
+#[test]
+fn a_borrower_stores_only_its_own_and_outlives_whatever_its_lender_does() {
+    let lender = history();
+    let (fork, dump) = fork_of(&lender);
+    let own =
+        fork.run("git rev-list --objects --no-object-names main ^origin/main").lines().count();
+    let line = fork.json("git coppice repack --keep none --json").remove(0);
+    assert_eq!(line["objects"], own - OWN.len());
+    for command in ["gc -q --prune=now", "coppice repack --keep none", "coppice unpack"] {
+        lender.run(&format!("git {command}"));
+        dump.assert_read_by(&fork.copy_to("reader"));
+        fork.run(
+            "git log -p; git gc -q --prune=now; git coppice repack --keep none; git coppice verify",
+        );
+        fork.assert_sound();
+    }
+    fork.run("git coppice unpack; git repack -adq; rm .git/objects/info/alternates");
+    fork.assert_plain();
+    dump.assert_read_by(&fork);
+}
+
+#[test]
+fn a_borrower_drops_its_copies_of_what_its_lender_has_stored() {
+    let lender = history();
+    let (fork, dump) = fork_of(&lender);
+    fork.run("git repack -adq; git coppice install --no-hooks");
+    lender.repack("--keep none");
+    let own = fork.run("git rev-list --count main ^origin/main; git log -p >/dev/null");
+    fork.repack("--keep none");
+    let list = "for it in .git/objects/pack/*.idx; do git show-index <$it; done | cut -d' ' -f2";
+    let commits = fork.run(&format!("{list} | git cat-file --batch-check | grep -c commit"));
+    assert_eq!(commits, own);
+    fork.run("git coppice verify");
+    dump.assert_read_by(&fork);
+}
+
+#[test]
+fn a_repacked_borrower_parts_from_a_plain_lender_in_gits_own_way() {
+    let lender = history();
+    let (fork, _) = fork_of(&lender);
+    // Git finds this file in the lender, and so does not write it in the fork.
+    lender.run("echo chance >lucky; git add lucky; git commit -qm Lucky");
+    fork.run("echo chance >lucky; git add lucky; git commit -qm Same; git rm -q lucky; git commit -qm Gone");
+    let log = fork.run("git log -p --all");
+    fork.repack("--keep none");
+    fork.run("git repack -adq; rm .git/objects/info/alternates; git coppice verify");
+    assert_eq!(fork.run("git log -p --all"), log);
+}
+
+#[test]
+fn a_prune_is_refused_for_as_long_as_a_known_fork_borrows() {
+    let lender = history();
+    let (fork, dump) = fork_of(&lender);
+    fork.repack("--prune --keep none");
+    let before = lender.state();
+    assert_eq!(lender.fails("git coppice repack --prune", &["fork", "borrows objects"]), 1);
+    assert!(lender.state() == before);
+    dump.assert_read_by(&fork);
+    fork.run("git coppice unpack; git repack -adq; rm .git/objects/info/alternates");
+    lender.repack("--prune --keep none");
+}
+
+#[test]
+fn an_archive_of_a_borrower_is_whole_and_has_nothing_that_is_only_the_lenders() {
+    for repacks in ["true", "git coppice repack --keep none"] {
+        let lender = history();
+        let (fork, _) = fork_of(&lender);
+        let ids = fork.run(LIST);
+        lender.run("echo private >private; git add private; git commit -qm Private");
+        fork.run(&format!("{repacks}; cd ../repo; {repacks}; cd ../fork; git log -p"));
+        for command in ["archive", "archive --append"] {
+            fork.run(&format!("git coppice {command} ../file"));
+            assert_eq!(fork.restore("../file").local_ids(), ids);
+        }
+        assert_eq!(fork.restore("../fork").run(LIST), ids);
+    }
+}

@@ -1,0 +1,163 @@
+//! Damage that parity mends, and damage that it does not.
+
+use std::collections::HashSet;
+
+use crate::common::{Folder, SMALL_BLOCKS, noise};
+use crate::fixture::{COMMITS, history, repacked};
+
+const SECTOR: usize = 4096;
+
+fn spoil(bytes: &mut [u8], start: usize) {
+    bytes[start..].iter_mut().take(SECTOR).for_each(|byte| *byte = !*byte);
+}
+
+#[test]
+fn any_one_sector_of_an_archive_is_read_around_and_repaired() {
+    let repo = history();
+    repo.run("git coppice archive ../file; git commit -q --allow-empty -m More");
+    repo.run("git coppice archive --append ../file");
+    let whole = repo.read("../file");
+    for start in (0..whole.len()).step_by(SECTOR).chain([whole.len() - SECTOR, 2000]) {
+        repo.edit("../file", |bytes| spoil(bytes, start));
+        assert_eq!(repo.restore("../file").outline(), repo.outline());
+        assert_eq!(repo.fails("git coppice verify ../file", &["git coppice repair"]), 1);
+        assert!(repo.run("git coppice repair ../file").contains("Mended"));
+        assert!(repo.read("../file") == whole, "at {start}");
+    }
+    assert!(repo.run("git coppice repair ../file").contains("no damage"));
+}
+
+#[test]
+fn scattered_bits_a_lost_end_and_stray_bytes_are_repaired() {
+    let repo = history();
+    repo.run("git coppice archive ../file");
+    let whole = repo.read("../file");
+    type Harm<'a> = &'a dyn Fn(&mut Vec<u8>);
+    let harms: [Harm; 3] = [
+        &|bytes| bytes.iter_mut().step_by(397).for_each(|byte| *byte ^= 16),
+        &|bytes| bytes.truncate(bytes.len() - SECTOR),
+        &|bytes| bytes.extend(b"junk"),
+    ];
+    for harm in harms {
+        repo.edit("../file", harm);
+        assert_eq!(repo.fails("git coppice verify ../file", &["file"]), 1);
+        repo.run("git coppice repair ../file");
+        assert!(repo.read("../file") == whole);
+    }
+}
+
+#[test]
+fn a_store_is_read_with_a_warning_until_it_is_repaired() {
+    let (repo, dump) = repacked();
+    let store = &repo.object_files("store")[0];
+    let whole = repo.read(store);
+    repo.edit(store, |bytes| spoil(bytes, 0));
+    let said = repo.run("git show v1:README 2>&1");
+    assert!(
+        said.contains("warning")
+            && said.contains("git coppice repair")
+            && said.contains("Edition 0"),
+        "{said}"
+    );
+    dump.assert_read_by(&repo);
+    assert_eq!(repo.fails("git coppice verify", &["git coppice repair"]), 1);
+    repo.run("git coppice repair; git coppice verify");
+    assert!(repo.read(store) == whole);
+}
+
+#[test]
+fn the_amount_of_parity_is_the_users_and_is_kept() {
+    let repo = history();
+    repo.write("large.bin", noise(3, 100_000));
+    repo.commit("Large");
+    let size = |command: &str| {
+        repo.run(&format!("git coppice {command} ../file"));
+        repo.read("../file").len()
+    };
+    let (none, usual) = (size("archive --parity 0"), size("archive"));
+    assert!((SECTOR..12 << 10).contains(&(usual - none)));
+    for command in ["archive --parity 30", "archive --append", "compact"] {
+        assert_eq!((size(command) * 100 + none / 2) / none, 130, "{command}");
+    }
+    repo.edit("../file", |bytes| bytes[5000..30_000].fill(0));
+    assert!(repo.run("git coppice repair ../file").contains("Mended"));
+
+    repo.repack("--keep none");
+    let before = repo.size();
+    repo.repack("--keep none --parity 30");
+    assert!(repo.size() > before + 20_000);
+    repo.run("git coppice verify");
+}
+
+/// Adds a file that does not compress, and so is there to be found.
+fn add_large_file(repo: &Folder) -> String {
+    repo.write("large.bin", noise(3, 60_000));
+    repo.commit("Large");
+    repo.run("git rev-parse HEAD:large.bin").trim().into()
+}
+
+fn destroy_large_file(bytes: &mut [u8]) {
+    let start = &noise(3, 60_000)[100..132];
+    let place = bytes.windows(start.len()).position(|window| window == start).unwrap();
+    bytes[place..][..40_000].fill(0);
+}
+
+#[test]
+fn past_the_parity_all_of_an_archive_that_can_be_read_is_saved() {
+    let repo = history();
+    let before = repo.local_ids();
+    let blob = add_large_file(&repo);
+    repo.grow(COMMITS..COMMITS + 1);
+    repo.run(&format!("{SMALL_BLOCKS} git coppice archive ../file"));
+    repo.edit("../file", |bytes| destroy_large_file(bytes));
+    let damaged = repo.read("../file");
+
+    let said = repo.run("git coppice repair ../file 2>&1 | sed 's/: error//'");
+    for words in ["lost ref: refs/heads/main", "lost a version: large.bin", "at least 5 objects"] {
+        assert!(said.contains(words), "{said}");
+    }
+    assert!(repo.read("../file") == damaged);
+    let saved = repo.join("../file.salvaged.git");
+    let [all, kept] = [&repo, &saved]
+        .map(|it| HashSet::<String>::from_iter(it.local_ids().lines().map(String::from)));
+    assert!(kept.is_subset(&all) && kept.len() == all.len() - 5 && !kept.contains(&blob));
+    assert!(before.lines().all(|id| kept.contains(id)));
+    let read =
+        format!("{} git fsck --no-dangling >&2; git log -p side v1", repo.without_coppice());
+    assert_eq!(saved.run(&read), repo.run(&read));
+    assert_eq!(
+        saved.run("git rev-parse --branches='salvaged-*'"),
+        repo.run("git rev-parse main~2")
+    );
+    assert_eq!(repo.fails("git coppice repair ../file", &["in the way", "--into"]), 1);
+}
+
+#[test]
+fn damage_to_one_fork_costs_no_other() {
+    let repo = history();
+    let fork = repo.copy_to("fork");
+    add_large_file(&fork);
+    repo.run(
+        "git coppice archive ../file; git -C ../fork coppice archive --append --name fork ../file",
+    );
+    repo.run("git commit -q --allow-empty -m More; git coppice archive --append ../file");
+    repo.edit("../file", |bytes| destroy_large_file(bytes));
+    assert_eq!(repo.restore("../file#3").outline(), repo.outline());
+    repo.fails("git clone -q coppice::../file#fork ../clone", &["checksum"]);
+}
+
+#[test]
+fn past_the_parity_a_repository_is_saved_and_its_lost_object_named() {
+    let repo = history();
+    let blob = add_large_file(&repo);
+    let (ids, log) = (repo.local_ids(), repo.run("git log -p main -- src"));
+    repo.run(&format!("{SMALL_BLOCKS} git coppice repack --keep none"));
+    repo.edit(&repo.object_files("store")[0], |bytes| destroy_large_file(bytes));
+    assert_eq!(repo.fails("git coppice repair --into ../saved", &["at least 1 object"]), 1);
+    let saved = repo.join("../saved");
+    let lost =
+        format!("incomplete ref: HEAD\nincomplete ref: refs/heads/main\nlost object: {blob}\n");
+    assert_eq!(saved.run("cat lost.txt"), lost);
+    assert_eq!(saved.local_ids(), ids.replace(&format!("{blob}\n"), ""));
+    assert_eq!(saved.run(&format!("{} git log -p main -- src", repo.without_coppice())), log);
+}
