@@ -23,7 +23,7 @@ const NAMES: [&str; 5] = ["deep/er/clone", "deep/fork.git", "empty.git", "up.git
 
 /// Each line by its path, and the exit code.
 fn report(root: &Folder, command: &str) -> (BTreeMap<String, Value>, i32) {
-    let output = root.attempt(&format!("git coppice {command} --json"));
+    let output = root.attempt(&format!("git-coppice {command} --json"));
     let lines = String::from_utf8(output.stdout).unwrap();
     let lines = lines.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
     let by_path = lines.map(|line| (line["path"].as_str().unwrap().replacen("all/", "", 1), line));
@@ -151,4 +151,21 @@ fn a_killed_run_is_finished_by_the_next() {
     }
     assert!(kills > 2 && root.join("all/up.git").object_files("store").len() == 1);
     assert_eq!(done(&root, "verify --recursive all").len(), 4);
+}
+
+#[test]
+fn the_job_array_script_takes_its_tasks_shard_and_refuses_an_array_with_gaps() {
+    let root = fleet();
+    let task = |number: usize, first: usize, settings: &str| {
+        format!(
+            "SLURM_ARRAY_TASK_ID={number} SLURM_ARRAY_TASK_MIN={first} SLURM_ARRAY_TASK_MAX=2 \
+             SLURM_ARRAY_TASK_COUNT={} {settings} sh '{}/contrib/coppice-array.sbatch' unpack --recursive all",
+            3 - first,
+            env!("CARGO_MANIFEST_DIR")
+        )
+    };
+    let [one, two] = [1, 2].map(|number| root.json(&task(number, 1, "")).len());
+    assert_eq!(one + two, NAMES.len());
+    assert_eq!(root.json(&task(2, 2, "SHARDS=2")).len(), two);
+    assert_eq!(root.fails(&task(2, 2, ""), &["--array=1-N"]), 2);
 }

@@ -6,7 +6,7 @@ use crate::history;
 
 const STATE: &str = "cd .git; cat config; find objects -type f | sort";
 const DAMAGE: &str = "for store in .git/objects/coppice/*; do
-    printf X | dd of=$store bs=1 seek=3000 conv=notrunc 2>/dev/null; done";
+    dd if=/dev/zero of=$store bs=1000 seek=3 count=10 conv=notrunc 2>/dev/null; done";
 
 fn assert_whole(repo: &Folder, plain: &Folder) {
     assert_eq!(repo.run("git log -p --all"), plain.run("git log -p --all"));

@@ -129,3 +129,31 @@ fn a_linked_worktree_and_the_packs_of_maintenance_are_shown() {
     let _mounted = root.mount("linked", "shown");
     assert_eq!(root.join("shown").run(READ_ALL), plain.run(READ_ALL));
 }
+
+#[test]
+#[ignore = "needs FUSE"]
+fn each_snapshot_is_a_repository_of_its_own_even_in_a_damaged_file() {
+    let (plain, _) = twins("");
+    let (root, first) = (plain.sandbox.root(), plain.run(REFS));
+    root.run("mkdir shelf; mv file.coppice shelf/x.git.coppice");
+    for round in 0..3 {
+        plain.run(&format!(
+            "echo {round} >>generated.rs; echo >>art/1.bin; git commit -qam More
+             git coppice archive --append --name fork ../shelf/x.git.coppice"
+        ));
+    }
+    root.run("dd if=/dev/zero of=shelf/x.git.coppice bs=4096 count=1 conv=notrunc");
+    // The second mount has the layout from the first, and so decodes only what a read needs.
+    for _ in 0..2 {
+        let _mounted = root.mount("shelf", "dir");
+        assert_eq!(root.run("git -C dir/x.git show HEAD"), plain.run("git show HEAD"));
+        assert_eq!(root.run("ls dir/x.git/snapshots"), "1\n2\n3\n4\nfork\n");
+        assert_eq!(root.join("dir/x.git/snapshots/1").run(REFS), first);
+        for read in [READ_ALL, REFS, "git fsck --no-dangling"] {
+            assert_eq!(root.join("dir/x.git/snapshots/fork").run(read), plain.run(read), "{read}");
+        }
+        root.fails("ls dir/x.git/snapshots/5", &["No such file"]);
+    }
+    let _mounted = root.mount("shelf/x.git.coppice#1", "dir");
+    assert_eq!(root.join("dir").run(REFS), first);
+}

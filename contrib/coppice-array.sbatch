@@ -1,0 +1,30 @@
+#!/bin/sh
+# Runs one `git coppice` command over a folder of repositories, a shard in each task of a job array:
+#
+#   sbatch --array=1-100 coppice-array.sbatch archive --recursive /srv/git /backup
+#
+# A task that is killed and requeued passes over what it had finished. Its log has a line of JSON for
+# each repository. The manual's page on backups has the rest.
+#
+#SBATCH --job-name=coppice
+#SBATCH --cpus-per-task=2
+#SBATCH --mem=4G
+#SBATCH --requeue
+#SBATCH --open-mode=append
+#SBATCH --output=coppice-%A_%a.jsonl
+#SBATCH --error=coppice-%A_%a.log
+set -eu
+
+# To run some tasks again, name them in --array and set SHARDS to the count of the first run.
+task=${SLURM_ARRAY_TASK_ID:?submit this with --array=1-N}
+if [ -z "${SHARDS-}" ]; then
+    SHARDS=$SLURM_ARRAY_TASK_COUNT
+    if [ "$SLURM_ARRAY_TASK_MIN-$SLURM_ARRAY_TASK_MAX" != "1-$SHARDS" ]; then
+        echo "this array would leave shards out; use --array=1-N, or set SHARDS" >&2
+        exit 2
+    fi
+fi
+
+# Not every cluster hides the other cores from a task.
+export RAYON_NUM_THREADS="${SLURM_CPUS_PER_TASK:-1}"
+exec git-coppice "$@" --shard "$task/$SHARDS" --json
