@@ -14,6 +14,9 @@ use crate::progress::Bars;
 use crate::show::{self, count, grouped, shell_word};
 use crate::{advice, message, streams};
 
+const MIGRATED: &str =
+    "the archive was in format 1; it is now snapshot 1, and the first release cannot read it";
+
 #[derive(Args)]
 pub struct Archive {
     /// The file to write, or with --recursive the folder to write into
@@ -55,7 +58,7 @@ pub fn archive(arguments: Archive) -> Result<()> {
         super::print_sizes(outcome.before, outcome.after);
     } else {
         if outcome.is_migrated {
-            say!("The archive was in format 1, and is now in format 2, as snapshot 1.");
+            message::note(MIGRATED);
         }
         let new = grouped(outcome.added as u64);
         say!(
@@ -95,7 +98,9 @@ impl Archive {
         let own = member.path.canonicalize().unwrap_or_default();
         let own = Path::new(own.file_name().unwrap_or("root".as_ref()));
         let name = if member.name.as_os_str().is_empty() { own } else { &member.name };
-        let mut name = self.file.join(name).into_os_string();
+        // A submodule's may have `.git`, which would make the backup look like a repository.
+        let parts = name.iter().map(|part| if part == ".git" { ".git_".as_ref() } else { part });
+        let mut name = self.file.join(PathBuf::from_iter(parts)).into_os_string();
         name.push(if member.name.as_os_str().is_empty() { ".top.coppice" } else { ".coppice" });
         name.into()
     }
@@ -133,7 +138,10 @@ impl Job for Archive {
             status: if outcome.is_skipped { Status::Unchanged } else { Status::Done },
             archive: Some(file.to_string_lossy().into()),
             snapshot: Some(outcome.snapshot),
-            warnings: lfs_warning(&outcome).into_iter().collect(),
+            warnings: lfs_warning(&outcome)
+                .into_iter()
+                .chain(outcome.is_migrated.then(|| MIGRATED.into()))
+                .collect(),
             ..Line::sized(outcome.before, outcome.after, outcome.added)
         })
     }

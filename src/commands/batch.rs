@@ -9,7 +9,7 @@ use std::time::Instant;
 use anyhow::{Result, anyhow, ensure};
 use clap::Args;
 use coppice_repo::Repository;
-use coppice_storage::fleet::{self, Depth, Member, Order, Shard, Stamp};
+use coppice_storage::fleet::{self, Depth, Found, Member, Order, Shard, Stamp};
 use coppice_storage::{Error, Progress};
 use serde::{Deserialize, Serialize};
 
@@ -165,7 +165,12 @@ impl Batch {
                 job.on_repository(&repository?, None, progress)
             }));
         };
-        let mut members = fleet::find(folder, job.effect() == Effect::Checks)?;
+        let Found { mut members, links } = fleet::find(folder, job.effect() == Effect::Checks)?;
+        for link in links.iter().map(|link| show::path(link)) {
+            message::note(format_args!(
+                "warning: {link} is a link out of the folder, and is not followed"
+            ));
+        }
         // A backup of a disk that is not mounted must not pass for a good one.
         ensure!(
             !members.is_empty(),

@@ -44,7 +44,7 @@ pub fn repair(Repair { file, into }: Repair) -> Result<()> {
 }
 
 fn report(salvaged: &Salvaged, file: Option<&Path>) -> Result<()> {
-    salvaged.problems.iter().take(SHOWN).for_each(|problem| message::note(problem));
+    salvaged.problems.iter().take(SHOWN).for_each(message::note);
     let path = show::path(&salvaged.path);
     say!("Saved {} in {path}, a plain repository.", count(salvaged.objects, "object"));
     let names = |names: &[Vec<u8>]| Vec::from_iter(names.iter().map(|name| show_path(name)));

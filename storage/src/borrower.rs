@@ -1,7 +1,8 @@
 //! A clone that reads another repository's objects through alternates.
 //!
 //! The lender may remove its store without knowing of us, so no promisor pack here may lean on that,
-//! and no store here draws on it. What is read from it goes into plain packs.
+//! and nothing that is stored here leads to a lender's object.
+//! What is read from it goes into plain packs.
 
 use std::path::PathBuf;
 
@@ -64,9 +65,13 @@ impl Lenders {
         Ok(lenders)
     }
 
-    /// Whether there are any, and none has a store.
-    pub fn is_plain(&self) -> bool {
-        self.stores.is_empty() && !self.plain.is_empty()
+    pub fn is_empty(&self) -> bool {
+        self.lasting.is_empty() && self.plain.is_empty()
+    }
+
+    /// For a borrower that its lenders do not know of, and so could prune these from under.
+    pub fn doubt(&mut self, ids: impl Iterator<Item = ObjectId>) {
+        self.plain.extend(ids.filter(|id| self.lasting.remove(id)));
     }
 
     pub fn has(&self, id: &ObjectId) -> bool {

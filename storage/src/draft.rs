@@ -21,6 +21,10 @@ impl Draft {
     pub fn begin(target: &Path, progress: &dyn Progress) -> Result<Draft> {
         let folder =
             target.parent().filter(|it| !it.as_os_str().is_empty()).unwrap_or(".".as_ref());
+        // It may lead to a disk that is not mounted.
+        if target.is_symlink() {
+            fs::metadata(target).map_err(Error::at(target))?;
+        }
         let resolved = target.canonicalize().ok().filter(|it| it.is_file());
         let target =
             resolved.unwrap_or_else(|| folder.join(target.file_name().unwrap_or_default()));

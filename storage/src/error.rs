@@ -64,6 +64,9 @@ pub enum Error {
     /// The archive has no snapshot of this number or name.
     #[error("{}: it has no snapshot {}", .0.display(), .1)]
     NoSuchSnapshot(PathBuf, String),
+    /// A file of this name would hide a snapshot of another.
+    #[error("{}: this names a snapshot, and not a file", .0.display())]
+    AddressForFile(PathBuf),
     /// No address could name such a snapshot.
     #[error("a snapshot cannot be named {0:?}")]
     BadSnapshotName(String),
@@ -73,6 +76,9 @@ pub enum Error {
     /// The archive is damaged, as the cause says, after so many snapshots.
     #[error("the archive is whole only up to snapshot {0}")]
     LaterSnapshotsLost(usize, #[source] Box<Error>),
+    /// A pack of git's beside a store is damaged, as the cause says.
+    #[error("parity does not cover git's own packs")]
+    NoParity(#[source] Box<Error>),
     /// This store or archive is damaged, but has lost nothing yet.
     #[error("{}: it is damaged, and all of it can still be read", .0.display())]
     Mendable(PathBuf),

@@ -21,17 +21,30 @@ fn relative(lender: &Path, borrower: &Path) -> PathBuf {
     lender.iter().skip(shared).map(|_| "..".as_ref()).chain(borrower.iter().skip(shared)).collect()
 }
 
+/// The file in `lender` that names the repository with these `objects`, and what it holds.
+fn note(lender: &Path, objects: &Path) -> (PathBuf, Vec<u8>) {
+    let path = relative(lender, &objects.canonicalize().unwrap_or_else(|_| objects.to_owned()));
+    let name = u64::from_be_bytes(coppice_codec::wire::digest(platform::bytes(&path)));
+    (folder(lender).join(format!("{name:016x}")), platform::bytes(&path).to_vec())
+}
+
+/// The lenders of the repository with these `objects` that do not know of it.
+fn unaware(objects: &Path) -> impl Iterator<Item = PathBuf> {
+    object_folders(objects).split_off(1).into_iter().filter(|lender| {
+        let (file, text) = note(lender, objects);
+        fs::read(file).ok() != Some(text)
+    })
+}
+
+pub(crate) fn is_introduced(objects: &Path) -> bool {
+    unaware(objects).next().is_none()
+}
+
 /// Notes the repository with this object folder in each of its lenders. Returns those that could not
 /// be written to.
 pub(crate) fn introduce(objects: &Path) -> Vec<(PathBuf, Error)> {
-    let borrower = objects.canonicalize().unwrap_or_else(|_| objects.to_owned());
-    let note = |lender: &Path| {
-        let path = relative(lender, &borrower);
-        let name = u64::from_be_bytes(coppice_codec::wire::digest(platform::bytes(&path)));
-        let (file, text) = (folder(lender).join(format!("{name:016x}")), platform::bytes(&path));
-        if fs::read(&file).is_ok_and(|old| old == text) {
-            return Ok(());
-        }
+    let tell = |lender: &Path| {
+        let (file, text) = note(lender, objects);
         let owner = fs::metadata(lender).map_err(Error::at(lender))?;
         let write = || {
             fs::create_dir_all(folder(lender))?;
@@ -40,8 +53,21 @@ pub(crate) fn introduce(objects: &Path) -> Vec<(PathBuf, Error)> {
         };
         disk::step(&file, write).and_then(|()| disk::sync(&file))
     };
-    let lenders = object_folders(objects).split_off(1).into_iter();
-    lenders.filter_map(|lender| note(&lender).err().map(|problem| (lender, problem))).collect()
+    unaware(objects)
+        .filter_map(|lender| tell(&lender).err().map(|problem| (lender, problem)))
+        .collect()
+}
+
+/// For a repository that no longer depends on any store: takes back its own notes, and drops those of
+/// borrowers that are gone. A note that stays does no harm.
+pub(crate) fn withdraw(objects: &Path) {
+    for lender in object_folders(objects).split_off(1) {
+        let _ = fs::remove_file(note(&lender, objects).0);
+        let _ = fs::remove_dir(folder(&lender));
+    }
+    if borrowers(objects).is_ok_and(|it| it.is_empty()) {
+        let _ = fs::remove_dir_all(folder(objects));
+    }
 }
 
 /// The object folders of those that were noted and still borrow, or cannot be looked at.

@@ -6,7 +6,7 @@
 //! `git gc` does not look behind an object that is missing or in a promisor pack, and deletes what
 //! it then cannot reach. So:
 //!
-//! > Whatever a stored or promisor object leads to is in a store, in a pack that we keep, or only with a lender.
+//! > Whatever a stored or promisor object leads to is in a store, or in a pack that we keep.
 //!
 //! Adding a store keeps this true, since a tree is stored only with all that it leads to. Removing
 //! one does so only if no promisor pack still leans on it, and three things can make such a pack:

@@ -11,7 +11,8 @@ use crate::retire::Retired;
 use crate::session::Session;
 use crate::store::{self, Store};
 use crate::{
-    Error, Progress, Result, Silent, borrower, disk, old_lists, push_check, remote, set_aside,
+    Error, Progress, Result, Silent, borrower, disk, lending, old_lists, push_check, remote,
+    set_aside,
 };
 
 /// What [`unpack`] did.
@@ -39,6 +40,7 @@ pub fn unpack(repository: &Repository, progress: &dyn Progress) -> Result<Outcom
         || mounts::is_mounted(repository)
         || !store::open_visible(repository)?.is_empty();
     if !has_traces {
+        lending::withdraw(objects);
         return Ok(Outcome { before, after: before, restored: 0 });
     }
     let session = Session::begin(repository, progress)?;
@@ -49,6 +51,7 @@ pub fn unpack(repository: &Repository, progress: &dyn Progress) -> Result<Outcom
         Mounting::begin(repository)?.detach()?;
     }
     remote::disconnect(repository)?;
+    lending::withdraw(objects);
     push_check::uninstall(repository)?;
     disk::remove(&Lock::reads_path(repository))?;
     disk::remove(&store::folder(objects))?;

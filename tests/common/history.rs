@@ -32,7 +32,10 @@ impl Folder {
             }
         }
         self.sandbox.root().write("stream", stream);
-        self.run("git fast-import --quiet <../stream");
+        self.run(&format!(
+            "git fast-import --quiet <'{}/stream'",
+            self.sandbox.root().path.display()
+        ));
         self.run("$(git rev-parse --is-bare-repository) || git reset -q --hard");
     }
 }

@@ -9,7 +9,7 @@ const LIST: &str = "git rev-list --objects --all --no-object-names | sort";
 /// A fork with commits of its own, and all that it can read.
 fn fork_of(lender: &Folder) -> (Folder, Dump) {
     lender.run("git clone -q --shared . ../fork");
-    let fork = lender.join("../fork");
+    let fork = lender.sandbox.root().join("fork");
     fork.grow(OWN);
     let dump = fork.dump();
     (fork, dump)
@@ -20,9 +20,12 @@ fn a_borrower_stores_only_its_own_and_outlives_whatever_its_lender_does() {
     let lender = history();
     let (fork, dump) = fork_of(&lender);
     let own =
-        fork.run("git rev-list --objects --no-object-names main ^origin/main").lines().count();
+        "git rev-list --objects --no-object-names main ^origin/main | git cat-file --batch-check";
+    let blobs = fork.run(own).matches("blob").count() as u64;
     let line = fork.json("git coppice repack --keep none --json").remove(0);
-    assert_eq!(line["objects"], own - OWN.len());
+    // With the few trees that have nothing of the lender's.
+    assert!((blobs..2 * blobs).contains(&line["objects"].as_u64().unwrap()), "{line}");
+    assert!(fork.run("git coppice repack --keep none").contains("Nothing to gain"));
     for command in ["gc -q --prune=now", "coppice repack --keep none", "coppice unpack"] {
         lender.run(&format!("git {command}"));
         dump.assert_read_by(&fork.copy_to("reader"));
@@ -58,10 +61,28 @@ fn a_repacked_borrower_parts_from_a_plain_lender_in_gits_own_way() {
     // Git finds this file in the lender, and so does not write it in the fork.
     lender.run("echo chance >lucky; git add lucky; git commit -qm Lucky");
     fork.run("echo chance >lucky; git add lucky; git commit -qm Same; git rm -q lucky; git commit -qm Gone");
-    let log = fork.run("git log -p --all");
+    // After this, only the fork's own trees lead to what it borrows.
+    let squash = "git update-ref HEAD $(git commit-tree -m Squashed HEAD~1^{tree})
+        git for-each-ref --format='delete %(refname)' refs/remotes refs/tags | git update-ref --no-deref --stdin
+        git reflog expire --expire=now --all";
+    let twin = fork.copy_to("twin");
+    twin.run(squash);
     fork.repack("--keep none");
-    fork.run("git repack -adq; rm .git/objects/info/alternates; git coppice verify");
-    assert_eq!(fork.run("git log -p --all"), log);
+    fork.run(&format!("{squash}; git repack -adq; rm .git/objects/info/alternates"));
+    fork.run("git gc -q --prune=now; git coppice verify");
+    assert_eq!(fork.run("git log -p --all"), twin.run("git log -p --all"));
+}
+
+#[test]
+fn a_borrower_that_cannot_tell_its_lender_of_itself_keeps_its_copies() {
+    let lender = history();
+    let (fork, dump) = fork_of(&lender);
+    fork.run("git repack -adq");
+    lender.repack("--keep none");
+    lender.run("touch .git/objects/info/coppice-borrowers");
+    fork.repack("--keep none");
+    fork.run("rm -rf ../repo .git/objects/info/alternates; git coppice verify");
+    dump.assert_read_by(&fork);
 }
 
 #[test]

@@ -30,11 +30,20 @@ fn refusals(root: &Folder) -> Vec<(String, String)> {
 #[test]
 fn archives_give_back_every_object_and_ref() {
     let root = golden(".");
-    for name in ["sha1", "sha256", "primed", "containers"] {
+    for name in ["sha1", "sha256", "primed", "containers", "snapshots"] {
         root.run(&format!("git coppice verify {name}.coppice"));
         root.run(&format!("git clone -q --mirror coppice::{name}.coppice {name}"));
         assert_eq!(root.join(name).run(LIST), root.run(&format!("cat {name}.txt")));
     }
+}
+
+#[test]
+fn parity_that_was_written_before_still_mends() {
+    let root = golden(".");
+    let whole = root.read("snapshots.coppice");
+    root.edit("snapshots.coppice", |bytes| bytes[..4096].fill(0));
+    root.run("git coppice repair snapshots.coppice");
+    assert!(root.read("snapshots.coppice") == whole);
 }
 
 #[test]
@@ -44,7 +53,7 @@ fn appending_migrates_an_archive_of_format_1() {
         let mirror = root.join(name);
         root.run(&format!("git clone -q --mirror coppice::{name}.coppice {name}"));
         mirror.run("git branch new $(git commit-tree -m New -p HEAD HEAD^{tree})");
-        let said = mirror.run(&format!("git coppice archive --append ../{name}.coppice"));
+        let said = mirror.run(&format!("git coppice archive --append ../{name}.coppice 2>&1"));
         assert!(said.contains("format 1") && said.contains("1 of them new"), "{said}");
         let restored = |number| mirror.restore(&format!("../{name}.coppice#{number}")).run(LIST);
         assert_eq!(restored(1), root.run(&format!("cat {name}.txt")));

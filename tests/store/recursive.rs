@@ -55,7 +55,7 @@ fn borrowers_are_connected_before_their_lender_is_repacked_and_all_is_undone() {
 
     assert_eq!(done(&root, "unpack --recursive all"), ["up.git", "work"]);
     for name in NAMES {
-        assert!(!root.join("all").join(name).run("git config --local -l").contains("coppice"));
+        root.join("all").join(name).assert_plain();
     }
     dump.assert_read_by(&root.join("all/deep/fork.git"));
 }
@@ -168,4 +168,22 @@ fn the_job_array_script_takes_its_tasks_shard_and_refuses_an_array_with_gaps() {
     assert_eq!(one + two, NAMES.len());
     assert_eq!(root.json(&task(2, 2, "SHARDS=2")).len(), two);
     assert_eq!(root.fails(&task(2, 2, ""), &["--array=1-N"]), 2);
+}
+
+#[test]
+fn repositories_inside_others_are_found_and_a_link_that_is_not_followed_is_named() {
+    let root = history().sandbox.root();
+    root.run(
+        "git init -q all/top; git clone -q --bare repo all/team.git; git clone -q --bare repo all/team.git/inner.git
+         ln -s ../repo all/linked; cd all/top
+         for name in in out; do git submodule -q add ../../repo $name; done; git commit -qm Both; git submodule -q deinit out",
+    );
+    assert!(
+        root.run("git coppice archive --recursive all backup 2>&1")
+            .contains("all/linked is a link")
+    );
+    let names = ["team.git/inner.git", "team.git", "top/.git_/modules/out", "top/in", "top"];
+    let mut names = names.map(|name| format!("backup/{name}.coppice"));
+    names.sort();
+    assert_eq!(done(&root, "verify --recursive backup"), names);
 }

@@ -122,8 +122,7 @@ fn past_the_parity_all_of_an_archive_that_can_be_read_is_saved() {
         .map(|it| HashSet::<String>::from_iter(it.local_ids().lines().map(String::from)));
     assert!(kept.is_subset(&all) && kept.len() == all.len() - 5 && !kept.contains(&blob));
     assert!(before.lines().all(|id| kept.contains(id)));
-    let read =
-        format!("{} git fsck --no-dangling >&2; git log -p side v1", repo.without_coppice());
+    let read = format!("{} git fsck --no-dangling >&2; git log -p side v1", repo.without_coppice());
     assert_eq!(saved.run(&read), repo.run(&read));
     assert_eq!(
         saved.run("git rev-parse --branches='salvaged-*'"),
@@ -160,4 +159,30 @@ fn past_the_parity_a_repository_is_saved_and_its_lost_object_named() {
     assert_eq!(saved.run("cat lost.txt"), lost);
     assert_eq!(saved.local_ids(), ids.replace(&format!("{blob}\n"), ""));
     assert_eq!(saved.run(&format!("{} git log -p main -- src", repo.without_coppice())), log);
+}
+
+#[test]
+fn damage_to_the_commits_beside_a_store_is_not_called_none() {
+    let (repo, _) = repacked();
+    let keep = repo.run("grep -l '^coppice [0-9a-f]' .git/objects/pack/*.keep");
+    repo.edit(keep.trim().replace(".keep", ".pack"), |bytes| bytes[200] ^= 1);
+    assert_eq!(repo.fails("git coppice repair", &["git's own packs"]), 1);
+}
+
+#[test]
+fn a_copy_that_was_only_appended_to_does_not_pass_for_the_older_file() {
+    for change in ["true", "cp ../large large; git add large; git commit -qm Large"] {
+        let repo = history();
+        repo.write("../large", noise(3, 60_000));
+        repo.run(&format!(
+            "git coppice archive ../old; cp ../old ../new; {change}; git coppice archive --append ../new
+             (cat ../old; tail -c +$(($(wc -c <../old) + 1)) ../new) >../file"
+        ));
+        let before = repo.read("../file");
+        repo.fails("git ls-remote coppice::../file", &["only up to snapshot 1"]);
+        for command in ["repair", "archive --append", "verify"] {
+            assert_eq!(repo.fails(&format!("git coppice {command} ../file"), &["damage"]), 1);
+        }
+        assert!(repo.read("../file") == before);
+    }
 }

@@ -201,6 +201,8 @@ fn mistakes_are_refused_and_a_real_file_wins() {
         ("git coppice archive ../file", "2 snapshots", 1),
         ("git coppice archive --append README", "is no archive", 1),
         ("git coppice archive --append --name 12 ../file", "digits", 2),
+        ("git coppice archive --append ../file#up", "--name", 1),
+        ("ln -s ../absent/file link; git coppice archive --append link", "link", 1),
         ("git coppice archive --name a ../file", "--append", 2),
         ("git coppice archive --append --parity 101 ../file", "0 to 100", 2),
         ("git coppice compact --keep-last 0 ../file", "--keep-last", 2),

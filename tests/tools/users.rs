@@ -148,3 +148,11 @@ fn a_repack_by_root_gives_back_what_the_first_release_left_as_roots() {
     repo.run("chmod 600 coppice.lock; git coppice repack");
     assert_all_owners(&repo, "repack");
 }
+
+#[test]
+#[ignore = "needs root"]
+fn refs_that_cannot_be_read_fail_a_backup() {
+    let repo = owned("");
+    repo.run("git branch team/x; chmod 700 .git/refs/heads/team; chown root .git/refs/heads/team");
+    assert_eq!(repo.fails(&run_as(OWNER, "git coppice archive file"), &["refs/heads/team"]), 1);
+}

@@ -219,7 +219,10 @@ pub(crate) fn scan(
             {
                 let (end, kind) = (frame.body.end, frame.header.kind);
                 frames.push(frame);
-                if kind == Kind::End && version > Version::V1 {
+                // If the file goes on for longer than its parity, later snapshots may be there.
+                if kind == Kind::End
+                    && parity::last_labels(medium).is_some_and(|it| it.start == end)
+                {
                     return Ok(frames);
                 }
                 end

@@ -33,6 +33,8 @@ pub struct FrameFile {
     bytes: Bytes,
     /// Whether the frames after some snapshot have been left out on purpose.
     is_prefix: bool,
+    /// Where the frames end, by the last bytes of the file.
+    claimed_end: u64,
 }
 
 fn read_frames(path: &Path, bytes: &Bytes) -> Result<(Version, ObjectFormat, Vec<Frame>)> {
@@ -64,6 +66,7 @@ impl FrameFile {
         }
         let ((version, format, frames), path) = (found?, path.to_owned());
         let (numbered, with_parts, is_prefix) = Default::default();
+        let claimed_end = parity::last_labels(&bytes).map_or(0, |trailer| trailer.start);
         let file = FrameFile {
             path,
             version,
@@ -74,6 +77,7 @@ impl FrameFile {
             metadata,
             bytes,
             is_prefix,
+            claimed_end,
         };
         Ok(file.with_order())
     }
@@ -233,7 +237,9 @@ impl FrameFile {
     pub(crate) fn missing_from(&self, first: usize) -> Vec<Error> {
         let mut problems = self.gaps(first..self.frames.len());
         let last = self.frames.last().map(|frame| &frame.header);
-        if !self.is_prefix && last.is_none_or(|last| last.kind != Kind::End) {
+        let is_cut =
+            last.is_none_or(|last| last.kind != Kind::End) || self.claimed_end > self.end();
+        if is_cut && !self.is_prefix {
             problems.push(self.gone(last.map_or(0, |it| it.number + 1), "the file ends too early"));
         }
         problems

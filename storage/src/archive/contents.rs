@@ -1,5 +1,7 @@
 //! What a snapshot of a repository holds: all its own objects, and what it needs of those it borrows.
 
+use std::path::Path;
+
 use coppice_pack::Ref;
 use coppice_pack::internal::{Home, Kind, Roots};
 use coppice_repo::{ObjectId, Repository};
@@ -8,7 +10,7 @@ use foldhash::{HashMap, HashSet};
 use super::closure::{self, Spread};
 use crate::odb::{Effort, Inventory, ObjectFolder, Pack, Quarantine, parse_missing};
 use crate::store::{self, Drawing, Store};
-use crate::{Error, Progress, Result, borrower};
+use crate::{Error, Progress, Result, borrower, disk};
 
 pub(super) struct Contents {
     pub quarantine: Quarantine,
@@ -28,6 +30,7 @@ impl Contents {
         progress: &dyn Progress,
     ) -> Result<Contents> {
         let quarantine = Quarantine::outside(repository)?;
+        require_readable(&repository.common_dir().join("refs"))?;
         // Refs first: whatever they point at is then among the objects.
         let refs = list_refs_through(&quarantine)?;
         let inventory = Inventory::take(repository)?;
@@ -89,6 +92,14 @@ impl Contents {
             home: Box::new(|id| known.contains(&id).then_some(Home::Anywhere)),
         }
     }
+}
+
+/// Git passes over a folder of refs that it may not read, without a word.
+fn require_readable(folder: &Path) -> Result<()> {
+    disk::list(folder)?
+        .iter()
+        .filter(|it| it.is_dir() && !it.is_symlink())
+        .try_for_each(|it| require_readable(it))
 }
 
 /// [`list_refs`], after showing git any stored object that a ref names.

@@ -11,7 +11,7 @@ use std::path::Path;
 use std::time::SystemTime;
 
 pub use coppice_pack::Snapshot;
-use coppice_pack::internal::{DATE_LIMIT, Kind, NewSnapshot, is_snapshot_name};
+use coppice_pack::internal::{DATE_LIMIT, Kind, NewSnapshot, is_snapshot_name, split_address};
 use coppice_pack::{Parity, Version};
 use coppice_repo::Repository;
 
@@ -80,6 +80,9 @@ pub fn archive_with(
 ) -> Result<Outcome> {
     require_whole_history(repository)?;
     options.name.as_deref().map_or(Ok(()), require_snapshot_name)?;
+    if options.append && split_address(path).1.is_some() {
+        return Err(Error::AddressForFile(path.to_owned()));
+    }
     let draft = Draft::begin(path, progress)?;
     let old = open_old(path, options.append)?;
     if old.as_ref().is_some_and(|old| old.object_format() != repository.object_format()) {

@@ -11,26 +11,40 @@ use foldhash::HashMap;
 use super::{Member, MemberKind};
 use crate::{Error, Result};
 
+const GITS_FOLDERS: [&str; 7] =
+    ["objects", "refs", "logs", "modules", "worktrees", "lfs", "rr-cache"];
+
+/// What is under a folder.
+pub struct Found {
+    /// Each once, in the order of their names.
+    pub members: Vec<Member>,
+    /// The links to folders elsewhere, which were not followed.
+    pub links: Vec<PathBuf>,
+}
+
 struct Search<'a> {
     top: &'a Path,
     with_archives: bool,
     members: Vec<Member>,
+    links: Vec<PathBuf>,
     /// The folders to look into, each with whether it is in a work tree.
     pending: Vec<(PathBuf, bool)>,
 }
 
-/// Bare repositories and work trees, nested ones and submodules too, each once and in the order of
-/// their names. It follows no link to a folder.
-pub fn find(top: &Path, with_archives: bool) -> Result<Vec<Member>> {
+/// Bare repositories and work trees, nested ones and submodules too.
+pub fn find(top: &Path, with_archives: bool) -> Result<Found> {
     fs::read_dir(top).map_err(Error::at(top))?;
     let pending = vec![(top.to_owned(), false)];
-    let mut search = Search { top, with_archives, members: Vec::new(), pending };
+    let mut search = Search { top, with_archives, members: Vec::new(), links: Vec::new(), pending };
     while let Some((folder, is_in_work_tree)) = search.pending.pop() {
         if let Err(cause) = search.look_into(&folder, is_in_work_tree) {
             search.add(&folder, MemberKind::Unreadable).problem = Some(Error::at(&folder)(cause));
         }
     }
-    let mut members = search.members;
+    let (Search { mut members, mut links, .. }, top) =
+        (search, top.canonicalize().map_err(Error::at(top))?);
+    links.retain(|link| link.canonicalize().is_ok_and(|target| !target.starts_with(&top)));
+    links.sort();
     // A repository goes by its main work tree, or failing that by the first other way to it.
     members.sort_by_cached_key(|it| (it.git_dir().map(Path::to_owned), rank(it), it.name.clone()));
     members.dedup_by(|one, other| one.git_dir().is_some() && one.kind == other.kind);
@@ -43,7 +57,7 @@ pub fn find(top: &Path, with_archives: bool) -> Result<Vec<Member>> {
         let lenders = member.objects().map_or(Vec::new(), |it| object_folders(&it).split_off(1));
         member.lenders = lenders.iter().filter_map(|it| indexes.get(it).copied()).collect();
     }
-    Ok(members)
+    Ok(Found { members, links })
 }
 
 /// Linked worktrees come last, since their HEAD is not the repository's.
@@ -89,6 +103,13 @@ impl Search<'_> {
         let count = parts.iter().filter(|&&it| it).count();
         if !has(".git") && (count == 3 || is_likely && (count == 2 || is_named)) {
             self.add_repository(folder, folder);
+            // Some hosts keep one repository inside another.
+            let is_gits =
+                |entry: &&fs::DirEntry| GITS_FOLDERS.iter().any(|it| entry.file_name() == *it);
+            let others = entries
+                .iter()
+                .filter(|it| !is_gits(it) && it.file_type().is_ok_and(|it| it.is_dir()));
+            self.pending.extend(others.map(|entry| (entry.path(), true)));
             return Ok(());
         }
         if has(".git") {
@@ -100,6 +121,8 @@ impl Search<'_> {
             let (kind, path) = (entry.file_type()?, entry.path());
             if kind.is_dir() {
                 self.pending.push((path, is_in_work_tree));
+            } else if kind.is_symlink() && !is_in_work_tree && path.is_dir() {
+                self.links.push(path);
             } else if kind.is_file() && self.with_archives && !is_in_work_tree && is_archive(&path)
             {
                 self.add(&path, MemberKind::Archive);

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use coppice_repo::Repository;
 
-pub use find::find;
+pub use find::{Found, find};
 pub use schedule::{Order, run};
 pub use shard::Shard;
 pub use stamp::{Depth, Stamp};

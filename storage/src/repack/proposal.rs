@@ -56,7 +56,13 @@ impl Proposal {
             (0..state.stores.len()).collect()
         } else {
             let fresh = HashSet::from_iter(in_history().filter(|id| is_new(id, &unfinished)));
-            state.to_merge(fresh.len())
+            if state.lenders.is_empty() {
+                state.to_merge(fresh.len())
+            } else {
+                // Most of a borrower's trees are never stored, and would look new each time.
+                let objects = describe(&quarantine.repository, &Vec::from_iter(fresh))?;
+                state.to_merge(objects.values().filter(|it| it.0 != ObjectKind::Tree).count())
+            }
         };
         let finished = Vec::from_iter(merged.iter().copied().filter(|it| !unfinished.contains(it)));
         // What was stored stays so until it is pruned, reachable or not.
@@ -64,11 +70,6 @@ impl Proposal {
         ids.extend(state.expand(&finished, quarantine, progress)?);
         ids.extend(&state.expanded);
         ids.extend(state.released(&merged).ids().filter(is_own));
-        // A clone must be unpacked before it can part from a repacked lender, and that copies all.
-        if state.lenders.is_plain() {
-            let own = HashSet::from_iter(state.inventory.ids());
-            ids.extend(reach::borrowed_by_chance(&quarantine.repository, &own, &ids)?);
-        }
         ids.retain(|id| is_new(id, &merged));
 
         let mut proposal = Proposal { merged, ..Proposal::default() };
@@ -102,8 +103,9 @@ impl Proposal {
         progress: &dyn Progress,
     ) -> Result<()> {
         let objects = describe(&quarantine.repository, ids)?;
-        let is_elsewhere =
-            |id| state.is_stored_or_kept(&id, &self.merged) || state.lenders.has(&id);
+        // What a lender has counts as missing, so a tree that leads there stays git's. Behind a stored
+        // one, `git repack -a` would not copy it when the two are parted, and `git gc` would drop a copy.
+        let is_elsewhere = |id| state.is_stored_or_kept(&id, &self.merged);
         let earlier = state.drawing(quarantine, &self.merged);
         let input = Input { quarantine, earlier: earlier.as_ref(), progress };
         let sizes = store::block_sizes(Sizes::STORE)?;

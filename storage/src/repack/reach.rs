@@ -66,32 +66,6 @@ pub(super) fn new_history(
     Ok(ids)
 }
 
-/// What the `new` commits of a borrower lead to, but for the history that its `own` commits go on from.
-/// Git does not write an object that a lender has on any branch. Behind a stored tree, `git repack -a`
-/// would not copy that one when the two are parted.
-pub(super) fn borrowed_by_chance(
-    repository: &Repository,
-    own: &HashSet<ObjectId>,
-    new: &HashSet<ObjectId>,
-) -> Result<HashSet<ObjectId>> {
-    let listed =
-        without_grafts(repository).git(["rev-list", "--parents"]).args(HISTORY).output()?;
-    let (mut tips, mut borrowed) = (Vec::new(), Vec::new());
-    for line in listed.split(|&byte| byte == b'\n') {
-        let mut ids = line.split(|&byte| byte == b' ').filter_map(ObjectId::from_hex);
-        if let Some(commit) = ids.next().filter(|id| own.contains(id)) {
-            tips.extend(new.get(&commit));
-            borrowed.extend(ids.filter(|parent| !own.contains(parent)));
-        }
-    }
-    let mut ids = walk(repository, &["--missing=allow-any", "--no-walk"], &id_lines(tips))?;
-    if !ids.is_empty() {
-        let history = walk(repository, &["--missing=allow-any"], &id_lines(borrowed))?;
-        ids.retain(|id| !history.contains(id));
-    }
-    Ok(ids)
-}
-
 /// All that the refs, reflogs and index of any worktree lead to. Whatever is not at hand must be
 /// in a store that holds all that it leads to, or else `is_all_at_hand`.
 pub(super) fn reachable(

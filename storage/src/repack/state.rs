@@ -9,7 +9,7 @@ use super::reach;
 use crate::borrower::{self, Lenders};
 use crate::odb::{Effort, Inventory, ObjectFolder, Pack, Quarantine, Role};
 use crate::store::{self, Drawing, Store};
-use crate::{Progress, Result};
+use crate::{Progress, Result, lending};
 
 /// A store is merged with what is new unless it has more than this many times the objects. Each
 /// object is then coded a logarithmic number of times.
@@ -60,7 +60,10 @@ impl RepositoryState {
         let (kept, has_kept_packs) = stores.iter().zip(is_listed).map(kept_by).unzip();
         let (mut lists, history, expanded) =
             (store::lists(&stores), HashSet::default(), Vec::new());
-        let lenders = Lenders::of(repository)?;
+        let mut lenders = Lenders::of(repository)?;
+        if !lending::is_introduced(repository.objects_dir()) {
+            lenders.doubt(inventory.select(|pack, _| !pack.is_some_and(Pack::is_cache)).ids());
+        }
         if !lenders.stores.is_empty() {
             lists.insert(borrower::sentinel_id(
                 &ObjectFolder::of(repository)?,

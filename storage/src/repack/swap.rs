@@ -3,6 +3,7 @@
 use std::fs::File;
 
 use coppice_repo::{ObjectId, ObjectKind};
+use foldhash::HashSet;
 
 use super::new_store::NewStore;
 use super::proposal::Proposal;
@@ -53,7 +54,10 @@ impl<'a> Swap<'a> {
             None => ids.iter().all(is_dispensable),
         });
         let others = redundant.ids().filter(|id| !is_dispensable(id));
-        let mut others = Vec::from_iter(others.chain(proposal.incomplete.iter().copied()));
+        // Those that came out of a store have no file yet.
+        let mut incomplete = HashSet::from_iter(proposal.incomplete.iter().copied());
+        state.inventory.ids().for_each(|id| _ = incomplete.remove(&id));
+        let mut others = Vec::from_iter(others.chain(incomplete));
         others.sort_unstable();
         others.dedup();
         let leftovers = quarantine.pack_all(&others, &[])?;

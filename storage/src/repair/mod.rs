@@ -12,7 +12,7 @@ pub use salvage::Salvaged;
 
 use crate::draft::Draft;
 use crate::error::ensure;
-use crate::odb::Inventory;
+use crate::odb::{Inventory, Pack, local_only};
 use crate::session::Session;
 use crate::store::{self, Output, Store};
 use crate::{Error, Progress, Result, disk};
@@ -72,6 +72,10 @@ pub fn repair_repository(
             salvage::repository(repository, &stores, into.unwrap_or(&inside), progress)?;
         salvaged.problems.extend(problems);
         outcome.salvaged = Some(salvaged);
+    } else {
+        let (git, packs) = (local_only(repository), Pack::list(objects)?);
+        let mut kept = packs.iter().filter(|pack| pack.is_beside_store());
+        kept.try_for_each(|pack| pack.verify(&git)).map_err(|it| Error::NoParity(it.into()))?;
     }
     Ok(outcome)
 }
