@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measure snapshots, and `--recursive` over many repositories.
+"""Measure snapshots, repair, and `--recursive` over many repositories.
 
 The repositories that are named are only read. Needs GNU time.
 """
@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import os
 import statistics
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -16,7 +17,8 @@ from harness import Repository, add_program_option, report, seal, size_of, timed
 
 APPENDS = 20
 COMMITS = 10
-FLEET_COMMITS = 30
+FLEET_COMMITS = 10
+SECTOR = 4096
 
 
 def first_parents(source: Path) -> list[str]:
@@ -62,7 +64,11 @@ def measure_snapshots(source: Path, folder: Path) -> None:
 
     timed("git clone -q --bare --shared mirror.git fork.git; cp fresh forks", folder)
     timed("git -C fork.git coppice archive --append --name fork ../forks", folder)
-    report("a fork with nothing new / archive", size("fresh"), size("forks") - size("fresh"))
+    report(
+        "a fork with nothing new / archive",
+        size("fresh"),
+        size("forks") - size("fresh"),
+    )
     fetch(source, later[-3], folder / "behind.git")
     cost = timed("git -C behind.git coppice archive --append ../forks", folder)
     report("append s, tips unknown / fresh archive", fresh.seconds, cost.seconds)
@@ -84,8 +90,29 @@ def measure_fleet(sources: list[Path], count: int, folder: Path) -> None:
         costs = [
             timed(f"git coppice {command} --recursive fleet", folder) for _ in range(2)
         ]
-        report(f"{command.split()[0]}: second run s / first", costs[0].seconds, costs[1].seconds)
-        print(f"    first: {costs[0].cpu_seconds:.0f} CPU s, {costs[0].peak_bytes >> 20} MB")
+        report(
+            f"{command.split()[0]}: second run s / first",
+            costs[0].seconds,
+            costs[1].seconds,
+        )
+        print(
+            f"    first: {costs[0].cpu_seconds:.0f} CPU s, {costs[0].peak_bytes >> 20} MB"
+        )
+
+
+def measure_repair(source: Path, folder: Path) -> None:
+    """Inverts a sector's worth of bytes, from each offset of a small archive in turn."""
+    fetch(source, first_parents(source)[2], folder / "small.git")
+    timed("git -C small.git coppice archive ../small", folder)
+    file = folder / "small"
+    whole, mended = file.read_bytes(), 0
+    for start in range(len(whole)):
+        spoilt = bytes(255 - it for it in whole[start : start + SECTOR])
+        file.write_bytes(whole[:start] + spoilt + whole[start + SECTOR :])
+        repair = ["git-coppice", "repair", str(file)]
+        done = subprocess.run(repair, capture_output=True, check=False)
+        mended += done.returncode == 0 and file.read_bytes() == whole
+    report("offsets repaired / all", len(whole), mended)
 
 
 def main() -> None:
@@ -93,6 +120,9 @@ def main() -> None:
     parser.add_argument("repositories", nargs="+", type=Path)
     parser.add_argument(
         "--fleet", type=int, metavar="N", help="instead, make N small ones from those"
+    )
+    parser.add_argument(
+        "--repair", action="store_true", help="instead, damage an archive"
     )
     add_program_option(parser)
     options = parser.parse_args()
@@ -106,7 +136,8 @@ def main() -> None:
         for source in sources:
             print(f"{source.name:<42}{'peer':>14}{'this':>14}{'ratio':>8}", flush=True)
             with tempfile.TemporaryDirectory() as folder:
-                measure_snapshots(source, Path(folder))
+                measure = measure_repair if options.repair else measure_snapshots
+                measure(source, Path(folder))
 
 
 if __name__ == "__main__":

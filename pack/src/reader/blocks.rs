@@ -187,10 +187,11 @@ impl Blocks {
         lock(&self.all_parts).upgrade().unwrap_or_else(|| self.reused_parts.clone())
     }
 
-    /// Before a read of all blocks from `first` on, decodes their parts on every core. They last as long
-    /// as the result.
+    /// Before a read of all blocks from `first` on, decodes on every core what they draw on. The parts
+    /// last as long as the result.
     #[must_use]
-    pub fn spool_parts(&self, first: usize) -> Arc<PartSpool> {
+    pub fn prepare(&self, first: usize) -> Arc<PartSpool> {
+        self.spool_seeds();
         let spool = Arc::new(PartSpool::of_all(&self.file, &self.decoder, first));
         *lock(&self.all_parts) = Arc::downgrade(&spool);
         spool

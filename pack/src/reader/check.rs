@@ -37,7 +37,7 @@ pub fn check(blocks: &Blocks, first: usize, advance: &(dyn Fn() + Sync)) -> Chec
     let problems = problems.into_iter().map(|problem| (problem, Vec::new())).collect();
     let mut checked = Checked { problems, ..Checked::default() };
     let follows_links = first == 0 && file.blocks_of(&[Kind::Snapshot]).nth(1).is_some();
-    let _parts = blocks.spool_parts(first);
+    let _parts = blocks.prepare(first);
     for mut stage in file.stages() {
         stage.retain(|&block| block >= first);
         let work = |&block: &usize| {

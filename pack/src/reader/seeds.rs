@@ -1,9 +1,10 @@
 //! Finds the objects that a block is coded against: in earlier blocks, or in earlier stores.
 
 use std::collections::BTreeSet;
+use std::convert::Infallible;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, RwLock, RwLockReadGuard};
 
 use coppice_repo::ObjectId;
 use foldhash::{HashMap, HashSet};
@@ -16,7 +17,7 @@ use crate::format::frame::Kind;
 use crate::format::limits::SEEDS_LIMIT;
 use crate::format::seeds::SeedList;
 use crate::spool::SeedSpool;
-use crate::{Error, Result};
+use crate::{Error, Result, parallel};
 
 /// A store that another draws on, or else where it should be.
 pub(super) type Earlier = Result<Arc<Blocks>, PathBuf>;
@@ -28,11 +29,14 @@ pub(super) struct Seeds {
     /// In an archive, all of them. Each is spooled when its own block is decoded, or else every block
     /// would decode those before it again.
     wanted: HashSet<ObjectId>,
+    /// In a store, the seeds of the later ones that are open. Spooling those only saves time.
+    asked: RwLock<HashSet<ObjectId>>,
     spool: OnceLock<Arc<SeedSpool>>,
     /// The block of each, where that is known without decoding.
     homes: Mutex<HashMap<ObjectId, usize>>,
     /// For each block, whether it has given all the seeds that it can.
     is_spent: Vec<AtomicBool>,
+    are_spooled: AtomicBool,
 }
 
 impl Seeds {
@@ -51,18 +55,29 @@ impl Seeds {
         }
         let stores = stores.filter(|_| !file.is_archive()).unwrap_or_default();
         let own = lists.iter().filter(|_| stores.is_empty());
+        let earlier = Vec::from_iter(stores.iter().copied().map(open));
+        for store in earlier.iter().flatten() {
+            let mut asked = store.seeds.asked.write().unwrap_or_else(PoisonError::into_inner);
+            asked.extend(lists.iter().flat_map(|(_, ids)| ids));
+        }
         Seeds {
             wanted: own.flat_map(|(_, ids)| ids).copied().collect(),
             lists,
-            earlier: stores.into_iter().map(open).collect(),
+            earlier,
+            asked: RwLock::default(),
             spool: OnceLock::new(),
             homes: Mutex::default(),
+            are_spooled: false.into(),
             is_spent: file.frames.iter().map(|_| false.into()).collect(),
         }
     }
 
     fn spool(&self) -> &SeedSpool {
         self.spool.get_or_init(Arc::default)
+    }
+
+    fn asked(&self) -> RwLockReadGuard<'_, HashSet<ObjectId>> {
+        self.asked.read().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn assume(&self, spool: Arc<SeedSpool>) {
@@ -76,6 +91,9 @@ impl Seeds {
 
     /// Hears of each object that is decoded.
     pub fn offer(&self, id: ObjectId, data: &[u8]) -> Result<()> {
+        if self.asked().contains(&id) {
+            let _ = self.spool().put(id, data);
+        }
         if self.wanted.contains(&id) { self.spool().put(id, data) } else { Ok(()) }
     }
 
@@ -112,6 +130,32 @@ impl Blocks {
         ids.iter().map(seed).collect()
     }
 
+    /// Before a read of a whole store, decodes its seeds on every core, each earlier block once. What
+    /// fails here fails again when it is needed.
+    pub(super) fn spool_seeds(&self) {
+        if self.seeds.are_spooled.swap(true, Ordering::Relaxed) {
+            return;
+        }
+        for store in self.seeds.earlier.iter().flatten().filter(|store| store.has_index()) {
+            let mut asked = Vec::from_iter(store.seeds.asked().iter().copied());
+            asked.retain(|&id| !store.seeds.spool().has(id));
+            let mut places =
+                Vec::from_iter(asked.iter().filter_map(|id| store.locator.locate(store, id).ok()?));
+            places.sort_unstable();
+            if !places.is_empty() {
+                store.spool_seeds();
+            }
+            let Ok(_) = parallel::map(
+                &Vec::from_iter(places.chunk_by(|a, b| a.block == b.block)),
+                |places| {
+                    let positions = Vec::from_iter(places.iter().map(|place| place.position));
+                    let _ = store.read(places[0].block, &positions, &mut |_| Ok(()));
+                    Ok::<_, Infallible>(())
+                },
+            );
+        }
+    }
+
     /// The blocks that may have seeds which `block` needs, directly or not. Decoded in their order,
     /// none has to wait for another, however long the chain.
     fn sources(&self, block: usize) -> BTreeSet<usize> {
@@ -142,6 +186,10 @@ impl Blocks {
     }
 
     fn seed_from_elsewhere(&self, id: ObjectId) -> Result<Vec<u8>> {
+        let mut stores = self.seeds.earlier.iter().flatten();
+        if let Some(data) = stores.find_map(|store| store.seeds.spool().get(id).ok()?) {
+            return Ok(data);
+        }
         let mut problem = None;
         for store in &self.seeds.earlier {
             let store = store.as_ref().map_err(|path| Error::MissingStore { path: path.clone() });

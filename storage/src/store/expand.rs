@@ -73,7 +73,7 @@ impl Store {
             let all = Vec::from_iter(0..self.file().count(block));
             Ok(self.entries(block, &all, effort, &|id| !present.contains(id)))
         };
-        let _parts = kinds.is_none().then(|| self.blocks().spool_parts(0));
+        let _parts = kinds.is_none().then(|| self.blocks().prepare(0));
         for mut stage in self.file().stages() {
             stage.retain(|&block| kinds.is_none_or(|it| it.contains(&self.file().kind(block))));
             in_order(&stage, decode, |&block, entries| {

@@ -1,5 +1,6 @@
 //! The stores of a repository.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
@@ -77,5 +78,8 @@ pub(crate) fn open_in(repository: &Repository, folders: &[PathBuf]) -> Result<Ve
         }
         Ok(store)
     };
-    Ok(open_stores(folders, &budget())?.into_iter().map(check).collect())
+    let mut stores = Vec::from_iter(open_stores(folders, &budget())?.into_iter().map(check));
+    // Whoever reads them in turn then meets each seed before it is needed.
+    stores.sort_by_key(|store| Reverse(store.as_ref().map_or(0, Store::object_count)));
+    Ok(stores)
 }
