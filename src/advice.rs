@@ -147,6 +147,7 @@ fn for_store(error: &StoreError) -> Option<String> {
         NoSuchSnapshot(..) => "`git coppice snapshots` lists them",
         AddressForFile(_) => "leave out the `#`, and use --name",
         NoParity(_) => return Some(recover("copy the pack back from a backup")),
+        DamagedLender(_) => "run `git coppice repair` in that repository",
         BadSnapshotName(_) => "use up to 255 bytes, more than digits alone, and no `#`",
         NoAppend(_) => "run `git coppice repair` on it, move it away, and begin a new one",
         LaterSnapshotsLost(last, _) => {

@@ -6,7 +6,7 @@ use clap::Args;
 use coppice_repo::{Repository, platform};
 use coppice_storage::archive::{Options, Outcome, archive_with, require_snapshot_name};
 use coppice_storage::fleet::Member;
-use coppice_storage::{Parity, Progress};
+use coppice_storage::{Error, Parity, Progress};
 
 use super::batch::{Batch, Effect, Job, Line, Status};
 use crate::output::{say, wrong_usage};
@@ -50,7 +50,7 @@ pub fn archive(arguments: Archive) -> Result<()> {
     if batch.is_asked_for() {
         return batch.run(&arguments);
     }
-    let outcome = archive_with(&super::repository()?, file, &arguments.options(), &Bars::new())?;
+    let outcome = arguments.write(&super::repository()?, file, &Bars::new())?;
     let (objects, refs) = (count(outcome.objects, "object"), count(outcome.refs, "ref"));
     let mut address = [b"coppice::", platform::bytes(file)].concat();
     if outcome.earlier_bytes == 0 {
@@ -66,8 +66,9 @@ pub fn archive(arguments: Archive) -> Result<()> {
             outcome.snapshot
         );
         super::print_sizes(outcome.earlier_bytes, outcome.after);
-        address.extend(format!("#{}", outcome.snapshot).bytes());
     }
+    let number = (outcome.snapshot > 1).then(|| outcome.snapshot.to_string());
+    address.extend(name.clone().or(number).iter().flat_map(|it| format!("#{it}").into_bytes()));
     say!("\nTo restore every ref: git clone --mirror {}", shell_word(&address));
     say!("That needs Coppice. Reflogs, configuration, hooks and uncommitted work are not in it.");
     lfs_warning(&outcome).inspect(|warning| message::note(format_args!("warning: {warning}")));
@@ -91,6 +92,24 @@ impl Archive {
         options.append = self.append || options.skip_unchanged;
         (options.name, options.parity) = (self.name.clone(), self.parity);
         options
+    }
+
+    fn write(
+        &self,
+        repository: &Repository,
+        file: &Path,
+        progress: &dyn Progress,
+    ) -> Result<Outcome> {
+        let identity = || file.metadata().ok().map(|it| platform::file_number(&it));
+        let before = identity();
+        archive_with(repository, file, &self.options(), progress).map_err(|problem| match problem {
+            // It may name no more than a temporary file.
+            Error::Repository(_) if before.is_some() && identity() == before => {
+                anyhow::Error::new(problem)
+                    .context(format!("{} was left as it was", show::path(file)))
+            }
+            _ => problem.into(),
+        })
     }
 
     /// The whole name is kept, so that `x` and `x.git` never share a file.
@@ -133,7 +152,7 @@ impl Job for Archive {
         if let Some(folder) = file.parent().filter(|_| member.is_some()) {
             fs::create_dir_all(folder).with_context(|| show::path(folder))?;
         }
-        let outcome = archive_with(repository, &file, &self.options(), progress)?;
+        let outcome = self.write(repository, &file, progress)?;
         Ok(Line {
             status: if outcome.is_skipped { Status::Unchanged } else { Status::Done },
             archive: Some(file.to_string_lossy().into()),

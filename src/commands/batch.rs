@@ -218,7 +218,10 @@ impl Batch {
         }
         let warnings = line.warnings.iter().filter(|_| !self.json);
         warnings.for_each(|warning| message::note(format_args!("{path}: {warning}")));
-        line.error.iter().for_each(|error| message::note(format_args!("error: {path}: {error}")));
+        if let Some(error) = &line.error {
+            let error = error.strip_prefix(&format!("{path}: ")).unwrap_or(error);
+            message::note(format_args!("error: {path}: {error}"));
+        }
     }
 }
 

@@ -141,6 +141,9 @@ pub fn repack(arguments: Repack) -> Result<()> {
     if outcome.pruned > 0 {
         say!("{drop} {}.", count(outcome.pruned, "unreachable object"));
     }
+    if outcome.stored + outcome.pruned == 0 {
+        say!("Nothing new to store; only copies of stored objects change.");
+    }
     print_sizes(outcome.before, outcome.after);
     if arguments.dry_run {
         say!("Nothing was changed.");
@@ -151,7 +154,7 @@ pub fn repack(arguments: Repack) -> Result<()> {
 }
 
 fn print_advice(repository: &Repository, outcome: &Outcome) {
-    if outcome.keeps_tips {
+    if outcome.keeps_tips && outcome.kept_bytes > 0 {
         let bytes = grouped(outcome.kept_bytes);
         say!("Of those, {bytes} keep the branches' tips for pushes; `--keep none` drops them.");
     }

@@ -1,3 +1,4 @@
+use std::collections::HashSet;
 use std::error::Error;
 use std::path::{Path, PathBuf};
 
@@ -50,6 +51,9 @@ impl Section {
             format!("{} in {}", count(report.objects, "object"), count(report.files, "file"));
         // There may be thousands of these, so their causes come after them.
         report.problems.sort_by_key(|problem| !matches!(problem, StoreError::Lost(_)));
+        // A block is named again by each that needs it.
+        let mut said = HashSet::new();
+        report.problems.retain(|problem| said.insert(advice::explain(problem)));
         let way_out = advice::after_problems(&report.problems);
         Self { way_out, stored: Some(report.objects), ..Self::new(title, summary, report.problems) }
     }

@@ -10,6 +10,12 @@ use coppice_repo::platform;
 use crate::lock::is_at;
 use crate::{Error, Progress, Result, disk};
 
+const PREFIX: &str = ".coppice-";
+
+pub(crate) fn is_draft(path: &Path) -> bool {
+    disk::name(path).starts_with(PREFIX.as_bytes())
+}
+
 pub(crate) struct Draft {
     path: PathBuf,
     target: PathBuf,
@@ -29,7 +35,7 @@ impl Draft {
         let target =
             resolved.unwrap_or_else(|| folder.join(target.file_name().unwrap_or_default()));
         let name = u64::from_be_bytes(coppice_codec::wire::digest(disk::name(&target)));
-        let path = target.with_file_name(format!(".coppice-{name:016x}"));
+        let path = target.with_file_name(format!("{PREFIX}{name:016x}"));
         loop {
             match File::create_new(&path) {
                 // Where there are no locks, having made the file is enough.

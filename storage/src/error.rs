@@ -76,6 +76,9 @@ pub enum Error {
     /// The archive is damaged, as the cause says, after so many snapshots.
     #[error("the archive is whole only up to snapshot {0}")]
     LaterSnapshotsLost(usize, #[source] Box<Error>),
+    /// This repository's own stores are whole, but it borrows from this one.
+    #[error("{}: this store of a lender's is damaged", .0.display())]
+    DamagedLender(PathBuf),
     /// A pack of git's beside a store is damaged, as the cause says.
     #[error("parity does not cover git's own packs")]
     NoParity(#[source] Box<Error>),

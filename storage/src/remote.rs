@@ -5,9 +5,9 @@ use std::env;
 use coppice_pack::Version;
 use coppice_repo::{Config, ConfigEdit, Repository, records};
 
-use crate::odb::{SPARES_KEPT_PROMISORS, empty_tree};
+use crate::odb::{ObjectFolder, SPARES_KEPT_PROMISORS, empty_tree};
 use crate::session::Session;
-use crate::{Error, Result, borrower, disk, lending, mounts, older_gits, store, unpack};
+use crate::{Error, Result, borrower, disk, evict, lending, mounts, older_gits, store, unpack};
 
 pub(crate) const NAME: &str = "coppice";
 /// No path, so that the repository can be moved.
@@ -129,7 +129,12 @@ pub(crate) fn reconnect_in(repository: &Repository, session: Option<&Session>) -
     if !is_partial_clone(repository)? {
         borrower::prepare(repository, &stores, session)?;
     }
-    connect(repository).map(|()| !is_connected)
+    connect(repository)?;
+    if !is_connected && mounts::has_lender(repository.objects_dir()) {
+        // Without the trees of the index `git fsck` complains, and nothing worse.
+        let _ = evict::add_late_copies(repository, &ObjectFolder::of(repository)?);
+    }
+    Ok(!is_connected)
 }
 
 /// [`reconnect`], from a hook of a `git clone` that has yet to check out. `arguments` are that git's.

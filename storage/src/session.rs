@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use coppice_repo::Repository;
 
+use crate::draft::is_draft;
 use crate::lock::Lock;
 use crate::odb::{ObjectFolder, Pack, Quarantine, Role};
 use crate::processes::{self, Deadline, GitProcess};
@@ -44,6 +45,8 @@ impl<'a> Session<'a> {
         folder.remove_remains(readers.is_some())?;
         let quarantines = Quarantine::remains(&folder.path, readers.is_some())?;
         quarantines.iter().try_for_each(|path| disk::remove(path))?;
+        let stores = disk::list(&store::folder(&folder.path))?;
+        stores.iter().filter(|path| is_draft(path)).try_for_each(|path| disk::remove(path))?;
         let session = Session { repository, folder, progress, wait, _locks: [lock, cache] };
         session.reclaim_roots_files()?;
         session.unkeep(&Role::Leftovers)?;

@@ -133,23 +133,19 @@ fn a_store_that_cannot_be_used_says_why() {
 }
 
 #[test]
-fn a_store_reads_again_once_its_head_is_rewritten() {
+fn a_lost_head_is_told_from_the_frames() {
     let repo = history();
-    let dump = repo.dump();
     repo.repack("--keep none --parity 0");
     let file = store(&repo);
+    let whole = repo.read(&file);
     repo.edit(&file, |bytes| bytes[..19].fill(0));
-    repo.fails("git coppice verify", &["not a Coppice store"]);
-    let write = |version| {
-        format!(
-            r"printf 'Coppice history\n\0\{version}\24' | dd of='{}' conv=notrunc",
-            file.display()
-        )
-    };
-    // The wrong version finds no frame, and so misreads none.
-    repo.fails(&format!("{}; git coppice verify", write(1)), &["damaged"]);
-    repo.run(&format!("{}; git coppice verify", write(2)));
-    dump.assert_read_by(&repo);
+    repo.fails("git coppice verify", &["git coppice repair"]);
+    repo.run("git coppice repair");
+    assert!(repo.read(&file) == whole);
+
+    repo.edit(&file, |bytes| bytes[..300].fill(0));
+    repo.fails("git coppice repair", &["past what parity mends"]);
+    assert!(repo.join(".git/salvaged.git").local_ids().lines().count() > 50);
 }
 
 #[test]

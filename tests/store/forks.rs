@@ -113,3 +113,18 @@ fn an_archive_of_a_borrower_is_whole_and_has_nothing_that_is_only_the_lenders() 
         assert_eq!(fork.restore("../fork").run(LIST), ids);
     }
 }
+
+#[test]
+fn a_fork_with_a_work_tree_passes_fsck_once_it_is_connected_and_hears_of_its_lenders_damage() {
+    let lender = history();
+    lender.run("git clone -q --shared . ../fork");
+    lender.run("git rm -qr src; git commit -qm Less");
+    lender.repack("--keep none");
+    let fork = lender.sandbox.root().join("fork");
+    for command in ["install --no-hooks", "repack --keep none"] {
+        fork.run(&format!("git coppice {command}"));
+        fork.assert_sound();
+    }
+    lender.edit(&lender.object_files("store")[0], |bytes| bytes[900] ^= 1);
+    assert_eq!(fork.fails("git coppice repair", &["lender", "in that repository"]), 1);
+}

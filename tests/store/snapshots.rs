@@ -113,11 +113,11 @@ fn forks_share_a_file_and_compact_keeps_the_last_of_each() {
 #[test]
 fn a_clone_goes_on_fetching_its_own_name() {
     let repo = history();
-    repo.run(&format!("{APPEND} --name up; git clone -q 'coppice::../file#up' ../clone"));
+    repo.run(&format!("{APPEND} --name up; cd ..; git clone -q 'coppice::./file#up' "));
     repo.grow(COMMITS..COMMITS + 1);
-    repo.run(&format!("{APPEND} --name up; git -C ../clone config transfer.fsckObjects true"));
+    repo.run(&format!("{APPEND} --name up; git -C ../file#up config transfer.fsckObjects true"));
     repo.copy_to("fork").run(&format!("git commit -q --allow-empty -m Fork; {APPEND} --name fork"));
-    let clone = repo.join("../clone");
+    let clone = repo.join("../file#up");
     clone.run("git pull -q");
     assert_eq!(clone.local_ids(), repo.local_ids());
 }

@@ -284,16 +284,9 @@ impl Place {
                 .caller
                 .run(folder, |folder| {
                     let source = on_shelf(folder, name).or_else(|cause| {
-                        // Clients expect to find `x.git.coppice` and `x.coppice` as `x` or `x.git`.
-                        let name = Path::new(name);
-                        if name.extension().is_none_or(|it| it != "git")
-                            || cause.kind() != ErrorKind::NotFound
-                        {
-                            return Err(cause);
-                        }
-                        on_shelf(folder, name.with_added_extension("coppice").as_os_str()).or_else(
-                            |_| on_shelf(folder, name.with_extension("coppice").as_os_str()),
-                        )
+                        let is_absent = cause.kind() == ErrorKind::NotFound;
+                        let mut aliases = aliases(name).into_iter().filter(|_| is_absent);
+                        aliases.find_map(|it| on_shelf(folder, &it).ok()).ok_or(cause)
                     })?;
                     Ok(Place::top(source))
                 })
@@ -335,4 +328,13 @@ impl Place {
 fn on_shelf(folder: &Path, name: &OsStr) -> io::Result<Source> {
     let source = (!platform::bytes(name).starts_with(b".")).then(|| Source::at(&folder.join(name)));
     source.transpose()?.flatten().ok_or(ErrorKind::NotFound.into())
+}
+
+/// Clients expect to find `x.git.coppice` and `x.coppice` as `x` or `x.git`. The likeliest comes first.
+fn aliases(name: &OsStr) -> Vec<OsString> {
+    let (stem, endings): (_, &[&str]) = match platform::bytes(name).strip_suffix(b".git") {
+        Some(stem) => (stem, &[".git.coppice", ".coppice"]),
+        None => (platform::bytes(name), &[".git", ".coppice", ".git.coppice"]),
+    };
+    endings.iter().map(|it| platform::os_string(&[stem, it.as_bytes()].concat())).collect()
 }

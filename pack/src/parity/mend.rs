@@ -58,6 +58,12 @@ impl Patches {
         Ok(patches)
     }
 
+    /// Puts `bytes` at the start of the file, in place of any patch that begins there.
+    pub fn set_start(&mut self, bytes: Vec<u8>) {
+        self.0 = self.0.split_off(&(bytes.len() as u64));
+        self.0.insert(0, bytes);
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

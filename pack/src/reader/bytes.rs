@@ -6,9 +6,13 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
+use coppice_codec::Error::{Damaged, NotEncoded};
+
+use crate::format::frame::{self, HEAD_SIZE};
 use crate::format::trailer::Trailer;
 use crate::medium::{Disk, Medium};
 use crate::parity::{self, Patches};
+use crate::{ObjectFormat, Version};
 
 static OBSERVER: OnceLock<fn(&Path)> = OnceLock::new();
 
@@ -37,12 +41,27 @@ impl Bytes {
     /// Makes later reads give what the parity says. Returns whether that differs from the disk.
     pub fn mend(&self) -> bool {
         let find = || {
-            let patches = self.trailer().and_then(|it| Patches::find(&self.disk, it).ok());
+            let patches = self.trailer().and_then(|it| self.find_patches(it).ok());
             let patches = patches.filter(|it| !it.is_empty());
             patches.as_ref().and(OBSERVER.get()).inspect(|observer| observer(&self.path));
             patches.unwrap_or_default()
         };
         !self.patches.get_or_init(find).is_empty()
+    }
+
+    fn find_patches(&self, trailer: Trailer) -> io::Result<Patches> {
+        let mut patches = Patches::find(&self.disk, trailer)?;
+        let mut head = self.disk.read_what_is_left(0..HEAD_SIZE)?;
+        patches.apply(0, &mut head);
+        // Past the parity, any frame tells what the head was, since its checksum covers that.
+        if matches!(frame::read_head(&head), Err(NotEncoded | Damaged(_))) {
+            for format in [ObjectFormat::Sha1, ObjectFormat::Sha256] {
+                if !frame::scan(Version::LATEST, format, &self.disk)?.is_empty() {
+                    patches.set_start(frame::head(format));
+                }
+            }
+        }
+        Ok(patches)
     }
 
     pub fn is_mended(&self) -> bool {

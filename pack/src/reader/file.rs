@@ -1,7 +1,6 @@
 //! The frames of one file.
 
 use std::fs::{File, Metadata};
-use std::io::{self, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -11,12 +10,8 @@ use coppice_repo::ObjectFormat;
 use super::bytes::Bytes;
 use crate::format::frame::{self, Frame, HEAD_SIZE, Kind};
 use crate::format::summary::Summary;
-use crate::format::trailer::Trailer;
 use crate::medium::Medium;
-use crate::{Error, Parity, Result, Version, parity};
-
-/// How much is copied at a time.
-const COPY_STEP: u64 = 8 << 20;
+use crate::{Error, Result, Version, parity};
 
 /// A *block* is known by its index among the frames that were found.
 pub struct FrameFile {
@@ -30,11 +25,11 @@ pub struct FrameFile {
     with_parts: Vec<usize>,
     /// As it was when opened.
     pub metadata: Metadata,
-    bytes: Bytes,
+    pub(super) bytes: Bytes,
     /// Whether the frames after some snapshot have been left out on purpose.
-    is_prefix: bool,
+    pub(super) is_prefix: bool,
     /// Where the frames end, by the last bytes of the file.
-    claimed_end: u64,
+    pub(super) claimed_end: u64,
 }
 
 fn read_frames(path: &Path, bytes: &Bytes) -> Result<(Version, ObjectFormat, Vec<Frame>)> {
@@ -226,119 +221,5 @@ impl FrameFile {
             block: self.frames[block].header.number,
             source,
         }
-    }
-
-    /// The blocks whose frames are gone.
-    pub fn missing_frames(&self) -> Vec<Error> {
-        self.missing_from(0)
-    }
-
-    /// The same, from just before `first` on.
-    pub(crate) fn missing_from(&self, first: usize) -> Vec<Error> {
-        let mut problems = self.gaps(first..self.frames.len());
-        let last = self.frames.last().map(|frame| &frame.header);
-        let is_cut =
-            last.is_none_or(|last| last.kind != Kind::End) || self.claimed_end > self.end();
-        if is_cut && !self.is_prefix {
-            problems.push(self.gone(last.map_or(0, |it| it.number + 1), "the file ends too early"));
-        }
-        problems
-    }
-
-    /// The frames that are gone from just before each of `blocks`.
-    pub(crate) fn gaps(&self, blocks: Range<usize>) -> Vec<Error> {
-        let before = blocks.start.checked_sub(1).map(|block| &self.frames[block]);
-        let (mut expected, mut end) =
-            before.map_or((0, HEAD_SIZE), |it| (it.header.number + 1, it.body.end));
-        let mut problems = Vec::new();
-        for Frame { header, start, body, .. } in &self.frames[blocks] {
-            // In format 1, what follows stray bytes may be a frame of a file stored inside this one.
-            let is_suspect = self.version == Version::V1 && *start != end;
-            let gap = expected..header.number.max(expected + usize::from(is_suspect));
-            problems.extend(gap.take(100).map(|it| self.gone(it, "its header is damaged")));
-            (expected, end) = (header.number + 1, body.end);
-        }
-        problems
-    }
-
-    fn gone(&self, block: usize, cause: &'static str) -> Error {
-        Error::DamagedBlock { path: self.path.clone(), block, source: Damaged(cause) }
-    }
-
-    pub fn require_all_frames(&self) -> Result<()> {
-        self.missing_frames().into_iter().next().map_or(Ok(()), Err)
-    }
-
-    /// Checks every block against its checksum, which is far quicker than decoding it.
-    pub fn require_intact(&self) -> Result<()> {
-        self.require_all_frames()?;
-        (0..self.frames.len()).try_for_each(|block| self.body(block).map(drop))
-    }
-
-    /// How many blocks come before the first that is damaged or gone.
-    pub fn intact_blocks(&self) -> usize {
-        let is_intact =
-            |&block: &usize| self.frames[block].header.number == block && self.body(block).is_ok();
-        (0..self.frames.len()).take_while(is_intact).count()
-    }
-
-    /// How many bytes are in no frame and no parity. Reading passes over them, but something else
-    /// wrote them.
-    pub fn stray_bytes(&self) -> u64 {
-        let framed: u64 = self.frames.iter().map(|frame| frame.body.end - frame.start).sum();
-        let trailer = match self.version {
-            Version::V1 => 0,
-            _ => self.trailer().map_or(u64::MAX / 2, |it| it.end() - it.start),
-        };
-        self.metadata.len().saturating_sub(HEAD_SIZE + framed + trailer)
-    }
-
-    /// Whether anything that was read so far had to be mended.
-    pub fn is_mended(&self) -> bool {
-        self.bytes.is_mended()
-    }
-
-    /// Where its frames end.
-    pub(crate) fn end(&self) -> u64 {
-        self.frames.last().map_or(HEAD_SIZE, |frame| frame.body.end)
-    }
-
-    fn trailer(&self) -> Option<Trailer> {
-        let trailer = (self.version > Version::V1).then(|| self.bytes.trailer());
-        trailer.flatten().filter(|it| it.start == self.end())
-    }
-
-    /// What it was written with. `None` in format 1, and if damage has left no word of that.
-    pub fn parity(&self) -> Option<Parity> {
-        Some(self.trailer()?.parity)
-    }
-
-    /// What its parity takes.
-    pub fn parity_bytes(&self) -> u64 {
-        self.trailer().map_or(0, |it| it.end() - it.start)
-    }
-
-    /// Whether its parity is all there and right. That reads the whole file.
-    pub fn has_intact_parity(&self) -> bool {
-        self.version == Version::V1
-            || self.trailer().is_some_and(|it| parity::is_intact(&self.bytes, it))
-    }
-
-    /// Writes its bytes up to `end`, as mended.
-    pub(crate) fn copy(&self, end: u64, output: &mut dyn Write) -> io::Result<()> {
-        (0..end).step_by(COPY_STEP as usize).try_for_each(|start| {
-            output.write_all(&self.bytes.read(start..end.min(start + COPY_STEP))?)
-        })
-    }
-
-    /// Writes it again, mended and with new parity. `path` names `output` in errors.
-    pub fn rewrite(&self, parity: Parity, output: &mut dyn Write, path: &Path) -> Result<()> {
-        self.require_intact()?;
-        self.copy(self.end(), output).map_err(Error::at(path))?;
-        if self.version > Version::V1 {
-            let trailer = Trailer::plan(self.end(), parity);
-            parity::write(&self.bytes, trailer, output).map_err(Error::at(path))?;
-        }
-        Ok(())
     }
 }

@@ -6,6 +6,8 @@ pub(crate) mod blocks;
 pub(crate) mod bytes;
 #[allow(missing_docs)]
 pub(crate) mod check;
+#[allow(missing_docs)]
+mod damage;
 mod decode;
 mod embedded;
 #[allow(missing_docs)]

@@ -166,10 +166,11 @@ impl FrameFile {
     }
 }
 
-/// The file in `FILE#SNAPSHOT`, and what follows the `#`. A file that is really called so wins.
+/// The file in `FILE#SNAPSHOT`, and what follows the `#`. A file that is really called so wins, but
+/// no folder: `git clone` names its own after the address.
 pub fn split_address(address: &Path) -> (PathBuf, Option<String>) {
     let bytes = platform::bytes(address);
-    let split = memchr::memrchr(b'#', bytes).filter(|_| !address.exists()).and_then(|mark| {
+    let split = memchr::memrchr(b'#', bytes).filter(|_| !address.is_file()).and_then(|mark| {
         let wanted = String::from_utf8_lossy(&bytes[mark + 1..]).into_owned();
         Some((platform::path(&bytes[..mark]), Some(wanted))).filter(|it| it.0.is_file())
     });

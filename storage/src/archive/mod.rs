@@ -90,14 +90,10 @@ pub fn archive_with(
         return Err(Error::Unreadable { path: path.to_owned(), cause });
     }
     let earlier_bytes = old.as_ref().map_or(0, |old| old.file().metadata.len());
-    let (is_migrated, mut _copy) =
-        (old.as_ref().is_some_and(|old| old.version() < Version::LATEST), None);
-    let old = match old {
-        Some(old) if is_migrated => {
-            Some(Store::open(_copy.insert(compact::migrate(&old, progress)?), None)?)
-        }
-        old => old,
-    };
+    let outdated = old.as_ref().filter(|old| old.version() < Version::LATEST);
+    let migrated = outdated.map(|old| compact::migrate(old, progress)).transpose()?;
+    let is_migrated = migrated.is_some();
+    let old = migrated.as_ref().map(|copy| Store::open(copy, None)).transpose()?.or(old);
 
     let contents = Contents::gather(repository, old.is_some(), progress)?;
     let snapshot = NewSnapshot {
@@ -120,25 +116,17 @@ pub fn archive_with(
         is_skipped: false,
         lfs_pointers: 0,
     };
-    let old_parity = old.as_ref().and_then(|old| old.file().parity());
-    let parity = options.parity.or(old_parity).unwrap_or_default();
+    let parity = options.parity.or_else(|| old.as_ref()?.file().parity()).unwrap_or_default();
     if let Some(old) = &old {
-        let snapshots = old.snapshots()?;
-        let namesake = snapshots.iter().rfind(|it| it.name == options.name);
-        let may_skip = options.skip_unchanged && !is_migrated && old_parity == Some(parity);
-        if let Some(last) = namesake.filter(|it| may_skip && it.objects == snapshot.objects)
-            && old.file().roots(old.file().select(&last.number.to_string())?)? == snapshot.roots
-            && !old.is_mended()
+        let is_as_wanted = !is_migrated && !old.is_mended() && old.file().parity() == Some(parity);
+        if options.skip_unchanged
+            && is_as_wanted
+            && let Some(snapshot) = same_as_last(old, &snapshot)?
         {
             let lfs_pointers = write::lfs_pointers(old)?;
-            return Ok(Outcome {
-                snapshot: last.number,
-                is_skipped: true,
-                lfs_pointers,
-                ..outcome
-            });
+            return Ok(Outcome { snapshot, is_skipped: true, lfs_pointers, ..outcome });
         }
-        outcome.snapshot += snapshots.len();
+        outcome.snapshot += old.file().blocks_of(&[Kind::Snapshot]).count();
     }
 
     let known = old.as_ref().map(|old| Known::find(old, &contents, progress)).transpose()?;
@@ -157,6 +145,15 @@ pub fn archive_with(
     known.remember(&written, &new);
     let (after, lfs_pointers) = (written.file().metadata.len(), write::lfs_pointers(&written)?);
     Ok(Outcome { after, added: new.len(), lfs_pointers, ..outcome })
+}
+
+/// The number of the last snapshot with the name of `new`, if it holds the same.
+fn same_as_last(archive: &Store, new: &NewSnapshot) -> Result<Option<usize>> {
+    let (file, snapshots) = (archive.file(), archive.snapshots()?);
+    let last = snapshots.iter().rfind(|it| it.name.as_deref().unwrap_or_default() == new.name);
+    let Some(last) = last.filter(|it| it.objects == new.objects) else { return Ok(None) };
+    let roots = file.roots(file.select(&last.number.to_string())?)?;
+    Ok((roots == new.roots).then_some(last.number))
 }
 
 /// Fails unless `name` can follow the `#` of an address.

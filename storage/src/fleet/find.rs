@@ -9,6 +9,7 @@ use coppice_repo::platform;
 use foldhash::HashMap;
 
 use super::{Member, MemberKind};
+use crate::draft::is_draft;
 use crate::{Error, Result};
 
 const GITS_FOLDERS: [&str; 7] =
@@ -132,7 +133,7 @@ impl Search<'_> {
     }
 }
 
-/// Also what is named as one and is too damaged to tell. Drafts begin with a dot.
+/// Also what is named as one and is too damaged to tell.
 fn is_archive(path: &Path) -> bool {
     let is_single_file = || {
         let mut start = Vec::new();
@@ -140,7 +141,7 @@ fn is_archive(path: &Path) -> bool {
         read.is_ok() && coppice_codec::is_encoded_file(&start)
     };
     let is_named = path.extension().is_some_and(|it| it == "coppice");
-    !crate::disk::name(path).starts_with(b".coppice-")
+    !is_draft(path)
         && (is_named && !is_single_file()
             || File::open(path).and_then(is_coppice_file).unwrap_or(false))
 }

@@ -46,12 +46,21 @@ fn memory_limit() -> u64 {
     limits.into_iter().flatten().filter(|&it| it > 0).min().unwrap_or(u64::MAX) / 4 * 3
 }
 
-fn weight(member: &Member) -> u64 {
-    let bytes = match member.objects() {
+fn bytes(member: &Member) -> u64 {
+    match member.objects() {
         Some(objects) => disk::size(&objects.join("pack")) + disk::size(&objects.join("coppice")),
         None => member.path.metadata().map_or(0, |it| it.len()),
+    }
+}
+
+/// For each member, the memory that its job is taken to need. It may read all that it borrows.
+fn weights(members: &[Member]) -> Vec<u64> {
+    let sizes = Vec::from_iter(members.iter().map(bytes));
+    let weight = |(member, own): (&Member, &u64)| {
+        let all = member.lenders.iter().fold(*own, |sum, &it| sum.saturating_add(sizes[it]));
+        JOB_MEMORY.saturating_add(all.saturating_mul(MEMORY_GROWTH))
     };
-    JOB_MEMORY.saturating_add(bytes.saturating_mul(MEMORY_GROWTH))
+    members.iter().zip(&sizes).map(weight).collect()
 }
 
 /// For each member, the one that must end before it begins.
@@ -87,8 +96,10 @@ fn run_within(
     work: &(dyn Fn(&Member) + Sync),
 ) {
     let (mut ready, mut successors) = (BTreeSet::new(), HashMap::<usize, Vec<Job>>::default());
-    for (index, before) in predecessors(members).into_iter().enumerate() {
-        let job = (Reverse(weight(&members[index])), index);
+    for (index, (before, weight)) in
+        predecessors(members).into_iter().zip(weights(members)).enumerate()
+    {
+        let job = (Reverse(weight), index);
         match before.filter(|_| order == Order::LendersFirst) {
             Some(before) => successors.entry(before).or_default().push(job),
             None => _ = ready.insert(job),

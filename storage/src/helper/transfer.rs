@@ -25,7 +25,7 @@ pub(super) enum Source {
 impl Source {
     pub fn open(path: &Path) -> Result<Source> {
         remote::require_local_reads_allowed()?;
-        if !path.is_dir() {
+        if !split_address(path).0.is_dir() {
             return Ok(Source::Archive(read::open(path)?.into()));
         }
         // It may be untrusted, and a fetch there would run what its configuration says.

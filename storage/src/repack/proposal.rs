@@ -168,7 +168,17 @@ impl Proposal {
         let stores = Vec::from_iter(state.stores.iter().chain(&state.lenders.stores).cloned());
         let list = keep.list(tips, quarantine, &stores)?;
         let lines = list.split_inclusive(|&byte| byte == b'\n').filter(is_wanted);
-        let list = Vec::from_iter(lines.flatten().copied());
+        let mut list = Vec::from_iter(lines.flatten().copied());
+        if !state.lenders.stores.is_empty() {
+            // Of a lender's, only what git fails without.
+            let is_lent = |id: &ObjectId| {
+                let mut stores = state.lenders.stores.iter();
+                !self.is_stored(id, state) && stores.any(|it| it.contains(*id).unwrap_or(false))
+            };
+            list.extend(id_lines(
+                parse_ids(&Keep::None.list(false, quarantine, &stores)?).filter(is_lent),
+            ));
+        }
         let (marks, ids) = (Marks::kept(Role::Copies), parse_ids(&list).collect());
         self.kept_bytes =
             self.provide(marks, &ids, state, |effort| quarantine.pack(list, effort))?;

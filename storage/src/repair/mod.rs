@@ -5,7 +5,7 @@ mod salvage;
 use std::path::{Path, PathBuf};
 
 use coppice_pack::Parity;
-use coppice_pack::internal::store_paths;
+use coppice_pack::internal::{object_folders, store_paths};
 use coppice_repo::Repository;
 
 pub use salvage::Salvaged;
@@ -51,7 +51,7 @@ pub fn repair_repository(
     let objects = repository.objects_dir();
     let mut problems = store::missing(objects, &Inventory::take(repository)?);
     if problems.is_empty() && store_paths(&[objects.to_owned()])?.is_empty() {
-        return Ok(Outcome::default());
+        return require_whole_lenders(repository).map(|()| Outcome::default());
     }
     let _session = Session::begin(repository, progress)?;
     let (mut outcome, mut stores, mut is_whole) = (Outcome::default(), Vec::new(), true);
@@ -76,8 +76,21 @@ pub fn repair_repository(
         let (git, packs) = (local_only(repository), Pack::list(objects)?);
         let mut kept = packs.iter().filter(|pack| pack.is_beside_store());
         kept.try_for_each(|pack| pack.verify(&git)).map_err(|it| Error::NoParity(it.into()))?;
+        require_whole_lenders(repository)?;
     }
     Ok(outcome)
+}
+
+/// A lender's store is for its own `repair` to write.
+fn require_whole_lenders(repository: &Repository) -> Result<()> {
+    let lenders = object_folders(repository.objects_dir()).split_off(1);
+    for store in store::open_in(repository, &lenders)? {
+        let store = store?;
+        if store.require_readable().is_err() || store.needs_mending() {
+            return Err(Error::DamagedLender(store.path().to_owned()));
+        }
+    }
+    Ok(())
 }
 
 impl Outcome {

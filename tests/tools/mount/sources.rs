@@ -147,7 +147,7 @@ fn each_snapshot_is_a_repository_of_its_own_even_in_a_damaged_file() {
     for _ in 0..2 {
         let _mounted = root.mount("shelf", "dir");
         assert_eq!(root.run("git -C dir/x.git show HEAD"), plain.run("git show HEAD"));
-        assert_eq!(root.run("ls dir/x.git/snapshots"), "1\n2\n3\n4\nfork\n");
+        assert_eq!(root.run("ls dir/x/snapshots"), "1\n2\n3\n4\nfork\n");
         assert_eq!(root.join("dir/x.git/snapshots/1").run(REFS), first);
         for read in [READ_ALL, REFS, "git fsck --no-dangling"] {
             assert_eq!(root.join("dir/x.git/snapshots/fork").run(read), plain.run(read), "{read}");
