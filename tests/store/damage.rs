@@ -143,7 +143,7 @@ fn a_lost_head_is_told_from_the_frames() {
     repo.run("git coppice repair");
     assert!(repo.read(&file) == whole);
 
-    repo.edit(&file, |bytes| bytes[..300].fill(0));
+    repo.edit(&file, |bytes| bytes[..60].fill(0));
     repo.fails("git coppice repair", &["past what parity mends"]);
     assert!(repo.join(".git/salvaged.git").local_ids().lines().count() > 50);
 }

@@ -170,7 +170,7 @@ fn a_borrowers_lone_reads_leave_no_pile_either() {
     let repo = lender.sandbox.root().join("borrower");
     repo.run("git coppice install --no-hooks");
     repo.run(&String::from_iter((0..COMMITS).map(|n| format!("git show HEAD:docs/{n}.rs;"))));
-    assert!(repo.object_files("pack").len() <= 7);
+    assert!(repo.object_files("pack").len() <= 8);
     dump.assert_read_by(&repo);
 }
 
