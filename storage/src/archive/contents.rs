@@ -32,7 +32,7 @@ impl Contents {
         let quarantine = Quarantine::outside(repository)?;
         require_readable(&repository.common_dir().join("refs"))?;
         // Refs first: whatever they point at is then among the objects.
-        let refs = list_refs_through(&quarantine)?;
+        let refs = list_refs(&quarantine)?;
         let inventory = Inventory::take(repository)?;
         store::missing(repository.objects_dir(), &inventory).pop().map_or(Ok(()), Err)?;
         let stores = store::open_visible(repository)?.into_iter().collect::<Result<Vec<_>>>()?;
@@ -102,19 +102,10 @@ fn require_readable(folder: &Path) -> Result<()> {
         .try_for_each(|it| require_readable(it))
 }
 
-/// [`list_refs`], after showing git any stored object that a ref names.
-pub(crate) fn list_refs_through(quarantine: &Quarantine) -> Result<Vec<Ref>> {
-    let stores = store::open_visible(&quarantine.repository)?;
-    let stores = Vec::from_iter(stores.into_iter().flatten());
-    if !stores.is_empty() {
-        let at_hand = HashSet::from_iter(Inventory::take(&quarantine.repository)?.ids());
-        store::materialize_ref_targets(quarantine, &stores, |id| at_hand.contains(id))?;
-    }
-    list_refs(&quarantine.repository)
-}
-
 /// HEAD and all refs.
-fn list_refs(repository: &Repository) -> Result<Vec<Ref>> {
+pub(crate) fn list_refs(quarantine: &Quarantine) -> Result<Vec<Ref>> {
+    store::show_ref_targets(quarantine)?;
+    let repository = &quarantine.repository;
     let head = repository.git(["symbolic-ref", "-q", "HEAD"]).optional()?.unwrap_or_default();
     let mut refs =
         vec![Ref::new(b"HEAD".to_vec(), repository.resolve("HEAD")?, head.trim_ascii().to_vec())];

@@ -10,7 +10,7 @@ use foldhash::HashSet;
 
 use super::Listing;
 use super::destination::Destination;
-use crate::archive::contents::list_refs_through;
+use crate::archive::contents::list_refs;
 use crate::archive::read::{self, Expanded, read_refs, send_pack};
 use crate::odb::{Effort, Inventory, PackFile, Quarantine, local_only, pipe};
 use crate::refusals::require_whole_history;
@@ -56,7 +56,7 @@ impl Source {
     pub fn list(&self) -> Result<Listing> {
         let refs = match self {
             Source::Archive(archive) => read_refs(archive)?,
-            Source::Repository(repository) => list_refs_through(&Quarantine::outside(repository)?)?,
+            Source::Repository(repository) => list_refs(&Quarantine::outside(repository)?)?,
         };
         Ok(Listing { format: Some(self.format()), lines: ref_lines(&refs) })
     }
@@ -148,18 +148,10 @@ fn restore_history(
     send_history(&scratch.repository, &revisions, destination)
 }
 
-/// A view in which no ref names an object that only a store has.
-fn with_ref_targets(source: &Repository) -> Result<Quarantine> {
-    let (quarantine, at_hand) =
-        (Quarantine::outside(source)?, HashSet::from_iter(Inventory::take(source)?.ids()));
-    let stores = Vec::from_iter(store::open_visible(source)?.into_iter().flatten());
-    store::materialize_ref_targets(&quarantine, &stores, |id| at_hand.contains(id))?;
-    Ok(quarantine)
-}
-
 /// Hands over what `wanted` leads to, and leaves `source` as it is.
 fn copy(source: &Repository, destination: &Destination, wanted: &[ObjectId]) -> Result<Vec<u8>> {
-    let quarantine = with_ref_targets(source)?;
+    let quarantine = Quarantine::outside(source)?;
+    store::show_ref_targets(&quarantine)?;
     let revisions = destination.revisions(wanted, &Inventory::take(source)?.ids().collect())?;
     // What is new since the last repack needs no decoding.
     let walk = quarantine.repository.git(["rev-list", "--objects-edge", "--quiet", "--stdin"]);

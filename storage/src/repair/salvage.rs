@@ -9,7 +9,7 @@ use coppice_pack::internal::{self, Graph, Kind, Sizes, alternates_path, object_f
 use coppice_repo::{Git, ObjectFormat, ObjectId, ObjectKind, Repository, platform};
 use foldhash::HashSet;
 
-use crate::archive::contents::list_refs_through;
+use crate::archive::contents::list_refs;
 use crate::archive::read::{send_pack, whole_snapshots};
 use crate::odb::{
     Effort, Entries, Inventory, PackFile, Quarantine, Scratch, describe, id_lines, links,
@@ -79,7 +79,7 @@ pub(super) fn repository(
     progress: &dyn Progress,
 ) -> Result<Salvaged> {
     let mut salvage = Salvage::begin(into, source.object_format(), progress)?;
-    let refs = list_refs_through(&Quarantine::outside(source)?);
+    let refs = list_refs(&Quarantine::outside(source)?);
     let refs = refs.map_err(|problem| salvage.report.problems.push(problem)).unwrap_or_default();
     stores.iter().try_for_each(|store| salvage.add(store))?;
     let (lists, saved) = (store::lists(stores), salvage.ids()?);

@@ -6,9 +6,9 @@ use coppice_pack::internal::{Kind, Location, in_order};
 use coppice_repo::ObjectId;
 use foldhash::HashSet;
 
-use super::Store;
+use super::{Store, open_visible};
 use crate::Result;
-use crate::odb::{Effort, PackFile, Quarantine, parse_ids, parse_missing, shorten};
+use crate::odb::{Effort, Inventory, PackFile, Quarantine, parse_ids, parse_missing, shorten};
 
 /// Makes those of `ids` that `stores` have visible in the quarantine, with their subtrees.
 pub(crate) fn materialize(
@@ -51,6 +51,16 @@ pub(crate) fn materialize_ref_targets(
         materialize(quarantine, stores, &parse_ids(&refs).filter(|id| !is_at_hand(id)).collect())?;
     }
     Ok(())
+}
+
+/// The same, from whichever of the repository's stores and its lenders' open.
+pub(crate) fn show_ref_targets(quarantine: &Quarantine) -> Result<()> {
+    let stores = Vec::from_iter(open_visible(&quarantine.repository)?.into_iter().flatten());
+    if stores.is_empty() {
+        return Ok(());
+    }
+    let at_hand = HashSet::from_iter(Inventory::take(&quarantine.repository)?.ids());
+    materialize_ref_targets(quarantine, &stores, |id| at_hand.contains(id))
 }
 
 /// The trees and files of `commits`, and of what `options` add, one a line with its path.

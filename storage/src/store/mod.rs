@@ -17,7 +17,7 @@ use foldhash::HashSet;
 pub(crate) use coppice_pack::internal::{store_folder as folder, store_path as path};
 pub(crate) use drawing::Drawing;
 pub(crate) use expand::expand_into;
-pub(crate) use materialize::{materialize, materialize_ref_targets, snapshots};
+pub(crate) use materialize::{materialize, materialize_ref_targets, show_ref_targets, snapshots};
 pub(crate) use set::{in_order_of_removal, lists, missing, open_all, open_in, open_visible};
 pub(crate) use write::{Input, Output, block_sizes};
 
