@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
@@ -14,6 +14,21 @@ pub fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>> {
         Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(None),
         read => read.map(Some).map_err(Error::at(path)),
     }
+}
+
+/// Where `dot_git` leads, if it is a file that stands for a git directory elsewhere.
+pub fn linked_git_dir(dot_git: &Path) -> Option<PathBuf> {
+    pointer(dot_git, b"gitdir: ")
+}
+
+/// The git directory that all worktrees share, if `git_dir` is a linked worktree's.
+pub fn linked_common_dir(git_dir: &Path) -> Option<PathBuf> {
+    pointer(&git_dir.join("commondir"), b"")
+}
+
+fn pointer(file: &Path, prefix: &[u8]) -> Option<PathBuf> {
+    let text = file.is_file().then(|| fs::read(file).ok())??;
+    Some(file.parent()?.join(platform::path(text.strip_prefix(prefix)?.trim_ascii_end())))
 }
 
 /// [`replace_with`], for bytes in memory.

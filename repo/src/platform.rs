@@ -1,4 +1,4 @@
-//! The only Unix-specific calls in Coppice, each with a portable fallback.
+//! The Unix-specific calls that the crates share, each with a portable fallback.
 
 use std::ffi::{OsStr, OsString};
 use std::fs::{Metadata, Permissions};
@@ -42,6 +42,16 @@ pub fn state_folder() -> Option<PathBuf> {
     } else {
         dirs::state_dir()
     }
+}
+
+/// Makes a folder under [`state_folder`]. Whatever root's umask, other users must be able to reach
+/// root's mounts.
+pub fn create_state_folder(path: &Path) -> io::Result<()> {
+    let new = Vec::from_iter(path.ancestors().take_while(|folder| !folder.exists()));
+    std::fs::create_dir_all(path)?;
+    let permissions = if user() == 0 { public_permissions() } else { private_permissions() };
+    let Some(permissions) = permissions else { return Ok(()) };
+    new.into_iter().try_for_each(|folder| std::fs::set_permissions(folder, permissions.clone()))
 }
 
 /// A new temporary folder that only its maker can enter.
@@ -100,7 +110,6 @@ mod system {
         let _ = fs::set_permissions(path, Permissions::from_mode(mode));
     }
 
-    /// Keeps an interrupt at the terminal from reaching the command.
     /// Gives `file` the owner, group and permissions of `old` as far as it may, and any `extra` ones.
     pub fn copy_ownership(old: &Metadata, file: &fs::File, extra: u32) {
         let _ = std::os::unix::fs::fchown(file, None, Some(old.gid()));
@@ -108,6 +117,7 @@ mod system {
         let _ = file.set_permissions(Permissions::from_mode(old.mode() & 0o777 | extra));
     }
 
+    /// Keeps an interrupt at the terminal from reaching the command.
     pub fn shield_from_interrupts(command: &mut Command) {
         command.process_group(0);
     }
@@ -141,6 +151,10 @@ mod system {
 
     pub(super) fn private_permissions() -> Option<Permissions> {
         Some(Permissions::from_mode(0o700))
+    }
+
+    pub(super) fn public_permissions() -> Option<Permissions> {
+        Some(Permissions::from_mode(0o755))
     }
 
     /// Tells the file system that has a file from any other.
@@ -230,6 +244,10 @@ mod system {
     }
 
     pub(super) fn private_permissions() -> Option<Permissions> {
+        None
+    }
+
+    pub(super) fn public_permissions() -> Option<Permissions> {
         None
     }
 
