@@ -149,7 +149,9 @@ fn for_store(error: &StoreError) -> Option<String> {
         NoParity(_) => return Some(recover("copy the pack back from a backup")),
         DamagedLender(_) => "run `git coppice repair` in that repository",
         BadSnapshotName(_) => "use up to 255 bytes, more than digits alone, and no `#`",
-        NoAppend(_) => "run `git coppice repair` on it, move it away, and begin a new one",
+        NoAppend(_) | NoReplace(_) => {
+            "run `git coppice repair` on it, move it away, and begin a new one"
+        }
         LaterSnapshotsLost(last, _) => {
             return Some(format!(
                 "add #{last} to its name for that one, or run `git coppice repair` on it"
@@ -159,9 +161,22 @@ fn for_store(error: &StoreError) -> Option<String> {
         DraftInTheWay(..) => "if none is at work, remove it",
         SalvageInTheWay(_) => "move it away, or name another folder with --into",
         HasBorrowers(_) => "leave out --prune, or part each borrower from this repository first",
+        AbsentBorrower { note, .. } => {
+            return Some(format!(
+                "leave out --prune, or if it is gone for good, delete {}",
+                note.display()
+            ));
+        }
+        KeptForBorrowers(_) => {
+            "part each borrower from this repository, and run `git coppice unpack` here again"
+        }
+        LenderChanging(_) => "try again, after `git coppice repack` there if one was killed",
+        Unconnected(_, cause) if matches!(**cause, Unsupported { .. }) => {
+            "do that in the borrower, and repack here again"
+        }
         DamagedIndex(_) | IncompleteHistory(_) => FSCK,
         Unverified(_) => "run `git fsck`",
-        InUseAgain(_) => "try again",
+        InUseAgain(_) | DraftGone(_) => "try again",
         MissingStore(_) => return Some(recover("put it back")),
         PartlyUnpacked(_) => return Some(format!("get the rest {REFETCH}, and unpack again")),
         NoCache(cause) if chain(&**cause).any(is_unwritable) => {

@@ -1,4 +1,4 @@
-//! Every change that repack and unpack make to a repository, as steps that tests can fail.
+//! Looking at files, and changing them in steps that tests can fail.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -81,10 +81,21 @@ pub(crate) fn rename(from: &Path, to: &Path) -> Result<()> {
     to.parent().map_or(Ok(()), sync)
 }
 
+/// Whether a failure shows that there is no such file. A failing disk or server shows nothing.
+pub(crate) fn means_absent(cause: &io::Error) -> bool {
+    matches!(cause.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
+}
+
+/// For a file whose absence would let something be replaced or removed.
+pub(crate) fn may_exist(path: &Path) -> bool {
+    !fs::metadata(path).is_err_and(|cause| means_absent(&cause))
+}
+
 /// Succeeds if there is no such file.
 pub(crate) fn remove(path: &Path) -> Result<()> {
     match fs::symlink_metadata(path) {
-        Err(_) => Ok(()),
+        Err(cause) if means_absent(&cause) => Ok(()),
+        Err(cause) => Err(Error::at(path)(cause)),
         Ok(found) => step(path, || {
             match if found.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) } {
                 Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),

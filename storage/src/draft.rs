@@ -74,6 +74,10 @@ impl Draft {
     pub fn commit(self) -> Result<()> {
         self.take_after_target(0);
         disk::step(&self.path, || self.file.sync_all())?;
+        // Once it is removed it keeps nobody out, and its name may be another writer's.
+        if !is_at(&self.file, &self.path) {
+            return Err(Error::DraftGone(self.path.clone()));
+        }
         disk::rename(&self.path, &self.target)
     }
 }

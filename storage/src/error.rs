@@ -73,6 +73,9 @@ pub enum Error {
     /// The archive is damaged, as the cause says. It was not changed.
     #[error("nothing is added to a damaged archive")]
     NoAppend(#[source] Box<Error>),
+    /// The archive is damaged, as the cause says, and may have had more snapshots. It was not changed.
+    #[error("a damaged archive is not replaced")]
+    NoReplace(#[source] Box<Error>),
     /// The archive is damaged, as the cause says, after so many snapshots.
     #[error("the archive is whole only up to snapshot {0}")]
     LaterSnapshotsLost(usize, #[source] Box<Error>),
@@ -88,12 +91,29 @@ pub enum Error {
     /// Another writer's temporary file can be neither waited for nor removed.
     #[error("{} may be another writer's", .0.display())]
     DraftInTheWay(PathBuf, #[source] io::Error),
+    /// This temporary file was removed while it was written. The file that it was for was not changed.
+    #[error("{} was removed while it was being written; nothing was replaced", .0.display())]
+    DraftGone(PathBuf),
     /// What is left of a damaged file was to be saved here.
     #[error("the damage is past what parity mends, and {} is in the way of saving the rest", .0.display())]
     SalvageInTheWay(PathBuf),
     /// These repositories, by their object folders, may need what a prune would drop.
     #[error("{} borrows objects from this repository, and a prune could take some that it needs", paths(.0))]
     HasBorrowers(Vec<PathBuf>),
+    /// The same for one that is not where it was, and may be on a disk that is not mounted.
+    #[error("{} borrowed objects from this repository, and is not there now", objects.display())]
+    AbsentBorrower {
+        /// Its object folder.
+        objects: PathBuf,
+        /// The file of this repository's that names it.
+        note: PathBuf,
+    },
+    /// A warning: what `unpack` restored stays in kept packs, for the sake of these object folders.
+    #[error("{} borrows objects from this repository, so the restored packs stay kept from `git gc`", paths(.0))]
+    KeptForBorrowers(Vec<PathBuf>),
+    /// The lender with this object folder is removing what it had stored, or was killed at that.
+    #[error("the stores of the lender {} are changing; nothing was removed", .0.display())]
+    LenderChanging(PathBuf),
     /// This repository borrows from the one that was to be repacked, and could not be set up to read its store.
     #[error("{} borrows objects from this repository, and cannot be connected to its store", .0.display())]
     Unconnected(PathBuf, #[source] Box<Error>),

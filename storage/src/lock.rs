@@ -10,7 +10,7 @@ use coppice_repo::{Access, Repository, platform};
 
 use crate::{Error, Result, disk};
 
-/// Held by `repack` and `unpack`.
+/// Held by any command that changes the objects, for as long as its session lasts.
 const COMMAND: &str = "coppice.lock";
 /// Shared by helpers from opening the stores until their cache is in place.
 const READERS: &str = "coppice-reads.lock";
@@ -173,5 +173,5 @@ fn join(path: &Path) -> Option<File> {
 
 pub(crate) fn is_at(file: &File, path: &Path) -> bool {
     let number = |found: io::Result<fs::Metadata>| found.ok().map(|it| platform::file_number(&it));
-    number(file.metadata()) == number(fs::metadata(path))
+    number(file.metadata()).is_some_and(|ours| Some(ours) == number(fs::metadata(path)))
 }

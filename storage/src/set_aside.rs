@@ -16,7 +16,7 @@ pub(crate) fn folder(objects: &Path) -> PathBuf {
 
 /// Fails if a prune is under way, or was killed.
 pub(crate) fn require_none(objects: &Path) -> Result<()> {
-    if folder(objects).exists() { Err(Error::SetAside) } else { Ok(()) }
+    if disk::may_exist(&folder(objects)) { Err(Error::SetAside) } else { Ok(()) }
 }
 
 pub(crate) fn put(session: &Session, quarantine: &Quarantine, pack: &Pack) -> Result<()> {
@@ -34,7 +34,7 @@ pub(crate) fn put(session: &Session, quarantine: &Quarantine, pack: &Pack) -> Re
 /// Gives any such objects back to git.
 pub(crate) fn restore(session: &Session, quarantine: &Quarantine) -> Result<()> {
     let folder = folder(&session.folder.path);
-    if !folder.exists() {
+    if !disk::may_exist(&folder) {
         return Ok(());
     }
     for pack in Pack::list(&folder)? {

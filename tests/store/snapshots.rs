@@ -233,3 +233,28 @@ fn lfs_pointers_are_mentioned_for_as_long_as_the_file_holds_any() {
     repo.commit("Film");
     assert!(is_said() && is_said());
 }
+
+#[test]
+fn an_archive_that_has_lost_its_later_snapshots_is_not_replaced() {
+    let repo = history();
+    repo.run("git coppice archive --parity 0 ../file");
+    let first = repo.read("../file").len();
+    repo.write("large.bin", noise(3, 60_000));
+    repo.commit("Large");
+    repo.run(APPEND);
+    repo.edit("../file", |bytes| bytes.truncate(first + 30_000));
+    let before = repo.read("../file");
+    assert_eq!(repo.fails("git coppice archive ../file", &["not replaced", "repair"]), 1);
+    assert!(repo.read("../file") == before);
+}
+
+#[test]
+fn a_writer_whose_draft_was_removed_replaces_nothing() {
+    let repo = history();
+    repo.run(APPEND);
+    let before = repo.read("../file");
+    let append = "! git-coppice archive --append ../file 2>../said";
+    repo.run(&repo.stalled(append, "show-ref", "rm ../.coppice-*"));
+    assert!(repo.run("cat ../said").contains("was removed"));
+    assert!(repo.read("../file") == before);
+}

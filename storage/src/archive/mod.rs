@@ -176,10 +176,14 @@ pub fn snapshots(path: &Path) -> Result<(Vec<Snapshot>, Vec<Error>)> {
 
 /// The archive to append to, if any. Fails if there is a file that must not be replaced.
 fn open_old(path: &Path, appends: bool) -> Result<Option<Store>> {
-    if !path.exists() || path.is_file() && disk::size(path) == 0 {
+    let found = match path.metadata() {
+        Err(cause) if disk::means_absent(&cause) => return Ok(None),
+        found => found.map_err(Error::at(path))?,
+    };
+    if found.is_file() && found.len() == 0 {
         return Ok(None);
     }
-    let opened = path.is_file().then(|| Store::open(path, None));
+    let opened = found.is_file().then(|| Store::open(path, None));
     let is_damaged = |old: &Store| appends && !old.missing_frames().is_empty();
     match opened {
         Some(Ok(old)) if appends && old.is_archive() || is_damaged(&old) => {
@@ -189,7 +193,11 @@ fn open_old(path: &Path, appends: bool) -> Result<Option<Store>> {
         Some(Ok(old)) if old.is_archive() => {
             let last = old.file().blocks_of(&[Kind::Snapshot]).next_back();
             match last.map_or(0, |block| old.file().snapshot_number(block)) {
-                0 | 1 => Ok(None),
+                // The frames that are gone may have been those of later snapshots.
+                0 | 1 => match old.file().require_all_frames() {
+                    Ok(()) => Ok(None),
+                    Err(damage) => Err(Error::NoReplace(Box::new(damage.into()))),
+                },
                 count => Err(Error::WouldForget(path.to_owned(), count)),
             }
         }
@@ -202,4 +210,14 @@ fn open_old(path: &Path, appends: bool) -> Result<Option<Store>> {
 
 fn now() -> u64 {
     SystemTime::UNIX_EPOCH.elapsed().map_or(0, |age| age.as_secs().min(DATE_LIMIT))
+}
+
+#[cfg(unix)]
+#[test]
+fn a_file_that_cannot_be_looked_at_is_not_taken_for_none() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("file");
+    assert!(matches!(open_old(&path, true), Ok(None)));
+    std::os::unix::fs::symlink("file", &path).unwrap();
+    assert!(open_old(&path, true).is_err());
 }

@@ -61,7 +61,7 @@ impl Pack {
     }
 
     pub fn is_kept(&self) -> bool {
-        self.file("keep").exists()
+        disk::may_exist(&self.file("keep"))
     }
 
     pub fn is_promisor(&self) -> bool {

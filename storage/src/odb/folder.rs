@@ -54,12 +54,13 @@ impl ObjectFolder {
         let name = hash(self.format, ObjectKind::Blob, &[disk::name(&pack.path), &nonce].concat());
         let as_git_would =
             Pack { path: self.packs().join(pack.path.file_name().unwrap_or_default()) };
-        let installed =
-            if marks.keep == Some(Role::Lists) && !as_git_would.files().any(|it| it.exists()) {
-                as_git_would
-            } else {
-                Pack { path: self.packs().join(format!("pack-{name}.pack")) }
-            };
+        let installed = if marks.keep == Some(Role::Lists)
+            && !as_git_would.files().any(|it| disk::may_exist(&it))
+        {
+            as_git_would
+        } else {
+            Pack { path: self.packs().join(format!("pack-{name}.pack")) }
+        };
         disk::create_folder(&self.packs(), &self.access)?;
         let mut extensions = Vec::new();
         for (extension, text) in marks.files() {
@@ -128,7 +129,11 @@ impl ObjectFolder {
                     || note == CACHE_PROMISOR && has_no_readers
             };
             let is_named = disk::name(&path).starts_with(b"pack-");
-            let is_left = if pack.file("idx").exists() { !pack.path.exists() } else { is_ours() };
+            let is_left = if disk::may_exist(&pack.file("idx")) {
+                !disk::may_exist(&pack.path)
+            } else {
+                is_ours()
+            };
             if is_named && is_left && pack.is_removable() {
                 pack.remove()?;
             }

@@ -17,7 +17,7 @@ const HISTORY: [&str; 2] = ["--exclude=refs/stash", "--all"];
 fn git_dirs(repository: &Repository) -> Result<Vec<PathBuf>> {
     let mut git_dirs = disk::list(&repository.common_dir().join("worktrees"))?;
     git_dirs.push(repository.common_dir().to_owned());
-    git_dirs.retain(|git_dir| git_dir.join("HEAD").exists());
+    git_dirs.retain(|git_dir| disk::may_exist(&git_dir.join("HEAD")));
     Ok(git_dirs)
 }
 
@@ -36,7 +36,7 @@ fn operation_in_progress(repository: &Repository, git_dir: &Path) -> Result<Opti
             return Ok(Some(name));
         }
     }
-    Ok(FILES_IN_PROGRESS.into_iter().find(|name| git_dir.join(name).exists()))
+    Ok(FILES_IN_PROGRESS.into_iter().find(|name| disk::may_exist(&git_dir.join(name))))
 }
 
 /// What is history for good: all that refs and HEADs lead to, as far as it is at hand. A stash, a
@@ -98,7 +98,7 @@ pub(crate) fn from_anywhere(repository: &Repository, missing: &str) -> Result<Ha
 
 /// With its grafts, if it has any, and without.
 fn views(repository: &Repository) -> Result<Vec<Repository>> {
-    let grafted = repository.git_path("info/grafts")?.exists().then(|| repository.clone());
+    let grafted = disk::may_exist(&repository.git_path("info/grafts")?).then(|| repository.clone());
     Ok(grafted.into_iter().chain([without_grafts(repository)]).collect())
 }
 

@@ -57,7 +57,7 @@ pub(crate) fn open_all(repository: &Repository) -> Result<Vec<Result<Store>>> {
 pub(crate) fn open_visible(repository: &Repository) -> Result<Vec<Result<Store>>> {
     let mut folders = vec![repository.objects_dir().to_owned()];
     // While a push is received, the repository's own objects are an alternate.
-    if folders[0].join("info/alternates").exists()
+    if crate::disk::may_exist(&folders[0].join("info/alternates"))
         || std::env::var_os("GIT_ALTERNATE_OBJECT_DIRECTORIES").is_some()
     {
         folders.extend(repository.alternates()?.into_iter().filter(|it| !is_view(it)));
