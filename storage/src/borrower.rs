@@ -10,10 +10,10 @@ use coppice_pack::internal::{leaf, object_folders};
 use coppice_repo::{ObjectFormat, ObjectId, ObjectKind, Repository, platform};
 use foldhash::HashSet;
 
-use crate::odb::{Inventory, Marks, ObjectFolder, Pack, Quarantine, hash};
+use crate::odb::{Inventory, Marks, ObjectFolder, Pack, Quarantine, Role, hash};
 use crate::session::Session;
 use crate::store::{self, Store};
-use crate::{Result, Silent, disk};
+use crate::{Error, Result, Silent, disk, set_aside};
 
 /// The `objects/` folder that has `store`.
 fn home(store: &Store) -> Option<PathBuf> {
@@ -36,13 +36,24 @@ pub(crate) fn kept_by_lenders(stores: &[Store], objects: &ObjectFolder) -> Resul
     Ok(ids)
 }
 
+/// What its lenders keep after an `unpack` of their own.
+pub(crate) fn kept_by_unpacked_lenders(repository: &Repository) -> Result<Vec<ObjectId>> {
+    let mut ids = Vec::new();
+    for folder in object_folders(repository.objects_dir()).split_off(1) {
+        for pack in Pack::list(&folder)?.iter().filter(|it| it.role() == Some(Role::Unpack)) {
+            ids.extend(pack.ids_unless_gone(repository.object_format())?.unwrap_or_default());
+        }
+    }
+    Ok(ids)
+}
+
 /// What a repository can read from those that it borrows from.
 #[derive(Default)]
 pub(crate) struct Lenders {
     pub stores: Vec<Store>,
     /// The packs that those stores keep.
     kept_packs: Vec<Pack>,
-    /// What is in either, which only a prune removes.
+    /// What is in either, which the lender holds on to for as long as it knows of a borrower.
     lasting: HashSet<ObjectId>,
     /// The rest, which the lender's `git gc` may drop.
     plain: HashSet<ObjectId>,
@@ -74,10 +85,6 @@ impl Lenders {
         self.plain.extend(ids.filter(|id| self.lasting.remove(id)));
     }
 
-    pub fn has(&self, id: &ObjectId) -> bool {
-        self.keeps(id) || self.plain.contains(id)
-    }
-
     /// Whether the borrower's own copy may go.
     pub fn keeps(&self, id: &ObjectId) -> bool {
         self.lasting.contains(id)
@@ -85,7 +92,14 @@ impl Lenders {
 
     /// Checks the copies that [`Self::keeps`] speaks for.
     pub fn require_sound(&self, repository: &Repository) -> Result<()> {
-        self.stores.iter().try_for_each(Store::require_readable)?;
+        for store in &self.stores {
+            // A prune that began before it knew of us is under way, or has removed the store.
+            let lender = store.path().ancestors().nth(2).unwrap_or(store.path());
+            if set_aside::require_none(lender).is_err() || !store.path().exists() {
+                return Err(Error::LenderChanging(lender.to_owned()));
+            }
+            store.require_readable()?;
+        }
         self.kept_packs.iter().try_for_each(|pack| pack.verify(repository))
     }
 }

@@ -1,14 +1,15 @@
 //! The repositories that are known to borrow from one. Git keeps no such list, so each borrower that
 //! Coppice meets is noted in its lenders.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use coppice_pack::internal::object_folders;
+use coppice_pack::internal::{alternates_path, object_folders};
 use coppice_repo::{Repository, platform};
 
 use crate::session::Session;
-use crate::{Error, Result, disk, older_gits, remote};
+use crate::{Error, Result, disk, older_gits, refusals, remote};
 
 /// It has a file for each borrower, so that any number can add theirs at once.
 fn folder(objects: &Path) -> PathBuf {
@@ -58,55 +59,100 @@ pub(crate) fn introduce(objects: &Path) -> Vec<(PathBuf, Error)> {
         .collect()
 }
 
-/// For a repository that no longer depends on any store: takes back its own notes, and drops those of
-/// borrowers that are gone. A note that stays does no harm.
-pub(crate) fn withdraw(objects: &Path) {
-    for lender in object_folders(objects).split_off(1) {
-        let _ = fs::remove_file(note(&lender, objects).0);
-        let _ = fs::remove_dir(folder(&lender));
-    }
-    if borrowers(objects).is_ok_and(|it| it.is_empty()) {
-        let _ = fs::remove_dir_all(folder(objects));
-    }
+/// A note of a borrower's.
+struct Note {
+    file: PathBuf,
+    objects: PathBuf,
+    state: State,
 }
 
-/// The object folders of those that were noted and still borrow, or cannot be looked at.
-pub(crate) fn borrowers(objects: &Path) -> Result<Vec<PathBuf>> {
-    let (lender, mut borrowers) = (objects.canonicalize().map_err(Error::at(objects))?, Vec::new());
-    for note in disk::list(&folder(objects))? {
-        let path = lender.join(platform::path(&fs::read(&note).map_err(Error::at(&note))?));
-        let is_hidden = path.join("info/alternates").try_exists().is_err();
-        let path = path.canonicalize().unwrap_or(path);
-        if is_hidden || object_folders(&path)[1..].contains(&lender) {
-            borrowers.push(path);
-        }
+#[derive(PartialEq)]
+enum State {
+    /// It borrows, or cannot be looked at.
+    Borrows,
+    /// It was moved or deleted, or its disk is not mounted.
+    Absent,
+    Parted,
+}
+
+fn notes(objects: &Path) -> Result<Vec<Note>> {
+    let lender = objects.canonicalize().map_err(Error::at(objects))?;
+    let read = |file: PathBuf| {
+        let path = lender.join(platform::path(&fs::read(&file).map_err(Error::at(&file))?));
+        let objects = path.canonicalize().unwrap_or(path);
+        let is_hidden =
+            fs::read(alternates_path(&objects)).is_err_and(|cause| !disk::means_absent(&cause));
+        let state = if !disk::may_exist(&objects) {
+            State::Absent
+        } else if is_hidden || object_folders(&objects)[1..].contains(&lender) {
+            State::Borrows
+        } else {
+            State::Parted
+        };
+        Ok(Note { file, objects, state })
+    };
+    disk::list(&folder(objects))?.into_iter().map(read).collect()
+}
+
+/// The object folders of those whose state passes `test`.
+fn select(notes: Vec<Note>, test: impl Fn(&State) -> bool) -> Vec<PathBuf> {
+    let folders = notes.into_iter().filter(|note| test(&note.state)).map(|note| note.objects);
+    Vec::from_iter(BTreeSet::from_iter(folders))
+}
+
+/// Drops the notes of those that are seen to borrow no longer. A note that stays does no harm.
+pub(crate) fn forget_parted(objects: &Path) {
+    for note in notes(objects).unwrap_or_default().iter().filter(|it| it.state == State::Parted) {
+        let _ = fs::remove_file(&note.file);
     }
-    borrowers.sort();
-    borrowers.dedup();
-    Ok(borrowers)
+    let _ = fs::remove_dir(folder(objects));
+}
+
+/// The object folders of those that were noted and may still borrow.
+pub(crate) fn borrowers(objects: &Path) -> Result<Vec<PathBuf>> {
+    Ok(select(notes(objects)?, |state| *state != State::Parted))
 }
 
 pub(crate) fn require_no_borrowers(repository: &Repository) -> Result<()> {
-    let borrowers = borrowers(repository.objects_dir())?;
-    if borrowers.is_empty() { Ok(()) } else { Err(Error::HasBorrowers(borrowers)) }
+    let notes = notes(repository.objects_dir())?;
+    let absent = notes.iter().find(|note| note.state == State::Absent);
+    let absent = absent
+        .map(|it| Error::AbsentBorrower { objects: it.objects.clone(), note: it.file.clone() });
+    let present = select(notes, |state| *state == State::Borrows);
+    if present.is_empty() { absent.map_or(Ok(()), Err) } else { Err(Error::HasBorrowers(present)) }
+}
+
+/// Does `action` to each known borrower that is at hand.
+fn for_each_borrower(session: &Session, action: impl Fn(&Repository) -> Result<()>) -> Result<()> {
+    for objects in select(notes(&session.folder.path)?, |state| *state == State::Borrows) {
+        let borrower =
+            Repository::discover_ignoring_environment(objects.parent().unwrap_or(&objects));
+        let done = borrower.map_err(Error::from).and_then(|borrower| action(&borrower));
+        done.map_err(|cause| Error::Unconnected(objects.clone(), cause.into()))?;
+    }
+    Ok(())
+}
+
+/// Fails if a store would make a borrower reject what is pushed to it, or what it fetches.
+pub(crate) fn require_connectable(session: &Session) -> Result<()> {
+    for_each_borrower(session, |borrower| match remote::missing_setting(borrower)? {
+        Some(_) => refusals::require_lenient_transfers(borrower),
+        None => Ok(()),
+    })
 }
 
 /// Has each known borrower read this repository's store, before git's own files go.
 pub(crate) fn connect_borrowers(session: &Session) -> Result<()> {
-    for objects in borrowers(&session.folder.path)? {
-        let connect = || {
-            let borrower =
-                Repository::discover_ignoring_environment(objects.parent().unwrap_or(&objects))?;
-            if remote::missing_setting(&borrower)?.is_none() && !older_gits::is_noted(&borrower) {
-                return Ok(());
-            }
-            let session = Session::begin(&borrower, session.progress)?;
-            remote::reconnect_in(&borrower, Some(&session))?;
-            older_gits::wait_for(&session)
-        };
-        connect().map_err(|cause| Error::Unconnected(objects.clone(), cause.into()))?;
-    }
-    Ok(())
+    for_each_borrower(session, |borrower| {
+        if remote::missing_setting(borrower)?.is_some() {
+            refusals::require_lenient_transfers(borrower)?;
+        } else if !older_gits::is_noted(borrower) {
+            return Ok(());
+        }
+        let session = Session::begin(borrower, session.progress)?;
+        remote::reconnect_in(borrower, Some(&session))?;
+        older_gits::wait_for(&session)
+    })
 }
 
 #[test]

@@ -1,11 +1,11 @@
 //! Makes a repacked repository plain git again.
 
-use coppice_repo::{ObjectId, Repository};
+use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository, TreeRecord};
 use foldhash::HashSet;
 
 use crate::lock::Lock;
 use crate::mounts::{self, Mounting};
-use crate::odb::{Effort, Inventory, Marks, Pack, PackFile, Quarantine, Role};
+use crate::odb::{Effort, Inventory, Marks, Pack, PackFile, Quarantine, Role, local_only};
 use crate::processes::READERS_WAIT;
 use crate::retire::Retired;
 use crate::session::Session;
@@ -32,15 +32,15 @@ pub struct Outcome {
 pub fn unpack(repository: &Repository, progress: &dyn Progress) -> Result<Outcome> {
     let objects = repository.objects_dir();
     let before = disk::size(objects);
-    let has_traces = store::folder(objects).exists()
-        || set_aside::folder(objects).exists()
+    let has_traces = disk::may_exist(&store::folder(objects))
+        || disk::may_exist(&set_aside::folder(objects))
         || Pack::list(objects)?.iter().any(|pack| pack.role().is_some())
         || !Quarantine::remains(objects, true)?.is_empty()
         || remote::has_traces(repository)?
         || mounts::is_mounted(repository)
         || !store::open_visible(repository)?.is_empty();
     if !has_traces {
-        lending::withdraw(objects);
+        lending::forget_parted(objects);
         return Ok(Outcome { before, after: before, restored: 0 });
     }
     let session = Session::begin(repository, progress)?;
@@ -51,15 +51,21 @@ pub fn unpack(repository: &Repository, progress: &dyn Progress) -> Result<Outcom
         Mounting::begin(repository)?.detach()?;
     }
     remote::disconnect(repository)?;
-    lending::withdraw(objects);
+    lending::forget_parted(objects);
     push_check::uninstall(repository)?;
     disk::remove(&Lock::reads_path(repository))?;
     disk::remove(&store::folder(objects))?;
     let readers = old_lists::remove_unless_needed(&session, READERS_WAIT)?;
     session.unkeep(&Role::OldLists)?;
     session.unkeep(&Role::Leftovers)?;
-    // `git gc` drops what a lender has too, and its cache does not last.
-    if store::open_visible(repository)?.is_empty() {
+    let borrowers = lending::borrowers(objects)?;
+    if !borrowers.is_empty() {
+        // They may have dropped their copies of what was stored, and no ref here need lead to that.
+        if Pack::list(objects)?.iter().any(|pack| pack.role() == Some(Role::Unpack)) {
+            progress.warn(&Error::KeptForBorrowers(borrowers));
+        }
+    } else if store::open_visible(repository)?.is_empty() {
+        // Otherwise `git gc` drops what a lender has too, and its cache does not last.
         session.unkeep(&Role::Unpack)?;
     }
     if !readers.is_empty() {
@@ -95,9 +101,8 @@ fn restore(session: &Session, quarantine: &Quarantine) -> Result<usize> {
         }
     }
     let present = HashSet::from_iter(inventory.ids());
-    if let Some(failure) =
-        loss(quarantine, &stores, problems, &|id| restored.contains(id) || present.contains(id))
-    {
+    let is_present = |id: &ObjectId| restored.contains(id) || present.contains(id);
+    if let Some(failure) = loss(quarantine, &inventory, &stores, problems, &is_present) {
         // What could be read stays as a cache, so that git has it whatever befalls the store.
         if !restored.is_subset(&present) {
             packs.iter().try_for_each(|pack| folder.install(pack, &Marks::PROMISOR).map(drop))?;
@@ -118,7 +123,14 @@ fn restore(session: &Session, quarantine: &Quarantine) -> Result<usize> {
     });
     let lists = store::lists(&stores);
     let is_elsewhere = |id: &ObjectId| lists.contains(id) || restored.contains(id);
-    let others = ours.ids().chain(borrower::kept_by_lenders(&stores, folder)?);
+    let mut lent = borrower::kept_by_lenders(&stores, folder)?;
+    // While a pack here stays kept, `git repack -a` passes over a lender's kept packs too.
+    if !lending::borrowers(&folder.path)?.is_empty()
+        || stores.iter().any(|store| borrower::is_borrowed(store, folder))
+    {
+        lent.extend(borrower::kept_by_unpacked_lenders(repository)?);
+    }
+    let others = ours.ids().chain(lent);
     let others = HashSet::from_iter(others.filter(|id| !is_elsewhere(id)));
     packs.extend(quarantine.pack_all(&Vec::from_iter(others.iter().copied()), &[])?);
 
@@ -137,9 +149,10 @@ fn restore(session: &Session, quarantine: &Quarantine) -> Result<usize> {
 }
 
 /// Why the stores cannot go yet: an object that they list is not `is_present`, or after `problems`
-/// history needs one.
+/// history needs one, or nothing shows what they held.
 fn loss(
     quarantine: &Quarantine,
+    inventory: &Inventory,
     stores: &[Store],
     problems: Vec<Error>,
     is_present: &dyn Fn(&ObjectId) -> bool,
@@ -148,6 +161,36 @@ fn loss(
     let lost = listed.filter(|id| !is_present(id)).min().map(Error::Lost);
     let lacks_any =
         || !mounts::lacking(&quarantine.repository).is_ok_and(|ids| ids.iter().all(is_present));
-    let is_incomplete = lost.is_some() || !problems.is_empty() && lacks_any();
+    // A block whose frame or list is gone promises nothing.
+    let is_in_doubt = |store: &Store| {
+        (!store.missing_frames().is_empty() || !store.promised().1)
+            && !has_all_listed(quarantine, inventory, store, is_present)
+    };
+    let is_incomplete =
+        lost.is_some() || !problems.is_empty() && (stores.iter().any(is_in_doubt) || lacks_any());
     problems.into_iter().next().or(lost).filter(|_| is_incomplete)
+}
+
+/// Whether the lists in git's packs, read without the frames of `store`, show that nothing is lost.
+fn has_all_listed(
+    quarantine: &Quarantine,
+    inventory: &Inventory,
+    store: &Store,
+    is_present: &dyn Fn(&ObjectId) -> bool,
+) -> bool {
+    let own =
+        inventory.select(|pack, _| pack.is_some_and(|it| it.is_beside_store() && it.is_promisor()));
+    if own.packs.is_empty() && store.blocks().root_list().is_none() {
+        return false;
+    }
+    let lists = HashSet::from_iter(own.ids().chain(store.blocks().list_ids()));
+    let mut reader = local_only(&quarantine.repository).objects(LazyFetch::Allow);
+    lists.iter().all(|&id| {
+        let Ok(Some(list)) = reader.read(id) else { return false };
+        let is_met = |entry: &TreeRecord| lists.contains(&entry.id) || is_present(&entry.id);
+        // In format 1, commits share a pack with the lists.
+        list.kind != ObjectKind::Tree
+            || TreeRecord::parse_all(&list.data, store.object_format())
+                .is_some_and(|entries| entries.iter().all(is_met))
+    })
 }

@@ -160,3 +160,37 @@ fn no_flipped_bit_in_an_archive_goes_unnoticed() {
         assert_eq!(repo.fails("git-coppice verify ../flipped", &["flipped"]), 1, "at {place}");
     }
 }
+
+#[test]
+fn unpack_keeps_a_store_that_has_lost_frames_until_its_lists_are_met() {
+    let repo = history();
+    repo.write("../stray", [&[0][..], &noise(2, 600)].concat());
+    repo.run("git tag stray $(git hash-object -w ../stray)");
+    let twin = repo.copy_to("twin");
+    repo.repack("--keep none");
+    repo.run("git tag -d stray");
+    repo.repack("--keep none --parity 0");
+    repo.edit(store(&repo), |bytes| {
+        // With the header of the block that has it.
+        let start = &noise(2, 600)[100..116];
+        let place = bytes.windows(start.len()).position(|window| window == start).unwrap();
+        bytes[place.saturating_sub(2000).max(200)..place].fill(0);
+    });
+    let fetch = "git fetch -q --refetch --no-auto-gc --no-recurse-submodules ../twin";
+    repo.run(&format!("{fetch} --no-tags main side"));
+    assert_eq!(repo.fails("git coppice unpack", &["header is damaged", "store was kept"]), 1);
+    assert!(store(&repo).exists());
+    repo.run(&format!("{fetch} tag stray; git coppice unpack"));
+    repo.assert_plain();
+    twin.dump().assert_read_by(&repo);
+}
+
+#[test]
+fn a_pack_whose_mark_cannot_be_looked_at_counts_as_kept() {
+    let repo = history();
+    repo.repack("--keep none");
+    let name = repo.run("git rev-parse HEAD | git pack-objects -q .git/objects/pack/pack");
+    let pack = format!("pack-{}", name.trim());
+    repo.run(&format!("ln -s {pack}.keep .git/objects/pack/{pack}.keep"));
+    repo.run(&format!("git coppice repack --keep none; test -e .git/objects/pack/{pack}.pack"));
+}

@@ -128,3 +128,94 @@ fn a_fork_with_a_work_tree_passes_fsck_once_it_is_connected_and_hears_of_its_len
     lender.edit(&lender.object_files("store")[0], |bytes| bytes[900] ^= 1);
     assert_eq!(fork.fails("git coppice repair", &["lender", "in that repository"]), 1);
 }
+
+const GC: &str = "git gc -q --prune=now";
+
+/// A repacked lender that has given up a stored branch, and that branch's history.
+fn lender_with_dropped_topic() -> (Folder, String) {
+    let lender = history();
+    lender.run("git checkout -qb topic; echo topic >work; git add work; git commit -qm Topic");
+    let log =
+        lender.run("git log -p topic; git checkout -q main; git clone -q --no-local . ../backup");
+    lender.repack("--keep none");
+    lender.run("git branch -qD topic; git reflog expire --expire=now --all");
+    (lender, log)
+}
+
+#[test]
+fn a_prune_gives_way_to_a_fork_that_comes_while_it_runs() {
+    let (cold, log) = lender_with_dropped_topic();
+    // Before anything is set aside, and once all is hidden.
+    for condition in ["true", "[ -e .git/objects/coppice-pruned ]"] {
+        let lender = cold.copy_to("lender");
+        lender.run("rm -rf ../fork; git clone -qn --shared . ../fork");
+        let prune = "! git-coppice repack --prune 2>../said";
+        let fork = "git -C ../fork coppice install --no-hooks";
+        lender.run(&lender.stalled_if(prune, "--indexed-objects", condition, fork));
+        assert!(lender.run("cat ../said").contains("borrows objects"));
+        let read = "git log -p $(git -C ../backup rev-parse origin/topic)";
+        assert_eq!(lender.join("../fork").run(read), log);
+    }
+}
+
+#[test]
+fn a_fork_keeps_its_copies_while_its_lender_prunes() {
+    let lender = history();
+    let (fork, _) = fork_of(&lender);
+    fork.run("git repack -adq");
+    lender.repack("--keep none");
+    let packs = fork.object_files("pack");
+    lender.run("mkdir .git/objects/coppice-pruned");
+    assert_eq!(fork.fails("git coppice repack --keep none", &["lender", "are changing"]), 1);
+    assert!(packs.iter().all(|pack| pack.exists()));
+}
+
+#[test]
+fn a_fork_that_is_away_or_unpacked_still_holds_off_a_prune() {
+    let lender = history();
+    let (fork, _) = fork_of(&lender);
+    fork.repack("--keep none");
+    fork.run("git coppice unpack; git coppice unpack");
+    lender.fails("git coppice repack --prune", &["borrows objects"]);
+    lender.run("mv ../fork ../away");
+    lender.repack("--keep none");
+    lender.run("git coppice unpack");
+    let note = lender.run("ls .git/objects/info/coppice-borrowers/*");
+    assert_eq!(lender.fails("git coppice repack --prune", &["is not there", note.trim()]), 1);
+    lender.run(&format!("rm {note}"));
+    lender.repack("--prune --keep none");
+}
+
+#[test]
+fn an_unpacked_lender_holds_on_to_what_it_had_stored_until_its_forks_have_parted() {
+    let (lender, log) = lender_with_dropped_topic();
+    lender.run(
+        "git clone -qn --shared . ../fork; cd ../fork; git coppice install --no-hooks
+         git branch topic $(git -C ../backup rev-parse origin/topic)",
+    );
+    let fork = lender.join("../fork");
+    assert!(lender.run("git coppice unpack 2>&1").contains("stay kept"));
+    for command in ["true", "git coppice repack --keep none", "git coppice unpack"] {
+        lender.run(&format!("{command}; {GC}"));
+        assert_eq!(fork.copy_to("reader").run("git log -p topic"), log);
+    }
+    fork.run("git coppice unpack; git repack -adq; rm .git/objects/info/alternates");
+    lender.run(&format!("git coppice unpack; {GC}"));
+    lender.assert_plain();
+    assert_eq!(fork.run("git log -p topic"), log);
+}
+
+#[test]
+fn a_lender_is_not_repacked_under_a_fork_that_would_then_reject_pushes() {
+    let lender = history();
+    lender.run(
+        "git clone -q --bare --shared . ../fork; cd ../fork
+         git coppice install --no-hooks; git config receive.fsckObjects true",
+    );
+    let before = lender.state();
+    let words = ["fork", "--check-pushes", "in the borrower"];
+    assert_eq!(lender.fails("git coppice repack --keep none", &words), 1);
+    assert!(lender.state() == before);
+    lender.run("git -C ../fork coppice repack --check-pushes");
+    lender.repack("--keep none");
+}

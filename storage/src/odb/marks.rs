@@ -13,7 +13,7 @@ pub(crate) enum Role {
     LateCopies,
     /// Copies of the stored blobs that Git LFS reads by itself.
     LfsCopies,
-    /// What an `unpack` has restored, until it has finished.
+    /// What an `unpack` has restored, until it has finished and no lender or borrower needs it kept.
     Unpack,
     /// Objects that stay git's, until the packs that they came from are gone.
     Leftovers,

@@ -11,7 +11,7 @@ use super::reach;
 use crate::odb::{Inventory, Pack, QUICK, Quarantine, local_only};
 use crate::processes::Deadline;
 use crate::session::Session;
-use crate::{Error, Result, disk, set_aside};
+use crate::{Error, Result, disk, lending, set_aside};
 
 pub(super) struct Prune<'a> {
     pub session: &'a Session<'a>,
@@ -33,7 +33,11 @@ impl Prune<'_> {
             return hide();
         };
         set_aside::put(session, quarantine, &pack)?;
-        match self.remove_commit_graphs().and_then(|()| hide()).and_then(|()| self.confirm()) {
+        // A fork notes itself and then looks for what is set aside, so one of us sees the other.
+        let hidden = lending::require_no_borrowers(session.repository)
+            .and_then(|()| self.remove_commit_graphs())
+            .and_then(|()| hide());
+        match hidden.and_then(|()| self.confirm()) {
             Ok(()) => set_aside::discard(session, quarantine),
             Err(cause) => set_aside::restore(session, quarantine).and(Err(cause)),
         }
@@ -65,7 +69,10 @@ impl Prune<'_> {
         let writers = self.session.running(|git| !git.only_reads());
         self.session.wait_for(writers, Deadline::after(self.session.wait))?;
         let reachable = reach::reachable(view, false)?;
-        reachable.intersection(self.ids).next().map_or(Ok(()), |&id| Err(Error::InUseAgain(id)))
+        if let Some(&id) = reachable.intersection(self.ids).next() {
+            return Err(Error::InUseAgain(id));
+        }
+        lending::require_no_borrowers(self.session.repository)
     }
 
     fn remove_commit_graphs(&self) -> Result<()> {

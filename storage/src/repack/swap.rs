@@ -117,6 +117,7 @@ impl<'a> Swap<'a> {
     pub fn carry_out(&self, session: &Session, quarantine: &Quarantine) -> Result<()> {
         let Proposal { store, packs, pruned, .. } = &self.proposal;
         let prune = Prune { session, quarantine, ids: pruned };
+        lending::require_connectable(session)?;
         self.check(session, quarantine)?;
         prune.check()?;
 
@@ -180,7 +181,12 @@ impl<'a> Swap<'a> {
             // Where that cannot be set, they only last longer.
             let _ = File::open(&leftovers.path).and_then(|file| file.set_modified(age));
         }
-        session.folder.install(leftovers, &Marks::kept(Role::Leftovers)).map(drop)
+        // What an `unpack` has kept for borrowers stays so, unless a store now has it.
+        let is_lent = !self.has_new_store()
+            && self.redundant.packs.iter().any(|(pack, _)| pack.role() == Some(Role::Unpack))
+            && !lending::borrowers(&session.folder.path)?.is_empty();
+        let role = if is_lent { Role::Unpack } else { Role::Leftovers };
+        session.folder.install(leftovers, &Marks::kept(role)).map(drop)
     }
 
     fn retire(&self, session: &Session, quarantine: &Quarantine) -> Result<()> {
