@@ -186,3 +186,58 @@ fn a_copy_that_was_only_appended_to_does_not_pass_for_the_older_file() {
         assert!(repo.read("../file") == before);
     }
 }
+
+#[test]
+fn a_damaged_index_of_gits_keeps_no_store_from_being_mended() {
+    let (repo, _) = repacked();
+    let store = &repo.object_files("store")[0];
+    let whole = repo.read(store);
+    repo.edit(store, |bytes| spoil(bytes, 0));
+    repo.edit(&repo.object_files("idx")[0], |bytes| bytes[1040] ^= 1);
+    assert_eq!(repo.fails("git coppice repair", &[]), 1);
+    assert!(repo.read(store) == whole);
+}
+
+/// Stores a large file, destroys it, and returns its id.
+fn damage_past_parity(repo: &Folder) -> String {
+    let blob = add_large_file(repo);
+    repo.run(&format!("{SMALL_BLOCKS} git coppice repack --keep none"));
+    repo.edit(&repo.object_files("store")[0], |bytes| destroy_large_file(bytes));
+    blob
+}
+
+#[test]
+fn a_damaged_file_of_gits_costs_a_salvage_only_its_own_objects() {
+    let repo = history();
+    damage_past_parity(&repo);
+    let [whole, empty] = ["whole", "empty"]
+        .map(|text| repo.run(&format!("echo {text} | git hash-object -w --stdin")));
+    repo.edit(format!(".git/objects/{}/{}", &empty[..2], empty[2..].trim()), Vec::clear);
+    repo.fails("git coppice repair --into ../saved", &["past what parity mends"]);
+    let saved = repo.join("../saved");
+    assert!(saved.run("cat lost.txt").contains(&empty) && saved.local_ids().contains(&whole));
+    assert_eq!(saved.run("git show-ref --head"), repo.run("git show-ref --head"));
+    assert_eq!(saved.run("find refs -type f"), "");
+
+    let keep = repo.run("grep -l '^coppice [0-9a-f]' .git/objects/pack/*.keep");
+    repo.edit(keep.trim().replace(".keep", ".idx"), |bytes| bytes[1040] ^= 1);
+    repo.fails("git coppice repair --into ../again", &["past what parity mends"]);
+    assert!(repo.join("../again").local_ids().contains(&saved.run("git rev-parse main")));
+}
+
+#[test]
+fn what_is_saved_of_a_fork_or_a_shallow_clone_is_read_by_git_alone() {
+    let lender = history();
+    let shallow = lender.sandbox.clone_from(&lender, "--depth 8", "shallow");
+    lender.run("git clone -q --shared . ../fork; git -C ../fork coppice install --no-hooks");
+    lender.repack("--keep none");
+    for repo in [lender.join("../fork"), shallow] {
+        repo.grow(COMMITS..COMMITS + 10);
+        let log = repo.run("git branch whole; git log -p whole");
+        damage_past_parity(&repo);
+        repo.fails("git coppice repair", &["past what parity mends"]);
+        let saved = repo.join(".git/salvaged.git");
+        assert_eq!(saved.run(&format!("{} git log -p whole", repo.without_coppice())), log);
+        assert!(!saved.run("cat lost.txt").contains("whole"));
+    }
+}

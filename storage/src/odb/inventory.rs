@@ -21,7 +21,8 @@ impl Inventory {
         Ok(all)
     }
 
-    pub fn of_folder(objects: &Path, format: ObjectFormat) -> Result<Inventory> {
+    /// The loose objects under `objects`, each with its file.
+    pub fn list_loose(objects: &Path, format: ObjectFormat) -> Result<Vec<(PathBuf, ObjectId)>> {
         let mut loose = Vec::new();
         for folder in disk::list(objects)? {
             let prefix = disk::name(&folder);
@@ -33,6 +34,11 @@ impl Inventory {
                 loose.extend(id.filter(|id| id.format() == format).map(|id| (path, id)));
             }
         }
+        Ok(loose)
+    }
+
+    pub fn of_folder(objects: &Path, format: ObjectFormat) -> Result<Inventory> {
+        let loose = Inventory::list_loose(objects, format)?;
         let mut last_paths = None;
         loop {
             let mut packs = Vec::new();

@@ -41,15 +41,17 @@ pub fn repair_file(path: &Path, into: Option<&Path>, progress: &dyn Progress) ->
     Ok(outcome)
 }
 
-/// The same for a repository's own stores. What is saved has git's own objects and the refs too, and
-/// by default goes to `salvaged.git` in the git directory.
+/// The same for a repository's own stores. What is saved has git's own objects, those of any
+/// lender and the refs too, and by default goes to `salvaged.git` in the git directory.
 pub fn repair_repository(
     repository: &Repository,
     into: Option<&Path>,
     progress: &dyn Progress,
 ) -> Result<Outcome> {
     let objects = repository.objects_dir();
-    let mut problems = store::missing(objects, &Inventory::take(repository)?);
+    // No index is read yet, so that a damaged one keeps no store from being mended.
+    let packs = Pack::list(objects)?.into_iter().map(|pack| (pack, Vec::new())).collect();
+    let mut problems = store::missing(objects, &Inventory { packs, loose: Vec::new() });
     if problems.is_empty() && store_paths(&[objects.to_owned()])?.is_empty() {
         return require_whole_lenders(repository).map(|()| Outcome::default());
     }
@@ -76,6 +78,7 @@ pub fn repair_repository(
         let (git, packs) = (local_only(repository), Pack::list(objects)?);
         let mut kept = packs.iter().filter(|pack| pack.is_beside_store());
         kept.try_for_each(|pack| pack.verify(&git)).map_err(|it| Error::NoParity(it.into()))?;
+        Inventory::take(repository)?;
         require_whole_lenders(repository)?;
     }
     Ok(outcome)

@@ -1,19 +1,21 @@
 //! Puts all that can still be read into a plain repository, and works out what is lost.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs;
+use std::fs::{self, File};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use coppice_pack::Ref;
-use coppice_pack::internal::{self, Graph, Kind, Sizes, alternates_path, object_folders};
+use coppice_pack::internal::{self, Graph, Kind, Sizes, object_folders};
+use coppice_repo::file::{read_if_present, write_atomically};
 use coppice_repo::{Git, ObjectFormat, ObjectId, ObjectKind, Repository, platform};
 use foldhash::HashSet;
 
 use crate::archive::contents::list_refs;
 use crate::archive::read::{send_pack, whole_snapshots};
 use crate::odb::{
-    Effort, Entries, Inventory, PackFile, Quarantine, Scratch, describe, id_lines, links,
-    local_only, parse_missing, pipe,
+    Effort, Entries, Inventory, Pack, PackFile, Quarantine, Role, Scratch, describe, feed,
+    id_lines, links, local_only, parse_ids, parse_missing, pipe,
 };
 use crate::store::{self, Input, Store};
 use crate::{Error, Progress, Result, Silent, disk};
@@ -52,6 +54,8 @@ struct Salvage<'a> {
     report: Salvaged,
     /// What is known to have been there.
     expected: BTreeSet<ObjectId>,
+    /// The commits whose parents were never there.
+    shallow: Vec<ObjectId>,
 }
 
 pub(super) fn file(file: &Store, into: &Path, progress: &dyn Progress) -> Result<Salvaged> {
@@ -81,30 +85,57 @@ pub(super) fn repository(
     let mut salvage = Salvage::begin(into, source.object_format(), progress)?;
     let refs = list_refs(&Quarantine::outside(source)?);
     let refs = refs.map_err(|problem| salvage.report.problems.push(problem)).unwrap_or_default();
+    // What it borrows is copied too, since plain git cannot read a lender's store.
+    let (folders, mut stores) = (object_folders(source.objects_dir()), stores.to_vec());
+    for store in store::open_in(source, &folders[1..])? {
+        store.map_or_else(|problem| salvage.report.problems.push(problem), |it| stores.push(it));
+    }
     stores.iter().try_for_each(|store| salvage.add(store))?;
-    let (lists, saved) = (store::lists(stores), salvage.ids()?);
-    let inventory = Inventory::take(source)?;
-    let others = inventory.ids().filter(|id| !lists.contains(id) && !saved.contains(id));
-    let pack_objects =
-        local_only(source).git(["pack-objects", "--stdout", "-q", "--delta-base-offset"]);
-    pipe(pack_objects, &id_lines(others), salvage.index_pack())?;
-    let lenders = object_folders(source.objects_dir()).split_off(1);
-    if !lenders.is_empty() {
-        let lines = lenders.iter().flat_map(|it| [platform::bytes(it), b"\n"].concat());
-        disk::write(&alternates_path(salvage.repository.objects_dir()), &Vec::from_iter(lines))?;
+    salvage.add_files(source, &folders, &store::lists(&stores))?;
+    if let Some(lines) = read_if_present(&source.common_dir().join("shallow"))? {
+        disk::write(&salvage.repository.common_dir().join("shallow"), &lines)?;
+        salvage.shallow.extend(parse_ids(&lines));
     }
     salvage.finish(&refs)
 }
 
+fn pack_objects(source: &Repository) -> Git {
+    local_only(source).git(["pack-objects", "--stdout", "-q", "--delta-base-offset"])
+}
+
+/// Has git read `ids`, as it would to pack them.
+fn try_to_pack(source: &Repository, ids: &[ObjectId]) -> Result<()> {
+    let mut git = pack_objects(source).args(["--window=0", "--compression=0"]).spawn()?;
+    git.exchange(|input, _| input.write_all(&id_lines(ids.iter().copied())))?;
+    Ok(git.finish_into(&mut io::sink())?)
+}
+
+/// Those of `ids` that git can pack. It gives up at the first that it cannot, so they are halved.
+fn readable(source: &Repository, ids: &[ObjectId], problems: &mut Vec<Error>) -> Vec<ObjectId> {
+    match try_to_pack(source, ids) {
+        Ok(()) => ids.to_vec(),
+        Err(problem) if ids.len() <= 1 => {
+            problems.push(problem);
+            Vec::new()
+        }
+        Err(_) => {
+            let halves = ids.chunks(ids.len().div_ceil(2));
+            halves.flat_map(|half| readable(source, half, problems)).collect()
+        }
+    }
+}
+
 impl<'a> Salvage<'a> {
     fn begin(path: &Path, format: ObjectFormat, progress: &'a dyn Progress) -> Result<Self> {
-        if path.exists() && !fs::read_dir(path).is_ok_and(|mut entries| entries.next().is_none()) {
+        if disk::may_exist(path)
+            && !fs::read_dir(path).is_ok_and(|mut entries| entries.next().is_none())
+        {
             return Err(Error::SalvageInTheWay(path.to_owned()));
         }
         let repository =
             Scratch::init(&std::path::absolute(path).map_err(Error::at(path))?, format)?;
         let report = Salvaged { path: path.to_owned(), ..Salvaged::default() };
-        Ok(Salvage { repository, progress, report, expected: BTreeSet::new() })
+        Ok(Salvage { repository, progress, report, expected: BTreeSet::new(), shallow: Vec::new() })
     }
 
     /// The pack is kept, since `git gc` would drop whatever no ref leads to any more.
@@ -157,19 +188,57 @@ impl<'a> Salvage<'a> {
         Ok(())
     }
 
+    /// Adds what git's own files in these object `folders` of `source` hold, but for `lists`.
+    fn add_files(
+        &mut self,
+        source: &Repository,
+        folders: &[PathBuf],
+        lists: &HashSet<ObjectId>,
+    ) -> Result<()> {
+        let (format, mut ids) = (source.object_format(), Vec::new());
+        for folder in folders {
+            ids.extend(Inventory::list_loose(folder, format)?.into_iter().map(|(_, id)| id));
+            for pack in Pack::list(folder)?.iter().filter(|it| it.role() != Some(Role::OldLists)) {
+                match pack.ids_unless_gone(format) {
+                    Ok(listed) => ids.extend(listed.into_iter().flatten()),
+                    // A pack can be read without its index.
+                    Err(problem) => {
+                        let send = |input: &mut dyn Write| {
+                            io::copy(&mut File::open(&pack.path)?, input).map(drop)
+                        };
+                        let sent = feed(self.index_pack(), send);
+                        self.report.problems.extend([problem].into_iter().chain(sent.err()));
+                    }
+                }
+            }
+        }
+        let mut seen = self.ids()?;
+        ids.retain(|id| !lists.contains(id) && seen.insert(*id));
+        // If even this fails, no object is to blame.
+        try_to_pack(source, &[])?;
+        let whole = readable(source, &ids, &mut self.report.problems);
+        self.expected.extend(ids);
+        pipe(pack_objects(source), &id_lines(whole), self.index_pack()).map(drop)
+    }
+
     /// Sets those of `refs` whose objects were saved, and names what they lack.
     fn finish(mut self, refs: &[Ref]) -> Result<Salvaged> {
         let (repository, ids) = (&self.repository, self.ids()?);
         let objects = describe(repository, &Vec::from_iter(ids.iter().copied()))?;
         let quarantine = &Quarantine::outside(repository)?;
-        let lent = crate::borrower::Lenders::of(repository)?;
+        let (mut reader, mut cut_off) = (quarantine.reader(), HashSet::default());
+        for &commit in self.shallow.iter().filter(|id| ids.contains(id)) {
+            let parents = links(&reader.require(commit)?).into_iter().skip(1);
+            cut_off.extend(parents.filter(|id| !ids.contains(id)));
+        }
         let input = Input { quarantine, earlier: None, progress: &Silent };
         let incomplete =
-            Graph::survey(&input, &objects, &|id| lent.has(&id), Sizes::ARCHIVE)?.incomplete;
+            Graph::survey(&input, &objects, &|id| cut_off.contains(&id), Sizes::ARCHIVE)?
+                .incomplete;
 
         let mut saved = BTreeMap::new();
         for (name, id) in refs.iter().filter_map(|found| Some((&found.name, found.id?))) {
-            if !ids.contains(&id) && !lent.has(&id) {
+            if !ids.contains(&id) {
                 self.expected.insert(id);
                 self.report.lost_refs.push(name.clone());
                 continue;
@@ -183,7 +252,6 @@ impl<'a> Salvage<'a> {
             let mut ends = HashSet::from_iter(
                 objects.iter().filter(|it| it.1.0 == ObjectKind::Commit).map(|it| *it.0),
             );
-            let mut reader = quarantine.reader();
             for commit in ends.clone() {
                 links(&reader.require(commit)?).iter().for_each(|parent| _ = ends.remove(parent));
             }
@@ -200,19 +268,30 @@ impl<'a> Salvage<'a> {
                 .arg(platform::os_string(&head.target))
                 .run()?;
         }
-        let update = |(name, id): (&Vec<u8>, _)| {
-            [b"update ", &name[..], format!("\0{id}\0\0").as_bytes()].concat()
-        };
-        let updates = Vec::from_iter(saved.iter().flat_map(update));
-        repository.git(["update-ref", "--no-deref", "-z", "--stdin"]).input(updates).run()?;
+        set_refs(repository, saved)?;
 
         // It fails on a missing commit, which is then named as a ref's loss.
         let walk = repository.git(["rev-list", "--objects", "--quiet", "--missing=print", "--all"]);
         self.expected.extend(parse_missing(&walk.output().unwrap_or_default()));
-        let lost_ids = Vec::from_iter(
-            self.expected.into_iter().filter(|id| !ids.contains(id) && !lent.has(id)),
-        );
+        let lost_ids = Vec::from_iter(self.expected.into_iter().filter(|id| !ids.contains(id)));
         let lost_objects = self.report.lost_objects.max(lost_ids.len());
         Ok(Salvaged { objects: ids.len(), lost_ids, lost_objects, ..self.report })
     }
+}
+
+/// Gives a new repository its refs. A file for each would be one for each ref of each snapshot.
+fn set_refs(repository: &Repository, refs: BTreeMap<Vec<u8>, ObjectId>) -> Result<()> {
+    let has_table = repository.common_dir().join("reftable").exists();
+    let (mut packed, mut updates) = (Vec::new(), Vec::new());
+    for (name, id) in refs {
+        if !has_table && name.starts_with(b"refs/") {
+            packed.extend([format!("{id} ").as_bytes(), &name, b"\n"].concat());
+        } else {
+            updates.extend([b"update ", &name[..], format!("\0{id}\0\0").as_bytes()].concat());
+        }
+    }
+    if !packed.is_empty() {
+        write_atomically(&repository.common_dir().join("packed-refs"), &packed)?;
+    }
+    Ok(repository.git(["update-ref", "--no-deref", "-z", "--stdin"]).input(updates).run()?)
 }
