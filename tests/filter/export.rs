@@ -234,3 +234,17 @@ fn the_old_refs_stay_if_the_new_history_does_not_read_back() {
         assert_eq!(repository.run("git for-each-ref"), before);
     }
 }
+
+#[test]
+fn the_old_refs_stay_if_an_older_entry_of_the_stash_does_not_read_back() {
+    let twins = Twins::new();
+    for function in [3, 4] {
+        twins.edit("b.rs", function, "77");
+        twins.run("git stash -q");
+    }
+    let repository = &twins.filtered;
+    repository.run(EXPORT);
+    let id = repository.run("git rev-parse stash@{1}:b.rs");
+    repository.run(&format!("rm -f .git/objects/{}/{}", &id[..2], &id[2..]));
+    repository.fails(&format!("{EXPORT} --drop-old"), &[id.trim()]);
+}

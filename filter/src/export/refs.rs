@@ -1,6 +1,8 @@
 //! Choosing the refs of an export, and moving them.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
+use std::io::ErrorKind;
+use std::path::Path;
 
 use coppice_repo::{LazyFetch, ObjectId, ObjectWriter, Repository, platform, records};
 
@@ -12,6 +14,8 @@ use crate::{Error, Result};
 pub const OLD_REFS: &str = "refs/pre-export/";
 const STASH: &[u8] = b"refs/stash";
 const REPLACE: &[u8] = b"refs/replace/";
+/// Git syncs no ref unless it is told to, and the old ones must not be gone before the new are there.
+const UPDATE_REF: [&str; 3] = ["-c", "core.fsync=reference", "update-ref"];
 const REASON: &str = "coppice: migrate export";
 
 pub struct Move {
@@ -69,14 +73,18 @@ pub fn choose(
     all.retain(|it| names.is_empty() || chosen.contains(&it.name));
 
     if let Some(position) = all.iter().position(|it| it.name == STASH) {
-        let log = ["log", "-g", "-z", "--no-show-signature", "--format=%H %gs", "refs/stash", "--"];
-        let log = repository.git(log).output()?;
-        let entries: Vec<_> = records(&log).filter_map(stash_entry).collect();
+        let entries = stash_entries(repository)?;
         if entries.first().is_some_and(|newest| newest.old == all[position].old) {
             all.splice(position..=position, entries);
         }
     }
     Ok(all)
+}
+
+/// Fails if there is no stash.
+fn stash_entries(repository: &Repository) -> Result<Vec<Move>> {
+    let log = ["log", "-g", "-z", "--no-show-signature", "--format=%H %gs", "refs/stash", "--"];
+    Ok(records(&repository.git(log).output()?).filter_map(stash_entry).collect())
 }
 
 fn stash_entry(record: &[u8]) -> Option<Move> {
@@ -128,7 +136,7 @@ pub fn move_all(
     transaction.run(repository)?;
     for entry in stash.iter().rev() {
         let message = entry.stash_message.as_deref().filter(|it| !it.is_empty());
-        let store = repository.git(["update-ref", "--create-reflog", "-m"]);
+        let store = repository.git(UPDATE_REF).args(["--create-reflog", "-m"]);
         let store = store.arg(platform::os_string(message.unwrap_or(REASON.as_bytes())));
         store.args(["refs/stash", &entry.new.to_string()]).run()?;
     }
@@ -161,10 +169,15 @@ pub fn drop_old_refs(repository: &Repository) -> Result<usize> {
     transaction.run(repository).map(|()| old.len())
 }
 
-/// Checks each object that the old refs lack against its id. Writing one that git has already only
-/// hashes it.
+/// Checks each object that the old refs lack against its id, and syncs it. Writing one that git has
+/// already only hashes it.
 fn read_back(repository: &Repository) -> Result<()> {
-    let list = repository.git(["rev-list", "--objects", "--no-object-names"]);
+    // `--all` has only the newest entry of the stash.
+    let has_stash = list(repository, "refs/stash")?.iter().any(|it| it.name == STASH);
+    let stash = if has_stash { stash_entries(repository)? } else { Vec::new() };
+    let tips = String::from_iter(stash.iter().map(|entry| format!("{}\n", entry.old)));
+    let list =
+        repository.git(["rev-list", "--objects", "--no-object-names", "--stdin"]).input(tips);
     let list = list.arg(format!("--exclude={OLD_REFS}*")).args(["--all", "--not"]);
     let ids = list.arg(format!("--glob={OLD_REFS}*")).line()?;
     let (mut objects, mut writer) =
@@ -174,6 +187,20 @@ fn read_back(repository: &Repository) -> Result<()> {
         let object = objects.read(id)?.ok_or(coppice_repo::Error::MissingObject(id))?;
         if writer.write(object.kind, &object.data)? != id {
             return Err(Error::DamagedExport(id));
+        }
+    }
+    sync_loose(repository.objects_dir(), ids.lines())
+}
+
+/// Git syncs the packs that it writes, but not its loose objects.
+fn sync_loose<'a>(objects: &Path, ids: impl Iterator<Item = &'a str>) -> Result<()> {
+    let files = ids.filter_map(|id| id.split_at_checked(2));
+    let files = Vec::from_iter(files.map(|(folder, name)| objects.join(folder).join(name)));
+    let folders = BTreeSet::from_iter(files.iter().filter_map(|file| file.parent()));
+    for path in files.iter().map(AsRef::as_ref).chain(folders).chain([objects]) {
+        match platform::sync(path) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => {}
+            synced => synced.map_err(coppice_repo::Error::at(path))?,
         }
     }
     Ok(())
@@ -190,7 +217,7 @@ impl Transaction {
     }
 
     fn run(self, repository: &Repository) -> Result<()> {
-        let update = repository.git(["update-ref", "-m", REASON, "--no-deref", "-z", "--stdin"]);
+        let update = repository.git(UPDATE_REF).args(["-m", REASON, "--no-deref", "-z", "--stdin"]);
         Ok(update.input(self.0).run()?)
     }
 }
