@@ -71,7 +71,9 @@ pub fn install(program: &Path) -> Result<()> {
 
 /// Git does not say where its template is, but shows what is in it.
 fn copy_gits_template(folder: &Path) -> Result<()> {
-    Git::new(["init", "-q", "--bare"]).arg(folder).in_no_repository().run()?;
+    // The user's configuration may name ours.
+    let init = Git::new(["init", "-q", "--bare"]).arg(folder).in_no_repository();
+    init.env("GIT_CONFIG_GLOBAL", "/dev/null").run()?;
     for entry in fs::read_dir(folder).map_err(RepoError::at(folder))?.flatten() {
         let path = entry.path();
         if !USUAL.iter().any(|name| entry.file_name() == *name) {
@@ -83,11 +85,32 @@ fn copy_gits_template(folder: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Removes what [`install`] added.
+/// Whether all that is under `path` is as under `gits`, or is our hook, or a sample of any git's.
+fn is_untouched(path: &Path, gits: &Path) -> bool {
+    if path.is_symlink() {
+        return false;
+    }
+    if let Ok(mut entries) = fs::read_dir(path) {
+        return entries
+            .all(|it| it.is_ok_and(|it| is_untouched(&it.path(), &gits.join(it.file_name()))));
+    }
+    path.extension().is_some_and(|it| it == "sample")
+        || is_ours(path)
+        || fs::read(path).is_ok_and(|text| fs::read(gits).is_ok_and(|it| it == text))
+}
+
+/// Whether `folder` holds anything that the user put there.
+fn has_users_files(folder: &Path) -> Result<bool> {
+    let gits = platform::private_folder("coppice-tmp-").map_err(RepoError::Temporary)?;
+    copy_gits_template(gits.path())?;
+    Ok(folder.exists() && !is_untouched(folder, gits.path()))
+}
+
+/// Removes what [`install`] added. A template that the user has changed since stays in use.
 pub fn uninstall() -> Result<()> {
     let Some(folder) = configured()? else { return Ok(()) };
     let hook = folder.join(HOOK);
-    if Some(&folder) == own_folder().as_ref() {
+    if Some(&folder) == own_folder().as_ref() && !has_users_files(&folder)? {
         Config::Global.unset(KEY)?;
         // It is harmless once git no longer reads it.
         let _ = fs::remove_dir_all(&folder).map(|()| folder.parent().map(fs::remove_dir));

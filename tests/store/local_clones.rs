@@ -74,3 +74,15 @@ fn a_dissociated_clone_has_all_of_its_history() {
         assert_eq!(clone.object_files("keep").len(), 0);
     }
 }
+
+#[test]
+fn what_the_user_has_added_to_our_template_stays_in_use() {
+    for file in ["hooks/pre-commit", "info/exclude"] {
+        let root = crate::common::Sandbox::new().root();
+        root.run(&format!(
+            "git coppice install --global; echo mine >>\"$(git config init.templateDir)/{file}\"
+             git coppice uninstall --global; git init -q new
+             grep -q mine new/.git/{file}; test ! -e new/.git/{HOOK}"
+        ));
+    }
+}
