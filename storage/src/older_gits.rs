@@ -25,7 +25,7 @@ const GO_ON_AFTER_HOOKS: [&str; 10] = [
     "stash",
 ];
 
-/// Has a line for each, with its id and start time. If empty, it stands for every git.
+/// Has a line for each, with its id and birth. If empty, it stands for every git.
 fn path(repository: &Repository) -> PathBuf {
     repository.common_dir().join("coppice-older-gits")
 }
@@ -41,7 +41,7 @@ pub(crate) fn note(repository: &Repository, connect: impl FnOnce() -> Result<()>
 fn list_running(repository: &Repository, access: &Access) -> Result<()> {
     let mut gits = processes::running(repository);
     gits.retain(|git| !git.is_ancestor || GO_ON_AFTER_HOOKS.contains(&&*git.command));
-    match String::from_iter(gits.iter().map(|git| format!("{} {}\n", git.id, git.started()))) {
+    match String::from_iter(gits.iter().map(|git| format!("{} {}\n", git.id, git.birth()))) {
         lines if lines.is_empty() => forget(repository),
         lines => disk::replace(&path(repository), lines.as_bytes(), access),
     }
@@ -49,7 +49,7 @@ fn list_running(repository: &Repository, access: &Access) -> Result<()> {
 
 /// Whether any may still be running.
 pub(crate) fn is_noted(repository: &Repository) -> bool {
-    path(repository).exists()
+    disk::may_exist(&path(repository))
 }
 
 /// Returns once they have all ended.
@@ -60,12 +60,12 @@ pub(crate) fn wait_for(session: &Session) -> Result<()> {
     }
     let Some(lines) = file::read_if_present(&path)? else { return Ok(()) };
     let parse = |line: &str| {
-        let (id, started) = line.split_once(' ')?;
-        id.parse().ok().zip(started.parse().ok())
+        let (id, birth) = line.split_once(' ')?;
+        id.parse().ok().zip(birth.parse().ok())
     };
     let noted = Vec::from_iter(String::from_utf8_lossy(&lines).lines().filter_map(parse));
     let mut gits = processes::running(repository);
-    gits.retain(|git| noted.iter().any(|&(id, started)| git.is(id, started)));
+    gits.retain(|git| noted.iter().any(|&(id, birth)| git.is(id, birth)));
     let (ancestors, gits): (Vec<_>, Vec<_>) = gits.into_iter().partition(|git| git.is_ancestor);
     if !ancestors.is_empty() {
         return Err(Error::OlderThanStore(ancestors));

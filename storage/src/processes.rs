@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 use std::{fmt, fs, thread};
 
-use coppice_repo::{Repository, platform};
+use coppice_repo::{Repository, file, platform};
 use sysinfo::{
     Pid, Process, ProcessRefreshKind, ProcessStatus as Status, ProcessesToUpdate, System,
     UpdateKind,
@@ -73,8 +73,10 @@ pub struct GitProcess {
     pub id: u32,
     /// Such as `cat-file`.
     pub command: String,
-    /// Tells it from a later process with its id.
+    /// In seconds since 1970, roughly.
     started: u64,
+    /// The same in ticks since booting, where the system tells. No change of the clock moves it.
+    ticks: Option<u64>,
     /// False for another user's, which might be at work anywhere.
     pub(crate) is_surely_here: bool,
     /// Whether it started this process, and so is waiting for it.
@@ -101,9 +103,10 @@ impl GitProcess {
         READERS.contains(&&*self.command)
     }
 
-    /// Whether it is the process that had this id at that time.
-    pub(crate) fn is(&self, id: u32, started: u64) -> bool {
-        self.id == id && self.started.abs_diff(started) <= CLOCK_SLACK
+    /// Whether it is the process that had this id and [`Self::birth`].
+    pub(crate) fn is(&self, id: u32, birth: u64) -> bool {
+        let slack = if self.ticks.is_some() { 0 } else { CLOCK_SLACK };
+        self.id == id && self.birth().abs_diff(birth) <= slack
     }
 
     /// Whether it may have been running at `time`, in seconds since 1970.
@@ -111,19 +114,21 @@ impl GitProcess {
         self.started <= time.saturating_add(CLOCK_SLACK)
     }
 
-    pub(crate) fn started(&self) -> u64 {
-        self.started
+    /// Tells it from a later process with its id.
+    pub(crate) fn birth(&self) -> u64 {
+        self.ticks.unwrap_or(self.started)
     }
 
     fn of(process: &Process) -> Option<GitProcess> {
-        let command = command(process.cmd())?;
         let (id, started) = (process.pid().as_u32(), process.start_time());
+        let arguments = exact_arguments(id).unwrap_or_else(|| process.cmd().to_vec());
+        let command = command(&arguments)?;
         let user = process.effective_user_id().and_then(|user| user.to_string().parse().ok());
-        let arguments = process.cmd().to_vec();
         Some(GitProcess {
             id,
             command,
             started,
+            ticks: start_ticks(id),
             is_surely_here: false,
             is_ancestor: false,
             is_active: matches!(process.status(), Status::Run | Status::UninterruptibleDiskSleep),
@@ -134,7 +139,7 @@ impl GitProcess {
 
     fn is_running(&self) -> bool {
         // One that has ended but was not yet waited for has no command line.
-        GitProcess::find(self.id).is_some_and(|it| it.is(self.id, self.started))
+        GitProcess::find(self.id).is_some_and(|it| it.is(self.id, self.birth()))
     }
 
     /// The git with this id.
@@ -143,6 +148,24 @@ impl GitProcess {
         describe(&mut system, &[id]);
         GitProcess::of(system.process(id)?)
     }
+}
+
+fn read_from_proc(id: u32, name: &str) -> Option<Vec<u8>> {
+    cfg!(target_os = "linux").then(|| fs::read(format!("/proc/{id}/{name}")).ok())?
+}
+
+/// `sysinfo` drops empty arguments, and `git -C "" repack` would seem to have no command.
+fn exact_arguments(id: u32) -> Option<Vec<OsString>> {
+    let line = read_from_proc(id, "cmdline")?;
+    let arguments = line.strip_suffix(b"\0").unwrap_or(&line).split(|&byte| byte == 0);
+    Some(arguments.map(platform::os_string).collect())
+}
+
+/// Field 22 of `stat`. The second is a name in brackets, and may hold anything.
+fn start_ticks(id: u32) -> Option<u64> {
+    let stat = read_from_proc(id, "stat")?;
+    let from_third = str::from_utf8(stat.rsplit(|&byte| byte == b')').next()?).ok()?;
+    from_third.split_whitespace().nth(22 - 3)?.parse().ok()
 }
 
 fn describe(system: &mut System, ids: &[Pid]) {
@@ -202,7 +225,7 @@ pub(crate) fn running(repository: &Repository) -> Vec<GitProcess> {
     let if_here = |process: &Process| {
         let git = GitProcess::of(process).filter(|git| !IDLE.contains(&&*git.command))?;
         let is_ancestor = ancestors.iter().any(|it| it.id == git.id);
-        let git_dir = git_dir(process.cwd(), process.cmd(), process.environ());
+        let git_dir = git_dir(process.cwd(), &git.arguments, process.environ());
         let is_surely_here = git_dir.as_ref().is_some_and(is_ours);
         let is_hidden = git_dir.is_none() && process.cwd().is_none();
         let has_ended = |child: &Process| {
@@ -275,12 +298,7 @@ fn git_dir(
 }
 
 fn as_git_dir(path: &Path) -> Option<PathBuf> {
-    let pointer = path.is_file().then(|| fs::read(path).ok()).flatten();
-    let target = pointer.as_ref().and_then(|text| text.strip_prefix(b"gitdir: "));
-    let path = match target {
-        Some(target) => path.parent()?.join(platform::path(target.trim_ascii_end())),
-        None => path.to_owned(),
-    };
+    let path = file::linked_git_dir(path).unwrap_or_else(|| path.to_owned());
     let has = |name: &str| path.join(name).exists();
     (has("HEAD") && (has("refs") || has("commondir"))).then(|| path.canonicalize().ok())?
 }

@@ -331,3 +331,12 @@ fn a_borrower_stays_unpacked_when_its_lender_drops_its_cache() {
     borrower.run("git repack -adq; rm .git/objects/info/alternates; git coppice unpack");
     borrower.assert_plain();
 }
+
+#[test]
+fn a_git_with_an_empty_argument_is_waited_for() {
+    let (repo, _) = with_dropped_topic();
+    let mut command = repo.shell("exec git -C '' update-ref --stdin 9>&-");
+    let mut git = CatFile(command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap());
+    assert_eq!(git.ask("start"), "start: ok");
+    repo.fails("git -c coppice.wait=0 coppice repack --prune", &["beside `git update-ref`"]);
+}
