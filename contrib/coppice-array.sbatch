@@ -1,10 +1,12 @@
 #!/bin/sh
 # Runs one `git coppice` command over a folder of repositories, a shard in each task of a job array:
 #
-#   sbatch --array=1-100 coppice-array.sbatch archive --recursive /srv/git /backup
+#   sbatch --wait --time=12:00:00 --array=1-100 coppice-array.sbatch archive --recursive /srv/git /backup
 #
-# A task that is killed and requeued passes over what it had finished. Its log has a line of JSON for
-# each repository. The manual's page on backups has the rest.
+# With --wait, sbatch exits with 0 only if every task did. A task's log has a line of JSON for each
+# repository, and none for those that a kill kept it from. --requeue covers preemption and failed nodes,
+# but not running out of time or memory: submit the array again, and it passes over what is finished.
+# The manual's page on backups has the rest.
 #
 #SBATCH --job-name=coppice
 #SBATCH --cpus-per-task=2

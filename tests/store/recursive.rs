@@ -54,6 +54,13 @@ fn borrowers_are_connected_before_their_lender_is_repacked_and_all_is_undone() {
     assert!(code == 1 && lines["up.git"]["error"].as_str().unwrap().contains("borrows"));
 
     assert_eq!(done(&root, "unpack --recursive all"), ["up.git", "work"]);
+    // A lender keeps its notes and its packs for as long as it has borrowers.
+    root.join("all/up.git").run("grep -q 'coppice unpack' objects/pack/*.keep");
+    root.run(
+        "(cd all/deep/er/clone; git repack -adq; rm .git/objects/info/alternates)
+         (cd all/deep/fork.git; git repack -adq; rm objects/info/alternates; git coppice unpack)
+         git -C all/up.git coppice unpack",
+    );
     for name in NAMES {
         root.join("all").join(name).assert_plain();
     }
@@ -186,4 +193,27 @@ fn repositories_inside_others_are_found_and_a_link_that_is_not_followed_is_named
     let mut names = names.map(|name| format!("backup/{name}.coppice"));
     names.sort();
     assert_eq!(done(&root, "verify --recursive backup"), names);
+}
+
+#[test]
+fn a_link_to_an_archive_or_to_nothing_is_named() {
+    let root = history().sandbox.root();
+    root.run(
+        "mkdir all; git -C repo coppice archive ../all/own; cp all/own other; ln -s own all/inside
+         ln -s ../other all/archive; ln -s ../unmounted all/disk; ln -s ../repo/README all/text",
+    );
+    let said = root.run("git coppice verify --recursive all 2>&1");
+    let is_named = |name| said.contains(&format!("all/{name} is a link"));
+    assert_eq!(["archive", "disk", "inside", "text"].map(is_named), [true, true, false, false]);
+}
+
+#[test]
+fn every_shard_fails_on_a_folder_that_it_cannot_read() {
+    let root = history().sandbox.root();
+    // Even root cannot open a path this long.
+    root.run(&format!("mkdir -p all/{}", format!("{}/", "x".repeat(200)).repeat(22)));
+    for number in 1..=3 {
+        let (lines, code) = report(&root, &format!("verify --recursive all --shard {number}/3"));
+        assert_eq!((lines.len(), code), (1, 1));
+    }
 }

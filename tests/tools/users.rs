@@ -156,3 +156,26 @@ fn refs_that_cannot_be_read_fail_a_backup() {
     repo.run("git branch team/x; chmod 700 .git/refs/heads/team; chown root .git/refs/heads/team");
     assert_eq!(repo.fails(&run_as(OWNER, "git coppice archive file"), &["refs/heads/team"]), 1);
 }
+
+#[test]
+#[ignore = "needs root"]
+fn roots_stamps_do_not_close_the_way_to_its_mounts() {
+    let root = history("").sandbox.root();
+    root.run("umask 077; git coppice verify --recursive repo");
+    assert_eq!(root.run("stat -c %a state state/coppice state/coppice/stamps"), "755\n755\n700\n");
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_git_is_waited_for_where_proc_hides_the_time_of_booting() {
+    let repo = history("");
+    repo.write_script(
+        "../prune",
+        "mount -t proc -o subset=pid proc /proc && mkfifo ../in ../out || exit
+         git update-ref --stdin <../in >../out &
+         exec 3>../in 4<../out; echo start >&3; read answer <&4
+         git -c coppice.wait=5 coppice repack --prune 3>&-",
+    );
+    repo.run("git coppice repack --keep none; echo junk | git hash-object -w --stdin");
+    repo.fails("unshare -m ../prune", &["beside `git update-ref`"]);
+}

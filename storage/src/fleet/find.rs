@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use coppice_pack::internal::{is_coppice_file, object_folders};
-use coppice_repo::platform;
+use coppice_repo::file::{linked_common_dir, linked_git_dir};
 use foldhash::HashMap;
 
 use super::{Member, MemberKind};
@@ -19,7 +19,7 @@ const GITS_FOLDERS: [&str; 7] =
 pub struct Found {
     /// Each once, in the order of their names.
     pub members: Vec<Member>,
-    /// The links to folders elsewhere, which were not followed.
+    /// The links to folders or archives elsewhere, or to nothing, which were not followed.
     pub links: Vec<PathBuf>,
 }
 
@@ -44,7 +44,7 @@ pub fn find(top: &Path, with_archives: bool) -> Result<Found> {
     }
     let (Search { mut members, mut links, .. }, top) =
         (search, top.canonicalize().map_err(Error::at(top))?);
-    links.retain(|link| link.canonicalize().is_ok_and(|target| !target.starts_with(&top)));
+    links.retain(|link| !link.canonicalize().is_ok_and(|target| target.starts_with(&top)));
     links.sort();
     // A repository goes by its main work tree, or failing that by the first other way to it.
     members.sort_by_cached_key(|it| (it.git_dir().map(Path::to_owned), rank(it), it.name.clone()));
@@ -63,17 +63,11 @@ pub fn find(top: &Path, with_archives: bool) -> Result<Found> {
 
 /// Linked worktrees come last, since their HEAD is not the repository's.
 fn rank(member: &Member) -> u8 {
-    match pointer(&member.path.join(".git"), b"gitdir: ") {
+    match linked_git_dir(&member.path.join(".git")) {
         Some(git_dir) if git_dir.join("commondir").exists() => 2,
         Some(_) => 0,
         None => 1,
     }
-}
-
-/// The path that `file` gives after `prefix`.
-fn pointer(file: &Path, prefix: &[u8]) -> Option<PathBuf> {
-    let text = file.is_file().then(|| fs::read(file).ok())??;
-    Some(file.parent()?.join(platform::path(text.strip_prefix(prefix)?.trim_ascii_end())))
 }
 
 impl Search<'_> {
@@ -85,7 +79,7 @@ impl Search<'_> {
     }
 
     fn add_repository(&mut self, path: &Path, git_dir: &Path) {
-        let common = pointer(&git_dir.join("commondir"), b"").unwrap_or(git_dir.to_owned());
+        let common = linked_common_dir(git_dir).unwrap_or(git_dir.to_owned());
         self.add(path, MemberKind::Repository(common.canonicalize().unwrap_or(common)));
         // Submodules that are not checked out are only here.
         let modules = git_dir.join("modules");
@@ -115,15 +109,21 @@ impl Search<'_> {
         }
         if has(".git") {
             let dot_git = folder.join(".git");
-            self.add_repository(folder, &pointer(&dot_git, b"gitdir: ").unwrap_or(dot_git));
+            self.add_repository(folder, &linked_git_dir(&dot_git).unwrap_or(dot_git));
         }
         let is_in_work_tree = is_in_work_tree || has(".git");
         for entry in entries.iter().filter(|entry| entry.file_name() != ".git") {
             let (kind, path) = (entry.file_type()?, entry.path());
             if kind.is_dir() {
                 self.pending.push((path, is_in_work_tree));
-            } else if kind.is_symlink() && !is_in_work_tree && path.is_dir() {
-                self.links.push(path);
+            } else if kind.is_symlink() && !is_in_work_tree {
+                // One that dangles may lead to a disk that is not mounted.
+                let is_sought = |target: fs::Metadata| {
+                    target.is_dir() || target.is_file() && self.with_archives && is_archive(&path)
+                };
+                if fs::metadata(&path).ok().is_none_or(is_sought) {
+                    self.links.push(path);
+                }
             } else if kind.is_file() && self.with_archives && !is_in_work_tree && is_archive(&path)
             {
                 self.add(&path, MemberKind::Archive);

@@ -7,7 +7,7 @@ use std::num::NonZeroUsize;
 use std::sync::{Condvar, Mutex, PoisonError};
 
 use foldhash::{HashMap, HashSet};
-use sysinfo::{MemoryRefreshKind, RefreshKind, System};
+use sysinfo::{MemoryRefreshKind, Pid, ProcessRefreshKind, ProcessesToUpdate, RefreshKind, System};
 
 use super::{Member, families};
 use crate::disk;
@@ -40,10 +40,19 @@ fn memory_limit() -> u64 {
     let granted = std::env::var("SLURM_MEM_PER_NODE").ok().and_then(|it| it.parse::<u64>().ok());
     let limits = [
         system.as_ref().ok().map(System::available_memory),
-        system.ok().and_then(|it| it.cgroup_limits()).map(|limits| limits.total_memory),
+        system.ok().and_then(cgroup_limit),
         granted.map(|megabytes| megabytes.saturating_mul(1 << 20)),
     ];
     limits.into_iter().flatten().filter(|&it| it > 0).min().unwrap_or(u64::MAX) / 4 * 3
+}
+
+/// That of this process's own group, which for a service or a task is not the topmost.
+fn cgroup_limit(mut system: System) -> Option<u64> {
+    let id = Pid::from_u32(std::process::id());
+    let details = ProcessRefreshKind::nothing().without_tasks();
+    system.refresh_processes_specifics(ProcessesToUpdate::Some(&[id]), true, details);
+    let own = system.process(id).and_then(|process| process.cgroup_limits());
+    own.or_else(|| system.cgroup_limits()).map(|limits| limits.total_memory)
 }
 
 fn bytes(member: &Member) -> u64 {

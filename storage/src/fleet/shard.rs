@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use coppice_repo::platform;
 
-use super::{Member, families};
+use super::{Member, MemberKind, families};
 
 /// One of some parts, from 1.
 #[derive(Clone, Copy, Debug)]
@@ -38,7 +38,10 @@ impl Shard {
             let name = platform::bytes(&members[heads[families[index]]].name);
             u64::from_be_bytes(coppice_codec::wire::digest(name)) % self.count + 1 == self.number
         };
-        let chosen = Vec::from_iter((0..members.len()).filter(|&index| is_ours(index)));
+        // What an unreadable folder holds may belong to any shard.
+        let is_everyones = |index: usize| members[index].kind == MemberKind::Unreadable;
+        let chosen = (0..members.len()).filter(|&index| is_ours(index) || is_everyones(index));
+        let chosen = Vec::from_iter(chosen);
         let renumber = |(index, member): (usize, Member)| {
             chosen.binary_search(&index).ok()?;
             let lenders = member.lenders.iter().filter_map(|it| chosen.binary_search(it).ok());

@@ -126,6 +126,8 @@ impl Stamp {
     }
 
     pub fn save(&self, output: Option<&Path>, note: &str) {
+        // `coppice/` also leads to the mounts. What is below it is as private as the umask says.
+        let _ = self.file.ancestors().nth(3).map(platform::create_state_folder);
         let folder = self.file.parent().map(fs::create_dir_all);
         let _ = folder.map(|_| fs::write(&self.file, self.key(output) + note));
     }
