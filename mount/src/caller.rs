@@ -47,12 +47,13 @@ impl Caller {
         let &Caller::Other { user, group, process } = self else {
             return action(path).map_err(Error::at(path));
         };
-        // On Linux each thread has its own user. This one gives up root for good, and ends.
+        // On Linux each thread has its own user. This one ends without taking root back. Its real and
+        // saved ids stay, or that user could send the server signals.
         let as_user = || {
             let (user, group) = (Uid::from_raw(user), Gid::from_raw(group));
             set_thread_groups(&groups_of(process))?;
-            set_thread_res_gid(group, group, group)?;
-            set_thread_res_uid(user, user, user)?;
+            set_thread_res_gid(None, group, None)?;
+            set_thread_res_uid(None, user, None)?;
             action(path)
         };
         let done = thread::scope(|scope| {

@@ -175,21 +175,24 @@ impl Filesystem for FileSystem {
     }
 
     fn open(&self, request: &Request, ino: INodeNo, _: OpenFlags, _: bool, reply: ReplyOpen) {
-        let Ok((Node::File { folder, name, stamp, .. }, caller)) = self.node(request, ino) else {
+        let Ok((Node::File { folder, name, stamp, held, .. }, caller)) = self.node(request, ino)
+        else {
             return reply.error(Errno::ESTALE);
         };
         let thread = request.pid();
         self.answer(folder.may_wait(), move |state| {
             let found = folder.look_up(&name, state.context(&caller, thread));
-            match found.map(|entry| (entry.content.stamp() == stamp, entry.content)) {
-                Ok((true, Content::File(data))) => {
-                    let flags = FopenFlags::FOPEN_KEEP_CACHE | FopenFlags::FOPEN_NOFLUSH;
-                    reply.opened(state.keep(Handle::File(data)), flags);
-                }
-                // The kernel then looks the name up again.
-                Ok(_) => reply.error(Errno::ESTALE),
-                Err(problem) => reply.error(state.errno(problem)),
-            }
+            let data = match found.map(|entry| (entry.content.stamp() == stamp, entry.content)) {
+                Ok((true, Content::File(data))) => Some(data),
+                // The kernel tries again only once, and git takes a ref that fails for a broken one.
+                Ok((false, Content::File(_))) => held.map(Data::Bytes),
+                Ok(_) => None,
+                Err(problem) => return reply.error(state.errno(problem)),
+            };
+            // The kernel then looks the name up again.
+            let Some(data) = data else { return reply.error(Errno::ESTALE) };
+            let flags = FopenFlags::FOPEN_KEEP_CACHE | FopenFlags::FOPEN_NOFLUSH;
+            reply.opened(state.keep(Handle::File(data)), flags);
         });
     }
 

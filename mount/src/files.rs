@@ -27,11 +27,14 @@ const INDEXERS: usize = 2;
 
 /// Tells a file from any other, and from itself after a change.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Identity([u64; 5]);
+pub(crate) struct Identity([u64; 7]);
 
 impl Identity {
     pub fn of(it: &Metadata) -> Identity {
-        Identity([it.dev(), it.ino(), it.len(), it.mtime() as u64, it.mtime_nsec() as u64])
+        // A program can set the time of modification back, but not that of the last change.
+        let [a, b, c, d] =
+            [it.mtime(), it.mtime_nsec(), it.ctime(), it.ctime_nsec()].map(|time| time as u64);
+        Identity([it.dev(), it.ino(), it.len(), a, b, c, d])
     }
 
     pub fn stamp(self) -> u64 {

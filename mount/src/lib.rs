@@ -24,6 +24,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use coppice_pack::internal::split_address;
 use fuser::{Config, MountOption, Session, SessionACL};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 pub use coppice_pack::Error as PackError;
 pub use error::{Error, Result};
@@ -76,6 +77,7 @@ impl Mount {
     /// Checks and indexes what it will show. A shelf's files wait until they are read.
     fn prepare(source: Source, memory: usize, observer: Arc<dyn Observer>) -> Result<Mount> {
         allocator::return_freed_memory();
+        raise_descriptor_limit();
         let files = Arc::new(Files::new(memory, observer));
         source.prepare(Context { files: &files, caller: &Caller::Server, thread: 0 })?;
         Ok(Mount { root: Place::top(source), files })
@@ -112,6 +114,12 @@ impl Mounted {
 pub fn require_fuse() -> Result<()> {
     let device = File::options().read(true).write(true).open("/dev/fuse");
     device.map(drop).map_err(|source| Error::NoFuse { point: "/dev/fuse".into(), source })
+}
+
+/// Each file that any reader has open takes one here, so the limit for a single program is too low.
+fn raise_descriptor_limit() {
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -3,22 +3,25 @@
 use std::ffi::{OsStr, OsString};
 use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
+use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
 use foldhash::HashMap;
 use fuser::{FileAttr, FileType, INodeNo};
 
-use crate::view::{Content, Entry, Place};
+use crate::view::{Content, Data, Entry, Place, SMALL_FILE};
 
 #[derive(Clone)]
 pub(crate) enum Node {
     Folder(Place),
-    /// It holds no data, which is looked up again when it is opened.
+    /// It is looked up again when it is opened.
     File {
         folder: Place,
         name: OsString,
         stamp: u64,
         attributes: FileAttr,
+        /// The bytes of a small one, in case it has been replaced by then.
+        held: Option<Arc<[u8]>>,
     },
 }
 
@@ -38,8 +41,8 @@ pub(crate) fn attributes(ino: INodeNo, like: &Metadata, size: Option<u64>) -> Fi
     FileAttr {
         ino,
         size: size.unwrap_or(0),
-        // It takes no room.
-        blocks: 0,
+        // With fewer, `tar --sparse` would take it for a hole and store zeros.
+        blocks: size.unwrap_or(0).div_ceil(512),
         atime: time,
         mtime: time,
         ctime: time,
@@ -79,7 +82,11 @@ impl Nodes {
             Content::File(data) => {
                 let attributes = attributes(ino, &entry.like, Some(data.size()));
                 let (folder, name) = (parent.1.clone(), name.to_owned());
-                (Node::File { folder, name, stamp, attributes }, attributes)
+                let held = match data {
+                    Data::Bytes(bytes) if bytes.len() as u64 <= SMALL_FILE => Some(bytes),
+                    _ => None,
+                };
+                (Node::File { folder, name, stamp, attributes, held }, attributes)
             }
         };
         let references = self.nodes.get(&ino).map_or(0, |(.., count)| *count);

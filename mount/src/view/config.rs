@@ -1,4 +1,5 @@
-//! The configuration of a repository that is shown. It names no remote, and no program.
+//! The configuration of a repository that is shown. It names no remote. What it keeps for servers, such
+//! as `[cgit]` and `[uploadpack]`, is as in the source, and may name programs.
 
 use coppice_pack::ObjectFormat;
 

@@ -24,6 +24,9 @@ use crate::caller::{self, Caller};
 use crate::files::{Files, Identity, Opened};
 use crate::{Error, Result};
 
+/// A ref is no larger than this, nor is the list of reftables.
+pub(crate) const SMALL_FILE: u64 = 4096;
+
 #[derive(Clone)]
 pub(crate) enum Source {
     /// A folder of other sources.

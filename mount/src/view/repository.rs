@@ -6,9 +6,12 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use coppice_pack::internal::CACHE_NOTE;
+use coppice_repo::file::{linked_common_dir, linked_git_dir};
 use coppice_repo::platform;
 
-use super::{Content, Data, Entry, Listing, Place, absent, config, is_absent, list_real};
+use super::{
+    Content, Data, Entry, Listing, Place, SMALL_FILE, absent, config, is_absent, list_real,
+};
 use crate::Result;
 use crate::caller::{self, Caller};
 use crate::files::Identity;
@@ -32,11 +35,8 @@ const CONFIG_LIMIT: u64 = 16 << 20;
 /// The git directory of the repository or work tree at `folder`. A linked worktree's is the main one.
 pub(super) fn git_dir(folder: &Path) -> Option<PathBuf> {
     let dot_git = folder.join(".git");
-    let pointer = dot_git.is_file().then(|| fs::read(&dot_git).ok()).flatten();
-    let target = pointer.as_ref().and_then(|text| text.strip_prefix(b"gitdir: "));
-    let inner = target.map_or(dot_git, |it| folder.join(platform::path(it.trim_ascii_end())));
-    let common = fs::read(inner.join("commondir"));
-    let inner = common.map_or(inner.clone(), |it| inner.join(platform::path(it.trim_ascii_end())));
+    let inner = linked_git_dir(&dot_git).unwrap_or(dot_git);
+    let inner = linked_common_dir(&inner).unwrap_or(inner);
     let is_git_dir =
         |path: &PathBuf| ["HEAD", "objects", "refs"].iter().all(|it| path.join(it).exists());
     [inner, folder.to_owned()].into_iter().find(is_git_dir)
@@ -113,6 +113,10 @@ pub(super) fn look_up(
             let mut text = Vec::new();
             file.take(CONFIG_LIMIT).read_to_end(&mut text)?;
             Data::Bytes(config::bare(&text).into())
+        } else if like.len() <= SMALL_FILE && !place.path.starts_with("objects") {
+            let mut bytes = Vec::new();
+            file.take(like.len()).read_to_end(&mut bytes)?;
+            Data::Bytes(bytes.into())
         } else {
             Data::Real(file, Identity::of(&like), like.len())
         };

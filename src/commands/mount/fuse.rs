@@ -1,14 +1,14 @@
 //! Sets a mount up, and clears it away.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind};
+use std::io::ErrorKind;
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use coppice_mount::{self as fuse, resolve};
 use coppice_repo::Repository;
+use coppice_repo::platform::create_state_folder;
 use coppice_storage::mounts::{self, Mounting};
 
 use super::server::{self, Log, Server};
@@ -62,7 +62,7 @@ fn mount_in_place(repository: &Repository, memory: usize) -> Result<()> {
     let log = Log::new();
     let mount = fuse::Mount::of_stores(mounting.objects(), memory, log.clone())?;
     let point = mounting.point()?;
-    make_folder(&point).with_context(|| show::path(&point))?;
+    create_state_folder(&point).with_context(|| show::path(&point))?;
     // By their descriptors, one folder is found wherever it is moved, and the other under the mount.
     let folders = [File::open(mounting.objects())?, File::open(&point)?];
     let [objects, beneath] =
@@ -75,7 +75,7 @@ fn mount_in_place(repository: &Repository, memory: usize) -> Result<()> {
         let view = mounts::view_in(&objects, &point);
         view.as_deref()
             .and_then(Path::file_name)
-            .inspect(|it| drop(make_folder(&beneath.join(it))));
+            .inspect(|it| drop(create_state_folder(&beneath.join(it))));
         view.is_some()
     };
     is_wanted();
@@ -109,15 +109,6 @@ fn remove_mount_point(point: &Path) {
         let _ = fs::remove_dir(view.path());
     }
     let _ = fs::remove_dir(point);
-}
-
-/// Whatever root's umask, other users must be able to reach root's mounts.
-fn make_folder(path: &Path) -> io::Result<()> {
-    let new = Vec::from_iter(path.ancestors().take_while(|folder| !folder.exists()));
-    fs::create_dir_all(path)?;
-    let mode = if fs::metadata(path)?.uid() == 0 { 0o755 } else { 0o700 };
-    new.into_iter()
-        .try_for_each(|folder| fs::set_permissions(folder, fs::Permissions::from_mode(mode)))
 }
 
 /// Removes this repository's mounts, dead or alive. Returns whether anything was left of one.

@@ -157,3 +157,39 @@ fn each_snapshot_is_a_repository_of_its_own_even_in_a_damaged_file() {
     let _mounted = root.mount("shelf/x.git.coppice#1", "dir");
     assert_eq!(root.join("dir").run(REFS), first);
 }
+
+#[test]
+#[ignore = "needs FUSE"]
+fn a_mount_is_copied_by_tar_and_outlasts_a_moving_ref_and_many_readers() {
+    let (plain, _) = twins("");
+    let root = plain.sandbox.root();
+    plain.run("git repack -adq");
+    let _mounted = super::Mounted { folder: root.join(""), dir: "dir", server: None };
+    root.run("ulimit -Sn 64; git coppice mount repo dir");
+
+    root.run("mkdir copy; tar -C dir -cSf - . | tar -C copy -xf -; chmod -R u+w copy");
+    assert_eq!(root.join("copy").run(READ_ALL), plain.run(READ_ALL));
+
+    // This opens what was looked up before the ref moved, as a reader that loses the race does.
+    let before = plain.run("git rev-parse main");
+    let read = "exec 3<dir/refs/heads/main; git -C repo update-ref refs/heads/main main~1
+        cat /proc/self/fd/3 dir/refs/heads/main";
+    assert_eq!(root.run(read), before + &plain.run("git rev-parse main"));
+
+    let pack = root.path.join(root.run("ls dir/objects/pack/*.pack").trim());
+    let files = Vec::from_iter((0..200).map(|_| std::fs::File::open(&pack).unwrap()));
+    drop(files);
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn a_hangup_that_was_ignored_stays_so() {
+    let root = crate::history("").sandbox.root();
+    let script = "exec nohup git-coppice mount --foreground repo dir >log 2>&1";
+    let server = root.shell(script).spawn().unwrap();
+    let status = format!("/proc/{}/status", server.id());
+    let _mounted = super::Mounted { folder: root.join(""), dir: "dir", server: Some(server) };
+    crate::common::eventually("it was ready", || root.path.join("dir/HEAD").exists());
+    // The lowest bit is that of the hangup.
+    root.run(&format!("grep -q '^SigIgn:.*[13579bdf]$' {status}"));
+}
