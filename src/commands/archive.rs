@@ -130,7 +130,7 @@ impl Job for Archive {
         "archive"
     }
 
-    fn options(&self) -> Option<String> {
+    fn stamp_key(&self) -> Option<String> {
         Some(format!("{:?} {:?}", self.name, self.parity))
     }
 

@@ -75,7 +75,7 @@ pub trait Job: Sync {
     fn name(&self) -> &'static str;
 
     /// All else that its result depends on. `None` if it is never skipped.
-    fn options(&self) -> Option<String>;
+    fn stamp_key(&self) -> Option<String>;
 
     fn on_repository(
         &self,
@@ -238,7 +238,7 @@ fn unless_unchanged(
     let output = job.output(member);
     let absolute = output.as_ref().and_then(|it| std::path::absolute(it).ok()).unwrap_or_default();
     let name = [job.name().as_bytes(), coppice_repo::platform::bytes(&absolute)].concat();
-    let stamp = job.options().and_then(|options| Stamp::take(member, &name, &options, depth));
+    let stamp = job.stamp_key().and_then(|key| Stamp::take(member, &name, &key, depth));
     let saved = stamp.as_ref().and_then(|stamp| stamp.load(output.as_deref()));
     if let Some(last) = saved.and_then(|note| serde_json::from_str::<Line>(&note).ok()) {
         let before_bytes = if changes { last.after_bytes } else { last.before_bytes };

@@ -37,9 +37,12 @@ fn models() -> coppice_repo::Result<Models> {
     repository().map(Models::new)
 }
 
-/// For a `command` that takes an archive, and otherwise works on this repository.
-fn refuse_folder(archive: &Path, command: &str) -> Result<()> {
-    let way_out = format!("for a repository, run `git coppice {command}` in it");
+/// For a command that takes an archive. `in_repository` is its name, if without one it works on this
+/// repository.
+fn refuse_folder(archive: &Path, in_repository: Option<&str>) -> Result<()> {
+    let way_out = in_repository.map_or("name an archive".into(), |command| {
+        format!("for a repository, run `git coppice {command}` in it")
+    });
     ensure!(!archive.is_dir(), "{}: this is a folder; {way_out}", show::path(archive));
     Ok(())
 }

@@ -77,7 +77,7 @@ impl Job for Repack {
         "repack"
     }
 
-    fn options(&self) -> Option<String> {
+    fn stamp_key(&self) -> Option<String> {
         // What a prune drops depends on reflogs and indexes too.
         (!self.dry_run && !self.prune)
             .then(|| format!("{:?} {}", self.options(), self.check_pushes))
@@ -175,7 +175,7 @@ impl Job for Unpack {
         "unpack"
     }
 
-    fn options(&self) -> Option<String> {
+    fn stamp_key(&self) -> Option<String> {
         Some(String::new())
     }
 

@@ -1,9 +1,9 @@
 //! `snapshots` and `compact`.
 
 use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use clap::Args;
 use coppice_storage::Parity;
 use coppice_storage::archive::{self, Snapshot};
@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use crate::output::{fail_on, print_json, say};
 use crate::progress::Bars;
-use crate::show::{self, count, grouped};
+use crate::show::{count, grouped};
 
 #[derive(Args)]
 pub struct Snapshots {
@@ -55,13 +55,8 @@ impl From<Snapshot> for Row {
     }
 }
 
-fn refuse_folder(file: &Path) -> Result<()> {
-    ensure!(!file.is_dir(), "{}: this is a folder; name an archive", show::path(file));
-    Ok(())
-}
-
 pub fn snapshots(Snapshots { file, json }: Snapshots) -> Result<()> {
-    refuse_folder(&file)?;
+    super::refuse_folder(&file, None)?;
     let (snapshots, problems) = archive::snapshots(&file)?;
     let rows = Vec::from_iter(snapshots.into_iter().map(Row::from));
     if json {
@@ -85,7 +80,7 @@ pub fn snapshots(Snapshots { file, json }: Snapshots) -> Result<()> {
 }
 
 pub fn compact(Compact { file, keep_last, parity }: Compact) -> Result<()> {
-    refuse_folder(&file)?;
+    super::refuse_folder(&file, None)?;
     let outcome = archive::compact(&file, keep_last, parity, &Bars::new())?;
     say!("Coded afresh and verified {}.", count(outcome.kept, "snapshot"));
     if outcome.forgotten > 0 {

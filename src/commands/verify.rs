@@ -72,7 +72,7 @@ impl Job for Verify {
         "verify"
     }
 
-    fn options(&self) -> Option<String> {
+    fn stamp_key(&self) -> Option<String> {
         // The helper is found there.
         Some(format!("{:?}", std::env::var_os("PATH")))
     }
@@ -140,7 +140,7 @@ pub fn verify(arguments: Verify) -> Result<()> {
 }
 
 fn file_sections(file: &Path, progress: &dyn Progress) -> Result<Vec<Section>> {
-    super::refuse_folder(file, "verify")?;
+    super::refuse_folder(file, Some("verify"))?;
     Ok(vec![Section::stored("archive", verify_file(file, progress)?)])
 }
 

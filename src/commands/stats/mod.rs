@@ -49,7 +49,7 @@ impl Report {
     }
 
     fn of_archive(path: &Path) -> Result<Self> {
-        super::refuse_folder(path, "stats")?;
+        super::refuse_folder(path, Some("stats"))?;
         Ok(Self { archive: Some(stats::measure_archive(path)?), ..Self::default() })
     }
 }
