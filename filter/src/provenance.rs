@@ -67,8 +67,9 @@ impl<'a> Provenance<'a> {
         let changes = repository.changes(&["--all", "--reflog"], &[ALL_FILES])?;
         let versions: HashSet<_> = changes.iter().map(|it| (&it.entry.path, it.entry.id)).collect();
         let mut objects = repository.objects(LazyFetch::Allow);
+        let none = Rules::new(repository)?;
         for (path, id) in versions {
-            let mut rules = Rules::default();
+            let mut rules = none.clone();
             rules.add_in_tree(path, &objects.require(id)?);
             all.push(rules);
         }

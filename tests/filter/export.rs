@@ -248,3 +248,15 @@ fn the_old_refs_stay_if_an_older_entry_of_the_stash_does_not_read_back() {
     repository.run(&format!("rm -f .git/objects/{}/{}", &id[..2], &id[2..]));
     repository.fails(&format!("{EXPORT} --drop-old"), &[id.trim()]);
 }
+
+#[test]
+fn a_file_that_git_matched_without_regard_to_case_is_exported() {
+    let repository = crate::common::Sandbox::new().init("repo");
+    repository
+        .run("git config core.ignoreCase true; git coppice install; git coppice track '*.txt'");
+    repository.write("NOTES.TXT", rust_source(1, 20));
+    repository.commit("Notes");
+    assert!(is_encoded(&repository, "HEAD:NOTES.TXT"));
+    repository.run(EXPORT);
+    assert!(repository.bytes("git cat-file blob HEAD:NOTES.TXT") == repository.read("NOTES.TXT"));
+}

@@ -35,7 +35,7 @@ pub struct Encoding {
 pub type Visitor<'v> = dyn FnMut(File) -> Result<Option<ObjectId>> + 'v;
 
 /// The attributes that hold in a folder, and a number that stands for them.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 struct Context {
     number: usize,
     rules: Rc<Rules>,
@@ -49,6 +49,8 @@ pub struct Walk<'a> {
     pub provenance: Provenance<'a>,
     forms: HashMap<ObjectId, Form>,
     /// By the parent's context, the folder and its attributes file.
+    /// That of a root tree. Made when first needed.
+    top: Option<Context>,
     contexts: HashMap<(usize, Vec<u8>, ObjectId), Context>,
     /// What became of a tree at a path in a context; `None` if it lost all its files.
     done: HashMap<(usize, Vec<u8>, ObjectId), Option<ObjectId>>,
@@ -64,6 +66,7 @@ impl<'a> Walk<'a> {
             writer: None,
             provenance: Provenance::new(models),
             forms: HashMap::new(),
+            top: None,
             contexts: HashMap::new(),
             done: HashMap::new(),
         }
@@ -72,7 +75,12 @@ impl<'a> Walk<'a> {
     /// Visits the files of `tree`, but for folders that were visited before at the same path and
     /// under the same attributes. Returns the tree that results.
     pub fn tree(&mut self, tree: ObjectId, visit: &mut Visitor) -> Result<ObjectId> {
-        let result = self.folder(tree, &mut Vec::new(), &Context::default(), 0, visit)?;
+        let top = match &self.top {
+            Some(top) => top.clone(),
+            None => Context { number: 0, rules: Rules::new(self.repository)?.into() },
+        };
+        self.top = Some(top.clone());
+        let result = self.folder(tree, &mut Vec::new(), &top, 0, visit)?;
         result.map_or_else(|| self.write(ObjectKind::Tree, b""), Ok)
     }
 

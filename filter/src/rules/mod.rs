@@ -8,14 +8,14 @@ mod sources;
 use std::collections::HashMap;
 use std::fmt;
 
-use coppice_repo::{show_path, unquote};
+use coppice_repo::{Repository, show_path, unquote};
 use gix_glob::pattern::Case;
 use gix_glob::{Pattern, wildmatch};
 
 pub use sources::{ALL_FILES, FILE_NAME, is_attributes_file};
 
-use crate::Error;
 use crate::attributes::DRIVER;
+use crate::{Error, Result};
 use overlap::Automaton;
 
 /// How deep macros may refer to one another.
@@ -59,9 +59,13 @@ impl Scope {
     }
 
     pub fn has(&self, path: &[u8]) -> bool {
+        self.has_in_case(path, Case::Sensitive)
+    }
+
+    fn has_in_case(&self, path: &[u8], case: Case) -> bool {
         path.strip_prefix(self.folder.as_slice()).is_some_and(|path| {
             let name = path.iter().rposition(|&byte| byte == b'/').map(|slash| slash + 1);
-            let (case, mode) = (Case::Sensitive, wildmatch::Mode::NO_MATCH_SLASH_LITERAL);
+            let mode = wildmatch::Mode::NO_MATCH_SLASH_LITERAL;
             self.pattern.matches_repo_relative_path(path.into(), name, Some(false), case, mode)
         })
     }
@@ -101,20 +105,28 @@ impl fmt::Display for Rule {
 }
 
 /// In git's order: the last that matches wins.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Rules {
+    case: Case,
     rules: Vec<Rule>,
     macros: HashMap<Vec<u8>, Vec<Vec<u8>>>,
 }
 
 impl Rules {
+    /// None yet. Git matches them without regard to case under `core.ignoreCase`.
+    pub fn new(repository: &Repository) -> Result<Self> {
+        let folds = repository.config().get_bool("core.ignoreCase")? == Some(true);
+        let case = if folds { Case::Fold } else { Case::Sensitive };
+        Ok(Self { case, rules: Vec::new(), macros: HashMap::new() })
+    }
+
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &Rule> {
         self.rules.iter()
     }
 
     /// The winner first.
     pub fn matching<'a>(&'a self, path: &'a [u8]) -> impl Iterator<Item = &'a Rule> {
-        self.iter().rev().filter(|rule| rule.scope.has(path))
+        self.iter().rev().filter(|rule| rule.scope.has_in_case(path, self.case))
     }
 
     pub fn filter(&self, path: &[u8]) -> Filter {

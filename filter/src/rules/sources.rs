@@ -37,25 +37,28 @@ impl Rules {
                 *text = on_disk;
             }
         }
-        Ok(Self::of_files(files.into_iter().chain(outside_tree(repository)?).collect()))
+        Self::of_files(repository, files.into_iter().chain(outside_tree(repository)?).collect())
     }
 
     /// Those that a checkout of `entries` would go by here.
     pub fn of_snapshot(repository: &Repository, entries: &[Entry]) -> Result<Self> {
-        Ok(Self::of_files([staged(repository, entries)?, outside_tree(repository)?].concat()))
+        Self::of_files(
+            repository,
+            [staged(repository, entries)?, outside_tree(repository)?].concat(),
+        )
     }
 
     /// Those among `entries` alone, which every clone has.
     pub fn present_in(repository: &Repository, entries: &[Entry]) -> Result<Self> {
-        Ok(Self::of_files(staged(repository, entries)?))
+        Self::of_files(repository, staged(repository, entries)?)
     }
 
-    fn of_files(mut files: Vec<File>) -> Self {
+    fn of_files(repository: &Repository, mut files: Vec<File>) -> Result<Self> {
         files.sort_by(|a, b| a.0.cmp(&b.0));
-        let mut rules = Self::default();
+        let mut rules = Self::new(repository)?;
         files.iter().for_each(|(origin, _, text)| rules.learn_macros(origin, text));
         files.into_iter().for_each(|(origin, name, text)| rules.add(origin, &name, &text));
-        rules
+        Ok(rules)
     }
 }
 
