@@ -1,9 +1,10 @@
 //! The skeleton of a text: it lacks most lines that need no leaves, so that parsing a new version
 //! takes time in proportion to what changed.
 //!
-//! What is left out are runs of whole siblings, recognised by their indentation. A wrong guess
-//! gives a worse tree, which costs bytes and nothing else.
+//! What is left out are runs of whole siblings, and the insides of blocks and comments, all recognised
+//! by their indentation and marks. A wrong guess gives a worse tree, which costs bytes and nothing else.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::Leaf;
@@ -22,8 +23,9 @@ impl Skeleton {
         let ends = wanted.iter().map(|lines| lines.start).chain([offsets.len() - 1]);
         for (start, end) in starts.zip(ends) {
             find_siblings(text, offsets, start..end, &mut dropped);
+            find_interiors(text, offsets, start..end, &mut dropped);
         }
-        dropped.sort_by_key(|bytes| bytes.start);
+        dropped.sort_by_key(|bytes| (bytes.start, Reverse(bytes.end)));
         let (mut skeleton, mut done) = (Skeleton { text: Vec::new(), pieces: Vec::new() }, 0);
         for bytes in dropped.into_iter().chain(Some(text.len()..text.len())) {
             if bytes.start >= done {
@@ -118,6 +120,42 @@ fn find_siblings(
         may_begin = matches!(visible, [.., b';' | b'}'] | [.., b'"' | b'}' | b']' | b')', b',']);
     }
     groups.into_iter().for_each(close);
+}
+
+/// Adds what lies between the braces of each block in `lines`, and between the first and the last line
+/// of each run of line comments.
+fn find_interiors(
+    text: &[u8],
+    offsets: &[usize],
+    lines: Range<usize>,
+    dropped: &mut Vec<Range<usize>>,
+) {
+    // The indentation of each open block, and where its inside begins. The same for the comments.
+    let (mut blocks, mut comments) = (Vec::<(usize, usize)>::new(), None);
+    for line in lines {
+        let (start, end) = (offsets[line], offsets[line + 1]);
+        let (whole, visible) = (&text[start..end], text[start..end].trim_ascii());
+        if visible.starts_with(b"//") {
+            let inside = *comments.get_or_insert(end);
+            if dropped.last().is_some_and(|last| last.start == inside) {
+                dropped.pop();
+            }
+            dropped.extend(Some(inside..start).filter(|inside| !inside.is_empty()));
+            continue;
+        }
+        comments = None;
+        if visible.is_empty() || visible[0] == b'#' {
+            continue;
+        }
+        let indent = whole.len() - whole.trim_ascii_start().len();
+        while let Some((opener, inside)) = blocks.pop_if(|block| block.0 >= indent) {
+            let is_closed = opener == indent && visible[0] == b'}';
+            if is_closed && Open::default().after(&text[inside..start]) == Open::default() {
+                dropped.push(inside..start);
+            }
+        }
+        blocks.extend(visible.ends_with(b"{").then_some((indent, end)));
+    }
 }
 
 /// False for what continues an item: closers, `else`, labels and preprocessor branches.
