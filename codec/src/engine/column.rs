@@ -31,7 +31,7 @@ impl<T: Pod> Column<T> {
     pub fn edit(&mut self, index: usize) -> &mut T {
         let item = &mut self.items[index];
         if index < self.protected {
-            self.overwritten.push((index as u32, *item));
+            record(&mut self.overwritten, index, item);
         }
         item
     }
@@ -59,21 +59,39 @@ impl<T: Pod> Column<T> {
     /// The index that the top bits of `hash` select.
     #[inline(always)]
     pub fn index_for(&self, hash: u64) -> usize {
-        (((hash >> 32) * self.items.len() as u64) >> 32) as usize
+        (((hash >> 32) * u64::from(self.items.len() as u32)) >> 32) as usize
     }
 
+    /// Starts to load an item. Any index will do.
     #[inline(always)]
     pub fn prefetch(&self, index: usize) {
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: a prefetch never faults, whatever the address, and SSE is part of x86-64.
-        // It hides most of the wait for memory, which is the coder's largest cost.
-        unsafe {
-            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-            _mm_prefetch::<_MM_HINT_T0>(self.items.as_ptr().wrapping_add(index).cast());
-        }
-        #[cfg(not(target_arch = "x86_64"))]
-        let _ = index;
+        prefetch(self.items.as_ptr().wrapping_add(index));
     }
+}
+
+/// Out of line, since it would make every write several times as long.
+#[cold]
+#[inline(never)]
+fn record<T: Copy>(overwritten: &mut Vec<(u32, T)>, index: usize, item: &T) {
+    overwritten.push((index as u32, *item));
+}
+
+/// Hides most of the wait for memory, which is the coder's largest cost.
+#[inline(always)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, whatever the address, and SSE is part of x86-64.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: the same. Rust has no stable intrinsic for it.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+    let _ = address;
 }
 
 impl<T: Pod> Clone for Column<T> {

@@ -42,6 +42,11 @@ impl DeterministicContexts {
         [&mut self.table, &mut self.miss_rates]
     }
 
+    #[inline(always)]
+    pub fn prefetch(&self, context: u64) {
+        self.table.prefetch(self.table.index_for(context));
+    }
+
     /// Codes `actual` if `context` is deterministic and predicts it. Otherwise the caller must
     /// code it another way, and then call `update`.
     #[inline(always)]

@@ -9,19 +9,20 @@ mod mixer;
 mod network;
 mod number_model;
 mod predictor;
-mod simd;
+pub(crate) mod simd;
 mod slots;
 #[cfg(feature = "lab")]
 pub(crate) mod training;
 
 pub(crate) use coder::Coder;
-pub(crate) use column::{AnyColumn, Column};
+pub(crate) use column::{AnyColumn, Column, prefetch};
 pub(crate) use deterministic::DeterministicContexts;
 pub(crate) use frequency::Frequency;
 pub(crate) use mixer::Mixer;
 pub(crate) use network::Network;
 pub(crate) use number_model::NumberModel;
 pub(crate) use predictor::{Hint, Predictor, Query};
+pub(crate) use simd::{Isa, Vector, compiled_for, with_vectors};
 
 use crate::frozen::slots::HASH_MULTIPLIER;
 
@@ -44,9 +45,7 @@ pub(crate) use context;
 /// A logarithmic bucket with two steps an octave: 0, 1, 2, 3, 4-5, 6-7, 8-11 and so on.
 #[inline(always)]
 pub(crate) const fn bucket(value: u32) -> u8 {
-    if value < 2 {
-        return value as u8;
-    }
-    let octave = value.ilog2();
-    (2 * octave + (value >> (octave - 1) & 1)) as u8
+    // Below 4 the value is its own bucket. A branch here would be mispredicted.
+    let shift = (value | 2).ilog2() - 1;
+    (2 * shift + (value >> shift)) as u8
 }

@@ -3,38 +3,21 @@
 //! Every input is a small number that selects a row of weights. The rows are summed and passed
 //! through a ReLU, and the dot product with one of a few output rows is the logit.
 
-use bytemuck::{Pod, Zeroable};
+use bytemuck::Zeroable;
 
 use super::column::{AnyColumn, Column};
 use super::logistic::{error, squash};
-use super::simd::{LANES, Vector};
+use super::simd::{Row, Units};
 use super::{context, mix};
 use crate::frozen::network::{ERROR_THRESHOLD, HIDDEN, LEARNING_RATE, OUTPUTS, Shape};
 use crate::frozen::slots::STATES;
 
-/// Vectors in a row.
-const PARTS: usize = HIDDEN / LANES;
-
-/// Input weights count 4096ths, and output weights 8192ths.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, align(64))]
-pub(super) struct Row([[i16; LANES]; PARTS]);
-
 #[derive(Clone)]
 pub(crate) struct Network {
+    /// Input weights count 4096ths, and output weights 8192ths.
     rows: Column<Row>,
     /// Small errors accumulated since their last update.
     pending_error: i32,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Sum<L>([L; PARTS]);
-
-impl<L: Vector> Sum<L> {
-    #[inline(always)]
-    pub fn zero() -> Self {
-        Sum([L::splat(0); PARTS])
-    }
 }
 
 impl Network {
@@ -80,64 +63,60 @@ impl Network {
         self.pending_error = 0;
     }
 
+    /// The first `count` rows. With a constant count, the compiler drops the checks of their indexes.
     #[inline(always)]
-    pub(super) fn add<L: Vector>(&self, mut sum: Sum<L>, rows: &[u16]) -> Sum<L> {
-        for &row in rows {
-            let row = &self.rows[usize::from(row)];
-            for part in 0..PARTS {
-                sum.0[part] = sum.0[part].add(L::load(&row.0[part]));
-            }
-        }
-        sum
+    pub(super) fn rows(&self, count: usize) -> &[Row] {
+        &self.rows[..count]
     }
 
+    /// The error to learn from, if an update is due.
     #[inline(always)]
-    pub(super) fn probability<L: Vector>(&self, sum: Sum<L>, output: usize) -> u32 {
-        let (mut hidden, mut weights) = (sum.0, sum.0);
-        for part in 0..PARTS {
-            hidden[part] = hidden[part].max(L::splat(0));
-            weights[part] = L::load(&self.rows[output].0[part]);
+    pub(super) fn due_error(&mut self, probability: u32, bit: bool) -> Option<i32> {
+        let error = error(probability, bit);
+        if error.abs() >= ERROR_THRESHOLD {
+            return Some(error);
         }
-        squash(L::dot(hidden, weights) >> 17)
+        self.pending_error += error.abs();
+        if self.pending_error < ERROR_THRESHOLD {
+            return None;
+        }
+        self.pending_error -= ERROR_THRESHOLD;
+        Some(error.signum() * ERROR_THRESHOLD)
     }
 
     /// One step of gradient descent. A network under a checkpoint is not updated.
     #[inline(always)]
-    pub(super) fn learn<L: Vector>(
+    pub(super) fn learn<U: Units>(
         &mut self,
-        sum: Sum<L>,
+        sum: U,
         output: usize,
         inputs: [&[u16]; 3],
-        probability: u32,
-        bit: bool,
+        error: i32,
     ) {
-        let mut error = error(probability, bit);
-        if error.abs() < ERROR_THRESHOLD {
-            self.pending_error += error.abs();
-            if self.pending_error < ERROR_THRESHOLD {
-                return;
-            }
-            self.pending_error -= ERROR_THRESHOLD;
-            error = error.signum() * ERROR_THRESHOLD;
-        }
         let Some(rows) = self.rows.unprotected() else {
             return;
         };
-        let step = L::splat((error * LEARNING_RATE / 65536) as i16);
-        let mut gradient = sum.0;
-        for (part, gradient) in gradient.iter_mut().enumerate() {
-            let weights = L::load(&rows[output].0[part]);
-            let active = sum.0[part].greater_than(L::splat(0));
-            *gradient = weights.mul_round(step).and(active);
-            rows[output].0[part] = weights.add(sum.0[part].and(active).mul_round(step)).values();
-        }
+        let (step, weights) = ((error * LEARNING_RATE / 65536) as i16, U::load(&rows[output]));
+        let gradient = weights.scaled_where_positive(step, sum);
+        rows[output] = weights.add(sum.scaled_where_positive(step, sum)).row();
         for group in inputs {
             for &row in group {
                 let row = &mut rows[usize::from(row)];
-                for (weights, gradient) in row.0.iter_mut().zip(gradient) {
-                    *weights = L::load(weights).add(gradient).values();
-                }
+                *row = U::load(row).add(gradient).row();
             }
         }
     }
+}
+
+#[inline(always)]
+pub(super) fn add_rows<U: Units>(mut sum: U, rows: &[Row], selected: &[u16]) -> U {
+    for &row in selected {
+        sum = sum.add(U::load(&rows[usize::from(row)]));
+    }
+    sum
+}
+
+#[inline(always)]
+pub(super) fn probability<U: Units>(sum: U, output: &Row) -> u32 {
+    squash(sum.rectified_dot(U::load(output)) >> 17)
 }

@@ -57,6 +57,7 @@ impl NumberModel {
     }
 
     /// Codes a byte, with `frequencies` as its prior. Its own frequency may not be 0.
+    #[inline(always)]
     pub fn weighted_byte<const N: usize>(
         &mut self,
         coder: &mut Coder,
@@ -65,11 +66,22 @@ impl NumberModel {
         frequencies: &[u32; 256],
         value: u8,
     ) -> u8 {
+        // A binary tree of sums, in which the children of `prefix` are `2 * prefix` and the next.
+        let mut sums = [0; 512];
+        sums[256..].copy_from_slice(frequencies);
+        for width in [128, 64, 32, 16, 8, 4, 2] {
+            let (parents, children) = sums[width..].split_at_mut(width);
+            for (parent, [low, high]) in parents.iter_mut().zip(children.as_chunks().0) {
+                *parent = low + high;
+            }
+        }
         let mut prefix = 1u64;
-        let mut possible = &frequencies[..];
         for shift in (0..8).rev() {
-            let halves = possible.split_at(1 << shift);
-            let [low, high] = [halves.0, halves.1].map(|half| u64::from(half.iter().sum::<u32>()));
+            if shift > 0 {
+                self.prefetch(field, &contexts, prefix << 1);
+                self.prefetch(field, &contexts, prefix << 1 | 1);
+            }
+            let [low, high] = [0, 1].map(|bit| u64::from(sums[2 * prefix as usize + bit]));
             let bit = if low == 0 || high == 0 {
                 high != 0
             } else {
@@ -77,7 +89,6 @@ impl NumberModel {
                 self.mixed_digit(coder, field, &contexts, prefix, prior, value >> shift & 1 == 1)
             };
             prefix = prefix << 1 | u64::from(bit);
-            possible = if bit { halves.1 } else { halves.0 };
         }
         prefix as u8
     }
@@ -146,6 +157,14 @@ impl NumberModel {
         self.mixed_digit(coder, field, contexts, path, 0, bit)
     }
 
+    /// Starts to load the counters of a digit.
+    #[inline(always)]
+    fn prefetch<const N: usize>(&self, field: u8, contexts: &[u64; N], path: u64) {
+        for (input, &context) in contexts.iter().enumerate() {
+            self.counters.prefetch(counter_index(&self.counters, field, input, path, context));
+        }
+    }
+
     /// `prior` is one more mixer input, as a logit.
     fn mixed_digit<const N: usize>(
         &mut self,
@@ -161,8 +180,7 @@ impl NumberModel {
         let mut inputs = [(0, 0, 0); N];
         let mut logit = i64::from(weights[MAX_CONTEXTS][PRIOR]) * i64::from(prior);
         for (input, &context) in contexts.iter().enumerate() {
-            let salt = u64::from(field) << 56 | (input as u64) << 48 | path;
-            let index = self.counters.index_for(mix(mix(0, salt), context));
+            let index = counter_index(&self.counters, field, input, path, context);
             let counter = self.counters[index] ^ HALF;
             let confidence = CONFIDENCE_BY_COUNT
                 .get(usize::from(counter & COUNT))
@@ -186,6 +204,18 @@ impl NumberModel {
         }
         bit
     }
+}
+
+#[inline(always)]
+fn counter_index(
+    counters: &Column<u16>,
+    field: u8,
+    input: usize,
+    path: u64,
+    context: u64,
+) -> usize {
+    let salt = u64::from(field) << 56 | (input as u64) << 48 | path;
+    counters.index_for(mix(mix(0, salt), context))
 }
 
 /// Moves the probability toward `bit`: fast while the count is low, then ever more slowly.

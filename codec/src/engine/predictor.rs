@@ -3,13 +3,14 @@
 
 use super::coder::Coder;
 use super::column::{AnyColumn, Column};
-use super::network::{Network, Sum};
-use super::simd::{LANES, Portable, Vector};
+use super::network::{Network, add_rows, probability};
+use super::simd::{LANES, Units, Vector, compiled_for};
 use super::slots::{SlotAddresses, SlotPair, Slots};
-use crate::frozen::network::{INPUT_VALUES, OUTPUTS};
+use crate::frozen::network::{INPUT_VALUES, OUTPUTS, Shape};
 use crate::frozen::slots::{Alphabet, STATES};
 
 const MAX_OTHER_INPUTS: usize = 12;
+const MAX_CANDIDATES: usize = 16;
 
 /// A prediction from outside the slots, as from a match model.
 #[derive(Clone, Copy, Default)]
@@ -38,22 +39,17 @@ pub(crate) struct Query<'a, const N: usize, const H: usize, const F: usize> {
 #[derive(Clone)]
 pub(crate) struct Predictor {
     table: Column<SlotPair>,
-    avx2: bool,
     /// The symbols that the last call of `code` excluded.
-    rejected: Vec<u16>,
+    rejected: [u16; MAX_CANDIDATES],
+    rejected_count: usize,
 }
 
 impl Predictor {
     pub fn new(table_bytes: usize) -> Self {
-        #[cfg(target_arch = "x86_64")]
-        let avx2 =
-            is_x86_feature_detected!("avx2") && std::env::var_os("COPPICE_NO_SIMD").is_none();
-        #[cfg(not(target_arch = "x86_64"))]
-        let avx2 = false;
         Predictor {
             table: Column::zeroed(table_bytes / size_of::<SlotPair>()),
-            avx2,
-            rejected: Vec::new(),
+            rejected: [0; _],
+            rejected_count: 0,
         }
     }
 
@@ -71,82 +67,36 @@ impl Predictor {
         SlotAddresses::of(&self.table, alphabet.salt, &contexts)
     }
 
-    /// Codes `actual` if it is among the candidates. Otherwise the caller must code it another
-    /// way, and then call `update`. `candidate_features` gives a candidate's own mixer inputs.
-    #[inline(always)]
-    pub fn code<const N: usize, const H: usize, const F: usize, const T: usize>(
-        &mut self,
-        coder: &mut Coder,
-        network: &mut Network,
-        query: &Query<N, H, F>,
-        candidate_features: impl Fn(u16) -> [u8; T],
-        actual: Option<u16>,
-    ) -> Option<u16> {
-        #[cfg(target_arch = "x86_64")]
-        if self.avx2 {
-            // SAFETY: AVX2 was detected. This path is several times faster than the portable one.
-            return unsafe { self.code_avx2(coder, network, query, candidate_features, actual) };
-        }
-        self.code_portable(coder, network, query, candidate_features, actual)
-    }
-
     /// The candidates that the last call of `code` rejected, for exclusion after an escape.
     pub fn rejected(&self) -> &[u16] {
-        &self.rejected
+        &self.rejected[..self.rejected_count]
     }
 
     /// Counts a symbol that was coded after an escape.
-    pub fn update<const N: usize>(
+    pub fn update<L: Vector, const N: usize>(
         &mut self,
         alphabet: Alphabet,
         addresses: &SlotAddresses<N>,
         symbol: u16,
     ) {
-        Slots::<Portable, N>::read(&self.table, addresses, alphabet.count_bits).update(
-            &mut self.table,
-            addresses,
-            symbol,
-        );
+        let table = &mut self.table;
+        compiled_for!(L, {
+            Slots::<L, N>::read(table, addresses, alphabet.count_bits)
+                .update(table, addresses, symbol)
+        });
     }
 
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2")]
-    fn code_avx2<const N: usize, const H: usize, const F: usize, const T: usize>(
-        &mut self,
-        coder: &mut Coder,
-        network: &mut Network,
-        query: &Query<N, H, F>,
-        candidate_features: impl Fn(u16) -> [u8; T],
-        actual: Option<u16>,
-    ) -> Option<u16> {
-        self.offer::<super::simd::Avx2, N, H, F, T>(
-            coder,
-            network,
-            query,
-            candidate_features,
-            actual,
-        )
-    }
-
-    #[inline(never)]
-    fn code_portable<const N: usize, const H: usize, const F: usize, const T: usize>(
-        &mut self,
-        coder: &mut Coder,
-        network: &mut Network,
-        query: &Query<N, H, F>,
-        candidate_features: impl Fn(u16) -> [u8; T],
-        actual: Option<u16>,
-    ) -> Option<u16> {
-        self.offer::<Portable, N, H, F, T>(coder, network, query, candidate_features, actual)
-    }
-
+    /// Codes `actual` if it is among the candidates. Otherwise the caller must code it another
+    /// way, and then call `update`. `candidate_features` gives a candidate's own mixer inputs.
+    /// `next_contexts` gives those that may follow a symbol, which only serves to load their slots early.
     #[inline(always)]
-    fn offer<L: Vector, const N: usize, const H: usize, const F: usize, const T: usize>(
+    pub fn code<L: Vector, const N: usize, const H: usize, const F: usize, const T: usize>(
         &mut self,
         coder: &mut Coder,
         network: &mut Network,
         query: &Query<N, H, F>,
         candidate_features: impl Fn(u16) -> [u8; T],
+        next_contexts: impl Fn(u16) -> Option<[u64; N]>,
         actual: Option<u16>,
     ) -> Option<u16> {
         const { assert!(N <= LANES && H + T < MAX_OTHER_INPUTS) };
@@ -158,10 +108,14 @@ impl Predictor {
         for input in 0..F {
             feature_rows[input] = row(input, features[input]);
         }
-        let feature_sum = network.add(Sum::<L>::zero(), &feature_rows);
-        let mut lane_starts = [0; LANES];
-        for (lane, start) in lane_starts.iter_mut().enumerate() {
-            *start = (OUTPUTS + lane * STATES) as i16;
+        let shape = const { Shape { contexts: N, others: F + H + T + 1 } };
+        let weights = network.rows(shape.rows());
+        let feature_sum = add_rows(L::Units::zero(), weights, &feature_rows);
+        // An encoder knows the symbol. A decoder bets on its first candidate, below.
+        if let Some(symbol) = actual.filter(|_| !coder.is_decoding())
+            && let Some(contexts) = next_contexts(symbol)
+        {
+            self.locate(alphabet, contexts);
         }
         // One bit for each hint that has not been offered, and for each that has priority.
         let (mut pending, mut priority) = (0u32, 0u32);
@@ -172,9 +126,9 @@ impl Predictor {
 
         let slots = Slots::<L, N>::read(&self.table, addresses, alphabet.count_bits);
         let mut candidates = slots.candidates();
-        self.rejected.clear();
+        self.rejected_count = usize::from(excluded.is_some());
         if let Some(symbol) = excluded {
-            self.rejected.push(symbol);
+            self.rejected[0] = symbol;
             candidates.take(symbol);
             candidates.advance();
             for (index, hint) in hints.iter().enumerate() {
@@ -188,8 +142,10 @@ impl Predictor {
                 (None, Some(next)) => next,
                 (None, None) => (hinted(pending)?.symbol, 15),
             };
-            let states = candidates.take(symbol).add(L::load(&lane_starts)).values();
-            let state_rows: [u16; LANES] = bytemuck::cast(states);
+            let (states, mut state_rows) = (candidates.take(symbol).values(), [0; N]);
+            for lane in 0..N {
+                state_rows[lane] = (OUTPUTS + lane * STATES) as u16 + u16::from(states[lane] as u8);
+            }
 
             let mut rows = [0; MAX_OTHER_INPUTS];
             for (index, hint) in hints.iter().enumerate() {
@@ -205,23 +161,27 @@ impl Predictor {
             rows[H + T] = row(F + H + T, (rank.min(15) << 4 | lane) as u8);
             let (state_rows, rows) = (&state_rows[..N], &rows[..=H + T]);
 
-            let sum = network.add(network.add(feature_sum, rows), state_rows);
+            let weights = network.rows(shape.rows());
+            let sum = add_rows(add_rows(feature_sum, weights, rows), weights, state_rows);
+            if coder.is_decoding()
+                && rank == 0
+                && let Some(contexts) = next_contexts(symbol)
+            {
+                self.locate(alphabet, contexts);
+            }
             let output = usize::from(output_set & 3) << 2 | rank.min(3);
-            let probability = network.probability(sum, output);
+            let probability = probability(sum, &weights[output]);
             let hit = coder.bit(probability, actual == Some(symbol));
             #[cfg(feature = "lab")]
-            super::training::record(
-                crate::frozen::network::Shape { contexts: N, others: F + H + T + 1 },
-                output,
-                [state_rows, rows, &feature_rows],
-                hit,
-            );
-            network.learn(sum, output, [state_rows, rows, &feature_rows], probability, hit);
+            super::training::record(shape, output, [state_rows, rows, &feature_rows], hit);
+            if let Some(error) = network.due_error(probability, hit) {
+                network.learn(sum, output, [state_rows, rows, &feature_rows], error);
+            }
             if hit {
                 slots.update(&mut self.table, addresses, symbol);
                 return Some(symbol);
             }
-            self.rejected.push(symbol);
+            (self.rejected[rank], self.rejected_count) = (symbol, rank + 1);
             candidates.advance();
         }
         None

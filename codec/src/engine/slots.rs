@@ -27,20 +27,22 @@ impl<const N: usize> SlotAddresses<N> {
     #[inline(always)]
     pub(super) fn of(table: &Column<SlotPair>, salt: u8, contexts: &[u64; N]) -> Self {
         let mut addresses = SlotAddresses { pairs: [0; N], checks: [0; LANES] };
-        for (lane, &context) in contexts.iter().enumerate() {
-            let hash = mix(context, u64::from(salt) << 4 | lane as u64);
-            let pair = table.index_for(hash);
-            table.prefetch(pair);
-            addresses.pairs[lane] = pair as u32;
+        // Two loops, so that the first can be vectorized.
+        for lane in 0..N {
+            let hash = mix(contexts[lane], u64::from(salt) << 4 | lane as u64);
+            addresses.pairs[lane] = table.index_for(hash) as u32;
             addresses.checks[lane] = (hash >> 22) as i16 & !VISITS;
+        }
+        for lane in 0..N {
+            table.prefetch(addresses.pairs[lane] as usize);
         }
         addresses
     }
 }
 
 pub(super) struct Slots<L, const N: usize> {
-    /// Which of its pair each slot is.
-    sides: [u8; N],
+    /// Holds where a slot is the second of its pair.
+    sides: L,
     checks: L,
     symbols: [L; ENTRIES],
     counts: [L; ENTRIES],
@@ -50,22 +52,16 @@ pub(super) struct Slots<L, const N: usize> {
 impl<L: Vector, const N: usize> Slots<L, N> {
     #[inline(always)]
     pub fn read(table: &Column<SlotPair>, addresses: &SlotAddresses<N>, count_bits: i32) -> Self {
-        let mut sides = [0; N];
-        let mut records = [[0; 8]; LANES];
+        let mut records = [[[0; 8]; LANES]; 2];
         for lane in 0..N {
-            let pair = &table[addresses.pairs[lane] as usize].0;
-            let check = addresses.checks[lane];
-            // A match ranks below any visit count; otherwise the less visited slot is replaced.
-            let rank = |slot: &[i16; 8]| {
-                let differs = (slot[0] ^ check) & !VISITS != 0;
-                (1 + (slot[0] & VISITS)) * i16::from(differs)
-            };
-            let side = rank(&pair[1]) < rank(&pair[0]);
-            sides[lane] = u8::from(side);
-            records[lane] = pair[usize::from(side)];
+            [records[0][lane], records[1][lane]] = table[addresses.pairs[lane] as usize].0;
         }
-        let fields = L::fields(&records);
+        let (mut fields, seconds) = (L::fields(&records[0]), L::fields(&records[1]));
         let wanted = L::load(&addresses.checks);
+        let sides = rank(fields[0], wanted).greater_than(rank(seconds[0], wanted));
+        for field in 0..8 {
+            fields[field] = sides.select(seconds[field], fields[field]);
+        }
         let found = fields[0].and_not(L::splat(VISITS)).equals(wanted);
         let mut slots = Slots {
             sides,
@@ -134,17 +130,25 @@ impl<L: Vector, const N: usize> Slots<L, N> {
             fields[entry + 1] = passed.select(packed[entry], packed[entry - 1]);
         }
 
-        let targets = addresses.pairs.into_iter().zip(self.sides).zip(L::records(fields));
+        let (records, sides) = (L::records(fields), self.sides.values());
         if let Some(pairs) = table.unprotected() {
-            for ((pair, side), record) in targets {
-                pairs[pair as usize].0[usize::from(side & 1)] = record;
+            for lane in 0..N {
+                pairs[addresses.pairs[lane] as usize].0[sides[lane] as usize & 1] = records[lane];
             }
         } else {
-            for ((pair, side), record) in targets {
-                table.edit(pair as usize).0[usize::from(side & 1)] = record;
+            for lane in 0..N {
+                let pair = table.edit(addresses.pairs[lane] as usize);
+                pair.0[sides[lane] as usize & 1] = records[lane];
             }
         }
     }
+}
+
+/// The lower of a pair is used: a match ranks below any count of visits.
+#[inline(always)]
+fn rank<L: Vector>(checks: L, wanted: L) -> L {
+    let matches = checks.and_not(L::splat(VISITS)).equals(wanted);
+    checks.and(L::splat(VISITS)).add(L::splat(1)).and_not(matches)
 }
 
 /// The symbols of some slots that have not been offered yet.
@@ -194,11 +198,18 @@ impl<L: Vector> Candidates<'_, L> {
     }
 }
 
+/// How many of [`COUNT_LEVELS`] each count reaches. Only the last of those is past the table.
 #[inline(always)]
 fn level<L: Vector>(counts: L) -> L {
-    let mut level = L::splat(0);
-    for threshold in COUNT_LEVELS {
-        level = level.sub(counts.greater_than(L::splat(threshold - 1)));
-    }
-    level
+    const LEVELS: [u8; 16] = {
+        let (mut levels, mut count) = ([0; 16], 1);
+        while count < levels.len() {
+            let below = levels[count - 1];
+            levels[count] = below + (count as i16 == COUNT_LEVELS[below as usize]) as u8;
+            count += 1;
+        }
+        levels
+    };
+    let [.., last] = COUNT_LEVELS;
+    counts.min(L::splat(15)).look_up(LEVELS).sub(counts.greater_than(L::splat(last - 1)))
 }

@@ -1,6 +1,6 @@
 //! One character, of prose or of a name that is spelled.
 
-use crate::engine::{Coder, Query, context, mix};
+use crate::engine::{Coder, Query, Vector, compiled_for, context, mix};
 use crate::frozen::numbers::Field;
 use crate::frozen::slots::CHARACTER_ALPHABET;
 use crate::frozen::stream::END;
@@ -37,20 +37,38 @@ impl SharedContexts {
 
 /// Codes a byte or [`END`].
 #[inline(always)]
-pub fn code<const H: usize>(
+pub fn code<L: Vector, const H: usize>(
     state: &mut State,
     coder: &mut Coder,
     query: &Query<12, H, 4>,
     in_name: bool,
+    next_contexts: impl Fn(&Words, u8) -> [u64; 12],
     actual: u16,
 ) -> u16 {
     let network = if in_name { &mut state.networks.spelling } else { &mut state.networks.prose };
     let (rows, counts) = (OrderCounts::rows(state.text.words.bytes), &state.order_counts);
-    let candidate_features = |symbol: u16| [symbol as u8, counts.surprisal(rows, symbol)];
-    let predicted = state.predictor.code(coder, network, query, candidate_features, Some(actual));
+    let (text, symbols, surprisal) = (&state.text, &state.symbols, counts.surprisal(rows));
+    let predicted = state.predictor.code::<L, _, _, _, _>(
+        coder,
+        network,
+        query,
+        #[inline(always)]
+        |symbol| [symbol as u8, surprisal.of(symbol as u8)],
+        #[inline(always)]
+        |symbol| {
+            let (byte, mut words) = (u8::try_from(symbol).ok()?, text.words);
+            words.push(byte);
+            text.prefetch(&words);
+            if words.word == 0 && !in_name {
+                symbols.prefetch_after(symbol);
+            }
+            Some(next_contexts(&words, byte))
+        },
+        Some(actual),
+    );
     let symbol = predicted.unwrap_or_else(|| {
-        let symbol = escape(state, coder, in_name, actual);
-        state.predictor.update(CHARACTER_ALPHABET, query.addresses, symbol);
+        let symbol = compiled_for!(L, escape(state, coder, in_name, actual));
+        state.predictor.update::<L, _>(CHARACTER_ALPHABET, query.addresses, symbol);
         symbol
     });
     state.order_counts.update(rows, symbol);
@@ -58,6 +76,7 @@ pub fn code<const H: usize>(
 }
 
 /// Codes a character that was not among the candidates, which are excluded.
+#[inline(always)]
 fn escape(state: &mut State, coder: &mut Coder, in_name: bool, actual: u16) -> u16 {
     let (words, rejected) = (&state.text.words, state.predictor.rejected());
     // Only short contexts are left, since the long ones have failed.

@@ -1,6 +1,6 @@
 //! The blanks before a token: a separator within a line, or the indentation at its start.
 
-use crate::engine::{Coder, Query, context};
+use crate::engine::{Coder, Query, Vector, context};
 use crate::error::{Result, ensure};
 use crate::frozen::numbers::Field;
 use crate::frozen::slots::GAP_ALPHABET;
@@ -13,7 +13,7 @@ use crate::stream::tokens::{Step, Style};
 
 /// Codes the blanks before the token of `step`, which has `number`, and adds them to the line.
 #[inline(always)]
-pub fn code(
+pub fn code<L: Vector>(
     state: &mut State,
     coder: &mut Coder,
     step: Step,
@@ -33,7 +33,7 @@ pub fn code(
         [b' '] if anchor.is_none() => 1,
         _ => symbol_for(actual, anchor, style),
     };
-    let symbol = code_symbol(state, coder, step, number, anchor, symbol);
+    let symbol = code_symbol::<L>(state, coder, step, number, anchor, symbol);
     let start = state.line.len();
     if symbol == GAP_LITERAL {
         code_literal(state, coder, actual, room)?;
@@ -58,7 +58,7 @@ pub fn code(
 }
 
 #[inline(always)]
-fn code_symbol(
+fn code_symbol<L: Vector>(
     state: &mut State,
     coder: &mut Coder,
     step: Step,
@@ -116,12 +116,19 @@ fn code_symbol(
         [(symbol.min(15) + (symbol >> 4 & 0x30) * 4 + (symbol > 15) as u16 * (symbol & 31)) as u8]
     };
     let network = &mut state.networks.gaps;
-    let predicted = state.predictor.code(coder, network, &query, candidate_features, Some(actual));
+    let predicted = state.predictor.code::<L, _, _, _, _>(
+        coder,
+        network,
+        &query,
+        candidate_features,
+        |_| None,
+        Some(actual),
+    );
     let symbol = predicted.unwrap_or_else(|| {
         let contexts = [is_indent.into(), context!(indent_above), neighbours];
         let symbol =
             state.numbers.digits(coder, Field::Gap as u8, contexts, GAP_BITS, actual.into()) as u16;
-        state.predictor.update(GAP_ALPHABET, &addresses, symbol);
+        state.predictor.update::<L, _>(GAP_ALPHABET, &addresses, symbol);
         symbol
     });
     state.deterministic_gaps.update(deterministic, symbol);

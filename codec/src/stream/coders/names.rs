@@ -1,7 +1,7 @@
 //! Identifiers and numbers: a known one is a single symbol, and any other is spelled.
 
 use super::spelling;
-use crate::engine::{Coder, Hint, Query, context};
+use crate::engine::{Coder, Hint, Query, Vector, compiled_for, context};
 use crate::error::{Result, ensure};
 use crate::frozen::numbers::Field;
 use crate::frozen::slots::NAME_ALPHABET;
@@ -13,7 +13,7 @@ use crate::stream::tokens::Step;
 /// Codes the name of `step`, which has `number`, and adds it to the line. Returns its symbol in the
 /// symbol history.
 #[inline(always)]
-pub fn code(
+pub fn code<L: Vector>(
     state: &mut State,
     coder: &mut Coder,
     step: Step,
@@ -26,24 +26,28 @@ pub fn code(
     {
         // A closing tag repeats the name that its element began with.
         if state.numbers.flag(coder, Field::ClosingTag as u8, [0], actual == Some(tag)) {
-            state.symbols.push(NAMES.start + tag);
+            state.symbols.push::<L>(NAMES.start + tag);
             return Ok(NAMES.start + push_known(state, tag));
         }
     }
     let bypass = state.symbols.bypass(coder, NAMES, actual);
-    let name = match bypass {
-        Bypass::Hit(name) => push_known(state, name),
-        _ => predict(state, coder, (step.leaf, number), bypass.excluded(), (text, actual))?,
+    let (name, is_spelled) = match bypass {
+        Bypass::Hit(name) => (name, false),
+        _ => predict::<L>(state, coder, (step.leaf, number), bypass.excluded(), (text, actual))?,
     };
+    if !is_spelled {
+        push_known(state, name);
+    }
     // After a hash collision with another alphabet, a slot can offer any symbol.
     ensure(usize::from(name) < NAMES.len(), "a name is not defined")?;
     state.symbols.update_bypass(bypass, name);
     state.dictionary.count_use(name, step.leaf, state.symbols.time());
-    state.symbols.push(NAMES.start + name);
+    state.symbols.push::<L>(NAMES.start + name);
     Ok(NAMES.start + name)
 }
 
 /// Adds a name from the dictionary to the line.
+#[inline(always)]
 fn push_known(state: &mut State, name: u16) -> u16 {
     let spelling = state.dictionary.spelling(name);
     state.line.extend_from_slice(spelling);
@@ -51,14 +55,15 @@ fn push_known(state: &mut State, name: u16) -> u16 {
     name
 }
 
+/// Returns the name, and whether it was spelled and so is on the line already.
 #[inline(always)]
-fn predict(
+fn predict<L: Vector>(
     state: &mut State,
     coder: &mut Coder,
     (kind, number): (u16, u16),
     excluded: Option<u16>,
     (text, actual): (&[u8], Option<u16>),
-) -> Result<u16> {
+) -> Result<(u16, bool)> {
     let node = Idea::Ancestors.keep(state.now.position.node);
     // The name's syntactic role, such as the field in a field access.
     let role = context!(
@@ -80,22 +85,28 @@ fn predict(
     state.symbols.finish_lookup();
     let (dictionary, now) = (&state.dictionary, state.symbols.time());
     let candidate_features = |name| Idea::Recency.keep(dictionary.features(name, kind, now));
-    let predicted = Idea::WholeNames.is_on().then(|| {
-        state.predictor.code(coder, &mut state.networks.names, &query, candidate_features, actual)
-    });
-
-    if let Some(name) = predicted.flatten() {
-        return Ok(push_known(state, name));
+    let network = &mut state.networks.names;
+    if Idea::WholeNames.is_on()
+        && let Some(name) = state.predictor.code::<L, _, _, _, _>(
+            coder,
+            network,
+            &query,
+            candidate_features,
+            |_| None,
+            actual,
+        )
+    {
+        return Ok((name, false));
     }
     let start = state.line.len();
-    spelling::code(state, coder, kind, role, hints, text)?;
+    compiled_for!(L, spelling::code::<L>(state, coder, kind, role, hints, text))?;
     ensure(
         (1..=NAME_LIMIT).contains(&(state.line.len() - start)),
         "a name has an impossible length",
     )?;
     let name = state.dictionary.insert(&state.line[start..]);
-    state.predictor.update(NAME_ALPHABET, &addresses, name);
-    Ok(name)
+    state.predictor.update::<L, _>(NAME_ALPHABET, &addresses, name);
+    Ok((name, true))
 }
 
 #[inline(always)]

@@ -1,7 +1,7 @@
 //! The bodies of comments and strings, and text without a tree, character by character.
 
 use super::character::{self, SharedContexts};
-use crate::engine::{Coder, Hint, Query, bucket, context, mix};
+use crate::engine::{Coder, Query, Vector, bucket, context, mix};
 use crate::error::{Result, ensure};
 use crate::frozen::numbers::Field;
 use crate::frozen::slots::CHARACTER_ALPHABET;
@@ -27,7 +27,8 @@ struct Cursor {
 }
 
 /// Codes the body of a token of `kind` and adds it to the line.
-pub fn code(
+#[inline(always)]
+pub fn code<L: Vector>(
     state: &mut State,
     coder: &mut Coder,
     kind: &Kind,
@@ -53,11 +54,11 @@ pub fn code(
         } else {
             let cursor =
                 Cursor { prefix, code_before, length, column, terminator, wraps, may_wrap, class };
-            let symbol = predict(state, coder, cursor, bypass.excluded(), wanted);
+            let symbol = predict::<L>(state, coder, cursor, bypass.excluded(), wanted);
             state.symbols.update_bypass(bypass, symbol);
             symbol
         };
-        state.symbols.push(symbol);
+        state.symbols.push::<L>(symbol);
         let Ok(byte) = u8::try_from(symbol) else {
             return Ok(());
         };
@@ -73,7 +74,7 @@ pub fn code(
 }
 
 #[inline(always)]
-fn predict(
+fn predict<L: Vector>(
     state: &mut State,
     coder: &mut Coder,
     cursor: Cursor,
@@ -82,6 +83,8 @@ fn predict(
 ) -> u16 {
     let Cursor { length, column, terminator, wraps, may_wrap, class, .. } = cursor;
     let words = state.text.words;
+    state.order_counts.prefetch(words.bytes);
+    state.text.prefetch(&words);
     // Looking up only between words finds as much, in a fraction of the time.
     if words.word == 0 {
         state.symbols.start_lookup();
@@ -90,13 +93,12 @@ fn predict(
     let [reference, longest, similar_line] = state.symbols.hints(CHARACTERS);
     let contexts = contexts(&words, cursor, state.now.bracket());
     let addresses = state.predictor.locate(CHARACTER_ALPHABET, contexts);
-    let [text_match, completion] = state.text.hints().map(|hint| {
-        if hint.symbol == terminator {
-            Hint { symbol: if wraps { b' '.into() } else { END }, ..hint }
-        } else {
-            hint
-        }
-    });
+    let end = if wraps { b' '.into() } else { END };
+    let mut from_text = state.text.hints();
+    for hint in &mut from_text {
+        hint.symbol = if hint.symbol == terminator { end } else { hint.symbol };
+    }
+    let [text_match, completion] = from_text;
     let features = [
         words.bytes as u8,
         (column / 4).min(31) as u8 | (class as u8 & 3) << 5 | u8::from(may_wrap) << 7,
@@ -113,7 +115,20 @@ fn predict(
     };
     state.symbols.finish_lookup();
     state.text.finish_lookup();
-    character::code(state, coder, &query, false, actual)
+    let bracket = state.now.bracket();
+    character::code::<L, _>(
+        state,
+        coder,
+        &query,
+        false,
+        #[inline(always)]
+        |words, byte| {
+            let cursor =
+                Cursor { prefix: mix(cursor.prefix, byte.into()), length: length + 1, ..cursor };
+            self::contexts(words, cursor, bracket)
+        },
+        actual,
+    )
 }
 
 #[inline(always)]

@@ -1,14 +1,15 @@
 //! The escape for a name that no context predicted: character by character.
 
 use super::character::{self, SharedContexts};
-use crate::engine::{Coder, Hint, Query, context, mix};
+use crate::engine::{Coder, Hint, Query, Vector, context, mix};
 use crate::error::{Result, ensure};
 use crate::frozen::slots::CHARACTER_ALPHABET;
 use crate::frozen::stream::{END, NAME_LIMIT};
 use crate::stream::state::{State, Words, is_identifier_byte};
 
 /// `rejected` are the names that the matches predicted: wrong, but often nearly right.
-pub fn code(
+#[inline(always)]
+pub fn code<L: Vector>(
     state: &mut State,
     coder: &mut Coder,
     kind: u16,
@@ -25,14 +26,20 @@ pub fn code(
         ensure(length <= NAME_LIMIT, "a name is too long")?;
         state.text.start_lookup();
         let words = state.text.words;
-        let [text_match, completion] = state.text.hints().map(|hint| {
-            let ends = hint.confidence != 0 && !is_identifier_byte(hint.symbol as u8);
-            if ends { Hint { symbol: END, priority: false, ..hint } } else { hint }
-        });
-        let hints = [similar_match.hint(&similar), text_match, completion];
+        state.order_counts.prefetch(words.bytes);
+        state.dictionary.prefetch(prefix);
+        state.text.prefetch(&words);
         let contexts = contexts(&words, prefix, kind, role, tokens_before);
         let addresses = state.predictor.locate(CHARACTER_ALPHABET, contexts);
-        let (known, now) = (state.dictionary.find(&state.line[start..]), state.symbols.time());
+        let mut from_text = state.text.hints();
+        for hint in &mut from_text {
+            if hint.confidence != 0 && !is_identifier_byte(hint.symbol as u8) {
+                (hint.symbol, hint.priority) = (END, false);
+            }
+        }
+        let hints = [similar_match.hint(&similar), from_text[0], from_text[1]];
+        let known = state.dictionary.find_hashed(&state.line[start..], prefix);
+        let now = state.symbols.time();
         let features = [
             words.bytes as u8,
             (length.min(15) as u8) << 4 | words.word_length.min(15),
@@ -49,7 +56,17 @@ pub fn code(
         };
         state.text.finish_lookup();
         let actual = actual.get(length).map_or(END, |&byte| byte.into());
-        let symbol = character::code(state, coder, &query, true, actual);
+        let symbol = character::code::<L, _>(
+            state,
+            coder,
+            &query,
+            true,
+            #[inline(always)]
+            |words, byte| {
+                self::contexts(words, mix(prefix, byte.into()), kind, role, tokens_before)
+            },
+            actual,
+        );
         let Ok(byte) = u8::try_from(symbol) else {
             return Ok(());
         };

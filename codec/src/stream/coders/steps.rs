@@ -1,12 +1,12 @@
 //! The tree's shape: one step for each token and each line end.
 
 use super::new_step;
-use crate::engine::{Coder, Hint, Query, context};
+use crate::engine::{Coder, Hint, Query, Vector, context};
 use crate::error::{Error, Result};
 use crate::frozen::slots::STEP_ALPHABET;
 use crate::frozen::stream::STEPS;
 use crate::lab::Idea;
-use crate::stream::state::{Bypass, Node, State, TreePosition};
+use crate::stream::state::{Bypass, Node, Recent, State, TreePosition};
 use crate::stream::tokens::{Kind, Step, Token};
 use crate::syntax::Class;
 
@@ -23,7 +23,7 @@ pub fn of_token(state: &State, token: &Token) -> Option<Step> {
 
 /// Codes the step of `token`. Returns it with its number, the last one if it has none.
 #[inline(always)]
-pub fn code(state: &mut State, coder: &mut Coder, token: &Token) -> Result<(Step, u16)> {
+pub fn code<L: Vector>(state: &mut State, coder: &mut Coder, token: &Token) -> Result<(Step, u16)> {
     let actual = if coder.is_decoding() {
         None
     } else {
@@ -31,17 +31,13 @@ pub fn code(state: &mut State, coder: &mut Coder, token: &Token) -> Result<(Step
     };
     state.symbols.seek_step();
     let (recent, position) = (&state.now.recent, Idea::Ancestors.keep(state.now.position));
-    let node = position.node;
-    // The open node and its last two children: what a parser would know.
-    let parse_state = u64::from(node.kind) << 32
-        | u64::from(node.previous_sibling) << 16
-        | u64::from(position.last);
+    let (node, parse_state) = (position.node, parse_state(position));
+    let deterministic = deterministic_context(parse_state, recent);
 
     let bypass = state.symbols.bypass(coder, STEPS, actual);
     if let Bypass::Hit(number) = bypass {
         return numbered(state, number);
     }
-    let deterministic = context!(parse_state, recent.steps(1), recent.tokens(2));
     if Idea::DeterministicSteps.is_on()
         && let Some(number) = state.deterministic_steps.code(coder, deterministic, actual)
     {
@@ -80,20 +76,51 @@ pub fn code(state: &mut State, coder: &mut Coder, token: &Token) -> Result<(Step
         ]
     };
     let network = &mut state.networks.steps;
-    let number = match state.predictor.code(coder, network, &query, candidate_features, actual) {
+    let number = match state.predictor.code::<L, _, _, _, _>(
+        coder,
+        network,
+        &query,
+        candidate_features,
+        |_| None,
+        actual,
+    ) {
         Some(number) => number,
         None => {
             let step = new_step::code(state, coder, token, parse_state, with_parent)?;
             let Some(number) = state.steps.insert(step) else {
                 return Ok((step, STEPS.len() as u16 - 1));
             };
-            state.predictor.update(STEP_ALPHABET, &addresses, number);
+            state.predictor.update::<L, _>(STEP_ALPHABET, &addresses, number);
             number
         }
     };
     state.deterministic_steps.update(deterministic, number);
     state.symbols.update_bypass(bypass, number);
     numbered(state, number)
+}
+
+/// The open node and its last two children: what a parser would know.
+#[inline(always)]
+fn parse_state(TreePosition { node, last, .. }: TreePosition) -> u64 {
+    u64::from(node.kind) << 32 | u64::from(node.previous_sibling) << 16 | u64::from(last)
+}
+
+#[inline(always)]
+fn deterministic_context(parse_state: u64, recent: &Recent) -> u64 {
+    context!(parse_state, recent.steps(1), recent.tokens(2))
+}
+
+/// Starts to load what the step after this one looks at first.
+#[inline(always)]
+pub fn prefetch_next(state: &State, step: Step, number: u16) {
+    let (mut position, mut recent) = (state.now.position, state.now.recent);
+    if step.ends_line() {
+        recent.end_line();
+    } else {
+        position.close(step, 0, &state.nodes);
+        recent.push_token(number, step.leaf, 0);
+    }
+    state.deterministic_steps.prefetch(deterministic_context(parse_state(position), &recent));
 }
 
 #[inline(always)]

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::stream::Stream;
-use crate::engine::{Coder, context};
+use crate::engine::{Coder, Vector, compiled_for, context, with_vectors};
 use crate::error::{Result, ensure};
 use crate::frozen::stream::{EMPTY_TOKEN_LIMIT, STEPS};
 use crate::stream::coders::{gaps, names, prose, steps};
@@ -61,6 +61,18 @@ impl Stream {
         tokens: &[Token],
         room: usize,
     ) -> Result<()> {
+        with_vectors!(self.state.isa, L => {
+            compiled_for!(L, self.code_tokens_with::<L>(coder, tokens, room))
+        })
+    }
+
+    #[inline(always)]
+    fn code_tokens_with<L: Vector>(
+        &mut self,
+        coder: &mut Coder,
+        tokens: &[Token],
+        room: usize,
+    ) -> Result<()> {
         self.line_start = self.symbols().len();
         self.state.line.clear();
         self.state.now.tab_columns = 0;
@@ -75,7 +87,7 @@ impl Stream {
                 token = Token::unparsed(token.gap, token.text);
             }
             let length = self.state.line.len();
-            if self.code_token(coder, &token, room)? {
+            if self.code_token::<L>(coder, &token, room)? {
                 std::mem::swap(&mut self.state.line, &mut self.state.above);
                 break;
             }
@@ -87,18 +99,24 @@ impl Stream {
 
     /// Returns whether the token ends the line.
     #[inline(always)]
-    fn code_token(&mut self, coder: &mut Coder, token: &Token, room: usize) -> Result<bool> {
+    fn code_token<L: Vector>(
+        &mut self,
+        coder: &mut Coder,
+        token: &Token,
+        room: usize,
+    ) -> Result<bool> {
         let Stream { state, spent, .. } = self;
         let mut mark = spent.map_or(0, |_| coder.spent());
-        let (step, number) = steps::code(state, coder, token)?;
-        state.symbols.push(STEPS.start + number);
+        let (step, number) = steps::code::<L>(state, coder, token)?;
+        state.symbols.push::<L>(STEPS.start + number);
         account(spent, coder, 0, &mut mark);
         let kind = state.kinds.values()[usize::from(step.leaf)];
         let begins_line = state.line.is_empty();
         if !step.ends_line() && !kind.is_continued() {
             state.now.position.open(step, state.now.recent.last_name, &mut state.nodes);
         }
-        gaps::code(state, coder, step, number, token.gap, room)?;
+        steps::prefetch_next(state, step, number);
+        gaps::code::<L>(state, coder, step, number, token.gap, room)?;
         account(spent, coder, 1, &mut mark);
         if step.ends_line() {
             end_line(state, kind, begins_line);
@@ -110,17 +128,19 @@ impl Stream {
         }
 
         let class = kind.class();
-        state.line.extend_from_slice(kind.head());
-        // Comment marks stay out of the visible text, so that a sentence runs on across lines.
-        if class != Class::Comment && !kind.head().is_empty() {
-            state.text.push_code(kind.head());
+        if !kind.head().is_empty() {
+            kind.append_head(&mut state.line);
+            // Comment marks stay out of the visible text, so that a sentence runs on across lines.
+            if class != Class::Comment {
+                state.text.push_code(kind.head());
+            }
         }
         let mut name = 0;
         match class {
             Class::Fixed | Class::Node => state.now.brackets = 0,
-            Class::Name => name = names::code(state, coder, step, number, token.body())?,
+            Class::Name => name = names::code::<L>(state, coder, step, number, token.body())?,
             Class::Comment | Class::String | Class::Text => {
-                prose::code(state, coder, &kind, token.body(), room)?
+                compiled_for!(L, prose::code::<L>(state, coder, &kind, token.body(), room))?
             }
         }
         if !kind.tail().is_empty() {

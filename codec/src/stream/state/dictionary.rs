@@ -28,6 +28,10 @@ pub struct Dictionary {
     clock_hand: Column<u32>,
 }
 
+fn hash(spelling: &[u8]) -> u64 {
+    spelling.iter().fold(0, |hash, &byte| mix(hash, byte.into()))
+}
+
 impl Dictionary {
     pub fn new() -> Self {
         Dictionary {
@@ -43,6 +47,7 @@ impl Dictionary {
     }
 
     /// Empty for a number that no name has.
+    #[inline(always)]
     pub fn spelling(&self, name: u16) -> &[u8] {
         let entry = self.entries.get(usize::from(name));
         entry.map_or(&[], |entry| &self.spellings[entry.start as usize..][..entry.length.into()])
@@ -56,10 +61,22 @@ impl Dictionary {
     }
 
     pub fn find(&self, spelling: &[u8]) -> Option<u16> {
-        let mut names = self.index[self.home_slot(spelling)..][..DICTIONARY_PROBES]
+        self.find_hashed(spelling, hash(spelling))
+    }
+
+    /// `hash` is the bytes of `spelling`, folded with [`mix`].
+    #[inline(always)]
+    pub fn find_hashed(&self, spelling: &[u8], hash: u64) -> Option<u16> {
+        let mut names = self.index[self.home_slot(hash)..][..DICTIONARY_PROBES]
             .iter()
             .map_while(|name| name.checked_sub(1));
         names.find(|&name| self.spelling(name) == spelling)
+    }
+
+    /// Starts to load where a name with this hash would be.
+    #[inline(always)]
+    pub fn prefetch(&self, hash: u64) {
+        self.index.prefetch(self.home_slot(hash));
     }
 
     pub fn insert(&mut self, spelling: &[u8]) -> u16 {
@@ -79,10 +96,10 @@ impl Dictionary {
         } else {
             self.entries.set(name, entry);
         }
-        let first = self.home_slot(spelling);
+        let first = self.home_slot(hash(spelling));
         let is_free = |slot: &usize| match self.index[*slot].checked_sub(1) {
             Some(other) => {
-                self.home_slot(self.spelling(other)).abs_diff(*slot) >= DICTIONARY_PROBES
+                self.home_slot(hash(self.spelling(other))).abs_diff(*slot) >= DICTIONARY_PROBES
             }
             None => true,
         };
@@ -93,6 +110,7 @@ impl Dictionary {
         name as u16
     }
 
+    #[inline(always)]
     pub fn count_use(&mut self, name: u16, kind: u16, now: u32) {
         if usize::from(name) < self.entries.len() {
             let entry = self.entries.edit(name.into());
@@ -111,8 +129,8 @@ impl Dictionary {
         })
     }
 
-    fn home_slot(&self, spelling: &[u8]) -> usize {
-        let hash = spelling.iter().fold(0, |hash, &byte| mix(hash, byte.into()));
+    #[inline(always)]
+    fn home_slot(&self, hash: u64) -> usize {
         self.index.index_for(hash).min(self.index.len() - DICTIONARY_PROBES)
     }
 

@@ -1,6 +1,8 @@
 //! A match model: predicts that a sequence continues as it did the last time.
 
-use bytemuck::Pod;
+use std::hint::select_unpredictable as select;
+
+use bytemuck::{Pod, cast_slice};
 
 use crate::engine::{AnyColumn, Column, Hint, bucket, mix};
 use crate::frozen::matches::{
@@ -43,7 +45,12 @@ impl MatchIndex {
     #[inline(always)]
     fn position_at(&self, (slot, entry): (usize, u32)) -> u32 {
         let stored = self.entries[slot];
-        if (stored ^ entry).trailing_zeros() >= CHECK_BITS { stored >> CHECK_BITS } else { 0 }
+        select((stored ^ entry).trailing_zeros() >= CHECK_BITS, stored >> CHECK_BITS, 0)
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, hash: u64) {
+        self.entries.prefetch(self.entry(hash, 0).0);
     }
 
     #[inline(always)]
@@ -82,6 +89,25 @@ impl MatchIndex {
     }
 }
 
+/// The two halves of a hint's confidence, by the length of its match and by its miss score.
+static LENGTH_LEVELS: [u8; 129] = {
+    let (mut levels, mut length) = ([0; 129], 0);
+    while length < levels.len() {
+        levels[length] = 1 + bucket(length as u32);
+        length += 1;
+    }
+    levels
+};
+static MISS_LEVELS: [u8; 128] = {
+    let ([low, middle, high], mut levels, mut score) = (MISS_SCORE_LEVELS, [0; 128], 0);
+    while score <= MISS_SCORE_LIMIT {
+        levels[score as usize] =
+            ((score > low) as u8 + (score > middle) as u8 + (score > high) as u8) << 4;
+        score += 1;
+    }
+    levels
+};
+
 #[derive(Clone, Copy, Default)]
 pub struct Matcher {
     /// Where the expected item is; 0 without a match.
@@ -102,11 +128,8 @@ impl Matcher {
         let Some(&item) = items.get(self.position as usize).filter(|_| self.position != 0) else {
             return Hint::default();
         };
-        let [low, middle, high] = MISS_SCORE_LEVELS;
-        let misses = u8::from(self.miss_score > low)
-            + u8::from(self.miss_score > middle)
-            + u8::from(self.miss_score > high);
-        let confidence = (1 + bucket(self.length.into()).min(14)) | misses << 4;
+        let confidence = LENGTH_LEVELS[usize::from(self.length).min(LENGTH_LEVELS.len() - 1)]
+            | MISS_LEVELS[usize::from(self.miss_score) % MISS_LEVELS.len()];
         Hint { symbol: item.into(), confidence, priority: self.length >= priority_length }
     }
 
@@ -125,15 +148,13 @@ impl Matcher {
             return true;
         };
         let hit = expected.into() == actual;
-        if hit {
-            self.length = self.length.saturating_add(1);
-            self.miss_score = self.miss_score.saturating_sub(1);
-            self.position += 1;
-        } else {
-            self.length = 0;
-            self.miss_score = (self.miss_score + MISS_PENALTY).min(MISS_SCORE_LIMIT);
-            self.position += u32::from(!stalls(expected.into()));
-        }
+        self.length = select(hit, self.length.saturating_add(1), 0);
+        self.miss_score = select(
+            hit,
+            self.miss_score.saturating_sub(1),
+            (self.miss_score + MISS_PENALTY).min(MISS_SCORE_LIMIT),
+        );
+        self.position += u32::from(hit | !stalls(expected.into()));
         hit
     }
 
@@ -155,7 +176,7 @@ impl Matcher {
     /// Switches to a candidate that matches more of the end of `items`, unless the current match
     /// has reached `keep_length`.
     #[inline(always)]
-    pub fn try_candidates<T: Eq, const N: usize>(
+    pub fn try_candidates<T: Pod + Eq, const N: usize>(
         &mut self,
         items: &[T],
         candidates: [u32; N],
@@ -168,9 +189,7 @@ impl Matcher {
             if candidate == 0 || candidate == self.position || candidate as usize >= items.len() {
                 continue;
             }
-            let pairs = items[..candidate as usize].iter().rev().zip(items.iter().rev());
-            let length =
-                pairs.take(VERIFY_LIMIT).take_while(|(then, now)| then == now).count() as u16;
+            let length = common_suffix(&items[..candidate as usize], items, VERIFY_LIMIT) as u16;
             let bonus = if self.position != 0 && self.miss_score <= MISS_PENALTY {
                 RECOVERY_BONUS
             } else {
@@ -181,4 +200,24 @@ impl Matcher {
             }
         }
     }
+}
+
+/// How many items, `limit` at most, the two end with alike. It compares eight bytes at a time.
+#[inline(always)]
+pub fn common_suffix<T: Pod + Eq>(a: &[T], b: &[T], limit: usize) -> usize {
+    let (mut a_bytes, mut b_bytes) = (cast_slice::<T, u8>(a), cast_slice::<T, u8>(b));
+    let mut length = 0;
+    while length < limit
+        && let (Some((a_rest, a_last)), Some((b_rest, b_last))) =
+            (a_bytes.split_last_chunk(), b_bytes.split_last_chunk())
+    {
+        let difference = u64::from_le_bytes(*a_last) ^ u64::from_le_bytes(*b_last);
+        length += difference.leading_zeros() as usize / 8 / size_of::<T>();
+        if difference != 0 {
+            return length.min(limit);
+        }
+        (a_bytes, b_bytes) = (a_rest, b_rest);
+    }
+    let pairs = a.iter().rev().zip(b.iter().rev()).take(limit).skip(length);
+    (length + pairs.take_while(|(a, b)| a == b).count()).min(limit)
 }

@@ -15,13 +15,14 @@ mod text;
 
 pub use order_counts::OrderCounts;
 pub use position::{Node, TreePosition};
+pub use recent::Recent;
 pub use reference::ReferenceMatcher;
 pub use scale::Scale;
 pub use symbol_history::Bypass;
 pub use text::{Words, is_identifier_byte};
 
 use super::tokens::{Kind, Step, Style};
-use crate::engine::{AnyColumn, Column, DeterministicContexts, NumberModel, Predictor};
+use crate::engine::{AnyColumn, Column, DeterministicContexts, Isa, NumberModel, Predictor};
 use crate::frozen::deterministic::{GAP_TABLE, STEP_TABLE};
 use crate::frozen::stream::{
     COUNTER_LIMIT, KIND_LIMIT, SLOT_BYTES_PER_COUNTER, SLOT_BYTES_PER_INDEX_ENTRY, STEP_LIMIT,
@@ -35,6 +36,7 @@ use text::VisibleText;
 
 #[derive(Clone)]
 pub struct State {
+    pub isa: Isa,
     pub predictor: Predictor,
     pub networks: Networks,
     pub numbers: NumberModel,
@@ -60,6 +62,7 @@ impl State {
         let built_in_steps =
             (0..Kind::BUILT_IN.len() as u16).map(|leaf| Step { leaf, ..Step::default() });
         State {
+            isa: Isa::detect(),
             predictor: Predictor::new(slot_bytes),
             networks: Networks::built_in(),
             numbers: NumberModel::new((slot_bytes / SLOT_BYTES_PER_COUNTER).min(COUNTER_LIMIT)),

@@ -1,8 +1,9 @@
 //! A match model over the *reference lines*, the old lines that new ones replace. Most new lines
 //! are old ones with a few changes.
 
-use super::matcher::Matcher;
-use crate::engine::Hint;
+use super::matcher::{Matcher, common_suffix};
+use crate::engine::simd::LANES;
+use crate::engine::{Hint, Vector, compiled_for};
 use crate::frozen::matches::{
     REFERENCE_AHEAD, REFERENCE_BEHIND, REFERENCE_KEEP_LENGTH, REFERENCE_PRIORITY_LENGTH,
 };
@@ -16,7 +17,7 @@ pub struct ReferenceMatcher {
     /// Where each line ends in `old`.
     ends: Vec<usize>,
     matcher: Matcher,
-    /// The last symbols coded, the latest first.
+    /// The last symbols coded, the latest last.
     latest: [u16; REFERENCE_KEEP_LENGTH as usize],
     /// Where the match was last aligned.
     anchor: usize,
@@ -60,15 +61,18 @@ impl ReferenceMatcher {
     }
 
     #[inline(always)]
-    pub fn advance(&mut self, symbol: u16) {
+    pub fn advance<L: Vector>(&mut self, symbol: u16) {
         if self.old.len() > 1 {
-            self.realign(symbol);
+            compiled_for!(L, self.realign::<L>(symbol));
         }
     }
 
-    fn realign(&mut self, symbol: u16) {
-        self.latest.rotate_right(1);
-        self.latest[0] = symbol;
+    #[inline(always)]
+    fn realign<L: Vector>(&mut self, symbol: u16) {
+        self.latest.copy_within(1.., 0);
+        let [.., previous, last] = &mut self.latest;
+        let previous = *previous;
+        *last = symbol;
         self.matcher.advance(&self.old, symbol, |expected| {
             STEPS.contains(&expected) && !STEPS.contains(&symbol)
         });
@@ -80,28 +84,38 @@ impl ReferenceMatcher {
         let mut best = (usize::from(self.matcher.length), usize::MAX, 0);
         let window = self.anchor.saturating_sub(REFERENCE_BEHIND).max(1)
             ..self.old.len().min(self.anchor + REFERENCE_AHEAD);
-        // One character alone proves nothing, so chunks without the last two are skipped.
-        let (is_enough, previous) = (symbol >= STEPS.start, self.latest[1]);
-        let chunks = window.clone().step_by(32).map(|start| start..window.end.min(start + 32));
-        let promising = chunks.filter(|chunk| {
-            let pairs = self.old[chunk.start - 1..].iter().zip(&self.old[chunk.clone()]);
-            pairs.fold(false, |found, (&before, &old)| {
-                found | (old == symbol) & (is_enough | (before == previous))
-            })
-        });
-        for end in promising.flatten().filter(|&end| self.old[end] == symbol) {
-            let pairs = self.old[..=end].iter().rev().zip(&self.latest);
-            let length = pairs.take_while(|(then, now)| then == now).count();
-            best = best.max((
-                length,
-                usize::MAX - 1 - (end + 1).wrapping_sub(self.anchor).min(usize::MAX - 1),
-                end + 1,
-            ));
+        // One character alone proves nothing, and one symbol cannot beat a match that is under way.
+        let is_enough = symbol >= STEPS.start && self.matcher.length == 0;
+        let is_any_before = L::splat(-i16::from(is_enough));
+        for start in window.clone().step_by(LANES) {
+            let here = load::<L>(&self.old[start..]).equals(L::splat(symbol as i16));
+            let before = load::<L>(&self.old[start - 1..]).equals(L::splat(previous as i16));
+            let mut found = here.and(before.or(is_any_before)).mask();
+            while found != 0 {
+                let end = start + found.trailing_zeros() as usize;
+                found &= found - 1;
+                if end < window.end {
+                    let length = common_suffix(&self.old[..=end], &self.latest, self.latest.len());
+                    let distance = (end + 1).wrapping_sub(self.anchor).min(usize::MAX - 1);
+                    best = best.max((length, usize::MAX - 1 - distance, end + 1));
+                }
+            }
         }
         let (length, _, position) = best;
-        if position != 0 && (length > 1 || is_enough) {
+        if position != 0 {
             self.matcher.position = position as u32;
             self.matcher.length = length as u16;
         }
     }
+}
+
+/// The first of `symbols`, with zeros for those that it lacks.
+#[inline(always)]
+fn load<L: Vector>(symbols: &[u16]) -> L {
+    let padded = || {
+        let mut padded = [0; LANES];
+        padded[..symbols.len()].copy_from_slice(symbols);
+        padded
+    };
+    L::load(&bytemuck::cast(symbols.first_chunk().copied().unwrap_or_else(padded)))
 }

@@ -27,6 +27,7 @@ impl Registers {
         self.brackets as u8
     }
 
+    #[inline(always)]
     pub fn update_brackets(&mut self, byte: u8) {
         match (self.bracket(), byte) {
             (b'(', b')')

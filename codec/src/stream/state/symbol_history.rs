@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::matcher::{MatchIndex, Matcher};
 use super::reference::ReferenceMatcher;
-use crate::engine::{AnyColumn, Coder, Column, Hint, context, mix};
+use crate::engine::{AnyColumn, Coder, Column, Hint, Vector, context, mix};
 use crate::frozen::matches::{
     BYPASS_LENGTH, BYPASS_MISS_RATE, INITIAL_MISS_RATE, KEEP_LENGTH, LINE_START_SLOTS,
     LONG_HASH_SHIFT, MISS_RATE_SHIFT, MISS_RATE_SLOTS, PRIORITY_LENGTH, SHORT_HASH_SHIFT,
@@ -37,6 +37,17 @@ struct Matches {
     /// Follows the latest line that began like this one.
     similar_line: Matcher,
     reference: ReferenceMatcher,
+}
+
+impl Matches {
+    #[inline(always)]
+    fn hashes_after(&self, symbol: u16) -> (u64, u64) {
+        let hashed = mix(0, symbol.into()) >> 32;
+        (
+            (self.long_hash << LONG_HASH_SHIFT).wrapping_add(hashed),
+            (self.short_hash << SHORT_HASH_SHIFT).wrapping_add(hashed),
+        )
+    }
 }
 
 impl SymbolHistory {
@@ -91,19 +102,11 @@ impl SymbolHistory {
     #[inline(always)]
     pub fn hints(&self, alphabet: Range<u16>) -> [Hint; 3] {
         let Matches { longest, similar_line, reference, .. } = &self.now;
-        let hints = [
-            reference.hint(),
-            Idea::Matches.keep(longest.hint(&self.symbols, PRIORITY_LENGTH)),
-            Idea::Matches.keep(similar_line.hint(&self.symbols, u16::MAX)),
-        ];
-        hints.map(|hint| {
-            let fits = hint.confidence != 0 && alphabet.contains(&hint.symbol);
-            if fits {
-                Hint { symbol: hint.symbol - alphabet.start, ..hint }
-            } else {
-                Hint::default()
-            }
-        })
+        [
+            within(&alphabet, reference.hint()),
+            within(&alphabet, Idea::Matches.keep(longest.hint(&self.symbols, PRIORITY_LENGTH))),
+            within(&alphabet, Idea::Matches.keep(similar_line.hint(&self.symbols, u16::MAX))),
+        ]
     }
 
     pub fn reference_lines_passed(&self) -> usize {
@@ -133,26 +136,33 @@ impl SymbolHistory {
     }
 
     #[inline(always)]
-    pub fn push(&mut self, symbol: u16) {
+    pub fn push<L: Vector>(&mut self, symbol: u16) {
         self.symbols.push(symbol);
         let now = &mut self.now;
         for matcher in [&mut now.longest, &mut now.similar_line] {
             // A match stalls at the end of its token or line until this one ends too.
             let stalls = |expected| {
-                STEPS.contains(&expected) && !STEPS.contains(&symbol) || expected == LINE_END
+                STEPS.contains(&expected) & !STEPS.contains(&symbol) | (expected == LINE_END)
             };
-            if !matcher.advance(&self.symbols, symbol, stalls) && symbol == LINE_END {
+            let hit = matcher.advance(&self.symbols, symbol, stalls);
+            if symbol == LINE_END && !hit {
                 matcher.seek(&self.symbols, |symbol| symbol == LINE_END);
                 matcher.skip();
             }
         }
-        now.reference.advance(symbol);
+        now.reference.advance::<L>(symbol);
 
-        let hashed = mix(0, symbol.into()) >> 32;
-        now.long_hash = (now.long_hash << LONG_HASH_SHIFT).wrapping_add(hashed);
-        now.short_hash = (now.short_hash << SHORT_HASH_SHIFT).wrapping_add(hashed);
+        (now.long_hash, now.short_hash) = now.hashes_after(symbol);
         let found = [self.long.take_candidate(), self.short.take_candidate()];
         now.longest.try_candidates(&self.symbols, found, KEEP_LENGTH);
+    }
+
+    /// Starts to load what a lookup after `symbol` would need.
+    #[inline(always)]
+    pub fn prefetch_after(&self, symbol: u16) {
+        let (long, short) = self.now.hashes_after(symbol);
+        self.long.prefetch(long);
+        self.short.prefetch(short);
     }
 
     /// Starts a lookup for a better match.
@@ -191,13 +201,9 @@ impl SymbolHistory {
         if hint.confidence == 0 || other.confidence != 0 && other.symbol != hint.symbol {
             return Bypass::Skipped(None);
         }
+        self.prefetch_bypass();
         let previous = self.symbols.last().copied().unwrap_or(0);
-        let pair = context!(
-            (alphabet.start + hint.symbol) as u64
-                | u64::from(previous) << 16
-                | u64::from(length.ilog2().min(6)) << 32
-        );
-        let slot = self.miss_rates.index_for(pair);
+        let slot = self.miss_rate_slot(previous, alphabet.start + hint.symbol, length);
         let miss_rate = self.miss_rates[slot];
         if miss_rate > BYPASS_MISS_RATE {
             return Bypass::Skipped(Some((slot, hint.symbol)));
@@ -205,6 +211,22 @@ impl SymbolHistory {
         let hit = coder.bit(PROBABILITY_ONE - u32::from(miss_rate), actual == Some(hint.symbol));
         self.update_miss_rate(slot, hit);
         if hit { Bypass::Hit(hint.symbol) } else { Bypass::Miss(hint.symbol) }
+    }
+
+    #[inline(always)]
+    fn miss_rate_slot(&self, previous: u16, symbol: u16, length: u16) -> usize {
+        self.miss_rates.index_for(context!(
+            u64::from(symbol) | u64::from(previous) << 16 | u64::from(length.ilog2().min(6)) << 32
+        ))
+    }
+
+    /// Starts to load what the bypass after the next symbol needs, if the longest match is right about that.
+    #[inline(always)]
+    fn prefetch_bypass(&self) {
+        let Matcher { position, length, .. } = self.now.longest;
+        if let Some(&[next, after]) = self.symbols.get(position as usize..position as usize + 2) {
+            self.miss_rates.prefetch(self.miss_rate_slot(next, after, length.saturating_add(1)));
+        }
     }
 
     /// Learns whether a bypass that was skipped would have predicted `symbol`.
@@ -224,6 +246,14 @@ impl SymbolHistory {
             *miss_rate + ((u16::MAX - *miss_rate) >> MISS_RATE_SHIFT)
         };
     }
+}
+
+/// `hint` as a symbol of `alphabet`, if it is one.
+#[inline(always)]
+fn within(alphabet: &Range<u16>, hint: Hint) -> Hint {
+    let fits = (hint.confidence != 0) & alphabet.contains(&hint.symbol);
+    let inside = Hint { symbol: hint.symbol.wrapping_sub(alphabet.start), ..hint };
+    std::hint::select_unpredictable(fits, inside, Hint::default())
 }
 
 /// The outcome of the match bypass, with the symbol that the match predicted.

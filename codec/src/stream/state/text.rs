@@ -1,6 +1,8 @@
 //! The visible text so far, code and comments alike, without indentation or comment marks.
 //! It lets prose and examples draw on the code, and new names on the prose.
 
+use std::hint::select_unpredictable as select;
+
 use super::matcher::{MatchIndex, Matcher};
 use crate::engine::{AnyColumn, Column, Hint, mix};
 use crate::frozen::matches::{COMPLETION_SLOTS, TEXT_HASH_BYTES, TEXT_KEEP_LENGTH};
@@ -32,36 +34,55 @@ pub struct Words {
     pub byte_classes: u64,
 }
 
+#[inline(always)]
 pub fn is_identifier_byte(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric() || byte == b'_' || byte >= 0x80
+    BYTE_CLASSES[usize::from(byte)].is_identifier
 }
 
-impl Words {
-    #[inline(always)]
-    pub fn push(&mut self, byte: u8) {
-        let is_letter = byte.is_ascii_alphabetic() || byte >= 0x80;
-        let hump = byte.is_ascii_uppercase() && (self.bytes as u8).is_ascii_lowercase();
-        let continues =
-            if Idea::SubWords.is_on() { is_letter && !hump } else { is_identifier_byte(byte) };
-        if !continues && self.word != 0 {
-            self.previous = [self.word, self.previous[0]];
-            (self.word, self.word_length) = (0, 0);
-        }
-        if is_letter || continues {
-            self.word = mix(self.word, (byte | Idea::SubWords.keep(0x20)).into());
-            self.word_length = self.word_length.saturating_add(1);
-        }
-        self.identifier =
-            if is_identifier_byte(byte) { mix(self.identifier, byte.into()) } else { 0 };
-        let class = match byte {
+#[derive(Clone, Copy)]
+#[repr(align(4))]
+struct ByteClass {
+    /// `a`, `A` or `0` for any of their kind, and otherwise the byte itself.
+    name: u8,
+    is_letter: bool,
+    is_identifier: bool,
+}
+
+static BYTE_CLASSES: [ByteClass; 256] = {
+    let mut classes = [ByteClass { name: 0, is_letter: false, is_identifier: false }; 256];
+    let mut byte = 0;
+    while byte < classes.len() {
+        let name = match byte as u8 {
+            b'a'..=b'z' | 0x80.. => b'a',
             b'A'..=b'Z' => b'A',
             b'0'..=b'9' => b'0',
-            _ if is_letter => b'a',
-            _ => byte,
+            other => other,
         };
-        if class != self.byte_classes as u8 {
-            self.byte_classes = self.byte_classes << 8 | u64::from(class);
-        }
+        let is_letter = name.is_ascii_alphabetic();
+        classes[byte] =
+            ByteClass { name, is_letter, is_identifier: is_letter || matches!(name, b'0' | b'_') };
+        byte += 1;
+    }
+    classes
+};
+
+impl Words {
+    /// Without branches, which would be mispredicted at every word.
+    #[inline(always)]
+    pub fn push(&mut self, byte: u8) {
+        let ByteClass { name, is_letter, is_identifier } = BYTE_CLASSES[usize::from(byte)];
+        let hump = (name == b'A') & (self.bytes as u8).is_ascii_lowercase();
+        let continues = if Idea::SubWords.is_on() { is_letter & !hump } else { is_identifier };
+        let ends = !continues & (self.word != 0);
+        self.previous[1] = select(ends, self.previous[0], self.previous[1]);
+        self.previous[0] = select(ends, self.word, self.previous[0]);
+        let (word, length) = (select(ends, 0, self.word), select(ends, 0, self.word_length));
+        let grows = is_letter | continues;
+        self.word = select(grows, mix(word, (byte | Idea::SubWords.keep(0x20)).into()), word);
+        self.word_length = length.saturating_add(grows.into());
+        self.identifier = select(is_identifier, mix(self.identifier, byte.into()), 0);
+        let classes = self.byte_classes;
+        self.byte_classes = select(name != classes as u8, classes << 8 | u64::from(name), classes);
         self.bytes = self.bytes << 8 | u64::from(byte);
     }
 
@@ -126,6 +147,13 @@ impl VisibleText {
     #[inline(always)]
     pub fn index_prefix(&mut self) {
         self.completions.insert(self.words.identifier, self.bytes.len());
+    }
+
+    /// Starts to load what a text that ends in `words` looks up.
+    #[inline(always)]
+    pub fn prefetch(&self, words: &Words) {
+        self.index.prefetch(words.order(TEXT_HASH_BYTES));
+        self.completions.prefetch(words.identifier);
     }
 
     /// Starts a lookup for a better match, and indexes the end of the text.

@@ -72,6 +72,14 @@ impl Kind {
         &self.affixes[..self.head_length.into()]
     }
 
+    /// A copy of a fixed length takes neither a call nor a branch.
+    #[inline(always)]
+    pub fn append_head(&self, line: &mut Vec<u8>) {
+        let end = line.len() + usize::from(self.head_length);
+        line.extend_from_slice(&self.affixes);
+        line.truncate(end);
+    }
+
     pub fn tail(&self) -> &[u8] {
         &self.affixes[self.head_length.into()..][..self.tail_length.into()]
     }
