@@ -3,16 +3,22 @@
 //! Each length pays for its symbols, for its place in the header, and a price for its share of the code
 //! space. One pass finds the cheapest for a price, and the price is moved until they about fit.
 
+use std::ops::RangeInclusive;
+
 use super::dynamic;
 use crate::deflate::header::{
     FEW_ZEROS, Header, MANY_ZEROS, REPEAT, SYMBOLS, Step, step_range, trimmed,
 };
 use crate::deflate::huffman::LONGEST_CODE;
 use crate::deflate::symbols::{CodeLengths, Counts};
+use crate::engine::{Isa, Vector, compiled_for, with_vectors};
 
 /// Costs are in 16ths of a bit.
 const BIT: u32 = 16;
-const NEVER: u32 = u32::MAX / 4;
+/// No sum of a few such overflows, for inputs of under 64 KiB.
+const NEVER: i32 = 1 << 29;
+const COST_LIMIT: i32 = (1 << 27) - 1;
+const PRICE_LIMIT: u32 = 1 << 21;
 /// A step that has no code yet would need one.
 const NEW_STEP_BITS: u32 = 9;
 const SPACE: u32 = 1 << LONGEST_CODE;
@@ -59,57 +65,88 @@ fn header_of(lengths: &CodeLengths, costs: &StepCosts) -> Header {
     Header::of_steps(both.map(<[u8]>::len), steps)
 }
 
+/// A cost for each length, side by side so that the compiler can use vectors.
+type ByLength = [i32; LONGEST_CODE + 1];
+
 /// The cheapest lengths up to `longest`, if all of the code space costs `price`.
+#[inline(always)]
 fn priced(counts: &[u32], longest: usize, price: u32, costs: &StepCosts) -> Vec<u8> {
-    const LENGTHS: usize = LONGEST_CODE + 1;
-    let share: [u32; LENGTHS] = std::array::from_fn(|length| price >> length);
-    let before = Vec::from_iter([0].into_iter().chain(counts.iter().scan(0, |sum, count| {
-        *sum += count;
-        Some(*sum)
-    })));
-    // For each count of symbols and last length: the cost, and how many symbols the last step gave.
-    let mut best = vec![[(NEVER, 0u8); LENGTHS]; counts.len() + 1];
-    let mut least = vec![(0u32, 0u8); counts.len() + 1];
-    let mut zeros = 0usize;
+    const REPEATS: RangeInclusive<usize> = 3..=6;
+    let is_allowed = |length: usize| (1..=longest).contains(&length);
+    let (mut share, mut single, mut bits): (ByLength, ByLength, ByLength) = Default::default();
+    for length in 0..=LONGEST_CODE {
+        share[length] = (price.min(PRICE_LIMIT) >> length) as i32;
+        single[length] = if is_allowed(length) { costs[length] as i32 } else { NEVER };
+        bits[length] = (length as u32 * BIT) as i32;
+    }
+    let repeat = costs[usize::from(REPEAT)] as i32;
+    // For each count of symbols and last length, the cost less what that length would cost for all of those
+    // symbols. A repeat then adds a constant, however many it takes.
+    let mut relative = vec![[NEVER; LONGEST_CODE + 1]; counts.len() + 1];
+    // For each count of symbols: the least cost, its last length, and how many zeros a last run has.
+    let mut least = vec![(0i32, 0usize, 0usize); counts.len() + 1];
+    let (mut zeros, mut own) = (0usize, ByLength::default());
     for end in 1..=counts.len() {
-        zeros = if counts[end - 1] == 0 { zeros + 1 } else { 0 };
-        let mut row = [(NEVER, 0); LENGTHS];
+        let count = counts[end - 1] as i32;
+        zeros = if count == 0 { zeros + 1 } else { 0 };
+        let mut run = (NEVER, 0);
         // A run of zeros is cut only near its ends.
-        for taken in
-            (1..=zeros.min(10)).chain(zeros.saturating_sub(3).max(11)..=zeros).filter(|&it| it != 2)
-        {
-            let taken = taken.min(138);
-            let symbol = if taken == 1 {
-                0
-            } else if taken <= 10 {
-                FEW_ZEROS
-            } else {
-                MANY_ZEROS
-            };
-            row[0] = row[0].min((least[end - taken].0 + costs[usize::from(symbol)], taken as u8));
+        for taken in 1..zeros.min(10) + 1 {
+            let symbol = if taken == 1 { 0 } else { FEW_ZEROS };
+            let cost = least[end - taken].0 + costs[usize::from(symbol)] as i32;
+            run = if cost < run.0 && taken != 2 { (cost, taken) } else { run };
         }
-        let is_near_use = zeros < 4 || before[counts.len().min(end + 3)] > before[end];
-        for length in (1..=longest).filter(|_| is_near_use) {
-            let own = |taken: usize| {
-                (before[end] - before[end - taken]) * length as u32 * BIT
-                    + taken as u32 * share[length]
-            };
-            row[length] = (least[end - 1].0 + costs[length] + own(1), 1);
-            for taken in 3..=end.min(6) {
-                let repeated =
-                    best[end - taken][length].0 + costs[usize::from(REPEAT)] + own(taken);
-                row[length] = row[length].min((repeated, taken as u8));
+        for taken in (zeros.saturating_sub(3).max(11)..zeros + 1).map(|taken| taken.min(138)) {
+            let cost = least[end - taken].0 + costs[usize::from(MANY_ZEROS)] as i32;
+            run = if cost < run.0 { (cost, taken) } else { run };
+        }
+        let before = own;
+        for length in 0..=LONGEST_CODE {
+            own[length] += count * bits[length] + share[length];
+        }
+        least[end] = (run.0, 0, run.1);
+        if zeros >= 4 && counts[end..].iter().take(3).all(|&count| count == 0) {
+            continue;
+        }
+        let (mut repeated, mut row) = ([NEVER; LONGEST_CODE + 1], ByLength::default());
+        for taken in REPEATS {
+            let earlier = &relative[end.saturating_sub(taken)];
+            for length in 0..=LONGEST_CODE {
+                repeated[length] = repeated[length].min(earlier[length]);
             }
         }
-        best[end] = row;
-        least[end] =
-            (0..).zip(row).map(|(length, (cost, _))| (cost, length)).min().unwrap_or_default();
+        // The cost above the length, so that the least has both.
+        let mut best = run.0.min(COST_LIMIT) << 4;
+        for length in 0..=LONGEST_CODE {
+            let alone = least[end - 1].0 + single[length] - before[length];
+            row[length] = alone.min(repeated[length] + repeat).min(NEVER);
+            best = best.min((row[length] + own[length]).min(COST_LIMIT) << 4 | length as i32);
+        }
+        relative[end] = row;
+        least[end] = (best >> 4, best as usize & 15, run.1);
     }
+
     let (mut lengths, mut end) = (vec![0; counts.len()], counts.len());
     let mut length = least[end].1;
     while end > 0 {
-        let taken = usize::from(best[end][usize::from(length)].1).max(1);
-        lengths[end - taken..end].fill(length);
+        let cost = relative[end][length];
+        let is_alone = || {
+            least[end - 1].0 + single[length]
+                - (own[length] - counts[end - 1] as i32 * bits[length] - share[length])
+                == cost
+        };
+        let taken = match length {
+            0 => least[end].2.max(1),
+            _ if is_alone() => 1,
+            _ => { REPEATS }
+                .find(|&it| it <= end && relative[end - it][length] + repeat == cost)
+                .unwrap_or(1),
+        };
+        lengths[end - taken..end].fill(length as u8);
+        let passed = counts[end - taken..end].iter().sum::<u32>() as i32;
+        for length in 0..=LONGEST_CODE {
+            own[length] -= passed * bits[length] + taken as i32 * share[length];
+        }
         end -= taken;
         length = if length != 0 && taken > 1 { length } else { least[end].1 };
     }
@@ -179,8 +216,8 @@ pub(super) fn cheapest(counts: &Counts, header: &Header) -> Header {
     let longest = (total.ilog2() as usize + 1).clamp(2, LONGEST_CODE);
     // Without a header, the right price is the count of symbols over ln 2.
     let mut price = total * BIT * 3 / 2;
-    for _ in 0..PRICES_TRIED {
-        let mut trial = priced(literals, longest, price, &costs);
+    for _ in (0..PRICES_TRIED).filter(|_| total < 1 << 16) {
+        let mut trial = with_vectors!(Isa::detect(), L => compiled_for!(L, priced(literals, longest, price, &costs)));
         price = (u64::from(price) * u64::from(space(&trial) + SPACE) / u64::from(2 * SPACE)) as u32;
         if fit(&mut trial, literals, longest as u8, &costs).is_some() {
             lengths.literals.fill(0);

@@ -6,6 +6,8 @@ mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
+use std::sync::LazyLock;
+
 use bytemuck::{Pod, Zeroable};
 #[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
 pub(crate) use neon::Neon;
@@ -50,6 +52,11 @@ impl Isa {
 
     /// The fastest that `COPPICE_NO_SIMD` allows: any value but `avx512` rules out all of them.
     pub fn detect() -> Isa {
+        static DETECTED: LazyLock<Isa> = LazyLock::new(Isa::choose);
+        *DETECTED
+    }
+
+    fn choose() -> Isa {
         let mut allowed = Isa::available();
         match std::env::var_os("COPPICE_NO_SIMD") {
             None => {}
