@@ -4,7 +4,7 @@ use std::error::Error;
 use std::io::{self, ErrorKind};
 use std::iter;
 
-use coppice_codec::Error as CodecError;
+use coppice_codec::{Error as CodecError, Exceeded};
 use coppice_filter::export::Refusal;
 use coppice_filter::patterns::reason;
 use coppice_filter::{Error as FilterError, OVERRIDE, PIPED_KEY};
@@ -14,6 +14,8 @@ use coppice_storage::Error as StoreError;
 
 pub type AnyError = dyn Error + 'static;
 
+pub const MEMORY_KEY: &str = "coppice.maxMemory";
+pub const WORK_KEY: &str = "coppice.maxWork";
 const FSCK: &str = "`git fsck` can say more";
 const INSTALL: &str = "run `git coppice install`";
 const UPGRADE: &str = "upgrade Coppice";
@@ -134,7 +136,13 @@ fn for_repository(error: &RepoError) -> Option<String> {
 }
 
 fn for_codec(error: &CodecError) -> Option<String> {
-    matches!(error, CodecError::NewerFormat(_)).then(|| UPGRADE.into())
+    let key = match error {
+        CodecError::NewerFormat(_) => return Some(UPGRADE.into()),
+        CodecError::OverBudget(Exceeded::Work(_)) => WORK_KEY,
+        CodecError::OverBudget(_) => MEMORY_KEY,
+        _ => return None,
+    };
+    Some(format!("if you trust the file, raise {key} in git's configuration"))
 }
 
 fn for_store(error: &StoreError) -> Option<String> {

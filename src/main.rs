@@ -1,6 +1,7 @@
 //! `git coppice`: arguments, output and advice. The work is done in the other crates.
 
 mod advice;
+mod budget;
 mod cli;
 mod commands;
 mod manual;
@@ -27,6 +28,11 @@ fn main() -> ExitCode {
 }
 
 fn run(command: Command) -> anyhow::Result<()> {
+    budget::read_when_needed();
+    if matches!(command, Command::Mount(_)) {
+        // A git that its server started later could be reading through the mount.
+        coppice_codec::Budget::of_process();
+    }
     // Those two have their own words for damage.
     if !matches!(command, Command::Verify(_) | Command::Repair(_)) {
         mending::warn_from_now_on();

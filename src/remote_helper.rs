@@ -1,6 +1,7 @@
 //! `git-remote-coppice`: git starts this for `coppice::` addresses and to read from the store.
 
 mod advice;
+mod budget;
 mod mending;
 mod message;
 
@@ -16,6 +17,7 @@ fn main() -> ExitCode {
         message::note(USAGE);
         return ExitCode::from(2);
     };
+    budget::read_when_needed();
     mending::warn_from_now_on();
     let (input, output) = (io::stdin().lock(), io::stdout().lock());
     match coppice_storage::helper::serve(remote, address, input, output) {

@@ -1,6 +1,6 @@
 //! The one error type.
 
-use crate::ModelId;
+use crate::{Exceeded, ModelId};
 
 /// Why something could not be decoded. No error comes with partial or wrong output.
 #[derive(Debug, thiserror::Error)]
@@ -18,6 +18,9 @@ pub enum Error {
     /// It was coded against another model than the one given, if any.
     #[error("model {0} is needed and is missing")]
     MissingModel(ModelId),
+    /// The data may be sound, and decode under a larger [`Budget`](crate::Budget).
+    #[error("decoding it takes {0}")]
+    OverBudget(Exceeded),
     /// Reading or writing a stream failed.
     #[error(transparent)]
     Io(#[from] std::io::Error),

@@ -25,6 +25,8 @@
 #![warn(missing_docs)]
 
 pub mod blob;
+#[doc(hidden)]
+pub mod budget;
 mod class;
 #[doc(hidden)]
 pub mod container;
@@ -54,6 +56,8 @@ mod unit;
 mod version;
 pub mod wire;
 
+#[doc(inline)]
+pub use budget::{Budget, Exceeded};
 #[doc(hidden)]
 pub use deflate::zlib_smallest;
 pub use error::Error;

@@ -26,8 +26,10 @@ impl<'a> NumberCoder<'a> {
         }
     }
 
-    /// Fails once a decoder has run past its input. Loops must call this.
+    /// Fails once a decoder has run past its input or its budget. Loops must call this.
     pub fn check(&self) -> Result<()> {
+        // Each turn of such a loop codes a few numbers, and keeps them.
+        crate::budget::charge(24, 2)?;
         ensure(!self.coder.is_overrun(), "it ends too early")
     }
 

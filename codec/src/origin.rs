@@ -2,13 +2,13 @@
 
 use std::sync::OnceLock;
 
-use crate::Language;
 use crate::error::{Error, Result};
 use crate::frozen::files::BLOB_TABLE_TEXT;
 use crate::frozen::stream::MAX_SCALE;
 use crate::priming::Priming;
 use crate::stream::{Scale, Stream};
 use crate::wire::Reader;
+use crate::{Language, budget};
 
 /// What an empty history starts from: the size of its tables, and its priming text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,6 +50,9 @@ impl Origin {
 
     /// A primed stream of the caller's own.
     pub(crate) fn stream(self) -> Result<Stream> {
+        // The other tables add half as much again, and the networks a megabyte.
+        let tables = self.scale.slot_bytes() * 3 / 2 + (2 << 20);
+        budget::charge(tables, self.priming.size() + tables / 512)?;
         // For a small file, priming is most of the work, and a copy far less. Larger tables are not
         // worth keeping in memory.
         if self.scale == Scale::SMALLEST { self.cached_stream().cloned() } else { self.prime() }

@@ -25,6 +25,7 @@ pub fn decode(coded: &[u8], length: usize) -> Result<Vec<u8>> {
     const DAMAGED: Error = Error::Damaged("its PPMd stream does not decode");
     let (&order, coded) = coded.split_first().ok_or(DAMAGED)?;
     ensure([PPM_TEXT_ORDER, PPM_BINARY_ORDER].contains(&order), "its PPMd order is unknown")?;
+    crate::budget::charge(length + ppm_memory(length) as usize, length / 2)?;
     let mut decoder =
         Ppmd7Decoder::new(coded, order.into(), ppm_memory(length)).map_err(|_| DAMAGED)?;
     let mut content = vec![0; length];

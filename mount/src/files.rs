@@ -70,7 +70,7 @@ impl Files {
     /// into a pack, and for what the allocator holds back.
     pub fn new(memory: usize, observer: Arc<dyn Observer>) -> Files {
         Files {
-            budget: MemoryBudget::new(memory / 2),
+            budget: MemoryBudget::new(memory / 2).counting_work_by_block(),
             idle_limit: memory / 8,
             recent: Mutex::new(LruCache::unbounded_with_hasher(Default::default())),
             alive: Mutex::default(),

@@ -5,6 +5,8 @@ use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
+use coppice_codec::Budget;
+use coppice_codec::budget::Meter;
 use lru::LruCache;
 
 /// What a value takes in the cache beside its own bytes.
@@ -14,9 +16,22 @@ const OVERHEAD: usize = 160;
 ///
 /// Clones share one budget, so any number of readers can be held to it. The blocks used longest ago
 /// are dropped first, and a thread waits for its turn to decode while others fill the budget. One
-/// block is always allowed, however large. Objects that were handed to the caller do not count.
+/// block is always allowed, up to [`Budget::memory`]. Objects that were handed to the caller do not count.
 #[derive(Clone)]
-pub struct MemoryBudget(Arc<Shared>);
+pub struct MemoryBudget(Arc<Shared>, Decoding);
+
+/// What each file that is opened under a [`MemoryBudget`] is held to.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Decoding {
+    budget: Option<Budget>,
+    is_renewed: bool,
+}
+
+impl Decoding {
+    pub fn meter(self, file_size: u64) -> Meter {
+        Meter::new(self.budget.unwrap_or_else(Budget::of_process), file_size, self.is_renewed)
+    }
+}
 
 struct Shared {
     limit: usize,
@@ -44,6 +59,8 @@ pub(crate) enum Key {
     Block(usize),
     /// The models at the end of a block, for those that go on from it.
     Primer(usize),
+    /// Commits without the ids of their trees and parents.
+    Unlinked(usize),
     /// Where the last read of a block of binaries ended.
     Cursor(usize),
     /// Which of a block's blobs or parts are recipes.
@@ -75,7 +92,25 @@ impl MemoryBudget {
     fn with(limit: usize, bounds_decoding: bool) -> Self {
         let values = LruCache::unbounded_with_hasher(Default::default());
         let state = Mutex::new(State { values, cached: 0, reserved: 0 });
-        MemoryBudget(Arc::new(Shared { limit, bounds_decoding, state, released: Condvar::new() }))
+        let shared = Shared { limit, bounds_decoding, state, released: Condvar::new() };
+        MemoryBudget(Arc::new(shared), Decoding::default())
+    }
+
+    /// Makes each reader that is opened under it refuse what is past `budget`, in place of
+    /// [`Budget::of_process`].
+    #[must_use]
+    pub fn refusing_past(self, budget: Budget) -> Self {
+        MemoryBudget(self.0, Decoding { budget: Some(budget), ..self.1 })
+    }
+
+    /// Counts [`Budget::work`] for each block alone, for readers that stay open and decode blocks again.
+    #[must_use]
+    pub fn counting_work_by_block(self) -> Self {
+        MemoryBudget(self.0, Decoding { is_renewed: true, ..self.1 })
+    }
+
+    pub(crate) fn decoding(&self) -> Decoding {
+        self.1
     }
 
     /// The bytes that are kept now, and those set aside for blocks being decoded.

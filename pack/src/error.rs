@@ -53,6 +53,16 @@ pub enum Error {
         /// What is wrong.
         source: coppice_codec::Error,
     },
+    /// The file may be sound, and read under a larger [`Budget`](crate::Budget). After this error, a reader
+    /// gives it for damage too, since it cannot tell the two apart.
+    #[error("{}", path.display())]
+    #[non_exhaustive]
+    OverBudget {
+        /// The file.
+        path: PathBuf,
+        /// Always [`coppice_codec::Error::OverBudget`].
+        source: coppice_codec::Error,
+    },
     /// A store is coded against an earlier one, which is not beside it or does not open.
     #[error("{} is missing or damaged, and a later store needs it", path.display())]
     #[non_exhaustive]

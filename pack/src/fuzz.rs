@@ -7,7 +7,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::MemoryBudget;
 use crate::format::binaries::{self, Binaries, Cursor};
-use crate::format::commits::Commits;
+use crate::format::commits::{Commits, Unlinked};
 use crate::format::forms::Forms;
 use crate::format::frame::{HEAD_SIZE, MARK, Place, read_head};
 use crate::format::index::Page;
@@ -81,10 +81,8 @@ pub fn block(input: &[u8]) {
         }
         5 => drop(Page::decode(body).map(|page| page.candidates(&id(count.into()), 3).count())),
         3 => {
-            let roots = Vec::from_iter((0..256).map(id));
-            if let Ok(mut commits) = Commits::decoder(FORMAT, &roots, body) {
-                let _ = (0..count).try_for_each(|_| commits.code(None).map(drop));
-            }
+            let tree = |index| (index < 256).then(|| id(index));
+            drop(Unlinked::decode(FORMAT, body, count.into()).and_then(|it| it.link(tree)));
         }
         _ => drop((
             Record::decode(crate::Version::LATEST, FORMAT, body),
@@ -113,13 +111,12 @@ fn commits_come_back(kind: ObjectKind, objects: &[&[u8]]) {
     let roots = [ObjectId::from([0x11; 20]), ObjectId::from([0x22; 20])];
     let mut encoder = Commits::encoder(FORMAT, &roots, 0).unwrap();
     for data in objects {
-        encoder.code(Some((kind, data))).unwrap();
+        encoder.push(crate::object::hash(FORMAT, kind, data), kind, data).unwrap();
     }
     let body = encoder.finish();
-    let mut decoder = Commits::decoder(FORMAT, &roots, &body).unwrap();
-    for data in objects {
-        assert!(decoder.code(None).unwrap() == (kind, data.to_vec()));
-    }
+    let unlinked = Unlinked::decode(FORMAT, &body, objects.len()).unwrap();
+    let decoded = unlinked.link(|index| roots.get(index).copied()).unwrap();
+    assert!(decoded.into_iter().eq(objects.iter().map(|data| (kind, data.to_vec()))));
 }
 
 fn binaries_come_back(objects: &[&[u8]]) {

@@ -60,6 +60,7 @@ mod virtual_pack;
 mod writer;
 
 pub use budget::MemoryBudget;
+pub use coppice_codec::{Budget, Exceeded};
 pub use coppice_repo::{Object, ObjectFormat, ObjectId, ObjectKind};
 pub use database::Database;
 pub use error::{Error, Result};
@@ -87,7 +88,7 @@ pub mod internal {
         Effort, Entries, HEADER_SIZE, IndexEntry, block_entries, commit_entries, pack_header,
         pack_index,
     };
-    pub use crate::parallel::in_order;
+    pub use crate::parallel::{in_order, largest_first};
     pub use crate::plan::{
         Blob, Earlier, Graph, Home, Objects, Plan, ReadObject, ReadSeed, Sizes, Source,
     };

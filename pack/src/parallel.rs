@@ -1,7 +1,8 @@
 //! Work on rayon's threads, with results in order, so that output never depends on their count.
 
 use std::cell::Cell;
-use std::collections::VecDeque;
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::mpsc;
 
@@ -27,6 +28,17 @@ pub fn on_this_thread<R>(work: impl FnOnce() -> R) -> R {
 pub fn in_order<T: Sync, R: Send, E: Send>(
     items: &[T],
     work: impl Fn(&T) -> Result<R, E> + Sync,
+    sink: impl FnMut(&T, R) -> Result<(), E>,
+) -> Result<(), E> {
+    largest_first(items, |_| 0, work, sink)
+}
+
+/// The same, but of the items whose results may wait, the one with the highest `cost` starts first. So
+/// no core is left alone with a large one at the end.
+pub fn largest_first<T: Sync, R: Send, E: Send>(
+    items: &[T],
+    cost: impl Fn(&T) -> usize,
+    work: impl Fn(&T) -> Result<R, E> + Sync,
     mut sink: impl FnMut(&T, R) -> Result<(), E>,
 ) -> Result<(), E> {
     // One of rayon's own threads must not block on jobs that may be queued behind it.
@@ -38,18 +50,23 @@ pub fn in_order<T: Sync, R: Send, E: Send>(
     let (sender, receiver) = mpsc::channel();
     rayon::in_place_scope_fifo(|scope| {
         let (mut waiting, mut done, mut running) = (VecDeque::new(), 0, 0);
+        let mut unstarted = BinaryHeap::new();
         while done < items.len() {
-            while running < jobs
-                && waiting.len() < BACKLOG * jobs
+            while waiting.len() < BACKLOG * jobs
                 && let Some(item) = items.get(done + waiting.len())
             {
-                let (sender, work, index) = (sender.clone(), &work, done + waiting.len());
+                unstarted.push((cost(item), Reverse(done + waiting.len())));
+                waiting.push_back(None);
+            }
+            while running < jobs
+                && let Some((_, Reverse(index))) = unstarted.pop()
+            {
+                let (sender, work, item) = (sender.clone(), &work, &items[index]);
                 scope.spawn_fifo(move |_| {
                     let result = panic::catch_unwind(AssertUnwindSafe(|| work(item)));
                     // Nobody listens after an error.
                     let _ = sender.send((index, result));
                 });
-                waiting.push_back(None);
                 running += 1;
             }
             let Ok((index, result)) = receiver.recv() else { break };
@@ -87,6 +104,17 @@ mod tests {
         let items = Vec::from_iter(0..100);
         let work = |&item: &i32| if item == 0 { panic!("on purpose") } else { Ok::<_, ()>(item) };
         assert!(panic::catch_unwind(|| map(&items, work)).is_err());
+    }
+
+    #[test]
+    fn costs_change_the_order_of_starts_and_not_that_of_results() {
+        let (items, mut results) = (Vec::from_iter(0..100), Vec::new());
+        let sink = |_: &_, result| {
+            results.push(result);
+            Ok::<_, ()>(())
+        };
+        largest_first(&items, |item| item % 7, |&item| Ok(item), sink).unwrap();
+        assert_eq!(results, items);
     }
 
     #[test]

@@ -184,6 +184,14 @@ impl Session {
         })
     }
 
+    /// Has a thread write all of `input`, so that git need not wait for each request.
+    pub(crate) fn into_answers(mut self, input: Vec<u8>) -> Option<Answers> {
+        let (mut requests, output) = self.pipes.take()?;
+        // If git stops reading early, so do its answers.
+        thread::Builder::new().spawn(move || requests.write_all(&input)).ok()?;
+        Some(Answers { output, _session: self })
+    }
+
     pub(crate) fn is_open(&self) -> bool {
         self.pipes.is_some()
     }
@@ -216,6 +224,14 @@ impl Session {
         let text = self.stderr_text.take().and_then(|it| it.join().ok());
         text.unwrap_or_default()
     }
+}
+
+/// The output of a command that has been given all its input.
+#[derive(Debug)]
+pub(crate) struct Answers {
+    /// Closed first, which ends a command that has more to say.
+    pub output: BufReader<ChildStdout>,
+    _session: Session,
 }
 
 impl Drop for Session {

@@ -30,6 +30,12 @@ impl Config<'_> {
         }
     }
 
+    /// [`Self::matching`], in whatever repository the current folder and the environment lead to, or in none.
+    #[doc(hidden)]
+    pub fn matching_here(keys: &str) -> Result<Vec<(String, String)>> {
+        Self::pairs(Git::new(["config"]), keys)
+    }
+
     /// The key's last value, as it is written.
     pub fn get(self, key: &str) -> Result<Option<OsString>> {
         let value = self.git().args(["-z", "--get", key]).optional()?;
@@ -45,7 +51,11 @@ impl Config<'_> {
     /// The keys that match a regular expression, with their values, in the order that git reads them.
     /// A key without a value is true.
     pub fn matching(self, keys: &str) -> Result<Vec<(String, String)>> {
-        let found = self.git().args(["-z", "--get-regexp", keys]).optional()?.unwrap_or_default();
+        Self::pairs(self.git(), keys)
+    }
+
+    fn pairs(config: Git, keys: &str) -> Result<Vec<(String, String)>> {
+        let found = config.args(["-z", "--get-regexp", keys]).optional()?.unwrap_or_default();
         let pairs = records(&found).map(String::from_utf8_lossy).map(|record| {
             let (key, value) = record.split_once('\n').unwrap_or((&record, "true"));
             (key.to_owned(), value.to_owned())

@@ -1,6 +1,7 @@
 use std::collections::HashSet;
 use std::io::{self, BufRead, Read, Write};
 
+use crate::command::Answers;
 use crate::{Error, GitVersion, Object, ObjectId, ObjectKind, Repository, Result, Session};
 
 /// Whether reading an absent object may make a partial clone fetch it.
@@ -24,11 +25,37 @@ pub struct ObjectReader {
     session: Option<Session>,
     /// What was present at the start, if git cannot be asked about the rest.
     present: Option<HashSet<ObjectId>>,
+    /// What a second git has been asked for already, and its answers.
+    expected: Option<(std::vec::IntoIter<ObjectId>, Answers)>,
 }
 
 impl ObjectReader {
     pub(crate) fn new(repository: Repository, lazy_fetch: LazyFetch) -> Self {
-        Self { repository, lazy_fetch, session: None, present: None }
+        Self { repository, lazy_fetch, session: None, present: None, expected: None }
+    }
+
+    /// Says what will be read next, so that reading it takes no round trips. Other objects may be read in
+    /// between, and one of these may be left out at a time.
+    #[doc(hidden)]
+    pub fn expecting(mut self, ids: Vec<ObjectId>) -> Self {
+        if self.lazy_fetch == LazyFetch::Allow && ids.len() > 1 {
+            let requests = ids.iter().flat_map(|id| format!("{id}\n").into_bytes()).collect();
+            let session = self.repository.git(["cat-file", "--batch", "--buffer"]).spawn();
+            let answers = session.ok().and_then(|session| session.into_answers(requests));
+            self.expected = answers.map(|answers| (ids.into_iter(), answers));
+        }
+        self
+    }
+
+    /// After any failure the usual way is taken, which can say what is wrong.
+    fn read_expected(&mut self, id: ObjectId, limit: usize) -> Option<Object> {
+        let (ids, answers) = self.expected.as_mut()?;
+        let skipped = ids.as_slice().iter().take(2).position(|&next| next == id)?;
+        ids.nth(skipped);
+        let mut read = |limit| read_answer(&mut answers.output, limit).ok().flatten();
+        let object = if skipped == 0 || read(0).is_some() { read(limit as u64) } else { None };
+        self.expected.take_if(|_| object.is_none());
+        object
     }
 
     /// The object, or `None` if it is missing.
@@ -43,6 +70,9 @@ impl ObjectReader {
 
     /// Like [`Self::read`], but keeps at most `limit` bytes.
     pub fn read_start(&mut self, id: ObjectId, limit: usize) -> Result<Option<Object>> {
+        if let Some(object) = self.read_expected(id, limit) {
+            return Ok(Some(object));
+        }
         let session = match self.session.take().filter(Session::is_open) {
             Some(session) => session,
             None => self.start()?,

@@ -130,7 +130,7 @@ pub(crate) fn prepare(
     let (sentinel, id) = (sentinel(&objects, format), sentinel_id(&objects, format));
     let mut has_sentinel = false;
     for (pack, ids) in Inventory::take(repository)?.packs {
-        if pack.is_promisor() && ids == [id] {
+        if pack.is_promisor() && *ids == [id] {
             has_sentinel = true;
         } else {
             disk::remove(&pack.file("promisor"))?;

@@ -85,6 +85,9 @@ pub enum Error {
     /// A pack of git's beside a store is damaged, as the cause says.
     #[error("parity does not cover git's own packs")]
     NoParity(#[source] Box<Error>),
+    /// This store or archive may be sound, and read under a larger budget.
+    #[error("{}", .0.display())]
+    OverBudget(PathBuf, #[source] coppice_codec::Error),
     /// This store or archive is damaged, but has lost nothing yet.
     #[error("{}: it is damaged, and all of it can still be read", .0.display())]
     Mendable(PathBuf),

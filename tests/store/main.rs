@@ -6,6 +6,7 @@
 mod common;
 
 mod archive;
+mod budget;
 mod checked_pushes;
 mod concurrency;
 mod containers;

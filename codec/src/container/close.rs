@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Form;
+use crate::budget;
 use crate::error::{Error, ensure};
 use crate::frozen::containers::{DEPTH_LIMIT, EXPANSION_LIMIT, PART_COST};
 
@@ -26,6 +27,14 @@ pub fn close<S: PartSource>(
     recipe: &[u8],
     source: &mut S,
 ) -> Result<Vec<u8>, S::Error> {
+    budget::Meter::current().run(|| close_metered(form, recipe, source))
+}
+
+fn close_metered<S: PartSource>(
+    form: Form,
+    recipe: &[u8],
+    source: &mut S,
+) -> Result<Vec<u8>, S::Error> {
     let (numbers, body) = form.split(recipe)?;
     // Recipes are counted too, and an encoder need only have counted their parts.
     let mut room = 2 * EXPANSION_LIMIT;
@@ -36,7 +45,7 @@ pub fn close<S: PartSource>(
 fn spend(room: &mut usize, bytes: usize) -> Result<(), Error> {
     *room =
         room.checked_sub(bytes).ok_or(Error::Damaged("a container is larger than it may be"))?;
-    Ok(())
+    budget::charge(bytes, bytes / 64)
 }
 
 /// All the parts at one depth. Taking them together decodes each block once, however little is cached.

@@ -68,6 +68,8 @@ struct Opened {
     parts: Vec<Part>,
 }
 
+/// More numbers than this would be refused anyway, for what they cost.
+const NUMBERS_LIMIT: usize = 2 * EXPANSION_LIMIT / crate::frozen::containers::PART_COST;
 const MALFORMED: Error = Error::Damaged("a container cannot be rebuilt");
 
 impl Form {
@@ -97,7 +99,7 @@ impl Form {
             return Ok((runs::numbers(recipe)?, recipe));
         }
         let (mut reader, mut last) = (Reader(recipe), 0);
-        let count = reader.count(recipe.len())?;
+        let count = reader.count(recipe.len().min(NUMBERS_LIMIT))?;
         let numbers =
             (0..count).map(|_| reader.zigzag(last, u32::MAX as usize).inspect(|&it| last = it));
         Ok((numbers.collect::<Result<_>>()?, reader.0))

@@ -12,6 +12,8 @@ use crate::frozen::containers::{
 };
 use crate::wire::Reader;
 
+/// The budget hears of the work once for this many tokens.
+const METERED_TOKENS: usize = 256;
 const WRONG: &str = "a deflate stream cannot be rebuilt";
 /// A trial of some settings ends at this many wrong predictions.
 const TRIAL_MISSES: usize = 100;
@@ -42,6 +44,8 @@ struct Corrector<'a> {
     plain: &'a [u8],
     position: usize,
     tokens: usize,
+    /// The matcher's steps that the budget has been told of.
+    metered_steps: u64,
     misses: usize,
     most_misses: usize,
     last_size: usize,
@@ -63,6 +67,7 @@ impl<'a> Corrector<'a> {
             plain,
             position: 0,
             tokens: 0,
+            metered_steps: 0,
             misses: 0,
             most_misses,
             last_size: 0,
@@ -155,6 +160,11 @@ impl<'a> Corrector<'a> {
         self.matcher.pass(self.position, token);
         self.position += token.len();
         self.tokens += 1;
+        if self.tokens.is_multiple_of(METERED_TOKENS) {
+            let steps =
+                self.matcher.steps - std::mem::replace(&mut self.metered_steps, self.matcher.steps);
+            crate::budget::charge(0, METERED_TOKENS / 4 + steps as usize / 64)?;
+        }
         let is_in_time = self.matcher.steps <= search_steps_limit(self.plain.len());
         ensure(is_in_time && self.tokens <= TOKENS_LIMIT, WRONG).map(|()| token)
     }

@@ -49,6 +49,9 @@ fn span([start, end]: [u32; 2]) -> Range<usize> {
 }
 
 impl Corpus {
+    /// What a new line takes beside its text.
+    pub const LINE_BYTES: usize = size_of::<Line>() + size_of::<u32>();
+
     pub fn new() -> Self {
         Corpus {
             lines: Column::new(),

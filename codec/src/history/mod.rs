@@ -13,7 +13,6 @@ pub use documents::Documents;
 pub(crate) use finder::{CopyCost, MatchFinder, Run};
 pub use writer::{Added, HistoryWriter};
 
-use crate::Origin;
 use crate::engine::Coder;
 use crate::error::{Result, ensure};
 use crate::frozen::limits::{
@@ -21,6 +20,7 @@ use crate::frozen::limits::{
 };
 use crate::stream::{Stream, Style};
 use crate::wire::{Reader, put_varint};
+use crate::{Origin, budget};
 
 /// What a history may grow to, with those that it continues.
 #[derive(Clone, Copy)]
@@ -100,10 +100,12 @@ impl<'a> HistoryReader<'a> {
 
     /// Decodes until the history holds `count` documents, or all that there are.
     pub fn finish_at(mut self, count: usize) -> Result<History> {
-        while self.history.document_count() < count.min(self.end) {
-            self.history.code_document(&mut self.coder, script::Plan::default(), LIMITS)?;
-        }
-        Ok(self.history)
+        budget::metered(|| {
+            while self.history.document_count() < count.min(self.end) {
+                self.history.code_document(&mut self.coder, script::Plan::default(), LIMITS)?;
+            }
+            Ok(self.history)
+        })
     }
 
     /// Decodes all documents.

@@ -5,6 +5,7 @@ use super::corpus::Corpus;
 use super::finder::Run;
 use super::runs::{Cursor, RunSource, code_run};
 use super::{History, Limits};
+use crate::budget;
 use crate::engine::{Coder, bucket, context};
 use crate::error::{Result, ensure};
 use crate::format::Format;
@@ -88,12 +89,14 @@ impl History {
                     corpus.total_lines() < limits.lines,
                     "a block holds more lines than it may",
                 )?;
+                budget::charge(Corpus::LINE_BYTES, 0)?;
                 corpus.push_line(stream, stream.last_line());
             }
             ensure(
                 corpus.total_lines() + lines.len() <= limits.lines && !coder.is_overrun(),
                 "a block holds more lines than it may",
             )?;
+            budget::charge(size_of::<u32>() * (lines.len() + 3), 2 + lines.len() / 64)?;
             if next == RunSource::End {
                 break;
             }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{History, LIMITS};
+use super::{Corpus, History, LIMITS};
 use crate::engine::Coder;
 use crate::error::{Result, ensure};
 use crate::format::Format;
@@ -10,7 +10,7 @@ use crate::frozen::limits::{DOCUMENT_LIMIT, DOCUMENTS_LIMIT};
 use crate::stream::{Source, Style};
 use crate::transform::Transform;
 use crate::wire::{Reader, put_varint};
-use crate::{HistoryWriter, line_offsets};
+use crate::{HistoryWriter, budget, line_offsets};
 
 #[doc(hidden)]
 impl History {
@@ -45,6 +45,7 @@ impl History {
                 && corpus.document_count() < DOCUMENTS_LIMIT,
             "a block holds more lines than it may",
         )?;
+        budget::charge(2 * content.len() + most * Corpus::LINE_BYTES, most / 8)?;
         let offsets = line_offsets(content);
         let (count, bytes) = (offsets.len() - 1, |line: usize| offsets[line]..offsets[line + 1]);
         let (mut source, mut unused, mut end) = (Source::new(content, &[]), Coder::encoder(), 0);

@@ -239,6 +239,8 @@ pub fn pictures_size(coded: &[u8], count: usize) -> Result<usize> {
 pub fn decode_pictures(coded: &[u8], count: usize) -> Result<Vec<Vec<u8>>> {
     let mut reader = Reader(coded);
     let table = read_table(&mut reader, count)?;
+    let bytes: usize = table.iter().map(|(shape, _)| shape.size() + 64).sum();
+    crate::budget::charge(bytes + (8 << 20), bytes / 16)?;
     let (mut model, mut pictures) = (Model::new(Coder::decoder(reader.0)), Vec::<Vec<u8>>::new());
     for (shape, back) in table {
         let mut picture = Vec::with_capacity(shape.size() + 8);

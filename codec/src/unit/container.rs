@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 use foldhash::HashMap;
 
 use super::{Codec, Encoded, Options, block, checksum};
+use crate::budget::{Exceeded, Meter};
 use crate::container::{
     EXPANSION_LIMIT, Form, NodeId, Opener, PART_LIMIT, PartSource, Role, Stored, close,
     decode_pictures, encode_pictures, is_noise,
@@ -137,7 +138,8 @@ pub(super) fn decode(coded: &[u8]) -> Result<Vec<u8>> {
     let mut reader = Reader(coded);
     let (expected, count) = (reader.array()?, reader.count(EXPANSION_LIMIT / PART_COST + 1)?);
     let length = reader.count(EXPANSION_LIMIT + PART_LIMIT)?;
-    let binaries = block::decode(reader.sized()?, length, None)?;
+    let (meter, binaries) = (Meter::current(), reader.sized()?);
+    let binaries = meter.run(|| block::decode(binaries, length, None))?;
     let (mut texts, pictures, mut noise) =
         (Reader(reader.sized()?), reader.sized()?, Reader(reader.sized()?));
     ensure(reader.is_empty(), "something follows its end")?;
@@ -159,8 +161,8 @@ pub(super) fn decode(coded: &[u8]) -> Result<Vec<u8>> {
         HistoryReader::new(start, texts.0)?.finish_at(count_in(Lane::Text))
     };
     let (history, pictures) = rayon::join(
-        || (count_in(Lane::Text) > 0).then(decode_texts).transpose(),
-        || decode_pictures(pictures, count_in(Lane::Picture)),
+        || (count_in(Lane::Text) > 0).then(|| meter.run(decode_texts)).transpose(),
+        || meter.run(|| decode_pictures(pictures, count_in(Lane::Picture))),
     );
     let (history, mut pictures) = (history?, pictures?.into_iter());
     let mut documents = (0..).filter_map(|number| Some(history.as_ref()?.content(number)));
@@ -174,11 +176,14 @@ pub(super) fn decode(coded: &[u8]) -> Result<Vec<u8>> {
         };
         total += bytes.len();
         ensure(total <= 2 * EXPANSION_LIMIT, TOO_LARGE)?;
+        if total as u64 > meter.memory() {
+            return Err(meter.refuse(Exceeded::Memory(meter.memory())));
+        }
         parts.push((form, Arc::new(bytes)));
     }
     let (form, recipe) = parts.part(0)?;
-    let content =
-        close(form.ok_or(Error::Damaged("a container has no recipe"))?, &recipe, &mut parts)?;
+    let form = form.ok_or(Error::Damaged("a container has no recipe"))?;
+    let content = meter.run(|| close(form, &recipe, &mut parts))?;
     ensure(checksum(&content, 0, false) == expected, "the content does not match its hash")
         .map(|()| content)
 }

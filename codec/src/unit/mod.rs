@@ -10,6 +10,7 @@ use std::io::{Read, Write};
 use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use crate::budget::Meter;
 use crate::error::{Error, Result, ensure};
 use crate::frozen::containers::PART_LIMIT;
 use crate::frozen::files::{CONTAINER_UNIT, MORE_BLOCKS, UNIT_MAGIC};
@@ -209,7 +210,7 @@ fn decode_v1(mut input: impl Read, mut output: impl Write, model: Option<&Model>
     }
     let model = Model::required(ModelId::read_optional(&mut Reader(&reference))?, model)?;
 
-    let (mut number, mut more, mut last_length) = (0, true, 0);
+    let (mut number, mut more, mut last_length, meter) = (0, true, 0, Meter::current());
     while more {
         let mut batch = Vec::new();
         while more && batch.len() < batch_size(last_length) {
@@ -228,7 +229,7 @@ fn decode_v1(mut input: impl Read, mut output: impl Write, model: Option<&Model>
             number += 1;
         }
         let contents = batch.par_iter().map(|(coded, length, expected, number, more)| {
-            let content = block::decode(coded, *length, model)?;
+            let content = meter.run(|| block::decode(coded, *length, model))?;
             ensure(
                 checksum(&content, *number, *more) == expected[..],
                 "the content does not match its hash",

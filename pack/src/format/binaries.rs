@@ -137,6 +137,8 @@ pub(super) fn compress(stream: &[u8], level: i32, dictionary: &[u8]) -> Result<V
 /// Reads a length of `limit` at most, and a zstd frame with up to that many bytes.
 pub(super) fn decompress(reader: &mut Reader, limit: usize, dictionary: &[u8]) -> Result<Vec<u8>> {
     let (length, frame) = (reader.count(limit)?, reader.sized()?);
+    ensure(frame.starts_with(&ZSTD_MAGIC), "its zstd stream does not decode")?;
+    coppice_codec::budget::charge(length, length / 256)?;
     zstd::bulk::Decompressor::with_dictionary(dictionary)
         .and_then(|mut it| it.decompress(frame, length))
         .map_err(|_| damaged("its zstd stream does not decode"))

@@ -29,6 +29,7 @@ const MERGE_MESSAGE: Field = 18;
 const ROOT: Field = 19;
 const ANCHOR: Field = 20;
 const PARENTS_LIMIT: usize = 1000;
+const MISSING_TREE: &str = "a commit's tree is missing";
 
 #[derive(Clone, Default)]
 struct Stamp {
@@ -91,19 +92,69 @@ impl Commit {
     }
 }
 
+/// What a link names, if it is not spelled out.
+#[derive(Clone, Copy)]
+enum Reference {
+    /// By its index among the trees that commits may name.
+    Tree(usize),
+    /// By its position in the block.
+    Parent(usize),
+}
+
+/// A block that is decoded but for the ids in its links. That takes nearly all the time, and needs no tree.
+pub(crate) struct Unlinked {
+    objects: Vec<(ObjectKind, Vec<u8>)>,
+    /// Each with the position of its commit, and which of that one's links it is. In the order of those.
+    references: Vec<(usize, usize, Reference)>,
+    format: ObjectFormat,
+}
+
+impl Unlinked {
+    pub fn decode(format: ObjectFormat, body: &[u8], count: usize) -> Result<Unlinked> {
+        let mut commits = Commits::new(fields::decoder(Reader(body))?, format);
+        let objects = (0..count).map(|_| commits.code(None)).collect::<Result<_>>()?;
+        Ok(Unlinked { objects, references: commits.references, format })
+    }
+
+    pub fn memory(&self) -> usize {
+        let objects: usize = self.objects.iter().map(|(_, data)| data.len() + 48).sum();
+        objects + size_of_val(&self.references[..])
+    }
+
+    /// Its commits and tags. `tree` gives the id of a tree by its index.
+    pub fn link(
+        &self,
+        tree: impl Fn(usize) -> Option<ObjectId>,
+    ) -> Result<Vec<(ObjectKind, Vec<u8>)>> {
+        let (mut objects, mut ids) = (self.objects.clone(), Vec::new());
+        let (mut references, digits) =
+            (self.references.iter().peekable(), 2 * self.format.id_len());
+        for (position, (kind, data)) in objects.iter_mut().enumerate() {
+            while let Some(&(_, link, reference)) = references.next_if(|it| it.0 == position) {
+                let id: ObjectId = match reference {
+                    Reference::Tree(index) => tree(index).ok_or(damaged(MISSING_TREE))?,
+                    Reference::Parent(position) => ids[position],
+                };
+                let start = "tree ".len() + link * (digits + "\nparent ".len());
+                data[start..start + digits].copy_from_slice(id.to_string().as_bytes());
+            }
+            ids.push(hash(self.format, *kind, data));
+        }
+        Ok(objects)
+    }
+}
+
 /// A commit block in the making, or being read.
 pub(crate) struct Commits<'a> {
     head: Vec<u8>,
     records: Records<'a>,
     format: ObjectFormat,
-    /// The trees that a commit may name by index, and for an encoder the index of each.
-    roots: &'a [ObjectId],
+    /// For an encoder, the index of each tree that a commit may name so, and the position of each object.
     root_indexes: HashMap<ObjectId, i64>,
+    positions: HashMap<ObjectId, usize>,
     last_root: i64,
-    /// If set, stands for a tree that is not among those, in a damaged file.
-    pub stand_in: Option<ObjectId>,
-    ids: Vec<ObjectId>,
-    indexes: HashMap<ObjectId, usize>,
+    count: usize,
+    references: Vec<(usize, usize, Reference)>,
     people: Words,
     zones: Words,
     headers: Words,
@@ -114,30 +165,25 @@ pub(crate) struct Commits<'a> {
 }
 
 impl<'a> Commits<'a> {
-    pub fn encoder(format: ObjectFormat, roots: &'a [ObjectId], bytes: usize) -> Result<Self> {
+    pub fn encoder(format: ObjectFormat, roots: &[ObjectId], bytes: usize) -> Result<Self> {
         let (head, records) = fields::encoder(bytes / 2)?;
         Ok(Commits {
             head,
             root_indexes: roots.iter().copied().zip(0..).collect(),
-            ..Commits::new(records, format, roots)
+            ..Commits::new(records, format)
         })
     }
 
-    pub fn decoder(format: ObjectFormat, roots: &'a [ObjectId], body: &'a [u8]) -> Result<Self> {
-        Ok(Commits::new(fields::decoder(Reader(body))?, format, roots))
-    }
-
-    fn new(records: Records<'a>, format: ObjectFormat, roots: &'a [ObjectId]) -> Self {
+    fn new(records: Records<'a>, format: ObjectFormat) -> Self {
         Commits {
             head: Vec::new(),
             records,
             format,
-            roots,
             root_indexes: HashMap::default(),
             last_root: -1,
-            stand_in: None,
-            ids: Vec::new(),
-            indexes: HashMap::default(),
+            positions: HashMap::default(),
+            count: 0,
+            references: Vec::new(),
             people: Words::default(),
             zones: Words::default(),
             headers: Words::default(),
@@ -151,8 +197,15 @@ impl<'a> Commits<'a> {
         [self.head, self.records.finish()].concat()
     }
 
-    /// Codes a commit or tag, and returns it. A decoder passes `None`.
-    pub fn code(&mut self, object: Option<(ObjectKind, &[u8])>) -> Result<(ObjectKind, Vec<u8>)> {
+    /// Encodes a commit or tag.
+    pub fn push(&mut self, id: ObjectId, kind: ObjectKind, data: &[u8]) -> Result<()> {
+        self.code(Some((kind, data)))?;
+        self.positions.insert(id, self.count - 1);
+        Ok(())
+    }
+
+    /// Codes a commit or tag, and returns it with blanks for its references. A decoder passes `None`.
+    fn code(&mut self, object: Option<(ObjectKind, &[u8])>) -> Result<(ObjectKind, Vec<u8>)> {
         self.records.check()?;
         let (kind, data) = object.unwrap_or((ObjectKind::Tag, b""));
         let commit = Commit::parse(data, self.format).filter(|_| kind == ObjectKind::Commit);
@@ -164,13 +217,12 @@ impl<'a> Commits<'a> {
             _ => return Err(damaged("the form of a commit is unknown")),
         };
         self.expanded += data.len();
+        coppice_codec::budget::charge(data.len() + 200, data.len() / 8)?;
         ensure(
             data.len() <= OBJECT_LIMIT && self.expanded <= EXPANDED_LIMIT,
             "a block is larger than it may be",
         )?;
-        let id = hash(self.format, kind, &data);
-        self.indexes.insert(id, self.ids.len());
-        self.ids.push(id);
+        self.count += 1;
         Ok((kind, data))
     }
 
@@ -181,17 +233,18 @@ impl<'a> Commits<'a> {
         ensure(parents < PARENTS_LIMIT as u64, "a commit has too many parents")?;
         for index in 1..=parents as usize {
             let id = actual.links.get(index).copied();
-            let back =
-                id.and_then(|id| self.indexes.get(&id)).map_or(0, |index| self.ids.len() - index);
+            let back = id
+                .and_then(|id| self.positions.get(&id))
+                .map_or(0, |position| self.count - position);
             let back = self.records.number(
                 PARENT,
                 [Records::context(&[parents, index as u64])],
                 back as u64,
             );
-            ensure(back <= self.ids.len() as u64, "a parent is missing")?;
-            links.push(match self.ids.get(self.ids.len() - back as usize) {
-                Some(&parent) => parent,
-                None => fields::id(&mut self.records, self.format, id)?,
+            ensure(back <= self.count as u64, "a parent is missing")?;
+            links.push(match back {
+                0 => fields::id(&mut self.records, self.format, id)?,
+                _ => self.refer(index, Reference::Parent(self.count - back as usize)),
             });
         }
         let author = self.stamp(0, parents, &actual.stamps[0])?;
@@ -229,13 +282,18 @@ impl<'a> Commits<'a> {
             .records
             .signed(ROOT, [0], index.unwrap_or(0) - self.last_root - 1)
             .saturating_add(self.last_root + 1);
-        let id = usize::try_from(index)
-            .ok()
-            .and_then(|index| self.roots.get(index).or(self.stand_in.as_ref()))
-            .copied()
-            .ok_or(damaged("a commit's tree is missing"))?;
+        let reference = Reference::Tree(usize::try_from(index).map_err(|_| damaged(MISSING_TREE))?);
         self.last_root = self.last_root.max(index).min(u32::MAX.into());
-        Ok(id)
+        Ok(self.refer(0, reference))
+    }
+
+    /// Returns a blank for the link.
+    fn refer(&mut self, link: usize, reference: Reference) -> ObjectId {
+        self.references.push((self.count, link, reference));
+        match self.format {
+            ObjectFormat::Sha1 => [0; 20].into(),
+            ObjectFormat::Sha256 => [0; 32].into(),
+        }
     }
 
     /// `role` is 0 for the author and 1 for the committer.

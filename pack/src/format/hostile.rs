@@ -6,7 +6,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::Version;
 use super::binaries::{self, Binaries, Cursor};
-use super::commits::Commits;
+use super::commits::Unlinked;
 use super::index::Page;
 use super::limits::{COUNT_LIMIT, OBJECT_LIMIT};
 use super::snapshot::Record;
@@ -38,9 +38,7 @@ fn noise_is_refused_without_a_panic() {
                 .and_then(|it| it.next(&mut Cursor::default()))
                 .is_err()
         );
-        let roots = [id];
-        let mut commits = Commits::decoder(format, &roots, &body).unwrap();
-        assert!((0..COUNT_LIMIT).any(|_| commits.code(None).is_err()));
+        assert!(Unlinked::decode(format, &body, COUNT_LIMIT).is_err());
     }
     // A run of equal bytes can spell a block of empty trees, which is sound.
     assert!(accepted < 15, "{accepted}");

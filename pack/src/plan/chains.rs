@@ -2,6 +2,7 @@
 
 use coppice_codec::container::{Form, NodeId, is_noise};
 use coppice_codec::{History, HistoryWriter};
+use coppice_repo::ObjectId;
 use foldhash::HashSet;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -103,13 +104,13 @@ pub(super) fn fingerprints(bytes: &[u8]) -> impl Iterator<Item = u64> {
     places.filter(is_usual).map(xxh3_64).chain(others.into_iter().take(2))
 }
 
-/// Each job takes its own `loader`.
+/// Each job takes its own `loader`, and tells it what it will ask for.
 pub(super) fn measure<'a>(
     source: &dyn Source,
     blobs: &[Blob],
     seeds: &Seeds,
     sizes: Sizes,
-    loader: &(dyn Fn() -> Loader<'a> + Sync),
+    loader: &(dyn Fn(Vec<ObjectId>) -> Loader<'a> + Sync),
 ) -> Result<Measured> {
     if blobs.is_empty() {
         return Ok(Measured::default());
@@ -127,7 +128,8 @@ pub(super) fn measure<'a>(
         if blobs[0].container.is_some() { "Comparing their parts" } else { "Comparing files" };
     source.phase(phase, blobs.iter().map(|blob| blob.size).sum());
     let measured = parallel::map(&batches, |files| {
-        let (mut load, mut measured) = (loader(), Measured::default());
+        let ids = files.iter().flatten().map(|&number| blobs[number].id).collect();
+        let (mut load, mut measured) = (loader(ids), Measured::default());
         for file in *files {
             let seed = blobs[file[0]].seed.map(|seed| seeds.get(seed)).transpose()?;
             measure_file(&mut load, (file, seed), blobs, sizes, &mut measured, source)?;

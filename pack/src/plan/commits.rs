@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use coppice_repo::{ObjectId, ObjectKind};
 use foldhash::{HashMap, HashSet};
 
-use super::{Objects, ReadObject, Source};
+use super::{Objects, Source};
 use crate::Result;
 use crate::object::links;
 
@@ -17,15 +17,14 @@ pub(super) struct Commits {
 }
 
 impl Commits {
-    pub fn read(source: &dyn Source, read: &mut ReadObject, objects: &Objects) -> Result<Commits> {
+    pub fn read(source: &dyn Source, objects: &Objects, ids: Vec<ObjectId>) -> Result<Commits> {
         let (mut pointers, mut by_age) = (HashMap::default(), Vec::new());
-        for (&id, &(kind, _)) in objects {
-            if matches!(kind, ObjectKind::Commit | ObjectKind::Tag) {
-                let data = read(id)?;
-                by_age.push((kind == ObjectKind::Tag, Reverse(commit_time(&data)), id));
-                pointers.insert(id, links(&data));
-                source.advance(1);
-            }
+        let mut read = source.reader_of(ids.clone());
+        for id in ids {
+            let data = read(id)?;
+            by_age.push((objects[&id].0 == ObjectKind::Tag, Reverse(commit_time(&data)), id));
+            pointers.insert(id, links(&data));
+            source.advance(1);
         }
         by_age.sort_unstable();
         let order = parents_first(by_age.iter().map(|&(.., id)| id), &pointers);

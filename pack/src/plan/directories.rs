@@ -31,6 +31,15 @@ pub(crate) struct Chain {
 }
 
 impl Chain {
+    /// What coding it reads: each tree, and then its base unless that is the tree before.
+    pub(crate) fn reads(&self) -> impl Iterator<Item = ObjectId> {
+        let before = [None].into_iter().chain(self.trees.iter().map(|tree| Some(tree.0)));
+        let trees = self.trees.iter().zip(before);
+        trees
+            .flat_map(|(&(id, base), before)| [Some(id), base.filter(|_| base != before)])
+            .flatten()
+    }
+
     fn bytes(&self) -> u64 {
         self.trees.len() as u64 * self.table_bytes
     }

@@ -35,18 +35,24 @@ impl Graph {
         is_elsewhere: &dyn Fn(ObjectId) -> bool,
         sizes: Sizes,
     ) -> Result<Graph> {
-        let mut ids: Vec<ObjectId> = objects.keys().copied().collect();
-        ids.sort_unstable();
-        let of_kind = |kind| ids.iter().copied().filter(move |id| objects[id].0 == kind);
+        let of_kind = |kind| objects.iter().filter(move |(_, it)| it.0 == kind).map(|(&id, _)| id);
         source.phase("Reading history", (objects.len() - of_kind(ObjectKind::Blob).count()) as u64);
         let mut survey = Survey::new(source, objects, is_elsewhere, sizes);
-        let commits = Commits::read(source, &mut survey.read, objects)?;
+        let commits = of_kind(ObjectKind::Commit).chain(of_kind(ObjectKind::Tag)).collect();
+        let commits = Commits::read(source, objects, commits)?;
         for (&id, links) in &commits.links {
             if links.is_empty() || !links.iter().all(|&link| survey.is_present(link)) {
                 survey.broken.insert(id);
             }
         }
-        for commit in &commits.order {
+        let mut ahead = 0;
+        for (index, commit) in commits.order.iter().enumerate() {
+            if index == ahead {
+                let roots = commits.order[index..].iter().map(|commit| commits.tree(commit));
+                let length = survey.reader.batch_length(roots.clone());
+                survey.read_ahead(roots.take(length).flatten(), false)?;
+                ahead += length;
+            }
             if let Some(tree) = commits.tree(commit) {
                 let base = match commits.first_parent(commit) {
                     Some(parent) if !objects.contains_key(&parent) => {
@@ -57,10 +63,10 @@ impl Graph {
                 survey.root(tree, base)?;
             }
         }
-        for tree in of_kind(ObjectKind::Tree) {
+        for tree in survey.unseen(of_kind(ObjectKind::Tree)) {
             survey.root(tree, None)?;
         }
-        for blob in of_kind(ObjectKind::Blob) {
+        for blob in survey.unseen(of_kind(ObjectKind::Blob)) {
             survey.blob(blob, b"", None);
         }
         spread_breakage(&mut survey, &commits)?;
@@ -87,12 +93,12 @@ impl Graph {
 
 /// Counts all that leads to a broken object as broken too.
 fn spread_breakage(survey: &mut Survey, commits: &Commits) -> Result<()> {
-    let Survey { trees, read, broken, .. } = survey;
+    let Survey { trees, reader, broken, .. } = survey;
     let mut count = 0;
     while count < broken.len() {
         count = broken.len();
         for &id in trees.iter() {
-            let data = read(id)?;
+            let data = reader.get(id)?;
             let entries = tree_entries(&data, id.format()).unwrap_or_default();
             let is_broken = entries.iter().any(|it| !it.is_gitlink() && broken.contains(&it.id));
             broken.extend(is_broken.then_some(id));
@@ -111,9 +117,10 @@ fn measure_demand(survey: &mut Survey, commits: &Commits) -> Result<()> {
     for tree in commits.order.iter().rev().step_by(stride).filter_map(|it| commits.tree(it)) {
         *demand.entry(tree).or_default() += 1;
     }
+    survey.read_ahead(demand.keys().copied(), true)?;
     for tree in survey.trees.iter().rev() {
         let Some(count) = demand.remove(tree) else { continue };
-        for entry in tree_entries(&(survey.read)(*tree)?, tree.format()).unwrap_or_default() {
+        for entry in tree_entries(&survey.reader.get(*tree)?, tree.format()).unwrap_or_default() {
             let total = demand.entry(entry.id).or_default();
             *total = total.saturating_add(count).min(DEMAND_SAMPLE as u32);
         }

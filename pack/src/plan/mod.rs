@@ -11,6 +11,7 @@ mod prospect;
 mod seeds;
 mod sizes;
 mod survey;
+mod trees_ahead;
 
 use std::sync::Arc;
 
@@ -40,6 +41,10 @@ pub trait Source: Sync {
     fn format(&self) -> ObjectFormat;
     /// Each job takes its own.
     fn reader(&self) -> ReadObject<'_>;
+    /// One that is quicker if it is asked for `ids` in this order.
+    fn reader_of(&self, _ids: Vec<ObjectId>) -> ReadObject<'_> {
+        self.reader()
+    }
     /// What new objects may be coded against.
     fn earlier(&self) -> Option<&dyn Earlier> {
         None
@@ -124,8 +129,8 @@ impl Plan {
         source.earlier().map_or(Ok(()), |it| graph.seeds.fetch_all(it, &mut graph.blobs))?;
         let mut parts = Parts::new(after.map_or(0, |file| file.next_number(&Kind::PARTS)));
         let (chains, recipes) =
-            chains::measure(source, &graph.blobs, &graph.seeds, sizes, &|| {
-                let (mut read, parts) = (source.reader(), &parts);
+            chains::measure(source, &graph.blobs, &graph.seeds, sizes, &|ids| {
+                let (mut read, parts) = (source.reader_of(ids), &parts);
                 Box::new(move |blob, closed| {
                     let bytes = read(blob.id)?;
                     match closed.filter(|base| is_small_edit(base, &bytes)) {

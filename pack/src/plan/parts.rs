@@ -105,7 +105,7 @@ impl Parts {
             Ok((self.content(part.node.ok_or_else(|| damaged("a part is missing"))?.0)?, part.node))
         };
         let chains =
-            chains::measure(source, &others, &Seeds::default(), sizes, &|| Box::new(load))?.0;
+            chains::measure(source, &others, &Seeds::default(), sizes, &|_| Box::new(load))?.0;
         let mut blocks = bins::arrange(chains, &others, sizes);
         let mut all = others;
         let mut digests = digests.into_iter().peekable();

@@ -5,7 +5,7 @@ use coppice_repo::ObjectId;
 use foldhash::{HashMap, HashSet};
 
 use super::chains::{files, fingerprints};
-use super::{Graph, Source};
+use super::{Graph, Objects, Source};
 use crate::{Result, delta};
 
 /// Anything smaller is coded sooner than a user would notice.
@@ -14,6 +14,15 @@ const SMALLEST: u64 = 8 << 20;
 const SAMPLES: u64 = 200;
 
 impl Graph {
+    /// Whether [`Graph::cannot_shrink`] could hold, going by the sizes that are known already.
+    pub fn may_be_noise(&self, objects: &Objects) -> bool {
+        /// An entry of a pack that names one new object takes more than this.
+        const LEAST_ON_DISK: u64 = 20;
+        let files: u64 = self.blobs.iter().map(|blob| blob.size + 32).sum();
+        let others = (objects.len() - self.blobs.len()) as u64 * LEAST_ON_DISK;
+        files >= SMALLEST && others * SAMPLES <= files
+    }
+
     /// Whether coding would save less than about one part in [`SAMPLES`]. `on_disk` has what git's files
     /// take for each object.
     pub fn cannot_shrink(

@@ -7,7 +7,8 @@ use coppice_repo::{ObjectFormat, ObjectId, ObjectKind};
 use foldhash::{HashMap, HashSet};
 
 use super::directories::Directories;
-use super::{Blob, Objects, ReadObject, ReadSeed, Seed, Seeds, Sizes, Source, without_digits};
+use super::trees_ahead::TreeReader;
+use super::{Blob, Objects, ReadSeed, Seed, Seeds, Sizes, Source, without_digits};
 use crate::Result;
 use crate::format::limits::OBJECT_LIMIT;
 use crate::object::{align, empty_tree, links, tree_entries};
@@ -25,7 +26,7 @@ pub(super) struct Survey<'a> {
     pub oversized: Vec<ObjectId>,
     /// Objects that are malformed, or point at one that is missing.
     pub broken: HashSet<ObjectId>,
-    pub read: ReadObject<'a>,
+    pub reader: TreeReader<'a>,
     pub seeds: Seeds,
     read_seed: Option<ReadSeed<'a>>,
     source: &'a dyn Source,
@@ -54,7 +55,7 @@ impl<'a> Survey<'a> {
             directories: Directories::new(source.format(), sizes.trees),
             oversized: Vec::new(),
             broken: HashSet::default(),
-            read: source.reader(),
+            reader: TreeReader::new(source, objects),
             seeds: Seeds::default(),
             read_seed: source.earlier().map(|earlier| earlier.reader()),
             source,
@@ -81,6 +82,14 @@ impl<'a> Survey<'a> {
         self.kind(id) == Some(ObjectKind::Tree) && !self.seen_trees.contains(&id)
     }
 
+    /// Those of `ids` that no walk has met, sorted.
+    pub fn unseen(&self, ids: impl Iterator<Item = ObjectId>) -> Vec<ObjectId> {
+        let is_seen = |id: &_| self.seen_trees.contains(id) || self.blob_numbers.contains_key(id);
+        let mut unseen = Vec::from_iter(ids.filter(|id| !is_seen(id)));
+        unseen.sort_unstable();
+        unseen
+    }
+
     fn seed(&self, id: Option<ObjectId>) -> Option<Seed> {
         let id = id.filter(|id| !self.objects.contains_key(id))?;
         Some(Seed { id, home: self.source.earlier()?.home(id)? })
@@ -100,7 +109,16 @@ impl<'a> Survey<'a> {
         if self.read_seed.is_none() || !(self.is_elsewhere)(commit) {
             return Ok(None);
         }
-        Ok(links(&(self.read)(commit)?).first().copied())
+        Ok(links(&self.reader.get(commit)?).first().copied())
+    }
+
+    /// Before a walk from `roots`. It needs trees that were seen only if it is to go through them `again`.
+    pub fn read_ahead(&mut self, roots: impl Iterator<Item = ObjectId>, again: bool) -> Result<()> {
+        let (objects, seen) = (self.objects, &self.seen_trees);
+        self.reader.read_ahead(roots, |id| {
+            seen.contains(&id) == again
+                && objects.get(&id).is_some_and(|it| it.0 == ObjectKind::Tree)
+        })
     }
 
     pub fn root(&mut self, id: ObjectId, base: Option<ObjectId>) -> Result<()> {
@@ -119,7 +137,7 @@ impl<'a> Survey<'a> {
     ) -> Result<()> {
         self.seen_trees.insert(id);
         self.source.advance(1);
-        let data = (self.read)(id)?;
+        let data = self.reader.get(id)?;
         let Some(entries) = tree_entries(&data, self.format) else {
             self.broken.insert(id);
             return Ok(());
@@ -135,7 +153,7 @@ impl<'a> Survey<'a> {
             {
                 (Some(latest), old)
             }
-            (_, Some(replaced)) => (Some(replaced), (self.read)(replaced)?),
+            (_, Some(replaced)) => (Some(replaced), self.reader.get(replaced)?),
             _ => (None, Vec::new()),
         };
         let old = tree_entries(&old_data, self.format).unwrap_or_default();
@@ -164,7 +182,9 @@ impl<'a> Survey<'a> {
         } else {
             let base = self.directories.base(path, replaced);
             let is_at_hand = base.is_some() && base == old_id;
-            let other = base.filter(|_| !is_at_hand).map_or(Ok(Vec::new()), &mut self.read)?;
+            let other = base
+                .filter(|_| !is_at_hand)
+                .map_or(Ok(Vec::new()), |base| self.reader.get(base))?;
             let other = tree_entries(&other, self.format).unwrap_or_default();
             let old = if is_at_hand { &old } else { &other };
             self.directories.add(

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
+use coppice_codec::budget::charge;
 use coppice_repo::{Object, ObjectId, ObjectKind};
 
 use super::decode::{Decoder, Texts};
@@ -45,6 +46,11 @@ pub type Visit<'a> = &'a mut dyn FnMut(Decoded) -> Result<()>;
 /// Takes an object's position, that of its base, its kind and its bytes, and gives its id.
 type Emit<'a> = &'a mut dyn FnMut(usize, Option<usize>, ObjectKind, &[u8]) -> Result<ObjectId>;
 
+/// What rebuilding and hashing an object counts for in the budget, and what its id does.
+const WORK_PER_OBJECT: usize = 8;
+const BYTES_PER_WORK: usize = 128;
+const ID_MEMORY: usize = 100;
+
 const NEEDS_DAMAGED: &str = "a block that it needs is damaged";
 
 pub struct Blocks {
@@ -56,6 +62,7 @@ pub struct Blocks {
     embedded: OnceLock<EmbeddedPacks>,
     opening_embedded: Mutex<()>,
     hashed: Vec<Hashed>,
+    object_count: usize,
     /// The parts that were needed again after the budget had dropped them.
     reused_parts: Arc<PartSpool>,
     /// All parts, while the whole file is read.
@@ -84,6 +91,7 @@ impl Blocks {
             lists: Lists::open(&file, objects),
             decoder: Decoder::new(&file, budget),
             hashed: file.frames.iter().map(|_| Hashed::default()).collect(),
+            object_count: file.object_count(),
             file,
             seeds,
             locator: Locator::default(),
@@ -197,6 +205,20 @@ impl Blocks {
         spool
     }
 
+    /// Runs `read`, which goes through all blocks from `first` on, while another thread decodes the first
+    /// block of commits. It would otherwise come last, with no other work beside it.
+    pub fn with_commits_ahead<R>(&self, first: usize, read: impl FnOnce() -> R) -> R {
+        let block = self.file.blocks_of(&[Kind::Commits]).find(|&it| it >= first);
+        std::thread::scope(|scope| {
+            if let Some(block) = block.filter(|_| rayon::current_num_threads() > 1) {
+                // What fails here fails again when it is needed.
+                let decode = move || drop(self.decoder.unlinked(&self.file, block));
+                let _ = std::thread::Builder::new().spawn_scoped(scope, decode);
+            }
+            read()
+        })
+    }
+
     pub fn times_decoded(&self, block: usize) -> usize {
         self.decoder.times_decoded(block)
     }
@@ -284,6 +306,9 @@ impl Blocks {
     }
 
     fn hash_all(&self, block: usize, visit: Visit) -> Result<&[ObjectId]> {
+        // Whoever needs one block's ids may come to hold those of all.
+        let all = || charge(self.object_count.saturating_mul(ID_MEMORY), 0);
+        self.file.meter.run(all).map_err(|cause| self.file.blame(block, cause.into()))?;
         let mut ids = Vec::new();
         self.visit(block, &Vec::from_iter(0..self.file.count(block)), &mut |object| {
             ids.push(object.id);
@@ -351,6 +376,7 @@ impl Blocks {
             let close = |form| parts::close(&self.file, &self.decoder, &spool, form, data);
             let rebuilt = form.map(close).transpose()?;
             let data = rebuilt.as_deref().unwrap_or(data);
+            charge(0, WORK_PER_OBJECT + data.len() / BYTES_PER_WORK)?;
             let id = hash(self.file.format, kind, data);
             let listed = self.listed_id(Location { block, position });
             ensure(listed.is_none_or(|listed| listed == id), "an object does not match its id")?;
@@ -359,14 +385,14 @@ impl Blocks {
             self.seeds.offer(id, data)?;
             visit(Decoded { position, base, id, kind, data }).map(|()| id)
         };
-        let read = match (self.file.kind(block), self.file.version) {
+        let read = self.file.meter.run(|| match (self.file.kind(block), self.file.version) {
             (Kind::Texts, _) => self.texts(block, positions, last, &mut emit),
             (Kind::Binaries, _) => self.binaries(block, positions, &mut emit),
             (Kind::Trees, Version::V1) => self.v1_trees(block, positions, &mut emit),
             (Kind::Trees, Version::V2) => self.trees(block, positions, &mut emit),
             (Kind::Commits, _) => self.commits(block, positions, &mut emit),
             _ => Err(damaged("a block holds fewer objects than it says")),
-        };
+        });
         if read.is_ok() && positions.len() == self.file.count(block) {
             self.seeds.mark_spent(block);
         }
@@ -389,7 +415,7 @@ impl Blocks {
         let mut cursor = last.as_deref().cloned().unwrap_or_default();
         for &position in positions {
             while cursor.count < position {
-                binaries.next(&mut cursor)?;
+                charge(0, 1 + binaries.next(&mut cursor)?.0.len() / 1024)?;
             }
             let (blob, back) = binaries.next(&mut cursor)?;
             emit(position, back.and_then(|it| position.checked_sub(it)), ObjectKind::Blob, &blob)?;

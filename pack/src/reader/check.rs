@@ -25,6 +25,10 @@ pub struct Checked {
 /// Decodes the objects of all blocks from `first` on, but for an archive's git packs, and checks all
 /// others against their checksums. Calls `advance` for each object.
 pub fn check(blocks: &Blocks, first: usize, advance: &(dyn Fn() + Sync)) -> Checked {
+    blocks.with_commits_ahead(first, || check_blocks(blocks, first, advance))
+}
+
+fn check_blocks(blocks: &Blocks, first: usize, advance: &(dyn Fn() + Sync)) -> Checked {
     let file = &blocks.file;
     let mut problems = file.missing_frames();
     let pages = file.blocks_of(&[Kind::Index]);
@@ -43,18 +47,26 @@ pub fn check(blocks: &Blocks, first: usize, advance: &(dyn Fn() + Sync)) -> Chec
         let work = |&block: &usize| {
             Ok::<_, std::convert::Infallible>(check_block(blocks, block, follows_links, advance))
         };
-        let Ok(()) = parallel::in_order(&stage, work, |&block, outcome| {
-            match outcome {
-                Ok(Checked { ids, links, .. }) => {
-                    checked.ids.extend(ids);
-                    checked.links.extend(links);
+        let Ok(()) = parallel::largest_first(
+            &stage,
+            |&block| file.cost(block),
+            work,
+            |&block, outcome| {
+                match outcome {
+                    Ok(Checked { ids, links, .. }) => {
+                        checked.ids.extend(ids);
+                        checked.links.extend(links);
+                    }
+                    Err(problem) => {
+                        checked.problems.push((problem, blocks.promised(block).unwrap_or_default()))
+                    }
                 }
-                Err(problem) => {
-                    checked.problems.push((problem, blocks.promised(block).unwrap_or_default()))
-                }
-            }
-            Ok(())
-        });
+                Ok(())
+            },
+        );
+        if file.refusal().is_some() {
+            break;
+        }
     }
     checked
 }
@@ -66,6 +78,7 @@ fn check_block(
     advance: &dyn Fn(),
 ) -> Result<Checked> {
     let (file, mut ids, mut links) = (&blocks.file, HashSet::default(), HashSet::default());
+    file.refusal().map_or(Ok(()), Err)?;
     // Reading would not open a block that is said to be empty.
     file.body(block)?;
     let list_length = (file.version > Version::V1).then(|| blocks.lists.length()).flatten();

@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::sync::{Arc, Mutex};
 
+use coppice_codec::budget::charge;
 use coppice_codec::container::{decode_pictures, pictures_size};
 use coppice_codec::wire::Reader;
 use coppice_codec::{Documents, History, HistoryReader, Origin};
@@ -12,7 +13,7 @@ use super::file::FrameFile;
 use crate::budget::{Cache, Key, lock};
 use crate::error::{damaged, ensure};
 use crate::format::binaries::{Binaries, Cursor};
-use crate::format::commits::Commits;
+use crate::format::commits::Unlinked;
 use crate::format::forms::Forms;
 use crate::format::frame::Kind;
 use crate::format::index::Page;
@@ -116,8 +117,12 @@ impl Decoder {
             return Ok(value);
         }
         *turn += usize::from(key == Key::Block(block));
-        let (bytes, value) =
-            decode(&file.body(block)?).map_err(|cause| file.blame(block, cause))?;
+        let body = file.body(block)?;
+        let decoded = file.meter.run(|| {
+            charge(body.len(), body.len() / 256)?;
+            decode(&body)
+        });
+        let (bytes, value) = decoded.map_err(|cause| file.blame(block, cause))?;
         Ok(self.cache.insert(key, bytes, value))
     }
 
@@ -180,7 +185,7 @@ impl Decoder {
             let _memory =
                 self.cache.reserve(tables + 2 * seeds.iter().map(Vec::len).sum::<usize>());
             let mut start = match primer {
-                Some(primer) => primer.1.clone(),
+                Some(primer) => charge(primer.0, primer.0 / 512).map(|()| primer.1.clone())?,
                 None => History::new(Origin::read(&mut reader)?)?,
             };
             seeds.into_iter().try_for_each(|seed| start.add_seed(&seed, &mut reader))?;
@@ -215,6 +220,7 @@ impl Decoder {
             let parts = (0..file.count(block)).map(|_| {
                 let part = binaries.next(&mut cursor)?.0;
                 bytes += part.len();
+                charge(part.len() + 64, part.len() / 256)?;
                 ensure(bytes <= EXPANDED_LIMIT, "a block is larger than it may be").map(|()| part)
             });
             let parts = parts.collect::<Result<Vec<_>>>()?;
@@ -269,6 +275,7 @@ impl Decoder {
     ) -> Result<Arc<v1::Trees>> {
         self.whole(file, block, |body| {
             let trees = v1::Trees::decode(file.format, body, file.count(block), blob_id)?;
+            charge(trees.memory(), 0)?;
             Ok((trees.memory(), trees))
         })
     }
@@ -284,13 +291,19 @@ impl Decoder {
             return Ok(commits);
         }
         let trees = trees().map_err(|cause| file.blame(block, cause))?;
-        self.whole(file, block, |body| {
-            let _memory = self.cache.reserve(text_memory(body));
-            let mut commits = Commits::decoder(file.format, &trees, body)?;
-            let objects = (0..file.count(block)).map(|_| commits.code(None));
-            let objects = objects.collect::<Result<CommitsAndTags>>()?;
-            Ok((objects.iter().map(|(_, data)| data.len() + 48).sum(), objects))
+        let unlinked = self.unlinked(file, block)?;
+        self.cache.remove(Key::Unlinked(block));
+        self.whole(file, block, |_| {
+            Ok((unlinked.memory(), unlinked.link(|it| trees.get(it).copied())?))
         })
+    }
+
+    pub fn unlinked(&self, file: &FrameFile, block: usize) -> Result<Arc<Unlinked>> {
+        let decode = |body: &[u8]| {
+            let _memory = self.cache.reserve(text_memory(body));
+            Unlinked::decode(file.format, body, file.count(block)).map(|it| (it.memory(), it))
+        };
+        self.once(file, (Key::Unlinked(block), block), |_| true, decode)
     }
 
     pub fn page(&self, file: &FrameFile, block: usize) -> Result<Arc<Page>> {

@@ -44,7 +44,7 @@ impl EmbeddedPacks {
             let (data, mut offset) = (pack.map(file)?, HEADER_SIZE);
             for _ in 0..data.num_objects() {
                 let (Object { kind, size, data: bytes, .. }, end) =
-                    read(&data, offset).ok_or_else(|| malformed(file, block))?;
+                    read(file, block, &data, offset)?;
                 let id = hash(file.format, kind, &bytes);
                 let crc =
                     crc(data.entry_slice(offset..end).ok_or_else(|| malformed(file, block))?);
@@ -64,27 +64,35 @@ impl EmbeddedPacks {
     pub fn read(&self, file: &FrameFile, id: ObjectId) -> Result<Option<Object>> {
         let Some(&(pack, offset, _)) = self.objects.get(&id) else { return Ok(None) };
         let pack = &self.packs[pack];
-        let object = read(&pack.map(file)?, offset).map(|(object, _)| Some(object));
-        object.ok_or_else(|| malformed(file, pack.block))
+        Ok(Some(read(file, pack.block, &pack.map(file)?, offset)?.0))
     }
 }
 
 impl EmbeddedPack {
     fn map(&self, file: &FrameFile) -> Result<data::File> {
-        data::File::at(&self.copy, hash_kind(file.format)).map_err(|_| malformed(file, self.block))
+        let pack = data::File::at(&self.copy, hash_kind(file.format));
+        let limit = usize::try_from(file.meter.memory()).ok();
+        Ok(pack.map_err(|_| malformed(file, self.block))?.with_alloc_limit_bytes(limit))
     }
 }
 
 /// The object at `offset`, and where the next begins.
-fn read(pack: &data::File, offset: u64) -> Option<(Object, u64)> {
-    let (entry, mut data) = (pack.entry(offset).ok()?, Vec::new());
-    let (start, no_cache) = (entry.data_offset, &mut gix_pack::cache::Never);
+fn read(file: &FrameFile, block: usize, pack: &data::File, offset: u64) -> Result<(Object, u64)> {
+    let entry = pack.entry(offset).map_err(|_| malformed(file, block))?;
     // Git was told to name each delta's base by its offset.
+    let header = pack.decode_header(entry.clone(), &mut Default::default(), &|_| Ok(None));
+    let size = header.map_err(|_| malformed(file, block))?.object_size.max(entry.decompressed_size);
+    let size = usize::try_from(size).unwrap_or(usize::MAX);
+    let charged = file.meter.run(|| coppice_codec::budget::charge(size, size / 64));
+    charged.map_err(|cause| file.blame(block, cause.into()))?;
+
+    let (start, no_cache, mut data) = (entry.data_offset, &mut gix_pack::cache::Never, Vec::new());
     let no_base = &|_: &_, _: &mut _| Ok(None);
-    let decoded =
-        pack.decode_entry(entry, &mut data, &mut Default::default(), no_base, no_cache).ok()?;
-    let kind = ObjectKind::from_name(decoded.kind.as_bytes())?;
-    Some((Object::new(kind, data), start + decoded.compressed_size as u64))
+    let decoded = pack.decode_entry(entry, &mut data, &mut Default::default(), no_base, no_cache);
+    let decoded = decoded.map_err(|_| malformed(file, block))?;
+    let kind =
+        ObjectKind::from_name(decoded.kind.as_bytes()).ok_or_else(|| malformed(file, block))?;
+    Ok((Object::new(kind, data), start + decoded.compressed_size as u64))
 }
 
 fn malformed(file: &FrameFile, block: usize) -> Error {

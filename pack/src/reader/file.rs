@@ -5,9 +5,11 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use coppice_codec::Error::{Damaged, NewerFormat, NotEncoded};
+use coppice_codec::budget::Meter;
 use coppice_repo::ObjectFormat;
 
 use super::bytes::Bytes;
+use crate::budget::Decoding;
 use crate::format::frame::{self, Frame, HEAD_SIZE, Kind};
 use crate::format::summary::Summary;
 use crate::medium::Medium;
@@ -30,6 +32,7 @@ pub struct FrameFile {
     pub(super) is_prefix: bool,
     /// Where the frames end, by the last bytes of the file.
     pub(super) claimed_end: u64,
+    pub(super) meter: Meter,
 }
 
 fn read_frames(path: &Path, bytes: &Bytes) -> Result<(Version, ObjectFormat, Vec<Frame>)> {
@@ -63,6 +66,7 @@ impl FrameFile {
         let (numbered, with_parts, is_prefix) = Default::default();
         let claimed_end = parity::last_labels(&bytes).map_or(0, |trailer| trailer.start);
         let file = FrameFile {
+            meter: Decoding::default().meter(metadata.len()),
             path,
             version,
             format,
@@ -124,6 +128,21 @@ impl FrameFile {
 
     pub fn kind(&self, block: usize) -> Kind {
         self.frames[block].header.kind
+    }
+
+    /// About how long it takes to decode. Blocks of trees need those before them, and so keep their order.
+    pub fn cost(&self, block: usize) -> usize {
+        match self.kind(block) {
+            Kind::Texts | Kind::Commits => self.size(block),
+            Kind::Binaries => self.size(block) / 32,
+            _ => 0,
+        }
+    }
+
+    /// Its coded bytes.
+    pub(crate) fn size(&self, block: usize) -> usize {
+        let body = &self.frames[block].body;
+        (body.end - body.start) as usize
     }
 
     pub fn count(&self, block: usize) -> usize {
@@ -216,10 +235,14 @@ impl FrameFile {
     /// Names the block that a decoder's complaint is about.
     pub(crate) fn blame(&self, block: usize, cause: Error) -> Error {
         let Error::Codec(source) = cause else { return cause };
-        Error::DamagedBlock {
-            path: self.path.clone(),
-            block: self.frames[block].header.number,
-            source,
-        }
+        let (path, block) = (self.path.clone(), self.frames[block].header.number);
+        // What needs a block that was refused fails as if that were damaged.
+        self.refusal().unwrap_or(Error::DamagedBlock { path, block, source })
+    }
+
+    /// Set once anything in it has gone past the budget.
+    pub fn refusal(&self) -> Option<Error> {
+        let source = coppice_codec::Error::OverBudget(self.meter.exceeded()?);
+        Some(Error::OverBudget { path: self.path.clone(), source })
     }
 }

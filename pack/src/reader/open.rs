@@ -39,7 +39,8 @@ impl<'a> Opener<'a> {
         Reader { blocks: self.blocks(file, None) }
     }
 
-    fn blocks(&mut self, file: FrameFile, objects: Option<&Path>) -> Arc<Blocks> {
+    fn blocks(&mut self, mut file: FrameFile, objects: Option<&Path>) -> Arc<Blocks> {
+        file.meter = self.budget.decoding().meter(file.metadata.len());
         let (path, depth) = (file.path.clone(), self.unfinished.len());
         let is_store = path.extension().is_some_and(|it| it == STORE_EXTENSION);
         self.unfinished.push(path.clone());

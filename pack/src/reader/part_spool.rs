@@ -78,8 +78,7 @@ impl PartSpool {
     }
 
     fn put(&self, file: &FrameFile, decoder: &Decoder, block: usize, parts: &PartBlock) {
-        let body = &file.frames[block].body;
-        let room = ROOM + ROOM_GROWTH * (body.end - body.start);
+        let room = ROOM + ROOM_GROWTH * file.size(block) as u64;
         let (mut expanded, mut written) = (0, 0);
         let places = Vec::from_iter((0..file.count(block)).map_while(|position| {
             let content = parts.content(position).ok()?;

@@ -9,7 +9,7 @@ use coppice_repo::{ObjectId, ObjectKind};
 use foldhash::{HashMap, HashSet};
 
 use super::blocks::Blocks;
-use crate::format::commits::Commits;
+use crate::format::commits::Unlinked;
 use crate::format::frame::Kind;
 use crate::format::trees::Builder;
 use crate::format::v1;
@@ -147,10 +147,9 @@ impl Salvage<'_> {
             blocks.iter().map(|it| self.roots.get(it).cloned()).collect::<Option<Vec<_>>>()
         });
         let (roots, body) = (roots.unwrap_or_default().concat(), file.body(block)?);
-        let mut commits = Commits::decoder(file.format, &roots, &body)?;
-        commits.stand_in = Some(self.stand_in);
-        for _ in 0..file.count(block) {
-            let (kind, data) = commits.code(None)?;
+        let commits = file.meter.run(|| Unlinked::decode(file.format, &body, file.count(block)))?;
+        let stand_in = self.stand_in;
+        for (kind, data) in commits.link(|it| Some(roots.get(it).copied().unwrap_or(stand_in)))? {
             let id = hash(file.format, kind, &data);
             if links(&data).iter().any(|link| self.false_ids.contains(link)) {
                 self.false_ids.insert(id);

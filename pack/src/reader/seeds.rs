@@ -19,6 +19,8 @@ use crate::format::seeds::SeedList;
 use crate::spool::SeedSpool;
 use crate::{Error, Result, parallel};
 
+const LOST: &str = "an object that it is coded against is lost";
+
 /// A store that another draws on, or else where it should be.
 pub(super) type Earlier = Result<Arc<Blocks>, PathBuf>;
 
@@ -37,6 +39,9 @@ pub(super) struct Seeds {
     /// For each block, whether it has given all the seeds that it can.
     is_spent: Vec<AtomicBool>,
     are_spooled: AtomicBool,
+    /// The seeds that no store gave, with the store that was missing, if any. Each store may name all those
+    /// before it, so searching again would take exponential time.
+    lost: Mutex<HashMap<ObjectId, Option<PathBuf>>>,
 }
 
 impl Seeds {
@@ -67,6 +72,7 @@ impl Seeds {
             asked: RwLock::default(),
             spool: OnceLock::new(),
             homes: Mutex::default(),
+            lost: Mutex::default(),
             are_spooled: false.into(),
             is_spent: file.frames.iter().map(|_| false.into()).collect(),
         }
@@ -186,6 +192,26 @@ impl Blocks {
     }
 
     fn seed_from_elsewhere(&self, id: ObjectId) -> Result<Vec<u8>> {
+        if let Some(missing) = lock(&self.seeds.lost).get(&id).cloned() {
+            return Err(missing.map_or(damaged(LOST), |path| Error::MissingStore { path }));
+        }
+        self.search_for_seed(id).inspect_err(|cause| {
+            let missing = match cause {
+                Error::Io { .. } => return,
+                Error::OverBudget {
+                    source: coppice_codec::Error::OverBudget(exceeded), ..
+                } => {
+                    self.file.meter.refuse(*exceeded);
+                    None
+                }
+                Error::MissingStore { path } => Some(path.clone()),
+                _ => None,
+            };
+            lock(&self.seeds.lost).insert(id, missing);
+        })
+    }
+
+    fn search_for_seed(&self, id: ObjectId) -> Result<Vec<u8>> {
         let mut stores = self.seeds.earlier.iter().flatten();
         if let Some(data) = stores.find_map(|store| store.seeds.spool().get(id).ok()?) {
             return Ok(data);
@@ -201,7 +227,7 @@ impl Blocks {
         }
         // A tree that once lacked an entry is in the git pack.
         let embedded = self.embedded().ok().and_then(|packs| packs.read(&self.file, id).ok()?);
-        let problem = || problem.unwrap_or(damaged("an object that it is coded against is lost"));
+        let problem = || problem.unwrap_or(damaged(LOST));
         embedded.map(|object| object.data).ok_or_else(problem)
     }
 }

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
+use coppice_codec::budget::charge;
 use coppice_repo::{ObjectId, platform};
 
 use super::file::FrameFile;
@@ -50,8 +51,21 @@ pub struct Roots {
 
 impl FrameFile {
     pub(crate) fn record(&self, block: usize) -> Result<Record> {
-        let record = Record::decode(self.version, self.format, &self.body(block)?);
-        record.map_err(|cause| self.blame(block, cause))
+        self.record_beside(block, &mut 0)
+    }
+
+    /// For a caller that keeps what the records hold. `held` is their bytes so far.
+    fn record_beside(&self, block: usize, held: &mut usize) -> Result<Record> {
+        let body = self.body(block)?;
+        let record = self.meter.run(|| {
+            charge(*held, 0)?;
+            Record::decode(self.version, self.format, &body)
+        });
+        let record = record.map_err(|cause| self.blame(block, cause))?;
+        let refs = record.set.iter().chain(&record.removed);
+        *held += refs.map(|it| size_of::<Ref>() + it.name.len() + it.target.len()).sum::<usize>();
+        *held += size_of_val(&record.loosened[..]) + size_of_val(&record.dropped[..]);
+        Ok(record)
     }
 
     /// The number of the snapshot in `block`.
@@ -110,9 +124,10 @@ impl FrameFile {
     pub fn roots(&self, block: usize) -> Result<Roots> {
         // The latest word on each counts. `None` and `false` say that it is gone.
         let (mut refs, mut loose_ends) = (BTreeMap::new(), BTreeMap::new());
-        let mut next = Some(block);
+        let (mut next, mut held) = (Some(block), 0);
         while let Some(block) = next {
-            let Record { set, removed, loosened, dropped, .. } = self.record(block)?;
+            let Record { set, removed, loosened, dropped, .. } =
+                self.record_beside(block, &mut held)?;
             let set = set.into_iter().map(|it| (it.name.clone(), Some(it)));
             for (name, found) in set.chain(removed.into_iter().map(|it| (it.name, None))) {
                 refs.entry(name).or_insert(found);
@@ -145,9 +160,9 @@ impl FrameFile {
 
     /// Every value that any ref has had, and every loose end.
     pub fn all_roots(&self) -> Result<Roots> {
-        let mut all = Roots::default();
+        let (mut all, mut held) = (Roots::default(), 0);
         for block in self.blocks_of(&[Kind::Snapshot]) {
-            let record = self.record(block)?;
+            let record = self.record_beside(block, &mut held)?;
             all.refs.extend(record.set);
             all.loose_ends.extend(record.loosened);
         }

@@ -36,12 +36,13 @@ impl<'a> BlockWriter<'a> {
     ) -> Self {
         let forms = Vec::from_iter(block.blobs.iter().map(|&it| blobs[it].form()));
         let body = if block.sort == Sort::Pictures { Vec::new() } else { forms::encode(&forms) };
+        let unopened = block.blobs.iter().map(|&it| &blobs[it]).filter(|blob| blob.node.is_none());
         BlockWriter {
             source,
             parts: &plan.parts,
             seeds: &plan.graph.seeds,
             learned: plan.sizes.learned.min(LEARNED_PER_NEW_BYTE * block.new_bytes),
-            read: source.reader(),
+            read: source.reader_of(unopened.map(|blob| blob.id).collect()),
             blobs,
             block,
             body,

@@ -175,7 +175,13 @@ impl<'a> Writer<'a> {
         };
         let (first_frame, mut counts) = (self.frames.count(), [self.first, parts.first_number]);
         let numbered = Vec::from_iter(blob_blocks.iter().chain(&parts.blocks).enumerate());
-        parallel::in_order(&numbered, code, |&(number, block), (body, summary)| {
+        let cost = |&(number, block): &(usize, &BlobBlock)| match block.sort {
+            _ if number < primers.len() => usize::MAX,
+            Sort::Pictures => plan.sizes.pictures * 4,
+            Sort::Noise | Sort::Digests => 0,
+            _ => block.new_bytes,
+        };
+        parallel::largest_first(&numbered, cost, code, |&(number, block), (body, summary)| {
             self.summary.merge(summary);
             let has_parts = number >= blob_blocks.len();
             let kind = match (block.sort, has_parts) {
@@ -209,8 +215,8 @@ impl<'a> Writer<'a> {
             let (format, first) = (source.format(), objects.start);
             let seeds = tree_seeds(chains).map(|seed| graph.seeds.get(seed));
             let seeds = &seeds.collect::<Result<Vec<_>>>()?;
-            let input =
-                Input { format, read: &mut source.reader(), numbers: &numbers, first, seeds };
+            let read = &mut source.reader_of(chains.iter().flat_map(Chain::reads).collect());
+            let input = Input { format, read, numbers: &numbers, first, seeds };
             let trees = Trees::of(chains.iter().map(|chain| &chain.trees[..]), input)?;
             source.advance(objects.len() as u64);
             trees.encode(format, first, seeds)
@@ -237,9 +243,9 @@ impl<'a> Writer<'a> {
         let code = |ids: &&[ObjectId]| {
             let bytes = ids.iter().map(|id| objects[id].1 as usize).sum();
             let (mut commits, mut read) =
-                (Commits::encoder(source.format(), trees, bytes)?, source.reader());
+                (Commits::encoder(source.format(), trees, bytes)?, source.reader_of(ids.to_vec()));
             for id in *ids {
-                commits.code(Some((objects[id].0, &read(*id)?)))?;
+                commits.push(*id, objects[id].0, &read(*id)?)?;
                 source.advance(1);
             }
             Ok(commits.finish())

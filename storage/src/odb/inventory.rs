@@ -1,6 +1,7 @@
 //! Exactly which objects each of git's files holds.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use coppice_repo::{ObjectFormat, ObjectId, Repository};
 
@@ -9,7 +10,7 @@ use crate::{Result, disk};
 
 /// The object files of one moment. Whatever comes later is never touched.
 pub(crate) struct Inventory {
-    pub packs: Vec<(Pack, Vec<ObjectId>)>,
+    pub packs: Vec<(Pack, Arc<Vec<ObjectId>>)>,
     pub loose: Vec<(PathBuf, ObjectId)>,
 }
 
@@ -44,7 +45,7 @@ impl Inventory {
             let mut packs = Vec::new();
             let listed = Pack::list(objects)?;
             for pack in &listed {
-                packs.extend(pack.ids_unless_gone(format)?.map(|ids| (pack.clone(), ids)));
+                packs.extend(pack.ids_unless_gone(format)?.map(|ids| (pack.clone(), ids.into())));
             }
             // Otherwise git has just moved their objects to a pack that was not listed. If the list
             // is the same again, the index is a dangling link, which git passes over too.
@@ -58,7 +59,7 @@ impl Inventory {
     }
 
     pub fn ids(&self) -> impl Iterator<Item = ObjectId> {
-        let packed = self.packs.iter().flat_map(|(_, ids)| ids);
+        let packed = self.packs.iter().flat_map(|(_, ids)| ids.iter());
         packed.chain(self.loose.iter().map(|(_, id)| id)).copied()
     }
 

@@ -4,7 +4,7 @@
 use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use coppice_pack::internal::commit_entries;
 use coppice_repo::{Git, LazyFetch, ObjectId, ObjectKind, ObjectReader, Repository, platform};
@@ -153,11 +153,12 @@ impl Quarantine {
         self.require_all(self.pack(id_lines(ids.iter().copied()), options)?, ids)
     }
 
-    /// The same for commits and tags, with deltas and deflate of our own. `advance` is told how many are done.
-    pub fn pack_commits(&self, ids: &[ObjectId], advance: &dyn Fn(usize)) -> Result<Option<Pack>> {
-        let (mut reader, mut pack) = (self.reader(), PackFile::new()?);
+    /// Commits and tags, with deltas and deflate of our own. It gives up once `is_wanted` is false.
+    pub fn pack_commits(&self, ids: &[ObjectId], is_wanted: &AtomicBool) -> Result<PackFile> {
+        let (mut reader, mut pack) = (self.reader().expecting(ids.to_vec()), PackFile::new()?);
         let (mut objects, mut bytes) = ([Vec::new(), Vec::new()], 0);
-        for (index, &id) in ids.iter().enumerate() {
+        for (index, &id) in ids.iter().enumerate().take_while(|_| is_wanted.load(Ordering::Relaxed))
+        {
             let object = reader.read(id)?.ok_or(coppice_repo::Error::MissingObject(id))?;
             bytes += object.data.len();
             objects[usize::from(object.kind == ObjectKind::Tag)].push((id, object.data));
@@ -167,11 +168,15 @@ impl Quarantine {
                     .zip(std::mem::take(&mut objects))
                 {
                     pack.append(commit_entries(kind, &objects)?)?;
-                    advance(objects.len());
                 }
                 bytes = 0;
             }
         }
+        Ok(pack)
+    }
+
+    /// [`Self::add`], for a pack that is to be the only copy of `ids`.
+    pub fn add_all(&self, pack: PackFile, ids: &[ObjectId]) -> Result<Option<Pack>> {
         self.require_all(self.add(pack)?, ids)
     }
 

@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::{panic, thread};
 
 use coppice_pack::Parity;
 use coppice_pack::internal::{self, Plan, SeedSpool, Writer, WrittenStore, add_parity};
@@ -40,23 +42,29 @@ impl NewStore {
             (quarantine.path().join("new-store"), quarantine.repository.object_format());
         let (input, mut output) =
             (Input { quarantine, earlier: None, progress }, Output::create(&path)?);
-        let WrittenStore { name, mut lists } =
-            Writer::new(&input, plan, None, &mut output, &path)?.store(plain_bytes)?;
+        let commits =
+            Vec::from_iter(plan.graph.commits.iter().chain(incomplete_commits).rev().copied());
+        // Beside the store, so that each fills the cores that the other leaves idle.
+        let is_wanted = AtomicBool::new(true);
+        let (written, commit_pack) = thread::scope(|scope| {
+            let packing = scope.spawn(|| quarantine.pack_commits(&commits, &is_wanted));
+            let writer = Writer::new(&input, plan, None, &mut output, &path);
+            let written = writer.and_then(|writer| writer.store(plain_bytes));
+            is_wanted.store(written.is_ok(), Ordering::Relaxed);
+            progress.phase("Packing commits", 1);
+            (written, packing.join().unwrap_or_else(|cause| panic::resume_unwind(cause)))
+        });
+        let WrittenStore { name, mut lists } = written?;
         add_parity(&path, parity, &mut output)?;
         disk::sync(&path)?;
 
-        progress
-            .phase("Packing commits", (plan.graph.commits.len() + incomplete_commits.len()) as u64);
         let id = |list: &Vec<u8>| hash(format, ObjectKind::Tree, list);
         let sentinel = lists.last().map(|root| internal::sentinel(id(root)));
         let root = Vec::from_iter(lists.last().cloned());
         lists.sort_unstable();
         lists.dedup();
-        let commits =
-            Vec::from_iter(plan.graph.commits.iter().chain(incomplete_commits).rev().copied());
         quarantine.add_trees(&lists)?;
-        let advance = |count| progress.advance(count as u64);
-        let mut packs = Vec::from_iter(quarantine.pack_commits(&commits, &advance)?);
+        let mut packs = Vec::from_iter(quarantine.add_all(commit_pack?, &commits)?);
         packs.extend(quarantine.pack_all(&plan.graph.oversized, &[])?);
         // Only a pack that names the store shows when its file has gone missing.
         if packs.is_empty() {

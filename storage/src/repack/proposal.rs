@@ -89,20 +89,20 @@ impl Proposal {
         if !ids.is_empty() {
             let usual = state.stores.iter().rev().find_map(|store| store.file().parity());
             let parity = parity.or(usual).unwrap_or_default();
-            proposal.code(&Vec::from_iter(ids), parity, quarantine, state, progress)?;
+            proposal.code(Vec::from_iter(ids), parity, quarantine, state, progress)?;
         }
         Ok(proposal)
     }
 
     fn code(
         &mut self,
-        ids: &[ObjectId],
+        ids: Vec<ObjectId>,
         parity: Parity,
         quarantine: &Quarantine,
         state: &RepositoryState,
         progress: &dyn Progress,
     ) -> Result<()> {
-        let objects = describe(&quarantine.repository, ids)?;
+        let objects = describe(&quarantine.repository, &ids)?;
         // What a lender has counts as missing, so a tree that leads there stays git's. Behind a stored
         // one, `git repack -a` would not copy it when the two are parted, and `git gc` would drop a copy.
         let is_elsewhere = |id| state.is_stored_or_kept(&id, &self.merged);
@@ -113,11 +113,13 @@ impl Proposal {
         let is_optional = self.merged.is_empty()
             && self.pruned.is_empty()
             && state.released(&[]).packs.is_empty();
-        if is_optional
-            && graph.cannot_shrink(&input, &sizes_on_disk(&quarantine.repository, ids)?)?
+        let may_be_noise = is_optional && graph.may_be_noise(&objects);
+        if may_be_noise
+            && graph.cannot_shrink(&input, &sizes_on_disk(&quarantine.repository, &ids)?)?
         {
             return Ok(());
         }
+        drop(ids);
         let plan = Plan::new(&input, graph, sizes, None)?;
         let is_tree = |id: &ObjectId| objects[id].0 == ObjectKind::Tree;
         let incomplete_commits: Vec<ObjectId>;
@@ -134,6 +136,7 @@ impl Proposal {
         for &index in &self.merged {
             plain_bytes += state.stores[index].summary()?.plain_bytes();
         }
+        drop(objects);
         self.lfs = lfs::Findings::of(quarantine, &plan.graph.blobs)?;
         self.store = Some(NewStore::make(
             quarantine,

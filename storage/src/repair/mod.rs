@@ -50,7 +50,7 @@ pub fn repair_repository(
 ) -> Result<Outcome> {
     let objects = repository.objects_dir();
     // No index is read yet, so that a damaged one keeps no store from being mended.
-    let packs = Pack::list(objects)?.into_iter().map(|pack| (pack, Vec::new())).collect();
+    let packs = Pack::list(objects)?.into_iter().map(|pack| (pack, Default::default())).collect();
     let mut problems = store::missing(objects, &Inventory { packs, loose: Vec::new() });
     if problems.is_empty() && store_paths(&[objects.to_owned()])?.is_empty() {
         return require_whole_lenders(repository).map(|()| Outcome::default());

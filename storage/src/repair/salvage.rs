@@ -168,6 +168,7 @@ impl<'a> Salvage<'a> {
             }
         });
         saved?;
+        file.require_within_budget()?;
         pack.append(entries)?;
         if !pack.is_empty() {
             pack.send(file.object_format(), self.index_pack())?;

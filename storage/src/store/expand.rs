@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use coppice_pack::internal::{Kind, block_entries, in_order};
+use coppice_pack::internal::{Kind, block_entries, largest_first};
 use coppice_repo::ObjectId;
 use foldhash::{HashMap, HashSet};
 
@@ -74,17 +74,25 @@ impl Store {
             Ok(self.entries(block, &all, effort, &|id| !present.contains(id)))
         };
         let _parts = kinds.is_none().then(|| self.blocks().prepare(0));
-        for mut stage in self.file().stages() {
+        let mut read = |mut stage: Vec<usize>| {
             stage.retain(|&block| kinds.is_none_or(|it| it.contains(&self.file().kind(block))));
-            in_order(&stage, decode, |&block, entries| {
-                progress.advance(self.file().count(block) as u64);
-                match entries {
-                    Ok(entries) => sink(block, entries)?,
-                    Err(problem) => problems.push(problem),
-                }
-                Ok::<_, Error>(())
-            })?;
-        }
+            largest_first(
+                &stage,
+                |&block| self.file().cost(block),
+                decode,
+                |&block, entries| {
+                    progress.advance(self.file().count(block) as u64);
+                    match entries {
+                        Ok(entries) => sink(block, entries)?,
+                        Err(problem) => problems.push(problem),
+                    }
+                    self.require_within_budget()
+                },
+            )
+        };
+        let first = if kinds.is_none() { 0 } else { usize::MAX };
+        let stages = self.file().stages();
+        self.blocks().with_commits_ahead(first, || stages.into_iter().try_for_each(&mut read))?;
         Ok(problems)
     }
 

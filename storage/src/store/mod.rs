@@ -110,6 +110,11 @@ impl Store {
         missing.map_or(Ok(()), |(path, _)| Err(Error::MissingStore(path.to_owned())))
     }
 
+    /// What was refused is not lost, and must not be taken for that.
+    pub fn require_within_budget(&self) -> Result<()> {
+        self.file().refusal().map_or(Ok(()), |refusal| Err(refusal.into()))
+    }
+
     /// Whether the disk differs from what was written, in a file whose frames have all been read.
     pub fn needs_mending(&self) -> bool {
         self.is_mended() || !self.file().has_intact_parity()
@@ -141,6 +146,13 @@ impl Store {
     /// The same, with only the problems that keep an object from being read.
     pub fn decode_from(&self, first: usize, progress: &dyn Progress) -> Checked {
         let checked = internal::check(self.blocks(), first, &|| progress.advance(1));
+        if let Err(refusal) = self.require_within_budget() {
+            return Checked {
+                ids: checked.ids,
+                links: HashSet::default(),
+                problems: vec![refusal],
+            };
+        }
         let problems = checked.problems.into_iter().flat_map(|(problem, lost)| {
             [problem.into()].into_iter().chain(lost.into_iter().map(Error::Lost))
         });
@@ -164,6 +176,7 @@ impl From<coppice_pack::Error> for Error {
             DamagedBlock { path, block, source, .. } => {
                 Error::DamagedBlock { path, block, cause: source.to_string() }
             }
+            OverBudget { path, source, .. } => Error::OverBudget(path, source),
             MissingStore { path, .. } => Error::MissingStore(path),
             NoSuchSnapshot { path, wanted, .. } => Error::NoSuchSnapshot(path, wanted),
             Codec(cause) => cause.into(),

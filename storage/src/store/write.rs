@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use coppice_pack::internal::{Blob, Earlier, ReadObject, Sizes, Source};
-use coppice_repo::ObjectFormat;
+use coppice_repo::{ObjectFormat, ObjectId};
 
 use super::Drawing;
 use crate::odb::Quarantine;
@@ -35,7 +35,11 @@ impl Source for Input<'_> {
     }
 
     fn reader(&self) -> ReadObject<'_> {
-        let mut reader = self.quarantine.reader();
+        self.reader_of(Vec::new())
+    }
+
+    fn reader_of(&self, ids: Vec<ObjectId>) -> ReadObject<'_> {
+        let mut reader = self.quarantine.reader().expecting(ids);
         Box::new(move |id| Ok(reader.require(id)?))
     }
 

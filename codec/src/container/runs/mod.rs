@@ -135,6 +135,9 @@ pub(super) fn numbers(mut recipe: &[u8]) -> Result<Vec<usize>> {
     let mut numbers = Vec::new();
     while let Some((_, letter, rest)) = next_marker(recipe) {
         numbers.extend((letter != ESCAPE).then(|| decimal(&mut Reader(rest))).transpose()?);
+        if numbers.len() > super::NUMBERS_LIMIT {
+            return Err(super::MALFORMED);
+        }
         recipe = rest;
     }
     Ok(numbers)

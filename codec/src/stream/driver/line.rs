@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::stream::Stream;
+use crate::budget;
 use crate::engine::{Coder, Vector, compiled_for, context, with_vectors};
 use crate::error::{Result, ensure};
 use crate::frozen::stream::{EMPTY_TOKEN_LIMIT, STEPS};
@@ -11,7 +12,17 @@ use crate::stream::state::State;
 use crate::stream::tokens::{Kind, Source, Token};
 use crate::syntax::{Class, Leaf};
 
+/// The most that a byte of a line takes: its symbols, a node, and its copies.
+const MEMORY_PER_BYTE: usize = 24;
+const WORK_PER_LINE: usize = 1;
+
 impl Stream {
+    /// What the columns take that grow with each line.
+    fn history_bytes(&self) -> usize {
+        let State { symbols, nodes, text, .. } = &self.state;
+        size_of_val(symbols.as_slice()) + size_of_val(&nodes[..]) + text.length()
+    }
+
     /// Encodes all lines of `text`.
     pub fn encode_text(&mut self, coder: &mut Coder, text: &[u8], leaves: &[Leaf]) -> Result<()> {
         let (mut source, mut start) = (Source::new(text, leaves), 0);
@@ -47,7 +58,15 @@ impl Stream {
         } else {
             source.tokens(bytes.clone(), self.state.now.style.crlf)
         };
-        self.code_tokens(coder, tokens, room)?;
+        let (before, allowed) = (self.history_bytes(), budget::room(MEMORY_PER_BYTE).max(1));
+        let coded = self.code_tokens(coder, tokens, room.min(allowed));
+        let length = if coded.is_ok() { self.last_line().len() } else { self.state.line.len() };
+        if length > allowed {
+            budget::charge(length * MEMORY_PER_BYTE, length)?;
+        }
+        coded?;
+        // Whoever asked for the line keeps a copy.
+        budget::charge(self.history_bytes() - before + length, length + WORK_PER_LINE)?;
         ensure((1..=room).contains(&self.last_line().len()), "a line has an impossible length")?;
         ensure(
             coder.is_decoding() || *self.last_line() == source.text[bytes],

@@ -108,6 +108,10 @@ impl VisibleText {
         [&mut self.bytes, self.index.column(), self.completions.column()]
     }
 
+    pub fn length(&self) -> usize {
+        self.bytes.len()
+    }
+
     pub fn restart(&mut self) {
         self.matcher = Matcher::default();
         self.words = Words::default();
