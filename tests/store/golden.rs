@@ -38,12 +38,27 @@ fn archives_give_back_every_object_and_ref() {
 }
 
 #[test]
+fn every_snapshot_gives_back_its_objects_and_refs() {
+    let root = golden(".");
+    for name in ["branches", "variants"] {
+        root.run(&format!("git coppice verify {name}.coppice"));
+        for number in 1..=2 {
+            let clone = format!("{name}-{number}");
+            root.run(&format!("git clone -q --mirror 'coppice::{name}.coppice#{number}' {clone}"));
+            assert_eq!(root.join(&clone).run(LIST), root.run(&format!("cat {clone}.txt")));
+        }
+    }
+}
+
+#[test]
 fn parity_that_was_written_before_still_mends() {
     let root = golden(".");
-    let whole = root.read("snapshots.coppice");
-    root.edit("snapshots.coppice", |bytes| bytes[..4096].fill(0));
-    root.run("git coppice repair snapshots.coppice");
-    assert!(root.read("snapshots.coppice") == whole);
+    for name in ["snapshots.coppice", "variants.coppice"] {
+        let whole = root.read(name);
+        root.edit(name, |bytes| bytes[..4096].fill(0));
+        root.run(&format!("git coppice repair {name}"));
+        assert!(root.read(name) == whole, "{name}");
+    }
 }
 
 #[test]
@@ -74,6 +89,29 @@ fn a_repacked_repository_is_read_added_to_and_unpacked() {
     grown.run("git coppice repack; git coppice unpack");
     let listed = grown.run(LIST).replace(&format!("{} blob 4\n", added.trim()), "");
     assert_eq!(listed, root.run("cat repacked.txt"));
+}
+
+#[test]
+fn a_store_and_the_one_seeded_from_it_are_read_added_to_and_unpacked() {
+    let root = golden(".");
+    root.run("mkdir repacked-2/refs; cp -R repacked-2 grown");
+    let (repo, grown) = (root.join("repacked-2"), root.join("grown"));
+    let listed = root.run("cat repacked-2.txt");
+    assert!(repo.run("git show main:notes/ash.txt").ends_with("one more\n"));
+    repo.run("git log -p --all; git coppice verify; git coppice stats");
+    repo.run("git coppice unpack; git fsck --full 2>&1");
+    assert_eq!(repo.run(LIST), listed);
+
+    let blob = "$( (git show main:a.txt; seq 20000) | git hash-object -w --stdin)";
+    let tree = format!("$(printf '100644 blob %s\\ta.txt\\n' {blob} | git mktree)");
+    grown.run(&format!("git branch new $(git commit-tree -m New -p main {tree})"));
+    let added = grown.run("git rev-parse new new: new:a.txt");
+    let said = grown.run("git coppice repack --keep none 2>&1; git coppice verify 2>&1");
+    assert!(said.contains("132 objects"), "{said}");
+    grown.run("git coppice unpack; git fsck --full 2>&1");
+    let after = grown.run(LIST);
+    let is_old = |line: &&str| !added.lines().any(|id| line.starts_with(id));
+    assert!(after.lines().filter(is_old).eq(listed.lines()), "{after}");
 }
 
 #[test]
@@ -133,4 +171,31 @@ fn damaged_files_are_refused_under_a_cap_on_memory_and_time() {
         let code = root.fails(&format!("{CAPS}; git coppice {command} -o out"), &["error"]);
         assert!(code < 128 && !root.path.join("out").exists(), "{name}: {code}");
     }
+}
+
+#[test]
+fn costly_archives_are_refused_by_the_budget() {
+    let root = golden(".");
+    for name in ["empty-lines", "huge-entry", "many-objects"] {
+        for (setting, said) in [
+            ("maxMemory=64m", "more memory than its budget of 64m"),
+            ("maxWork=1m", "than its budget of"),
+        ] {
+            let git = format!("{CAPS}; git -c coppice.{setting}");
+            root.fails(&format!("{git} coppice verify costly/{name}.coppice >&2"), &[said]);
+            let clone = format!("{git} clone -q --mirror coppice::costly/{name}.coppice clone");
+            root.fails(&clone, &[said]);
+            assert!(!root.path.join("clone").exists());
+        }
+    }
+}
+
+/// Each store names all those before it, so there are millions of ways to search them.
+#[test]
+fn a_seed_that_a_chain_of_stores_lacks_is_given_up_on_at_once() {
+    let root = golden(".");
+    root.run("git init -q --bare chain; cp -R costly/lost-seed chain/objects/coppice");
+    let script = format!("{CAPS}; git -c coppice.maxMemory=64m coppice verify >&2");
+    let code = root.join("chain").fails(&script, &["coded against is lost"]);
+    assert!(code < 128, "{code}");
 }
