@@ -73,6 +73,7 @@ impl fmt::Display for Exceeded {
 pub struct Meter(Arc<Shared>);
 
 struct Shared {
+    is_chosen: bool,
     memory: u64,
     work: u64,
     /// `None` if each run has all of `work` to itself.
@@ -105,6 +106,7 @@ impl Meter {
     pub fn new(budget: Budget, file_size: u64, is_renewed: bool) -> Meter {
         let usual = USUAL_MEMORY.saturating_add(file_size.saturating_mul(USUAL_MEMORY_PER_BYTE));
         Meter(Arc::new(Shared {
+            is_chosen: budget != Budget::default(),
             memory: budget.memory.unwrap_or(usual),
             work: budget.work.unwrap_or(u64::MAX),
             spent: (!is_renewed).then(AtomicU64::default),
@@ -127,6 +129,11 @@ impl Meter {
     /// The first refusal, if there was any.
     pub fn exceeded(&self) -> Option<Exceeded> {
         self.0.exceeded.get().copied()
+    }
+
+    /// Whether its budget is any but the default.
+    pub fn is_chosen(&self) -> bool {
+        self.0.is_chosen
     }
 
     /// The most bytes that one block may take.

@@ -176,7 +176,7 @@ fn damaged_files_are_refused_under_a_cap_on_memory_and_time() {
 #[test]
 fn costly_archives_are_refused_by_the_budget() {
     let root = golden(".");
-    for name in ["empty-lines", "huge-entry", "many-objects"] {
+    for name in ["empty-lines", "huge-delta", "huge-entry", "many-objects"] {
         for (setting, said) in [
             ("maxMemory=64m", "more memory than its budget of 64m"),
             ("maxWork=1m", "than its budget of"),

@@ -10,7 +10,8 @@ const LOOKAHEAD: usize = 262;
 const TOO_FAR: usize = 4096;
 /// The strategy for filtered rows makes no copy of this length or less.
 const FILTERED: usize = 5;
-/// With chains this long, a shortcut pays for its upkeep.
+/// With chains this long, a shortcut pays for its upkeep. That changes the count of steps, which has
+/// a frozen limit.
 const LONG_CHAIN: usize = 256;
 
 /// How a deflater was set.

@@ -115,6 +115,12 @@ impl Blocks {
         Ok(self.embedded()?.packs.iter().flat_map(|pack| &pack.index).map(|it| it.id).collect())
     }
 
+    /// Before git reads an archive's packs, where no budget holds. The default one would refuse a large
+    /// file that git can stream, so it does not count here.
+    pub fn require_packs_within_budget(&self) -> Result<()> {
+        if self.file.meter.is_chosen() { self.embedded().map(drop) } else { Ok(()) }
+    }
+
     /// Gives it the seeds that its last blocks were written with, so that checking those needs no others.
     pub fn assume_seeds(&self, seeds: Arc<SeedSpool>) {
         self.seeds.assume(seeds);

@@ -52,6 +52,7 @@ pub(crate) fn read_refs(archive: &Store) -> Result<Vec<Ref>> {
 /// Runs `index_pack` on one of the archive's git packs.
 pub(crate) fn send_pack(archive: &Store, parts: Range<usize>, index_pack: Git) -> Result<()> {
     parts.clone().try_for_each(|part| archive.file().body(part).map(drop))?;
+    archive.blocks().require_packs_within_budget()?;
     let send = |input: &mut dyn io::Write| {
         parts
             .into_iter()

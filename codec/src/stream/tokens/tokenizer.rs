@@ -1,5 +1,5 @@
 //! Cuts a line into tokens along its leaves. A token never spans lines, so that any run of
-//! lines can be coded alone.
+//! lines can be coded alone. What it makes of a line without leaves is frozen: decoders learn seeds so.
 
 use std::ops::Range;
 
