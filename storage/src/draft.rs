@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use coppice_repo::platform;
 
 use crate::lock::is_at;
+use crate::store::Output;
 use crate::{Error, Progress, Result, disk};
 
 const PREFIX: &str = ".coppice-";
@@ -57,6 +58,11 @@ impl Draft {
 
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// Writes to its own file, even if another writer's has since taken its name.
+    pub fn output(&self) -> Result<Output<'_>> {
+        Output::of(&self.path, &self.file)
     }
 
     fn take_after_target(&self, extra_permissions: u32) {

@@ -28,8 +28,8 @@ impl<const N: usize> SlotAddresses<N> {
     pub(super) fn of(table: &Column<SlotPair>, salt: u8, contexts: &[u64; N]) -> Self {
         let mut addresses = SlotAddresses { pairs: [0; N], checks: [0; LANES] };
         // Two loops, so that the first can be vectorized.
-        for lane in 0..N {
-            let hash = mix(contexts[lane], u64::from(salt) << 4 | lane as u64);
+        for (lane, &context) in contexts.iter().enumerate() {
+            let hash = mix(context, u64::from(salt) << 4 | lane as u64);
             addresses.pairs[lane] = table.index_for(hash) as u32;
             addresses.checks[lane] = (hash >> 22) as i16 & !VISITS;
         }

@@ -14,7 +14,7 @@ use super::write::Addition;
 use crate::draft::Draft;
 use crate::error::ensure;
 use crate::odb::{Effort, Inventory, Quarantine};
-use crate::store::Store;
+use crate::store::{Output, Store};
 use crate::{Progress, Result};
 
 /// What [`compact`] did.
@@ -42,7 +42,7 @@ pub fn compact(
     let draft = Draft::begin(path, progress)?;
     let old = Store::open(path, None)?;
     let parity = parity.or(old.file().parity()).unwrap_or_default();
-    let new = recode(&old, keep_last, parity, draft.path(), progress)?;
+    let new = recode(&old, keep_last, parity, draft.output()?, progress)?;
     let (all, kept) = (old.snapshots()?.len(), new.snapshots()?.len());
     draft.commit()?;
     let [before, after] = [&old, &new].map(|it| it.file().metadata.len());
@@ -52,7 +52,7 @@ pub fn compact(
 /// A temporary copy in the latest format.
 pub(super) fn migrate(old: &Store, progress: &dyn Progress) -> Result<TempPath> {
     let copy = tempfile::NamedTempFile::new().map_err(coppice_repo::Error::Temporary)?;
-    recode(old, None, Parity::default(), copy.path(), progress)?;
+    recode(old, None, Parity::default(), Output::create(copy.path())?, progress)?;
     Ok(copy.into_temp_path())
 }
 
@@ -60,7 +60,7 @@ fn recode(
     old: &Store,
     keep_last: Option<NonZeroUsize>,
     parity: Parity,
-    path: &Path,
+    output: Output,
     progress: &dyn Progress,
 ) -> Result<Store> {
     read_refs(old)?;
@@ -112,5 +112,6 @@ fn recode(
         repository.git(["update-ref", "--no-deref", "HEAD", &head.to_string()]).run()?;
     }
     let (quarantine, ids) = (&Quarantine::outside(repository)?, &Vec::from_iter(ids));
-    Addition { quarantine, ids, earlier: None, snapshots: &snapshots, parity }.write(path, progress)
+    Addition { quarantine, ids, earlier: None, snapshots: &snapshots, parity }
+        .write(output, progress)
 }

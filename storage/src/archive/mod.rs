@@ -140,7 +140,7 @@ pub fn archive_with(
         snapshots: &[snapshot],
         parity,
     };
-    let written = addition.write(draft.path(), progress)?;
+    let written = addition.write(draft.output()?, progress)?;
     draft.commit()?;
     known.remember(&written, &new);
     let (after, lfs_pointers) = (written.file().metadata.len(), write::lfs_pointers(&written)?);

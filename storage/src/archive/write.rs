@@ -2,7 +2,6 @@
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
 
 use coppice_pack::Parity;
 use coppice_pack::internal::{
@@ -26,8 +25,8 @@ pub(super) struct Addition<'a> {
 }
 
 impl Addition<'_> {
-    /// Returns the file at `path`, which is synced and checked.
-    pub fn write(&self, path: &Path, progress: &dyn Progress) -> Result<Store> {
+    /// Returns the file of `output`, which is synced and checked.
+    pub fn write(&self, mut output: Output, progress: &dyn Progress) -> Result<Store> {
         let Addition { quarantine, snapshots, .. } = *self;
         let objects = describe(&quarantine.repository, self.ids)?;
         let (old, earlier) = self.earlier.as_ref().map(|(old, it)| (old.file(), it)).unzip();
@@ -50,7 +49,7 @@ impl Addition<'_> {
             Some(pack) => Box::new(File::open(&pack.path).map_err(Error::at(&pack.path))?),
             None => Box::new(io::empty()),
         };
-        let mut output = Output::create(path)?;
+        let path = output.path;
         let mut writer = Writer::new(&input, &plan, old, &mut output, path)?;
         writer.note(Category::LfsPointers, lfs::count_pointers(quarantine, &plan.graph.blobs)?);
         writer.archive(&objects, &mut pack, snapshots)?;

@@ -14,7 +14,7 @@ use crate::draft::Draft;
 use crate::error::ensure;
 use crate::odb::{Inventory, Pack, local_only};
 use crate::session::Session;
-use crate::store::{self, Output, Store};
+use crate::store::{self, Store};
 use crate::{Error, Progress, Result, disk};
 
 /// What [`repair_file`] or [`repair_repository`] did.
@@ -116,7 +116,7 @@ pub(crate) fn rewrite(path: &Path, parity: Option<Parity>, progress: &dyn Progre
     let draft = Draft::begin(path, progress)?;
     let old = Store::open(path, None)?;
     let parity = parity.or(old.file().parity()).unwrap_or_default();
-    old.file().rewrite(parity, &mut Output::create(draft.path())?, draft.path())?;
+    old.file().rewrite(parity, &mut draft.output()?, draft.path())?;
     draft.keep_date();
     disk::sync(draft.path())?;
     let new = Store::open(draft.path(), None)?;

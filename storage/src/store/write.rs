@@ -62,13 +62,18 @@ impl Source for Input<'_> {
 
 /// A new file, each write to which is a step that tests can fail.
 pub(crate) struct Output<'a> {
-    path: &'a Path,
+    pub path: &'a Path,
     file: File,
 }
 
 impl<'a> Output<'a> {
     pub fn create(path: &'a Path) -> Result<Self> {
         Ok(Output { path, file: disk::step(path, || File::create(path))? })
+    }
+
+    /// For a file that is open already, and empty.
+    pub fn of(path: &'a Path, file: &File) -> Result<Self> {
+        Ok(Output { path, file: disk::step(path, || file.try_clone())? })
     }
 }
 
