@@ -2,6 +2,7 @@
 """Measure reads through a mount, serving and eviction, beside plain git.
 
 Each repository's default branch is cloned without tags; the one named is only read.
+A folder that `bench_store.py --keep` wrote for one may be named in its place.
 Needs FUSE and GNU time.
 """
 
@@ -97,12 +98,21 @@ def eviction(ours: Path, reads: dict[str, str]) -> None:
         report(f"objects/ after {name} and expiry", before, size_of(ours / "objects"))
 
 
-def measure(source: Path, folder: Path, options: argparse.Namespace) -> None:
+def make_twins(source: Path, folder: Path) -> None:
+    if (source / "ours.git").is_dir():
+        shutil.copytree(source / "ours.git", folder / "ours")
+        shutil.copytree(source / "best.git", folder / "plain")
+        return
     only_history = ("--no-local", "--single-branch", "--no-tags")
     git = Repository(folder).git
     git("clone", "-q", "--bare", *only_history, str(source.resolve()), "plain")
     timed("cp -R plain ours; git -C ours coppice repack --keep none", folder)
     timed("git -C plain repack -adfq --window=250 --depth=50", folder)
+
+
+def measure(source: Path, folder: Path, options: argparse.Namespace) -> None:
+    make_twins(source, folder)
+    git = Repository(folder).git
     files = git("-C", "plain", "ls-tree", "-rz", "--name-only", "HEAD").split(b"\0")
     file = next(it for it in options.blame if os.fsencode(it) in files)
     blame = f"git blame HEAD -- {shlex.quote(file)}"

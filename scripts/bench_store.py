@@ -13,9 +13,10 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from harness import Repository, add_program_option, report, seal, size_of, timed
+from harness import Repository, add_program_option, in_turns, report, seal, size_of, timed
 
 INDEX_ENTRY = 28
+OURS = "coppice repack --keep none"
 BEST = "repack -adfq --window=250 --depth=50"
 PACK_AND_XZ = (
     "echo HEAD | git -C fresh.git -c core.compression=0 pack-objects --revs --stdout -q"
@@ -35,10 +36,14 @@ def measure(source: Path, folder: Path, options: argparse.Namespace) -> None:
     git = Repository(folder).git
     only_history = ("--no-local", "--single-branch", "--no-tags")
     git("clone", "-q", "--bare", *only_history, str(source.resolve()), "fresh.git")
-    for copy in ("best.git", "ours.git"):
-        shutil.copytree(folder / "fresh.git", folder / copy)
-    ours = timed("git -C ours.git coppice repack --keep none", folder)
-    theirs = timed(f"git -C best.git {BEST}", folder)
+    repacks = {
+        f"git -C {copy} {command}": f"rm -rf {copy}; cp -R fresh.git {copy}"
+        for copy, command in (("ours.git", OURS), ("best.git", BEST))
+    }
+    ours, theirs = in_turns(repacks, folder, options.runs)
+    if options.keep:
+        for copy in ("ours.git", "best.git"):
+            shutil.copytree(folder / copy, options.keep / source.name / copy)
 
     best = packed_trees_and_blobs(Repository(folder / "best.git"))
     store = size_of(folder / "ours.git/objects/coppice")
@@ -75,12 +80,20 @@ def measure(source: Path, folder: Path, options: argparse.Namespace) -> None:
     sizes = [(folder / it).stat().st_size for it in ("pack.xz", "a")]
     report("archive / pack + xz", sizes[0], sizes[1])
     report("archive s / pack + xz", costs[0].seconds, costs[1].seconds)
+    git("-C", "best.git", "bundle", "create", "-q", "../bundle", "--all")
+    clones = {f"git clone -q {it} new": "rm -rf new" for it in ("bundle", "coppice::a")}
+    costs = in_turns(clones, folder, options.runs)
+    report("clone of the archive s / of a bundle", costs[0].seconds, costs[1].seconds)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("repositories", nargs="+", type=Path)
     parser.add_argument("--quick", action="store_true", help="only one repack")
+    parser.add_argument("--runs", type=int, default=1, help="of each repack and clone")
+    parser.add_argument(
+        "--keep", metavar="DIR", type=Path, help="keep both repacks for bench_mount.py"
+    )
     parser.add_argument(
         "--path-walk", metavar="GIT", help="a git of 2.51 or newer, as a second peer"
     )

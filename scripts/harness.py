@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import statistics
 import subprocess
 import sys
 import time
@@ -66,6 +67,26 @@ def timed(script: str, folder: Path, one_core: bool = False) -> Cost:
             sys.exit(f"`{script}` failed: {done.stderr.decode(errors='replace')}")
         kilobytes, user, system = peak.read().split()
         return Cost(seconds, int(kilobytes) * 1024, float(user) + float(system))
+
+
+def in_turns(scripts: dict[str, str], folder: Path, runs: int) -> list[Cost]:
+    """The median cost of each script, which has an untimed one to prepare for it.
+
+    They take turns, so that they share the machine's moods.
+    """
+    costs: dict[str, list[Cost]] = {script: [] for script in scripts}
+    for _ in range(runs):
+        for script, prepare in scripts.items():
+            timed(prepare, folder)
+            costs[script].append(timed(script, folder))
+    return [
+        Cost(
+            statistics.median(it.seconds for it in each),
+            max(it.peak_bytes for it in each),
+            statistics.median(it.cpu_seconds for it in each),
+        )
+        for each in costs.values()
+    ]
 
 
 def report(name: str, theirs: float, ours: float) -> None:
