@@ -6,7 +6,7 @@ use std::sync::{LazyLock, Mutex};
 pub use crate::container::fuzz::{container, deflate, pictures};
 use crate::model::file::{ModelFile, probe, with_header};
 use crate::stream::Source;
-use crate::syntax::Parser;
+use crate::syntax::{Parser, Pruning};
 use crate::transform::Transform;
 use crate::{Codec, History, HistoryReader, HistoryWriter, Language, Model, Options, Origin};
 use crate::{blob, class, line_offsets};
@@ -94,8 +94,11 @@ pub fn parse(input: &[u8]) {
     let offsets = line_offsets(text);
     let middle = offsets.len() / 2;
     let wanted = Vec::from_iter(middle.checked_sub(1).map(|line| line..middle));
-    let parsed =
-        [parser.leaves(text, text.len() % 2 == 1), parser.leaves_on(text, &offsets, &wanted)];
+    let pruning = [Pruning::Siblings, Pruning::SiblingsAndInteriors][text.len() / 2 % 2];
+    let parsed = [
+        parser.leaves(text, text.len() % 2 == 1),
+        parser.leaves_on(text, &offsets, &wanted, pruning),
+    ];
     for leaves in parsed.iter().flatten() {
         let mut source = Source::new(text, leaves);
         for line in offsets.windows(2) {

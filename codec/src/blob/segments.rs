@@ -14,7 +14,7 @@ use crate::history::{CopyCost, Corpus, Run};
 use crate::model::Basis;
 use crate::priming::Priming;
 use crate::stream::{Source, Stream, Style};
-use crate::syntax::Parser;
+use crate::syntax::{Parser, Pruning};
 use crate::transform::Transform;
 use crate::wire::{Reader, put_varint, put_zigzag};
 use crate::{Codec, Encoded, Fallback, Language, Model, line_offsets};
@@ -107,7 +107,8 @@ impl File<'_> {
         let File { text, offsets, lines, transform, basis, .. } = self;
         let new_lines = Run::gaps(runs, lines.len());
         let parser = self.language.ok_or(Fallback::NoLanguage).and_then(Parser::new);
-        let leaves = parser.and_then(|mut parser| parser.leaves_on(text, offsets, &new_lines));
+        let leaves = parser
+            .and_then(|mut parser| parser.leaves_on(text, offsets, &new_lines, Pruning::Siblings));
         let (leaves, codec, fallback) = match leaves {
             Ok(leaves) => (leaves, Codec::Tree, None),
             Err(reason) => (Vec::new(), Codec::Text, Some(reason)),

@@ -10,7 +10,7 @@ use crate::format::Format;
 use crate::frozen::limits::{DOCUMENT_LIMIT, DOCUMENTS_LIMIT, PATTERN_TABLE_LIMIT};
 use crate::lab::Idea;
 use crate::stream::{Source, Style};
-use crate::syntax::Parser;
+use crate::syntax::{Parser, Pruning};
 use crate::transform::Transform;
 use crate::{Fallback, Language, line_offsets};
 
@@ -42,6 +42,7 @@ pub struct HistoryWriter {
     coder: Coder<'static>,
     finder: MatchFinder,
     parser: Option<(&'static Language, Parser)>,
+    pruning: Pruning,
 }
 
 impl HistoryWriter {
@@ -60,7 +61,12 @@ impl HistoryWriter {
             coder: Coder::encoder(),
             finder: MatchFinder::default(),
             parser: None,
+            pruning: Pruning::SiblingsAndInteriors,
         }
+    }
+
+    pub(crate) fn for_model(history: History) -> Self {
+        HistoryWriter { pruning: Pruning::Siblings, ..HistoryWriter::new(history) }
     }
 
     /// Whether `content` can be a document: it is text, or reads as text, and is not too large.
@@ -148,9 +154,10 @@ impl HistoryWriter {
         };
 
         let new_lines = Run::gaps(&runs, lines.len());
+        let pruning = self.pruning;
         let leaves = self
             .parser(transform.language(language))
-            .and_then(|parser| parser.leaves_on(&text, &offsets, &new_lines));
+            .and_then(|parser| parser.leaves_on(&text, &offsets, &new_lines, pruning));
         let before = self.coder.spent();
         let source = Source::new(&text, leaves.as_deref().unwrap_or_default());
         let plan = Plan {

@@ -69,7 +69,7 @@ impl Model {
             None => (fresh, History::new(fresh)?),
         };
         let first = history.document_count();
-        let mut writer = HistoryWriter::new(history);
+        let mut writer = HistoryWriter::for_model(history);
         let classes = sample
             .iter()
             .map(|file| file.content)

@@ -16,6 +16,7 @@ mod yaml;
 
 pub use language::Language;
 pub(crate) use parse::Parser;
+pub(crate) use skeleton::Pruning;
 pub(crate) use walk::Flattener;
 
 /// How a leaf's text is coded. The order is [frozen](crate::frozen).

@@ -86,7 +86,7 @@ pub(super) fn restore(
 #[cfg(all(test, feature = "c"))]
 mod tests {
     use super::*;
-    use crate::syntax::Parser;
+    use crate::syntax::{Parser, Pruning};
     use crate::{Language, line_offsets};
 
     #[test]
@@ -97,7 +97,10 @@ mod tests {
             let mut parser = Parser::new(Language::from_name("c").unwrap()).unwrap();
             let (offsets, leaves) = (line_offsets(&text), parser.leaves(&text, false).unwrap());
             let halves = [0..rows / 2, rows / 2..offsets.len() - 1];
-            assert_eq!(parser.leaves_on(&text, &offsets, &halves).unwrap(), leaves);
+            assert_eq!(
+                parser.leaves_on(&text, &offsets, &halves, Pruning::Siblings).unwrap(),
+                leaves
+            );
             Vec::from_iter(leaves.iter().map(|it| (it.label, it.class, it.opens, it.closes)))
         };
         let frame = ["int a[] = {\n", "};\n"];

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::grammar::GrammarParser;
 use super::language::Frontend;
-use super::skeleton::Skeleton;
+use super::skeleton::{Pruning, Skeleton};
 use super::walk::walk;
 use super::{Fallback, Language, Leaf, number_tables};
 
@@ -62,13 +62,14 @@ impl Parser {
         text: &[u8],
         offsets: &[usize],
         wanted: &[Range<usize>],
+        pruning: Pruning,
     ) -> Result<Vec<Leaf>, Fallback> {
         let mut leaves: Vec<Leaf> = Vec::new();
         match &mut self.0 {
             _ if wanted.is_empty() => {}
             Backend::Scanner(scan) => leaves = scan(text, false)?,
             Backend::Grammar(parser) => {
-                let skeleton = Skeleton::new(text, offsets, wanted);
+                let skeleton = Skeleton::new(text, offsets, wanted, pruning);
                 let tables = number_tables::find(&skeleton.text);
                 let tree = parser.parse(&number_tables::blanked(&skeleton.text, &tables))?;
                 for lines in wanted {

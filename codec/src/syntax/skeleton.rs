@@ -9,6 +9,14 @@ use std::ops::Range;
 
 use super::Leaf;
 
+/// What a skeleton leaves out. Around a syntax error, that can change the tree.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Pruning {
+    /// For filter blobs and models, so that every release writes the same bytes for them.
+    Siblings,
+    SiblingsAndInteriors,
+}
+
 pub(super) struct Skeleton {
     pub text: Vec<u8>,
     /// Where each kept piece starts here, and in the original.
@@ -17,13 +25,20 @@ pub(super) struct Skeleton {
 
 impl Skeleton {
     /// Keeps all lines in `wanted`, which are in order. `offsets` are the lines' starts.
-    pub fn new(text: &[u8], offsets: &[usize], wanted: &[Range<usize>]) -> Skeleton {
+    pub fn new(
+        text: &[u8],
+        offsets: &[usize],
+        wanted: &[Range<usize>],
+        pruning: Pruning,
+    ) -> Skeleton {
         let mut dropped = Vec::new();
         let starts = [0].into_iter().chain(wanted.iter().map(|lines| lines.end));
         let ends = wanted.iter().map(|lines| lines.start).chain([offsets.len() - 1]);
         for (start, end) in starts.zip(ends) {
             find_siblings(text, offsets, start..end, &mut dropped);
-            find_interiors(text, offsets, start..end, &mut dropped);
+            if pruning == Pruning::SiblingsAndInteriors {
+                find_interiors(text, offsets, start..end, &mut dropped);
+            }
         }
         dropped.sort_by_key(|bytes| (bytes.start, Reverse(bytes.end)));
         let (mut skeleton, mut done) = (Skeleton { text: Vec::new(), pieces: Vec::new() }, 0);
@@ -185,7 +200,10 @@ mod tests {
         )
         .into_bytes();
         let (offsets, wanted) = (line_offsets(&text), [255..256, 299..305]);
-        assert!(Skeleton::new(&text, &offsets, &wanted).text.len() < text.len() / 5);
+        let prunings = [Pruning::Siblings, Pruning::SiblingsAndInteriors];
+        let [more, less] =
+            prunings.map(|it| Skeleton::new(&text, &offsets, &wanted, it).text.len());
+        assert!(less < more && more < text.len() / 5);
 
         let mut parser = Parser::new(Language::from_name("rust").unwrap()).unwrap();
         let mut expected = parser.leaves(&text, false).unwrap();
@@ -194,6 +212,8 @@ mod tests {
                 (offsets[lines.start]..offsets[lines.end]).contains(&(leaf.start as usize))
             })
         });
-        assert_eq!(parser.leaves_on(&text, &offsets, &wanted).unwrap(), expected);
+        for pruning in prunings {
+            assert_eq!(parser.leaves_on(&text, &offsets, &wanted, pruning).unwrap(), expected);
+        }
     }
 }
