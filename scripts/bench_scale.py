@@ -112,7 +112,9 @@ def show(name: str, cost: Cost, size: int | None = None) -> None:
 
 def measure(plain: Path, folder: Path) -> None:
     git, ours = Repository(plain).git, folder / "ours"
-    counts = dict(it.split(": ") for it in git("count-objects", "-v").decode().splitlines())
+    counts = dict(
+        it.split(": ") for it in git("count-objects", "-v").decode().splitlines()
+    )
     print(f"{int(counts['in-pack']):,} objects", flush=True)
     commits = git("rev-list", "HEAD").decode().split()
     chosen, blobs = random.Random(1), []

@@ -13,7 +13,15 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from harness import Repository, add_program_option, in_turns, report, seal, size_of, timed
+from harness import (
+    Repository,
+    add_program_option,
+    in_turns,
+    report,
+    seal,
+    size_of,
+    timed,
+)
 
 INDEX_ENTRY = 28
 OURS = "coppice repack --keep none"

@@ -77,7 +77,7 @@ check() {
         same "filtered checkout" "$(files .)" "$expected"
         git ls-files -z | xargs -0 touch -h
         same "filtered status" "$(git status --porcelain)" ""
-        git ls-files -z -- "*.$extension" | xargs -0 sed -i '1i\\'
+        git ls-files -z -- "*.$extension" | xargs -0 sed -i '1s/^/\n/'
         git commit -qam Again && git coppice train && git add -A && git commit -qm Retrain --allow-empty
         git coppice verify
         git checkout -q HEAD~2
