@@ -43,6 +43,8 @@ pub(super) struct Texts {
     documents: Documents,
     /// How many documents are its primer's, or its seeds.
     first: usize,
+    /// Whether decoding again would give no more, whatever the header says.
+    is_whole: bool,
 }
 
 impl Texts {
@@ -159,7 +161,8 @@ impl Decoder {
         count: usize,
         seeds: Seeds,
     ) -> Result<Arc<Texts>> {
-        let is_enough = |texts: &Texts| texts.documents.count() >= texts.first + count;
+        let is_enough =
+            |texts: &Texts| texts.is_whole || texts.documents.count() >= texts.first + count;
         // Whoever comes back for more will likely want the rest too.
         let count = match self.cache.get::<Texts>(Key::Block(block)) {
             Some(texts) if is_enough(&texts) => return Ok(texts),
@@ -170,7 +173,11 @@ impl Decoder {
         if self.primers.contains(&block) && (count == file.count(block) || is_decoded()) {
             let documents = self.primer(file, block)?.1.documents();
             let bytes = documents.memory();
-            return Ok(self.cache.insert(Key::Block(block), bytes, Texts { documents, first: 0 }));
+            return Ok(self.cache.insert(
+                Key::Block(block),
+                bytes,
+                Texts { documents, first: 0, is_whole: true },
+            ));
         }
         self.once(file, (Key::Block(block), block), is_enough, |body| {
             let primer = file.frames[block].header.parent.map(|parent| {
@@ -192,7 +199,8 @@ impl Decoder {
             let first = start.document_count();
             let history = HistoryReader::new(start, reader.0)?.finish_at(first + count)?;
             let documents = history.into_documents();
-            Ok((documents.memory(), Texts { documents, first }))
+            let is_whole = documents.count() < first + count;
+            Ok((documents.memory(), Texts { documents, first, is_whole }))
         })
     }
 

@@ -79,9 +79,10 @@ impl Salvage<'_> {
     fn blobs(&mut self, block: usize) -> crate::Result<()> {
         let (blocks, mut next, mut outcome) = (self.blocks, 0, Ok(()));
         let (first, count) = (blocks.file.numbers(block).start, blocks.bases(block)?.len());
+        let positions = Vec::from_iter(0..count);
         // A container fails alone, if one of its parts is lost.
         while next < count {
-            let read = blocks.read(block, &Vec::from_iter(next..count), &mut |object| {
+            let read = blocks.read(block, &positions[next..], &mut |object| {
                 self.ids.insert(first + object.position, object.id);
                 self.keep(object.id, object.kind, object.data);
                 next = object.position + 1;
@@ -159,4 +160,12 @@ impl Salvage<'_> {
         }
         Ok(())
     }
+}
+
+#[test]
+fn a_block_with_fewer_texts_than_it_says_is_decoded_once() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/golden/refused/few-texts.coppice");
+    let reader = crate::Reader::open(path).unwrap();
+    assert!(salvage(reader.blocks(), &mut |_, _, _| {}).objects > 1);
+    assert_eq!(reader.blocks().decoder.times_decoded(0), 1);
 }

@@ -101,17 +101,23 @@ impl Blocks {
         let last = cache.get::<Cursor>(Key::Cursor(block));
         let last = last.filter(|last| positions.first().is_some_and(|&it| last.count <= it));
         let mut cursor = last.as_deref().cloned().unwrap_or_default();
+        let mut outcome = Ok(());
         for &position in positions {
             while cursor.count < position {
                 charge(0, 1 + binaries.next(&mut cursor)?.0.len() / 1024)?;
             }
             let (blob, back) = binaries.next(&mut cursor)?;
-            emit(position, back.and_then(|it| position.checked_sub(it)), ObjectKind::Blob, &blob)?;
+            let base = back.and_then(|it| position.checked_sub(it));
+            // The cursor is still good, and a salvage goes on from it.
+            outcome = emit(position, base, ObjectKind::Blob, &blob).map(drop);
+            if outcome.is_err() {
+                break;
+            }
         }
         if cursor.count < self.file.count(block) {
             cache.insert(Key::Cursor(block), cursor.memory(), cursor);
         }
-        Ok(())
+        outcome
     }
 
     fn trees(&self, block: usize, positions: &[usize], emit: Emit) -> Result<()> {
