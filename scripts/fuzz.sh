@@ -12,10 +12,18 @@ golden=codec/tests/golden
 seed() {
     local corpus=$1 file choice number=0
     case $2 in
-        decode) find $golden/decodes $golden/refused -type f -size -2k -exec cp {} "$corpus" \; ;;
+        decode) find $golden/decodes $golden/refused -type f -size -9k -exec cp {} "$corpus" \; ;;
         model) cp $golden/*.model "$corpus" ;;
         class) cp $golden/sources/class.bin codec/assets/priming/class.txt "$corpus" ;;
-        file) find tests/golden \( -name '*.coppice' -o -name '*.store' \) -exec cp {} "$corpus" \; ;;
+        parity) cp tests/golden/*.coppice "$corpus" ;;
+        file)
+            # Without their parity, which would draw most mutations.
+            find tests/golden -name costly -prune -o \( -name '*.coppice' -o -name '*.store' \) -print |
+                while read -r file; do
+                    end=$(LC_ALL=C grep -obaP -m 1 '\xC0PAR' "$file" | sed -n '1s/:.*//p') || true
+                    head -c "${end:-1M}" "$file" >"$corpus/${file##*/}"
+                done
+            ;;
         container)
             for file in "$golden"/sources/*.{gz,jar,json,pdf,png,zip}; do
                 printf '\0\0\0\0' | cat - "$file" >"$corpus/${file##*/}"
@@ -46,6 +54,7 @@ for target; do
     # AddressSanitizer is slow, so it watches only the parsers, which are C. Tracing comparisons
     # is slow too, and cannot see through a range coder.
     sanitizer=none flags=-O1 length=16384
+    case $target in block | objects | class | pictures | deflate) length=4096 ;; esac
     if [ "$target" = parse ]; then
         length=512 sanitizer=address
         flags='-O1 -fsanitize=address -fsanitize-coverage=inline-8bit-counters,pc-table'

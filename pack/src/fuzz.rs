@@ -1,25 +1,34 @@
 //! What the fuzzers run. Each function takes any bytes, and panics only if it finds a bug.
 
+use std::fs;
+use std::sync::Arc;
+
 use coppice_codec::wire::Reader;
 use coppice_repo::{ObjectFormat, ObjectId, ObjectKind};
 use foldhash::HashMap;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::MemoryBudget;
 use crate::format::binaries::{self, Binaries, Cursor};
 use crate::format::commits::{Commits, Unlinked};
 use crate::format::forms::Forms;
-use crate::format::frame::{HEAD_SIZE, MARK, Place, read_head};
+use crate::format::frame::{HEAD_SIZE, Kind, MARK, Place, read_head};
 use crate::format::index::Page;
 use crate::format::seeds::SeedList;
 use crate::format::snapshot::Record;
 use crate::format::trees::{self, Builder, Trees};
-use crate::format::v1;
+use crate::format::{trailer, v1};
+use crate::medium::{Failing, Medium};
 use crate::object::{hash, tree_entries};
+use crate::parity::{Patches, find_trailer};
 use crate::reader::check::check;
 use crate::reader::salvage::salvage;
+use crate::virtual_pack::{Layout, VirtualPack};
+use crate::{MemoryBudget, Parity};
 
 const FORMAT: ObjectFormat = ObjectFormat::Sha1;
+/// They lie beside each input, which may draw on them.
+const EARLIER_STORES: &str =
+    concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/golden/repacked-2/objects/coppice");
 
 /// Reads a store or archive in every way, after giving its frames their right checksums.
 pub fn file(input: &[u8]) {
@@ -29,18 +38,64 @@ pub fn file(input: &[u8]) {
     while let Some(length) = bytes.get_mut(offset..).and_then(|it| seal_frame(place(offset), it)) {
         offset += length;
     }
-    let file = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&file, bytes).unwrap();
-    let open = || crate::Reader::open_beside(file.path(), None, &MemoryBudget::default());
+    let folder = tempfile::tempdir().unwrap();
+    for earlier in fs::read_dir(EARLIER_STORES).unwrap().flatten() {
+        fs::copy(earlier.path(), folder.path().join(earlier.file_name())).unwrap();
+    }
+    let path = folder.path().join("fuzzed.store");
+    fs::write(&path, bytes).unwrap();
+    let open = || crate::Reader::open_beside(&path, None, &MemoryBudget::default());
     let (Ok(reader), Ok(fresh)) = (open(), open()) else { return };
     let _ = (reader.refs(), reader.summary(), reader.snapshots());
+    let frames = &reader.blocks().file;
+    frames.blocks_of(&[Kind::Snapshot]).for_each(|block| drop(frames.roots(block)));
     let ids = check(reader.blocks(), 0, &|| {}).ids;
     let _ = reader.ids();
     salvage(fresh.blocks(), &mut |id, kind, data| assert_eq!(hash(id.format(), kind, data), id));
     for &id in ids.iter().min().into_iter().chain(ids.iter().max()) {
-        let object = fresh.find(id).unwrap().unwrap();
+        let Some(object) = within_budget(&fresh, fresh.find(id)) else { return };
+        let object = object.unwrap();
         assert_eq!(hash(id.format(), object.kind, &object.data), id);
     }
+    if let Ok(layout) = Layout::measure(&reader, &drop) {
+        let layout = Layout::parse(&fresh, &layout.to_bytes()).unwrap();
+        let pack = Arc::new(VirtualPack::new(Arc::new(fresh.clone()), layout));
+        let bytes = within_budget(&fresh, pack.read(0, usize::MAX));
+        assert!(bytes.is_none_or(|it| it.len() as u64 == pack.size()));
+    }
+}
+
+/// For what has been read once, and so may fail only for want of budget.
+fn within_budget<T>(reader: &crate::Reader, read: crate::Result<T>) -> Option<T> {
+    reader.blocks().file.refusal().is_none().then(|| read.unwrap())
+}
+
+/// Mends a file, after giving its labels their right checksums. Then it gives the same bytes
+/// parity, and spoils a sector's worth where the first two say.
+pub fn parity(input: &[u8]) {
+    let mended = |bytes: Vec<u8>| {
+        let medium = Failing(bytes, 0..0);
+        let trailer = find_trailer(&medium)?;
+        let mut frames = medium.read(0..trailer.start).unwrap();
+        Patches::find(&medium, trailer).ok()?.apply(0, &mut frames);
+        Some(frames)
+    };
+    let mut bytes = input.to_vec();
+    for at in memchr::memmem::find_iter(input, &trailer::MARK) {
+        let label = bytes.get_mut(at..at + trailer::LABEL_SIZE as usize);
+        if let Some((fields, sum)) = label.and_then(|it| it.split_last_chunk_mut()) {
+            *sum = trailer::checksum(fields).to_le_bytes();
+        }
+    }
+    mended(bytes);
+
+    let &[low, high, ..] = input else { return };
+    let (mut bytes, trailer) =
+        (input.to_vec(), trailer::Trailer::plan(input.len() as u64, Parity::default()));
+    crate::parity::write(&Failing(input.to_vec(), 0..0), trailer, &mut bytes).unwrap();
+    let start = usize::from(u16::from_le_bytes([low, high])) % bytes.len();
+    bytes[start..].iter_mut().take(4096).for_each(|byte| *byte = !*byte);
+    assert!(mended(bytes).unwrap() == input);
 }
 
 /// Returns the frame's length.
@@ -173,16 +228,17 @@ fn trees_come_back(objects: &[&[u8]]) {
 /// Each file is named after its target, a dash, and what it once did.
 #[test]
 fn what_the_fuzzers_found_is_harmless() {
-    let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fuzzed")).unwrap();
+    let folder = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fuzzed")).unwrap();
     let replayed = folder.flatten().map(|entry| {
         let name = entry.file_name().into_string().unwrap();
         let target = match name.split('-').next() {
             Some("file") => file,
             Some("block") => block,
             Some("objects") => objects,
+            Some("parity") => parity,
             _ => panic!("{name} names no target"),
         };
-        target(&std::fs::read(entry.path()).unwrap());
+        target(&fs::read(entry.path()).unwrap());
     });
     assert!(replayed.count() > 0);
 }

@@ -65,10 +65,10 @@ impl Medium for Disk {
 }
 
 /// A disk for tests, on which a stretch cannot be read.
-#[cfg(test)]
+#[cfg(any(test, feature = "fuzzing"))]
 pub(crate) struct Failing(pub Vec<u8>, pub Range<u64>);
 
-#[cfg(test)]
+#[cfg(any(test, feature = "fuzzing"))]
 impl Medium for Failing {
     fn size(&self) -> u64 {
         self.0.len() as u64
