@@ -28,6 +28,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
 export HOME=$work GIT_CONFIG_NOSYSTEM=1
+git config --global init.defaultBranch main
 git config --global user.name Check
 git config --global user.email check@example.invalid
 mkdir -p arm/bin native
@@ -67,8 +68,17 @@ write_all() {
     git init -q filtered
     cp "$sources/rust.txt" filtered/a.rs
     cp "$sources/go.txt" filtered/b.go
-    (cd filtered && git coppice install && git coppice track '*.rs' '*.go' && git add . &&
-        git coppice train && git add --renormalize . && git ls-files --stage >../out/filtered)
+    (
+        cd filtered
+        git coppice install --no-hooks
+        # That names the program itself, which runs only through qemu.
+        git config filter.coppice.process 'git-coppice filter-process'
+        git coppice track '*.rs' '*.go'
+        git add .
+        git coppice train
+        git add --renormalize .
+        git ls-files --stage >../out/filtered
+    )
     for number in "${!repositories[@]}"; do
         git -C "${repositories[number]}" coppice archive "$PWD/out/repository-$number"
     done
