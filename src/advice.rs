@@ -273,7 +273,9 @@ fn for_filter(error: &FilterError) -> Option<String> {
         Overridden { .. } => {
             format!("remove that line, or store it through that filter: {STORE_AGAIN}")
         }
-        Unfiltered => format!("stage .gitattributes, or store it plain: {STORE_AGAIN}"),
+        Unfiltered => format!(
+            "stage .gitattributes with `git add .gitattributes`, or store it plain: {STORE_AGAIN}"
+        ),
         Orphaned(_) => "`git fetch` the repository that it came from and run \
             `git coppice migrate export`, or give it the attribute `-filter` if it is only data"
             .into(),

@@ -8,8 +8,7 @@ mod message;
 use std::io;
 use std::process::ExitCode;
 
-const USAGE: &str =
-    "git starts this program itself; see `git coppice repack -h`, or try `git clone coppice::FILE`";
+const USAGE: &str = "git starts this program itself; see `git coppice repack -h`, or try `git clone coppice::FILE DIR`";
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();

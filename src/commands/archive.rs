@@ -12,10 +12,11 @@ use super::batch::{Batch, Effect, Job, Line, Status};
 use crate::output::{say, wrong_usage};
 use crate::progress::Bars;
 use crate::show::{self, count, grouped, shell_word};
-use crate::{advice, message, streams};
+use crate::{advice, mending, message, streams};
 
 const MIGRATED: &str =
     "the archive was in format 1; it is now snapshot 1, and the first release cannot read it";
+const MENDED: &str = "the archive was damaged, and is now mended; it needs no repair";
 
 #[derive(Args)]
 pub struct Archive {
@@ -59,6 +60,9 @@ pub fn archive(arguments: Archive) -> Result<()> {
     } else {
         if outcome.is_migrated {
             message::note(MIGRATED);
+        }
+        if outcome.was_mended {
+            message::note(MENDED);
         }
         let new = grouped(outcome.added as u64);
         say!(
@@ -153,6 +157,10 @@ impl Job for Archive {
             fs::create_dir_all(folder).with_context(|| show::path(folder))?;
         }
         let outcome = self.write(repository, &file, progress)?;
+        if outcome.was_mended {
+            // Those ask for a repair.
+            mending::take_warnings_under(&file);
+        }
         Ok(Line {
             status: if outcome.is_skipped { Status::Unchanged } else { Status::Done },
             archive: Some(file.to_string_lossy().into()),
@@ -160,6 +168,7 @@ impl Job for Archive {
             warnings: lfs_warning(&outcome)
                 .into_iter()
                 .chain(outcome.is_migrated.then(|| MIGRATED.into()))
+                .chain(outcome.was_mended.then(|| MENDED.into()))
                 .collect(),
             ..Line::sized(outcome.before, outcome.after, outcome.added)
         })

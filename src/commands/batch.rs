@@ -22,11 +22,11 @@ use crate::{mending, message};
 #[derive(Args)]
 #[command(next_help_heading = "Many repositories")]
 pub struct Batch {
-    /// Do this for every repository under DIR, but for those that have not changed
+    /// Do this for every repository under DIR, skipping those that are unchanged since the last run
     #[arg(long, value_name = "DIR")]
     pub recursive: Option<PathBuf>,
     /// The most repositories at a time; by default one for each core, as far as memory allows
-    #[arg(long, value_name = "N", requires = "recursive")]
+    #[arg(long, value_name = "N", requires = "recursive", value_parser = super::at_least_one)]
     jobs: Option<NonZeroUsize>,
     /// Take only part I of N, from 1; every machine splits the folder alike
     #[arg(long, value_name = "I/N", requires = "recursive")]

@@ -103,7 +103,8 @@ pub fn encode(arguments: Encode) -> Result<()> {
 
 fn print_classes(encoded: &Encoded, total: u64) -> io::Result<()> {
     let mut out = io::stderr();
-    for &(class, bytes) in encoded.classes.iter().chain([&("total", total)]) {
+    let other = total.saturating_sub(encoded.classes.iter().map(|it| it.1).sum());
+    for &(class, bytes) in encoded.classes.iter().chain(&[("other", other), ("total", total)]) {
         writeln!(out, "{class:<14}{:>12}{:>8}", grouped(bytes), percent(bytes, total))?;
     }
     let reason = encoded.fallback.as_ref().map(|reason| format!(" ({reason})"));
@@ -142,7 +143,7 @@ impl Files {
             Error::Io(cause) => anyhow!(cause),
             Error::NotEncoded => anyhow!(
                 "{name}: {error}; `decode` reads what `encode` or the filter wrote, \
-                 and `git clone coppice::FILE` reads an archive"
+                 and `git clone coppice::FILE DIR` reads an archive"
             ),
             Error::Damaged(_) => anyhow!("{name}: {error}; restore it from another copy"),
             _ => anyhow!(error).context(name),

@@ -150,7 +150,7 @@ pub fn uninstall(Uninstall { global, shared_hooks, server }: Uninstall) -> Resul
         say!("It stays active here until `git coppice uninstall{other}`.");
     } else {
         say!(
-            "Encoded blobs stay encoded; `git coppice migrate export` is the way back to plain ones."
+            "Any encoded blobs stay encoded; `git coppice migrate export` is the way back to plain ones."
         );
     }
     Ok(())

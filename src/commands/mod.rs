@@ -16,6 +16,7 @@ pub mod track;
 pub mod train;
 pub mod verify;
 
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -39,12 +40,24 @@ fn models() -> coppice_repo::Result<Models> {
 
 /// For a command that takes an archive. `in_repository` is its name, if without one it works on this
 /// repository.
-fn refuse_folder(archive: &Path, in_repository: Option<&str>) -> Result<()> {
+fn require_file_name(archive: &Path, in_repository: Option<&str>) -> Result<()> {
     let way_out = in_repository.map_or("name an archive".into(), |command| {
         format!("for a repository, run `git coppice {command}` in it")
     });
     ensure!(!archive.is_dir(), "{}: this is a folder; {way_out}", show::path(archive));
+    let name = archive.to_string_lossy();
+    let is_address = name.starts_with("coppice::")
+        || name.rsplit_once('#').is_some_and(|(file, _)| Path::new(file).is_file());
+    ensure!(
+        archive.exists() || !is_address,
+        "{}: this is an address for git; name the file alone",
+        show::path(archive)
+    );
     Ok(())
+}
+
+fn at_least_one(text: &str) -> Result<NonZeroUsize, &'static str> {
+    text.parse().map_err(|_| "give a whole number, 1 or more")
 }
 
 fn print_sizes(before: u64, after: u64) {

@@ -28,7 +28,7 @@ pub struct Repair {
 pub fn repair(Repair { file, into }: Repair) -> Result<()> {
     let outcome = match &file {
         Some(file) => {
-            super::refuse_folder(file, Some("repair"))?;
+            super::require_file_name(file, Some("repair"))?;
             repair_file(file, into.as_deref(), &Bars::new())?
         }
         None => repair_repository(&super::repository()?, into.as_deref(), &Bars::new())?,

@@ -27,7 +27,7 @@ pub struct Compact {
     /// The archive
     file: PathBuf,
     /// Forget all but the last N snapshots of each name, and what only those held; this cannot be undone
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = super::at_least_one)]
     keep_last: Option<NonZeroUsize>,
     /// How much to add for mending damage; 0 for none [default: what FILE has]
     #[arg(long, value_name = "PERCENT")]
@@ -56,7 +56,7 @@ impl From<Snapshot> for Row {
 }
 
 pub fn snapshots(Snapshots { file, json }: Snapshots) -> Result<()> {
-    super::refuse_folder(&file, None)?;
+    super::require_file_name(&file, None)?;
     let (snapshots, problems) = archive::snapshots(&file)?;
     let rows = Vec::from_iter(snapshots.into_iter().map(Row::from));
     if json {
@@ -80,7 +80,7 @@ pub fn snapshots(Snapshots { file, json }: Snapshots) -> Result<()> {
 }
 
 pub fn compact(Compact { file, keep_last, parity }: Compact) -> Result<()> {
-    super::refuse_folder(&file, None)?;
+    super::require_file_name(&file, None)?;
     let outcome = archive::compact(&file, keep_last, parity, &Bars::new())?;
     say!("Coded afresh and verified {}.", count(outcome.kept, "snapshot"));
     if outcome.forgotten > 0 {

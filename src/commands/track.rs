@@ -46,6 +46,10 @@ pub fn track(arguments: Track) -> Result<()> {
         if arguments.override_filter { patterns::track_overriding } else { patterns::track };
     let effect = track(&repository, Path::new("."), &as_bytes(&arguments.patterns))?;
     say!("Newly tracked: {} in the index.", count(effect.newly_filtered, "file"));
+    for folder in arguments.patterns.iter().filter(|it| Path::new(it).is_dir()) {
+        let folder = show_path(platform::bytes(folder));
+        say!("{folder} is a folder. For the files in it, track `{folder}/**`.");
+    }
     for setting in &effect.displaced {
         say!("This overrides `{setting}` for tracked files.");
     }

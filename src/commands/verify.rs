@@ -140,7 +140,7 @@ pub fn verify(arguments: Verify) -> Result<()> {
 }
 
 fn file_sections(file: &Path, progress: &dyn Progress) -> Result<Vec<Section>> {
-    super::refuse_folder(file, Some("verify"))?;
+    super::require_file_name(file, Some("verify"))?;
     Ok(vec![Section::stored("archive", verify_file(file, progress)?)])
 }
 

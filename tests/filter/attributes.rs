@@ -83,6 +83,7 @@ fn patterns_are_quoted_listed_and_removed() {
     assert_eq!(folder.fails("git coppice untrack '*.rs'", &["not tracked"]), 1);
     folder.fails("git coppice track '*.go' vendor/", &["/**"]);
     assert_eq!(repository.run("git coppice track"), "");
+    assert!(folder.run("mkdir vendor; git coppice track vendor").contains("track `vendor/**`"));
 }
 
 #[test]

@@ -22,7 +22,8 @@ fn encode_and_decode_round_trip_files_and_streams() {
         assert_eq!(folder.read("back"), source.as_bytes());
     }
     assert_eq!(folder.run("git coppice encode - -o - <a.rs | git coppice decode - -o -"), source);
-    assert!(folder.run("git coppice encode a.rs -o packed --classes 2>&1").contains("comment"));
+    let classes = folder.run("git coppice encode a.rs -o packed --classes 2>&1");
+    assert!(classes.contains("comment") && classes.contains("other"));
 }
 
 #[test]

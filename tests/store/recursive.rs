@@ -68,6 +68,17 @@ fn borrowers_are_connected_before_their_lender_is_repacked_and_all_is_undone() {
 }
 
 #[test]
+fn a_backup_mends_its_archive_and_asks_for_no_repair() {
+    let root = fleet();
+    done(&root, "archive --recursive all backup");
+    root.run("printf spoilt | dd of=backup/up.git.coppice bs=1 seek=300 conv=notrunc");
+    let (lines, _) = report(&root, "archive --recursive all backup");
+    let warnings = lines["up.git"]["warnings"].as_array().unwrap();
+    assert!(matches!(&warnings[..], [only] if only.to_string().contains("is now mended")));
+    root.run("git coppice verify backup/up.git.coppice");
+}
+
+#[test]
 fn a_second_run_starts_no_git_and_a_change_is_seen() {
     let root = fleet();
     let commands = ["repack --keep none", "archive backup", "verify"]

@@ -49,7 +49,7 @@ impl Report {
     }
 
     fn of_archive(path: &Path) -> Result<Self> {
-        super::refuse_folder(path, Some("stats"))?;
+        super::require_file_name(path, Some("stats"))?;
         Ok(Self { archive: Some(stats::measure_archive(path)?), ..Self::default() })
     }
 }

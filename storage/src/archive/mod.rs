@@ -59,6 +59,8 @@ pub struct Outcome {
     pub earlier_bytes: u64,
     /// Whether that was in an older format, and has been coded afresh.
     pub is_migrated: bool,
+    /// Whether it had damage that its parity covered. The new file has none.
+    pub was_mended: bool,
     /// The file was left as it is, for [`Options::skip_unchanged`].
     pub is_skipped: bool,
     /// How many pointers of Git LFS the file holds. It does not hold what they point at.
@@ -113,6 +115,7 @@ pub fn archive_with(
         added: 0,
         earlier_bytes,
         is_migrated,
+        was_mended: false,
         is_skipped: false,
         lfs_pointers: 0,
     };
@@ -144,7 +147,8 @@ pub fn archive_with(
     draft.commit()?;
     known.remember(&written, &new);
     let (after, lfs_pointers) = (written.file().metadata.len(), write::lfs_pointers(&written)?);
-    Ok(Outcome { after, added: new.len(), lfs_pointers, ..outcome })
+    let was_mended = old.as_ref().is_some_and(|old| old.is_mended());
+    Ok(Outcome { after, added: new.len(), was_mended, lfs_pointers, ..outcome })
 }
 
 /// The number of the last snapshot with the name of `new`, if it holds the same.

@@ -41,6 +41,10 @@ impl Source {
                 cause: "this is inside a repository, not one itself".into(),
             });
         }
+        if is_being_cloned_into(&repository) {
+            let cause = "there is no such archive or repository to clone".into();
+            return Err(Error::Unreadable { path, cause });
+        }
         require_whole_history(&repository)?;
         Ok(Source::Repository(repository))
     }
@@ -77,6 +81,14 @@ impl Source {
             Source::Repository(source) => copy(source, destination, wanted),
         }
     }
+}
+
+/// `git clone` names its folder after the address, and makes it before it asks for the source.
+fn is_being_cloned_into(repository: &Repository) -> bool {
+    let callers = std::env::var_os("GIT_DIR").and_then(|it| Path::new(&it).canonicalize().ok());
+    let has_refs =
+        || repository.git(["for-each-ref", "--count=1"]).output().is_ok_and(|it| !it.is_empty());
+    callers.is_some() && callers == repository.git_dir().canonicalize().ok() && !has_refs()
 }
 
 fn ref_lines(refs: &[Ref]) -> Vec<u8> {
