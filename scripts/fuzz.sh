@@ -20,7 +20,7 @@ seed() {
             # Without their parity, which would draw most mutations.
             find tests/golden -name costly -prune -o \( -name '*.coppice' -o -name '*.store' \) -print |
                 while read -r file; do
-                    end=$(LC_ALL=C grep -obaP -m 1 '\xC0PAR' "$file" | sed -n '1s/:.*//p') || true
+                    end=$(LC_ALL=C grep -obaP -m 1 '\xC0PAR' "$file" | head -n 1 | cut -d: -f1) || true
                     head -c "${end:-1M}" "$file" >"$corpus/${file##*/}"
                 done
             ;;

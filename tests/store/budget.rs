@@ -74,7 +74,7 @@ fn encoded_files_and_containers_have_the_same_budget() {
 #[test]
 fn a_limit_that_is_no_number_is_named() {
     let root = Sandbox::new().root();
-    root.run("echo text >plain; git coppice encode plain --codec ppm -o file");
+    root.run("seq 1000 >plain; git coppice encode plain --codec ppm -o file");
     for value in ["lots", "0", "-1", "1.5g", "99999999999g"] {
         let script = format!("git -c coppice.maxWork={value} coppice decode file -o out");
         root.fails(&script, &[&format!("coppice.maxWork is `{value}`")]);

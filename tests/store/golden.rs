@@ -44,7 +44,10 @@ fn every_snapshot_gives_back_its_objects_and_refs() {
         root.run(&format!("git coppice verify {name}.coppice"));
         for number in 1..=2 {
             let clone = format!("{name}-{number}");
-            root.run(&format!("git clone -q --mirror 'coppice::{name}.coppice#{number}' {clone}"));
+            // A clone cannot be told of an unborn HEAD, and takes the default.
+            root.run(&format!(
+                "git -c init.defaultBranch=unborn clone -q --mirror 'coppice::{name}.coppice#{number}' {clone}"
+            ));
             assert_eq!(root.join(&clone).run(LIST), root.run(&format!("cat {clone}.txt")));
         }
     }
