@@ -60,9 +60,17 @@ impl Draft {
         &self.path
     }
 
-    /// Writes to its own file, even if another writer's has since taken its name.
-    pub fn output(&self) -> Result<Output<'_>> {
-        Output::of(&self.path, &self.file)
+    /// Has `write` fill its own file, even if another writer's has since taken its name.
+    pub fn fill<T>(&self, write: impl FnOnce(Output) -> Result<T>) -> Result<T> {
+        let written = write(Output::of(&self.path, &self.file)?);
+        self.require_in_place().and(written)
+    }
+
+    /// Once it is removed it keeps nobody out, and its name may be another writer's.
+    fn require_in_place(&self) -> Result<()> {
+        is_at(&self.file, &self.path)
+            .then_some(())
+            .ok_or_else(|| Error::DraftGone(self.path.clone()))
     }
 
     fn take_after_target(&self, extra_permissions: u32) {
@@ -80,10 +88,7 @@ impl Draft {
     pub fn commit(self) -> Result<()> {
         self.take_after_target(0);
         disk::step(&self.path, || self.file.sync_all())?;
-        // Once it is removed it keeps nobody out, and its name may be another writer's.
-        if !is_at(&self.file, &self.path) {
-            return Err(Error::DraftGone(self.path.clone()));
-        }
+        self.require_in_place()?;
         disk::rename(&self.path, &self.target)
     }
 }

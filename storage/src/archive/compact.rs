@@ -42,7 +42,7 @@ pub fn compact(
     let draft = Draft::begin(path, progress)?;
     let old = Store::open(path, None)?;
     let parity = parity.or(old.file().parity()).unwrap_or_default();
-    let new = recode(&old, keep_last, parity, draft.output()?, progress)?;
+    let new = draft.fill(|output| recode(&old, keep_last, parity, output, progress))?;
     let (all, kept) = (old.snapshots()?.len(), new.snapshots()?.len());
     draft.commit()?;
     let [before, after] = [&old, &new].map(|it| it.file().metadata.len());

@@ -143,7 +143,7 @@ pub fn archive_with(
         snapshots: &[snapshot],
         parity,
     };
-    let written = addition.write(draft.output()?, progress)?;
+    let written = draft.fill(|output| addition.write(output, progress))?;
     draft.commit()?;
     known.remember(&written, &new);
     let (after, lfs_pointers) = (written.file().metadata.len(), write::lfs_pointers(&written)?);

@@ -116,10 +116,12 @@ pub(crate) fn rewrite(path: &Path, parity: Option<Parity>, progress: &dyn Progre
     let draft = Draft::begin(path, progress)?;
     let old = Store::open(path, None)?;
     let parity = parity.or(old.file().parity()).unwrap_or_default();
-    old.file().rewrite(parity, &mut draft.output()?, draft.path())?;
-    draft.keep_date();
-    disk::sync(draft.path())?;
-    let new = Store::open(draft.path(), None)?;
+    let new = draft.fill(|mut output| {
+        old.file().rewrite(parity, &mut output, draft.path())?;
+        draft.keep_date();
+        disk::sync(draft.path())?;
+        Store::open(draft.path(), None)
+    })?;
     new.file().require_intact()?;
     let is_same = !new.needs_mending() && new.file().digest() == old.file().digest();
     ensure(is_same, "the new copy did not come back as it went in")?;
