@@ -62,5 +62,6 @@ for target; do
     CC=clang CFLAGS=$flags RAYON_NUM_THREADS=1 cargo +nightly fuzz run --fuzz-dir .ci/fuzz \
         --target-dir target/fuzz-$sanitizer --sanitizer $sanitizer --no-trace-compares \
         --codegen-units 16 "$target" -- \
-        -max_total_time="$seconds" -max_len=$length -timeout=60 -rss_limit_mb=3072
+        -max_total_time="$seconds" -max_len=$length -timeout=60 -rss_limit_mb=3072 \
+        -entropic_scale_per_exec_time=1
 done
