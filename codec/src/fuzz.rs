@@ -94,7 +94,7 @@ pub fn parse(input: &[u8]) {
     let offsets = line_offsets(text);
     let middle = offsets.len() / 2;
     let wanted = Vec::from_iter(middle.checked_sub(1).map(|line| line..middle));
-    let pruning = [Pruning::Siblings, Pruning::SiblingsAndInteriors][text.len() / 2 % 2];
+    let pruning = [Pruning::Siblings, Pruning::Outline][text.len() / 2 % 2];
     let parsed = [
         parser.leaves(text, text.len() % 2 == 1),
         parser.leaves_on(text, &offsets, &wanted, pruning),

@@ -61,7 +61,7 @@ impl HistoryWriter {
             coder: Coder::encoder(),
             finder: MatchFinder::default(),
             parser: None,
-            pruning: Pruning::SiblingsAndInteriors,
+            pruning: Pruning::Outline,
         }
     }
 

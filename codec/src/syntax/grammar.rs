@@ -26,7 +26,7 @@ const BYTES_PER_NODE: usize = 4;
 pub(super) struct GrammarParser {
     parser: tree_sitter::Parser,
     pub kinds: KindTable,
-    language: &'static Language,
+    pub language: &'static Language,
 }
 
 impl GrammarParser {

@@ -6,8 +6,10 @@
 mod grammar;
 mod hazards;
 mod language;
+mod lexis;
 mod meter;
 mod number_tables;
+mod outline;
 mod parse;
 mod skeleton;
 mod walk;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::grammar::GrammarParser;
 use super::language::Frontend;
+use super::lexis::Lexis;
 use super::skeleton::{Pruning, Skeleton};
 use super::walk::walk;
 use super::{Fallback, Language, Leaf, number_tables};
@@ -69,7 +70,8 @@ impl Parser {
             _ if wanted.is_empty() => {}
             Backend::Scanner(scan) => leaves = scan(text, false)?,
             Backend::Grammar(parser) => {
-                let skeleton = Skeleton::new(text, offsets, wanted, pruning);
+                let lexis = Lexis::of(parser.language).filter(|_| pruning == Pruning::Outline);
+                let skeleton = Skeleton::new(text, offsets, wanted, lexis);
                 let tables = number_tables::find(&skeleton.text);
                 let tree = parser.parse(&number_tables::blanked(&skeleton.text, &tables))?;
                 for lines in wanted {

@@ -1,20 +1,22 @@
 //! The skeleton of a text: it lacks most lines that need no leaves, so that parsing a new version
 //! takes time in proportion to what changed.
 //!
-//! What is left out are runs of whole siblings, and the insides of blocks and comments, all recognised
-//! by their indentation and marks. A wrong guess gives a worse tree, which costs bytes and nothing else.
+//! What is left out are runs of whole siblings, recognised by their indentation, or all that an
+//! [`Outline`] finds. A wrong guess gives a worse tree, which costs bytes and nothing else.
 
 use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::Leaf;
+use super::lexis::Lexis;
+use super::outline::Outline;
 
 /// What a skeleton leaves out. Around a syntax error, that can change the tree.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Pruning {
     /// For filter blobs and models, so that every release writes the same bytes for them.
     Siblings,
-    SiblingsAndInteriors,
+    Outline,
 }
 
 pub(super) struct Skeleton {
@@ -25,19 +27,22 @@ pub(super) struct Skeleton {
 
 impl Skeleton {
     /// Keeps all lines in `wanted`, which are in order. `offsets` are the lines' starts.
+    /// With a `lexis`, it goes by an outline.
     pub fn new(
         text: &[u8],
         offsets: &[usize],
         wanted: &[Range<usize>],
-        pruning: Pruning,
+        lexis: Option<Lexis>,
     ) -> Skeleton {
+        let is_all_wanted = wanted.first().is_some_and(|lines| lines.len() + 1 == offsets.len());
+        let outline = lexis.filter(|_| !is_all_wanted).map(|it| Outline::new(text, offsets, it));
         let mut dropped = Vec::new();
         let starts = [0].into_iter().chain(wanted.iter().map(|lines| lines.end));
         let ends = wanted.iter().map(|lines| lines.start).chain([offsets.len() - 1]);
         for (start, end) in starts.zip(ends) {
-            find_siblings(text, offsets, start..end, &mut dropped);
-            if pruning == Pruning::SiblingsAndInteriors {
-                find_interiors(text, offsets, start..end, &mut dropped);
+            match &outline {
+                Some(outline) => outline.find_needless(start..end, &mut dropped),
+                None => find_siblings(text, offsets, start..end, &mut dropped),
             }
         }
         dropped.sort_by_key(|bytes| (bytes.start, Reverse(bytes.end)));
@@ -46,8 +51,8 @@ impl Skeleton {
             if bytes.start >= done {
                 skeleton.pieces.push((skeleton.text.len(), done));
                 skeleton.text.extend(&text[done..bytes.start]);
-                done = bytes.end;
             }
+            done = done.max(bytes.end);
         }
         skeleton
     }
@@ -137,44 +142,8 @@ fn find_siblings(
     groups.into_iter().for_each(close);
 }
 
-/// Adds what lies between the braces of each block in `lines`, and between the first and the last line
-/// of each run of line comments.
-fn find_interiors(
-    text: &[u8],
-    offsets: &[usize],
-    lines: Range<usize>,
-    dropped: &mut Vec<Range<usize>>,
-) {
-    // The indentation of each open block, and where its inside begins. The same for the comments.
-    let (mut blocks, mut comments) = (Vec::<(usize, usize)>::new(), None);
-    for line in lines {
-        let (start, end) = (offsets[line], offsets[line + 1]);
-        let (whole, visible) = (&text[start..end], text[start..end].trim_ascii());
-        if visible.starts_with(b"//") {
-            let inside = *comments.get_or_insert(end);
-            if dropped.last().is_some_and(|last| last.start == inside) {
-                dropped.pop();
-            }
-            dropped.extend(Some(inside..start).filter(|inside| !inside.is_empty()));
-            continue;
-        }
-        comments = None;
-        if visible.is_empty() || visible[0] == b'#' {
-            continue;
-        }
-        let indent = whole.len() - whole.trim_ascii_start().len();
-        while let Some((opener, inside)) = blocks.pop_if(|block| block.0 >= indent) {
-            let is_closed = opener == indent && visible[0] == b'}';
-            if is_closed && Open::default().after(&text[inside..start]) == Open::default() {
-                dropped.push(inside..start);
-            }
-        }
-        blocks.extend(visible.ends_with(b"{").then_some((indent, end)));
-    }
-}
-
 /// False for what continues an item: closers, `else`, labels and preprocessor branches.
-fn begins_item(visible: &[u8]) -> bool {
+pub(super) fn begins_item(visible: &[u8]) -> bool {
     const CONTINUATIONS: [&[u8]; 8] =
         [b"el", b"catch", b"except", b"finally", b"#if", b"#el", b"#end", b"EOF"];
     let is_label = visible.ends_with(b":") && !visible.contains(&b' ');
@@ -200,19 +169,19 @@ mod tests {
         )
         .into_bytes();
         let (offsets, wanted) = (line_offsets(&text), [255..256, 299..305]);
-        let prunings = [Pruning::Siblings, Pruning::SiblingsAndInteriors];
-        let [more, less] =
-            prunings.map(|it| Skeleton::new(&text, &offsets, &wanted, it).text.len());
+        let rust = Language::from_name("rust").unwrap();
+        let [more, less] = [None, Lexis::of(rust)]
+            .map(|it| Skeleton::new(&text, &offsets, &wanted, it).text.len());
         assert!(less < more && more < text.len() / 5);
 
-        let mut parser = Parser::new(Language::from_name("rust").unwrap()).unwrap();
+        let mut parser = Parser::new(rust).unwrap();
         let mut expected = parser.leaves(&text, false).unwrap();
         expected.retain(|leaf| {
             wanted.iter().any(|lines| {
                 (offsets[lines.start]..offsets[lines.end]).contains(&(leaf.start as usize))
             })
         });
-        for pruning in prunings {
+        for pruning in [Pruning::Siblings, Pruning::Outline] {
             assert_eq!(parser.leaves_on(&text, &offsets, &wanted, pruning).unwrap(), expected);
         }
     }
