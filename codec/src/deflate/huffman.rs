@@ -1,5 +1,7 @@
 //! Canonical Huffman codes.
 
+use std::hint::select_unpredictable;
+
 use super::bits::{BitReader, BitWriter};
 
 pub(super) const LONGEST_CODE: usize = 15;
@@ -68,33 +70,57 @@ impl Decoder {
     }
 }
 
+/// Its count, its height and its number, in one integer so that a heap moves it without branches.
 #[derive(Clone, Copy)]
-struct Node {
-    /// Its count above a byte for its height.
-    weight: u64,
-    number: usize,
+struct Node(u64);
+
+impl Node {
+    fn new(count: u64, height: u8, number: usize) -> Node {
+        Node(count << 24 | u64::from(height) << 16 | number as u64)
+    }
+
+    fn number(self) -> usize {
+        usize::from(self.0 as u16)
+    }
+
+    /// Its count above its height.
+    fn weight(self) -> u64 {
+        self.0 >> 16
+    }
+
+    fn joined(self, other: Node, number: usize) -> Node {
+        let height = (self.weight() as u8).max(other.weight() as u8) + 1;
+        Node::new((self.0 >> 24) + (other.0 >> 24), height, number)
+    }
 }
 
 /// Restores a heap below `at`. Which of two equal nodes comes first is frozen.
+#[inline(always)]
 fn sink(heap: &mut [Node], mut at: usize) {
-    while 2 * at + 1 < heap.len() {
-        let left = 2 * at + 1;
-        let child =
-            left + usize::from(heap.get(left + 1).is_some_and(|it| it.weight <= heap[left].weight));
-        if heap[at].weight <= heap[child].weight {
-            return;
+    let (Some(&node), last) = (heap.get(at), heap.len().saturating_sub(1)) else { return };
+    while 2 * at < last {
+        let (left, right) = (2 * at + 1, last.min(2 * at + 2));
+        let child = select_unpredictable(heap[right].weight() <= heap[left].weight(), right, left);
+        if node.weight() <= heap[child].weight() {
+            break;
         }
-        heap.swap(at, child);
+        heap[at] = heap[child];
         at = child;
     }
+    heap[at] = node;
 }
 
 /// Sets the lengths that zlib would give symbols with these counts, none over `limit`. Frozen.
 pub(super) fn zlib_lengths(counts: &[u32], limit: usize, lengths: &mut [u8]) {
-    let leaf = |number: usize| Node { weight: u64::from(counts[number].max(1)) << 8, number };
-    let mut heap = Vec::from_iter((0..counts.len()).filter(|&it| counts[it] > 0).map(leaf));
+    let leaf = |number: usize| Node::new(counts[number].max(1).into(), 0, number);
+    let (mut heap, mut used) = (vec![Node(0); counts.len() + 1], 0);
+    for (number, &count) in counts.iter().enumerate() {
+        heap[used] = leaf(number);
+        used += usize::from(count > 0);
+    }
+    heap.truncate(used);
     while heap.len() < 2 {
-        let next = heap.last().map_or(0, |last| last.number + 1);
+        let next = heap.last().map_or(0, |last| last.number() + 1);
         heap.push(leaf(if next <= 2 { next } else { 0 }));
     }
     (0..heap.len() / 2).rev().for_each(|at| sink(&mut heap, at));
@@ -105,9 +131,8 @@ pub(super) fn zlib_lengths(counts: &[u32], limit: usize, lengths: &mut [u8]) {
         let lightest = heap.swap_remove(0);
         sink(&mut heap, 0);
         let (next, number) = (heap[0], counts.len() + joined.len() / 2);
-        joined.extend([(lightest.number, number), (next.number, number)]);
-        let height = (lightest.weight & 255).max(next.weight & 255) + 1;
-        heap[0] = Node { weight: (lightest.weight & !255) + (next.weight & !255) + height, number };
+        joined.extend([(lightest.number(), number), (next.number(), number)]);
+        heap[0] = lightest.joined(next, number);
         sink(&mut heap, 0);
     }
 
