@@ -102,6 +102,6 @@ pub mod internal {
     pub use crate::reader::snapshots::{Roots, split_address};
     pub use crate::spool::SeedSpool;
     pub use crate::virtual_pack::{Layout, VirtualPack};
-    pub use crate::writer::{NewSnapshot, Writer, WrittenStore, add_parity};
+    pub use crate::writer::{NewSnapshot, Writer, add_parity};
     pub use rayon::current_num_threads as thread_count;
 }

@@ -29,6 +29,7 @@ pub(crate) use seeds::{Nearness, Seed, Seeds};
 pub use sizes::Sizes;
 
 use crate::format::frame::Kind;
+use crate::format::lists;
 use crate::reader::file::FrameFile;
 use crate::spool::SeedSpool;
 use crate::{Result, delta};
@@ -147,6 +148,11 @@ impl Plan {
     /// The bytes of all that it is coded against.
     pub fn seeds(&self) -> Arc<SeedSpool> {
         self.graph.seeds.0.clone()
+    }
+
+    /// The trees that list a store's objects, for a promisor pack. The root comes last.
+    pub fn lists(&self, format: ObjectFormat) -> Vec<Vec<u8>> {
+        lists::build(format, &Vec::from_iter(self.numbered()), self.sizes.list)
     }
 
     /// The blobs and then the trees, in the order that numbers them.

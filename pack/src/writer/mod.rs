@@ -11,18 +11,17 @@ use std::path::Path;
 use std::sync::OnceLock;
 
 use coppice_codec::History;
-use coppice_repo::{ObjectId, ObjectKind};
+use coppice_repo::ObjectId;
 use foldhash::HashMap;
 
 use crate::error::damaged;
 use crate::format::commits::Commits;
 use crate::format::frame::{Header, Kind};
+use crate::format::index;
 use crate::format::limits::COUNT_LIMIT;
 use crate::format::seeds::SeedList;
 use crate::format::summary::{Category, Summary};
 use crate::format::trees::{Input, Trees};
-use crate::format::{index, lists};
-use crate::object::hash;
 use crate::plan::{BlobBlock, Chain, Home, Objects, Plan, Seed, Sort, Source};
 use crate::reader::file::FrameFile;
 use crate::{Error, Result, parallel};
@@ -31,13 +30,6 @@ use frames::Frames;
 pub use frames::add_parity;
 pub use snapshots::NewSnapshot;
 use snapshots::SnapshotWriter;
-
-/// What a store needs beside its file.
-pub struct WrittenStore {
-    pub name: String,
-    /// The trees that list its objects, for a promisor pack. The root comes last.
-    pub lists: Vec<Vec<u8>>,
-}
 
 pub struct Writer<'a> {
     source: &'a dyn Source,
@@ -77,11 +69,10 @@ impl<'a> Writer<'a> {
         self.summary.add(category, "", count);
     }
 
-    /// Writes the blobs and trees. `plain_bytes` is what git's own files took for them.
-    pub fn store(mut self, plain_bytes: u64) -> Result<WrittenStore> {
-        let (format, sizes) = (self.source.format(), self.plan.sizes);
-        let lists = lists::build(format, &self.ids, sizes.list);
-        let root = lists.last().map(|root| hash(format, ObjectKind::Tree, root));
+    /// Writes the blobs and trees, and returns the store's name. `root` is the last of
+    /// [`Plan::lists`], and `plain_bytes` what git's own files took for them.
+    pub fn store(mut self, root: Option<ObjectId>, plain_bytes: u64) -> Result<String> {
+        let sizes = self.plan.sizes;
         let pages = index::encode(&self.ids, sizes.list, sizes.index);
         for page in &pages {
             self.summary.add(Category::Class, "index", page.len() as u64);
@@ -92,7 +83,7 @@ impl<'a> Writer<'a> {
         self.summary.add(Category::PlainBytes, "", plain_bytes);
         let header = Header { list: root, ..Header::new(Kind::End, 0..0) };
         self.frames.add(header, &self.summary.encode())?;
-        Ok(WrittenStore { name: self.frames.name(), lists })
+        Ok(self.frames.name())
     }
 
     /// Writes everything. `pack` is a git pack of the oversized and incomplete objects.

@@ -126,13 +126,17 @@ impl Quarantine {
 
     /// Packs trees that exist only in memory.
     pub fn add_trees(&self, trees: &[Vec<u8>]) -> Result<Option<Pack>> {
+        self.add(self.pack_trees(trees)?)
+    }
+
+    pub fn pack_trees(&self, trees: &[Vec<u8>]) -> Result<PackFile> {
         let (mut entries, mut pack) = (Entries::new(Effort::Smallest), PackFile::new()?);
         for tree in trees {
             let id = hash(self.repository.object_format(), ObjectKind::Tree, tree);
             entries.push(id, ObjectKind::Tree, tree, None)?;
         }
         pack.append(entries)?;
-        self.add(pack)
+        Ok(pack)
     }
 
     /// Has git pack the objects that `list` names, one a line with an optional path, and then

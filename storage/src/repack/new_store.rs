@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::{panic, thread};
 
 use coppice_pack::Parity;
-use coppice_pack::internal::{self, Plan, SeedSpool, Writer, WrittenStore, add_parity};
+use coppice_pack::internal::{self, Plan, SeedSpool, Writer, add_parity};
 use coppice_repo::{ObjectId, ObjectKind, Repository};
 use foldhash::HashSet;
 
@@ -44,26 +44,30 @@ impl NewStore {
             (Input { quarantine, earlier: None, progress }, Output::create(&path)?);
         let commits =
             Vec::from_iter(plan.graph.commits.iter().chain(incomplete_commits).rev().copied());
-        // Beside the store, so that each fills the cores that the other leaves idle.
-        let is_wanted = AtomicBool::new(true);
-        let (written, commit_pack) = thread::scope(|scope| {
-            let packing = scope.spawn(|| quarantine.pack_commits(&commits, &is_wanted));
-            let writer = Writer::new(&input, plan, None, &mut output, &path);
-            let written = writer.and_then(|writer| writer.store(plain_bytes));
-            is_wanted.store(written.is_ok(), Ordering::Relaxed);
-            progress.phase("Packing commits", 1);
-            (written, packing.join().unwrap_or_else(|cause| panic::resume_unwind(cause)))
-        });
-        let WrittenStore { name, mut lists } = written?;
-        add_parity(&path, parity, &mut output)?;
-        disk::sync(&path)?;
-
+        let mut lists = plan.lists(format);
         let id = |list: &Vec<u8>| hash(format, ObjectKind::Tree, list);
         let sentinel = lists.last().map(|root| internal::sentinel(id(root)));
         let root = Vec::from_iter(lists.last().cloned());
         lists.sort_unstable();
         lists.dedup();
-        quarantine.add_trees(&lists)?;
+
+        // Beside the store, so that each fills the cores that the other leaves idle.
+        let is_wanted = AtomicBool::new(true);
+        let (written, (list_pack, commit_pack)) = thread::scope(|scope| {
+            let packing = scope.spawn(|| {
+                (quarantine.pack_trees(&lists), quarantine.pack_commits(&commits, &is_wanted))
+            });
+            let writer = Writer::new(&input, plan, None, &mut output, &path);
+            let written = writer.and_then(|writer| writer.store(root.first().map(id), plain_bytes));
+            is_wanted.store(written.is_ok(), Ordering::Relaxed);
+            progress.phase("Packing commits", 1);
+            (written, packing.join().unwrap_or_else(|cause| panic::resume_unwind(cause)))
+        });
+        let name = written?;
+        add_parity(&path, parity, &mut output)?;
+        disk::sync(&path)?;
+
+        quarantine.add(list_pack?)?;
         let mut packs = Vec::from_iter(quarantine.add_all(commit_pack?, &commits)?);
         packs.extend(quarantine.pack_all(&plan.graph.oversized, &[])?);
         // Only a pack that names the store shows when its file has gone missing.
