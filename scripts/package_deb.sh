@@ -22,6 +22,7 @@ umask 022
 install -D -s -t "$root/usr/bin" "$built/git-coppice" "$built/git-remote-coppice"
 "$root/usr/bin/git-coppice" manual install --prefix "$root/usr" >/dev/null
 gzip -9n "$share"/man/man1/*.1
+ln -s git-coppice.1.gz "$share/man/man1/git-remote-coppice.1.gz"
 # Debian's zsh looks here, and leaves site-functions to the administrator.
 mv "$share/zsh/site-functions" "$share/zsh/vendor-completions"
 install -D -m 644 -t "$root/lib/systemd/system" contrib/coppice-shelf.service
@@ -44,10 +45,10 @@ export SOURCE_DATE_EPOCH
 printf 'git-coppice (%s) unstable; urgency=medium\n\n  * Built from commit %s.\n\n -- %s  %s\n' \
     "$version" "$(git rev-parse HEAD)" "$maintainer" "$(date -Rud "@$SOURCE_DATE_EPOCH")" |
     gzip -9n >"$docs/changelog.gz"
+mkdir "$root/DEBIAN"
 touch "$work/debian/control"
 libraries=$(cd "$work" && dpkg-shlibdeps -O "$root"/usr/bin/*)
 
-mkdir "$root/DEBIAN"
 architecture=$(dpkg --print-architecture)
 cat >"$root/DEBIAN/control" <<END
 Package: git-coppice
