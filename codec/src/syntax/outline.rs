@@ -109,3 +109,33 @@ fn ends_item(visible: &[u8]) -> bool {
 fn is_conditional(visible: &[u8]) -> bool {
     [&b"#if"[..], b"#el", b"#endif"].iter().any(|word| visible.starts_with(word))
 }
+
+#[cfg(all(test, feature = "rust"))]
+mod tests {
+    use crate::syntax::{Leaf, Parser, Pruning};
+    use crate::{Language, line_offsets};
+
+    #[test]
+    fn each_line_alone_gets_the_leaves_of_a_full_parse() {
+        let php = "<?php\n\nuse A;\nuse B;\nuse C;\n\nfunction f() {\n    return 1;\n}\n";
+        let rust = "/*! a/**/b\n\nfn x() {\n*/\nuse a;\nuse b;\nuse c;\n\nfn f() {\n    g(\"{\n\n\");\n}\n";
+        let golden = ["rust", "python", "javascript", "go", "c", "java", "json"].map(|name| {
+            let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/sources");
+            (name, std::fs::read(format!("{folder}/{name}.txt")).unwrap())
+        });
+        for (name, text) in golden.into_iter().chain([("php", php.into()), ("rust", rust.into())]) {
+            // A build may lack the other grammars.
+            let Ok(mut parser) = Parser::new(Language::from_name(name).unwrap()) else { continue };
+            let (offsets, all) = (line_offsets(&text), parser.leaves(&text, false).unwrap());
+            for (line, ends) in offsets.windows(2).enumerate() {
+                let own = |leaves: &[Leaf]| {
+                    let is_own = |it: &&Leaf| (ends[0]..ends[1]).contains(&(it.start as usize));
+                    Vec::from_iter(leaves.iter().filter(is_own).copied())
+                };
+                let wanted = Vec::from_iter(Some(line..line + 1));
+                let found = parser.leaves_on(&text, &offsets, &wanted, Pruning::Outline).unwrap();
+                assert_eq!(own(&found), own(&all), "{name}, line {line}");
+            }
+        }
+    }
+}
