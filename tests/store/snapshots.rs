@@ -222,6 +222,7 @@ fn mistakes_are_refused_and_a_real_file_wins() {
         assert_eq!(repo.fails(command, &[said]), code, "{command}");
     }
     assert!(repo.read("../file") == before);
+    repo.run("git init -q ../empty; git -C ../empty ls-remote coppice::.");
     repo.run("git coppice archive '../file#1'");
     assert_eq!(repo.restore("../file#1").outline(), repo.outline());
 }

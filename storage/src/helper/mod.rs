@@ -113,7 +113,10 @@ impl Helper<'_> {
     }
 
     fn source(&mut self) -> Result<&Source> {
-        let source = self.source.take().map_or_else(|| Source::open(self.address.as_ref()), Ok)?;
+        let source = self
+            .source
+            .take()
+            .map_or_else(|| Source::open(self.remote, self.address.as_ref()), Ok)?;
         Ok(self.source.insert(source))
     }
 

@@ -23,7 +23,8 @@ pub(super) enum Source {
 }
 
 impl Source {
-    pub fn open(path: &Path) -> Result<Source> {
+    /// `remote` is the name of a remote, or else the address once more.
+    pub fn open(remote: &OsStr, path: &Path) -> Result<Source> {
         remote::require_local_reads_allowed()?;
         if !split_address(path).0.is_dir() {
             return Ok(Source::Archive(read::open(path)?.into()));
@@ -41,7 +42,7 @@ impl Source {
                 cause: "this is inside a repository, not one itself".into(),
             });
         }
-        if is_being_cloned_into(&repository) {
+        if !platform::bytes(remote).starts_with(b"coppice::") && is_being_cloned_into(&repository) {
             let cause = "there is no such archive or repository to clone".into();
             return Err(Error::Unreadable { path, cause });
         }
