@@ -23,6 +23,8 @@ const LONGEST_LINE: usize = 512;
 const PART_LINE: usize = 8;
 /// A smaller binary is not worth a trial of its own.
 const SMALLEST_TRIED: usize = 16 << 10;
+/// Lines are this long on average only where a program wrote them.
+const GENERATED_LINE: usize = 4 << 10;
 
 type Node = (NodeId, Option<Form>);
 /// What is stored for a blob or part, and what the opener has for it.
@@ -148,6 +150,15 @@ fn sort_of_binary(content: &[u8]) -> Sort {
     }
 }
 
+/// As a source map or minified code does. Copying only whole lines, each version would be all new.
+fn changes_within_lines(previous: &[u8], content: &[u8]) -> bool {
+    let has_long_lines = content.len() >= SMALLEST_TRIED
+        && memchr::memchr_iter(b'\n', content).nth(content.len() / GENERATED_LINE).is_none();
+    let new_bytes =
+        || delta::pieces(previous, content, 16).iter().map(|it| it.new.len() + 6).sum::<usize>();
+    has_long_lines && !previous.is_empty() && new_bytes() < content.len() / 2
+}
+
 /// A chain that is being measured.
 #[derive(Default)]
 struct Growing {
@@ -166,14 +177,17 @@ fn measure_file(
     (chains, nodes): &mut Measured,
     source: &dyn Source,
 ) -> Result<()> {
-    let mut growing: [Growing; 2] = Default::default();
+    let (mut growing, mut was_text) = (<[Growing; 2]>::default(), true);
     for &number in file {
         let (content, node) = load(&blobs[number], closed.as_deref())?;
         let before = closed.take().filter(|_| node.is_none());
         closed = before.as_ref().map(|_| content.clone());
         nodes.extend(node.map(|node| (number, node)));
         let is_binary_recipe = node.and_then(|it| it.1).is_some_and(|form| form != Form::Runs);
-        let is_text = !is_binary_recipe && HistoryWriter::accepts(&content);
+        let is_text = !is_binary_recipe
+            && HistoryWriter::accepts(&content)
+            && !changes_within_lines(&growing[usize::from(was_text)].previous, &content);
+        was_text = is_text;
         let current = &mut growing[usize::from(is_text)];
         let (changed_bytes, lines) = match HistoryWriter::expanded_size(&content) {
             _ if !is_text && blobs[number].container.is_some() => (0, content.len() / PART_LINE),
@@ -271,6 +285,18 @@ impl Growing {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn one_long_line_that_changes_a_little_is_left_to_byte_deltas() {
+        let words = |numbers: std::ops::Range<u64>, mark: &str| {
+            let words = numbers.map(|it| format!("{:x}{mark}", xxh3_64(&it.to_le_bytes())));
+            String::from_iter(words).into_bytes()
+        };
+        assert!(changes_within_lines(&words(0..2000, ","), &words(5..2005, ",")));
+        assert!(!changes_within_lines(&words(0..2000, ","), &words(2000..4000, ",")));
+        assert!(!changes_within_lines(b"", &words(0..2000, ",")));
+        assert!(!changes_within_lines(&words(0..2000, "\n"), &words(5..2005, "\n")));
+    }
 
     #[test]
     fn versions_that_only_reorder_lines_fill_a_block_too() {
