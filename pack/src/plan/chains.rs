@@ -25,6 +25,8 @@ const PART_LINE: usize = 8;
 const SMALLEST_TRIED: usize = 16 << 10;
 /// Lines are this long on average only where a program wrote them.
 const GENERATED_LINE: usize = 4 << 10;
+/// Fewer share a block, where matches find what copies of lines do not.
+const MANY_VERSIONS: usize = 8;
 
 type Node = (NodeId, Option<Form>);
 /// What is stored for a blob or part, and what the opener has for it.
@@ -184,9 +186,10 @@ fn measure_file(
         closed = before.as_ref().map(|_| content.clone());
         nodes.extend(node.map(|node| (number, node)));
         let is_binary_recipe = node.and_then(|it| it.1).is_some_and(|form| form != Form::Runs);
+        let previous = &growing[usize::from(was_text)].previous;
         let is_text = !is_binary_recipe
             && HistoryWriter::accepts(&content)
-            && !changes_within_lines(&growing[usize::from(was_text)].previous, &content);
+            && !(file.len() >= MANY_VERSIONS && changes_within_lines(previous, &content));
         was_text = is_text;
         let current = &mut growing[usize::from(is_text)];
         let (changed_bytes, lines) = match HistoryWriter::expanded_size(&content) {
