@@ -22,6 +22,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use coppice_filter::Models;
 use coppice_repo::Repository;
+use coppice_storage::split_address;
 
 use crate::output::say;
 use crate::show::{self, grouped, percent};
@@ -45,9 +46,8 @@ fn require_file_name(archive: &Path, in_repository: Option<&str>) -> Result<()> 
         format!("for a repository, run `git coppice {command}` in it")
     });
     ensure!(!archive.is_dir(), "{}: this is a folder; {way_out}", show::path(archive));
-    let name = archive.to_string_lossy();
-    let is_address = name.starts_with("coppice::")
-        || name.rsplit_once('#').is_some_and(|(file, _)| Path::new(file).is_file());
+    let is_address =
+        archive.to_string_lossy().starts_with("coppice::") || split_address(archive).1.is_some();
     ensure!(
         archive.exists() || !is_address,
         "{}: this is an address for git; name the file alone",

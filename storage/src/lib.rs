@@ -53,7 +53,7 @@ mod view;
 
 pub use coppice_pack::Parity;
 #[doc(hidden)]
-pub use coppice_pack::internal::observe_mending;
+pub use coppice_pack::internal::{observe_mending, split_address};
 pub use error::{Error, Result};
 pub use processes::GitProcess;
 pub use progress::{Progress, Silent};

@@ -4,7 +4,6 @@
 //! What is left out are runs of whole siblings, recognised by their indentation, or all that an
 //! [`Outline`] finds. A wrong guess gives a worse tree, which costs bytes and nothing else.
 
-use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::Leaf;
@@ -45,7 +44,7 @@ impl Skeleton {
                 None => find_siblings(text, offsets, start..end, &mut dropped),
             }
         }
-        dropped.sort_by_key(|bytes| (bytes.start, Reverse(bytes.end)));
+        dropped.sort_by_key(|bytes| bytes.start);
         let (mut skeleton, mut done) = (Skeleton { text: Vec::new(), pieces: Vec::new() }, 0);
         for bytes in dropped.into_iter().chain(Some(text.len()..text.len())) {
             if bytes.start >= done {
