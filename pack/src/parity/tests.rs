@@ -57,6 +57,14 @@ fn far_more_bits_are_mended_than_there_are_recovery_shards() {
     }
 }
 
+/// Stands for a golden file, which would be too large.
+#[test]
+fn parity_in_two_groups_is_written_as_format_2_has_it() {
+    let bytes = protected(17 << 20, Parity::default());
+    assert_eq!(find_trailer(&Failing(bytes.clone(), 0..0)).unwrap().groups().count(), 2);
+    assert_eq!(xxh3_64(&bytes), 14_215_338_361_487_763_864);
+}
+
 #[test]
 fn each_group_mends_its_own_and_more_parity_mends_more() {
     let length = 17 << 20;
