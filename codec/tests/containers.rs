@@ -65,6 +65,26 @@ fn forms(content: &[u8]) -> Vec<Form> {
 }
 
 #[test]
+fn an_edit_of_a_long_line_changes_few_of_its_folded_lines() {
+    let opener = Opener::new(Mutex::new(Vec::new()));
+    let lines = |text: &[u8]| {
+        let id = opener.open_folded(text).unwrap().unwrap();
+        assert!(opener.node(id).unwrap().is_folded);
+        let recipe = opener.content(id, Ok).unwrap();
+        Vec::from_iter(recipe.split(|&byte| byte == b'\n').map(<[u8]>::to_vec))
+    };
+    let line = Vec::from_iter(SOURCE.iter().copied().filter(|&byte| byte != b'\n'));
+    let (before, after) = (lines(&line), lines(&[&line[..500], b"new", &line[500..]].concat()));
+    assert!(before.len() > line.len() / 400);
+    assert!((1..=3).contains(&after.iter().filter(|it| !before.contains(it)).count()));
+
+    let digits = STANDARD.encode(noise(1, 9000));
+    for unsuited in [SOURCE, digits.as_bytes(), &b"x_".repeat(5000), &noise(2, 9000), b""] {
+        assert!(opener.open_folded(unsuited).unwrap().is_none());
+    }
+}
+
+#[test]
 fn every_kind_is_opened_and_gains() {
     for name in SAMPLES {
         let [opened, closed] = [None, Some(Codec::Ppm)].map(|it| round_trip(&sample(name), it));

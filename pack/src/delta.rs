@@ -16,6 +16,11 @@ pub(crate) struct Piece<'a> {
     pub copy: Range<usize>,
 }
 
+/// About how many bytes `pieces` take to store.
+pub(crate) fn cost(pieces: &[Piece]) -> usize {
+    pieces.iter().map(|piece| piece.new.len() + 6).sum()
+}
+
 fn common_prefix(a: &[u8], b: &[u8]) -> usize {
     let blocks =
         a.chunks_exact(32).zip(b.chunks_exact(32)).take_while(|(a, b)| a == b).count() * 32;

@@ -131,6 +131,38 @@ fn each_run_follows_its_own_earlier_version() {
     assert!(repo.read("../a").len() < 150_000);
 }
 
+/// One line of `count` calls, with a digest and an escape among them. Versions differ in a few.
+fn minified(version: usize, count: usize) -> String {
+    let bytes = noise(1, 4 * count);
+    String::from_iter(bytes.chunks(4).enumerate().map(|(index, call)| match index % 500 {
+        place if place == 31 * version => format!("changed({version});"),
+        499 => format!("\"{}\x1B\",", hex(&noise(index as u64, 20))),
+        _ => format!("f{}({},{});", call[0], call[1] % 16, hex(&call[2..])),
+    }))
+}
+
+#[test]
+fn versions_of_one_long_line_cost_their_changes() {
+    let repo = Sandbox::new().init("repo");
+    let mut first = 0;
+    for version in 0..14 {
+        repo.write("app.min.js", minified(version, 3000));
+        repo.commit("Build");
+        if version == 0 {
+            repo.run("git coppice archive --parity 0 ../first");
+            first = repo.read("../first").len();
+        }
+    }
+    let dump = repo.dump();
+    // Only two whole versions would fit in a block.
+    repo.run("COPPICE_BLOCK_SIZES=text=1000 git coppice archive --parity 0 ../all");
+    assert!(repo.read("../all").len() < first * 3 / 2);
+    dump.assert_read_by(&repo.restore("../all"));
+    repo.repack("--keep none");
+    assert!(stats(&repo)["classes"]["binaries"].is_null());
+    dump.assert_read_by(&repo);
+}
+
 #[test]
 fn a_recipe_at_the_limit_of_a_text_or_of_a_part_is_stored() {
     const DIGESTS: usize = 30_000;

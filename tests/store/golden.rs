@@ -30,7 +30,7 @@ fn refusals(root: &Folder) -> Vec<(String, String)> {
 #[test]
 fn archives_give_back_every_object_and_ref() {
     let root = golden(".");
-    for name in ["sha1", "sha256", "primed", "containers", "snapshots"] {
+    for name in ["sha1", "sha256", "primed", "containers", "folded", "snapshots"] {
         root.run(&format!("git coppice verify {name}.coppice"));
         root.run(&format!("git clone -q --mirror coppice::{name}.coppice {name}"));
         assert_eq!(root.join(name).run(LIST), root.run(&format!("cat {name}.txt")));

@@ -1,6 +1,6 @@
 //! What the fuzzers run on containers, deflate streams and pictures.
 
-use super::{Role, Shape, decode_pictures, encode_pictures, open, pictures_size};
+use super::{Role, Shape, decode_pictures, encode_pictures, open, open_folded, pictures_size};
 use crate::deflate::{Inflated, zlib_smallest};
 
 /// Less than the limits allow, so that no input is slow.
@@ -15,7 +15,10 @@ pub fn container(input: &[u8]) {
 }
 
 fn open_and_damage(bytes: &[u8], role: Role, damage: [u8; 4], room: &mut usize) {
-    let Some(opened) = open(bytes, role, room).filter(|_| *room > 0) else { return };
+    let folded = open_folded(bytes).filter(|_| role == Role::File && damage[3] % 2 == 1);
+    let Some(opened) = folded.or_else(|| open(bytes, role, room)).filter(|_| *room > 0) else {
+        return;
+    };
     let parts = Vec::from_iter(opened.parts.iter().map(|part| &part.bytes[..]));
     let numbers = Vec::from_iter((0..parts.len()).map(|index| index * 37 % 101));
     let mut recipe = opened.form.recipe(&opened.body, &numbers);

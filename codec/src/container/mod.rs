@@ -25,7 +25,7 @@ use crate::wire::{Reader, put_varint, put_zigzag};
 /// How a recipe is read. The numbers are frozen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
-    /// Text with runs of base64 or hex. The recipe is text too.
+    /// Text with runs of base64 or hex, or with folded lines. The recipe is text too.
     Runs = 1,
     Deflated = 2,
     /// Parts with other bytes between them: gzip, PDF and tar.
@@ -66,6 +66,13 @@ struct Opened {
     /// The recipe without the numbers of its parts.
     body: Vec<u8>,
     parts: Vec<Part>,
+}
+
+impl Opened {
+    fn rebuilds(&self, bytes: &[u8]) -> bool {
+        let parts = Vec::from_iter(self.parts.iter().map(|part| &part.bytes[..]));
+        self.form.build(&self.body, &parts).is_ok_and(|built| built == bytes)
+    }
 }
 
 /// More numbers than this would be refused anyway, for what they cost.
@@ -122,16 +129,20 @@ impl Form {
 
 /// What `bytes` hold, if that gives them back exactly. What is inflated is taken from `room`.
 fn open(bytes: &[u8], role: Role, room: &mut usize) -> Option<Opened> {
-    let opened = match role {
+    match role {
         Role::Picture(..) | Role::Digest => None,
         Role::Deflated(zlib_header) => deflated::open(bytes, zlib_header, room),
         Role::File if bytes.starts_with(png::SIGNATURE) => png::open(bytes, room),
         Role::File => {
             segments::open(bytes, room).or_else(|| zip::open(bytes)).or_else(|| runs::open(bytes))
         }
-    }?;
-    let parts = Vec::from_iter(opened.parts.iter().map(|part| &part.bytes[..]));
-    opened.form.build(&opened.body, &parts).is_ok_and(|built| built == bytes).then_some(opened)
+    }
+    .filter(|opened| opened.rebuilds(bytes))
+}
+
+/// The same for a text of long lines, with those folded.
+fn open_folded(bytes: &[u8]) -> Option<Opened> {
+    runs::open_folded(bytes).filter(|opened| !may_open(bytes) && opened.rebuilds(bytes))
 }
 
 /// Whether `bytes` look like a container that is not text, without opening it.

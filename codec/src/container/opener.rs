@@ -6,7 +6,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use foldhash::HashMap;
 
-use super::{Form, Opened, Part, Role, open};
+use super::{Form, Opened, Part, Role, open, open_folded, runs};
 use crate::error::{Error, Result};
 use crate::frozen::containers::{DEPTH_LIMIT, EXPANSION_LIMIT, PART_COST, PART_LIMIT};
 use crate::wire::{Reader, digest, put_sized, put_varint};
@@ -49,6 +49,8 @@ pub struct Node {
     pub form: Option<Form>,
     /// Only a picture or a digest says more than [`Role::File`].
     pub role: Role,
+    /// Whether it is a text with folded lines, which no grammar would take.
+    pub is_folded: bool,
     /// About its length.
     pub size: usize,
     /// The same for any node with the same content and parts.
@@ -92,9 +94,23 @@ impl<S: Spool> Opener<S> {
 
     /// The recipe of `content`, if it is a container within the limits.
     pub fn open(&self, content: &[u8]) -> Result<Option<NodeId>> {
+        self.open_by(content, |room| open(content, Role::File, room))
+    }
+
+    /// The recipe of `content` in short lines, if it is a text of long ones. That pays for a file with
+    /// many versions.
+    pub fn open_folded(&self, content: &[u8]) -> Result<Option<NodeId>> {
+        self.open_by(content, |_| open_folded(content))
+    }
+
+    fn open_by(
+        &self,
+        content: &[u8],
+        open: impl FnOnce(&mut usize) -> Option<Opened>,
+    ) -> Result<Option<NodeId>> {
         let mut room =
             EXPANSION_LIMIT.min(content.len().saturating_mul(GROWTH_LIMIT).saturating_add(GRACE));
-        let opened = (content.len() <= PART_LIMIT).then(|| open(content, Role::File, &mut room));
+        let opened = (content.len() <= PART_LIMIT).then(|| open(&mut room));
         opened.flatten().map_or(Ok(None), |opened| self.add_recipe(opened, 1, &mut room))
     }
 
@@ -121,6 +137,7 @@ impl<S: Spool> Opener<S> {
         let node = Node {
             form: Some(opened.form),
             role: Role::File,
+            is_folded: opened.form == Form::Runs && runs::has_folds(&opened.body),
             size: opened.body.len(),
             key,
             place: 0..0,
@@ -150,7 +167,8 @@ impl<S: Spool> Opener<S> {
                 None => {
                     let role =
                         if matches!(part.role, Role::Deflated(_)) { Role::File } else { part.role };
-                    let node = Node { form: None, role, size: part.bytes.len(), key, place: 0..0 };
+                    let size = part.bytes.len();
+                    let node = Node { form: None, role, is_folded: false, size, key, place: 0..0 };
                     Some(self.add(node, &part.bytes)?)
                 }
             },

@@ -25,16 +25,24 @@ const PART_LINE: usize = 8;
 const SMALLEST_TRIED: usize = 16 << 10;
 /// Lines are this long on average only where a program wrote them.
 const GENERATED_LINE: usize = 4 << 10;
-/// Fewer share a block, where matches find what copies of lines do not.
-const MANY_VERSIONS: usize = 8;
+/// Fewer versions are quick to code whole, and matches find what copies of lines do not.
+const MANY_VERSIONS: usize = 12;
 
 type Node = (NodeId, Option<Form>);
 /// What is stored for a blob or part, and what the opener has for it.
 pub(super) type Content = (Vec<u8>, Option<Node>);
-/// It is also given the last version, for as long as all since a seed have stayed closed.
-type Loader<'a> = Box<dyn FnMut(&Blob, Option<&[u8]>) -> Result<Content> + 'a>;
+type Loader<'a> = Box<dyn FnMut(&Blob, Versions) -> Result<Content> + 'a>;
 /// The chains, and the blobs that turned out to be containers.
 type Measured = (Vec<Chain>, Vec<(usize, Node)>);
+
+/// What a loader is told of the other versions of a blob's file.
+#[derive(Clone, Copy)]
+pub(super) struct Versions<'a> {
+    /// The last one, for as long as all since a seed have stayed closed.
+    pub closed: Option<&'a [u8]>,
+    /// Whether they are too many to code each whole, in one block.
+    pub are_many: bool,
+}
 
 /// What a block's worth of blobs takes to decode.
 #[derive(Clone, Copy, Default)]
@@ -152,13 +160,11 @@ fn sort_of_binary(content: &[u8]) -> Sort {
     }
 }
 
-/// As a source map or minified code does. Copying only whole lines, each version would be all new.
+/// As a text does whose long lines are not folded: it is a part, or has no place for a fold.
 fn changes_within_lines(previous: &[u8], content: &[u8]) -> bool {
     let has_long_lines = content.len() >= SMALLEST_TRIED
         && memchr::memchr_iter(b'\n', content).nth(content.len() / GENERATED_LINE).is_none();
-    let new_bytes =
-        || delta::pieces(previous, content, 16).iter().map(|it| it.new.len() + 6).sum::<usize>();
-    has_long_lines && !previous.is_empty() && new_bytes() < content.len() / 2
+    has_long_lines && delta::cost(&delta::pieces(previous, content, 16)) < content.len() / 2
 }
 
 /// A chain that is being measured.
@@ -180,8 +186,13 @@ fn measure_file(
     source: &dyn Source,
 ) -> Result<()> {
     let (mut growing, mut was_text) = (<[Growing; 2]>::default(), true);
+    let total: u64 = file.iter().map(|&number| blobs[number].size).sum();
+    let are_many = file.len() >= MANY_VERSIONS
+        || total > sizes.chain(Sort::Text, (total / file.len() as u64) as usize) as u64
+            && file.len() > 1;
     for &number in file {
-        let (content, node) = load(&blobs[number], closed.as_deref())?;
+        let (content, node) =
+            load(&blobs[number], Versions { closed: closed.as_deref(), are_many })?;
         let before = closed.take().filter(|_| node.is_none());
         closed = before.as_ref().map(|_| content.clone());
         nodes.extend(node.map(|node| (number, node)));
@@ -189,7 +200,7 @@ fn measure_file(
         let previous = &growing[usize::from(was_text)].previous;
         let is_text = !is_binary_recipe
             && HistoryWriter::accepts(&content)
-            && !(file.len() >= MANY_VERSIONS && changes_within_lines(previous, &content));
+            && !(are_many && changes_within_lines(previous, &content));
         was_text = is_text;
         let current = &mut growing[usize::from(is_text)];
         let (changed_bytes, lines) = match HistoryWriter::expanded_size(&content) {
@@ -249,7 +260,7 @@ impl Growing {
     fn new_binary(&mut self, content: &[u8]) -> usize {
         let pieces = delta::pieces(&self.previous, content, 16);
         self.chain.sample.extend(pieces.iter().flat_map(|piece| fingerprints(piece.new)));
-        pieces.iter().map(|piece| piece.new.len() + 6).sum()
+        delta::cost(&pieces)
     }
 
     /// Estimates the bytes that coding `content` would not copy.

@@ -106,8 +106,7 @@ fn without_digits(path: &[u8]) -> Vec<u8> {
 
 /// A seed has no parts to share, so a container that differs little from one is better left closed.
 fn is_small_edit(base: &[u8], bytes: &[u8]) -> bool {
-    let new: usize = delta::pieces(base, bytes, 16).iter().map(|piece| piece.new.len() + 6).sum();
-    new <= bytes.len() / 3
+    delta::cost(&delta::pieces(base, bytes, 16)) <= bytes.len() / 3
 }
 
 pub struct Plan {
@@ -132,15 +131,26 @@ impl Plan {
         let (chains, recipes) =
             chains::measure(source, &graph.blobs, &graph.seeds, sizes, &|ids| {
                 let (mut read, parts) = (source.reader_of(ids), &parts);
-                Box::new(move |blob, closed| {
+                Box::new(move |blob, versions| {
                     let bytes = read(blob.id)?;
-                    match closed.filter(|base| is_small_edit(base, &bytes)) {
+                    if versions.are_many
+                        && let Some(folded) = parts.open_folded(&bytes)?
+                    {
+                        return Ok(folded);
+                    }
+                    match versions.closed.filter(|base| is_small_edit(base, &bytes)) {
                         Some(_) => Ok((bytes, None)),
                         None => parts.open(bytes),
                     }
                 })
             })?;
-        recipes.into_iter().for_each(|(blob, node)| graph.blobs[blob].node = Some(node));
+        for (blob, node) in recipes {
+            let blob = &mut graph.blobs[blob];
+            blob.node = Some(node);
+            if parts.is_folded(node.0)? {
+                blob.language = None;
+            }
+        }
         parts.arrange(source, &graph.blobs, sizes)?;
         Ok(Plan { blob_blocks: bins::arrange(chains, &graph.blobs, sizes), graph, parts, sizes })
     }

@@ -4,7 +4,7 @@ use coppice_codec::container::{Form, NodeId, Opener, Role};
 use coppice_codec::{DOCUMENT_LIMIT, Language};
 use foldhash::{HashMap, HashSet};
 
-use super::chains::{self, Content};
+use super::chains::{self, Content, Versions};
 use super::pictures::{self, Picture};
 use super::{Blob, BlobBlock, Seeds, Sizes, Sort, Source, bins, without_digits};
 use crate::error::damaged;
@@ -68,6 +68,19 @@ impl Parts {
     /// What would be stored for a blob with these bytes.
     pub(super) fn open(&self, bytes: Vec<u8>) -> Result<Content> {
         let Some(id) = self.opener.open(&bytes).map_err(blame)? else { return Ok((bytes, None)) };
+        self.recipe(id)
+    }
+
+    /// The same with its lines folded, if they are long.
+    pub(super) fn open_folded(&self, bytes: &[u8]) -> Result<Option<Content>> {
+        self.opener.open_folded(bytes).map_err(blame)?.map(|id| self.recipe(id)).transpose()
+    }
+
+    pub(super) fn is_folded(&self, id: NodeId) -> Result<bool> {
+        Ok(self.opener.node(id)?.is_folded)
+    }
+
+    fn recipe(&self, id: NodeId) -> Result<Content> {
         Ok((self.content(id)?, Some((id, self.opener.node(id)?.form))))
     }
 
@@ -101,7 +114,7 @@ impl Parts {
         let Found { others, pictures, digests, .. } = found;
         // A container needs many of its parts at once, so no primer would save time.
         let sizes = Sizes { primer: 0, text: (3 * sizes.text).min(Sizes::ARCHIVE.text), ..sizes };
-        let load = |part: &Blob, _: Option<&[u8]>| {
+        let load = |part: &Blob, _: Versions| {
             Ok((self.content(part.node.ok_or_else(|| damaged("a part is missing"))?.0)?, part.node))
         };
         let chains =

@@ -1,9 +1,11 @@
 //! Text with runs of base64 or hex. The recipe is the text with a marker in place of each run, so
-//! that the line coder still finds its versions and its syntax.
+//! that the line coder still finds its versions and its syntax. Other markers fold long lines.
 
 mod find;
+mod fold;
 
 use std::io::Write;
+use std::ops::Range;
 
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD_NO_PAD, URL_SAFE_NO_PAD};
@@ -15,6 +17,8 @@ use crate::wire::Reader;
 
 /// Begins a marker. Twice, it stands for itself.
 const ESCAPE: u8 = 0x1B;
+/// After an escape, it stands for nothing.
+const FOLD: u8 = b'\n';
 /// With fewer characters in runs than this, a file is left alone.
 const WORTHWHILE: usize = 400;
 /// Longer parts are files in their own right.
@@ -85,10 +89,32 @@ pub(super) fn open(text: &[u8]) -> Option<Opened> {
     let runs = find::runs(text);
     let encoded: usize = runs.iter().map(|run| run.range.len()).sum();
     (encoded >= WORTHWHILE && is_text(text)).then_some(())?;
+    with_markers(text, runs, &[])
+}
+
+/// `None` unless most of what is in no run is in long lines.
+pub(super) fn open_folded(text: &[u8]) -> Option<Opened> {
+    let long = fold::long_bytes(text);
+    (long > text.len() / 2 && is_text(text)).then_some(())?;
+    let runs = find::runs(text);
+    let encoded: usize = runs.iter().map(|run| run.range.len()).sum();
+    (2 * long > text.len() + encoded).then_some(())?;
+    with_markers(text, runs, &fold::places(text)).filter(|opened| has_folds(&opened.body))
+}
+
+fn with_markers(text: &[u8], runs: Vec<find::Run>, folds: &[usize]) -> Option<Opened> {
+    let put_text = |body: &mut Vec<u8>, Range { mut start, end }| {
+        let folds = &folds[folds.partition_point(|&at| at <= start)..];
+        for &at in folds.iter().take_while(|&&at| at <= end) {
+            put_escaped(body, &text[std::mem::replace(&mut start, at)..at]);
+            body.extend([ESCAPE, FOLD]);
+        }
+        put_escaped(body, &text[start..end]);
+    };
     let (mut body, mut parts, mut done) = (Vec::new(), Vec::new(), 0);
     for run in runs {
         let Some(bytes) = run.encoding.decode(&run.digits(text)) else { continue };
-        put_escaped(&mut body, &text[done..run.range.start]);
+        put_text(&mut body, done..run.range.start);
         body.extend([ESCAPE, run.encoding as u8, b';']);
         if run.encoding == Encoding::Wrapped {
             write!(body, "{};{};", run.width, run.separator.len()).ok()?;
@@ -98,7 +124,7 @@ pub(super) fn open(text: &[u8]) -> Option<Opened> {
         parts.push(Part::unnamed(bytes, role));
         done = run.range.end;
     }
-    put_escaped(&mut body, &text[done..]);
+    put_text(&mut body, done..text.len());
     Some(Opened { form: Form::Runs, body, parts })
 }
 
@@ -106,6 +132,14 @@ pub(super) fn open(text: &[u8]) -> Option<Opened> {
 fn next_marker(text: &[u8]) -> Option<(&[u8], u8, &[u8])> {
     let at = memchr::memchr(ESCAPE, text)?;
     Some((&text[..at], *text.get(at + 1)?, &text[at + 2..]))
+}
+
+fn has_part(letter: u8) -> bool {
+    letter != ESCAPE && letter != FOLD
+}
+
+pub(super) fn has_folds(body: &[u8]) -> bool {
+    std::iter::successors(next_marker(body), |marker| next_marker(marker.2)).any(|it| it.1 == FOLD)
 }
 
 /// Up to nine digits and a semicolon.
@@ -120,7 +154,7 @@ pub(super) fn with_numbers(mut body: &[u8], numbers: &[usize]) -> Vec<u8> {
     let (mut recipe, mut numbers) = (Vec::new(), numbers.iter());
     while let Some((before, letter, rest)) = next_marker(body) {
         recipe.extend(&body[..before.len() + 2]);
-        if letter != ESCAPE
+        if has_part(letter)
             && let Some(number) = numbers.next()
         {
             recipe.extend(number.to_string().bytes());
@@ -134,7 +168,7 @@ pub(super) fn with_numbers(mut body: &[u8], numbers: &[usize]) -> Vec<u8> {
 pub(super) fn numbers(mut recipe: &[u8]) -> Result<Vec<usize>> {
     let mut numbers = Vec::new();
     while let Some((_, letter, rest)) = next_marker(recipe) {
-        numbers.extend((letter != ESCAPE).then(|| decimal(&mut Reader(rest))).transpose()?);
+        numbers.extend(has_part(letter).then(|| decimal(&mut Reader(rest))).transpose()?);
         if numbers.len() > super::NUMBERS_LIMIT {
             return Err(super::MALFORMED);
         }
@@ -148,8 +182,8 @@ pub(super) fn build(recipe: &[u8], parts: &[&[u8]]) -> Result<Vec<u8>> {
     while let Some((before, letter, rest)) = next_marker(reader.0) {
         text.extend(before);
         reader.0 = rest;
-        if letter == ESCAPE {
-            text.push(ESCAPE);
+        if !has_part(letter) {
+            text.extend((letter == ESCAPE).then_some(ESCAPE));
             continue;
         }
         let (encoding, _number) = (Encoding::from_letter(letter)?, decimal(&mut reader)?);
