@@ -28,6 +28,8 @@ seed() {
             for file in "$golden"/sources/*.{gz,jar,json,pdf,png,zip}; do
                 printf '\0\0\0\0' | cat - "$file" >"$corpus/${file##*/}"
             done
+            # An odd fourth byte asks for long lines to be folded.
+            { printf '\0\1\1\1'; tr -d '\n' <codec/src/history/script.rs | head -c 3000; } >"$corpus/folded"
             ;;
         deflate | pictures) cp $golden/sources/*.txt "$corpus" ;;
         parse | round_trip)

@@ -28,10 +28,11 @@ pub(super) fn places(text: &[u8]) -> Vec<usize> {
     let (mut places, mut start) = (Vec::new(), 0);
     for end in memchr::memchr_iter(b'\n', text).chain([text.len()]) {
         if end - start >= LONG_LINE {
+            let mut last = start;
             for at in start..end {
-                if at - start >= SHORTEST_PIECE && text[..at].last_chunk().is_some_and(is_fold) {
+                if at - last >= SHORTEST_PIECE && text[..at].last_chunk().is_some_and(is_fold) {
                     places.push(at);
-                    start = at;
+                    last = at;
                 }
             }
         }
