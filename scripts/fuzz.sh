@@ -29,7 +29,7 @@ seed() {
                 printf '\0\0\0\0' | cat - "$file" >"$corpus/${file##*/}"
             done
             # An odd fourth byte asks for long lines to be folded.
-            { printf '\0\1\1\1'; tr -d '\n' <codec/src/history/script.rs | head -c 3000; } >"$corpus/folded"
+            { printf '\0\1\1\1'; head -c 3000 codec/src/history/script.rs | tr -d '\n'; } >"$corpus/folded"
             ;;
         deflate | pictures) cp $golden/sources/*.txt "$corpus" ;;
         parse | round_trip)
