@@ -18,6 +18,10 @@ pub fn history_with(sandbox: &Sandbox, init_options: &str) -> Folder {
     let repo = sandbox.root().join("repo");
     repo.grow(0..COMMITS);
     repo.run("git tag -a v1 -m one main~9; git branch side main~4; git repack -adfq");
+    // The default then keeps every tip, and so short a history would have nothing to gain.
+    if sandbox.git_is_at_least(2, 51) {
+        repo.run("git repack -adfq --window=0");
+    }
     repo
 }
 
