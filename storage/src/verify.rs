@@ -93,8 +93,11 @@ pub fn verify_repository(
         .iter()
         .filter_map(|problem| if let Error::Lost(id) = problem { Some(*id) } else { None })
         .collect();
+    let is_refused = report.problems.iter().any(|it| matches!(it, Error::OverBudget(..)));
     // All that history leads to and git lacks must be in a store.
     match lacking(&git, &inventory, report.problems.is_empty()) {
+        // It may be in the part that was not decoded.
+        Ok(_) if is_refused => {}
         Ok(lacking) => {
             let lost = lacking.into_iter().filter(|id| !stored.contains(id) && !named.contains(id));
             report.problems.extend(lost.map(Error::Lost));

@@ -16,7 +16,8 @@ fn assert_refused(folder: &Folder, command: &str) {
         let script = format!("{git} {command} >&2");
         folder.fails(&script, &expected);
         let said = String::from_utf8(folder.attempt(&script).stderr).unwrap();
-        assert!(!said.contains("damaged") && !said.contains("lost"), "{said}");
+        let alarms = ["damaged", "lost", "cannot be read", "backup"];
+        assert!(!alarms.iter().any(|alarm| said.contains(alarm)), "{said}");
     }
 }
 
