@@ -115,6 +115,13 @@ fn later_lines_that_get_in_the_way_are_named() {
 }
 
 #[test]
+fn the_report_ignores_case_where_git_does() {
+    let twins = with_attributes("b.rs filter=rot\na.rs -filter\n");
+    let said = twins.filtered.run("git config core.ignoreCase true; git coppice track '*.RS'");
+    assert!(said.contains("filter `rot`: 1 file") && said.contains("off for 1 file"), "{said}");
+}
+
+#[test]
 fn files_that_are_exempt_from_another_filter_can_be_tracked() {
     let twins = with_attributes("* filter=rot\n.gitattributes !filter\n*.rs !filter\n").adopt();
     twins.assert_same_output("git rev-parse HEAD:notes.txt");

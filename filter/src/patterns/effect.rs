@@ -4,7 +4,7 @@ use coppice_repo::{Entry, Repository};
 
 use crate::Result;
 use crate::attributes::{Attributes, Source, is_reserved};
-use crate::rules::{Filter, Scope};
+use crate::rules::Filter;
 
 /// What tracking did to the files in the index.
 #[derive(Default)]
@@ -24,12 +24,12 @@ pub struct Effect {
     pub exempt: usize,
 }
 
-/// Compares the attributes of `index` with those that it had `before` `scopes` were tracked.
+/// Compares the attributes of `index` with those that it had `before` some paths were tracked.
 pub(super) fn measure(
     repository: &Repository,
     index: &[Entry],
     before: Vec<Attributes>,
-    scopes: &[Scope],
+    is_tracked: impl Fn(&[u8]) -> bool,
 ) -> Result<Effect> {
     let paths = index.iter().map(|entry| entry.path.as_slice());
     let after = Attributes::of_all(repository, Source::WorkTree, paths.clone())?;
@@ -41,14 +41,12 @@ pub(super) fn measure(
                 effect.displaced.extend(before.displaced());
                 effect.prevailing.extend(after.displaced());
             }
-            Filter::Other(filter) if scopes.iter().any(|scope| scope.has(path)) => {
+            Filter::Other(filter) if is_tracked(path) => {
                 *effect.left.entry(filter).or_default() += 1;
                 let kept = BTreeSet::from_iter(after.displaced());
                 effect.displaced_in_left.extend(before.displaced().filter(|it| !kept.contains(it)));
             }
-            Filter::Unset | Filter::Unspecified
-                if !is_reserved(path) && scopes.iter().any(|scope| scope.has(path)) =>
-            {
+            Filter::Unset | Filter::Unspecified if !is_reserved(path) && is_tracked(path) => {
                 effect.exempt += 1;
             }
             _ => {}

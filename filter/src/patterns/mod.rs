@@ -105,7 +105,8 @@ fn add(
     }
     file::write_atomically(&path, &new)?;
     repository.hand_over(&path)?;
-    effect::measure(repository, &index, before, &scopes)
+    let is_tracked = |path: &[u8]| scopes.iter().any(|scope| scope.has(path, rules.case));
+    effect::measure(repository, &index, before, is_tracked)
 }
 
 /// `folder` from the top of the work tree, with its final slash.

@@ -58,11 +58,7 @@ impl Scope {
         Some(Self { folder: folder.to_vec(), pattern })
     }
 
-    pub fn has(&self, path: &[u8]) -> bool {
-        self.has_in_case(path, Case::Sensitive)
-    }
-
-    fn has_in_case(&self, path: &[u8], case: Case) -> bool {
+    pub fn has(&self, path: &[u8], case: Case) -> bool {
         path.strip_prefix(self.folder.as_slice()).is_some_and(|path| {
             let name = path.iter().rposition(|&byte| byte == b'/').map(|slash| slash + 1);
             let mode = wildmatch::Mode::NO_MATCH_SLASH_LITERAL;
@@ -107,7 +103,7 @@ impl fmt::Display for Rule {
 /// In git's order: the last that matches wins.
 #[derive(Clone)]
 pub struct Rules {
-    case: Case,
+    pub case: Case,
     rules: Vec<Rule>,
     macros: HashMap<Vec<u8>, Vec<Vec<u8>>>,
 }
@@ -126,7 +122,7 @@ impl Rules {
 
     /// The winner first.
     pub fn matching<'a>(&'a self, path: &'a [u8]) -> impl Iterator<Item = &'a Rule> {
-        self.iter().rev().filter(|rule| rule.scope.has_in_case(path, self.case))
+        self.iter().rev().filter(|rule| rule.scope.has(path, self.case))
     }
 
     pub fn filter(&self, path: &[u8]) -> Filter {
