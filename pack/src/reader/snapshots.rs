@@ -6,6 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use coppice_codec::budget::charge;
 use coppice_repo::{ObjectId, platform};
+use foldhash::HashMap;
 
 use super::file::FrameFile;
 use crate::error::damaged;
@@ -122,12 +123,47 @@ impl FrameFile {
 
     /// Those of the snapshot in `block`.
     pub fn roots(&self, block: usize) -> Result<Roots> {
+        self.roots_after(block, None).map(|it| it.0)
+    }
+
+    /// Those of each of `blocks`, which rise. A base is kept until its last use, so no chain is walked twice.
+    pub fn roots_of_each(&self, blocks: &[usize]) -> impl Iterator<Item = Result<Roots>> {
+        let base = |block| self.base_snapshot(block).ok().flatten();
+        let last_uses = HashMap::from_iter(blocks.iter().filter_map(|&it| Some((base(it)?, it))));
+        let mut kept = HashMap::<usize, Option<(Roots, usize)>>::default();
+        blocks.iter().map(move |&block| {
+            let base = base(block).and_then(|base| match last_uses.get(&base) {
+                Some(&last) if last == block => kept.remove(&base),
+                _ => kept.get(&base).cloned(),
+            });
+            let found = match base {
+                Some(None) => {
+                    Err(self.blame(block, damaged("a snapshot that it needs is damaged")))
+                }
+                base => self.roots_after(block, base.flatten()),
+            };
+            kept.extend(
+                last_uses.contains_key(&block).then(|| (block, found.as_ref().ok().cloned())),
+            );
+            found.map(|it| it.0)
+        })
+    }
+
+    /// The block of the snapshot that the one in `block` is a difference from.
+    fn base_snapshot(&self, block: usize) -> Result<Option<usize>> {
+        let base = self.frames[block].header.parent.map(|parent| {
+            let base = self.block_numbered(parent).filter(|&it| self.kind(it) == Kind::Snapshot);
+            base.ok_or_else(|| self.blame(block, damaged("a snapshot that it needs is missing")))
+        });
+        base.transpose()
+    }
+
+    /// With the bytes of the records that they come from. `base` is the same for its base, if known.
+    fn roots_after(&self, block: usize, base: Option<(Roots, usize)>) -> Result<(Roots, usize)> {
         // The latest word on each counts. `None` and `false` say that it is gone.
         let (mut refs, mut loose_ends) = (BTreeMap::new(), BTreeMap::new());
-        let (mut next, mut held) = (Some(block), 0);
-        while let Some(block) = next {
-            let Record { set, removed, loosened, dropped, .. } =
-                self.record_beside(block, &mut held)?;
+        let (is_base_known, (base, mut held)) = (base.is_some(), base.unwrap_or_default());
+        let mut note = |Record { set, removed, loosened, dropped, .. }| {
             let set = set.into_iter().map(|it| (it.name.clone(), Some(it)));
             for (name, found) in set.chain(removed.into_iter().map(|it| (it.name, None))) {
                 refs.entry(name).or_insert(found);
@@ -135,18 +171,16 @@ impl FrameFile {
             for (ids, is_there) in [(loosened, true), (dropped, false)] {
                 ids.into_iter().for_each(|id| _ = loose_ends.entry(id).or_insert(is_there));
             }
-            let base = self.frames[block].header.parent.map(|parent| {
-                let base =
-                    self.block_numbered(parent).filter(|&it| self.kind(it) == Kind::Snapshot);
-                base.ok_or_else(|| {
-                    self.blame(block, damaged("a snapshot that it needs is missing"))
-                })
-            });
-            next = base.transpose()?;
+        };
+        let mut next = Some(block);
+        while let Some(block) = next {
+            note(self.record_beside(block, &mut held)?);
+            next = self.base_snapshot(block)?.filter(|_| !is_base_known);
         }
+        note(Record { set: base.refs, loosened: base.loose_ends, ..Record::default() });
         loose_ends.retain(|_, is_there| *is_there);
         let loose_ends = loose_ends.into_keys().collect();
-        Ok(Roots { refs: refs.into_values().flatten().collect(), loose_ends })
+        Ok((Roots { refs: refs.into_values().flatten().collect(), loose_ends }, held))
     }
 
     /// How many objects the snapshot in `block` holds; 0 in format 1.

@@ -121,3 +121,38 @@ fn difference(old: &Roots, new: &Roots) -> Record {
         ..Record::default()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Budget, MemoryBudget, Reader};
+
+    #[test]
+    fn the_roots_of_all_snapshots_take_one_pass_over_their_records() {
+        let snapshots = Vec::from_iter((0..24).map(|night: u8| {
+            let branch =
+                |it| Ref::new(format!("refs/{it:02}").into(), Some([it; 20].into()), vec![]);
+            let refs = (night / 4..night + 8).map(branch).collect();
+            let roots = Roots { refs, loose_ends: vec![[night / 3; 20].into()] };
+            NewSnapshot { name: format!("fork{}", night % 3), roots, ..NewSnapshot::default() }
+        }));
+        let (mut output, format) = (tempfile::NamedTempFile::new().unwrap(), ObjectFormat::Sha1);
+        let path = output.path().to_owned();
+        let mut frames = Frames::begin(&mut output, &path, format).unwrap();
+        let mut writer = SnapshotWriter::new(format, None, "").unwrap();
+        snapshots.iter().for_each(|it| _ = writer.write(&mut frames, it).unwrap());
+
+        let open = |work| {
+            let mut budget = Budget::default();
+            budget.work = Some(work);
+            Reader::open_with(&path, &MemoryBudget::default().refusing_past(budget)).unwrap()
+        };
+        let is_enough = |&work: &u64| open(work).blocks().file.all_roots().is_ok();
+        let one_pass = (0..40).map(|bits| 1 << bits).find(is_enough).unwrap();
+        let (reader, blocks) = (open(one_pass), Vec::from_iter(0..snapshots.len()));
+        let roots = reader.blocks().file.roots_of_each(&blocks).map(Result::unwrap);
+        assert!(roots.eq(snapshots.iter().map(|it| it.roots.clone())));
+        let reader = open(one_pass);
+        assert!(blocks.iter().any(|&block| reader.blocks().file.roots(block).is_err()));
+    }
+}

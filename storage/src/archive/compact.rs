@@ -79,9 +79,10 @@ fn recode(
     let repository = &expanded.scratch.repository;
     let mut ids = HashSet::from_iter(Inventory::take(repository)?.ids());
     let mut snapshots = Vec::new();
-    for (block, snapshot) in &kept {
+    let blocks = Vec::from_iter(kept.iter().map(|it| it.0));
+    for ((block, snapshot), roots) in kept.iter().zip(old.file().roots_of_each(&blocks)) {
         let (name, date) = (snapshot.name.clone().unwrap_or_default(), snapshot.seconds());
-        let (roots, is_closed) = (old.file().roots(*block)?, old.file().is_closed(*block)?);
+        let (roots, is_closed) = (roots?, old.file().is_closed(*block)?);
         snapshots.push(NewSnapshot { name, date, roots, objects: snapshot.objects, is_closed });
     }
     if let (Version::V1, [only]) = (old.version(), &mut snapshots[..]) {

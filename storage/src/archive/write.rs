@@ -71,7 +71,8 @@ impl Addition<'_> {
         problems.into_iter().next().or(unverified).map_or(Ok(()), Err)?;
         let is_earlier = |id| self.earlier.as_ref().is_some_and(|it| it.1.home(id).is_some());
         let blocks = written.file().blocks_of(&[Kind::Snapshot]).filter(|&it| it >= first);
-        let mut roots = blocks.map(|block| written.file().roots(block));
+        let blocks = Vec::from_iter(blocks);
+        let mut roots = written.file().roots_of_each(&blocks);
         for snapshot in self.snapshots {
             ensure(
                 roots.next().transpose()?.as_ref() == Some(&snapshot.roots),

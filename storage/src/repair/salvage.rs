@@ -63,10 +63,11 @@ pub(super) fn file(file: &Store, into: &Path, progress: &dyn Progress) -> Result
     salvage.add(file)?;
     salvage.report.whole_snapshots = whole_snapshots(file);
     let blocks = Vec::from_iter(file.file().blocks_of(&[Kind::Snapshot]));
+    let roots = blocks.iter().zip(file.file().roots_of_each(&blocks));
     let mut readable =
-        blocks.iter().rev().filter_map(|&it| Some((it, file.file().roots(it).ok()?.refs)));
-    let mut refs = readable.next().unwrap_or_default().1;
-    for (block, earlier) in readable {
+        Vec::from_iter(roots.filter_map(|(&it, roots)| Some((it, roots.ok()?.refs))));
+    let mut refs = readable.pop().unwrap_or_default().1;
+    for (block, earlier) in readable.into_iter().rev() {
         let folder = format!("refs/snapshots/{}/", file.file().snapshot_number(block));
         refs.extend(earlier.into_iter().filter_map(|found| {
             let name = [folder.as_bytes(), found.name.strip_prefix(b"refs/")?].concat();
