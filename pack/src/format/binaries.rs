@@ -161,6 +161,8 @@ pub(crate) struct Cursor {
     /// Into the instructions, and into the new bytes.
     offsets: (usize, usize),
     recent: VecDeque<Arc<Vec<u8>>>,
+    /// Whether the next blob has failed. None after it can be found, and a salvage asks for each.
+    is_stuck: bool,
 }
 
 impl Cursor {
@@ -208,6 +210,8 @@ impl Binaries {
 
     /// The blob at `cursor`, and how far back its base is.
     pub fn next(&self, cursor: &mut Cursor) -> Result<(Arc<Vec<u8>>, Option<usize>)> {
+        let was_stuck = std::mem::replace(&mut cursor.is_stuck, true);
+        ensure(!was_stuck, "a blob's instructions are damaged")?;
         let mut instructions = Reader(&self.instructions[cursor.offsets.0..]);
         let mut new = Reader(&self.new[cursor.offsets.1..]);
         let (pieces, back) = self.head(&mut instructions)?;
@@ -234,13 +238,14 @@ impl Binaries {
             blob.extend(fresh);
             blob.extend(copy);
         }
-        cursor.count += 1;
         cursor.expanded += blob.len() as u64;
         ensure(cursor.expanded <= BLOBS_LIMIT, "a block is larger than it may be")?;
+        cursor.count += 1;
         cursor.offsets =
             (self.instructions.len() - instructions.0.len(), self.new.len() - new.0.len());
         let blob = Arc::new(blob);
         remember(&mut cursor.recent, blob.clone());
+        cursor.is_stuck = false;
         Ok((blob, (1..=WINDOW).contains(&back).then_some(back)))
     }
 }

@@ -83,3 +83,18 @@ fn endless_copies_of_a_large_binary_are_refused() {
     let (binaries, mut cursor) = (Binaries::decode(&body, Vec::new()).unwrap(), Cursor::default());
     assert_eq!((0..COPIES).position(|_| binaries.next(&mut cursor).is_err()), Some(128));
 }
+
+#[test]
+fn no_binary_after_a_bad_one_is_looked_for() {
+    let mut body = Vec::new();
+    // The second is a copy from past the end of the first.
+    for stream in [&[5, 1, 0, 0, 6, 0, 0, 9][..], b"a"] {
+        put_varint(&mut body, stream.len() as u64);
+        put_sized(&mut body, &zstd::bulk::compress(stream, 1).unwrap());
+    }
+    let (binaries, mut cursor) = (Binaries::decode(&body, Vec::new()).unwrap(), Cursor::default());
+    let mut next = || binaries.next(&mut cursor).map(drop).map_err(|it| it.to_string());
+    assert_eq!(next(), Ok(()));
+    assert!(next().unwrap_err().contains("outside its source"));
+    assert!(next().unwrap_err().contains("instructions are damaged"));
+}

@@ -101,19 +101,15 @@ impl Blocks {
         let last = cache.get::<Cursor>(Key::Cursor(block));
         let last = last.filter(|last| positions.first().is_some_and(|&it| last.count <= it));
         let mut cursor = last.as_deref().cloned().unwrap_or_default();
-        let mut outcome = Ok(());
-        for &position in positions {
+        let outcome = positions.iter().try_for_each(|&position| {
             while cursor.count < position {
                 charge(0, 1 + binaries.next(&mut cursor)?.0.len() / 1024)?;
             }
             let (blob, back) = binaries.next(&mut cursor)?;
             let base = back.and_then(|it| position.checked_sub(it));
-            // The cursor is still good, and a salvage goes on from it.
-            outcome = emit(position, base, ObjectKind::Blob, &blob).map(drop);
-            if outcome.is_err() {
-                break;
-            }
-        }
+            emit(position, base, ObjectKind::Blob, &blob).map(drop)
+        });
+        // After an error too, since a salvage goes on from there.
         if cursor.count < self.file.count(block) {
             cache.insert(Key::Cursor(block), cursor.memory(), cursor);
         }
