@@ -164,6 +164,22 @@ fn versions_of_one_long_line_cost_their_changes() {
 }
 
 #[test]
+fn appended_versions_of_one_long_line_cost_their_changes() {
+    let (repo, mut size) = (Sandbox::new().init("repo"), 0);
+    // The line is more than a block learns of its seeds, and the last versions are enough to be folded.
+    for versions in [0..1, 1..2, 2..6] {
+        for version in versions.clone() {
+            repo.write("app.min.js", minified(version, 3000));
+            repo.commit("Build");
+        }
+        repo.run("COPPICE_BLOCK_SIZES=text=1000,learned=1000 git coppice archive --append ../all");
+        let before = std::mem::replace(&mut size, repo.read("../all").len());
+        assert!(before == 0 || size - before < 800 * versions.len(), "{before} {size}");
+    }
+    repo.dump().assert_read_by(&repo.restore("../all"));
+}
+
+#[test]
 fn a_recipe_at_the_limit_of_a_text_or_of_a_part_is_stored() {
     const DIGESTS: usize = 30_000;
     let digests = String::from_iter(noise(1, 20 * DIGESTS).chunks(20).map(|it| hex(it) + "\n"));

@@ -42,6 +42,8 @@ pub(super) struct Versions<'a> {
     pub closed: Option<&'a [u8]>,
     /// Whether they are too many to code each whole, in one block.
     pub are_many: bool,
+    /// How many there are from this one on.
+    pub left: usize,
 }
 
 /// What a block's worth of blobs takes to decode.
@@ -160,7 +162,7 @@ fn sort_of_binary(content: &[u8]) -> Sort {
     }
 }
 
-/// As a text does whose long lines are not folded: it is a part, or has no place for a fold.
+/// As a text does whose long lines are not folded: it is a part, follows a seed, or has no place for a fold.
 fn changes_within_lines(previous: &[u8], content: &[u8]) -> bool {
     let has_long_lines = content.len() >= SMALLEST_TRIED
         && memchr::memchr_iter(b'\n', content).nth(content.len() / GENERATED_LINE).is_none();
@@ -190,17 +192,17 @@ fn measure_file(
     let are_many = file.len() >= MANY_VERSIONS
         || total > sizes.chain(Sort::Text, (total / file.len() as u64) as usize) as u64
             && file.len() > 1;
-    for &number in file {
-        let (content, node) =
-            load(&blobs[number], Versions { closed: closed.as_deref(), are_many })?;
+    for (index, &number) in file.iter().enumerate() {
+        let versions = Versions { closed: closed.as_deref(), are_many, left: file.len() - index };
+        let (content, node) = load(&blobs[number], versions)?;
         let before = closed.take().filter(|_| node.is_none());
         closed = before.as_ref().map(|_| content.clone());
         nodes.extend(node.map(|node| (number, node)));
         let is_binary_recipe = node.and_then(|it| it.1).is_some_and(|form| form != Form::Runs);
-        let previous = &growing[usize::from(was_text)].previous;
+        let previous = before.as_ref().unwrap_or(&growing[usize::from(was_text)].previous);
         let is_text = !is_binary_recipe
             && HistoryWriter::accepts(&content)
-            && !(are_many && changes_within_lines(previous, &content));
+            && !((are_many || before.is_some()) && changes_within_lines(previous, &content));
         was_text = is_text;
         let current = &mut growing[usize::from(is_text)];
         let (changed_bytes, lines) = match HistoryWriter::expanded_size(&content) {

@@ -21,6 +21,7 @@ use coppice_repo::{ObjectFormat, ObjectId, ObjectKind};
 use foldhash::HashMap;
 
 pub(crate) use bins::BlobBlock;
+use chains::{Content, Versions};
 pub(crate) use directories::Chain;
 pub use graph::Graph;
 pub(crate) use parts::Parts;
@@ -104,9 +105,23 @@ fn without_digits(path: &[u8]) -> Vec<u8> {
     path.iter().copied().filter(|byte| !byte.is_ascii_digit()).collect()
 }
 
-/// A seed has no parts to share, so a container that differs little from one is better left closed.
-fn is_small_edit(base: &[u8], bytes: &[u8]) -> bool {
-    delta::cost(&delta::pieces(base, bytes, 16)) <= bytes.len() / 3
+/// What is stored for a blob. A seed has neither parts nor folds to share, so a file that differs
+/// little from one is better left closed.
+fn content(parts: &Parts, bytes: Vec<u8>, versions: Versions) -> Result<Content> {
+    let edit = versions.closed.map(|base| delta::cost(&delta::pieces(base, &bytes, 16)));
+    // Folding costs one whole version, and makes the others' edits cheaper.
+    let fold_pays = edit.is_none_or(|edit| edit.saturating_mul(versions.left) > bytes.len());
+    if versions.are_many
+        && fold_pays
+        && let Some(folded) = parts.open_folded(&bytes)?
+    {
+        return Ok(folded);
+    }
+    if edit.is_some_and(|edit| edit <= bytes.len() / 3) {
+        Ok((bytes, None))
+    } else {
+        parts.open(bytes)
+    }
 }
 
 pub struct Plan {
@@ -131,18 +146,7 @@ impl Plan {
         let (chains, recipes) =
             chains::measure(source, &graph.blobs, &graph.seeds, sizes, &|ids| {
                 let (mut read, parts) = (source.reader_of(ids), &parts);
-                Box::new(move |blob, versions| {
-                    let bytes = read(blob.id)?;
-                    if versions.are_many
-                        && let Some(folded) = parts.open_folded(&bytes)?
-                    {
-                        return Ok(folded);
-                    }
-                    match versions.closed.filter(|base| is_small_edit(base, &bytes)) {
-                        Some(_) => Ok((bytes, None)),
-                        None => parts.open(bytes),
-                    }
-                })
+                Box::new(move |blob, versions| content(parts, read(blob.id)?, versions))
             })?;
         for (blob, node) in recipes {
             let blob = &mut graph.blobs[blob];
