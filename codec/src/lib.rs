@@ -59,7 +59,7 @@ pub mod wire;
 #[doc(inline)]
 pub use budget::{Budget, Exceeded};
 #[doc(hidden)]
-pub use deflate::zlib_smallest;
+pub use deflate::{zlib_literals, zlib_smallest};
 pub use error::Error;
 pub use frozen::limits::DOCUMENT_LIMIT;
 pub use history::{Added, Documents, History, HistoryReader, HistoryWriter};

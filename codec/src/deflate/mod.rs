@@ -7,16 +7,26 @@ mod bits;
 mod corrections;
 mod header;
 mod huffman;
+mod literals;
 mod matcher;
 mod parse;
 mod smallest;
 mod symbols;
 mod write;
 
+pub use literals::zlib_literals;
 pub use smallest::zlib_smallest;
 
 use crate::error::Result;
 use header::Header;
+
+/// Deflate with a window of 32 KiB, at its best.
+const ZLIB_HEADER: [u8; 2] = [0x78, 0xDA];
+
+/// The zlib stream (RFC 1950) around `deflated`, which is of `plain`.
+fn zlib_wrapped(plain: &[u8], deflated: &[u8]) -> Vec<u8> {
+    [&ZLIB_HEADER[..], deflated, &simd_adler32::adler32(&plain).to_be_bytes()].concat()
+}
 
 /// A literal, or a copy of earlier bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

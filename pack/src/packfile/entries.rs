@@ -1,7 +1,7 @@
 //! Objects as entries of a pack, whole or as deltas.
 
-use coppice_codec::Error;
 use coppice_codec::wire::put_varint;
+use coppice_codec::{Error, zlib_literals, zlib_smallest};
 use coppice_repo::{ObjectId, ObjectKind};
 use flate2::{Compress, Compression, FlushCompress};
 
@@ -11,6 +11,8 @@ use crate::delta::{for_git, reproduces};
 const OFFSET_DELTA: u8 = 6;
 /// In a pack that will soon go, small objects have longer chains, until rebuilding one copies this much.
 const CHAIN_BYTES: usize = 4 << 20;
+/// A delta this short has next to no repeats, and zlib would clear 128 KiB to look for them.
+const TINY: usize = 48;
 
 /// How hard to deflate.
 #[derive(Clone, Copy, PartialEq)]
@@ -95,14 +97,15 @@ impl Entries {
                 .filter(|delta| delta.len() < data.len() * 3 / 4 && reproduces(base, delta, data))
         });
         let bytes = delta.as_deref().unwrap_or(data);
-        if self.effort == Effort::Smallest && bytes.len() <= SMALL {
-            return Ok(Body::new(
-                kind,
-                data,
-                delta.as_deref(),
-                coppice_codec::zlib_smallest(bytes, &[]),
-            ));
-        }
+        let deflated = match bytes.len() {
+            ..=SMALL if self.effort == Effort::Smallest => zlib_smallest(bytes, &[]),
+            ..=TINY => zlib_literals(bytes),
+            _ => self.zlib(bytes)?,
+        };
+        Ok(Body::new(kind, data, delta.as_deref(), deflated))
+    }
+
+    fn zlib(&mut self, bytes: &[u8]) -> Result<Vec<u8>, Error> {
         self.deflate.reset();
         let mut deflated = vec![0; bytes.len() + bytes.len() / 4 + 128];
         let status = self.deflate.compress(bytes, &mut deflated, FlushCompress::Finish);
@@ -111,7 +114,7 @@ impl Entries {
         }
         deflated.truncate(self.deflate.total_out() as usize);
         deflated.shrink_to_fit();
-        Ok(Body::new(kind, data, delta.as_deref(), deflated))
+        Ok(deflated)
     }
 
     /// Adds an entry and returns its number. `base` is that of the entry that a delta was made against.

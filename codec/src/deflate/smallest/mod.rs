@@ -9,11 +9,8 @@ mod tokens;
 use std::ops::Range;
 
 use super::symbols::{CodeLengths, Counts};
-use super::{Block, Coding, Header, write};
+use super::{Block, Coding, Header, write, zlib_wrapped};
 use tokens::Copies;
-
-/// Deflate with a window of 32 KiB, at its best.
-const ZLIB_HEADER: [u8; 2] = [0x78, 0xDA];
 
 /// A block, and its size in bits.
 #[derive(Clone)]
@@ -103,6 +100,5 @@ pub fn zlib_smallest(plain: &[u8], cuts: &[usize]) -> Vec<u8> {
         end += block.length;
         tune(plain, &copies, end - block.length..end, block)
     }));
-    [&ZLIB_HEADER[..], &write::stream(plain, &blocks), &simd_adler32::adler32(&plain).to_be_bytes()]
-        .concat()
+    zlib_wrapped(plain, &write::stream(plain, &blocks))
 }
