@@ -32,14 +32,13 @@ pub(crate) enum Isa {
 }
 
 impl Isa {
-    /// The fastest last.
+    /// The widest last.
     pub fn available() -> Vec<Isa> {
         let mut available = vec![Isa::Portable];
         #[cfg(target_arch = "x86_64")]
         {
             use std::arch::is_x86_feature_detected as has;
             let avx2 = has!("avx2") && has!("bmi1") && has!("bmi2") && has!("lzcnt");
-            // VBMI2 leaves out the first processors with AVX-512, whose clock drops when it is used.
             let avx512 =
                 has!("avx512bw") && has!("avx512dq") && has!("avx512vl") && has!("avx512vbmi2");
             available.extend(avx2.then_some(Isa::Avx2));
@@ -59,6 +58,9 @@ impl Isa {
     fn choose() -> Isa {
         let mut allowed = Isa::available();
         match std::env::var_os("COPPICE_NO_SIMD") {
+            // AVX-512 gains 3% on AMD's processors, which alone have SSE4a, and loses 7% on Intel's Ice Lake.
+            #[cfg(target_arch = "x86_64")]
+            None if !std::arch::is_x86_feature_detected!("sse4a") => allowed.truncate(2),
             None => {}
             Some(which) if which == "avx512" => allowed.truncate(2),
             Some(_) => allowed.clear(),
