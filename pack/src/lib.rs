@@ -88,7 +88,7 @@ pub mod internal {
         Effort, Entries, HEADER_SIZE, IndexEntry, block_entries, commit_entries, pack_header,
         pack_index,
     };
-    pub use crate::parallel::{in_order, largest_first};
+    pub use crate::parallel::in_order;
     pub use crate::plan::{
         Blob, Earlier, Graph, Home, Objects, Plan, ReadObject, ReadSeed, Sizes, Source,
     };

@@ -8,7 +8,7 @@ use super::locate;
 use crate::error::ensure;
 use crate::format::frame::Kind;
 use crate::object::tree_entries;
-use crate::{Error, Result, Version, parallel};
+use crate::{Error, Result, Version};
 
 /// What reading a whole file back showed.
 #[derive(Default)]
@@ -25,10 +25,6 @@ pub struct Checked {
 /// Decodes the objects of all blocks from `first` on, but for an archive's git packs, and checks all
 /// others against their checksums. Calls `advance` for each object.
 pub fn check(blocks: &Blocks, first: usize, advance: &(dyn Fn() + Sync)) -> Checked {
-    blocks.with_commits_ahead(first, || check_blocks(blocks, first, advance))
-}
-
-fn check_blocks(blocks: &Blocks, first: usize, advance: &(dyn Fn() + Sync)) -> Checked {
     let file = &blocks.file;
     let mut problems = file.missing_frames();
     let pages = file.blocks_of(&[Kind::Index]);
@@ -42,32 +38,21 @@ fn check_blocks(blocks: &Blocks, first: usize, advance: &(dyn Fn() + Sync)) -> C
     let mut checked = Checked { problems, ..Checked::default() };
     let follows_links = first == 0 && file.blocks_of(&[Kind::Snapshot]).nth(1).is_some();
     let _parts = blocks.prepare(first);
-    for mut stage in file.stages() {
-        stage.retain(|&block| block >= first);
-        let work = |&block: &usize| {
-            Ok::<_, std::convert::Infallible>(check_block(blocks, block, follows_links, advance))
-        };
-        let Ok(()) = parallel::largest_first(
-            &stage,
-            |&block| file.cost(block),
-            work,
-            |&block, outcome| {
-                match outcome {
-                    Ok(Checked { ids, links, .. }) => {
-                        checked.ids.extend(ids);
-                        checked.links.extend(links);
-                    }
-                    Err(problem) => {
-                        checked.problems.push((problem, blocks.promised(block).unwrap_or_default()))
-                    }
-                }
-                Ok(())
-            },
-        );
-        if file.refusal().is_some() {
-            break;
+    let work = |block| check_block(blocks, block, follows_links, advance);
+    let note = |block, outcome| match outcome {
+        Ok(Checked { ids, links, .. }) => {
+            checked.ids.extend(ids);
+            checked.links.extend(links);
+            Ok(())
         }
-    }
+        Err(problem) => {
+            let is_refusal = matches!(problem, Error::OverBudget { .. });
+            checked.problems.push((problem, blocks.promised(block).unwrap_or_default()));
+            // All later blocks would be refused too.
+            if is_refusal { Err(()) } else { Ok(()) }
+        }
+    };
+    let (Ok(()) | Err(())) = blocks.in_stages(|block| block >= first, work, note);
     checked
 }
 

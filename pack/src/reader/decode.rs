@@ -36,6 +36,8 @@ pub(super) struct Decoder {
     /// counts how often its objects or parts were.
     turns: Vec<Mutex<usize>>,
     primers: Vec<usize>,
+    /// A block of commits that waits for its trees. The blocks between would push it out of the cache.
+    ahead: Mutex<Option<(usize, Arc<Unlinked>)>>,
 }
 
 /// The first blobs of a block of texts.
@@ -98,7 +100,7 @@ impl Decoder {
         primers.dedup();
         primers.truncate(PRIMERS_LIMIT);
         let turns = file.frames.iter().map(|_| Mutex::default()).collect();
-        Decoder { cache: Cache::new(budget), turns, primers }
+        Decoder { cache: Cache::new(budget), turns, primers, ahead: Mutex::default() }
     }
 
     /// `decode` gives a value with its size. It may use only blocks before this one, so that no two
@@ -118,7 +120,9 @@ impl Decoder {
         if let Some(value) = cached() {
             return Ok(value);
         }
-        *turn += usize::from(key == Key::Block(block));
+        let is_commits = file.kind(block) == Kind::Commits;
+        *turn +=
+            usize::from(key == if is_commits { Key::Unlinked(block) } else { Key::Block(block) });
         let body = file.body(block)?;
         let decoded = file.meter.run(|| {
             charge(body.len(), body.len() / 256)?;
@@ -299,14 +303,22 @@ impl Decoder {
             return Ok(commits);
         }
         let trees = trees().map_err(|cause| file.blame(block, cause))?;
-        let unlinked = self.unlinked(file, block)?;
+        let ahead = lock(&self.ahead).take_if(|it| it.0 == block);
+        let unlinked = ahead.map_or_else(|| self.unlinked(file, block), |it| Ok(it.1))?;
         self.cache.remove(Key::Unlinked(block));
         self.whole(file, block, |_| {
             Ok((unlinked.memory(), unlinked.link(|it| trees.get(it).copied())?))
         })
     }
 
-    pub fn unlinked(&self, file: &FrameFile, block: usize) -> Result<Arc<Unlinked>> {
+    /// Does most of the work of [`Self::commits`]. What fails here fails again there.
+    pub fn decode_ahead(&self, file: &FrameFile, block: usize) {
+        let unlinked = self.unlinked(file, block).ok();
+        self.cache.remove(Key::Unlinked(block));
+        *lock(&self.ahead) = unlinked.map(|it| (block, it));
+    }
+
+    fn unlinked(&self, file: &FrameFile, block: usize) -> Result<Arc<Unlinked>> {
         let decode = |body: &[u8]| {
             let _memory = self.cache.reserve(text_memory(body));
             Unlinked::decode(file.format, body, file.count(block)).map(|it| (it.memory(), it))

@@ -130,15 +130,6 @@ impl FrameFile {
         self.frames[block].header.kind
     }
 
-    /// About how long it takes to decode. Blocks of trees need those before them, and so keep their order.
-    pub fn cost(&self, block: usize) -> usize {
-        match self.kind(block) {
-            Kind::Texts | Kind::Commits => self.size(block),
-            Kind::Binaries => self.size(block) / 32,
-            _ => 0,
-        }
-    }
-
     /// Its coded bytes.
     pub(crate) fn size(&self, block: usize) -> usize {
         let body = &self.frames[block].body;

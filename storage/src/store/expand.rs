@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use coppice_pack::internal::{Kind, block_entries, largest_first};
+use coppice_pack::internal::{Kind, block_entries};
 use coppice_repo::ObjectId;
 use foldhash::{HashMap, HashSet};
 
@@ -66,33 +66,23 @@ impl Store {
         mut sink: impl FnMut(usize, Entries) -> Result<()>,
     ) -> Result<Vec<Error>> {
         let mut problems = self.missing_frames();
-        let decode = |&block: &usize| {
+        let decode = |block| {
             if effort == Effort::Best && present.is_empty() {
-                return Ok(block_entries(self.blocks(), block).map_err(Error::from));
+                return Ok(block_entries(self.blocks(), block)?);
             }
             let all = Vec::from_iter(0..self.file().count(block));
-            Ok(self.entries(block, &all, effort, &|id| !present.contains(id)))
+            self.entries(block, &all, effort, &|id| !present.contains(id))
         };
         let _parts = kinds.is_none().then(|| self.blocks().prepare(0));
-        let mut read = |mut stage: Vec<usize>| {
-            stage.retain(|&block| kinds.is_none_or(|it| it.contains(&self.file().kind(block))));
-            largest_first(
-                &stage,
-                |&block| self.file().cost(block),
-                decode,
-                |&block, entries| {
-                    progress.advance(self.file().count(block) as u64);
-                    match entries {
-                        Ok(entries) => sink(block, entries)?,
-                        Err(problem) => problems.push(problem),
-                    }
-                    self.require_within_budget()
-                },
-            )
-        };
-        let first = if kinds.is_none() { 0 } else { usize::MAX };
-        let stages = self.file().stages();
-        self.blocks().with_commits_ahead(first, || stages.into_iter().try_for_each(&mut read))?;
+        let is_wanted = |block| kinds.is_none_or(|it| it.contains(&self.file().kind(block)));
+        self.blocks().in_stages(is_wanted, decode, |block, entries| {
+            progress.advance(self.file().count(block) as u64);
+            match entries {
+                Ok(entries) => sink(block, entries)?,
+                Err(problem) => problems.push(problem),
+            }
+            self.require_within_budget()
+        })?;
         Ok(problems)
     }
 

@@ -2,6 +2,7 @@
 
 mod ids;
 mod objects;
+mod stages;
 
 use std::ops::Range;
 use std::path::Path;
@@ -158,20 +159,6 @@ impl Blocks {
         let spool = Arc::new(PartSpool::of_all(&self.file, &self.decoder, first));
         *lock(&self.all_parts) = Arc::downgrade(&spool);
         spool
-    }
-
-    /// Runs `read`, which goes through all blocks from `first` on, while another thread decodes the first
-    /// block of commits. It would otherwise come last, with no other work beside it.
-    pub fn with_commits_ahead<R>(&self, first: usize, read: impl FnOnce() -> R) -> R {
-        let block = self.file.blocks_of(&[Kind::Commits]).find(|&it| it >= first);
-        std::thread::scope(|scope| {
-            if let Some(block) = block.filter(|_| rayon::current_num_threads() > 1) {
-                // What fails here fails again when it is needed.
-                let decode = move || drop(self.decoder.unlinked(&self.file, block));
-                let _ = std::thread::Builder::new().spawn_scoped(scope, decode);
-            }
-            read()
-        })
     }
 
     pub fn times_decoded(&self, block: usize) -> usize {
