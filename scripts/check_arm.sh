@@ -10,6 +10,8 @@ cd "$(dirname "$0")/.."
 target=aarch64-unknown-linux-gnu
 built=$(realpath -m "${CARGO_TARGET_DIR:-target}")
 export QEMU_LD_PREFIX=/usr/aarch64-linux-gnu
+# With GLib's own allocator, qemu can hang in the child when a program with threads forks.
+export G_SLICE=always-malloc
 
 # Debian has no standard library for other targets, only its source.
 for_arm() {
