@@ -1,5 +1,5 @@
 #!/bin/sh
-# Runs one `git coppice` command over a folder of repositories, a shard in each task of a job array:
+# Runs one `git coppice` command over a directory of repositories, a shard in each task of a job array:
 #
 #   sbatch --wait --time=12:00:00 --array=1-100 coppice-array.sbatch archive --recursive /srv/git /backup
 #

@@ -35,60 +35,60 @@ def fetch(source: Path, commit: str, mirror: Path) -> None:
     Repository(mirror).git("fetch", *options, str(source), f"+{commit}:refs/heads/main")
 
 
-def measure_snapshots(source: Path, folder: Path) -> None:
+def measure_snapshots(source: Path, directory: Path) -> None:
     def size(name: str) -> int:
-        return (folder / name).stat().st_size
+        return (directory / name).stat().st_size
 
     append = "git -C mirror.git coppice archive --append ../nightly"
     first, *later = first_parents(source)[::-COMMITS][: APPENDS + 1][::-1]
-    fetch(source, first, folder / "mirror.git")
-    timed(f"{append}; git -C mirror.git bundle create -q ../bundle main", folder)
+    fetch(source, first, directory / "mirror.git")
+    timed(f"{append}; git -C mirror.git bundle create -q ../bundle main", directory)
     start, bundles, seconds = size("nightly"), 0, []
     for last, commit in zip([first, *later], later):
-        fetch(source, commit, folder / "mirror.git")
-        seconds.append(timed(append, folder).seconds)
-        timed(f"git -C mirror.git bundle create -q ../bundle {last}..main", folder)
+        fetch(source, commit, directory / "mirror.git")
+        seconds.append(timed(append, directory).seconds)
+        timed(f"git -C mirror.git bundle create -q ../bundle {last}..main", directory)
         bundles += size("bundle")
-    fresh = timed("git -C mirror.git coppice archive ../fresh", folder)
+    fresh = timed("git -C mirror.git coppice archive ../fresh", directory)
     report(f"after {APPENDS} appends / fresh archive", size("fresh"), size("nightly"))
     report("what they added / incremental bundles", bundles, size("nightly") - start)
     report("median append s / fresh archive", fresh.seconds, statistics.median(seconds))
     report("slowest append s / fresh archive", fresh.seconds, max(seconds))
     clones = [
-        timed(f"git clone -q --mirror coppice::{it} {it}.git", folder)
+        timed(f"git clone -q --mirror coppice::{it} {it}.git", directory)
         for it in ("fresh", "nightly")
     ]
     report("clone s / fresh archive's", clones[0].seconds, clones[1].seconds)
-    sizes = [size_of(folder / it / "objects") for it in ("fresh.git", "nightly.git")]
+    sizes = [size_of(directory / it / "objects") for it in ("fresh.git", "nightly.git")]
     report("clone's bytes / fresh archive's", sizes[0], sizes[1])
 
-    timed("git clone -q --bare --shared mirror.git fork.git; cp fresh forks", folder)
-    timed("git -C fork.git coppice archive --append --name fork ../forks", folder)
+    timed("git clone -q --bare --shared mirror.git fork.git; cp fresh forks", directory)
+    timed("git -C fork.git coppice archive --append --name fork ../forks", directory)
     report(
         "a fork with nothing new / archive",
         size("fresh"),
         size("forks") - size("fresh"),
     )
-    fetch(source, later[-3], folder / "behind.git")
-    cost = timed("git -C behind.git coppice archive --append ../forks", folder)
+    fetch(source, later[-3], directory / "behind.git")
+    cost = timed("git -C behind.git coppice archive --append ../forks", directory)
     report("append s, tips unknown / fresh archive", fresh.seconds, cost.seconds)
-    timed("git coppice compact nightly", folder)
+    timed("git coppice compact nightly", directory)
     report("after compact / fresh archive", size("fresh"), size("nightly"))
 
 
-def measure_fleet(sources: list[Path], count: int, folder: Path) -> None:
+def measure_many(sources: list[Path], count: int, directory: Path) -> None:
     """Each repository is the first few commits of a source."""
-    (folder / "fleet").mkdir()
+    (directory / "many").mkdir()
     starts = [(it, first_parents(it)) for it in sources]
     for number in range(count):
         source, commits = starts[number % len(starts)]
         commit = commits[number // len(starts) % FLEET_COMMITS + FLEET_COMMITS]
-        fetch(source, commit, folder / f"fleet/{number}.git")
-    timed("for it in fleet/*; do git -C $it repack -adq; done", folder)
-    print(f"{count} repositories, {size_of(folder / 'fleet'):,} bytes", flush=True)
+        fetch(source, commit, directory / f"many/{number}.git")
+    timed("for it in many/*; do git -C $it repack -adq; done", directory)
+    print(f"{count} repositories, {size_of(directory / 'many'):,} bytes", flush=True)
     for command in ("archive backup", "repack", "verify", "unpack"):
         costs = [
-            timed(f"git coppice {command} --recursive fleet", folder) for _ in range(2)
+            timed(f"git coppice {command} --recursive many", directory) for _ in range(2)
         ]
         report(
             f"{command.split()[0]}: second run s / first",
@@ -100,11 +100,11 @@ def measure_fleet(sources: list[Path], count: int, folder: Path) -> None:
         )
 
 
-def measure_repair(source: Path, folder: Path) -> None:
+def measure_repair(source: Path, directory: Path) -> None:
     """Inverts a sector's worth of bytes, from each offset of a small archive in turn."""
-    fetch(source, first_parents(source)[2], folder / "small.git")
-    timed("git -C small.git coppice archive ../small", folder)
-    file = folder / "small"
+    fetch(source, first_parents(source)[2], directory / "small.git")
+    timed("git -C small.git coppice archive ../small", directory)
+    file = directory / "small"
     whole, mended = file.read_bytes(), 0
     for start in range(len(whole)):
         spoilt = bytes(255 - it for it in whole[start : start + SECTOR])
@@ -119,7 +119,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("repositories", nargs="+", type=Path)
     parser.add_argument(
-        "--fleet", type=int, metavar="N", help="instead, make N small ones from those"
+        "--many", type=int, metavar="N", help="instead, make N small ones from those"
     )
     parser.add_argument(
         "--repair", action="store_true", help="instead, damage an archive"
@@ -130,14 +130,14 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as home:
         seal(Path(home), options.program)
         os.environ["XDG_STATE_HOME"] = home
-        if options.fleet:
-            measure_fleet(sources, options.fleet, Path(home))
+        if options.many:
+            measure_many(sources, options.many, Path(home))
             return
         for source in sources:
             print(f"{source.name:<42}{'peer':>14}{'this':>14}{'ratio':>8}", flush=True)
-            with tempfile.TemporaryDirectory() as folder:
+            with tempfile.TemporaryDirectory() as directory:
                 measure = measure_repair if options.repair else measure_snapshots
-                measure(source, Path(folder))
+                measure(source, Path(directory))
 
 
 if __name__ == "__main__":

@@ -54,9 +54,9 @@ def load(name: str) -> tuple[str, dict[str, bytes]]:
     """An input's extension, and its files in path order."""
     if Path(name).is_file():
         return Path(name).suffix, {Path(name).name: Path(name).read_bytes()}
-    folder, _, extension = name.partition(":")
+    directory, _, extension = name.partition(":")
     extension = "." + (extension or "rs")
-    repository = Repository(Path(folder))
+    repository = Repository(Path(directory))
     files = {}
     for record in repository.git("ls-tree", "-rz", "HEAD").split(b"\0")[:-1]:
         info, path = record.split(b"\t", 1)
@@ -78,18 +78,18 @@ def encode(file: Path, *options: str, without: str = "") -> tuple[int, str]:
 
 
 def compare(file: Path, packers: list[str]) -> None:
-    folder, length = file.parent, file.stat().st_size
+    directory, length = file.parent, file.stat().st_size
     os.environ["IN"] = file.name
     print(f"  {'':<12}{'bytes':>11}{'/ PPMd':>8}{'enc MB/s':>10}{'dec MB/s':>10}  peak")
     ppmd = 0
     for name in packers:
         pack, unpack = PACKERS[name]
-        packing = timed(pack, folder, one_core=True)
-        size = (folder / "packed").stat().st_size
-        unpacking = timed(unpack, folder, one_core=True)
-        if (folder / "back").read_bytes() != file.read_bytes():
+        packing = timed(pack, directory, one_core=True)
+        size = (directory / "packed").stat().st_size
+        unpacking = timed(unpack, directory, one_core=True)
+        if (directory / "back").read_bytes() != file.read_bytes():
             sys.exit(f"{name} did not give the input back")
-        (folder / "back").unlink()
+        (directory / "back").unlink()
         ppmd = ppmd or size
         speeds = (length / cost.seconds / 1e6 for cost in (packing, unpacking))
         peak = max(packing.peak_bytes, unpacking.peak_bytes) / 1e6
@@ -125,30 +125,30 @@ def ideas(file: Path) -> None:
     print(f"  without {'any tree':<20}{text / full - 1:>+8.2%}")
 
 
-def write_repository(folder: Path, files: dict[str, bytes]) -> Repository:
+def write_repository(directory: Path, files: dict[str, bytes]) -> Repository:
     for name, content in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content)
-    repository = Repository(folder)
+        (directory / name).parent.mkdir(parents=True, exist_ok=True)
+        (directory / name).write_bytes(content)
+    repository = Repository(directory)
     repository.git("init", "-q")
     repository.git("add", "-Af")
     return repository
 
 
-def small_files(folder: Path, extension: str, files: dict[str, bytes]) -> None:
+def small_files(directory: Path, extension: str, files: dict[str, bytes]) -> None:
     """Trains on every other file, and codes each small one of the rest alone."""
     seen = dict(list(files.items())[::2])
     unseen = [it for it in list(files.values())[1::2] if len(it) < SMALL_FILE]
-    repository = write_repository(folder / "trained", seen)
+    repository = write_repository(directory / "trained", seen)
     for command in (["install"], ["track", f"*{extension}"], ["train"]):
         repository.git("coppice", *command)
-    model = str(next(repository.folder.glob(".coppice/*.model")))
-    dictionary = str(folder / "dictionary")
+    model = str(next(repository.directory.glob(".coppice/*.model")))
+    dictionary = str(directory / "dictionary")
     train = ["zstd", "-q", "--train", "-o", dictionary, "--", *seen]
-    subprocess.run(train, cwd=repository.folder, check=True)
+    subprocess.run(train, cwd=repository.directory, check=True)
     theirs = ours = alone = 0
     for content in unseen:
-        (file := folder / f"small{extension}").write_bytes(content)
+        (file := directory / f"small{extension}").write_bytes(content)
         zstd = ["zstd", "-19", "-c", "-D", dictionary, str(file)]
         theirs += len(subprocess.check_output(zstd))
         ours += encode(file, "--model", model)[0]
@@ -159,20 +159,20 @@ def small_files(folder: Path, extension: str, files: dict[str, bytes]) -> None:
     )
 
 
-def classes(folder: Path, jar: Path, with_ideas: bool) -> None:
+def classes(directory: Path, jar: Path, with_ideas: bool) -> None:
     with zipfile.ZipFile(jar) as archive:
         names = sorted(it for it in archive.namelist() if it.endswith(".class"))
         files = {
             it: archive.read(it) for it in names if ".." not in it and it[0] != "/"
         }
-    repository = write_repository(folder / "classes", files)
+    repository = write_repository(directory / "classes", files)
     repository.git("commit", "-qm", "classes")
     solid = b"".join(files.values())
     xz = len(subprocess.check_output(["xz", "-9e"], input=solid))
     print(f"{jar.name}: {len(solid):,} bytes of classes; solid xz -9e {xz:,}")
     for name, without in {"archive": "", **(PATTERNS if with_ideas else {})}.items():
-        timed(f"COPPICE_WITHOUT={without} git -C classes coppice archive ../a", folder)
-        size = (folder / "a").stat().st_size
+        timed(f"COPPICE_WITHOUT={without} git -C classes coppice archive ../a", directory)
+        size = (directory / "a").stat().st_size
         print(f"  {name:<17}{size:>10,}{size / xz:>8.3f}")
 
 
@@ -191,8 +191,8 @@ def main() -> None:
         seal(Path(scratch), options.program)
         for name in options.inputs:
             extension, files = load(name)
-            folder = Path(tempfile.mkdtemp(dir=scratch))
-            (file := folder / f"input{extension}").write_bytes(b"".join(files.values()))
+            directory = Path(tempfile.mkdtemp(dir=scratch))
+            (file := directory / f"input{extension}").write_bytes(b"".join(files.values()))
             print(f"{name}: {file.stat().st_size:,} bytes", flush=True)
             if options.ideas:
                 ideas(file)
@@ -201,7 +201,7 @@ def main() -> None:
             if options.styles:
                 styles(file)
             if options.small_files:
-                small_files(folder, extension, files)
+                small_files(directory, extension, files)
         if options.jar:
             classes(Path(scratch), options.jar, options.ideas)
 

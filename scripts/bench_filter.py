@@ -61,10 +61,10 @@ class Row:
 class Pipe:
     """A git command to talk to."""
 
-    def __init__(self, folder: Path, *arguments: str) -> None:
+    def __init__(self, directory: Path, *arguments: str) -> None:
         self.process = subprocess.Popen(
             ["git", *arguments],
-            cwd=folder,
+            cwd=directory,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
         )
@@ -81,8 +81,8 @@ class Pipe:
 class Cleaner(Pipe):
     """Gives the blob that `git add` stores for changed content."""
 
-    def __init__(self, folder: Path) -> None:
-        super().__init__(folder, "coppice", "filter-process")
+    def __init__(self, directory: Path) -> None:
+        super().__init__(directory, "coppice", "filter-process")
         for lines in ([b"git-filter-client", b"version=2"], [b"capability=clean"]):
             self.send([line + b"\n" for line in lines])
             self.receive()
@@ -110,10 +110,10 @@ class Cleaner(Pipe):
 
 
 class Source(Repository):
-    def __init__(self, folder: Path) -> None:
-        super().__init__(folder)
-        self.name = folder.resolve().name.removesuffix(".git")
-        self.objects = Pipe(folder, "cat-file", "--batch")
+    def __init__(self, directory: Path) -> None:
+        super().__init__(directory)
+        self.name = directory.resolve().name.removesuffix(".git")
+        self.objects = Pipe(directory, "cat-file", "--batch")
 
     def read(self, blob: bytes) -> bytes:
         self.objects.input.write(blob + b"\n")
@@ -151,14 +151,14 @@ class Source(Repository):
 
 
 class Twin(Repository):
-    def __init__(self, folder: Path, files: dict[bytes, bytes], filtered: bool) -> None:
+    def __init__(self, directory: Path, files: dict[bytes, bytes], filtered: bool) -> None:
         """Commits `files` with the commands that a new user would give."""
-        super().__init__(folder)
+        super().__init__(directory)
         self.filtered = filtered
-        folder.mkdir()
+        directory.mkdir()
         self.git("init", "-q")
         for name, content in files.items():
-            path = folder / os.fsdecode(name)
+            path = directory / os.fsdecode(name)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
         self.git("add", "-Af")
@@ -175,7 +175,7 @@ class Twin(Repository):
         tree = dict(tree)
         index = self.git("ls-files", "-sz").split(b"\0")[:-1]
         stored = {it.split(b"\t", 1)[1]: it.split()[1] for it in index}
-        cleaner = Cleaner(self.folder) if self.filtered else None
+        cleaner = Cleaner(self.directory) if self.filtered else None
         stream = [b"reset refs/heads/main\nfrom refs/heads/main^0\n"]
         for changes in commits:
             # A moved file keeps its blob, as after `git mv`.
@@ -217,8 +217,8 @@ class Twin(Repository):
 
     def assert_holds(self, files: dict[bytes, bytes]) -> None:
         for name, content in files.items():
-            if (self.folder / os.fsdecode(name)).read_bytes() != content:
-                sys.exit(f"{name!r} differs in {self.folder}")
+            if (self.directory / os.fsdecode(name)).read_bytes() != content:
+                sys.exit(f"{name!r} differs in {self.directory}")
 
     def pack(self) -> None:
         self.git("reflog", "expire", "--expire=now", "--all")
@@ -233,8 +233,8 @@ class Twin(Repository):
 
     def time_checkout(self) -> float:
         """Milliseconds to fill an empty work tree, hooks included."""
-        (self.folder / ".git/index").unlink()
-        for path in self.folder.iterdir():
+        (self.directory / ".git/index").unlink()
+        for path in self.directory.iterdir():
             if path.is_file():
                 path.unlink()
             elif path.name != ".git":
@@ -250,8 +250,8 @@ class Bench:
         self.options = options
 
     def twins(self, files: dict[bytes, bytes]) -> tuple[Twin, Twin]:
-        folder = Path(tempfile.mkdtemp(dir=self.scratch))
-        return Twin(folder / "plain", files, False), Twin(folder / "ours", files, True)
+        directory = Path(tempfile.mkdtemp(dir=self.scratch))
+        return Twin(directory / "plain", files, False), Twin(directory / "ours", files, True)
 
     def rows(self, source: Source, wanted: set[str]) -> Iterator[Row]:
         commits = source.history()
@@ -307,21 +307,21 @@ class Bench:
         yield Row(source.name, "checkout warm ms", base, warm, size)
         yield Row(source.name, "checkout cold ms", base, cold)
 
-    def vendor_row(self, folder: Path) -> Row:
+    def vendor_row(self, directory: Path) -> Row:
         files: dict[bytes, bytes] = {}
         total = 0
-        for path in sorted(folder.rglob("*.rs")):
+        for path in sorted(directory.rglob("*.rs")):
             if path.is_file() and total < VENDOR_BYTES:
-                files[bytes(path.relative_to(folder))] = path.read_bytes()
+                files[bytes(path.relative_to(directory))] = path.read_bytes()
                 total += path.stat().st_size
-        row = blob_row(folder.name, "large snapshot", self.twins(files))
+        row = blob_row(directory.name, "large snapshot", self.twins(files))
         row.details["source"] = total
         return row
 
 
 def blob_row(source: str, name: str, twins: tuple[Twin, Twin]) -> Row:
     plain, filtered = twins
-    models = [it.stat().st_size for it in filtered.folder.glob(".coppice/*.model")]
+    models = [it.stat().st_size for it in filtered.directory.glob(".coppice/*.model")]
     details: dict[str, float] = {"models": len(models), "model bytes": sum(models)}
     return Row(source, name, plain.blob_bytes(), filtered.blob_bytes(), details)
 
@@ -330,9 +330,9 @@ def repack_row(source: str, twins: tuple[Twin, Twin]) -> Row:
     before: dict[str, float] = {}
     after = []
     for name, twin in zip(("plain git", "filter alone"), twins, strict=True):
-        before[name] = size_of(twin.folder / ".git/objects")
+        before[name] = size_of(twin.directory / ".git/objects")
         twin.git("coppice", "repack", "--keep", "none")
-        after.append(size_of(twin.folder / ".git/objects"))
+        after.append(size_of(twin.directory / ".git/objects"))
     return Row(source, "repack", after[0], after[1], before)
 
 
@@ -357,7 +357,7 @@ def parse_options() -> argparse.Namespace:
     add("repositories", nargs="*", type=Path)
     for name, meaning in ROWS.items():
         add(f"--{name}", action="store_true", help=meaning)
-    add("--vendor", type=Path, metavar="FOLDER", help="output of `cargo vendor`")
+    add("--vendor", type=Path, metavar="DIRECTORY", help="output of `cargo vendor`")
     add("--advice-every", type=int, default=10, metavar="COMMITS")
     add("--renormalize", action="store_true", help="re-encode after each retraining")
     add_program_option(parser)
@@ -371,8 +371,8 @@ def parse_options() -> argparse.Namespace:
 def measure(bench: Bench) -> Iterator[Row]:
     options = bench.options
     wanted = {name for name in ROWS if getattr(options, name)} or set(ROWS)
-    for folder in options.repositories:
-        source = Source(folder)
+    for directory in options.repositories:
+        source = Source(directory)
         yield from bench.rows(source, wanted)
         source.objects.close()
     if options.vendor:

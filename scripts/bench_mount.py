@@ -2,7 +2,7 @@
 """Measure reads through a mount, serving and eviction, beside plain git.
 
 Each repository's default branch is cloned without tags; the one named is only read.
-A folder that `bench_store.py --keep` wrote for one may be named in its place.
+A directory that `bench_store.py --keep` wrote for one may be named in its place.
 Needs FUSE and GNU time.
 """
 
@@ -28,10 +28,10 @@ PULLED_COMMITS = 10
 
 
 @contextmanager
-def mounted(folder: Path, peaks: list[int]) -> Iterator[float]:
+def mounted(directory: Path, peaks: list[int]) -> Iterator[float]:
     """Gives the seconds that mounting took, and adds the server's peak to `peaks`."""
     command, start = ["git-coppice", "mount", "--foreground"], time.perf_counter()
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as server:
+    with subprocess.Popen(command, cwd=directory, stdout=subprocess.PIPE) as server:
         try:
             assert server.stdout and server.stdout.readline().startswith(b"Mounted")
             yield time.perf_counter() - start
@@ -41,18 +41,18 @@ def mounted(folder: Path, peaks: list[int]) -> Iterator[float]:
             server.terminate()
 
 
-def seconds(script: str, folder: Path, runs: int = 1) -> float:
-    return statistics.median(timed(script, folder).seconds for _ in range(runs))
+def seconds(script: str, directory: Path, runs: int = 1) -> float:
+    return statistics.median(timed(script, directory).seconds for _ in range(runs))
 
 
-def clone(source: str, folder: Path) -> tuple[float, int]:
-    shutil.rmtree(folder / "clone", ignore_errors=True)
-    took = seconds(f"git clone -q --bare --no-local {source} clone", folder)
-    return took, size_of(folder / "clone/objects")
+def clone(source: str, directory: Path) -> tuple[float, int]:
+    shutil.rmtree(directory / "clone", ignore_errors=True)
+    took = seconds(f"git clone -q --bare --no-local {source} clone", directory)
+    return took, size_of(directory / "clone/objects")
 
 
-def mounts(folder: Path, blame: str, log: str) -> None:
-    plain, ours, peaks = folder / "plain", folder / "ours", list[int]()
+def mounts(directory: Path, blame: str, log: str) -> None:
+    plain, ours, peaks = directory / "plain", directory / "ours", list[int]()
     verify = seconds("git coppice verify", ours)
     with mounted(ours, peaks) as took:
         report("first mount s / verify", verify, took)
@@ -66,27 +66,27 @@ def mounts(folder: Path, blame: str, log: str) -> None:
         report(f"{name}, second run s", theirs, statistics.median(second))
     report("mounting again s / verify", verify, took)
     with mounted(ours, peaks):
-        clones = [clone(source, folder) for source in ("plain", "ours")]
+        clones = [clone(source, directory) for source in ("plain", "ours")]
     report("clone s", clones[0][0], clones[1][0])
     report("clone size / from git's best", clones[0][1], clones[1][1])
     report("peak MB / 512", 512, max(peaks) // 10**6)
 
 
-def serving(folder: Path) -> None:
-    timed("git coppice install --server", folder)
-    clones = [clone(source, folder) for source in ("plain", "ours")]
+def serving(directory: Path) -> None:
+    timed("git coppice install --server", directory)
+    clones = [clone(source, directory) for source in ("plain", "ours")]
     report("--server: clone s", clones[0][0], clones[1][0])
     timed(
         f"git -C plain branch old HEAD~{PULLED_COMMITS}; rm -rf clone;"
         " git clone -q --bare --no-local --single-branch -b old plain clone",
-        folder,
+        directory,
     )
     pulls = []
     for source in ("plain", "ours"):
-        timed("rm -rf behind; cp -R clone behind", folder)
-        pulls.append(seconds(f"git -C behind fetch -q ../{source} HEAD", folder))
+        timed("rm -rf behind; cp -R clone behind", directory)
+        pulls.append(seconds(f"git -C behind fetch -q ../{source} HEAD", directory))
     report(f"--server: pull of {PULLED_COMMITS} commits s", *pulls)
-    timed("git coppice uninstall --server", folder)
+    timed("git coppice uninstall --server", directory)
 
 
 def eviction(ours: Path, reads: dict[str, str]) -> None:
@@ -98,28 +98,28 @@ def eviction(ours: Path, reads: dict[str, str]) -> None:
         report(f"objects/ after {name} and expiry", before, size_of(ours / "objects"))
 
 
-def make_twins(source: Path, folder: Path) -> None:
+def make_twins(source: Path, directory: Path) -> None:
     if (source / "ours.git").is_dir():
-        shutil.copytree(source / "ours.git", folder / "ours")
-        shutil.copytree(source / "best.git", folder / "plain")
+        shutil.copytree(source / "ours.git", directory / "ours")
+        shutil.copytree(source / "best.git", directory / "plain")
         return
     only_history = ("--no-local", "--single-branch", "--no-tags")
-    git = Repository(folder).git
+    git = Repository(directory).git
     git("clone", "-q", "--bare", *only_history, str(source.resolve()), "plain")
-    timed("cp -R plain ours; git -C ours coppice repack --keep none", folder)
-    timed("git -C plain repack -adfq --window=250 --depth=50", folder)
+    timed("cp -R plain ours; git -C ours coppice repack --keep none", directory)
+    timed("git -C plain repack -adfq --window=250 --depth=50", directory)
 
 
-def measure(source: Path, folder: Path, options: argparse.Namespace) -> None:
-    make_twins(source, folder)
-    git = Repository(folder).git
+def measure(source: Path, directory: Path, options: argparse.Namespace) -> None:
+    make_twins(source, directory)
+    git = Repository(directory).git
     files = git("-C", "plain", "ls-tree", "-rz", "--name-only", "HEAD").split(b"\0")
     file = next(it for it in options.blame if os.fsencode(it) in files)
     blame = f"git blame HEAD -- {shlex.quote(file)}"
-    mounts(folder, blame, "git log -p")
-    serving(folder)
+    mounts(directory, blame, "git log -p")
+    serving(directory)
     gc = f"{blame}; git gc -q"
-    eviction(folder / "ours", {"gc": "git gc -q", "blame": blame, "blame, gc": gc})
+    eviction(directory / "ours", {"gc": "git gc -q", "blame": blame, "blame, gc": gc})
 
 
 def main() -> None:
@@ -141,8 +141,8 @@ def main() -> None:
             print(
                 f"{source.name:<42}{'git':>14}{'Coppice':>14}{'ratio':>8}", flush=True
             )
-            with tempfile.TemporaryDirectory() as folder:
-                measure(source, Path(folder), options)
+            with tempfile.TemporaryDirectory() as directory:
+                measure(source, Path(directory), options)
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ class Subject:
 
     name: str
     programs: Path
-    folder: Path
+    directory: Path
     seconds: list[float] = field(default_factory=list)
     left: list[int] = field(default_factory=list)
 
@@ -39,7 +39,7 @@ class Subject:
         path = f"{self.programs}{os.pathsep}{os.environ['PATH']}"
         start = time.perf_counter()
         done = subprocess.run(
-            ["git", "-C", self.folder, *arguments],
+            ["git", "-C", self.directory, *arguments],
             env=os.environ | {"PATH": path},
             capture_output=True,
             check=True,
@@ -48,13 +48,13 @@ class Subject:
 
     def cold(self, name: str = "cold") -> Subject:
         """A copy, with nothing read back yet."""
-        copy = self.folder.with_name(f"{self.folder.name}-{name}")
+        copy = self.directory.with_name(f"{self.directory.name}-{name}")
         shutil.rmtree(copy, ignore_errors=True)
-        shutil.copytree(self.folder, copy, copy_function=os.link)
+        shutil.copytree(self.directory, copy, copy_function=os.link)
         return Subject(self.name, self.programs, copy)
 
     def size(self) -> int:
-        return size_of(self.folder / "objects")
+        return size_of(self.directory / "objects")
 
 
 def random_files(plain: Repository, count: int, seed: int) -> list[str]:
@@ -119,14 +119,14 @@ def blame(subjects: list[Subject], file: str) -> None:
 
 def with_tags(subject: Subject) -> Subject:
     tagged = subject.cold("tagged")
-    repository = Repository(tagged.folder)
+    repository = Repository(tagged.directory)
     repository.git("pack-refs", "--all")
     head = repository.git("rev-parse", "HEAD").decode().strip()
-    refs = (tagged.folder / "packed-refs").read_text()
-    (tagged.folder / "packed-refs").unlink()
+    refs = (tagged.directory / "packed-refs").read_text()
+    (tagged.directory / "packed-refs").unlink()
     tags = (f"{head} refs/tags/t{number:06}\n" for number in range(TAGS))
-    (tagged.folder / "packed-refs").write_text(refs + "".join(tags))
-    return Subject(f"{subject.name}, tags", subject.programs, tagged.folder)
+    (tagged.directory / "packed-refs").write_text(refs + "".join(tags))
+    return Subject(f"{subject.name}, tags", subject.programs, tagged.directory)
 
 
 def incremental(subject: Subject, plain: Repository, seed: int) -> float:
@@ -141,21 +141,21 @@ def incremental(subject: Subject, plain: Repository, seed: int) -> float:
         stream += b"commit %s\ncommitter B <b@example.invalid> 1 +0000\n" % branch
         stream += b"data 0\n" + (b"" if number else b"from %s^0\n" % branch)
         stream += b"M 100644 inline %s\ndata %d\n%s\n" % (file, len(data), data)
-    source = Repository(Subject("", Path(), plain.folder).cold("new").folder)
+    source = Repository(Subject("", Path(), plain.directory).cold("new").directory)
     source.git("fast-import", "--quiet", stdin=stream)
-    copy.run("fetch", "-q", str(source.folder), "+refs/heads/*:refs/heads/*")
+    copy.run("fetch", "-q", str(source.directory), "+refs/heads/*:refs/heads/*")
     return copy.run("coppice", "repack")[0]
 
 
-def measure(source: Path, folder: Path, options: argparse.Namespace) -> None:
+def measure(source: Path, directory: Path, options: argparse.Namespace) -> None:
     only_history = ("--no-local", "--single-branch", "--no-tags")
     clone = ("clone", "-q", "--bare", *only_history, str(source.resolve()), "plain")
-    Repository(folder).git(*clone)
-    plain = Repository(folder / "plain")
-    subjects = [Subject("plain git", Path(), plain.folder)]
+    Repository(directory).git(*clone)
+    plain = Repository(directory / "plain")
+    subjects = [Subject("plain git", Path(), plain.directory)]
     for name, program in (("earlier", options.earlier), ("Coppice", options.program)):
         if program:
-            copy = subjects[0].cold(name).folder
+            copy = subjects[0].cold(name).directory
             subjects.append(Subject(name, program.resolve().parent, copy))
             full = subjects[-1].run("coppice", "repack")[0]
             print(f"  repack, {name}: {full:.1f} s, {subjects[-1].size():,} B")
@@ -186,8 +186,8 @@ def main() -> None:
         (Path(home) / ".gitconfig").write_text("")
         for source in options.repositories:
             print(source.name, flush=True)
-            with tempfile.TemporaryDirectory() as folder:
-                measure(source, Path(folder), options)
+            with tempfile.TemporaryDirectory() as directory:
+                measure(source, Path(directory), options)
 
 
 if __name__ == "__main__":

@@ -21,8 +21,8 @@ from harness import Cost, Repository, add_program_option, seal, size_of, timed
 
 FILES_PER_COMMIT = 4
 NEW_FILE_SHARE = 0.04
-FILES_PER_FOLDER = 24
-FOLDERS_PER_CRATE = 24
+FILES_PER_DIRECTORY = 24
+DIRECTORYS_PER_CRATE = 24
 READS = 15
 
 
@@ -47,8 +47,8 @@ class Project:
         return f"    {self.random.choice(forms)}\n"
 
     def path(self, number: int) -> str:
-        crate, folder = divmod(number // FILES_PER_FOLDER, FOLDERS_PER_CRATE)
-        return f"crate{crate}/module{folder}/file{number}.rs"
+        crate, directory = divmod(number // FILES_PER_DIRECTORY, DIRECTORYS_PER_CRATE)
+        return f"crate{crate}/module{directory}/file{number}.rs"
 
     def change(self) -> int:
         """Adds or edits a file, and returns its number. Newer ones change more often."""
@@ -72,8 +72,8 @@ class Project:
             date += self.random.randrange(4000)
             changed = {self.change() for _ in range(FILES_PER_COMMIT)}
             paths = {self.path(it): "".join(self.files[it]) for it in sorted(changed)}
-            folders = {it.rsplit("/", depth)[0] for it in paths for depth in (1, 2)}
-            objects -= 2 + len(paths) + len(folders)
+            directories = {it.rsplit("/", depth)[0] for it in paths for depth in (1, 2)}
+            objects -= 2 + len(paths) + len(directories)
             who, message = self.name(), " ".join(self.name() for _ in range(8))
             text = "commit refs/heads/main\n"
             text += f"committer {who} <{who}@example.invalid> {date} +0000\n"
@@ -83,10 +83,10 @@ class Project:
             yield text.encode()
 
 
-def generate(folder: Path, objects: int) -> None:
-    subprocess.run(["git", "init", "-q", "--bare", folder], check=True)
+def generate(directory: Path, objects: int) -> None:
+    subprocess.run(["git", "init", "-q", "--bare", directory], check=True)
     command = ["git", "fast-import", "--quiet"]
-    with subprocess.Popen(command, cwd=folder, stdin=subprocess.PIPE) as importer:
+    with subprocess.Popen(command, cwd=directory, stdin=subprocess.PIPE) as importer:
         assert importer.stdin
         importer.stdin.writelines(Project().commits(objects))
     if importer.returncode:
@@ -110,8 +110,8 @@ def show(name: str, cost: Cost, size: int | None = None) -> None:
     print(line + (f"{size:>14,} bytes" if size else ""), flush=True)
 
 
-def measure(plain: Path, folder: Path) -> None:
-    git, ours = Repository(plain).git, folder / "ours"
+def measure(plain: Path, directory: Path) -> None:
+    git, ours = Repository(plain).git, directory / "ours"
     counts = dict(
         it.split(": ") for it in git("count-objects", "-v").decode().splitlines()
     )
@@ -126,8 +126,8 @@ def measure(plain: Path, folder: Path) -> None:
     cost = timed("git repack -adfq", ours)
     show("git repack -adf", cost, size_of(ours / "objects"))
     show("git show, plain", cold_read(ours, blobs))
-    cost = timed("git -C ours coppice archive ../archive", folder)
-    show("archive", cost, (folder / "archive").stat().st_size)
+    cost = timed("git -C ours coppice archive ../archive", directory)
+    show("archive", cost, (directory / "archive").stat().st_size)
     cost = timed("git coppice repack --keep none", ours)
     show("repack", cost, size_of(ours / "objects"))
     show("git show, cold", cold_read(ours, blobs))
@@ -153,8 +153,8 @@ def main() -> None:
             plain = (options.keep or Path(home)).resolve() / f"generated-{objects}.git"
             if not plain.exists():
                 generate(plain, objects)
-            with tempfile.TemporaryDirectory() as folder:
-                measure(plain, Path(folder))
+            with tempfile.TemporaryDirectory() as directory:
+                measure(plain, Path(directory))
 
 
 if __name__ == "__main__":

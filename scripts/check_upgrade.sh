@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Usage: scripts/check_upgrade.sh EARLIER CURRENT REPOSITORY...
-# EARLIER and CURRENT are folders with the two programs of a release and of this build. The earlier one repacks,
+# EARLIER and CURRENT are directories with the two programs of a release and of this build. The earlier one repacks,
 # archives and filters a copy of each repository. The current one must read all of that, and add to it.
 set -euo pipefail
 earlier=$(realpath "${1:?which earlier build?}") current=$(realpath "${2:?which current build?}")

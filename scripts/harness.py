@@ -36,28 +36,28 @@ class Cost:
 
 
 class Repository:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, directory: Path) -> None:
+        self.directory = directory
 
     def git(self, *arguments: str, stdin: bytes = b"") -> bytes:
         return subprocess.run(
             ["git", *arguments],
-            cwd=self.folder,
+            cwd=self.directory,
             input=stdin,
             stdout=subprocess.PIPE,
             check=True,
         ).stdout
 
 
-def timed(script: str, folder: Path, one_core: bool = False) -> Cost:
+def timed(script: str, directory: Path, one_core: bool = False) -> Cost:
     """Runs a shell script. The peak is that of its largest process."""
     pin = ["taskset", "-c", str(min(os.sched_getaffinity(0)))] if one_core else []
-    with open(folder / "peak", "w+") as peak:
+    with open(directory / "peak", "w+") as peak:
         report = ["/usr/bin/time", "-f", "%M %U %S", "-o", peak.name]
         start = time.perf_counter()
         done = subprocess.run(
             [*report, *pin, "sh", "-ec", script],
-            cwd=folder,
+            cwd=directory,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,
             check=False,
@@ -69,7 +69,7 @@ def timed(script: str, folder: Path, one_core: bool = False) -> Cost:
         return Cost(seconds, int(kilobytes) * 1024, float(user) + float(system))
 
 
-def in_turns(scripts: dict[str, str], folder: Path, runs: int) -> list[Cost]:
+def in_turns(scripts: dict[str, str], directory: Path, runs: int) -> list[Cost]:
     """The median cost of each script, which has an untimed one to prepare for it.
 
     They take turns, so that they share the machine's moods.
@@ -77,8 +77,8 @@ def in_turns(scripts: dict[str, str], folder: Path, runs: int) -> list[Cost]:
     costs: dict[str, list[Cost]] = {script: [] for script in scripts}
     for _ in range(runs):
         for script, prepare in scripts.items():
-            timed(prepare, folder)
-            costs[script].append(timed(script, folder))
+            timed(prepare, directory)
+            costs[script].append(timed(script, directory))
     return [
         Cost(
             statistics.median(it.seconds for it in each),
@@ -97,8 +97,8 @@ def report(name: str, theirs: float, ours: float) -> None:
     print(f"  {name:<40}{columns}{ours / theirs:>8.3f}", flush=True)
 
 
-def size_of(folder: Path) -> int:
-    return sum(it.stat().st_size for it in folder.rglob("*") if it.is_file())
+def size_of(directory: Path) -> int:
+    return sum(it.stat().st_size for it in directory.rglob("*") if it.is_file())
 
 
 def seal(home: Path, program: Path) -> None:

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Usage: scripts/package_deb.sh [FOLDER]
-# Builds a Debian package for this machine into FOLDER, by default target/debian, and prints its path.
+# Usage: scripts/package_deb.sh [DIRECTORY]
+# Builds a Debian package for this machine into DIRECTORY, by default target/debian, and prints its path.
 # Needs dpkg-dev. The maintainer is DEBFULLNAME and DEBEMAIL, or else the author of the last commit.
 set -euo pipefail
 output=$(realpath -m "${1:-$(dirname "$0")/../target/debian}")
@@ -67,7 +67,7 @@ Description: storage plugin that makes git repositories and their backups small
  A repacked repository cannot be read without it. Run "git coppice unpack" in
  each before you remove this package.
 END
-# The unit is neither enabled nor started: its two folders must be set first.
+# The unit is neither enabled nor started: its two directories must be set first.
 for script in postinst postrm; do
     printf '#!/bin/sh\nset -e\n[ ! -d /run/systemd/system ] || systemctl daemon-reload || true\n' \
         >"$root/DEBIAN/$script"

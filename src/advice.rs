@@ -4,13 +4,13 @@ use std::error::Error;
 use std::io::{self, ErrorKind};
 use std::iter;
 
+use coppice_backup::Error as BackupError;
 use coppice_codec::{Error as CodecError, Exceeded};
-use coppice_filter::export::Refusal;
-use coppice_filter::patterns::reason;
-use coppice_filter::{Error as FilterError, OVERRIDE, PIPED_KEY};
+use coppice_filter::{Error as FilterError, OVERRIDE, PIPED_KEY, PatternFault};
 use coppice_hooks::Error as HookError;
+use coppice_pack::Error as PackError;
 use coppice_repo::Error as RepoError;
-use coppice_storage::Error as StoreError;
+use coppice_storage::{Error as StoreError, Refusal};
 
 pub type AnyError = dyn Error + 'static;
 
@@ -25,8 +25,7 @@ const STORE_AGAIN: &str = "run `git coppice install` and `git add --renormalize 
 
 /// `what: cause: its cause; way out`. The way out of a cause comes before that of its effect.
 pub fn explain(error: &AnyError) -> String {
-    let causes = Vec::from_iter(chain(error).map(ToString::to_string));
-    let mut parts = vec![causes.join(": ")];
+    let mut parts = vec![causes(error)];
     for advice in Vec::from_iter(chain(error).filter_map(way_out)).into_iter().rev() {
         if !parts.contains(&advice) {
             parts.push(advice);
@@ -35,16 +34,29 @@ pub fn explain(error: &AnyError) -> String {
     parts.join("; ")
 }
 
+/// `what: cause: its cause`, with no way out.
+pub fn causes(error: &AnyError) -> String {
+    Vec::from_iter(chain(error).map(ToString::to_string)).join(": ")
+}
+
 /// The way out for a whole list of a store's problems. There may be thousands of lost objects, so
 /// they have none of their own.
 #[allow(dead_code, reason = "the remote helper lists no problems")]
-pub fn after_problems(problems: &[StoreError]) -> Option<String> {
-    let is_lost = problems.iter().any(|it| matches!(it, StoreError::Lost(_)));
-    let is_said = problems.iter().any(|it| matches!(it, StoreError::MissingStore(_)));
-    let is_damaged = problems.iter().any(|it| matches!(it, StoreError::DamagedBlock { .. }));
-    let salvage =
-        is_damaged.then(|| "`git coppice repair` saves all that can still be read".into());
-    (is_lost && !is_said).then(|| recover("copy the store back from a backup")).or(salvage)
+pub fn after_problems(problems: &[impl Error + 'static]) -> Option<String> {
+    let any = |test: fn(&AnyError) -> bool| problems.iter().any(|it| test(unwrapped(it)));
+    let is_said = any(|it| {
+        matches!(find(it), Some(StoreError::MissingStore(_)))
+            || matches!(find(it), Some(PackError::MissingStore { .. }))
+    });
+    if any(is_lost_object) && !is_said {
+        return Some(recover("copy the store back from a backup"));
+    }
+    any(|it| matches!(find(it), Some(PackError::DamagedBlock { .. })))
+        .then(|| "`git coppice repair` saves all that can still be read".into())
+}
+
+pub fn is_lost_object(error: &AnyError) -> bool {
+    matches!(find(unwrapped(error)), Some(StoreError::Lost(_)))
 }
 
 fn recover(first_choice: &str) -> String {
@@ -57,34 +69,24 @@ fn chain(error: &AnyError) -> impl Iterator<Item = &AnyError> {
 
 /// The error that `error` passes for. Such wrappers do not give it as their source.
 fn unwrapped(error: &AnyError) -> &AnyError {
-    let inner: &AnyError = if let Some(wrapper) = find(error) {
-        match wrapper {
-            StoreError::Repository(inner) => inner,
-            StoreError::Codec(inner) => inner,
-            _ => return wrapper,
-        }
-    } else if let Some(wrapper) = find(error) {
-        match wrapper {
-            FilterError::Repository(inner) => inner,
-            FilterError::Codec(inner) => inner,
-            FilterError::Io(inner) => inner,
-            _ => return wrapper,
-        }
-    } else if let Some(HookError::Repository(inner)) = find(error) {
-        inner
-    } else if let Some(HookError::Filter(inner)) = find(error) {
-        inner
-    } else if let Some(CodecError::Io(inner)) = find(error) {
-        inner
-    } else if let Some(inner) = find(error).and_then(io::Error::get_ref)
+    macro_rules! unwrap {
+        ($($wrapper:path),*) => {$(
+            if let Some($wrapper(inner)) = find(error) {
+                return unwrapped(inner);
+            }
+        )*};
+    }
+    unwrap!(BackupError::Storage, StoreError::Repository, StoreError::Pack);
+    unwrap!(PackError::Input, PackError::Codec, CodecError::Io);
+    unwrap!(FilterError::Repository, FilterError::Codec, FilterError::Io);
+    unwrap!(HookError::Repository, HookError::Filter);
+    #[cfg(all(target_os = "linux", feature = "mount"))]
+    unwrap!(coppice_mount::Error::Pack);
+    match find(error).and_then(io::Error::get_ref) {
         // Any other has more to tell by its kind.
-        && (inner.is::<StoreError>() || inner.is::<RepoError>())
-    {
-        inner
-    } else {
-        return error;
-    };
-    unwrapped(inner)
+        Some(inner) if inner.is::<PackError>() || inner.is::<RepoError>() => unwrapped(inner),
+        _ => error,
+    }
 }
 
 /// A source that is held in a box has the box's type.
@@ -95,7 +97,9 @@ fn find<E: Error + 'static>(error: &AnyError) -> Option<&E> {
 fn way_out(error: &AnyError) -> Option<String> {
     (find(error).and_then(for_repository))
         .or_else(|| find(error).and_then(for_codec))
+        .or_else(|| find(error).and_then(for_pack))
         .or_else(|| find(error).and_then(for_store))
+        .or_else(|| find(error).and_then(for_backup))
         .or_else(|| find(error).and_then(for_filter))
         .or_else(|| find(error).and_then(for_export))
         .or_else(|| find(error).and_then(for_hooks))
@@ -105,16 +109,12 @@ fn way_out(error: &AnyError) -> Option<String> {
 #[cfg(all(target_os = "linux", feature = "mount"))]
 fn for_mount(error: &AnyError) -> Option<String> {
     use coppice_mount::Error::*;
-    use coppice_mount::PackError::{DamagedBlock, DamagedFile, NewerFormat, NoSuchSnapshot};
     Some(String::from(match find(error)? {
         NoFuse { .. } => {
             "install the package fuse3, and give a container the device /dev/fuse; git itself needs \
              no mount, and `git coppice install --server` serves clones without one"
         }
-        NotEmpty(_) => "name an empty folder, or a new one",
-        Pack(DamagedBlock { .. } | DamagedFile { .. }) => "`git coppice verify` can say more",
-        Pack(NewerFormat { .. }) => UPGRADE,
-        Pack(NoSuchSnapshot { .. }) => "`git coppice snapshots` lists them",
+        NotEmpty(_) => "name an empty directory, or a new one",
         _ => return None,
     }))
 }
@@ -130,7 +130,7 @@ fn for_repository(error: &RepoError) -> Option<String> {
         RepoError::NoWorkTree => "run it inside a checkout",
         RepoError::MissingObject(_) => FSCK,
         RepoError::Locked(_) => "if no git is running here, one was killed: delete that file",
-        RepoError::Temporary(_) => "set TMPDIR to a folder with room",
+        RepoError::Temporary(_) => "set TMPDIR to a directory with room",
         _ => return None,
     }))
 }
@@ -145,17 +145,22 @@ fn for_codec(error: &CodecError) -> Option<String> {
     Some(format!("if you trust the file, raise {key} in git's configuration"))
 }
 
-fn for_store(error: &StoreError) -> Option<String> {
-    use StoreError::*;
+fn for_pack(error: &PackError) -> Option<String> {
+    Some(match error {
+        PackError::NewerFormat { .. } => UPGRADE.into(),
+        PackError::NoSuchSnapshot { .. } => "`git coppice snapshots` lists them".into(),
+        PackError::MissingStore { .. } => recover("put it back"),
+        _ => return None,
+    })
+}
+
+fn for_backup(error: &BackupError) -> Option<String> {
+    use BackupError::*;
     Some(String::from(match error {
-        NewerFormat { .. } => UPGRADE,
         NotAnArchive(_) => "name the repository instead",
         WouldOverwrite(_) => "name another file, or remove it",
         WouldForget(..) => "add --append, or remove it",
-        NoSuchSnapshot(..) => "`git coppice snapshots` lists them",
         AddressForFile(_) => "leave out the `#`, and use --name",
-        NoParity(_) => return Some(recover("copy the pack back from a backup")),
-        DamagedLender(_) => "run `git coppice repair` in that repository",
         BadSnapshotName(_) => "use up to 255 bytes, more than digits alone, and no `#`",
         NoAppend(_) | NoReplace(_) => {
             "run `git coppice repair` on it, move it away, and begin a new one"
@@ -165,9 +170,41 @@ fn for_store(error: &StoreError) -> Option<String> {
                 "add #{last} to its name for that one, or run `git coppice repair` on it"
             ));
         }
+        IncompleteHistory(_) | IncompleteRef(_) => FSCK,
+        _ => return None,
+    }))
+}
+
+fn for_refusal(refusal: &Refusal) -> &'static str {
+    match refusal {
+        Refusal::Shallow => "run `git fetch --unshallow` first",
+        Refusal::PartialClone(_) => "make a full clone",
+        Refusal::ChecksPushes => {
+            "git would reject any that point into a store, so run `git coppice repack \
+             --check-pushes`, or keep it mounted with `git coppice mount`"
+        }
+        Refusal::ChecksFetches => {
+            "git would reject any that point into a store, so keep it mounted with `git coppice \
+             mount`, or set fetch.fsckObjects to false in this repository"
+        }
+        Refusal::FsckSeverities(_) => {
+            "upgrade git, or use `git coppice mount` in place of --check-pushes"
+        }
+        Refusal::PreciousObjects => "repack a clone of it instead",
+        Refusal::RemoteNameTaken => "give that another name with `git remote rename`",
+        Refusal::InQuarantine => "run this afterwards, as from a post-receive hook",
+        Refusal::InProgress(_) => "finish or abort that first",
+    }
+}
+
+fn for_store(error: &StoreError) -> Option<String> {
+    use StoreError::*;
+    Some(String::from(match error {
+        NoParity(_) => return Some(recover("copy the pack back from a backup")),
+        DamagedLender(_) => "run `git coppice repair` in that repository",
         Mendable(_) => "run `git coppice repair` on it",
         DraftInTheWay(..) => "if none is at work, remove it",
-        SalvageInTheWay(_) => "move it away, or name another folder with --into",
+        SalvageInTheWay(_) => "move it away, or name another directory with --into",
         HasBorrowers(_) => "leave out --prune, or part each borrower from this repository first",
         AbsentBorrower { note, .. } => {
             return Some(format!(
@@ -179,10 +216,10 @@ fn for_store(error: &StoreError) -> Option<String> {
             "part each borrower from this repository, and run `git coppice unpack` here again"
         }
         LenderChanging(_) => "try again, after `git coppice repack` there if one was killed",
-        Unconnected(_, cause) if matches!(**cause, Unsupported { .. }) => {
+        Unconnected(_, cause) if matches!(**cause, Refused(_)) => {
             "do that in the borrower, and repack here again"
         }
-        DamagedIndex(_) | IncompleteHistory(_) => FSCK,
+        DamagedIndex(_) => FSCK,
         Unverified(_) => "run `git fsck`",
         InUseAgain(_) | DraftGone(_) => "try again",
         MissingStore(_) => return Some(recover("put it back")),
@@ -190,10 +227,11 @@ fn for_store(error: &StoreError) -> Option<String> {
         NoCache(cause) if chain(&**cause).any(is_unwritable) => {
             "if this repository is read-only or its disk is full, use `git clone coppice::PATH`"
         }
-        Unsupported { way_out, .. } => way_out,
+        Refused(refusal) => for_refusal(refusal),
+        BadSetting { .. } => "correct or unset it",
         Busy => "try again when it has finished",
         StillRunning(_) => "run it again when that has ended, or raise coppice.wait",
-        Held(_) => "try again, or raise coppice.wait",
+        Locked(_) => "try again, or raise coppice.wait",
         OlderThanStore(_) => "run `git coppice repack` again when that has ended",
         MaybeOlderThanStore(_) => {
             "if it reads this repository, restart it, or it will find objects missing"
@@ -203,10 +241,9 @@ fn for_store(error: &StoreError) -> Option<String> {
         StaleSettings => "run `git coppice unpack`",
         StrayPromisor(_) | SetAside | Unpromised(_) => "run `git coppice repack`",
         Disconnected(_) => "run `git coppice install --no-hooks`",
-        NoHelper(_) | HelperFailed(_) => "put it on PATH, beside git-coppice",
-        OldHelper => "replace it, on PATH or in the folder that `git --exec-path` names",
+        HelperFailed(_) => "put it on PATH, beside git-coppice",
         NothingToMount => "run `git coppice repack` first",
-        NoMountPoint => "set XDG_STATE_HOME to a folder of yours",
+        NoMountPoint => "set XDG_STATE_HOME to a directory of yours",
         HookInTheWay(_) => "add `git coppice check-push || exit` to it, and run this again",
         UncheckedPushes => "run `git coppice repack --check-pushes`",
         HookOverridden => "move its `include` to the top of your global configuration",
@@ -252,10 +289,10 @@ fn for_filter(error: &FilterError) -> Option<String> {
         NothingToTrainOn => "run `git coppice track PATTERN` and `git add` first".into(),
         Lookalike => "give it the attribute `-filter`".into(),
         UnknownLanguage(_) => "correct or remove it".into(),
-        BadPattern { reason: reason::TOO_LONG, .. } => "use a wildcard".into(),
-        BadPattern { reason: reason::FOLDER, .. } => "end it with `/**`".into(),
-        BadPattern { reason: reason::OUTSIDE, .. } => {
-            "run `track` in a folder above the files".into()
+        BadPattern { reason: PatternFault::TooLong, .. } => "use a wildcard".into(),
+        BadPattern { reason: PatternFault::Directory, .. } => "end it with `/**`".into(),
+        BadPattern { reason: PatternFault::Outside, .. } => {
+            "run `track` in a directory above the files".into()
         }
         NotTracked(_) => "`git coppice track` lists the patterns".into(),
         LinkedAttributes(_) => "replace it with a file".into(),
@@ -263,7 +300,11 @@ fn for_filter(error: &FilterError) -> Option<String> {
             "if it is text, give `git apply` a file, or use `git -c {PIPED_KEY}=text apply`"
         ),
         BadPipedPatch(_) => "set it to `text` or `binary`, or unset it".into(),
-        WouldOverride { way_out, .. } => {
+        WouldOverride { is_global, .. } => {
+            let way_out = match is_global {
+                true => "copy that line into .gitattributes and remove it there",
+                false => "run `track` in that file's directory, with a pattern that names this one",
+            };
             format!("{way_out}, narrow the pattern, or pass --override-filter")
         }
         Overrides { .. } => format!(
@@ -291,24 +332,24 @@ fn for_filter(error: &FilterError) -> Option<String> {
     })
 }
 
-fn for_export(refusal: &Refusal) -> Option<String> {
+fn for_export(refusal: &coppice_filter::Refusal) -> Option<String> {
+    use coppice_filter::Refusal;
     Some(String::from(match refusal {
         Refusal::Shallow => "run `git fetch --unshallow`",
         Refusal::NotOneRef(_) => "`git for-each-ref` lists them",
         Refusal::Unfinished { .. } => "end that first",
         Refusal::Uncommitted(_) => "commit or stash them first",
         Refusal::FileInTheWay { .. } => "commit or move it",
-        _ => return None,
     }))
 }
 
 fn for_hooks(error: &HookError) -> Option<String> {
     Some(String::from(match error {
-        HookError::NoFolder(_) => "use `install --no-hooks`",
+        HookError::NoDir(_) => "use `install --no-hooks`",
         HookError::Missing(_) => INSTALL,
         HookError::Versioned(..) => {
             "end each of those hooks with `git coppice hook NAME -- \"$@\"`, or go without them by \
-             `git coppice install --no-hooks`; if a hook manager makes that folder, run it and \
+             `git coppice install --no-hooks`; if a hook manager makes that directory, run it and \
              then `git coppice install`"
         }
         HookError::NoTemplate(_) => "run `git coppice install --no-hooks` in each such clone",

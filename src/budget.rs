@@ -1,7 +1,7 @@
 //! The user's budget for decoding, from git's configuration. For both programs.
 
 use coppice_codec::Budget;
-use coppice_repo::Config;
+use coppice_repo::{Config, units};
 
 use crate::advice::{MEMORY_KEY, WORK_KEY};
 use crate::message;
@@ -18,7 +18,7 @@ fn configured() -> Budget {
     for (key, limit) in [(MEMORY_KEY, &mut budget.memory), (WORK_KEY, &mut budget.work)] {
         if let Some((_, value)) = settings.iter().rfind(|it| it.0.eq_ignore_ascii_case(key)) {
             // A limit was meant, so a slip must not lift it.
-            *limit = Some(parse(value).unwrap_or_else(|| {
+            *limit = Some(units::parse_size(value).filter(|&limit| limit > 0).unwrap_or_else(|| {
                 message::note(format_args!(
                     "{key} is `{value}`, which allows nothing; set it to a number above 0, which \
                      may end in k, m or g"
@@ -28,13 +28,4 @@ fn configured() -> Budget {
         }
     }
     budget
-}
-
-/// As git reads a size.
-fn parse(value: &str) -> Option<u64> {
-    let value = value.to_ascii_lowercase();
-    let units = [("k", 10), ("m", 20), ("g", 30), ("", 0)];
-    let (digits, shift) =
-        units.into_iter().find_map(|(unit, shift)| Some((value.strip_suffix(unit)?, shift)))?;
-    digits.parse::<u64>().ok()?.checked_mul(1 << shift).filter(|&limit| limit > 0)
 }

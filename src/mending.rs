@@ -18,7 +18,7 @@ fn warning(path: &Path) -> String {
 }
 
 pub fn warn_from_now_on() {
-    coppice_storage::observe_mending(|path| {
+    coppice_pack::internal::observe_mending(|path| {
         let mut files = FILES.lock().unwrap_or_else(PoisonError::into_inner);
         if files.iter().all(|(known, _)| known != path) {
             files.push((path.to_owned(), false));

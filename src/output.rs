@@ -45,7 +45,7 @@ pub fn print_json(value: &impl serde::Serialize) -> anyhow::Result<()> {
 #[error("failed")]
 pub struct Reported;
 
-/// The same for a merge, with an exit code that git does not take for a conflict.
+/// A merge's failure whose details are already printed, with an exit code that git does not take for a conflict.
 #[derive(Debug, thiserror::Error)]
 #[error("abandoned")]
 pub struct Abandoned;

@@ -8,6 +8,9 @@ mod message;
 use std::io;
 use std::process::ExitCode;
 
+use coppice_backup::ArchiveRemote;
+use coppice_storage::transport::helper;
+
 const USAGE: &str = "git starts this program itself; see `git coppice repack -h`, or try `git clone coppice::FILE DIR`";
 
 fn main() -> ExitCode {
@@ -19,7 +22,7 @@ fn main() -> ExitCode {
     budget::read_when_needed();
     mending::warn_from_now_on();
     let (input, output) = (io::stdin().lock(), io::stdout().lock());
-    match coppice_storage::helper::serve(remote, address, input, output) {
+    match helper::serve::<ArchiveRemote>(remote, address, input, output) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             message::error(&error);

@@ -45,12 +45,9 @@ pub fn path(path: &Path) -> String {
 
 /// One word of a command that can be pasted into a shell.
 pub fn shell_word(word: &[u8]) -> String {
-    let is_plain = |character: char| character.is_alphanumeric() || "+,-./:@_".contains(character);
-    match str::from_utf8(word) {
-        Ok(text) if !text.is_empty() && text.chars().all(is_plain) => text.to_owned(),
-        Ok(text) if text.chars().all(is_printable) => format!("'{}'", text.replace('\'', r"'\''")),
-        _ => format!("$'{}'", word.escape_ascii()),
-    }
+    let text = str::from_utf8(word).ok().filter(|text| text.chars().all(is_printable));
+    let quoted = text.and_then(|text| shlex::try_quote(text).ok());
+    quoted.map_or_else(|| format!("$'{}'", word.escape_ascii()), String::from)
 }
 
 #[test]

@@ -62,7 +62,7 @@ pub fn create(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> 
     Ok(written)
 }
 
-/// [`create`], for standard output.
+/// Has `write` write to standard output.
 pub fn print(write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
     create(Path::new(STANDARD), write).map(drop)
 }

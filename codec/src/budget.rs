@@ -2,11 +2,10 @@
 //! memory and work as it goes, to the meter of its thread.
 
 use std::cell::RefCell;
-use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Exceeded, Result};
 
 /// More than the blocks that Coppice writes take.
 const USUAL_MEMORY: u64 = 1 << 30;
@@ -39,32 +38,6 @@ impl Budget {
     /// The one that was set, or else the default.
     pub fn of_process() -> Budget {
         SOURCE.get().map_or(Budget::default(), |source| *DEFAULT.get_or_init(source))
-    }
-}
-
-/// The part of a [`Budget`] that was used up, with its limit.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Exceeded {
-    /// [`Budget::memory`].
-    Memory(u64),
-    /// [`Budget::work`].
-    Work(u64),
-}
-
-impl fmt::Display for Exceeded {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (what, limit) = match *self {
-            Exceeded::Memory(limit) => ("memory", limit),
-            Exceeded::Work(limit) => ("work", limit),
-        };
-        let (shift, unit) = [(20, "m"), (10, "k")]
-            .into_iter()
-            .find(|&(shift, _)| {
-                limit >> shift >= 10 || limit > 0 && limit.trailing_zeros() >= shift
-            })
-            .unwrap_or((0, ""));
-        write!(f, "more {what} than its budget of {}{unit}", limit >> shift)
     }
 }
 

@@ -1,6 +1,8 @@
 //! The one error type.
 
-use crate::{Exceeded, ModelId};
+use std::fmt;
+
+use crate::ModelId;
 
 /// Why something could not be decoded. No error comes with partial or wrong output.
 #[derive(Debug, thiserror::Error)]
@@ -30,4 +32,30 @@ pub(crate) type Result<T> = std::result::Result<T, Error>;
 
 pub(crate) fn ensure(holds: bool, otherwise: &'static str) -> Result<()> {
     if holds { Ok(()) } else { Err(Error::Damaged(otherwise)) }
+}
+
+/// The part of a [`Budget`](crate::Budget) that was used up, with its limit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Exceeded {
+    /// Its memory.
+    Memory(u64),
+    /// Its work.
+    Work(u64),
+}
+
+impl fmt::Display for Exceeded {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (what, limit) = match *self {
+            Exceeded::Memory(limit) => ("memory", limit),
+            Exceeded::Work(limit) => ("work", limit),
+        };
+        let (shift, unit) = [(20, "m"), (10, "k")]
+            .into_iter()
+            .find(|&(shift, _)| {
+                limit >> shift >= 10 || limit > 0 && limit.trailing_zeros() >= shift
+            })
+            .unwrap_or((0, ""));
+        write!(f, "more {what} than its budget of {}{unit}", limit >> shift)
+    }
 }

@@ -142,8 +142,8 @@ pub fn round_trip(input: &[u8]) {
 /// Each file is named after its target, a dash, and what it once did.
 #[test]
 fn what_the_fuzzers_found_is_harmless() {
-    let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fuzzed")).unwrap();
-    let replayed = folder.flatten().map(|entry| {
+    let dir = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fuzzed")).unwrap();
+    let replayed = dir.flatten().map(|entry| {
         let name = entry.file_name().into_string().unwrap();
         let target = match name.split('-').next() {
             Some("decode") => decode,

@@ -13,7 +13,7 @@
 //!
 //! | To code | Use |
 //! |---|---|
-//! | one file | [`encode`] and [`decode`], or [`encode_stream`] and [`decode_stream`] |
+//! | one file | [`encode`] and [`decode()`], or [`encode_stream`] and [`decode_stream`] |
 //! | small files that are alike | a [`Model`], given in [`Options`] |
 //! | a file whose versions are delta-compressed afterwards | [`blob`] |
 //! | many versions of many files | [`HistoryWriter`] and [`HistoryReader`] |
@@ -21,77 +21,54 @@
 //! Every byte string round-trips. Decoding needs no grammar, and fails with an [`Error`] on any
 //! input that no encoder wrote. Each grammar is a Cargo feature, and all are on by default.
 //! `examples/shared_model.rs` trains a model and uses it.
-
-#![warn(missing_docs)]
+//!
+//! This crate is internal to Coppice, and may change in any release.
 
 pub mod blob;
-#[doc(hidden)]
 pub mod budget;
 mod class;
-#[doc(hidden)]
 pub mod container;
+mod decode;
 mod deflate;
 mod engine;
 mod error;
-mod format;
 mod frozen;
 #[cfg(any(test, feature = "fuzzing"))]
-#[doc(hidden)]
 pub mod fuzz;
 mod history;
-#[doc(hidden)]
+mod idea;
+#[cfg(feature = "lab")]
 pub mod lab;
 mod model;
+mod model_id;
 mod number_coder;
 mod origin;
 mod picture;
-#[doc(hidden)]
 pub mod ppm;
 mod priming;
 mod records;
 mod stream;
 mod syntax;
+mod text;
 mod transform;
 mod unit;
 mod version;
 pub mod wire;
 
-#[doc(inline)]
-pub use budget::{Budget, Exceeded};
-#[doc(hidden)]
+pub use budget::Budget;
+pub use decode::{decode, decode_stream, is_encoded_file};
 pub use deflate::{zlib_literals, zlib_smallest};
-pub use error::Error;
+pub use error::{Error, Exceeded};
 pub use frozen::limits::DOCUMENT_LIMIT;
 pub use history::{Added, Documents, History, HistoryReader, HistoryWriter};
-pub use model::{Model, ModelCache, ModelHeader, ModelId, ModelSummary, SampleFile};
+pub use model::{Model, ModelCache, ModelHeader, ModelSummary, SampleFile};
+pub use model_id::ModelId;
 pub use number_coder::NumberCoder;
 pub use origin::Origin;
 pub use records::Records;
 pub use stream::Style;
 pub use syntax::{Fallback, Language};
-pub use unit::{Codec, Encoded, Options, decode, decode_stream, encode, encode_stream};
+pub use unit::{Codec, Encoded, Options, encode, encode_stream};
 pub use version::FormatVersion;
 
-/// Whether `start` begins as the result of [`encode`] does.
-#[doc(hidden)]
-pub fn is_encoded_file(start: &[u8]) -> bool {
-    start.starts_with(&frozen::files::UNIT_MAGIC)
-}
-
-/// The lines of `text`, each with its line feed if it has one.
-fn lines(mut text: &[u8]) -> impl Iterator<Item = &[u8]> {
-    std::iter::from_fn(move || {
-        let end = memchr::memchr(b'\n', text).map_or(text.len(), |newline| newline + 1);
-        text.split_off(..end).filter(|line| !line.is_empty())
-    })
-}
-
-/// Where each line of `text` starts, and last where the text ends.
-fn line_offsets(text: &[u8]) -> Vec<usize> {
-    let mut offsets = vec![0];
-    offsets.extend(memchr::memchr_iter(b'\n', text).map(|newline| newline + 1));
-    if offsets.last() != Some(&text.len()) {
-        offsets.push(text.len());
-    }
-    offsets
-}
+use text::{line_offsets, lines};

@@ -4,7 +4,7 @@
 use crate::Language;
 use crate::error::{Result, ensure};
 use crate::frozen::priming::{PRIMING_TEXTS, PrimingText};
-use crate::lab::Idea;
+use crate::idea::Idea;
 use crate::stream::Stream;
 
 /// The number of a priming text that exists.

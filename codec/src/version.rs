@@ -5,7 +5,6 @@ use crate::error::{Error, Result};
 /// The format of a unit, blob or model. Each reader matches on it to choose its decoder, so a new
 /// version does not compile until all of them handle it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
 pub enum FormatVersion {
     /// Format 1.
     V1,

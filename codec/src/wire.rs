@@ -85,24 +85,6 @@ impl<'a> Reader<'a> {
     pub fn format_version(&mut self) -> Result<FormatVersion> {
         FormatVersion::from_byte(self.byte()?)
     }
-
-    #[deprecated = "use `format_version`, and match on it"]
-    #[doc(hidden)]
-    pub fn version(&mut self) -> Result<()> {
-        self.format_version().map(drop)
-    }
-
-    #[deprecated = "renamed to `varint`"]
-    #[doc(hidden)]
-    pub fn number(&mut self) -> Result<u64> {
-        self.varint()
-    }
-
-    #[deprecated = "renamed to `zigzag`"]
-    #[doc(hidden)]
-    pub fn jump(&mut self, from: usize, limit: usize) -> Result<usize> {
-        self.zigzag(from, limit)
-    }
 }
 
 /// Reads what [`put_varint`] wrote from any source of bytes.
@@ -122,22 +104,4 @@ pub fn read_varint(mut next_byte: impl FnMut() -> Result<u8>) -> Result<u64> {
 pub fn digest<const N: usize>(bytes: &[u8]) -> [u8; N] {
     let hash = blake3::hash(bytes);
     std::array::from_fn(|index| hash.as_bytes()[index])
-}
-
-#[deprecated = "renamed to `put_varint`"]
-#[doc(hidden)]
-pub fn put_number(out: &mut Vec<u8>, value: u64) {
-    put_varint(out, value);
-}
-
-#[deprecated = "renamed to `put_zigzag`"]
-#[doc(hidden)]
-pub fn put_jump(out: &mut Vec<u8>, from: usize, to: usize) {
-    put_zigzag(out, from, to);
-}
-
-#[deprecated = "renamed to `read_varint`"]
-#[doc(hidden)]
-pub fn read_number(next_byte: impl FnMut() -> Result<u8>) -> Result<u64> {
-    read_varint(next_byte)
 }

@@ -13,10 +13,10 @@ fn read(name: &str) -> Vec<u8> {
     std::fs::read(path(name)).unwrap()
 }
 
-/// The lines of `FOLDER.txt`, each split at its first space. There is one for each file.
-fn list(folder: &str) -> Vec<(String, String)> {
-    let text = String::from_utf8(read(&format!("{folder}.txt"))).unwrap();
-    assert_eq!(text.lines().count(), path(folder).read_dir().unwrap().count());
+/// The lines of `DIR.txt`, each split at its first space. There is one for each file.
+fn list(dir: &str) -> Vec<(String, String)> {
+    let text = String::from_utf8(read(&format!("{dir}.txt"))).unwrap();
+    assert_eq!(text.lines().count(), path(dir).read_dir().unwrap().count());
     let pairs = text.lines().map(|line| line.split_once(' ').unwrap());
     pairs.map(|(first, rest)| (first.into(), rest.into())).collect()
 }

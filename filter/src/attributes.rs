@@ -5,11 +5,8 @@ use std::io::{self, BufRead, Write};
 use coppice_codec::Language;
 use coppice_repo::{Git, Repository, Session};
 
-use crate::rules::Filter;
+use crate::rules::{DRIVER, Filter};
 use crate::{Error, Result, models};
-
-/// The name of the filter, and of the diff and merge drivers.
-pub const DRIVER: &str = "coppice";
 
 /// Set on a path, it lets our filter take that from another.
 pub const OVERRIDE: &str = "coppice-override";
@@ -166,6 +163,6 @@ pub fn is_reserved(path: &[u8]) -> bool {
         [".gitattributes", ".gitignore", ".gitmodules", ".mailmap", ".lfsconfig"];
     let mut parts = path.split(|&byte| byte == b'/');
     let name = parts.next_back().unwrap_or(path);
-    parts.next() == Some(models::FOLDER.as_bytes())
+    parts.next() == Some(models::DIR.as_bytes())
         || READ_BY_GIT.iter().any(|special| special.as_bytes() == name)
 }

@@ -7,11 +7,11 @@ use coppice_repo::{LazyFetch, ObjectId, ObjectReader, platform};
 
 use crate::apply::{ApplyRun, Preimage};
 use crate::attributes::is_reserved;
-use crate::caller::Caller;
 use crate::gain::Previous;
 use crate::known::KnownBlobs;
 use crate::purpose::Purpose;
 use crate::{Error, Models, Result, gain, is_encoded, models};
+use coppice_repo::process::parent;
 
 /// Turns the content of files into the blobs that git stores.
 pub struct Cleaner<'a> {
@@ -227,7 +227,7 @@ impl<'a> Cleaner<'a> {
         if let Some(purpose) = self.purpose {
             return Ok(purpose);
         }
-        let (caller, repository) = (Caller::find(), self.models.repository());
+        let (caller, repository) = (parent::command_line(), self.models.repository());
         let purpose = Purpose::of(&caller, repository)?;
         if purpose == Purpose::Apply {
             self.apply_run = Some(ApplyRun::new(&caller, repository)?);

@@ -4,9 +4,6 @@ use std::path::PathBuf;
 use coppice_codec::ModelId;
 use coppice_repo::{ObjectId, show_path};
 
-use crate::apply::PIPED_KEY;
-use crate::export::Refusal;
-
 /// The result of anything in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -16,7 +13,6 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// Many messages go on from the name of a file, which an [`Error::About`] around them gives. Print
 /// the whole chain of sources, joined by `": "`.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum Error {
     /// Git or the file system failed.
     #[error(transparent)]
@@ -72,11 +68,10 @@ pub enum Error {
     BadPattern {
         /// As it was given.
         pattern: String,
-        /// Why not, in words that may change.
-        reason: &'static str,
+        reason: PatternFault,
     },
     /// With the pattern that was to be untracked.
-    #[error("`{0}` is not tracked in this folder")]
+    #[error("`{0}` is not tracked in this directory")]
     NotTracked(String),
     /// With the path of the attributes file.
     #[error("{} is a link, which git does not read", .0.display())]
@@ -85,7 +80,7 @@ pub enum Error {
     #[error("a patch from a pipe was taken to be binary")]
     UnseenPatch,
     /// With the value of `coppice.pipedPatch`, which is neither `text` nor `binary`.
-    #[error("{PIPED_KEY} is `{0}`")]
+    #[error("coppice.pipedPatch is `{0}`")]
     BadPipedPatch(String),
     /// `git apply` got a file's old content back, for the reason given.
     #[error("was left as it was, though the other files were patched")]
@@ -97,7 +92,7 @@ pub enum Error {
     #[error("the filter protocol broke: {0}")]
     Protocol(&'static str),
 
-    /// No place in this folder's attributes file leaves another filter its files.
+    /// No place in this directory's attributes file leaves another filter its files.
     #[error("cannot track `{pattern}`: it would take files from the filter `{filter}` of {rule}")]
     WouldOverride {
         /// As it was given.
@@ -106,8 +101,8 @@ pub enum Error {
         filter: String,
         /// The line that names it, as `FILE:LINE`.
         rule: String,
-        /// How to put our line before that one. It is no part of the message.
-        way_out: &'static str,
+        /// Whether that line is in the user's own attributes file, outside the repository.
+        is_global: bool,
     },
     /// A line of ours takes a file from another filter, which may be one that encrypts.
     #[error("{ours} takes it from the filter `{filter}` of {theirs}")]
@@ -130,7 +125,7 @@ pub enum Error {
     /// A checkout would not decode this blob.
     #[error("is encoded, but the attributes beside it do not say `filter=coppice`")]
     Unfiltered,
-    /// The same, for a blob that cannot be decoded in this repository either.
+    /// A checkout would not decode this blob, and this repository lacks its model too.
     #[error("is encoded, and has lost its attribute and its model {0}")]
     Orphaned(ModelId),
     /// Nothing shows whether this blob stands for source, or is itself someone's data.
@@ -163,10 +158,7 @@ pub enum Error {
     DamagedExport(ObjectId),
     /// An export was refused, for the reason given. Nothing was changed.
     #[error("cannot export")]
-    ExportRefused(#[source] Refusal),
-    /// No longer arises: see [`Self::ExportRefused`].
-    #[error("cannot export: {0}")]
-    CannotExport(String),
+    ExportRefused(#[from] Refusal),
 }
 
 impl Error {
@@ -179,4 +171,52 @@ impl Error {
     pub fn about(self, subject: String) -> Self {
         Self::About { subject, cause: Box::new(self) }
     }
+}
+
+/// Why an export cannot go ahead. A work tree is named by its path, quoted if that is odd.
+#[derive(Debug, thiserror::Error)]
+pub enum Refusal {
+    /// The repository is a shallow clone.
+    #[error("this clone lacks the start of history")]
+    Shallow,
+    /// With the name, which matches no ref or several.
+    #[error("`{0}` is not the name of one ref")]
+    NotOneRef(String),
+    /// Git holds old ids for an operation that it has yet to finish.
+    #[error("{work_tree} is in the middle of a {operation}")]
+    Unfinished {
+        /// Where.
+        work_tree: String,
+        /// Such as `rebase`.
+        operation: &'static str,
+    },
+    /// With the work tree.
+    #[error("{0} has uncommitted changes")]
+    Uncommitted(String),
+    /// Git would not check the new commit out.
+    #[error("{work_tree} has a file in the way")]
+    FileInTheWay {
+        /// Where.
+        work_tree: String,
+        /// Git's refusal, which names the file.
+        #[source]
+        cause: coppice_repo::Error,
+    },
+}
+
+/// Why an attributes file cannot hold a pattern.
+#[derive(Debug, thiserror::Error)]
+pub enum PatternFault {
+    #[error("it is empty")]
+    Empty,
+    #[error("git allows no negative pattern in attributes")]
+    Negative,
+    #[error("it would match no file")]
+    Directory,
+    #[error("it leads out of this directory")]
+    Outside,
+    #[error("git reads it as a macro")]
+    Macro,
+    #[error("git would ignore a line so long")]
+    TooLong,
 }

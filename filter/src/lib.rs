@@ -20,18 +20,17 @@
 //! | go back to plain blobs | [`export`] |
 //!
 //! A path in a repository is bytes, from the top of the work tree.
-
-#![warn(missing_docs)]
+//!
+//! This crate is internal to Coppice, and may change in any release.
 
 mod apply;
 mod attributes;
-mod caller;
 pub mod check;
 mod clean;
-#[doc(hidden)]
 pub mod conflicts;
 mod error;
 pub mod export;
+mod findings;
 mod gain;
 mod known;
 pub mod merge;
@@ -47,18 +46,15 @@ pub mod setup;
 mod smudge;
 mod spool;
 pub mod stats;
-#[doc(hidden)]
 pub mod strays;
 mod tracked;
 pub mod train;
 pub mod work_tree;
 
-#[doc(hidden)]
 pub use apply::{PIPED_KEY, note_text_diff};
-#[doc(hidden)]
 pub use attributes::OVERRIDE;
 pub use clean::Cleaner;
-pub use error::{Error, Result};
+pub use error::{Error, PatternFault, Refusal, Result};
 pub use models::Models;
 pub use smudge::{is_encoded, smudge};
 pub use spool::Spool;

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 
 use coppice_repo::{GitVersion, Repository, file};
 
-use crate::caller::Caller;
 use crate::{Cleaner, Error, Models, Result, is_encoded, smudge};
+use coppice_repo::process::parent;
 
 const CHOOSES_ALGORITHM: GitVersion = GitVersion::new(2, 44);
 
@@ -95,7 +95,7 @@ impl TextMerge<'_> {
             return Err(Error::BinaryMerge);
         }
         // Git does not pass `checkout --conflict=STYLE` on to a driver.
-        let caller = Caller::find();
+        let caller = parent::command_line();
         let style = caller.value("--conf").filter(|it| ["merge", "diff3", "zdiff3"].contains(it));
         let style = style.map(|style| ["-c".to_owned(), format!("merge.conflictStyle={style}")]);
         let mut merge = repository

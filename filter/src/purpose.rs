@@ -5,7 +5,7 @@ use coppice_repo::Repository;
 
 use crate::Result;
 use crate::apply::SHORT_OPTIONS_WITH_VALUE;
-use crate::caller::Caller;
+use coppice_repo::process::CommandLine;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
@@ -22,7 +22,7 @@ pub enum Purpose {
 }
 
 impl Purpose {
-    pub fn of(caller: &Caller, repository: &Repository) -> Result<Self> {
+    pub fn of(caller: &CommandLine, repository: &Repository) -> Result<Self> {
         let purpose = Self::of_command_line(caller);
         // For systems that do not show a parent's command line.
         let forced = || repository.config().get_bool("coppice.renormalize");
@@ -32,7 +32,7 @@ impl Purpose {
         Ok(purpose)
     }
 
-    fn of_command_line(caller: &Caller) -> Self {
+    fn of_command_line(caller: &CommandLine) -> Self {
         let uses_index = || {
             ["--ind", "--ca", "--3"].iter().any(|option| caller.has_long(option))
                 || caller.has_short('3', SHORT_OPTIONS_WITH_VALUE)
@@ -50,7 +50,7 @@ impl Purpose {
 #[cfg(test)]
 mod tests {
     use super::Purpose::{self, Apply, Compare, ReadLines, Renormalize, Store};
-    use crate::caller::Caller;
+    use coppice_repo::process::CommandLine;
 
     #[test]
     fn the_command_and_its_options_give_the_purpose() {
@@ -69,7 +69,7 @@ mod tests {
             ("git apply -R3 patch", Store),
             ("", Store),
         ] {
-            let caller = Caller::parse(line.split_whitespace().map(str::to_owned).collect());
+            let caller = CommandLine::parse(line.split_whitespace());
             assert_eq!(Purpose::of_command_line(&caller), expected, "{line}");
         }
     }

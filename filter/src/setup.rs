@@ -29,7 +29,7 @@ const DRIVERS: [Driver; 5] = [
 impl Driver {
     /// Runs `program` even under a minimal `PATH`, and tries `PATH` if it has moved.
     fn command(&self, program: &Path) -> Vec<u8> {
-        let mut start = platform::find_program(program);
+        let mut start = coppice_repo::quote::find_program(program);
         if self.arguments.contains('%') {
             start = Vec::from_iter(start.split(|&byte| byte == b'%')).join(&b"%%"[..]);
         }

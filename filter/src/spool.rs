@@ -7,7 +7,6 @@ use coppice_repo::Repository;
 use crate::Result;
 
 /// One file's bytes. Past the size limit they wait on disk and pass through unchanged.
-#[non_exhaustive]
 pub enum Spool {
     /// No more than [`SIZE_LIMIT`] bytes.
     Memory(Vec<u8>),
@@ -23,7 +22,7 @@ impl Spool {
         if start.len() <= SIZE_LIMIT {
             return Ok(Self::Memory(start));
         }
-        // The temporary folder is often in memory, so it is the second choice.
+        // The temporary directory is often in memory, so it is the second choice.
         let mut file =
             tempfile::tempfile_in(repository.git_dir()).or_else(|_| tempfile::tempfile())?;
         file.write_all(&start)?;

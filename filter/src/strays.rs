@@ -12,7 +12,6 @@ use crate::rewrite::{self, Action, Rewriter};
 use crate::rules::Filter;
 use crate::{Models, Result, tracked};
 
-#[non_exhaustive]
 pub struct Mended {
     pub paths: Vec<Vec<u8>>,
     /// `None` if the commits are signed, so that the source is only staged.

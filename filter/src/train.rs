@@ -6,7 +6,7 @@ use coppice_codec::{Language, Model, ModelHeader, SampleFile};
 use coppice_repo::LazyFetch;
 use serde::Serialize;
 
-use crate::models::{self, FOLDER, ModelFile, ModelName};
+use crate::models::{self, DIR, ModelFile, ModelName};
 use crate::rules::Rules;
 use crate::{Error, Models, Result, parallel, tracked};
 
@@ -32,7 +32,6 @@ pub struct Sample<'a> {
 
 /// How far the files have moved from the current model.
 #[derive(Debug, Serialize)]
-#[non_exhaustive]
 pub struct Drift {
     /// The size of the staged files.
     pub source_bytes: u64,
@@ -43,9 +42,8 @@ pub struct Drift {
 }
 
 /// The model that [`Sample::train`] staged.
-#[non_exhaustive]
 pub struct Trained {
-    /// That of the last model, if training gave the same one again.
+    /// The new model's name, which is the last one's if training gave the same one again.
     pub name: ModelName,
     /// The size of its file.
     pub model_bytes: usize,
@@ -105,7 +103,7 @@ impl<'a> Sample<'a> {
         for file in self.files.iter().filter(|file| !file.may_override) {
             rules.override_of(&file.path).map_or(Ok(()), Err).map_err(Error::at(&file.path))?;
         }
-        let last = ModelName::newest(&repository.index_entries(&[FOLDER])?);
+        let last = ModelName::newest(&repository.index_entries(&[DIR])?);
         let previous = last.filter(|_| !fresh).map(|it| self.models.open(it.id));
         let files = self.files.iter().map(|file| SampleFile {
             path: &file.path,

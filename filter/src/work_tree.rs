@@ -9,7 +9,7 @@ use coppice_codec::blob::{self, Header};
 use coppice_repo::{LazyFetch, ObjectId, Repository, file, platform, records};
 
 use crate::attributes::{Attributes, Source};
-use crate::check::Findings;
+use crate::findings::Findings;
 use crate::provenance::{BlobRole, Provenance};
 use crate::rules::Filter;
 use crate::smudge::header_of;
@@ -22,7 +22,7 @@ pub fn decode_in_place(models: &Models) -> Result<Findings> {
     decode_files(models, tracked::list(models.repository())?)
 }
 
-/// The same for files that have lost their attribute. They then count as modified, and `git add`
+/// Decodes the encoded files in the work tree that have lost their attribute. They then count as modified, and `git add`
 /// stores them as the attributes now say, through another filter if they name one.
 pub fn decode_strays(models: &Models) -> Result<Findings> {
     let repository = models.repository();

@@ -7,7 +7,7 @@ use coppice_filter::models::{self, ModelFile};
 use coppice_filter::{Models, check, strays};
 use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository, show_path};
 
-use crate::run::describe;
+use crate::outcome::describe;
 use crate::sequencer::{
     has_picks_to_come, is_rebasing, is_users_commit, rebase_state, redirect_branches, series_start,
 };
@@ -73,7 +73,7 @@ pub fn after_merge(models: &Models) -> Result<Outcome> {
 
 fn parents(repository: &Repository, commit: ObjectId) -> Result<Vec<ObjectId>> {
     let ids = repository.git(["rev-parse", &format!("{commit}^@")]).line()?;
-    Ok(ids.lines().map(str::parse).collect::<Result<_, _>>()?)
+    Ok(ids.lines().map(|hex| ObjectId::parse(hex.as_bytes())).collect::<Result<_, _>>()?)
 }
 
 /// The commits from `bases` to `head` are git's own work. With no bases, none is. Also returns the

@@ -6,7 +6,6 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// What went wrong. The message leaves out the cause, which is the error's
 /// [`source`](std::error::Error::source), and gives no advice.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum Error {
     /// Git or the file system failed.
     #[error(transparent)]
@@ -17,20 +16,17 @@ pub enum Error {
     /// With the name that is no [`Hook`](crate::Hook).
     #[error("Coppice has no hook named `{0}`")]
     UnknownHook(String),
-    /// No longer arises.
-    #[error("{} and {} are both someone else's hooks", .0.display(), .1.display())]
-    Occupied(PathBuf, PathBuf),
     /// With the value of `core.hooksPath`, such as `/dev/null`.
-    #[error("hooks are turned off: {} is no folder", .0.display())]
-    NoFolder(PathBuf),
+    #[error("hooks are turned off: {} is no directory", .0.display())]
+    NoDir(PathBuf),
     /// With the names of the hooks that do not call Coppice.
     #[error("hooks missing: {0}")]
     Missing(String),
-    /// With a folder that Coppice may not write to, and the names of the hooks that it lacks.
+    /// With a directory that Coppice may not write to, and the names of the hooks that it lacks.
     #[error(
-        "hooks missing: {1}; {folder} is under version control or not ignored, so Coppice does not \
+        "hooks missing: {1}; {dir} is under version control or not ignored, so Coppice does not \
          change it",
-        folder = .0.display()
+        dir = .0.display()
     )]
     Versioned(PathBuf, String),
     /// With the name of a hook that git's configuration turns off.

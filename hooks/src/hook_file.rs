@@ -25,7 +25,6 @@ pub struct HookFile {
 
 /// A hook of someone else's that was renamed.
 #[derive(Debug)]
-#[non_exhaustive]
 pub enum Moved {
     /// It runs before ours.
     Chained(PathBuf),
@@ -34,8 +33,8 @@ pub enum Moved {
 }
 
 impl HookFile {
-    pub fn new(folder: &Path, hook: Hook) -> Self {
-        let entry = folder.join(hook.name());
+    pub fn new(dir: &Path, hook: Hook) -> Self {
+        let entry = dir.join(hook.name());
         let is_framework = script::is_pre_commit_framework(&read(&entry));
         let path = suffixed(&entry, if is_framework { LEGACY_SUFFIX } else { "" });
         let chained = suffixed(&entry, script::CHAINED_SUFFIX);
@@ -47,9 +46,9 @@ impl HookFile {
     }
 
     pub fn is_active(&self) -> bool {
-        // Husky's `_/NAME` runs the `NAME` beside its folder.
-        let folder = self.entry.parent().filter(|it| it.ends_with("_") && it.join("h").exists());
-        let husky_script = folder.map(|folder| read(&folder.with_file_name(self.hook.name())));
+        // Husky's `_/NAME` runs the `NAME` beside its directory.
+        let dir = self.entry.parent().filter(|it| it.ends_with("_") && it.join("h").exists());
+        let husky_script = dir.map(|dir| read(&dir.with_file_name(self.hook.name())));
         runs(&self.entry)
             && (runs(&self.path) && script::calls_coppice(&self.script)
                 || husky_script.is_some_and(|it| script::calls_coppice(&it)))

@@ -8,7 +8,7 @@ use coppice_repo::Repository;
 pub use crate::hook_file::Moved;
 
 use crate::configured::{self, Configured};
-use crate::folder::Folder;
+use crate::dir::Dir;
 use crate::hook_file::HookFile;
 use crate::{Error, Hook, Result};
 
@@ -21,37 +21,37 @@ pub fn add(repository: &Repository) -> Result<Vec<Moved>> {
     add_as(repository, false)
 }
 
-/// [`add`], but by a file wherever one may be written, so that older gits run the hooks too.
+/// Makes each hook call Coppice, by a file wherever one may be written, so that older gits run the hooks too.
 pub fn add_files(repository: &Repository) -> Result<Vec<Moved>> {
     add_as(repository, true)
 }
 
 fn add_as(repository: &Repository, wants_files: bool) -> Result<Vec<Moved>> {
-    let (folder, configured) = (Folder::of(repository)?, Configured::read(repository)?);
-    if folder.is_off() {
-        return Err(Error::NoFolder(folder.path));
+    let (dir, configured) = (Dir::of(repository)?, Configured::read(repository)?);
+    if dir.is_off() {
+        return Err(Error::NoDir(dir.path));
     }
     let moved = if wants_files || configured.is_none() {
-        write_files(repository, &folder)?
+        write_files(repository, &dir)?
     } else {
         Vec::new()
     };
     if let Some(configured) = configured {
-        configured.install(repository, |hook| HookFile::new(&folder.path, hook).is_active())?;
+        configured.install(repository, |hook| HookFile::new(&dir.path, hook).is_active())?;
     }
     Ok(moved)
 }
 
-fn write_files(repository: &Repository, folder: &Folder) -> Result<Vec<Moved>> {
-    let hook_file = |hook| HookFile::new(&folder.path, hook);
+fn write_files(repository: &Repository, dir: &Dir) -> Result<Vec<Moved>> {
+    let hook_file = |hook| HookFile::new(&dir.path, hook);
     let mut moved = Vec::new();
     for hook in Hook::every() {
-        if !hook_file(hook).is_ours() && hook_file(hook).is_active() || folder.is_versioned(hook)? {
+        if !hook_file(hook).is_ours() && hook_file(hook).is_active() || dir.is_versioned(hook)? {
             continue;
         }
-        if !folder.path.exists() {
-            fs::create_dir_all(&folder.path).map_err(coppice_repo::Error::at(&folder.path))?;
-            repository.hand_over(&folder.path)?;
+        if !dir.path.exists() {
+            fs::create_dir_all(&dir.path).map_err(coppice_repo::Error::at(&dir.path))?;
+            repository.hand_over(&dir.path)?;
         }
         if hook_file(hook).chains_framework() {
             hook_file(hook).uninstall()?;
@@ -61,17 +61,8 @@ fn write_files(repository: &Repository, folder: &Folder) -> Result<Vec<Moved>> {
     Ok(moved)
 }
 
-/// [`add`], returning the hooks that were there before and now run ahead of ours.
-pub fn install(repository: &Repository) -> Result<Vec<PathBuf>> {
-    let chained = add(repository)?.into_iter().filter_map(|moved| match moved {
-        Moved::Chained(path) => Some(path),
-        Moved::Retired(_) => None,
-    });
-    Ok(chained.collect())
-}
-
 /// After `install --global`, gives a repository its hooks when the filter first
-/// runs there. A folder named by `core.hooksPath` is left alone.
+/// runs there. A directory named by `core.hooksPath` is left alone.
 pub fn install_if_wanted(repository: &Repository) -> Result<()> {
     let usual = repository.common_dir().join("hooks");
     let config = repository.config();
@@ -87,7 +78,7 @@ pub fn install_if_wanted(repository: &Repository) -> Result<()> {
     let is_wanted = match Configured::read(repository)? {
         Some(configured) => {
             !Hook::ALL.iter().any(|&hook| configured.calls_coppice(hook))
-                && !Folder::of(repository)?.is_off()
+                && !Dir::of(repository)?.is_off()
                 && missing(repository)?.len() == Hook::ALL.len()
         }
         None => config.get("core.hooksPath")?.is_none(),
@@ -95,25 +86,25 @@ pub fn install_if_wanted(repository: &Repository) -> Result<()> {
     if is_wanted { add(repository).map(drop) } else { Ok(()) }
 }
 
-/// Leaves our files in a folder that other repositories may use. They do nothing where Coppice is
+/// Leaves our files in a directory that other repositories may use. They do nothing where Coppice is
 /// not installed.
 pub fn uninstall(repository: &Repository) -> Result<()> {
     remove(repository, false)
 }
 
-/// [`uninstall`], from a shared folder too.
+/// Removes our hooks, even from a directory that other repositories may use.
 pub fn uninstall_shared(repository: &Repository) -> Result<()> {
     remove(repository, true)
 }
 
 fn remove(repository: &Repository, from_shared: bool) -> Result<()> {
     configured::uninstall(repository)?;
-    // A manager may have moved git to its own folder since.
-    for folder in [Folder::of(repository)?, Folder::usual(repository)] {
-        if from_shared || !folder.is_shared(repository)? {
+    // A manager may have moved git to its own directory since.
+    for dir in [Dir::of(repository)?, Dir::usual(repository)] {
+        if from_shared || !dir.is_shared(repository)? {
             for hook in Hook::every() {
-                let hook_file = HookFile::new(&folder.path, hook);
-                if !folder.is_committed(hook)? {
+                let hook_file = HookFile::new(&dir.path, hook);
+                if !dir.is_committed(hook)? {
                     hook_file.uninstall()?;
                 }
             }
@@ -122,10 +113,10 @@ fn remove(repository: &Repository, from_shared: bool) -> Result<()> {
     Ok(())
 }
 
-/// The folder that git takes hooks from, if it has files of ours.
-pub fn folder_with_ours(repository: &Repository) -> Result<Option<PathBuf>> {
-    let folder = Folder::of(repository)?.path;
-    Ok(Hook::every().any(|hook| HookFile::new(&folder, hook).is_ours()).then_some(folder))
+/// The directory that git takes hooks from, if it has files of ours.
+pub fn dir_with_ours(repository: &Repository) -> Result<Option<PathBuf>> {
+    let dir = Dir::of(repository)?.path;
+    Ok(Hook::every().any(|hook| HookFile::new(&dir, hook).is_ours()).then_some(dir))
 }
 
 /// The hooks that should call Coppice and do not.
@@ -133,10 +124,10 @@ pub fn missing(repository: &Repository) -> Result<Vec<Hook>> {
     if repository.config().get_bool(POLICY_KEY)? == Some(false) {
         return Ok(Vec::new());
     }
-    let (folder, configured) = (Folder::of(repository)?, Configured::read(repository)?);
-    let (configured, folder) = (configured.filter(|_| !folder.is_off()), folder.path);
+    let (dir, configured) = (Dir::of(repository)?, Configured::read(repository)?);
+    let (configured, dir) = (configured.filter(|_| !dir.is_off()), dir.path);
     let is_active = |&hook: &Hook| {
-        let has_file = HookFile::new(&folder, hook).is_active();
+        let has_file = HookFile::new(&dir, hook).is_active();
         configured
             .as_ref()
             .map_or(has_file, |it| !it.is_off(hook) && (has_file || it.calls_coppice(hook)))
@@ -144,23 +135,22 @@ pub fn missing(repository: &Repository) -> Result<Vec<Hook>> {
     Ok(Hook::ALL.into_iter().filter(|hook| !is_active(hook)).collect())
 }
 
-/// [`missing`], grouped by why they are.
+/// The hooks that should call Coppice and do not, grouped by the cause.
 pub fn problems(repository: &Repository) -> Result<Vec<Error>> {
-    let (folder, configured) = (Folder::of(repository)?, Configured::read(repository)?);
+    let (dir, configured) = (Dir::of(repository)?, Configured::read(repository)?);
     let (mut problems, mut absent, mut versioned) = (Vec::new(), Vec::new(), Vec::new());
     for hook in missing(repository)? {
         match &configured {
             Some(configured) if configured.is_off(hook) => problems.push(Error::Off(hook.name())),
-            None if folder.is_versioned(hook)? => versioned.push(hook.name()),
+            None if dir.is_versioned(hook)? => versioned.push(hook.name()),
             _ => absent.push(hook.name()),
         }
     }
-    if folder.is_off() && !absent.is_empty() {
-        return Ok(vec![Error::NoFolder(folder.path)]);
+    if dir.is_off() && !absent.is_empty() {
+        return Ok(vec![Error::NoDir(dir.path)]);
     }
     problems.extend((!absent.is_empty()).then(|| Error::Missing(absent.join(", "))));
-    problems.extend(
-        (!versioned.is_empty()).then(|| Error::Versioned(folder.path, versioned.join(", "))),
-    );
+    problems
+        .extend((!versioned.is_empty()).then(|| Error::Versioned(dir.path, versioned.join(", "))));
     Ok(problems)
 }

@@ -1,22 +1,8 @@
-use std::sync::Arc;
-
-use coppice_filter::models::{self, ModelFile};
-use coppice_filter::{Models, check, conflicts, merge, work_tree};
+use coppice_filter::{Models, check, conflicts, merge, models, work_tree};
 use coppice_repo::{ObjectId, show_path};
 
-use crate::{Hook, Result, complete, sequencer};
-
-/// What a hook has to tell the user.
-#[derive(Default)]
-#[non_exhaustive]
-pub struct Outcome {
-    /// What the hook did on the user's behalf.
-    pub notes: Vec<String>,
-    /// What may be wrong, but is no reason to stop git.
-    pub warnings: Vec<coppice_filter::Error>,
-    /// What is wrong. If there is any, the hook should fail.
-    pub problems: Vec<coppice_filter::Error>,
-}
+use crate::outcome::describe;
+use crate::{Hook, Outcome, Result, complete, sequencer};
 
 /// Runs a hook on the arguments and input that git gave it.
 pub fn run(models: &Models, hook: Hook, arguments: &[&str], input: &str) -> Result<Outcome> {
@@ -121,9 +107,4 @@ fn pre_push(models: &Models, remote: Option<&str>, input: &str) -> Result<Outcom
         }
     }
     Ok(outcome)
-}
-
-pub(crate) fn describe(models: &[Arc<ModelFile>], done: &str) -> Vec<String> {
-    let note = |model: &Arc<ModelFile>| format!("{}: {done}", model.name.path());
-    models.iter().map(note).collect()
 }

@@ -52,7 +52,7 @@ pub fn command(hook: Hook) -> String {
     )
 }
 
-/// Runs the `chained` hook and then ours. A hooks folder may be shared, so
+/// Runs the `chained` hook and then ours. A hooks directory may be shared, so
 /// the script holds no path, and our part is skipped where Coppice is not installed.
 pub fn text(hook: Hook, chained: &[u8]) -> String {
     let name = hook.name();

@@ -6,7 +6,7 @@ use coppice_repo::{ObjectId, Repository, file};
 
 use crate::Result;
 
-const REBASE_FOLDERS: [&str; 2] = ["rebase-merge", "rebase-apply"];
+const REBASE_DIRS: [&str; 2] = ["rebase-merge", "rebase-apply"];
 
 /// Where a series of picks began, if the commit in the making ends it. `git cherry-pick --continue`
 /// would fail if that commit were made again afterwards, so pre-commit checks the whole series.
@@ -29,11 +29,11 @@ pub fn has_picks_to_come(repository: &Repository) -> bool {
 }
 
 pub fn is_rebasing(repository: &Repository) -> bool {
-    REBASE_FOLDERS.iter().any(|name| repository.git_dir().join(name).exists())
+    REBASE_DIRS.iter().any(|name| repository.git_dir().join(name).exists())
 }
 
 pub fn rebase_state(repository: &Repository, name: &str) -> Option<ObjectId> {
-    REBASE_FOLDERS.iter().find_map(|folder| id_in(repository, &format!("{folder}/{name}")))
+    REBASE_DIRS.iter().find_map(|dir| id_in(repository, &format!("{dir}/{name}")))
 }
 
 /// `rebase --update-refs` has yet to move the branches in its list. Each has three lines: its name,

@@ -33,15 +33,15 @@ if test -d "$objects/coppice" || test -f "$objects/info/alternates"; then
 fi
 rm -f "$0"
 "#;
-    [start.as_bytes(), &platform::find_program(program), end.as_bytes()].concat()
+    [start.as_bytes(), &coppice_repo::quote::find_program(program), end.as_bytes()].concat()
 }
 
 fn is_ours(hook: &Path) -> bool {
     fs::read(hook).is_ok_and(|text| String::from_utf8_lossy(&text).lines().nth(1) == Some(MARK))
 }
 
-fn own_folder() -> Option<PathBuf> {
-    Some(platform::data_folder()?.join("coppice/template"))
+fn own_dir() -> Option<PathBuf> {
+    Some(platform::data_dir()?.join("coppice/template"))
 }
 
 /// The template that this user has chosen, or has from us.
@@ -54,27 +54,27 @@ fn configured() -> Result<Option<PathBuf>> {
 /// Adds the hook, which runs `program`, to the user's template. One who has none gets a copy of git's.
 pub fn install(program: &Path) -> Result<()> {
     let chosen = configured()?;
-    let folder = chosen.clone().or_else(own_folder).unwrap_or_default();
-    let hook = folder.join(HOOK);
-    if !folder.is_absolute() || hook.symlink_metadata().is_ok() && !is_ours(&hook) {
+    let dir = chosen.clone().or_else(own_dir).unwrap_or_default();
+    let hook = dir.join(HOOK);
+    if !dir.is_absolute() || hook.symlink_metadata().is_ok() && !is_ours(&hook) {
         return Err(Error::NoTemplate(hook));
     }
     if chosen.is_none() {
-        copy_gits_template(&folder)?;
+        copy_gits_template(&dir)?;
     }
-    let hooks = folder.join("hooks");
+    let hooks = dir.join("hooks");
     fs::create_dir_all(&hooks).map_err(RepoError::at(&hooks))?;
     file::write_atomically(&hook, &script(program))?;
     platform::make_executable(&hook).map_err(RepoError::at(&hook))?;
-    Ok(if chosen.is_none() { Config::Global.set(KEY, folder) } else { Ok(()) }?)
+    Ok(if chosen.is_none() { Config::Global.set(KEY, dir) } else { Ok(()) }?)
 }
 
 /// Git does not say where its template is, but shows what is in it.
-fn copy_gits_template(folder: &Path) -> Result<()> {
+fn copy_gits_template(dir: &Path) -> Result<()> {
     // The user's configuration may name ours.
-    let init = Git::new(["init", "-q", "--bare"]).arg(folder).in_no_repository();
+    let init = Git::new(["init", "-q", "--bare"]).arg(dir).in_no_repository();
     init.env("GIT_CONFIG_GLOBAL", "/dev/null").run()?;
-    for entry in fs::read_dir(folder).map_err(RepoError::at(folder))?.flatten() {
+    for entry in fs::read_dir(dir).map_err(RepoError::at(dir))?.flatten() {
         let path = entry.path();
         if !USUAL.iter().any(|name| entry.file_name() == *name) {
             let removed =
@@ -99,21 +99,21 @@ fn is_untouched(path: &Path, gits: &Path) -> bool {
         || fs::read(path).is_ok_and(|text| fs::read(gits).is_ok_and(|it| it == text))
 }
 
-/// Whether `folder` holds anything that the user put there.
-fn has_users_files(folder: &Path) -> Result<bool> {
-    let gits = platform::private_folder("coppice-tmp-").map_err(RepoError::Temporary)?;
+/// Whether `dir` holds anything that the user put there.
+fn has_users_files(dir: &Path) -> Result<bool> {
+    let gits = platform::private_dir("coppice-tmp-").map_err(RepoError::Temporary)?;
     copy_gits_template(gits.path())?;
-    Ok(folder.exists() && !is_untouched(folder, gits.path()))
+    Ok(dir.exists() && !is_untouched(dir, gits.path()))
 }
 
 /// Removes what [`install`] added. A template that the user has changed since stays in use.
 pub fn uninstall() -> Result<()> {
-    let Some(folder) = configured()? else { return Ok(()) };
-    let hook = folder.join(HOOK);
-    if Some(&folder) == own_folder().as_ref() && !has_users_files(&folder)? {
+    let Some(dir) = configured()? else { return Ok(()) };
+    let hook = dir.join(HOOK);
+    if Some(&dir) == own_dir().as_ref() && !has_users_files(&dir)? {
         Config::Global.unset(KEY)?;
         // It is harmless once git no longer reads it.
-        let _ = fs::remove_dir_all(&folder).map(|()| folder.parent().map(fs::remove_dir));
+        let _ = fs::remove_dir_all(&dir).map(|()| dir.parent().map(fs::remove_dir));
     } else if is_ours(&hook) {
         fs::remove_file(&hook).map_err(RepoError::at(&hook))?;
     }

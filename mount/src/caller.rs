@@ -1,12 +1,13 @@
 //! Whoever made a request. The source is opened with their rights, so the kernel decides who may
-//! read it, with every folder above it, its ACLs and its links.
+//! read it, with every directory above it, its ACLs and its links.
 
-use std::fs::{self, File, Metadata};
+use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::thread;
 
+use coppice_repo::process::system;
 use rustix::fs::OFlags;
 use rustix::process::{Gid, Uid, geteuid};
 use rustix::thread::{set_thread_groups, set_thread_res_gid, set_thread_res_uid};
@@ -51,7 +52,9 @@ impl Caller {
         // saved ids stay, or that user could send the server signals.
         let as_user = || {
             let (user, group) = (Uid::from_raw(user), Gid::from_raw(group));
-            set_thread_groups(&groups_of(process))?;
+            // FUSE names only one group. The process waits for our answer, so its id is still its own.
+            let groups = system::groups(process).into_iter().map(Gid::from_raw);
+            set_thread_groups(&Vec::from_iter(groups))?;
             set_thread_res_gid(None, group, None)?;
             set_thread_res_uid(None, user, None)?;
             action(path)
@@ -71,18 +74,10 @@ impl Caller {
     }
 }
 
-/// The same for the present thread. It does not wait for a pipe's writer.
+/// Opens a plain file to read, as this thread's user. It does not wait for a pipe's writer.
 pub(crate) fn open(path: &Path) -> io::Result<(File, Metadata)> {
     let file =
         File::options().read(true).custom_flags(OFlags::NONBLOCK.bits() as i32).open(path)?;
     let metadata = file.metadata()?;
     if metadata.is_file() { Ok((file, metadata)) } else { Err(ErrorKind::NotFound.into()) }
-}
-
-/// FUSE names only one group. The process waits for our answer, so its id is still its own.
-fn groups_of(process: u32) -> Vec<Gid> {
-    let status = fs::read(format!("/proc/{process}/status")).unwrap_or_default();
-    let status = String::from_utf8_lossy(&status);
-    let groups = status.lines().find_map(|line| line.strip_prefix("Groups:")).unwrap_or_default();
-    groups.split_whitespace().filter_map(|id| id.parse().ok()).map(Gid::from_raw).collect()
 }

@@ -4,7 +4,6 @@ use std::path::{Path, PathBuf};
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum Error {
     #[error("{}", path.display())]
     Io { path: PathBuf, source: io::Error },
@@ -12,9 +11,9 @@ pub enum Error {
     Pack(#[from] coppice_pack::Error),
     #[error("{0}: it was found damaged")]
     Failed(String),
-    #[error("{}: this is no archive, repository or folder", .0.display())]
+    #[error("{}: this is no archive, repository or directory", .0.display())]
     NotASource(PathBuf),
-    #[error("{}: this folder is not empty", .0.display())]
+    #[error("{}: this directory is not empty", .0.display())]
     NotEmpty(PathBuf),
     #[error("FUSE is not available: {}", point.display())]
     NoFuse { point: PathBuf, source: io::Error },

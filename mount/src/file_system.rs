@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
+use coppice_repo::process::system;
 use foldhash::HashMap;
 use fuser::{
     Errno, FileHandle, FileType, Filesystem, FopenFlags, Generation, INodeNo, InitFlags,
@@ -17,10 +18,10 @@ use fuser::{
 };
 
 use crate::caller::Caller;
-use crate::files::Files;
+use crate::files::{Files, lock};
+use crate::hierarchy::{Content, Context, Data, Listing, Place};
 use crate::nodes::{Node, Nodes, attributes};
-use crate::view::{Content, Context, Data, Listing, Place};
-use crate::{Error, Result, lock};
+use crate::{Error, Result};
 
 /// The kernel shares names between users, so it must ask each time.
 const NEVER: Duration = Duration::ZERO;
@@ -41,7 +42,7 @@ struct State {
 
 enum Handle {
     File(Data),
-    Folder(Listing),
+    Dir(Listing),
 }
 
 impl FileSystem {
@@ -63,15 +64,15 @@ impl FileSystem {
 
     /// The node, unless the request is our own: a link in the source leads back into the mount.
     fn node(&self, request: &Request, ino: INodeNo) -> Result<(Node, Caller), Errno> {
-        if Path::new(&format!("/proc/self/task/{}", request.pid())).exists() {
+        if system::is_own_thread(request.pid()) {
             return Err(Errno::ELOOP);
         }
         Ok((lock(&self.0.nodes).get(ino).ok_or(Errno::ESTALE)?, Caller::of(request)))
     }
 
-    fn folder(&self, request: &Request, ino: INodeNo) -> Result<(Place, Caller), Errno> {
+    fn dir(&self, request: &Request, ino: INodeNo) -> Result<(Place, Caller), Errno> {
         match self.node(request, ino)? {
-            (Node::Folder(place), caller) => Ok((place, caller)),
+            (Node::Dir(place), caller) => Ok((place, caller)),
             _ => Err(Errno::ENOTDIR),
         }
     }
@@ -140,16 +141,16 @@ impl Filesystem for FileSystem {
     }
 
     fn lookup(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        let (folder, caller) = match self.folder(request, parent) {
+        let (dir, caller) = match self.dir(request, parent) {
             Ok(found) => found,
             Err(errno) => return reply.error(errno),
         };
         let name = name.to_owned();
         let thread = request.pid();
-        self.answer(folder.may_wait(), move |state| {
-            match folder.look_up(&name, state.context(&caller, thread)) {
+        self.answer(dir.may_wait(), move |state| {
+            match dir.look_up(&name, state.context(&caller, thread)) {
                 Ok(entry) => {
-                    let found = lock(&state.nodes).add((parent, &folder), &name, entry);
+                    let found = lock(&state.nodes).add((parent, &dir), &name, entry);
                     let lifetime = if found.kind == FileType::Directory { NEVER } else { FOR_GOOD };
                     reply.entry_with_ttls(&lifetime, &NEVER, &found, Generation(0));
                 }
@@ -166,7 +167,7 @@ impl Filesystem for FileSystem {
         match self.node(request, ino) {
             Ok((Node::File { attributes, .. }, _)) => reply.attr(&FOR_GOOD, &attributes),
             // Whoever has come this far has been checked on the way, or asks about the mount point.
-            Ok((Node::Folder(place), _)) => match place.metadata(&Caller::Server) {
+            Ok((Node::Dir(place), _)) => match place.metadata(&Caller::Server) {
                 Ok(like) => reply.attr(&NEVER, &attributes(ino, &like, None)),
                 Err(problem) => reply.error(self.0.errno(problem)),
             },
@@ -175,13 +176,13 @@ impl Filesystem for FileSystem {
     }
 
     fn open(&self, request: &Request, ino: INodeNo, _: OpenFlags, _: bool, reply: ReplyOpen) {
-        let Ok((Node::File { folder, name, stamp, held, .. }, caller)) = self.node(request, ino)
+        let Ok((Node::File { dir, name, stamp, held, .. }, caller)) = self.node(request, ino)
         else {
             return reply.error(Errno::ESTALE);
         };
         let thread = request.pid();
-        self.answer(folder.may_wait(), move |state| {
-            let found = folder.look_up(&name, state.context(&caller, thread));
+        self.answer(dir.may_wait(), move |state| {
+            let found = dir.look_up(&name, state.context(&caller, thread));
             let data = match found.map(|entry| (entry.content.stamp() == stamp, entry.content)) {
                 Ok((true, Content::File(data))) => Some(data),
                 // The kernel tries again only once, and git takes a ref that fails for a broken one.
@@ -219,7 +220,7 @@ impl Filesystem for FileSystem {
                     reply.error(Errno::EIO);
                 }
             },
-            Handle::Folder(_) => reply.error(Errno::EISDIR),
+            Handle::Dir(_) => reply.error(Errno::EISDIR),
         });
     }
 
@@ -238,18 +239,14 @@ impl Filesystem for FileSystem {
     }
 
     fn opendir(&self, request: &Request, ino: INodeNo, _: OpenFlags, reply: ReplyOpen) {
-        let (folder, caller) = match self.folder(request, ino) {
+        let (dir, caller) = match self.dir(request, ino) {
             Ok(found) => found,
             Err(errno) => return reply.error(errno),
         };
         let thread = request.pid();
-        self.answer(folder.may_wait(), move |state| {
-            match folder.list(state.context(&caller, thread)) {
-                Ok(listing) => {
-                    reply.opened(state.keep(Handle::Folder(listing)), FopenFlags::empty())
-                }
-                Err(problem) => reply.error(state.errno(problem)),
-            }
+        self.answer(dir.may_wait(), move |state| match dir.list(state.context(&caller, thread)) {
+            Ok(listing) => reply.opened(state.keep(Handle::Dir(listing)), FopenFlags::empty()),
+            Err(problem) => reply.error(state.errno(problem)),
         });
     }
 
@@ -262,13 +259,13 @@ impl Filesystem for FileSystem {
         mut reply: ReplyDirectory,
     ) {
         let handle = self.handle(handle);
-        let Some(Handle::Folder(listing)) = handle.as_deref() else {
+        let Some(Handle::Dir(listing)) = handle.as_deref() else {
             return reply.error(Errno::EBADF);
         };
-        let names = listing.iter().map(|(name, is_folder)| (name.as_os_str(), *is_folder));
+        let names = listing.iter().map(|(name, is_dir)| (name.as_os_str(), *is_dir));
         let names = [".", ".."].map(|it| (OsStr::new(it), true)).into_iter().chain(names);
-        for (next, (name, is_folder)) in (1..).zip(names).skip(offset as usize) {
-            let kind = if is_folder { FileType::Directory } else { FileType::RegularFile };
+        for (next, (name, is_dir)) in (1..).zip(names).skip(offset as usize) {
+            let kind = if is_dir { FileType::Directory } else { FileType::RegularFile };
             if reply.add(UNKNOWN, next, kind, name) {
                 break;
             }

@@ -5,18 +5,19 @@ use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use coppice_pack::internal::{Layout, VirtualPack};
 use coppice_pack::{MemoryBudget, Reader};
 use coppice_repo::UserCache;
+use coppice_repo::process::system;
 use foldhash::HashMap;
 use lru::LruCache;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::caller::Caller;
-use crate::view::RefFiles;
-use crate::{Error, Observer, Result, lock};
+use crate::ref_files::RefFiles;
+use crate::{Error, Observer, Result};
 
 /// Each takes a descriptor, and maps the packs with its lists.
 const OPEN_LIMIT: usize = 100;
@@ -58,7 +59,7 @@ pub(crate) struct Files {
 pub(crate) struct Opened {
     pub reader: Arc<Reader>,
     pack: Mutex<Option<Arc<VirtualPack>>>,
-    /// Those of the snapshot that was asked for last.
+    /// The refs of the snapshot that was asked for last.
     refs: Mutex<Option<(Option<String>, Arc<RefFiles>)>>,
     /// Git drops its own copy of whatever an alternate has, so a file that has failed is not offered
     /// again until it has changed.
@@ -149,7 +150,7 @@ impl Files {
 
 /// Another build may deflate differently, or choose other deltas.
 fn layout_key(reader: &Reader) -> String {
-    let program = std::fs::metadata("/proc/self/exe").map(|it| (it.len(), it.mtime()));
+    let program = system::program().map(|it| (it.len(), it.mtime()));
     let (length, time) = program.unwrap_or_default();
     format!("layout-{:032x}-{length:x}-{time:x}", reader.blocks().file.digest())
 }
@@ -173,4 +174,8 @@ impl Opened {
             UserCache::for_user().inspect(|cache| cache.remove(&layout_key(&self.reader)));
         }
     }
+}
+
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -4,47 +4,40 @@
 //! Each store or archive appears as one pack, which is decoded block by block as it is read. The
 //! kernel keeps what was read, so a second read does not come here at all.
 //!
-//! This crate is for Coppice's own command line, and may change in any release.
+//! This crate is internal to Coppice, and may change in any release.
 
 #![cfg(target_os = "linux")]
-#![doc(hidden)]
 
 mod allocator;
 mod caller;
 mod error;
 mod file_system;
 mod files;
+mod hierarchy;
 mod mount_table;
 mod nodes;
-mod view;
+mod observer;
+mod ref_files;
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 use coppice_pack::internal::split_address;
 use fuser::{Config, MountOption, Session, SessionACL};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-pub use coppice_pack::Error as PackError;
 pub use error::{Error, Result};
 pub use mount_table::{device, resolve, unmount};
+pub use observer::Observer;
 
 use caller::Caller;
 use file_system::FileSystem;
 use files::Files;
-use view::{Context, Place, Source};
+use hierarchy::{Context, Place, Source};
 
 /// These answer what is quick. Anything that may decode gets a thread of its own.
 const THREADS: usize = 4;
-
-/// Hears of the work, and of what goes wrong for a reader, who is told only of an I/O error.
-pub trait Observer: Send + Sync {
-    /// A file of this many objects is being indexed.
-    fn indexing(&self, objects: usize);
-    fn advance(&self, objects: usize);
-    fn warn(&self, problem: &Error);
-}
 
 /// What is to be mounted.
 pub struct Mount {
@@ -57,13 +50,13 @@ pub struct Mounted(Session<FileSystem>);
 
 impl Mount {
     /// Views of the stores that `objects` can see, for its alternates.
-    /// It follows that folder if it is moved. `memory` is in bytes.
+    /// It follows that directory if it is moved. `memory` is in bytes.
     pub fn of_stores(objects: &Path, memory: usize, observer: Arc<dyn Observer>) -> Result<Mount> {
-        let folder = File::open(objects).map_err(Error::at(objects))?;
-        Mount::prepare(Source::Stores(folder.into()), memory, observer)
+        let dir = File::open(objects).map_err(Error::at(objects))?;
+        Mount::prepare(Source::Stores(dir.into()), memory, observer)
     }
 
-    /// An archive or a repository as a bare repository, or a folder of them as a folder of such.
+    /// An archive or a repository as a bare repository, or a directory of them as a directory of such.
     pub fn of(path: &Path, memory: usize, observer: Arc<dyn Observer>) -> Result<Mount> {
         let (path, snapshot) = split_address(path);
         let path = path.canonicalize().map_err(Error::at(&path))?;
@@ -83,7 +76,7 @@ impl Mount {
         Ok(Mount { root: Place::top(source), files })
     }
 
-    /// Mounts it on `point`, which must be an empty folder.
+    /// Mounts it on `point`, which must be an empty directory.
     pub fn at(self, point: &Path) -> Result<Mounted> {
         if fs::read_dir(point).map_err(Error::at(point))?.next().is_some() {
             return Err(Error::NotEmpty(point.to_owned()));
@@ -120,8 +113,4 @@ pub fn require_fuse() -> Result<()> {
 fn raise_descriptor_limit() {
     let maximum = getrlimit(Resource::Nofile).maximum;
     let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use coppice_repo::{platform, unquote};
+use coppice_repo::process::system;
 use rustix::io::Errno;
 use rustix::mount::UnmountFlags;
 
@@ -25,20 +25,9 @@ pub fn resolve(point: &Path) -> Result<PathBuf> {
 
 /// The device number of the topmost mount on `point`, if that is one of ours. It tells a mount from
 /// a later one in its place. `point` has been [resolved](resolve).
-pub fn device(point: &Path) -> Option<Vec<u8>> {
-    // The table escapes some bytes in octal, as git does inside quotes.
-    let is_here = |field: &[u8]| unquote(&[b"\"", field, b"\""].concat()) == platform::bytes(point);
-    let table = std::fs::read("/proc/self/mountinfo").ok()?;
-    let lines = table.split(|&byte| byte == b'\n');
-    let mut mounts = lines.map(|line| Vec::from_iter(line.split(|&byte| byte == b' ')));
-    match mounts.rfind(|fields| fields.get(4).is_some_and(|it| is_here(it)))?[..] {
-        [_, _, device, .., kind, source, _]
-            if source == NAME.as_bytes() && kind.starts_with(b"fuse") =>
-        {
-            Some(device.to_vec())
-        }
-        _ => None,
-    }
+pub fn device(point: &Path) -> Option<String> {
+    let mount = system::mount_on(point).filter(|it| it.fs_type.starts_with("fuse"))?;
+    (mount.mount_source? == NAME).then_some(mount.majmin)
 }
 
 /// Returns whether anything of ours was mounted there. Files that are open stay readable, and the

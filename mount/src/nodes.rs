@@ -9,14 +9,14 @@ use std::time::UNIX_EPOCH;
 use foldhash::HashMap;
 use fuser::{FileAttr, FileType, INodeNo};
 
-use crate::view::{Content, Data, Entry, Place, SMALL_FILE};
+use crate::hierarchy::{Content, Data, Entry, Place, SMALL_FILE};
 
 #[derive(Clone)]
 pub(crate) enum Node {
-    Folder(Place),
+    Dir(Place),
     /// It is looked up again when it is opened.
     File {
-        folder: Place,
+        dir: Place,
         name: OsString,
         stamp: u64,
         attributes: FileAttr,
@@ -35,7 +35,7 @@ pub(crate) struct Nodes {
     last: u64,
 }
 
-/// `size` is `None` for a folder.
+/// `size` is `None` for a directory.
 pub(crate) fn attributes(ino: INodeNo, like: &Metadata, size: Option<u64>) -> FileAttr {
     let (time, readable) = (like.modified().unwrap_or(UNIX_EPOCH), like.mode() as u16 & 0o444);
     FileAttr {
@@ -61,7 +61,7 @@ pub(crate) fn attributes(ino: INodeNo, like: &Metadata, size: Option<u64>) -> Fi
 impl Nodes {
     pub fn new(root: Place) -> Nodes {
         let key = (INodeNo::ROOT, OsString::new(), 0);
-        let nodes = HashMap::from_iter([(INodeNo::ROOT, (Node::Folder(root), key, u64::MAX / 2))]);
+        let nodes = HashMap::from_iter([(INodeNo::ROOT, (Node::Dir(root), key, u64::MAX / 2))]);
         Nodes { nodes, numbers: HashMap::default(), last: INodeNo::ROOT.0 }
     }
 
@@ -78,15 +78,15 @@ impl Nodes {
             INodeNo(self.last)
         });
         let (node, attributes) = match entry.content {
-            Content::Folder(place) => (Node::Folder(place), attributes(ino, &entry.like, None)),
+            Content::Dir(place) => (Node::Dir(place), attributes(ino, &entry.like, None)),
             Content::File(data) => {
                 let attributes = attributes(ino, &entry.like, Some(data.size()));
-                let (folder, name) = (parent.1.clone(), name.to_owned());
+                let (dir, name) = (parent.1.clone(), name.to_owned());
                 let held = match data {
                     Data::Bytes(bytes) if bytes.len() as u64 <= SMALL_FILE => Some(bytes),
                     _ => None,
                 };
-                (Node::File { folder, name, stamp, attributes, held }, attributes)
+                (Node::File { dir, name, stamp, attributes, held }, attributes)
             }
         };
         let references = self.nodes.get(&ino).map_or(0, |(.., count)| *count);

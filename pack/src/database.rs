@@ -1,60 +1,24 @@
 //! Several files, read as one.
 
 use std::fs;
-use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use coppice_repo::alternates::object_dirs;
 use coppice_repo::{Object, ObjectId, ObjectKind};
 use foldhash::HashSet;
 
-use crate::alternates::object_folders;
+use crate::paths::store_paths;
 use crate::reader::open::Opener;
 use crate::{Error, Header, MemoryBudget, Reader, Result};
 
-pub(crate) const STORE_EXTENSION: &str = "store";
-/// What the `.promisor` file says of a pack that has only copies of stored objects.
-pub const CACHE_NOTE: &str = "coppice cache\n";
-
-/// Inside `objects`, so that whatever copies a repository's objects copies its stores too.
-pub fn store_folder(objects: &Path) -> PathBuf {
-    objects.join("coppice")
-}
-
-/// The file of the store with this name.
-pub fn store_path(objects: &Path, name: &str) -> PathBuf {
-    store_folder(objects).join(store_file(name))
-}
-
-pub(crate) fn store_file(name: &str) -> String {
-    format!("{name}.{STORE_EXTENSION}")
-}
-
-/// The store files of these object folders, sorted.
-pub fn store_paths(folders: &[PathBuf]) -> Result<Vec<PathBuf>> {
-    let mut paths = Vec::new();
-    for folder in folders.iter().map(|objects| store_folder(objects)) {
-        match fs::read_dir(&folder) {
-            Err(cause) if cause.kind() == ErrorKind::NotFound => {}
-            entries => {
-                for entry in entries.map_err(Error::at(&folder))? {
-                    paths.push(entry.map_err(Error::at(&folder))?.path());
-                }
-            }
-        }
-    }
-    paths.retain(|path| path.extension().is_some_and(|it| it == STORE_EXTENSION));
-    paths.sort();
-    Ok(paths)
-}
-
-/// Each store of these object folders, or why it does not open.
-pub fn open_stores(folders: &[PathBuf], budget: &MemoryBudget) -> Result<Vec<Result<Reader>>> {
-    let mut paths = store_paths(folders)?;
+/// Each store of these object directories, or why it does not open.
+pub fn open_stores(dirs: &[PathBuf], budget: &MemoryBudget) -> Result<Vec<Result<Reader>>> {
+    let mut paths = store_paths(dirs)?;
     loop {
         let mut opener = Opener::new(budget);
         let stores = paths.iter().map(|path| opener.open(path, path.ancestors().nth(2))).collect();
         // A repack may just have merged some into a new one.
-        let now = store_paths(folders)?;
+        let now = store_paths(dirs)?;
         if now == paths {
             return Ok(stores);
         }
@@ -72,13 +36,13 @@ pub struct Database {
 }
 
 impl Database {
-    /// Opens the stores of a repository, given its `objects` folder, and of those that it borrows
+    /// Opens the stores of a repository, given its `objects` directory, and of those that it borrows
     /// from. It may have none, and fails if one does not open. Commits, tags and whatever is newer
     /// than the last `repack` are in git's own files, and not here.
     pub fn open(objects: impl AsRef<Path>, budget: &MemoryBudget) -> Result<Database> {
         let objects = objects.as_ref();
         fs::read_dir(objects).map_err(Error::at(objects))?;
-        open_stores(&object_folders(objects), budget)?.into_iter().collect()
+        open_stores(&object_dirs(objects), budget)?.into_iter().collect()
     }
 
     /// Its files.
@@ -99,27 +63,27 @@ impl Database {
         answer
     }
 
-    /// See [`Reader::find`].
+    /// The object with this id, or `None` if no file has it.
     pub fn find(&self, id: ObjectId) -> Result<Option<Object>> {
         self.first(|reader| reader.find(id))
     }
 
-    /// See [`Reader::contains`].
+    /// Whether any file has this object.
     pub fn contains(&self, id: ObjectId) -> Result<bool> {
         Ok(self.first(|reader| Ok(reader.contains(id)?.then_some(())))?.is_some())
     }
 
-    /// See [`Reader::kind`].
+    /// The object's kind. In a store, that takes no decoding.
     pub fn kind(&self, id: ObjectId) -> Result<Option<ObjectKind>> {
         self.first(|reader| reader.kind(id))
     }
 
-    /// See [`Reader::header`].
+    /// The object's kind and size, which costs as much as reading it.
     pub fn header(&self, id: ObjectId) -> Result<Option<Header>> {
         self.first(|reader| reader.header(id))
     }
 
-    /// See [`Reader::ids`].
+    /// The id of every object, each once, in the order that is quickest to read.
     pub fn ids(&self) -> Result<Vec<ObjectId>> {
         let (mut ids, mut seen) = (Vec::new(), HashSet::default());
         for reader in &self.readers {

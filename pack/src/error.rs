@@ -12,7 +12,7 @@ pub enum Error {
     #[error("{}", path.display())]
     #[non_exhaustive]
     Io {
-        /// The file or folder.
+        /// The file or directory.
         path: PathBuf,
         /// What the system said.
         source: io::Error,

@@ -17,16 +17,16 @@ use crate::format::seeds::SeedList;
 use crate::format::snapshot::Record;
 use crate::format::trees::{self, Builder, Trees};
 use crate::format::{trailer, v1};
-use crate::medium::{Failing, Medium};
 use crate::object::{hash, tree_entries};
 use crate::parity::{Patches, find_trailer};
+use crate::read_at::{Failing, ReadAt};
 use crate::reader::check::check;
 use crate::reader::salvage::salvage;
 use crate::virtual_pack::{Layout, VirtualPack};
 use crate::{MemoryBudget, Parity};
 
 const FORMAT: ObjectFormat = ObjectFormat::Sha1;
-/// They lie beside each input, which may draw on them.
+/// They lie beside each input, which may depend on them.
 const EARLIER_STORES: &str =
     concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/golden/repacked-2/objects/coppice");
 
@@ -38,11 +38,11 @@ pub fn file(input: &[u8]) {
     while let Some(length) = bytes.get_mut(offset..).and_then(|it| seal_frame(place(offset), it)) {
         offset += length;
     }
-    let folder = tempfile::tempdir().unwrap();
+    let dir = tempfile::tempdir().unwrap();
     for earlier in fs::read_dir(EARLIER_STORES).unwrap().flatten() {
-        fs::copy(earlier.path(), folder.path().join(earlier.file_name())).unwrap();
+        fs::copy(earlier.path(), dir.path().join(earlier.file_name())).unwrap();
     }
-    let path = folder.path().join("fuzzed.store");
+    let path = dir.path().join("fuzzed.store");
     fs::write(&path, bytes).unwrap();
     let open = || crate::Reader::open_beside(&path, None, &MemoryBudget::default());
     let (Ok(reader), Ok(fresh)) = (open(), open()) else { return };
@@ -74,10 +74,10 @@ fn within_budget<T>(reader: &crate::Reader, read: crate::Result<T>) -> Option<T>
 /// parity, and spoils a sector's worth where the first two say.
 pub fn parity(input: &[u8]) {
     let mended = |bytes: Vec<u8>| {
-        let medium = Failing(bytes, 0..0);
-        let trailer = find_trailer(&medium)?;
-        let mut frames = medium.read(0..trailer.start).unwrap();
-        Patches::find(&medium, trailer).ok()?.apply(0, &mut frames);
+        let file = Failing(bytes, 0..0);
+        let trailer = find_trailer(&file)?;
+        let mut frames = file.read(0..trailer.start).unwrap();
+        Patches::find(&file, trailer).ok()?.apply(0, &mut frames);
         Some(frames)
     };
     let mut bytes = input.to_vec();
@@ -228,8 +228,8 @@ fn trees_come_back(objects: &[&[u8]]) {
 /// Each file is named after its target, a dash, and what it once did.
 #[test]
 fn what_the_fuzzers_found_is_harmless() {
-    let folder = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fuzzed")).unwrap();
-    let replayed = folder.flatten().map(|entry| {
+    let dir = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fuzzed")).unwrap();
+    let replayed = dir.flatten().map(|entry| {
         let name = entry.file_name().into_string().unwrap();
         let target = match name.split('-').next() {
             Some("file") => file,

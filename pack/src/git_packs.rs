@@ -22,7 +22,7 @@ pub(crate) fn oid(id: &ObjectId) -> &gix_hash::oid {
     gix_hash::oid::from_bytes_unchecked(id.as_bytes())
 }
 
-/// The packs of one `objects/` folder at one moment. They stay readable if git removes them.
+/// The packs of one `objects/` directory at one moment. They stay readable if git removes them.
 pub struct GitPacks {
     bundles: Vec<Bundle>,
     format: ObjectFormat,

@@ -23,40 +23,29 @@
 //! Work that spans several blocks runs on rayon's global pool. Do not hold a lock that the pool's
 //! threads may wait for while you call a reader from outside it.
 
-#![warn(missing_docs)]
-
-#[allow(missing_docs)]
-mod alternates;
 mod budget;
 mod database;
 mod delta;
 mod error;
-#[allow(missing_docs)]
 mod format;
 #[cfg(any(test, feature = "fuzzing"))]
 #[doc(hidden)]
 pub mod fuzz;
 #[cfg(feature = "git2")]
 pub mod git2;
-#[allow(missing_docs)]
 mod git_packs;
 #[cfg(feature = "gix")]
 pub mod gix;
-mod medium;
-#[allow(missing_docs)]
 mod object;
-#[allow(missing_docs)]
 mod packfile;
 mod parallel;
 mod parity;
-#[allow(missing_docs)]
+mod paths;
 mod plan;
+mod read_at;
 mod reader;
-#[allow(missing_docs)]
 mod spool;
-#[allow(missing_docs)]
 mod virtual_pack;
-#[allow(missing_docs)]
 mod writer;
 
 pub use budget::MemoryBudget;
@@ -65,43 +54,39 @@ pub use coppice_repo::{Object, ObjectFormat, ObjectId, ObjectKind};
 pub use database::Database;
 pub use error::{Error, Result};
 pub use format::Version;
+pub use format::parity::{Parity, ParityError};
 pub use format::refs::Ref;
-pub use parity::{Parity, ParityError};
 pub use reader::snapshots::Snapshot;
 pub use reader::{Header, Reader};
 
 /// What Coppice's other crates share with this one. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::alternates::{
-        MOUNTS, alternate, alternates, alternates_path, is_view, object_folders, view_time, views,
-    };
-    pub use crate::database::{CACHE_NOTE, open_stores, store_folder, store_path, store_paths};
+    pub use crate::database::open_stores;
     pub use crate::format::frame::{Kind, is_coppice_file};
     pub use crate::format::limits::OBJECT_LIMIT;
     pub use crate::format::lists::{leaf, sentinel};
     pub use crate::format::snapshot::{DATE_LIMIT, is_snapshot_name};
     pub use crate::format::summary::{Category, Summary};
     pub use crate::git_packs::GitPacks;
-    pub use crate::object::{Hasher, TreeEntry, empty_tree, hash, links, tree_entries};
+    pub use crate::object::{Hasher, empty_tree, hash};
     pub use crate::packfile::{
-        Effort, Entries, HEADER_SIZE, IndexEntry, block_entries, commit_entries, pack_header,
-        pack_index,
+        Effort, Entries, HEADER_SIZE, IndexEntry, commit_entries, pack_header, pack_index,
     };
     pub use crate::parallel::in_order;
+    pub use crate::paths::{CACHE_NOTE, store_dir, store_path, store_paths};
     pub use crate::plan::{
         Blob, Earlier, Graph, Home, Objects, Plan, ReadObject, ReadSeed, Sizes, Source,
     };
-    pub use crate::reader::blocks::{Blocks, Decoded, Location};
+    pub use crate::reader::block_entries::block_entries;
+    pub use crate::reader::blocks::Location;
     pub use crate::reader::bytes::observe_mending;
-    pub use crate::reader::check::{Checked, check};
+    pub use crate::reader::check::check;
     pub use crate::reader::file::FrameFile;
     pub use crate::reader::open::Opener;
-    pub use crate::reader::part_spool::PartSpool;
     pub use crate::reader::salvage::salvage;
     pub use crate::reader::snapshots::{Roots, split_address};
     pub use crate::spool::SeedSpool;
     pub use crate::virtual_pack::{Layout, VirtualPack};
     pub use crate::writer::{NewSnapshot, Writer, add_parity};
-    pub use rayon::current_num_threads as thread_count;
 }

@@ -1,8 +1,10 @@
-//! The little that Coppice needs to know of what is inside git's objects.
+//! Hashing git's objects, and comparing trees.
 
 use coppice_repo::{ObjectFormat, ObjectId, ObjectKind};
 use foldhash::HashMap;
 use sha1::Digest;
+
+pub(crate) use coppice_repo::{TreeEntry, links, tree_entries};
 
 pub enum Hasher {
     Sha1(sha1::Sha1),
@@ -44,35 +46,6 @@ pub fn empty_tree(format: ObjectFormat) -> ObjectId {
     hash(format, ObjectKind::Tree, b"")
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub struct TreeEntry<'a> {
-    /// The mode as it is spelled, a space, and the name.
-    pub label: &'a [u8],
-    pub id: ObjectId,
-}
-
-impl<'a> TreeEntry<'a> {
-    pub fn mode_and_name(&self) -> (&'a [u8], &'a [u8]) {
-        self.label.split_at(memchr::memchr(b' ', self.label).map_or(0, |space| space + 1))
-    }
-
-    /// A submodule's commit, which the repository need not have.
-    pub fn is_gitlink(&self) -> bool {
-        self.mode_and_name().0.ends_with(b"160000 ")
-    }
-}
-
-/// The entries in their order, sorted or not; `None` if `tree` is not made of entries.
-pub fn tree_entries(mut tree: &[u8], format: ObjectFormat) -> Option<Vec<TreeEntry<'_>>> {
-    let mut entries = Vec::with_capacity(tree.len() / 32);
-    while !tree.is_empty() {
-        let label = tree.split_off(..memchr::memchr(0, tree)?)?;
-        let id = ObjectId::from_bytes(&tree.split_off(..1 + format.id_len())?[1..])?;
-        entries.push(TreeEntry { label, id });
-    }
-    Some(entries)
-}
-
 /// For each of `new`, where the same label is in `old`. The indexes only rise.
 pub(crate) fn align<'a>(
     old: &[&'a [u8]],
@@ -91,15 +64,4 @@ pub(crate) fn align<'a>(
         Some(index)
     };
     new.map(index_of).collect()
-}
-
-/// What a commit or tag points at: the tree and then the parents, or the tagged object.
-pub fn links(data: &[u8]) -> Vec<ObjectId> {
-    let link = |line: &[u8]| {
-        let hex = [&b"tree "[..], b"parent ", b"object "]
-            .iter()
-            .find_map(|key| line.strip_prefix(*key))?;
-        ObjectId::from_hex(hex)
-    };
-    data.split(|&byte| byte == b'\n').map_while(link).collect()
 }

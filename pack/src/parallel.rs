@@ -33,7 +33,9 @@ pub fn in_order<T: Sync, R: Send, E: Send>(
     largest_first(items, |_| 0, work, sink)
 }
 
-/// The same, but of the items whose results may wait, the one with the highest `cost` starts first. So
+/// Works on items side by side, and hands the results over in order.
+///
+/// Of the items whose results may wait, the one with the highest `cost` starts first. So
 /// no core is left alone with a large one at the end.
 pub fn largest_first<T: Sync, R: Send, E: Send>(
     items: &[T],

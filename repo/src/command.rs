@@ -4,7 +4,7 @@ use std::path::Path;
 use std::process::{Child, ChildStdin, ChildStdout, Command, ExitStatus, Output, Stdio};
 use std::thread::{self, JoinHandle};
 
-use crate::{Error, Result};
+use crate::{Error, ObjectId, Result};
 
 /// A git command whose errors carry what git said.
 #[derive(Debug)]
@@ -50,7 +50,7 @@ impl Git {
         self
     }
 
-    /// Sets the folder that it runs in.
+    /// Sets the directory that it runs in.
     pub fn current_dir(mut self, dir: &Path) -> Self {
         self.command.current_dir(dir);
         self
@@ -238,5 +238,18 @@ impl Drop for Session {
     fn drop(&mut self) {
         self.pipes = None;
         let _ = self.child.wait();
+    }
+}
+
+/// The NUL-terminated records of a command run with `-z`.
+pub fn records(list: &[u8]) -> impl Iterator<Item = &[u8]> {
+    list.split_inclusive(|&byte| byte == 0)
+        .map(|record| record.strip_suffix(b"\0").unwrap_or(record))
+}
+
+impl ObjectId {
+    /// Reads an id that git printed.
+    pub fn parse(hex: &[u8]) -> Result<Self> {
+        Self::from_hex(hex).ok_or_else(|| Error::unexpected(hex))
     }
 }

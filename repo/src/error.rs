@@ -51,10 +51,10 @@ pub enum Error {
     /// Git does not have an object that is needed.
     #[error("object {0} is missing")]
     MissingObject(ObjectId),
-    /// An operation on a file or folder failed.
+    /// An operation on a file or directory failed.
     #[error("cannot access {}", path.display())]
     File {
-        /// The file or folder.
+        /// The file or directory.
         path: PathBuf,
         /// What the system said.
         #[source]
@@ -64,7 +64,7 @@ pub enum Error {
     #[error("{} exists", .0.display())]
     Locked(PathBuf),
     /// A temporary file could not be made or written.
-    #[error("cannot use the temporary folder {}", std::env::temp_dir().display())]
+    #[error("cannot use the temporary directory {}", std::env::temp_dir().display())]
     Temporary(#[source] io::Error),
 }
 

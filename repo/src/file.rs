@@ -31,7 +31,7 @@ fn pointer(file: &Path, prefix: &[u8]) -> Option<PathBuf> {
     Some(file.parent()?.join(platform::path(text.strip_prefix(prefix)?.trim_ascii_end())))
 }
 
-/// [`replace_with`], for bytes in memory.
+/// Replaces `path` with `bytes` in one step.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
     replace_with(path, |file| file.write_all(bytes).map_err(Error::at(path)))
 }
@@ -55,8 +55,8 @@ pub(crate) fn create_beside(path: &Path) -> io::Result<NamedTempFile> {
     if let Some(permissions) = platform::new_file_permissions() {
         builder.permissions(permissions);
     }
-    let folder = path.parent().unwrap_or(Path::new("."));
-    let file = builder.prefix(".coppice-").tempfile_in(folder)?;
+    let dir = path.parent().unwrap_or(Path::new("."));
+    let file = builder.prefix(".coppice-").tempfile_in(dir)?;
     if let Ok(old) = fs::metadata(path) {
         platform::set_ownership(file.path(), platform::ownership(&old));
     }

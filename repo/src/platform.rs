@@ -17,24 +17,13 @@ pub fn bytes(text: &(impl AsRef<OsStr> + ?Sized)) -> &[u8] {
     text.as_ref().as_encoded_bytes()
 }
 
-/// `text` as one word for the shell.
-pub fn quoted(text: &(impl AsRef<OsStr> + ?Sized)) -> Vec<u8> {
-    let parts = Vec::from_iter(bytes(text).split(|&byte| byte == b'\''));
-    [&b"'"[..], &parts.join(&br"'\''"[..]), b"'"].concat()
-}
-
-/// Shell commands that set `$p` to `program`, or to its name alone if it has moved.
-pub fn find_program(program: &Path) -> Vec<u8> {
-    [b"p=", &quoted(program)[..], b"; test -x \"$p\" || p=git-coppice"].concat()
-}
-
 /// Where a user's own data goes, such as `~/.local/share`.
-pub fn data_folder() -> Option<PathBuf> {
+pub fn data_dir() -> Option<PathBuf> {
     dirs::data_dir()
 }
 
 /// Where a user's state outlasts a restart. Root's is one that other users can reach.
-pub fn state_folder() -> Option<PathBuf> {
+pub fn state_dir() -> Option<PathBuf> {
     let is_chosen =
         std::env::var_os("XDG_STATE_HOME").is_some_and(|it| Path::new(&it).is_absolute());
     if cfg!(unix) && user() == 0 && !is_chosen {
@@ -44,18 +33,18 @@ pub fn state_folder() -> Option<PathBuf> {
     }
 }
 
-/// Makes a folder under [`state_folder`]. Whatever root's umask, other users must be able to reach
+/// Makes a directory under [`state_dir`]. Whatever root's umask, other users must be able to reach
 /// root's mounts.
-pub fn create_state_folder(path: &Path) -> io::Result<()> {
-    let new = Vec::from_iter(path.ancestors().take_while(|folder| !folder.exists()));
+pub fn create_state_dir(path: &Path) -> io::Result<()> {
+    let new = Vec::from_iter(path.ancestors().take_while(|dir| !dir.exists()));
     std::fs::create_dir_all(path)?;
     let permissions = if user() == 0 { public_permissions() } else { private_permissions() };
     let Some(permissions) = permissions else { return Ok(()) };
-    new.into_iter().try_for_each(|folder| std::fs::set_permissions(folder, permissions.clone()))
+    new.into_iter().try_for_each(|dir| std::fs::set_permissions(dir, permissions.clone()))
 }
 
-/// A new temporary folder that only its maker can enter.
-pub fn private_folder(prefix: &str) -> io::Result<tempfile::TempDir> {
+/// A new temporary directory that only its maker can enter.
+pub fn private_dir(prefix: &str) -> io::Result<tempfile::TempDir> {
     let mut builder = tempfile::Builder::new();
     if let Some(permissions) = private_permissions() {
         builder.permissions(permissions);
@@ -167,7 +156,7 @@ mod system {
         Some(Permissions::from_mode(0o666))
     }
 
-    /// Makes a file's bytes, or a folder's entries, survive a loss of power.
+    /// Makes a file's bytes, or a directory's entries, survive a loss of power.
     pub fn sync(path: &Path) -> io::Result<()> {
         fs::File::open(path)?.sync_all()
     }
@@ -175,11 +164,6 @@ mod system {
     /// Tells a file from one that replaced it within a tick of the clock.
     pub fn file_number(metadata: &Metadata) -> u64 {
         metadata.ino()
-    }
-
-    /// The command line of the process that started this one; empty if unknown.
-    pub fn parent_arguments() -> Vec<String> {
-        crate::parent::arguments()
     }
 
     pub(crate) fn parent_id() -> Option<u32> {
@@ -259,7 +243,7 @@ mod system {
         None
     }
 
-    /// Folders cannot be synced here, and a file must be open for writing.
+    /// Directories cannot be synced here, and a file must be open for writing.
     pub fn sync(path: &Path) -> io::Result<()> {
         let mut permissions = std::fs::metadata(path)?.permissions();
         if path.is_dir() {
@@ -272,10 +256,6 @@ mod system {
 
     pub fn file_number(_: &Metadata) -> u64 {
         0
-    }
-
-    pub fn parent_arguments() -> Vec<String> {
-        Vec::new()
     }
 
     pub(crate) fn parent_id() -> Option<u32> {

@@ -1,8 +1,6 @@
 //! Files that save work between processes: expanded models, and the layouts of mounted packs. They
 //! are disposable: any failure here only costs time, and whoever loads one checks it.
 
-#![allow(missing_docs)]
-
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::PathBuf;
@@ -11,9 +9,8 @@ use std::{cmp, env};
 
 const DEFAULT_LIMIT: u64 = 1 << 30;
 
-#[doc(hidden)]
 pub struct UserCache {
-    pub folder: PathBuf,
+    pub dir: PathBuf,
     /// In bytes.
     pub limit: u64,
 }
@@ -22,7 +19,7 @@ impl UserCache {
     pub fn for_user() -> Option<Self> {
         let limit = env::var("COPPICE_CACHE_LIMIT").ok();
         Some(Self {
-            folder: dirs::cache_dir()?.join("coppice"),
+            dir: dirs::cache_dir()?.join("coppice"),
             limit: limit.and_then(|it| it.parse().ok()).unwrap_or(DEFAULT_LIMIT),
         })
     }
@@ -32,7 +29,7 @@ impl UserCache {
     }
 
     fn files(&self) -> impl Iterator<Item = (SystemTime, u64, PathBuf)> {
-        let files = fs::read_dir(&self.folder).into_iter().flatten().flatten();
+        let files = fs::read_dir(&self.dir).into_iter().flatten().flatten();
         files.filter_map(|file| {
             let metadata = file.metadata().ok()?;
             Some((metadata.modified().ok()?, metadata.len(), file.path()))
@@ -41,7 +38,7 @@ impl UserCache {
 
     fn path(&self, key: &str) -> PathBuf {
         let unsafe_in_name = |c: char| !c.is_ascii_alphanumeric() && c != '-';
-        self.folder.join(key.replace(unsafe_in_name, "_"))
+        self.dir.join(key.replace(unsafe_in_name, "_"))
     }
 
     /// Keeps the most recently used files that fit in `room`.
@@ -58,9 +55,9 @@ impl UserCache {
     }
 
     fn write(&self, key: &str, image: &[u8]) -> io::Result<()> {
-        fs::create_dir_all(&self.folder)?;
+        fs::create_dir_all(&self.dir)?;
         // Images hold source text; a temporary file is readable by its owner alone.
-        let mut file = tempfile::NamedTempFile::new_in(&self.folder)?;
+        let mut file = tempfile::NamedTempFile::new_in(&self.dir)?;
         file.write_all(image)?;
         file.persist(self.path(key))?;
         Ok(())
@@ -93,7 +90,7 @@ mod tests {
     #[test]
     fn the_least_recently_used_image_makes_room() {
         let scratch = tempfile::tempdir().unwrap();
-        let cache = UserCache { folder: scratch.path().join("cache"), limit: 10 };
+        let cache = UserCache { dir: scratch.path().join("cache"), limit: 10 };
         for key in ["used", "idle"] {
             cache.save(key, b"1234");
             let file = File::open(cache.path(key)).unwrap();

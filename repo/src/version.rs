@@ -1,7 +1,5 @@
 use std::fmt;
 
-use crate::{Error, Git, Result};
-
 /// A release of git, without its patch level. Later ones compare greater.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct GitVersion {
@@ -19,17 +17,8 @@ impl GitVersion {
         Self { major, minor }
     }
 
-    /// The version of the git on `PATH`, or an error if it is too old.
-    pub(crate) fn supported() -> Result<Self> {
-        let answer = Git::new(["version"]).line()?;
-        let version = Self::parse(&answer).ok_or(Error::Unexpected(answer))?;
-        if version < Self::OLDEST {
-            return Err(Error::OldGit(version));
-        }
-        Ok(version)
-    }
-
-    fn parse(answer: &str) -> Option<Self> {
+    /// Reads what `git version` prints.
+    pub(crate) fn parse(answer: &str) -> Option<Self> {
         let mut numbers = answer.strip_prefix("git version ")?.split(['.', ' ', '-']);
         let mut next = || numbers.next()?.parse().ok();
         Some(Self::new(next()?, next()?))

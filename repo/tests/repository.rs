@@ -10,7 +10,7 @@ fn init(dir: &Path, options: &[&str]) -> Repository {
 }
 
 #[test]
-fn the_layout_is_found_from_a_subfolder_of_an_odd_path() {
+fn the_layout_is_found_from_a_subdirectory_of_an_odd_path() {
     let scratch = tempfile::tempdir().unwrap();
     for name in ["plain", "new\nline"] {
         let top = scratch.path().canonicalize().unwrap().join(name);
@@ -23,7 +23,7 @@ fn the_layout_is_found_from_a_subfolder_of_an_odd_path() {
 }
 
 #[test]
-fn a_plain_folder_is_refused() {
+fn a_plain_directory_is_refused() {
     let scratch = tempfile::tempdir().unwrap();
     let found = Repository::discover_ignoring_environment(scratch.path());
     assert!(matches!(found, Err(Error::NotARepository { .. })));

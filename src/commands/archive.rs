@@ -3,10 +3,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use clap::Args;
+use coppice_backup::Error;
+use coppice_backup::archive::{self, Options, Outcome, require_snapshot_name};
+use coppice_backup::batch::Item;
+use coppice_pack::Parity;
 use coppice_repo::{Repository, platform};
-use coppice_storage::archive::{Options, Outcome, archive_with, require_snapshot_name};
-use coppice_storage::fleet::Member;
-use coppice_storage::{Error, Parity, Progress};
+use coppice_storage::{Error as StoreError, Progress};
 
 use super::batch::{Batch, Effect, Job, Line, Status};
 use crate::output::{say, wrong_usage};
@@ -20,7 +22,7 @@ const MENDED: &str = "the archive was damaged, and is now mended; it needs no re
 
 #[derive(Args)]
 pub struct Archive {
-    /// The file to write, or with --recursive the folder to write into
+    /// The file to write, or with --recursive the directory to write into
     ///
     /// An earlier archive of one snapshot is replaced, and any other file refused.
     file: PathBuf,
@@ -46,7 +48,7 @@ pub fn archive(arguments: Archive) -> Result<()> {
     if let Some(Err(problem)) = name.as_deref().map(require_snapshot_name) {
         return Err(wrong_usage(&advice::explain(&problem)).into());
     }
-    let way_out = "with --recursive, name a folder to write the archives into";
+    let way_out = "with --recursive, name a directory to write the archives into";
     ensure!(batch.recursive.is_none() || !file.is_file(), wrong_usage(way_out));
     if batch.is_asked_for() {
         return batch.run(&arguments);
@@ -91,11 +93,9 @@ fn lfs_warning(outcome: &Outcome) -> Option<String> {
 
 impl Archive {
     fn options(&self) -> Options {
-        let mut options = Options::default();
-        options.skip_unchanged = self.batch.recursive.is_some();
-        options.append = self.append || options.skip_unchanged;
-        (options.name, options.parity) = (self.name.clone(), self.parity);
-        options
+        let skip_unchanged = self.batch.recursive.is_some();
+        let (name, parity) = (self.name.clone(), self.parity);
+        Options { append: self.append || skip_unchanged, name, parity, skip_unchanged }
     }
 
     fn write(
@@ -106,25 +106,30 @@ impl Archive {
     ) -> Result<Outcome> {
         let identity = || file.metadata().ok().map(|it| platform::file_number(&it));
         let before = identity();
-        archive_with(repository, file, &self.options(), progress).map_err(|problem| match problem {
-            // It may name no more than a temporary file.
-            Error::Repository(_) if before.is_some() && identity() == before => {
-                anyhow::Error::new(problem)
-                    .context(format!("{} was left as it was", show::path(file)))
+        archive::archive(repository, file, &self.options(), progress).map_err(|problem| {
+            match problem {
+                // It may name no more than a temporary file.
+                Error::Storage(
+                    StoreError::Repository(_)
+                    | StoreError::Pack(
+                        coppice_pack::Error::Io { .. } | coppice_pack::Error::Input(_),
+                    ),
+                ) if before.is_some() && identity() == before => anyhow::Error::new(problem)
+                    .context(format!("{} was left as it was", show::path(file))),
+                _ => problem.into(),
             }
-            _ => problem.into(),
         })
     }
 
     /// The whole name is kept, so that `x` and `x.git` never share a file.
-    fn file_for(&self, member: &Member) -> PathBuf {
-        let own = member.path.canonicalize().unwrap_or_default();
+    fn file_for(&self, item: &Item) -> PathBuf {
+        let own = item.path.canonicalize().unwrap_or_default();
         let own = Path::new(own.file_name().unwrap_or("root".as_ref()));
-        let name = if member.name.as_os_str().is_empty() { own } else { &member.name };
+        let name = if item.name.as_os_str().is_empty() { own } else { &item.name };
         // A submodule's may have `.git`, which would make the backup look like a repository.
         let parts = name.iter().map(|part| if part == ".git" { ".git_".as_ref() } else { part });
         let mut name = self.file.join(PathBuf::from_iter(parts)).into_os_string();
-        name.push(if member.name.as_os_str().is_empty() { ".top.coppice" } else { ".coppice" });
+        name.push(if item.name.as_os_str().is_empty() { ".top.coppice" } else { ".coppice" });
         name.into()
     }
 }
@@ -142,19 +147,19 @@ impl Job for Archive {
         Effect::Reads
     }
 
-    fn output(&self, member: &Member) -> Option<PathBuf> {
-        Some(self.file_for(member))
+    fn output(&self, item: &Item) -> Option<PathBuf> {
+        Some(self.file_for(item))
     }
 
     fn on_repository(
         &self,
         repository: &Repository,
-        member: Option<&Member>,
+        item: Option<&Item>,
         progress: &dyn Progress,
     ) -> Result<Line> {
-        let file = member.map_or_else(|| self.file.clone(), |member| self.file_for(member));
-        if let Some(folder) = file.parent().filter(|_| member.is_some()) {
-            fs::create_dir_all(folder).with_context(|| show::path(folder))?;
+        let file = item.map_or_else(|| self.file.clone(), |item| self.file_for(item));
+        if let Some(dir) = file.parent().filter(|_| item.is_some()) {
+            fs::create_dir_all(dir).with_context(|| show::path(dir))?;
         }
         let outcome = self.write(repository, &file, progress)?;
         if outcome.was_mended {

@@ -8,8 +8,8 @@ use std::time::Instant;
 
 use anyhow::{Result, anyhow, ensure};
 use clap::Args;
+use coppice_backup::batch::{self, Depth, Found, Item, Order, Shard, Stamp};
 use coppice_repo::Repository;
-use coppice_storage::fleet::{self, Depth, Found, Member, Order, Shard, Stamp};
 use coppice_storage::{Error, Progress};
 use serde::{Deserialize, Serialize};
 
@@ -28,7 +28,7 @@ pub struct Batch {
     /// The most repositories at a time; by default one for each core, as far as memory allows
     #[arg(long, value_name = "N", requires = "recursive", value_parser = super::at_least_one)]
     jobs: Option<NonZeroUsize>,
-    /// Take only part I of N, from 1; every machine splits the folder alike
+    /// Take only part I of N, from 1; every machine splits the directory alike
     #[arg(long, value_name = "I/N", requires = "recursive")]
     shard: Option<Shard>,
     /// Print one line of JSON for each repository
@@ -80,16 +80,16 @@ pub trait Job: Sync {
     fn on_repository(
         &self,
         repository: &Repository,
-        member: Option<&Member>,
+        item: Option<&Item>,
         progress: &dyn Progress,
     ) -> Result<Line>;
 
-    fn on_member(&self, member: &Member, progress: &dyn Progress) -> Result<Line> {
-        self.on_repository(&member.open()?, Some(member), progress)
+    fn on_item(&self, item: &Item, progress: &dyn Progress) -> Result<Line> {
+        self.on_repository(&item.open()?, Some(item), progress)
     }
 
-    /// The file that it writes for `member`.
-    fn output(&self, _member: &Member) -> Option<PathBuf> {
+    /// The file that it writes for `item`.
+    fn output(&self, _member: &Item) -> Option<PathBuf> {
         None
     }
 
@@ -156,7 +156,7 @@ impl Batch {
     }
 
     pub fn run(&self, job: &dyn Job) -> Result<()> {
-        let Some(folder) = &self.recursive else {
+        let Some(dir) = &self.recursive else {
             let repository = super::repository();
             let top =
                 repository.as_ref().map(|it| it.work_tree().unwrap_or(it.git_dir()).to_owned());
@@ -165,32 +165,32 @@ impl Batch {
                 job.on_repository(&repository?, None, progress)
             }));
         };
-        let Found { mut members, links } = fleet::find(folder, job.effect() == Effect::Checks)?;
+        let Found { mut items, links } = batch::find(dir, job.effect() == Effect::Checks)?;
         for link in links.iter().map(|link| show::path(link)) {
             message::note(format_args!(
-                "warning: {link} is a link out of the folder, and is not followed"
+                "warning: {link} is a link out of the directory, and is not followed"
             ));
         }
         // A backup of a disk that is not mounted must not pass for a good one.
         ensure!(
-            !members.is_empty(),
-            "{}: there is no repository under this folder",
-            show::path(folder)
+            !items.is_empty(),
+            "{}: there is no repository under this directory",
+            show::path(dir)
         );
         if let Some(shard) = self.shard {
-            members = shard.select(members);
+            items = shard.select(items);
         }
         if job.effect() == Effect::Stores {
-            fleet::introduce_borrowers(&mut members);
+            batch::introduce_borrowers(&mut items);
         }
         let changes = matches!(job.effect(), Effect::Stores | Effect::Restores);
-        let (counter, total) = (Counter::new(members.len()), Mutex::new(Total::default()));
+        let (counter, total) = (Counter::new(items.len()), Mutex::new(Total::default()));
         let order = if changes { Order::LendersFirst } else { Order::Any };
-        fleet::run(&members, order, self.jobs, &|member| {
+        batch::run(&items, order, self.jobs, &|item| {
             let line =
-                attempt(&member.path, |progress| unless_unchanged(job, member, changes, progress));
+                attempt(&item.path, |progress| unless_unchanged(job, item, changes, progress));
             lock(&total).add(&line);
-            counter.finish_one(|| self.print(member, &line));
+            counter.finish_one(|| self.print(item, &line));
         });
         drop(counter);
         let total = lock(&total);
@@ -203,8 +203,8 @@ impl Batch {
         Ok(())
     }
 
-    fn print(&self, member: &Member, line: &Line) {
-        let path = show::path(&member.path);
+    fn print(&self, item: &Item, line: &Line) {
+        let path = show::path(&item.path);
         if self.json {
             // A line has only text and numbers.
             let _ = print_json(line);
@@ -227,18 +227,18 @@ impl Batch {
 
 fn unless_unchanged(
     job: &dyn Job,
-    member: &Member,
+    item: &Item,
     changes: bool,
     progress: &dyn Progress,
 ) -> Result<Line> {
-    if let Some(problem) = &member.problem {
+    if let Some(problem) = &item.problem {
         return Ok(Line { error: Some(explain(problem)), ..Line::default() });
     }
     let depth = if job.effect() == Effect::Checks { Depth::Bytes } else { Depth::Names };
-    let output = job.output(member);
+    let output = job.output(item);
     let absolute = output.as_ref().and_then(|it| std::path::absolute(it).ok()).unwrap_or_default();
     let name = [job.name().as_bytes(), coppice_repo::platform::bytes(&absolute)].concat();
-    let stamp = job.stamp_key().and_then(|key| Stamp::take(member, &name, &key, depth));
+    let stamp = job.stamp_key().and_then(|key| Stamp::take(item, &name, &key, depth));
     let saved = stamp.as_ref().and_then(|stamp| stamp.load(output.as_deref()));
     if let Some(last) = saved.and_then(|note| serde_json::from_str::<Line>(&note).ok()) {
         let before_bytes = if changes { last.after_bytes } else { last.before_bytes };
@@ -252,9 +252,9 @@ fn unless_unchanged(
             ..last
         });
     }
-    let line = job.on_member(member, progress)?;
+    let line = job.on_item(item, progress)?;
     let stamp = stamp.filter(|_| line.error.is_none() && !line.is_provisional);
-    if let Some(stamp) = stamp.and_then(|it| if changes { it.renew(member) } else { Some(it) }) {
+    if let Some(stamp) = stamp.and_then(|it| if changes { it.renew(item) } else { Some(it) }) {
         stamp.save(output.as_deref(), &serde_json::to_string(&line)?);
     }
     Ok(line)

@@ -3,9 +3,11 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use clap::{Args, Subcommand};
+use clap::{Args, Command, CommandFactory, Subcommand};
 use coppice_repo::platform;
 
+use super::cli::Cli;
+use super::plumbing;
 use crate::advice::explain;
 use crate::manual::{Places, Shell, completion, files};
 use crate::output::{fail_on, say};
@@ -40,7 +42,7 @@ pub struct Completions {
 impl Prefix {
     fn places(&self) -> Result<Places> {
         let places = self.prefix.as_deref().map(Places::under).or_else(Places::for_user);
-        places.context("there is no home folder; name a place with --prefix")
+        places.context("there is no home directory; name a place with --prefix")
     }
 }
 
@@ -58,13 +60,13 @@ pub fn manual(command: Manual) -> Result<()> {
 
 fn install(places: &Places) -> Result<()> {
     let mut foreign = Vec::new();
-    for files in [places.pages()?, places.completions()] {
+    for files in [places.pages(Cli::command())?, places.completions(&for_people())] {
         let outcome = files::write(&files);
         foreign.extend(outcome.map_err(with_way_out)?.foreign);
     }
     say!("The manual pages are in {}.", show::path(&places.manual));
     if !places.is_beside_program {
-        say!("If `man` does not look there, add that folder to MANPATH.");
+        say!("If `man` does not look there, add that directory to MANPATH.");
     }
     announce_completions(places);
     fail_on(&Vec::from_iter(foreign.into_iter().map(NotOurs)))
@@ -79,9 +81,9 @@ fn with_way_out(cause: coppice_repo::Error) -> anyhow::Error {
 }
 
 fn announce_completions(places: &Places) {
-    let folder = places.data.join(Shell::Zsh.folder());
+    let dir = places.data.join(Shell::Zsh.dir());
     say!("The completions for bash, fish and zsh are under {}.", show::path(&places.data));
-    say!("For zsh, put this before compinit: fpath+=({})", shell_word(platform::bytes(&folder)));
+    say!("For zsh, put this before compinit: fpath+=({})", shell_word(platform::bytes(&dir)));
 }
 
 /// What `git coppice install` adds: the pages, only where `man` will find them.
@@ -89,10 +91,10 @@ pub fn offer_manual(with_completions: bool) -> Result<()> {
     let Some(places) = Places::for_user().filter(|places| !places.is_packaged()) else {
         return Ok(());
     };
-    if with_completions && files::write(&places.completions())?.changed > 0 {
+    if with_completions && files::write(&places.completions(&for_people()))?.changed > 0 {
         announce_completions(&places);
     }
-    if places.is_beside_program && files::write(&places.pages()?)?.changed > 0 {
+    if places.is_beside_program && files::write(&places.pages(Cli::command())?)?.changed > 0 {
         say!("Wrote the pages for `git coppice --help` in {}.", show::path(&places.manual));
     }
     Ok(())
@@ -108,5 +110,13 @@ pub fn remove_manual(places: &Places) -> Result<usize> {
 }
 
 pub fn completions(Completions { shell }: Completions) -> Result<()> {
-    streams::print(|output| Ok(output.write_all(completion::script(shell).as_bytes())?))
+    streams::print(|output| {
+        Ok(output.write_all(completion::script(shell, &for_people()).as_bytes())?)
+    })
+}
+
+/// The commands, without those that only git calls.
+fn for_people() -> Vec<Command> {
+    let is_plumbing = |it: &Command| plumbing::Command::has_subcommand(it.get_name());
+    Cli::command().get_subcommands().filter(|it| !is_plumbing(it)).cloned().collect()
 }

@@ -4,7 +4,8 @@ use coppice_filter::{Models, patterns, setup, work_tree};
 use coppice_hooks::install::{self as hooks, Moved, POLICY_KEY};
 use coppice_hooks::template;
 use coppice_repo::{Config, Error, Repository};
-use coppice_storage::serve::setup as server;
+use coppice_storage::ops::connect::connect;
+use coppice_storage::transport::serve::setup as server;
 
 use crate::advice::explain;
 use crate::manual::Places;
@@ -34,7 +35,7 @@ pub struct Uninstall {
     /// Undo `install --global`, and remove the manual pages and completions that Coppice wrote
     #[arg(long)]
     global: bool,
-    /// Also remove the hooks from a folder that other repositories may use
+    /// Also remove the hooks from a directory that other repositories may use
     #[arg(long, conflicts_with = "global")]
     shared_hooks: bool,
     /// Undo `install --server`
@@ -68,7 +69,7 @@ pub fn install(Install { global, no_hooks, hook_files, server }: Install) -> Res
     }
     // A convenience: `manual install` is the command that reports its failures.
     let _ = super::help::offer_manual(global);
-    if repository.as_ref().map(coppice_storage::remote::reconnect).transpose()? == Some(true) {
+    if repository.as_ref().map(connect).transpose()? == Some(true) {
         say!("Connected git to the store that this repository's objects are in.");
     }
 
@@ -103,7 +104,6 @@ fn add_hooks(repository: &Repository, as_files: bool) -> Result<()> {
             Moved::Retired(path) => {
                 say!("A hook that had been replaced is kept as {}.", show::path(&path));
             }
-            _ => {}
         }
     }
     hooks::problems(repository)?.iter().for_each(|problem| message::note(explain(problem)));
@@ -131,11 +131,11 @@ pub fn uninstall(Uninstall { global, shared_hooks, server }: Uninstall) -> Resul
         } else {
             hooks::uninstall(repository)?
         }
-        if let Some(folder) = hooks::folder_with_ours(repository)? {
+        if let Some(dir) = hooks::dir_with_ours(repository)? {
             say!(
                 "Others may use the hooks in {}, so they stay. Unless they are committed, \
                  `--shared-hooks` removes them.",
-                show::path(&folder)
+                show::path(&dir)
             );
         }
     }

@@ -1,28 +1,31 @@
-pub mod archive;
+mod archive;
 mod batch;
-pub mod code;
-pub mod help;
-pub mod install;
-pub mod migrate;
-pub mod model;
-pub mod mount;
-pub mod plumbing;
-pub mod repack;
-pub mod repair;
+pub mod cli;
+mod code;
+mod help;
+mod install;
+mod migrate;
+mod model;
+mod mount;
+mod plumbing;
+#[cfg(test)]
+mod reference;
+mod repack;
+mod repair;
 mod serve;
-pub mod snapshots;
-pub mod stats;
-pub mod track;
-pub mod train;
-pub mod verify;
+mod snapshots;
+mod stats;
+mod track;
+mod train;
+mod verify;
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use coppice_filter::Models;
+use coppice_pack::internal::split_address;
 use coppice_repo::Repository;
-use coppice_storage::split_address;
 
 use crate::output::say;
 use crate::show::{self, grouped, percent};
@@ -45,7 +48,7 @@ fn require_file_name(archive: &Path, in_repository: Option<&str>) -> Result<()> 
     let way_out = in_repository.map_or("name an archive".into(), |command| {
         format!("for a repository, run `git coppice {command}` in it")
     });
-    ensure!(!archive.is_dir(), "{}: this is a folder; {way_out}", show::path(archive));
+    ensure!(!archive.is_dir(), "{}: this is a directory; {way_out}", show::path(archive));
     let is_address =
         archive.to_string_lossy().starts_with("coppice::") || split_address(archive).1.is_some();
     ensure!(

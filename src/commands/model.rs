@@ -17,13 +17,8 @@ pub enum Command {
     /// Stage a model that another commit holds, with its ancestors
     Add {
         /// The 24 hex digits in the model's file name, or in the error that asks for it
-        #[arg(value_parser = parse_id)]
         id: ModelId,
     },
-}
-
-fn parse_id(text: &str) -> Result<ModelId, &'static str> {
-    text.parse().map_err(|_| "a model id is 24 hex digits")
 }
 
 pub fn run(command: Command) -> Result<()> {

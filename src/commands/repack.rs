@@ -2,10 +2,15 @@
 
 use anyhow::Result;
 use clap::{Args, ValueEnum};
+use coppice_backup::batch::Item;
+use coppice_pack::Parity;
 use coppice_repo::Repository;
-use coppice_storage::fleet::Member;
-use coppice_storage::repack::{Keep, Options, Outcome};
-use coppice_storage::{Parity, Progress, mounts, push_check, serve};
+use coppice_storage::Progress;
+use coppice_storage::ops::connect::check_pushes;
+use coppice_storage::ops::repack::{self, Options, Outcome};
+use coppice_storage::ops::unpack;
+use coppice_storage::state::{Keep, mounts};
+use coppice_storage::transport::serve;
 
 use super::batch::{Batch, Effect, Job, Line, Status};
 use super::print_sizes;
@@ -21,7 +26,7 @@ pub struct Repack {
     /// and otherwise `none`.
     #[arg(long, value_name = "tips|head|none")]
     keep: Option<KeepName>,
-    /// Work out the saving in a temporary folder, and change nothing
+    /// Work out the saving in a temporary directory, and change nothing
     #[arg(long)]
     dry_run: bool,
     /// Also drop every object that no ref, reflog or index leads to; this cannot be undone
@@ -61,14 +66,12 @@ enum KeepName {
 
 impl Repack {
     fn options(&self) -> Options {
-        let mut options = Options::default();
-        options.keep = self.keep.map(|keep| match keep {
-            KeepName::Tips | KeepName::Head => Keep::Head,
+        let keep = self.keep.map(|keep| match keep {
+            KeepName::Tips => Keep::Tips,
+            KeepName::Head => Keep::Head,
             KeepName::None => Keep::None,
         });
-        options.keep_tips = matches!(self.keep, Some(KeepName::Tips));
-        (options.dry_run, options.prune, options.parity) = (self.dry_run, self.prune, self.parity);
-        options
+        Options { keep, dry_run: self.dry_run, prune: self.prune, parity: self.parity }
     }
 }
 
@@ -90,13 +93,13 @@ impl Job for Repack {
     fn on_repository(
         &self,
         repository: &Repository,
-        _: Option<&Member>,
+        _: Option<&Item>,
         progress: &dyn Progress,
     ) -> Result<Line> {
         if self.check_pushes {
-            push_check::install(repository, &super::program()?)?;
+            check_pushes(repository, &super::program()?)?;
         }
-        let outcome = coppice_storage::repack::repack(repository, self.options(), progress)?;
+        let outcome = repack::repack(repository, self.options(), progress)?;
         let is_changed = outcome.is_worthwhile || outcome.before != outcome.after;
         Ok(Line {
             status: if is_changed { Status::Done } else { Status::Unchanged },
@@ -116,10 +119,10 @@ pub fn repack(arguments: Repack) -> Result<()> {
     }
     let repository = super::repository()?;
     if arguments.check_pushes {
-        push_check::install(&repository, &super::program()?)?;
+        check_pushes(&repository, &super::program()?)?;
         say!("A pre-receive hook now checks pushed objects.");
     }
-    let outcome = coppice_storage::repack::repack(&repository, arguments.options(), &Bars::new())?;
+    let outcome = repack::repack(&repository, arguments.options(), &Bars::new())?;
     if !outcome.is_worthwhile && arguments.parity.is_some() && outcome.before != outcome.after {
         say!("Changed the parity of the stores.");
         print_sizes(outcome.before, outcome.after);
@@ -154,7 +157,7 @@ pub fn repack(arguments: Repack) -> Result<()> {
 }
 
 fn print_advice(repository: &Repository, outcome: &Outcome) {
-    if outcome.keeps_tips && outcome.kept_bytes > 0 {
+    if outcome.keep == Keep::Tips && outcome.kept_bytes > 0 {
         let bytes = grouped(outcome.kept_bytes);
         say!("Of those, {bytes} keep the branches' tips for pushes; `--keep none` drops them.");
     }
@@ -186,10 +189,10 @@ impl Job for Unpack {
     fn on_repository(
         &self,
         repository: &Repository,
-        _: Option<&Member>,
+        _: Option<&Item>,
         progress: &dyn Progress,
     ) -> Result<Line> {
-        let outcome = coppice_storage::unpack::unpack(repository, progress)?;
+        let outcome = unpack::unpack(repository, progress)?;
         super::mount::release(repository)?;
         let status = if outcome.restored > 0 { Status::Done } else { Status::Unchanged };
         Ok(Line { status, ..Line::sized(outcome.before, outcome.after, outcome.restored) })
@@ -201,7 +204,7 @@ pub fn unpack(arguments: Unpack) -> Result<()> {
         return arguments.batch.run(&arguments);
     }
     let repository = super::repository()?;
-    let outcome = coppice_storage::unpack::unpack(&repository, &Bars::new())?;
+    let outcome = unpack::unpack(&repository, &Bars::new())?;
     super::mount::release(&repository)?;
     if outcome.restored > 0 {
         say!("Restored {}.", count(outcome.restored, "object"));

@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use clap::Args;
 use coppice_repo::{platform, show_path};
-use coppice_storage::repair::{Salvaged, repair_file, repair_repository};
+use coppice_storage::ops::repair::{Salvaged, repair_repository};
 
-use crate::message;
 use crate::output::say;
 use crate::progress::Bars;
 use crate::show::{self, count, shell_word};
+use crate::{advice, message};
 
 /// Of each kind of loss. The file has them all.
 const SHOWN: usize = 10;
@@ -29,7 +29,7 @@ pub fn repair(Repair { file, into }: Repair) -> Result<()> {
     let outcome = match &file {
         Some(file) => {
             super::require_file_name(file, Some("repair"))?;
-            repair_file(file, into.as_deref(), &Bars::new())?
+            coppice_backup::repair(file, into.as_deref(), &Bars::new())?
         }
         None => repair_repository(&super::repository()?, into.as_deref(), &Bars::new())?,
     };
@@ -44,7 +44,7 @@ pub fn repair(Repair { file, into }: Repair) -> Result<()> {
 }
 
 fn report(salvaged: &Salvaged, file: Option<&Path>) -> Result<()> {
-    salvaged.problems.iter().take(SHOWN).for_each(message::note);
+    salvaged.problems.iter().take(SHOWN).for_each(|problem| message::note(advice::causes(problem)));
     let path = show::path(&salvaged.path);
     say!("Saved {} in {path}, a plain repository.", count(salvaged.objects, "object"));
     let names = |names: &[Vec<u8>]| Vec::from_iter(names.iter().map(|name| show_path(name)));

@@ -5,7 +5,10 @@ use std::{fs, io, process};
 
 use anyhow::{Result, ensure};
 use clap::Args;
-use coppice_storage::serve::{self, Server};
+use coppice_repo::process::GitProcess;
+use coppice_storage::ops::connect;
+use coppice_storage::transport::push_check;
+use coppice_storage::transport::serve::{self, Server};
 
 use crate::output::Reported;
 use crate::signals;
@@ -22,9 +25,9 @@ pub fn pack_objects(PackObjects { arguments }: PackObjects) -> Result<()> {
         None => serve::pass_on(&arguments)?,
         Some(server) => {
             // Git ends its hook when the client goes away.
-            let folder = server.folder().to_owned();
+            let dir = server.dir().to_owned();
             signals::on_termination(move || {
-                let _ = fs::remove_dir_all(&folder);
+                let _ = fs::remove_dir_all(&dir);
                 process::exit(1);
             })?;
             server.pack_objects(&arguments, io::stdin().lock())?
@@ -35,7 +38,7 @@ pub fn pack_objects(PackObjects { arguments }: PackObjects) -> Result<()> {
 }
 
 pub fn check_push() -> Result<()> {
-    Ok(coppice_storage::push_check::check(&super::repository()?)?)
+    Ok(push_check::check(&super::repository()?)?)
 }
 
 #[derive(Args)]
@@ -45,6 +48,6 @@ pub struct ConnectClone {
 }
 
 pub fn connect_clone(ConnectClone { process }: ConnectClone) -> Result<()> {
-    let arguments = coppice_repo::parent::arguments_of(process);
-    Ok(coppice_storage::remote::connect_clone(&super::repository()?, &arguments)?)
+    let clone = GitProcess::find(process).map(|git| git.line);
+    Ok(connect::connect_clone(&super::repository()?, clone.as_ref())?)
 }

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
-use coppice_storage::Parity;
-use coppice_storage::archive::{self, Snapshot};
+use coppice_backup::archive;
+use coppice_pack::{Parity, Snapshot};
 use serde::Serialize;
 
 use crate::output::{fail_on, print_json, say};

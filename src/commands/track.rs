@@ -18,7 +18,7 @@ To save space on this disk alone, use `git coppice repack` instead.";
 
 #[derive(Args)]
 pub struct Track {
-    /// As in `.gitattributes`, relative to this folder; quote them from the shell
+    /// As in `.gitattributes`, relative to this directory; quote them from the shell
     #[arg(value_name = "PATTERN")]
     patterns: Vec<OsString>,
     /// Take matching files from other filters; what git-crypt encrypted is then published
@@ -28,7 +28,7 @@ pub struct Track {
 
 #[derive(Args)]
 pub struct Untrack {
-    /// As given to `track`, in the same folder
+    /// As given to `track`, in the same directory
     #[arg(value_name = "PATTERN", required = true)]
     patterns: Vec<OsString>,
 }
@@ -46,9 +46,9 @@ pub fn track(arguments: Track) -> Result<()> {
         if arguments.override_filter { patterns::track_overriding } else { patterns::track };
     let effect = track(&repository, Path::new("."), &as_bytes(&arguments.patterns))?;
     say!("Newly tracked: {} in the index.", count(effect.newly_filtered, "file"));
-    for folder in arguments.patterns.iter().filter(|it| Path::new(it).is_dir()) {
-        let folder = show_path(platform::bytes(folder));
-        say!("{folder} is a folder. For the files in it, track `{folder}/**`.");
+    for dir in arguments.patterns.iter().filter(|it| Path::new(it).is_dir()) {
+        let dir = show_path(platform::bytes(dir));
+        say!("{dir} is a directory. For the files in it, track `{dir}/**`.");
     }
     for setting in &effect.displaced {
         say!("This overrides `{setting}` for tracked files.");

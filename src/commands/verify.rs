@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::Args;
+use coppice_backup::batch::{Item, ItemKind};
 use coppice_filter::check::{self, Findings};
 use coppice_filter::{Models, setup};
 use coppice_repo::{LazyFetch, Repository};
-use coppice_storage::fleet::{Member, MemberKind};
-use coppice_storage::verify::{Report, verify_file, verify_repository};
-use coppice_storage::{Error as StoreError, Progress, View};
+use coppice_storage::Progress;
+use coppice_storage::ops::overlay::Overlay;
+use coppice_storage::ops::verify::{Report, verify_repository};
 
 use super::batch::{self, Batch, Effect, Job, Line};
 use crate::output::say;
@@ -46,11 +47,11 @@ impl Section {
         Self { title, summary, problems, way_out: None, stored: None }
     }
 
-    fn stored(title: &'static str, mut report: Report) -> Self {
+    fn stored(title: &'static str, mut report: Report<impl Error + 'static>) -> Self {
         let summary =
             format!("{} in {}", count(report.objects, "object"), count(report.files, "file"));
         // There may be thousands of these, so their causes come after them.
-        report.problems.sort_by_key(|problem| !matches!(problem, StoreError::Lost(_)));
+        report.problems.sort_by_key(|problem| !advice::is_lost_object(problem));
         // A block is named again by each that needs it.
         let mut said = HashSet::new();
         report.problems.retain(|problem| said.insert(advice::explain(problem)));
@@ -81,17 +82,17 @@ impl Job for Verify {
         Effect::Checks
     }
 
-    fn on_member(&self, member: &Member, progress: &dyn Progress) -> Result<Line> {
-        match member.kind {
-            MemberKind::Archive => file_sections(&member.path, progress).map(line),
-            _ => self.on_repository(&member.open()?, None, progress),
+    fn on_item(&self, item: &Item, progress: &dyn Progress) -> Result<Line> {
+        match item.kind {
+            ItemKind::Archive => file_sections(&item.path, progress).map(line),
+            _ => self.on_repository(&item.open()?, None, progress),
         }
     }
 
     fn on_repository(
         &self,
         repository: &Repository,
-        _: Option<&Member>,
+        _: Option<&Item>,
         progress: &dyn Progress,
     ) -> Result<Line> {
         repository_sections(repository, progress).map(line)
@@ -141,7 +142,7 @@ pub fn verify(arguments: Verify) -> Result<()> {
 
 fn file_sections(file: &Path, progress: &dyn Progress) -> Result<Vec<Section>> {
     super::require_file_name(file, Some("verify"))?;
-    Ok(vec![Section::stored("archive", verify_file(file, progress)?)])
+    Ok(vec![Section::stored("archive", coppice_backup::verify(file, progress)?)])
 }
 
 fn repository_sections(repository: &Repository, progress: &dyn Progress) -> Result<Vec<Section>> {
@@ -151,11 +152,11 @@ fn repository_sections(repository: &Repository, progress: &dyn Progress) -> Resu
     let is_sound = report.problems.is_empty();
     let mut sections = vec![Section::stored("store", report)];
     // The filter's checks read history, which they cannot do through a damaged store.
-    if is_sound && let Some(view) = View::of_heads(repository)? {
-        if Models::new(view.repository().clone()).current()?.is_some() {
-            view.widen(progress)?;
+    if is_sound && let Some(overlay) = Overlay::of_heads(repository)? {
+        if Models::new(overlay.repository().clone()).current()?.is_some() {
+            overlay.show_all(progress)?;
         }
-        sections.extend(filter_sections(view.repository())?);
+        sections.extend(filter_sections(overlay.repository())?);
     }
     Ok(sections)
 }

@@ -1,9 +1,6 @@
 //! Completion scripts, for `git-coppice` and for `git coppice`.
 
-use clap::{Command, CommandFactory, Subcommand, ValueEnum};
-
-use crate::cli::Cli;
-use crate::commands::plumbing;
+use clap::{Command, ValueEnum};
 
 const PROGRAM: &str = "git-coppice";
 /// The generator for bash loses the subcommands of a name with a hyphen. The bridge renames it.
@@ -20,8 +17,8 @@ pub enum Shell {
 }
 
 impl Shell {
-    /// Under a `share` folder.
-    pub fn folder(self) -> &'static str {
+    /// Under a `share` directory.
+    pub fn dir(self) -> &'static str {
         match self {
             Self::Bash => "bash-completion/completions",
             Self::Fish => "fish/vendor_completions.d",
@@ -38,17 +35,14 @@ impl Shell {
     }
 }
 
-pub fn script(shell: Shell) -> String {
+/// Completes the `commands` that are for people.
+pub fn script(shell: Shell, commands: &[Command]) -> String {
     let (generator, name, bridge) = match shell {
         Shell::Bash => (clap_complete::Shell::Bash, BASH_PROGRAM, BASH_BRIDGE),
         Shell::Fish => (clap_complete::Shell::Fish, PROGRAM, ""),
         Shell::Zsh => (clap_complete::Shell::Zsh, PROGRAM, ""),
     };
-    let all = Cli::command();
-    let for_people =
-        all.get_subcommands().filter(|it| !plumbing::Command::has_subcommand(it.get_name()));
-    let mut command =
-        Command::new(name).version(env!("CARGO_PKG_VERSION")).subcommands(for_people.cloned());
+    let mut command = Command::new(name).version(env!("CARGO_PKG_VERSION")).subcommands(commands);
     let mut script = Vec::new();
     clap_complete::generate(generator, &mut command, name, &mut script);
     String::from_utf8_lossy(&script).into_owned() + bridge

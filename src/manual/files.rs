@@ -34,8 +34,8 @@ pub fn write(files: &[File]) -> Result<Outcome> {
             Some(old) if old == text.as_bytes() => {}
             Some(old) if !old.ends_with(MARK.as_bytes()) => outcome.foreign.push(path.clone()),
             _ => {
-                let folder = path.parent().unwrap_or(path);
-                fs::create_dir_all(folder).map_err(Error::at(folder))?;
+                let dir = path.parent().unwrap_or(path);
+                fs::create_dir_all(dir).map_err(Error::at(dir))?;
                 file::write_atomically(path, text.as_bytes())?;
                 outcome.changed += 1;
             }

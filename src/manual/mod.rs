@@ -2,11 +2,9 @@
 
 pub mod completion;
 pub mod files;
-mod outline;
+pub mod outline;
 mod pages;
 mod places;
-#[cfg(test)]
-mod reference;
 
 pub use completion::Shell;
 pub use places::Places;

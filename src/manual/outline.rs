@@ -1,15 +1,13 @@
 //! The parts of the help that manual pages and the reference share.
 
-use clap::{Arg, ArgAction, Command, CommandFactory};
-
-use crate::cli::Cli;
+use clap::{Arg, ArgAction, Command};
 
 /// Every command, each before those under it.
-pub fn commands() -> Vec<Command> {
+pub fn commands(root: Command) -> Vec<Command> {
     fn collect(command: &Command) -> Vec<Command> {
         [command.clone()].into_iter().chain(command.get_subcommands().flat_map(collect)).collect()
     }
-    let mut root = Cli::command().disable_help_subcommand(true);
+    let mut root = root.disable_help_subcommand(true);
     root.build();
     collect(&root)
 }

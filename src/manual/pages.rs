@@ -9,8 +9,8 @@ use clap_mangen::roff::{Roff, roman};
 use super::outline;
 
 /// File names and their text.
-pub fn all() -> io::Result<Vec<(String, String)>> {
-    outline::commands().iter().map(page).collect()
+pub fn all(root: Command) -> io::Result<Vec<(String, String)>> {
+    outline::commands(root).iter().map(page).collect()
 }
 
 fn page(command: &Command) -> io::Result<(String, String)> {

@@ -4,16 +4,16 @@ use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use anyhow::Result;
-use clap::ValueEnum;
+use clap::{Command, ValueEnum};
 use coppice_repo::platform;
 
 use super::files::{self, File};
 use super::{Shell, completion, pages};
 
 pub struct Places {
-    /// The folder that holds `man1`.
+    /// The directory that holds `man1`.
     pub manual: PathBuf,
-    /// The `share` folder for completions.
+    /// The `share` directory for completions.
     pub data: PathBuf,
     /// For `PREFIX/bin` on PATH, `man` looks in `PREFIX/share/man` unasked.
     pub is_beside_program: bool,
@@ -25,7 +25,7 @@ impl Places {
         Self { manual: data.join("man"), data, is_beside_program: false }
     }
 
-    /// `None` without a home folder.
+    /// `None` without a home directory.
     pub fn for_user() -> Option<Self> {
         let named = env::var_os("XDG_DATA_HOME").map(PathBuf::from).filter(|it| it.is_absolute());
         let data = named.or_else(|| Some(env::home_dir()?.join(".local/share")))?;
@@ -43,17 +43,17 @@ impl Places {
         self.present_pages().any(|path| path.extension().is_some_and(|it| it != "1"))
     }
 
-    pub fn pages(&self) -> Result<Vec<File>> {
+    pub fn pages(&self, root: Command) -> Result<Vec<File>> {
         let file = |(name, text): (String, String)| {
             File::new(self.manual.join("man1").join(name), &text, ".\\\"")
         };
-        Ok(pages::all()?.into_iter().map(file).collect())
+        Ok(pages::all(root)?.into_iter().map(file).collect())
     }
 
-    pub fn completions(&self) -> Vec<File> {
+    pub fn completions(&self, commands: &[Command]) -> Vec<File> {
         let file = |&shell: &Shell| {
-            let path = self.data.join(shell.folder()).join(shell.file_name());
-            File::new(path, &completion::script(shell), "#")
+            let path = self.data.join(shell.dir()).join(shell.file_name());
+            File::new(path, &completion::script(shell, commands), "#")
         };
         let bridge = self.data.join("fish/vendor_conf.d").join(Shell::Fish.file_name());
         let bridge = File::new(bridge, completion::FISH_BRIDGE, "#");
@@ -62,7 +62,7 @@ impl Places {
 
     /// Returns the count of files removed.
     pub fn remove_all(&self) -> Result<usize> {
-        let completions = self.completions().into_iter().map(|file| file.path);
+        let completions = self.completions(&[]).into_iter().map(|file| file.path);
         Ok(files::remove(self.present_pages().chain(completions))?)
     }
 

@@ -1,9 +1,9 @@
+use std::ffi::OsString;
 use std::io;
 use std::path::PathBuf;
 
-use coppice_repo::ObjectId;
-
-use crate::GitProcess;
+use coppice_repo::process::GitProcess;
+use coppice_repo::{GitVersion, ObjectFormat, ObjectId};
 
 /// The result of anything in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -12,82 +12,37 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// [`source`](std::error::Error::source), and gives no advice.
 ///
 /// Some of these are only warnings, for [`Progress::warn`](crate::Progress::warn), or problems in
-/// a [`Report`](crate::verify::Report).
+/// a [`Report`](crate::ops::verify::Report).
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum Error {
     /// Git or the file system failed.
     #[error(transparent)]
     Repository(#[from] coppice_repo::Error),
-    /// Some data did not decode.
+    /// A store or archive could not be read or written.
     #[error(transparent)]
-    Codec(#[from] coppice_codec::Error),
+    Pack(#[from] coppice_pack::Error),
+    /// The repository is of a kind, or in a state, that is refused. Nothing was changed.
+    #[error("this repository {0}, which Coppice does not support")]
+    Refused(Refusal),
+    /// A setting or an environment variable cannot be read.
+    #[error("{key} is {value:?}, which is not {expected}")]
+    BadSetting { key: &'static str, value: OsString, expected: &'static str },
+    /// This store or archive is for a repository with other ids.
+    #[error("{}: its hash function is not this repository's", .0.display())]
+    WrongObjectFormat(PathBuf),
+    /// So many bytes lie between the frames of this store or archive.
+    #[error("{}: {} of its bytes are in no block; its blocks can still be read", .0.display(), .1)]
+    StrayBytes(PathBuf, u64),
+    /// Both ends of a pipe between two gits failed, and either may be the cause.
+    #[error("{0}; {1}")]
+    Pipeline(Box<coppice_repo::Error>, Box<coppice_repo::Error>),
 
-    /// A file is not what it should be.
-    #[error("{}: {cause}", path.display())]
-    Unreadable {
-        /// The file.
-        path: PathBuf,
-        /// What is wrong with it, in words that may change.
-        cause: String,
-    },
-    /// One block of a store or archive does not decode. The others may.
-    #[error("{}: block {block}: {cause}", path.display())]
-    DamagedBlock {
-        /// The store or archive.
-        path: PathBuf,
-        /// The block's number in that file.
-        block: usize,
-        /// What is wrong with it, in words that may change.
-        cause: String,
-    },
-    /// A later release wrote this store or archive.
-    #[error("{}: {}", path.display(), coppice_codec::Error::NewerFormat(*version))]
-    NewerFormat {
-        /// The store or archive.
-        path: PathBuf,
-        /// Its format version.
-        version: u8,
-    },
-    /// This file has objects, but no refs to clone.
-    #[error("{}: this is a repository's store, not an archive", .0.display())]
-    NotAnArchive(PathBuf),
-    /// An archive replaces only an earlier archive or an empty file.
-    #[error("{}: this exists and is no archive", .0.display())]
-    WouldOverwrite(PathBuf),
-    /// Git cannot walk all that the refs lead to, as the cause says.
-    #[error("this repository lacks part of the history of its refs")]
-    IncompleteHistory(#[source] Box<Error>),
-    /// Replacing this archive would lose so many snapshots.
-    #[error("{}: this has {} snapshots, which a new archive would lose", .0.display(), .1)]
-    WouldForget(PathBuf, usize),
-    /// The archive has no snapshot of this number or name.
-    #[error("{}: it has no snapshot {}", .0.display(), .1)]
-    NoSuchSnapshot(PathBuf, String),
-    /// A file of this name would hide a snapshot of another.
-    #[error("{}: this names a snapshot, and not a file", .0.display())]
-    AddressForFile(PathBuf),
-    /// No address could name such a snapshot.
-    #[error("a snapshot cannot be named {0:?}")]
-    BadSnapshotName(String),
-    /// The archive is damaged, as the cause says. It was not changed.
-    #[error("nothing is added to a damaged archive")]
-    NoAppend(#[source] Box<Error>),
-    /// The archive is damaged, as the cause says, and may have had more snapshots. It was not changed.
-    #[error("a damaged archive is not replaced")]
-    NoReplace(#[source] Box<Error>),
-    /// The archive is damaged, as the cause says, after so many snapshots.
-    #[error("the archive is whole only up to snapshot {0}")]
-    LaterSnapshotsLost(usize, #[source] Box<Error>),
     /// This repository's own stores are whole, but it borrows from this one.
     #[error("{}: this store of a lender's is damaged", .0.display())]
     DamagedLender(PathBuf),
     /// A pack of git's beside a store is damaged, as the cause says.
     #[error("parity does not cover git's own packs")]
     NoParity(#[source] Box<Error>),
-    /// This store or archive may be sound, and read under a larger budget.
-    #[error("{}", .0.display())]
-    OverBudget(PathBuf, #[source] coppice_codec::Error),
     /// This store or archive is damaged, but has lost nothing yet.
     #[error("{}: it is damaged, and all of it can still be read", .0.display())]
     Mendable(PathBuf),
@@ -100,21 +55,21 @@ pub enum Error {
     /// What is left of a damaged file was to be saved here.
     #[error("the damage is past what parity mends, and {} is in the way of saving the rest", .0.display())]
     SalvageInTheWay(PathBuf),
-    /// These repositories, by their object folders, may need what a prune would drop.
+    /// These repositories, by their object directories, may need what a prune would drop.
     #[error("{} borrows objects from this repository, and a prune could take some that it needs", paths(.0))]
     HasBorrowers(Vec<PathBuf>),
-    /// The same for one that is not where it was, and may be on a disk that is not mounted.
+    /// A borrower is not where it was, and may be on a disk that is not mounted.
     #[error("{} borrowed objects from this repository, and is not there now", objects.display())]
     AbsentBorrower {
-        /// Its object folder.
+        /// Its object directory.
         objects: PathBuf,
         /// The file of this repository's that names it.
         note: PathBuf,
     },
-    /// A warning: what `unpack` restored stays in kept packs, for the sake of these object folders.
+    /// A warning: what `unpack` restored stays in kept packs, for the sake of these object directories.
     #[error("{} borrows objects from this repository, so the restored packs stay kept from `git gc`", paths(.0))]
     KeptForBorrowers(Vec<PathBuf>),
-    /// The lender with this object folder is removing what it had stored, or was killed at that.
+    /// The lender with this object directory is removing what it had stored, or was killed at that.
     #[error("the stores of the lender {} are changing; nothing was removed", .0.display())]
     LenderChanging(PathBuf),
     /// This repository borrows from the one that was to be repacked, and could not be set up to read its store.
@@ -146,14 +101,6 @@ pub enum Error {
     #[error("cannot write the cache that reading the store needs")]
     NoCache(#[source] Box<Error>),
 
-    /// The repository is of a kind, or in a state, that is refused. Nothing was changed.
-    #[error("this repository {what}, which Coppice does not support")]
-    Unsupported {
-        /// What is refused, as the rest of a sentence that begins "this repository".
-        what: String,
-        /// What the user can do about it. It is no part of the message.
-        way_out: &'static str,
-    },
     /// Another process holds the repository's lock.
     #[error("another repack or unpack is running here")]
     Busy,
@@ -162,7 +109,7 @@ pub enum Error {
     StillRunning(Vec<GitProcess>),
     /// This lock or temporary file did not go away within `coppice.wait`.
     #[error("{} shows that another process is at work; nothing was lost", .0.display())]
-    Held(PathBuf),
+    Locked(PathBuf),
     /// These processes read their configuration before it named the store.
     #[error(
         "git's own files stay for now: {} began before the store was there, and would find \
@@ -170,7 +117,7 @@ pub enum Error {
         names(.0)
     )]
     OlderThanStore(Vec<GitProcess>),
-    /// A warning: the same, for processes whose repository cannot be seen.
+    /// A warning: these processes began before the store, in a repository that cannot be seen.
     #[error("another user's {} began before the store was there", names(.0))]
     MaybeOlderThanStore(Vec<GitProcess>),
     /// A warning: these processes still know of the store that `unpack` removed.
@@ -206,8 +153,8 @@ pub enum Error {
     /// There is no store for a mount to show.
     #[error("this repository has no store, so every tool reads it as it is")]
     NothingToMount,
-    /// The user has no folder for state, or git cannot name it.
-    #[error("there is no folder to mount in")]
+    /// The user has no directory for state, or git cannot name it.
+    #[error("there is no directory to mount in")]
     NoMountPoint,
     /// The `pre-receive` hook at this path is the user's own, or other repositories may use it.
     #[error("{}: this hook is not for Coppice to write", .0.display())]
@@ -222,15 +169,9 @@ pub enum Error {
     #[error("the push is refused")]
     RefusedPush(#[source] coppice_repo::Error),
 
-    /// [`Self::HelperFailed`], with the cause as text.
-    #[error("git cannot start git-remote-coppice ({0})")]
-    NoHelper(String),
     /// A trial run of the helper failed.
     #[error("git cannot start git-remote-coppice")]
     HelperFailed(#[source] coppice_repo::Error),
-    /// The helper that git finds cannot read the format of the stores.
-    #[error("the git-remote-coppice that git starts is older than this Coppice")]
-    OldHelper,
     /// The helper could not read a request, or write its answer.
     #[error("lost contact with git")]
     LostContact(#[source] io::Error),
@@ -243,13 +184,63 @@ pub enum Error {
     /// The helper was asked for a shallow history.
     #[error("Coppice serves whole histories only")]
     NoDepth,
+    /// The helper was sent this line.
+    #[error("git asked for something unknown: {}", .0.escape_ascii())]
+    UnknownRequest(Vec<u8>),
+    /// A git that does not know the variable asked for an object all the same.
+    #[error("the store is not read while GIT_NO_LAZY_FETCH is set")]
+    NoLazyFetch,
+    /// With the hash function of the source of a fetch.
+    #[error("the source uses {} and this repository does not", .0.name())]
+    SourceFormat(ObjectFormat),
+    /// The source of a fetch is a subdirectory.
+    #[error("{}: this is inside a repository, not one itself", .0.display())]
+    InsideRepository(PathBuf),
+    /// The source of a clone is the directory that the clone has just made.
+    #[error("{}: there is no such archive or repository to clone", .0.display())]
+    NoSource(PathBuf),
+    /// Git's configuration cannot name this program.
+    #[error("this program's path is not UTF-8")]
+    ProgramPath,
     /// An address that the user did not give names a local file, and `protocol.file.allow` does
     /// not permit that.
     #[error("a submodule's address may not name a local file")]
     LocalSubmodule,
-    /// Any other failure between Coppice and git, in words that may change.
-    #[error("{0}")]
-    Protocol(String),
+}
+
+/// Why a repository is refused. Each message is the rest of a sentence that begins "this repository".
+#[derive(Debug, thiserror::Error)]
+pub enum Refusal {
+    #[error("is a shallow clone")]
+    Shallow,
+    #[error("is a partial clone of {0}")]
+    PartialClone(String),
+    #[error("checks pushed objects (receive.fsckObjects or transfer.fsckObjects)")]
+    ChecksPushes,
+    #[error("checks fetched objects (fetch.fsckObjects or transfer.fsckObjects)")]
+    ChecksFetches,
+    #[error("has receive.fsck.* settings and a git before {0}")]
+    FsckSeverities(GitVersion),
+    #[error("has extensions.preciousObjects set, as one that lends its objects does")]
+    PreciousObjects,
+    #[error("has a remote of its own named coppice")]
+    RemoteNameTaken,
+    #[error("is receiving objects into a quarantine")]
+    InQuarantine,
+    #[error("is to be pruned with an operation in progress ({0})")]
+    InProgress(&'static str),
+}
+
+impl From<coppice_codec::Error> for Error {
+    fn from(error: coppice_codec::Error) -> Error {
+        Error::Pack(error.into())
+    }
+}
+
+impl From<Refusal> for Error {
+    fn from(refusal: Refusal) -> Error {
+        Error::Refused(refusal)
+    }
 }
 
 fn names(processes: &[GitProcess]) -> String {
@@ -264,15 +255,12 @@ fn paths(paths: &[PathBuf]) -> String {
 
 impl Error {
     /// For `map_err`: names the file that an I/O error is about.
-    pub(crate) fn at(path: &std::path::Path) -> impl Fn(io::Error) -> Self {
+    pub fn at(path: &std::path::Path) -> impl Fn(io::Error) -> Self {
         move |cause| coppice_repo::Error::at(path)(cause).into()
     }
 }
 
-pub(crate) fn damaged(cause: &'static str) -> Error {
-    coppice_codec::Error::Damaged(cause).into()
-}
-
-pub(crate) fn ensure(holds: bool, otherwise: &'static str) -> Result<()> {
-    if holds { Ok(()) } else { Err(damaged(otherwise)) }
+/// Reports damage unless something `holds` of data that was read back.
+pub fn ensure(holds: bool, otherwise: &'static str) -> Result<()> {
+    if holds { Ok(()) } else { Err(coppice_codec::Error::Damaged(otherwise).into()) }
 }

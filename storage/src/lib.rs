@@ -1,60 +1,29 @@
-//! Keeps a repository's trees and blobs in a compact store that stock git reads back through a
-//! remote helper, and whole repositories in archives of the same format. To read either from a
-//! program, use the crate `coppice-pack`.
+//! One live repository with a store, which holds its trees and blobs. Stock git reads them back
+//! through a remote helper.
 //!
-//! No file of git's is removed until each object in it has another copy that was synced, read back
-//! and checked against its id. Every such removal goes through the module `retire`, which also holds the
-//! rules that make it safe beside other processes.
+//! Each module uses only those after it:
+//!
+//! | Module | Job |
+//! |---|---|
+//! | [`ops`] | What the commands do: `repack`, `unpack`, `verify`, `repair`, `stats`, `mount` |
+//! | [`transport`] | What git calls: the remote helper, and the hooks that serve and check transfers |
+//! | `cache` | The copies that reads leave, and their expiry |
+//! | `transaction` | The lock, the reconcile step, and the only code that removes an object's last plain copy |
+//! | [`state`] | Reading settings, mounts, forks, and what must stay with git |
+//! | [`store`], [`odb`], [`fs`] | Store files, git's object files, and any file |
+//!
+//! This crate is internal to Coppice, and may change in any release.
 
-#![warn(missing_docs)]
-
-pub mod archive;
-mod borrower;
-mod disk;
-mod draft;
+mod cache;
 mod error;
-mod evict;
-mod expiry;
-/// What the fuzzers run.
-#[cfg(feature = "fuzzing")]
-#[doc(hidden)]
-pub use coppice_pack::fuzz;
-#[doc(hidden)]
-#[allow(missing_docs)]
-pub mod fleet;
-pub mod helper;
-mod languages;
-mod lending;
-mod lfs;
-mod lock;
-#[doc(hidden)]
-pub mod mounts;
-mod odb;
-mod old_lists;
-mod older_gits;
-mod processes;
+pub mod fs;
+pub mod odb;
+pub mod ops;
 mod progress;
-#[doc(hidden)]
-pub mod push_check;
-mod refusals;
-pub mod remote;
-pub mod repack;
-pub mod repair;
-mod retire;
-#[doc(hidden)]
-pub mod serve;
-mod session;
-mod set_aside;
-pub mod stats;
-mod store;
-pub mod unpack;
-pub mod verify;
-mod view;
+pub mod state;
+pub mod store;
+mod transaction;
+pub mod transport;
 
-pub use coppice_pack::Parity;
-#[doc(hidden)]
-pub use coppice_pack::internal::{observe_mending, split_address};
-pub use error::{Error, Result};
-pub use processes::GitProcess;
+pub use error::{Error, Refusal, Result, ensure};
 pub use progress::{Progress, Silent};
-pub use view::View;

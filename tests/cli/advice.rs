@@ -35,8 +35,11 @@ fn an_error_that_passes_through_a_pipe_to_git_keeps_its_cause_and_way_out() {
     let mut session = Git::new(["stripspace"]).spawn().unwrap();
     let error = session.exchange(|_, _| Err::<(), _>(io::Error::other(inner))).unwrap_err();
     let said = explain(&error);
-    assert!(said.starts_with("`git stripspace` failed: cannot use the temporary folder"), "{said}");
-    assert!(said.ends_with(": no room; set TMPDIR to a folder with room"), "{said}");
+    assert!(
+        said.starts_with("`git stripspace` failed: cannot use the temporary directory"),
+        "{said}"
+    );
+    assert!(said.ends_with(": no room; set TMPDIR to a directory with room"), "{said}");
 }
 
 #[test]
@@ -71,8 +74,11 @@ fn a_list_of_problems_says_once_how_to_get_objects_back() {
 }
 
 #[test]
-fn a_way_out_that_a_library_supplies_is_no_part_of_its_message() {
-    let error = StoreError::Unsupported { what: "is odd".into(), way_out: "make it even" };
-    assert_eq!(error.to_string(), "this repository is odd, which Coppice does not support");
-    assert_eq!(explain(&error), format!("{error}; make it even"));
+fn a_librarys_message_leaves_the_way_out_to_the_command_line() {
+    let error = StoreError::from(coppice_storage::Refusal::Shallow);
+    assert_eq!(
+        error.to_string(),
+        "this repository is a shallow clone, which Coppice does not support"
+    );
+    assert_eq!(explain(&error), format!("{error}; run `git fetch --unshallow` first"));
 }

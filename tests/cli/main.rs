@@ -11,10 +11,10 @@ mod failures;
 mod manual;
 mod stats;
 
-use common::{Folder, Sandbox, noise, rust_source};
+use common::{Dir, Sandbox, noise, rust_source};
 
 /// One commit, with source and a file that falls back.
-fn project() -> Folder {
+fn project() -> Dir {
     let repository = Sandbox::new().init("project");
     repository.write("a.rs", rust_source(1, 300));
     repository.write("b.rs", rust_source(2, 300));

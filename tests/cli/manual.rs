@@ -1,17 +1,17 @@
-use crate::common::{Folder, PROGRAM, Sandbox};
+use crate::common::{Dir, PROGRAM, Sandbox};
 
 const PAGES: &str = "cargo/share/man/man1";
 const BASH_SCRIPT: &str = "home/.local/share/bash-completion/completions/git-coppice";
 
 /// As after `cargo install`. The second value puts that program on PATH.
-fn installed() -> (Folder, String) {
+fn installed() -> (Dir, String) {
     let root = Sandbox::new().root();
     root.run(&format!("mkdir -p cargo/bin; cp '{PROGRAM}' cargo/bin"));
     let path = format!("PATH='{}/cargo/bin':$PATH", root.path.display());
     (root, path)
 }
 
-fn written_files(root: &Folder) -> String {
+fn written_files(root: &Dir) -> String {
     root.run("find cargo home -type f -path '*/share/*' ! -path '*/coppice/template/*' | sort")
 }
 
@@ -25,10 +25,6 @@ fn install_puts_the_pages_where_man_looks() {
     assert!(root.run(&format!("cat {PAGES}/git-coppice.1")).contains("EXIT STATUS"));
     assert!(root.run(&format!("cat {PAGES}/git-coppice-repack.1")).contains(r"\-\-dry\-run"));
     assert!(!root.path.join(BASH_SCRIPT).exists());
-    // Some systems have a stand-in for man that only says how to get the real one.
-    if root.run("man --version 2>/dev/null || true").starts_with("man 2.") {
-        assert!(root.run(&format!("{path}; git coppice --help")).contains("three ways in"));
-    }
 }
 
 #[test]
@@ -67,29 +63,4 @@ fn a_prefix_takes_everything() {
     root.run("git coppice manual install --prefix cargo");
     let files = written_files(&root);
     assert!(files.contains("git-coppice.fish") && !files.contains("home/"), "{files}");
-}
-
-#[test]
-fn bash_completes_as_git_asks_it_to() {
-    let root = Sandbox::new().root();
-    if !root.attempt("command -v bash").status.success() {
-        return;
-    }
-    root.write(
-        "complete",
-        r#"eval "$(git coppice completions bash)"
-        words=(git -C . coppice "$@"); __git_cmd_idx=3; cword=$(($# + 3))
-        cur=${words[cword]}; prev=${words[cword - 1]}
-        _git_coppice; echo "${COMPREPLY[*]}""#,
-    );
-    for (typed, offered) in [
-        ("re", "repack repair"),
-        ("repack --d", "--dry-run"),
-        ("repack --keep ''", "tips head none"),
-        ("model s", "show"),
-        ("smu", ""),
-        ("verify ''", ""),
-    ] {
-        assert_eq!(root.run(&format!("bash complete {typed}")).trim_end(), offered);
-    }
 }

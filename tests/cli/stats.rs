@@ -4,7 +4,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use serde_json::Value;
 
-use crate::common::{Folder, Sandbox, noise};
+use crate::common::{Dir, Sandbox, noise};
 use crate::project;
 
 /// Released fields, with their types. Add to these; never change or remove one.
@@ -50,8 +50,8 @@ fn fields(path: &str, value: &Value) -> BTreeSet<String> {
 
 /// The report, of which just `present` parts are not null.
 #[track_caller]
-fn report(folder: &Folder, archive: &str, present: &[&str]) -> Value {
-    let json = folder.run(&format!("git coppice stats --json {archive}"));
+fn report(dir: &Dir, archive: &str, present: &[&str]) -> Value {
+    let json = dir.run(&format!("git coppice stats --json {archive}"));
     let report: Value = serde_json::from_str(&json).unwrap();
     let parts = report.as_object().unwrap();
     assert_eq!(Vec::from_iter(parts.keys()), ["archive", "filter", "git", "store"]);

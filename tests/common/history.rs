@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::{Folder, noise, rust_source};
+use super::{Dir, noise, rust_source};
 
-impl Folder {
+impl Dir {
     /// Adds the numbered commits to `main`. Each edits a source file, and some do more.
     pub fn grow(&self, numbers: Range<usize>) {
         let mut stream = Vec::new();
@@ -44,8 +44,8 @@ impl Folder {
 pub const SMALL_BLOCKS: &str = "export COPPICE_BLOCK_SIZES=\
     primer=8000,text=12000,binary=700,trees=20,commits=900,pack=40,list=4,index=50;";
 
-impl Folder {
-    /// Adds what straight history lacks: a merge, folders that move, a new mode, and binaries.
+impl Dir {
+    /// Adds what straight history lacks: a merge, directories that move, a new mode, and binaries.
     pub fn tangle(&self) {
         for seed in 0..4 {
             self.write(format!("art/{seed}.bin"), [&[0][..], &noise(10 + seed, 600)].concat());

@@ -1,15 +1,15 @@
 //! Drives real git in a sealed environment. `COPPICE_TEST_GIT` names another git binary, and
-//! `COPPICE_TEST_PROGRAMS` a folder with another build of Coppice.
+//! `COPPICE_TEST_PROGRAMS` a directory with another build of Coppice.
 
 // Each test binary uses its own part of this.
 #![allow(dead_code, unused_imports)]
 
-mod folder;
+mod dir;
 mod history;
 mod sandbox;
 mod source;
 
-pub use folder::{Folder, eventually};
+pub use dir::{Dir, eventually};
 pub use history::SMALL_BLOCKS;
 pub use sandbox::{PROGRAM, Sandbox};
 pub use source::{noise, rust_source};

@@ -7,7 +7,7 @@ use std::{env, fs};
 
 use tempfile::TempDir;
 
-use super::Folder;
+use super::Dir;
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_git-coppice");
 
@@ -21,7 +21,7 @@ defaultBranch = main
 allow = always
 ";
 
-/// A home folder of its own, and no configuration from the machine.
+/// A home directory of its own, and no configuration from the machine.
 #[derive(Clone)]
 pub struct Sandbox {
     root: PathBuf,
@@ -33,8 +33,8 @@ impl Sandbox {
     pub fn new() -> Self {
         let scratch = tempfile::tempdir().unwrap();
         let root = scratch.path().canonicalize().unwrap();
-        for folder in ["home", "bin"] {
-            fs::create_dir(root.join(folder)).unwrap();
+        for dir in ["home", "bin"] {
+            fs::create_dir(root.join(dir)).unwrap();
         }
         fs::write(root.join("home/.gitconfig"), CONFIG).unwrap();
 
@@ -52,18 +52,18 @@ impl Sandbox {
         }
     }
 
-    /// The folder that holds `home`, `bin` (git alone) and every repository.
-    pub fn root(&self) -> Folder {
-        Folder::new(self.clone(), self.root.clone())
+    /// The directory that holds `home`, `bin` (git alone) and every repository.
+    pub fn root(&self) -> Dir {
+        Dir::new(self.clone(), self.root.clone())
     }
 
-    pub fn init(&self, name: &str) -> Folder {
+    pub fn init(&self, name: &str) -> Dir {
         self.root().run(&format!("git init -q {name}"));
         self.root().join(name)
     }
 
     /// Clones through the transport, as from a server.
-    pub fn clone_from(&self, origin: &Folder, options: &str, name: &str) -> Folder {
+    pub fn clone_from(&self, origin: &Dir, options: &str, name: &str) -> Dir {
         let url = format!("file://{}", origin.path.display());
         self.root().run(&format!("git clone -q {options} '{url}' {name}"));
         self.root().join(name)

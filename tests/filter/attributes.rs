@@ -70,20 +70,20 @@ fn a_catch_all_pattern_spares_the_files_that_git_reads() {
 fn patterns_are_quoted_listed_and_removed() {
     let repository = Sandbox::new().init("repository");
     repository.write("sub/.gitattributes", "# kept\n*.c filter=coppice export-ignore");
-    let folder = repository.join("sub");
+    let dir = repository.join("sub");
     let patterns = "'#a \"b\".rs' './x\ty' '*.rs'";
-    folder.run(&format!("git coppice track {patterns}; git coppice track '*.rs'"));
-    let answers = folder.run("git check-attr filter -- '#a \"b\".rs' 'x\ty' 'deeper/x\ty'");
+    dir.run(&format!("git coppice track {patterns}; git coppice track '*.rs'"));
+    let answers = dir.run("git check-attr filter -- '#a \"b\".rs' 'x\ty' 'deeper/x\ty'");
     assert_eq!(answers.matches("filter: coppice").count(), 2, "{answers}");
     let listed = repository.run("git coppice track");
     assert_eq!(listed.matches(" (sub/.gitattributes)\n").count(), 4, "{listed}");
 
-    folder.run(&format!("git coppice untrack {patterns} '*.c'"));
-    assert_eq!(folder.run("cat .gitattributes"), "# kept\n*.c export-ignore\n");
-    assert_eq!(folder.fails("git coppice untrack '*.rs'", &["not tracked"]), 1);
-    folder.fails("git coppice track '*.go' vendor/", &["/**"]);
+    dir.run(&format!("git coppice untrack {patterns} '*.c'"));
+    assert_eq!(dir.run("cat .gitattributes"), "# kept\n*.c export-ignore\n");
+    assert_eq!(dir.fails("git coppice untrack '*.rs'", &["not tracked"]), 1);
+    dir.fails("git coppice track '*.go' vendor/", &["/**"]);
     assert_eq!(repository.run("git coppice track"), "");
-    assert!(folder.run("mkdir vendor; git coppice track vendor").contains("track `vendor/**`"));
+    assert!(dir.run("mkdir vendor; git coppice track vendor").contains("track `vendor/**`"));
 }
 
 #[test]

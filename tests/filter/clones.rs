@@ -57,7 +57,7 @@ fn a_clone_without_coppice_is_repaired_by_install() {
 }
 
 #[test]
-fn linked_worktrees_and_subfolders_work() {
+fn linked_worktrees_and_subdirectories_work() {
     let twins = two_generations();
     twins.run("git worktree add -q $PWD-linked");
     let [plain, linked] =

@@ -1,9 +1,9 @@
 use serde_json::Value;
 
-use crate::common::{Folder, Sandbox, noise, rust_source};
+use crate::common::{Dir, Sandbox, noise, rust_source};
 use crate::twins::{Twins, model_of};
 
-fn filter_stats(repository: &Folder) -> Value {
+fn filter_stats(repository: &Dir) -> Value {
     let report: Value =
         serde_json::from_slice(&repository.bytes("git coppice stats --json")).unwrap();
     report["filter"].clone()
@@ -11,29 +11,29 @@ fn filter_stats(repository: &Folder) -> Value {
 
 #[test]
 fn encode_and_decode_round_trip_files_and_streams() {
-    let folder = Sandbox::new().root();
+    let dir = Sandbox::new().root();
     let source = rust_source(1, 40);
-    folder.write("a.rs", &source);
+    dir.write("a.rs", &source);
     for options in ["", "--codec tree", "--codec ppm", "--lang python"] {
-        folder.run(&format!(
+        dir.run(&format!(
             "git coppice encode a.rs -o packed {options}; git coppice decode packed -o back"
         ));
-        assert!(folder.read("packed").len() < source.len() / 3);
-        assert_eq!(folder.read("back"), source.as_bytes());
+        assert!(dir.read("packed").len() < source.len() / 3);
+        assert_eq!(dir.read("back"), source.as_bytes());
     }
-    assert_eq!(folder.run("git coppice encode - -o - <a.rs | git coppice decode - -o -"), source);
-    let classes = folder.run("git coppice encode a.rs -o packed --classes 2>&1");
+    assert_eq!(dir.run("git coppice encode - -o - <a.rs | git coppice decode - -o -"), source);
+    let classes = dir.run("git coppice encode a.rs -o packed --classes 2>&1");
     assert!(classes.contains("comment") && classes.contains("other"));
 }
 
 #[test]
 fn a_failed_decode_leaves_the_output_alone() {
-    let folder = Sandbox::new().root();
-    folder.write("a.rs", rust_source(1, 40));
-    folder.run("git coppice encode a.rs -o - | head -c 60 >cut; echo precious >out");
+    let dir = Sandbox::new().root();
+    dir.write("a.rs", rust_source(1, 40));
+    dir.run("git coppice encode a.rs -o - | head -c 60 >cut; echo precious >out");
     for input in ["cut", "a.rs", "absent"] {
-        assert_eq!(folder.fails(&format!("git coppice decode {input} -o out"), &[input]), 1);
-        assert_eq!(folder.read("out"), b"precious\n");
+        assert_eq!(dir.fails(&format!("git coppice decode {input} -o out"), &[input]), 1);
+        assert_eq!(dir.read("out"), b"precious\n");
     }
 }
 
@@ -68,7 +68,7 @@ fn one_shot_clean_and_smudge_agree_with_the_process() {
 
 #[test]
 fn wrong_usage_exits_with_2() {
-    let folder = Sandbox::new().root();
+    let dir = Sandbox::new().root();
     for arguments in [
         "",
         "prune",
@@ -78,7 +78,7 @@ fn wrong_usage_exits_with_2() {
         "hook x",
         "model add x",
     ] {
-        assert_eq!(folder.fails(&format!("git coppice {arguments}"), &["--help"]), 2);
+        assert_eq!(dir.fails(&format!("git coppice {arguments}"), &["--help"]), 2);
     }
 }
 

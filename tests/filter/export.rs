@@ -2,7 +2,7 @@
 
 use coppice_codec::blob;
 
-use crate::common::{Folder, rust_source};
+use crate::common::{Dir, rust_source};
 use crate::twins::{Twins, is_encoded};
 
 const EXPORT: &str = "git coppice migrate export";
@@ -68,7 +68,7 @@ fn every_ref_gets_the_plain_twins_id_and_the_old_ones_stay_until_dropped() {
 fn chosen_refs_move_alone_and_a_bare_repository_needs_no_set_up() {
     let twins = history("");
     let bare = twins.sandbox.clone_from(&twins.filtered, "--mirror", "bare.git");
-    let id = |repository: &Folder, name| repository.run(&format!("git rev-parse {name}"));
+    let id = |repository: &Dir, name| repository.run(&format!("git rev-parse {name}"));
     for name in ["HEAD~", "nothing", "main..side"] {
         bare.fails(&format!("{EXPORT} side {name}"), &[name, "not the name of one ref"]);
     }

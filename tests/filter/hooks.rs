@@ -1,29 +1,29 @@
-use crate::common::Folder;
+use crate::common::Dir;
 use crate::twins::{Twins, guards};
 
 /// Also on a git that could do with settings.
 const AS_FILES: &str = "git coppice install --hook-files";
 
-fn write_hook(repository: &Folder, path: &str, body: &str) {
+fn write_hook(repository: &Dir, path: &str, body: &str) {
     repository.write(path, format!("#!/bin/sh\n{body}\n"));
     repository.run(&format!("chmod +x {path}"));
 }
 
 #[test]
 fn existing_hooks_keep_running_and_come_back() {
-    for folder in [".git/hooks", ".git/my-hooks"] {
+    for dir in [".git/hooks", ".git/my-hooks"] {
         let twins = Twins::unfiltered("");
-        twins.run(&format!("git config core.hooksPath {folder}; git init -q --bare .git/server"));
+        twins.run(&format!("git config core.hooksPath {dir}; git init -q --bare .git/server"));
         for twin in twins.each() {
             // Like hook managers, one goes by its own name; like git-lfs, one reads its input.
             write_hook(
                 twin,
-                &format!("{folder}/pre-commit"),
+                &format!("{dir}/pre-commit"),
                 "basename \"$0\" >>.git/log; test ! -e .git/veto",
             );
             write_hook(
                 twin,
-                &format!("{folder}/pre-push"),
+                &format!("{dir}/pre-push"),
                 "echo \"$1\" >>.git/log; cut -d' ' -f1,3 >>.git/log",
             );
         }
@@ -35,7 +35,7 @@ fn existing_hooks_keep_running_and_come_back() {
         twins.assert_same_output("cat .git/log");
 
         twins.filtered.run("git coppice uninstall");
-        twins.assert_same_output(&format!("ls {folder}; cat {folder}/*; git config --local -l"));
+        twins.assert_same_output(&format!("ls {dir}; cat {dir}/*; git config --local -l"));
     }
 }
 
@@ -110,7 +110,7 @@ fn hooks_under_version_control_are_left_alone() {
 }
 
 #[test]
-fn a_folder_tracked_by_another_repository_is_left_alone() {
+fn a_directory_tracked_by_another_repository_is_left_alone() {
     let twins = Twins::unfiltered("");
     let dotfiles = twins.sandbox.init("dotfiles");
     write_hook(&dotfiles, "hooks/pre-commit", ":");
@@ -121,12 +121,12 @@ fn a_folder_tracked_by_another_repository_is_left_alone() {
 }
 
 #[test]
-fn uninstall_leaves_a_shared_folder_working_for_the_others() {
-    for folder in ["shared", "filtered/.git/shared"] {
+fn uninstall_leaves_a_shared_directory_working_for_the_others() {
+    for dir in ["shared", "filtered/.git/shared"] {
         let twins = Twins::new();
         let root = twins.sandbox.root();
-        write_hook(&root, &format!("{folder}/pre-commit"), "echo ran >>.git/log");
-        root.run(&format!("git config --global core.hooksPath $PWD/{folder}"));
+        write_hook(&root, &format!("{dir}/pre-commit"), "echo ran >>.git/log");
+        root.run(&format!("git config --global core.hooksPath $PWD/{dir}"));
         let other = twins.sandbox.clone_from(&twins.filtered, "", "other");
         twins.filtered.run(AS_FILES);
         other.run(AS_FILES);
@@ -136,7 +136,7 @@ fn uninstall_leaves_a_shared_folder_working_for_the_others() {
         assert!(guards(&other) && !guards(&twins.filtered));
         assert_eq!(twins.filtered.run("cat .git/log"), "ran\n");
         other.run("git coppice uninstall --shared-hooks");
-        assert_eq!(root.run(&format!("ls {folder}")), "pre-commit\n");
+        assert_eq!(root.run(&format!("ls {dir}")), "pre-commit\n");
     }
 }
 

@@ -41,11 +41,9 @@ fn files_of_another_filter_stay_with_it_now_and_later() {
 #[test]
 fn a_filter_that_no_line_here_could_spare_is_a_refusal() {
     let twins = with_attributes("*.png filter=rot\n**/keys/* filter=rot\n");
-    let folder = twins.filtered.join("src");
-    folder.fails("git coppice track '*.rs'", &["`rot` of .gitattributes:2", "--override-filter"]);
-    folder.run(
-        "test ! -e .gitattributes; git coppice track /c.rs; cd ..; git coppice track 'src/**'",
-    );
+    let dir = twins.filtered.join("src");
+    dir.fails("git coppice track '*.rs'", &["`rot` of .gitattributes:2", "--override-filter"]);
+    dir.run("test ! -e .gitattributes; git coppice track /c.rs; cd ..; git coppice track 'src/**'");
 
     twins.sandbox.root().write("home/.config/git/attributes", "*.ipynb filter=rot\n");
     twins.filtered.fails("git coppice track '*'", &["git/attributes:1"]);

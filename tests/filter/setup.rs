@@ -5,9 +5,8 @@ use crate::twins::{Twins, is_encoded};
 fn a_minimal_path_works_and_a_moved_binary_is_named() {
     let twins = Twins::new();
     let repository = &twins.filtered;
-    let folder = r#""../it's 100%A \$odd""#;
-    repository
-        .run(&format!("mkdir {folder}; cp '{PROGRAM}' {folder}; {folder}/git-coppice install"));
+    let dir = r#""../it's 100%A \$odd""#;
+    repository.run(&format!("mkdir {dir}; cp '{PROGRAM}' {dir}; {dir}/git-coppice install"));
     let minimal = "PATH=$HOME/../bin";
     twins.run("git checkout -qb side");
     twins.edit("a.rs", 1, "100");
@@ -16,7 +15,7 @@ fn a_minimal_path_works_and_a_moved_binary_is_named() {
     twins.run(&format!("{minimal}; git commit -qam two; git merge -q side"));
     assert!(is_encoded(repository, "HEAD:a.rs"));
 
-    repository.run(&format!("rm -r {folder}"));
+    repository.run(&format!("rm -r {dir}"));
     twins.edit("a.rs", 5, "500");
     repository.fails(&format!("{minimal}; git add a.rs"), &["git-coppice", "not found"]);
     twins.commit("found on PATH");
@@ -36,20 +35,20 @@ fn a_global_install_is_undone_and_spares_other_repositories() {
 }
 
 #[test]
-fn a_folder_that_is_no_repository_is_refused() {
-    let folder = Sandbox::new().root();
+fn a_directory_that_is_no_repository_is_refused() {
+    let dir = Sandbox::new().root();
     for command in ["install", "uninstall", "track", "train", "model show", "verify", "stats"] {
-        let code = folder.fails(&format!("git coppice {command}"), &["no usable git repository"]);
+        let code = dir.fails(&format!("git coppice {command}"), &["no usable git repository"]);
         assert_eq!(code, 1);
     }
 }
 
 #[test]
 fn an_old_or_absent_git_is_refused() {
-    let folder = Sandbox::new().root();
-    folder.write("old/git", "#!/bin/sh\necho git version 2.38.1\n");
-    folder.fails("chmod +x old/git; PATH=$PWD/old:$PATH git-coppice verify", &["2.38", "2.39"]);
-    folder.fails(&format!("PATH=/nowhere '{PROGRAM}' verify"), &["cannot run git"]);
+    let dir = Sandbox::new().root();
+    dir.write("old/git", "#!/bin/sh\necho git version 2.38.1\n");
+    dir.fails("chmod +x old/git; PATH=$PWD/old:$PATH git-coppice verify", &["2.38", "2.39"]);
+    dir.fails(&format!("PATH=/nowhere '{PROGRAM}' verify"), &["cannot run git"]);
 }
 
 #[test]
@@ -59,13 +58,13 @@ fn the_cache_is_disposable_and_bounded() {
     let stats: serde_json::Value = serde_json::from_slice(&stats).unwrap();
     let cache = &stats["filter"]["cache"];
     assert!(cache["bytes"].as_u64().unwrap() > 0);
-    let folder = cache["folder"].as_str().unwrap();
+    let dir = cache["folder"].as_str().unwrap();
 
     let checkout = "rm a.rs; git checkout -q .";
-    twins.filtered.run(&format!("for image in '{folder}'/*; do echo junk >\"$image\"; done"));
+    twins.filtered.run(&format!("for image in '{dir}'/*; do echo junk >\"$image\"; done"));
     twins.run(checkout);
     twins.run(&format!(
-        "rm -rf '{folder}'; export COPPICE_CACHE_LIMIT=1; {checkout}; test ! -e '{folder}'"
+        "rm -rf '{dir}'; export COPPICE_CACHE_LIMIT=1; {checkout}; test ! -e '{dir}'"
     ));
-    twins.run(&format!("touch '{folder}'; {checkout}"));
+    twins.run(&format!("touch '{dir}'; {checkout}"));
 }

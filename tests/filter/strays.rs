@@ -169,7 +169,7 @@ fn a_signed_pick_has_its_source_staged() {
 }
 
 #[test]
-fn a_folder_that_was_split_off_fails_verify_until_it_is_exported() {
+fn a_directory_that_was_split_off_fails_verify_until_it_is_exported() {
     let twins = Twins::new();
     let split = twins.sandbox.init("split");
     twins.filtered.run("git branch part $(git commit-tree -m part HEAD:src)");

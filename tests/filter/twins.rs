@@ -3,7 +3,7 @@ use std::path::Path;
 use coppice_codec::ModelId;
 use coppice_codec::blob::Header;
 
-use crate::common::{Folder, Sandbox, rust_source};
+use crate::common::{Dir, Sandbox, rust_source};
 
 pub const ADOPT: &str = "git coppice install; git coppice track '*.rs'; git add .gitattributes
     git coppice train; git add --renormalize .";
@@ -11,8 +11,8 @@ pub const ADOPT: &str = "git coppice install; git coppice track '*.rs'; git add 
 /// Two repositories given the same commands, one of them through the filter.
 pub struct Twins {
     pub sandbox: Sandbox,
-    pub plain: Folder,
-    pub filtered: Folder,
+    pub plain: Dir,
+    pub filtered: Dir,
 }
 
 impl Twins {
@@ -41,7 +41,7 @@ impl Twins {
         self
     }
 
-    pub fn each(&self) -> [&Folder; 2] {
+    pub fn each(&self) -> [&Dir; 2] {
         [&self.plain, &self.filtered]
     }
 
@@ -95,21 +95,21 @@ impl Twins {
     }
 }
 
-fn header(repository: &Folder, object: &str) -> Option<Header> {
+fn header(repository: &Dir, object: &str) -> Option<Header> {
     Header::parse(&repository.bytes(&format!("git cat-file blob '{object}'"))).ok()
 }
 
-pub fn is_encoded(repository: &Folder, object: &str) -> bool {
+pub fn is_encoded(repository: &Dir, object: &str) -> bool {
     header(repository, object).is_some()
 }
 
 #[track_caller]
-pub fn model_of(repository: &Folder, object: &str) -> Option<ModelId> {
+pub fn model_of(repository: &Dir, object: &str) -> Option<ModelId> {
     header(repository, object).expect("an encoded blob").model
 }
 
 /// Stages bytes as they are, behind the filter's back.
-pub fn stage_raw(repository: &Folder, path: &str, blob: &[u8]) {
+pub fn stage_raw(repository: &Dir, path: &str, blob: &[u8]) {
     repository.write(".git/raw", blob);
     repository.run(&format!(
         "git update-index --add --cacheinfo 100644 $(git hash-object -w --stdin <.git/raw) {path}"
@@ -117,7 +117,7 @@ pub fn stage_raw(repository: &Folder, path: &str, blob: &[u8]) {
 }
 
 /// Whether the hooks stop a commit of blobs that lack their attribute.
-pub fn guards(repository: &Folder) -> bool {
+pub fn guards(repository: &Dir) -> bool {
     let commit = "git rm -q --cached .gitattributes; git commit -qm half";
     let said = repository.attempt(commit).stderr;
     let is_stopped = String::from_utf8_lossy(&said).contains("stage .gitattributes");

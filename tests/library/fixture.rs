@@ -5,13 +5,13 @@ use std::path::PathBuf;
 
 use coppice_pack::{Object, ObjectId, ObjectKind, Reader};
 
-use crate::common::{Folder, SMALL_BLOCKS, Sandbox};
+use crate::common::{Dir, SMALL_BLOCKS, Sandbox};
 
 pub type Objects = BTreeMap<ObjectId, Object>;
 
 /// A plain repository. Beside it are `repacked` and the archive `file`, both in small blocks
 /// and without parity.
-pub fn history(init_options: &str) -> Folder {
+pub fn history(init_options: &str) -> Dir {
     let root = Sandbox::new().root();
     root.run(&format!("git init -q {init_options} plain"));
     let plain = root.join("plain");
@@ -25,17 +25,17 @@ pub fn history(init_options: &str) -> Folder {
     plain
 }
 
-pub fn beside(plain: &Folder, name: &str) -> PathBuf {
+pub fn beside(plain: &Dir, name: &str) -> PathBuf {
     plain.sandbox.root().path.join(name)
 }
 
-pub fn store(plain: &Folder) -> PathBuf {
+pub fn store(plain: &Dir) -> PathBuf {
     let stores = std::fs::read_dir(beside(plain, "repacked/objects/coppice")).unwrap();
     stores.map(|entry| entry.unwrap().path()).next().unwrap()
 }
 
 /// The objects whose ids `list` prints.
-pub fn objects(repo: &Folder, list: &str) -> Objects {
+pub fn objects(repo: &Dir, list: &str) -> Objects {
     let batch = repo.bytes(&format!("{list} | git cat-file --batch"));
     let (mut rest, mut objects) = (&batch[..], Objects::new());
     while let Some(end) = rest.iter().position(|&byte| byte == b'\n') {
@@ -48,11 +48,11 @@ pub fn objects(repo: &Folder, list: &str) -> Objects {
     objects
 }
 
-pub fn reachable(repo: &Folder) -> Objects {
+pub fn reachable(repo: &Dir) -> Objects {
     objects(repo, "git rev-list --objects --all --no-object-names")
 }
 
-pub fn trees_and_blobs(repo: &Folder) -> Objects {
+pub fn trees_and_blobs(repo: &Dir) -> Objects {
     let mut objects = reachable(repo);
     objects.retain(|_, object| matches!(object.kind, ObjectKind::Tree | ObjectKind::Blob));
     objects

@@ -9,6 +9,7 @@ mod damage;
 mod fixture;
 mod gitoxide;
 mod libgit2;
+mod manual;
 mod parts;
 mod reader;
 mod virtual_pack;

@@ -3,11 +3,11 @@
 use coppice_pack::internal::{Kind, check};
 use coppice_pack::{MemoryBudget, Reader};
 
-use crate::common::{Folder, Sandbox, rust_source};
+use crate::common::{Dir, Sandbox, rust_source};
 use crate::fixture::{assert_holds, beside, reachable};
 
 /// Zips that share their members. Beside it is the archive `file`, with those in several blocks.
-fn zips() -> Folder {
+fn zips() -> Dir {
     let sandbox = Sandbox::new();
     let (source, repo) = (sandbox.init("source"), sandbox.init("repo"));
     for seed in 0..6 {
@@ -20,7 +20,7 @@ fn zips() -> Folder {
     repo
 }
 
-fn open_without_memory(repo: &Folder) -> Reader {
+fn open_without_memory(repo: &Dir) -> Reader {
     Reader::open_with(beside(repo, "file"), &MemoryBudget::new(0)).unwrap()
 }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use coppice_pack::internal::{Layout, VirtualPack};
 use coppice_pack::{MemoryBudget, Reader};
 
-use crate::common::{Folder, SMALL_BLOCKS};
+use crate::common::{Dir, SMALL_BLOCKS};
 use crate::fixture::*;
 
 /// Opens the file twice, as two mounts would: once to index it, and once to read it.
@@ -19,7 +19,7 @@ fn open(path: &Path) -> Arc<VirtualPack> {
 
 /// The ids in the pack, once git has checked it and made the same index.
 #[track_caller]
-fn ids_by_git(repo: &Folder, pack: &Arc<VirtualPack>) -> String {
+fn ids_by_git(repo: &Dir, pack: &Arc<VirtualPack>) -> String {
     const STEP: usize = 4099;
     let offsets = (0..pack.size() as usize + STEP).step_by(STEP);
     let mut parts = Vec::from_iter(offsets.rev().map(|it| pack.read(it as u64, STEP).unwrap()));

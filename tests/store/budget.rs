@@ -1,6 +1,6 @@
 //! The memory and work that reading may take.
 
-use crate::common::{Folder, Sandbox};
+use crate::common::{Dir, Sandbox};
 use crate::fixture::{history, repacked};
 
 const MEMORY: &str = "git -c coppice.maxMemory=1m";
@@ -11,11 +11,11 @@ const LIMITS: [(&str, [&str; 2]); 2] = [
     (WORK, ["more work than its budget of 2k", "raise coppice.maxWork"]),
 ];
 
-fn assert_refused(folder: &Folder, command: &str) {
+fn assert_refused(dir: &Dir, command: &str) {
     for (git, expected) in LIMITS {
         let script = format!("{git} {command} >&2");
-        folder.fails(&script, &expected);
-        let said = String::from_utf8(folder.attempt(&script).stderr).unwrap();
+        dir.fails(&script, &expected);
+        let said = String::from_utf8(dir.attempt(&script).stderr).unwrap();
         let alarms = ["damaged", "lost", "cannot be read", "backup"];
         assert!(!alarms.iter().any(|alarm| said.contains(alarm)), "{said}");
     }

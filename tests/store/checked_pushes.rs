@@ -1,12 +1,12 @@
 //! Hosts that check pushed objects, after `repack --check-pushes`.
 
-use crate::common::Folder;
+use crate::common::Dir;
 use crate::fixture::history;
 
 const PUSH: &str = "git push -q ../server HEAD:refs/heads/pushed";
 
 /// A client, and a bare copy of it that checks what it is sent.
-fn client_and_server(prepare: &str) -> (Folder, Folder) {
+fn client_and_server(prepare: &str) -> (Dir, Dir) {
     let client = history();
     client.run(prepare);
     let server = client.sandbox.clone_from(&client, "--bare", "server");
@@ -14,7 +14,7 @@ fn client_and_server(prepare: &str) -> (Folder, Folder) {
     (client, server)
 }
 
-fn commit_with_bad_author(client: &Folder) {
+fn commit_with_bad_author(client: &Dir) {
     client.run(
         "bad=$(git cat-file commit HEAD | sed 's/^author.*/author nobody/' | git hash-object -w -t commit --literally --stdin)
          git update-ref HEAD $bad",

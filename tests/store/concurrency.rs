@@ -1,11 +1,11 @@
 //! Other commands that run in the middle of ours.
 
-use crate::common::Folder;
+use crate::common::Dir;
 use crate::fixture::{COMMITS, history};
 
 /// A script in which `git coppice ARGUMENTS` stops to run `meanwhile` just before it first has git
 /// pack objects, by when it has listed and read them all.
-fn interrupted(repo: &Folder, arguments: &str, meanwhile: &str) -> String {
+fn interrupted(repo: &Dir, arguments: &str, meanwhile: &str) -> String {
     let meanwhile = format!("({meanwhile}) >../said 2>&1");
     repo.stalled(&format!("git-coppice {arguments}"), "pack-objects", &meanwhile)
 }

@@ -2,18 +2,18 @@
 
 use serde_json::Value;
 
-use crate::common::{Folder, SMALL_BLOCKS, Sandbox, noise, rust_source};
+use crate::common::{Dir, SMALL_BLOCKS, Sandbox, noise, rust_source};
 use crate::fixture::{Dump, history};
 
 const SOURCES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/codec/tests/golden/sources");
 const BEST: &str = "git repack -adfq --window=250 --depth=50";
 
-fn stats(repo: &Folder) -> Value {
+fn stats(repo: &Dir) -> Value {
     serde_json::from_str::<Value>(&repo.run("git coppice stats --json")).unwrap()["store"].take()
 }
 
 /// Each kind of container, and versions of a zip of source.
-fn with_containers() -> (Folder, Dump) {
+fn with_containers() -> (Dir, Dump) {
     let repo = history();
     let names = "encoded.json library.jar nested.tar.gz picture.png pictures.zip streams.pdf";
     for name in names.split(' ') {
@@ -106,9 +106,9 @@ fn a_history_of_noise_is_turned_down_before_it_is_coded() {
 #[test]
 fn near_copies_of_noise_are_not_turned_down() {
     let repo = Sandbox::new().init("repo");
-    for (seed, folder) in (1..450).flat_map(|seed| [(seed, "a"), (seed, "b")]) {
-        let content = [folder.as_bytes(), &noise(seed, 10_000 + 7 * seed as usize)].concat();
-        repo.write(format!("{folder}/{seed}.jpg"), content);
+    for (seed, dir) in (1..450).flat_map(|seed| [(seed, "a"), (seed, "b")]) {
+        let content = [dir.as_bytes(), &noise(seed, 10_000 + 7 * seed as usize)].concat();
+        repo.write(format!("{dir}/{seed}.jpg"), content);
     }
     repo.commit("Photographs");
     repo.repack("--keep none");
@@ -193,7 +193,7 @@ fn a_recipe_at_the_limit_of_a_text_or_of_a_part_is_stored() {
 
 #[test]
 fn commits_take_less_than_with_git_and_stay_so() {
-    let commits = |repo: &Folder| -> usize {
+    let commits = |repo: &Dir| -> usize {
         let all =
             "git cat-file --batch-all-objects --batch-check='%(objecttype) %(objectsize:disk)'";
         let sizes = repo.run(all);

@@ -2,15 +2,15 @@
 
 use std::path::PathBuf;
 
-use crate::common::{Folder, noise};
+use crate::common::{Dir, noise};
 use crate::fixture::history;
 
-fn store(repo: &Folder) -> PathBuf {
+fn store(repo: &Dir) -> PathBuf {
     repo.object_files("store").remove(0)
 }
 
 /// Flips a bit of `logo.bin`, which does not compress and so is there to be found.
-fn damage_binaries(repo: &Folder) {
+fn damage_binaries(repo: &Dir) {
     let logo = &noise(1, 600)[100..116];
     repo.edit(store(repo), |bytes| {
         let place = bytes.windows(logo.len()).position(|window| window == logo).unwrap();

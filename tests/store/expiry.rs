@@ -4,23 +4,23 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 
-use crate::common::{Folder, SMALL_BLOCKS, eventually};
+use crate::common::{Dir, SMALL_BLOCKS, eventually};
 use crate::fixture::{COMMITS, Dump, history, repacked};
 
-fn expiring() -> (Folder, Dump) {
+fn expiring() -> (Dir, Dump) {
     let (repo, dump) = repacked();
     repo.run("git config coppice.cacheExpire 1");
     (repo, dump)
 }
 
 /// Whether a process is waiting for the cache to expire.
-fn is_watched(repo: &Folder) -> bool {
+fn is_watched(repo: &Dir) -> bool {
     let lock = File::open(repo.objects().path.with_file_name("coppice-expiry.lock"));
     lock.is_ok_and(|lock| lock.try_lock_shared().is_err())
 }
 
 #[track_caller]
-fn wait(repo: &Folder) {
+fn wait(repo: &Dir) {
     eventually("the process ended", || !is_watched(repo));
 }
 

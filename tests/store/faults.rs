@@ -5,10 +5,10 @@
 use std::collections::HashSet;
 use std::hash::Hash;
 
-use crate::common::{Folder, Sandbox};
+use crate::common::{Dir, Sandbox};
 use crate::fixture::Dump;
 
-fn small_history(sandbox: &Sandbox, name: &str, commits: usize) -> Folder {
+fn small_history(sandbox: &Sandbox, name: &str, commits: usize) -> Dir {
     let repo = sandbox.init(name);
     repo.grow(0..commits);
     repo.run("git repack -adq; rm -r .git/hooks");
@@ -16,7 +16,7 @@ fn small_history(sandbox: &Sandbox, name: &str, commits: usize) -> Folder {
 }
 
 /// What a finished run leaves: the kinds of file under `objects/`, and the configuration.
-fn outline(repo: &Folder) -> (Vec<String>, Vec<String>) {
+fn outline(repo: &Dir) -> (Vec<String>, Vec<String>) {
     let (files, config) = repo.state();
     let kind =
         |path: &std::path::PathBuf| path.extension().unwrap_or_default().display().to_string();
@@ -28,28 +28,37 @@ fn outline(repo: &Folder) -> (Vec<String>, Vec<String>) {
 }
 
 /// The repository's state, with a killed run's temporary files reduced to whether there are any.
-fn essence(repo: &Folder) -> impl Hash + Eq + use<> {
+fn essence(repo: &Dir) -> impl Hash + Eq + use<> {
     let (mut files, config) = repo.state();
     let count = files.len();
     files.retain(|path, _| !path.to_string_lossy().starts_with("coppice-tmp-"));
     (files.len() < count, files, config)
 }
 
+/// The exit code of `command` with a fault at this step, or `None` if it has fewer steps. The trace
+/// tells which, since a run that swallowed the error would succeed too.
+fn run_with_fault(repo: &Dir, fault: &str, step: usize, command: &str) -> Option<i32> {
+    let run = repo.attempt(&format!("COPPICE_FAULT=trace,{fault}:{step} git-coppice {command}"));
+    let said = String::from_utf8_lossy(&run.stderr);
+    let (steps, others): (Vec<_>, Vec<_>) = said.lines().partition(|it| it.starts_with("step "));
+    eprintln!("{fault}:{step} {:?} {others:?}", steps.get(step - 1));
+    assert!(steps.len() >= step || run.status.success());
+    (steps.len() >= step).then(|| run.status.code().unwrap())
+}
+
 /// `finished` judges the repository once a second run has followed the broken one. Many steps
 /// leave the same files, and each state is examined once.
-fn break_each_step(start: &Folder, dump: &Dump, command: &str, finished: impl Fn(&Folder)) {
+fn break_each_step(start: &Dir, dump: &Dump, command: &str, finished: impl Fn(&Dir)) {
     let (mut broken_states, mut finished_states) = (HashSet::new(), HashSet::new());
     // A killed run differs only in leaving its temporary files, so a sample will do.
     for (fault, code, stride) in [("fail", 1, 1), ("kill", 137, 7)] {
         for step in (1..).step_by(stride) {
             let repo = start.copy_to("broken");
-            let run = repo.attempt(&format!("COPPICE_FAULT={fault}:{step} git-coppice {command}"));
-            if run.status.success() {
+            let Some(exit) = run_with_fault(&repo, fault, step, command) else {
                 assert!(step > 20, "only {step} steps");
                 break;
-            }
-            eprintln!("{fault}:{step} {}", String::from_utf8_lossy(&run.stderr));
-            assert_eq!(run.status.code(), Some(code));
+            };
+            assert_eq!(exit, code, "{fault}:{step}");
             if broken_states.insert(essence(&repo)) {
                 dump.assert_read_by(&repo.copy_to("reader"));
                 repo.run(&format!("git-coppice {command}"));
@@ -61,7 +70,7 @@ fn break_each_step(start: &Folder, dump: &Dump, command: &str, finished: impl Fn
     }
 }
 
-fn break_each_step_of_repack(start: &Folder, dump: &Dump, command: &str) {
+fn break_each_step_of_repack(start: &Dir, dump: &Dump, command: &str) {
     let unbroken = start.copy_to("unbroken");
     unbroken.run(&format!("git-coppice {command}"));
     assert_eq!(unbroken.object_files("store").len(), 1);
@@ -116,14 +125,12 @@ fn no_write_of_an_archive_harms_the_file_that_was_there() {
         for (fault, code) in [("fail", 1), ("kill", 137)] {
             let run = |step| {
                 shelf.write("file", &old);
-                let command =
-                    format!("COPPICE_FAULT={fault}:{step} git-coppice {command} ../shelf/file");
-                repo.attempt(&command).status.code().filter(|&it| it != 0)
+                run_with_fault(&repo, fault, step, &format!("{command} ../shelf/file"))
             };
             let mut steps = 0;
             for found in (1..).map_while(run) {
                 assert_eq!(found, code);
-                // Only the sync of the folder comes after the rename.
+                // Only the sync of the directory comes after the rename.
                 if shelf.read("file") != old {
                     shelf.run("git coppice verify file");
                 }

@@ -4,16 +4,16 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::PathBuf;
 
-use crate::common::{Folder, Sandbox};
+use crate::common::{Dir, Sandbox};
 
 pub const COMMITS: usize = 16;
 
 /// A packed repository named `repo`, with a tag and a second branch.
-pub fn history() -> Folder {
+pub fn history() -> Dir {
     history_with(&Sandbox::new(), "")
 }
 
-pub fn history_with(sandbox: &Sandbox, init_options: &str) -> Folder {
+pub fn history_with(sandbox: &Sandbox, init_options: &str) -> Dir {
     sandbox.root().run(&format!("git init -q {init_options} repo"));
     let repo = sandbox.root().join("repo");
     repo.grow(0..COMMITS);
@@ -26,7 +26,7 @@ pub fn history_with(sandbox: &Sandbox, init_options: &str) -> Folder {
 }
 
 /// A history with nothing left outside the store, and its objects.
-pub fn repacked() -> (Folder, Dump) {
+pub fn repacked() -> (Dir, Dump) {
     let repo = history();
     let dump = repo.dump();
     repo.repack("--keep none");
@@ -41,7 +41,7 @@ pub struct Dump {
 
 impl Dump {
     #[track_caller]
-    pub fn assert_read_by(&self, repo: &Folder) {
+    pub fn assert_read_by(&self, repo: &Dir) {
         let list = repo.sandbox.root().path.join("ids");
         fs::write(&list, &self.ids).unwrap();
         let read = repo.bytes(&format!("{READ} <'{}'", list.display()));
@@ -52,7 +52,7 @@ impl Dump {
 const READ: &str = "git --no-replace-objects cat-file --batch";
 const LIST: &str = "git cat-file --batch-all-objects --batch-check='%(objectname)'";
 
-impl Folder {
+impl Dir {
     /// Repacks, which must be worth it, and returns what was said.
     #[track_caller]
     pub fn repack(&self, options: &str) -> String {
@@ -70,9 +70,9 @@ impl Folder {
         self.run(LIST)
     }
 
-    /// A mirror of the archive at this address, beside this folder.
+    /// A mirror of the archive at this address, beside this directory.
     #[track_caller]
-    pub fn restore(&self, address: &str) -> Folder {
+    pub fn restore(&self, address: &str) -> Dir {
         self.run(&format!(
             "rm -rf ../mirror; git clone -q --mirror 'coppice::{address}' ../mirror"
         ));
@@ -89,13 +89,13 @@ impl Folder {
         self.run(script).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
     }
 
-    pub fn copy_to(&self, name: &str) -> Folder {
+    pub fn copy_to(&self, name: &str) -> Dir {
         let root = self.sandbox.root();
         root.run(&format!("rm -rf '{name}'; cp -a '{}' '{name}'", self.path.display()));
         root.join(name)
     }
 
-    pub fn objects(&self) -> Folder {
+    pub fn objects(&self) -> Dir {
         self.join(if self.path.join(".git").exists() { ".git/objects" } else { "objects" })
     }
 

@@ -1,13 +1,13 @@
 //! Repositories that borrow objects through alternates.
 
-use crate::common::Folder;
+use crate::common::Dir;
 use crate::fixture::{COMMITS, Dump, history};
 
 const OWN: std::ops::Range<usize> = COMMITS..COMMITS + 10;
 const LIST: &str = "git rev-list --objects --all --no-object-names | sort";
 
 /// A fork with commits of its own, and all that it can read.
-fn fork_of(lender: &Folder) -> (Folder, Dump) {
+fn fork_of(lender: &Dir) -> (Dir, Dump) {
     lender.run("git clone -q --shared . ../fork");
     let fork = lender.sandbox.root().join("fork");
     fork.grow(OWN);
@@ -132,7 +132,7 @@ fn a_fork_with_a_work_tree_passes_fsck_once_it_is_connected_and_hears_of_its_len
 const GC: &str = "git gc -q --prune=now";
 
 /// A repacked lender that has given up a stored branch, and that branch's history.
-fn lender_with_dropped_topic() -> (Folder, String) {
+fn lender_with_dropped_topic() -> (Dir, String) {
     let lender = history();
     lender.run("git checkout -qb topic; echo topic >work; git add work; git commit -qm Topic");
     let log =

@@ -1,7 +1,7 @@
 //! Archives and repositories which every build must open whole, or refuse as listed.
 //! The files never change.
 
-use crate::common::{Folder, Sandbox};
+use crate::common::{Dir, Sandbox};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 const LIST: &str =
@@ -9,8 +9,8 @@ const LIST: &str =
 /// Far below what any of the declared sizes would take: kilobytes of memory, seconds of work.
 const CAPS: &str = "ulimit -d 400000; ulimit -t 20; export RAYON_NUM_THREADS=2";
 
-/// A folder with the golden files of `package`.
-fn golden(package: &str) -> Folder {
+/// A directory with the golden files of `package`.
+fn golden(package: &str) -> Dir {
     let root = Sandbox::new().root();
     let from = format!("{ROOT}/{package}/tests/golden/.");
     assert!(
@@ -20,7 +20,7 @@ fn golden(package: &str) -> Folder {
 }
 
 /// Each damaged file's name, and what must be said of it.
-fn refusals(root: &Folder) -> Vec<(String, String)> {
+fn refusals(root: &Dir) -> Vec<(String, String)> {
     let list = root.run("cat refused.txt");
     assert_eq!(list.lines().count(), root.run("ls refused").lines().count());
     let pairs = list.lines().map(|line| line.split_once(' ').unwrap());

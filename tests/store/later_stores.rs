@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use crate::common::{Folder, SMALL_BLOCKS, noise};
+use crate::common::{Dir, SMALL_BLOCKS, noise};
 use crate::fixture::history;
 
 /// A repository with three stores, the largest first, and its plain twin.
-fn with_three_stores() -> (Folder, Vec<PathBuf>, Folder) {
+fn with_three_stores() -> (Dir, Vec<PathBuf>, Dir) {
     let twin = history();
     twin.write("large.bin", noise(3, 50_000));
     twin.commit("Large");

@@ -2,11 +2,11 @@
 
 use std::os::unix::fs::PermissionsExt;
 
-use crate::common::{Folder, Sandbox};
+use crate::common::{Dir, Sandbox};
 use crate::fixture::{COMMITS, history, history_with, repacked};
 
 #[track_caller]
-fn assert_round_trip(repo: &Folder) {
+fn assert_round_trip(repo: &Dir) {
     let dump = repo.dump();
     repo.repack("--keep none");
     repo.assert_sound();

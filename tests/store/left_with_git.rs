@@ -1,10 +1,10 @@
 //! What stays readable without the helper, and what stays git's to expire.
 
-use crate::common::{Folder, rust_source};
+use crate::common::{Dir, rust_source};
 use crate::fixture::{COMMITS, history};
 
 #[track_caller]
-fn assert_same_without_helper(repo: &Folder, script: &str) {
+fn assert_same_without_helper(repo: &Dir, script: &str) {
     let expected = repo.run(script);
     repo.repack("--keep none");
     for housekeeping in ["true", "git gc -q --prune=now; git coppice repack --keep none"] {

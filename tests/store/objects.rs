@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use crate::common::{Folder, Sandbox, noise, rust_source};
+use crate::common::{Dir, Sandbox, noise, rust_source};
 use crate::fixture::{COMMITS, history};
 
 /// Stores bytes as they are, and returns their id.
-fn put(repo: &Folder, kind: &str, data: &[u8]) -> String {
+fn put(repo: &Dir, kind: &str, data: &[u8]) -> String {
     repo.write("../object", data);
     repo.run(&format!("git hash-object -w --literally -t {kind} ../object")).trim().to_owned()
 }
@@ -18,7 +18,7 @@ fn entry(label: &[u8], id: &str) -> Vec<u8> {
 
 /// Nothing was set aside as incomplete.
 #[track_caller]
-fn assert_all_promised(repo: &Folder) {
+fn assert_all_promised(repo: &Dir) {
     let is_marked =
         |pack: &PathBuf| ["keep", "promisor"].iter().any(|it| pack.with_extension(it).exists());
     assert!(repo.object_files("pack").iter().all(is_marked));
@@ -26,7 +26,7 @@ fn assert_all_promised(repo: &Folder) {
 
 /// Through an archive, a store and `unpack`.
 #[track_caller]
-fn assert_same_bytes_back(repo: &Folder) {
+fn assert_same_bytes_back(repo: &Dir) {
     let dump = repo.dump();
     repo.run("git coppice archive ../file; git clone -q --mirror coppice::../file ../restored");
     dump.assert_read_by(&repo.sandbox.root().join("restored"));
@@ -41,10 +41,10 @@ fn assert_same_bytes_back(repo: &Folder) {
 fn odd_objects_come_back_the_same() {
     let repo = history();
     let id = |name: &str| repo.run(&format!("git rev-parse {name}")).trim().to_owned();
-    let (blob, folder, head) = (id("HEAD:README"), id("HEAD:src"), id("HEAD"));
+    let (blob, dir, head) = (id("HEAD:README"), id("HEAD:src"), id("HEAD"));
     let entries = [
         entry(b"100644 z", &blob),
-        entry(b"040000 padded", &folder),
+        entry(b"040000 padded", &dir),
         entry(b"100664 a \xff\n", &put(&repo, "blob", b"")),
         entry(b"160000 module", &"12".repeat(20)),
         entry(b"160000 own", &head),
@@ -210,7 +210,7 @@ fn a_path_may_be_longer_than_the_system_allows() {
 }
 
 #[test]
-fn a_folder_that_is_suddenly_large_after_many_versions_is_stored() {
+fn a_directory_that_is_suddenly_large_after_many_versions_is_stored() {
     let repo = Sandbox::new().init("repo");
     let commit = "commit refs/heads/main\ncommitter T <t@example.invalid> 1 +0000\ndata 0\n";
     let version = |n| format!("{commit}M 644 inline data/index\ndata <<END\n{n}\nEND\n");

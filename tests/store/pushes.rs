@@ -1,10 +1,10 @@
 //! Pushes into a repacked repository, whose packs lean on objects that it has.
 
-use crate::common::Folder;
+use crate::common::Dir;
 use crate::fixture::history;
 
 /// A client, and a bare copy of it named `server`.
-fn client_and_server(options: &str) -> (Folder, Folder) {
+fn client_and_server(options: &str) -> (Dir, Dir) {
     let client = history();
     let server = client.sandbox.clone_from(&client, "--bare", "server");
     server.repack(options);

@@ -3,7 +3,7 @@
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, Stdio};
 
-use crate::common::{Folder, rust_source};
+use crate::common::{Dir, rust_source};
 use crate::fixture::{COMMITS, history, repacked};
 
 /// By then `git repack` has copied the promisor packs, and has yet to install the copy.
@@ -13,7 +13,7 @@ struct CatFile(Child);
 
 impl CatFile {
     /// It has read its configuration, and every pack's index, when this returns.
-    fn start(repo: &Folder) -> CatFile {
+    fn start(repo: &Dir) -> CatFile {
         let mut command = repo.shell("exec timeout 60 git cat-file --batch-check 9>&- 2>/dev/null");
         let mut cat_file =
             CatFile(command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap());
@@ -42,7 +42,7 @@ impl Drop for CatFile {
 }
 
 /// A repacked history whose branch `topic` was stored and then deleted, and a plain copy with it.
-fn with_dropped_topic() -> (Folder, Folder) {
+fn with_dropped_topic() -> (Dir, Dir) {
     let repo = history();
     repo.run("git checkout -qb topic");
     repo.write("topic/work.rs", rust_source(77, 20));
@@ -259,7 +259,7 @@ fn a_promisor_pack_that_no_store_answers_for_is_reported_and_mended() {
 
 #[cfg(debug_assertions)]
 #[test]
-fn the_packs_folder_is_synced_between_removing_packs_and_removing_a_store() {
+fn the_packs_directory_is_synced_between_removing_packs_and_removing_a_store() {
     let (cold, _) = with_dropped_topic();
     for command in ["repack --prune", "unpack"] {
         let repo = cold.copy_to("traced");

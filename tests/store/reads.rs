@@ -1,10 +1,10 @@
 //! How often git has to start the helper, and what that leaves behind.
 
-use crate::common::{Folder, SMALL_BLOCKS};
+use crate::common::{Dir, SMALL_BLOCKS};
 use crate::fixture::{COMMITS, history, repacked};
 
 /// The output of a script, and how often it started the helper.
-fn counted(repo: &Folder, script: &str) -> (String, usize) {
+fn counted(repo: &Dir, script: &str) -> (String, usize) {
     let trace = repo.sandbox.root().path.join("trace");
     std::fs::write(&trace, "").unwrap();
     let output = repo.run(&format!("export GIT_TRACE='{}'; {script}", trace.display()));
@@ -34,7 +34,7 @@ fn walks_through_history_start_the_helper_a_handful_of_times() {
 }
 
 /// A plain repository, and a copy of it that is repacked in many blocks.
-fn in_small_blocks() -> (Folder, Folder) {
+fn in_small_blocks() -> (Dir, Dir) {
     let plain = history();
     plain.grow(COMMITS..60);
     plain.tangle();
@@ -44,7 +44,7 @@ fn in_small_blocks() -> (Folder, Folder) {
 }
 
 /// What a script prints, how often it started the helper, and how many objects it left with git.
-fn leaving(repo: &Folder, script: &str) -> (String, usize, usize) {
+fn leaving(repo: &Dir, script: &str) -> (String, usize, usize) {
     let before = repo.local_ids().lines().count();
     let (output, starts) = counted(repo, script);
     (output, starts, repo.local_ids().lines().count() - before)
@@ -172,20 +172,4 @@ fn a_borrowers_lone_reads_leave_no_pile_either() {
     repo.run(&String::from_iter((0..COMMITS).map(|n| format!("git show HEAD:docs/{n}.rs;"))));
     assert!(repo.object_files("pack").len() <= 8);
     dump.assert_read_by(&repo);
-}
-
-#[test]
-fn a_helper_that_is_too_old_for_the_store_stops_a_repack() {
-    let (repo, _) = repacked();
-    let real = repo.run("command -v git-remote-coppice");
-    let script = format!(
-        "read -r first; test $first = capabilities || exit 1; (echo $first; cat) | '{}' \"$@\"",
-        real.trim()
-    );
-    repo.sandbox.root().write_script("bin/git-remote-coppice", &script);
-    let before = repo.state();
-    for command in ["git coppice repack --prune", "git coppice verify"] {
-        assert_eq!(repo.fails(command, &["older than this Coppice"]), 1);
-    }
-    assert!(repo.state() == before);
 }

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use crate::common::Folder;
+use crate::common::Dir;
 use crate::fixture::{COMMITS, history};
 
-/// The folder above `all`, which has a work tree with a linked one, a lender with two generations of
+/// The directory above `all`, which has a work tree with a linked one, a lender with two generations of
 /// forks, and an empty repository.
-fn fleet() -> Folder {
+fn many_repositories() -> Dir {
     let root = history().sandbox.root();
     root.run(
         "mkdir -p all/deep/er; mv repo all/work; cd all; git -C work worktree add -q ../linked side
@@ -22,7 +22,7 @@ fn fleet() -> Folder {
 const NAMES: [&str; 5] = ["deep/er/clone", "deep/fork.git", "empty.git", "up.git", "work"];
 
 /// Each line by its path, and the exit code.
-fn report(root: &Folder, command: &str) -> (BTreeMap<String, Value>, i32) {
+fn report(root: &Dir, command: &str) -> (BTreeMap<String, Value>, i32) {
     let output = root.attempt(&format!("git-coppice {command} --json"));
     let lines = String::from_utf8(output.stdout).unwrap();
     let lines = lines.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
@@ -31,7 +31,7 @@ fn report(root: &Folder, command: &str) -> (BTreeMap<String, Value>, i32) {
 }
 
 #[track_caller]
-fn done(root: &Folder, command: &str) -> Vec<String> {
+fn done(root: &Dir, command: &str) -> Vec<String> {
     let (lines, code) = report(root, command);
     assert_eq!(code, 0, "{lines:#?}");
     lines.into_iter().filter(|(_, line)| line["status"] == "done").map(|it| it.0).collect()
@@ -39,7 +39,7 @@ fn done(root: &Folder, command: &str) -> Vec<String> {
 
 #[test]
 fn borrowers_are_connected_before_their_lender_is_repacked_and_all_is_undone() {
-    let root = fleet();
+    let root = many_repositories();
     let dump = root.join("all/up.git").dump();
     let (lines, code) = report(&root, "repack --keep none --recursive all");
     assert_eq!(
@@ -69,7 +69,7 @@ fn borrowers_are_connected_before_their_lender_is_repacked_and_all_is_undone() {
 
 #[test]
 fn a_backup_mends_its_archive_and_asks_for_no_repair() {
-    let root = fleet();
+    let root = many_repositories();
     done(&root, "archive --recursive all backup");
     root.run("printf spoilt | dd of=backup/up.git.coppice bs=1 seek=300 conv=notrunc");
     let (lines, _) = report(&root, "archive --recursive all backup");
@@ -80,7 +80,7 @@ fn a_backup_mends_its_archive_and_asks_for_no_repair() {
 
 #[test]
 fn a_second_run_starts_no_git_and_a_change_is_seen() {
-    let root = fleet();
+    let root = many_repositories();
     let commands = ["repack --keep none", "archive backup", "verify"]
         .map(|it| format!("{it} --recursive all"));
     commands.iter().for_each(|command| assert!(!done(&root, command).is_empty()));
@@ -104,7 +104,7 @@ fn a_second_run_starts_no_git_and_a_change_is_seen() {
 
 #[test]
 fn damage_is_found_though_names_and_dates_are_as_before() {
-    let root = fleet();
+    let root = many_repositories();
     root.run("git coppice repack --keep none --recursive all; git coppice archive --recursive all all/backup");
     assert_eq!(done(&root, "verify --recursive all").len(), 10);
     let store = root.join("all/work").object_files("store").remove(0);
@@ -118,7 +118,7 @@ fn damage_is_found_though_names_and_dates_are_as_before() {
 
 #[test]
 fn a_bad_repository_stops_no_other_and_is_not_taken_for_the_one_around_it() {
-    let root = fleet();
+    let root = many_repositories();
     root.run("git init -q --bare all/work/headless.git; rm all/work/headless.git/HEAD; mkdir -p all/hollow/.git");
     for command in ["repack", "archive backup", "verify", "unpack"] {
         let (mut lines, code) = report(&root, &format!("{command} --recursive all --jobs 3"));
@@ -134,11 +134,11 @@ fn a_bad_repository_stops_no_other_and_is_not_taken_for_the_one_around_it() {
 }
 
 #[test]
-fn shards_cover_the_folder_once_wherever_it_is_and_keep_a_family_together() {
-    let root = fleet();
+fn shards_cover_the_directory_once_wherever_it_is_and_keep_a_family_together() {
+    let root = many_repositories();
     root.run("for n in 1 2 3 4 5 6 7 8; do git init -q --bare --template= all/$n.git; done; ln -s all elsewhere");
-    let shard = |folder, number| {
-        let lines = report(&root, &format!("unpack --recursive {folder} --shard {number}/3")).0;
+    let shard = |dir, number| {
+        let lines = report(&root, &format!("unpack --recursive {dir} --shard {number}/3")).0;
         Vec::from_iter(lines.into_keys().map(|path| path.replace("elsewhere/", "")))
     };
     let shards = [1, 2, 3].map(|number| shard("all", number));
@@ -155,7 +155,7 @@ fn shards_cover_the_folder_once_wherever_it_is_and_keep_a_family_together() {
 #[test]
 #[cfg(debug_assertions)]
 fn a_killed_run_is_finished_by_the_next() {
-    let root = fleet();
+    let root = many_repositories();
     root.run("rm -rf all/work all/linked");
     let dump = root.join("all/up.git").dump();
     let command = "git-coppice repack --keep none --recursive all --jobs 1";
@@ -173,7 +173,7 @@ fn a_killed_run_is_finished_by_the_next() {
 
 #[test]
 fn the_job_array_script_takes_its_tasks_shard_and_refuses_an_array_with_gaps() {
-    let root = fleet();
+    let root = many_repositories();
     let task = |number: usize, first: usize, settings: &str| {
         format!(
             "SLURM_ARRAY_TASK_ID={number} SLURM_ARRAY_TASK_MIN={first} SLURM_ARRAY_TASK_MAX=2 \
@@ -219,7 +219,7 @@ fn a_link_to_an_archive_or_to_nothing_is_named() {
 }
 
 #[test]
-fn every_shard_fails_on_a_folder_that_it_cannot_read() {
+fn every_shard_fails_on_a_directory_that_it_cannot_read() {
     let root = history().sandbox.root();
     // Even root cannot open a path this long.
     root.run(&format!("mkdir -p all/{}", format!("{}/", "x".repeat(200)).repeat(22)));

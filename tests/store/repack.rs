@@ -132,7 +132,7 @@ fn unpack_leaves_a_plain_repository_alone() {
 }
 
 #[test]
-fn a_folder_that_is_no_repository_is_refused() {
+fn a_directory_that_is_no_repository_is_refused() {
     let root = Sandbox::new().root();
     for command in ["repack", "unpack", "archive file", "verify", "stats"] {
         assert_eq!(root.fails(&format!("git coppice {command}"), &["repository"]), 1);

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::common::{Folder, SMALL_BLOCKS, noise};
+use crate::common::{Dir, SMALL_BLOCKS, noise};
 use crate::fixture::{COMMITS, history, repacked};
 
 const SECTOR: usize = 4096;
@@ -90,7 +90,7 @@ fn the_amount_of_parity_is_the_users_and_is_kept() {
 }
 
 /// Adds a file that does not compress, and so is there to be found.
-fn add_large_file(repo: &Folder) -> String {
+fn add_large_file(repo: &Dir) -> String {
     repo.write("large.bin", noise(3, 60_000));
     repo.commit("Large");
     repo.run("git rev-parse HEAD:large.bin").trim().into()
@@ -199,7 +199,7 @@ fn a_damaged_index_of_gits_keeps_no_store_from_being_mended() {
 }
 
 /// Stores a large file, destroys it, and returns its id.
-fn damage_past_parity(repo: &Folder) -> String {
+fn damage_past_parity(repo: &Dir) -> String {
     let blob = add_large_file(repo);
     repo.run(&format!("{SMALL_BLOCKS} git coppice repack --keep none"));
     repo.edit(&repo.object_files("store")[0], |bytes| destroy_large_file(bytes));

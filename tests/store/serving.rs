@@ -1,12 +1,12 @@
 //! Clones and fetches from a repacked repository, through `install --server`.
 
-use crate::common::{Folder, SMALL_BLOCKS};
+use crate::common::{Dir, SMALL_BLOCKS};
 use crate::fixture::{COMMITS, history};
 
 const LIST: &str = "git for-each-ref; git rev-list --all --objects --missing=print | sort";
 
 /// A work tree, beside `plain` and `server`, which are bare copies of it.
-fn served() -> Folder {
+fn served() -> Dir {
     let repo = history();
     repo.grow(COMMITS..40);
     repo.tangle();
@@ -17,9 +17,9 @@ fn served() -> Folder {
     repo
 }
 
-/// Runs `script` with `$URL` as each of the two, in a folder of its own, and git alone on `PATH`.
+/// Runs `script` with `$URL` as each of the two, in a directory of its own, and git alone on `PATH`.
 #[track_caller]
-fn assert_same_as_plain(repo: &Folder, script: &str) {
+fn assert_same_as_plain(repo: &Dir, script: &str) {
     let (root, server) = (repo.sandbox.root(), repo.sandbox.root().join("server"));
     let before = server.files();
     let [plain, served] = ["plain", "server"].map(|name| {

@@ -1,6 +1,6 @@
 //! Archives that are appended to.
 
-use crate::common::{Folder, SMALL_BLOCKS, Sandbox, noise};
+use crate::common::{Dir, SMALL_BLOCKS, Sandbox, noise};
 use crate::fixture::{COMMITS, history, history_with};
 
 const APPEND: &str = "git coppice archive --append ../file";
@@ -8,13 +8,13 @@ const FORGET: &str = "git reflog expire --expire=now --all; git gc -q --prune=no
 
 /// How many objects that adds, and how many bytes.
 #[track_caller]
-fn append(repo: &Folder, options: &str) -> (u64, usize) {
+fn append(repo: &Dir, options: &str) -> (u64, usize) {
     let before = repo.read("../file").len();
     let line = repo.json(&format!("{APPEND} --json {options}")).remove(0);
     (line["objects"].as_u64().unwrap(), repo.read("../file").len() - before)
 }
 
-fn count(repo: &Folder) -> u64 {
+fn count(repo: &Dir) -> u64 {
     repo.local_ids().lines().count() as u64
 }
 
@@ -71,7 +71,7 @@ fn nothing_is_stored_twice_even_if_the_repository_has_forgotten_the_earlier_tips
         let twin = repo.copy_to("twin");
         repo.run(&format!("{APPEND}; git reset -q --hard main~6; git branch -D side; {FORGET}"));
         let added =
-            |repo: &Folder| repo.json(&format!("{cache} {APPEND} --json"))[0]["objects"].clone();
+            |repo: &Dir| repo.json(&format!("{cache} {APPEND} --json"))[0]["objects"].clone();
         assert_eq!(added(&repo), 0);
         repo.run("git commit -q --amend -m Reworded");
         assert_eq!(added(&repo), 1);

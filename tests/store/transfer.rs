@@ -1,6 +1,6 @@
 //! History on its way into and out of a repacked repository.
 
-use crate::common::Folder;
+use crate::common::Dir;
 use crate::fixture::{COMMITS, history, repacked};
 
 /// A commit whose trees are new, but point at blobs and subtrees that only old commits use.
@@ -9,7 +9,7 @@ const REUSE: &str = "
     git update-index --add --cacheinfo 100644,$(git rev-parse v1~5:README),old/README
     git checkout-index -af; echo new >>old/part0/mod.rs; git commit -qam Reuse";
 
-fn repacked_mirror(origin: &Folder) -> Folder {
+fn repacked_mirror(origin: &Dir) -> Dir {
     let mirror = origin.sandbox.clone_from(origin, "--mirror", "mirror");
     mirror.repack("--keep none");
     mirror

@@ -1,6 +1,6 @@
 //! Archives and repositories from someone else, and odd addresses. The oracle is git's own clone.
 
-use crate::common::{Folder, Sandbox};
+use crate::common::{Dir, Sandbox};
 use crate::fixture::{history, repacked};
 
 /// Prints the id of a commit whose tree has one entry, `$1`, which holds a file.
@@ -10,7 +10,7 @@ const COMMIT_WITH: &str = r#"commit_with() {
 }"#;
 
 /// Whether a clone succeeds: by git's own transport, from an archive, and from the repository.
-fn clones(repo: &Folder, options: &str) -> [bool; 3] {
+fn clones(repo: &Dir, options: &str) -> [bool; 3] {
     let root = repo.sandbox.root();
     ["--no-local repo", "coppice::file", "coppice::repo"].map(|source| {
         let clone = root.attempt(&format!("rm -rf clone; git {options} clone -q {source} clone"));

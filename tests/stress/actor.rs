@@ -61,7 +61,7 @@ impl Actor {
         Actor { name: name.into(), script: script.into(), start, ..Actor::default() }
     }
 
-    /// `marks` is a folder in which the round's actors show how far they are.
+    /// `marks` is a directory in which the round's actors show how far they are.
     pub fn command(&self, world: &World, marks: &Path, place: usize) -> Command {
         let mut command = world.shell(&format!("exec 2>&1; {}", self.script));
         world.interpose(&mut command);

@@ -4,7 +4,7 @@ use std::env;
 use std::process::Command;
 
 use crate::actor::Dice;
-use crate::common::{Folder, Sandbox, rust_source};
+use crate::common::{Dir, Sandbox, rust_source};
 
 /// Sleeps for so many twentieths of a second, or until another actor has ended.
 const STALL: &str = r#"stall() {
@@ -37,7 +37,7 @@ const COPY: &str =
 pub const TIMED_OUT: i32 = 124;
 
 pub struct World {
-    pub repo: Folder,
+    pub repo: Dir,
     pub is_bare: bool,
     pub has_fuse: bool,
     /// The objects of the tag `base`, which nothing ever drops.

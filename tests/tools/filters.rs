@@ -84,7 +84,7 @@ fn filter_repo_removes_a_secret_after_an_export() {
 
 #[test]
 #[ignore = "needs git-filter-repo"]
-fn a_folder_that_filter_repo_splits_off_fails_verify_and_push() {
+fn a_directory_that_filter_repo_splits_off_fails_verify_and_push() {
     let repository = Twins::new().filtered;
     repository.run(
         "git filter-repo --quiet --force --subdirectory-filter src; git init -q --bare ../server",

@@ -1,6 +1,6 @@
 //! Git LFS, which reads git's files by itself.
 
-use crate::common::Folder;
+use crate::common::Dir;
 use crate::history;
 
 const SET_UP: &str = "git lfs install --local; git init -q --bare ../origin
@@ -8,7 +8,7 @@ const SET_UP: &str = "git lfs install --local; git init -q --bare ../origin
 const ADD_FILES: &str = "git lfs track '*.bin'
      for n in 1 2 3; do echo $n >large.bin; git add .; git commit -qm Large; done";
 
-fn repack(repo: &Folder) {
+fn repack(repo: &Dir) {
     repo.run("git coppice repack --keep none; git gc -q --prune=now; ls .git/objects/coppice/*");
 }
 

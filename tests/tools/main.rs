@@ -15,15 +15,16 @@ mod clients;
 mod filters;
 mod hook_managers;
 mod lfs;
+mod manual;
 #[cfg(all(target_os = "linux", feature = "mount"))]
 mod mount;
 mod patches;
 mod servers;
 mod users;
 
-use common::{Folder, Sandbox};
+use common::{Dir, Sandbox};
 
-fn history(init_options: &str) -> Folder {
+fn history(init_options: &str) -> Dir {
     let sandbox = Sandbox::new();
     sandbox.root().run(&format!("git init -q {init_options} repo"));
     let repo = sandbox.root().join("repo");

@@ -3,7 +3,7 @@
 use std::net::{TcpListener, TcpStream};
 use std::process::{Child, Stdio};
 
-use crate::common::{Folder, eventually};
+use crate::common::{Dir, eventually};
 use crate::history;
 
 /// Runs `git http-backend` for each request, as a web server would.
@@ -23,19 +23,19 @@ http.server.HTTPServer(("127.0.0.1", int(sys.argv[1])), Handler).serve_forever()
 "#;
 
 pub struct Daemon {
-    /// Of the folder that it serves.
+    /// Of the directory that it serves.
     pub url: String,
     process: Child,
 }
 
 impl Daemon {
     /// `script` and `url` have `@port` in place of a free one.
-    fn start(folder: &Folder, script: &str, url: &str) -> Daemon {
+    fn start(dir: &Dir, script: &str, url: &str) -> Daemon {
         let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
         let [script, url] =
             [script, url].map(|it| it.replace("@port", &address.port().to_string()));
-        let mut command = folder.sandbox.root().shell(&script);
-        command.env("SERVED", &folder.path).env("CGI_SERVER", CGI_SERVER);
+        let mut command = dir.sandbox.root().shell(&script);
+        command.env("SERVED", &dir.path).env("CGI_SERVER", CGI_SERVER);
         let mut daemon = Daemon { url, process: command.stdout(Stdio::null()).spawn().unwrap() };
         eventually("the server listened", || {
             assert_eq!(daemon.process.try_wait().unwrap(), None, "`{script}` ended");
@@ -44,21 +44,21 @@ impl Daemon {
         daemon
     }
 
-    pub fn git(folder: &Folder) -> Daemon {
+    pub fn git(dir: &Dir) -> Daemon {
         let options = r#"--listen=127.0.0.1 --port=@port --export-all --base-path="$SERVED""#;
         let script = format!(r#"exec "$(git --exec-path)/git-daemon" {options}"#);
-        Daemon::start(folder, &script, "git://127.0.0.1:@port")
+        Daemon::start(dir, &script, "git://127.0.0.1:@port")
     }
 }
 
-pub fn http_backend(folder: &Folder) -> Daemon {
+pub fn http_backend(dir: &Dir) -> Daemon {
     let script = r#"export GIT_PROJECT_ROOT="$SERVED" GIT_HTTP_EXPORT_ALL=1; exec python3 -c "$CGI_SERVER" @port"#;
-    Daemon::start(folder, script, "http://127.0.0.1:@port")
+    Daemon::start(dir, script, "http://127.0.0.1:@port")
 }
 
 /// Its sessions have git on `PATH`, and no Coppice.
-fn sshd(folder: &Folder) -> Daemon {
-    let root = folder.sandbox.root();
+fn sshd(dir: &Dir) -> Daemon {
+    let root = dir.sandbox.root();
     root.run(
         r#"mkdir -p /run/sshd; for key in host user; do ssh-keygen -q -t ed25519 -N '' -f $key; done
            echo "* $(cat host.pub)" >known
@@ -68,7 +68,7 @@ fn sshd(folder: &Folder) -> Daemon {
         -o PidFile=none -o StrictModes=no -o AuthorizedKeysFile=$PWD/user.pub -o PasswordAuthentication=no \
         -o KbdInteractiveAuthentication=no -o UsePAM=yes -o "SetEnv=HOME=$HOME GIT_CONFIG_NOSYSTEM=1" \
         -o "ForceCommand=PATH=$(git --exec-path); exec git shell -c \"\$SSH_ORIGINAL_COMMAND\"""#;
-    Daemon::start(folder, script, &format!("ssh://127.0.0.1:@port{}", folder.path.display()))
+    Daemon::start(dir, script, &format!("ssh://127.0.0.1:@port{}", dir.path.display()))
 }
 
 impl Drop for Daemon {

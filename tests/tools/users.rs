@@ -1,6 +1,6 @@
 //! Repositories that root and other users work in.
 
-use crate::common::{Folder, PROGRAM, eventually};
+use crate::common::{Dir, PROGRAM, eventually};
 use crate::history;
 
 pub const OWNER: u32 = 65534;
@@ -8,7 +8,7 @@ pub const MEMBER: u32 = 65533;
 pub const STRANGER: u32 = 65532;
 
 /// A repository of [`OWNER`]'s, in a sandbox that others can use.
-fn owned(init_options: &str) -> Folder {
+fn owned(init_options: &str) -> Dir {
     let repo = history(init_options);
     open_up(&repo);
     repo.run(&format!("chown -R {OWNER}:{OWNER} ."));
@@ -16,7 +16,7 @@ fn owned(init_options: &str) -> Folder {
 }
 
 /// Lets other users into the sandbox of `repo`, and run Coppice there.
-pub fn open_up(repo: &Folder) {
+pub fn open_up(repo: &Dir) {
     repo.run(&format!(
         "cp '{PROGRAM}' \"$(dirname '{PROGRAM}')/git-remote-coppice\" ../bin; chmod 755 ..
          git config --global safe.directory '*'"
@@ -30,7 +30,7 @@ pub fn run_as(user: u32, script: &str) -> String {
 }
 
 #[track_caller]
-fn assert_all_owners(repo: &Folder, after: &str) {
+fn assert_all_owners(repo: &Dir, after: &str) {
     let others = repo.run(&format!("find . ! -user {OWNER} -o ! -group {OWNER} -o ! -perm -u+r"));
     assert_eq!(others, "", "after `{after}`");
 }
@@ -43,7 +43,7 @@ fn whatever_root_writes_is_the_owners() {
     }
 }
 
-fn root_works_in(repo: &Folder, sharing: &str) {
+fn root_works_in(repo: &Dir, sharing: &str) {
     let expected = repo.run("git log -p");
     // Maintenance is due at the first read, on every git.
     let settings = format!(

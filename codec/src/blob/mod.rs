@@ -34,7 +34,6 @@ pub fn encode(
 
 /// The most bytes that a blob may take, not counting its padding of zeros.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub struct Room {
     /// In short segments, which make an edit cheap.
     pub fine: usize,
@@ -45,7 +44,7 @@ pub struct Room {
 }
 
 impl Room {
-    /// The same for every form.
+    /// Gives every form this many bytes.
     pub fn new(bytes: usize) -> Self {
         Self { fine: bytes, coarse: bytes, bulk: bytes }
     }
@@ -104,5 +103,30 @@ fn decode_body_v1(mut reader: Reader, length: usize, model: Option<&Model>) -> R
         SEGMENTED_BLOB => segments::decode(reader, length, model),
         WHOLE_BLOB => block::decode(reader.0, length, model),
         _ => Err(Error::Damaged("its form is unknown")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::class::tests::class_named;
+    use crate::{Codec, Model, SampleFile};
+
+    #[test]
+    fn classes_round_trip_through_a_model_of_others() {
+        let classes = Vec::from_iter(
+            (0..30).map(|n| (format!("{n}.class"), class_named(&format!("Shelf{n}")))),
+        );
+        let files = Vec::from_iter(classes.iter().map(|(path, content)| SampleFile {
+            path: path.as_bytes(),
+            language: None,
+            content,
+        }));
+        let model = Model::open(vec![Model::train(&files, None).unwrap()], None).unwrap();
+        let class = class_named("Other");
+        let encoded = super::encode(&class, None, Some(&model)).unwrap();
+        assert_eq!(
+            (encoded.codec, super::decode(&encoded.bytes, Some(&model)).unwrap()),
+            (Codec::Tree, class)
+        );
     }
 }

@@ -8,8 +8,8 @@ use super::MAGIC;
 use super::layout::{self, Part, Transcoder, wrap};
 use super::opcodes::NAMES;
 use super::pool::{self, Constant};
-use super::scan::Words;
 use crate::frozen::classes::{POOL_ORDERINGS, UTF8};
+use crate::syntax::listing::Words;
 
 const POOL_LIMIT: usize = u16::MAX as usize;
 

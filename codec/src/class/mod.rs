@@ -11,12 +11,10 @@ mod mining;
 mod opcodes;
 pub(crate) mod patterns;
 mod pool;
-mod scan;
 
 use std::ops::Range;
 
 pub(crate) use mining::{Generality, mine};
-pub(crate) use scan::leaves;
 
 pub(crate) const MAGIC: [u8; 4] = [0xCA, 0xFE, 0xBA, 0xBE];
 /// Java 1.1 to 26. A later version may hold what no listing can say.
@@ -43,14 +41,13 @@ pub(crate) fn assemble(listing: &[u8]) -> Option<Vec<u8>> {
 }
 
 #[cfg(test)]
-mod tests {
+pub(crate) mod tests {
     use super::*;
-    use crate::{Codec, Model, Options, SampleFile, blob, decode, encode};
 
     /// What javac made of a small class of our own.
     const LISTING: &str = include_str!("../../assets/priming/class.txt");
 
-    fn class_named(name: &str) -> Vec<u8> {
+    pub fn class_named(name: &str) -> Vec<u8> {
         assemble(LISTING.replace("Registry", name).as_bytes()).unwrap()
     }
 
@@ -70,21 +67,6 @@ mod tests {
             assert!(list(&class[..offset]).is_none());
         }
         assert!((100..class.len() / 7).contains(&listed), "{listed}");
-    }
-
-    #[test]
-    fn a_malformed_class_or_an_unknown_version_falls_back() {
-        let class = class_named("Shelf");
-        let future = [&class[..7], &[200], &class[8..]].concat();
-        for (content, codec) in
-            [(&class[..], Codec::Tree), (&future, Codec::Ppm), (&class[..2000], Codec::Ppm)]
-        {
-            let encoded = encode(content, &Options::default()).unwrap();
-            assert_eq!(
-                (encoded.codec, &decode(&encoded.bytes, None).unwrap()[..]),
-                (codec, content)
-            );
-        }
     }
 
     #[test]
@@ -112,24 +94,5 @@ mod tests {
             assert!(short.len() < text.len());
             assert_eq!(patterns::expand(&short, &open).unwrap(), text);
         }
-    }
-
-    #[test]
-    fn classes_round_trip_through_a_model_of_others() {
-        let classes = Vec::from_iter(
-            (0..30).map(|n| (format!("{n}.class"), class_named(&format!("Shelf{n}")))),
-        );
-        let files = Vec::from_iter(classes.iter().map(|(path, content)| SampleFile {
-            path: path.as_bytes(),
-            language: None,
-            content,
-        }));
-        let model = Model::open(vec![Model::train(&files, None).unwrap()], None).unwrap();
-        let class = class_named("Other");
-        let encoded = blob::encode(&class, None, Some(&model)).unwrap();
-        assert_eq!(
-            (encoded.codec, blob::decode(&encoded.bytes, Some(&model)).unwrap()),
-            (Codec::Tree, class)
-        );
     }
 }

@@ -140,7 +140,7 @@ fn open(bytes: &[u8], role: Role, room: &mut usize) -> Option<Opened> {
     .filter(|opened| opened.rebuilds(bytes))
 }
 
-/// The same for a text of long lines, with those folded.
+/// Opens a text of long lines, with those folded.
 fn open_folded(bytes: &[u8]) -> Option<Opened> {
     runs::open_folded(bytes).filter(|opened| !may_open(bytes) && opened.rebuilds(bytes))
 }

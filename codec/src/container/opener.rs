@@ -53,7 +53,7 @@ pub struct Node {
     pub is_folded: bool,
     /// About its length.
     pub size: usize,
-    /// The same for any node with the same content and parts.
+    /// Equal for nodes with equal content and parts.
     pub key: u128,
     place: Range<u64>,
 }

@@ -12,7 +12,7 @@ pub const TABLE_BITS: u32 = 16;
 pub const LEARNING_RATE: i32 = 200;
 /// In 256ths, how often a guess must have been right for its contexts to be mixed.
 pub const UNSURE: std::ops::Range<u8> = 24..232;
-/// The same for a colour to be suggested before it is searched for.
+/// In 256ths, how often a guess must have been right for its colour to be suggested before it is searched for.
 pub const SUGGESTED: u8 = 180;
 
 /// The most guesses that are offered for one pixel.

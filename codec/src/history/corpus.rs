@@ -6,9 +6,9 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::engine::{AnyColumn, Column};
 use crate::error::{Result, ensure};
-use crate::format::Format;
 use crate::frozen::limits::{DOCUMENT_LIMIT, TEXT_LIMIT};
 use crate::frozen::matches::RESUME_LINES;
+use crate::stream::Format;
 use crate::stream::{ReferenceMatcher, Stream, TreePosition};
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -154,7 +154,7 @@ impl Corpus {
         });
     }
 
-    /// The same for a line that no stream has seen.
+    /// Adds a line that no stream has seen.
     pub fn push_unlearned_line(&mut self, text: &[u8]) {
         let start = self.bytes.len() as u32;
         self.bytes.extend(text);

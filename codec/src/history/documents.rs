@@ -39,12 +39,12 @@ impl Documents {
         self.corpus.document_count()
     }
 
-    /// See [`History::base`].
+    /// The earlier document that `document` was coded against, if any.
     pub fn base(&self, document: usize) -> Option<usize> {
         self.corpus.base_of(document)
     }
 
-    /// See [`History::content`].
+    /// The bytes of `document`. A history has no hashes: the caller must check them.
     pub fn content(&self, document: usize) -> Result<Vec<u8>> {
         self.corpus.content(document)
     }

@@ -27,7 +27,7 @@ use crate::{Origin, budget};
 struct Limits {
     /// Of lines that were coded, not copied.
     bytes: usize,
-    /// The same for one document.
+    /// Of the lines that were coded for one document.
     document_bytes: usize,
     lines: usize,
 }
@@ -66,11 +66,6 @@ impl History {
     /// How many documents it holds.
     pub fn document_count(&self) -> usize {
         self.corpus.document_count()
-    }
-
-    /// The document that `document` was coded against.
-    pub fn base(&self, document: usize) -> Option<usize> {
-        self.corpus.base_of(document)
     }
 
     /// The bytes of `document`. A history has no hashes: the caller must check them.

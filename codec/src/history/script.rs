@@ -8,9 +8,9 @@ use super::{History, Limits};
 use crate::budget;
 use crate::engine::{Coder, bucket, context};
 use crate::error::{Result, ensure};
-use crate::format::Format;
 use crate::frozen::matches::{ASSUMED_REPLACED_LINES, REFERENCE_LINES, REFERENCE_MARGIN};
 use crate::frozen::numbers::Field;
+use crate::stream::Format;
 use crate::stream::{Source, Stream, TreePosition};
 
 /// What the encoder knows of a document. The decoder passes the default.

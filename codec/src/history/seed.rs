@@ -5,14 +5,13 @@ use std::ops::Range;
 use super::{Corpus, History, LIMITS};
 use crate::engine::Coder;
 use crate::error::{Result, ensure};
-use crate::format::Format;
 use crate::frozen::limits::{DOCUMENT_LIMIT, DOCUMENTS_LIMIT};
+use crate::stream::Format;
 use crate::stream::{Source, Style};
 use crate::transform::Transform;
 use crate::wire::{Reader, put_varint};
 use crate::{HistoryWriter, budget, line_offsets};
 
-#[doc(hidden)]
 impl History {
     /// Whether later versions of `content` can copy from it as a seed.
     pub fn suits_as_seed(content: &[u8]) -> bool {

@@ -6,9 +6,9 @@ use super::{History, LIMITS, with_header};
 use crate::class::{self, Generality};
 use crate::engine::Coder;
 use crate::error::{Result, ensure};
-use crate::format::Format;
 use crate::frozen::limits::{DOCUMENT_LIMIT, DOCUMENTS_LIMIT, PATTERN_TABLE_LIMIT};
-use crate::lab::Idea;
+use crate::idea::Idea;
+use crate::stream::Format;
 use crate::stream::{Source, Style};
 use crate::syntax::{Parser, Pruning};
 use crate::transform::Transform;
@@ -21,7 +21,6 @@ const LINES_LIMIT: usize = 2 << 20;
 
 /// What became of a document.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub struct Added {
     /// Its number in the history.
     pub number: usize,
@@ -84,6 +83,7 @@ impl HistoryWriter {
     }
 
     /// The bytes of all lines that were coded and not copied. Decoding takes time in proportion.
+    #[cfg(feature = "lab")]
     pub fn new_bytes(&self) -> usize {
         self.history.corpus.coded_bytes()
     }

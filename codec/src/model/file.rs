@@ -1,10 +1,7 @@
 //! One generation of a model, as it is stored.
 
-use std::fmt;
-use std::str::FromStr;
 use std::sync::Arc;
 
-use crate::FormatVersion;
 use crate::engine::Coder;
 use crate::error::{Error, Result, ensure};
 use crate::frozen::files::{MODEL_MAGIC, PROBE_TEXT};
@@ -13,10 +10,7 @@ use crate::history::{History, HistoryReader};
 use crate::origin::Origin;
 use crate::stream::{Stream, Style};
 use crate::wire::{Reader, VERSION, digest, put_sized, put_varint};
-
-/// Names a model by a hash of its file.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct ModelId(pub(crate) [u8; 12]);
+use crate::{FormatVersion, ModelId};
 
 impl ModelId {
     pub(crate) fn read_optional(reader: &mut Reader) -> Result<Option<ModelId>> {
@@ -33,34 +27,8 @@ impl ModelId {
     }
 }
 
-impl fmt::Display for ModelId {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
-    }
-}
-
-impl fmt::Debug for ModelId {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
-
-impl FromStr for ModelId {
-    type Err = Error;
-
-    fn from_str(hex: &str) -> Result<Self> {
-        let is_id = hex.len() == 24 && hex.bytes().all(|digit| digit.is_ascii_hexdigit());
-        let value = u128::from_str_radix(hex, 16)
-            .ok()
-            .filter(|_| is_id)
-            .ok_or(Error::Damaged("a model id is 24 hex digits"))?;
-        Reader(&value.to_be_bytes()[4..]).array().map(ModelId)
-    }
-}
-
 /// Where a model stands among its generations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct ModelHeader {
     /// The format of its file.
     pub version: FormatVersion,

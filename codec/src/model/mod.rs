@@ -11,7 +11,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub(crate) use basis::Basis;
-pub use file::{ModelHeader, ModelId};
+pub use file::ModelHeader;
+
+use crate::ModelId;
 pub use image::ModelCache;
 pub use train::SampleFile;
 
@@ -36,7 +38,6 @@ pub struct Model {
 
 /// What a model has learned, for people.
 #[derive(Debug)]
-#[non_exhaustive]
 pub struct ModelSummary {
     /// Counts from 1.
     pub generation: u32,

@@ -12,12 +12,14 @@
 
 mod coders;
 mod driver;
+mod format;
 mod state;
 mod tokens;
 
 pub(crate) use driver::Stream;
 #[cfg(feature = "lab")]
 pub use driver::write_tokens;
+pub(crate) use format::Format;
 pub(crate) use state::{ReferenceMatcher, Scale, TreePosition};
 pub(crate) use tokens::Source;
 pub use tokens::Style;

@@ -233,7 +233,7 @@ static LANGUAGES: &[Language] = &[
     Language {
         name: "class",
         files: &[".class"],
-        frontend: Frontend::Scanner(crate::class::leaves),
+        frontend: Frontend::Scanner(super::listing::leaves),
         names: &[],
         strings: &[],
         comments: &[],
@@ -349,7 +349,6 @@ impl Language {
 
     /// The language of a container's part, given what its name suggests. Office documents have XML
     /// under names of their own.
-    #[doc(hidden)]
     pub fn of_part(named: Option<&'static Language>, content: &[u8]) -> Option<&'static Language> {
         named.or(Language::from_name("xml").filter(|_| content.starts_with(b"<?xml ")))
     }

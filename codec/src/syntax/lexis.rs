@@ -66,7 +66,7 @@ impl Lexis {
         nestings
     }
 
-    /// That of the comment or string at `at`, or else 1.
+    /// The length of the comment or string at `at`, or else 1.
     #[inline(always)]
     fn token_length(self, text: &[u8], at: usize) -> usize {
         let rest = &text[at..];

@@ -7,6 +7,7 @@ mod grammar;
 mod hazards;
 mod language;
 mod lexis;
+pub(crate) mod listing;
 mod meter;
 mod number_tables;
 mod outline;
@@ -81,7 +82,6 @@ pub(crate) const fn label(name: &str) -> Label {
 
 /// Why a file was coded without its syntax tree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum Fallback {
     /// None was given.
     #[error("no known language")]

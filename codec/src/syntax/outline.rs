@@ -120,8 +120,8 @@ mod tests {
         let php = "<?php\n\nuse A;\nuse B;\nuse C;\n\nfunction f() {\n    return 1;\n}\n";
         let rust = "/*! a/**/b\n\nfn x() {\n*/\nuse a;\nuse b;\nuse c;\n\nfn f() {\n    g(\"{\n\n\");\n}\n";
         let golden = ["rust", "python", "javascript", "go", "c", "java", "json"].map(|name| {
-            let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/sources");
-            (name, std::fs::read(format!("{folder}/{name}.txt")).unwrap())
+            let dir = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/sources");
+            (name, std::fs::read(format!("{dir}/{name}.txt")).unwrap())
         });
         for (name, text) in golden.into_iter().chain([("php", php.into()), ("rust", rust.into())]) {
             // A build may lack the other grammars.

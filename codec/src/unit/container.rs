@@ -5,7 +5,8 @@ use std::sync::{Arc, Mutex};
 use foldhash::HashMap;
 
 use super::{Codec, Encoded, Options, block, checksum};
-use crate::budget::{Exceeded, Meter};
+use crate::Exceeded;
+use crate::budget::Meter;
 use crate::container::{
     EXPANSION_LIMIT, Form, NodeId, Opener, PART_LIMIT, PartSource, Role, Stored, close,
     decode_pictures, encode_pictures, is_noise,

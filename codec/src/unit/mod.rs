@@ -16,14 +16,13 @@ use crate::frozen::containers::PART_LIMIT;
 use crate::frozen::files::{CONTAINER_UNIT, MORE_BLOCKS, UNIT_MAGIC};
 use crate::frozen::limits::{BLOCK_LIMIT, CODED_BLOCK_LIMIT};
 use crate::wire::{self, Reader, VERSION, put_sized, put_varint};
-use crate::{Fallback, FormatVersion, Language, Model, ModelId, blob};
+use crate::{Fallback, FormatVersion, Language, Model, ModelId};
 
 /// Markup is often piped, so it goes out in smaller blocks.
 const STREAMED_BLOCK: usize = 2 << 20;
 
 /// How a file's bytes are modelled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Codec {
     /// Through its syntax tree.
     Tree,
@@ -56,9 +55,8 @@ pub struct Options<'a> {
 
 /// An encoding and how it came about.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Encoded {
-    /// What [`decode`] takes.
+    /// What [`decode`](crate::decode()) takes.
     pub bytes: Vec<u8>,
     /// The codec that was used.
     pub codec: Codec,
@@ -82,13 +80,6 @@ pub fn encode(input: &[u8], options: &Options) -> Result<Encoded> {
     let mut bytes = Vec::new();
     let encoded = encode_stream(input, &mut bytes, options)?;
     Ok(Encoded { bytes, ..encoded })
-}
-
-/// Decodes what [`encode`] or [`blob::encode`] gave, and checks it against its hash.
-pub fn decode(encoded: &[u8], model: Option<&Model>) -> Result<Vec<u8>> {
-    let mut content = Vec::new();
-    decode_stream(encoded, &mut content, model)?;
-    Ok(content)
 }
 
 /// Like [`encode`], in bounded memory. The bytes go to `output`, not into the result, which
@@ -179,18 +170,12 @@ fn encode_blocks(
     summary.ok_or(Error::Damaged("it has no block"))
 }
 
-/// Like [`decode`], in bounded memory. Each block is checked before it is written, so after an
-/// error `output` holds only a correct prefix of the content.
-pub fn decode_stream(
+/// Decodes what follows a unit's magic number.
+pub(crate) fn decode(
     mut input: impl Read,
     mut output: impl Write,
     model: Option<&Model>,
 ) -> Result<()> {
-    let mut header = take(&mut input, UNIT_MAGIC.len())?;
-    if header != UNIT_MAGIC {
-        input.take(2 * blob::SIZE_LIMIT as u64).read_to_end(&mut header)?;
-        return Ok(output.write_all(&blob::decode(&header, model)?)?);
-    }
     let tag = take(&mut input, CONTAINER_UNIT.len())?;
     if tag == CONTAINER_UNIT {
         output.write_all(&container::decode(&take(&mut input, 2 * PART_LIMIT)?)?)?;

@@ -11,13 +11,13 @@ mod source;
 use std::collections::HashMap;
 
 use coppice_codec::blob::MAGIC;
-use coppice_repo::{ObjectId, Repository, parent, platform};
+use coppice_repo::process::{CommandLine, parent};
+use coppice_repo::{ObjectId, Repository, platform};
 use memchr::memmem;
 
 pub use pipes::note_text_diff;
 pub use source::PIPED_KEY;
 
-use crate::caller::Caller;
 use crate::{Error, Result, is_encoded};
 use patch::Form;
 use source::Patch;
@@ -48,7 +48,7 @@ pub(crate) struct ApplyRun {
 }
 
 impl ApplyRun {
-    pub fn new(caller: &Caller, repository: &Repository) -> Result<Self> {
+    pub fn new(caller: &CommandLine, repository: &Repository) -> Result<Self> {
         Ok(Self {
             patch: source::find(caller, repository)?,
             is_reversed: caller.has_long("--rev")

@@ -1,6 +1,7 @@
 //! What a patch says of the blobs that it was made from.
 
-use coppice_repo::{ObjectId, unquote};
+use coppice_repo::ObjectId;
+use coppice_repo::quote::unquote_start;
 use memchr::memmem;
 
 const HEADER: &[u8] = b"diff --git ";
@@ -31,7 +32,16 @@ impl Section {
 
     fn parse(text: &[u8]) -> Option<Self> {
         let mut lines = text.split(|&byte| byte == b'\n');
-        let names = unquote(&[b"\"", lines.next()?, b"\""].concat());
+        // Either name may be quoted.
+        let mut rest = lines.next()?;
+        let mut names = Vec::new();
+        while let Some(start) = memchr::memchr(b'"', rest) {
+            names.extend(&rest[..start]);
+            let (name, length) = unquote_start(&rest[start..]);
+            names.extend(name);
+            rest = &rest[start + length..];
+        }
+        names.extend(rest);
         // Modes, and the names of a rename or copy, come first.
         let ids = lines.by_ref().take(8).find_map(|line| line.strip_prefix(b"index "))?;
         let form = match lines.next()? {

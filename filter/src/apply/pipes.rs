@@ -4,7 +4,7 @@
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
-use coppice_repo::parent;
+use coppice_repo::process::{parent, system};
 
 /// Pipes are numbered in turn, so a slot is taken again only after this many others.
 const SLOTS: u64 = 4096;
@@ -25,7 +25,7 @@ pub(super) fn carried_text(pipe: u64) -> bool {
 
 /// The numbers start again with the machine.
 fn record(pipe: u64) -> Vec<u8> {
-    let mut record = fs::read("/proc/sys/kernel/random/boot_id").unwrap_or_default();
+    let mut record = system::boot_id().unwrap_or_default().into_bytes();
     record.resize(RECORD - size_of::<u64>(), 0);
     record.extend(pipe.to_le_bytes());
     record
@@ -34,12 +34,12 @@ fn record(pipe: u64) -> Vec<u8> {
 fn open_slot(pipe: u64, writes: bool) -> io::Result<File> {
     let cache =
         coppice_repo::UserCache::for_user().filter(|cache| cache.limit >= SLOTS * RECORD as u64);
-    let folder = cache.ok_or(io::ErrorKind::NotFound)?.folder;
+    let dir = cache.ok_or(io::ErrorKind::NotFound)?.dir;
     if writes {
-        fs::create_dir_all(&folder)?;
+        fs::create_dir_all(&dir)?;
     }
     let mut file =
-        File::options().read(true).write(writes).create(writes).open(folder.join("pipes"))?;
+        File::options().read(true).write(writes).create(writes).open(dir.join("pipes"))?;
     file.seek(SeekFrom::Start(pipe % SLOTS * RECORD as u64))?;
     Ok(file)
 }

@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-use coppice_repo::{Repository, parent};
+use coppice_repo::Repository;
+use coppice_repo::process::{CommandLine, parent};
 
 use super::patch::{self, Section};
 use super::pipes;
-use crate::caller::Caller;
 use crate::{Error, Result};
 
 /// What a patch from a pipe is taken for: `text` or `binary`. Set, it keeps us out of git's memory.
@@ -21,12 +21,12 @@ pub enum Patch {
     Unseen,
 }
 
-pub fn find(caller: &Caller, repository: &Repository) -> Result<Patch> {
+pub fn find(caller: &CommandLine, repository: &Repository) -> Result<Patch> {
     // An option's value may pass for a file's name here. That is harmless, as it holds no patch.
     let (mut descriptors, mut files) = (Vec::new(), Vec::new());
     let prefix = PathBuf::from(env::var_os("GIT_PREFIX").unwrap_or_default());
     for word in &caller.arguments {
-        match descriptor(word) {
+        match word.to_str().and_then(descriptor) {
             Some(descriptor) => descriptors.push(descriptor),
             None => files.extend(read(&prefix.join(word))),
         }
@@ -53,12 +53,12 @@ pub fn find(caller: &Caller, repository: &Repository) -> Result<Patch> {
         Some("text") => return Ok(Patch::Seen(seen)),
         Some(other) => return Err(Error::BadPipedPatch(other.to_owned())),
     }
-    let came_from_diff = |it: &u32| parent::pipe(*it).is_some_and(pipes::carried_text);
+    let came_from_diff = |it: &i32| parent::pipe(*it).is_some_and(pipes::carried_text);
     let is_porcelain = seen.is_empty() && unseen.iter().all(came_from_diff);
     Ok(if is_porcelain { Patch::Porcelain } else { Patch::Unseen })
 }
 
-fn descriptor(word: &str) -> Option<u32> {
+fn descriptor(word: &str) -> Option<i32> {
     match word {
         "-" | "/dev/stdin" => Some(0),
         _ => word.strip_prefix("/dev/fd/").or(word.strip_prefix("/proc/self/fd/"))?.parse().ok(),

@@ -9,7 +9,7 @@ use coppice_repo::{Entry, LazyFetch, ObjectId};
 use super::blobs::{BlobScan, FileVersion, changed_in, is_filtered};
 use super::filters::Snapshot;
 use crate::attributes::{Attributes, Source};
-use crate::models::{self, FOLDER, ModelFile};
+use crate::models::{self, DIR, ModelFile};
 use crate::rules::{ALL_FILES, is_attributes_file};
 use crate::{Error, Models, Result};
 
@@ -61,8 +61,7 @@ pub fn audit_index(models: &Models) -> Result<Audit> {
     audit_index_since(models, models.repository().resolve("HEAD")?)
 }
 
-/// The same, for all that is new since `base`.
-#[doc(hidden)]
+/// Audits the commit that the index would make, decoding the blobs that are new since `base`.
 pub fn audit_index_since(models: &Models, base: Option<ObjectId>) -> Result<Audit> {
     let (mut audit, new) = audit_changes(models, base, None)?;
     let new = new.into_iter().map(|entry| FileVersion { commit: None, entry });
@@ -75,7 +74,6 @@ pub fn audit_index_since(models: &Models, base: Option<ObjectId>) -> Result<Audi
 }
 
 /// Audits `commit` by its headers, for what has changed since `base`.
-#[doc(hidden)]
 pub fn audit_commit(models: &Models, base: Option<ObjectId>, commit: ObjectId) -> Result<Audit> {
     Ok(audit_changes(models, base, Some(commit))?.0)
 }
@@ -119,9 +117,8 @@ pub fn audit_push(models: &Models, tip: ObjectId, exclusions: &[&str]) -> Result
 
     let mut scan = BlobScan::new(models, LazyFetch::Allow, changes)?;
     scan.decode()?;
-    let present_in = |commit| -> Result<_> {
-        Ok(models.present_in(&repository.tree_entries(commit, &[FOLDER])?))
-    };
+    let present_in =
+        |commit| -> Result<_> { Ok(models.present_in(&repository.tree_entries(commit, &[DIR])?)) };
     let in_tip = present_in(tip)?;
     for (model, file) in &scan.encoded {
         // A chain that cannot be loaded has already failed to decode.

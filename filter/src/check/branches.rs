@@ -27,7 +27,7 @@ pub(super) fn find_strays(models: &Models, lazy_fetch: LazyFetch) -> Result<(Vec
     for (line, is_tip) in tips.chain(past.lines().map(|line| (line, false))) {
         let (tree, name) = line.split_once(' ').unwrap_or_default();
         let mut strays = Vec::new();
-        walk.tree(tree.parse::<ObjectId>()?, &mut |file| {
+        walk.tree(ObjectId::parse(tree.as_bytes())?, &mut |file| {
             if let Some(encoding) = file.encoding.filter(|it| it.role == BlobRole::Stray)
                 && seen.insert(file.id)
             {

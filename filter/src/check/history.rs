@@ -8,12 +8,11 @@ use coppice_repo::{LazyFetch, Repository};
 use super::audit::{attribute_files, audit_snapshot};
 use super::blobs::{BlobScan, FileVersion, changed_in};
 use super::{Findings, branches};
-use crate::attributes::DRIVER;
 use crate::models::{ModelFile, ModelName};
+use crate::rules::DRIVER;
 use crate::{Models, Result, parallel, tracked, work_tree};
 
 /// What [`verify`] found.
-#[non_exhaustive]
 pub struct Report {
     /// Of each version of each model file.
     pub models: Findings,

@@ -8,7 +8,7 @@ use super::Refusal;
 use super::refs::Move;
 use crate::{Error, Result};
 
-/// Files and folders that hold the ids of an operation that git has yet to finish.
+/// Files and directories that hold the ids of an operation that git has yet to finish.
 const UNFINISHED: [(&str, &str); 7] = [
     ("rebase-merge", "rebase"),
     ("rebase-apply", "rebase or `git am`"),
@@ -31,10 +31,10 @@ impl Checkout {
     /// Those that are on this disk and have a commit.
     pub fn list(repository: &Repository) -> Result<Vec<Self>> {
         let list = repository.git(["worktree", "list", "--porcelain", "-z"]).output()?;
-        let folders = records(&list).filter_map(|record| record.strip_prefix(b"worktree "));
+        let dirs = records(&list).filter_map(|record| record.strip_prefix(b"worktree "));
         let mut checkouts = Vec::new();
         // Git lists the git directory in place of a work tree that is apart from it.
-        let others = folders.map(platform::path).filter(|folder| folder.join(".git").exists());
+        let others = dirs.map(platform::path).filter(|dir| dir.join(".git").exists());
         let others = others.map(Repository::discover_ignoring_environment);
         let others =
             others.filter(|it| !matches!(it, Ok(it) if it.git_dir() == repository.git_dir()));

@@ -2,16 +2,15 @@
 
 mod checkouts;
 mod refs;
-mod refusal;
 
 use std::collections::{BTreeSet, HashMap};
 
 use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository};
 
+use crate::Refusal;
 pub use refs::{OLD_REFS, drop_old_refs};
-pub use refusal::Refusal;
 
-use crate::models::{FOLDER, ModelName};
+use crate::models::{DIR, ModelName};
 use crate::provenance::{BlobRole, Provenance};
 use crate::rewrite::walk::File;
 use crate::rewrite::{self, Action, CommitOrTag, Rewriter};
@@ -21,7 +20,6 @@ use checkouts::Checkout;
 use refs::Move;
 
 /// New objects that are written, and the refs that are yet to move to them.
-#[non_exhaustive]
 pub struct Export<'a> {
     repository: &'a Repository,
     moves: Vec<Move>,
@@ -135,11 +133,11 @@ fn rewrite_all(
     tags.into_iter().rev().try_for_each(|tag| rewriter.relink(ObjectKind::Tag, tag))
 }
 
-/// At any depth, since a repository may have been merged in as a folder.
+/// At any depth, since a repository may have been merged in as a directory.
 fn is_model_file(path: &[u8]) -> bool {
     let mut parts = path.rsplit(|&byte| byte == b'/');
-    let (name, folder) = (parts.next().unwrap_or_default(), parts.next());
-    folder == Some(FOLDER.as_bytes())
+    let (name, dir) = (parts.next().unwrap_or_default(), parts.next());
+    dir == Some(DIR.as_bytes())
         && (is_attributes_file(name) || ModelName::from_file_name(name).is_some())
 }
 

@@ -10,7 +10,7 @@ use super::Refusal;
 use super::checkouts::Checkout;
 use crate::{Error, Result};
 
-/// Under this, each export keeps the old refs in a folder numbered from 1.
+/// Under this, each export keeps the old refs in a directory numbered from 1.
 pub const OLD_REFS: &str = "refs/pre-export/";
 const STASH: &[u8] = b"refs/stash";
 const REPLACE: &[u8] = b"refs/replace/";
@@ -106,7 +106,7 @@ pub fn move_all(
             .parse()
             .ok()
     });
-    let folder = format!("{OLD_REFS}{}/", numbers.max().unwrap_or(0u64).saturating_add(1));
+    let dir = format!("{OLD_REFS}{}/", numbers.max().unwrap_or(0u64).saturating_add(1));
     let (mut stash, refs): (Vec<_>, Vec<_>) =
         moves.iter().partition(|it| it.stash_message.is_some());
     if stash.iter().all(|it| it.old == it.new) {
@@ -119,7 +119,7 @@ pub fn move_all(
         let renamed = replaced.and_then(|id| map.get(&id));
         if old != new || renamed.is_some() {
             let short = name.strip_prefix(b"refs/").unwrap_or(name);
-            transaction.add("create", &[folder.as_bytes(), short].concat(), &[old]);
+            transaction.add("create", &[dir.as_bytes(), short].concat(), &[old]);
         }
         if let Some(id) = renamed {
             transaction.add("delete", name, &[old]);
@@ -129,7 +129,7 @@ pub fn move_all(
         }
     }
     for (number, entry) in stash.iter().enumerate() {
-        transaction.add("create", format!("{folder}stash/{number}").as_bytes(), &[&entry.old]);
+        transaction.add("create", format!("{dir}stash/{number}").as_bytes(), &[&entry.old]);
     }
     // A log can only be added to, so the stash is made anew.
     stash.first().into_iter().for_each(|newest| transaction.add("delete", STASH, &[&newest.old]));
@@ -140,7 +140,7 @@ pub fn move_all(
         let store = store.arg(platform::os_string(message.unwrap_or(REASON.as_bytes())));
         store.args(["refs/stash", &entry.new.to_string()]).run()?;
     }
-    Ok(folder)
+    Ok(dir)
 }
 
 /// Gives each new commit and tag the notes of the old one.
@@ -183,7 +183,7 @@ fn read_back(repository: &Repository) -> Result<()> {
     let (mut objects, mut writer) =
         (repository.objects(LazyFetch::Allow), ObjectWriter::new(repository)?);
     for id in ids.lines() {
-        let id = id.parse()?;
+        let id = ObjectId::parse(id.as_bytes())?;
         let object = objects.read(id)?.ok_or(coppice_repo::Error::MissingObject(id))?;
         if writer.write(object.kind, &object.data)? != id {
             return Err(Error::DamagedExport(id));
@@ -195,9 +195,9 @@ fn read_back(repository: &Repository) -> Result<()> {
 /// Git syncs the packs that it writes, but not its loose objects.
 fn sync_loose<'a>(objects: &Path, ids: impl Iterator<Item = &'a str>) -> Result<()> {
     let files = ids.filter_map(|id| id.split_at_checked(2));
-    let files = Vec::from_iter(files.map(|(folder, name)| objects.join(folder).join(name)));
-    let folders = BTreeSet::from_iter(files.iter().filter_map(|file| file.parent()));
-    for path in files.iter().map(AsRef::as_ref).chain(folders).chain([objects]) {
+    let files = Vec::from_iter(files.map(|(dir, name)| objects.join(dir).join(name)));
+    let dirs = BTreeSet::from_iter(files.iter().filter_map(|file| file.parent()));
+    for path in files.iter().map(AsRef::as_ref).chain(dirs).chain([objects]) {
         match platform::sync(path) {
             Err(cause) if cause.kind() == ErrorKind::NotFound => {}
             synced => synced.map_err(coppice_repo::Error::at(path))?,

@@ -8,7 +8,7 @@ use coppice_repo::{Entry, platform};
 use super::cache;
 use crate::{Error, Result};
 
-pub const FOLDER: &str = ".coppice";
+pub const DIR: &str = ".coppice";
 
 /// The name of a model's file. The id keeps branches from conflicting; the number says which model
 /// is newest.
@@ -22,7 +22,7 @@ pub struct ModelName {
 
 impl ModelName {
     pub(crate) fn parse(path: &[u8]) -> Option<Self> {
-        Self::from_file_name(path.strip_prefix(FOLDER.as_bytes())?.strip_prefix(b"/")?)
+        Self::from_file_name(path.strip_prefix(DIR.as_bytes())?.strip_prefix(b"/")?)
     }
 
     pub(crate) fn from_file_name(name: &[u8]) -> Option<Self> {
@@ -33,16 +33,16 @@ impl ModelName {
 
     /// `.coppice/NUMBER-ID.model`.
     pub fn path(&self) -> String {
-        format!("{FOLDER}/{:04}-{}.model", self.number, self.id)
+        format!("{DIR}/{:04}-{}.model", self.number, self.id)
     }
 
     pub(crate) fn newest(entries: &[Entry]) -> Option<Self> {
         entries.iter().filter_map(|it| Self::parse(&it.path)).max()
     }
 
-    /// The model files in a folder on disk.
-    pub(super) fn in_folder(folder: &Path) -> impl Iterator<Item = (Self, PathBuf)> + use<> {
-        let files = fs::read_dir(folder).into_iter().flatten().flatten();
+    /// The model files in a directory on disk.
+    pub(super) fn in_dir(dir: &Path) -> impl Iterator<Item = (Self, PathBuf)> + use<> {
+        let files = fs::read_dir(dir).into_iter().flatten().flatten();
         files.filter_map(|file| {
             let name = Self::from_file_name(platform::bytes(&file.file_name()))?;
             // A link from someone else's commit could lead to a device that never ends.
@@ -92,14 +92,14 @@ pub(super) fn chain(
     Ok(chain)
 }
 
-/// Opens a model file outside git. Its ancestors must be in the same folder.
+/// Opens a model file outside git. Its ancestors must be in the same directory.
 pub fn open_file(path: &Path) -> Result<Model> {
     let read = |path: &Path| fs::read(path).map_err(coppice_repo::Error::at(path));
     let bytes = read(path)?;
     let header = ModelHeader::parse(&bytes).map_err(Error::at(platform::bytes(path)))?;
-    let folder = path.with_file_name(".");
+    let dir = path.with_file_name(".");
     let load = |id| {
-        let mut siblings = ModelName::in_folder(&folder);
+        let mut siblings = ModelName::in_dir(&dir);
         let found = siblings.find(|(name, _)| name.id == id);
         let (name, path) = found.ok_or(coppice_codec::Error::MissingModel(id))?;
         ModelFile::new(name, read(&path)?).map(Arc::new)
@@ -124,10 +124,10 @@ mod tests {
 
     #[test]
     fn only_regular_files_count_as_models() {
-        let folder = tempfile::tempdir().unwrap();
-        let path = |number| folder.path().join(format!("{number}-{}.model", "0".repeat(24)));
+        let dir = tempfile::tempdir().unwrap();
+        let path = |number| dir.path().join(format!("{number}-{}.model", "0".repeat(24)));
         fs::write(path(1), "").unwrap();
         fs::create_dir(path(2)).unwrap();
-        assert_eq!(Vec::from_iter(ModelName::in_folder(folder.path()).map(|it| it.1)), [path(1)]);
+        assert_eq!(Vec::from_iter(ModelName::in_dir(dir.path()).map(|it| it.1)), [path(1)]);
     }
 }

@@ -12,7 +12,7 @@ use coppice_codec::blob::{self, Header};
 use coppice_codec::{Model, ModelId};
 use coppice_repo::{Entry, ObjectId, Repository};
 
-pub(crate) use file::{FOLDER, current};
+pub(crate) use file::{DIR, current};
 pub use file::{ModelFile, ModelName, open_file};
 pub use stage::{entries_for, stage};
 
@@ -60,8 +60,8 @@ impl Models {
     /// The model that new blobs are coded against.
     pub fn current(&self) -> Result<Option<ModelId>> {
         let entries = match (self.repository.work_tree(), self.repository.resolve("HEAD")?) {
-            (None, Some(head)) => self.repository.tree_entries(head, &[FOLDER])?,
-            _ => self.repository.index_entries(&[FOLDER])?,
+            (None, Some(head)) => self.repository.tree_entries(head, &[DIR])?,
+            _ => self.repository.index_entries(&[DIR])?,
         };
         Ok(current(&entries))
     }

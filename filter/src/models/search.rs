@@ -5,9 +5,11 @@ use std::collections::HashMap;
 use std::fs;
 
 use coppice_codec::ModelId;
-use coppice_repo::{Entry, LazyFetch, ObjectId, ObjectKind, ObjectReader, Repository, TreeRecord};
+use coppice_repo::{
+    Entry, LazyFetch, ObjectId, ObjectKind, ObjectReader, Repository, tree_entries,
+};
 
-use super::{FOLDER, ModelFile, ModelName};
+use super::{DIR, ModelFile, ModelName};
 use crate::Result;
 
 type Candidates = Vec<(ModelName, ObjectId)>;
@@ -95,16 +97,16 @@ impl Search {
     }
 
     fn in_tree(&self, tree: Option<ObjectId>) -> Result<Candidates> {
-        let entries = tree.map(|tree| self.repository.tree_entries(tree, &[FOLDER]));
+        let entries = tree.map(|tree| self.repository.tree_entries(tree, &[DIR]));
         Ok(candidates(entries.transpose()?.unwrap_or_default()))
     }
 
     fn in_index(&mut self) -> Result<Candidates> {
-        Ok(candidates(self.repository.index_entries(&[FOLDER])?))
+        Ok(candidates(self.repository.index_entries(&[DIR])?))
     }
 
     fn in_history(&mut self) -> Result<Candidates> {
-        let changes = self.repository.changes(&["--all", "--reflog"], &[FOLDER])?;
+        let changes = self.repository.changes(&["--all", "--reflog"], &[DIR])?;
         Ok(candidates(changes.into_iter().map(|change| change.entry)))
     }
 
@@ -115,9 +117,9 @@ impl Search {
         for (id, kind) in self.repository.local_objects()? {
             if kind == ObjectKind::Tree {
                 let tree = self.objects.require(id)?;
-                let records = TreeRecord::parse_all(&tree, format).unwrap_or_default();
-                let models = (records.iter())
-                    .filter_map(|it| Some((ModelName::from_file_name(it.name)?, it.id)));
+                let entries = tree_entries(&tree, format).unwrap_or_default();
+                let models = (entries.iter())
+                    .filter_map(|it| Some((ModelName::from_file_name(it.name())?, it.id)));
                 found.extend(models);
             }
         }
@@ -125,7 +127,7 @@ impl Search {
     }
 
     fn in_work_tree(&self, id: ModelId) -> Option<ModelFile> {
-        ModelName::in_folder(&self.repository.work_tree()?.join(FOLDER))
+        ModelName::in_dir(&self.repository.work_tree()?.join(DIR))
             .filter(|(name, _)| name.id == id)
             .find_map(|(name, path)| ModelFile::new(name, fs::read(path).ok()?).ok())
     }

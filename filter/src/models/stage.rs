@@ -3,7 +3,7 @@ use std::sync::Arc;
 
 use coppice_repo::{Entry, ObjectKind, Repository, file};
 
-use super::{FOLDER, ModelFile};
+use super::{DIR, ModelFile};
 use crate::Result;
 
 /// Shields the models from whatever the repository's other attributes say.
@@ -11,11 +11,10 @@ const ATTRIBUTES: &[u8] = b"* binary -filter -ident !working-tree-encoding\n";
 
 fn contents(models: &[Arc<ModelFile>]) -> impl Iterator<Item = (String, &[u8])> {
     let models = models.iter().map(|it| (it.name.path(), &it.bytes[..]));
-    models.chain([(format!("{FOLDER}/.gitattributes"), ATTRIBUTES)])
+    models.chain([(format!("{DIR}/.gitattributes"), ATTRIBUTES)])
 }
 
 /// Stores `models` as blobs, and returns what a tree needs to carry them.
-#[doc(hidden)]
 pub fn entries_for(repository: &Repository, models: &[Arc<ModelFile>]) -> Result<Vec<Entry>> {
     let entry = |(path, bytes): (String, &[u8])| {
         Ok(Entry {
@@ -31,11 +30,11 @@ pub fn entries_for(repository: &Repository, models: &[Arc<ModelFile>]) -> Result
 /// Puts `models` in the work tree and the index.
 pub fn stage(repository: &Repository, models: &[Arc<ModelFile>]) -> Result<()> {
     let top = repository.require_work_tree()?;
-    let folder = top.join(FOLDER);
+    let dir = top.join(DIR);
     // A link checked out from someone else's commit must not redirect our writes.
-    if !fs::symlink_metadata(&folder).is_ok_and(|it| it.is_dir()) {
-        fs::create_dir(&folder).map_err(coppice_repo::Error::at(&folder))?;
-        repository.hand_over(&folder)?;
+    if !fs::symlink_metadata(&dir).is_ok_and(|it| it.is_dir()) {
+        fs::create_dir(&dir).map_err(coppice_repo::Error::at(&dir))?;
+        repository.hand_over(&dir)?;
     }
     for (path, bytes) in contents(models) {
         let path = top.join(path);

@@ -8,7 +8,6 @@ use crate::rules::Filter;
 
 /// What tracking did to the files in the index.
 #[derive(Default)]
-#[non_exhaustive]
 pub struct Effect {
     /// How many go through the filter now and did not before.
     pub newly_filtered: usize,

@@ -5,6 +5,7 @@ mod effect;
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use coppice_repo::quote::{c_style, unquote};
 use coppice_repo::{Repository, file, platform, records, show_path};
 
 pub use effect::Effect;
@@ -12,7 +13,7 @@ pub use effect::Effect;
 use crate::attributes::{Attributes, OVERRIDE, Source};
 use crate::rules::line::{self, BYTE_ORDER_MARK, lines};
 use crate::rules::{ALL_FILES, FILE_NAME, Filter, Origin, Rule, Rules, Scope};
-use crate::{Error, Result};
+use crate::{Error, PatternFault, Result};
 
 /// With its newline.
 const LINE_LIMIT: usize = 2048;
@@ -21,16 +22,7 @@ const FILTER: &[u8] = b"filter=coppice";
 const SETTINGS: [&[u8]; 6] =
     [FILTER, b"diff=coppice", b"merge=coppice", b"-text", b"-ident", b"!working-tree-encoding"];
 
-/// Those reasons of [`Error::BadPattern`] that the command line has advice for.
-#[doc(hidden)]
-pub mod reason {
-    pub const TOO_LONG: &str = "git would ignore a line so long";
-    pub const FOLDER: &str = "it would match no file";
-    pub const OUTSIDE: &str = "it leads out of this folder";
-}
-
 /// A pattern that sends files through the filter.
-#[non_exhaustive]
 pub struct Pattern {
     /// The attributes file, from the top of the work tree.
     pub file: Vec<u8>,
@@ -38,33 +30,24 @@ pub struct Pattern {
     pub text: Vec<u8>,
 }
 
-/// Adds patterns, which are relative to `folder`, to its attributes file. Every path that has or
+/// Adds patterns, which are relative to `dir`, to its attributes file. Every path that has or
 /// would have another filter keeps it.
-pub fn track(repository: &Repository, folder: &Path, patterns: &[&[u8]]) -> Result<Effect> {
-    add(repository, folder, patterns, false)
+pub fn track(repository: &Repository, dir: &Path, patterns: &[&[u8]]) -> Result<Effect> {
+    add(repository, dir, patterns, false)
 }
 
-/// Like [`track`], but takes paths from the filters of this folder and those above it.
-pub fn track_overriding(
-    repository: &Repository,
-    folder: &Path,
-    patterns: &[&[u8]],
-) -> Result<Effect> {
-    add(repository, folder, patterns, true)
+/// Like [`track`], but takes paths from the filters of this directory and those above it.
+pub fn track_overriding(repository: &Repository, dir: &Path, patterns: &[&[u8]]) -> Result<Effect> {
+    add(repository, dir, patterns, true)
 }
 
-fn add(
-    repository: &Repository,
-    folder: &Path,
-    patterns: &[&[u8]],
-    overrides: bool,
-) -> Result<Effect> {
+fn add(repository: &Repository, dir: &Path, patterns: &[&[u8]], overrides: bool) -> Result<Effect> {
     let index = repository.index_entries(&[])?;
     let paths = index.iter().map(|entry| entry.path.as_slice());
     let before = Attributes::of_all(repository, Source::WorkTree, paths)?;
-    let (rules, prefix) = (Rules::of_work_tree(repository)?, prefix(repository, folder)?);
+    let (rules, prefix) = (Rules::of_work_tree(repository)?, prefix(repository, dir)?);
 
-    let path = folder.join(FILE_NAME);
+    let path = dir.join(FILE_NAME);
     let text = read(&path)?;
     let body = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&text);
     // Each line with the new ones that go before it, and last those that go at the end.
@@ -80,7 +63,7 @@ fn add(
         let line_index = conflict.unwrap_or(usize::MAX).min(slots.len() - 1);
         let mut is_tracked = !seen.insert(quoted.clone());
         for (number, (_, line)) in slots.iter_mut().enumerate() {
-            if tracked_pattern(line) == Some(&quoted) {
+            if tracked_pattern(line).is_some_and(|it| unquote(it) == unquote(&quoted)) {
                 let is_overriding = line::split(line).1.any(|it| it == OVERRIDE.as_bytes());
                 if !overrides && (is_overriding || number < line_index) {
                     is_tracked = true;
@@ -109,14 +92,14 @@ fn add(
     effect::measure(repository, &index, before, is_tracked)
 }
 
-/// `folder` from the top of the work tree, with its final slash.
-fn prefix(repository: &Repository, folder: &Path) -> Result<Vec<u8>> {
-    let folder = folder.canonicalize().map_err(coppice_repo::Error::at(folder))?;
-    let parts = folder.strip_prefix(repository.require_work_tree()?).unwrap_or(Path::new(""));
+/// `dir` from the top of the work tree, with its final slash.
+fn prefix(repository: &Repository, dir: &Path) -> Result<Vec<u8>> {
+    let dir = dir.canonicalize().map_err(coppice_repo::Error::at(dir))?;
+    let parts = dir.strip_prefix(repository.require_work_tree()?).unwrap_or(Path::new(""));
     Ok(parts.iter().flat_map(|part| [platform::bytes(part), b"/"].concat()).collect())
 }
 
-/// The line of this folder's file, from 0, that a line for `scope` must come before so as to take
+/// The line of this directory's file, from 0, that a line for `scope` must come before so as to take
 /// no path from another filter. Fails if there is no such line.
 fn first_conflict(
     rules: &Rules,
@@ -124,7 +107,7 @@ fn first_conflict(
     scope: &Scope,
     pattern: &[u8],
 ) -> Result<Option<usize>> {
-    let here = Origin::Folder(prefix.to_vec());
+    let here = Origin::Dir(prefix.to_vec());
     let below: Vec<_> = rules.iter().filter(|rule| rule.origin <= here).collect();
     // Such a line has taken these very paths from the filters before it.
     let exempts = |rule: &&Rule| {
@@ -141,10 +124,7 @@ fn first_conflict(
                 pattern: show_path(pattern),
                 filter: filter.clone(),
                 rule: rule.to_string(),
-                way_out: match rule.origin {
-                    Origin::Global => "copy that line into .gitattributes and remove it there",
-                    _ => "run `track` in that file's folder, with a pattern that names this one",
-                },
+                is_global: matches!(rule.origin, Origin::Global),
             });
         }
     }
@@ -156,19 +136,23 @@ fn new_line(pattern: &[u8], quoted: &[u8], overrides: bool) -> Result<Vec<u8>> {
         [quoted].into_iter().chain(SETTINGS).chain(overrides.then_some(OVERRIDE.as_bytes()));
     let line = [Vec::from_iter(words).join(&b' '), b"\n".to_vec()].concat();
     if line.len() > LINE_LIMIT {
-        return Err(Error::BadPattern { pattern: show_path(pattern), reason: reason::TOO_LONG });
+        return Err(Error::BadPattern {
+            pattern: show_path(pattern),
+            reason: PatternFault::TooLong,
+        });
     }
     Ok(line)
 }
 
 /// Removes what [`track`] wrote; other attributes on the same line stay.
-pub fn untrack(folder: &Path, patterns: &[&[u8]]) -> Result<()> {
-    let path = folder.join(FILE_NAME);
+pub fn untrack(dir: &Path, patterns: &[&[u8]]) -> Result<()> {
+    let path = dir.join(FILE_NAME);
     let mut text = read(&path)?;
     for &pattern in patterns {
         let quoted = quote(pattern)?;
-        let is_target =
-            |line| tracked_pattern(line).is_some_and(|it| it == quoted || it == pattern);
+        let is_target = |line| {
+            tracked_pattern(line).is_some_and(|it| unquote(it) == unquote(&quoted) || it == pattern)
+        };
         if !lines(&text).any(is_target) {
             return Err(Error::NotTracked(show_path(pattern)));
         }
@@ -215,23 +199,15 @@ fn quote(pattern: &[u8]) -> Result<Vec<u8>> {
     let pattern = pattern.strip_prefix(b".").filter(|it| it.starts_with(b"/")).unwrap_or(pattern);
     let refuse = |reason| Error::BadPattern { pattern: show_path(pattern), reason };
     match pattern {
-        [] => return Err(refuse("it is empty")),
-        [b'!', ..] => return Err(refuse("git allows no negative pattern in attributes")),
-        [.., b'/'] => return Err(refuse(reason::FOLDER)),
-        [b'.', b'.', b'/', ..] => return Err(refuse(reason::OUTSIDE)),
-        _ if pattern.starts_with(b"[attr]") => return Err(refuse("git reads it as a macro")),
+        [] => return Err(refuse(PatternFault::Empty)),
+        [b'!', ..] => return Err(refuse(PatternFault::Negative)),
+        [.., b'/'] => return Err(refuse(PatternFault::Directory)),
+        [b'.', b'.', b'/', ..] => return Err(refuse(PatternFault::Outside)),
+        _ if pattern.starts_with(b"[attr]") => return Err(refuse(PatternFault::Macro)),
         _ => {}
     }
     let is_plain = |byte: &u8| *byte > b' ' && !b"\"#".contains(byte);
-    if pattern.iter().all(is_plain) {
-        return Ok(pattern.to_vec());
-    }
-    let escaped = pattern.iter().flat_map(|&byte| match byte {
-        b'"' | b'\\' => vec![b'\\', byte],
-        ..b' ' => format!("\\{byte:03o}").into_bytes(),
-        _ => vec![byte],
-    });
-    Ok([b'"'].into_iter().chain(escaped).chain([b'"']).collect())
+    Ok(if pattern.iter().all(is_plain) { pattern.to_vec() } else { c_style(pattern) })
 }
 
 fn tracked_pattern(line: &[u8]) -> Option<&[u8]> {

@@ -12,7 +12,7 @@ use coppice_repo::ObjectId;
 
 use crate::{Cleaner, Error, Models, Result, Spool, smudge};
 use delay::{Job, Queue};
-use packet::{ContentReader, ContentWriter, end_list, read_lines, write_lines};
+use packet::{read_content, read_lines, write_content, write_lines};
 
 const CAPABILITIES: [&str; 3] = ["capability=clean", "capability=smudge", "capability=delay"];
 const SUCCESS: [&str; 1] = ["status=success"];
@@ -104,8 +104,8 @@ impl<R: BufRead, W: Write> Server<'_, R, W> {
             return self.list_available();
         }
         let path = request.get("pathname").ok_or(Error::Protocol("no path"))?;
-        let input = ContentReader::new(&mut self.input);
-        let content = Spool::read(self.models.repository(), input).map_err(Error::at(path))?;
+        let content = read_content(&mut self.input, |it| Spool::read(self.models.repository(), it));
+        let content = content.map_err(Error::at(path))?;
         let outcome = match request.get("command") {
             Some(b"clean") => content.convert(|it| self.cleaner.clean(path, it)).map(Some),
             Some(b"smudge") => self.smudge(request, path, content, &report),
@@ -177,9 +177,8 @@ impl<R: BufRead, W: Write> Server<'_, R, W> {
 
     fn send(&mut self, content: Spool) -> Result<()> {
         write_lines(&mut self.output, SUCCESS)?;
-        content.write_to(ContentWriter(&mut self.output))?;
-        end_list(&mut self.output)?;
+        write_content(&mut self.output, |it| content.write_to(it))?;
         // An empty second list leaves the status as it was.
-        Ok(end_list(&mut self.output)?)
+        Ok(write_lines(&mut self.output, [""; 0])?)
     }
 }

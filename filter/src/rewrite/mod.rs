@@ -141,5 +141,6 @@ pub fn commits(repository: &Repository, revisions: &[String]) -> Result<Vec<(Obj
     // Grafts would hide parents that the commits themselves name.
     let lines = list.env("GIT_GRAFT_FILE", repository.git_dir().join("no-grafts")).line()?;
     let pairs = lines.lines().filter_map(|line| line.split_once(' '));
-    pairs.map(|(commit, tree)| Ok((commit.parse()?, tree.parse()?))).collect()
+    let id = |hex: &str| ObjectId::parse(hex.as_bytes());
+    pairs.map(|(commit, tree)| Ok((id(commit)?, id(tree)?))).collect()
 }

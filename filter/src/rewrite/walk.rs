@@ -5,7 +5,8 @@ use std::rc::Rc;
 
 use coppice_codec::{ModelId, blob};
 use coppice_repo::{
-    LazyFetch, ObjectId, ObjectKind, ObjectReader, ObjectWriter, Repository, TreeRecord,
+    LazyFetch, ObjectId, ObjectKind, ObjectReader, ObjectWriter, Repository, TreeEntry,
+    tree_entries,
 };
 
 use crate::attributes::is_reserved;
@@ -34,7 +35,7 @@ pub struct Encoding {
 /// Returns the blob that is to take a file's place, or `None` to drop the file.
 pub type Visitor<'v> = dyn FnMut(File) -> Result<Option<ObjectId>> + 'v;
 
-/// The attributes that hold in a folder, and a number that stands for them.
+/// The attributes that hold in a directory, and a number that stands for them.
 #[derive(Clone)]
 struct Context {
     number: usize,
@@ -48,8 +49,8 @@ pub struct Walk<'a> {
     writer: Option<ObjectWriter>,
     pub provenance: Provenance<'a>,
     forms: HashMap<ObjectId, Form>,
-    /// By the parent's context, the folder and its attributes file.
-    /// That of a root tree. Made when first needed.
+    /// By the parent's context, the directory and its attributes file.
+    /// The context of a root tree. Made when first needed.
     top: Option<Context>,
     contexts: HashMap<(usize, Vec<u8>, ObjectId), Context>,
     /// What became of a tree at a path in a context; `None` if it lost all its files.
@@ -72,7 +73,7 @@ impl<'a> Walk<'a> {
         }
     }
 
-    /// Visits the files of `tree`, but for folders that were visited before at the same path and
+    /// Visits the files of `tree`, but for directories that were visited before at the same path and
     /// under the same attributes. Returns the tree that results.
     pub fn tree(&mut self, tree: ObjectId, visit: &mut Visitor) -> Result<ObjectId> {
         let top = match &self.top {
@@ -80,11 +81,11 @@ impl<'a> Walk<'a> {
             None => Context { number: 0, rules: Rules::new(self.repository)?.into() },
         };
         self.top = Some(top.clone());
-        let result = self.folder(tree, &mut Vec::new(), &top, 0, visit)?;
+        let result = self.dir(tree, &mut Vec::new(), &top, 0, visit)?;
         result.map_or_else(|| self.write(ObjectKind::Tree, b""), Ok)
     }
 
-    /// Lets every folder be visited again.
+    /// Lets every directory be visited again.
     pub fn restart(&mut self) {
         self.done.clear();
     }
@@ -98,7 +99,7 @@ impl<'a> Walk<'a> {
         Ok(self.writer.insert(writer).write(kind, data)?)
     }
 
-    fn folder(
+    fn dir(
         &mut self,
         tree: ObjectId,
         path: &mut Vec<u8>,
@@ -113,27 +114,27 @@ impl<'a> Walk<'a> {
         let Some(bytes) = self.load(tree, usize::MAX)?.map(|it| it.data) else {
             return Ok(Some(tree));
         };
-        let records = TreeRecord::parse_all(&bytes, tree.format()).filter(|_| depth < DEPTH_LIMIT);
-        let records = records.ok_or(Error::Malformed(tree))?;
-        let Some(context) = self.context(parent, path, &records)? else {
+        let entries = tree_entries(&bytes, tree.format()).filter(|_| depth < DEPTH_LIMIT);
+        let entries = entries.ok_or(Error::Malformed(tree))?;
+        let Some(context) = self.context(parent, path, &entries)? else {
             return Ok(Some(tree));
         };
         let (length, mut new) = (path.len(), Vec::with_capacity(bytes.len()));
-        for mut record in records {
-            path.extend(record.name);
-            let replacement = if record.is_folder() {
+        for mut entry in entries {
+            path.extend(entry.name());
+            let replacement = if entry.is_dir() {
                 path.push(b'/');
-                self.folder(record.id, path, &context, depth + 1, visit)?
-            } else if record.is_file() {
-                let encoding = self.encoding(path, record.id, &context.rules)?;
-                visit(File { path, id: record.id, encoding })?
+                self.dir(entry.id, path, &context, depth + 1, visit)?
+            } else if entry.is_file() {
+                let encoding = self.encoding(path, entry.id, &context.rules)?;
+                visit(File { path, id: entry.id, encoding })?
             } else {
-                Some(record.id)
+                Some(entry.id)
             };
             path.truncate(length);
             if let Some(id) = replacement {
-                record.id = id;
-                record.write_to(&mut new);
+                entry.id = id;
+                entry.write_to(&mut new);
             }
         }
         let result = match &new[..] {
@@ -145,23 +146,24 @@ impl<'a> Walk<'a> {
         Ok(result)
     }
 
-    /// `None` if the folder's attributes are not on this disk.
+    /// `None` if the directory's attributes are not on this disk.
     fn context(
         &mut self,
         parent: &Context,
-        folder: &[u8],
-        records: &[TreeRecord],
+        dir: &[u8],
+        entries: &[TreeEntry],
     ) -> Result<Option<Context>> {
-        let Some(file) = records.iter().find(|it| it.name == FILE_NAME.as_bytes() && it.is_file())
+        let Some(file) =
+            entries.iter().find(|it| it.name() == FILE_NAME.as_bytes() && it.is_file())
         else {
             return Ok(Some(parent.clone()));
         };
-        let key = (parent.number, folder.to_vec(), file.id);
+        let key = (parent.number, dir.to_vec(), file.id);
         if !self.contexts.contains_key(&key)
             && let Some(text) = self.load(file.id, usize::MAX)?
         {
             let mut rules = Rules::clone(&parent.rules);
-            rules.add_in_tree(&[folder, file.name].concat(), &text.data);
+            rules.add_in_tree(&[dir, file.name()].concat(), &text.data);
             let context = Context { number: self.contexts.len() + 1, rules: Rc::new(rules) };
             self.contexts.insert(key.clone(), context);
         }

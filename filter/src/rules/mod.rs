@@ -8,16 +8,18 @@ mod sources;
 use std::collections::HashMap;
 use std::fmt;
 
-use coppice_repo::{Repository, show_path, unquote};
+use coppice_repo::quote::unquote;
+use coppice_repo::{Repository, show_path};
 use gix_glob::pattern::Case;
 use gix_glob::{Pattern, wildmatch};
 
 pub use sources::{ALL_FILES, FILE_NAME, is_attributes_file};
 
-use crate::attributes::DRIVER;
 use crate::{Error, Result};
 use overlap::Automaton;
 
+/// The name of the filter, and of the diff and merge drivers.
+pub const DRIVER: &str = "coppice";
 /// How deep macros may refer to one another.
 const MACRO_DEPTH: usize = 4;
 
@@ -47,19 +49,19 @@ impl Filter {
 #[derive(Clone, PartialEq)]
 pub struct Scope {
     /// Empty, or with its final slash.
-    folder: Vec<u8>,
+    dir: Vec<u8>,
     pattern: Pattern,
 }
 
 impl Scope {
     /// `None` if git would match no file with `quoted`.
-    pub fn new(folder: &[u8], quoted: &[u8]) -> Option<Self> {
+    pub fn new(dir: &[u8], quoted: &[u8]) -> Option<Self> {
         let pattern = Pattern::from_bytes(&unquote(quoted)).filter(|it| !it.is_negative())?;
-        Some(Self { folder: folder.to_vec(), pattern })
+        Some(Self { dir: dir.to_vec(), pattern })
     }
 
     pub fn has(&self, path: &[u8], case: Case) -> bool {
-        path.strip_prefix(self.folder.as_slice()).is_some_and(|path| {
+        path.strip_prefix(self.dir.as_slice()).is_some_and(|path| {
             let name = path.iter().rposition(|&byte| byte == b'/').map(|slash| slash + 1);
             let mode = wildmatch::Mode::NO_MATCH_SLASH_LITERAL;
             self.pattern.matches_repo_relative_path(path.into(), name, Some(false), case, mode)
@@ -68,7 +70,7 @@ impl Scope {
 
     /// Whether some path, now or later, could be in both.
     pub fn overlaps(&self, other: &Self) -> bool {
-        let automaton = |scope: &Self| Automaton::new(&scope.folder, &scope.pattern);
+        let automaton = |scope: &Self| Automaton::new(&scope.dir, &scope.pattern);
         automaton(self).overlaps(&automaton(other))
     }
 }
@@ -78,8 +80,8 @@ impl Scope {
 pub enum Origin {
     /// The system's or the user's file.
     Global,
-    /// A folder of the tree, which sorts after those above it.
-    Folder(Vec<u8>),
+    /// A directory of the tree, which sorts after those above it.
+    Dir(Vec<u8>),
     /// `info/attributes`.
     Info,
 }
@@ -131,7 +133,7 @@ impl Rules {
 
     /// The problem, if a line of ours takes `path` from a filter that the repository gives it.
     pub fn override_of(&self, path: &[u8]) -> Option<Error> {
-        let mut matching = self.matching(path).filter(|it| matches!(it.origin, Origin::Folder(_)));
+        let mut matching = self.matching(path).filter(|it| matches!(it.origin, Origin::Dir(_)));
         let ours = matching.next().filter(|rule| rule.filter == Filter::Ours)?;
         let theirs = matching.find(|rule| rule.filter != Filter::Ours)?;
         let Filter::Other(filter) = theirs.filter.clone() else { return None };
@@ -140,13 +142,13 @@ impl Rules {
 
     /// Adds the attributes file at `path` in a tree, which overrides those added before.
     pub fn add_in_tree(&mut self, path: &[u8], text: &[u8]) {
-        let origin = Origin::Folder(path.strip_suffix(FILE_NAME.as_bytes()).unwrap_or(path).into());
+        let origin = Origin::Dir(path.strip_suffix(FILE_NAME.as_bytes()).unwrap_or(path).into());
         self.learn_macros(&origin, text);
         self.add(origin, path, text);
     }
 
     fn learn_macros(&mut self, origin: &Origin, text: &[u8]) {
-        if matches!(origin, Origin::Folder(folder) if !folder.is_empty()) {
+        if matches!(origin, Origin::Dir(dir) if !dir.is_empty()) {
             return;
         }
         for (pattern, settings) in line::lines(text).map(line::split) {
@@ -157,11 +159,11 @@ impl Rules {
     }
 
     fn add(&mut self, origin: Origin, name: &[u8], text: &[u8]) {
-        let folder = if let Origin::Folder(folder) = &origin { folder.as_slice() } else { b"" };
+        let dir = if let Origin::Dir(dir) = &origin { dir.as_slice() } else { b"" };
         for (line, (pattern, settings)) in (1..).zip(line::lines(text).map(line::split)) {
             if !pattern.starts_with(b"[attr]")
                 && let Some(filter) = settings.filter_map(|it| self.set_by(it, MACRO_DEPTH)).last()
-                && let Some(scope) = Scope::new(folder, pattern)
+                && let Some(scope) = Scope::new(dir, pattern)
             {
                 let (origin, file) = (origin.clone(), show_path(name));
                 self.rules.push(Rule { origin, file, line, scope, filter });

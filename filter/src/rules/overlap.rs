@@ -24,25 +24,25 @@ fn literal(byte: u8) -> Step {
     Step::One(bytes(|other| other.eq_ignore_ascii_case(&byte)))
 }
 
-fn any_folders() -> [Step; 3] {
+fn any_dirs() -> [Step; 3] {
     [Step::Optional, Step::Many(bytes(|_| true)), literal(b'/')]
 }
 
 impl Automaton {
-    /// `folder` is empty, or ends in a slash.
-    pub fn new(folder: &[u8], pattern: &Pattern) -> Self {
-        let mut steps: Vec<_> = folder.iter().copied().map(literal).collect();
+    /// `dir` is empty, or ends in a slash.
+    pub fn new(dir: &[u8], pattern: &Pattern) -> Self {
+        let mut steps: Vec<_> = dir.iter().copied().map(literal).collect();
         let is_anchored = pattern.mode.contains(pattern::Mode::ABSOLUTE)
             || !pattern.mode.contains(pattern::Mode::NO_SUB_DIR);
         if !is_anchored {
-            steps.extend(any_folders());
+            steps.extend(any_dirs());
         }
         let mut rest = pattern.text.as_slice();
         while let [first, tail @ ..] = rest {
             let stars = rest.iter().take_while(|&&byte| byte == b'*').count();
             rest = match (first, &rest[stars..]) {
                 (b'*', [b'/', after @ ..]) if stars > 1 => {
-                    steps.extend(any_folders());
+                    steps.extend(any_dirs());
                     after
                 }
                 (b'*', after) => {
@@ -123,8 +123,8 @@ mod tests {
     #[test]
     fn patterns_overlap_if_one_path_could_match_both() {
         let automaton = |text: &str| {
-            let (folder, pattern) = text.split_once(' ').unwrap_or(("", text));
-            Automaton::new(folder.as_bytes(), &Pattern::from_bytes(pattern.as_bytes()).unwrap())
+            let (dir, pattern) = text.split_once(' ').unwrap_or(("", text));
+            Automaton::new(dir.as_bytes(), &Pattern::from_bytes(pattern.as_bytes()).unwrap())
         };
         for (a, b, expected) in [
             ("*.py", "secret.py", true),

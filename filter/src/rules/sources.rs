@@ -63,8 +63,8 @@ impl Rules {
 }
 
 fn in_tree(name: &[u8], text: Vec<u8>) -> File {
-    let folder = name.strip_suffix(FILE_NAME.as_bytes()).unwrap_or(name);
-    (Origin::Folder(folder.to_vec()), name.to_vec(), text)
+    let dir = name.strip_suffix(FILE_NAME.as_bytes()).unwrap_or(name);
+    (Origin::Dir(dir.to_vec()), name.to_vec(), text)
 }
 
 fn staged(repository: &Repository, entries: &[Entry]) -> Result<Vec<File>> {

@@ -20,7 +20,6 @@ const PATHS_SHOWN: usize = 12;
 
 /// What [`measure`] found.
 #[derive(Serialize)]
-#[non_exhaustive]
 pub struct Stats {
     /// By the language's name, or `other`.
     pub languages: BTreeMap<&'static str, Sizes>,
@@ -38,13 +37,12 @@ pub struct Stats {
     pub model_classes: BTreeMap<&'static str, u64>,
     /// How far the files have moved from the current model.
     pub drift: Drift,
-    /// `None` if the user has no cache folder.
+    /// `None` if the user has no cache directory.
     pub cache: Option<CacheStats>,
 }
 
 /// Totals for some files.
 #[derive(Clone, Copy, Default, Serialize)]
-#[non_exhaustive]
 pub struct Sizes {
     /// How many.
     pub files: usize,
@@ -58,7 +56,6 @@ pub struct Sizes {
 
 /// A file that is not coded through its syntax tree.
 #[derive(Serialize)]
-#[non_exhaustive]
 pub struct Fallback {
     /// Quoted if it is not printable.
     pub path: String,
@@ -72,7 +69,6 @@ pub struct Fallback {
 
 /// The size of one file.
 #[derive(Serialize)]
-#[non_exhaustive]
 pub struct PathBytes {
     /// Quoted if it is not printable.
     pub path: String,
@@ -84,10 +80,10 @@ pub struct PathBytes {
 
 /// The user's cache of expanded models, which all repositories share.
 #[derive(Serialize)]
-#[non_exhaustive]
 pub struct CacheStats {
     /// Where it is.
-    pub folder: String,
+    #[serde(rename = "folder")]
+    pub dir: String,
     /// What it holds now.
     pub bytes: u64,
     /// What it may hold: `COPPICE_CACHE_LIMIT`, or the default.
@@ -176,7 +172,7 @@ fn measure_index(repository: &Repository) -> Result<Option<Stats>> {
     stats.cache = coppice_repo::UserCache::for_user().map(|cache| CacheStats {
         bytes: cache.size(),
         limit_bytes: cache.limit,
-        folder: show_path(platform::bytes(&cache.folder)),
+        dir: show_path(platform::bytes(&cache.dir)),
     });
     Ok(Some(stats))
 }

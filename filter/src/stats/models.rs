@@ -6,7 +6,7 @@ use coppice_codec::{Language, Options};
 use coppice_repo::{LazyFetch, show_path};
 use serde::Serialize;
 
-use crate::models::{FOLDER, ModelName};
+use crate::models::{DIR, ModelName};
 use crate::tracked::Stored;
 use crate::{Models, Result, parallel};
 
@@ -15,7 +15,6 @@ const SAMPLE_BYTES: usize = 1 << 20;
 
 /// A model file in the index.
 #[derive(Serialize)]
-#[non_exhaustive]
 pub struct ModelStats {
     /// From the top of the work tree.
     pub path: String,
@@ -32,7 +31,7 @@ pub(super) fn measure(models: &Models, files: &[Stored]) -> Result<Vec<ModelStat
     }
     let mut objects = models.repository().objects(LazyFetch::Allow);
     let mut stats = Vec::new();
-    for entry in models.repository().index_entries(&[FOLDER])? {
+    for entry in models.repository().index_entries(&[DIR])? {
         if let Some(name) = ModelName::parse(&entry.path) {
             stats.push(ModelStats {
                 path: show_path(&entry.path),

@@ -10,9 +10,10 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::Version;
 use super::limits::COUNT_LIMIT;
+use super::trailer::last_labels;
+use crate::Result;
 use crate::error::{damaged, ensure};
-use crate::medium::{Disk, Medium};
-use crate::{Result, parity};
+use crate::read_at::{Disk, ReadAt};
 
 const MAGIC: &[u8] = b"Coppice history\n\0";
 pub(crate) const HEAD_SIZE: u64 = MAGIC.len() as u64 + 2;
@@ -105,7 +106,7 @@ pub(crate) fn head(format: ObjectFormat) -> Vec<u8> {
 pub fn is_coppice_file(file: File) -> io::Result<bool> {
     let disk = Disk::new(file)?;
     let start = disk.read_what_is_left(0..MAGIC.len() as u64)?;
-    Ok(start == MAGIC || parity::last_labels(&disk).is_some())
+    Ok(start == MAGIC || last_labels(&disk).is_some())
 }
 
 pub(crate) fn read_head(head: &[u8]) -> Result<(Version, ObjectFormat), coppice_codec::Error> {
@@ -208,11 +209,11 @@ impl Frame {
 pub(crate) fn scan(
     version: Version,
     format: ObjectFormat,
-    medium: &dyn Medium,
+    file: &dyn ReadAt,
 ) -> io::Result<Vec<Frame>> {
     let (mut frames, mut offset) = (Vec::<Frame>::new(), HEAD_SIZE);
     loop {
-        let bytes = medium.read_what_is_left(offset..offset + HEADER_LIMIT as u64)?;
+        let bytes = file.read_what_is_left(offset..offset + HEADER_LIMIT as u64)?;
         offset = match Frame::parse(Place { version, format, offset }, &bytes) {
             Ok(frame)
                 if frames.last().is_none_or(|last| last.header.number < frame.header.number) =>
@@ -220,9 +221,7 @@ pub(crate) fn scan(
                 let (end, kind) = (frame.body.end, frame.header.kind);
                 frames.push(frame);
                 // If the file goes on for longer than its parity, later snapshots may be there.
-                if kind == Kind::End
-                    && parity::last_labels(medium).is_some_and(|it| it.start == end)
-                {
+                if kind == Kind::End && last_labels(file).is_some_and(|it| it.start == end) {
                     return Ok(frames);
                 }
                 end

@@ -18,5 +18,5 @@ pub(crate) const STEPS_LIMIT: u64 = 1 << 32;
 pub(crate) const PRIMERS_LIMIT: usize = 16;
 /// The most that the seeds of a block add up to.
 pub(crate) const SEEDS_LIMIT: usize = 2 * OBJECT_LIMIT;
-/// The most stores that one draws on, and the longest chain of such.
+/// The most stores that one depends on, and the longest chain of such.
 pub(crate) const EARLIER_STORES_LIMIT: usize = 64;

@@ -14,6 +14,7 @@ mod hostile;
 pub(crate) mod index;
 pub(crate) mod limits;
 pub(crate) mod lists;
+pub(crate) mod parity;
 pub(crate) mod refs;
 pub(crate) mod seeds;
 mod signature;

@@ -30,13 +30,14 @@ pub(crate) struct Record {
     /// How many it has in all. Both are 0 in format 1.
     pub objects: u64,
     pub refs: u64,
-    /// Whether the file has all that its loose ends lead to.
+    /// Whether the file has all that its dangling objects lead to.
     pub is_closed: bool,
     /// Refs that are new or have changed, and those that are gone, by name alone.
     pub set: Vec<Ref>,
     pub removed: Vec<Ref>,
-    /// The same for its *loose ends*, the objects that nothing in it points at.
-    pub loosened: Vec<ObjectId>,
+    /// The objects that have come to dangle, with nothing in it pointing at them, and those that no
+    /// longer do.
+    pub now_dangling: Vec<ObjectId>,
     pub dropped: Vec<ObjectId>,
 }
 
@@ -67,7 +68,7 @@ impl Record {
     fn code(&self, records: &mut Records, format: ObjectFormat) -> Result<Record> {
         let set = refs::code(records, format, &self.set)?;
         let removed = refs::code(records, format, &self.removed)?;
-        let loosened = ids(records, format, &self.loosened)?;
+        let now_dangling = ids(records, format, &self.now_dangling)?;
         let dropped = ids(records, format, &self.dropped)?;
         let [date, first_date, objects, refs] =
             [self.date, self.first_date, self.objects, self.refs]
@@ -86,7 +87,7 @@ impl Record {
             is_closed,
             set,
             removed,
-            loosened,
+            now_dangling,
             dropped,
         })
     }

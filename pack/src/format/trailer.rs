@@ -8,6 +8,7 @@ use std::ops::Range;
 use coppice_codec::wire::Reader;
 
 use crate::Parity;
+use crate::read_at::ReadAt;
 
 pub(crate) const MARK: [u8; 4] = [0xC0, b'P', b'A', b'R'];
 pub(crate) const LABEL_SIZE: u64 = 24;
@@ -132,6 +133,14 @@ impl Trailer {
         let pair = [start, trailer.end() - LABELS_SIZE].get(usize::from(copy / 2)).copied()?;
         (pair + u64::from(copy % 2) * LABEL_SIZE == offset).then_some(trailer)
     }
+}
+
+/// The trailer, if the file still ends in one of its labels.
+pub(crate) fn last_labels(file: &dyn ReadAt) -> Option<Trailer> {
+    [1, 2].into_iter().find_map(|back| {
+        let offset = file.size().checked_sub(back * LABEL_SIZE)?;
+        Trailer::from_label(&file.read(offset..offset + LABEL_SIZE).ok()?, offset)
+    })
 }
 
 /// CRC-32, as in zlib.

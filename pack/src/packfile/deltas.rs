@@ -13,7 +13,7 @@ const STRIDE: usize = 36;
 /// How many of those deltas may follow each other.
 const LEAPS: usize = DEPTH_LIMIT as usize + 1 - STRIDE;
 
-pub(super) struct Deltas {
+pub(crate) struct Deltas {
     /// For each position, that of its base.
     pub bases: Vec<Option<usize>>,
     /// The positions, each after its base.

@@ -26,7 +26,7 @@ pub enum Effort {
 }
 
 /// An entry that has no place yet.
-pub(super) struct Body {
+pub(crate) struct Body {
     type_code: u8,
     size: usize,
     deflated: Vec<u8>,
@@ -85,7 +85,7 @@ impl Entries {
     }
 
     /// `data` as a delta against `base`, if that pays, and otherwise whole.
-    pub(super) fn body(
+    pub(crate) fn body(
         &mut self,
         kind: ObjectKind,
         data: &[u8],
@@ -118,7 +118,7 @@ impl Entries {
     }
 
     /// Adds an entry and returns its number. `base` is that of the entry that a delta was made against.
-    pub(super) fn place(&mut self, id: ObjectId, body: &Body, base: Option<usize>) -> usize {
+    pub(crate) fn place(&mut self, id: ObjectId, body: &Body, base: Option<usize>) -> usize {
         let (offset, high) = (self.bytes.len(), body.size as u64 >> 4);
         self.bytes.push(u8::from(high != 0) << 7 | body.type_code << 4 | body.size as u8 & 15);
         if high != 0 {

@@ -1,14 +1,14 @@
 //! Writes git's packs and their indexes, as gitformat-pack(5) describes them.
 
-mod block;
 mod commits;
 mod deltas;
 mod entries;
 
 use coppice_repo::ObjectId;
 
-pub use block::block_entries;
 pub use commits::commit_entries;
+pub(crate) use deltas::Deltas;
+pub(crate) use entries::Body;
 pub use entries::{Effort, Entries};
 
 use crate::object::Hasher;

@@ -7,26 +7,20 @@ use std::ops::Range;
 use reed_solomon_simd::ReedSolomonDecoder;
 
 use super::filled;
-use crate::format::trailer::{CHECKSUM_SIZE, Group, LABEL_SIZE, MARK, Trailer, checksum};
-use crate::medium::Medium;
+use crate::format::trailer::{
+    CHECKSUM_SIZE, Group, LABEL_SIZE, MARK, Trailer, checksum, last_labels,
+};
+use crate::read_at::ReadAt;
 
 /// How much is read at a time, in the search for a label.
 const SEARCH_STEP: u64 = 1 << 20;
 
-/// The trailer, if the file still ends in one of its labels.
-pub(crate) fn last_labels(medium: &dyn Medium) -> Option<Trailer> {
-    [1, 2].into_iter().find_map(|back| {
-        let offset = medium.size().checked_sub(back * LABEL_SIZE)?;
-        Trailer::from_label(&medium.read(offset..offset + LABEL_SIZE).ok()?, offset)
-    })
-}
-
 /// The trailer, if any of its labels is left.
-pub(crate) fn find_trailer(medium: &dyn Medium) -> Option<Trailer> {
-    let mut steps = (0..medium.size().div_ceil(SEARCH_STEP)).rev().map(|it| it * SEARCH_STEP);
-    last_labels(medium).or_else(|| {
+pub(crate) fn find_trailer(file: &dyn ReadAt) -> Option<Trailer> {
+    let mut steps = (0..file.size().div_ceil(SEARCH_STEP)).rev().map(|it| it * SEARCH_STEP);
+    last_labels(file).or_else(|| {
         steps.find_map(|start| {
-            let bytes = medium.read_what_is_left(start..start + SEARCH_STEP + LABEL_SIZE).ok()?;
+            let bytes = file.read_what_is_left(start..start + SEARCH_STEP + LABEL_SIZE).ok()?;
             let mut marks = memchr::memmem::rfind_iter(&bytes, &MARK);
             marks.find_map(|at| Trailer::from_label(&bytes[at..], start + at as u64))
         })
@@ -39,11 +33,11 @@ pub(crate) struct Patches(BTreeMap<u64, Vec<u8>>);
 
 impl Patches {
     /// All that the parity can mend. What it cannot stays as it is, for the frames' checksums to find.
-    pub fn find(medium: &dyn Medium, trailer: Trailer) -> io::Result<Patches> {
+    pub fn find(file: &dyn ReadAt, trailer: Trailer) -> io::Result<Patches> {
         let mut patches = Patches::default();
         for group in trailer.groups() {
-            let damaged = filled(medium.read_what_is_left(group.data.clone())?, trailer, &group);
-            let mut shards = Shards::read(medium, trailer, &group, damaged.clone())?;
+            let damaged = filled(file.read_what_is_left(group.data.clone())?, trailer, &group);
+            let mut shards = Shards::read(file, trailer, &group, damaged.clone())?;
             shards.mend();
             let size = trailer.shard_size();
             let length = (group.data.end - group.data.start) as usize;
@@ -93,13 +87,13 @@ struct Shards {
 
 impl Shards {
     fn read(
-        medium: &dyn Medium,
+        file: &dyn ReadAt,
         trailer: Trailer,
         group: &Group,
         mut bytes: Vec<u8>,
     ) -> io::Result<Shards> {
         let read = |range: Range<u64>| {
-            let mut bytes = medium.read_what_is_left(range.clone())?;
+            let mut bytes = file.read_what_is_left(range.clone())?;
             bytes.resize((range.end - range.start) as usize, 0);
             Ok::<_, io::Error>(bytes)
         };

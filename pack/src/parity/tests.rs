@@ -1,7 +1,8 @@
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::*;
-use crate::medium::Failing;
+use crate::Parity;
+use crate::read_at::Failing;
 
 fn random(seed: usize) -> usize {
     xxh3_64(&seed.to_le_bytes()) as usize
@@ -15,10 +16,10 @@ fn protected(length: usize, parity: Parity) -> Vec<u8> {
     bytes
 }
 
-fn mended(medium: &Failing) -> Option<Vec<u8>> {
-    let trailer = find_trailer(medium)?;
-    let mut bytes = medium.read_what_is_left(0..trailer.start).unwrap();
-    Patches::find(medium, trailer).unwrap().apply(0, &mut bytes);
+fn mended(file: &Failing) -> Option<Vec<u8>> {
+    let trailer = find_trailer(file)?;
+    let mut bytes = file.read_what_is_left(0..trailer.start).unwrap();
+    Patches::find(file, trailer).unwrap().apply(0, &mut bytes);
     Some(bytes)
 }
 
@@ -29,9 +30,9 @@ fn four_kibibytes_are_mended_wherever_they_begin() {
         for start in (0..whole.len()).step_by(step) {
             let mut bytes = whole.clone();
             bytes[start..].iter_mut().take(4096).for_each(|byte| *byte = !*byte);
-            let medium = Failing(bytes, 0..0);
-            assert!(mended(&medium).unwrap() == whole[..length], "{start} of {length}");
-            assert!(!is_intact(&medium, find_trailer(&medium).unwrap()));
+            let file = Failing(bytes, 0..0);
+            assert!(mended(&file).unwrap() == whole[..length], "{start} of {length}");
+            assert!(!is_intact(&file, find_trailer(&file).unwrap()));
         }
     }
 }
@@ -84,8 +85,8 @@ fn each_group_mends_its_own_and_more_parity_mends_more() {
 #[test]
 fn the_trailer_of_a_file_inside_this_one_does_not_count() {
     let inner = protected(500, Parity::default());
-    let medium = Failing(inner.clone(), 0..0);
-    assert!(is_intact(&medium, find_trailer(&medium).unwrap()));
+    let file = Failing(inner.clone(), 0..0);
+    assert!(is_intact(&file, find_trailer(&file).unwrap()));
     assert_eq!(find_trailer(&Failing([&[0; 40], &inner[..]].concat(), 0..0)), None);
 }
 

@@ -19,7 +19,7 @@ const DISTINCTIVE: usize = 24;
 const BATCH_BYTES: u64 = 4 << 20;
 /// This many bytes count as a line at least, which bounds what a block expands to.
 const LONGEST_LINE: usize = 512;
-/// The same for binary parts, which a reader holds all at once.
+/// This many bytes of a binary part count as a line, since a reader holds those all at once.
 const PART_LINE: usize = 8;
 /// A smaller binary is not worth a trial of its own.
 const SMALLEST_TRIED: usize = 16 << 10;

@@ -49,7 +49,7 @@ struct Found {
     digests: Vec<Blob>,
     /// The latest of `others` by its family, its form and its place among runs.
     latest: HashMap<(Vec<u8>, u8, usize), usize>,
-    /// The same by the least of its fingerprints.
+    /// The latest of `others` by the least of its fingerprints.
     by_sketch: HashMap<u64, usize>,
 }
 
@@ -71,7 +71,7 @@ impl Parts {
         self.recipe(id)
     }
 
-    /// The same with its lines folded, if they are long.
+    /// Opens a text with its lines folded, if they are long.
     pub(super) fn open_folded(&self, bytes: &[u8]) -> Result<Option<Content>> {
         self.opener.open_folded(bytes).map_err(blame)?.map(|id| self.recipe(id)).transpose()
     }

@@ -10,7 +10,7 @@ const EXPANDED: u64 = 48 << 20;
 
 pub(super) struct Picture {
     pub part: Blob,
-    /// The same for all versions of its file.
+    /// Shared by the pictures in all versions of its file.
     pub family: Vec<u8>,
     pub shape: Shape,
     /// Which of that file's pictures it is.

@@ -64,8 +64,8 @@ impl<'a> TreeReader<'a> {
             for id in std::mem::take(&mut level) {
                 let data = read(id)?;
                 let entries = tree_entries(&data, id.format()).unwrap_or_default();
-                let folders = entries.iter().filter(|entry| entry.label.starts_with(b"4"));
-                level.extend(folders.map(|entry| entry.id).filter(|&id| is_taken(id)));
+                let dirs = entries.iter().filter(|entry| entry.label.starts_with(b"4"));
+                level.extend(dirs.map(|entry| entry.id).filter(|&id| is_taken(id)));
                 self.held.insert(id, data);
             }
         }

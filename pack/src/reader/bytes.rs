@@ -10,8 +10,8 @@ use coppice_codec::Error::{Damaged, NotEncoded};
 
 use crate::format::frame::{self, HEAD_SIZE};
 use crate::format::trailer::Trailer;
-use crate::medium::{Disk, Medium};
 use crate::parity::{self, Patches};
+use crate::read_at::{Disk, ReadAt};
 use crate::{ObjectFormat, Version};
 
 static OBSERVER: OnceLock<fn(&Path)> = OnceLock::new();
@@ -69,7 +69,7 @@ impl Bytes {
     }
 }
 
-impl Medium for Bytes {
+impl ReadAt for Bytes {
     fn size(&self) -> u64 {
         self.disk.size()
     }

@@ -9,7 +9,7 @@ use coppice_codec::Error::Damaged;
 use super::file::FrameFile;
 use crate::format::frame::{Frame, HEAD_SIZE, Kind};
 use crate::format::trailer::Trailer;
-use crate::medium::Medium;
+use crate::read_at::ReadAt;
 use crate::{Error, Parity, Result, Version, parity};
 
 /// How much is copied at a time.
@@ -21,7 +21,7 @@ impl FrameFile {
         self.missing_from(0)
     }
 
-    /// The same, from just before `first` on.
+    /// The frames that are missing, from just before block `first` on.
     pub(crate) fn missing_from(&self, first: usize) -> Vec<Error> {
         let mut problems = self.gaps(first..self.frames.len());
         let last = self.frames.last().map(|frame| &frame.header);

@@ -12,8 +12,9 @@ use super::bytes::Bytes;
 use crate::budget::Decoding;
 use crate::format::frame::{self, Frame, HEAD_SIZE, Kind};
 use crate::format::summary::Summary;
-use crate::medium::Medium;
-use crate::{Error, Result, Version, parity};
+use crate::format::trailer::last_labels;
+use crate::read_at::ReadAt;
+use crate::{Error, Result, Version};
 
 /// A *block* is known by its index among the frames that were found.
 pub struct FrameFile {
@@ -23,7 +24,7 @@ pub struct FrameFile {
     pub(crate) frames: Vec<Frame>,
     /// The blocks whose objects have numbers, in the order of those.
     numbered: Vec<usize>,
-    /// The same for parts.
+    /// The blocks of containers' parts, in the order of their numbers.
     with_parts: Vec<usize>,
     /// As it was when opened.
     pub metadata: Metadata,
@@ -57,14 +58,14 @@ impl FrameFile {
                 header.kind != Kind::End || header.number + 1 != frames.len()
             }),
             // Any other file would be searched from end to end.
-            Err(_) => parity::last_labels(&bytes).is_some(),
+            Err(_) => last_labels(&bytes).is_some(),
         };
         if may_mend && bytes.mend() {
             found = read_frames(path, &bytes);
         }
         let ((version, format, frames), path) = (found?, path.to_owned());
         let (numbered, with_parts, is_prefix) = Default::default();
-        let claimed_end = parity::last_labels(&bytes).map_or(0, |trailer| trailer.start);
+        let claimed_end = last_labels(&bytes).map_or(0, |trailer| trailer.start);
         let file = FrameFile {
             meter: Decoding::default().meter(metadata.len()),
             path,

@@ -1,28 +1,20 @@
 //! One store or archive file.
 
-#[allow(missing_docs)]
+pub(crate) mod block_entries;
 pub(crate) mod blocks;
-#[allow(missing_docs)]
 pub(crate) mod bytes;
-#[allow(missing_docs)]
 pub(crate) mod check;
-#[allow(missing_docs)]
 mod damage;
 mod decode;
 mod embedded;
-#[allow(missing_docs)]
 pub(crate) mod file;
 mod lists;
 mod locate;
-#[allow(missing_docs)]
 pub(crate) mod open;
-#[allow(missing_docs)]
 pub(crate) mod part_spool;
 mod parts;
-#[allow(missing_docs)]
 pub(crate) mod salvage;
 mod seeds;
-#[allow(missing_docs)]
 pub(crate) mod snapshots;
 
 use std::fmt;
@@ -58,8 +50,8 @@ pub struct Header {
 /// it as far as that object. So does a store that was moved away from its packs. The ids found in
 /// that way, and those of any format 1 store, take about 100 bytes each outside the budget.
 ///
-/// Damage that the file's parity covers is mended in memory. A store that draws on earlier ones
-/// opens those too, from the same folder.
+/// Damage that the file's parity covers is mended in memory. A store that depends on earlier ones
+/// opens those too, from the same directory.
 #[derive(Clone)]
 pub struct Reader {
     blocks: Arc<Blocks>,
@@ -183,7 +175,7 @@ impl Reader {
         self.blocks.file.snapshots().into_iter().collect()
     }
 
-    /// [`Reader::refs`], for the snapshot with this number.
+    /// The HEAD and refs of the snapshot with this number.
     pub fn snapshot_refs(&self, number: usize) -> Result<Vec<Ref>> {
         let file = &self.blocks.file;
         Ok(file.roots(file.select(&number.to_string())?)?.refs)

@@ -1,4 +1,4 @@
-//! Opens a file together with the stores that it draws on, each of those once.
+//! Opens a file together with the stores that it depends on, each of those once.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,14 +9,14 @@ use super::Reader;
 use super::blocks::Blocks;
 use super::file::FrameFile;
 use super::seeds::Seeds;
-use crate::database::{STORE_EXTENSION, store_file};
 use crate::format::limits::EARLIER_STORES_LIMIT;
+use crate::paths::{STORE_EXTENSION, store_file};
 use crate::{MemoryBudget, Result};
 
 pub struct Opener<'a> {
     budget: &'a MemoryBudget,
     opened: HashMap<PathBuf, Arc<Blocks>>,
-    /// The stores that are being opened, and so must not be drawn on.
+    /// The stores that are being opened, and so must not be depended on.
     unfinished: Vec<PathBuf>,
 }
 
@@ -25,7 +25,7 @@ impl<'a> Opener<'a> {
         Opener { budget, opened: HashMap::default(), unfinished: Vec::new() }
     }
 
-    /// `objects` is the folder whose packs may have its lists.
+    /// `objects` is the directory whose packs may have its lists.
     pub fn open(&mut self, path: &Path, objects: Option<&Path>) -> Result<Reader> {
         let blocks = match self.opened.get(path) {
             Some(blocks) => blocks.clone(),

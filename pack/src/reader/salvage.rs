@@ -23,7 +23,7 @@ pub struct Losses {
     pub problems: Vec<Error>,
     /// How many objects, of the blocks that were found.
     pub objects: usize,
-    /// The names of files with a lost version, without their folders.
+    /// The names of files with a lost version, without their directories.
     pub file_names: BTreeSet<Vec<u8>>,
 }
 

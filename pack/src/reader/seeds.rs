@@ -21,7 +21,7 @@ use crate::{Error, Result, parallel};
 
 const LOST: &str = "an object that it is coded against is lost";
 
-/// A store that another draws on, or else where it should be.
+/// A store that another depends on, or else where it should be.
 pub(super) type Earlier = Result<Arc<Blocks>, PathBuf>;
 
 pub(super) struct Seeds {

@@ -47,7 +47,7 @@ pub struct Roots {
     /// By name, which puts HEAD first.
     pub refs: Vec<Ref>,
     /// The objects that nothing in it points at, sorted.
-    pub loose_ends: Vec<ObjectId>,
+    pub dangling: Vec<ObjectId>,
 }
 
 impl FrameFile {
@@ -65,7 +65,7 @@ impl FrameFile {
         let record = record.map_err(|cause| self.blame(block, cause))?;
         let refs = record.set.iter().chain(&record.removed);
         *held += refs.map(|it| size_of::<Ref>() + it.name.len() + it.target.len()).sum::<usize>();
-        *held += size_of_val(&record.loosened[..]) + size_of_val(&record.dropped[..]);
+        *held += size_of_val(&record.now_dangling[..]) + size_of_val(&record.dropped[..]);
         Ok(record)
     }
 
@@ -121,12 +121,12 @@ impl FrameFile {
         snapshots
     }
 
-    /// Those of the snapshot in `block`.
+    /// The refs and dangling objects of the snapshot in `block`.
     pub fn roots(&self, block: usize) -> Result<Roots> {
         self.roots_after(block, None).map(|it| it.0)
     }
 
-    /// Those of each of `blocks`, which rise. A base is kept until its last use, so no chain is walked twice.
+    /// The roots of each of `blocks`, which rise. A base is kept until its last use, so no chain is walked twice.
     pub fn roots_of_each(&self, blocks: &[usize]) -> impl Iterator<Item = Result<Roots>> {
         let base = |block| self.base_snapshot(block).ok().flatten();
         let last_uses = HashMap::from_iter(blocks.iter().filter_map(|&it| Some((base(it)?, it))));
@@ -158,18 +158,19 @@ impl FrameFile {
         base.transpose()
     }
 
-    /// With the bytes of the records that they come from. `base` is the same for its base, if known.
+    /// A snapshot's roots, with the bytes of the records that they come from. `base` is that pair for
+    /// the snapshot that it differs from, if known.
     fn roots_after(&self, block: usize, base: Option<(Roots, usize)>) -> Result<(Roots, usize)> {
         // The latest word on each counts. `None` and `false` say that it is gone.
-        let (mut refs, mut loose_ends) = (BTreeMap::new(), BTreeMap::new());
+        let (mut refs, mut dangling) = (BTreeMap::new(), BTreeMap::new());
         let (is_base_known, (base, mut held)) = (base.is_some(), base.unwrap_or_default());
-        let mut note = |Record { set, removed, loosened, dropped, .. }| {
+        let mut note = |Record { set, removed, now_dangling, dropped, .. }| {
             let set = set.into_iter().map(|it| (it.name.clone(), Some(it)));
             for (name, found) in set.chain(removed.into_iter().map(|it| (it.name, None))) {
                 refs.entry(name).or_insert(found);
             }
-            for (ids, is_there) in [(loosened, true), (dropped, false)] {
-                ids.into_iter().for_each(|id| _ = loose_ends.entry(id).or_insert(is_there));
+            for (ids, is_there) in [(now_dangling, true), (dropped, false)] {
+                ids.into_iter().for_each(|id| _ = dangling.entry(id).or_insert(is_there));
             }
         };
         let mut next = Some(block);
@@ -177,10 +178,10 @@ impl FrameFile {
             note(self.record_beside(block, &mut held)?);
             next = self.base_snapshot(block)?.filter(|_| !is_base_known);
         }
-        note(Record { set: base.refs, loosened: base.loose_ends, ..Record::default() });
-        loose_ends.retain(|_, is_there| *is_there);
-        let loose_ends = loose_ends.into_keys().collect();
-        Ok((Roots { refs: refs.into_values().flatten().collect(), loose_ends }, held))
+        note(Record { set: base.refs, now_dangling: base.dangling, ..Record::default() });
+        dangling.retain(|_, is_there| *is_there);
+        let dangling = dangling.into_keys().collect();
+        Ok((Roots { refs: refs.into_values().flatten().collect(), dangling }, held))
     }
 
     /// How many objects the snapshot in `block` holds; 0 in format 1.
@@ -192,13 +193,13 @@ impl FrameFile {
         Ok(self.record(block)?.is_closed)
     }
 
-    /// Every value that any ref has had, and every loose end.
+    /// Every value that any ref has had, and every dangling object.
     pub fn all_roots(&self) -> Result<Roots> {
         let (mut all, mut held) = (Roots::default(), 0);
         for block in self.blocks_of(&[Kind::Snapshot]) {
             let record = self.record_beside(block, &mut held)?;
             all.refs.extend(record.set);
-            all.loose_ends.extend(record.loosened);
+            all.dangling.extend(record.now_dangling);
         }
         Ok(all)
     }
@@ -209,14 +210,14 @@ impl FrameFile {
         for block in self.blocks_of(&[Kind::Snapshot]) {
             let record = self.record(block)?;
             tips.extend(record.set.iter().filter_map(|found| found.id));
-            tips.extend(record.loosened.iter().filter(|_| record.is_closed));
+            tips.extend(record.now_dangling.iter().filter(|_| record.is_closed));
         }
         Ok(tips)
     }
 }
 
 /// The file in `FILE#SNAPSHOT`, and what follows the `#`. A file that is really called so wins, but
-/// no folder: `git clone` names its own after the address.
+/// no directory: `git clone` names its own after the address.
 pub fn split_address(address: &Path) -> (PathBuf, Option<String>) {
     let bytes = platform::bytes(address);
     let split = memchr::memrchr(b'#', bytes).filter(|_| !address.is_file()).and_then(|mark| {

@@ -9,7 +9,8 @@ use super::segment_bytes;
 use crate::error::{damaged, ensure};
 use crate::format::frame::Kind;
 use crate::object::Hasher;
-use crate::packfile::{HEADER_SIZE, IndexEntry, block_entries, pack_header};
+use crate::packfile::{HEADER_SIZE, IndexEntry, pack_header};
+use crate::reader::block_entries::block_entries;
 use crate::{Reader, Result, parallel};
 
 /// The part of the pack that one block gives.

@@ -8,7 +8,7 @@ use coppice_repo::ObjectFormat;
 
 use crate::format::frame::{self, HEAD_SIZE, Header, Kind, Place};
 use crate::format::trailer::Trailer;
-use crate::medium::{Disk, Medium};
+use crate::read_at::{Disk, ReadAt};
 use crate::reader::file::FrameFile;
 use crate::{Error, Parity, Result, Version, parity};
 

@@ -193,7 +193,7 @@ impl<'a> Writer<'a> {
 
     fn trees(&mut self) -> Result<()> {
         let (source, graph) = (self.source, &self.plan.graph);
-        source.phase("Coding folders", (self.ids.len() - graph.blobs.len()) as u64);
+        source.phase("Coding directories", (self.ids.len() - graph.blobs.len()) as u64);
         let numbers: HashMap<ObjectId, usize> =
             self.ids.iter().copied().zip(self.first..).collect();
         let mut end = self.first + graph.blobs.len();

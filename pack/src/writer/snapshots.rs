@@ -20,7 +20,7 @@ pub struct NewSnapshot {
     pub date: u64,
     pub roots: Roots,
     pub objects: usize,
-    /// Whether it has all that its loose ends lead to.
+    /// Whether it has all that its dangling objects lead to.
     pub is_closed: bool,
 }
 
@@ -78,8 +78,9 @@ impl<'a> SnapshotWriter<'a> {
         let bases = candidates.iter().filter_map(|candidate| self.bases.get(candidate));
         let differences = bases.map(|(frame, base)| (Some(*frame), difference(base, roots)));
         let whole = (None, difference(&Roots::default(), roots));
-        let size =
-            |it: &Record| it.set.len() + it.removed.len() + it.loosened.len() + it.dropped.len();
+        let size = |it: &Record| {
+            it.set.len() + it.removed.len() + it.now_dangling.len() + it.dropped.len()
+        };
         let (parent, changes) =
             differences.fold(whole, |a, b| if size(&b.1) < size(&a.1) { b } else { a });
         let record = Record {
@@ -107,16 +108,16 @@ fn difference(old: &Roots, new: &Roots) -> Record {
     let set = new.refs.iter().filter(|&found| before.get(&found.name) != Some(&found));
     let removed = old.refs.iter().filter(|found| !now.contains(&found.name));
     let lacking = |one: &Roots, other: &Roots| {
-        one.loose_ends
+        one.dangling
             .iter()
-            .filter(|id| other.loose_ends.binary_search(id).is_err())
+            .filter(|id| other.dangling.binary_search(id).is_err())
             .copied()
             .collect()
     };
     Record {
         set: set.cloned().collect(),
         removed: removed.map(|found| Ref::new(found.name.clone(), None, Vec::new())).collect(),
-        loosened: lacking(new, old),
+        now_dangling: lacking(new, old),
         dropped: lacking(old, new),
         ..Record::default()
     }
@@ -133,7 +134,7 @@ mod tests {
             let branch =
                 |it| Ref::new(format!("refs/{it:02}").into(), Some([it; 20].into()), vec![]);
             let refs = (night / 4..night + 8).map(branch).collect();
-            let roots = Roots { refs, loose_ends: vec![[night / 3; 20].into()] };
+            let roots = Roots { refs, dangling: vec![[night / 3; 20].into()] };
             NewSnapshot { name: format!("fork{}", night % 3), roots, ..NewSnapshot::default() }
         }));
         let (mut output, format) = (tempfile::NamedTempFile::new().unwrap(), ObjectFormat::Sha1);

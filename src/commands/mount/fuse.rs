@@ -3,13 +3,15 @@
 use std::fs::{self, File};
 use std::io::ErrorKind;
 use std::os::fd::AsRawFd;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use coppice_mount::{self as fuse, resolve};
 use coppice_repo::Repository;
-use coppice_repo::platform::create_state_folder;
-use coppice_storage::mounts::{self, Mounting};
+use coppice_repo::platform::create_state_dir;
+use coppice_repo::process::system;
+use coppice_storage::ops::mount::{Mounting, require_mountable};
+use coppice_storage::state::mounts;
 
 use super::server::{self, Log, Server};
 use super::{Mount, Unmount};
@@ -47,7 +49,7 @@ fn mount_on(source: &Path, dir: &Path, memory: usize) -> Result<()> {
 }
 
 fn mount_in_place(repository: &Repository, memory: usize) -> Result<()> {
-    mounts::require_mountable(repository)?;
+    require_mountable(repository)?;
     let mounting = Mounting::begin(repository)?;
     if mounting.is_live()? {
         ensure!(
@@ -62,11 +64,11 @@ fn mount_in_place(repository: &Repository, memory: usize) -> Result<()> {
     let log = Log::new();
     let mount = fuse::Mount::of_stores(mounting.objects(), memory, log.clone())?;
     let point = mounting.point()?;
-    create_state_folder(&point).with_context(|| show::path(&point))?;
-    // By their descriptors, one folder is found wherever it is moved, and the other under the mount.
-    let folders = [File::open(mounting.objects())?, File::open(&point)?];
+    create_state_dir(&point).with_context(|| show::path(&point))?;
+    // By their descriptors, one directory is found wherever it is moved, and the other under the mount.
+    let dirs = [File::open(mounting.objects())?, File::open(&point)?];
     let [objects, beneath] =
-        folders.each_ref().map(|it| PathBuf::from(format!("/proc/self/fd/{}", it.as_raw_fd())));
+        dirs.each_ref().map(|it| system::open_file(None, it.as_raw_fd()).unwrap_or_default());
     let server = Server::start(mount, &resolve(&point)?, &log)?;
     let _serving = mounting.attach(&point).inspect_err(|_| drop(fuse::unmount(&point)))?;
     drop(mounting);
@@ -75,7 +77,7 @@ fn mount_in_place(repository: &Repository, memory: usize) -> Result<()> {
         let view = mounts::view_in(&objects, &point);
         view.as_deref()
             .and_then(Path::file_name)
-            .inspect(|it| drop(create_state_folder(&beneath.join(it))));
+            .inspect(|it| drop(create_state_dir(&beneath.join(it))));
         view.is_some()
     };
     is_wanted();
@@ -92,7 +94,7 @@ fn mount_in_place(repository: &Repository, memory: usize) -> Result<()> {
         Ok(mounting)
     };
     let served = server.run(is_wanted, || drop(begin().map(|it| it.detach())));
-    // After `umount`, git would still be sent to an empty folder.
+    // After `umount`, git would still be sent to an empty directory.
     let mounting = begin();
     if resolve(&point).is_ok_and(|it| fuse::device(&it).is_none()) {
         match mounting {
@@ -103,7 +105,7 @@ fn mount_in_place(repository: &Repository, memory: usize) -> Result<()> {
     served
 }
 
-/// With the empty folders that stand in for its views.
+/// With the empty directories that stand in for its views.
 fn remove_mount_point(point: &Path) {
     for view in fs::read_dir(point).into_iter().flatten().flatten() {
         let _ = fs::remove_dir(view.path());

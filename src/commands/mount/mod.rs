@@ -13,10 +13,10 @@ pub use fuse::{mount, release, unmount};
 
 #[derive(Args)]
 pub struct Mount {
-    /// An archive, a repacked repository, or a folder of them, instead of this repository
+    /// An archive, a repacked repository, or a directory of them, instead of this repository
     #[arg(requires = "dir")]
     source: Option<PathBuf>,
-    /// The empty folder to show it in; it is made if it is missing
+    /// The empty directory to show it in; it is made if it is missing
     dir: Option<PathBuf>,
     /// Do not return: serve until unmounted or interrupted, and print what goes wrong
     #[arg(long)]
@@ -28,7 +28,7 @@ pub struct Mount {
 
 #[derive(Args)]
 pub struct Unmount {
-    /// The folder that was given to `mount`, instead of this repository
+    /// The directory that was given to `mount`, instead of this repository
     dir: Option<PathBuf>,
 }
 

@@ -80,7 +80,7 @@ enum Event {
 
 pub struct Server {
     point: PathBuf,
-    device: Option<Vec<u8>>,
+    device: Option<String>,
     events: Receiver<Event>,
 }
 

@@ -9,9 +9,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::Args;
+use coppice_backup::{ArchiveStats, measure_archive};
 use coppice_repo::Repository;
-use coppice_storage::View;
-use coppice_storage::stats::{self, ArchiveStats, GitStats, StoreStats};
+use coppice_storage::ops::overlay::Overlay;
+use coppice_storage::ops::stats::{self, GitStats, StoreStats};
 use serde::Serialize;
 
 use crate::output::{say, wrong_usage};
@@ -43,14 +44,14 @@ impl Report {
     fn of_repository(repository: &Repository) -> Result<Self> {
         let store = stats::measure_store(repository)?;
         let git = store.is_none().then(|| stats::measure_git(repository)).transpose()?;
-        let view = View::of_heads(repository)?;
-        let readable = view.as_ref().map_or(repository, View::repository);
+        let overlay = Overlay::of_heads(repository)?;
+        let readable = overlay.as_ref().map_or(repository, Overlay::repository);
         Ok(Self { git, store, archive: None, filter: coppice_filter::stats::measure(readable)? })
     }
 
     fn of_archive(path: &Path) -> Result<Self> {
         super::require_file_name(path, Some("stats"))?;
-        Ok(Self { archive: Some(stats::measure_archive(path)?), ..Self::default() })
+        Ok(Self { archive: Some(measure_archive(path)?), ..Self::default() })
     }
 }
 

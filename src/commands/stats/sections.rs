@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use coppice_backup::ArchiveStats;
 use coppice_filter::stats::Stats as FilterStats;
-use coppice_storage::stats::{ArchiveStats, Contents, GitStats, PathBytes, StoreStats};
+use coppice_storage::ops::stats::{Contents, GitStats, PathBytes, StoreStats};
 
 use super::Report;
 use super::layout::{Figure, Row, Section, Shape, Table};
@@ -17,7 +18,7 @@ const CLASSES: [(&str, &str); 11] = [
     ("formatting", "white space"),
     ("identifiers", "and numbers"),
     ("text", "coded without a syntax tree"),
-    ("containers", "what rebuilds them from their members"),
+    ("containers", "what rebuilds them from their items"),
     ("digests", "short runs of base64 and hex"),
     ("edits", "how versions differ"),
     ("files", "git's blobs"),
@@ -137,7 +138,7 @@ fn filter_notes(stats: &FilterStats) -> Vec<String> {
         let (used, limit) = (size(cache.bytes), size(cache.limit_bytes));
         format!(
             "Cache, safe to delete: {used} of at most {limit} in {}, for all your repositories.",
-            cache.folder
+            cache.dir
         )
     }));
     notes

@@ -6,10 +6,11 @@ use std::sync::Arc;
 use coppice_repo::{ObjectFormat, ObjectId, Repository};
 
 use super::{Pack, Role};
-use crate::{Result, disk};
+use crate::Result;
+use crate::fs::disk;
 
 /// The object files of one moment. Whatever comes later is never touched.
-pub(crate) struct Inventory {
+pub struct Inventory {
     pub packs: Vec<(Pack, Arc<Vec<ObjectId>>)>,
     pub loose: Vec<(PathBuf, ObjectId)>,
 }
@@ -17,7 +18,7 @@ pub(crate) struct Inventory {
 impl Inventory {
     /// Without the lists of stores that are gone, which are nobody's objects.
     pub fn take(repository: &Repository) -> Result<Inventory> {
-        let mut all = Inventory::of_folder(repository.objects_dir(), repository.object_format())?;
+        let mut all = Inventory::of_dir(repository.objects_dir(), repository.object_format())?;
         all.packs.retain(|(pack, _)| pack.role() != Some(Role::OldLists));
         Ok(all)
     }
@@ -25,12 +26,12 @@ impl Inventory {
     /// The loose objects under `objects`, each with its file.
     pub fn list_loose(objects: &Path, format: ObjectFormat) -> Result<Vec<(PathBuf, ObjectId)>> {
         let mut loose = Vec::new();
-        for folder in disk::list(objects)? {
-            let prefix = disk::name(&folder);
-            if prefix.len() != 2 || !folder.is_dir() {
+        for dir in disk::list(objects)? {
+            let prefix = disk::name(&dir);
+            if prefix.len() != 2 || !dir.is_dir() {
                 continue;
             }
-            for path in disk::list(&folder)? {
+            for path in disk::list(&dir)? {
                 let id = ObjectId::from_hex(&[prefix, disk::name(&path)].concat());
                 loose.extend(id.filter(|id| id.format() == format).map(|id| (path, id)));
             }
@@ -38,7 +39,7 @@ impl Inventory {
         Ok(loose)
     }
 
-    pub fn of_folder(objects: &Path, format: ObjectFormat) -> Result<Inventory> {
+    pub fn of_dir(objects: &Path, format: ObjectFormat) -> Result<Inventory> {
         let loose = Inventory::list_loose(objects, format)?;
         let mut last_paths = None;
         loop {

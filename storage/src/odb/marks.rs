@@ -2,7 +2,7 @@
 
 /// Why we keep a pack from `git gc`.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Role {
+pub enum Role {
     /// The commits, tags or oversized objects of the store with this name. In format 1, its lists too.
     Store(String),
     /// The lists of all stores.
@@ -54,12 +54,12 @@ impl Role {
 
 /// What the `.promisor` file of a pack from `repack` or `unpack` says.
 pub(crate) const OUR_PROMISOR: &str = "coppice\n";
-/// The same for a pack from the helper.
+/// What the `.promisor` file of a pack from the helper says.
 pub(crate) const CACHE_PROMISOR: &str = coppice_pack::internal::CACHE_NOTE;
 
 /// The marks that a pack gets before git can see it.
 #[derive(Clone)]
-pub(crate) struct Marks {
+pub struct Marks {
     pub keep: Option<Role>,
     pub promisor: Option<&'static str>,
 }

@@ -1,24 +1,26 @@
 //! Git's own object files and formats.
 
-mod files;
-mod folder;
+mod dir;
 mod inventory;
+pub mod lfs;
 mod marks;
-mod pack;
+mod pack_files;
+mod pack_writer;
 mod plumbing;
 mod quarantine;
 mod scratch;
 
-pub(crate) use coppice_pack::internal::{Effort, Entries, empty_tree, hash, links, tree_entries};
-pub(crate) use files::Pack;
-pub(crate) use folder::ObjectFolder;
-pub(crate) use inventory::Inventory;
-pub(crate) use marks::{Marks, Role};
-pub(crate) use pack::PackFile;
+pub use dir::ObjectDir;
+pub(crate) use dir::{pruned_dir, require_no_prune};
+pub use inventory::Inventory;
+pub use marks::{Marks, Role};
+pub use pack_files::Pack;
+pub use pack_writer::PackWriter;
 pub(crate) use plumbing::{
-    NO_FETCH, SPARES_KEPT_PROMISORS, STRICT_QUARANTINE, checks_objects, describe, feed,
-    fsck_option, id_lines, local_only, parse_ids, parse_missing, pipe, shorten, sizes_on_disk,
-    without_grafts,
+    NO_FETCH, SPARES_KEPT_PROMISORS, STRICT_QUARANTINE, checks_objects, feed, fsck_option,
+    local_only, sizes_on_disk,
 };
-pub(crate) use quarantine::{QUICK, Quarantine, REUSING, THOROUGH};
-pub(crate) use scratch::Scratch;
+pub use plumbing::{describe, id_lines, parse_ids, parse_missing, pipe, shorten, without_grafts};
+pub use quarantine::Quarantine;
+pub(crate) use quarantine::{QUICK, REUSING, THOROUGH};
+pub use scratch::Scratch;

@@ -72,13 +72,13 @@ pub(crate) fn feed(
     command: Git,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<Vec<u8>> {
-    let mut session = command.spawn()?;
-    session.exchange(|input, _| write(input))?;
-    Ok(session.finish()?)
+    let mut transaction = command.spawn()?;
+    transaction.exchange(|input, _| write(input))?;
+    Ok(transaction.finish()?)
 }
 
 /// Runs `first` on `input` and `second` on its output.
-pub(crate) fn pipe(first: Git, input: &[u8], second: Git) -> Result<Vec<u8>> {
+pub fn pipe(first: Git, input: &[u8], second: Git) -> Result<Vec<u8>> {
     let mut source = first.spawn()?;
     source.exchange(|pipe, _| pipe.write_all(input))?;
     let mut sink = second.spawn()?;
@@ -88,30 +88,30 @@ pub(crate) fn pipe(first: Git, input: &[u8], second: Git) -> Result<Vec<u8>> {
         (
             Err(first @ coppice_repo::Error::Git { .. }),
             Err(second @ coppice_repo::Error::Git { .. }),
-        ) => Err(Error::Protocol(format!("{first}; {second}"))),
+        ) => Err(Error::Pipeline(first.into(), second.into())),
         (Err(coppice_repo::Error::Pipe { .. }), Err(second)) => Err(second.into()),
         (copied, finished) => Ok(copied.and(finished)?),
     }
 }
 
-pub(crate) fn id_lines(ids: impl IntoIterator<Item = ObjectId>) -> Vec<u8> {
+pub fn id_lines(ids: impl IntoIterator<Item = ObjectId>) -> Vec<u8> {
     ids.into_iter().flat_map(|id| format!("{id}\n").into_bytes()).collect()
 }
 
 /// The id that each line starts with; lines without one are left out.
-pub(crate) fn parse_ids(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
+pub fn parse_ids(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
     let first_word = |line: &[u8]| ObjectId::from_hex(line.split(|&byte| byte == b' ').next()?);
     lines.split(|&byte| byte == b'\n').filter_map(first_word)
 }
 
 /// The objects that `git rev-list --missing=print` did not find.
-pub(crate) fn parse_missing(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
+pub fn parse_missing(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
     let lines = lines.split(|&byte| byte == b'\n');
     lines.filter_map(|line| ObjectId::from_hex(line.strip_prefix(b"?")?))
 }
 
 /// The kind and size of each of `ids`, which must all be there.
-pub(crate) fn describe(repository: &Repository, ids: &[ObjectId]) -> Result<Objects> {
+pub fn describe(repository: &Repository, ids: &[ObjectId]) -> Result<Objects> {
     let ask = repository.git(["cat-file", "--buffer", "--batch-check=%(objecttype) %(objectsize)"]);
     let answers = ask.input(id_lines(ids.iter().copied())).line()?;
     let mut answers = answers.lines();
@@ -138,12 +138,12 @@ pub(crate) fn sizes_on_disk(
 
 /// `git pack-objects` reads a line into a buffer for one path of the system's, and would take the
 /// rest of a longer one for the next object. The path only guides its search for deltas.
-pub(crate) fn shorten(line: &[u8]) -> Vec<u8> {
+pub fn shorten(line: &[u8]) -> Vec<u8> {
     const LINE_LIMIT: usize = 256;
     if line.len() > LINE_LIMIT { id_lines(parse_ids(line)) } else { line.to_vec() }
 }
 
 /// Grafts hide parents that are history all the same, and may add others.
-pub(crate) fn without_grafts(repository: &Repository) -> Repository {
+pub fn without_grafts(repository: &Repository) -> Repository {
     repository.with_variable("GIT_GRAFT_FILE", repository.common_dir().join("info/no-grafts"))
 }

@@ -1,4 +1,4 @@
-//! A temporary object folder that git sees beside a repository's own, for packs in the making. Git
+//! A temporary object directory that git sees beside a repository's own, for packs in the making. Git
 //! makes the same for a push, which comments here call a *push's* quarantine.
 
 use std::ffi::OsString;
@@ -6,46 +6,47 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use coppice_pack::internal::commit_entries;
-use coppice_repo::{Git, LazyFetch, ObjectId, ObjectKind, ObjectReader, Repository, platform};
+use coppice_pack::internal::{Effort, Entries, commit_entries, hash};
+use coppice_repo::{
+    Git, LazyFetch, ObjectId, ObjectKind, ObjectReader, Repository, platform, quote,
+};
 use foldhash::HashSet;
 use tempfile::TempDir;
 
-use super::{
-    Effort, Entries, NO_FETCH, ObjectFolder, Pack, PackFile, hash, id_lines, local_only, pipe,
-};
-use crate::lock::Lock;
-use crate::{Error, Result, disk};
+use super::{NO_FETCH, ObjectDir, Pack, PackWriter, id_lines, local_only, pipe};
+use crate::fs::{Guard, Lock, disk};
+use crate::{Error, Result};
 
 const ALTERNATES: &str = "GIT_ALTERNATE_OBJECT_DIRECTORIES";
 const PREFIX: &str = "coppice-tmp-";
 const HELPERS_PREFIX: &str = "coppice-tmp-read-";
 /// For [`Quarantine::pack`]: as hard as `git gc --aggressive` tries, for packs that stay.
 pub(crate) const THOROUGH: [&str; 3] = ["--no-reuse-object", "--window=250", "--compression=9"];
-/// The same, but it keeps the deltas that are there.
+/// For packs that stay and have changed little: it keeps the deltas that are there.
 pub(crate) const REUSING: [&str; 2] = ["--window=250", "--compression=9"];
 /// With no search for deltas, for packs that will soon go.
 pub(crate) const QUICK: [&str; 1] = ["--window=0"];
 /// The bytes of commits among which bases are chosen.
 const COMMITS_AT_ONCE: usize = 16 << 20;
 
-pub(crate) struct Quarantine {
-    folder: TempDir,
-    /// Sees both folders, and never fetches.
+pub struct Quarantine {
+    dir: TempDir,
+    /// Sees both directories, and never fetches.
     pub repository: Repository,
     packs_made: AtomicUsize,
     /// What was found in the cache, and so was not decoded, must stay there.
-    _cache: Option<Lock>,
+    _cache: Option<Guard>,
 }
 
 impl Quarantine {
     /// Among the repository's objects, so that what is made here can be renamed into place.
-    pub fn inside(repository: &Repository, objects: &ObjectFolder) -> Result<Quarantine> {
+    pub fn inside(repository: &Repository, objects: &ObjectDir) -> Result<Quarantine> {
         Quarantine::under(repository, objects, PREFIX)
     }
 
-    /// The same for a helper, which holds the readers' lock and may be in a push's.
-    pub fn for_cache(repository: &Repository, objects: &ObjectFolder) -> Result<Quarantine> {
+    /// Among the repository's own objects, for a helper. That holds the readers' lock, and may itself
+    /// be in a push's quarantine.
+    pub fn for_cache(repository: &Repository, objects: &ObjectDir) -> Result<Quarantine> {
         let repository = repository.with_variable("GIT_OBJECT_DIRECTORY", &objects.path);
         Quarantine::under(&repository, objects, HELPERS_PREFIX)
     }
@@ -61,44 +62,44 @@ impl Quarantine {
 
     /// Leaves the repository untouched.
     pub fn outside(repository: &Repository) -> Result<Quarantine> {
-        let folder = disk::inject_fault(&std::env::temp_dir()).and_then(|()| {
-            let folder = platform::private_folder(PREFIX)?;
-            fs::create_dir(folder.path().join("pack")).map(|()| folder)
+        let dir = disk::inject_fault(&std::env::temp_dir()).and_then(|()| {
+            let dir = platform::private_dir(PREFIX)?;
+            fs::create_dir(dir.path().join("pack")).map(|()| dir)
         });
-        let folder = folder.map_err(coppice_repo::Error::Temporary)?;
-        Ok(Quarantine::at(repository, folder, Lock::against_eviction_if_possible(repository)))
+        let dir = dir.map_err(coppice_repo::Error::Temporary)?;
+        Ok(Quarantine::at(repository, dir, Lock::Cache.shared_if_present(repository)))
     }
 
-    fn under(repository: &Repository, objects: &ObjectFolder, prefix: &str) -> Result<Quarantine> {
-        let folder = disk::step(&objects.path, || {
-            let folder = tempfile::Builder::new().prefix(prefix).tempdir_in(&objects.path)?;
+    fn under(repository: &Repository, objects: &ObjectDir, prefix: &str) -> Result<Quarantine> {
+        let dir = disk::step(&objects.path, || {
+            let dir = tempfile::Builder::new().prefix(prefix).tempdir_in(&objects.path)?;
             // The owner must be able to clear it away after a kill.
-            objects.access.grant(folder.path());
-            fs::create_dir(folder.path().join("pack"))?;
-            objects.access.grant(&folder.path().join("pack"));
-            Ok(folder)
+            objects.access.grant(dir.path());
+            fs::create_dir(dir.path().join("pack"))?;
+            objects.access.grant(&dir.path().join("pack"));
+            Ok(dir)
         })?;
-        Ok(Quarantine::at(repository, folder, None))
+        Ok(Quarantine::at(repository, dir, None))
     }
 
-    fn at(repository: &Repository, folder: TempDir, cache: Option<Lock>) -> Quarantine {
-        let repository = borrowing(&local_only(repository), &[folder.path()]);
-        Quarantine { folder, repository, packs_made: AtomicUsize::new(0), _cache: cache }
+    fn at(repository: &Repository, dir: TempDir, cache: Option<Guard>) -> Quarantine {
+        let repository = borrowing(&local_only(repository), &[dir.path()]);
+        Quarantine { dir, repository, packs_made: AtomicUsize::new(0), _cache: cache }
     }
 
-    /// The variables by which any git sees this folder, and fetches nothing.
+    /// The variables by which any git sees this directory, and fetches nothing.
     pub fn environment(&self) -> Vec<(&'static str, OsString)> {
         let no_fetch = NO_FETCH.into_iter().map(|(name, value)| (name, value.into()));
-        no_fetch.chain([(ALTERNATES, folder_list(&[self.path()]))]).collect()
+        no_fetch.chain([(ALTERNATES, dir_list(&[self.path()]))]).collect()
     }
 
-    /// The repository as seen from here, with the objects of one more folder.
+    /// The repository as seen from here, with the objects of one more directory.
     pub fn beside(&self, objects: &Path) -> Repository {
         borrowing(&self.repository, &[self.path(), objects])
     }
 
     pub fn path(&self) -> &Path {
-        self.folder.path()
+        self.dir.path()
     }
 
     pub fn reader(&self) -> ObjectReader {
@@ -106,15 +107,15 @@ impl Quarantine {
     }
 
     /// Makes the objects of `pack` visible here.
-    pub fn add(&self, pack: PackFile) -> Result<Option<Pack>> {
+    pub fn add(&self, pack: PackWriter) -> Result<Option<Pack>> {
         let format = self.repository.object_format();
         (!pack.is_empty())
             .then(|| self.index(|index_pack| pack.send(format, index_pack)))
             .transpose()
     }
 
-    /// [`Self::add`], without the time that git takes to work out the ids again.
-    pub fn add_copies(&self, pack: PackFile) -> Result<()> {
+    /// Makes copies visible here, without the time that git takes to work out the ids again.
+    pub fn add_copies(&self, pack: PackWriter) -> Result<()> {
         let number = self.packs_made.fetch_add(1, Ordering::Relaxed);
         let path = self.path().join(format!("pack/pack-copies-{number}.pack"));
         if pack.is_empty() {
@@ -129,8 +130,8 @@ impl Quarantine {
         self.add(self.pack_trees(trees)?)
     }
 
-    pub fn pack_trees(&self, trees: &[Vec<u8>]) -> Result<PackFile> {
-        let (mut entries, mut pack) = (Entries::new(Effort::Smallest), PackFile::new()?);
+    pub fn pack_trees(&self, trees: &[Vec<u8>]) -> Result<PackWriter> {
+        let (mut entries, mut pack) = (Entries::new(Effort::Smallest), PackWriter::new()?);
         for tree in trees {
             let id = hash(self.repository.object_format(), ObjectKind::Tree, tree);
             entries.push(id, ObjectKind::Tree, tree, None)?;
@@ -152,14 +153,14 @@ impl Quarantine {
         self.index(|index_pack| pipe(pack_objects, &list, index_pack)).map(Some)
     }
 
-    /// [`Self::pack`], for a pack that is to be the only copy of `ids`.
+    /// Has git pack `ids`, and checks that it has, since the pack is to be their only copy.
     pub fn pack_all(&self, ids: &[ObjectId], options: &[&str]) -> Result<Option<Pack>> {
         self.require_all(self.pack(id_lines(ids.iter().copied()), options)?, ids)
     }
 
     /// Commits and tags, with deltas and deflate of our own. It gives up once `is_wanted` is false.
-    pub fn pack_commits(&self, ids: &[ObjectId], is_wanted: &AtomicBool) -> Result<PackFile> {
-        let (mut reader, mut pack) = (self.reader().expecting(ids.to_vec()), PackFile::new()?);
+    pub fn pack_commits(&self, ids: &[ObjectId], is_wanted: &AtomicBool) -> Result<PackWriter> {
+        let (mut reader, mut pack) = (self.reader().expecting(ids.to_vec()), PackWriter::new()?);
         let (mut objects, mut bytes) = ([Vec::new(), Vec::new()], 0);
         for (index, &id) in ids.iter().enumerate().take_while(|_| is_wanted.load(Ordering::Relaxed))
         {
@@ -179,8 +180,8 @@ impl Quarantine {
         Ok(pack)
     }
 
-    /// [`Self::add`], for a pack that is to be the only copy of `ids`.
-    pub fn add_all(&self, pack: PackFile, ids: &[ObjectId]) -> Result<Option<Pack>> {
+    /// Makes `pack` visible here, and checks that it has `ids`, since it is to be their only copy.
+    pub fn add_all(&self, pack: PackWriter, ids: &[ObjectId]) -> Result<Option<Pack>> {
         self.require_all(self.add(pack)?, ids)
     }
 
@@ -207,24 +208,19 @@ impl Quarantine {
 }
 
 /// A push's quarantine sees the repository's own objects through the same variable.
-fn borrowing(repository: &Repository, folders: &[&Path]) -> Repository {
-    let (mut list, in_push) = (folder_list(folders), repository.objects_dir().parent());
+fn borrowing(repository: &Repository, dirs: &[&Path]) -> Repository {
+    let (mut list, in_push) = (dir_list(dirs), repository.objects_dir().parent());
     let own = repository.common_dir().join("objects");
     if in_push == Some(&own) {
-        list = folder_list(&[folders, &[&own]].concat());
+        list = dir_list(&[dirs, &[&own]].concat());
     }
     repository.with_variable(ALTERNATES, list)
 }
 
-fn folder_list(folders: &[&Path]) -> OsString {
+fn dir_list(dirs: &[&Path]) -> OsString {
     // Quoted as in C, since a path may hold the list's separator.
-    let quote = |folder: &&Path| {
-        let escape =
-            |&byte: &u8| b"\"\\".contains(&byte).then_some(b'\\').into_iter().chain([byte]);
-        [&b"\""[..], &Vec::from_iter(platform::bytes(folder).iter().flat_map(escape)), b"\""]
-            .concat()
-    };
+    let quote = |dir: &&Path| quote::c_style(platform::bytes(dir));
     let list =
-        Vec::from_iter(folders.iter().map(quote)).join(if cfg!(windows) { &b';' } else { &b':' });
+        Vec::from_iter(dirs.iter().map(quote)).join(if cfg!(windows) { &b';' } else { &b':' });
     platform::os_string(&list)
 }

@@ -7,16 +7,15 @@ use tempfile::TempDir;
 
 use crate::Result;
 
-pub(crate) struct Scratch {
+pub struct Scratch {
     pub repository: Repository,
-    _folder: TempDir,
+    _dir: TempDir,
 }
 
 impl Scratch {
     pub fn new(format: ObjectFormat) -> Result<Scratch> {
-        let folder =
-            platform::private_folder("coppice-tmp-").map_err(coppice_repo::Error::Temporary)?;
-        Ok(Scratch { repository: Scratch::init(folder.path(), format)?, _folder: folder })
+        let dir = platform::private_dir("coppice-tmp-").map_err(coppice_repo::Error::Temporary)?;
+        Ok(Scratch { repository: Scratch::init(dir.path(), format)?, _dir: dir })
     }
 
     /// Makes such a repository at `path`, to stay.

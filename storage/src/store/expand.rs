@@ -1,13 +1,15 @@
 //! Decodes blocks into git's packs.
 
 use std::collections::VecDeque;
+use std::io;
+use std::ops::Range;
 
-use coppice_pack::internal::{Kind, block_entries};
-use coppice_repo::ObjectId;
+use coppice_pack::internal::{Effort, Entries, Kind, block_entries};
+use coppice_repo::{Git, ObjectId};
 use foldhash::{HashMap, HashSet};
 
 use super::Store;
-use crate::odb::{Effort, Entries, PackFile, Quarantine};
+use crate::odb::{PackWriter, Quarantine, feed};
 use crate::{Error, Progress, Result};
 
 /// How much of what was packed is kept at hand as bases for deltas.
@@ -48,7 +50,7 @@ impl Store {
     /// Adds to `pack` every object but those that are `present`. Returns what could not be read.
     pub fn expand(
         &self,
-        pack: &mut PackFile,
+        pack: &mut PackWriter,
         effort: Effort,
         present: &HashSet<ObjectId>,
         progress: &dyn Progress,
@@ -56,7 +58,8 @@ impl Store {
         self.expand_with(None, effort, present, progress, |_, entries| pack.append(entries))
     }
 
-    /// The same for the blocks of some `kinds`, or all. `sink` gets each block's objects.
+    /// Hands `sink` the objects of each block of some `kinds`, or of all, but for those that are `present`.
+    /// Returns what could not be read.
     pub fn expand_with(
         &self,
         kinds: Option<&[Kind]>,
@@ -86,6 +89,18 @@ impl Store {
         Ok(problems)
     }
 
+    /// Runs `index_pack` on one of the git packs that an archive has inside.
+    pub fn send_pack(&self, mut parts: Range<usize>, index_pack: Git) -> Result<()> {
+        parts.clone().try_for_each(|part| self.file().body(part).map(drop))?;
+        self.blocks().require_packs_within_budget()?;
+        let send = |input: &mut dyn io::Write| {
+            parts.try_for_each(|it| {
+                input.write_all(&self.file().body(it).map_err(io::Error::other)?)
+            })
+        };
+        feed(index_pack, send).map(drop)
+    }
+
     /// Makes the objects in blocks of these kinds visible in the quarantine, and returns their ids.
     pub fn copy_into(
         &self,
@@ -96,7 +111,7 @@ impl Store {
     ) -> Result<Vec<ObjectId>> {
         let file = self.file();
         progress.phase("Decoding", file.blocks_of(kinds).map(|it| file.count(it) as u64).sum());
-        let (mut pack, mut ids, nothing) = (PackFile::new()?, Vec::new(), HashSet::default());
+        let (mut pack, mut ids, nothing) = (PackWriter::new()?, Vec::new(), HashSet::default());
         let problems =
             self.expand_with(Some(kinds), effort, &nothing, progress, |_, entries| {
                 ids.extend(entries.index.iter().map(|entry| entry.id));
@@ -108,7 +123,7 @@ impl Store {
 }
 
 /// Makes all objects of `stores` visible in the quarantine, and returns their ids.
-pub(crate) fn expand_into(
+pub fn expand_into(
     quarantine: &Quarantine,
     stores: &[&Store],
     effort: Effort,
@@ -117,7 +132,7 @@ pub(crate) fn expand_into(
     let mut ids = Vec::new();
     for store in stores {
         progress.phase("Decoding", store.object_count() as u64);
-        let mut pack = PackFile::new()?;
+        let mut pack = PackWriter::new()?;
         let problems = store.expand(&mut pack, effort, &HashSet::default(), progress)?;
         problems.into_iter().next().map_or(Ok(()), Err)?;
         if let Some(pack) = quarantine.add(pack)? {

@@ -2,16 +2,16 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use coppice_pack::internal::{Kind, Location, in_order};
+use coppice_pack::internal::{Effort, Kind, Location, in_order};
 use coppice_repo::ObjectId;
 use foldhash::HashSet;
 
-use super::{Store, open_visible};
+use super::Store;
 use crate::Result;
-use crate::odb::{Effort, Inventory, PackFile, Quarantine, parse_ids, parse_missing, shorten};
+use crate::odb::{PackWriter, Quarantine, parse_ids, parse_missing, shorten};
 
 /// Makes those of `ids` that `stores` have visible in the quarantine, with their subtrees.
-pub(crate) fn materialize(
+pub fn materialize(
     quarantine: &Quarantine,
     stores: &[Store],
     ids: &HashSet<ObjectId>,
@@ -19,7 +19,7 @@ pub(crate) fn materialize(
     if ids.is_empty() {
         return Ok(());
     }
-    let mut pack = PackFile::new()?;
+    let mut pack = PackWriter::new()?;
     for store in stores {
         let mut pending = Vec::from_iter(ids.iter().filter_map(|&id| store.locate(id).ok()?));
         let mut selection = BTreeMap::<usize, BTreeSet<usize>>::new();
@@ -46,21 +46,14 @@ pub(crate) fn materialize_ref_targets(
     stores: &[Store],
     is_at_hand: impl Fn(&ObjectId) -> bool,
 ) -> Result<()> {
+    if stores.is_empty() {
+        return Ok(());
+    }
     for list in [["for-each-ref", "--format=%(objectname)"], ["show-ref", "--dereference"]] {
         let refs = quarantine.repository.git(list).optional()?.unwrap_or_default();
         materialize(quarantine, stores, &parse_ids(&refs).filter(|id| !is_at_hand(id)).collect())?;
     }
     Ok(())
-}
-
-/// The same, from whichever of the repository's stores and its lenders' open.
-pub(crate) fn show_ref_targets(quarantine: &Quarantine) -> Result<()> {
-    let stores = Vec::from_iter(open_visible(&quarantine.repository)?.into_iter().flatten());
-    if stores.is_empty() {
-        return Ok(());
-    }
-    let at_hand = HashSet::from_iter(Inventory::take(&quarantine.repository)?.ids());
-    materialize_ref_targets(quarantine, &stores, |id| at_hand.contains(id))
 }
 
 /// The trees and files of `commits`, and of what `options` add, one a line with its path.

@@ -1,39 +1,49 @@
 //! Stores and archives as a repository uses them: their lists, and their objects as git's packs.
 
-mod drawing;
 mod expand;
+mod languages;
 mod materialize;
+mod refs;
+mod seeds;
 mod set;
 mod write;
 
 use std::ops::Deref;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use coppice_pack::internal::{self, FrameFile, Kind, Opener};
 use coppice_pack::{MemoryBudget, Reader, Version};
 use coppice_repo::ObjectId;
 use foldhash::HashSet;
 
-pub(crate) use coppice_pack::internal::{store_folder as folder, store_path as path};
-pub(crate) use drawing::Drawing;
-pub(crate) use expand::expand_into;
-pub(crate) use materialize::{materialize, materialize_ref_targets, show_ref_targets, snapshots};
-pub(crate) use set::{in_order_of_removal, lists, missing, open_all, open_in, open_visible};
-pub(crate) use write::{Input, Output, block_sizes};
-
 use crate::{Error, Progress, Result};
+
+pub(crate) use coppice_pack::internal::{store_dir as dir, store_path as path};
+pub use expand::expand_into;
+pub use materialize::materialize;
+pub(crate) use materialize::{materialize_ref_targets, snapshots};
+pub use refs::list_refs;
+pub use seeds::SeedSource;
+pub(crate) use set::in_order_of_removal;
+pub use set::{Stores, lists, missing};
+pub use write::{Input, block_sizes};
 
 /// Room for two primers and the lists. The count of jobs bounds what is being decoded.
 const CACHE_BYTES: usize = 48 << 20;
 
+/// A store or an archive.
 #[derive(Clone)]
-pub(crate) struct Store(Reader);
+pub struct Store {
+    reader: Reader,
+    /// Whether it is in the object directory of a repository that this one borrows from.
+    pub is_borrowed: bool,
+}
 
 /// What reading a whole file back showed.
-pub(crate) struct Checked {
+pub struct Checked {
     /// The ids of the objects that decoded, worked out from their bytes.
     pub ids: HashSet<ObjectId>,
-    /// See [`internal::Checked::links`].
+    /// The ids that those objects point at.
     pub links: HashSet<ObjectId>,
     pub problems: Vec<Error>,
 }
@@ -46,25 +56,30 @@ impl Deref for Store {
     type Target = Reader;
 
     fn deref(&self) -> &Reader {
-        &self.0
+        &self.reader
     }
 }
 
 impl Store {
     /// Opens a file by itself, or with the lists in the packs of `objects`.
     pub fn open(path: &Path, objects: Option<&Path>) -> Result<Store> {
-        Ok(Store(Reader::open_beside(path, objects, &budget())?))
+        Ok(Store { reader: Reader::open_beside(path, objects, &budget())?, is_borrowed: false })
     }
 
     /// Opens an archive as it was when the snapshot with this number or name was its last.
     pub fn open_up_to(path: &Path, snapshot: &str) -> Result<Store> {
         let file = FrameFile::open(path)?;
         let block = file.select(snapshot)?;
-        Ok(Store(Opener::new(&budget()).adopt(file.up_to(block))))
+        Ok(Store { reader: Opener::new(&budget()).adopt(file.up_to(block)), is_borrowed: false })
     }
 
     pub fn file(&self) -> &FrameFile {
         &self.blocks().file
+    }
+
+    /// The `objects/` directory that has this store.
+    pub(crate) fn home(&self) -> Option<PathBuf> {
+        self.path().parent()?.parent()?.canonicalize().ok()
     }
 
     pub fn name(&self) -> String {
@@ -75,7 +90,7 @@ impl Store {
         self.file().object_count()
     }
 
-    /// See [`internal::sentinel`].
+    /// The tree for the one promisor pack that is not kept, which git 2.52 and later need.
     pub fn sentinel(&self) -> Option<Vec<u8>> {
         self.blocks().root_list().map(internal::sentinel)
     }
@@ -98,12 +113,12 @@ impl Store {
         ids.filter(|_| self.version() == Version::LATEST).map(|ids| ids.concat())
     }
 
-    /// Whether it draws on the store at `path` directly.
-    pub fn draws_on(&self, path: &Path) -> bool {
+    /// Whether it depends on the store at `path` directly.
+    pub fn depends_on(&self, path: &Path) -> bool {
         self.blocks().earlier_stores().any(|(earlier, _)| earlier.file_name() == path.file_name())
     }
 
-    /// Checks every block against its checksum, and that the stores which it draws on are there.
+    /// Checks every block against its checksum, and that the stores which it depends on are there.
     pub fn require_readable(&self) -> Result<()> {
         self.file().require_intact()?;
         let missing = self.blocks().earlier_stores().find(|(_, is_open)| !is_open);
@@ -129,21 +144,19 @@ impl Store {
         self.check_from(0, progress)
     }
 
-    /// The same, but it only reads the blocks before `first`.
+    /// Decodes the blocks from `first` on, and only checks the others against their checksums.
     pub fn check_from(&self, first: usize, progress: &dyn Progress) -> Checked {
         let (mut checked, path) = (self.decode_from(first, progress), self.path().to_owned());
         let stray = if self.missing_frames().is_empty() { self.file().stray_bytes() } else { 0 };
         if stray > 0 {
-            let cause =
-                format!("{stray} of its bytes are in no block; its blocks can still be read");
-            checked.problems.push(Error::Unreadable { path, cause });
+            checked.problems.push(Error::StrayBytes(path, stray));
         } else if checked.problems.is_empty() && self.needs_mending() {
             checked.problems.push(Error::Mendable(path));
         }
         checked
     }
 
-    /// The same, with only the problems that keep an object from being read.
+    /// Decodes the blocks from `first` on, and reports only what keeps an object from being read.
     pub fn decode_from(&self, first: usize, progress: &dyn Progress) -> Checked {
         let checked = internal::check(self.blocks(), first, &|| progress.advance(1));
         if let Err(refusal) = self.require_within_budget() {
@@ -157,31 +170,5 @@ impl Store {
             [problem.into()].into_iter().chain(lost.into_iter().map(Error::Lost))
         });
         Checked { ids: checked.ids, links: checked.links, problems: problems.collect() }
-    }
-}
-
-/// Programs written against the first release match on the variants that are chosen here.
-impl From<coppice_pack::Error> for Error {
-    fn from(error: coppice_pack::Error) -> Error {
-        use coppice_pack::Error::*;
-        match error {
-            Io { path, source, .. } => Error::at(&path)(source),
-            NotCoppice { path, .. } => {
-                Error::Unreadable { path, cause: "this is not a Coppice store or archive".into() }
-            }
-            NewerFormat { path, version, .. } => Error::NewerFormat { path, version },
-            DamagedFile { path, source, .. } => {
-                Error::Unreadable { path, cause: source.to_string() }
-            }
-            DamagedBlock { path, block, source, .. } => {
-                Error::DamagedBlock { path, block, cause: source.to_string() }
-            }
-            OverBudget { path, source, .. } => Error::OverBudget(path, source),
-            MissingStore { path, .. } => Error::MissingStore(path),
-            NoSuchSnapshot { path, wanted, .. } => Error::NoSuchSnapshot(path, wanted),
-            Codec(cause) => cause.into(),
-            Input(cause) => cause.into(),
-            other => Error::Protocol(other.to_string()),
-        }
     }
 }

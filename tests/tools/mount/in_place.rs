@@ -1,14 +1,14 @@
 //! `git coppice mount` in a repacked repository.
 
 use super::{READ_ALL, twins};
-use crate::common::{Folder, eventually};
+use crate::common::{Dir, eventually};
 use crate::history;
 
 const STATE: &str = "cd .git; cat config; find objects -type f | sort";
 const DAMAGE: &str = "for store in .git/objects/coppice/*; do
     dd if=/dev/zero of=$store bs=1000 seek=3 count=10 conv=notrunc 2>/dev/null; done";
 
-fn assert_whole(repo: &Folder, plain: &Folder) {
+fn assert_whole(repo: &Dir, plain: &Dir) {
     assert_eq!(repo.run("git log -p --all"), plain.run("git log -p --all"));
 }
 
@@ -261,8 +261,8 @@ fn without_fuse_the_message_says_what_to_install() {
     assert_whole(&repo, &plain);
 }
 
-impl Folder {
-    fn copy(&self, name: &str) -> Folder {
+impl Dir {
+    fn copy(&self, name: &str) -> Dir {
         self.run(&format!("rm -rf ../{name}; cp -a . ../{name}"));
         self.sandbox.root().join(name)
     }

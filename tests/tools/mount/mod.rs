@@ -6,7 +6,7 @@ mod sources;
 
 use std::process::{Child, Stdio};
 
-use crate::common::{Folder, SMALL_BLOCKS, eventually};
+use crate::common::{Dir, SMALL_BLOCKS, eventually};
 use crate::history;
 
 /// Reads every object that history has, and starts no helper.
@@ -14,7 +14,7 @@ const READ_ALL: &str = "git rev-list --objects --all --no-object-names | sort |
     GIT_NO_LAZY_FETCH=1 GIT_ALLOW_PROTOCOL=none git cat-file --batch | cksum";
 
 /// A plain repository, and beside it `repacked` and the archive `file.coppice`.
-fn twins(init_options: &str) -> (Folder, Folder) {
+fn twins(init_options: &str) -> (Dir, Dir) {
     let plain = history(init_options);
     plain.tangle();
     plain.run(&format!(
@@ -27,16 +27,16 @@ fn twins(init_options: &str) -> (Folder, Folder) {
 
 /// Unmounts when it is dropped, so that a test that fails leaves nothing behind.
 struct Mounted {
-    folder: Folder,
+    root: Dir,
     dir: &'static str,
     server: Option<Child>,
 }
 
-impl Folder {
+impl Dir {
     /// Mounts `source` on `dir`, or with neither the repository itself.
     #[track_caller]
     fn mount(&self, source: &str, dir: &'static str) -> Mounted {
-        let mounted = Mounted { folder: self.join(""), dir, server: None };
+        let mounted = Mounted { root: self.join(""), dir, server: None };
         assert!(self.run(&format!("git coppice mount {source} {dir}")).contains("Mounted"));
         mounted
     }
@@ -48,7 +48,7 @@ impl Folder {
             format!("exec git-coppice mount --foreground {source} {dir} >'{}' 2>&1", log.display());
         let _ = std::fs::remove_file(&log);
         let server = self.shell(&script).stdout(Stdio::null()).spawn().unwrap();
-        let mounted = Mounted { folder: self.join(""), dir, server: Some(server) };
+        let mounted = Mounted { root: self.join(""), dir, server: Some(server) };
         eventually("it was ready", || {
             std::fs::read_to_string(&log).is_ok_and(|it| it.contains("Mounted"))
         });
@@ -66,14 +66,14 @@ impl Mounted {
     /// Returns whether the server exited with 0.
     fn signal(&mut self, name: &str) -> bool {
         let mut server = self.server.take().unwrap();
-        self.folder.run(&format!("kill -s {name} {}", server.id()));
+        self.root.run(&format!("kill -s {name} {}", server.id()));
         server.wait().unwrap().success()
     }
 }
 
 impl Drop for Mounted {
     fn drop(&mut self) {
-        let _ = self.folder.shell(&format!("git coppice unmount {}", self.dir)).output();
+        let _ = self.root.shell(&format!("git coppice unmount {}", self.dir)).output();
         if let Some(server) = &mut self.server {
             let _ = server.kill();
             let _ = server.wait();

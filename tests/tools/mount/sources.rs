@@ -100,13 +100,11 @@ fn only_those_who_may_read_the_source_may_read_the_mount() {
     let _mounts = [root.mount("shelf", "dir"), repacked.mount("", "")];
     let point = repacked.run("cat .git/objects/info/alternates");
     let shown = ["closed/file.coppice", "closed/repacked", "private.coppice"];
-    for folder in shown.map(|it| format!("dir/{it}/objects")).iter().chain([&point]) {
+    for dir in shown.map(|it| format!("dir/{it}/objects")).iter().chain([&point]) {
         // What root has read is in the kernel's cache, and its name is known.
-        let pack = root.run(&format!(
-            "cat {0}/pack/* >/dev/null; ls {0}/pack/*.pack | head -n 1",
-            folder.trim()
-        ));
-        for read in [format!("cksum {pack}"), format!("ls {}/pack", folder.trim())] {
+        let pack = root
+            .run(&format!("cat {0}/pack/* >/dev/null; ls {0}/pack/*.pack | head -n 1", dir.trim()));
+        for read in [format!("cksum {pack}"), format!("ls {}/pack", dir.trim())] {
             for user in [OWNER, MEMBER] {
                 assert_eq!(root.run(&run_as(user, &read)), root.run(&read));
             }
@@ -164,7 +162,7 @@ fn a_mount_is_copied_by_tar_and_outlasts_a_moving_ref_and_many_readers() {
     let (plain, _) = twins("");
     let root = plain.sandbox.root();
     plain.run("git repack -adq");
-    let _mounted = super::Mounted { folder: root.join(""), dir: "dir", server: None };
+    let _mounted = super::Mounted { root: root.join(""), dir: "dir", server: None };
     root.run("ulimit -Sn 64; git coppice mount repo dir");
 
     root.run("mkdir copy; tar -C dir -cSf - . | tar -C copy -xf -; chmod -R u+w copy");
@@ -188,8 +186,37 @@ fn a_hangup_that_was_ignored_stays_so() {
     let script = "exec nohup git-coppice mount --foreground repo dir >log 2>&1";
     let server = root.shell(script).spawn().unwrap();
     let status = format!("/proc/{}/status", server.id());
-    let _mounted = super::Mounted { folder: root.join(""), dir: "dir", server: Some(server) };
+    let _mounted = super::Mounted { root: root.join(""), dir: "dir", server: Some(server) };
     crate::common::eventually("it was ready", || root.path.join("dir/HEAD").exists());
     // The lowest bit is that of the hangup.
     root.run(&format!("grep -q '^SigIgn:.*[13579bdf]$' {status}"));
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn refs_that_the_source_hides_stay_hidden_however_it_says_so() {
+    let (_, repacked) = twins("");
+    let (root, config) = (repacked.sandbox.root(), repacked.read(".git/config"));
+    repacked.run("git update-ref 'refs/private/a\"b' main~");
+    let hide = "[transfer]\nhideRefs = \"refs/private/a\\\"b\"\n";
+    root.write("site", hide);
+    repacked.write(".git/config.worktree", hide);
+    let _mounted = root.mount("repacked", "dir");
+    assert!(root.run("git ls-remote dir").contains("refs/private"));
+    for text in [
+        &format!("# from D:\\repos\\\n{hide}"),
+        "[core] [uploadpack] hideRefs = refs/pri\\\r\nvate\r\n",
+        "[include]\npath = ../../site\n",
+        "[includeIf \"gitdir:repacked/\"]\npath = ../../site\n",
+        "[core]\nrepositoryformatversion = 1\n[extensions]\nworktreeConfig = true\n",
+    ] {
+        repacked.write(".git/config", [&config, text.as_bytes()].concat());
+        let listed = root.run("git ls-remote dir");
+        assert!(!listed.contains("refs/private"), "{text}");
+        assert_eq!(listed, root.run("git ls-remote repacked"), "{text}");
+    }
+    for text in ["[broken", "[include]\npath = ../../dir/config\n"] {
+        repacked.write(".git/config", [&config, text.as_bytes()].concat());
+        root.fails("cat dir/config", &["Input/output error"]);
+    }
 }

@@ -116,7 +116,7 @@ pub(crate) use compiled_for;
 pub(crate) trait Vector: Copy {
     type Units: Units;
 
-    /// See [`compiled_for`].
+    /// Runs `body` in a function that may use this instruction set.
     #[inline(never)]
     fn call<R>(body: impl FnOnce() -> R) -> R {
         body()

@@ -7,7 +7,7 @@ use crate::frozen::slots::GAP_ALPHABET;
 use crate::frozen::stream::{
     DEFAULT_TAB_SIZE, GAP_BITS, GAP_COLUMNS, GAP_LEVELS, GAP_LITERAL, GAP_TABS, INDENT_LIMIT,
 };
-use crate::lab::Idea;
+use crate::idea::Idea;
 use crate::stream::state::State;
 use crate::stream::tokens::{Step, Style};
 

@@ -6,7 +6,7 @@ use crate::error::{Result, ensure};
 use crate::frozen::numbers::Field;
 use crate::frozen::slots::NAME_ALPHABET;
 use crate::frozen::stream::{NAME_LIMIT, NAMES};
-use crate::lab::Idea;
+use crate::idea::Idea;
 use crate::stream::state::{Bypass, Node, State};
 use crate::stream::tokens::Step;
 

@@ -6,7 +6,7 @@ use crate::error::{Result, ensure};
 use crate::frozen::numbers::Field;
 use crate::frozen::slots::CHARACTER_ALPHABET;
 use crate::frozen::stream::{BODY_PREFIX_LIMIT, CHARACTERS, END, STEPS, WRAP_COLUMN};
-use crate::lab::Idea;
+use crate::idea::Idea;
 use crate::stream::state::{Bypass, State, Words};
 use crate::stream::tokens::Kind;
 use crate::syntax::Class;

@@ -5,7 +5,7 @@ use crate::engine::{Coder, Hint, Query, Vector, context};
 use crate::error::{Error, Result};
 use crate::frozen::slots::STEP_ALPHABET;
 use crate::frozen::stream::STEPS;
-use crate::lab::Idea;
+use crate::idea::Idea;
 use crate::stream::state::{Bypass, Node, Recent, State, TreePosition};
 use crate::stream::tokens::{Kind, Step, Token};
 use crate::syntax::Class;

@@ -4,8 +4,8 @@
 use super::stream::Stream;
 use crate::engine::Coder;
 use crate::error::Result;
-use crate::format::Format;
 use crate::frozen::stream::AFFIX_LIMIT;
+use crate::stream::Format;
 use crate::stream::tokens::{Kind, Style, Token};
 use crate::syntax::Class;
 use crate::wire::Reader;

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use crate::engine::Network;
 use crate::frozen::network::{SHAPES, WEIGHTS};
-use crate::lab::Idea;
+use crate::idea::Idea;
 
 #[derive(Clone)]
 pub struct Networks {

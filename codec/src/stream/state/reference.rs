@@ -8,7 +8,7 @@ use crate::frozen::matches::{
     REFERENCE_AHEAD, REFERENCE_BEHIND, REFERENCE_KEEP_LENGTH, REFERENCE_PRIORITY_LENGTH,
 };
 use crate::frozen::stream::STEPS;
-use crate::lab::Idea;
+use crate::idea::Idea;
 
 #[derive(Clone, Default)]
 pub struct ReferenceMatcher {

@@ -11,7 +11,7 @@ use crate::frozen::matches::{
 };
 use crate::frozen::range_coder::PROBABILITY_ONE;
 use crate::frozen::stream::STEPS;
-use crate::lab::Idea;
+use crate::idea::Idea;
 
 /// The step that ends a line as the style does.
 const LINE_END: u16 = STEPS.start;

@@ -6,7 +6,7 @@ use std::hint::select_unpredictable as select;
 use super::matcher::{MatchIndex, Matcher};
 use crate::engine::{AnyColumn, Column, Hint, mix};
 use crate::frozen::matches::{COMPLETION_SLOTS, TEXT_HASH_BYTES, TEXT_KEEP_LENGTH};
-use crate::lab::Idea;
+use crate::idea::Idea;
 
 #[derive(Clone)]
 pub struct VisibleText {

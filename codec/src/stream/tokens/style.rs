@@ -4,7 +4,7 @@
 use std::fmt;
 
 use super::tokenizer::leading_blanks;
-use crate::lab::Idea;
+use crate::idea::Idea;
 
 /// The lines that are looked at to find a file's style.
 const SAMPLE_LINES: usize = 4000;

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::vocabulary::Kind;
 use crate::frozen::stream::{AFFIX_LIMIT, EMPTY_TOKEN_LIMIT, NAME_LIMIT};
-use crate::lab::Idea;
+use crate::idea::Idea;
 use crate::syntax::{Class, Label, Leaf};
 
 /// On the line, a token is its gap, its kind's head, its body, and its kind's tail.

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::error::{damaged, ensure};
 use crate::object::{TreeEntry, tree_entries};
 
-/// What an encoder draws on.
+/// What an encoder depends on.
 pub(crate) struct Input<'a> {
     pub format: ObjectFormat,
     pub read: &'a mut dyn FnMut(ObjectId) -> Result<Vec<u8>>,

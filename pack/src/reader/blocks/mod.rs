@@ -71,7 +71,7 @@ struct Hashed {
 }
 
 impl Blocks {
-    /// `objects` is the folder whose packs may have its lists.
+    /// `objects` is the directory whose packs may have its lists.
     pub(super) fn new(
         file: FrameFile,
         seeds: Seeds,
@@ -117,7 +117,7 @@ impl Blocks {
         self.seeds.assume(seeds);
     }
 
-    /// The stores that it draws on, and whether each opened.
+    /// The stores that it depends on, and whether each opened.
     pub fn earlier_stores(&self) -> impl Iterator<Item = (&Path, bool)> {
         self.seeds.earlier.iter().map(|store| match store {
             Ok(store) => (&*store.file.path, true),
@@ -151,7 +151,7 @@ impl Blocks {
         lock(&self.all_parts).upgrade().unwrap_or_else(|| self.reused_parts.clone())
     }
 
-    /// Before a read of all blocks from `first` on, decodes on every core what they draw on. The parts
+    /// Before a read of all blocks from `first` on, decodes on every core what they depend on. The parts
     /// last as long as the result.
     #[must_use]
     pub fn prepare(&self, first: usize) -> Arc<PartSpool> {

@@ -32,7 +32,7 @@ struct Entry {
 struct Tree {
     entries: Arc<[Entry]>,
     base: Option<usize>,
-    /// The same for all versions of a directory.
+    /// Shared by all versions of a directory.
     lineage: u64,
     /// Where its first edit ended.
     first_edit: u64,

@@ -1,0 +1,103 @@
+//! What a snapshot of a repository holds: all its own objects, and what it needs of those it borrows.
+
+use std::path::Path;
+
+use coppice_pack::internal::{Effort, Home, Kind, Roots};
+use coppice_repo::{ObjectId, Repository};
+use coppice_storage::Progress;
+use coppice_storage::fs::disk;
+use coppice_storage::odb::{ObjectDir, Pack, Quarantine, parse_missing};
+use coppice_storage::state::{State, lenders};
+use coppice_storage::store::{self, SeedSource, Store, list_refs};
+use foldhash::HashSet;
+
+use super::closure::{self, Spread};
+use crate::{Error, Result};
+
+pub(super) struct Contents {
+    pub quarantine: Quarantine,
+    stores: Vec<Store>,
+    /// The stored blobs that have not been decoded.
+    left_stored: HashSet<ObjectId>,
+    pub ids: HashSet<ObjectId>,
+    pub roots: Roots,
+    pub is_closed: bool,
+}
+
+impl Contents {
+    /// If `few_are_needed`, stored blobs are decoded only by [`Self::provide`].
+    pub fn gather(
+        repository: &Repository,
+        few_are_needed: bool,
+        progress: &dyn Progress,
+    ) -> Result<Contents> {
+        let quarantine = Quarantine::outside(repository)?;
+        require_readable(&repository.common_dir().join("refs"))?;
+        // Refs first: whatever they point at is then among the objects.
+        let refs = list_refs(&quarantine)?;
+        let (inventory, stores) = State::read(repository)?.require_stores(repository)?;
+
+        let (dir, mut left_stored) = (ObjectDir::of(repository)?, HashSet::default());
+        // A cache has only copies, and in a borrower some of what other forks need.
+        let mut own =
+            HashSet::from_iter(inventory.select(|it, _| !it.is_some_and(Pack::is_cache)).ids());
+        store::lists(&stores).iter().for_each(|id| _ = own.remove(id));
+        own.remove(&lenders::sentinel_id(&dir, repository.object_format()));
+        for store in &stores {
+            let mut ids = Vec::new();
+            match store.listed_blobs().filter(|_| few_are_needed) {
+                Some(blobs) => {
+                    store.require_readable()?;
+                    ids.extend(&blobs);
+                    left_stored.extend(blobs);
+                    ids.extend(store.copy_into(
+                        &quarantine,
+                        &[Kind::Trees],
+                        Effort::Fast,
+                        progress,
+                    )?);
+                }
+                None => ids = store::expand_into(&quarantine, &[store], Effort::Fast, progress)?,
+            }
+            own.extend(ids.into_iter().filter(|_| !store.is_borrowed));
+        }
+
+        let missing = if left_stored.is_empty() { "--missing=error" } else { "--missing=print" };
+        let source = &quarantine.repository;
+        let list = closure::list(source, closure::tips(&refs), &["--no-object-names", missing]);
+        let list = list.map_err(|cause| Error::IncompleteHistory(cause.into()))?;
+        if let Some(id) = parse_missing(&list).find(|id| !left_stored.contains(id)) {
+            return Err(coppice_repo::Error::MissingObject(id).into());
+        }
+        let mut ids = closure::ids(&list);
+        let Spread { dangling, is_closed } =
+            closure::spread(source, &left_stored, &mut ids, Vec::from_iter(own))?;
+        inventory.ids().for_each(|id| _ = left_stored.remove(&id));
+        let roots = Roots { refs, dangling };
+        Ok(Contents { quarantine, stores, left_stored, ids, roots, is_closed })
+    }
+
+    /// Makes `ids` visible in the quarantine.
+    pub fn provide(&self, ids: &[ObjectId]) -> Result<()> {
+        let stored = ids.iter().filter(|id| self.left_stored.contains(id)).copied().collect();
+        Ok(store::materialize(&self.quarantine, &self.stores, &stored)?)
+    }
+
+    /// The seeds for coding against `known`, which an archive has.
+    pub fn seed_source<'a>(&'a self, known: &'a HashSet<ObjectId>) -> SeedSource<'a> {
+        SeedSource {
+            quarantine: &self.quarantine,
+            stores: self.stores.iter().collect(),
+            is_at_hand: Box::new(|id| !self.left_stored.contains(&id)),
+            home: Box::new(|id| known.contains(&id).then_some(Home::Anywhere)),
+        }
+    }
+}
+
+/// Git passes over a directory of refs that it may not read, without a word.
+fn require_readable(dir: &Path) -> Result<()> {
+    disk::list(dir)?
+        .iter()
+        .filter(|it| it.is_dir() && !it.is_symlink())
+        .try_for_each(|it| require_readable(it))
+}

@@ -1,0 +1,142 @@
+//! Reads an archive's snapshots and objects.
+
+use std::path::Path;
+
+use coppice_pack::internal::{Effort, Kind, Roots, empty_tree, split_address};
+use coppice_pack::{Ref, Version};
+use coppice_repo::ObjectId;
+use coppice_storage::Error as StorageError;
+use coppice_storage::odb::{Inventory, Pack, PackWriter, Scratch, id_lines, parse_ids, shorten};
+use coppice_storage::store::Store;
+use coppice_storage::{Progress, ensure};
+use foldhash::HashSet;
+
+use super::closure;
+use crate::{Error, Result};
+
+/// Git seeks no new delta within one pack, so later snapshots are dealt out among this many.
+const PACKS: usize = 16;
+
+/// Opens `FILE`, `FILE#NUMBER` or `FILE#NAME`, as it was when that snapshot was its last.
+pub(crate) fn open(address: &Path) -> Result<Store> {
+    let (path, wanted) = split_address(address);
+    let archive =
+        wanted.map_or_else(|| Store::open(&path, None), |it| Store::open_up_to(&path, &it))?;
+    let Some(problem) = archive.missing_frames().into_iter().next() else { return Ok(archive) };
+    Err(match whole_snapshots(&archive) {
+        0 => problem.into(),
+        whole => Error::LaterSnapshotsLost(whole, Box::new(problem.into())),
+    })
+}
+
+/// How many snapshots come before any damage that the parity cannot mend.
+pub(crate) fn whole_snapshots(archive: &Store) -> usize {
+    let intact = archive.file().intact_blocks();
+    let whole = archive.file().blocks_of(&[Kind::Snapshot]).filter(|&block| block < intact);
+    if archive.version() == Version::V1 { 0 } else { whole.count() }
+}
+
+/// The refs of an archive's last snapshot.
+pub(crate) fn read_refs(archive: &Store) -> Result<Vec<Ref>> {
+    let refs = archive.refs()?;
+    if archive.is_archive() {
+        Ok(refs)
+    } else {
+        Err(Error::NotAnArchive(archive.path().to_owned()))
+    }
+}
+
+/// An archive's objects, in a repository of their own.
+pub(crate) struct Expanded {
+    pub scratch: Scratch,
+    /// What kept any out.
+    pub problems: Vec<StorageError>,
+}
+
+/// The objects of one snapshot.
+pub(crate) struct Held {
+    pub ids: HashSet<ObjectId>,
+    /// Those that refs lead to, each with its path.
+    named: Vec<u8>,
+}
+
+impl Expanded {
+    pub fn new(archive: &Store, effort: Effort, progress: &dyn Progress) -> Result<Expanded> {
+        let (file, scratch) = (archive.file(), Scratch::new(archive.object_format())?);
+        let ends = Vec::from_iter(file.blocks_of(&[Kind::Snapshot]));
+        let mut packs = (0..ends.len().clamp(1, PACKS))
+            .map(|_| PackWriter::new())
+            .collect::<Result<Vec<_>, _>>()?;
+        progress.phase("Decoding", archive.object_count() as u64);
+        let (nothing, count) = (HashSet::default(), packs.len());
+        let mut problems =
+            archive.expand_with(None, effort, &nothing, progress, |block, entries| {
+                packs[ends.partition_point(|&end| end < block) % count].append(entries)
+            })?;
+        for (number, pack) in packs.into_iter().enumerate().filter(|(_, pack)| !pack.is_empty()) {
+            let path = scratch.repository.objects_dir().join(format!("pack/pack-{number}.pack"));
+            pack.save(archive.object_format(), &Pack { path })?;
+        }
+        for parts in file.packs() {
+            let index_pack = scratch.repository.git(["index-pack", "--stdin"]);
+            problems.extend(archive.send_pack(parts, index_pack).err());
+        }
+        Ok(Expanded { scratch, problems })
+    }
+
+    pub fn held(&self, roots: &Roots) -> Result<Held> {
+        let repository = &self.scratch.repository;
+        let named = closure::list(repository, closure::tips(&roots.refs), &[])?;
+        let (mut ids, dangling) = (closure::ids(&named), roots.dangling.clone());
+        closure::spread(repository, &HashSet::default(), &mut ids, dangling)?;
+        Ok(Held { ids, named })
+    }
+
+    /// Input for `git pack-objects`: the objects of the last snapshot, but for those that are `present`.
+    /// Damage to others does not matter.
+    pub fn list(&mut self, archive: &Store, present: &HashSet<ObjectId>) -> Result<Vec<u8>> {
+        let file = archive.file();
+        let last = file.blocks_of(&[Kind::Snapshot]).next_back();
+        let last = last.ok_or_else(|| Error::NotAnArchive(archive.path().to_owned()))?;
+        let count = file.snapshot_objects(last)?;
+        let held = self.held(&file.roots(last)?).and_then(|held| {
+            ensure(held.ids.len() >= count, "a snapshot lacks some of its objects")?;
+            Ok(held)
+        });
+        let Held { mut ids, named, .. } =
+            held.map_err(|cause| self.problems.drain(..).next().map_or(cause, Error::from))?;
+        ids.retain(|id| !present.contains(id));
+        let lines = named.split_inclusive(|&byte| byte == b'\n');
+        let lines = lines.filter(|line| parse_ids(line).next().is_some_and(|id| ids.remove(&id)));
+        let mut list = Vec::from_iter(lines.flat_map(shorten));
+        list.extend(id_lines(ids));
+        Ok(list)
+    }
+}
+
+/// Decodes the blocks from `first` on. Returns the ids that they gave, and the file's problems.
+pub(crate) fn objects_from(
+    archive: &Store,
+    first: usize,
+    progress: &dyn Progress,
+) -> Result<(HashSet<ObjectId>, Vec<Error>)> {
+    let checked = archive.check_from(first, progress);
+    let (mut ids, mut problems) = (checked.ids, checked.problems);
+    let packs = Vec::from_iter(archive.file().packs().into_iter().filter(|it| it.start >= first));
+    let is_readable = |problems: &[StorageError]| {
+        problems.iter().all(|it| matches!(it, StorageError::Mendable(_)))
+    };
+    if is_readable(&problems) && !packs.is_empty() {
+        let scratch = Scratch::new(archive.object_format())?;
+        for parts in packs {
+            let index_pack = scratch.repository.git(["index-pack", "--stdin"]);
+            problems.extend(archive.send_pack(parts, index_pack).err());
+        }
+        ids.extend(Inventory::take(&scratch.repository)?.ids());
+    }
+    let empty = empty_tree(archive.object_format());
+    let lacking = checked.links.into_iter().filter(|id| !ids.contains(id) && *id != empty).min();
+    let lacking = lacking.filter(|_| is_readable(&problems));
+    let lacking = lacking.map(|id| Error::Lacks(archive.path().to_owned(), id));
+    Ok((ids, problems.into_iter().map(Error::from).chain(lacking).collect()))
+}

@@ -1,0 +1,44 @@
+//! A repository's own mount. Its top directories are views, each of which looks like `objects/`.
+//!
+//! Only the view that the repository names shows its stores. A copy of the repository names an older
+//! one, and must not come to count on what the original has stored since.
+
+use std::ffi::OsStr;
+use std::path::Path;
+use std::time::Duration;
+
+use coppice_repo::alternates::{view_time, views};
+use coppice_repo::process::system::start_time;
+
+use super::Listing;
+
+const IN_VIEW: [&str; 2] = ["info", "pack"];
+
+fn current_view(objects: &Path) -> Option<u64> {
+    views(objects).iter().filter_map(|it| view_time(it)).max()
+}
+
+pub(super) fn is_dir(parent: &Path, name: &OsStr) -> bool {
+    match parent.iter().count() {
+        0 => view_time(name.as_ref()).is_some(),
+        1 => IN_VIEW.iter().any(|it| name == *it),
+        _ => false,
+    }
+}
+
+pub(super) fn list(objects: &Path, dir: &Path) -> Listing {
+    match dir.iter().count() {
+        0 => Vec::from_iter(current_view(objects).map(|it| (it.to_string().into(), true))),
+        1 => IN_VIEW.map(|it| (it.into(), true)).into(),
+        _ => Vec::new(),
+    }
+}
+
+/// Whether `dir` shows the stores to `thread`. A program reads its alternates only once, so one
+/// that is older than the current view may go on with the one that it knows.
+pub(super) fn is_open_to(objects: &Path, dir: &Path, thread: u32) -> bool {
+    current_view(objects).is_some_and(|current| {
+        dir.parent().and_then(view_time) == Some(current)
+            || start_time(thread).is_some_and(|start| start <= Duration::from_millis(current))
+    })
+}

@@ -1,0 +1,66 @@
+//! The object directories that a repository borrows from, as `objects/info/alternates` names them.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::platform;
+use crate::quote::unquote;
+
+/// Git follows no longer chain.
+const DEPTH_LIMIT: usize = 6;
+
+/// The directory in which `git coppice mount` makes a repository's mount point.
+pub const MOUNTS: &str = "coppice/mounts";
+
+/// Whether this is a *view*, a directory in a mount point that shows a repository's stores. It goes by the
+/// name alone, since a mount may be dead, slow, or served by the process that asks.
+pub fn is_view(dir: &Path) -> bool {
+    dir.ancestors().nth(2).is_some_and(|it| it.ends_with(MOUNTS))
+}
+
+/// The views that `objects` names.
+pub fn views(objects: &Path) -> Vec<PathBuf> {
+    alternates(objects).into_iter().filter(|it| is_view(it)).collect()
+}
+
+/// When a view was made, in milliseconds since 1970. That is its name.
+pub fn view_time(view: &Path) -> Option<u64> {
+    view.file_name()?.to_str()?.parse().ok()
+}
+
+/// The directories that `objects` itself names.
+pub fn alternates(objects: &Path) -> Vec<PathBuf> {
+    let text = fs::read(alternates_path(objects)).unwrap_or_default();
+    text.split(|&byte| byte == b'\n').filter_map(|line| alternate(objects, line)).collect()
+}
+
+pub fn alternates_path(objects: &Path) -> PathBuf {
+    objects.join("info/alternates")
+}
+
+/// The directory that a line of the file in `objects` names.
+pub fn alternate(objects: &Path, line: &[u8]) -> Option<PathBuf> {
+    let is_comment = line.first().is_none_or(|&first| first == b'#');
+    (!is_comment).then(|| objects.join(platform::path(&unquote(line))))
+}
+
+/// `objects`, and then every directory that it borrows from, directly or not. Like git, it passes over
+/// one that is not there. A mount is no lender: it only shows stores again.
+pub fn object_dirs(objects: &Path) -> Vec<PathBuf> {
+    let (mut dirs, mut level) = (vec![objects.to_owned()], 0);
+    let mut seen = Vec::from_iter(objects.canonicalize());
+    for _ in 0..DEPTH_LIMIT {
+        let borrowers = dirs[level..].to_vec();
+        level = dirs.len();
+        for borrower in borrowers {
+            let named = alternates(&borrower).into_iter().filter(|it| !is_view(it));
+            for lender in named.filter_map(|it| it.canonicalize().ok()) {
+                if !seen.contains(&lender) {
+                    seen.push(lender.clone());
+                    dirs.push(lender);
+                }
+            }
+        }
+    }
+    dirs
+}

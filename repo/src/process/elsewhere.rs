@@ -1,0 +1,28 @@
+//! Stands in for the module `linux`, on systems that show none of that.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+pub(super) fn arguments(_: u32) -> Option<Vec<OsString>> {
+    None
+}
+
+pub(super) fn start_ticks(_: u32) -> Option<u64> {
+    None
+}
+
+pub fn ignores_signal(_: i32) -> bool {
+    false
+}
+
+pub fn open_file(_: Option<u32>, _: i32) -> Option<PathBuf> {
+    None
+}
+
+pub fn boot_id() -> Option<String> {
+    None
+}
+
+pub(super) fn heap(_: u32) -> Option<std::iter::Empty<Vec<u8>>> {
+    None
+}

@@ -1,0 +1,280 @@
+//! The commands. These comments are their help, their manual pages and `docs/commands.md`.
+
+use clap::{Parser, Subcommand};
+
+use super::{
+    archive, code, help, install, migrate, model, mount, plumbing, repack, repair, snapshots,
+    stats, track, train, verify,
+};
+use crate::{budget, mending};
+
+/// Compress git repositories through their syntax trees
+///
+/// Coppice is a storage plugin for stock git. It keeps every byte, and checks each against a hash
+/// on its way back. There are three ways in.
+///
+/// `repack` shrinks a repository on this disk. Object ids stay, and only this machine needs Coppice.
+///
+/// `archive` writes a whole repository as one file. Whoever opens it needs Coppice.
+///
+/// `install`, `track` and `train` set up a filter that keeps source small on the server too.
+/// Everyone who clones needs Coppice.
+///
+/// `git coppice help COMMAND` describes a command, as does `man git-coppice-COMMAND`.
+#[derive(Parser)]
+#[command(name = "git-coppice", bin_name = "git coppice", version, max_term_width = 100)]
+#[command(after_long_help = "\
+Exit status:
+  0    Success, which includes finding nothing to do
+  1    A failed check or operation, a merge conflict, or a closed output
+  2    Wrong usage
+  255  The merge driver could not read or write a version
+
+Environment:
+  RAYON_NUM_THREADS    Bounds the cores in use, and with them memory
+  COPPICE_CACHE_LIMIT  Bounds the cache of models, indexes and ids, in bytes; 0 turns it off
+  COPPICE_NO_SIMD      Uses the portable coder, which gives the same bytes
+  TMPDIR               Holds packs while they are decoded
+  XDG_CACHE_HOME       Holds that cache, on Linux
+  XDG_DATA_HOME        Holds the shell completions, and the template for clones
+  XDG_STATE_HOME       Holds the mount points of repositories, and what --recursive has seen")]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Shrink this repository by moving its trees and blobs into a store
+    ///
+    /// Object ids stay the same. Git reads the store through `git-remote-coppice`, which must be
+    /// on PATH from then on; `install` is not needed. No file of git's is removed until the store
+    /// is synced, decoded again and checked.
+    ///
+    /// Run it again to store what is new. The cache that reading old files leaves goes by itself,
+    /// within `coppice.cacheExpire` seconds.
+    ///
+    /// A fork that borrows objects through alternates stores only its own. Partial clones are refused.
+    #[command(after_long_help = "\
+Examples:
+  git coppice repack --dry-run     # what it would save
+  git coppice repack
+  git coppice repack --recursive /srv/git
+  git clone coppice::PATH copy     # clone from a repacked repository")]
+    Repack(repack::Repack),
+
+    /// Make a repacked repository plain git again
+    ///
+    /// Every stored object goes back into git's packs. Then the store and its settings are removed.
+    Unpack(repack::Unpack),
+
+    /// Make every stored object visible to every tool, through FUSE
+    ///
+    /// Without arguments it mounts this repository's store. Tools that do not start git, short ids,
+    /// clones and checked pushes then work, and reading adds nothing to `objects/`. If the mount
+    /// goes, git reads the store through `git-remote-coppice` again.
+    ///
+    /// With arguments it shows an archive or a repacked repository as a read-only bare repository,
+    /// or a directory of them as a directory of such.
+    ///
+    /// It returns when the mount is ready. The first time, a store or archive is indexed, which
+    /// takes about as long as `verify`. A user's mount is for that user alone, and root's for
+    /// whoever may read the source.
+    #[command(after_long_help = "\
+Examples:
+  git coppice mount
+  git coppice mount ../project.coppice ../project.git
+  git coppice mount /srv/archives /srv/git")]
+    Mount(mount::Mount),
+
+    /// End a mount, or clear away one that was killed
+    ///
+    /// Programs that are reading from it can finish.
+    Unmount(mount::Unmount),
+
+    /// Write the whole repository into one file
+    ///
+    /// An archive holds every object, all refs and HEAD, but no reflogs, configuration, hooks,
+    /// submodules, LFS files or uncommitted work. It is read back and checked before it gets its name.
+    ///
+    /// With `--append` it keeps every earlier snapshot, whatever was force-pushed since.
+    /// `coppice::FILE` is the last, `coppice::FILE#N` is number N, and `coppice::FILE#NAME` is the
+    /// last of that name. `--recursive` always appends.
+    #[command(after_long_help = "\
+Examples:
+  git coppice archive ../project.coppice
+  git clone --mirror coppice::../project.coppice ../copy.git
+  git coppice archive --append ../project.coppice
+  git coppice archive --recursive /srv/git /backup")]
+    Archive(archive::Archive),
+
+    /// List the snapshots of an archive
+    #[command(after_long_help = "\
+Examples:
+  git coppice snapshots ../project.coppice
+  git clone --mirror 'coppice::../project.coppice#1' ../first.git")]
+    Snapshots(snapshots::Snapshots),
+
+    /// Code an archive afresh, and forget old snapshots
+    ///
+    /// After many appends, that makes it smaller and quicker to read. It keeps every snapshot unless
+    /// `--keep-last` is given. The new file is read back and checked before it gets its name.
+    Compact(snapshots::Compact),
+
+    /// Mend an archive, or this repository's stores, from their parity
+    ///
+    /// If the damage is past what the parity covers, the file is left as it is. Every object that can
+    /// still be read then goes into a new, plain repository, what is lost is named, and the exit
+    /// status is 1.
+    Repair(repair::Repair),
+
+    /// Register the filter, drivers and hooks
+    ///
+    /// In a fresh clone it also decodes the files that were checked out encoded, and in a copy of
+    /// a repacked repository it connects git to the store.
+    ///
+    /// From git 2.54 the hooks are settings. Before that they are files: a hook that is already
+    /// there is renamed and still runs first, and hooks under version control are left alone.
+    ///
+    /// `--server` does none of that. It lets others clone and pull from this user's repacked
+    /// repositories.
+    ///
+    /// If it can, it also writes the manual pages, and with `--global` the shell completions, as
+    /// `manual install` does.
+    #[command(after_long_help = "\
+Examples:
+  git coppice install
+  git coppice track '*.rs'
+  git add .gitattributes
+  git coppice train
+  git add --renormalize .")]
+    Install(install::Install),
+
+    /// Remove the filter, drivers and hooks
+    ///
+    /// Encoded blobs stay encoded and a store stays in use: `migrate export` and `unpack` are the
+    /// ways back to plain git.
+    Uninstall(install::Uninstall),
+
+    /// Send files through the filter, or list the patterns that do
+    ///
+    /// It adds the patterns to `.gitattributes` in this directory. Matching files are then stored as
+    /// encoded blobs, which is what forges and clones without Coppice show. They are stored as
+    /// they are on disk: `text`, `eol`, `ident` and `working-tree-encoding` are turned off for them.
+    ///
+    /// A file that has another filter, such as git-crypt or Git LFS, keeps it, and so does one that
+    /// is added later.
+    Track(track::Track),
+
+    /// Stop sending files through the filter
+    ///
+    /// It removes the patterns from `.gitattributes` in this directory. `git add --renormalize .`
+    /// then stores the files plain. Earlier commits keep their encoded blobs, until `migrate export`.
+    Untrack(track::Untrack),
+
+    /// Build the shared model from the staged filtered files, and stage it
+    ///
+    /// The model is a file under `.coppice/`. Blobs move to it as their files change, or at once
+    /// after `git add --renormalize .`
+    ///
+    /// A model holds text from the files. Deleting a secret from a file does not delete it from
+    /// the model.
+    Train(train::Train),
+
+    /// Inspect or add shared models
+    #[command(subcommand)]
+    Model(model::Command),
+
+    /// Take the filter out of history
+    #[command(subcommand)]
+    Migrate(migrate::Command),
+
+    /// Decode and check everything
+    ///
+    /// It checks every stored object against its id, every model and encoded blob in history
+    /// against its hash, the work tree against the index, and the set-up. It names each problem,
+    /// fails if there is one, and changes nothing in the repository.
+    Verify(verify::Verify),
+
+    /// Show where the bytes are and what was saved
+    ///
+    /// It gives the saving against plain git, bytes by language and by class, the largest paths,
+    /// the files that fell back to a codec without a syntax tree, and what is only cache. In a
+    /// repository with no store it measures git's own files.
+    #[command(after_long_help = "\
+Examples:
+  git coppice stats --html report.html
+  git coppice stats --json ../project.coppice")]
+    Stats(stats::Stats),
+
+    /// Compress one file, outside git
+    ///
+    /// Any bytes will do: what cannot be parsed is coded as text, with PPMd, or stored. A large
+    /// file is coded in blocks, one on each core.
+    #[command(after_long_help = "\
+Examples:
+  git coppice encode main.rs -o main.rs.coppice --classes
+  cat *.py | git coppice encode - -o all.coppice --lang python")]
+    Encode(code::Encode),
+
+    /// Restore a file from `encode`, or a blob from the filter
+    ///
+    /// Each block is checked against a hash before it is written, and OUT is replaced only if all
+    /// are right. Inside a repository, a model is found without `--model`.
+    #[command(after_long_help = "\
+Examples:
+  git show HEAD:src/main.rs | git coppice decode - -o -")]
+    Decode(code::Decode),
+
+    /// Install or remove the manual pages and shell completions
+    #[command(subcommand)]
+    Manual(help::Manual),
+
+    /// Print a completion script for a shell
+    ///
+    /// It completes `git-coppice`, and `git coppice` through the shell's completion for git.
+    /// `manual install` saves these scripts where the shells look for them.
+    #[command(after_long_help = "\
+Examples:
+  eval \"$(git coppice completions bash)\"")]
+    Completions(help::Completions),
+
+    #[command(flatten)]
+    Plumbing(plumbing::Command),
+}
+
+pub fn run(command: Command) -> anyhow::Result<()> {
+    budget::read_when_needed();
+    if matches!(command, Command::Mount(_)) {
+        // A git that its server started later could be reading through the mount.
+        coppice_codec::Budget::of_process();
+    }
+    // Those two have their own words for damage.
+    if !matches!(command, Command::Verify(_) | Command::Repair(_)) {
+        mending::warn_from_now_on();
+    }
+    match command {
+        Command::Repack(arguments) => repack::repack(arguments),
+        Command::Unpack(arguments) => repack::unpack(arguments),
+        Command::Mount(arguments) => mount::mount(arguments),
+        Command::Unmount(arguments) => mount::unmount(arguments),
+        Command::Archive(arguments) => archive::archive(arguments),
+        Command::Snapshots(arguments) => snapshots::snapshots(arguments),
+        Command::Compact(arguments) => snapshots::compact(arguments),
+        Command::Repair(arguments) => repair::repair(arguments),
+        Command::Install(arguments) => install::install(arguments),
+        Command::Uninstall(arguments) => install::uninstall(arguments),
+        Command::Track(arguments) => track::track(arguments),
+        Command::Untrack(arguments) => track::untrack(arguments),
+        Command::Train(arguments) => train::train(arguments),
+        Command::Migrate(command) => migrate::run(command),
+        Command::Model(command) => model::run(command),
+        Command::Verify(arguments) => verify::verify(arguments),
+        Command::Stats(arguments) => stats::stats(arguments),
+        Command::Encode(arguments) => code::encode(arguments),
+        Command::Decode(arguments) => code::decode(arguments),
+        Command::Manual(command) => help::manual(command),
+        Command::Completions(arguments) => help::completions(arguments),
+        Command::Plumbing(command) => plumbing::run(command),
+    }
+}

@@ -1,0 +1,133 @@
+//! Looking at files, and changing them in steps that tests can fail.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use coppice_repo::{Access, platform};
+use tempfile::NamedTempFile;
+
+use crate::{Error, Result};
+
+/// Does one step.
+pub(crate) fn step<T>(path: &Path, action: impl FnOnce() -> io::Result<T>) -> Result<T> {
+    inject_fault(path).and_then(|()| action()).map_err(Error::at(path))
+}
+
+/// In a debug build, `COPPICE_FAULT=fail:N` makes the Nth step fail, `kill:N` ends the process
+/// there, `pause:N` stalls it there, and `trace` prints each step's path.
+#[cfg_attr(not(debug_assertions), expect(unused_variables))]
+pub(crate) fn inject_fault(path: &Path) -> io::Result<()> {
+    #[cfg(debug_assertions)]
+    {
+        use std::sync::atomic::{AtomicUsize, Ordering};
+        static STEPS: AtomicUsize = AtomicUsize::new(1);
+        let number = STEPS.fetch_add(1, Ordering::Relaxed).to_string();
+        for fault in std::env::var("COPPICE_FAULT").unwrap_or_default().split(',') {
+            match fault.strip_suffix(&number).unwrap_or(fault) {
+                "kill:" => std::process::exit(137),
+                "fail:" => return Err(io::ErrorKind::StorageFull.into()),
+                "pause:" => std::thread::sleep(std::time::Duration::from_millis(150)),
+                "trace" => eprintln!("step {}", path.display()),
+                _ => {}
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Some file systems have no permissions and refuse to set any, so it does what it can.
+pub(crate) fn make_read_only(path: &Path) {
+    if let Ok(mut permissions) = path.metadata().map(|found| found.permissions()) {
+        permissions.set_readonly(true);
+        let _ = fs::set_permissions(path, permissions);
+    }
+}
+
+pub(crate) fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    step(path, || File::create(path)?.write_all(bytes))
+}
+
+/// A temporary file in the directory of `path`, which is its users' before it gets that name.
+pub(crate) fn draft(path: &Path, bytes: &[u8], access: &Access) -> io::Result<NamedTempFile> {
+    let dir = path.parent().unwrap_or(path);
+    let mut file = tempfile::Builder::new().prefix(".coppice-").tempfile_in(dir)?;
+    access.grant(file.path());
+    file.write_all(bytes)?;
+    Ok(file)
+}
+
+/// Replaces a small file that need not survive a loss of power.
+pub(crate) fn replace(path: &Path, bytes: &[u8], access: &Access) -> Result<()> {
+    step(path, || Ok(draft(path, bytes, access)?.persist(path).map(drop)?))
+}
+
+/// Makes a file's bytes, or a directory's entries, survive a loss of power.
+pub fn sync(path: &Path) -> Result<()> {
+    step(path, || platform::sync(path))
+}
+
+pub(crate) fn create_dir(path: &Path, access: &Access) -> Result<()> {
+    if path.is_dir() {
+        return Ok(());
+    }
+    step(path, || fs::create_dir_all(path).map(|()| access.grant(path)))?;
+    path.parent().map_or(Ok(()), sync)
+}
+
+/// Moves a synced file into place for good.
+pub(crate) fn rename(from: &Path, to: &Path) -> Result<()> {
+    step(to, || fs::rename(from, to))?;
+    to.parent().map_or(Ok(()), sync)
+}
+
+/// Whether a failure shows that there is no such file. A failing disk or server shows nothing.
+pub fn means_absent(cause: &io::Error) -> bool {
+    matches!(cause.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
+}
+
+/// For a file whose absence would let something be replaced or removed.
+pub(crate) fn may_exist(path: &Path) -> bool {
+    !fs::metadata(path).is_err_and(|cause| means_absent(&cause))
+}
+
+/// Succeeds if there is no such file.
+pub(crate) fn remove(path: &Path) -> Result<()> {
+    match fs::symlink_metadata(path) {
+        Err(cause) if means_absent(&cause) => Ok(()),
+        Err(cause) => Err(Error::at(path)(cause)),
+        Ok(found) => step(path, || {
+            match if found.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) } {
+                Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
+                removed => removed,
+            }
+        }),
+    }
+}
+
+/// The entries of a directory, sorted; none if it does not exist.
+pub fn list(dir: &Path) -> Result<Vec<PathBuf>> {
+    let mut paths = match fs::read_dir(dir) {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => Vec::new(),
+        entries => entries
+            .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect())
+            .map_err(Error::at(dir))?,
+    };
+    paths.sort();
+    Ok(paths)
+}
+
+/// The last part of a path.
+pub(crate) fn name(path: &Path) -> &[u8] {
+    platform::bytes(path.file_name().unwrap_or_default())
+}
+
+/// The bytes of a file, or of all files under a directory.
+pub fn size(path: &Path) -> u64 {
+    match fs::metadata(path) {
+        Ok(found) if found.is_dir() => {
+            list(path).unwrap_or_default().iter().map(|path| size(path)).sum()
+        }
+        found => found.map_or(0, |found| found.len()),
+    }
+}

@@ -1,0 +1,144 @@
+//! Locks between our own processes, and git's lock files held on our behalf.
+//!
+//! The system drops a lock with its process, so a killed run leaves none of the first kind.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, ErrorKind, Read};
+use std::path::{Path, PathBuf};
+
+use coppice_repo::{Access, Repository, platform};
+
+use super::disk;
+use crate::{Error, Result};
+
+/// What a lock file of git's says if it is ours.
+const OURS: &[u8] = b"coppice\n";
+
+/// The locks of a repository. Each is a file in its git directory.
+#[derive(Clone, Copy)]
+pub(crate) enum Lock {
+    /// Held for a transaction, so that no two of our commands change the objects at once.
+    Command,
+    /// Shared by helpers from opening the stores until their cache is in place, and held alone while
+    /// stores are removed.
+    Readers,
+    /// Shared by whatever counts on the cache, and held alone while that is evicted.
+    Cache,
+    /// Held by the process that waits to evict the cache.
+    Expiry,
+    /// Held while a mount is added to the alternates, or taken out.
+    Mount,
+    /// Shared by the servers of the repository's mounts.
+    Server,
+}
+
+/// Holds a lock for as long as any process has its file open.
+pub(crate) struct Guard {
+    pub file: File,
+}
+
+impl Lock {
+    pub fn path(self, repository: &Repository) -> PathBuf {
+        repository.common_dir().join(match self {
+            Lock::Command => "coppice.lock",
+            Lock::Readers => "coppice-reads.lock",
+            Lock::Cache => "coppice-cache.lock",
+            Lock::Expiry => "coppice-expiry.lock",
+            Lock::Mount => "coppice-mount.lock",
+            Lock::Server => "coppice-server.lock",
+        })
+    }
+
+    /// Waits until nobody holds the lock alone.
+    pub fn shared(self, repository: &Repository, access: &Access) -> Result<Guard> {
+        wait(&self.path(repository), access, File::lock_shared)
+    }
+
+    /// Shares the lock if its file exists, for a command that writes nothing in the repository.
+    pub fn shared_if_present(self, repository: &Repository) -> Option<Guard> {
+        let file = File::open(self.path(repository)).ok()?;
+        file.lock_shared().ok().map(|()| Guard { file })
+    }
+
+    /// Waits until nobody else holds the lock.
+    pub fn exclusive(self, repository: &Repository, access: &Access) -> Result<Guard> {
+        wait(&self.path(repository), access, File::lock)
+    }
+
+    /// `None` while anybody else holds the lock.
+    pub fn try_exclusive(self, repository: &Repository, access: &Access) -> Result<Option<Guard>> {
+        let path = self.path(repository);
+        let file = open(&path, access)?;
+        match file.try_lock() {
+            Ok(()) => Ok(Some(Guard { file })),
+            Err(TryLockError::WouldBlock) => Ok(None),
+            Err(TryLockError::Error(cause)) => Err(Error::at(&path)(cause)),
+        }
+    }
+}
+
+fn wait(path: &Path, access: &Access, lock: fn(&File) -> io::Result<()>) -> Result<Guard> {
+    let file = open(path, access)?;
+    lock(&file).map_err(Error::at(path))?;
+    Ok(Guard { file })
+}
+
+/// These files are never removed: another process may have one open, about to lock it.
+fn open(path: &Path, access: &Access) -> Result<File> {
+    if !path.exists() {
+        let draft = disk::draft(path, b"", &access.for_dir(path.parent().unwrap_or(path))?);
+        // If another process was quicker, its file will do.
+        let _ = draft.map_err(Error::at(path))?.persist_noclobber(path);
+    }
+    // NFS locks only what is open for writing. Elsewhere reading is enough.
+    let file = File::options().read(true).append(true).open(path);
+    file.or_else(|_| File::open(path)).map_err(Error::at(path))
+}
+
+/// One of git's own lock files, which hold by existing. Our processes share it, and the last to
+/// leave removes it. So one that a killed process left goes when it is next taken.
+pub(crate) struct GitLock {
+    path: PathBuf,
+    file: File,
+}
+
+impl GitLock {
+    /// `None` if git has it.
+    pub fn take(path: PathBuf, access: &Access) -> Result<Option<GitLock>> {
+        let attempt = || -> io::Result<Option<File>> {
+            let draft = disk::draft(&path, OURS, access)?;
+            draft.as_file().lock_shared()?;
+            match draft.persist_noclobber(&path) {
+                Err(failure) if failure.error.kind() == ErrorKind::AlreadyExists => Ok(join(&path)),
+                created => Ok(Some(created?)),
+            }
+        };
+        Ok(attempt().map_err(Error::at(&path))?.map(|file| GitLock { path, file }))
+    }
+
+    /// Removes it if it is ours and nobody holds it.
+    pub fn clear_stale(path: PathBuf) {
+        drop(join(&path).map(|file| GitLock { path, file }));
+    }
+}
+
+impl Drop for GitLock {
+    fn drop(&mut self) {
+        let is_last = self.file.unlock().is_ok() && self.file.try_lock().is_ok();
+        if is_last && is_at(&self.file, &self.path) {
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+}
+
+fn join(path: &Path) -> Option<File> {
+    let file = File::options().read(true).append(true).open(path).or_else(|_| File::open(path));
+    let (file, mut text) = (file.ok()?, Vec::new());
+    (&file).take(OURS.len() as u64 + 1).read_to_end(&mut text).ok()?;
+    (text == OURS && file.lock_shared().is_ok() && is_at(&file, path)).then_some(file)
+}
+
+pub(crate) fn is_at(file: &File, path: &Path) -> bool {
+    let number = |found: io::Result<fs::Metadata>| found.ok().map(|it| platform::file_number(&it));
+    number(file.metadata()).is_some_and(|ours| Some(ours) == number(fs::metadata(path)))
+}

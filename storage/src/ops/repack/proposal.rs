@@ -1,0 +1,272 @@
+//! The files that a repack would add, made in the quarantine.
+
+use coppice_pack::Parity;
+use coppice_pack::internal::{Effort, Graph, Plan, Sizes, empty_tree, hash};
+use coppice_repo::{ObjectId, ObjectKind};
+use foldhash::HashSet;
+
+use super::analysis::Analysis;
+use super::new_store::NewStore;
+use super::{Options, lfs};
+use crate::odb::{
+    Marks, ObjectDir, Pack, QUICK, Quarantine, REUSING, Role, SPARES_KEPT_PROMISORS, THOROUGH,
+    describe, id_lines, parse_ids, sizes_on_disk,
+};
+use crate::state::{Keep, lenders, reach};
+use crate::store::{self, Input};
+use crate::{Progress, Result};
+
+#[derive(Default)]
+pub(super) struct Proposal {
+    pub store: Option<NewStore>,
+    /// The stores that it replaces.
+    pub merged: Vec<usize>,
+    /// Trees that were to be stored, but lead to a missing object.
+    pub incomplete: Vec<ObjectId>,
+    pub pruned: HashSet<ObjectId>,
+    /// New packs of copies, of sentinels and of lists. Those come last, since they tell a later run
+    /// that nothing is missing.
+    pub packs: Vec<(Pack, Marks)>,
+    /// The packs of those kinds that are already as they should be.
+    pub retained: Vec<Pack>,
+    /// Whether the new packs have something that the old ones of their kind lack.
+    pub restores: bool,
+    /// The size of the pack that [`Keep`] asks for.
+    pub kept_bytes: u64,
+    /// The sentinel of each store that there will be, if this git needs them.
+    pub sentinels: Vec<Vec<u8>>,
+    lfs: lfs::Findings,
+}
+
+impl Proposal {
+    /// Codes new history, with any stores that are due to be merged.
+    pub fn storing(
+        quarantine: &Quarantine,
+        analysis: &Analysis,
+        Options { prune, parity, .. }: Options,
+        progress: &dyn Progress,
+    ) -> Result<Proposal> {
+        let is_new = |id: &ObjectId, merged: &[usize]| {
+            !analysis.lists.contains(id) && !analysis.is_stored_or_kept(id, merged)
+        };
+        let (history, unfinished) = (&analysis.history, analysis.unfinished());
+        // A lender may drop what it has not stored, so a copy of that is stored here.
+        let is_own = |id: &ObjectId| !analysis.lenders.keeps(id);
+        let in_history =
+            || analysis.inventory.ids().filter(|id| history.contains(id)).filter(is_own);
+        let merged = if prune {
+            (0..analysis.stores.len()).collect()
+        } else {
+            let fresh = HashSet::from_iter(in_history().filter(|id| is_new(id, &unfinished)));
+            if analysis.lenders.is_empty() {
+                analysis.to_merge(fresh.len())
+            } else {
+                // Most of a borrower's trees are never stored, and would look new each time.
+                let objects = describe(&quarantine.repository, &Vec::from_iter(fresh))?;
+                analysis.to_merge(objects.values().filter(|it| it.0 != ObjectKind::Tree).count())
+            }
+        };
+        let finished = Vec::from_iter(merged.iter().copied().filter(|it| !unfinished.contains(it)));
+        // What was stored stays so until it is pruned, reachable or not.
+        let mut ids = HashSet::from_iter(in_history());
+        ids.extend(analysis.expand(&finished, quarantine, progress)?);
+        ids.extend(&analysis.expanded);
+        ids.extend(analysis.released(&merged).ids().filter(is_own));
+        ids.retain(|id| is_new(id, &merged));
+
+        let mut proposal = Proposal { merged, ..Proposal::default() };
+        if prune {
+            let lent = Vec::from_iter(&analysis.lenders.stores);
+            store::expand_into(quarantine, &lent, Effort::Fast, progress)?;
+            let reachable = reach::reachable(&quarantine.repository, true)?;
+            // The empty tree may be here as a list, which the new store would bring back.
+            let empty = empty_tree(quarantine.repository.object_format());
+            let all = analysis.inventory.ids().chain(ids.iter().copied());
+            proposal.pruned = all
+                .filter(|id| {
+                    !reachable.contains(id) && !analysis.lists.contains(id) && *id != empty
+                })
+                .filter(|id| !analysis.lenders.keeps(id))
+                .collect();
+            ids.retain(|id| !proposal.pruned.contains(id));
+        }
+        if !ids.is_empty() {
+            let usual = analysis.stores.iter().rev().find_map(|store| store.file().parity());
+            let parity = parity.or(usual).unwrap_or_default();
+            proposal.code(Vec::from_iter(ids), parity, quarantine, analysis, progress)?;
+        }
+        Ok(proposal)
+    }
+
+    fn code(
+        &mut self,
+        ids: Vec<ObjectId>,
+        parity: Parity,
+        quarantine: &Quarantine,
+        analysis: &Analysis,
+        progress: &dyn Progress,
+    ) -> Result<()> {
+        let objects = describe(&quarantine.repository, &ids)?;
+        // What a lender has counts as missing, so a tree that leads there stays git's. Behind a stored
+        // one, `git repack -a` would not copy it when the two are parted, and `git gc` would drop a copy.
+        let is_elsewhere = |id| analysis.is_stored_or_kept(&id, &self.merged);
+        let earlier = analysis.seed_source(quarantine, &self.merged);
+        let input = Input { quarantine, earlier: earlier.as_ref(), progress };
+        let sizes = store::block_sizes(Sizes::STORE)?;
+        let graph = Graph::survey(&input, &objects, &is_elsewhere, sizes)?;
+        let is_optional = self.merged.is_empty()
+            && self.pruned.is_empty()
+            && analysis.released(&[]).packs.is_empty();
+        let may_be_noise = is_optional && graph.may_be_noise(&objects);
+        if may_be_noise
+            && graph.cannot_shrink(&input, &sizes_on_disk(&quarantine.repository, &ids)?)?
+        {
+            return Ok(());
+        }
+        drop(ids);
+        let plan = Plan::new(&input, graph, sizes, None)?;
+        let is_tree = |id: &ObjectId| objects[id].0 == ObjectKind::Tree;
+        let incomplete_commits: Vec<ObjectId>;
+        (self.incomplete, incomplete_commits) =
+            plan.graph.incomplete.iter().copied().partition(is_tree);
+        if objects.len() == self.incomplete.len() {
+            return Ok(());
+        }
+        let plain_files = analysis.inventory.select(|pack, ids| {
+            pack.is_none_or(|pack| !pack.is_promisor() && !pack.is_kept())
+                && ids.iter().any(|id| objects.contains_key(id))
+        });
+        let mut plain_bytes = plain_files.size();
+        for &index in &self.merged {
+            plain_bytes += analysis.stores[index].summary()?.plain_bytes();
+        }
+        drop(objects);
+        self.lfs = lfs::Findings::of(quarantine, &plan.graph.blobs)?;
+        self.store = Some(NewStore::make(
+            quarantine,
+            &plan,
+            &incomplete_commits,
+            (plain_bytes, parity),
+            progress,
+        )?);
+        Ok(())
+    }
+
+    /// Adds the packs of stored objects that stay with git too, and those of the sentinels and lists.
+    pub fn keeping(
+        mut self,
+        quarantine: &Quarantine,
+        analysis: &Analysis,
+        keep: Keep,
+        progress: &dyn Progress,
+    ) -> Result<Self> {
+        let mut for_lfs = self.lfs.to_keep(quarantine, analysis, &self.merged, progress)?;
+        for_lfs.retain(|id| self.is_stored(id, analysis));
+        let mut sorted = Vec::from_iter(for_lfs.iter().copied());
+        sorted.sort_unstable();
+        let marks = Marks::kept(Role::LfsCopies);
+        self.provide(marks, &for_lfs, analysis, |effort| {
+            quarantine.pack(id_lines(sorted), effort)
+        })?;
+
+        let is_wanted = |line: &&[u8]| {
+            let id = parse_ids(line).next();
+            id.is_some_and(|id| !for_lfs.contains(&id) && self.is_stored(&id, analysis))
+        };
+        let stores =
+            Vec::from_iter(analysis.stores.iter().chain(&analysis.lenders.stores).cloned());
+        let list = keep.list(quarantine, &stores)?;
+        let lines = list.split_inclusive(|&byte| byte == b'\n').filter(is_wanted);
+        let mut list = Vec::from_iter(lines.flatten().copied());
+        if !analysis.lenders.stores.is_empty() {
+            // Of a lender's, only what git fails without.
+            let is_lent = |id: &ObjectId| {
+                let mut stores = analysis.lenders.stores.iter();
+                !self.is_stored(id, analysis) && stores.any(|it| it.contains(*id).unwrap_or(false))
+            };
+            list.extend(id_lines(
+                parse_ids(&Keep::None.list(quarantine, &stores)?).filter(is_lent),
+            ));
+        }
+        let (marks, ids) = (Marks::kept(Role::Copies), parse_ids(&list).collect());
+        self.kept_bytes =
+            self.provide(marks, &ids, analysis, |effort| quarantine.pack(list, effort))?;
+
+        let old = analysis.others(&self.merged).map(|index| analysis.stores[index].sentinel());
+        let new = self.store.iter().map(|store| store.sentinel.clone());
+        let mut sentinels = Vec::from_iter(old.chain(new).flatten());
+        let format = quarantine.repository.object_format();
+        let is_only_borrowing = sentinels.is_empty() && !analysis.lenders.stores.is_empty();
+        if is_only_borrowing {
+            sentinels.push(lenders::sentinel(&ObjectDir::of(&quarantine.repository)?, format));
+        }
+        sentinels.sort_unstable();
+        sentinels.dedup();
+        let ids = sentinels.iter().map(|tree| hash(format, ObjectKind::Tree, tree)).collect();
+        // With an older git they would make `git gc` copy the lists.
+        if quarantine.repository.git_version() >= SPARES_KEPT_PROMISORS || is_only_borrowing {
+            self.provide(Marks::PROMISOR, &ids, analysis, |_| quarantine.add_trees(&sentinels))?;
+            self.sentinels = sentinels;
+        }
+
+        let old = analysis.others(&self.merged).map(|index| &analysis.stores[index]);
+        let old = old.flat_map(|it| it.blocks().list_ids());
+        let new = self.store.iter().flat_map(|store| store.lists.difference(&ids).copied());
+        let lists = HashSet::from_iter(old.chain(new));
+        // In the order in which `git gc` would pack them.
+        let mut sorted = Vec::from_iter(lists.iter().copied());
+        sorted.sort_unstable();
+        let marks = Marks::kept_promisor(Role::Lists);
+        self.provide(marks, &lists, analysis, |_| quarantine.pack_all(&sorted, &QUICK))?;
+        Ok(self)
+    }
+
+    /// Sees to a pack with these marks and just these objects. Returns its size. `make` is given options
+    /// for [`Quarantine::pack`].
+    fn provide(
+        &mut self,
+        marks: Marks,
+        ids: &HashSet<ObjectId>,
+        analysis: &Analysis,
+        make: impl FnOnce(&[&str]) -> Result<Option<Pack>>,
+    ) -> Result<u64> {
+        let alike = analysis.inventory.select(|pack, _| pack.is_some_and(|it| it.has(&marks)));
+        let is_same = |held: &[ObjectId]| {
+            !held.is_empty() && held.len() == ids.len() && held.iter().all(|id| ids.contains(id))
+        };
+        // Of two copies that are not kept, git may drop the one that we retain for the one that goes.
+        let holders = analysis.inventory.select(|_, held| held.iter().any(|id| ids.contains(id)));
+        let may_retain = marks.keep.is_some() || holders.packs.len() == 1;
+        if let Some((pack, _)) = alike.packs.iter().find(|(_, held)| may_retain && is_same(held)) {
+            self.retained.push(pack.clone());
+            return Ok(pack.size());
+        }
+        let new = ids.difference(&alike.ids().collect()).count();
+        self.restores |= new > 0;
+        // If little has changed, the old pack's deltas are as good as any, and save most of the time.
+        let effort = if new <= ids.len() / 10 { &REUSING[..] } else { &THOROUGH };
+        let Some(pack) = make(effort)? else { return Ok(0) };
+        let size = pack.size() + marks.size();
+        self.packs.push((pack, marks));
+        Ok(size)
+    }
+
+    pub fn is_stored(&self, id: &ObjectId, analysis: &Analysis) -> bool {
+        self.store.as_ref().is_some_and(|store| store.ids.contains(id))
+            || analysis.is_stored(id, &self.merged)
+    }
+
+    /// Whether `id` will be in a store, or in one's kept packs.
+    pub fn is_stored_or_kept(&self, id: &ObjectId, analysis: &Analysis) -> bool {
+        self.store.as_ref().is_some_and(|store| store.ids.contains(id) || store.packed.contains(id))
+            || analysis.is_stored_or_kept(id, &self.merged)
+    }
+
+    /// Whether git's own copies of `id` may go.
+    pub fn is_dispensable(&self, id: &ObjectId, analysis: &Analysis) -> bool {
+        self.pruned.contains(id)
+            || analysis.lists.contains(id)
+            || self.is_stored_or_kept(id, analysis)
+            || analysis.lenders.keeps(id)
+    }
+}

@@ -1,0 +1,50 @@
+//! What a repository is like at one moment: its files, stores, settings, mounts and forks.
+//!
+//! This module only looks. The transaction's reconcile step makes the changes that it calls for.
+
+pub(crate) mod borrowers;
+mod keep;
+pub mod lenders;
+pub mod mounts;
+pub(crate) mod push_hook;
+pub(crate) mod reach;
+pub mod requirements;
+pub(crate) mod settings;
+
+use std::path::PathBuf;
+
+use coppice_repo::Repository;
+
+use crate::Result;
+use crate::odb::Inventory;
+use crate::store::{self, Store, Stores};
+
+pub use keep::Keep;
+pub(crate) use settings::Settings;
+
+/// A repository's object files, the stores that it can read, and its settings.
+pub struct State {
+    pub inventory: Inventory,
+    /// Its own and its lenders', the largest first.
+    pub stores: Stores,
+    pub(crate) settings: Settings,
+}
+
+impl State {
+    /// Git's files are listed first: a repack installs its store before it removes any of those.
+    pub fn read(repository: &Repository) -> Result<State> {
+        let (inventory, stores) = (Inventory::take(repository)?, Stores::visible(repository)?);
+        Ok(State { inventory, stores, settings: Settings::read(repository)? })
+    }
+
+    /// The git files and the stores, unless a store does not open or one of `repository`'s own is gone.
+    pub fn require_stores(self, repository: &Repository) -> Result<(Inventory, Vec<Store>)> {
+        store::missing(repository.objects_dir(), &self.inventory).pop().map_or(Ok(()), Err)?;
+        Ok((self.inventory, self.stores.require_all()?))
+    }
+}
+
+/// The file in which helpers note the objects that git has missed.
+pub(crate) fn miss_log_path(repository: &Repository) -> PathBuf {
+    repository.common_dir().join("coppice-reads")
+}

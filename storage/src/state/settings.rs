@@ -1,0 +1,185 @@
+//! The configuration by which git finds the store: a promisor remote that our helper serves.
+
+use coppice_repo::{ConfigEdit, GitVersion, Repository, records};
+
+use crate::Result;
+use crate::odb::SPARES_KEPT_PROMISORS;
+
+pub(crate) const NAME: &str = "coppice";
+/// No path, so that the repository can be moved.
+pub(crate) const ADDRESS: &str = "@store";
+pub(crate) const URL: &str = "coppice::@store";
+
+/// `extensions.partialClone` is left alone, since libgit2 refuses it.
+const SETTINGS: [(&str, &str); 6] = [
+    ("remote.coppice.url", URL),
+    // Matches nothing. Without it a bare `git fetch` would want a HEAD, if this is the only remote.
+    ("remote.coppice.fetch", "refs/coppice-none/*:refs/coppice-none/*"),
+    ("remote.coppice.skipFetchAll", "true"),
+    // Otherwise git refuses the helper inside submodule commands.
+    ("protocol.coppice.allow", "always"),
+    // Git would add this at the first read, which a reader may have no right to do.
+    ("remote.coppice.partialCloneFilter", "blob:none"),
+    ("remote.coppice.promisor", "true"),
+];
+
+/// Keys that the user may have set too. Their value stays beneath ours.
+const OVERRIDES: [(&str, &str); 3] = [
+    NO_BITMAPS,
+    // Spares each miss a list of all tags.
+    ("remote.coppice.pruneTags", "false"),
+    // `index-pack` asks for all bases of a pushed pack at once, and `unpack-objects` for each
+    // alone. From git 2.51 a push survives only a request for several.
+    ("receive.unpackLimit", "1"),
+];
+/// Keys that are set only where the user has not. Git's housekeeping, which a read may start, would
+/// add 60 bytes for each commit.
+const DEFAULTS: [(&str, &str); 2] =
+    [("gc.writeCommitGraph", "false"), ("maintenance.commit-graph.enabled", "false")];
+/// More such keys, for a git whose stores get no sentinel. To that git they say what it does anyway, and after an
+/// upgrade they keep `git maintenance` from the task that would fail.
+const WITHOUT_SENTINEL: [(&str, &str); 2] =
+    [("maintenance.geometric-repack.enabled", "false"), ("maintenance.gc.enabled", "true")];
+/// Git's own check of a push, which a hook of ours replaces.
+const NO_PUSH_CHECK: (&str, &str) = ("receive.fsckObjects", "false");
+/// A bitmap needs every object in one pack, so `git gc` would fail in a bare repository.
+const NO_BITMAPS: (&str, &str) = ("repack.writeBitmaps", "false");
+/// How the first release spelled that. Git understands it, but not every other client.
+const OLD_NO_BITMAPS: &str = "OFF";
+/// Names each of those keys that we added, and will remove.
+const ADDED: &str = "coppice.added";
+
+/// What a repository's configuration says of the store, and the edits that would change that.
+pub(crate) struct Settings {
+    /// The records of its own file.
+    local: Vec<u8>,
+    /// The records of every file that git reads there.
+    effective: Vec<u8>,
+    promisor_remotes: Vec<String>,
+    git_version: GitVersion,
+}
+
+/// The values of `key` in the output of `git config -z --list`.
+fn values<'a>(list: &'a [u8], key: &str) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+    let key = key.to_ascii_lowercase();
+    records(list).filter_map(move |record| match record.strip_prefix(key.as_bytes())? {
+        [] => Some(&b"true"[..]),
+        rest => rest.strip_prefix(b"\n"),
+    })
+}
+
+impl Settings {
+    pub fn read(repository: &Repository) -> Result<Settings> {
+        let list = || repository.git(["config", "-z", "--list"]);
+        Ok(Settings {
+            local: list().arg("--local").output()?,
+            effective: list().output()?,
+            promisor_remotes: repository.promisor_remotes()?,
+            git_version: repository.git_version(),
+        })
+    }
+
+    fn has(&self, key: &str, value: &str) -> bool {
+        values(&self.local, key).any(|it| it == value.as_bytes())
+    }
+
+    fn is(&self, (key, value): (&str, &str)) -> bool {
+        values(&self.local, key).last() == Some(value.as_bytes())
+    }
+
+    fn has_old_spelling(&self) -> bool {
+        self.has(NO_BITMAPS.0, OLD_NO_BITMAPS)
+    }
+
+    /// Whether the repository's own file has the store's address.
+    pub fn has_address(&self) -> bool {
+        self.is(SETTINGS[0])
+    }
+
+    /// Whether a git that starts now asks the store for what it misses.
+    pub fn is_promised(&self) -> bool {
+        self.promisor_remotes.iter().any(|name| name == NAME)
+    }
+
+    /// Another remote that git asks for missing objects, which makes this a partial clone.
+    pub fn other_promisor(&self) -> Option<&String> {
+        self.promisor_remotes.iter().find(|name| *name != NAME)
+    }
+
+    /// Whether the user has a remote of their own under our name.
+    pub fn is_name_taken(&self) -> bool {
+        values(&self.effective, SETTINGS[0].0).last().is_some_and(|url| url != URL.as_bytes())
+    }
+
+    /// A setting without which git cannot read the store, or `git gc` fails.
+    pub fn missing(&self) -> Option<&'static str> {
+        let bitmaps = (!self.is((NO_BITMAPS.0, OLD_NO_BITMAPS))).then_some(NO_BITMAPS);
+        SETTINGS.into_iter().chain(bitmaps).find(|&setting| !self.is(setting)).map(|(key, _)| key)
+    }
+
+    /// Whether [`Self::disconnection`] has anything to remove. A git that began before it writes two
+    /// of the settings back at its next miss, without the address.
+    pub fn has_traces(&self) -> bool {
+        let has_remote =
+            SETTINGS.iter().any(|(key, value)| key.starts_with("remote.") && self.has(key, value));
+        values(&self.local, ADDED).next().is_some() || has_remote && !self.is_name_taken()
+    }
+
+    /// Whether git's own check of pushes is off for the sake of our hook.
+    pub fn leaves_pushes_to_hook(&self) -> bool {
+        self.has(ADDED, NO_PUSH_CHECK.0) && self.is(NO_PUSH_CHECK)
+    }
+
+    /// What would turn git's own check of pushes off.
+    pub fn leaving_pushes_to_hook(&self) -> ConfigEdit {
+        let mut edit = ConfigEdit::default();
+        if !self.is(NO_PUSH_CHECK) {
+            add_and_note(&mut edit, NO_PUSH_CHECK);
+        }
+        edit
+    }
+
+    /// What would remove every setting of ours.
+    pub fn disconnection(&self) -> ConfigEdit {
+        let mut edit = ConfigEdit::default();
+        let remote = SETTINGS.into_iter().filter(|_| !self.is_name_taken());
+        let old = self.has_old_spelling().then_some((NO_BITMAPS.0, OLD_NO_BITMAPS));
+        let added =
+            OVERRIDES.into_iter().chain(DEFAULTS).chain(WITHOUT_SENTINEL).chain([NO_PUSH_CHECK]);
+        for (key, value) in remote.chain(old).chain(added.filter(|it| self.has(ADDED, it.0))) {
+            edit.unset_value(key, value);
+        }
+        edit.unset(ADDED);
+        edit
+    }
+
+    /// What would connect git to the store.
+    pub fn connection(&self) -> ConfigEdit {
+        let mut edit = ConfigEdit::default();
+        for (key, value) in SETTINGS.into_iter().filter(|&setting| !self.is(setting)) {
+            edit.add(key, value);
+        }
+        if self.has_old_spelling() {
+            edit.unset_value(NO_BITMAPS.0, OLD_NO_BITMAPS);
+        }
+        for (key, value) in OVERRIDES {
+            let values = values(&self.local, key).filter(|&it| it != OLD_NO_BITMAPS.as_bytes());
+            if values.last() != Some(value.as_bytes()) {
+                add_and_note(&mut edit, (key, value));
+            }
+        }
+        let is_older = self.git_version < SPARES_KEPT_PROMISORS;
+        for (key, value) in
+            DEFAULTS.into_iter().chain(WITHOUT_SENTINEL.into_iter().filter(|_| is_older))
+        {
+            if values(&self.effective, key).next().is_none() {
+                add_and_note(&mut edit, (key, value));
+            }
+        }
+        edit
+    }
+}
+
+fn add_and_note(edit: &mut ConfigEdit, (key, value): (&str, &str)) {
+    edit.add(key, value).unset_value(ADDED, key).add(ADDED, key);
+}

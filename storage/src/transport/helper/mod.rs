@@ -1,0 +1,156 @@
+//! `git-remote-coppice`: speaks gitremote-helpers(7) for a repository's own store, for an archive,
+//! and for another repacked repository.
+
+mod destination;
+mod lazy;
+mod maintenance;
+mod miss_log;
+mod named_paths;
+mod read_ahead;
+mod transfer;
+
+use std::ffi::OsStr;
+use std::io::{BufRead, Write};
+use std::path::Path;
+
+use coppice_repo::process::{self, GitProcess};
+use coppice_repo::{ObjectFormat, ObjectId, Repository};
+
+use crate::cache::expiry;
+use crate::state::settings;
+use crate::{Error, Result};
+use maintenance::MaintenanceLock;
+use transfer::Source;
+
+pub use destination::Destination;
+pub use transfer::Archive;
+
+/// Answers git until it has no more to ask. `remote` and `address` are the helper's arguments.
+pub fn serve<A: Archive>(
+    remote: &OsStr,
+    address: &OsStr,
+    input: impl BufRead,
+    mut output: impl Write,
+) -> Result<(), A::Error> {
+    if remote == expiry::OPTION {
+        return Ok(expiry::run(address)?);
+    }
+    let callers = if address == settings::ADDRESS { process::ancestors() } else { Vec::new() };
+    let mut helper = Helper::<A> {
+        remote,
+        address,
+        callers,
+        source: None,
+        request: Request::default(),
+        maintenance: None,
+    };
+    for line in input.split(b'\n') {
+        let Some(answer) = helper.answer(&line.map_err(Error::LostContact)?)? else { break };
+        output.write_all(&answer).and_then(|()| output.flush()).map_err(Error::LostContact)?;
+    }
+    Ok(())
+}
+
+/// Refs, as `list` gives them.
+struct Listing {
+    format: Option<ObjectFormat>,
+    lines: Vec<u8>,
+}
+
+struct Helper<'a, A> {
+    remote: &'a OsStr,
+    address: &'a OsStr,
+    /// The gits that wait for this helper, the nearest first.
+    callers: Vec<GitProcess>,
+    /// Kept from `list`, so that the objects come from the same file as the refs.
+    source: Option<Source<A>>,
+    request: Request,
+    maintenance: Option<MaintenanceLock>,
+}
+
+/// What git has asked for so far.
+#[derive(Default)]
+struct Request {
+    wanted: Vec<ObjectId>,
+    names_format: bool,
+    is_cloning: bool,
+    refetches: bool,
+}
+
+impl<A: Archive> Helper<'_, A> {
+    /// `None` when git has finished, or is to get no answer.
+    fn answer(&mut self, line: &[u8]) -> Result<Option<Vec<u8>>, A::Error> {
+        let words: Vec<&[u8]> = line.split(|&byte| byte == b' ').collect();
+        Ok(Some(match words[..] {
+            [b"capabilities"] => b"fetch\noption\npush\nobject-format\n\n".to_vec(),
+            [b"option", name, ref value @ ..] => {
+                self.set(name, !matches!(value, [b"false" | b"0"]))?.into()
+            }
+            [b"list", b"for-push"] | [b"push", ..] => return Err(Error::NoPush.into()),
+            [b"list"] => self.list()?,
+            [b"fetch", id, ..] => {
+                self.request.wanted.push(ObjectId::parse(id).map_err(Error::from)?);
+                Vec::new()
+            }
+            [b""] if self.request.wanted.is_empty() => return Ok(None),
+            [b""] => return Ok(self.fetch()?.map(|lines| [lines, b"\n".to_vec()].concat())),
+            [word, process] if word == maintenance::HOLD.as_bytes() => {
+                let process = str::from_utf8(process).ok().and_then(|id| id.parse().ok());
+                self.maintenance = Some(MaintenanceLock::until_the_end_of(process)?);
+                b"\n".to_vec()
+            }
+            _ => return Err(Error::UnknownRequest(line.to_vec()).into()),
+        }))
+    }
+
+    fn set(&mut self, option: &[u8], is_on: bool) -> Result<&'static str> {
+        match option {
+            b"object-format" => self.request.names_format = is_on,
+            b"cloning" => self.request.is_cloning = is_on,
+            b"refetch" => self.request.refetches = is_on,
+            b"verbosity" | b"progress" => {}
+            // Git asks for a depth of 0, which is no limit, when it comes back for tags.
+            b"depth" if !is_on => {}
+            // Git ignores a refused depth, and would leave the user believing in it.
+            b"depth" | b"deepen-since" | b"deepen-not" => {
+                return Err(Error::NoDepth);
+            }
+            _ => return Ok("unsupported\n"),
+        }
+        Ok("ok\n")
+    }
+
+    fn source(&mut self) -> Result<&Source<A>, A::Error> {
+        let source = self
+            .source
+            .take()
+            .map_or_else(|| Source::open(self.remote, self.address.as_ref()), Ok)?;
+        Ok(self.source.insert(source))
+    }
+
+    fn list(&mut self) -> Result<Vec<u8>, A::Error> {
+        let Listing { format, lines } = if self.address == settings::ADDRESS {
+            lazy::list(&self.callers)
+        } else {
+            self.source()?.list()?
+        };
+        let format = format.filter(|_| self.request.names_format);
+        let head = format.map(|it| format!(":object-format {}\n", it.name())).unwrap_or_default();
+        Ok([head.as_bytes(), &lines, b"\n"].concat())
+    }
+
+    fn fetch(&mut self) -> Result<Option<Vec<u8>>, A::Error> {
+        let (repository, wanted) = (
+            Repository::discover(".").map_err(Error::from)?,
+            std::mem::take(&mut self.request.wanted),
+        );
+        if self.address == settings::ADDRESS {
+            return Ok(lazy::fetch(&repository, &wanted, &self.callers)?.then(Vec::new));
+        }
+        if self.request.is_cloning {
+            transfer::remember_address(&repository, self.remote, Path::new(self.address))?;
+        }
+        let destination = Destination::new(repository, self.request.refetches)?;
+        self.source()?.fetch(&destination, &wanted).map(Some)
+    }
+}
