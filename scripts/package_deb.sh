@@ -27,7 +27,7 @@ ln -s git-coppice.1.gz "$share/man/man1/git-remote-coppice.1.gz"
 mv "$share/zsh/site-functions" "$share/zsh/vendor-completions"
 install -D -m 644 -t "$root/lib/systemd/system" contrib/coppice-shelf.service
 mkdir -p "$docs"
-cp -R README.md docs contrib "$docs"
+cp -R README.md CHANGELOG.md docs contrib "$docs"
 {
     echo "Coppice is under the Apache License 2.0, which is in /usr/share/common-licenses/Apache-2.0,"
     printf 'or at your option under this one. The crates that it links have licences of their own:\n\n'

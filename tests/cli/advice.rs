@@ -31,7 +31,7 @@ fn a_library_chains_the_causes_and_the_command_line_adds_the_way_out() {
 
 #[test]
 fn an_error_that_passes_through_a_pipe_to_git_keeps_its_cause_and_way_out() {
-    let inner = StoreError::from(RepoError::Temporary(io::Error::other("no room")));
+    let inner = RepoError::Temporary(io::Error::other("no room"));
     let mut session = Git::new(["stripspace"]).spawn().unwrap();
     let error = session.exchange(|_, _| Err::<(), _>(io::Error::other(inner))).unwrap_err();
     let said = explain(&error);
