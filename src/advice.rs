@@ -4,7 +4,7 @@ use std::error::Error;
 use std::io::{self, ErrorKind};
 use std::iter;
 
-use coppice_backup::Error as BackupError;
+use coppice_backup::{Error as BackupError, UNREACHABLE_KEY};
 use coppice_codec::{Error as CodecError, Exceeded};
 use coppice_filter::{Error as FilterError, OVERRIDE, PIPED_KEY, PatternFault};
 use coppice_hooks::Error as HookError;
@@ -80,8 +80,7 @@ fn unwrapped(error: &AnyError) -> &AnyError {
     unwrap!(PackError::Input, PackError::Codec, CodecError::Io);
     unwrap!(FilterError::Repository, FilterError::Codec, FilterError::Io);
     unwrap!(HookError::Repository, HookError::Filter);
-    #[cfg(all(target_os = "linux", feature = "mount"))]
-    unwrap!(coppice_mount::Error::Pack);
+
     match find(error).and_then(io::Error::get_ref) {
         // Any other has more to tell by its kind.
         Some(inner) if inner.is::<PackError>() || inner.is::<RepoError>() => unwrapped(inner),
@@ -114,6 +113,13 @@ fn for_mount(error: &AnyError) -> Option<String> {
             "install the package fuse3, and give a container the device /dev/fuse; git itself needs \
              no mount, and `git coppice install --server` serves clones without one"
         }
+        Refused { .. } => {
+            "name a directory of your own that root may enter too, which on NFS with root_squash a private one is not; for a repository's own mount, set XDG_STATE_HOME to one on a local disk"
+        }
+        Pack(PackError::DamagedBlock { .. } | PackError::DamagedFile { .. }) => {
+            "`git coppice verify` can say more"
+        }
+        Pack(cause) => return way_out(unwrapped(cause)),
         NotEmpty(_) => "name an empty directory, or a new one",
         _ => return None,
     }))
@@ -129,6 +135,7 @@ fn for_repository(error: &RepoError) -> Option<String> {
         RepoError::NoGit(_) => "is it installed and on PATH?",
         RepoError::NoWorkTree => "run it inside a checkout",
         RepoError::MissingObject(_) => FSCK,
+        RepoError::BadSetting { .. } => "correct or unset it",
         RepoError::Locked(_) => "if no git is running here, one was killed: delete that file",
         RepoError::Temporary(_) => "set TMPDIR to a directory with room",
         _ => return None,
@@ -150,6 +157,9 @@ fn for_pack(error: &PackError) -> Option<String> {
         PackError::NewerFormat { .. } => UPGRADE.into(),
         PackError::NoSuchSnapshot { .. } => "`git coppice snapshots` lists them".into(),
         PackError::MissingStore { .. } => recover("put it back"),
+        PackError::PastLimit { .. } | PackError::Unwritable { .. } => {
+            "rename or remove what is past it, or use `git bundle`".into()
+        }
         _ => return None,
     })
 }
@@ -158,7 +168,24 @@ fn for_backup(error: &BackupError) -> Option<String> {
     use BackupError::*;
     Some(String::from(match error {
         NotAnArchive(_) => "name the repository instead",
-        WouldOverwrite(_) => "name another file, or remove it",
+        WouldOverwrite(_) => "name another file",
+        IsADirectory(dir) => {
+            return Some(format!("name a file, such as {}", dir.join("project.coppice").display()));
+        }
+        EmptyRepository(_) => {
+            "if its refs were lost, clone the archive; otherwise name another file, or add --force"
+        }
+        Unrelated { appends: false, .. } => {
+            "name another file, keep both with `--append --name NAME`, or replace it with --force"
+        }
+        Unrelated { appends: true, .. } => {
+            "give this repository a name with --name, or add --force if its whole history was rewritten"
+        }
+        Unreachable(_) => {
+            return Some(format!(
+                "if the snapshot holds it all the same, `git -c {UNREACHABLE_KEY}=true fetch` gets it, unless fetch.fsckObjects is on"
+            ));
+        }
         WouldForget(..) => "add --append, or remove it",
         AddressForFile(_) => "leave out the `#`, and use --name",
         BadSnapshotName(_) => "use up to 255 bytes, more than digits alone, and no `#`",
@@ -204,7 +231,7 @@ fn for_store(error: &StoreError) -> Option<String> {
         DamagedLender(_) => "run `git coppice repair` in that repository",
         Mendable(_) => "run `git coppice repair` on it",
         DraftInTheWay(..) => "if none is at work, remove it",
-        SalvageInTheWay(_) => "move it away, or name another directory with --into",
+        SalvageInTheWay(_) => "name a new directory with --into",
         HasBorrowers(_) => "leave out --prune, or part each borrower from this repository first",
         AbsentBorrower { note, .. } => {
             return Some(format!(
@@ -228,7 +255,7 @@ fn for_store(error: &StoreError) -> Option<String> {
             "if this repository is read-only or its disk is full, use `git clone coppice::PATH`"
         }
         Refused(refusal) => for_refusal(refusal),
-        BadSetting { .. } => "correct or unset it",
+        NoPermissions(_) => "mount that disk with umask=077, or keep the file elsewhere",
         Busy => "try again when it has finished",
         StillRunning(_) => "run it again when that has ended, or raise coppice.wait",
         Locked(_) => "try again, or raise coppice.wait",

@@ -10,6 +10,7 @@ mod output;
 mod progress;
 mod show;
 mod signals;
+mod startup;
 mod streams;
 
 use std::process::ExitCode;
@@ -19,5 +20,6 @@ use clap::Parser;
 use commands::cli::{Cli, run};
 
 fn main() -> ExitCode {
-    output::finish(run(Cli::parse().command))
+    let command = Cli::parse().command;
+    output::finish(startup::prepare().and_then(|()| run(command)))
 }

@@ -4,7 +4,10 @@ mod advice;
 mod budget;
 mod mending;
 mod message;
+mod signals;
+mod startup;
 
+use std::ffi::OsStr;
 use std::io;
 use std::process::ExitCode;
 
@@ -19,14 +22,21 @@ fn main() -> ExitCode {
         message::note(USAGE);
         return ExitCode::from(2);
     };
-    budget::read_when_needed();
-    mending::warn_from_now_on();
-    let (input, output) = (io::stdin().lock(), io::stdout().lock());
-    match helper::serve::<ArchiveRemote>(remote, address, input, output) {
+    match serve(remote, address) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            message::error(&error);
+            message::error(&*error);
             ExitCode::FAILURE
         }
     }
+}
+
+fn serve(remote: &OsStr, address: &OsStr) -> anyhow::Result<()> {
+    startup::prepare()?;
+    // A read of the store cannot spare the time, and may decode nothing.
+    if !helper::is_for_own_store(remote, address) {
+        budget::read_now()?;
+    }
+    mending::warn_from_now_on();
+    Ok(helper::serve::<ArchiveRemote>(remote, address, io::stdin().lock(), io::stdout().lock())?)
 }

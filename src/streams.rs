@@ -2,10 +2,10 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufReader, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use coppice_repo::file;
+use coppice_repo::{Audience, file};
 
 use crate::show;
 
@@ -21,6 +21,13 @@ pub fn require_apart(input: &Path, output: &Path) -> Result<()> {
     let is_same = is_file && input.canonicalize().ok() == output.canonicalize().ok();
     ensure!(!is_same, "{}: this is the input too; name another file", show::path(output));
     Ok(())
+}
+
+/// Who may read `output`, if it is made from `inputs`.
+pub fn audience<'a>(inputs: impl IntoIterator<Item = &'a PathBuf>, output: &Path) -> Audience {
+    let real =
+        |input: &'a PathBuf| if is_standard(input) { Path::new("/dev/stdin") } else { input };
+    Audience::of(inputs.into_iter().map(real), output)
 }
 
 pub fn input_name(path: &Path) -> String {
@@ -42,7 +49,11 @@ pub fn open_file(path: &Path) -> Result<impl Read + use<>> {
 
 /// Returns the count of bytes written. A file is replaced only if `write` succeeds; a device or a
 /// pipe is written to directly.
-pub fn create(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<u64> {
+pub fn create(
+    path: &Path,
+    audience: Audience,
+    write: impl FnOnce(&mut dyn Write) -> Result<()>,
+) -> Result<u64> {
     let mut written = 0;
     let fill = |stream: &mut dyn Write, name| -> Result<()> {
         let mut output = Named::new(stream, name);
@@ -57,14 +68,14 @@ pub fn create(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> 
         fill(&mut File::create(path).context(name.clone())?, name)?;
     } else {
         let link_target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        file::replace_with(&link_target, |file| fill(file, name))?;
+        file::replace_with(&link_target, audience, |file| fill(file, name))?;
     }
     Ok(written)
 }
 
 /// Has `write` write to standard output.
 pub fn print(write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
-    create(Path::new(STANDARD), write).map(drop)
+    create(Path::new(STANDARD), Audience::Everyone, write).map(drop)
 }
 
 struct Named<S> {

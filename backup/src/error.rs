@@ -17,6 +17,22 @@ pub enum Error {
     /// An archive replaces only an earlier archive or an empty file.
     #[error("{}: this exists and is no archive", .0.display())]
     WouldOverwrite(PathBuf),
+    /// An archive was to be written at a path that is, or ends as, a directory's.
+    #[error("{}: this names a directory, and an archive is one file", .0.display())]
+    IsADirectory(PathBuf),
+    /// The repository has no refs, and the archive at this path has some.
+    #[error("{}: this holds a history, and this repository is empty; it was left as it is", .0.display())]
+    EmptyRepository(PathBuf),
+    /// The archive and the repository have no commit in common.
+    #[error("{}: this holds a history that shares no commit with this repository; it was left as it is", path.display())]
+    Unrelated {
+        path: PathBuf,
+        /// Whether it was to be appended to, and not replaced.
+        appends: bool,
+    },
+    /// A fetch asked for an object by its id.
+    #[error("no ref of this snapshot leads to {0}")]
+    Unreachable(ObjectId),
     /// Git cannot walk all that the refs lead to, as the cause says.
     #[error("this repository lacks part of the history of its refs")]
     IncompleteHistory(#[source] Box<Error>),

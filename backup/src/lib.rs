@@ -12,7 +12,7 @@ mod stats;
 mod verify;
 
 pub use error::{Error, Result};
-pub use remote::ArchiveRemote;
+pub use remote::{ArchiveRemote, UNREACHABLE_KEY};
 pub use repair::repair;
 pub use stats::{ArchiveStats, measure_archive};
 pub use verify::verify;

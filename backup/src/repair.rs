@@ -4,6 +4,7 @@ use std::path::Path;
 
 use coppice_pack::Ref;
 use coppice_pack::internal::Kind;
+use coppice_repo::Audience;
 use coppice_storage::Progress;
 use coppice_storage::ops::repair::{Outcome, Salvage, Salvaged};
 use coppice_storage::store::Store;
@@ -18,7 +19,9 @@ pub fn repair(path: &Path, into: Option<&Path>, progress: &dyn Progress) -> Resu
     let mut outcome = Outcome { files: 1, ..Outcome::default() };
     if !outcome.mend(&file, progress)? {
         let beside = path.with_added_extension("salvaged.git");
-        let mut salvage = Salvage::begin(into.unwrap_or(&beside), file.object_format(), progress)?;
+        let into = into.unwrap_or(&beside);
+        let mut salvage =
+            Salvage::begin(into, file.object_format(), Audience::of([path], into), progress)?;
         salvage.add(&file)?;
         let whole_snapshots = whole_snapshots(&file);
         outcome.salvaged =

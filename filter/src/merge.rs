@@ -106,9 +106,9 @@ impl TextMerge<'_> {
             // The algorithm that `git merge` uses on plain files.
             merge = merge.arg("--diff-algorithm=histogram");
         }
-        let scratch = tempfile::tempdir().map_err(coppice_repo::Error::Temporary)?;
+        let scratch = coppice_repo::Temporary::dir()?;
         for (name, (label, text)) in ["ours", "base", "theirs"].into_iter().zip(self.sides) {
-            let file = std::path::absolute(scratch.path().join(name))?;
+            let file = scratch.path().join(name);
             fs::write(&file, text)?;
             merge = merge.arg("-L").arg(label).arg(file);
         }

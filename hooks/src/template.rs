@@ -101,7 +101,7 @@ fn is_untouched(path: &Path, gits: &Path) -> bool {
 
 /// Whether `dir` holds anything that the user put there.
 fn has_users_files(dir: &Path) -> Result<bool> {
-    let gits = platform::private_dir("coppice-tmp-").map_err(RepoError::Temporary)?;
+    let gits = coppice_repo::Temporary::dir()?;
     copy_gits_template(gits.path())?;
     Ok(dir.exists() && !is_untouched(dir, gits.path()))
 }

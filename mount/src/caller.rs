@@ -39,6 +39,11 @@ impl Caller {
         Caller::Other { user, group, process: request.pid() }
     }
 
+    /// `None` for the user who mounted.
+    pub fn user(&self) -> Option<u32> {
+        if let Caller::Other { user, .. } = self { Some(*user) } else { None }
+    }
+
     /// Does something to `path` as this user.
     pub fn run<T: Send>(
         &self,

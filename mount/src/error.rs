@@ -17,6 +17,8 @@ pub enum Error {
     NotEmpty(PathBuf),
     #[error("FUSE is not available: {}", point.display())]
     NoFuse { point: PathBuf, source: io::Error },
+    #[error("{}: cannot mount on this directory", point.display())]
+    Refused { point: PathBuf, source: io::Error },
     #[error("{}: cannot unmount it", point.display())]
     Unmount { point: PathBuf, source: io::Error },
     #[error("lost contact with the kernel")]

@@ -18,8 +18,8 @@ use fuser::{
 };
 
 use crate::caller::Caller;
-use crate::files::{Files, lock};
-use crate::hierarchy::{Content, Context, Data, Listing, Place};
+use crate::files::lock;
+use crate::hierarchy::{Content, Context, Data, Listing, Place, Shared};
 use crate::nodes::{Node, Nodes, attributes};
 use crate::{Error, Result};
 
@@ -34,7 +34,7 @@ const UNKNOWN: INodeNo = INodeNo(u32::MAX as u64);
 pub(crate) struct FileSystem(Arc<State>);
 
 struct State {
-    files: Arc<Files>,
+    shared: Arc<Shared>,
     nodes: Mutex<Nodes>,
     handles: Mutex<HashMap<u64, Arc<Handle>>>,
     last_handle: AtomicU64,
@@ -46,9 +46,9 @@ enum Handle {
 }
 
 impl FileSystem {
-    pub fn new(root: Place, files: Arc<Files>) -> FileSystem {
+    pub fn new(root: Place, shared: Arc<Shared>) -> FileSystem {
         let (nodes, handles) = (Mutex::new(Nodes::new(root)), Mutex::default());
-        FileSystem(Arc::new(State { files, nodes, handles, last_handle: 0.into() }))
+        FileSystem(Arc::new(State { shared, nodes, handles, last_handle: 0.into() }))
     }
 
     /// Slow work gets a thread, so that it holds up nobody else. If there is none to be had, the
@@ -84,7 +84,7 @@ impl FileSystem {
 
 impl State {
     fn context<'a>(&'a self, caller: &'a Caller, thread: u32) -> Context<'a> {
-        Context { files: &self.files, caller, thread }
+        Context { shared: &self.shared, caller, thread }
     }
 
     fn keep(&self, handle: Handle) -> FileHandle {
@@ -106,7 +106,7 @@ impl State {
             ErrorKind::PermissionDenied => Errno::EACCES,
             ErrorKind::StaleNetworkFileHandle => Errno::ESTALE,
             _ => {
-                self.files.observer.warn(&problem);
+                self.shared.files.observer.warn(&problem);
                 Errno::EIO
             }
         }
@@ -120,9 +120,10 @@ fn read(data: &Data, offset: u64, size: usize) -> Result<Vec<u8>> {
     match data {
         Data::Bytes(bytes) => Ok(part(bytes)),
         Data::Index(pack) => Ok(part(pack.index())),
-        Data::Pack(opened, pack) => {
-            pack.read(offset, size).map_err(Error::from).inspect_err(|problem| opened.fail(problem))
-        }
+        Data::Pack(opened, pack) => pack
+            .read(offset, size)
+            .map_err(Error::from)
+            .inspect_err(|problem| opened.iter().for_each(|it| it.fail(problem))),
         Data::Real(file, ..) => {
             let mut bytes = vec![0; size];
             file.read_exact_at(&mut bytes, offset)
@@ -216,7 +217,7 @@ impl Filesystem for FileSystem {
             Handle::File(data) => match read(data, offset, size) {
                 Ok(bytes) => reply.data(&bytes),
                 Err(problem) => {
-                    state.files.observer.warn(&problem);
+                    state.shared.files.observer.warn(&problem);
                     reply.error(Errno::EIO);
                 }
             },

@@ -1,5 +1,6 @@
 //! The stores and archives that are open, under one budget.
 
+use std::borrow::Borrow;
 use std::fs::Metadata;
 use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
@@ -7,13 +8,13 @@ use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
-use coppice_pack::internal::{Layout, VirtualPack};
-use coppice_pack::{MemoryBudget, Reader};
+use coppice_pack::internal::{Excerpt, Kind, Layout, Origin, Reach, VirtualPack};
+use coppice_pack::{MemoryBudget, ObjectId, Reader};
 use coppice_repo::UserCache;
 use coppice_repo::process::system;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use lru::LruCache;
-use xxhash_rust::xxh3::xxh3_64;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use crate::caller::Caller;
 use crate::ref_files::RefFiles;
@@ -23,6 +24,8 @@ use crate::{Error, Observer, Result};
 const OPEN_LIMIT: usize = 100;
 /// What an open file takes for each object: its index, and for an archive its id.
 const OBJECT_BYTES: usize = 72;
+/// How many snapshots of one archive are kept ready.
+const SNAPSHOTS_KEPT: usize = 4;
 /// How many files are indexed at a time.
 const INDEXERS: usize = 2;
 
@@ -59,11 +62,21 @@ pub(crate) struct Files {
 pub(crate) struct Opened {
     pub reader: Arc<Reader>,
     pack: Mutex<Option<Arc<VirtualPack>>>,
-    /// The refs of the snapshot that was asked for last.
-    refs: Mutex<Option<(Option<String>, Arc<RefFiles>)>>,
+    /// The snapshots that were asked for last.
+    snapshots: Mutex<Vec<Arc<Snapshot>>>,
     /// Git drops its own copy of whatever an alternate has, so a file that has failed is not offered
     /// again until it has changed.
     failure: Mutex<Option<String>>,
+}
+
+/// One snapshot of an archive.
+pub(crate) struct Snapshot {
+    /// Its number or name, unless it is shown as the last.
+    wanted: Option<String>,
+    pub refs: RefFiles,
+    /// Whether those lead to every object in the file.
+    is_all: bool,
+    pack: Mutex<Option<Arc<Excerpt>>>,
 }
 
 impl Files {
@@ -110,8 +123,8 @@ impl Files {
         let mut alive = lock(&self.alive);
         alive.retain(|_, opened| opened.strong_count() > 0);
         let opened = alive.get(&identity).and_then(Weak::upgrade).unwrap_or_else(|| {
-            let (pack, refs, failure) = Default::default();
-            Arc::new(Opened { reader: reader.into(), pack, refs, failure })
+            let (pack, snapshots, failure) = Default::default();
+            Arc::new(Opened { reader: reader.into(), pack, snapshots, failure })
         });
         alive.insert(identity, Arc::downgrade(&opened));
         Ok(opened)
@@ -130,6 +143,60 @@ impl Files {
         Ok(pack.insert(VirtualPack::new(opened.reader.clone(), layout).into()).clone())
     }
 
+    /// What the refs of an archive's `snapshot` lead to, as a pack.
+    pub fn snapshot_pack(&self, opened: &Opened, snapshot: &Snapshot) -> Result<Arc<Excerpt>> {
+        let (whole, mut pack) = (self.pack(opened)?, lock(&snapshot.pack));
+        if let Some(pack) = &*pack {
+            return Ok(pack.clone());
+        }
+        let walk = || {
+            let mut reach = Reach::default();
+            reach.walk(snapshot.refs.tips.iter().copied(), &[&opened.reader], None)?;
+            Ok(reach.ids)
+        };
+        let excerpt = match snapshot.is_all {
+            true => Excerpt::all_of(whole),
+            false => self.excerpt(opened, whole, digest(&snapshot.refs.tips), walk)?,
+        };
+        Ok(pack.insert(excerpt.into()).clone())
+    }
+
+    /// The objects of the `whole` file that `choose` names. `choice` stands for those from one mount to
+    /// the next. The first time ever, that takes about as long as `verify`.
+    pub fn excerpt<T: Borrow<HashSet<ObjectId>>>(
+        &self,
+        opened: &Opened,
+        whole: Arc<VirtualPack>,
+        choice: u128,
+        choose: impl FnOnce() -> Result<T>,
+    ) -> Result<Excerpt> {
+        let (origin, cache) = (Origin::Virtual(whole), UserCache::for_user());
+        let key = format!("{}-{choice:032x}", layout_key(&opened.reader));
+        let saved = cache.as_ref().and_then(|cache| cache.load(&key));
+        if let Some(excerpt) = saved.and_then(|bytes| Excerpt::parse(origin.clone(), &bytes).ok()) {
+            return Ok(excerpt);
+        }
+        let _turn = self.turn_to_index(opened.reader.blocks().file.object_count());
+        let measure = |ids: &HashSet<ObjectId>| {
+            Ok(Excerpt::measure(origin, &|id| ids.contains(id), &|count| {
+                self.observer.advance(count)
+            })?)
+        };
+        let excerpt = choose()
+            .and_then(|ids| measure(ids.borrow()))
+            .inspect_err(|problem| opened.fail(problem))?;
+        cache.inspect(|cache| cache.save(&key, &excerpt.to_bytes()));
+        Ok(excerpt)
+    }
+
+    fn turn_to_index(&self, objects: usize) -> MutexGuard<'_, ()> {
+        let free = self.indexers.iter().find_map(|it| it.try_lock().ok());
+        let next = self.indexed.fetch_add(1, Ordering::Relaxed) % INDEXERS;
+        let turn = free.unwrap_or_else(|| lock(&self.indexers[next]));
+        self.observer.indexing(objects);
+        turn
+    }
+
     fn layout(&self, reader: &Reader) -> Result<Layout> {
         let file = &reader.blocks().file;
         file.require_intact()?;
@@ -138,14 +205,18 @@ impl Files {
         if let Some(layout) = saved.and_then(|bytes| Layout::parse(reader, &bytes).ok()) {
             return Ok(layout);
         }
-        let free = self.indexers.iter().find_map(|it| it.try_lock().ok());
-        let next = self.indexed.fetch_add(1, Ordering::Relaxed) % INDEXERS;
-        let _turn = free.unwrap_or_else(|| lock(&self.indexers[next]));
-        self.observer.indexing(file.object_count());
+        let _turn = self.turn_to_index(file.object_count());
         let layout = Layout::measure(reader, &|count| self.observer.advance(count))?;
         cache.inspect(|cache| cache.save(&key, &layout.to_bytes()));
         Ok(layout)
     }
+}
+
+/// Stands for these ids, in this order.
+pub(crate) fn digest<'a>(ids: impl IntoIterator<Item = &'a ObjectId>) -> u128 {
+    let mut hasher = Xxh3::new();
+    ids.into_iter().for_each(|id| hasher.update(id.as_bytes()));
+    hasher.digest128()
 }
 
 /// Another build may deflate differently, or choose other deltas.
@@ -156,15 +227,30 @@ fn layout_key(reader: &Reader) -> String {
 }
 
 impl Opened {
-    pub fn refs(&self, snapshot: Option<&str>) -> Result<Arc<RefFiles>> {
-        let mut refs = lock(&self.refs);
-        match &*refs {
-            Some((last, refs)) if last.as_deref() == snapshot => Ok(refs.clone()),
-            _ => {
-                let files = RefFiles::of(&self.reader, snapshot)?.into();
-                Ok(refs.insert((snapshot.map(String::from), files)).1.clone())
-            }
+    /// The block of the snapshot with this number or name, or else of the last.
+    fn snapshot_block(&self, snapshot: Option<&str>) -> Result<usize> {
+        let file = &self.reader.blocks().file;
+        let Some(wanted) = snapshot else {
+            file.require_all_frames()?;
+            let last = file.blocks_of(&[Kind::Snapshot]).next_back();
+            return last.ok_or_else(|| Error::NotASource(file.path.clone()));
+        };
+        Ok(file.select(wanted)?)
+    }
+
+    /// What is known of the snapshot with this number or name, or else of the last.
+    pub fn snapshot(&self, wanted: Option<&str>) -> Result<Arc<Snapshot>> {
+        let mut snapshots = lock(&self.snapshots);
+        if let Some(known) = snapshots.iter().find(|it| it.wanted.as_deref() == wanted) {
+            return Ok(known.clone());
         }
+        let (file, block) = (&self.reader.blocks().file, self.snapshot_block(wanted)?);
+        let refs = RefFiles::of(file.roots(block)?.refs);
+        let refs = refs.ok_or_else(|| Error::NotASource(file.path.clone()))?;
+        let (wanted, is_all) = (wanted.map(String::from), file.is_all_reachable_in(block)?);
+        snapshots.truncate(SNAPSHOTS_KEPT - 1);
+        snapshots.insert(0, Snapshot { wanted, refs, is_all, pack: Mutex::default() }.into());
+        Ok(snapshots[0].clone())
     }
 
     /// Notes damage. A layout that no longer fits is worked out again by the next mount.

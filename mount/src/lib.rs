@@ -18,8 +18,10 @@ mod mount_table;
 mod nodes;
 mod observer;
 mod ref_files;
+mod repositories;
 
 use std::fs::{self, File};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -34,7 +36,8 @@ pub use observer::Observer;
 use caller::Caller;
 use file_system::FileSystem;
 use files::Files;
-use hierarchy::{Context, Place, Source};
+use hierarchy::{Context, Place, Shared, Source};
+use repositories::Repositories;
 
 /// These answer what is quick. Anything that may decode gets a thread of its own.
 const THREADS: usize = 4;
@@ -42,7 +45,7 @@ const THREADS: usize = 4;
 /// What is to be mounted.
 pub struct Mount {
     root: Place,
-    files: Arc<Files>,
+    shared: Arc<Shared>,
 }
 
 /// A mount that answers once it is served.
@@ -53,31 +56,43 @@ impl Mount {
     /// It follows that directory if it is moved. `memory` is in bytes.
     pub fn of_stores(objects: &Path, memory: usize, observer: Arc<dyn Observer>) -> Result<Mount> {
         let dir = File::open(objects).map_err(Error::at(objects))?;
-        Mount::prepare(Source::Stores(dir.into()), memory, observer)
+        Mount::prepare(Source::Stores(dir.into()), false, memory, observer)
     }
 
     /// An archive or a repository as a bare repository, or a directory of them as a directory of such.
-    pub fn of(path: &Path, memory: usize, observer: Arc<dyn Observer>) -> Result<Mount> {
+    /// With `shows_snapshots`, an archive has each of its snapshots under `snapshots/`.
+    pub fn of(
+        path: &Path,
+        shows_snapshots: bool,
+        memory: usize,
+        observer: Arc<dyn Observer>,
+    ) -> Result<Mount> {
         let (path, snapshot) = split_address(path);
         let path = path.canonicalize().map_err(Error::at(&path))?;
         let source = Source::at(&path).map_err(Error::at(&path))?.map(|source| match source {
             Source::Archive(path, _) => Source::Archive(path, snapshot),
             other => other,
         });
-        Mount::prepare(source.ok_or(Error::NotASource(path))?, memory, observer)
+        Mount::prepare(source.ok_or(Error::NotASource(path))?, shows_snapshots, memory, observer)
     }
 
     /// Checks and indexes what it will show. A shelf's files wait until they are read.
-    fn prepare(source: Source, memory: usize, observer: Arc<dyn Observer>) -> Result<Mount> {
-        allocator::return_freed_memory();
+    fn prepare(
+        source: Source,
+        shows_snapshots: bool,
+        memory: usize,
+        observer: Arc<dyn Observer>,
+    ) -> Result<Mount> {
+        allocator::use_one_arena();
         raise_descriptor_limit();
-        let files = Arc::new(Files::new(memory, observer));
-        source.prepare(Context { files: &files, caller: &Caller::Server, thread: 0 })?;
-        Ok(Mount { root: Place::top(source), files })
+        let (files, repositories) = (Files::new(memory, observer), Repositories::new(memory / 8));
+        let shared = Arc::new(Shared { files, repositories, shows_snapshots });
+        source.prepare(Context { shared: &shared, caller: &Caller::Server, thread: 0 })?;
+        Ok(Mount { root: Place::top(source), shared })
     }
 
     /// Mounts it on `point`, which must be an empty directory.
-    pub fn at(self, point: &Path) -> Result<Mounted> {
+    pub fn at(&self, point: &Path) -> Result<Mounted> {
         if fs::read_dir(point).map_err(Error::at(point))?.next().is_some() {
             return Err(Error::NotEmpty(point.to_owned()));
         }
@@ -91,8 +106,14 @@ impl Mount {
         // Only root can look at the source with another user's rights.
         config.acl = if caller::is_root() { SessionACL::All } else { SessionACL::Owner };
         config.n_threads = Some(THREADS);
-        let session = Session::new(FileSystem::new(self.root, self.files), point, &config);
-        session.map(Mounted).map_err(|source| Error::NoFuse { point: PathBuf::from(point), source })
+        let session =
+            Session::new(FileSystem::new(self.root.clone(), self.shared.clone()), point, &config);
+        let point = PathBuf::from(point);
+        session.map(Mounted).map_err(|source| match source.kind() {
+            // So comes a complaint of `fusermount3`, which looks at the directory as root.
+            ErrorKind::Other => Error::Refused { point, source },
+            _ => Error::NoFuse { point, source },
+        })
     }
 }
 

@@ -9,7 +9,7 @@ use std::time::UNIX_EPOCH;
 use foldhash::HashMap;
 use fuser::{FileAttr, FileType, INodeNo};
 
-use crate::hierarchy::{Content, Data, Entry, Place, SMALL_FILE};
+use crate::hierarchy::{Content, Data, Entry, Place};
 
 #[derive(Clone)]
 pub(crate) enum Node {
@@ -20,7 +20,7 @@ pub(crate) enum Node {
         name: OsString,
         stamp: u64,
         attributes: FileAttr,
-        /// The bytes of a small one, in case it has been replaced by then.
+        /// The bytes of one that is held in memory, in case it has been replaced by then.
         held: Option<Arc<[u8]>>,
     },
 }
@@ -83,7 +83,7 @@ impl Nodes {
                 let attributes = attributes(ino, &entry.like, Some(data.size()));
                 let (dir, name) = (parent.1.clone(), name.to_owned());
                 let held = match data {
-                    Data::Bytes(bytes) if bytes.len() as u64 <= SMALL_FILE => Some(bytes),
+                    Data::Bytes(bytes) => Some(bytes),
                     _ => None,
                 };
                 (Node::File { dir, name, stamp, attributes, held }, attributes)

@@ -79,6 +79,14 @@ pub enum Error {
         /// The number or name.
         wanted: String,
     },
+    /// What was to be written is more than the format holds.
+    #[doc(hidden)]
+    #[error("{what} is {found}, which is past Coppice's limit of {limit}")]
+    PastLimit { what: String, found: u64, limit: u64 },
+    /// A coder met one of the limits that its decoder holds to.
+    #[doc(hidden)]
+    #[error("{what} is past a limit of Coppice's format: {limit}")]
+    Unwritable { what: String, limit: &'static str },
     /// A coder's error that has not been given its file and block yet.
     #[doc(hidden)]
     #[error(transparent)]
@@ -90,6 +98,16 @@ pub enum Error {
 }
 
 impl Error {
+    /// For `map_err` in a writer, where what a decoder would call damage is a limit that `what` has passed.
+    pub(crate) fn writing(what: impl FnOnce() -> String) -> impl FnOnce(Error) -> Self {
+        |cause| match cause {
+            Error::Codec(coppice_codec::Error::Damaged(limit)) => {
+                Error::Unwritable { what: what(), limit }
+            }
+            other => other,
+        }
+    }
+
     /// For `map_err`: names the file that an I/O error is about.
     pub(crate) fn at(path: &Path) -> impl Fn(io::Error) -> Self {
         move |source| Error::Io { path: path.to_owned(), source }
@@ -102,4 +120,9 @@ pub(crate) fn damaged(cause: &'static str) -> Error {
 
 pub(crate) fn ensure(holds: bool, otherwise: &'static str) -> Result<()> {
     if holds { Ok(()) } else { Err(damaged(otherwise)) }
+}
+
+/// For a writer. `what` names the quantity that is `found`.
+pub(crate) fn within_limit(found: u64, limit: u64, what: impl FnOnce() -> String) -> Result<()> {
+    if found <= limit { Ok(()) } else { Err(Error::PastLimit { what: what(), found, limit }) }
 }

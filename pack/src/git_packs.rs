@@ -22,6 +22,13 @@ pub(crate) fn oid(id: &ObjectId) -> &gix_hash::oid {
     gix_hash::oid::from_bytes_unchecked(id.as_bytes())
 }
 
+/// The packs under `objects` that open.
+pub(crate) fn bundles(objects: &Path, format: ObjectFormat) -> impl Iterator<Item = Bundle> {
+    let entries = fs::read_dir(objects.join("pack")).into_iter().flatten().flatten();
+    let indexes = entries.map(|it| it.path()).filter(|it| it.extension() == Some("idx".as_ref()));
+    indexes.filter_map(move |path| Bundle::at(path, hash_kind(format)).ok())
+}
+
 /// The packs of one `objects/` directory at one moment. They stay readable if git removes them.
 pub struct GitPacks {
     bundles: Vec<Bundle>,
@@ -31,13 +38,9 @@ pub struct GitPacks {
 impl GitPacks {
     /// Passes over any that does not open, as git does.
     pub fn open(objects: &Path, format: ObjectFormat) -> GitPacks {
-        let entries = fs::read_dir(objects.join("pack")).into_iter().flatten().flatten();
-        let indexes =
-            entries.map(|it| it.path()).filter(|it| it.extension() == Some("idx".as_ref()));
-        let bundles = indexes.filter_map(|path| Bundle::at(path, hash_kind(format)).ok());
         let limit =
             |it: Bundle| Bundle { pack: it.pack.with_alloc_limit_bytes(Some(TREE_LIMIT)), ..it };
-        GitPacks { bundles: bundles.map(limit).collect(), format }
+        GitPacks { bundles: bundles(objects, format).map(limit).collect(), format }
     }
 
     pub fn contains(&self, id: &ObjectId) -> bool {

@@ -41,6 +41,7 @@ mod packfile;
 mod parallel;
 mod parity;
 mod paths;
+mod plain_objects;
 mod plan;
 mod read_at;
 mod reader;
@@ -75,6 +76,7 @@ pub mod internal {
     };
     pub use crate::parallel::in_order;
     pub use crate::paths::{CACHE_NOTE, store_dir, store_path, store_paths};
+    pub use crate::plain_objects::{PlainObjects, PlainPack};
     pub use crate::plan::{
         Blob, Earlier, Graph, Home, Objects, Plan, ReadObject, ReadSeed, Sizes, Source,
     };
@@ -84,9 +86,10 @@ pub mod internal {
     pub use crate::reader::check::check;
     pub use crate::reader::file::FrameFile;
     pub use crate::reader::open::Opener;
+    pub use crate::reader::reach::Reach;
     pub use crate::reader::salvage::salvage;
     pub use crate::reader::snapshots::{Roots, split_address};
     pub use crate::spool::SeedSpool;
-    pub use crate::virtual_pack::{Layout, VirtualPack};
+    pub use crate::virtual_pack::{Excerpt, Layout, Origin, VirtualPack};
     pub use crate::writer::{NewSnapshot, Writer, add_parity};
 }

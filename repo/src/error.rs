@@ -60,6 +60,16 @@ pub enum Error {
         #[source]
         cause: io::Error,
     },
+    /// A setting or an environment variable cannot be read.
+    #[error("{key} is {value:?}, which is not {expected}")]
+    BadSetting {
+        /// Its name.
+        key: &'static str,
+        /// What it is set to.
+        value: std::ffi::OsString,
+        /// What it may be set to.
+        expected: &'static str,
+    },
     /// This lock file of git's did not go away.
     #[error("{} exists", .0.display())]
     Locked(PathBuf),

@@ -4,9 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::NamedTempFile;
-
-use crate::{Error, Result, platform};
+use crate::{Audience, Error, Result, Temporary, dir_of, platform};
 
 /// The file's bytes, or `None` if there is no such file.
 pub fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>> {
@@ -31,34 +29,25 @@ fn pointer(file: &Path, prefix: &[u8]) -> Option<PathBuf> {
     Some(file.parent()?.join(platform::path(text.strip_prefix(prefix)?.trim_ascii_end())))
 }
 
-/// Replaces `path` with `bytes` in one step.
+/// Replaces `path` with `bytes` in one step, keeping its owner and permissions.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
-    replace_with(path, |file| file.write_all(bytes).map_err(Error::at(path)))
+    write_for(Audience::Everyone, path, bytes)
 }
 
-/// Replaces `path` in one step, keeping its owner and permissions: after a failure or a
-/// crash it holds the old bytes or the new.
+/// Replaces `path` with `bytes` in one step. Nobody outside `audience` can read it.
+pub fn write_for(audience: Audience, path: &Path, bytes: &[u8]) -> Result<()> {
+    replace_with(path, audience, |file| file.write_all(bytes).map_err(Error::at(path)))
+}
+
+/// Replaces `path` in one step: after a failure or a crash it holds the old bytes or the new. It keeps
+/// its owner and permissions, as far as `audience` allows.
 pub fn replace_with<E: From<Error>>(
     path: &Path,
+    audience: Audience,
     write: impl FnOnce(&mut File) -> Result<(), E>,
 ) -> Result<(), E> {
-    let mut file = create_beside(path).map_err(Error::at(path))?;
-    write(file.as_file_mut())?;
-    file.as_file().sync_data().map_err(Error::at(path))?;
-    file.persist(path).map_err(|failure| Error::at(path)(failure.error))?;
-    Ok(())
-}
-
-/// A temporary file with the owner and permissions of `path`, if that exists.
-pub(crate) fn create_beside(path: &Path) -> io::Result<NamedTempFile> {
-    let mut builder = tempfile::Builder::new();
-    if let Some(permissions) = platform::new_file_permissions() {
-        builder.permissions(permissions);
-    }
-    let dir = path.parent().unwrap_or(Path::new("."));
-    let file = builder.prefix(".coppice-").tempfile_in(dir)?;
-    if let Ok(old) = fs::metadata(path) {
-        platform::set_ownership(file.path(), platform::ownership(&old));
-    }
-    Ok(file)
+    let (mut file, temporary) = Temporary::file_in(dir_of(path)).map_err(Error::at(path))?;
+    write(&mut file)?;
+    audience.grant(&file, path).and_then(|_| file.sync_data()).map_err(Error::at(path))?;
+    Ok(temporary.rename(path).map_err(Error::at(path))?)
 }

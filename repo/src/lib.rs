@@ -6,6 +6,7 @@
 //! This crate is internal to Coppice, and may change in any release.
 
 pub mod alternates;
+mod audience;
 mod command;
 mod error;
 pub mod file;
@@ -14,10 +15,12 @@ pub mod platform;
 pub mod process;
 pub mod quote;
 mod repository;
+pub mod temporary;
 pub mod units;
 mod user_cache;
 mod version;
 
+pub use audience::{Audience, dir_of};
 pub use command::{Git, Session, records};
 pub use error::{Error, Result};
 pub use object::{
@@ -28,5 +31,6 @@ pub use repository::{
     Access, Change, Config, ConfigEdit, Entry, LazyFetch, ObjectReader, ObjectWriter, Repository,
     ScratchIndex,
 };
+pub use temporary::Temporary;
 pub use user_cache::UserCache;
 pub use version::GitVersion;

@@ -1,11 +1,12 @@
 //! The Unix-specific calls that the crates share, each with a portable fallback.
 
 use std::ffi::{OsStr, OsString};
-use std::fs::{Metadata, Permissions};
+use std::fs::{DirBuilder, File, Metadata, Permissions};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+pub(crate) use acl::*;
 pub use system::*;
 
 pub fn path(bytes: &[u8]) -> PathBuf {
@@ -33,6 +34,12 @@ pub fn state_dir() -> Option<PathBuf> {
     }
 }
 
+/// A user's own directory on this machine, which is emptied by a restart.
+pub fn runtime_dir() -> Option<PathBuf> {
+    dirs::runtime_dir()
+        .or_else(|| Some(PathBuf::from(format!("/run/user/{}", user()))).filter(|it| it.is_dir()))
+}
+
 /// Makes a directory under [`state_dir`]. Whatever root's umask, other users must be able to reach
 /// root's mounts.
 pub fn create_state_dir(path: &Path) -> io::Result<()> {
@@ -43,13 +50,78 @@ pub fn create_state_dir(path: &Path) -> io::Result<()> {
     new.into_iter().try_for_each(|dir| std::fs::set_permissions(dir, permissions.clone()))
 }
 
-/// A new temporary directory that only its maker can enter.
-pub fn private_dir(prefix: &str) -> io::Result<tempfile::TempDir> {
-    let mut builder = tempfile::Builder::new();
-    if let Some(permissions) = private_permissions() {
-        builder.permissions(permissions);
+/// Has glibc give large allocations back when they are freed. Left to itself it stops doing so, and each
+/// block's tables then leave a hole in the heap: a history of 300 snapshots took ten times the memory.
+pub fn return_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it takes two integers, and sets a limit under the allocator's own lock.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 256 << 10);
     }
-    builder.prefix(prefix).tempdir()
+}
+
+/// Makes directories that only their maker can enter.
+pub fn private_dir() -> DirBuilder {
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder
+}
+
+/// A new file that only its maker can read.
+pub(crate) fn create_private_file(path: &Path) -> io::Result<File> {
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.read(true).write(true).create_new(true).open(path)
+}
+
+/// Linux's access control lists, in the form that its extended attribute has.
+#[cfg(target_os = "linux")]
+mod acl {
+    use rustix::fs::{XattrFlags, fremovexattr, fsetxattr, getxattr};
+
+    use super::*;
+
+    const NAME: &str = "system.posix_acl_access";
+    /// Marks the entry for all other users.
+    const OTHERS: u8 = 0x20;
+
+    pub(crate) fn acl(path: &Path) -> Option<Vec<u8>> {
+        let mut list = vec![0; getxattr(path, NAME, &mut [0; 0]).ok()?];
+        let length = getxattr(path, NAME, &mut list).ok()?;
+        Some(list[..length].to_vec())
+    }
+
+    /// What each user and group in the list may do.
+    pub(crate) fn acl_permissions(path: &Path) -> Vec<u32> {
+        let list = acl(path).unwrap_or_default();
+        let entries = list.get(4..).unwrap_or_default().as_chunks::<8>().0.iter();
+        entries.filter(|entry| entry[0] != OTHERS).map(|entry| entry[2].into()).collect()
+    }
+
+    /// Replaces the list that `file` has got from its directory.
+    pub(crate) fn set_acl(file: &File, list: Option<&[u8]>) {
+        let _ = match list {
+            Some(list) => fsetxattr(file, NAME, list, XattrFlags::empty()),
+            None => fremovexattr(file, NAME),
+        };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod acl {
+    use super::*;
+
+    pub(crate) fn acl(_: &Path) -> Option<Vec<u8>> {
+        None
+    }
+
+    pub(crate) fn acl_permissions(_: &Path) -> Vec<u32> {
+        Vec::new()
+    }
+
+    pub(crate) fn set_acl(_: &File, _: Option<&[u8]>) {}
 }
 
 /// A file's owner, group and permissions.
@@ -82,7 +154,9 @@ mod system {
     /// Lets whoever may read the file run it.
     pub fn make_executable(path: &Path) -> io::Result<()> {
         let mode = fs::metadata(path)?.mode();
-        fs::set_permissions(path, Permissions::from_mode(mode | (mode & 0o444) >> 2))
+        let set = fs::set_permissions(path, Permissions::from_mode(mode | (mode & 0o444) >> 2));
+        // On a file system without permissions, it may be so already.
+        set.or_else(|cause| if mode & 0o100 != 0 { Ok(()) } else { Err(cause) })
     }
 
     pub(crate) fn user() -> u32 {
@@ -100,10 +174,33 @@ mod system {
     }
 
     /// Gives `file` the owner, group and permissions of `old` as far as it may, and any `extra` ones.
-    pub fn copy_ownership(old: &Metadata, file: &fs::File, extra: u32) {
-        let _ = std::os::unix::fs::fchown(file, None, Some(old.gid()));
-        let _ = std::os::unix::fs::fchown(file, Some(old.uid()), None);
-        let _ = file.set_permissions(Permissions::from_mode(old.mode() & 0o777 | extra));
+    pub fn copy_ownership(old: &Metadata, file: &File, extra: u32) {
+        set_owner(file, old.uid(), old.gid());
+        set_mode(file, old.mode() & 0o777 | extra);
+    }
+
+    /// Only root can give a file away, and some file systems have no owners.
+    pub(crate) fn set_owner(file: &File, user: u32, group: u32) {
+        let _ = std::os::unix::fs::fchown(file, None, Some(group));
+        let _ = std::os::unix::fs::fchown(file, Some(user), None);
+    }
+
+    /// Some file systems have no permissions, and refuse this.
+    pub(crate) fn set_mode(file: &File, mode: u32) {
+        let _ = file.set_permissions(Permissions::from_mode(mode));
+    }
+
+    /// The permissions that new files lack. It is read by setting it for a moment, so the first call
+    /// must come before any other thread.
+    pub fn umask() -> u32 {
+        use rustix::{fs::Mode, process};
+        static UMASK: std::sync::OnceLock<Mode> = std::sync::OnceLock::new();
+        let read = || {
+            let mask = process::umask(Mode::RWXG | Mode::RWXO);
+            process::umask(mask);
+            mask
+        };
+        UMASK.get_or_init(read).bits() as _
     }
 
     /// Keeps an interrupt at the terminal from reaching the command.
@@ -151,14 +248,16 @@ mod system {
         metadata.dev()
     }
 
-    /// What an ordinary new file asks for, before the umask.
-    pub fn new_file_permissions() -> Option<Permissions> {
-        Some(Permissions::from_mode(0o666))
-    }
-
     /// Makes a file's bytes, or a directory's entries, survive a loss of power.
     pub fn sync(path: &Path) -> io::Result<()> {
-        fs::File::open(path)?.sync_all()
+        use io::ErrorKind::{InvalidInput, Unsupported};
+        match File::open(path)?.sync_all() {
+            // Some shares cannot sync a directory, and have no need to.
+            Err(cause) if matches!(cause.kind(), InvalidInput | Unsupported) && path.is_dir() => {
+                Ok(())
+            }
+            synced => synced,
+        }
     }
 
     /// Tells a file from one that replaced it within a tick of the clock.
@@ -239,9 +338,13 @@ mod system {
         0
     }
 
-    pub fn new_file_permissions() -> Option<Permissions> {
-        None
+    pub fn umask() -> u32 {
+        0
     }
+
+    pub(crate) fn set_owner(_: &File, _: u32, _: u32) {}
+
+    pub(crate) fn set_mode(_: &File, _: u32) {}
 
     /// Directories cannot be synced here, and a file must be open for writing.
     pub fn sync(path: &Path) -> io::Result<()> {

@@ -1,6 +1,72 @@
 //! Quantities as people type them.
 
+use std::ffi::OsStr;
+use std::time::Duration;
+
+use crate::{Error, Result};
+
+/// What a [size](parse_size) is, for an error.
+pub const SIZE: &str = "a size, such as 4096, 500k or 2GiB";
+/// What a [duration](parse_duration) is, for an error.
+pub const DURATION: &str = "a number of seconds or a duration, such as 30s, 10m or 90d";
+
 /// A count of bytes, such as `4096`, `64m` or `1.5 GiB`. As in git, a `k` is 1024 bytes.
 pub fn parse_size(text: &str) -> Option<u64> {
-    parse_size::Config::new().with_binary().parse_size(text).ok()
+    parse_size::Config::new().with_binary().parse_size(text.trim()).ok()
+}
+
+/// A number of seconds, or a duration such as `10m` or `1h 30min`.
+pub fn parse_duration(text: &str) -> Option<Duration> {
+    let text = text.trim();
+    // To some that is months, and to others minutes.
+    let is_ambiguous = text.split(|it: char| !it.is_alphabetic()).any(|unit| unit == "M");
+    let with_units = || humantime::parse_duration(&text.to_lowercase()).ok();
+    text.parse().map(Duration::from_secs).ok().or_else(with_units).filter(|_| !is_ambiguous)
+}
+
+/// The value of the setting or environment variable `key`, which is to be what `expected` says.
+pub fn setting<T>(
+    key: &'static str,
+    value: impl AsRef<OsStr>,
+    expected: &'static str,
+    parse: impl FnOnce(&str) -> Option<T>,
+) -> Result<T> {
+    let value = value.as_ref();
+    let parsed = value.to_str().and_then(parse);
+    parsed.ok_or_else(|| Error::BadSetting { key, value: value.to_owned(), expected })
+}
+
+/// The value of an environment variable, unless it is absent or empty.
+pub fn variable<T>(
+    name: &'static str,
+    expected: &'static str,
+    parse: impl FnOnce(&str) -> Option<T>,
+) -> Result<Option<T>> {
+    let value = std::env::var_os(name).filter(|it| !it.is_empty());
+    value.map(|value| setting(name, value, expected, parse)).transpose()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_take_units_in_any_case() {
+        for text in ["1073741824", "1G", "1gb", "1 GiB", "1024MiB", "1024m\r", " 1g"] {
+            assert_eq!(parse_size(text), Some(1 << 30), "{text}");
+        }
+        for text in ["", "lots", "-1", "1x", "99999999999g"] {
+            assert_eq!(parse_size(text), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn durations_take_units_unless_they_are_ambiguous() {
+        for text in ["86400", "86400s", "1440m", "1440MIN", "24H", "1d", "1 day\r", "23h 60m"] {
+            assert_eq!(parse_duration(text), Some(Duration::from_secs(86400)), "{text}");
+        }
+        for text in ["", "long", "-1", "6M", "1h 6M", "99999999999999999999d"] {
+            assert_eq!(parse_duration(text), None, "{text}");
+        }
+    }
 }

@@ -1,11 +1,13 @@
 //! Files that save work between processes: expanded models, and the layouts of mounted packs. They
 //! are disposable: any failure here only costs time, and whoever loads one checks it.
 
+use std::cmp;
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::PathBuf;
 use std::time::SystemTime;
-use std::{cmp, env};
+
+use crate::{Result, Temporary, platform, units};
 
 const DEFAULT_LIMIT: u64 = 1 << 30;
 
@@ -16,12 +18,23 @@ pub struct UserCache {
 }
 
 impl UserCache {
+    /// `None` without a home directory, or if [`Self::configured_limit`] fails.
     pub fn for_user() -> Option<Self> {
-        let limit = env::var("COPPICE_CACHE_LIMIT").ok();
         Some(Self {
             dir: dirs::cache_dir()?.join("coppice"),
-            limit: limit.and_then(|it| it.parse().ok()).unwrap_or(DEFAULT_LIMIT),
+            limit: Self::configured_limit().ok()?,
         })
+    }
+
+    /// The value of `COPPICE_CACHE_LIMIT`.
+    pub fn configured_limit() -> Result<u64> {
+        let limit = units::variable("COPPICE_CACHE_LIMIT", units::SIZE, units::parse_size)?;
+        Ok(limit.unwrap_or(DEFAULT_LIMIT))
+    }
+
+    /// Makes its directory, for this user alone.
+    pub fn create_dir(&self) -> io::Result<()> {
+        platform::private_dir().recursive(true).create(&self.dir)
     }
 
     pub fn size(&self) -> u64 {
@@ -55,12 +68,10 @@ impl UserCache {
     }
 
     fn write(&self, key: &str, image: &[u8]) -> io::Result<()> {
-        fs::create_dir_all(&self.dir)?;
-        // Images hold source text; a temporary file is readable by its owner alone.
-        let mut file = tempfile::NamedTempFile::new_in(&self.dir)?;
+        self.create_dir()?;
+        let (mut file, temporary) = Temporary::file_in(&self.dir)?;
         file.write_all(image)?;
-        file.persist(self.path(key))?;
-        Ok(())
+        temporary.rename(&self.path(key))
     }
 
     pub fn load(&self, key: &str) -> Option<Vec<u8>> {

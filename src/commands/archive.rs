@@ -7,7 +7,7 @@ use coppice_backup::Error;
 use coppice_backup::archive::{self, Options, Outcome, require_snapshot_name};
 use coppice_backup::batch::Item;
 use coppice_pack::Parity;
-use coppice_repo::{Repository, platform};
+use coppice_repo::{Audience, Repository, dir_of, platform};
 use coppice_storage::{Error as StoreError, Progress};
 
 use super::batch::{Batch, Effect, Job, Line, Status};
@@ -24,7 +24,7 @@ const MENDED: &str = "the archive was damaged, and is now mended; it needs no re
 pub struct Archive {
     /// The file to write, or with --recursive the directory to write into
     ///
-    /// An earlier archive of one snapshot is replaced, and any other file refused.
+    /// An earlier archive of this repository with one snapshot is replaced, and any other file refused.
     file: PathBuf,
     /// Add a snapshot to FILE: the refs, the date, and only the objects that it lacks
     #[arg(long)]
@@ -32,6 +32,14 @@ pub struct Archive {
     /// Name the snapshot, so that forks can share one file
     #[arg(long)]
     name: Option<String>,
+    /// Also hold the objects that no ref leads to, such as amended commits and dropped stashes
+    ///
+    /// A clone gets them only with `git clone -c coppice.unreachable=true`.
+    #[arg(long)]
+    unreachable: bool,
+    /// Replace FILE or add to it even if this repository is empty, or shares no commit with it
+    #[arg(long, conflicts_with = "recursive")]
+    force: bool,
     /// How much to add for mending damage; 0 for none [default: 1, or what FILE has]
     #[arg(long, value_name = "PERCENT")]
     parity: Option<Parity>,
@@ -95,7 +103,9 @@ impl Archive {
     fn options(&self) -> Options {
         let skip_unchanged = self.batch.recursive.is_some();
         let (name, parity) = (self.name.clone(), self.parity);
-        Options { append: self.append || skip_unchanged, name, parity, skip_unchanged }
+        // With --recursive each file is for one path, whatever history that has come to hold.
+        let (append, force) = (self.append || skip_unchanged, self.force || skip_unchanged);
+        Options { append, unreachable: self.unreachable, force, name, parity, skip_unchanged }
     }
 
     fn write(
@@ -119,6 +129,17 @@ impl Archive {
                 _ => problem.into(),
             }
         })
+    }
+
+    /// Makes the directories above `file`. Each names what one above `item` has, and is as private as that.
+    fn create_dirs(&self, item: &Item, file: &Path) -> Result<()> {
+        fs::create_dir_all(dir_of(&self.file)).with_context(|| show::path(&self.file))?;
+        let dirs = file.ancestors().skip(1).take_while(|dir| dir.starts_with(&self.file));
+        let sources = item.path.ancestors().skip((!item.name.as_os_str().is_empty()).into());
+        for (dir, source) in Vec::from_iter(dirs.zip(sources)).into_iter().rev() {
+            Audience::of([source], dir).create_dir(dir).with_context(|| show::path(dir))?;
+        }
+        Ok(())
     }
 
     /// The whole name is kept, so that `x` and `x.git` never share a file.
@@ -158,9 +179,7 @@ impl Job for Archive {
         progress: &dyn Progress,
     ) -> Result<Line> {
         let file = item.map_or_else(|| self.file.clone(), |item| self.file_for(item));
-        if let Some(dir) = file.parent().filter(|_| item.is_some()) {
-            fs::create_dir_all(dir).with_context(|| show::path(dir))?;
-        }
+        item.map_or(Ok(()), |item| self.create_dirs(item, &file))?;
         let outcome = self.write(repository, &file, progress)?;
         if outcome.was_mended {
             // Those ask for a repair.

@@ -32,7 +32,7 @@ Exit status:
 
 Environment:
   RAYON_NUM_THREADS    Bounds the cores in use, and with them memory
-  COPPICE_CACHE_LIMIT  Bounds the cache of models, indexes and ids, in bytes; 0 turns it off
+  COPPICE_CACHE_LIMIT  Bounds the cache of models, indexes and ids, as in 500m; 0 turns it off
   COPPICE_NO_SIMD      Uses the portable coder, which gives the same bytes
   TMPDIR               Holds packs while they are decoded
   XDG_CACHE_HOME       Holds that cache, on Linux
@@ -52,7 +52,7 @@ pub enum Command {
     /// is synced, decoded again and checked.
     ///
     /// Run it again to store what is new. The cache that reading old files leaves goes by itself,
-    /// within `coppice.cacheExpire` seconds.
+    /// within `coppice.cacheExpire`.
     ///
     /// A fork that borrows objects through alternates stores only its own. Partial clones are refused.
     #[command(after_long_help = "\
@@ -75,7 +75,7 @@ Examples:
     /// goes, git reads the store through `git-remote-coppice` again.
     ///
     /// With arguments it shows an archive or a repacked repository as a read-only bare repository,
-    /// or a directory of them as a directory of such.
+    /// or a directory of them as a directory of such. Each has only what its refs lead to.
     ///
     /// It returns when the mount is ready. The first time, a store or archive is indexed, which
     /// takes about as long as `verify`. A user's mount is for that user alone, and root's for
@@ -92,12 +92,14 @@ Examples:
     /// Programs that are reading from it can finish.
     Unmount(mount::Unmount),
 
-    /// Write the whole repository into one file
+    /// Write a repository's history into one file
     ///
-    /// An archive holds every object, all refs and HEAD, but no reflogs, configuration, hooks,
-    /// submodules, LFS files or uncommitted work. It is read back and checked before it gets its name.
+    /// An archive holds all refs, HEAD and what they lead to, as a bundle does. It has no reflogs,
+    /// configuration, hooks, submodules, LFS files or uncommitted work. It is read back and checked
+    /// before it gets its name, and only those who can read the repository can read it.
     ///
-    /// With `--append` it keeps every earlier snapshot, whatever was force-pushed since.
+    /// With `--append` it is a backup: it keeps every earlier snapshot, whatever was force-pushed
+    /// since, and the objects that no ref leads to.
     /// `coppice::FILE` is the last, `coppice::FILE#N` is number N, and `coppice::FILE#NAME` is the
     /// last of that name. `--recursive` always appends.
     #[command(after_long_help = "\
@@ -244,10 +246,8 @@ Examples:
 }
 
 pub fn run(command: Command) -> anyhow::Result<()> {
-    budget::read_when_needed();
-    if matches!(command, Command::Mount(_)) {
-        // A git that its server started later could be reading through the mount.
-        coppice_codec::Budget::of_process();
+    if !matches!(command, Command::Plumbing(_)) {
+        budget::read_now()?;
     }
     // Those two have their own words for damage.
     if !matches!(command, Command::Verify(_) | Command::Repair(_)) {

@@ -11,7 +11,7 @@ use coppice_codec::{
     Codec, Encoded, Error, Language, Model, Options, blob, decode_stream, encode_stream,
 };
 use coppice_filter::models;
-use coppice_repo::platform;
+use coppice_repo::{Audience, platform};
 
 use crate::advice::explain;
 use crate::show::{grouped, percent};
@@ -91,7 +91,7 @@ pub fn encode(arguments: Encode) -> Result<()> {
         codec: arguments.codec.map(Codec::from),
     };
     let mut encoded = None;
-    let total = streams::create(&files.output, |output| {
+    let total = streams::create(&files.output, files.audience(), |output| {
         encoded = Some(files.named(encode_stream(input, output, &options))?);
         Ok(())
     })?;
@@ -113,7 +113,7 @@ fn print_classes(encoded: &Encoded, total: u64) -> io::Result<()> {
 
 pub fn decode(Decode { files }: Decode) -> Result<()> {
     let (mut input, mut model) = (streams::open(&files.file)?, files.open_model()?.map(Arc::new));
-    let mut start = Vec::new();
+    let (mut start, mut audience) = (Vec::new(), files.audience());
     input.by_ref().take(blob::HEADER_LIMIT as u64).read_to_end(&mut start)?;
     if let (None, Err(missing @ Error::MissingModel(id))) =
         (&model, coppice_codec::decode(&start, None))
@@ -121,10 +121,11 @@ pub fn decode(Decode { files }: Decode) -> Result<()> {
         let Ok(models) = super::models() else {
             bail!("{}: {missing}; name its file with --model", files.name());
         };
+        audience = audience.and(Audience::of_repository(models.repository(), &files.output));
         model = Some(models.open(id).with_context(|| files.name())?);
     }
     let input = start.chain(input);
-    streams::create(&files.output, |output| {
+    streams::create(&files.output, audience, |output| {
         files.named(decode_stream(input, output, model.as_deref()))
     })?;
     Ok(())
@@ -133,6 +134,10 @@ pub fn decode(Decode { files }: Decode) -> Result<()> {
 impl Files {
     fn name(&self) -> String {
         streams::input_name(&self.file)
+    }
+
+    fn audience(&self) -> Audience {
+        streams::audience(self.model.iter().chain([&self.file]), &self.output)
     }
 
     /// Adds the input's name to an error, and the way out.

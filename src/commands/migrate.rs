@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use clap::{Args, Subcommand};
 use coppice_filter::export::{self, Export};
-use coppice_repo::{file, show_path};
+use coppice_repo::{Audience, file, show_path};
 
 use crate::message;
 use crate::output::say;
@@ -62,7 +62,7 @@ pub fn run(Command::Export(arguments): Command) -> Result<()> {
     let lines = export.map.iter().map(|(old, new)| format!("{old} {new}"));
     if let Some(path) = &arguments.map {
         let text = String::from_iter(lines.clone().map(|line| line + "\n"));
-        file::write_atomically(&std::path::absolute(path)?, text.as_bytes())?;
+        file::write_for(Audience::of_repository(models.repository(), path), path, text.as_bytes())?;
     }
     let kept_in = export.commit()?;
     lines.filter(|_| arguments.map.is_none()).for_each(|line| say!("{line}"));

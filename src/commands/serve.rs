@@ -1,7 +1,7 @@
 //! What git calls in a repacked repository that others clone from or push to.
 
 use std::ffi::OsString;
-use std::{fs, io, process};
+use std::io;
 
 use anyhow::{Result, ensure};
 use clap::Args;
@@ -11,7 +11,6 @@ use coppice_storage::transport::push_check;
 use coppice_storage::transport::serve::{self, Server};
 
 use crate::output::Reported;
-use crate::signals;
 
 #[derive(Args)]
 pub struct PackObjects {
@@ -23,15 +22,7 @@ pub struct PackObjects {
 pub fn pack_objects(PackObjects { arguments }: PackObjects) -> Result<()> {
     let status = match Server::start()? {
         None => serve::pass_on(&arguments)?,
-        Some(server) => {
-            // Git ends its hook when the client goes away.
-            let dir = server.dir().to_owned();
-            signals::on_termination(move || {
-                let _ = fs::remove_dir_all(&dir);
-                process::exit(1);
-            })?;
-            server.pack_objects(&arguments, io::stdin().lock())?
-        }
+        Some(server) => server.pack_objects(&arguments, io::stdin().lock())?,
     };
     ensure!(status.success(), Reported);
     Ok(())

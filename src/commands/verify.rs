@@ -7,7 +7,7 @@ use clap::Args;
 use coppice_backup::batch::{Item, ItemKind};
 use coppice_filter::check::{self, Findings};
 use coppice_filter::{Models, setup};
-use coppice_repo::{LazyFetch, Repository};
+use coppice_repo::Repository;
 use coppice_storage::Progress;
 use coppice_storage::ops::overlay::Overlay;
 use coppice_storage::ops::verify::{Report, verify_repository};
@@ -147,22 +147,22 @@ fn file_sections(file: &Path, progress: &dyn Progress) -> Result<Vec<Section>> {
 
 fn repository_sections(repository: &Repository, progress: &dyn Progress) -> Result<Vec<Section>> {
     let Some(report) = verify_repository(repository, progress)? else {
-        return filter_sections(repository);
+        return filter_sections(repository, || Ok(()));
     };
     let is_sound = report.problems.is_empty();
     let mut sections = vec![Section::stored("store", report)];
     // The filter's checks read history, which they cannot do through a damaged store.
     if is_sound && let Some(overlay) = Overlay::of_heads(repository)? {
-        if Models::new(overlay.repository().clone()).current()?.is_some() {
-            overlay.show_all(progress)?;
-        }
-        sections.extend(filter_sections(overlay.repository())?);
+        sections.extend(filter_sections(overlay.repository(), || Ok(overlay.show_all(progress)?))?);
     }
     Ok(sections)
 }
 
-fn filter_sections(repository: &Repository) -> Result<Vec<Section>> {
-    let Some(report) = check::verify(&Models::new(repository.clone()), LazyFetch::Forbid)? else {
+fn filter_sections(
+    repository: &Repository,
+    provide_history: impl FnOnce() -> Result<()>,
+) -> Result<Vec<Section>> {
+    let Some(report) = check::verify(&Models::new(repository.clone()), provide_history)? else {
         return Ok(Vec::new());
     };
     let mut blobs = Section::counted("blobs", "encoded blob", report.blobs);

@@ -1,4 +1,3 @@
-use std::ffi::OsString;
 use std::io;
 use std::path::PathBuf;
 
@@ -24,9 +23,7 @@ pub enum Error {
     /// The repository is of a kind, or in a state, that is refused. Nothing was changed.
     #[error("this repository {0}, which Coppice does not support")]
     Refused(Refusal),
-    /// A setting or an environment variable cannot be read.
-    #[error("{key} is {value:?}, which is not {expected}")]
-    BadSetting { key: &'static str, value: OsString, expected: &'static str },
+
     /// This store or archive is for a repository with other ids.
     #[error("{}: its hash function is not this repository's", .0.display())]
     WrongObjectFormat(PathBuf),
@@ -52,6 +49,9 @@ pub enum Error {
     /// This temporary file was removed while it was written. The file that it was for was not changed.
     #[error("{} was removed while it was being written; nothing was replaced", .0.display())]
     DraftGone(PathBuf),
+    /// A warning: this file is on a disk that has no permissions, and its source is private.
+    #[error("warning: {} can be read by users who cannot read its source, since its file system has no permissions", .0.display())]
+    NoPermissions(PathBuf),
     /// What is left of a damaged file was to be saved here.
     #[error("the damage is past what parity mends, and {} is in the way of saving the rest", .0.display())]
     SalvageInTheWay(PathBuf),

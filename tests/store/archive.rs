@@ -37,12 +37,129 @@ fn a_detached_head_comes_back() {
 }
 
 #[test]
-fn an_empty_repository_comes_back() {
-    let repo = Sandbox::new().init("repo");
-    repo.run("git coppice archive ../file; git coppice verify ../file");
-    assert_eq!(repo.run("git ls-remote coppice::../file"), "");
-    repo.run("git clone -q coppice::../file ../clone 2>/dev/null");
-    assert_eq!(repo.sandbox.root().join("clone").local_ids(), "");
+fn a_branch_without_a_commit_stays_the_default() {
+    let root = Sandbox::new().root();
+    root.run(
+        "git init -q -b trunk repo; git -C repo coppice archive ../file; git coppice verify file",
+    );
+    assert_eq!(root.run("git ls-remote coppice::file"), "");
+    let ask = "git symbolic-ref HEAD; git config --get-regexp '^branch' || :; git fetch -q; git show-ref || :";
+    for prepare in ["", "git branch other $(git commit-tree -m One $(git write-tree))"] {
+        root.run(&format!("cd repo; {prepare}\n git coppice archive ../file"));
+        for options in ["", "--mirror", "--bare", "-o upstream"] {
+            let clone = |address| {
+                root.run(&format!("rm -rf clone; git clone -q {options} {address} clone 2>/dev/null; cd clone; {ask}"))
+            };
+            let expected = clone("file://$PWD/repo");
+            assert!(expected.starts_with("refs/heads/trunk\n"));
+            assert_eq!(
+                [clone("coppice::file"), clone("coppice::repo")],
+                [expected.clone(), expected],
+                "{options}"
+            );
+        }
+    }
+    root.run("git clone -q --bare -b other coppice::file chosen");
+    assert_eq!(root.run("git -C chosen symbolic-ref HEAD"), "refs/heads/other\n");
+}
+
+#[test]
+fn an_archive_is_not_lost_to_an_empty_or_unrelated_repository() {
+    let repo = history();
+    repo.run("git coppice archive ../file");
+    let (good, other) = (repo.read("../file"), repo.sandbox.init("other"));
+    let assert_refused = |words| {
+        for options in ["", "--unreachable", "--append"] {
+            assert_eq!(
+                other.fails(&format!("git coppice archive {options} ../file"), &[words, "--force"]),
+                1
+            );
+            assert!(repo.read("../file") == good);
+        }
+    };
+    assert_refused("is empty");
+    // The same files do not make it the same project.
+    other.run("cp -R ../repo/* .; git add .; git commit -qm Copy");
+    assert_refused("shares no commit");
+    other.run("git coppice archive --append --name other ../file");
+    other.fails("git coppice archive --append ../file", &["--name"]);
+    other.run("git coppice archive --append --force ../file; git coppice archive --append ../file");
+
+    // No tip is left, but the first commits are.
+    repo.write("../file", &good);
+    repo.run(
+        "git tag -d v1; git branch -qD side; git reset -q --hard main~12; git commit -q --allow-empty -m Anew
+        git reflog expire --expire=now --all; git gc -q --prune=now; git coppice archive ../file",
+    );
+    assert_eq!(repo.restore("../file").outline(), repo.outline());
+    other.run("git coppice archive --force ../file");
+    assert_eq!(other.restore("../file").outline(), other.outline());
+}
+
+#[test]
+fn a_directory_is_no_destination_and_nobody_is_told_to_remove_it() {
+    let repo = history();
+    repo.run("mkdir ../backups");
+    for path in ["../backups", "../backups/", "../new/", "../new/.", "..", "/dev/null"] {
+        let output = repo.attempt(&format!("git coppice archive {path}"));
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            !output.status.success() && said.contains("file") && !said.contains("remove"),
+            "{said}"
+        );
+    }
+    assert_eq!(repo.run("ls -A ../backups; test ! -e ../new"), "");
+}
+
+#[test]
+fn an_address_may_begin_with_a_tilde() {
+    let repo = history();
+    repo.run("git coppice archive ~/a.coppice; git clone -q 'coppice::~/a.coppice#1' ../clone");
+    repo.join("../clone").run("git fetch -q");
+    repo.join("../clone").assert_same_files(&repo);
+    repo.fails("git ls-remote 'coppice::~/absent'", &["home/absent"]);
+}
+
+#[test]
+fn an_archive_that_is_hurt_at_both_ends_is_mended() {
+    let repo = history();
+    repo.run("git coppice archive ../file");
+    let good = repo.read("../file");
+    for (zeroed, cut) in [(16, 48), (1000, 30), (1, 1500)] {
+        repo.write("../file", [&vec![0; zeroed], &good[zeroed..good.len() - cut]].concat());
+        repo.run("git coppice repair ../file");
+        assert!(repo.read("../file") == good, "{zeroed} {cut}");
+    }
+}
+
+#[test]
+fn archives_under_version_control_are_verified() {
+    let repo = history();
+    repo.run("git coppice archive ../file; git init -q ../shelf; git init -q --bare ../shelf/bare.git; mkdir ../shelf/sub");
+    let shelf = repo.join("../shelf");
+    // The last is how git-annex keeps a file.
+    for (place, name) in
+        [("sub/a", "sub/a"), ("bare.git/b", "bare.git/b"), (".git/annexed", "link")]
+    {
+        shelf.run(&format!("cp ../file {place}; test {place} = {name} || ln -s {place} {name}"));
+        assert!(shelf.run("git coppice verify --recursive .").contains(&format!("ok  ./{name}")));
+        shelf.run(&format!("head -c 100 ../file >{place}"));
+        shelf.fails("git coppice verify --recursive .", &[name]);
+        shelf.run(&format!("rm {name}"));
+    }
+}
+
+#[test]
+fn an_encoded_blob_is_only_data_where_the_filter_was_never_used() {
+    let repo = history();
+    repo.copy_to("filtered").run(
+        "git coppice install; git coppice track '*.rs'; git add .gitattributes; git coppice train
+        git add --renormalize .; git cat-file blob :generated.rs >../repo/sample.bin; cp ../repo/sample.bin ../repo/sample.rs",
+    );
+    repo.run("echo '# filter=coppice' >.gitattributes; git add .; git commit -qm Samples");
+    for it in [&repo.sandbox.clone_from(&repo, "--mirror", "mirror"), &repo] {
+        it.run("git coppice verify; git coppice repack --keep none; git coppice verify");
+    }
 }
 
 #[test]

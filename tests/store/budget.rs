@@ -73,11 +73,28 @@ fn encoded_files_and_containers_have_the_same_budget() {
 }
 
 #[test]
-fn a_limit_that_is_no_number_is_named() {
-    let root = Sandbox::new().root();
-    root.run("seq 1000 >plain; git coppice encode plain --codec ppm -o file");
-    for value in ["lots", "0", "-1", "1.5g", "99999999999g"] {
-        let script = format!("git -c coppice.maxWork={value} coppice decode file -o out");
-        root.fails(&script, &[&format!("coppice.maxWork is `{value}`")]);
+fn a_setting_that_cannot_be_read_is_an_error_of_its_own() {
+    let (repo, _) = repacked();
+    repo.run("git coppice archive ../a");
+    let (archive, clone, read) =
+        ("coppice archive ../b", "clone -q coppice::../a ../c", "show main~9:README");
+    for (git, key, commands) in [
+        ("git -c coppice.maxWork=lots", "coppice.maxWork is \"lots\"", &[archive, clone][..]),
+        ("git -c coppice.maxMemory=0", "coppice.maxMemory is \"0\"", &[archive, clone]),
+        ("git -c coppice.maxMemory=99999999999g", "coppice.maxMemory", &["coppice verify ../a"]),
+        ("COPPICE_CACHE_LIMIT=1x git", "COPPICE_CACHE_LIMIT", &[archive, clone, read]),
+        ("RAYON_NUM_THREADS=all git", "RAYON_NUM_THREADS", &[archive]),
+        ("git -c coppice.cacheExpire=6M", "coppice.cacheExpire", &["coppice repack", read]),
+        ("git -c coppice.wait=long", "coppice.wait", &["coppice repack"]),
+    ] {
+        for command in commands {
+            let script = format!("{git} {command}");
+            repo.fails(&script, &[key, "correct or unset it"]);
+            let said = String::from_utf8(repo.attempt(&script).stderr).unwrap();
+            assert!(!said.contains("budget") && !said.contains("damaged"), "{said}");
+        }
     }
+    repo.fails(&format!("git -c coppice.maxWork=lots {read}"), &["coppice.maxWork is \"lots\""]);
+    let units = "COPPICE_CACHE_LIMIT=512MiB git -c coppice.maxWork=1.5gb -c coppice.wait=2m -c coppice.cacheExpire=90d";
+    repo.run(&format!("{units} coppice repack; {units} {archive}; {units} {clone}"));
 }

@@ -19,6 +19,7 @@ mod forks;
 mod golden;
 mod later_stores;
 mod layouts;
+mod leaks;
 mod left_with_git;
 mod local_clones;
 mod objects;

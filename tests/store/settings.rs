@@ -62,12 +62,3 @@ fn a_configuration_behind_a_link_stays_there() {
     repo.repack("");
     repo.run("test -L .git/config; grep -q coppice ../config");
 }
-
-#[test]
-fn a_wait_that_is_no_number_is_refused() {
-    let repo = history();
-    assert_eq!(
-        repo.fails("git -c coppice.wait=long coppice repack", &["coppice.wait", "seconds"]),
-        1
-    );
-}

@@ -12,6 +12,8 @@ mod common;
 mod twins;
 
 mod clients;
+#[cfg(target_os = "linux")]
+mod file_systems;
 mod filters;
 mod hook_managers;
 mod lfs;

@@ -5,12 +5,12 @@ use std::path::Path;
 
 use coppice_pack::internal::{Effort, Kind, NewSnapshot};
 use coppice_pack::{Parity, Version};
+use coppice_repo::{Audience, Temporary};
 use coppice_storage::fs::{Draft, Output};
 use coppice_storage::odb::{Inventory, Quarantine};
 use coppice_storage::store::Store;
 use coppice_storage::{Progress, ensure};
 use foldhash::{HashMap, HashSet};
-use tempfile::TempPath;
 
 use super::closure;
 use super::read::{Expanded, read_refs};
@@ -43,16 +43,17 @@ pub fn compact(
     let parity = parity.or(old.file().parity()).unwrap_or_default();
     let new = draft.fill(|output| recode(&old, keep_last, parity, output, progress))?;
     let (all, kept) = (old.snapshots()?.len(), new.snapshots()?.len());
-    draft.commit()?;
-    let [before, after] = [&old, &new].map(|it| it.file().metadata.len());
+    let [before, after] = [old, new].map(|it| it.file().metadata.len());
+    draft.commit(Audience::Everyone, progress)?;
     Ok(Compacted { before, after, kept, forgotten: all - kept })
 }
 
 /// A temporary copy in the latest format.
-pub(super) fn migrate(old: &Store, progress: &dyn Progress) -> Result<TempPath> {
-    let copy = tempfile::NamedTempFile::new().map_err(coppice_repo::Error::Temporary)?;
-    recode(old, None, Parity::default(), Output::create(copy.path())?, progress)?;
-    Ok(copy.into_temp_path())
+pub(super) fn migrate(old: &Store, progress: &dyn Progress) -> Result<Temporary> {
+    let (file, copy) =
+        Temporary::file_in(&std::env::temp_dir()).map_err(coppice_repo::Error::Temporary)?;
+    recode(old, None, Parity::default(), Output::of(copy.path(), &file)?, progress)?;
+    Ok(copy)
 }
 
 fn recode(

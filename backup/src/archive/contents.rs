@@ -1,4 +1,4 @@
-//! What a snapshot of a repository holds: all its own objects, and what it needs of those it borrows.
+//! What a snapshot of a repository holds: what its refs lead to, and maybe all its other objects.
 
 use std::path::Path;
 
@@ -28,6 +28,7 @@ impl Contents {
     /// If `few_are_needed`, stored blobs are decoded only by [`Self::provide`].
     pub fn gather(
         repository: &Repository,
+        with_unreachable: bool,
         few_are_needed: bool,
         progress: &dyn Progress,
     ) -> Result<Contents> {
@@ -70,6 +71,7 @@ impl Contents {
             return Err(coppice_repo::Error::MissingObject(id).into());
         }
         let mut ids = closure::ids(&list);
+        own.retain(|_| with_unreachable);
         let Spread { dangling, is_closed } =
             closure::spread(source, &left_stored, &mut ids, Vec::from_iter(own))?;
         inventory.ids().for_each(|id| _ = left_stored.remove(&id));

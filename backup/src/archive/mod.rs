@@ -1,19 +1,23 @@
-//! Repositories in one file, as snapshots: every object, the refs and HEAD.
+//! Repositories in one file, as snapshots: objects, the refs and HEAD.
 
 mod closure;
 mod compact;
 mod contents;
+mod kinship;
 mod known;
 pub(crate) mod read;
 mod write;
 
+use std::fs::File;
 use std::path::Path;
 use std::time::SystemTime;
 
 use coppice_pack::Error::{Io, NewerFormat};
-use coppice_pack::internal::{DATE_LIMIT, Kind, NewSnapshot, is_snapshot_name, split_address};
+use coppice_pack::internal::{
+    DATE_LIMIT, Kind, NewSnapshot, is_coppice_file, is_snapshot_name, split_address,
+};
 use coppice_pack::{Parity, Snapshot, Version};
-use coppice_repo::Repository;
+use coppice_repo::{Audience, Repository, platform};
 use coppice_storage::Error as StorageError;
 use coppice_storage::Progress;
 use coppice_storage::fs::{Draft, disk};
@@ -32,6 +36,10 @@ pub use compact::{Compacted, compact};
 pub struct Options {
     /// Adds a snapshot to the file, if there is one, instead of replacing it.
     pub append: bool,
+    /// Also holds the objects that no ref leads to. A snapshot that is appended always does.
+    pub unreachable: bool,
+    /// Goes on even if the file is another repository's.
+    pub force: bool,
     /// Tells this repository's snapshots from those of its forks.
     pub name: Option<String>,
     /// By default, what the file that is appended to has, or else [`Parity::default`].
@@ -43,7 +51,7 @@ pub struct Options {
 /// What [`archive`] wrote.
 #[derive(Clone, Copy, Debug)]
 pub struct Outcome {
-    /// Every object of the snapshot, reachable or not.
+    /// Those of the snapshot.
     pub objects: usize,
     /// With HEAD.
     pub refs: usize,
@@ -82,8 +90,14 @@ pub fn archive(
     if options.append && split_address(path).1.is_some() {
         return Err(Error::AddressForFile(path.to_owned()));
     }
+    if names_a_dir(path) {
+        return Err(Error::IsADirectory(path.to_owned()));
+    }
     let draft = Draft::begin(path, progress)?;
-    let old = open_old(path, options.append)?;
+    let (old, replaced) = match open_old(path, options.append)? {
+        old if options.append => (old, None),
+        replaced => (None, replaced),
+    };
     if old.as_ref().is_some_and(|old| old.object_format() != repository.object_format()) {
         return Err(StorageError::WrongObjectFormat(path.to_owned()).into());
     }
@@ -91,9 +105,19 @@ pub fn archive(
     let outdated = old.as_ref().filter(|old| old.version() < Version::LATEST);
     let migrated = outdated.map(|old| compact::migrate(old, progress)).transpose()?;
     let is_migrated = migrated.is_some();
-    let old = migrated.as_ref().map(|copy| Store::open(copy, None)).transpose()?.or(old);
+    let old = migrated.as_ref().map(|copy| Store::open(copy.path(), None)).transpose()?.or(old);
 
-    let contents = Contents::gather(repository, old.is_some(), progress)?;
+    let with_unreachable = options.append || options.unreachable;
+    let contents = Contents::gather(repository, with_unreachable, old.is_some(), progress)?;
+    if !options.force {
+        replaced
+            .iter()
+            .try_for_each(|it| kinship::require_same_history(it, path, &contents, false))?;
+        let mut unnamed = old.iter().filter(|_| options.name.is_none());
+        unnamed.try_for_each(|it| kinship::require_same_history(it, path, &contents, true))?;
+    }
+    drop(replaced);
+    contents.roots.require_within_limits()?;
     let snapshot = NewSnapshot {
         name: options.name.clone().unwrap_or_default(),
         // Without one, the same repository always gives the same bytes.
@@ -123,6 +147,7 @@ pub fn archive(
             && let Some(snapshot) = same_as_last(old, &snapshot)?
         {
             let lfs_pointers = write::lfs_pointers(old)?;
+            Audience::of_repository(repository, path).narrow(path).map_err(Error::at(path))?;
             return Ok(Outcome { snapshot, is_skipped: true, lfs_pointers, ..outcome });
         }
         outcome.snapshot += old.file().blocks_of(&[Kind::Snapshot]).count();
@@ -140,10 +165,11 @@ pub fn archive(
         parity,
     };
     let written = draft.fill(|output| addition.write(output, progress))?;
-    draft.commit()?;
+    drop(addition);
+    let was_mended = old.is_some_and(|old| old.is_mended());
+    draft.commit(Audience::of_repository(repository, path), progress)?;
     known.remember(&written, &new);
     let (after, lfs_pointers) = (written.file().metadata.len(), write::lfs_pointers(&written)?);
-    let was_mended = old.as_ref().is_some_and(|old| old.is_mended());
     Ok(Outcome { after, added: new.len(), was_mended, lfs_pointers, ..outcome })
 }
 
@@ -175,7 +201,13 @@ pub fn snapshots(path: &Path) -> Result<(Vec<Snapshot>, Vec<Error>)> {
     Ok((snapshots, problems))
 }
 
-/// The archive to append to, if any. Fails if there is a file that must not be replaced.
+/// Whether `path` is a directory, or is spelled as only a directory can be.
+fn names_a_dir(path: &Path) -> bool {
+    let name = path.file_name().map(platform::bytes);
+    path.is_dir() || name.is_none_or(|name| !platform::bytes(path).ends_with(name))
+}
+
+/// The archive to append to or to replace, if any. Fails if there is a file that must stay as it is.
 fn open_old(path: &Path, appends: bool) -> Result<Option<Store>> {
     let found = match path.metadata() {
         Err(cause) if disk::means_absent(&cause) => return Ok(None),
@@ -184,7 +216,11 @@ fn open_old(path: &Path, appends: bool) -> Result<Option<Store>> {
     if found.is_file() && found.len() == 0 {
         return Ok(None);
     }
-    let opened = found.is_file().then(|| Store::open(path, None));
+    // Opening any other file would search all of it for parity.
+    let is_named = path.extension().is_some_and(|it| it == "coppice");
+    let is_ours = found.is_file()
+        && (is_named || File::open(path).and_then(is_coppice_file).map_err(Error::at(path))?);
+    let opened = is_ours.then(|| Store::open(path, None));
     let is_damaged = |old: &Store| appends && !old.missing_frames().is_empty();
     match opened {
         Some(Ok(old)) if appends && old.is_archive() || is_damaged(&old) => {
@@ -196,7 +232,7 @@ fn open_old(path: &Path, appends: bool) -> Result<Option<Store>> {
             match last.map_or(0, |block| old.file().snapshot_number(block)) {
                 // The frames that are gone may have been those of later snapshots.
                 0 | 1 => match old.file().require_all_frames() {
-                    Ok(()) => Ok(None),
+                    Ok(()) => Ok(Some(old)),
                     Err(damage) => Err(Error::NoReplace(Box::new(damage.into()))),
                 },
                 count => Err(Error::WouldForget(path.to_owned(), count)),

@@ -60,6 +60,19 @@ pub(crate) struct Held {
     named: Vec<u8>,
 }
 
+impl Held {
+    /// Input for `git pack-objects`, without the objects that are `present`.
+    pub fn list(self, present: &HashSet<ObjectId>) -> Vec<u8> {
+        let Held { mut ids, named } = self;
+        ids.retain(|id| !present.contains(id));
+        let lines = named.split_inclusive(|&byte| byte == b'\n');
+        let lines = lines.filter(|line| parse_ids(line).next().is_some_and(|id| ids.remove(&id)));
+        let mut list = Vec::from_iter(lines.flat_map(shorten));
+        list.extend(id_lines(ids));
+        list
+    }
+}
+
 impl Expanded {
     pub fn new(archive: &Store, effort: Effort, progress: &dyn Progress) -> Result<Expanded> {
         let (file, scratch) = (archive.file(), Scratch::new(archive.object_format())?);
@@ -92,25 +105,28 @@ impl Expanded {
         Ok(Held { ids, named })
     }
 
-    /// Input for `git pack-objects`: the objects of the last snapshot, but for those that are `present`.
-    /// Damage to others does not matter.
-    pub fn list(&mut self, archive: &Store, present: &HashSet<ObjectId>) -> Result<Vec<u8>> {
+    /// What the refs of the last snapshot lead to, and with `unreachable` its other objects. Damage to
+    /// other snapshots does not matter.
+    pub fn last_snapshot(&mut self, archive: &Store, unreachable: bool) -> Result<Held> {
         let file = archive.file();
         let last = file.blocks_of(&[Kind::Snapshot]).next_back();
         let last = last.ok_or_else(|| Error::NotAnArchive(archive.path().to_owned()))?;
-        let count = file.snapshot_objects(last)?;
-        let held = self.held(&file.roots(last)?).and_then(|held| {
-            ensure(held.ids.len() >= count, "a snapshot lacks some of its objects")?;
+        let (mut roots, count) = (file.roots(last)?, file.snapshot_objects(last)?);
+        if !unreachable {
+            roots.dangling.clear();
+        } else if archive.version() == Version::V1 {
+            // It does not say which they are.
+            self.problems.drain(..).next().map_or(Ok(()), Err)?;
+            roots.dangling.extend(Inventory::take(&self.scratch.repository)?.ids());
+        }
+        let held = self.held(&roots).and_then(|held| {
+            ensure(
+                !unreachable || held.ids.len() >= count,
+                "a snapshot lacks some of its objects",
+            )?;
             Ok(held)
         });
-        let Held { mut ids, named, .. } =
-            held.map_err(|cause| self.problems.drain(..).next().map_or(cause, Error::from))?;
-        ids.retain(|id| !present.contains(id));
-        let lines = named.split_inclusive(|&byte| byte == b'\n');
-        let lines = lines.filter(|line| parse_ids(line).next().is_some_and(|id| ids.remove(&id)));
-        let mut list = Vec::from_iter(lines.flat_map(shorten));
-        list.extend(id_lines(ids));
-        Ok(list)
+        held.map_err(|cause| self.problems.drain(..).next().map_or(cause, Error::from))
     }
 }
 

@@ -100,10 +100,9 @@ impl Search<'_> {
             // Some hosts keep one repository inside another.
             let is_gits =
                 |entry: &&fs::DirEntry| GITS_DIRS.iter().any(|it| entry.file_name() == *it);
-            let others = entries
-                .iter()
-                .filter(|it| !is_gits(it) && it.file_type().is_ok_and(|it| it.is_dir()));
-            self.pending.extend(others.map(|entry| (entry.path(), true)));
+            for entry in entries.iter().filter(|it| !is_gits(it)) {
+                self.look_at(entry, true)?;
+            }
             return Ok(());
         }
         if has(".git") {
@@ -111,25 +110,30 @@ impl Search<'_> {
             self.add_repository(dir, &linked_git_dir(&dot_git).unwrap_or(dot_git));
         }
         let is_in_work_tree = is_in_work_tree || has(".git");
-        for entry in entries.iter().filter(|entry| entry.file_name() != ".git") {
-            let (kind, path) = (entry.file_type()?, entry.path());
-            if kind.is_dir() {
-                self.pending.push((path, is_in_work_tree));
-            } else if kind.is_symlink() && !is_in_work_tree {
-                // One that dangles may lead to a disk that is not mounted.
-                let is_sought = |target: fs::Metadata| {
-                    target.is_dir() || target.is_file() && self.with_archives && is_archive(&path)
-                };
-                if fs::metadata(&path).ok().is_none_or(is_sought) {
-                    self.links.push(path);
-                }
-            } else if kind.is_file() && self.with_archives && !is_in_work_tree && is_archive(&path)
-            {
-                self.add(&path, ItemKind::Archive);
-            }
+        let mut others = entries.iter().filter(|entry| entry.file_name() != ".git");
+        others.try_for_each(|entry| self.look_at(entry, is_in_work_tree))
+    }
+
+    fn look_at(&mut self, entry: &fs::DirEntry, is_in_work_tree: bool) -> std::io::Result<()> {
+        let (kind, path) = (entry.file_type()?, entry.path());
+        let is_archive = self.with_archives && path.is_file() && is_archive(&path);
+        if kind.is_dir() {
+            self.pending.push((path, is_in_work_tree));
+        } else if is_archive && (!kind.is_symlink() || leads_into_git_dir(&path)) {
+            self.add(&path, ItemKind::Archive);
+        } else if kind.is_symlink()
+            && (is_archive || !is_in_work_tree && (path.is_dir() || !path.exists()))
+        {
+            // One that dangles may lead to a disk that is not mounted.
+            self.links.push(path);
         }
         Ok(())
     }
+}
+
+/// That is where git-annex keeps the files of a work tree, and nothing else is sought there.
+fn leads_into_git_dir(link: &Path) -> bool {
+    link.canonicalize().is_ok_and(|target| target.iter().any(|part| part == ".git"))
 }
 
 /// Also what is named as one and is too damaged to tell.

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use coppice_codec::wire::digest;
 use coppice_pack::internal::store_dir;
 use coppice_repo::alternates::object_dirs;
-use coppice_repo::platform;
+use coppice_repo::{Audience, platform};
 
 use super::Item;
 
@@ -66,8 +66,9 @@ impl Fingerprint {
 
     /// For a file that is only ever replaced.
     fn add_identity(&mut self, path: &Path) {
-        let identity =
-            |it: fs::Metadata| (it.len(), it.modified().ok(), platform::file_number(&it));
+        let identity = |it: fs::Metadata| {
+            (it.len(), it.modified().ok(), platform::file_number(&it), it.permissions())
+        };
         self.add(format!("{:?}", fs::metadata(path).ok().map(identity)).as_bytes());
     }
 }
@@ -96,6 +97,9 @@ impl Stamp {
         let name = format!("coppice/stamps/{:02x}/{name:032x}", name >> 120);
         let mut refs = Fingerprint::default();
         refs.add(format!("{} {options}", env!("CARGO_PKG_VERSION")).as_bytes());
+        // Who may read a job's output depends on it.
+        let source = item.objects().unwrap_or(path);
+        refs.add(format!("{:?}", Audience::of([source], "/".as_ref())).as_bytes());
         if let Some(git_dir) = item.git_dir() {
             let mut parts = Vec::from_iter(REFS.map(|part| git_dir.join(part)));
             let worktrees = fs::read_dir(git_dir.join("worktrees")).into_iter().flatten().flatten();
@@ -127,9 +131,9 @@ impl Stamp {
     }
 
     pub fn save(&self, output: Option<&Path>, note: &str) {
-        // `coppice/` also leads to the mounts. What is below it is as private as the umask says.
+        // `coppice/` also leads to the mounts. What is below it names repositories.
         let _ = self.file.ancestors().nth(3).map(platform::create_state_dir);
-        let dir = self.file.parent().map(fs::create_dir_all);
+        let dir = self.file.parent().map(|dir| platform::private_dir().recursive(true).create(dir));
         let _ = dir.map(|_| fs::write(&self.file, self.key(output) + note));
     }
 }

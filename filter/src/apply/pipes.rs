@@ -1,7 +1,7 @@
 //! Remembers the pipes into which git wrote diffs as source text, so that `git diff | git apply`
 //! is known for a text patch after the writer has gone.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use coppice_repo::process::{parent, system};
@@ -34,12 +34,12 @@ fn record(pipe: u64) -> Vec<u8> {
 fn open_slot(pipe: u64, writes: bool) -> io::Result<File> {
     let cache =
         coppice_repo::UserCache::for_user().filter(|cache| cache.limit >= SLOTS * RECORD as u64);
-    let dir = cache.ok_or(io::ErrorKind::NotFound)?.dir;
+    let cache = cache.ok_or(io::ErrorKind::NotFound)?;
     if writes {
-        fs::create_dir_all(&dir)?;
+        cache.create_dir()?;
     }
     let mut file =
-        File::options().read(true).write(writes).create(writes).open(dir.join("pipes"))?;
+        File::options().read(true).write(writes).create(writes).open(cache.dir.join("pipes"))?;
     file.seek(SeekFrom::Start(pipe % SLOTS * RECORD as u64))?;
     Ok(file)
 }

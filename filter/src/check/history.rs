@@ -3,14 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use coppice_codec::Model;
-use coppice_repo::{LazyFetch, Repository};
+use coppice_repo::{LazyFetch, ObjectId, Repository};
 
 use super::audit::{attribute_files, audit_snapshot};
 use super::blobs::{BlobScan, FileVersion, changed_in};
 use super::{Findings, branches};
 use crate::models::{ModelFile, ModelName};
 use crate::rules::DRIVER;
-use crate::{Models, Result, parallel, tracked, work_tree};
+use crate::{Error, Models, Result, parallel, tracked, work_tree};
 
 /// What [`verify`] found.
 pub struct Report {
@@ -27,34 +27,61 @@ pub struct Report {
 }
 
 /// Decodes every model and encoded blob that a ref, a reflog or the index
-/// reaches, and checks the work tree. `None` if nothing is or was encoded.
-pub fn verify(models: &Models, lazy_fetch: LazyFetch) -> Result<Option<Report>> {
-    let repository = models.repository();
-    let has_work_tree = repository.work_tree().is_some();
-    let needs_setup = has_work_tree && !tracked::list(repository)?.is_empty();
-    let head = repository.resolve("HEAD")?.filter(|_| !has_work_tree);
-    let mut files = Vec::from_iter(
-        match head {
-            Some(head) => repository.tree_entries(head, &[])?,
-            None => repository.index_entries(&[])?,
+/// reaches, and checks the work tree. `None` if the filter was never used: what looks encoded is then
+/// only data. `provide_history` is called before any but the current trees are read.
+pub fn verify<E: From<Error>>(
+    models: &Models,
+    provide_history: impl FnOnce() -> Result<(), E>,
+) -> Result<Option<Report>, E> {
+    let Some(start) = Start::read(models)? else { return Ok(None) };
+    provide_history()?;
+    Ok(verify_history(models, start)?)
+}
+
+/// The files of the index, or in a bare repository those of HEAD.
+struct Start {
+    head: Option<ObjectId>,
+    files: Vec<FileVersion>,
+    needs_setup: bool,
+}
+
+impl Start {
+    /// `None` if history would have to be fetched, and nothing suggests that it has used the filter.
+    fn read(models: &Models) -> Result<Option<Start>> {
+        let repository = models.repository();
+        let has_work_tree = repository.work_tree().is_some();
+        let needs_setup = has_work_tree && !tracked::list(repository)?.is_empty();
+        let head = repository.resolve("HEAD")?.filter(|_| !has_work_tree);
+        let files = Vec::from_iter(
+            match head {
+                Some(head) => repository.tree_entries(head, &[])?,
+                None => repository.index_entries(&[])?,
+            }
+            .into_iter()
+            .map(|entry| FileVersion { commit: head, entry }),
+        );
+        if !needs_setup
+            && !models.is_worth_fetching_trees()?
+            && BlobScan::new(models, LazyFetch::Forbid, files.clone())?.encoded.is_empty()
+        {
+            return Ok(None);
         }
-        .into_iter()
-        .map(|entry| FileVersion { commit: head, entry }),
-    );
-    if !needs_setup
-        && !models.is_worth_fetching_trees()?
-        && BlobScan::new(models, lazy_fetch, files.clone())?.encoded.is_empty()
-    {
-        return Ok(None);
+        Ok(Some(Start { head, files, needs_setup }))
     }
+}
+
+fn verify_history(
+    models: &Models,
+    Start { head, mut files, needs_setup }: Start,
+) -> Result<Option<Report>> {
+    let (repository, lazy_fetch) = (models.repository(), LazyFetch::Forbid);
     files.splice(..0, changed_in(repository, &["--all", "--reflog"])?);
 
-    let model_findings = verify_models(models, lazy_fetch, &files);
-    let is_used = needs_setup || mentions_filter(repository, lazy_fetch, &files)?;
-    let mut scan = BlobScan::new(models, lazy_fetch, files)?;
-    if !is_used && scan.encoded.is_empty() {
+    if !needs_setup && !mentions_filter(repository, lazy_fetch, &files)? {
         return Ok(None);
     }
+    let model_findings = verify_models(models, lazy_fetch, &files);
+    let mut scan = BlobScan::new(models, lazy_fetch, files)?;
     scan.decode()?;
     let (mut blobs, mut past_strays) = (scan.findings, 0);
     if blobs.problems.is_empty() {
@@ -88,7 +115,9 @@ fn mentions_filter(
     let versions = attribute_files(files.iter().map(|file| &file.entry));
     for id in versions.map(|entry| entry.id).collect::<BTreeSet<_>>() {
         let text = objects.read(id)?.map(|it| it.data).unwrap_or_default();
-        if String::from_utf8_lossy(&text).contains(&setting) {
+        let text = String::from_utf8_lossy(&text);
+        let lines = text.lines().filter(|line| !line.trim_start().starts_with('#'));
+        if lines.flat_map(str::split_whitespace).any(|word| word == setting) {
             return Ok(true);
         }
     }

@@ -1,7 +1,7 @@
 use std::fs;
 use std::sync::Arc;
 
-use coppice_repo::{Entry, ObjectKind, Repository, file};
+use coppice_repo::{Audience, Entry, ObjectKind, Repository, file};
 
 use super::{DIR, ModelFile};
 use crate::Result;
@@ -36,10 +36,14 @@ pub fn stage(repository: &Repository, models: &[Arc<ModelFile>]) -> Result<()> {
         fs::create_dir(&dir).map_err(coppice_repo::Error::at(&dir))?;
         repository.hand_over(&dir)?;
     }
+    // A model holds text from the blobs that it was trained on.
+    let audience = Audience::of([repository.objects_dir()], &dir);
     for (path, bytes) in contents(models) {
         let path = top.join(path);
-        file::write_atomically(&path, bytes)?;
-        repository.hand_over(&path)?;
+        file::write_for(audience, &path, bytes)?;
+        if audience == Audience::Everyone {
+            repository.hand_over(&path)?;
+        }
     }
     repository.set_index_entries(&entries_for(repository, models)?)?;
     Ok(repository.refresh_index()?)

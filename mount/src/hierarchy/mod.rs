@@ -1,7 +1,8 @@
-//! What the mount shows at each place. Nothing is remembered, so it follows the source as that changes.
+//! What the mount shows at each place. It follows the source as that changes.
 
 mod archive;
-mod config;
+mod bare;
+mod pack;
 mod repository;
 mod stores;
 
@@ -12,7 +13,7 @@ use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use coppice_pack::internal::{VirtualPack, is_coppice_file, store_dir, store_paths};
+use coppice_pack::internal::{Excerpt, is_coppice_file, store_dir, store_paths};
 use coppice_repo::alternates::object_dirs;
 use coppice_repo::platform;
 use coppice_repo::process::system;
@@ -20,10 +21,9 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::caller::{self, Caller};
 use crate::files::{Files, Identity, Opened};
+use crate::repositories::Repositories;
 use crate::{Error, Result};
-
-/// A ref is no larger than this, nor is the list of reftables.
-pub(crate) const SMALL_FILE: u64 = 4096;
+use pack::Pack;
 
 #[derive(Clone)]
 pub(crate) enum Source {
@@ -60,26 +60,35 @@ pub(crate) enum Data {
     Bytes(Arc<[u8]>),
     /// A file of the source's, as it was when opened.
     Real(File, Identity, u64),
-    Pack(Arc<Opened>, Arc<VirtualPack>),
-    Index(Arc<VirtualPack>),
+    /// With the store or archive that it is from, if it is.
+    Pack(Option<Arc<Opened>>, Arc<Excerpt>),
+    Index(Arc<Excerpt>),
 }
 
 /// Names, each with whether it is a directory.
 pub(crate) type Listing = Vec<(OsString, bool)>;
 
-struct Shown {
-    opened: Arc<Opened>,
-    pack: Arc<VirtualPack>,
-    like: Metadata,
+/// What all requests to a mount have in common.
+pub(crate) struct Shared {
+    pub files: Files,
+    pub repositories: Repositories,
+    /// Whether an archive has `snapshots/`.
+    pub shows_snapshots: bool,
 }
 
 /// What answers a request.
 #[derive(Clone, Copy)]
 pub(crate) struct Context<'a> {
-    pub files: &'a Files,
+    pub shared: &'a Shared,
     pub caller: &'a Caller,
     /// The thread that asks.
     pub thread: u32,
+}
+
+impl<'a> Context<'a> {
+    fn files(self) -> &'a Files {
+        &self.shared.files
+    }
 }
 
 impl Data {
@@ -183,25 +192,34 @@ impl Source {
         self.packs(context).map(drop)
     }
 
+    fn packs(&self, context: Context) -> Result<Vec<Pack>> {
+        match self {
+            Source::Shelf(_) => Ok(Vec::new()),
+            Source::Archive(file, snapshot) => archive::packs(file, snapshot.as_deref(), context),
+            Source::Repository(git_dir) => repository::packs(self, git_dir, context),
+            Source::Stores(_) => self.for_each_store(context, |opened, like| {
+                let excerpt = Excerpt::all_of(context.files().pack(&opened)?).into();
+                Ok(Some(Pack::Made { excerpt, opened: Some(opened), like }))
+            }),
+        }
+    }
+
     /// The stores are listed anew each time: git must never count on one that has been removed.
-    fn packs(&self, Context { files, caller, .. }: Context) -> Result<Vec<Shown>> {
-        let list = || match self {
-            Source::Archive(path, snapshot) => {
-                files.open(path, caller)?.0.refs(snapshot.as_deref())?;
-                Ok(vec![path.clone()])
-            }
-            _ => {
-                let dirs = self.object_dirs(caller)?;
-                Ok::<_, Error>(caller.run(&self.path()?, |_| Ok(store_paths(&dirs)))??)
-            }
-        };
-        let show = |path: &PathBuf| {
-            let (opened, like) = files.open(path, caller)?;
-            Ok(Shown { pack: files.pack(&opened)?, opened, like })
+    fn for_each_store(
+        &self,
+        context: Context,
+        mut show: impl FnMut(Arc<Opened>, Metadata) -> Result<Option<Pack>>,
+    ) -> Result<Vec<Pack>> {
+        let list = || {
+            let dirs = self.object_dirs(context.caller)?;
+            Ok::<_, Error>(context.caller.run(&self.path()?, |_| Ok(store_paths(&dirs)))??)
         };
         let mut paths = list()?;
         loop {
-            let shown = paths.iter().map(show).collect();
+            let opened = paths.iter().map(|path| context.files().open(path, context.caller));
+            let shown = opened
+                .filter_map(|it| it.and_then(|(opened, like)| show(opened, like)).transpose())
+                .collect();
             // A repack may have merged or pruned them meanwhile.
             let now = list()?;
             if now == paths {
@@ -209,12 +227,6 @@ impl Source {
             }
             paths = now;
         }
-    }
-}
-
-impl Shown {
-    fn name(&self, extension: &str) -> OsString {
-        format!("pack-{}.{extension}", self.pack.checksum()).into()
     }
 }
 
@@ -240,6 +252,11 @@ impl Place {
     pub fn metadata(&self, caller: &Caller) -> Result<Metadata> {
         let top = self.source.metadata(caller)?;
         let mut origins = match &self.source {
+            // Which objects are shown depends on the refs.
+            Source::Repository(git_dir) if self.has_packs() => Vec::from(
+                ["objects/pack", "", "refs/heads", "refs/tags", "reftable"]
+                    .map(|it| git_dir.join(it)),
+            ),
             Source::Repository(git_dir) => vec![git_dir.join(&self.path)],
             _ => Vec::new(),
         };
@@ -263,12 +280,12 @@ impl Place {
                 Ok(names.filter(|name| on_shelf(dir, name).is_ok()).map(|it| (it, true)).collect())
             })?,
             Source::Archive(file, _) => archive::list(self, file, context)?,
-            Source::Repository(git_dir) => repository::list(self, git_dir, context.caller)?,
+            Source::Repository(git_dir) => repository::list(self, git_dir, context)?,
             Source::Stores(_) => stores::list(&self.source.path()?, &self.path),
         };
         if self.has_packs() {
             for shown in self.packs(context)? {
-                listing.extend(["idx", "pack"].map(|extension| (shown.name(extension), false)));
+                listing.extend(pack::EXTENSIONS.map(|extension| (shown.name(extension), false)));
             }
         }
         listing.sort_unstable();
@@ -303,7 +320,7 @@ impl Place {
     }
 
     /// The view is checked last, so that no store is shown that came after it was replaced.
-    fn packs(&self, context: Context) -> Result<Vec<Shown>> {
+    fn packs(&self, context: Context) -> Result<Vec<Pack>> {
         let shown = self.source.packs(context)?;
         let is_hidden = matches!(self.source, Source::Stores(_))
             && !stores::is_open_to(&self.source.path()?, &self.path, context.thread);
@@ -314,9 +331,7 @@ impl Place {
         let extension = Path::new(name).extension().and_then(OsStr::to_str);
         let Some(extension @ ("idx" | "pack")) = extension else { return absent(name) };
         let shown = self.packs(context)?.into_iter().find(|it| it.name(extension) == name);
-        let Some(Shown { opened, pack, like }) = shown else { return absent(name) };
-        let data = if extension == "idx" { Data::Index(pack) } else { Data::Pack(opened, pack) };
-        Ok(Entry { content: Content::File(data), like })
+        shown.map_or_else(|| absent(name), |pack| pack.open(name, context.caller))
     }
 }
 

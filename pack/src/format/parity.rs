@@ -44,9 +44,9 @@ impl FromStr for Parity {
     type Err = ParityError;
 
     fn from_str(text: &str) -> Result<Parity, ParityError> {
-        let percent = match text {
-            "none" => Some(0.0),
-            _ => text.strip_suffix('%').unwrap_or(text).parse::<f64>().ok(),
+        let percent = match text.trim() {
+            text if text.eq_ignore_ascii_case("none") => Some(0.0),
+            text => text.strip_suffix('%').unwrap_or(text).trim_end().parse::<f64>().ok(),
         };
         let percent = percent.filter(|it| (0.0..=100.0).contains(it)).ok_or(ParityError)?;
         // A little must not round to none.

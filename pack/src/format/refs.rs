@@ -1,11 +1,11 @@
 //! An archive's refs and HEAD.
 
 use coppice_codec::Records;
-use coppice_repo::{ObjectFormat, ObjectId};
+use coppice_repo::{ObjectFormat, ObjectId, show_path};
 
 use super::fields::{self, Field};
 use crate::Result;
-use crate::error::ensure;
+use crate::error::{ensure, within_limit};
 
 const NAME_LIMIT: usize = 4096;
 const REFS_LIMIT: u64 = 1 << 22;
@@ -54,6 +54,24 @@ impl Ref {
             self.peeled.map(|id| Ref::new([&self.name, PEELED].concat(), Some(id), Vec::new()));
         [Ref { peeled: None, ..self.clone() }].into_iter().chain(peeled)
     }
+}
+
+/// Fails unless an archive can hold `refs`.
+pub(crate) fn require_within_limits(refs: &[Ref]) -> Result<()> {
+    const SHOWN: usize = 80;
+    let (mut count, mut bytes) = (0, 0);
+    for line in refs.iter().flat_map(Ref::lines) {
+        for name in [&line.name, &line.target] {
+            let what = || format!("the length of the ref {}...", show_path(&name[..SHOWN]));
+            within_limit(name.len() as u64, NAME_LIMIT as u64, what)?;
+            bytes += name.len() as u64;
+        }
+        count += 1;
+    }
+    within_limit(count, REFS_LIMIT, || "the count of refs, with annotated tags twice,".into())?;
+    within_limit(bytes, super::limits::EXPANDED_LIMIT as u64, || {
+        "the length of all refs together".into()
+    })
 }
 
 /// A decoder passes no `actual`.

@@ -15,7 +15,7 @@ const NAME: Field = 5;
 const IS_CLOSED: Field = 6;
 const COUNT: Field = 7;
 pub const NAME_LIMIT: usize = 255;
-const IDS_LIMIT: u64 = 1 << 26;
+pub(crate) const IDS_LIMIT: u64 = 1 << 26;
 /// The end of the year 9999.
 pub const DATE_LIMIT: u64 = 253_402_300_799;
 

@@ -21,7 +21,7 @@ pub(crate) struct Chain {
     pub trees: Vec<(ObjectId, Option<ObjectId>)>,
     /// An earlier version, with its size.
     pub seed: Option<(Seed, usize)>,
-    path: Vec<u8>,
+    pub path: Vec<u8>,
     is_sorted: bool,
     edits: usize,
     /// The edits at which it ends.
@@ -40,7 +40,7 @@ impl Chain {
             .flatten()
     }
 
-    fn bytes(&self) -> u64 {
+    pub fn bytes(&self) -> u64 {
         self.trees.len() as u64 * self.table_bytes
     }
 }

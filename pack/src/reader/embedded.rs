@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use coppice_repo::{Object, ObjectId, ObjectKind};
+use coppice_repo::{Object, ObjectId, ObjectKind, Temporary};
 use foldhash::HashMap;
 use gix_pack::data;
 
@@ -26,7 +26,7 @@ pub(crate) struct EmbeddedPack {
     /// With offsets from the first entry.
     pub index: Vec<IndexEntry>,
     /// It is read from a copy in one piece.
-    copy: tempfile::TempPath,
+    copy: Temporary,
 }
 
 impl EmbeddedPacks {
@@ -34,12 +34,12 @@ impl EmbeddedPacks {
     pub(super) fn open(file: &FrameFile) -> Result<EmbeddedPacks> {
         let mut embedded = EmbeddedPacks::default();
         for parts in file.packs() {
-            let mut copy =
-                tempfile::NamedTempFile::new().map_err(Error::at(&std::env::temp_dir()))?;
+            let dir = std::env::temp_dir();
+            let (mut output, copy) = Temporary::file_in(&dir).map_err(Error::at(&dir))?;
             for part in parts.clone() {
-                copy.write_all(&file.body(part)?).map_err(Error::at(copy.path()))?;
+                output.write_all(&file.body(part)?).map_err(Error::at(copy.path()))?;
             }
-            let (block, copy) = (parts.start, copy.into_temp_path());
+            let block = parts.start;
             let mut pack = EmbeddedPack { block, index: Vec::new(), copy };
             let (data, mut offset) = (pack.map(file)?, HEADER_SIZE);
             for _ in 0..data.num_objects() {
@@ -70,7 +70,7 @@ impl EmbeddedPacks {
 
 impl EmbeddedPack {
     fn map(&self, file: &FrameFile) -> Result<data::File> {
-        let pack = data::File::at(&self.copy, hash_kind(file.format));
+        let pack = data::File::at(self.copy.path(), hash_kind(file.format));
         let limit = usize::try_from(file.meter.memory()).ok();
         Ok(pack.map_err(|_| malformed(file, self.block))?.with_alloc_limit_bytes(limit))
     }

@@ -57,8 +57,7 @@ impl FrameFile {
             Ok((.., frames)) => frames.last().is_none_or(|Frame { header, .. }| {
                 header.kind != Kind::End || header.number + 1 != frames.len()
             }),
-            // Any other file would be searched from end to end.
-            Err(_) => last_labels(&bytes).is_some(),
+            Err(_) => true,
         };
         if may_mend && bytes.mend() {
             found = read_frames(path, &bytes);

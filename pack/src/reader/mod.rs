@@ -13,6 +13,7 @@ mod locate;
 pub(crate) mod open;
 pub(crate) mod part_spool;
 mod parts;
+pub(crate) mod reach;
 pub(crate) mod salvage;
 mod seeds;
 pub(crate) mod snapshots;

@@ -9,9 +9,10 @@ use coppice_repo::{ObjectId, platform};
 use foldhash::HashMap;
 
 use super::file::FrameFile;
-use crate::error::damaged;
+use crate::error::{damaged, within_limit};
 use crate::format::frame::{HEAD_SIZE, Kind};
-use crate::format::snapshot::{DATE_LIMIT, Record, is_snapshot_name};
+use crate::format::refs;
+use crate::format::snapshot::{DATE_LIMIT, IDS_LIMIT, Record, is_snapshot_name};
 use crate::{Error, Ref, Result, Version};
 
 /// One state of one repository, in an archive.
@@ -48,6 +49,15 @@ pub struct Roots {
     pub refs: Vec<Ref>,
     /// The objects that nothing in it points at, sorted.
     pub dangling: Vec<ObjectId>,
+}
+
+impl Roots {
+    /// Fails if an archive cannot hold these, and says which of them is past what limit.
+    pub fn require_within_limits(&self) -> Result<()> {
+        refs::require_within_limits(&self.refs)?;
+        let what = || "the count of unreachable objects".into();
+        within_limit(self.dangling.len() as u64, IDS_LIMIT, what)
+    }
 }
 
 impl FrameFile {
@@ -187,6 +197,17 @@ impl FrameFile {
     /// How many objects the snapshot in `block` holds; 0 in format 1.
     pub fn snapshot_objects(&self, block: usize) -> Result<usize> {
         Ok(self.record(block)?.objects as usize)
+    }
+
+    /// Whether the snapshot in `block` surely holds every object in the file. Format 1 does not say.
+    pub fn is_all_in(&self, block: usize) -> Result<bool> {
+        let count = self.object_count() + self.packed_count();
+        Ok(self.version > Version::V1 && self.snapshot_objects(block)? == count)
+    }
+
+    /// Whether the refs of the snapshot in `block` surely lead to every object in the file.
+    pub fn is_all_reachable_in(&self, block: usize) -> Result<bool> {
+        Ok(self.is_all_in(block)? && self.roots(block)?.dangling.is_empty())
     }
 
     pub fn is_closed(&self, block: usize) -> Result<bool> {

@@ -1,15 +1,20 @@
 //! A store or archive as one of git's packs, which is never written. Each block gives the same run
 //! of entries every time, so a read at any offset decodes one block.
 
+mod excerpt;
 mod layout;
+mod origin;
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use coppice_repo::ObjectId;
 use xxhash_rust::xxh3::xxh3_64;
 
+pub use excerpt::Excerpt;
 pub use layout::Layout;
+pub use origin::Origin;
 
 use crate::budget::{Key, lock};
 use crate::error::damaged;
@@ -117,14 +122,22 @@ impl VirtualPack {
 
     /// Up to `length` bytes: fewer only at the end.
     pub fn read(self: &Arc<Self>, offset: u64, length: usize) -> Result<Vec<u8>> {
-        let (mut bytes, end) = (Vec::new(), offset.saturating_add(length as u64));
+        self.read_range(offset..offset.saturating_add(length as u64), true)
+    }
+
+    fn read_range(
+        self: &Arc<Self>,
+        Range { start: offset, end }: Range<u64>,
+        decodes_ahead: bool,
+    ) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
         let mut copy = |start: u64, part: &[u8]| {
             let within = |it: u64| it.saturating_sub(start).min(part.len() as u64) as usize;
             bytes.extend(&part[within(offset)..within(end)]);
         };
         copy(0, &self.header);
-        for number in self.segments_in(offset, length) {
-            if !self.segments[number].was_read.swap(true, Ordering::Relaxed) {
+        for number in self.segments_in(offset, (end - offset) as usize) {
+            if decodes_ahead && !self.segments[number].was_read.swap(true, Ordering::Relaxed) {
                 self.decode_ahead(number);
             }
             copy(self.segments[number].segment.start, &self.segment(number)?);

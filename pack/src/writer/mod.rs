@@ -11,7 +11,7 @@ use std::path::Path;
 use std::sync::OnceLock;
 
 use coppice_codec::History;
-use coppice_repo::ObjectId;
+use coppice_repo::{ObjectId, show_path};
 use foldhash::HashMap;
 
 use crate::error::damaged;
@@ -146,11 +146,18 @@ impl<'a> Writer<'a> {
         let primers =
             blob_blocks.iter().filter_map(|block| block.parent).max().map_or(0, |it| it + 1);
         let primers = Vec::from_iter((0..primers).map(|_| OnceLock::<Option<History>>::new()));
+        let blobs_of = |number| if number < blob_blocks.len() { &graph.blobs } else { &parts.all };
+        let name = |number, block: &BlobBlock| {
+            let blobs = block.blobs.iter().map(|&index| &blobs_of(number)[index]);
+            format!(
+                "the file {}",
+                show_path(blobs.max_by_key(|blob| blob.size).map_or(&[], |blob| &blob.path))
+            )
+        };
         let code = |&(number, block): &(usize, &BlobBlock)| {
             // Whatever happens, those that wait for this block must hear of it.
             let _settle = Settle(primers.get(number));
-            let blobs = if number < blob_blocks.len() { &graph.blobs } else { &parts.all };
-            let mut writer = BlockWriter::new(source, plan, blobs, block);
+            let mut writer = BlockWriter::new(source, plan, blobs_of(number), block);
             match block.sort {
                 Sort::Text => {
                     // Primers are started first, so the wait is short.
@@ -172,6 +179,7 @@ impl<'a> Writer<'a> {
             Sort::Noise | Sort::Digests => 0,
             _ => block.new_bytes,
         };
+        let code = |it: &(usize, &BlobBlock)| code(it).map_err(Error::writing(|| name(it.0, it.1)));
         parallel::largest_first(&numbered, cost, code, |&(number, block), (body, summary)| {
             self.summary.merge(summary);
             let has_parts = number >= blob_blocks.len();
@@ -187,7 +195,9 @@ impl<'a> Writer<'a> {
             let parent = block.parent.map(|it| first_frame + it);
             let header = Header::new(kind, *count - block.blobs.len()..*count);
             let seeds = self.take_seeds(block.seeds.len());
-            self.frames.add(Header { parent, seeds, ..header }, &body)
+            self.frames
+                .add(Header { parent, seeds, ..header }, &body)
+                .map_err(Error::writing(|| name(number, block)))
         })
     }
 
@@ -208,9 +218,17 @@ impl<'a> Writer<'a> {
             let seeds = &seeds.collect::<Result<Vec<_>>>()?;
             let read = &mut source.reader_of(chains.iter().flat_map(Chain::reads).collect());
             let input = Input { format, read, numbers: &numbers, first, seeds };
-            let trees = Trees::of(chains.iter().map(|chain| &chain.trees[..]), input)?;
+            let trees = Trees::of(chains.iter().map(|chain| &chain.trees[..]), input);
             source.advance(objects.len() as u64);
-            trees.encode(format, first, seeds)
+            trees.and_then(|trees| trees.encode(format, first, seeds)).map_err(Error::writing(
+                || {
+                    let largest = chains.iter().max_by_key(|chain| chain.bytes());
+                    format!(
+                        "the directory /{}",
+                        show_path(largest.map_or(&[], |chain| &chain.path))
+                    )
+                },
+            ))
         };
         parallel::in_order(&blocks, code, |(objects, chains), body| {
             self.summary.add(Category::Class, "folders", body.len() as u64);
@@ -236,7 +254,8 @@ impl<'a> Writer<'a> {
             let (mut commits, mut read) =
                 (Commits::encoder(source.format(), trees, bytes)?, source.reader_of(ids.to_vec()));
             for id in *ids {
-                commits.push(*id, objects[id].0, &read(*id)?)?;
+                let pushed = commits.push(*id, objects[id].0, &read(*id)?);
+                pushed.map_err(Error::writing(|| format!("the {} {id}", objects[id].0)))?;
                 source.advance(1);
             }
             Ok(commits.finish())

@@ -11,8 +11,8 @@ pub(super) fn start_ticks(_: u32) -> Option<u64> {
     None
 }
 
-pub fn ignores_signal(_: i32) -> bool {
-    false
+pub fn ignored_signals() -> u64 {
+    0
 }
 
 pub fn open_file(_: Option<u32>, _: i32) -> Option<PathBuf> {

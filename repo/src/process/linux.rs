@@ -55,16 +55,15 @@ pub fn is_own_thread(id: u32) -> bool {
     Path::new(&format!("/proc/self/task/{id}")).exists()
 }
 
-/// Whether `thread` is in a process that this one started.
-pub fn is_own_child(thread: u32) -> bool {
-    let stat = process(thread).and_then(|it| it.stat().ok());
-    stat.is_some_and(|it| it.ppid.try_into() == Ok(std::process::id()))
+/// Whether `thread` is in a process that this one started, directly or not.
+pub fn is_own_descendant(thread: u32) -> bool {
+    let parent = |&id: &u32| process(id)?.stat().ok()?.ppid.try_into().ok();
+    std::iter::successors(parent(&thread), parent).any(|id| id == std::process::id())
 }
 
-/// Whether this process was started with `signal` ignored, as under `nohup`.
-pub fn ignores_signal(signal: i32) -> bool {
-    let status = Process::myself().ok().and_then(|it| status(&it));
-    status.is_some_and(|it| it.sigign >> (signal - 1) & 1 == 1)
+/// The signals that this process was started with ignored, as under `nohup`. Bit 0 is for signal 1.
+pub fn ignored_signals() -> u64 {
+    Process::myself().ok().and_then(|it| status(&it)).map_or(0, |it| it.sigign)
 }
 
 /// The file that this process runs, even if another has since taken its name.

@@ -15,7 +15,7 @@ const SET_GROUP_ID: u32 = 0o2000;
 #[derive(Clone, Copy, Debug)]
 pub struct Access {
     dir: Ownership,
-    /// The permissions that a file may have.
+    /// The permissions that a file or directory may have.
     file_mode: u32,
     sharing: Sharing,
 }
@@ -119,7 +119,7 @@ impl Access {
         let Ok(found) = fs::symlink_metadata(path) else { return };
         let mode = if found.is_dir() {
             let inherits = self.sharing != Sharing::Umask || self.dir.mode & SET_GROUP_ID != 0;
-            self.sharing.apply(self.dir.mode & 0o777) | if inherits { SET_GROUP_ID } else { 0 }
+            self.sharing.apply(self.file_mode & 0o777) | if inherits { SET_GROUP_ID } else { 0 }
         } else if found.is_file() {
             // Others may do no more with it than its owner may.
             let owner_bits = platform::ownership(&found).mode >> 6 & 0o7;

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 use std::{fs, thread};
 
-use crate::{Error, Git, Repository, Result, file, platform, records};
+use crate::{Audience, Error, Git, Repository, Result, Temporary, dir_of, file, platform, records};
 
 /// How long another writer's lock on the file is waited for.
 const LOCK_TRIES: u32 = 100;
@@ -138,25 +138,26 @@ impl ConfigEdit {
     }
 
     fn applied_to(&self, text: &[u8], repository: &Repository, path: &Path) -> Result<Vec<u8>> {
-        let mut temporary = file::create_beside(path).map_err(Error::at(path))?;
-        temporary.write_all(text).map_err(Error::at(path))?;
-        let temporary = temporary.into_temp_path();
-        self.run(|| repository.git(["config", "--file"]).arg(&temporary))?;
-        fs::read(&temporary).map_err(Error::at(path))
+        let (mut file, temporary) = Temporary::file_in(dir_of(path)).map_err(Error::at(path))?;
+        file.write_all(text).map_err(Error::at(path))?;
+        drop(file);
+        self.run(|| repository.git(["config", "--file"]).arg(temporary.path()))?;
+        fs::read(temporary.path()).map_err(Error::at(path))
     }
 }
 
 /// Follows git's protocol, but takes the lock with the text already in it, so that a kill seldom
 /// leaves one. False if another writer has the lock or has changed the file.
 fn replace_under_lock(path: &Path, lock: &Path, old: &[u8], new: &[u8]) -> Result<bool> {
-    let mut temporary = file::create_beside(path).map_err(Error::at(path))?;
-    temporary
-        .write_all(new)
-        .and_then(|()| temporary.as_file().sync_all())
-        .map_err(Error::at(path))?;
-    match temporary.persist_noclobber(lock) {
-        Err(failure) if failure.error.kind() == ErrorKind::AlreadyExists => return Ok(false),
-        taken => drop(taken.map_err(|failure| Error::at(lock)(failure.error))?),
+    let draft = || {
+        let (mut file, temporary) = Temporary::file_in(dir_of(path))?;
+        file.write_all(new)?;
+        Audience::Everyone.grant(&file, path)?;
+        file.sync_all().map(|()| temporary)
+    };
+    match draft().map_err(Error::at(path))?.rename_if_free(lock) {
+        Err(cause) if cause.kind() == ErrorKind::AlreadyExists => return Ok(false),
+        taken => taken.map_err(Error::at(lock))?,
     }
     let is_unchanged = file::read_if_present(path).is_ok_and(|it| it.unwrap_or_default() == old);
     let replaced = is_unchanged.then(|| fs::rename(lock, path));

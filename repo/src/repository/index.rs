@@ -2,14 +2,12 @@
 
 use std::collections::HashSet;
 
-use tempfile::TempDir;
-
-use crate::{Entry, Error, ObjectId, Repository, Result, records};
+use crate::{Entry, ObjectId, Repository, Result, Temporary, records};
 
 /// A temporary index that holds one tree.
 pub struct ScratchIndex {
     repository: Repository,
-    _dir: TempDir,
+    _dir: Temporary,
 }
 
 impl ScratchIndex {
@@ -22,7 +20,7 @@ impl ScratchIndex {
 impl Repository {
     /// Reads a tree or commit into a temporary index, which lasts until it is dropped.
     pub fn scratch_index(&self, tree: ObjectId) -> Result<ScratchIndex> {
-        let dir = tempfile::tempdir().map_err(Error::Temporary)?;
+        let dir = Temporary::dir()?;
         let repository = self.with_index(dir.path().join("index"));
         let read = ["-c", "core.splitIndex=false", "read-tree", &tree.to_string()];
         repository.git(read).run()?;

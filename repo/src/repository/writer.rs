@@ -3,9 +3,9 @@ use std::fs;
 use std::io::{BufRead, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::TempDir;
-
-use crate::{Access, Error, ObjectId, ObjectKind, Repository, Result, Session, platform, quote};
+use crate::{
+    Access, Error, ObjectId, ObjectKind, Repository, Result, Session, Temporary, platform, quote,
+};
 
 /// Writes many loose objects, through one `git hash-object` for each kind. No filter is applied,
 /// and an object that `git fsck` would warn of is written all the same.
@@ -14,18 +14,18 @@ pub struct ObjectWriter {
     access: Access,
     sessions: HashMap<ObjectKind, Session>,
     temporary: PathBuf,
-    _dir: TempDir,
+    _dir: Temporary,
 }
 
 impl ObjectWriter {
     /// Makes a temporary directory. Git starts at the first write.
     pub fn new(repository: &Repository) -> Result<Self> {
-        let dir = tempfile::tempdir().map_err(Error::Temporary)?;
+        let dir = Temporary::dir()?;
         Ok(Self {
             repository: repository.clone(),
             access: Access::of(repository, repository.objects_dir())?,
             sessions: HashMap::new(),
-            temporary: std::path::absolute(dir.path().join("object")).map_err(Error::Temporary)?,
+            temporary: dir.path().join("object"),
             _dir: dir,
         })
     }

@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::ErrorKind;
 use std::os::fd::AsRawFd;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use coppice_mount::{self as fuse, resolve};
@@ -19,18 +19,18 @@ use crate::commands::repository;
 use crate::output::say;
 use crate::show;
 
-pub fn mount(Mount { source, dir, foreground, memory }: Mount) -> Result<()> {
+pub fn mount(Mount { source, dir, snapshots, foreground, memory }: Mount) -> Result<()> {
     if !foreground && !server::is_in_background() {
         return server::start_in_background();
     }
-    let memory = memory as usize * 1_000_000;
+
     match source.zip(dir) {
-        Some((source, dir)) => mount_on(&source, &dir, memory),
+        Some((source, dir)) => mount_on(&source, &dir, snapshots, memory),
         None => mount_in_place(&repository()?, memory),
     }
 }
 
-fn mount_on(source: &Path, dir: &Path, memory: usize) -> Result<()> {
+fn mount_on(source: &Path, dir: &Path, snapshots: bool, memory: usize) -> Result<()> {
     fuse::require_fuse()?;
     let point = resolve(dir)?;
     if fuse::device(&point).is_some() {
@@ -41,9 +41,9 @@ fn mount_on(source: &Path, dir: &Path, memory: usize) -> Result<()> {
         fuse::unmount(&point)?;
     }
     let log = Log::new();
-    let mount = fuse::Mount::of(source, memory, log.clone())?;
+    let mount = fuse::Mount::of(source, snapshots, memory, log.clone())?;
     fs::create_dir_all(&point).with_context(|| show::path(dir))?;
-    let server = Server::start(mount, &resolve(&point)?, &log)?;
+    let server = Server::start(&mount, &resolve(&point)?, &log)?;
     say!("Mounted {} on {}.", show::path(source), show::path(dir));
     server.run(|| true, || {})
 }
@@ -63,13 +63,11 @@ fn mount_in_place(repository: &Repository, memory: usize) -> Result<()> {
     fuse::require_fuse()?;
     let log = Log::new();
     let mount = fuse::Mount::of_stores(mounting.objects(), memory, log.clone())?;
-    let point = mounting.point()?;
-    create_state_dir(&point).with_context(|| show::path(&point))?;
+    let (point, under_mount, server) = start_on_first(mounting.points(), &mount, &log)?;
     // By their descriptors, one directory is found wherever it is moved, and the other under the mount.
-    let dirs = [File::open(mounting.objects())?, File::open(&point)?];
+    let dirs = [File::open(mounting.objects())?, under_mount];
     let [objects, beneath] =
         dirs.each_ref().map(|it| system::open_file(None, it.as_raw_fd()).unwrap_or_default());
-    let server = Server::start(mount, &resolve(&point)?, &log)?;
     let _serving = mounting.attach(&point).inspect_err(|_| drop(fuse::unmount(&point)))?;
     drop(mounting);
     let is_wanted = || {
@@ -89,7 +87,7 @@ fn mount_in_place(repository: &Repository, memory: usize) -> Result<()> {
             Repository::discover_ignoring_environment(moved.parent().unwrap_or(&moved))?;
         let mounting = Mounting::begin(&repository)?;
         let is_ours =
-            mounting.point()? == point && mounting.attached().iter().all(|it| *it == point);
+            mounting.points().contains(&point) && mounting.attached().iter().all(|it| *it == point);
         ensure!(is_ours, "another mount has taken this one's place");
         Ok(mounting)
     };
@@ -105,6 +103,27 @@ fn mount_in_place(repository: &Repository, memory: usize) -> Result<()> {
     served
 }
 
+/// Mounts on the first of `points` that the system allows. Returns that too, and the directory under it.
+fn start_on_first(
+    points: Vec<PathBuf>,
+    mount: &fuse::Mount,
+    log: &Log,
+) -> Result<(PathBuf, File, Server)> {
+    let mut refusal = None;
+    for point in points {
+        create_state_dir(&point).with_context(|| show::path(&point))?;
+        let beneath = File::open(&point)?;
+        match Server::start(mount, &resolve(&point)?, log) {
+            Err(problem) if matches!(problem.downcast_ref(), Some(fuse::Error::Refused { .. })) => {
+                remove_mount_point(&point);
+                refusal.get_or_insert(problem);
+            }
+            started => return Ok((point, beneath, started?)),
+        }
+    }
+    Err(refusal.unwrap_or_else(|| coppice_storage::Error::NoMountPoint.into()))
+}
+
 /// With the empty directories that stand in for its views.
 fn remove_mount_point(point: &Path) {
     for view in fs::read_dir(point).into_iter().flatten().flatten() {
@@ -118,13 +137,13 @@ fn clear(mounting: &Mounting) -> Result<bool> {
     let mut points = mounting.attached();
     let mut has_any = !points.is_empty();
     mounting.detach()?;
-    let own = mounting.point().ok();
+    let own = mounting.points();
     points.extend(own.clone());
     for point in points {
         match resolve(&point).and_then(|point| fuse::unmount(&point)) {
             Ok(was_mounted) => has_any |= was_mounted,
             // Another user's server sees that its line has gone, and ends by itself.
-            Err(_) if Some(&point) != own.as_ref() => {}
+            Err(_) if !own.contains(&point) => {}
             Err(problem) => return Err(problem.into()),
         }
         remove_mount_point(&point);

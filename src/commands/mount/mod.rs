@@ -8,6 +8,7 @@ mod server;
 use std::path::PathBuf;
 
 use clap::Args;
+use coppice_repo::units;
 
 pub use fuse::{mount, release, unmount};
 
@@ -18,12 +19,23 @@ pub struct Mount {
     source: Option<PathBuf>,
     /// The empty directory to show it in; it is made if it is missing
     dir: Option<PathBuf>,
+    /// Also show each snapshot of an archive, under `snapshots/`, with whatever was removed since
+    #[arg(long, requires = "source")]
+    snapshots: bool,
     /// Do not return: serve until unmounted or interrupted, and print what goes wrong
     #[arg(long)]
     foreground: bool,
-    /// The memory that the mount may use, in megabytes
-    #[arg(long, value_name = "MB", default_value_t = 512, value_parser = clap::value_parser!(u32).range(64..))]
-    memory: u32,
+    /// The memory that the mount may use, such as 1G; a plain number is megabytes
+    #[arg(long, value_name = "SIZE", default_value = "512", value_parser = parse_memory)]
+    memory: usize,
+}
+
+fn parse_memory(text: &str) -> Result<usize, &'static str> {
+    const MEGABYTE: f64 = 1e6;
+    let plain = text.trim().parse::<f64>().ok().filter(|it| it.is_finite());
+    let bytes = plain.map(|it| (it * MEGABYTE) as u64).or_else(|| units::parse_size(text));
+    let bytes = bytes.filter(|&it| it >= 64 * MEGABYTE as u64).and_then(|it| it.try_into().ok());
+    bytes.ok_or("give 64 or more megabytes, as in 512 or 1G")
 }
 
 #[derive(Args)]

@@ -86,11 +86,11 @@ pub struct Server {
 
 impl Server {
     /// The mount answers when this returns.
-    pub fn start(mount: fuse::Mount, point: &Path, log: &Log) -> Result<Server> {
+    pub fn start(mount: &fuse::Mount, point: &Path, log: &Log) -> Result<Server> {
         log.with_bars(|bars| *bars = None);
         let (ended, events) = mpsc::channel();
         let signalled = ended.clone();
-        signals::on_termination(move || drop(signalled.send(Event::Signal)))?;
+        signals::handle_with(move || drop(signalled.send(Event::Signal)));
         let mounted = mount.at(point)?;
         thread::Builder::new().spawn(move || ended.send(Event::Ended(mounted.serve())))?;
         Ok(Server { device: fuse::device(point), point: point.to_owned(), events })

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use clap::Args;
 use coppice_backup::{ArchiveStats, measure_archive};
-use coppice_repo::Repository;
+use coppice_repo::{Audience, Repository};
 use coppice_storage::ops::overlay::Overlay;
 use coppice_storage::ops::stats::{self, GitStats, StoreStats};
 use serde::Serialize;
@@ -60,19 +60,24 @@ pub fn stats(Stats { json, html, archive }: Stats) -> Result<()> {
     let clash = "--json and --html cannot both use standard output; name a file for --html";
     ensure!(!(json && prints_page), wrong_usage(clash));
 
-    let (report, subject) = match archive {
-        Some(path) => (Report::of_archive(&path)?, path),
+    let page = html.as_deref().unwrap_or("-".as_ref());
+    let (audience, report, subject) = match archive {
+        Some(path) => (Audience::of([&path], page), Report::of_archive(&path)?, path),
         None => {
             let repository = super::repository()?;
             let top = repository.work_tree().unwrap_or(repository.git_dir());
-            (Report::of_repository(&repository)?, top.to_owned())
+            (
+                Audience::of_repository(&repository, page),
+                Report::of_repository(&repository)?,
+                top.to_owned(),
+            )
         }
     };
     let sections = sections::of(&report);
     if let Some(path) = &html {
         streams::require_apart(&subject, path)?;
         let name = show::path(subject.file_name().map_or(&subject, Path::new));
-        streams::create(path, |output| Ok(html::write(output, &name, &sections)?))?;
+        streams::create(path, audience, |output| Ok(html::write(output, &name, &sections)?))?;
     }
     if json {
         say!("{}", serde_json::to_string_pretty(&report)?);

@@ -15,13 +15,11 @@ use coppice_repo::{Repository, platform};
 use super::evict::{self, Outcome};
 use crate::fs::Lock;
 use crate::odb::ObjectDir;
-use crate::state::miss_log_path;
+use crate::state::{miss_log_path, settings};
 use crate::{Error, Result};
 
 /// In place of a remote's name, with a git directory in place of its address.
 pub(crate) const OPTION: &str = "--expire-cache";
-const KEY: &str = "coppice.cacheExpire";
-const DEFAULT: Duration = Duration::from_secs(600);
 /// Git needs a moment to open a pack that it has just been given.
 const SHORTEST: Duration = Duration::from_millis(400);
 /// Eviction begins a third of the lifetime early, so as to be over in time, but no more than this.
@@ -30,20 +28,6 @@ const POLL: Duration = Duration::from_millis(200);
 /// Between tries, once a git has been in the way for long.
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 const TRIES_AFTER_FAILURE: u32 = 3;
-
-/// The value of `coppice.cacheExpire`; `None` for never.
-pub(crate) fn lifetime(repository: &Repository) -> Result<Option<Duration>> {
-    let Some(value) = repository.config().get(KEY)? else { return Ok(Some(DEFAULT)) };
-    match value.to_str().map(str::parse) {
-        Some(Ok(seconds)) => Ok(Some(Duration::from_secs(seconds))),
-        _ if value.eq_ignore_ascii_case("never") => Ok(None),
-        _ => Err(Error::BadSetting {
-            key: KEY,
-            value,
-            expected: "a whole number of seconds, or `never`",
-        }),
-    }
-}
 
 /// Starts the process, unless there is one. The caller holds the readers' lock, so that one cannot
 /// be ending just now.
@@ -105,7 +89,7 @@ pub(crate) fn run(git_dir: &OsStr) -> Result<()> {
             if now[0] != seen[0] {
                 last_miss = Instant::now().checked_sub(POLL).unwrap_or(last_miss);
             }
-            let lifetime = lifetime(&repository).unwrap_or(Some(DEFAULT));
+            let lifetime = settings::cache_lifetime(&repository)?;
             wait = lifetime.map(|it| (it - (it / 3).min(HEAD_START)).max(SHORTEST));
             seen = now;
         }

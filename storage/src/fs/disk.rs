@@ -4,13 +4,14 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use coppice_repo::{Access, platform};
-use tempfile::NamedTempFile;
+use coppice_repo::{Access, Temporary, dir_of, platform, temporary};
 
 use crate::{Error, Result};
 
 /// Does one step.
 pub(crate) fn step<T>(path: &Path, action: impl FnOnce() -> io::Result<T>) -> Result<T> {
+    // Its temporary files are going, and what it worked out from those may be wrong.
+    temporary::stop_if_ending();
     inject_fault(path).and_then(|()| action()).map_err(Error::at(path))
 }
 
@@ -49,17 +50,15 @@ pub(crate) fn write(path: &Path, bytes: &[u8]) -> Result<()> {
 }
 
 /// A temporary file in the directory of `path`, which is its users' before it gets that name.
-pub(crate) fn draft(path: &Path, bytes: &[u8], access: &Access) -> io::Result<NamedTempFile> {
-    let dir = path.parent().unwrap_or(path);
-    let mut file = tempfile::Builder::new().prefix(".coppice-").tempfile_in(dir)?;
-    access.grant(file.path());
-    file.write_all(bytes)?;
-    Ok(file)
+pub(crate) fn draft(path: &Path, bytes: &[u8], access: &Access) -> io::Result<(File, Temporary)> {
+    let (mut file, temporary) = Temporary::file_in(dir_of(path))?;
+    access.grant(temporary.path());
+    file.write_all(bytes).map(|()| (file, temporary))
 }
 
 /// Replaces a small file that need not survive a loss of power.
 pub(crate) fn replace(path: &Path, bytes: &[u8], access: &Access) -> Result<()> {
-    step(path, || Ok(draft(path, bytes, access)?.persist(path).map(drop)?))
+    step(path, || draft(path, bytes, access)?.1.rename(path))
 }
 
 /// Makes a file's bytes, or a directory's entries, survive a loss of power.

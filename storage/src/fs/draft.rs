@@ -1,61 +1,85 @@
-//! The next version of a file, which takes its name only when it is whole. It is also the lock that
-//! keeps other writers out, so one that a killed writer left is cleared by the next.
+//! The next version of a file, which takes its name only when it is whole.
+//!
+//! An empty file beside it is locked to keep other writers out, so what a killed writer left is cleared
+//! by the next. The draft itself is not locked: on SMB it could then not be read back.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use coppice_repo::platform;
+use coppice_repo::temporary::FILE_PREFIX;
+use coppice_repo::{Audience, Temporary, dir_of, platform};
 
 use super::lock::is_at;
 use super::{Output, disk};
 use crate::{Error, Progress, Result};
 
-const PREFIX: &str = ".coppice-";
-
 pub fn is_draft(path: &Path) -> bool {
-    disk::name(path).starts_with(PREFIX.as_bytes())
+    disk::name(path).starts_with(FILE_PREFIX.as_bytes())
 }
 
 pub struct Draft {
-    path: PathBuf,
     target: PathBuf,
+    content: Held,
+    /// Removed last.
+    lock: Held,
+}
+
+/// A file that is removed before it is closed, and so before its lock ends.
+struct Held {
+    name: Temporary,
     file: File,
+}
+
+impl Held {
+    fn create(path: &Path) -> io::Result<Held> {
+        Temporary::file_at(path).map(|(file, name)| Held { name, file })
+    }
+
+    /// Once it is removed, its name may be another writer's.
+    fn is_in_place(&self) -> bool {
+        is_at(&self.file, self.name.path())
+    }
 }
 
 impl Draft {
     /// Waits for any other writer of `target`. If that is a link, the file behind it is replaced.
     pub fn begin(target: &Path, progress: &dyn Progress) -> Result<Draft> {
-        let dir = target.parent().filter(|it| !it.as_os_str().is_empty()).unwrap_or(".".as_ref());
         // It may lead to a disk that is not mounted.
         if target.is_symlink() {
             fs::metadata(target).map_err(Error::at(target))?;
         }
-        let resolved = target.canonicalize().ok().filter(|it| it.is_file());
+        let (dir, resolved) =
+            (dir_of(target), target.canonicalize().ok().filter(|it| it.is_file()));
         let target = resolved.unwrap_or_else(|| dir.join(target.file_name().unwrap_or_default()));
         let name = u64::from_be_bytes(coppice_codec::wire::digest(disk::name(&target)));
-        let path = target.with_file_name(format!("{PREFIX}{name:016x}"));
-        loop {
-            match File::create_new(&path) {
+        let path = target.with_file_name(format!("{FILE_PREFIX}{name:016x}"));
+        let lock_path = path.with_added_extension("lock");
+        let lock = loop {
+            match Held::create(&lock_path) {
                 // Where there are no locks, having made the file is enough.
-                Ok(file) if file.lock().is_err() || is_at(&file, &path) => {
-                    let draft = Draft { path, target, file };
-                    draft.take_after_target(0o200);
-                    return Ok(draft);
-                }
+                Ok(lock) if lock.file.lock().is_err() || lock.is_in_place() => break lock,
                 Ok(_) => {}
-                Err(cause) if cause.kind() == ErrorKind::AlreadyExists => wait_for(&path, progress)
-                    .or_else(|cause| match cause.kind() {
+                Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {
+                    wait_for(&lock_path, progress).or_else(|cause| match cause.kind() {
                         ErrorKind::NotFound => Ok(()),
-                        _ => Err(Error::DraftInTheWay(path.clone(), cause)),
-                    })?,
+                        _ => Err(Error::DraftInTheWay(lock_path.clone(), cause)),
+                    })?
+                }
                 Err(cause) => return Err(Error::at(dir)(cause)),
             }
+        };
+        // Whoever may replace the file must be able to wait for us.
+        if let Ok(old) = fs::metadata(&target) {
+            platform::copy_ownership(&old, &lock.file, 0o200);
         }
+        let _ = fs::remove_file(&path);
+        let content = Held::create(&path).map_err(|cause| Error::DraftInTheWay(path, cause))?;
+        Ok(Draft { target, content, lock })
     }
 
     pub fn path(&self) -> &Path {
-        &self.path
+        self.content.name.path()
     }
 
     /// Has `write` fill its own file, even if another writer's has since taken its name.
@@ -63,47 +87,36 @@ impl Draft {
         &self,
         write: impl FnOnce(Output) -> Result<T, E>,
     ) -> Result<T, E> {
-        let written = write(Output::of(&self.path, &self.file)?);
+        let written = write(Output::of(self.path(), &self.content.file)?);
         self.require_in_place()?;
         written
     }
 
-    /// Once it is removed it keeps nobody out, and its name may be another writer's.
     fn require_in_place(&self) -> Result<()> {
-        is_at(&self.file, &self.path)
-            .then_some(())
-            .ok_or_else(|| Error::DraftGone(self.path.clone()))
-    }
-
-    fn take_after_target(&self, extra_permissions: u32) {
-        if let Ok(old) = fs::metadata(&self.target) {
-            platform::copy_ownership(&old, &self.file, extra_permissions);
-        }
+        let gone = [&self.content, &self.lock].into_iter().find(|it| !it.is_in_place());
+        gone.map_or(Ok(()), |it| Err(Error::DraftGone(it.name.path().to_owned())))
     }
 
     /// For a file whose content stays what it was.
     pub fn keep_date(&self) {
         let modified = fs::metadata(&self.target).and_then(|old| old.modified());
-        let _ = modified.and_then(|time| self.file.set_modified(time));
+        let _ = modified.and_then(|time| self.content.file.set_modified(time));
     }
 
-    pub fn commit(self) -> Result<()> {
-        self.take_after_target(0);
-        disk::step(&self.path, || self.file.sync_all())?;
-        self.require_in_place()?;
-        disk::rename(&self.path, &self.target)
-    }
-}
-
-impl Drop for Draft {
-    fn drop(&mut self) {
-        if is_at(&self.file, &self.path) {
-            let _ = fs::remove_file(&self.path);
+    /// Gives it its name, and the old file's owner and permissions as far as `audience` allows. The
+    /// old file must be closed by now, since SMB does not replace one that is open.
+    pub fn commit(self, audience: Audience, progress: &dyn Progress) -> Result<()> {
+        let file = &self.content.file;
+        if !audience.grant(file, &self.target).map_err(Error::at(self.path()))? {
+            progress.warn(&Error::NoPermissions(self.target.clone()));
         }
+        disk::step(self.path(), || file.sync_all())?;
+        self.require_in_place()?;
+        disk::rename(self.path(), &self.target)
     }
 }
 
-/// Waits until the draft at `path` has no writer, and removes it if it is still there.
+/// Waits until the lock at `path` has no holder, and removes it if it is still there.
 fn wait_for(path: &Path, progress: &dyn Progress) -> io::Result<()> {
     if !fs::symlink_metadata(path)?.is_file() {
         return Err(ErrorKind::AlreadyExists.into());

@@ -6,13 +6,15 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
-use coppice_repo::{Access, Repository, platform};
+use coppice_repo::{Access, Repository, Temporary, dir_of, platform};
 
 use super::disk;
 use crate::{Error, Result};
 
 /// What a lock file of git's says if it is ours.
 const OURS: &[u8] = b"coppice\n";
+/// Not the temporary directory, which differs between processes.
+const STAND_INS: &str = "/tmp";
 
 /// The locks of a repository. Each is a file in its git directory.
 #[derive(Clone, Copy)]
@@ -49,6 +51,22 @@ impl Lock {
         })
     }
 
+    /// Where the file system has no locks, a lock keeps out only this machine's processes. The file that
+    /// this makes there keeps out other machines' too, as git's own lock files do.
+    pub fn claim_across_machines(self, repository: &Repository) -> Result<Option<Temporary>> {
+        let path = self.path(repository);
+        if has_locks(&open_for_locking(&path).map_err(Error::at(&path))?) {
+            return Ok(None);
+        }
+        let path = path.with_extension("held");
+        match Temporary::file_at(&path) {
+            Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {
+                Err(coppice_repo::Error::Locked(path).into())
+            }
+            claimed => Ok(Some(claimed.map_err(Error::at(&path))?.1)),
+        }
+    }
+
     /// Waits until nobody holds the lock alone.
     pub fn shared(self, repository: &Repository, access: &Access) -> Result<Guard> {
         wait(&self.path(repository), access, File::lock_shared)
@@ -56,7 +74,7 @@ impl Lock {
 
     /// Shares the lock if its file exists, for a command that writes nothing in the repository.
     pub fn shared_if_present(self, repository: &Repository) -> Option<Guard> {
-        let file = File::open(self.path(repository)).ok()?;
+        let file = open_existing(&self.path(repository)).ok()?;
         file.lock_shared().ok().map(|()| Guard { file })
     }
 
@@ -86,13 +104,39 @@ fn wait(path: &Path, access: &Access, lock: fn(&File) -> io::Result<()>) -> Resu
 /// These files are never removed: another process may have one open, about to lock it.
 fn open(path: &Path, access: &Access) -> Result<File> {
     if !path.exists() {
-        let draft = disk::draft(path, b"", &access.for_dir(path.parent().unwrap_or(path))?);
-        // If another process was quicker, its file will do.
-        let _ = draft.map_err(Error::at(path))?.persist_noclobber(path);
+        let draft =
+            disk::draft(path, b"", &access.for_dir(dir_of(path))?).map_err(Error::at(path))?;
+        // If another process was quicker, its file will do. Without hard links it is made in place.
+        if fs::hard_link(draft.1.path(), path).is_err() && File::create_new(path).is_ok() {
+            access.for_dir(dir_of(path))?.grant(path);
+        }
     }
-    // NFS locks only what is open for writing. Elsewhere reading is enough.
-    let file = File::options().read(true).append(true).open(path);
-    file.or_else(|_| File::open(path)).map_err(Error::at(path))
+    open_existing(path).map_err(Error::at(path))
+}
+
+/// Opens the file to lock for `path`. If its file system has no locks, one on this machine stands in.
+fn open_existing(path: &Path) -> io::Result<File> {
+    let file = open_for_locking(path)?;
+    if has_locks(&file) {
+        return Ok(file);
+    }
+    let name = coppice_codec::wire::digest(platform::bytes(&path.canonicalize()?));
+    let stand_in =
+        Path::new(STAND_INS).join(format!("coppice-{:032x}.lock", u128::from_be_bytes(name)));
+    if let Ok(new) = File::create_new(&stand_in) {
+        platform::copy_ownership(&file.metadata()?, &new, 0);
+    }
+    open_for_locking(&stand_in)
+}
+
+/// NFS locks only what is open for writing. Elsewhere reading is enough.
+fn open_for_locking(path: &Path) -> io::Result<File> {
+    File::options().read(true).append(true).open(path).or_else(|_| File::open(path))
+}
+
+/// It asks by letting go of a lock that `file` does not hold, which gets in nobody's way.
+fn has_locks(file: &File) -> bool {
+    file.unlock().is_ok()
 }
 
 /// One of git's own lock files, which hold by existing. Our processes share it, and the last to
@@ -106,11 +150,13 @@ impl GitLock {
     /// `None` if git has it.
     pub fn take(path: PathBuf, access: &Access) -> Result<Option<GitLock>> {
         let attempt = || -> io::Result<Option<File>> {
-            let draft = disk::draft(&path, OURS, access)?;
-            draft.as_file().lock_shared()?;
-            match draft.persist_noclobber(&path) {
-                Err(failure) if failure.error.kind() == ErrorKind::AlreadyExists => Ok(join(&path)),
-                created => Ok(Some(created?)),
+            let (file, draft) = disk::draft(&path, OURS, access)?;
+            if has_locks(&file) {
+                file.lock_shared()?;
+            }
+            match draft.rename_if_free(&path) {
+                Err(cause) if cause.kind() == ErrorKind::AlreadyExists => Ok(join(&path)),
+                created => created.map(|()| Some(file)),
             }
         };
         Ok(attempt().map_err(Error::at(&path))?.map(|file| GitLock { path, file }))
@@ -124,7 +170,8 @@ impl GitLock {
 
 impl Drop for GitLock {
     fn drop(&mut self) {
-        let is_last = self.file.unlock().is_ok() && self.file.try_lock().is_ok();
+        // Without locks nobody can have joined.
+        let is_last = self.file.unlock().is_err() || self.file.try_lock().is_ok();
         if is_last && is_at(&self.file, &self.path) {
             let _ = fs::remove_file(&self.path);
         }
@@ -132,8 +179,7 @@ impl Drop for GitLock {
 }
 
 fn join(path: &Path) -> Option<File> {
-    let file = File::options().read(true).append(true).open(path).or_else(|_| File::open(path));
-    let (file, mut text) = (file.ok()?, Vec::new());
+    let (file, mut text) = (open_for_locking(path).ok()?, Vec::new());
     (&file).take(OURS.len() as u64 + 1).read_to_end(&mut text).ok()?;
     (text == OURS && file.lock_shared().is_ok() && is_at(&file, path)).then_some(file)
 }

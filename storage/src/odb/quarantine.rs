@@ -7,18 +7,18 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use coppice_pack::internal::{Effort, Entries, commit_entries, hash};
+use coppice_repo::temporary::DIR_PREFIX;
 use coppice_repo::{
-    Git, LazyFetch, ObjectId, ObjectKind, ObjectReader, Repository, platform, quote,
+    Git, LazyFetch, ObjectId, ObjectKind, ObjectReader, Repository, Temporary, platform, quote,
 };
 use foldhash::HashSet;
-use tempfile::TempDir;
 
 use super::{NO_FETCH, ObjectDir, Pack, PackWriter, id_lines, local_only, pipe};
 use crate::fs::{Guard, Lock, disk};
 use crate::{Error, Result};
 
 const ALTERNATES: &str = "GIT_ALTERNATE_OBJECT_DIRECTORIES";
-const PREFIX: &str = "coppice-tmp-";
+
 const HELPERS_PREFIX: &str = "coppice-tmp-read-";
 /// For [`Quarantine::pack`]: as hard as `git gc --aggressive` tries, for packs that stay.
 pub(crate) const THOROUGH: [&str; 3] = ["--no-reuse-object", "--window=250", "--compression=9"];
@@ -30,7 +30,7 @@ pub(crate) const QUICK: [&str; 1] = ["--window=0"];
 const COMMITS_AT_ONCE: usize = 16 << 20;
 
 pub struct Quarantine {
-    dir: TempDir,
+    dir: Temporary,
     /// Sees both directories, and never fetches.
     pub repository: Repository,
     packs_made: AtomicUsize,
@@ -41,7 +41,7 @@ pub struct Quarantine {
 impl Quarantine {
     /// Among the repository's objects, so that what is made here can be renamed into place.
     pub fn inside(repository: &Repository, objects: &ObjectDir) -> Result<Quarantine> {
-        Quarantine::under(repository, objects, PREFIX)
+        Quarantine::under(repository, objects, DIR_PREFIX)
     }
 
     /// Among the repository's own objects, for a helper. That holds the readers' lock, and may itself
@@ -55,15 +55,16 @@ impl Quarantine {
     pub fn remains(objects: &Path, with_helpers: bool) -> Result<Vec<PathBuf>> {
         let starts = |path: &Path, prefix: &str| disk::name(path).starts_with(prefix.as_bytes());
         let mut paths = disk::list(objects)?;
-        paths
-            .retain(|path| starts(path, PREFIX) && (with_helpers || !starts(path, HELPERS_PREFIX)));
+        paths.retain(|path| {
+            starts(path, DIR_PREFIX) && (with_helpers || !starts(path, HELPERS_PREFIX))
+        });
         Ok(paths)
     }
 
     /// Leaves the repository untouched.
     pub fn outside(repository: &Repository) -> Result<Quarantine> {
         let dir = disk::inject_fault(&std::env::temp_dir()).and_then(|()| {
-            let dir = platform::private_dir(PREFIX)?;
+            let dir = Temporary::dir_in(&std::env::temp_dir(), DIR_PREFIX)?;
             fs::create_dir(dir.path().join("pack")).map(|()| dir)
         });
         let dir = dir.map_err(coppice_repo::Error::Temporary)?;
@@ -72,7 +73,7 @@ impl Quarantine {
 
     fn under(repository: &Repository, objects: &ObjectDir, prefix: &str) -> Result<Quarantine> {
         let dir = disk::step(&objects.path, || {
-            let dir = tempfile::Builder::new().prefix(prefix).tempdir_in(&objects.path)?;
+            let dir = Temporary::dir_in(&objects.path, prefix)?;
             // The owner must be able to clear it away after a kill.
             objects.access.grant(dir.path());
             fs::create_dir(dir.path().join("pack"))?;
@@ -82,7 +83,7 @@ impl Quarantine {
         Ok(Quarantine::at(repository, dir, None))
     }
 
-    fn at(repository: &Repository, dir: TempDir, cache: Option<Guard>) -> Quarantine {
+    fn at(repository: &Repository, dir: Temporary, cache: Option<Guard>) -> Quarantine {
         let repository = borrowing(&local_only(repository), &[dir.path()]);
         Quarantine { dir, repository, packs_made: AtomicUsize::new(0), _cache: cache }
     }

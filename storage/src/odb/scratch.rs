@@ -2,19 +2,18 @@
 
 use std::path::Path;
 
-use coppice_repo::{Git, ObjectFormat, Repository, platform};
-use tempfile::TempDir;
+use coppice_repo::{Git, ObjectFormat, Repository, Temporary};
 
 use crate::Result;
 
 pub struct Scratch {
     pub repository: Repository,
-    _dir: TempDir,
+    _dir: Temporary,
 }
 
 impl Scratch {
     pub fn new(format: ObjectFormat) -> Result<Scratch> {
-        let dir = platform::private_dir("coppice-tmp-").map_err(coppice_repo::Error::Temporary)?;
+        let dir = Temporary::dir()?;
         Ok(Scratch { repository: Scratch::init(dir.path(), format)?, _dir: dir })
     }
 

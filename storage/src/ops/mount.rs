@@ -51,12 +51,16 @@ impl Mounting {
         &self.objects.path
     }
 
-    /// Where this user mounts this repository. It need not exist.
-    pub fn point(&self) -> Result<PathBuf> {
-        let point = platform::state_dir()
-            .zip(mounts::name(self.objects()))
-            .map(|(top, name)| top.canonicalize().unwrap_or(top).join(MOUNTS).join(name));
-        point.filter(|it| !platform::bytes(it).contains(&b'\n')).ok_or(Error::NoMountPoint)
+    /// Where this user may mount this repository, the best first. They need not exist.
+    ///
+    /// The second does not outlast a restart. It is for a home directory that root cannot enter, as on NFS
+    /// with `root_squash`: users mount through a program that runs as root.
+    pub fn points(&self) -> Vec<PathBuf> {
+        let tops = [platform::state_dir(), platform::runtime_dir()].into_iter().flatten();
+        let point = |top: PathBuf| {
+            Some(top.canonicalize().unwrap_or(top).join(MOUNTS).join(mounts::name(self.objects())?))
+        };
+        tops.filter_map(point).filter(|it| !platform::bytes(it).contains(&b'\n')).collect()
     }
 
     /// The mount points that git has been told of, by any user.

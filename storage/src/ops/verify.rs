@@ -3,9 +3,8 @@
 use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
-use crate::cache::expiry;
 use crate::odb::{Inventory, ObjectDir, Pack, Quarantine, local_only, require_no_prune};
-use crate::state::{State, lenders, mounts, push_hook, requirements};
+use crate::state::{State, lenders, mounts, push_hook, requirements, settings};
 use crate::store::{self, Store, Stores};
 use crate::{Error, Progress, Result};
 
@@ -90,7 +89,7 @@ pub fn verify_repository(
     if settings.leaves_pushes_to_hook() && !push_hook::is_installed(repository)? {
         report.problems.push(Error::UncheckedPushes);
     }
-    report.problems.extend(expiry::lifetime(repository).err());
+    report.problems.extend(settings::cache_lifetime(repository).err());
     report.problems.extend(requirements::require_helper(repository).err());
     Ok(Some(report))
 }

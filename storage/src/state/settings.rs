@@ -1,6 +1,8 @@
 //! The configuration by which git finds the store: a promisor remote that our helper serves.
 
-use coppice_repo::{ConfigEdit, GitVersion, Repository, records};
+use std::time::Duration;
+
+use coppice_repo::{ConfigEdit, GitVersion, Repository, records, units};
 
 use crate::Result;
 use crate::odb::SPARES_KEPT_PROMISORS;
@@ -48,6 +50,21 @@ const NO_BITMAPS: (&str, &str) = ("repack.writeBitmaps", "false");
 const OLD_NO_BITMAPS: &str = "OFF";
 /// Names each of those keys that we added, and will remove.
 const ADDED: &str = "coppice.added";
+
+const EXPIRE_KEY: &str = "coppice.cacheExpire";
+const DEFAULT_LIFETIME: Duration = Duration::from_secs(600);
+
+/// The value of `coppice.cacheExpire`; `None` for never.
+pub(crate) fn cache_lifetime(repository: &Repository) -> Result<Option<Duration>> {
+    let Some(value) = repository.config().get(EXPIRE_KEY)? else {
+        return Ok(Some(DEFAULT_LIFETIME));
+    };
+    let expected = "`never`, a number of seconds or a duration, such as 30s, 10m or 90d";
+    Ok(units::setting(EXPIRE_KEY, value, expected, |text| {
+        let is_never = text.trim().eq_ignore_ascii_case("never");
+        if is_never { Some(None) } else { units::parse_duration(text).map(Some) }
+    })?)
+}
 
 /// What a repository's configuration says of the store, and the edits that would change that.
 pub(crate) struct Settings {

@@ -1,23 +1,18 @@
 //! What the writer of a store or archive reads from.
 
 use coppice_pack::internal::{Blob, Earlier, ReadObject, Sizes, Source};
-use coppice_repo::{ObjectFormat, ObjectId};
+use coppice_repo::{ObjectFormat, ObjectId, units};
 
 use super::{SeedSource, languages};
 use crate::odb::Quarantine;
-use crate::{Error, Progress, Result};
+use crate::{Progress, Result};
 
 const SIZES_VARIABLE: &str = "COPPICE_BLOCK_SIZES";
 
 /// `usual`, but for what tests and experiments ask.
 pub fn block_sizes(usual: Sizes) -> Result<Sizes> {
-    let settings = std::env::var_os(SIZES_VARIABLE).unwrap_or_default();
-    let sizes = settings.to_str().and_then(|settings| usual.with(settings));
-    sizes.ok_or(Error::BadSetting {
-        key: SIZES_VARIABLE,
-        value: settings,
-        expected: "a list of block sizes",
-    })
+    let chosen = units::variable(SIZES_VARIABLE, "a list of block sizes", |it| usual.with(it))?;
+    Ok(chosen.unwrap_or(usual))
 }
 
 pub struct Input<'a> {

@@ -101,7 +101,7 @@ fn rewrite(objects: &ObjectDir, goes: impl Fn(&Path) -> bool, new: Option<&Path>
         return disk::remove(&path);
     }
     disk::create_dir(&objects.path.join("info"), &objects.access)?;
-    let draft = disk::step(&path, || disk::draft(&path, &text, &objects.access))?;
+    let draft = disk::step(&path, || disk::draft(&path, &text, &objects.access))?.1;
     disk::sync(draft.path())?;
     disk::rename(draft.path(), &path)
 }

@@ -19,11 +19,12 @@ use std::fs;
 use std::path::Path;
 use std::time::Duration;
 
-use coppice_repo::Repository;
 use coppice_repo::process::{self, GitProcess};
+use coppice_repo::{Repository, Temporary};
 
 use crate::fs::{Guard, Lock, disk, is_draft};
 use crate::odb::{Marks, ObjectDir, Pack, Quarantine, Role};
+use crate::state::settings;
 use crate::{Error, Progress, Refusal, Result, store};
 
 pub(crate) use late_copies::{add_late_copies, needed_by_git};
@@ -39,6 +40,7 @@ pub(crate) struct Transaction<'a> {
     pub progress: &'a dyn Progress,
     /// How long other processes are waited for, each time.
     pub wait: Duration,
+    _claim: Option<Temporary>,
     _locks: [Guard; 2],
 }
 
@@ -49,10 +51,12 @@ impl<'a> Transaction<'a> {
         progress: &'a dyn Progress,
     ) -> Result<Transaction<'a>> {
         let (objects, wait) = (ObjectDir::of(repository)?, Deadline::configured_wait(repository)?);
+        settings::cache_lifetime(repository)?;
         if objects.path != repository.objects_dir() {
             return Err(Refusal::InQuarantine.into());
         }
         let lock = Lock::Command.try_exclusive(repository, &objects.access)?.ok_or(Error::Busy)?;
+        let _claim = Lock::Command.claim_across_machines(repository)?;
         let cache = Lock::Cache.shared(repository, &objects.access)?;
         let readers = Lock::Readers.try_exclusive(repository, &objects.access)?;
         objects.clear_stale_locks();
@@ -68,7 +72,7 @@ impl<'a> Transaction<'a> {
         let stores = disk::list(&store::dir(&objects.path))?;
         stores.iter().filter(|path| is_draft(path)).try_for_each(|path| disk::remove(path))?;
         let transaction =
-            Transaction { repository, objects, progress, wait, _locks: [lock, cache] };
+            Transaction { repository, objects, progress, wait, _claim, _locks: [lock, cache] };
         transaction.reclaim_roots_files()?;
         transaction.unkeep(&Role::Leftovers)?;
         Ok(transaction)

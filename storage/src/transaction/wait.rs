@@ -3,8 +3,8 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
-use coppice_repo::Repository;
 use coppice_repo::process::{self, GitProcess};
+use coppice_repo::{Repository, units};
 
 use super::Transaction;
 use crate::{Error, Result};
@@ -30,12 +30,7 @@ impl Deadline {
     /// The value of `coppice.wait`.
     pub fn configured_wait(repository: &Repository) -> Result<Duration> {
         let Some(value) = repository.config().get(WAIT_KEY)? else { return Ok(DEFAULT_WAIT) };
-        let seconds = value.to_str().and_then(|value| value.parse().ok());
-        seconds.map(Duration::from_secs).ok_or(Error::BadSetting {
-            key: WAIT_KEY,
-            value,
-            expected: "a whole number of seconds",
-        })
+        Ok(units::setting(WAIT_KEY, value, units::DURATION, units::parse_duration)?)
     }
 
     /// Sleeps for a moment, unless it has passed.

@@ -2,6 +2,7 @@
 
 mod clients;
 mod in_place;
+mod reach;
 mod sources;
 
 use std::process::{Child, Stdio};
@@ -44,8 +45,10 @@ impl Dir {
     /// The same, with a server that can be killed.
     fn mount_in_foreground(&self, source: &str, dir: &'static str) -> Mounted {
         let log = self.sandbox.root().path.join("mount.log");
-        let script =
-            format!("exec git-coppice mount --foreground {source} {dir} >'{}' 2>&1", log.display());
+        let script = format!(
+            "exec env --default-signal git-coppice mount --foreground {source} {dir} >'{}' 2>&1",
+            log.display()
+        );
         let _ = std::fs::remove_file(&log);
         let server = self.shell(&script).stdout(Stdio::null()).spawn().unwrap();
         let mounted = Mounted { root: self.join(""), dir, server: Some(server) };

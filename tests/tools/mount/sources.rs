@@ -94,7 +94,7 @@ fn only_those_who_may_read_the_source_may_read_the_mount() {
     root.run(&format!(
         "mkdir -p shelf/closed; cp file.coppice shelf/closed; mv file.coppice shelf/private.coppice
          cp -a repacked shelf/closed; echo secret >secret; chmod 600 secret
-         ln -s $PWD/secret shelf/closed/repacked/.git/refs/leak; chown -hR {OWNER}:{OWNER} shelf repacked
+         ln -sf $PWD/secret shelf/closed/repacked/.git/description; chown -hR {OWNER}:{OWNER} shelf repacked
          chmod 750 shelf/closed repacked; chmod 640 shelf/private.coppice"
     ));
     let _mounts = [root.mount("shelf", "dir"), repacked.mount("", "")];
@@ -111,7 +111,7 @@ fn only_those_who_may_read_the_source_may_read_the_mount() {
             root.fails(&run_as(STRANGER, &read), &["Permission denied"]);
         }
     }
-    root.fails(&run_as(OWNER, "cat dir/closed/repacked/refs/leak"), &["Permission denied"]);
+    root.fails(&run_as(OWNER, "cat dir/closed/repacked/description"), &["Permission denied"]);
 }
 
 #[test]
@@ -143,7 +143,7 @@ fn each_snapshot_is_a_repository_of_its_own_even_in_a_damaged_file() {
     root.run("dd if=/dev/zero of=shelf/x.git.coppice bs=4096 count=1 conv=notrunc");
     // The second mount has the layout from the first, and so decodes only what a read needs.
     for _ in 0..2 {
-        let _mounted = root.mount("shelf", "dir");
+        let _mounted = root.mount("--snapshots shelf", "dir");
         assert_eq!(root.run("git -C dir/x.git show HEAD"), plain.run("git show HEAD"));
         assert_eq!(root.run("ls dir/x/snapshots"), "1\n2\n3\n4\nfork\n");
         assert_eq!(root.join("dir/x.git/snapshots/1").run(REFS), first);
@@ -169,10 +169,10 @@ fn a_mount_is_copied_by_tar_and_outlasts_a_moving_ref_and_many_readers() {
     assert_eq!(root.join("copy").run(READ_ALL), plain.run(READ_ALL));
 
     // This opens what was looked up before the ref moved, as a reader that loses the race does.
-    let before = plain.run("git rev-parse main");
-    let read = "exec 3<dir/refs/heads/main; git -C repo update-ref refs/heads/main main~1
-        cat /proc/self/fd/3 dir/refs/heads/main";
-    assert_eq!(root.run(read), before + &plain.run("git rev-parse main"));
+    let before = plain.run("git show-ref main");
+    let read = "exec 3<dir/packed-refs; git -C repo update-ref refs/heads/main main~1
+        grep -h heads/main /proc/self/fd/3 dir/packed-refs";
+    assert_eq!(root.run(read), before + &plain.run("git show-ref main"));
 
     let pack = root.path.join(root.run("ls dir/objects/pack/*.pack").trim());
     let files = Vec::from_iter((0..200).map(|_| std::fs::File::open(&pack).unwrap()));

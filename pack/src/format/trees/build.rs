@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::collections::hash_map::Entry;
 
-use coppice_repo::ObjectId;
+use coppice_repo::{ObjectId, TreeEntry};
 use foldhash::HashMap;
 
 use super::{Target, Trees};
@@ -55,6 +55,23 @@ impl<'a> Builder<'a> {
         let edits = self.recent[0].1.iter().filter_map(|&edit| self.trees.edits.get(edit as usize));
         let entries = edits.filter(|edit| edit.target != Target::None);
         (entries.clone().filter_map(|edit| edit.target.number()).collect(), entries.count())
+    }
+
+    /// Calls `numbered` with each object of this file that `tree` names, and returns its other entries.
+    pub fn entries(&mut self, tree: usize, mut numbered: impl FnMut(usize)) -> Vec<TreeEntry<'a>> {
+        self.select(tree);
+        let (trees, mut others) = (self.trees, Vec::new());
+        for (label, &edit) in trees.chain(tree).labels.clone().zip(&self.recent[0].1) {
+            match trees.edits.get(edit as usize).map_or(Target::None, |it| it.target) {
+                Target::None => {}
+                Target::Object(number) => numbered(number as usize),
+                Target::External(index) => {
+                    let label = trees.label(label).strip_suffix(b"\0").unwrap_or_default();
+                    others.push(TreeEntry { label, id: trees.externals[index as usize] });
+                }
+            }
+        }
+        others
     }
 
     /// The bytes of `tree`. `id_of` gives the id of an object by its number.

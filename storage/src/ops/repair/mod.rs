@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use coppice_pack::Error::{DamagedFile, NotCoppice};
 use coppice_pack::Parity;
 use coppice_pack::internal::store_paths;
-use coppice_repo::Repository;
 use coppice_repo::alternates::object_dirs;
+use coppice_repo::{Audience, Repository};
 
 use crate::fs::{Draft, disk};
 use crate::odb::{Inventory, Pack, local_only};
@@ -114,5 +114,6 @@ pub(crate) fn rewrite(path: &Path, parity: Option<Parity>, progress: &dyn Progre
     new.file().require_intact()?;
     let is_same = !new.needs_mending() && new.file().digest() == old.file().digest();
     ensure(is_same, "the new copy did not come back as it went in")?;
-    draft.commit()
+    drop(old);
+    draft.commit(Audience::Everyone, progress)
 }

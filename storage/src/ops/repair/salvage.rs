@@ -9,7 +9,11 @@ use coppice_pack::Ref;
 use coppice_pack::internal::{self, Effort, Entries, Graph, Sizes};
 use coppice_repo::alternates::object_dirs;
 use coppice_repo::file::{read_if_present, write_atomically};
-use coppice_repo::{Git, ObjectFormat, ObjectId, ObjectKind, Repository, links, platform};
+use coppice_repo::temporary::DIR_PREFIX;
+use coppice_repo::{
+    Audience, Git, ObjectFormat, ObjectId, ObjectKind, Repository, Temporary, dir_of, links,
+    platform,
+};
 use foldhash::HashSet;
 
 use crate::fs::disk;
@@ -49,6 +53,9 @@ pub struct Salvaged {
 
 /// A plain repository that is being filled with what damaged files still give.
 pub struct Salvage<'a> {
+    /// Its directory, which is private and goes again unless it is finished.
+    dir: Temporary,
+    audience: Audience,
     repository: Repository,
     progress: &'a dyn Progress,
     report: Salvaged,
@@ -64,7 +71,12 @@ pub(super) fn repository(
     into: &Path,
     progress: &dyn Progress,
 ) -> Result<Salvaged> {
-    let mut salvage = Salvage::begin(into, source.object_format(), progress)?;
+    let mut salvage = Salvage::begin(
+        into,
+        source.object_format(),
+        Audience::of_repository(source, into),
+        progress,
+    )?;
     let refs = list_refs(&Quarantine::outside(source)?);
     let refs = refs.map_err(|problem| salvage.report.problems.push(problem)).unwrap_or_default();
     // What it borrows is copied too, since plain git cannot read a lender's store.
@@ -108,16 +120,28 @@ fn readable(source: &Repository, ids: &[ObjectId], problems: &mut Vec<Error>) ->
 }
 
 impl<'a> Salvage<'a> {
-    pub fn begin(path: &Path, format: ObjectFormat, progress: &'a dyn Progress) -> Result<Self> {
+    pub fn begin(
+        path: &Path,
+        format: ObjectFormat,
+        audience: Audience,
+        progress: &'a dyn Progress,
+    ) -> Result<Self> {
         if disk::may_exist(path)
             && !fs::read_dir(path).is_ok_and(|mut entries| entries.next().is_none())
         {
             return Err(Error::SalvageInTheWay(path.to_owned()));
         }
-        let repository =
-            Scratch::init(&std::path::absolute(path).map_err(Error::at(path))?, format)?;
+        fs::create_dir_all(dir_of(path)).map_err(Error::at(path))?;
+        // An empty one cannot be made anew if it is a mount point, a link, or the current directory.
+        let dir = match disk::may_exist(path) {
+            true => Temporary::dir_in(path, DIR_PREFIX),
+            false => Temporary::dir_at(path),
+        };
+        let dir = dir.map_err(Error::at(path))?;
+        let repository = Scratch::init(dir.path(), format)?;
         let report = Salvaged { path: path.to_owned(), ..Salvaged::default() };
-        Ok(Salvage { repository, progress, report, expected: BTreeSet::new(), shallow: Vec::new() })
+        let (expected, shallow) = Default::default();
+        Ok(Salvage { dir, audience, repository, progress, report, expected, shallow })
     }
 
     /// The pack is kept, since `git gc` would drop whatever no ref leads to any more.
@@ -259,8 +283,25 @@ impl<'a> Salvage<'a> {
         self.expected.extend(parse_missing(&walk.output().unwrap_or_default()));
         let lost_ids = Vec::from_iter(self.expected.into_iter().filter(|id| !ids.contains(id)));
         let lost_objects = self.report.lost_objects.max(lost_ids.len());
+        publish(self.dir, &self.report.path, self.audience)
+            .map_err(Error::at(&self.report.path))?;
         Ok(Salvaged { objects: ids.len(), lost_ids, lost_objects, ..self.report })
     }
+}
+
+/// Opens the finished repository in `dir` to `audience`, at `path`. That is `dir`, or the one around it.
+fn publish(dir: Temporary, path: &Path, audience: Audience) -> io::Result<()> {
+    if dir.path().canonicalize()? == path.canonicalize()? {
+        dir.keep();
+        return audience.grant_dir(path);
+    }
+    if audience != Audience::Everyone {
+        audience.grant_dir(path)?;
+    }
+    for entry in fs::read_dir(dir.path())?.collect::<io::Result<Vec<_>>>()? {
+        fs::rename(entry.path(), path.join(entry.file_name()))?;
+    }
+    Ok(())
 }
 
 /// Gives a new repository its refs. A file for each would be one for each ref of each snapshot.

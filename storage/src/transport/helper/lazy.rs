@@ -81,6 +81,7 @@ pub(super) fn fetch(
     if std::env::var_os("GIT_NO_LAZY_FETCH").is_some_and(|value| value == "1") {
         return Err(Error::NoLazyFetch);
     }
+    settings::cache_lifetime(repository)?;
     let objects = ObjectDir::of(repository)?;
     objects.clear_stale_locks();
     alternates::forget_dead(repository, &objects);

@@ -1,6 +1,7 @@
 //! `git-remote-coppice`: speaks gitremote-helpers(7) for a repository's own store, for an archive,
 //! and for another repacked repository.
 
+mod clone;
 mod destination;
 mod lazy;
 mod maintenance;
@@ -25,6 +26,11 @@ use transfer::Source;
 pub use destination::Destination;
 pub use transfer::Archive;
 
+/// Whether the helper's arguments are those for the store of the repository that it runs in.
+pub fn is_for_own_store(remote: &OsStr, address: &OsStr) -> bool {
+    remote == expiry::OPTION || address == settings::ADDRESS
+}
+
 /// Answers git until it has no more to ask. `remote` and `address` are the helper's arguments.
 pub fn serve<A: Archive>(
     remote: &OsStr,
@@ -35,6 +41,7 @@ pub fn serve<A: Archive>(
     if remote == expiry::OPTION {
         return Ok(expiry::run(address)?);
     }
+    let address = &transfer::expand_home(address)?;
     let callers = if address == settings::ADDRESS { process::ancestors() } else { Vec::new() };
     let mut helper = Helper::<A> {
         remote,
@@ -73,6 +80,7 @@ struct Helper<'a, A> {
 struct Request {
     wanted: Vec<ObjectId>,
     names_format: bool,
+
     is_cloning: bool,
     refetches: bool,
 }
@@ -92,7 +100,7 @@ impl<A: Archive> Helper<'_, A> {
                 self.request.wanted.push(ObjectId::parse(id).map_err(Error::from)?);
                 Vec::new()
             }
-            [b""] if self.request.wanted.is_empty() => return Ok(None),
+            [b""] if self.request.wanted.is_empty() => return self.finish().map(|()| None),
             [b""] => return Ok(self.fetch()?.map(|lines| [lines, b"\n".to_vec()].concat())),
             [word, process] if word == maintenance::HOLD.as_bytes() => {
                 let process = str::from_utf8(process).ok().and_then(|id| id.parse().ok());
@@ -139,6 +147,20 @@ impl<A: Archive> Helper<'_, A> {
         Ok([head.as_bytes(), &lines, b"\n"].concat())
     }
 
+    /// Git has set the refs and HEAD of a clone by now, and has yet to check it out.
+    fn finish(&self) -> Result<(), A::Error> {
+        let Some(source) = &self.source else { return Ok(()) };
+        let caller =
+            process::ancestors().into_iter().find(|git| git.line.command != "remote-coppice");
+        let line = caller.map(|git| git.line).filter(|line| line.command == "clone");
+        if !self.request.is_cloning && line.is_none() {
+            return Ok(());
+        }
+        let repository = Repository::discover(".").map_err(Error::from)?;
+        clone::remember_address(&repository, self.remote, Path::new(self.address))?;
+        Ok(clone::keep_unborn_head(&repository, &source.refs()?, &line.unwrap_or_default())?)
+    }
+
     fn fetch(&mut self) -> Result<Option<Vec<u8>>, A::Error> {
         let (repository, wanted) = (
             Repository::discover(".").map_err(Error::from)?,
@@ -147,9 +169,7 @@ impl<A: Archive> Helper<'_, A> {
         if self.address == settings::ADDRESS {
             return Ok(lazy::fetch(&repository, &wanted, &self.callers)?.then(Vec::new));
         }
-        if self.request.is_cloning {
-            transfer::remember_address(&repository, self.remote, Path::new(self.address))?;
-        }
+
         let destination = Destination::new(repository, self.request.refetches)?;
         self.source()?.fetch(&destination, &wanted).map(Some)
     }

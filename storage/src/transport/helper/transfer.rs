@@ -5,7 +5,7 @@ use std::path::Path;
 
 use coppice_pack::Ref;
 use coppice_pack::internal::{Effort, split_address};
-use coppice_repo::{Config, ObjectFormat, ObjectId, Repository, platform};
+use coppice_repo::{Git, ObjectFormat, ObjectId, Repository, platform};
 use foldhash::HashSet;
 
 use super::Listing;
@@ -52,13 +52,17 @@ impl<A: Archive> Source<A> {
         }
     }
 
+    /// HEAD and the refs.
+    pub fn refs(&self) -> Result<Vec<Ref>, A::Error> {
+        match self {
+            Source::Archive(archive) => archive.refs(),
+            Source::Repository(repository) => Ok(list_refs(&Quarantine::outside(repository)?)?),
+        }
+    }
+
     /// The answer to `list`.
     pub fn list(&self) -> Result<Listing, A::Error> {
-        let refs = match self {
-            Source::Archive(archive) => archive.refs()?,
-            Source::Repository(repository) => list_refs(&Quarantine::outside(repository)?)?,
-        };
-        Ok(Listing { format: Some(self.format()), lines: ref_lines(&refs) })
+        Ok(Listing { format: Some(self.format()), lines: ref_lines(&self.refs()?) })
     }
 
     /// Returns the lines to answer with.
@@ -146,19 +150,14 @@ fn copy(source: &Repository, destination: &Destination, wanted: &[ObjectId]) -> 
     destination.take_history(&quarantine.repository, &revisions)
 }
 
-/// Git records a helper's address as it was typed, and a relative one would mean something else
-/// from inside the clone.
-pub(super) fn remember_address(clone: &Repository, remote: &OsStr, address: &Path) -> Result<()> {
-    if let (Some(remote), true) = (remote.to_str(), address.is_relative()) {
-        let (path, snapshot) = split_address(address);
-        let mut address = std::path::absolute(&path).map_err(Error::at(&path))?.into_os_string();
-        address.extend(snapshot.map(|it| format!("#{it}").into()).iter().map(OsString::as_os_str));
-        Config::Local(clone).set(
-            &format!("remote.{remote}.url"),
-            platform::os_string(&[b"coppice::", platform::bytes(&address)].concat()),
-        )?;
+/// The shell leaves a `~` after `coppice::` as it is. Git expands it, as in its own addresses.
+pub(super) fn expand_home(address: &OsStr) -> Result<OsString> {
+    if !platform::bytes(address).starts_with(b"~") || split_address(address.as_ref()).0.exists() {
+        return Ok(address.to_owned());
     }
-    Ok(())
+    let ask = Git::new(["config", "-z", "--type=path", "--default"]).arg(address);
+    let path = ask.arg("coppice.noSuchSetting").output()?;
+    Ok(platform::os_string(path.strip_suffix(b"\0").unwrap_or(&path)))
 }
 
 #[cfg(test)]

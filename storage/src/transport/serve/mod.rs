@@ -53,11 +53,6 @@ impl Server {
         Ok(Some(Server { quarantine, stores }))
     }
 
-    /// The temporary directory. It is removed with the server, but not if the process is killed.
-    pub fn dir(&self) -> &Path {
-        self.quarantine.path()
-    }
-
     /// Runs `git pack-objects`, which `arguments` spell out, on git's `input`.
     pub fn pack_objects(&self, arguments: &[OsString], input: impl BufRead) -> Result<ExitStatus> {
         let request = Request::read(arguments, input)?;

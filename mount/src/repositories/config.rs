@@ -10,20 +10,29 @@ use coppice_repo::{Git, records};
 const SECTIONS: [&str; 8] =
     ["cgit", "daemon", "extensions", "gitweb", "http", "transfer", "uploadarchive", "uploadpack"];
 /// Extensions that would send git to a remote, or to files that are not shown.
-const LEFT_OUT: [&str; 3] =
-    ["extensions.partialclone", "extensions.relativeworktrees", "extensions.worktreeconfig"];
+const LEFT_OUT: [&str; 4] = [
+    "extensions.partialclone",
+    "extensions.refstorage",
+    "extensions.relativeworktrees",
+    "extensions.worktreeconfig",
+];
+
+/// A git that reads the repository's own configuration alone, and fetches nothing.
+pub(super) fn git_in(git_dir: &Path, arguments: &[&str]) -> Git {
+    let git = Git::new(arguments).in_no_repository().env("GIT_DIR", git_dir).current_dir(git_dir);
+    let git = git.env("GIT_CONFIG_GLOBAL", "/dev/null").env("GIT_CONFIG_NOSYSTEM", "1");
+    git.env("GIT_NO_LAZY_FETCH", "1").env("GIT_ALLOW_PROTOCOL", "none")
+}
 
 /// For an archive, which holds no configuration.
-pub(super) fn for_format(format: ObjectFormat) -> Vec<u8> {
+pub(crate) fn for_format(format: ObjectFormat) -> Vec<u8> {
     let setting = format!("extensions.objectformat\n{}", format.name());
     bare((format != ObjectFormat::Sha1).then_some(setting.as_bytes()))
 }
 
 /// For the repository at `git_dir`, with whatever its files include.
-pub(super) fn of_repository(git_dir: &Path) -> coppice_repo::Result<Vec<u8>> {
-    let list = Git::new(["config", "-z", "--list", "--show-scope"]).in_no_repository();
-    let list = list.env("GIT_CONFIG_GLOBAL", "/dev/null").env("GIT_CONFIG_NOSYSTEM", "1");
-    let list = list.env("GIT_DIR", git_dir).current_dir(git_dir).output()?;
+pub(crate) fn of_repository(git_dir: &Path) -> coppice_repo::Result<Vec<u8>> {
+    let list = git_in(git_dir, &["config", "-z", "--list", "--show-scope"]).output()?;
     let records = Vec::from_iter(records(&list));
     let own =
         records.as_chunks().0.iter().filter(|[scope, _]| matches!(*scope, b"local" | b"worktree"));
