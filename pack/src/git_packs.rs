@@ -65,3 +65,10 @@ impl GitPacks {
         })
     }
 }
+
+/// Whether the multi-pack index under `objects` names a pack that is gone.
+pub fn has_stale_multi_pack_index(objects: &Path) -> bool {
+    let dir = objects.join("pack");
+    let index = gix_pack::multi_index::File::at(dir.join("multi-pack-index"), None);
+    index.is_ok_and(|index| index.index_names().iter().any(|name| !dir.join(name).exists()))
+}

@@ -69,7 +69,7 @@ pub mod internal {
     pub use crate::format::lists::{leaf, sentinel};
     pub use crate::format::snapshot::{DATE_LIMIT, is_snapshot_name};
     pub use crate::format::summary::{Category, Summary};
-    pub use crate::git_packs::GitPacks;
+    pub use crate::git_packs::{GitPacks, has_stale_multi_pack_index};
     pub use crate::object::{Hasher, empty_tree, hash};
     pub use crate::packfile::{
         Effort, Entries, HEADER_SIZE, IndexEntry, commit_entries, pack_header, pack_index,

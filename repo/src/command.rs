@@ -56,6 +56,12 @@ impl Git {
         self
     }
 
+    /// For a thread of root's that acts as another user: git then has that user's rights alone.
+    pub fn for_effective_user(mut self) -> Self {
+        crate::platform::run_as_effective_user(&mut self.command);
+        self
+    }
+
     /// Bytes for standard input, which is otherwise empty.
     pub fn input(mut self, bytes: impl Into<Vec<u8>>) -> Self {
         self.input = Some(bytes.into());

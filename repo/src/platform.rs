@@ -79,18 +79,19 @@ pub(crate) fn create_private_file(path: &Path) -> io::Result<File> {
 /// Linux's access control lists, in the form that its extended attribute has.
 #[cfg(target_os = "linux")]
 mod acl {
+    use rustix::buffer::spare_capacity;
     use rustix::fs::{XattrFlags, fremovexattr, fsetxattr, getxattr};
 
     use super::*;
 
     const NAME: &str = "system.posix_acl_access";
+    const ATTRIBUTE_LIMIT: usize = 64 << 10;
     /// Marks the entry for all other users.
     const OTHERS: u8 = 0x20;
 
     pub(crate) fn acl(path: &Path) -> Option<Vec<u8>> {
-        let mut list = vec![0; getxattr(path, NAME, &mut [0; 0]).ok()?];
-        let length = getxattr(path, NAME, &mut list).ok()?;
-        Some(list[..length].to_vec())
+        let mut list = Vec::with_capacity(ATTRIBUTE_LIMIT);
+        getxattr(path, NAME, spare_capacity(&mut list)).ok().map(|_| list)
     }
 
     /// What each user and group in the list may do.
@@ -203,6 +204,21 @@ mod system {
         UMASK.get_or_init(read).bits() as _
     }
 
+    /// Makes the command wholly the user that this thread acts as. A shell would go back to the real one.
+    pub(crate) fn run_as_effective_user(command: &mut Command) {
+        #[cfg(target_os = "linux")]
+        if rustix::process::getuid() != rustix::process::geteuid() {
+            use rustix::thread::{set_thread_res_gid, set_thread_res_uid};
+            let (user, group) = (rustix::process::geteuid(), rustix::process::getegid());
+            let change = move || {
+                Ok(set_thread_res_gid(group, group, group)
+                    .and_then(|()| set_thread_res_uid(user, user, user))?)
+            };
+            // SAFETY: two system calls, which neither allocate nor lock. `Command::uid` cannot do this without root's rights.
+            unsafe { command.pre_exec(change) };
+        }
+    }
+
     /// Keeps an interrupt at the terminal from reaching the command.
     pub fn shield_from_interrupts(command: &mut Command) {
         command.process_group(0);
@@ -307,6 +323,8 @@ mod system {
     }
 
     pub(crate) fn set_ownership(_: &Path, _: Ownership) {}
+
+    pub(crate) fn run_as_effective_user(_: &mut Command) {}
 
     pub fn shield_from_interrupts(_: &mut Command) {}
 

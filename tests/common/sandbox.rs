@@ -17,6 +17,9 @@ name = Test
 email = test@example.invalid
 [init]
 defaultBranch = main
+# In the background, git's own maintenance may remove a directory from under its next command.
+[maintenance]
+autoDetach = false
 [protocol \"file\"]
 allow = always
 ";

@@ -43,7 +43,7 @@ fn a_branch_without_a_commit_stays_the_default() {
         "git init -q -b trunk repo; git -C repo coppice archive ../file; git coppice verify file",
     );
     assert_eq!(root.run("git ls-remote coppice::file"), "");
-    let ask = "git symbolic-ref HEAD; git config --get-regexp '^branch' || :; git fetch -q; git show-ref || :";
+    let ask = "git symbolic-ref HEAD; git config --get-regexp '^branch' || :; git ls-remote -q $(git remote); git show-ref || :";
     for prepare in ["", "git branch other $(git commit-tree -m One $(git write-tree))"] {
         root.run(&format!("cd repo; {prepare}\n git coppice archive ../file"));
         for options in ["", "--mirror", "--bare", "-o upstream"] {

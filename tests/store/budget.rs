@@ -84,7 +84,11 @@ fn a_setting_that_cannot_be_read_is_an_error_of_its_own() {
         ("git -c coppice.maxMemory=99999999999g", "coppice.maxMemory", &["coppice verify ../a"]),
         ("COPPICE_CACHE_LIMIT=1x git", "COPPICE_CACHE_LIMIT", &[archive, clone, read]),
         ("RAYON_NUM_THREADS=all git", "RAYON_NUM_THREADS", &[archive]),
-        ("git -c coppice.cacheExpire=6M", "coppice.cacheExpire", &["coppice repack", read]),
+        (
+            "git -c coppice.cacheExpire=6M",
+            "coppice.cacheExpire",
+            &["coppice repack", "coppice verify", read],
+        ),
         ("git -c coppice.wait=long", "coppice.wait", &["coppice repack"]),
     ] {
         for command in commands {

@@ -144,14 +144,6 @@ fn a_borrowers_cache_goes_too() {
 }
 
 #[test]
-fn a_bad_lifetime_stops_no_read_and_is_reported() {
-    let (repo, dump) = repacked();
-    repo.run("git config coppice.cacheExpire soon");
-    dump.assert_read_by(&repo);
-    assert_eq!(repo.fails("git coppice verify", &["coppice.cacheExpire", "seconds"]), 1);
-}
-
-#[test]
 fn the_cache_of_a_repository_that_is_moved_expires_too() {
     let (repo, _) = repacked();
     let (ids, moved) = (repo.local_ids(), repo.sandbox.root().join("moved"));

@@ -70,11 +70,11 @@ impl Dir {
         self.run(LIST)
     }
 
-    /// A mirror of the archive at this address, beside this directory.
+    /// A mirror with all that the snapshot at this address holds, beside this directory.
     #[track_caller]
     pub fn restore(&self, address: &str) -> Dir {
         self.run(&format!(
-            "rm -rf ../mirror; git clone -q --mirror 'coppice::{address}' ../mirror"
+            "rm -rf ../mirror; git -c coppice.unreachable=true clone -q --mirror 'coppice::{address}' ../mirror"
         ));
         self.join("../mirror")
     }

@@ -4,6 +4,7 @@
 use crate::common::{Dir, Sandbox};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+const ALL: &str = "-c coppice.unreachable=true";
 const LIST: &str =
     "git show-ref --head --dereference; git cat-file --batch-all-objects --batch-check";
 /// Far below what any of the declared sizes would take: kilobytes of memory, seconds of work.
@@ -32,7 +33,7 @@ fn archives_give_back_every_object_and_ref() {
     let root = golden(".");
     for name in ["sha1", "sha256", "primed", "containers", "folded", "snapshots"] {
         root.run(&format!("git coppice verify {name}.coppice"));
-        root.run(&format!("git clone -q --mirror coppice::{name}.coppice {name}"));
+        root.run(&format!("git {ALL} clone -q --mirror coppice::{name}.coppice {name}"));
         assert_eq!(root.join(name).run(LIST), root.run(&format!("cat {name}.txt")));
     }
 }
@@ -44,9 +45,9 @@ fn every_snapshot_gives_back_its_objects_and_refs() {
         root.run(&format!("git coppice verify {name}.coppice"));
         for number in 1..=2 {
             let clone = format!("{name}-{number}");
-            // A clone cannot be told of an unborn HEAD, and takes the default.
+
             root.run(&format!(
-                "git -c init.defaultBranch=unborn clone -q --mirror 'coppice::{name}.coppice#{number}' {clone}"
+                "git {ALL} clone -q --mirror 'coppice::{name}.coppice#{number}' {clone}"
             ));
             assert_eq!(root.join(&clone).run(LIST), root.run(&format!("cat {clone}.txt")));
         }
@@ -69,7 +70,7 @@ fn appending_migrates_an_archive_of_format_1() {
     let root = golden(".");
     for name in ["sha1", "sha256", "primed"] {
         let mirror = root.join(name);
-        root.run(&format!("git clone -q --mirror coppice::{name}.coppice {name}"));
+        root.run(&format!("git {ALL} clone -q --mirror coppice::{name}.coppice {name}"));
         mirror.run("git branch new $(git commit-tree -m New -p HEAD HEAD^{tree})");
         let said = mirror.run(&format!("git coppice archive --append ../{name}.coppice 2>&1"));
         assert!(said.contains("format 1") && said.contains("1 of them new"), "{said}");

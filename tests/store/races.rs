@@ -181,7 +181,7 @@ fn a_multi_pack_index_that_hides_commits_goes_at_the_first_read() {
          cd .git/objects/pack; rm $(ls ../../../../repo/.git/objects/pack)"
     ));
     // That git has the index open already.
-    repo.attempt("timeout 60 git cat-file -t main");
+    repo.attempt("timeout 60 git cat-file -t main:README");
     plain.dump().assert_read_by(&repo);
     repo.assert_sound();
 }

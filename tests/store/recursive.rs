@@ -79,14 +79,15 @@ fn a_backup_mends_its_archive_and_asks_for_no_repair() {
 }
 
 #[test]
-fn a_second_run_starts_no_git_and_a_change_is_seen() {
+fn a_second_run_opens_no_repository_and_a_change_is_seen() {
     let root = many_repositories();
     let commands = ["repack --keep none", "archive backup", "verify"]
         .map(|it| format!("{it} --recursive all"));
     commands.iter().for_each(|command| assert!(!done(&root, command).is_empty()));
     for command in &commands {
-        let said =
-            root.run(&format!("GIT_TRACE=$PWD/trace git-coppice {command}; test ! -e trace"));
+        let said = root.run(&format!("rm -f trace; GIT_TRACE=$PWD/trace git-coppice {command}"));
+        // That one reads the user's settings.
+        assert_eq!(root.run("grep -c built-in trace"), "1\n");
         assert!(said.starts_with("Total: 0 done, 5 unchanged, 0 failed"), "{said}");
     }
     root.run("git -C all/up.git branch new main~1; rm backup/work.coppice");

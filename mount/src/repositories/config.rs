@@ -21,7 +21,7 @@ const LEFT_OUT: [&str; 4] = [
 pub(super) fn git_in(git_dir: &Path, arguments: &[&str]) -> Git {
     let git = Git::new(arguments).in_no_repository().env("GIT_DIR", git_dir).current_dir(git_dir);
     let git = git.env("GIT_CONFIG_GLOBAL", "/dev/null").env("GIT_CONFIG_NOSYSTEM", "1");
-    git.env("GIT_NO_LAZY_FETCH", "1").env("GIT_ALLOW_PROTOCOL", "none")
+    git.env("GIT_NO_LAZY_FETCH", "1").env("GIT_ALLOW_PROTOCOL", "none").for_effective_user()
 }
 
 /// For an archive, which holds no configuration.

@@ -8,7 +8,7 @@ use coppice_repo::{GitVersion, Repository};
 
 use super::unpack;
 use crate::odb::fsck_option;
-use crate::state::{Settings, mounts, requirements};
+use crate::state::{Settings, mounts, push_hook, requirements};
 use crate::store::Stores;
 use crate::transaction::{Goal, Transaction, may_need_connecting};
 use crate::{Refusal, Result, Silent};
@@ -56,6 +56,9 @@ pub fn check_pushes(repository: &Repository, program: &Path) -> Result<()> {
     requirements::require_repackable(repository, true)?;
     if repository.git_version() < SEVERITIES && fsck_option(repository, "", "receive")?.len() > 1 {
         return Err(Refusal::FsckSeverities(SEVERITIES).into());
+    }
+    if !push_hook::is_installed(repository)? {
+        push_hook::free_place(repository)?;
     }
     Transaction::begin(repository, &Silent)?.reconcile(Goal::CheckingPushes(program)).map(drop)
 }

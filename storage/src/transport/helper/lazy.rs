@@ -2,7 +2,9 @@
 
 use std::sync::Mutex;
 
-use coppice_pack::internal::{Effort, GitPacks, Kind, Location, in_order};
+use coppice_pack::internal::{
+    Effort, GitPacks, Kind, Location, has_stale_multi_pack_index, in_order,
+};
 use coppice_repo::process::{CommandLine, GitProcess};
 use coppice_repo::{Git, ObjectId, Repository};
 use foldhash::{HashMap, HashSet};
@@ -125,6 +127,10 @@ fn fill_cache(
         forget_those_with_git(&mut unknown, repository, objects)?;
     }
 
+    // Some gits fail every fetch of an object that it names.
+    if has_stale_multi_pack_index(&objects.path) {
+        objects.remove_pack_lists()?;
+    }
     let packs = GitPacks::open(&objects.path, repository.object_format());
     let mut log = MissLog::load(repository, callers.last());
     let selection = read_ahead::select(&stores, &packs, callers, &needed, &mut log.misses);
