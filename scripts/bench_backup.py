@@ -17,8 +17,9 @@ from harness import Repository, add_program_option, report, seal, size_of, timed
 
 APPENDS = 20
 COMMITS = 10
-FLEET_COMMITS = 10
+FIRST_COMMITS = 10
 SECTOR = 4096
+SNAPSHOT_COUNTS = (30, 300, 3000)
 
 
 def first_parents(source: Path) -> list[str]:
@@ -82,13 +83,14 @@ def measure_many(sources: list[Path], count: int, directory: Path) -> None:
     starts = [(it, first_parents(it)) for it in sources]
     for number in range(count):
         source, commits = starts[number % len(starts)]
-        commit = commits[number // len(starts) % FLEET_COMMITS + FLEET_COMMITS]
+        commit = commits[number // len(starts) % FIRST_COMMITS + FIRST_COMMITS]
         fetch(source, commit, directory / f"many/{number}.git")
     timed("for it in many/*; do git -C $it repack -adq; done", directory)
     print(f"{count} repositories, {size_of(directory / 'many'):,} bytes", flush=True)
     for command in ("archive backup", "repack", "verify", "unpack"):
         costs = [
-            timed(f"git coppice {command} --recursive many", directory) for _ in range(2)
+            timed(f"git coppice {command} --recursive many", directory)
+            for _ in range(2)
         ]
         report(
             f"{command.split()[0]}: second run s / first",
@@ -98,6 +100,42 @@ def measure_many(sources: list[Path], count: int, directory: Path) -> None:
         print(
             f"    first: {costs[0].cpu_seconds:.0f} CPU s, {costs[0].peak_bytes >> 20} MB"
         )
+
+
+def measure_memory(source: Path, directory: Path) -> None:
+    """Each snapshot adds a commit that changes a few lines in one of twelve files."""
+    tip = Repository(source)
+    entries = (it.split() for it in tip.git("ls-tree", "-rl", "HEAD").splitlines())
+    blobs = [it[2] for it in entries if it[1] == b"blob" and 4000 < int(it[3]) < 40_000]
+    files = [
+        tip.git("cat-file", "blob", it.decode()).splitlines(True) for it in blobs[:12]
+    ]
+    Repository(directory).git("init", "-q", "work")
+    work, fewest = directory / "work", {}
+    for count in range(1, SNAPSHOT_COUNTS[-1] + 1):
+        number = count % len(files)
+        lines = files[number]
+        lines.insert(count * 7919 % len(lines), b"// %d\n" % (count * 104_729))
+        (work / f"{number}.rs").write_bytes(b"".join(lines))
+        append = (
+            "git add .; git commit -qm More; git coppice archive --append ../nightly"
+        )
+        timed(f"cd work; {append}", directory)
+        if count % 100 == 0:
+            Repository(work).git("repack", "-dq")
+        if count not in SNAPSHOT_COUNTS:
+            continue
+        print(f"  {count} snapshots, {(directory / 'nightly').stat().st_size:,} bytes")
+        for name, script in {
+            "clone": "rm -rf clone; git clone -q --mirror coppice::nightly clone",
+            "verify": "git coppice verify nightly",
+            "append": "cp nightly copy; git -C work coppice archive --append ../copy",
+        }.items():
+            cost = timed(script, directory)
+            peak = fewest.setdefault(name, cost.peak_bytes)
+            report(
+                f"{name} in {cost.seconds:.1f} s: peak / first", peak, cost.peak_bytes
+            )
 
 
 def measure_repair(source: Path, directory: Path) -> None:
@@ -124,6 +162,9 @@ def main() -> None:
     parser.add_argument(
         "--repair", action="store_true", help="instead, damage an archive"
     )
+    parser.add_argument(
+        "--memory", action="store_true", help="instead, add up to 3,000 snapshots"
+    )
     add_program_option(parser)
     options = parser.parse_args()
     sources = [it.resolve() for it in options.repositories]
@@ -137,6 +178,7 @@ def main() -> None:
             print(f"{source.name:<42}{'peer':>14}{'this':>14}{'ratio':>8}", flush=True)
             with tempfile.TemporaryDirectory() as directory:
                 measure = measure_repair if options.repair else measure_snapshots
+                measure = measure_memory if options.memory else measure
                 measure(source, Path(directory))
 
 

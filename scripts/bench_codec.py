@@ -171,7 +171,9 @@ def classes(directory: Path, jar: Path, with_ideas: bool) -> None:
     xz = len(subprocess.check_output(["xz", "-9e"], input=solid))
     print(f"{jar.name}: {len(solid):,} bytes of classes; solid xz -9e {xz:,}")
     for name, without in {"archive": "", **(PATTERNS if with_ideas else {})}.items():
-        timed(f"COPPICE_WITHOUT={without} git -C classes coppice archive ../a", directory)
+        timed(
+            f"COPPICE_WITHOUT={without} git -C classes coppice archive ../a", directory
+        )
         size = (directory / "a").stat().st_size
         print(f"  {name:<17}{size:>10,}{size / xz:>8.3f}")
 
@@ -192,7 +194,9 @@ def main() -> None:
         for name in options.inputs:
             extension, files = load(name)
             directory = Path(tempfile.mkdtemp(dir=scratch))
-            (file := directory / f"input{extension}").write_bytes(b"".join(files.values()))
+            (file := directory / f"input{extension}").write_bytes(
+                b"".join(files.values())
+            )
             print(f"{name}: {file.stat().st_size:,} bytes", flush=True)
             if options.ideas:
                 ideas(file)

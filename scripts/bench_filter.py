@@ -151,7 +151,9 @@ class Source(Repository):
 
 
 class Twin(Repository):
-    def __init__(self, directory: Path, files: dict[bytes, bytes], filtered: bool) -> None:
+    def __init__(
+        self, directory: Path, files: dict[bytes, bytes], filtered: bool
+    ) -> None:
         """Commits `files` with the commands that a new user would give."""
         super().__init__(directory)
         self.filtered = filtered
@@ -251,7 +253,9 @@ class Bench:
 
     def twins(self, files: dict[bytes, bytes]) -> tuple[Twin, Twin]:
         directory = Path(tempfile.mkdtemp(dir=self.scratch))
-        return Twin(directory / "plain", files, False), Twin(directory / "ours", files, True)
+        return Twin(directory / "plain", files, False), Twin(
+            directory / "ours", files, True
+        )
 
     def rows(self, source: Source, wanted: set[str]) -> Iterator[Row]:
         commits = source.history()

@@ -66,12 +66,15 @@ def measure(source: Path, directory: Path, options: argparse.Namespace) -> None:
     if options.path_walk:
         walk = f"{shlex.quote(options.path_walk)} -C walk.git {BEST} --path-walk"
         timed(f"cp -R fresh.git walk.git; {walk}", directory)
-        report("objects/ / --path-walk", size_of(directory / "walk.git/objects"), sizes[1])
+        report(
+            "objects/ / --path-walk", size_of(directory / "walk.git/objects"), sizes[1]
+        )
     if options.quick:
         return
 
     timed(
-        "cp -R fresh.git tips.git; git -C tips.git coppice repack --keep tips", directory
+        "cp -R fresh.git tips.git; git -C tips.git coppice repack --keep tips",
+        directory,
     )
     tips = size_of(directory / "tips.git/objects")
     report("objects/, --keep tips / git's best", sizes[0], tips)
@@ -79,7 +82,9 @@ def measure(source: Path, directory: Path, options: argparse.Namespace) -> None:
     before = size_of(directory / "work/.git/objects")
     timed("git -C work coppice repack", directory)
     report(
-        "objects/, default / fresh clone", before, size_of(directory / "work/.git/objects")
+        "objects/, default / fresh clone",
+        before,
+        size_of(directory / "work/.git/objects"),
     )
     costs = [
         timed(it, directory)

@@ -42,7 +42,9 @@ def main() -> None:
         try:
             graphlib.TopologicalSorter(dependencies(source)).prepare()
         except graphlib.CycleError as cycle:
-            sys.exit(f"{source.relative_to(ROOT)}: {' uses '.join(reversed(cycle.args[1]))}")
+            sys.exit(
+                f"{source.relative_to(ROOT)}: {' uses '.join(reversed(cycle.args[1]))}"
+            )
 
 
 if __name__ == "__main__":

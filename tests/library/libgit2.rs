@@ -62,7 +62,7 @@ fn an_archive_serves_as_a_whole_object_database() {
 fn a_short_id_of_two_objects_is_ambiguous() {
     let plain = history("");
     // The ids of these two begin with 6bb2f.
-    plain.run("for n in 195 389; do echo $n | git hash-object -w --stdin; done; git coppice archive ../file");
+    plain.run("for n in 195 389; do echo $n | git hash-object -w --stdin; done; git coppice archive --unreachable ../file");
     let odb = Odb::new().unwrap();
     add_backend(&odb, Database::from(Reader::open(beside(&plain, "file")).unwrap())).unwrap();
     let id = Oid::hash_object(ObjectType::Blob, b"195\n").unwrap();

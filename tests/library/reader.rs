@@ -63,7 +63,7 @@ fn an_archive_gives_every_object_and_ref() {
     let entries = "git ls-tree HEAD:docs; printf '100644 blob %040d\\tgone\\n'";
     plain.run(&format!(
         "for n in 1 2; do ({entries} $n) | git mktree --missing; done
-         {SMALL_BLOCKS} git coppice archive ../file"
+         {SMALL_BLOCKS} git coppice archive --unreachable ../file"
     ));
     let reader = Reader::open(beside(&plain, "file")).unwrap();
     let kinds = [Kind::Texts, Kind::Binaries, Kind::Trees, Kind::Commits, Kind::Pack];
@@ -80,7 +80,9 @@ fn files_in_format_1_read_the_same() {
     let root = Sandbox::new().root();
     root.run(&format!("cp -R '{}/tests/golden/.' .", env!("CARGO_MANIFEST_DIR")));
     for name in ["sha1", "sha256", "primed"] {
-        root.run(&format!("git clone -q --mirror coppice::{name}.coppice {name}"));
+        root.run(&format!(
+            "git clone -q --mirror -c coppice.unreachable=true coppice::{name}.coppice {name}"
+        ));
         let listed = format!("grep -v -e refs/ -e HEAD ../{name}.txt | cut -d' ' -f1");
         let reader = Reader::open(root.path.join(format!("{name}.coppice"))).unwrap();
         assert_eq!(reader.version(), Version::V1);

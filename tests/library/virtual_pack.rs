@@ -49,7 +49,7 @@ fn an_archives_own_git_pack_is_part_of_it() {
     // Trees that lead to a missing object go there.
     plain.run(&format!(
         "for name in a b c; do printf '100644 blob %040d\\t%s\\n' 1 $name | git mktree --missing; done
-         {SMALL_BLOCKS} git coppice archive ../file"
+         {SMALL_BLOCKS} git coppice archive --unreachable ../file"
     ));
     let all = plain.run("git cat-file --batch-all-objects --batch-check='%(objectname)'");
     assert_eq!(ids_by_git(&plain, &open(&beside(&plain, "file"))), all);

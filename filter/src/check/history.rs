@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use coppice_codec::Model;
+use coppice_codec::{Language, Model};
 use coppice_repo::{LazyFetch, ObjectId, Repository};
 
 use super::audit::{attribute_files, audit_snapshot};
@@ -75,9 +75,13 @@ fn verify_history(
     Start { head, mut files, needs_setup }: Start,
 ) -> Result<Option<Report>> {
     let (repository, lazy_fetch) = (models.repository(), LazyFetch::Forbid);
+    // So it is in a directory that was split off without its attributes and models.
+    let sources = files.iter().filter(|it| Language::from_path(&it.entry.path).is_some()).cloned();
+    let is_mostly_encoded =
+        !needs_setup && BlobScan::new(models, lazy_fetch, sources)?.encoded.len() * 2 > files.len();
     files.splice(..0, changed_in(repository, &["--all", "--reflog"])?);
 
-    if !needs_setup && !mentions_filter(repository, lazy_fetch, &files)? {
+    if !needs_setup && !is_mostly_encoded && !mentions_filter(repository, lazy_fetch, &files)? {
         return Ok(None);
     }
     let model_findings = verify_models(models, lazy_fetch, &files);
