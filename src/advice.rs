@@ -135,6 +135,7 @@ fn for_repository(error: &RepoError) -> Option<String> {
         RepoError::NoGit(_) => "is it installed and on PATH?",
         RepoError::NoWorkTree => "run it inside a checkout",
         RepoError::MissingObject(_) => FSCK,
+        RepoError::TooDeep => "raise core.maxTreeDepth",
         RepoError::BadSetting { .. } => "correct or unset it",
         RepoError::Locked(_) => "if no git is running here, one was killed: delete that file",
         RepoError::Temporary(_) => "set TMPDIR to a directory with room",
@@ -239,6 +240,15 @@ fn for_store(error: &StoreError) -> Option<String> {
                 note.display()
             ));
         }
+        AbsentLender(_) => {
+            "bring it back, or if it is gone for good, remove its line from objects/info/alternates"
+        }
+        NotMounted(_) => {
+            "start `git coppice mount --recursive` on that directory, or end that with `unmount --recursive`"
+        }
+        MountedWithOthers(_) => "run `git coppice unmount --recursive` on that directory",
+        NotPruned(_) => "`git coppice repack --prune` drops them",
+        SizesUnseen => "run the same command again, with --force",
         KeptForBorrowers(_) => {
             "part each borrower from this repository, and run `git coppice unpack` here again"
         }
@@ -246,6 +256,7 @@ fn for_store(error: &StoreError) -> Option<String> {
         Unconnected(_, cause) if matches!(**cause, Refused(_)) => {
             "do that in the borrower, and repack here again"
         }
+        Unlinked(..) => "run `git coppice install --no-hooks` there",
         DamagedIndex(_) => FSCK,
         Unverified(_) => "run `git fsck`",
         InUseAgain(_) | DraftGone(_) => "try again",

@@ -32,6 +32,9 @@ fn main() -> ExitCode {
 }
 
 fn serve(remote: &OsStr, address: &OsStr) -> anyhow::Result<()> {
+    if helper::is_expiry(remote) {
+        signals::handle_with(helper::end_expiry_soon);
+    }
     startup::prepare()?;
     // A read of the store cannot spare the time, and may decode nothing.
     if !helper::is_for_own_store(remote, address) {

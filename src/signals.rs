@@ -37,7 +37,7 @@ pub fn listen() -> io::Result<()> {
 }
 
 /// Has each such signal call `handler`, on a thread of its own, and not end the process.
-#[allow(dead_code, reason = "only a mount outlives a signal")]
+#[allow(dead_code, reason = "a build without `mount` has no use for it")]
 pub fn handle_with(handler: impl FnMut() + Send + 'static) {
     *HANDLER.lock().unwrap_or_else(PoisonError::into_inner) = Some(Box::new(handler));
 }

@@ -8,8 +8,8 @@ use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
-use coppice_pack::internal::{Excerpt, Kind, Layout, Origin, Reach, VirtualPack};
-use coppice_pack::{MemoryBudget, ObjectId, Reader};
+use coppice_pack::internal::{Excerpt, Kind, Layout, Origin, PlainPack, Reach, VirtualPack};
+use coppice_pack::{MemoryBudget, ObjectFormat, ObjectId, Reader};
 use coppice_repo::UserCache;
 use coppice_repo::process::system;
 use foldhash::{HashMap, HashSet};
@@ -53,6 +53,8 @@ pub(crate) struct Files {
     recent: Mutex<LruCache<Identity, Arc<Opened>, foldhash::fast::RandomState>>,
     /// Also those that only a reader keeps open.
     alive: Mutex<HashMap<Identity, Weak<Opened>>>,
+    /// The packs of commits, as libgit2 can read them.
+    commits: Mutex<LruCache<Identity, Arc<Excerpt>, foldhash::fast::RandomState>>,
     indexers: [Mutex<()>; INDEXERS],
     indexed: AtomicUsize,
     pub observer: Arc<dyn Observer>,
@@ -88,6 +90,7 @@ impl Files {
             idle_limit: memory / 8,
             recent: Mutex::new(LruCache::unbounded_with_hasher(Default::default())),
             alive: Mutex::default(),
+            commits: Mutex::new(LruCache::unbounded_with_hasher(Default::default())),
             indexers: Default::default(),
             indexed: 0.into(),
             observer,
@@ -187,6 +190,34 @@ impl Files {
             .inspect_err(|problem| opened.fail(problem))?;
         cache.inspect(|cache| cache.save(&key, &excerpt.to_bytes()));
         Ok(excerpt)
+    }
+
+    /// The pack at `path` in version 2, if it is in version 3 and `caller` may read it.
+    pub fn in_version_2(
+        &self,
+        path: &Path,
+        format: ObjectFormat,
+        caller: &Caller,
+    ) -> Result<Option<(Arc<Excerpt>, Metadata)>> {
+        let like = caller.open(path)?.1;
+        if let Some(known) = lock(&self.commits).get(&Identity::of(&like)) {
+            return Ok(Some((known.clone(), like)));
+        }
+        let pack =
+            caller.run(path, |path| Ok(PlainPack::open(&path.with_extension("idx"), format)))?;
+        // Git passes over a pack that does not open, too.
+        let Some(pack) = pack.ok().filter(PlainPack::is_version_3) else { return Ok(None) };
+        let excerpt =
+            Arc::new(Excerpt::measure(Origin::Plain(pack.into(), format), &|_| true, &|_| {})?);
+        let mut commits = lock(&self.commits);
+        commits.put(Identity::of(&like), excerpt.clone());
+        let mut total: usize = commits.iter().map(|(_, it)| it.index().len()).sum();
+        while (commits.len() > OPEN_LIMIT || total > self.idle_limit / 2 && commits.len() > 2)
+            && let Some((_, oldest)) = commits.pop_lru()
+        {
+            total -= oldest.index().len();
+        }
+        Ok(Some((excerpt, like)))
     }
 
     fn turn_to_index(&self, objects: usize) -> MutexGuard<'_, ()> {

@@ -14,6 +14,7 @@ mod error;
 mod file_system;
 mod files;
 mod hierarchy;
+mod members;
 mod mount_table;
 mod nodes;
 mod observer;
@@ -30,6 +31,7 @@ use fuser::{Config, MountOption, Session, SessionACL};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 pub use error::{Error, Result};
+pub use members::Members;
 pub use mount_table::{device, resolve, unmount};
 pub use observer::Observer;
 
@@ -57,6 +59,15 @@ impl Mount {
     pub fn of_stores(objects: &Path, memory: usize, observer: Arc<dyn Observer>) -> Result<Mount> {
         let dir = File::open(objects).map_err(Error::at(objects))?;
         Mount::prepare(Source::Stores(dir.into()), false, memory, observer)
+    }
+
+    /// A directory of views for each of `members`. Their stores are indexed when they are first read.
+    pub fn of_members(
+        members: Arc<Members>,
+        memory: usize,
+        observer: Arc<dyn Observer>,
+    ) -> Result<Mount> {
+        Mount::prepare(Source::Members(members), false, memory, observer)
     }
 
     /// An archive or a repository as a bare repository, or a directory of them as a directory of such.

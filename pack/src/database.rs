@@ -33,6 +33,9 @@ pub fn open_stores(dirs: &[PathBuf], budget: &MemoryBudget) -> Result<Vec<Result
 #[derive(Debug, Default)]
 pub struct Database {
     readers: Vec<Reader>,
+    /// The packs beside the stores that libgit2 cannot read by itself.
+    #[cfg(feature = "git2")]
+    pub(crate) commit_packs: Vec<crate::plain_objects::PlainPack>,
 }
 
 impl Database {
@@ -42,7 +45,15 @@ impl Database {
     pub fn open(objects: impl AsRef<Path>, budget: &MemoryBudget) -> Result<Database> {
         let objects = objects.as_ref();
         fs::read_dir(objects).map_err(Error::at(objects))?;
-        open_stores(&object_dirs(objects), budget)?.into_iter().collect()
+        let dirs = object_dirs(objects);
+        let readers = open_stores(&dirs, budget)?.into_iter().collect::<Result<Vec<_>>>()?;
+        Ok(Database {
+            #[cfg(feature = "git2")]
+            commit_packs: readers.first().map_or(Vec::new(), |it| {
+                crate::plain_objects::PlainPack::in_version_3(&dirs, it.object_format())
+            }),
+            readers,
+        })
     }
 
     /// Its files.
@@ -95,12 +106,16 @@ impl Database {
 
 impl From<Reader> for Database {
     fn from(reader: Reader) -> Database {
-        Database { readers: vec![reader] }
+        Database::from_iter([reader])
     }
 }
 
 impl FromIterator<Reader> for Database {
     fn from_iter<T: IntoIterator<Item = Reader>>(readers: T) -> Database {
-        Database { readers: readers.into_iter().collect() }
+        Database {
+            readers: readers.into_iter().collect(),
+            #[cfg(feature = "git2")]
+            commit_packs: Vec::new(),
+        }
     }
 }

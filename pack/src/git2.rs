@@ -4,6 +4,7 @@
 //! libgit2's blame takes any failure to read for the start of history, and reports none. Check a
 //! store that may be damaged before you trust that.
 
+use std::collections::BTreeSet;
 use std::error::Error as _;
 use std::ffi::{CString, c_int, c_void};
 use std::panic::{self, AssertUnwindSafe};
@@ -13,7 +14,9 @@ use std::sync::{Arc, OnceLock};
 use git2::{Binding, Odb, Oid, Repository};
 use libgit2_sys as raw;
 
-use crate::{Database, MemoryBudget, Object, ObjectId, ObjectKind, Result};
+use crate::git_packs::oid;
+use crate::plain_objects::PlainPack;
+use crate::{Database, Header, MemoryBudget, Object, ObjectId, ObjectKind, Result};
 
 /// Below that of loose objects and of packs, so that git's own files are asked first.
 const PRIORITY: c_int = 0;
@@ -153,10 +156,43 @@ fn copy_for_libgit2(backend: *mut raw::git_odb_backend, object: &Object) -> Outc
 }
 
 impl Backend {
+    fn commit_packs(&self) -> impl Iterator<Item = &PlainPack> {
+        self.database.commit_packs.iter()
+    }
+
+    fn find_commit(&self, id: ObjectId) -> Result<Option<Object>> {
+        self.commit_packs()
+            .find_map(|it| it.find(id, &mut gix_pack::cache::Never).transpose())
+            .transpose()
+    }
+
+    fn find(&self, id: ObjectId) -> Result<Option<Object>> {
+        self.find_commit(id)?.map_or_else(|| self.database.find(id), |it| Ok(Some(it)))
+    }
+
+    fn header(&self, id: ObjectId) -> Result<Option<Header>> {
+        let header = self.find_commit(id)?.map(|it| Header { kind: it.kind, size: it.size });
+        header.map_or_else(|| self.database.header(id), |it| Ok(Some(it)))
+    }
+
+    fn contains(&self, id: ObjectId) -> Result<bool> {
+        Ok(self.commit_packs().any(|it| it.0.index.lookup(oid(&id)).is_some())
+            || self.database.contains(id)?)
+    }
+
+    fn ids(&self) -> Result<Vec<ObjectId>> {
+        let commits = self.commit_packs().flat_map(|it| it.0.index.iter());
+        let commits = commits.filter_map(|entry| ObjectId::from_bytes(entry.oid.as_bytes()));
+        Ok(Vec::from_iter(BTreeSet::from_iter(commits))
+            .into_iter()
+            .chain(self.database.ids()?)
+            .collect())
+    }
+
     /// The one id that begins with the first `digits` hex digits of `short`.
     fn complete(&self, short: ObjectId, digits: usize) -> Outcome<ObjectId> {
         if self.sorted.get().is_none() {
-            let mut ids = self.database.ids().map_err(report)?;
+            let mut ids = self.ids().map_err(report)?;
             ids.sort_unstable();
             self.sorted.get_or_init(|| ids);
         }
@@ -182,7 +218,7 @@ extern "C" fn read(
     id: *const raw::git_oid,
 ) -> c_int {
     serve(backend, |it| {
-        let object = found(it.database.find(id_at(id)?))?;
+        let object = found(it.find(id_at(id)?))?;
         put(data, copy_for_libgit2(backend, &object)?);
         put(length, object.data.len());
         put(kind, object_type(object.kind));
@@ -212,7 +248,7 @@ extern "C" fn read_header(
     id: *const raw::git_oid,
 ) -> c_int {
     serve(backend, |it| {
-        let header = found(it.database.header(id_at(id)?))?;
+        let header = found(it.header(id_at(id)?))?;
         put(length, header.size as usize);
         put(kind, object_type(header.kind));
         Ok(())
@@ -221,7 +257,7 @@ extern "C" fn read_header(
 
 /// libgit2 takes any value but 0 for yes, so an error must be a no.
 extern "C" fn exists(backend: *mut raw::git_odb_backend, id: *const raw::git_oid) -> c_int {
-    let ask = |it: &Backend| found(it.database.contains(id_at(id)?).map(|has| has.then_some(())));
+    let ask = |it: &Backend| found(it.contains(id_at(id)?).map(|has| has.then_some(())));
     c_int::from(serve(backend, ask) == raw::GIT_OK)
 }
 
@@ -241,7 +277,7 @@ extern "C" fn foreach(
 ) -> c_int {
     serve(backend, |it| {
         let callback = callback.ok_or(raw::GIT_ERROR)?;
-        it.database.ids().map_err(report)?.into_iter().try_for_each(|id| {
+        it.ids().map_err(report)?.into_iter().try_for_each(|id| {
             match callback(to_oid(id)?.raw(), payload) {
                 0 => Ok(()),
                 code => Err(code),

@@ -32,6 +32,7 @@ pub(crate) fn bundles(objects: &Path, format: ObjectFormat) -> impl Iterator<Ite
 /// The packs of one `objects/` directory at one moment. They stay readable if git removes them.
 pub struct GitPacks {
     bundles: Vec<Bundle>,
+
     format: ObjectFormat,
 }
 

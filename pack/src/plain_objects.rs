@@ -22,6 +22,12 @@ const HEADER_LIMIT: u64 = 32;
 /// One pack of git's. It stays readable if git removes it.
 pub struct PlainPack(pub(crate) Bundle);
 
+impl std::fmt::Debug for PlainPack {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.pack.path().fmt(f)
+    }
+}
+
 impl PlainPack {
     /// `path` is that of its index.
     pub fn open(path: &Path, format: ObjectFormat) -> Result<PlainPack> {
@@ -29,6 +35,21 @@ impl PlainPack {
         bundle
             .map(PlainPack::of)
             .map_err(|cause| Error::at(path)(io::Error::other(cause.to_string())))
+    }
+
+    /// Whether it is in version 3, as the commits of a store are. Libgit2 reads no such pack.
+    pub fn is_version_3(&self) -> bool {
+        self.0.pack.version() == gix_pack::data::Version::V3
+    }
+
+    /// The packs in version 3 of these object directories.
+    #[cfg(feature = "git2")]
+    pub(crate) fn in_version_3(dirs: &[PathBuf], format: ObjectFormat) -> Vec<PlainPack> {
+        dirs.iter()
+            .flat_map(|dir| bundles(dir, format))
+            .map(PlainPack::of)
+            .filter(PlainPack::is_version_3)
+            .collect()
     }
 
     fn of(bundle: Bundle) -> PlainPack {

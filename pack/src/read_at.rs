@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use crate::budget::lock;
 
@@ -36,15 +36,23 @@ pub(crate) trait ReadAt {
     }
 }
 
-/// A file, up to the length that it had when it was opened.
+/// A file up to the length that it had when it was opened, or a stretch of that.
+#[derive(Clone)]
 pub(crate) struct Disk {
-    file: Mutex<File>,
+    file: Arc<Mutex<File>>,
+    start: u64,
     size: u64,
 }
 
 impl Disk {
     pub fn new(file: File) -> io::Result<Disk> {
-        Ok(Disk { size: file.metadata()?.len(), file: Mutex::new(file) })
+        Ok(Disk { start: 0, size: file.metadata()?.len(), file: Mutex::new(file).into() })
+    }
+
+    /// What it has of `range`.
+    pub fn stretch(&self, range: Range<u64>) -> Disk {
+        let size = range.end.min(self.size).saturating_sub(range.start);
+        Disk { file: self.file.clone(), start: self.start + range.start, size }
     }
 }
 
@@ -57,7 +65,7 @@ impl ReadAt for Disk {
         let length = range.end.min(self.size).saturating_sub(range.start);
         let (mut file, mut bytes) = (lock(&self.file), Vec::with_capacity(length as usize));
         if length > 0 {
-            file.seek(SeekFrom::Start(range.start))?;
+            file.seek(SeekFrom::Start(self.start + range.start))?;
             file.by_ref().take(length).read_to_end(&mut bytes)?;
         }
         Ok(bytes)

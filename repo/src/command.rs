@@ -150,6 +150,9 @@ fn failure(command: &str, stderr: &[u8], status: ExitStatus) -> Error {
 /// The failure in git's own words, if it had any.
 fn said(command: &str, stderr: &[u8]) -> Option<Error> {
     let reason = String::from_utf8_lossy(stderr.trim_ascii()).into_owned();
+    if reason.contains("exceeded maximum allowed tree depth") {
+        return Some(Error::TooDeep);
+    }
     (!reason.is_empty()).then(|| Error::Git { command: command.to_owned(), reason })
 }
 

@@ -36,6 +36,9 @@ pub enum Error {
         /// What it said, or else its exit status.
         reason: String,
     },
+    /// Git has refused a tree that is nested too deep.
+    #[error("a directory in this history is nested deeper than git allows")]
+    TooDeep,
     /// Feeding a git command or reading its output failed, and git did not say why.
     #[error("`git {command}` failed")]
     Pipe {

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use crate::{Audience, Error, Result, Temporary, dir_of, platform};
+use crate::{Audience, Error, ObjectId, Result, Temporary, dir_of, platform};
 
 /// The file's bytes, or `None` if there is no such file.
 pub fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>> {
@@ -50,4 +50,10 @@ pub fn replace_with<E: From<Error>>(
     write(&mut file)?;
     audience.grant(&file, path).and_then(|_| file.sync_data()).map_err(Error::at(path))?;
     Ok(temporary.rename(path).map_err(Error::at(path))?)
+}
+
+/// The commits whose parents the repository with this git directory leaves out, if it is a shallow clone.
+pub fn shallow_commits(git_dir: &Path) -> Result<Vec<ObjectId>> {
+    let lines = read_if_present(&git_dir.join("shallow"))?.unwrap_or_default();
+    Ok(lines.split(u8::is_ascii_whitespace).filter_map(ObjectId::from_hex).collect())
 }

@@ -126,7 +126,7 @@ mod acl {
 }
 
 /// A file's owner, group and permissions.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Ownership {
     pub user: u32,
     pub group: u32,
@@ -241,11 +241,6 @@ mod system {
         Ok(rustix::stdio::dup2_stdout(&null)?)
     }
 
-    /// Standard input, when it is a file that the parent has opened.
-    pub fn standard_input() -> io::Result<fs::File> {
-        Ok(std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned()?.into())
-    }
-
     /// Replaces this process with `command`. Returns only if that fails.
     pub fn exec(command: &mut Command) -> io::Result<std::process::ExitStatus> {
         Err(command.exec())
@@ -287,6 +282,23 @@ mod system {
 
     pub(crate) fn is_pipe(metadata: &Metadata) -> bool {
         metadata.file_type().is_fifo()
+    }
+
+    /// Whether any user has a process with this id.
+    pub(crate) fn process_exists(process: u32) -> bool {
+        let process = i32::try_from(process).ok().and_then(Pid::from_raw);
+        process.is_some_and(|it| {
+            rustix::process::test_kill_process(it) != Err(rustix::io::Errno::SRCH)
+        })
+    }
+
+    /// How many names a file has.
+    pub fn link_count(metadata: &Metadata) -> u64 {
+        metadata.nlink()
+    }
+
+    pub fn symlink(target: &Path, link: &Path) -> io::Result<()> {
+        std::os::unix::fs::symlink(target, link)
     }
 
     pub(crate) fn terminate(process: u32) {
@@ -336,10 +348,6 @@ mod system {
         Ok(())
     }
 
-    pub fn standard_input() -> io::Result<std::fs::File> {
-        Err(io::ErrorKind::Unsupported.into())
-    }
-
     pub fn exec(command: &mut Command) -> io::Result<std::process::ExitStatus> {
         command.status()
     }
@@ -385,6 +393,18 @@ mod system {
 
     pub(crate) fn is_pipe(_: &Metadata) -> bool {
         false
+    }
+
+    pub(crate) fn process_exists(_: u32) -> bool {
+        false
+    }
+
+    pub fn link_count(_: &Metadata) -> u64 {
+        1
+    }
+
+    pub fn symlink(_: &Path, _: &Path) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
     }
 
     pub(crate) fn terminate(_: u32) {}

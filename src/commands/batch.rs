@@ -56,6 +56,10 @@ pub struct Line {
     pub objects: usize,
     pub archive: Option<String>,
     pub snapshot: Option<usize>,
+    pub git_best_bytes: Option<u64>,
+    /// Whether `--idle` has passed over it.
+    #[serde(default)]
+    pub in_use: bool,
     pub error: Option<String>,
     pub warnings: Vec<String>,
     pub seconds: f64,
@@ -88,8 +92,11 @@ pub trait Job: Sync {
         self.on_repository(&item.open()?, Some(item), progress)
     }
 
+    /// Hears of all the items, before any is worked on.
+    fn prepare(&self, _items: &mut [Item]) {}
+
     /// The file that it writes for `item`.
-    fn output(&self, _member: &Item) -> Option<PathBuf> {
+    fn output(&self, _item: &Item) -> Option<PathBuf> {
         None
     }
 
@@ -183,6 +190,7 @@ impl Batch {
         if job.effect() == Effect::Stores {
             batch::introduce_borrowers(&mut items);
         }
+        job.prepare(&mut items);
         let changes = matches!(job.effect(), Effect::Stores | Effect::Restores);
         let (counter, total) = (Counter::new(items.len()), Mutex::new(Total::default()));
         let order = if changes { Order::LendersFirst } else { Order::Any };
@@ -265,6 +273,8 @@ struct Total {
     done: usize,
     unchanged: usize,
     failed: usize,
+    in_use: usize,
+    git_best: u64,
     before: u64,
     after: u64,
 }
@@ -276,6 +286,8 @@ impl Total {
             Status::Unchanged => &mut self.unchanged,
             Status::Failed => &mut self.failed,
         } += 1;
+        self.in_use += usize::from(line.in_use);
+        self.git_best += line.git_best_bytes.unwrap_or(0);
         self.before += line.before_bytes.unwrap_or(0);
         self.after += line.after_bytes.unwrap_or(0);
     }
@@ -286,14 +298,19 @@ impl std::fmt::Display for Total {
         let [done, unchanged, failed] =
             [self.done, self.unchanged, self.failed].map(|it| grouped(it as u64));
         write!(f, "Total: {done} done, {unchanged} unchanged, {failed} failed")?;
-        let Total { before, after, .. } = *self;
+        let Total { before, after, in_use, git_best, .. } = *self;
+        if in_use > 0 {
+            write!(f, "; {} in use", grouped(in_use as u64))?;
+        }
         if before > 0 {
             write!(f, "; {} -> {}", count(before as usize, "byte"), grouped(after))?;
         }
         if before > 0 && after <= before {
-            write!(f, " ({})", percent(after, before))
-        } else {
-            Ok(())
+            write!(f, " ({})", percent(after, before))?;
         }
+        if git_best > 0 {
+            write!(f, "; git's best packing would take {}", grouped(git_best))?;
+        }
+        Ok(())
     }
 }

@@ -36,6 +36,8 @@ pub enum Command {
     PackObjects(serve::PackObjects),
     /// For git: check the objects of a push, from a `pre-receive` hook
     CheckPush,
+    /// For git: drop unreachable objects from the store, during `git gc --prune=now`
+    OnPrune,
     /// For git: connect a new local clone to its copy of the store
     ConnectClone(serve::ConnectClone),
 }
@@ -98,6 +100,7 @@ pub fn run(command: Command) -> Result<()> {
         Command::MergeDriver(arguments) => merge_driver(arguments),
         Command::Hook(arguments) => hook(arguments),
         Command::PackObjects(arguments) => serve::pack_objects(arguments),
+        Command::OnPrune => serve::on_prune(),
         Command::CheckPush => serve::check_push(),
         Command::ConnectClone(arguments) => serve::connect_clone(arguments),
     }

@@ -1,15 +1,18 @@
 //! `repack` and `unpack`.
 
+use std::sync::OnceLock;
+use std::time::Duration;
+
 use anyhow::Result;
 use clap::{Args, ValueEnum};
-use coppice_backup::batch::Item;
+use coppice_backup::batch::{Item, Ledger, Sizes, find_kin};
 use coppice_pack::Parity;
-use coppice_repo::Repository;
+use coppice_repo::{Repository, units};
 use coppice_storage::Progress;
 use coppice_storage::ops::connect::check_pushes;
-use coppice_storage::ops::repack::{self, Options, Outcome};
+use coppice_storage::ops::repack::{self, Kin, Options, Outcome};
 use coppice_storage::ops::unpack;
-use coppice_storage::state::{Keep, mounts};
+use coppice_storage::state::{Keep, activity, mounts};
 use coppice_storage::transport::serve;
 
 use super::batch::{Batch, Effect, Job, Line, Status};
@@ -26,7 +29,7 @@ pub struct Repack {
     /// and otherwise `none`.
     #[arg(long, value_name = "tips|head|none")]
     keep: Option<KeepName>,
-    /// Work out the saving in a temporary directory, and change nothing
+    /// Work out the saving and git's best packing in a temporary directory, and change nothing
     #[arg(long)]
     dry_run: bool,
     /// Also drop every object that no ref, reflog or index leads to; this cannot be undone
@@ -46,6 +49,15 @@ pub struct Repack {
     parity: Option<Parity>,
     #[command(flatten)]
     batch: Batch,
+    /// Take only the repositories that nobody has changed or read the store of for this long, as in 30d
+    #[arg(long, value_name = "DURATION", requires = "recursive", value_parser = parse_duration)]
+    idle: Option<Duration>,
+    #[arg(skip)]
+    ledger: OnceLock<Ledger>,
+}
+
+fn parse_duration(text: &str) -> Result<Duration, String> {
+    units::parse_duration(text).ok_or_else(|| format!("give {}", units::DURATION))
 }
 
 #[derive(Args)]
@@ -58,7 +70,7 @@ pub struct Unpack {
 enum KeepName {
     /// `head` and the tip of every branch, which git 2.51 and newer need to accept a push
     Tips,
-    /// The checked-out trees and files, so that tools other than git still read them
+    /// What is checked out and the last 50 or so commits, so that tools other than git still read them
     Head,
     /// Little but commits and tags
     None,
@@ -72,6 +84,19 @@ impl Repack {
             KeepName::None => Keep::None,
         });
         Options { keep, dry_run: self.dry_run, prune: self.prune, parity: self.parity }
+    }
+
+    /// Its sizes count a file that several repositories share once.
+    fn run(
+        &self,
+        repository: &Repository,
+        kin: &Kin,
+        progress: &dyn Progress,
+    ) -> Result<(Outcome, Sizes)> {
+        self.ledger.get_or_init(Ledger::default).measure(repository.objects_dir(), || {
+            let outcome = repack::repack(repository, self.options(), kin, progress)?;
+            Ok((outcome, self.dry_run.then_some(outcome.after)))
+        })
     }
 }
 
@@ -90,23 +115,50 @@ impl Job for Repack {
         if self.dry_run { Effect::Reads } else { Effect::Stores }
     }
 
+    fn prepare(&self, items: &mut [Item]) {
+        find_kin(items);
+        self.ledger.get_or_init(|| Ledger::new(items.iter().filter_map(Item::objects).collect()));
+    }
+
     fn on_repository(
         &self,
         repository: &Repository,
-        _: Option<&Item>,
+        item: Option<&Item>,
         progress: &dyn Progress,
     ) -> Result<Line> {
+        if self.idle.is_some_and(|time| !activity::is_idle(repository.common_dir(), time)) {
+            return Ok(Line {
+                status: Status::Unchanged,
+                in_use: true,
+                is_provisional: true,
+                ..Line::default()
+            });
+        }
         if self.check_pushes {
             check_pushes(repository, &super::program()?)?;
         }
-        let outcome = repack::repack(repository, self.options(), progress)?;
-        let is_changed = outcome.is_worthwhile || outcome.before != outcome.after;
+        let (outcome, sizes) =
+            self.run(repository, &item.map(|it| it.kin.clone()).unwrap_or_default(), progress)?;
+        let is_changed = outcome.is_worthwhile || outcome.is_upgraded;
         Ok(Line {
             status: if is_changed { Status::Done } else { Status::Unchanged },
-            is_provisional: outcome.is_deferred,
-            ..Line::sized(outcome.before, outcome.after, outcome.stored)
+            // What is unreachable expires though nothing changes.
+            is_provisional: outcome.is_deferred || outcome.has_unreachable,
+            git_best_bytes: outcome.git_best,
+            warnings: Vec::from_iter(shared_note(&sizes)),
+            ..Line::sized(sizes.before, sizes.after, outcome.stored)
         })
     }
+}
+
+fn shared_note(sizes: &Sizes) -> Option<String> {
+    (sizes.left_to_others > 0).then(|| format!("{} bytes stay on the disk, since other repositories have hard links to them; `repack --recursive` over all of them shares one store", grouped(sizes.left_to_others)))
+}
+
+fn print_git_best(outcome: &Outcome) {
+    outcome
+        .git_best
+        .inspect(|&bytes| say!("Git's best packing would take {} bytes.", grouped(bytes)));
 }
 
 pub fn repack(arguments: Repack) -> Result<()> {
@@ -122,9 +174,16 @@ pub fn repack(arguments: Repack) -> Result<()> {
         check_pushes(&repository, &super::program()?)?;
         say!("A pre-receive hook now checks pushed objects.");
     }
-    let outcome = repack::repack(&repository, arguments.options(), &Bars::new())?;
-    if !outcome.is_worthwhile && arguments.parity.is_some() && outcome.before != outcome.after {
-        say!("Changed the parity of the stores.");
+    let (outcome, sizes) = arguments.run(&repository, &Kin::default(), &Bars::new())?;
+    if !outcome.is_worthwhile && outcome.is_upgraded {
+        say!(
+            "{}",
+            if arguments.parity.is_some() {
+                "Changed the parity of the stores."
+            } else {
+                "Brought the stores up to date."
+            }
+        );
         print_sizes(outcome.before, outcome.after);
         return Ok(());
     }
@@ -134,6 +193,7 @@ pub fn repack(arguments: Repack) -> Result<()> {
             say!("The latest files, which stay with git too, are most of this history.");
             say!("`--keep none` drops that copy, and would leave about {bytes} bytes.");
         }
+        print_git_best(&outcome);
         return Ok(());
     }
     let [store, drop] =
@@ -147,7 +207,9 @@ pub fn repack(arguments: Repack) -> Result<()> {
     if outcome.stored + outcome.pruned == 0 {
         say!("Nothing new to store; only copies of stored objects change.");
     }
-    print_sizes(outcome.before, outcome.after);
+    print_sizes(sizes.before, sizes.after);
+    shared_note(&sizes).inspect(|note| say!("Of those, {note}."));
+    print_git_best(&outcome);
     if arguments.dry_run {
         say!("Nothing was changed.");
     } else if !outcome.is_deferred {
@@ -165,9 +227,7 @@ fn print_advice(repository: &Repository, outcome: &Outcome) {
     if mounts::is_mounted(repository) {
         return;
     }
-    say!(
-        "Other tools (libgit2, dulwich, filter-repo) fail or answer wrongly without: git coppice mount"
-    );
+    say!("For tools that do not start git to read older history: git coppice mount");
     if !serve::setup::is_installed().unwrap_or(false) {
         say!("To let others clone or pull from it: git coppice install --server");
     }

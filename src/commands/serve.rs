@@ -1,4 +1,4 @@
-//! What git calls in a repacked repository that others clone from or push to.
+//! What git calls in a repacked repository: for clones, pushes and its own housekeeping.
 
 use std::ffi::OsString;
 use std::io;
@@ -6,11 +6,12 @@ use std::io;
 use anyhow::{Result, ensure};
 use clap::Args;
 use coppice_repo::process::GitProcess;
-use coppice_storage::ops::connect;
+use coppice_storage::ops::{connect, gc};
 use coppice_storage::transport::push_check;
 use coppice_storage::transport::serve::{self, Server};
 
-use crate::output::Reported;
+use crate::output::{Reported, say};
+use crate::progress::Bars;
 
 #[derive(Args)]
 pub struct PackObjects {
@@ -25,6 +26,12 @@ pub fn pack_objects(PackObjects { arguments }: PackObjects) -> Result<()> {
         Some(server) => server.pack_objects(&arguments, io::stdin().lock())?,
     };
     ensure!(status.success(), Reported);
+    Ok(())
+}
+
+/// Prints the object that git is to keep.
+pub fn on_prune() -> Result<()> {
+    gc::on_prune(&super::repository()?, &Bars::new())?.inspect(|canary| say!("{canary}"));
     Ok(())
 }
 

@@ -66,6 +66,23 @@ pub enum Error {
         /// The file of this repository's that names it.
         note: PathBuf,
     },
+    /// The object directory of a lender is not where the alternates say.
+    #[error("this repository borrows objects from {}, which is not there; nothing was changed", .0.display())]
+    AbsentLender(PathBuf),
+    /// The repository is under this directory, whose mount has ended.
+    #[error("this repository is meant to be mounted with all of {}, and is not", .0.display())]
+    NotMounted(PathBuf),
+    /// One repository cannot leave the mount of this directory.
+    #[error("this repository is mounted with all of {}", .0.display())]
+    MountedWithOthers(PathBuf),
+    /// `git gc --prune=now` could not drop stored objects, for the reason given.
+    #[error("unreachable objects are still in the store")]
+    NotPruned(#[source] Box<Error>),
+    /// A tool has listed git's objects, and so has missed the stored ones.
+    #[error(
+        "git filter-repo has not seen the sizes of the stored files; git now has all of them, for a while"
+    )]
+    SizesUnseen,
     /// A warning: what `unpack` restored stays in kept packs, for the sake of these object directories.
     #[error("{} borrows objects from this repository, so the restored packs stay kept from `git gc`", paths(.0))]
     KeptForBorrowers(Vec<PathBuf>),
@@ -75,6 +92,9 @@ pub enum Error {
     /// This repository borrows from the one that was to be repacked, and could not be set up to read its store.
     #[error("{} borrows objects from this repository, and cannot be connected to its store", .0.display())]
     Unconnected(PathBuf, #[source] Box<Error>),
+    /// A warning: this repository borrows from the one that was repacked, and reads its store, but has no link to it.
+    #[error("warning: {} borrows objects from this repository, and would lose history if it were parted from it", .0.display())]
+    Unlinked(PathBuf, #[source] Box<Error>),
     /// With the path of the index of a pack of git's.
     #[error("{}: the pack index is damaged", .0.display())]
     DamagedIndex(PathBuf),

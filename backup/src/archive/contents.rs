@@ -66,7 +66,12 @@ impl Contents {
         let missing = if left_stored.is_empty() { "--missing=error" } else { "--missing=print" };
         let source = &quarantine.repository;
         let list = closure::list(source, closure::tips(&refs), &["--no-object-names", missing]);
-        let list = list.map_err(|cause| Error::IncompleteHistory(cause.into()))?;
+        let list = list.map_err(|cause| match cause {
+            Error::Storage(coppice_storage::Error::Repository(coppice_repo::Error::TooDeep)) => {
+                cause
+            }
+            _ => Error::IncompleteHistory(cause.into()),
+        })?;
         if let Some(id) = parse_missing(&list).find(|id| !left_stored.contains(id)) {
             return Err(coppice_repo::Error::MissingObject(id).into());
         }

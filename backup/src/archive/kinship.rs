@@ -4,7 +4,7 @@ use std::path::Path;
 
 use coppice_pack::internal::Kind;
 use coppice_repo::{ObjectId, ObjectKind, links};
-use coppice_storage::odb::{Inventory, describe};
+use coppice_storage::odb::describe;
 use coppice_storage::store::Store;
 use foldhash::HashSet;
 
@@ -38,32 +38,34 @@ pub(super) fn require_same_history(
 
 fn has_no_other_history(archive: &Store, contents: &Contents, is_empty: bool) -> Result<bool> {
     let (file, repository) = (archive.file(), &contents.quarantine.repository);
-    let all = Vec::from_iter(file.blocks_of(&[Kind::Snapshot]));
-    let unnamed = all.iter().zip(archive.snapshots()?).filter(|it| it.1.name.is_none());
-    let unnamed = Vec::from_iter(unnamed.map(|it| *it.0));
-    let blocks = if unnamed.is_empty() { all } else { unnamed };
-
-    // After a rewrite the old commits may still be there, without a ref.
-    let at_hand = HashSet::from_iter(Inventory::take(repository)?.ids());
-    let is_here = |id: &ObjectId| !is_empty && (contents.ids.contains(id) || at_hand.contains(id));
-    let mut tips = HashSet::default();
-    // The last snapshot nearly always settles it, and its refs take no decoding.
-    for blocks in blocks.rchunks(1).take(1).chain([&blocks[..]]) {
-        for roots in file.roots_of_each(blocks) {
-            tips.extend(closure::tips(&roots?.refs));
-        }
-        // Any two repositories may tag the same file.
-        let shared = Vec::from_iter(tips.iter().copied().filter(is_here));
-        let is_history = |id: &ObjectId| {
-            describe(repository, &[*id])
+    // What the new snapshot leaves out does not count: the file may be its last copy.
+    let is_here = |id: &ObjectId| !is_empty && contents.ids.contains(id);
+    // Any two repositories may tag the same file.
+    let is_shared_history = |id: &ObjectId| {
+        is_here(id)
+            && describe(repository, &[*id])
                 .is_ok_and(|it| matches!(it[id].0, ObjectKind::Commit | ObjectKind::Tag))
-        };
-        if shared.iter().any(is_history) {
-            return Ok(true);
-        }
+    };
+
+    // The last snapshot nearly always settles it.
+    let last = file.last_named("")?;
+    if let Some(last) = last
+        && closure::tips(&file.roots(last)?.refs).any(|id| is_shared_history(&id))
+    {
+        return Ok(true);
     }
-    if is_empty || tips.is_empty() {
-        return Ok(tips.is_empty());
+    let all = file.blocks_of(&[Kind::Snapshot]).zip(archive.snapshots()?);
+    let blocks =
+        Vec::from_iter(all.filter(|it| last.is_none() || it.1.name.is_none()).map(|it| it.0));
+    let mut tips = HashSet::default();
+    for roots in file.roots_of_each(&blocks) {
+        tips.extend(closure::tips(&roots?.refs));
+    }
+    if tips.is_empty() || tips.iter().any(is_shared_history) {
+        return Ok(true);
+    }
+    if is_empty {
+        return Ok(false);
     }
 
     let (mut pending, mut has_commits) = (Vec::from_iter(tips.iter().copied()), false);

@@ -33,10 +33,14 @@ impl Known {
         }
         // An id leads to the same objects everywhere. The walk fails if git has pruned some of them.
         let options = ["--no-object-names", "--ignore-missing", "--missing=print"];
-        let list = closure::list(&contents.quarantine.repository, file.closed_tips()?, &options);
-        let ids = closure::ids(&list.unwrap_or_default());
-        if ids.len() == count || contents.ids.is_subset(&ids) {
-            return Ok(Known { ids, cache_key: None });
+        // The last snapshot mostly settles it, however many there are.
+        for latest in [1, usize::MAX] {
+            let list =
+                closure::list(&contents.quarantine.repository, file.closed_tips(latest)?, &options);
+            let ids = closure::ids(&list.unwrap_or_default());
+            if ids.len() == count || contents.ids.is_subset(&ids) {
+                return Ok(Known { ids, cache_key: None });
+            }
         }
         progress.phase("Reading the archive", archive.object_count() as u64);
         let checked = archive.decode_from(0, progress);

@@ -21,6 +21,7 @@ use coppice_repo::{Audience, Repository, platform};
 use coppice_storage::Error as StorageError;
 use coppice_storage::Progress;
 use coppice_storage::fs::{Draft, disk};
+use coppice_storage::odb::bytes_in;
 use coppice_storage::state::requirements::require_whole_history;
 use coppice_storage::store::Store;
 
@@ -129,7 +130,7 @@ pub fn archive(
     let mut outcome = Outcome {
         objects: contents.ids.len(),
         refs: contents.roots.refs.len(),
-        before: disk::size(repository.objects_dir()),
+        before: bytes_in(repository.objects_dir()),
         after: earlier_bytes,
         snapshot: 1,
         added: 0,
@@ -175,11 +176,10 @@ pub fn archive(
 
 /// The number of the last snapshot with the name of `new`, if it holds the same.
 fn same_as_last(archive: &Store, new: &NewSnapshot) -> Result<Option<usize>> {
-    let (file, snapshots) = (archive.file(), archive.snapshots()?);
-    let last = snapshots.iter().rfind(|it| it.name.as_deref().unwrap_or_default() == new.name);
-    let Some(last) = last.filter(|it| it.objects == new.objects) else { return Ok(None) };
-    let roots = file.roots(file.select(&last.number.to_string())?)?;
-    Ok((roots == new.roots).then_some(last.number))
+    let file = archive.file();
+    let Some(last) = file.last_named(&new.name)? else { return Ok(None) };
+    let is_same = file.snapshot_objects(last)? == new.objects && file.roots(last)? == new.roots;
+    Ok(is_same.then(|| file.snapshot_number(last)))
 }
 
 /// Fails unless `name` can follow the `#` of an address.

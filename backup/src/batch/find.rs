@@ -8,12 +8,14 @@ use coppice_pack::internal::is_coppice_file;
 use coppice_repo::alternates::object_dirs;
 use coppice_repo::file::{linked_common_dir, linked_git_dir};
 use coppice_storage::fs::is_draft;
+use coppice_storage::ops::repack::Kin;
 use foldhash::HashMap;
 
 use super::{Item, ItemKind};
 use crate::{Error, Result};
 
-const GITS_DIRS: [&str; 7] = ["objects", "refs", "logs", "modules", "worktrees", "lfs", "rr-cache"];
+const GITS_DIRS: [&str; 8] =
+    ["objects", "objects.coppice", "refs", "logs", "modules", "worktrees", "lfs", "rr-cache"];
 
 /// What is under a directory.
 pub struct Found {
@@ -73,7 +75,14 @@ fn rank(item: &Item) -> u8 {
 impl Search<'_> {
     fn add(&mut self, path: &Path, kind: ItemKind) -> &mut Item {
         let name = path.strip_prefix(self.top).unwrap_or(path).to_owned();
-        let item = Item { path: path.to_owned(), name, kind, lenders: Vec::new(), problem: None };
+        let item = Item {
+            path: path.to_owned(),
+            name,
+            kind,
+            lenders: Vec::new(),
+            kin: Kin::default(),
+            problem: None,
+        };
         self.items.push_mut(item)
     }
 

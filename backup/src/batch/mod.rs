@@ -1,6 +1,7 @@
 //! Many repositories at once: finding them, sharing them out, and telling which have changed.
 
 mod find;
+mod links;
 mod schedule;
 mod shard;
 mod stamp;
@@ -10,10 +11,12 @@ use std::path::{Path, PathBuf};
 use coppice_repo::Repository;
 use coppice_storage::Error::Unconnected;
 use coppice_storage::ops::connect::introduce;
+use coppice_storage::ops::repack::Kin;
 
 use crate::{Error, Result};
 
 pub use find::{Found, find};
+pub use links::{Ledger, Sizes, find_kin};
 pub use schedule::{Order, run};
 pub use shard::Shard;
 pub use stamp::{Depth, Stamp};
@@ -28,6 +31,8 @@ pub struct Item {
     pub kind: ItemKind,
     /// The items that it borrows from, directly or not, by index.
     pub lenders: Vec<usize>,
+    /// Those that it shares files with, once [`find_kin`] has looked.
+    pub kin: Kin,
     /// Why nothing may be done with it.
     pub problem: Option<Error>,
 }
@@ -42,11 +47,11 @@ pub enum ItemKind {
 }
 
 impl Item {
-    fn git_dir(&self) -> Option<&Path> {
+    pub fn git_dir(&self) -> Option<&Path> {
         if let ItemKind::Repository(git_dir) = &self.kind { Some(git_dir) } else { None }
     }
 
-    fn objects(&self) -> Option<PathBuf> {
+    pub fn objects(&self) -> Option<PathBuf> {
         Some(self.git_dir()?.join("objects"))
     }
 

@@ -158,6 +158,7 @@ mod tests {
             name: (index + 1).to_string().into(),
             kind: ItemKind::Archive,
             lenders: lenders.to_vec(),
+            kin: Default::default(),
             problem: None,
         };
         let (items, events) =

@@ -9,6 +9,7 @@ use coppice_codec::wire::digest;
 use coppice_pack::internal::store_dir;
 use coppice_repo::alternates::object_dirs;
 use coppice_repo::{Audience, platform};
+use coppice_storage::state::mounts::failing_to_serve;
 
 use super::Item;
 
@@ -101,6 +102,7 @@ impl Stamp {
         let source = item.objects().unwrap_or(path);
         refs.add(format!("{:?}", Audience::of([source], "/".as_ref())).as_bytes());
         if let Some(git_dir) = item.git_dir() {
+            refs.add(&[(depth == Depth::Bytes && failing_to_serve(git_dir).is_some()).into()]);
             let mut parts = Vec::from_iter(REFS.map(|part| git_dir.join(part)));
             let worktrees = fs::read_dir(git_dir.join("worktrees")).into_iter().flatten().flatten();
             parts.extend(worktrees.map(|worktree| worktree.path().join("HEAD")));

@@ -21,6 +21,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::caller::{self, Caller};
 use crate::files::{Files, Identity, Opened};
+use crate::members::Members;
 use crate::repositories::Repositories;
 use crate::{Error, Result};
 use pack::Pack;
@@ -35,6 +36,8 @@ pub(crate) enum Source {
     Repository(PathBuf),
     /// The stores that this `objects/` directory can see. Each view of them is such a directory.
     Stores(Arc<File>),
+    /// A directory of those.
+    Members(Arc<Members>),
 }
 
 /// A directory of the mount.
@@ -113,7 +116,7 @@ impl Content {
                         ^ xxh3_64(snapshot.as_deref().unwrap_or("#").as_bytes())
                 }
                 Source::Repository(path) => xxh3_64(platform::bytes(path)) ^ 2,
-                Source::Stores(_) => 0,
+                Source::Stores(_) | Source::Members(_) => 0,
             },
             Content::File(Data::Bytes(bytes)) => xxh3_64(bytes),
             Content::File(Data::Real(_, identity, _)) => identity.stamp(),
@@ -161,6 +164,7 @@ impl Source {
             Source::Shelf(path) | Source::Archive(path, _) | Source::Repository(path) => {
                 Ok(path.clone())
             }
+            Source::Members(members) => Ok(members.top.clone()),
             Source::Stores(dir) => {
                 let link = system::open_file(None, dir.as_raw_fd()).unwrap_or_default();
                 fs::read_link(&link).map_err(Error::at(&link))
@@ -173,14 +177,16 @@ impl Source {
         caller.run(&self.path()?, |path| match self {
             Source::Archive(..) => Ok(caller::open(path)?.1),
             Source::Repository(_) => caller::open(&path.join("HEAD")).and(fs::metadata(path)),
-            Source::Shelf(_) | Source::Stores(_) => fs::metadata(path.join(".")),
+            Source::Shelf(_) | Source::Stores(_) | Source::Members(_) => {
+                fs::metadata(path.join("."))
+            }
         })
     }
 
     /// Its own and those that it borrows from.
     fn object_dirs(&self, caller: &Caller) -> Result<Vec<PathBuf>> {
         let objects = match self {
-            Source::Shelf(_) | Source::Archive(..) => return Ok(Vec::new()),
+            Source::Shelf(_) | Source::Archive(..) | Source::Members(_) => return Ok(Vec::new()),
             Source::Repository(git_dir) => git_dir.join("objects"),
             Source::Stores(_) => self.path()?,
         };
@@ -194,13 +200,10 @@ impl Source {
 
     fn packs(&self, context: Context) -> Result<Vec<Pack>> {
         match self {
-            Source::Shelf(_) => Ok(Vec::new()),
+            Source::Shelf(_) | Source::Members(_) => Ok(Vec::new()),
             Source::Archive(file, snapshot) => archive::packs(file, snapshot.as_deref(), context),
             Source::Repository(git_dir) => repository::packs(self, git_dir, context),
-            Source::Stores(_) => self.for_each_store(context, |opened, like| {
-                let excerpt = Excerpt::all_of(context.files().pack(&opened)?).into();
-                Ok(Some(Pack::Made { excerpt, opened: Some(opened), like }))
-            }),
+            Source::Stores(_) => stores::packs(self, context),
         }
     }
 
@@ -237,12 +240,12 @@ impl Place {
 
     /// Whether looking into it may wait for an index, or by way of a link for this very mount.
     pub fn may_wait(&self) -> bool {
-        self.has_packs() || !matches!(self.source, Source::Stores(_))
+        self.has_packs() || !matches!(self.source, Source::Stores(_) | Source::Members(_))
     }
 
     fn has_packs(&self) -> bool {
         match self.source {
-            Source::Shelf(_) => false,
+            Source::Shelf(_) | Source::Members(_) => false,
             Source::Stores(_) => self.path.iter().skip(1).eq(["pack"]),
             Source::Archive(..) | Source::Repository(_) => self.path == Path::new("objects/pack"),
         }
@@ -281,6 +284,9 @@ impl Place {
             })?,
             Source::Archive(file, _) => archive::list(self, file, context)?,
             Source::Repository(git_dir) => repository::list(self, git_dir, context)?,
+            Source::Members(members) => {
+                members.names().into_iter().map(|name| (name, true)).collect()
+            }
             Source::Stores(_) => stores::list(&self.source.path()?, &self.path),
         };
         if self.has_packs() {
@@ -315,6 +321,12 @@ impl Place {
             Source::Repository(git_dir) => repository::look_up(self, git_dir, name, context),
             Source::Stores(_) if stores::is_dir(&self.path, name) => self.dir(name, context.caller),
             Source::Stores(_) => absent(name),
+            Source::Members(members) => {
+                let Some(place) = members.get(name).map(Source::Stores).map(Place::top) else {
+                    return absent(name);
+                };
+                Ok(Entry { like: place.metadata(context.caller)?, content: Content::Dir(place) })
+            }
         };
         if self.has_packs() && is_absent(&found) { self.look_up_pack(name, context) } else { found }
     }

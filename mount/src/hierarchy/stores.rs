@@ -7,10 +7,12 @@ use std::ffi::OsStr;
 use std::path::Path;
 use std::time::Duration;
 
+use coppice_pack::internal::Excerpt;
 use coppice_repo::alternates::{view_time, views};
 use coppice_repo::process::system::start_time;
 
-use super::Listing;
+use super::{Context, Listing, Pack, Source, is_absent, list_real};
+use crate::Result;
 
 const IN_VIEW: [&str; 2] = ["info", "pack"];
 
@@ -41,4 +43,33 @@ pub(super) fn is_open_to(objects: &Path, dir: &Path, thread: u32) -> bool {
         dir.parent().and_then(view_time) == Some(current)
             || start_time(thread).is_some_and(|start| start <= Duration::from_millis(current))
     })
+}
+
+/// Every store that the repository can read, and the commits beside those, which libgit2 cannot.
+pub(super) fn packs(source: &Source, context: Context) -> Result<Vec<Pack>> {
+    let (files, caller, mut format) = (context.files(), context.caller, None);
+    let mut packs = source.for_each_store(context, |opened, like| {
+        format = Some(opened.reader.object_format());
+        let excerpt = Excerpt::all_of(files.pack(&opened)?).into();
+        Ok(Some(Pack::Made { excerpt, opened: Some(opened), like }))
+    })?;
+    let Some(format) = format else { return Ok(packs) };
+    for dir in source.object_dirs(caller)?.into_iter().map(|objects| objects.join("pack")) {
+        let paths = caller
+            .run(&dir, list_real)
+            .unwrap_or_default()
+            .into_iter()
+            .map(|(name, _)| dir.join(name));
+        for keep in paths.filter(|path| path.extension().is_some_and(|it| it == "keep")) {
+            let found = files.in_version_2(&keep.with_extension("pack"), format, caller);
+            if !is_absent(&found) {
+                packs.extend(found?.map(|(excerpt, like)| Pack::Made {
+                    excerpt,
+                    opened: None,
+                    like,
+                }));
+            }
+        }
+    }
+    Ok(packs)
 }

@@ -17,10 +17,10 @@ const LEFT_OUT: [&str; 4] = [
     "extensions.worktreeconfig",
 ];
 
-/// A git that reads the repository's own configuration alone, and fetches nothing.
+/// A git that fetches nothing.
 pub(super) fn git_in(git_dir: &Path, arguments: &[&str]) -> Git {
     let git = Git::new(arguments).in_no_repository().env("GIT_DIR", git_dir).current_dir(git_dir);
-    let git = git.env("GIT_CONFIG_GLOBAL", "/dev/null").env("GIT_CONFIG_NOSYSTEM", "1");
+
     git.env("GIT_NO_LAZY_FETCH", "1").env("GIT_ALLOW_PROTOCOL", "none").for_effective_user()
 }
 
@@ -30,19 +30,22 @@ pub(crate) fn for_format(format: ObjectFormat) -> Vec<u8> {
     bare((format != ObjectFormat::Sha1).then_some(setting.as_bytes()))
 }
 
-/// For the repository at `git_dir`, with whatever its files include.
+/// For the repository at `git_dir`, with whatever its files include, and the refs that the user's or the
+/// system's configuration hides there.
 pub(crate) fn of_repository(git_dir: &Path) -> coppice_repo::Result<Vec<u8>> {
     let list = git_in(git_dir, &["config", "-z", "--list", "--show-scope"]).output()?;
     let records = Vec::from_iter(records(&list));
-    let own =
-        records.as_chunks().0.iter().filter(|[scope, _]| matches!(*scope, b"local" | b"worktree"));
-    let own = Vec::from_iter(own.map(|[_, setting]| *setting));
+    let is_own = |[scope, _]: &[&[u8]; 2]| matches!(*scope, b"local" | b"worktree");
+    let hides = |[_, setting]: &[&[u8]; 2]| {
+        setting.split(|&byte| byte == b'\n').next().is_some_and(|key| key.ends_with(b".hiderefs"))
+    };
+    let settings = records.as_chunks().0;
     // Git passes over a repository that it cannot read, and then nothing would be hidden.
-    if own.is_empty() {
+    if !settings.iter().any(is_own) {
         let reason = "git cannot read its configuration".into();
         return Err(coppice_repo::Error::NotARepository { dir: git_dir.to_owned(), reason });
     }
-    Ok(bare(own))
+    Ok(bare(settings.iter().filter(|it| is_own(it) || hides(it)).map(|[_, setting]| *setting)))
 }
 
 /// Each of `settings` is `KEY\nVALUE` or `KEY`, as `git config -z` lists them.

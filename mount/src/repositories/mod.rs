@@ -11,6 +11,7 @@ use std::sync::{Arc, Mutex};
 use coppice_pack::internal::{Excerpt, Origin, PlainObjects, PlainPack, Reach, store_paths};
 use coppice_pack::{ObjectFormat, ObjectId};
 use coppice_repo::alternates::object_dirs;
+use coppice_repo::file::shallow_commits;
 use foldhash::HashMap;
 use lru::LruCache;
 
@@ -49,6 +50,7 @@ pub(crate) struct Current {
     stamp: Stamp,
     config: Vec<u8>,
     format: ObjectFormat,
+    shallow: Vec<ObjectId>,
     pub refs: RefFiles,
 }
 
@@ -93,7 +95,11 @@ impl Repositories {
         })?;
         if let Some(new) = new {
             let is_same = shown.current.as_ref().is_some_and(|old| old.refs.tips == new.refs.tips);
-            // A shallow clone may have been deepened.
+            if shown.current.as_ref().is_none_or(|old| old.shallow != new.shallow) {
+                (shown.reach, shown.is_walked) =
+                    (Reach::down_to(new.shallow.iter().copied().collect()), false);
+            }
+            // What was missing may have come.
             shown.is_walked &= is_same && shown.reach.missing.is_empty();
             shown.current = Some(new);
         }
@@ -121,7 +127,8 @@ impl Current {
         let config = config::of_repository(git_dir).map_err(io::Error::other)?;
         let (refs, format) = refs::offered(git_dir).map_err(io::Error::other)?;
         let refs = RefFiles::of(refs).ok_or(io::ErrorKind::InvalidData)?;
-        Ok(Current { stamp, config, format, refs })
+        let shallow = shallow_commits(git_dir).map_err(io::Error::other)?;
+        Ok(Current { stamp, config, format, shallow, refs })
     }
 
     /// That of the file or directory of refs that changed last.
@@ -219,7 +226,7 @@ impl Shown {
         let part = match self.parts.remove(&file) {
             Some(known) if known.choice == choice => known.part,
             _ if chosen.is_empty() => Part::None,
-            _ if chosen.len() == all.len() => Part::All,
+            _ if chosen.len() == all.len() && !origin.is_version_3() => Part::All,
             _ => Part::Some(excerpt(origin, &self.reach, choice)?.into()),
         };
         self.parts.insert(file, Known { part: part.clone(), choice, is_current: true });

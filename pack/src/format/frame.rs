@@ -10,7 +10,7 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::Version;
 use super::limits::COUNT_LIMIT;
-use super::trailer::last_labels;
+use super::trailer::{labels_in, last_labels};
 use crate::Result;
 use crate::error::{damaged, ensure};
 use crate::read_at::{Disk, ReadAt};
@@ -20,6 +20,8 @@ pub(crate) const HEAD_SIZE: u64 = MAGIC.len() as u64 + 2;
 pub(crate) const MARK: [u8; 4] = [0xC0, b'B', b'L', b'K'];
 const HEADER_LIMIT: usize = MARK.len() + 1 + 255 + 8;
 const BODY_LIMIT: usize = 256 << 20;
+/// With the default parity, this has the first labels too of any file up to 3 MB.
+const END_SEARCHED: u64 = 64 << 10;
 const BLOCKS_LIMIT: usize = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,7 +108,8 @@ pub(crate) fn head(format: ObjectFormat) -> Vec<u8> {
 pub fn is_coppice_file(file: File) -> io::Result<bool> {
     let disk = Disk::new(file)?;
     let start = disk.read_what_is_left(0..MAGIC.len() as u64)?;
-    Ok(start == MAGIC || last_labels(&disk).is_some())
+    Ok(start == MAGIC
+        || labels_in(&disk, disk.size().saturating_sub(END_SEARCHED)..disk.size()).is_some())
 }
 
 pub(crate) fn read_head(head: &[u8]) -> Result<(Version, ObjectFormat), coppice_codec::Error> {

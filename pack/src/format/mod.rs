@@ -6,6 +6,7 @@
 
 pub(crate) mod binaries;
 pub(crate) mod commits;
+pub(crate) mod envelope;
 mod fields;
 pub(crate) mod forms;
 pub(crate) mod frame;

@@ -143,6 +143,13 @@ pub(crate) fn last_labels(file: &dyn ReadAt) -> Option<Trailer> {
     })
 }
 
+/// The trailer, if any of its labels begins in this part of the file.
+pub(crate) fn labels_in(file: &dyn ReadAt, part: Range<u64>) -> Option<Trailer> {
+    let bytes = file.read_what_is_left(part.start..part.end + LABEL_SIZE).ok()?;
+    let mut marks = memchr::memmem::rfind_iter(&bytes, &MARK);
+    marks.find_map(|at| Trailer::from_label(&bytes[at..], part.start + at as u64))
+}
+
 /// CRC-32, as in zlib.
 pub(crate) fn checksum(bytes: &[u8]) -> u32 {
     crc32fast::hash(bytes)

@@ -7,9 +7,7 @@ use std::ops::Range;
 use reed_solomon_simd::ReedSolomonDecoder;
 
 use super::filled;
-use crate::format::trailer::{
-    CHECKSUM_SIZE, Group, LABEL_SIZE, MARK, Trailer, checksum, last_labels,
-};
+use crate::format::trailer::{CHECKSUM_SIZE, Group, Trailer, checksum, labels_in, last_labels};
 use crate::read_at::ReadAt;
 
 /// How much is read at a time, in the search for a label.
@@ -18,13 +16,8 @@ const SEARCH_STEP: u64 = 1 << 20;
 /// The trailer, if any of its labels is left.
 pub(crate) fn find_trailer(file: &dyn ReadAt) -> Option<Trailer> {
     let mut steps = (0..file.size().div_ceil(SEARCH_STEP)).rev().map(|it| it * SEARCH_STEP);
-    last_labels(file).or_else(|| {
-        steps.find_map(|start| {
-            let bytes = file.read_what_is_left(start..start + SEARCH_STEP + LABEL_SIZE).ok()?;
-            let mut marks = memchr::memmem::rfind_iter(&bytes, &MARK);
-            marks.find_map(|at| Trailer::from_label(&bytes[at..], start + at as u64))
-        })
-    })
+    last_labels(file)
+        .or_else(|| steps.find_map(|start| labels_in(file, start..start + SEARCH_STEP)))
 }
 
 /// The right bytes for some places of a file, by their offsets.

@@ -8,6 +8,7 @@ use std::sync::OnceLock;
 
 use coppice_codec::Error::{Damaged, NotEncoded};
 
+use crate::format::envelope::{self, Tail};
 use crate::format::frame::{self, HEAD_SIZE};
 use crate::format::trailer::Trailer;
 use crate::parity::{self, Patches};
@@ -24,14 +25,45 @@ pub fn observe_mending(observer: fn(&Path)) {
 
 pub(super) struct Bytes {
     path: PathBuf,
+    /// Without any envelope.
     pub disk: Disk,
+    /// The whole file, if it has an envelope.
+    pub envelope: Option<Disk>,
     /// Worked out at the first sign of damage, since that reads the whole file.
     patches: OnceLock<Patches>,
 }
 
+/// The store in `file`, if that has an envelope. Either end of it may be damaged.
+fn inside_envelope(file: &Disk) -> io::Result<Option<Disk>> {
+    let has_head = |it: &Disk| {
+        it.read_what_is_left(0..HEAD_SIZE)
+            .map(|it| !matches!(frame::read_head(&it), Err(NotEncoded)))
+    };
+    if has_head(file)? {
+        return Ok(None);
+    }
+    let start = envelope::HEAD.len() as u64;
+    if let Some(tail) = Tail::of(file) {
+        return Ok(Some(file.stretch(start..tail.start)));
+    }
+    let rest = file.stretch(start..file.size());
+    Ok(match parity::find_trailer(&rest) {
+        Some(trailer) => Some(rest.stretch(0..trailer.end())),
+        None => has_head(&rest)?.then_some(rest),
+    })
+}
+
 impl Bytes {
     pub fn new(path: &Path, file: File) -> io::Result<Bytes> {
-        Ok(Bytes { path: path.to_owned(), disk: Disk::new(file)?, patches: OnceLock::new() })
+        let whole = Disk::new(file)?;
+        let inside = inside_envelope(&whole)?;
+        let envelope = inside.is_some().then(|| whole.clone());
+        Ok(Bytes {
+            path: path.to_owned(),
+            disk: inside.unwrap_or(whole),
+            envelope,
+            patches: OnceLock::new(),
+        })
     }
 
     pub fn trailer(&self) -> Option<Trailer> {

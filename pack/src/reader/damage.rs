@@ -7,6 +7,7 @@ use std::path::Path;
 use coppice_codec::Error::Damaged;
 
 use super::file::FrameFile;
+use crate::format::envelope::{self, Tail};
 use crate::format::frame::{Frame, HEAD_SIZE, Kind};
 use crate::format::trailer::Trailer;
 use crate::read_at::ReadAt;
@@ -76,7 +77,7 @@ impl FrameFile {
         let framed: u64 = self.frames.iter().map(|frame| frame.body.end - frame.start).sum();
         // Without a label, whatever follows the frames is taken for damaged parity.
         let is_unlabelled = self.version > Version::V1 && self.trailer().is_none();
-        let end = if is_unlabelled { self.end() } else { self.metadata.len() };
+        let end = if is_unlabelled { self.end() } else { self.bytes.size() };
         end.saturating_sub(HEAD_SIZE + framed + self.parity_bytes())
     }
 
@@ -105,10 +106,21 @@ impl FrameFile {
         self.trailer().map_or(0, |it| it.end() - it.start)
     }
 
-    /// Whether its parity is all there and right. That reads the whole file.
+    /// Whether its parity and any envelope are all there and right. That reads the whole file.
     pub fn has_intact_parity(&self) -> bool {
-        self.version == Version::V1
-            || self.trailer().is_some_and(|it| parity::is_intact(&self.bytes, it))
+        let is_sealed = |file| Tail::of(file).is_some_and(|tail| tail.is_intact(file));
+        let has_parity = self.trailer().is_some_and(|it| parity::is_intact(&self.bytes, it));
+        (self.version == Version::V1 || has_parity)
+            && self.bytes.envelope.as_ref().is_none_or(|it| is_sealed(it))
+    }
+
+    pub fn has_envelope(&self) -> bool {
+        self.bytes.envelope.is_some()
+    }
+
+    /// The index by which git checks it as a pack; `None` without an envelope, or the end of that.
+    pub fn envelope_index(&self) -> Option<Vec<u8>> {
+        Some(Tail::of(self.bytes.envelope.as_ref()?)?.index())
     }
 
     /// Writes its bytes up to `end`, as mended.
@@ -119,13 +131,22 @@ impl FrameFile {
     }
 
     /// Writes it again, mended and with new parity. `path` names `output` in errors.
-    pub fn rewrite(&self, parity: Parity, output: &mut dyn Write, path: &Path) -> Result<()> {
+    pub fn rewrite(
+        &self,
+        parity: Parity,
+        with_envelope: bool,
+        output: &mut dyn Write,
+        path: &Path,
+    ) -> Result<()> {
         self.require_intact()?;
-        self.copy(self.end(), output).map_err(Error::at(path))?;
-        if self.version > Version::V1 {
-            let trailer = Trailer::plan(self.end(), parity);
-            parity::write(&self.bytes, trailer, output).map_err(Error::at(path))?;
-        }
-        Ok(())
+        let fill = |output: &mut dyn Write| {
+            self.copy(self.end(), output)?;
+            match self.version {
+                Version::V1 => Ok(()),
+                _ => parity::write(&self.bytes, Trailer::plan(self.end(), parity), output),
+            }
+        };
+        if with_envelope { envelope::write(self.format, output, fill) } else { fill(output) }
+            .map_err(Error::at(path))
     }
 }

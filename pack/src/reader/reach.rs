@@ -20,12 +20,18 @@ use crate::{Result, Version, parallel};
 #[derive(Clone, Default)]
 pub struct Reach {
     tips: HashSet<ObjectId>,
+    /// The commits whose parents are cut off, as in a shallow clone.
+    shallow: HashSet<ObjectId>,
     pub ids: HashSet<ObjectId>,
     /// Those of `ids` that could not be found, and so were not followed.
     pub missing: Vec<ObjectId>,
 }
 
 impl Reach {
+    /// Nothing yet, in a history that ends at the `shallow` commits.
+    pub fn down_to(shallow: HashSet<ObjectId>) -> Reach {
+        Reach { shallow, ..Reach::default() }
+    }
     /// Moves to other `tips`. If they lead to all the old ones, only what is new is read.
     pub fn walk(
         &mut self,
@@ -33,9 +39,10 @@ impl Reach {
         readers: &[&Reader],
         mut plain: Option<&mut PlainObjects>,
     ) -> Result<()> {
-        let Reach { tips: mut unmet, ids, missing } = std::mem::take(self);
+        let empty = Reach::down_to(self.shallow.clone());
+        let Reach { tips: mut unmet, shallow, ids, missing } = std::mem::replace(self, empty);
         let tips = HashSet::from_iter(tips);
-        let mut walk = Walk::new(readers, ids, &mut unmet);
+        let mut walk = Walk::new(readers, &shallow, ids, &mut unmet);
         walk.commits.extend(missing);
         tips.iter().for_each(|&id| walk.meet(id, false));
         walk.follow_commits(&mut plain)?;
@@ -43,13 +50,14 @@ impl Reach {
             return self.walk(tips, readers, plain);
         }
         walk.follow_trees(&mut plain)?;
-        *self = Reach { tips, ids: walk.ids, missing: walk.missing };
+        (self.tips, self.ids, self.missing) = (tips, walk.ids, walk.missing);
         Ok(())
     }
 }
 
 struct Walk<'a> {
     files: Vec<File<'a>>,
+    shallow: &'a HashSet<ObjectId>,
     ids: HashSet<ObjectId>,
     missing: Vec<ObjectId>,
     /// The earlier tips that have not been come upon again.
@@ -101,6 +109,7 @@ impl File<'_> {
 impl<'a> Walk<'a> {
     fn new(
         readers: &[&'a Reader],
+        shallow: &'a HashSet<ObjectId>,
         ids: HashSet<ObjectId>,
         unmet: &'a mut HashSet<ObjectId>,
     ) -> Self {
@@ -111,6 +120,7 @@ impl<'a> Walk<'a> {
         let (missing, commits, trees, stored_trees) = Default::default();
         Walk {
             files: readers.iter().map(file).collect(),
+            shallow,
             ids,
             missing,
             unmet,
@@ -127,7 +137,10 @@ impl<'a> Walk<'a> {
         }
     }
 
-    fn meet_links(&mut self, kind: ObjectKind, links: Vec<ObjectId>) {
+    fn meet_links(&mut self, from: ObjectId, kind: ObjectKind, mut links: Vec<ObjectId>) {
+        if self.shallow.contains(&from) {
+            links.truncate(1);
+        }
         for (index, id) in links.into_iter().enumerate() {
             self.meet(id, kind == ObjectKind::Commit && index == 0);
         }
@@ -145,7 +158,7 @@ impl<'a> Walk<'a> {
         while let Some(id) = self.commits.pop() {
             let mut stored = self.files.iter_mut().filter_map(|it| it.take_links(id).transpose());
             match stored.next().transpose()? {
-                Some((kind, links)) => self.meet_links(kind, links),
+                Some((kind, links)) => self.meet_links(id, kind, links),
                 None => self.follow(id, false, plain)?,
             }
         }
@@ -193,7 +206,7 @@ impl<'a> Walk<'a> {
                     .flatten()
                     .for_each(|it| self.meet_entry(it));
             }
-            Some(Object { kind, data, .. }) => self.meet_links(kind, links(&data)),
+            Some(Object { kind, data, .. }) => self.meet_links(id, kind, links(&data)),
         }
         Ok(())
     }

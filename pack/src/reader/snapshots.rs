@@ -86,17 +86,27 @@ impl FrameFile {
 
     /// The block of the snapshot with this number, or of the latest with this name.
     pub fn select(&self, wanted: &str) -> Result<usize> {
-        let is_name = is_snapshot_name(wanted);
-        for block in self.blocks_of(&[Kind::Snapshot]).rev() {
-            if is_name && self.record(block)?.name == wanted {
-                return self.require_last(block).map(|()| block);
-            }
-            if !is_name && wanted.parse() == Ok(self.snapshot_number(block)) {
-                return Ok(block);
-            }
+        let found = match is_snapshot_name(wanted) {
+            true => self
+                .last_named(wanted)?
+                .map(|block| self.require_last(block).map(|()| block))
+                .transpose()?,
+            false => self
+                .blocks_of(&[Kind::Snapshot])
+                .find(|&it| wanted.parse() == Ok(self.snapshot_number(it))),
+        };
+        if found.is_none() {
+            self.require_all_frames()?;
         }
-        self.require_all_frames()?;
-        Err(Error::NoSuchSnapshot { path: self.path.clone(), wanted: wanted.into() })
+        found
+            .ok_or_else(|| Error::NoSuchSnapshot { path: self.path.clone(), wanted: wanted.into() })
+    }
+
+    /// The block of the latest snapshot with this name, or with none if it is empty. It reads no earlier one.
+    pub fn last_named(&self, name: &str) -> Result<Option<usize>> {
+        let if_named =
+            |block| self.record(block).map(|it| (it.name == name).then_some(block)).transpose();
+        self.blocks_of(&[Kind::Snapshot]).rev().find_map(if_named).transpose()
     }
 
     /// Fails if damage could be hiding a snapshot that supersedes the one in `block`.
@@ -225,10 +235,10 @@ impl FrameFile {
         Ok(all)
     }
 
-    /// Objects that it holds with all that they lead to.
-    pub fn closed_tips(&self) -> Result<BTreeSet<ObjectId>> {
+    /// Objects that it holds with all that they lead to, as its `latest` few snapshots name them.
+    pub fn closed_tips(&self, latest: usize) -> Result<BTreeSet<ObjectId>> {
         let mut tips = BTreeSet::new();
-        for block in self.blocks_of(&[Kind::Snapshot]) {
+        for block in self.blocks_of(&[Kind::Snapshot]).rev().take(latest) {
             let record = self.record(block)?;
             tips.extend(record.set.iter().filter_map(|found| found.id));
             tips.extend(record.now_dangling.iter().filter(|_| record.is_closed));

@@ -28,6 +28,11 @@ impl Origin {
         }
     }
 
+    /// Whether libgit2 cannot read it as it is.
+    pub fn is_version_3(&self) -> bool {
+        matches!(self, Origin::Plain(pack, _) if pack.is_version_3())
+    }
+
     /// What its index says, in the order of the ids.
     pub fn entries(&self) -> Result<Vec<IndexEntry>> {
         let convert = |entry: index::Entry| {

@@ -49,10 +49,9 @@ impl<'a> SnapshotWriter<'a> {
             SnapshotWriter { format, bases: HashMap::default(), count: 0, first_date: 0 };
         let Some(file) = earlier else { return Ok(writer) };
         let blocks = Vec::from_iter(file.blocks_of(&[Kind::Snapshot]));
-        let snapshots = file.snapshots().into_iter().collect::<Result<Vec<_>>>()?;
-        let namesake = snapshots.iter().rposition(|it| it.name.as_deref().unwrap_or("") == name);
-        let candidates = match namesake {
-            Some(index) => vec![(Candidate::Named(name), blocks.get(index))],
+        let namesake = file.last_named(name)?;
+        let candidates = match &namesake {
+            Some(block) => vec![(Candidate::Named(name), Some(block))],
             None => vec![(Candidate::First, blocks.first()), (Candidate::Last, blocks.last())],
         };
         for (candidate, &block) in candidates.into_iter().filter_map(|it| Some((it.0, it.1?))) {
@@ -60,10 +59,11 @@ impl<'a> SnapshotWriter<'a> {
             writer.bases.insert(candidate, base);
         }
         // The file's own date is about to change.
-        if let ([block], [only]) = (&blocks[..], &snapshots[..])
-            && file.record(*block)?.date == 0
+        if let [only] = blocks[..]
+            && file.record(only)?.date == 0
+            && let Some(snapshot) = file.snapshots().pop()
         {
-            writer.first_date = only.seconds();
+            writer.first_date = snapshot?.seconds();
         }
         Ok(SnapshotWriter {
             count: blocks.last().map_or(0, |&it| file.snapshot_number(it)),

@@ -9,4 +9,6 @@ pub mod system;
 mod table;
 
 pub use command_line::CommandLine;
-pub use table::{GitProcess, ancestors, is_this_host, running};
+pub use table::{
+    GitProcess, ancestors, ancestors_arguments, birth_of, is_hidden, is_this_host, running,
+};

@@ -171,18 +171,37 @@ pub fn is_this_host(name: &str) -> bool {
     System::host_name().is_ok_and(|here| here == name)
 }
 
-/// The gits that this process was started by, the nearest first.
-pub fn ancestors() -> Vec<GitProcess> {
+/// What [`GitProcess::birth`] gives for the process with this id, which need not show its command yet.
+pub fn birth_of(id: u32) -> Option<u64> {
+    system::start_ticks(id).or_else(|| Some(GitProcess::find(id)?.birth()))
+}
+
+/// Whether a process has this id, but is hidden from us, as another user's may be.
+pub fn is_hidden(id: u32) -> bool {
+    platform::process_exists(id) && arguments(id).is_empty() && system::start_ticks(id).is_none()
+}
+
+/// What `read` makes of this process and of each that it was started by, the nearest first.
+fn lineage<T>(read: impl Fn(&Process) -> Option<T>) -> Vec<T> {
     let Ok(mut table) = System::new() else { return Vec::new() };
-    let mut gits = Vec::new();
-    let mut next = Some(Pid::from_u32(std::process::id()));
+    let (mut found, mut next) = (Vec::new(), Some(Pid::from_u32(std::process::id())));
     // Some systems make their first process its own parent.
     while let Some(id) = next.filter(|&id| table.process(id).is_none()) {
         describe(&mut table, &[id]);
-        gits.extend(table.process(id).and_then(GitProcess::of));
+        found.extend(table.process(id).and_then(&read));
         next = table.process(id).and_then(Process::parent);
     }
-    gits
+    found
+}
+
+/// The gits that this process was started by, the nearest first.
+pub fn ancestors() -> Vec<GitProcess> {
+    lineage(GitProcess::of)
+}
+
+/// The program and arguments of every process that this one was started by.
+pub fn ancestors_arguments() -> Vec<Vec<OsString>> {
+    lineage(|process| Some(process.cmd().to_vec()))
 }
 
 /// The gits at work in the repository with this git directory, and those of other users that might be.

@@ -91,6 +91,11 @@ impl Access {
         platform::user() != self.dir.user
     }
 
+    /// Whether a file from `dir` would keep its owner and permissions here.
+    pub fn is_as_in(&self, dir: &Path) -> bool {
+        fs::metadata(dir).is_ok_and(|it| platform::ownership(&it) == self.dir)
+    }
+
     /// Whether `user` may be able to write in the directory.
     pub fn may_admit(&self, user: u32) -> bool {
         user == 0 || user == self.dir.user || self.dir.mode & 0o022 != 0

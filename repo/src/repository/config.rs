@@ -48,6 +48,18 @@ impl Config<'_> {
         Ok(value.map(|value| value.starts_with(b"true")))
     }
 
+    /// The key's last value or else `default`, as a date in the way of `gc.pruneExpire`. It is in seconds
+    /// since 1970: 0 for `never`, and the most that there can be for `now`.
+    pub fn get_expiry(self, key: &str, default: &OsStr) -> Result<u64> {
+        let value = self
+            .git()
+            .args(["--type=expiry-date", "--default"])
+            .arg(default)
+            .args(["--get", key])
+            .line()?;
+        value.parse().map_err(|_| Error::Unexpected(value))
+    }
+
     /// The keys that match a regular expression, with their values, in the order that git reads them.
     /// A key without a value is true.
     pub fn matching(self, keys: &str) -> Result<Vec<(String, String)>> {

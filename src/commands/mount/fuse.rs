@@ -14,16 +14,19 @@ use coppice_storage::ops::mount::{Mounting, require_mountable};
 use coppice_storage::state::mounts;
 
 use super::server::{self, Log, Server};
-use super::{Mount, Unmount};
+use super::{Mount, Unmount, recursive};
 use crate::commands::repository;
 use crate::output::say;
 use crate::show;
 
-pub fn mount(Mount { source, dir, snapshots, foreground, memory }: Mount) -> Result<()> {
+pub fn mount(Mount { source, dir, recursive, snapshots, foreground, memory }: Mount) -> Result<()> {
     if !foreground && !server::is_in_background() {
         return server::start_in_background();
     }
 
+    if let Some(top) = recursive {
+        return recursive::mount(&top, memory);
+    }
     match source.zip(dir) {
         Some((source, dir)) => mount_on(&source, &dir, snapshots, memory),
         None => mount_in_place(&repository()?, memory),
@@ -104,7 +107,7 @@ fn mount_in_place(repository: &Repository, memory: usize) -> Result<()> {
 }
 
 /// Mounts on the first of `points` that the system allows. Returns that too, and the directory under it.
-fn start_on_first(
+pub(super) fn start_on_first(
     points: Vec<PathBuf>,
     mount: &fuse::Mount,
     log: &Log,
@@ -125,7 +128,7 @@ fn start_on_first(
 }
 
 /// With the empty directories that stand in for its views.
-fn remove_mount_point(point: &Path) {
+pub(super) fn remove_mount_point(point: &Path) {
     for view in fs::read_dir(point).into_iter().flatten().flatten() {
         let _ = fs::remove_dir(view.path());
     }
@@ -156,10 +159,17 @@ pub fn release(repository: &Repository) -> Result<bool> {
     Ok(mounts::has_traces(repository) && clear(&Mounting::begin(repository)?)?)
 }
 
-pub fn unmount(Unmount { dir }: Unmount) -> Result<()> {
-    let was_mounted = match &dir {
-        Some(dir) => fuse::unmount(&resolve(dir)?)?,
-        None => release(&repository()?)?,
+pub fn unmount(Unmount { dir, recursive }: Unmount) -> Result<()> {
+    let was_mounted = match (&dir, &recursive) {
+        (_, Some(top)) => recursive::unmount(top)?,
+        (Some(dir), _) => fuse::unmount(&resolve(dir)?)?,
+        (None, None) => {
+            let repository = repository()?;
+            if let Some(top) = mounts::meant_to_serve(repository.common_dir()) {
+                bail!(coppice_storage::Error::MountedWithOthers(top));
+            }
+            release(&repository)?
+        }
     };
     say!("{}", if was_mounted { "Unmounted." } else { "Coppice has nothing mounted there." });
     Ok(())

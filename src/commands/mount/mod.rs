@@ -3,6 +3,8 @@
 #[cfg(all(target_os = "linux", feature = "mount"))]
 mod fuse;
 #[cfg(all(target_os = "linux", feature = "mount"))]
+mod recursive;
+#[cfg(all(target_os = "linux", feature = "mount"))]
 mod server;
 
 use std::path::PathBuf;
@@ -19,6 +21,9 @@ pub struct Mount {
     source: Option<PathBuf>,
     /// The empty directory to show it in; it is made if it is missing
     dir: Option<PathBuf>,
+    /// Mount every repacked repository under DIR in place, and those that come later, in one process
+    #[arg(long, value_name = "DIR", conflicts_with = "source")]
+    recursive: Option<PathBuf>,
     /// Also show each snapshot of an archive, under `snapshots/`, with whatever was removed since
     #[arg(long, requires = "source")]
     snapshots: bool,
@@ -42,6 +47,9 @@ fn parse_memory(text: &str) -> Result<usize, &'static str> {
 pub struct Unmount {
     /// The directory that was given to `mount`, instead of this repository
     dir: Option<PathBuf>,
+    /// End the mount of all repositories under DIR
+    #[arg(long, value_name = "DIR", conflicts_with = "dir")]
+    recursive: Option<PathBuf>,
 }
 
 #[cfg(not(all(target_os = "linux", feature = "mount")))]

@@ -15,7 +15,7 @@ use foldhash::HashSet;
 use crate::Result;
 use crate::fs::{Guard, Lock};
 use crate::odb::{Marks, ObjectDir, Pack, Quarantine, Role};
-use crate::state::State;
+use crate::state::{State, settings};
 use crate::store::Store;
 use crate::transaction::{needed_by_git, remove_copies};
 
@@ -49,6 +49,13 @@ pub(crate) fn has_cache(objects: &Path) -> bool {
 
 fn is_in_use(repository: &Repository) -> bool {
     let is_busy = |git: &GitProcess| git.is_active || git.runs(&HOLD_PACKS);
+    // A helper's own fetch has asked for what no pack has.
+    let is_ours = |git: &GitProcess| {
+        git.is_ancestor
+            && git.runs(&["fetch"])
+            && git.line.arguments.first().is_some_and(|it| it == settings::NAME)
+    };
+    let is_busy = |git: &GitProcess| is_busy(git) && !is_ours(git);
     process::running(repository.common_dir()).iter().any(|git| git.is_surely_here && is_busy(git))
 }
 
@@ -81,6 +88,7 @@ pub(crate) fn evict(repository: &Repository, is_still_due: impl Fn() -> bool) ->
     let _multi_pack_index = objects.lock_multi_pack_index()?;
     objects.install_all(&plan.replacements)?;
     remove_copies(&objects, &plan.evicted)?;
+
     Ok(Outcome::Done(readers))
 }
 

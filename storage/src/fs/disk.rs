@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use coppice_repo::{Access, Temporary, dir_of, platform, temporary};
 
@@ -129,4 +130,59 @@ pub fn size(path: &Path) -> u64 {
         }
         found => found.map_or(0, |found| found.len()),
     }
+}
+
+/// Tells a file from any other that there is or has been, under whatever name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct FileId(u64, u64, u64, Option<SystemTime>);
+
+impl FileId {
+    pub fn of(file: &fs::Metadata) -> FileId {
+        FileId(
+            platform::device_number(file),
+            platform::file_number(file),
+            file.len(),
+            file.created().ok(),
+        )
+    }
+
+    pub fn at(path: &Path) -> Option<FileId> {
+        fs::metadata(path).ok().map(|it| FileId::of(&it))
+    }
+}
+
+/// Whether a file has another name too.
+pub(crate) fn is_shared(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|it| platform::link_count(&it) > 1)
+}
+
+/// Gives the file at `from` the name `to` as well, in place of any other. Returns false if the file system
+/// does not allow that.
+pub(crate) fn link(from: &Path, to: &Path) -> Result<bool> {
+    if FileId::at(from).is_some_and(|it| FileId::at(to) == Some(it)) {
+        return Ok(true);
+    }
+    let dir = step(to, || Temporary::dir_in(dir_of(to), temporary::FILE_PREFIX))?;
+    let draft = dir.path().join("link");
+    if fs::hard_link(from, &draft).is_err() {
+        return Ok(false);
+    }
+    rename(&draft, to).map(|()| true)
+}
+
+/// Links `from` to `to`, or else copies it unless a file of its size is there.
+pub(crate) fn link_or_copy(from: &Path, to: &Path, access: &Access) -> Result<()> {
+    if link(from, to)? || to.exists() && size(to) == size(from) {
+        return Ok(());
+    }
+    let (mut copy, draft) = step(to, || draft(to, b"", access))?;
+    step(to, || io::copy(&mut File::open(from)?, &mut copy).and_then(|_| copy.sync_all()))?;
+    make_read_only(draft.path());
+    rename(draft.path(), to)
+}
+
+/// The time by the clock of the file system that has `dir`, which may be a server's.
+pub(crate) fn now_in(dir: &Path) -> SystemTime {
+    let made = Temporary::file_in(dir).and_then(|(file, _name)| file.metadata()?.modified());
+    made.unwrap_or_else(|_| SystemTime::now())
 }

@@ -26,8 +26,7 @@ pub(crate) enum Lock {
     Readers,
     /// Shared by whatever counts on the cache, and held alone while that is evicted.
     Cache,
-    /// Held by the process that waits to evict the cache.
-    Expiry,
+
     /// Held while a mount is added to the alternates, or taken out.
     Mount,
     /// Shared by the servers of the repository's mounts.
@@ -36,7 +35,7 @@ pub(crate) enum Lock {
 
 /// Holds a lock for as long as any process has its file open.
 pub(crate) struct Guard {
-    pub file: File,
+    _file: File,
 }
 
 impl Lock {
@@ -45,7 +44,7 @@ impl Lock {
             Lock::Command => "coppice.lock",
             Lock::Readers => "coppice-reads.lock",
             Lock::Cache => "coppice-cache.lock",
-            Lock::Expiry => "coppice-expiry.lock",
+
             Lock::Mount => "coppice-mount.lock",
             Lock::Server => "coppice-server.lock",
         })
@@ -75,7 +74,7 @@ impl Lock {
     /// Shares the lock if its file exists, for a command that writes nothing in the repository.
     pub fn shared_if_present(self, repository: &Repository) -> Option<Guard> {
         let file = open_existing(&self.path(repository)).ok()?;
-        file.lock_shared().ok().map(|()| Guard { file })
+        file.lock_shared().ok().map(|()| Guard { _file: file })
     }
 
     /// Waits until nobody else holds the lock.
@@ -88,7 +87,7 @@ impl Lock {
         let path = self.path(repository);
         let file = open(&path, access)?;
         match file.try_lock() {
-            Ok(()) => Ok(Some(Guard { file })),
+            Ok(()) => Ok(Some(Guard { _file: file })),
             Err(TryLockError::WouldBlock) => Ok(None),
             Err(TryLockError::Error(cause)) => Err(Error::at(&path)(cause)),
         }
@@ -98,7 +97,7 @@ impl Lock {
 fn wait(path: &Path, access: &Access, lock: fn(&File) -> io::Result<()>) -> Result<Guard> {
     let file = open(path, access)?;
     lock(&file).map_err(Error::at(path))?;
-    Ok(Guard { file })
+    Ok(Guard { _file: file })
 }
 
 /// These files are never removed: another process may have one open, about to lock it.

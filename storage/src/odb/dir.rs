@@ -70,7 +70,10 @@ impl ObjectDir {
         }
         for extension in extensions.into_iter().chain(["pack", "idx"]) {
             let (from, to) = (pack.file(extension), installed.file(extension));
-            self.access.grant(&from);
+            // One that is shared is another repository's too.
+            if !disk::is_shared(&from) {
+                self.access.grant(&from);
+            }
             if marks.promisor == Some(CACHE_PROMISOR) {
                 // The pack has been synced, and nothing depends on it.
                 disk::step(&to, || fs::rename(&from, &to))?;

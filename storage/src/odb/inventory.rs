@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use coppice_repo::{ObjectFormat, ObjectId, Repository};
 
-use super::{Pack, Role};
+use super::{Canary, Pack, Role};
 use crate::Result;
 use crate::fs::disk;
 
@@ -16,10 +16,13 @@ pub struct Inventory {
 }
 
 impl Inventory {
-    /// Without the lists of stores that are gone, which are nobody's objects.
+    /// Without what is not the repository's own: the lists of stores that are gone, links to its lenders'
+    /// packs, and the canary.
     pub fn take(repository: &Repository) -> Result<Inventory> {
         let mut all = Inventory::of_dir(repository.objects_dir(), repository.object_format())?;
-        all.packs.retain(|(pack, _)| pack.role() != Some(Role::OldLists));
+        all.packs.retain(|(pack, _)| !matches!(pack.role(), Some(Role::OldLists | Role::Lent(_))));
+        let canary = Canary::read(repository.objects_dir());
+        all.loose.retain(|(_, id)| canary.as_ref().is_none_or(|it| it.id != *id));
         Ok(all)
     }
 

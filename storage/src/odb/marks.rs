@@ -5,6 +5,8 @@
 pub enum Role {
     /// The commits, tags or oversized objects of the store with this name. In format 1, its lists too.
     Store(String),
+    /// A borrower's link to such a pack of its lender's, which `git repack -a` would not copy.
+    Lent(String),
     /// The lists of all stores.
     Lists,
     /// Copies of stored objects that must be readable without the helper.
@@ -34,17 +36,22 @@ const NOTES: [(Role, &str); 8] = [
     (Role::Leftovers, "coppice-leftovers"),
 ];
 const BEFORE_STORE: &str = "coppice ";
+const BEFORE_LENT: &str = "coppice-lent ";
 
 impl Role {
     pub fn parse(note: &str) -> Option<Role> {
         let note = note.trim_end();
         let fixed = NOTES.into_iter().find(|(_, text)| *text == note).map(|(role, _)| role);
-        fixed.or_else(|| Some(Role::Store(note.strip_prefix(BEFORE_STORE)?.to_owned())))
+        let after = |start| note.strip_prefix(start).map(str::to_owned);
+        fixed
+            .or_else(|| after(BEFORE_STORE).map(Role::Store))
+            .or_else(|| after(BEFORE_LENT).map(Role::Lent))
     }
 
-    fn note(&self) -> String {
+    pub(crate) fn note(&self) -> String {
         match self {
             Role::Store(name) => format!("{BEFORE_STORE}{name}\n"),
+            Role::Lent(name) => format!("{BEFORE_LENT}{name}\n"),
             role => {
                 NOTES.iter().filter(|it| it.0 == *role).map(|it| format!("{}\n", it.1)).collect()
             }

@@ -1,5 +1,6 @@
 //! Git's own object files and formats.
 
+mod canary;
 mod dir;
 mod inventory;
 pub mod lfs;
@@ -9,7 +10,9 @@ mod pack_writer;
 mod plumbing;
 mod quarantine;
 mod scratch;
+mod usage;
 
+pub(crate) use canary::Canary;
 pub use dir::ObjectDir;
 pub(crate) use dir::{pruned_dir, require_no_prune};
 pub use inventory::Inventory;
@@ -17,10 +20,11 @@ pub use marks::{Marks, Role};
 pub use pack_files::Pack;
 pub use pack_writer::PackWriter;
 pub(crate) use plumbing::{
-    NO_FETCH, SPARES_KEPT_PROMISORS, STRICT_QUARANTINE, checks_objects, feed, fsck_option,
-    local_only, sizes_on_disk,
+    ASKS_BEFORE_PRUNING, NO_FETCH, SPARES_KEPT_PROMISORS, STRICT_QUARANTINE, checks_objects, feed,
+    fsck_option, local_only, pack_size, sizes_on_disk,
 };
 pub use plumbing::{describe, id_lines, parse_ids, parse_missing, pipe, shorten, without_grafts};
 pub use quarantine::Quarantine;
 pub(crate) use quarantine::{QUICK, REUSING, THOROUGH};
 pub use scratch::Scratch;
+pub use usage::{FileUse, bytes_in, usage};

@@ -1,12 +1,14 @@
 //! A pack on disk, with the files that go with it.
 
 use std::fs;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use coppice_repo::{ObjectFormat, ObjectId, Repository};
 
 use super::Role;
+use super::pack_writer::VERSION_AT;
 use crate::fs::disk;
 use crate::{Error, Result};
 
@@ -69,6 +71,13 @@ impl Pack {
         self.file("promisor").exists()
     }
 
+    /// Whether it is one that libgit2 does not read.
+    pub fn is_version_3(&self) -> bool {
+        let mut start = [0; VERSION_AT + 1];
+        fs::File::open(&self.path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+            && start[VERSION_AT] == 3
+    }
+
     /// Whether git has noted an age for each of its objects.
     pub fn is_cruft(&self) -> bool {
         self.file("mtimes").exists()
@@ -87,6 +96,11 @@ impl Pack {
     /// Whether it is one of those that stores need beside them, of commits or of lists.
     pub fn is_beside_store(&self) -> bool {
         matches!(self.role(), Some(Role::Store(_) | Role::Lists))
+    }
+
+    /// Whether `git gc` would leave its objects for our sake, whatever leads to them.
+    pub fn is_ours(&self) -> bool {
+        self.role().is_some() || self.is_promisor() && !self.is_kept()
     }
 
     /// Whether it is for us to remove once its objects are safe elsewhere.

@@ -10,11 +10,15 @@ use super::{Pack, feed};
 use crate::fs::disk;
 use crate::{Error, Result};
 
+/// Where a pack has the last byte of its version.
+pub(super) const VERSION_AT: usize = 7;
+
 /// A pack that grows in a temporary file, since its header must say how many objects it has.
 pub struct PackWriter {
     file: File,
     length: u64,
     entries: Vec<IndexEntry>,
+    version: u8,
 }
 
 fn temporary(cause: io::Error) -> Error {
@@ -24,7 +28,13 @@ fn temporary(cause: io::Error) -> Error {
 impl PackWriter {
     pub fn new() -> Result<Self> {
         let file = tempfile::tempfile().map_err(temporary)?;
-        Ok(PackWriter { file, length: HEADER_SIZE, entries: Vec::new() })
+        Ok(PackWriter { file, length: HEADER_SIZE, entries: Vec::new(), version: 2 })
+    }
+
+    /// A pack in version 3, for commits whose trees are stored. Git reads it as any other. Libgit2 does
+    /// not, and so fails where it would take a tree that it cannot find for an empty one.
+    pub fn for_commits() -> Result<Self> {
+        Ok(PackWriter { version: 3, ..PackWriter::new()? })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -41,7 +51,8 @@ impl PackWriter {
     /// Returns its checksum.
     fn write(&self, format: ObjectFormat, output: &mut dyn Write) -> io::Result<ObjectId> {
         (&self.file).rewind()?;
-        let header = pack_header(self.entries.len());
+        let mut header = pack_header(self.entries.len());
+        header[VERSION_AT] = self.version;
         let mut pack = BufReader::with_capacity(1 << 16, io::Read::chain(&header[..], &self.file));
         let mut hasher = Hasher::new(format);
         while let bytes @ [_, ..] = pack.fill_buf()? {

@@ -2,12 +2,14 @@
 
 use std::io::{self, Write};
 
-use coppice_pack::internal::Objects;
+use coppice_pack::internal::{HEADER_SIZE, Objects};
 use coppice_repo::{Git, GitVersion, ObjectId, ObjectKind, Repository, platform, records};
 use foldhash::HashMap;
 
 use crate::{Error, Result};
 
+/// From this version, `git prune` runs `gc.recentObjectsHook`.
+pub(crate) const ASKS_BEFORE_PRUNING: GitVersion = GitVersion::new(2, 42);
 /// From this version, git cannot fetch a lone object while it receives a push.
 pub(crate) const STRICT_QUARANTINE: GitVersion = GitVersion::new(2, 51);
 
@@ -146,4 +148,29 @@ pub fn shorten(line: &[u8]) -> Vec<u8> {
 /// Grafts hide parents that are history all the same, and may add others.
 pub fn without_grafts(repository: &Repository) -> Repository {
     repository.with_variable("GIT_GRAFT_FILE", repository.common_dir().join("info/no-grafts"))
+}
+
+/// The bytes that the pack and index would take which `git pack-objects` makes of `input`.
+pub(crate) fn pack_size(repository: &Repository, options: &[&str], input: &[u8]) -> Result<u64> {
+    /// Counts what is written, and keeps the header.
+    struct Counter(Vec<u8>, u64);
+    impl Write for Counter {
+        fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+            self.0.extend(bytes.iter().take(HEADER_SIZE as usize - self.0.len()));
+            self.1 += bytes.len() as u64;
+            Ok(bytes.len())
+        }
+
+        fn flush(&mut self) -> io::Result<()> {
+            Ok(())
+        }
+    }
+    let pack_objects = repository.git(["pack-objects", "--stdout", "-q", "--delta-base-offset"]);
+    let (mut git, mut counter) = (pack_objects.args(options).spawn()?, Counter(Vec::new(), 0));
+    git.exchange(|pipe, _| pipe.write_all(input))?;
+    git.finish_into(&mut counter)?;
+    let count = counter.0.last_chunk().map_or(0, |it| u64::from(u32::from_be_bytes(*it)));
+    // An index has a header, two checksums, and for each object its id, a checksum and an offset.
+    let id = repository.object_format().id_len() as u64;
+    Ok(counter.1 + 1032 + 2 * id + count * (id + 8))
 }

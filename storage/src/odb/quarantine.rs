@@ -161,7 +161,8 @@ impl Quarantine {
 
     /// Commits and tags, with deltas and deflate of our own. It gives up once `is_wanted` is false.
     pub fn pack_commits(&self, ids: &[ObjectId], is_wanted: &AtomicBool) -> Result<PackWriter> {
-        let (mut reader, mut pack) = (self.reader().expecting(ids.to_vec()), PackWriter::new()?);
+        let (mut reader, mut pack) =
+            (self.reader().expecting(ids.to_vec()), PackWriter::for_commits()?);
         let (mut objects, mut bytes) = ([Vec::new(), Vec::new()], 0);
         for (index, &id) in ids.iter().enumerate().take_while(|_| is_wanted.load(Ordering::Relaxed))
         {

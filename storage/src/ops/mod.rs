@@ -1,6 +1,7 @@
 //! What each command does to one repository.
 
 pub mod connect;
+pub mod gc;
 pub mod mount;
 pub mod overlay;
 pub mod repack;

@@ -6,7 +6,7 @@ use coppice_repo::alternates::MOUNTS;
 use coppice_repo::{Repository, platform};
 
 use super::connect::connect;
-use crate::fs::{Guard, Lock};
+use crate::fs::{Guard, Lock, disk};
 use crate::odb::{ObjectDir, checks_objects};
 use crate::state::mounts::{self, answers, own_views};
 use crate::store::Stores;
@@ -41,6 +41,12 @@ impl Mounting {
         if !mounts::foreign_views(repository.objects_dir()).is_empty() {
             Transaction::begin(repository, &Silent)?.reconcile(Goal::SelfContained)?;
         }
+        Mounting::beside_others(repository)
+    }
+
+    /// Begins without leaving the mounts of other repositories, which a copy names. Readers of the copy then
+    /// have no moment without a mount.
+    pub fn beside_others(repository: &Repository) -> Result<Mounting> {
         let objects = ObjectDir::of(repository)?;
         let _lock = Lock::Mount.exclusive(repository, &objects.access)?;
         Ok(Mounting { repository: repository.clone(), objects, _lock })
@@ -79,6 +85,27 @@ impl Mounting {
     pub fn attach(&self, point: &Path) -> Result<Serving> {
         let _lock = Lock::Server.shared(&self.repository, &self.objects.access)?;
         alternates::attach(&self.objects, point).map(|()| Serving { _lock })
+    }
+
+    /// Has git read through the mount of all repositories under `top`, which shows this one at `point`.
+    pub fn attach_with_others(&self, top: &Path, point: &Path) -> Result<Serving> {
+        let note = mounts::meant_path(self.repository.common_dir());
+        if mounts::meant_to_serve(self.repository.common_dir()).as_deref() != Some(top) {
+            disk::replace(&note, platform::bytes(top), &self.objects.access)?;
+        }
+        // After a restart the line is still there, and as good as a new one.
+        if self.attached() == [point] {
+            return Ok(Serving {
+                _lock: Lock::Server.shared(&self.repository, &self.objects.access)?,
+            });
+        }
+        self.attach(point)
+    }
+
+    /// Undoes [`Self::attach_with_others`].
+    pub fn detach_from_others(&self) -> Result<()> {
+        self.detach()?;
+        disk::remove(&mounts::meant_path(self.repository.common_dir()))
     }
 
     /// Tells git of no mount. Stock git then reads the store through the helper.

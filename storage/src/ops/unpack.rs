@@ -1,12 +1,15 @@
 //! Makes a repacked repository plain git again.
 
 use coppice_pack::internal::Effort;
+use coppice_repo::alternates::{alternates, is_witness};
 use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository, TreeEntry, tree_entries};
 use foldhash::HashSet;
 
 use crate::fs::disk;
-use crate::odb::{Inventory, Marks, Pack, PackWriter, Quarantine, Role, local_only, pruned_dir};
-use crate::state::{Settings, State, borrowers, lenders, mounts};
+use crate::odb::{
+    Inventory, Marks, Pack, PackWriter, Quarantine, Role, bytes_in, local_only, pruned_dir,
+};
+use crate::state::{Settings, State, borrowers, lenders, mounts, requirements};
 use crate::store::{self, Store, Stores};
 use crate::transaction::{Goal, Retired, Transaction, notes};
 use crate::{Error, Progress, Result, Silent};
@@ -26,18 +29,20 @@ pub struct Outcome {
 /// rest from elsewhere. Objects borrowed from another repository's store are copied.
 pub fn unpack(repository: &Repository, progress: &dyn Progress) -> Result<Outcome> {
     let objects = repository.objects_dir();
-    let before = disk::size(objects);
+    let before = bytes_in(objects);
     let has_traces = disk::may_exist(&store::dir(objects))
         || disk::may_exist(&pruned_dir(objects))
         || Pack::list(objects)?.iter().any(|pack| pack.role().is_some())
         || !Quarantine::remains(objects, true)?.is_empty()
         || Settings::read(repository)?.has_traces()
         || mounts::is_mounted(repository)
+        || alternates(objects).iter().any(|it| is_witness(it))
         || !Stores::visible(repository)?.is_empty();
     if !has_traces {
         notes::forget_parted(objects);
         return Ok(Outcome { before, after: before, restored: 0 });
     }
+    requirements::require_lenders(repository)?;
     let transaction = Transaction::begin(repository, progress)?;
     let quarantine = Quarantine::inside(repository, &transaction.objects)?;
     transaction.restore_set_aside(&quarantine)?;
@@ -53,7 +58,7 @@ pub fn unpack(repository: &Repository, progress: &dyn Progress) -> Result<Outcom
     if !readers.is_empty() {
         progress.warn(&Error::OutlivesStore(readers));
     }
-    Ok(Outcome { before, after: disk::size(objects), restored })
+    Ok(Outcome { before, after: bytes_in(objects), restored })
 }
 
 /// Unpacks a clone that will borrow no longer, and leaves none of its packs kept.

@@ -90,6 +90,10 @@ pub fn verify_repository(
         report.problems.push(Error::UncheckedPushes);
     }
     report.problems.extend(settings::cache_lifetime(repository).err());
+    report
+        .problems
+        .extend(mounts::failing_to_serve(repository.common_dir()).map(Error::NotMounted));
+    report.problems.extend(requirements::require_lenders(repository).err());
     report.problems.extend(requirements::require_helper(repository).err());
     Ok(Some(report))
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use coppice_repo::alternates::{alternates_path, object_dirs};
+use coppice_repo::alternates::{alternates_path, lent_dir, object_dirs};
 use coppice_repo::{Repository, platform};
 
 use crate::fs::disk;
@@ -29,9 +29,31 @@ pub(crate) fn note(lender: &Path, objects: &Path) -> (PathBuf, Vec<u8>) {
     (dir(lender).join(format!("{name:016x}")), platform::bytes(&path).to_vec())
 }
 
+/// A second name for a file in the borrower, which is the only one once that has been deleted. Across file
+/// systems it holds the number of the one that the borrower is on.
+pub(crate) fn token_path(note: &Path) -> PathBuf {
+    note.with_extension("token")
+}
+
+/// The number of the file system that has the directory around the repository with these `objects`.
+pub(crate) fn disk_number(objects: &Path) -> Option<String> {
+    // The path may end in parts that are gone.
+    let git_dir = objects.parent()?;
+    let top = if git_dir.ends_with(".git") { git_dir.parent()? } else { git_dir };
+    Some(platform::device_number(&fs::metadata(top.parent()?).ok()?).to_string())
+}
+
+fn was_deleted(note: &Path, objects: &Path) -> bool {
+    let token = token_path(note);
+    fs::read_to_string(&token).is_ok_and(|disk| match &*disk {
+        "" => !disk::is_shared(&token),
+        _ => disk_number(objects) == Some(disk),
+    })
+}
+
 /// The lenders of the repository with these `objects` that do not know of it.
 pub(crate) fn unaware(objects: &Path) -> impl Iterator<Item = PathBuf> {
-    object_dirs(objects).split_off(1).into_iter().filter(|lender| {
+    lender_dirs(objects).filter(|lender| {
         let (file, text) = note(lender, objects);
         fs::read(file).ok() != Some(text)
     })
@@ -39,6 +61,14 @@ pub(crate) fn unaware(objects: &Path) -> impl Iterator<Item = PathBuf> {
 
 pub(crate) fn is_introduced(objects: &Path) -> bool {
     unaware(objects).next().is_none()
+}
+
+/// The object directories of the repositories that `objects` borrows from, directly or not.
+pub(crate) fn lender_dirs(objects: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    object_dirs(objects)
+        .split_off(1)
+        .into_iter()
+        .filter(|dir| !dir.ends_with(lent_dir("".as_ref())))
 }
 
 /// A note of a borrower's.
@@ -52,8 +82,9 @@ struct Note {
 enum Standing {
     /// It borrows, or cannot be looked at.
     Borrows,
-    /// It was moved or deleted, or its disk is not mounted.
+    /// It was moved, or its disk is not mounted.
     Absent,
+    /// It borrows no longer, or was deleted.
     Parted,
 }
 
@@ -65,7 +96,7 @@ fn notes(objects: &Path) -> Result<Vec<Note>> {
         let is_hidden =
             fs::read(alternates_path(&objects)).is_err_and(|cause| !disk::means_absent(&cause));
         let standing = if !disk::may_exist(&objects) {
-            Standing::Absent
+            if was_deleted(&file, &objects) { Standing::Parted } else { Standing::Absent }
         } else if is_hidden || object_dirs(&objects)[1..].contains(&lender) {
             Standing::Borrows
         } else {
@@ -73,7 +104,11 @@ fn notes(objects: &Path) -> Result<Vec<Note>> {
         };
         Ok(Note { file, objects, standing })
     };
-    disk::list(&dir(objects))?.into_iter().map(read).collect()
+    disk::list(&dir(objects))?
+        .into_iter()
+        .filter(|file| file.extension().is_none())
+        .map(read)
+        .collect()
 }
 
 /// The object directories of those whose standing passes `test`.
@@ -98,13 +133,18 @@ pub(crate) fn present(objects: &Path) -> Result<Vec<PathBuf>> {
     Ok(select(notes(objects)?, |standing| *standing == Standing::Borrows))
 }
 
-pub(crate) fn require_no_borrowers(repository: &Repository) -> Result<()> {
+/// With `may_be_present`, only one that is not where it was counts.
+pub(crate) fn require_no_borrowers(repository: &Repository, may_be_present: bool) -> Result<()> {
     let notes = notes(repository.objects_dir())?;
     let absent = notes.iter().find(|note| note.standing == Standing::Absent);
     let absent = absent
         .map(|it| Error::AbsentBorrower { objects: it.objects.clone(), note: it.file.clone() });
     let present = select(notes, |standing| *standing == Standing::Borrows);
-    if present.is_empty() { absent.map_or(Ok(()), Err) } else { Err(Error::HasBorrowers(present)) }
+    if present.is_empty() || may_be_present {
+        absent.map_or(Ok(()), Err)
+    } else {
+        Err(Error::HasBorrowers(present))
+    }
 }
 
 #[test]

@@ -3,16 +3,21 @@
 use coppice_repo::{ObjectId, ObjectKind, Repository, links, records, tree_entries};
 use foldhash::HashSet;
 
-use crate::odb::{Quarantine, STRICT_QUARANTINE, id_lines, parse_ids};
+use crate::odb::{Quarantine, STRICT_QUARANTINE, id_lines, pack_size, parse_ids};
 use crate::store::{Store, materialize, snapshots};
 use crate::{Error, Result};
+
+/// How many commits before HEAD are kept, as long as each further step fits.
+const RECENT_STEPS: [usize; 6] = [1, 3, 6, 12, 25, 50];
+/// About what a pack and its index take without any object.
+const EMPTY_PACK: u64 = 1104;
 
 /// What stays readable without Coppice, besides commits and tags.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Keep {
     /// What [`Keep::Head`] has, and the trees and files at the tip of every branch.
     Tips,
-    /// The trees and files of every worktree's HEAD and index.
+    /// The trees and files of every worktree's HEAD and index, and of the latest commits before.
     Head,
     /// Only what `git fsck`, `git log` and Git LFS insist on.
     None,
@@ -24,15 +29,95 @@ fn worktree_fields(repository: &Repository) -> Result<Vec<Vec<u8>>> {
     Ok(records(&list).map(<[u8]>::to_vec).collect())
 }
 
+/// The commit that each worktree is at, and the repository's own HEAD.
+fn heads(repository: &Repository) -> Result<Vec<ObjectId>> {
+    let fields = worktree_fields(repository)?;
+    let heads = fields.iter().filter_map(|field| ObjectId::from_hex(field.strip_prefix(b"HEAD ")?));
+    Ok(heads.filter(|id| !id.is_null()).chain(repository.resolve("HEAD")?).collect())
+}
+
+fn has_work_tree(repository: &Repository) -> Result<bool> {
+    Ok(worktree_fields(repository)?.iter().any(|field| field.starts_with(b"HEAD ")))
+}
+
+/// The commits before `heads` whose trees and files take no more than `room` beside those of `heads`.
+fn recent(
+    quarantine: &Quarantine,
+    stores: &[Store],
+    heads: &[ObjectId],
+    mut room: u64,
+) -> Result<Vec<ObjectId>> {
+    let (repository, heads_lines) = (&quarantine.repository, id_lines(heads.iter().copied()));
+    let walk = repository
+        .git(["rev-list", "--stdin"])
+        .arg(format!("--max-count={}", RECENT_STEPS[5] + heads.len()));
+    let commits = Vec::from_iter(
+        parse_ids(&walk.input(heads_lines.clone()).output()?).filter(|id| !heads.contains(id)),
+    );
+    let mut known =
+        HashSet::from_iter(parse_ids(&snapshots(quarantine, stores, &[], &heads_lines)?));
+    let mut taken = 0;
+    for end in RECENT_STEPS.map(|it| it.min(commits.len())) {
+        if end == taken {
+            break;
+        }
+        let listed =
+            snapshots(quarantine, stores, &[], &id_lines(commits[taken..end].iter().copied()))?;
+        let lines = listed.split_inclusive(|&byte| byte == b'\n');
+        let new = lines.filter(|line| parse_ids(line).next().is_some_and(|id| known.insert(id)));
+        // Git may make deltas against the files of a commit that follows a minus.
+        let base = taken.checked_sub(1).map_or(heads[0], |last| commits[last]);
+        let list = Vec::from_iter(format!("-{base}\n").bytes().chain(new.flatten().copied()));
+        let bytes = pack_size(repository, &["--no-reuse-delta"], &list)?.saturating_sub(EMPTY_PACK);
+        let Some(rest) = room.checked_sub(bytes) else { break };
+        (room, taken) = (rest, end);
+    }
+    Ok(commits[..taken].to_vec())
+}
+
 impl Keep {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Keep::Tips => "tips",
+            Keep::Head => "head",
+            Keep::None => "none",
+        }
+    }
+
+    pub(crate) fn from_name(name: &str) -> Option<Keep> {
+        [Keep::Tips, Keep::Head, Keep::None].into_iter().find(|it| it.name() == name)
+    }
+
+    /// The commits that every tool is to read, with all their files. With a work tree those are also the
+    /// latest before each HEAD, as far as they fit in `room`.
+    pub(crate) fn commits(
+        self,
+        quarantine: &Quarantine,
+        stores: &[Store],
+        room: u64,
+    ) -> Result<Vec<ObjectId>> {
+        let repository = &quarantine.repository;
+        let mut commits = if self == Keep::None { Vec::new() } else { heads(repository)? };
+        commits.sort_unstable();
+        commits.dedup();
+        if room > 0 && !commits.is_empty() && has_work_tree(repository)? {
+            commits.extend(recent(quarantine, stores, &commits, room)?);
+        }
+        if self == Keep::Tips && room > 0 {
+            commits.extend(parse_ids(
+                &repository
+                    .git(["for-each-ref", "--format=%(objectname)", "refs/heads"])
+                    .output()?,
+            ));
+        }
+        Ok(commits)
+    }
     /// From git 2.51 a push needs the tips. Before that, only a work tree needs any copy.
     pub(crate) fn default_for(repository: &Repository) -> Result<Keep> {
         if repository.git_version() >= STRICT_QUARANTINE {
             return Ok(Keep::Tips);
         }
-        let has_work_tree =
-            worktree_fields(repository)?.iter().any(|field| field.starts_with(b"HEAD "));
-        Ok(if has_work_tree { Keep::Head } else { Keep::None })
+        Ok(if has_work_tree(repository)? { Keep::Head } else { Keep::None })
     }
 
     /// The objects to keep, one a line with its path. Those that only `stores` have are brought
@@ -50,12 +135,7 @@ impl Keep {
             repository.git(["for-each-ref", "--format=%(objectname)"]).args(places).output()?;
         let mut index = &[][..];
         if self != Keep::None {
-            let fields = worktree_fields(repository)?;
-            let heads =
-                fields.iter().filter_map(|field| ObjectId::from_hex(field.strip_prefix(b"HEAD ")?));
-            commits.extend(id_lines(
-                heads.filter(|id| !id.is_null()).chain(repository.resolve("HEAD")?),
-            ));
+            commits.extend(id_lines(heads(repository)?));
             index = &["--indexed-objects"];
         } else {
             // `git fsck` fetches neither an index's trees nor the sides of its resolved conflicts.

@@ -2,7 +2,9 @@
 //!
 //! This module only looks. The transaction's reconcile step makes the changes that it calls for.
 
+pub mod activity;
 pub(crate) mod borrowers;
+pub(crate) mod gc_hook;
 mod keep;
 pub mod lenders;
 pub mod mounts;
@@ -10,6 +12,8 @@ pub(crate) mod push_hook;
 pub(crate) mod reach;
 pub mod requirements;
 pub(crate) mod settings;
+pub(crate) mod short_ids;
+pub(crate) mod unreachable;
 
 use std::path::PathBuf;
 
@@ -21,6 +25,8 @@ use crate::store::{self, Store, Stores};
 
 pub use keep::Keep;
 pub(crate) use settings::Settings;
+
+const MISS_LOG: &str = "coppice-reads";
 
 /// A repository's object files, the stores that it can read, and its settings.
 pub struct State {
@@ -46,5 +52,10 @@ impl State {
 
 /// The file in which helpers note the objects that git has missed.
 pub(crate) fn miss_log_path(repository: &Repository) -> PathBuf {
-    repository.common_dir().join("coppice-reads")
+    repository.common_dir().join(MISS_LOG)
+}
+
+/// The file that names the process which waits to evict the cache.
+pub(crate) fn expiry_note_path(repository: &Repository) -> PathBuf {
+    repository.common_dir().join("coppice-expiry")
 }

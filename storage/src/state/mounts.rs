@@ -12,7 +12,7 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use coppice_repo::alternates::{alternates, is_view, views};
+use coppice_repo::alternates::{is_view, lenders, views};
 use coppice_repo::{ObjectId, Repository, platform};
 use foldhash::HashSet;
 
@@ -43,7 +43,7 @@ pub fn is_mounted(repository: &Repository) -> bool {
 }
 
 /// The name of the mount point for `objects`. It stays the same when the directory is moved, and differs for any copy.
-pub(crate) fn name(objects: &Path) -> Option<String> {
+pub fn name(objects: &Path) -> Option<String> {
     let found = fs::metadata(objects).ok()?;
     Some(format!("{:x}-{:x}", platform::device_number(&found), platform::file_number(&found)))
 }
@@ -63,7 +63,25 @@ pub(crate) fn foreign_views(objects: &Path) -> Vec<PathBuf> {
 
 /// Whether the repository with these `objects` borrows from another.
 pub(crate) fn has_lender(objects: &Path) -> bool {
-    alternates(objects).iter().any(|it| !is_view(it))
+    !lenders(objects).is_empty()
+}
+
+/// The file in a git directory that names the directory whose `mount --recursive` is to serve it.
+pub(crate) fn meant_path(git_dir: &Path) -> PathBuf {
+    git_dir.join("coppice-mounted")
+}
+
+/// The directory whose `mount --recursive` is to serve the repository with this git directory.
+pub fn meant_to_serve(git_dir: &Path) -> Option<PathBuf> {
+    let top = platform::path(&fs::read(meant_path(git_dir)).ok()?);
+    // It may be a copy, or have been moved.
+    git_dir.canonicalize().ok()?.starts_with(&top).then_some(top)
+}
+
+/// That directory, if no mount serves the repository now.
+pub fn failing_to_serve(git_dir: &Path) -> Option<PathBuf> {
+    meant_to_serve(git_dir)
+        .filter(|_| !own_views(&git_dir.join("objects")).iter().any(|it| answers(it)))
 }
 
 /// The objects that these views show.

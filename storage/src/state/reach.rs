@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use coppice_repo::{ObjectId, Repository};
+use coppice_repo::{ObjectId, Repository, file};
 use foldhash::HashSet;
 
 use crate::fs::disk;
-use crate::odb::{id_lines, parse_ids, without_grafts};
+use crate::odb::{id_lines, local_only, parse_ids, parse_missing, without_grafts};
 use crate::{Refusal, Result};
 
 /// While one of these exists, it names objects that no branch does. The second group are refs,
@@ -73,11 +73,7 @@ pub(crate) fn reachable(
     repository: &Repository,
     is_all_at_hand: bool,
 ) -> Result<HashSet<ObjectId>> {
-    for git_dir in git_dirs(repository)? {
-        if let Some(name) = operation_in_progress(repository, &git_dir)? {
-            return Err(Refusal::InProgress(name).into());
-        }
-    }
+    require_no_operation(repository)?;
     from_anywhere(
         repository,
         if is_all_at_hand { "--missing=error" } else { "--missing=allow-any" },
@@ -93,6 +89,41 @@ pub(crate) fn from_anywhere(repository: &Repository, missing: &str) -> Result<Ha
         tips.extend(worktree.git(["for-each-ref", "--format=%(objectname)"]).output()?);
     }
     walk(repository, &[missing, "--all", "--reflog", "--indexed-objects"], &tips)
+}
+
+/// Fails while a merge, a rebase or the like names objects that no ref does.
+pub(crate) fn require_no_operation(repository: &Repository) -> Result<()> {
+    for git_dir in git_dirs(repository)? {
+        if let Some(name) = operation_in_progress(repository, &git_dir)? {
+            return Err(Refusal::InProgress(name).into());
+        }
+    }
+    Ok(())
+}
+
+/// What the refs, reflogs, index and grafts of any worktree name. Git need not have any of it.
+pub(crate) fn roots(repository: &Repository) -> Result<Vec<ObjectId>> {
+    let repository = &local_only(repository);
+    let named = [
+        "rev-list",
+        "--no-walk",
+        "--objects",
+        "--filter=tree:0",
+        "--missing=print",
+        "--reflog",
+        "--stdin",
+    ];
+    let mut listed = repository.git(named).output()?;
+    let indexed = ["rev-list", "--objects", "--missing=print", "--indexed-objects", "--stdin"];
+    listed.extend(repository.git(indexed).output()?);
+    let grafts = file::read_if_present(&repository.git_path("info/grafts")?)?.unwrap_or_default();
+    let mut roots =
+        Vec::from_iter(grafts.split(u8::is_ascii_whitespace).filter_map(ObjectId::from_hex));
+    for worktree in worktrees(repository)? {
+        listed.extend(worktree.git(["for-each-ref", "--format=%(objectname)"]).output()?);
+        roots.extend(worktree.resolve("HEAD")?);
+    }
+    Ok(roots.into_iter().chain(parse_ids(&listed)).chain(parse_missing(&listed)).collect())
 }
 
 /// The repository with its grafts, if it has any, and then without.

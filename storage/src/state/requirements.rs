@@ -1,6 +1,7 @@
 //! What a repository must be like, checked before anything changes.
 
 use coppice_repo::Repository;
+use coppice_repo::alternates::{lenders, object_dirs};
 
 use super::{Settings, mounts, push_hook, settings};
 use crate::odb::checks_objects;
@@ -32,6 +33,7 @@ pub(crate) fn require_lenient_transfers(repository: &Repository, gets_hook: bool
 
 /// With `gets_hook`, it is judged as it will be once our hook checks pushes.
 pub(crate) fn require_repackable(repository: &Repository, gets_hook: bool) -> Result<()> {
+    require_lenders(repository)?;
     let settings = Settings::read(repository)?;
     if let Some(name) = settings.other_promisor() {
         return Err(Refusal::PartialClone(name.clone()).into());
@@ -41,6 +43,12 @@ pub(crate) fn require_repackable(repository: &Repository, gets_hook: bool) -> Re
         return Err(Refusal::PreciousObjects.into());
     }
     if settings.is_name_taken() { Err(Refusal::RemoteNameTaken.into()) } else { Ok(()) }
+}
+
+/// Fails if a repository that this one borrows from is not there. Nothing then shows what it has.
+pub(crate) fn require_lenders(repository: &Repository) -> Result<()> {
+    let mut named = object_dirs(repository.objects_dir()).into_iter().flat_map(|dir| lenders(&dir));
+    named.find(|dir| !dir.is_dir()).map_or(Ok(()), |dir| Err(Error::AbsentLender(dir)))
 }
 
 /// Git must be able to start the helper before anything depends on that.

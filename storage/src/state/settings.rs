@@ -2,10 +2,9 @@
 
 use std::time::Duration;
 
-use coppice_repo::{ConfigEdit, GitVersion, Repository, records, units};
+use coppice_repo::{ConfigEdit, Repository, records, units};
 
 use crate::Result;
-use crate::odb::SPARES_KEPT_PROMISORS;
 
 pub(crate) const NAME: &str = "coppice";
 /// No path, so that the repository can be moved.
@@ -26,7 +25,12 @@ const SETTINGS: [(&str, &str); 6] = [
 ];
 
 /// Keys that the user may have set too. Their value stays beneath ours.
-const OVERRIDES: [(&str, &str); 3] = [
+const OVERRIDES: [(&str, &str); 6] = [
+    // A read in a push's quarantine would write a graph there, which git then fails to move out.
+    ("fetch.writeCommitGraph", "false"),
+    // git-annex would push to it.
+    ("remote.coppice.annex-ignore", "true"),
+    ("remote.coppice.annex-sync", "false"),
     NO_BITMAPS,
     // Spares each miss a list of all tags.
     ("remote.coppice.pruneTags", "false"),
@@ -34,14 +38,27 @@ const OVERRIDES: [(&str, &str); 3] = [
     // alone. From git 2.51 a push survives only a request for several.
     ("receive.unpackLimit", "1"),
 ];
-/// Keys that are set only where the user has not. Git's housekeeping, which a read may start, would
-/// add 60 bytes for each commit.
-const DEFAULTS: [(&str, &str); 2] =
-    [("gc.writeCommitGraph", "false"), ("maintenance.commit-graph.enabled", "false")];
-/// More such keys, for a git whose stores get no sentinel. To that git they say what it does anyway, and after an
-/// upgrade they keep `git maintenance` from the task that would fail.
-const WITHOUT_SENTINEL: [(&str, &str); 2] =
-    [("maintenance.geometric-repack.enabled", "false"), ("maintenance.gc.enabled", "true")];
+/// Keys that are set only where the user has not.
+const DEFAULTS: [(&str, &str); 6] = [
+    // Git's housekeeping, which a read may start, would add 60 bytes for each commit.
+    ("gc.writeCommitGraph", "false"),
+    ("maintenance.commit-graph.enabled", "false"),
+    // Each of these would pack the canary, and `git prune` asks our hook only if something is loose. From
+    // git 2.52 the second also fails without a sentinel, which a store that an older git made lacks.
+    ("gc.cruftPacks", "false"),
+    ("maintenance.geometric-repack.enabled", "false"),
+    ("maintenance.loose-objects.enabled", "false"),
+    ("maintenance.gc.enabled", "true"),
+];
+
+/// Has `git gc --prune=now` prune the stores too. Without Coppice the canary goes, and the next repack does.
+const PRUNE_HOOK: (&str, &str) =
+    ("gc.recentObjectsHook", "! command -v git-coppice >/dev/null || git-coppice on-prune");
+
+/// Git goes by the count of objects that it sees, which a repack and each read change.
+const ABBREV: &str = "core.abbrev";
+/// Has the value that we gave that, which tells it from one of the user's.
+const OUR_ABBREV: &str = "coppice.abbrev";
 /// Git's own check of a push, which a hook of ours replaces.
 const NO_PUSH_CHECK: (&str, &str) = ("receive.fsckObjects", "false");
 /// A bitmap needs every object in one pack, so `git gc` would fail in a bare repository.
@@ -73,7 +90,6 @@ pub(crate) struct Settings {
     /// The records of every file that git reads there.
     effective: Vec<u8>,
     promisor_remotes: Vec<String>,
-    git_version: GitVersion,
 }
 
 /// The values of `key` in the output of `git config -z --list`.
@@ -92,7 +108,6 @@ impl Settings {
             local: list().arg("--local").output()?,
             effective: list().output()?,
             promisor_remotes: repository.promisor_remotes()?,
-            git_version: repository.git_version(),
         })
     }
 
@@ -161,13 +176,47 @@ impl Settings {
         let mut edit = ConfigEdit::default();
         let remote = SETTINGS.into_iter().filter(|_| !self.is_name_taken());
         let old = self.has_old_spelling().then_some((NO_BITMAPS.0, OLD_NO_BITMAPS));
-        let added =
-            OVERRIDES.into_iter().chain(DEFAULTS).chain(WITHOUT_SENTINEL).chain([NO_PUSH_CHECK]);
+        let added = OVERRIDES.into_iter().chain(DEFAULTS).chain([NO_PUSH_CHECK, PRUNE_HOOK]);
         for (key, value) in remote.chain(old).chain(added.filter(|it| self.has(ADDED, it.0))) {
             edit.unset_value(key, value);
         }
+        self.unpin(&mut edit);
         edit.unset(ADDED);
         edit
+    }
+
+    /// The length of short ids that we have set.
+    pub fn pinned_length(&self) -> Option<usize> {
+        let ours = values(&self.local, OUR_ABBREV)
+            .last()
+            .filter(|&it| values(&self.local, ABBREV).any(|value| value == it));
+        str::from_utf8(ours?).ok()?.parse().ok()
+    }
+
+    /// The user's own value of `core.abbrev`, unless that leaves it to git.
+    pub fn chosen_length(&self) -> Option<String> {
+        let mut all = Vec::from_iter(values(&self.effective, ABBREV).map(String::from_utf8_lossy));
+        let ours = self
+            .pinned_length()
+            .and_then(|length| all.iter().rposition(|it| *it == length.to_string()));
+        ours.map(|index| all.remove(index));
+        all.pop().filter(|it| !it.eq_ignore_ascii_case("auto")).map(String::from)
+    }
+
+    /// What would keep short ids at this length, unless the user has chosen one.
+    pub fn pinning(&self, length: usize) -> ConfigEdit {
+        let (mut edit, length) =
+            (ConfigEdit::default(), Some(length).filter(|_| self.chosen_length().is_none()));
+        if length != self.pinned_length() {
+            self.unpin(&mut edit);
+            length.map(|it| edit.add(ABBREV, &it.to_string()).set(OUR_ABBREV, it.to_string()));
+        }
+        edit
+    }
+
+    fn unpin(&self, edit: &mut ConfigEdit) {
+        self.pinned_length().map(|length| edit.unset_value(ABBREV, &length.to_string()));
+        edit.unset(OUR_ABBREV);
     }
 
     /// What would connect git to the store.
@@ -185,10 +234,10 @@ impl Settings {
                 add_and_note(&mut edit, (key, value));
             }
         }
-        let is_older = self.git_version < SPARES_KEPT_PROMISORS;
-        for (key, value) in
-            DEFAULTS.into_iter().chain(WITHOUT_SENTINEL.into_iter().filter(|_| is_older))
-        {
+        if !self.has(PRUNE_HOOK.0, PRUNE_HOOK.1) {
+            add_and_note(&mut edit, PRUNE_HOOK);
+        }
+        for (key, value) in DEFAULTS {
             if values(&self.effective, key).next().is_none() {
                 add_and_note(&mut edit, (key, value));
             }

@@ -5,12 +5,12 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use coppice_pack::internal::{empty_tree, hash, open_stores};
-use coppice_repo::alternates::{alternates_path, is_view};
+use coppice_repo::alternates::{is_lender, lenders, object_dirs};
 use coppice_repo::{ObjectId, ObjectKind, Repository};
 use foldhash::HashSet;
 
 use super::{Store, budget, path};
-use crate::fs::disk;
+
 use crate::odb::Inventory;
 use crate::{Error, Result};
 
@@ -25,13 +25,13 @@ pub struct Stores {
 impl Stores {
     /// The repository's own, and those of the repositories that it borrows objects from.
     pub fn visible(repository: &Repository) -> Result<Stores> {
-        let mut dirs = vec![repository.objects_dir().to_owned()];
+        let mut dirs = object_dirs(repository.objects_dir());
         // While a push is received, the repository's own objects are an alternate.
-        if disk::may_exist(&alternates_path(&dirs[0]))
+        if !lenders(&dirs[0]).is_empty()
             || std::env::var_os("GIT_ALTERNATE_OBJECT_DIRECTORIES").is_some()
         {
-            dirs.extend(repository.alternates()?.into_iter().filter(|it| !is_view(it)));
-            dirs.push(repository.common_dir().join("objects"));
+            dirs.extend(repository.alternates()?.into_iter().filter(|it| is_lender(it)));
+            dirs.extend(object_dirs(&repository.common_dir().join("objects")));
             dirs = dirs.into_iter().filter_map(|dir| dir.canonicalize().ok()).collect();
             dirs.sort();
             dirs.dedup();

@@ -1,11 +1,14 @@
-//! The only writer of `objects/info/alternates`, where it adds and removes the lines of mounts.
+//! The only writer of `objects/info/alternates`, where it adds and removes the lines of mounts
+//! and of the witness.
 //!
 //! Those have a lock of their own, since mounts come and go while a transaction is under way.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use coppice_repo::alternates::{alternate, alternates_path, is_view, view_time, views};
+use coppice_repo::alternates::{
+    alternate, alternates_path, is_view, is_witness, view_time, views, witness_dir,
+};
 use coppice_repo::{Repository, file, platform};
 
 use super::Transaction;
@@ -80,13 +83,28 @@ impl Transaction<'_> {
     }
 }
 
-/// Takes out the views that pass `goes`, and adds `new`. The user's own lines stay.
+/// Names the repository's own witness if it `has_one`, and no other. The caller holds [`Lock::Mount`].
+pub(super) fn name_witness(objects: &ObjectDir, has_one: bool) -> Result<()> {
+    edit(objects, is_witness, has_one.then(|| witness_line(&objects.path)).as_deref())
+}
+
+/// It is relative, so that the repository can be moved.
+pub(super) fn witness_line(objects: &Path) -> PathBuf {
+    Path::new("..").join(witness_dir(objects).file_name().unwrap_or_default())
+}
+
+/// Takes out the views that pass `goes`, and adds `new`.
 fn rewrite(objects: &ObjectDir, goes: impl Fn(&Path) -> bool, new: Option<&Path>) -> Result<()> {
+    edit(objects, |dir| is_view(dir) && goes(dir), new)
+}
+
+/// Takes out the lines that pass `goes`, and adds `new`.
+fn edit(objects: &ObjectDir, goes: impl Fn(&Path) -> bool, new: Option<&Path>) -> Result<()> {
     let path = alternates_path(&objects.path);
     let old = file::read_if_present(&path)?.unwrap_or_default();
     let stays = |line: &&[u8]| {
         let dir = alternate(&objects.path, line.strip_suffix(b"\n").unwrap_or(line));
-        !dir.is_some_and(|it| is_view(&it) && goes(&it))
+        !dir.is_some_and(|it| goes(&it))
     };
     let mut text =
         Vec::from_iter(old.split_inclusive(|&byte| byte == b'\n').filter(stays)).concat();

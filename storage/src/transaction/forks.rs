@@ -23,15 +23,24 @@ impl Transaction<'_> {
         self.for_each_borrower(|borrower| needs_connecting(borrower).map(drop))
     }
 
-    /// Has each known borrower read this repository's store, before git's own files go.
-    pub fn connect_borrowers(&self) -> Result<()> {
+    /// Has each known borrower read this repository's stores and link to them, before git's own files go.
+    /// One that reads them already need not be written to, unless `links_are_needed`.
+    pub fn connect_borrowers(&self, links_are_needed: bool) -> Result<()> {
         self.for_each_borrower(|borrower| {
-            if !needs_connecting(borrower)? && !unaware_gits::is_noted(borrower) {
-                return Ok(());
+            let is_needed =
+                links_are_needed || needs_connecting(borrower)? || unaware_gits::is_noted(borrower);
+            let connected = Transaction::begin(borrower, self.progress).and_then(|transaction| {
+                transaction.reconcile(Goal::Connected)?;
+                transaction.wait_for_unaware_gits()
+            });
+            match connected {
+                Err(cause) if !is_needed => {
+                    self.progress
+                        .warn(&Error::Unlinked(borrower.objects_dir().to_owned(), cause.into()));
+                    Ok(())
+                }
+                connected => connected,
             }
-            let transaction = Transaction::begin(borrower, self.progress)?;
-            transaction.reconcile(Goal::Connected)?;
-            transaction.wait_for_unaware_gits()
         })
     }
 }

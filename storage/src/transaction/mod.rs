@@ -4,8 +4,10 @@
 //! and checked against its id. Every removal goes through the module `retire`.
 
 pub(crate) mod alternates;
+mod canary;
 mod forks;
 mod late_copies;
+mod lent;
 pub(crate) mod notes;
 mod old_lists;
 mod prune;
@@ -14,6 +16,7 @@ mod retire;
 mod set_aside;
 mod unaware_gits;
 mod wait;
+mod witness;
 
 use std::fs;
 use std::path::Path;
@@ -28,6 +31,7 @@ use crate::state::settings;
 use crate::{Error, Progress, Refusal, Result, store};
 
 pub(crate) use late_copies::{add_late_copies, needed_by_git};
+pub(crate) use lent::is_parted;
 pub(crate) use prune::Prune;
 pub(crate) use reconcile::{Goal, may_need_connecting};
 pub(crate) use retire::{Retired, remove_copies};
@@ -96,7 +100,9 @@ impl<'a> Transaction<'a> {
         let objects = &self.objects;
         disk::create_dir(&store::dir(&objects.path), &objects.access)?;
         disk::make_read_only(file);
-        objects.access.grant(file);
+        if !disk::is_shared(file) {
+            objects.access.grant(file);
+        }
         // Before, for the copies that exist, and after, for one that is being made.
         self.renew_view()?;
         disk::rename(file, &store::path(&objects.path, name))?;
@@ -121,5 +127,6 @@ fn is_stale_transfer_lock(text: &str) -> bool {
     else {
         return false;
     };
-    process::is_this_host(host) && id.parse().is_ok_and(|id| GitProcess::find(id).is_none())
+    process::is_this_host(host)
+        && id.parse().is_ok_and(|id| GitProcess::find(id).is_none() && !process::is_hidden(id))
 }

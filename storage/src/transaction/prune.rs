@@ -17,6 +17,9 @@ pub(crate) struct Prune<'a> {
     pub transaction: &'a Transaction<'a>,
     pub quarantine: &'a Quarantine,
     pub ids: &'a HashSet<ObjectId>,
+    /// Whether it is for a `git gc`, which drops git's own copies, and heeds no borrower. Those keep what they
+    /// need through their links.
+    pub is_for_gc: bool,
 }
 
 impl Prune<'_> {
@@ -34,7 +37,7 @@ impl Prune<'_> {
         };
         transaction.set_aside(quarantine, &pack)?;
         // A fork notes itself and then looks for what is set aside, so one of us sees the other.
-        let hidden = borrowers::require_no_borrowers(transaction.repository)
+        let hidden = borrowers::require_no_borrowers(transaction.repository, self.is_for_gc)
             .and_then(|()| self.remove_commit_graphs())
             .and_then(|()| hide());
         match hidden.and_then(|()| self.confirm()) {
@@ -48,13 +51,16 @@ impl Prune<'_> {
         self.require_unreachable(&self.quarantine.beside(&pruned_dir(objects)))?;
         // A `git gc` may have copied them, and whoever prunes a secret must hear of that.
         let files = Inventory::take(repository)?;
-        let files = files.select(|pack, _| pack.is_none_or(Pack::is_removable));
+        let files = files.select(|pack, _| match self.is_for_gc {
+            true => pack.is_some_and(Pack::is_ours),
+            false => pack.is_none_or(Pack::is_removable),
+        });
         if let Some(id) = files.ids().find(|id| self.ids.contains(id)) {
             return Err(Error::InUseAgain(id));
         }
         self.remove_commit_graphs()?;
         // A fetch would tell the server that it has each commit in this file.
-        if repository.common_dir().join("shallow").exists() {
+        if !self.is_for_gc && repository.common_dir().join("shallow").exists() {
             let prune = ["prune", "--expire=never", "--exclude-promisor-objects"];
             local_only(repository).git(prune).run()?;
             repository.hand_over(&repository.common_dir().join("shallow"))?;
@@ -72,7 +78,7 @@ impl Prune<'_> {
         if let Some(&id) = reachable.intersection(self.ids).next() {
             return Err(Error::InUseAgain(id));
         }
-        borrowers::require_no_borrowers(self.transaction.repository)
+        borrowers::require_no_borrowers(self.transaction.repository, self.is_for_gc)
     }
 
     fn remove_commit_graphs(&self) -> Result<()> {

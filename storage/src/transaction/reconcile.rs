@@ -5,14 +5,18 @@
 use std::path::Path;
 use std::time::Duration;
 
+use coppice_repo::alternates::lent_dir;
 use coppice_repo::process::GitProcess;
-use coppice_repo::{Access, Config, ConfigEdit, Repository, file, platform};
+use coppice_repo::{Access, Config, ConfigEdit, Repository, dir_of, file, platform};
 
 use super::wait::READERS_WAIT;
-use super::{Transaction, add_late_copies, alternates, notes, unaware_gits};
+use super::{Transaction, add_late_copies, alternates, lent, notes, unaware_gits, witness};
 use crate::fs::{Lock, disk};
 use crate::odb::{Inventory, Marks, Quarantine, Role};
-use crate::state::{Settings, State, borrowers, lenders, miss_log_path, mounts, push_hook};
+use crate::state::{
+    Settings, State, borrowers, expiry_note_path, gc_hook, lenders, miss_log_path, mounts,
+    push_hook, short_ids,
+};
 use crate::store::{self, Stores};
 use crate::{Error, Refusal, Result};
 
@@ -48,6 +52,10 @@ impl Transaction<'_> {
             notes::introduce(&objects.path);
         }
         let mut state = State::read(repository)?;
+        let follows = connects || goal == Goal::SelfContained && lent::is_parted(&objects.path);
+        if follows && self.follow_lenders(&state.stores)? {
+            state = State::read(repository)?;
+        }
         let connects = connects && !state.stores.is_empty();
         let connection = if connects { state.settings.connection() } else { ConfigEdit::default() };
         let was_disconnected = !connection.is_empty();
@@ -64,6 +72,26 @@ impl Transaction<'_> {
             let connect = || self.configure(&connection);
             if state.settings.is_promised() { connect() } else { self.note_unaware_gits(connect) }?;
             state.settings = Settings::read(repository)?;
+        }
+        if connects
+            && state.settings.pinned_length().is_none()
+            && state.settings.chosen_length().is_none()
+        {
+            let count = short_ids::all_objects(repository, &state.stores.open, false)?.len();
+            self.pin_short_ids(short_ids::length_for(count))?;
+            state.settings = Settings::read(repository)?;
+        }
+        // While a store is gone or does not open, `git fsck` must go on failing.
+        if follows
+            && state.stores.failures.is_empty()
+            && store::missing(&objects.path, &state.inventory).is_empty()
+        {
+            self.witness(&state.stores.open)?;
+        }
+        if let Some(path) =
+            gc_hook::free_place(repository).filter(|_| connects && !state.stores.are_all_borrowed())
+        {
+            self.write_hook(&path, gc_hook::SCRIPT.as_bytes())?;
         }
         if was_disconnected && state.stores.are_all_borrowed() {
             // Without the trees of the index `git fsck` complains, and nothing worse.
@@ -97,16 +125,24 @@ impl Transaction<'_> {
         Ok(Config::Local(self.repository).edit(edit)?)
     }
 
+    /// Keeps short ids at this length, unless the user has chosen one.
+    pub fn pin_short_ids(&self, length: usize) -> Result<()> {
+        self.configure(&Settings::read(self.repository)?.pinning(length))
+    }
+
+    fn write_hook(&self, path: &Path, script: &[u8]) -> Result<()> {
+        let access = Access::of(self.repository, self.repository.common_dir())?;
+        disk::create_dir(dir_of(path), &access)?;
+        file::write_atomically(path, script)?;
+        platform::make_executable(path).map_err(Error::at(path))?;
+        access.grant(path);
+        Ok(())
+    }
+
     /// Writes the hook, and only then turns git's own check off.
     fn check_pushes(&self, program: &Path, settings: &Settings) -> Result<()> {
-        let repository = self.repository;
-        if !push_hook::is_installed(repository)? {
-            let path = push_hook::free_place(repository)?;
-            let access = Access::of(repository, repository.common_dir())?;
-            disk::create_dir(path.parent().unwrap_or(&path), &access)?;
-            file::write_atomically(&path, &push_hook::script(program))?;
-            platform::make_executable(&path).map_err(Error::at(&path))?;
-            repository.hand_over(&path)?;
+        if !push_hook::is_installed(self.repository)? {
+            self.write_hook(&push_hook::free_place(self.repository)?, &push_hook::script(program))?;
         }
         self.configure(&settings.leaving_pushes_to_hook())
     }
@@ -134,11 +170,21 @@ impl Transaction<'_> {
             let _lock = Lock::Mount.exclusive(repository, &objects.access)?;
             alternates::detach(objects)?;
         }
+        self.witness([])?;
+        self.remove_lent()?;
+        self.remove_canary()?;
         self.configure(&state.settings.disconnection())?;
         unaware_gits::forget(repository)?;
         notes::forget_parted(&objects.path);
         let mut files = push_hook::ours(repository)?;
-        files.extend([miss_log_path(repository), store::dir(&objects.path)]);
+        files.extend(gc_hook::ours(repository));
+        files.extend([
+            miss_log_path(repository),
+            expiry_note_path(repository),
+            mounts::meant_path(repository.common_dir()),
+            store::dir(&objects.path),
+        ]);
+
         files.iter().try_for_each(|path| disk::remove(path))?;
         let readers = self.remove_old_lists(READERS_WAIT)?;
         self.unkeep(&Role::OldLists)?;
@@ -156,5 +202,7 @@ impl Transaction<'_> {
 pub(crate) fn may_need_connecting(repository: &Repository, stores: &Stores) -> Result<bool> {
     Ok(!mounts::foreign_views(repository.objects_dir()).is_empty()
         || stores.are_all_borrowed()
+        || lent_dir(repository.objects_dir()).exists()
+        || !witness::is_current(repository.objects_dir(), &stores.open)
         || !stores.is_empty() && !Settings::read(repository)?.connection().is_empty())
 }

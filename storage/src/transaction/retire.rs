@@ -37,7 +37,8 @@ use coppice_repo::process::{self, GitProcess};
 use super::{Deadline, Transaction};
 use crate::fs::{GitLock, Guard, Lock, disk};
 use crate::odb::{Inventory, ObjectDir, Pack};
-use crate::{Error, Result, store};
+use crate::store::{self, Stores};
+use crate::{Error, Result};
 
 /// How long git itself believes the `gc.pid` of another host.
 const GC_LIFETIME: Duration = Duration::from_secs(12 * 60 * 60);
@@ -78,6 +79,13 @@ impl Transaction<'_> {
         self.remove(&retired.files.select(|pack, _| pack.is_some_and(is_ours)))?;
         // A store must not be gone from the disk while a pack that needs it is still there.
         disk::sync(&self.objects.packs())?;
+        if !retired.stores.is_empty() {
+            let own =
+                Stores::in_dirs(self.repository, std::slice::from_ref(&self.objects.path))?.open;
+            self.witness(own.iter().filter(|it| {
+                retired.stores.iter().all(|old| old.file_name() != it.path().file_name())
+            }))?;
+        }
         for store in store::in_order_of_removal(&retired.stores) {
             disk::remove(&store)?;
             store.parent().map_or(Ok(()), disk::sync)?;
@@ -136,21 +144,26 @@ impl Transaction<'_> {
 
     /// A file that shows a git to be repacking, where we may not see its process.
     fn sign_of_packer(&self) -> Result<Option<PathBuf>> {
-        let is_younger = |path: &Path, age| {
-            let modified = fs::metadata(path).and_then(|found| found.modified());
-            modified.is_ok_and(|time| time.elapsed().is_ok_and(|elapsed| elapsed < age))
+        let now = disk::now_in(self.repository.common_dir());
+        let age = |path: &Path| {
+            let modified = fs::metadata(path).and_then(|found| found.modified()).ok()?;
+            Some(now.duration_since(modified).map_err(|ahead| ahead.duration()))
         };
         let gc = self.repository.common_dir().join("gc.pid");
         let text = fs::read_to_string(&gc).unwrap_or_default();
-        let host = text.split_whitespace().nth(1);
-        if host.is_some_and(|host| !process::is_this_host(host)) && is_younger(&gc, GC_LIFETIME) {
+        let is_unseen = match Vec::from_iter(text.split_whitespace())[..] {
+            [id, host] => !process::is_this_host(host) || id.parse().is_ok_and(process::is_hidden),
+            _ => false,
+        };
+        // As in git, a date in the future is a recent one.
+        if is_unseen && age(&gc).is_some_and(|age| age.unwrap_or_default() < GC_LIFETIME) {
             return Ok(Some(gc));
         }
         // A fetch or push that we can see explains a pack in the making.
         let is_in_making = |path: &PathBuf| {
             let name = disk::name(path);
             (name.starts_with(b"tmp_pack_") || name.starts_with(b".tmp-"))
-                && is_younger(path, WRITING)
+                && age(path).is_some_and(|age| age.unwrap_or_else(|ahead| ahead) < WRITING)
         };
         let pack = disk::list(&self.objects.packs())?.into_iter().find(is_in_making);
         Ok(pack.filter(|_| self.running(|git| git.line.command == "index-pack").is_empty()))

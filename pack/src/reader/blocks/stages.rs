@@ -49,7 +49,10 @@ impl Blocks {
         stages.into_iter().try_for_each(|stage| {
             let jobs = stage.into_iter().map(Job::Read).chain(ahead.take().map(Job::Ahead));
             parallel::largest_first(&Vec::from_iter(jobs), cost, run, |_, done| {
-                done.map_or(Ok(()), |(block, result)| sink(block, result))
+                let Some((block, result)) = done else { return Ok(()) };
+                // Later blocks need only its ids and its seeds, which are kept apart.
+                self.release(block);
+                sink(block, result)
             })
         })
     }

@@ -132,12 +132,18 @@ impl Analysis {
     }
 
     /// The stores to code again together with `fresh` new objects.
-    pub fn to_merge(&self, mut fresh: usize) -> Vec<usize> {
+    /// Those that are `due` are in any case, and one that is `spared` is not for its size alone.
+    pub fn to_merge(
+        &self,
+        mut fresh: usize,
+        due: &dyn Fn(usize) -> bool,
+        spared: &dyn Fn(&Store) -> bool,
+    ) -> Vec<usize> {
         let merges = |&index: &usize| {
             let count = self.stores[index].object_count() + self.kept[index].len();
-            let is_small = count <= GROWTH * fresh;
+            let is_small = count <= GROWTH * fresh && !spared(&self.stores[index]);
             fresh += if is_small { count } else { 0 };
-            is_small || self.is_unfinished(index)
+            is_small || self.is_unfinished(index) || due(index)
         };
         let mut merged = Vec::from_iter((0..self.stores.len()).filter(merges));
         // None may outlive a store that it depends on.
@@ -148,6 +154,16 @@ impl Analysis {
             merged.push(index);
         }
         merged
+    }
+
+    /// Whether a store or its kept packs have any of `ids`.
+    pub fn has_any(&self, index: usize, ids: &HashSet<ObjectId>) -> bool {
+        ids.iter().any(|id| self.promised[index].contains(id) || self.kept[index].contains(id))
+    }
+
+    /// Its own stores, and its lenders'.
+    pub fn all_stores(&self) -> Vec<Store> {
+        self.stores.iter().chain(&self.lenders.stores).cloned().collect()
     }
 
     /// The seeds for coding against the stores that are not `merged`.

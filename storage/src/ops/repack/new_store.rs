@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::{panic, thread};
 
 use coppice_pack::Parity;
-use coppice_pack::internal::{self, Plan, SeedSpool, Writer, add_parity, hash};
+use coppice_pack::internal::{self, FrameFile, Plan, SeedSpool, Writer, hash};
 use coppice_repo::{ObjectId, ObjectKind};
 use foldhash::HashSet;
 
@@ -27,6 +27,8 @@ pub(super) struct NewStore {
     pub lists: HashSet<ObjectId>,
     pub sentinel: Option<Vec<u8>>,
     packs: Vec<(Pack, Marks)>,
+    /// What git's own files took for all of it.
+    pub plain_bytes: u64,
     seeds: Arc<SeedSpool>,
 }
 
@@ -42,8 +44,9 @@ impl NewStore {
     ) -> Result<NewStore> {
         let (path, format) =
             (quarantine.path().join("new-store"), quarantine.repository.object_format());
-        let (input, mut output) =
-            (Input { quarantine, earlier: None, progress }, Output::create(&path)?);
+        let (input, frames) =
+            (Input { quarantine, earlier: None, progress }, path.with_extension("frames"));
+        let mut output = Output::create(&frames)?;
         let commits =
             Vec::from_iter(plan.graph.commits.iter().chain(incomplete_commits).rev().copied());
         let mut lists = plan.lists(format);
@@ -59,14 +62,14 @@ impl NewStore {
             let packing = scope.spawn(|| {
                 (quarantine.pack_trees(&lists), quarantine.pack_commits(&commits, &is_wanted))
             });
-            let writer = Writer::new(&input, plan, None, &mut output, &path);
+            let writer = Writer::new(&input, plan, None, &mut output, &frames);
             let written = writer.and_then(|writer| writer.store(root.first().map(id), plain_bytes));
             is_wanted.store(written.is_ok(), Ordering::Relaxed);
             progress.phase("Packing commits", 1);
             (written, packing.join().unwrap_or_else(|cause| panic::resume_unwind(cause)))
         });
         let name = written?;
-        add_parity(&path, parity, &mut output)?;
+        FrameFile::open(&frames)?.rewrite(parity, true, &mut Output::create(&path)?, &path)?;
         disk::sync(&path)?;
 
         quarantine.add(list_pack?)?;
@@ -83,6 +86,7 @@ impl NewStore {
             packed: commits.into_iter().chain(plan.graph.oversized.iter().copied()).collect(),
             lists: lists.iter().chain(&sentinel).map(id).collect(),
             packs: packs.into_iter().map(|pack| (pack, marks.clone())).collect(),
+            plain_bytes,
             seeds: plan.seeds(),
             sentinel,
             path,

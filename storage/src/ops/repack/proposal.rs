@@ -7,14 +7,20 @@ use foldhash::HashSet;
 
 use super::analysis::Analysis;
 use super::new_store::NewStore;
-use super::{Options, lfs};
+use super::{Options, Scope, Task, lfs};
+use crate::fs::disk;
 use crate::odb::{
     Marks, ObjectDir, Pack, QUICK, Quarantine, REUSING, Role, SPARES_KEPT_PROMISORS, THOROUGH,
     describe, id_lines, parse_ids, sizes_on_disk,
 };
-use crate::state::{Keep, lenders, reach};
-use crate::store::{self, Input};
+use crate::state::{Keep, borrowers, lenders, reach, short_ids};
+use crate::store::{self, Input, Store};
 use crate::{Progress, Result};
+
+/// The commits before HEAD that stay readable to every tool take no more than this, nor than this fraction
+/// of the history in plain git.
+const RECENT_BYTES: u64 = 1 << 20;
+const RECENT_SHARE: u64 = 5;
 
 #[derive(Default)]
 pub(super) struct Proposal {
@@ -43,7 +49,7 @@ impl Proposal {
     pub fn storing(
         quarantine: &Quarantine,
         analysis: &Analysis,
-        Options { prune, parity, .. }: Options,
+        Task { options: Options { prune, parity, .. }, expired, scope }: Task,
         progress: &dyn Progress,
     ) -> Result<Proposal> {
         let is_new = |id: &ObjectId, merged: &[usize]| {
@@ -52,18 +58,28 @@ impl Proposal {
         let (history, unfinished) = (&analysis.history, analysis.unfinished());
         // A lender may drop what it has not stored, so a copy of that is stored here.
         let is_own = |id: &ObjectId| !analysis.lenders.keeps(id);
-        let in_history =
-            || analysis.inventory.ids().filter(|id| history.contains(id)).filter(is_own);
+        let in_history = || {
+            let ids =
+                analysis.inventory.ids().filter(|id| history.contains(id) && scope.includes(id));
+            ids.filter(is_own)
+        };
+        // Coding a store again that forks share would give each its own. Borrowers get the new one.
+        let is_lent = !borrowers::noted(quarantine.repository.objects_dir())?.is_empty();
+        let is_spared = |store: &Store| {
+            matches!(scope, Scope::Rest) || !is_lent && disk::is_shared(store.path())
+        };
+        let to_merge =
+            |fresh| analysis.to_merge(fresh, &|index| analysis.has_any(index, expired), &is_spared);
         let merged = if prune {
             (0..analysis.stores.len()).collect()
         } else {
             let fresh = HashSet::from_iter(in_history().filter(|id| is_new(id, &unfinished)));
             if analysis.lenders.is_empty() {
-                analysis.to_merge(fresh.len())
+                to_merge(fresh.len())
             } else {
                 // Most of a borrower's trees are never stored, and would look new each time.
                 let objects = describe(&quarantine.repository, &Vec::from_iter(fresh))?;
-                analysis.to_merge(objects.values().filter(|it| it.0 != ObjectKind::Tree).count())
+                to_merge(objects.values().filter(|it| it.0 != ObjectKind::Tree).count())
             }
         };
         let finished = Vec::from_iter(merged.iter().copied().filter(|it| !unfinished.contains(it)));
@@ -75,9 +91,19 @@ impl Proposal {
         ids.retain(|id| is_new(id, &merged));
 
         let mut proposal = Proposal { merged, ..Proposal::default() };
-        if prune {
-            let lent = Vec::from_iter(&analysis.lenders.stores);
-            store::expand_into(quarantine, &lent, Effort::Fast, progress)?;
+        if prune || !expired.is_empty() {
+            // Git has the last word on what is reachable, and needs to see everything for that.
+            analysis.expand(
+                &Vec::from_iter(analysis.others(&proposal.merged)),
+                quarantine,
+                progress,
+            )?;
+            store::expand_into(
+                quarantine,
+                &Vec::from_iter(&analysis.lenders.stores),
+                Effort::Fast,
+                progress,
+            )?;
             let reachable = reach::reachable(&quarantine.repository, true)?;
             // The empty tree may be here as a list, which the new store would bring back.
             let empty = empty_tree(quarantine.repository.object_format());
@@ -86,7 +112,7 @@ impl Proposal {
                 .filter(|id| {
                     !reachable.contains(id) && !analysis.lists.contains(id) && *id != empty
                 })
-                .filter(|id| !analysis.lenders.keeps(id))
+                .filter(|id| !analysis.lenders.keeps(id) && (prune || expired.contains(id)))
                 .collect();
             ids.retain(|id| !proposal.pruned.contains(id));
         }
@@ -157,7 +183,7 @@ impl Proposal {
         mut self,
         quarantine: &Quarantine,
         analysis: &Analysis,
-        keep: Keep,
+        (keep, short_length): (Keep, usize),
         progress: &dyn Progress,
     ) -> Result<Self> {
         let mut for_lfs = self.lfs.to_keep(quarantine, analysis, &self.merged, progress)?;
@@ -169,13 +195,16 @@ impl Proposal {
             quarantine.pack(id_lines(sorted), effort)
         })?;
 
+        let stores = analysis.all_stores();
+        let mut list = keep.list(quarantine, &stores)?;
+        let commits = self.add_commits(&mut list, quarantine, analysis, keep)?;
+        list.extend(id_lines(self.clashing(quarantine, analysis, short_length)?));
         let is_wanted = |line: &&[u8]| {
             let id = parse_ids(line).next();
-            id.is_some_and(|id| !for_lfs.contains(&id) && self.is_stored(&id, analysis))
+            id.is_some_and(|id| {
+                commits.contains(&id) || !for_lfs.contains(&id) && self.is_stored(&id, analysis)
+            })
         };
-        let stores =
-            Vec::from_iter(analysis.stores.iter().chain(&analysis.lenders.stores).cloned());
-        let list = keep.list(quarantine, &stores)?;
         let lines = list.split_inclusive(|&byte| byte == b'\n').filter(is_wanted);
         let mut list = Vec::from_iter(lines.flatten().copied());
         if !analysis.lenders.stores.is_empty() {
@@ -219,6 +248,60 @@ impl Proposal {
         let marks = Marks::kept_promisor(Role::Lists);
         self.provide(marks, &lists, analysis, |_| quarantine.pack_all(&sorted, &QUICK))?;
         Ok(self)
+    }
+
+    /// Adds to `list` the commits that every tool is to read, with their files and tags. Returns those commits
+    /// and tags, as far as their own pack is one that libgit2 cannot read.
+    fn add_commits(
+        &self,
+        list: &mut Vec<u8>,
+        quarantine: &Quarantine,
+        analysis: &Analysis,
+        keep: Keep,
+    ) -> Result<HashSet<ObjectId>> {
+        let mut plain_bytes = self.store.as_ref().map_or(0, |it| it.plain_bytes);
+        for index in analysis.others(&self.merged) {
+            plain_bytes += analysis.stores[index].summary()?.plain_bytes();
+        }
+        // A borrower has no copy of its lender's files, without which a commit must not be readable.
+        let is_whole = analysis.lenders.stores.is_empty();
+        let room = if is_whole { (plain_bytes / RECENT_SHARE).min(RECENT_BYTES) } else { 0 };
+        let mut commits = HashSet::from_iter(keep.commits(quarantine, &analysis.stores, room)?);
+        let mut sorted = Vec::from_iter(commits.iter().copied());
+        sorted.sort_unstable();
+        list.extend(if is_whole {
+            store::snapshots(quarantine, &analysis.stores, &[], &id_lines(sorted))?
+        } else {
+            id_lines(sorted)
+        });
+        let tags = quarantine
+            .repository
+            .git(["show-ref", "--tags", "--dereference"])
+            .optional()?
+            .unwrap_or_default();
+        let lines = Vec::from_iter(tags.split(|&byte| byte == b'\n'));
+        for pair in lines.windows(2).filter(|pair| pair[1].ends_with(b"^{}")) {
+            if parse_ids(pair[1]).any(|id| commits.contains(&id)) {
+                commits.extend(parse_ids(pair[0]));
+            }
+        }
+        commits.retain(|id| self.is_stored_or_kept(id, analysis) || analysis.lenders.keeps(id));
+        Ok(commits)
+    }
+
+    /// The stored objects whose short ids of this length are another object's too.
+    fn clashing(
+        &self,
+        quarantine: &Quarantine,
+        analysis: &Analysis,
+        length: usize,
+    ) -> Result<Vec<ObjectId>> {
+        let mut all = short_ids::all_objects(&quarantine.repository, &analysis.all_stores(), true)?;
+        all.retain(|id| !self.pruned.contains(id));
+        let mut ids = short_ids::clashing(all, length);
+        ids.retain(|id| self.is_stored(id, analysis));
+        store::materialize(quarantine, &analysis.stores, &ids.iter().copied().collect())?;
+        Ok(ids)
     }
 
     /// Sees to a pack with these marks and just these objects. Returns its size. `make` is given options

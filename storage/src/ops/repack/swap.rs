@@ -30,6 +30,8 @@ pub(super) struct Swap<'a> {
     leftovers: Option<Pack>,
     /// Whether a promisor pack has an object that no store answers for.
     mends: bool,
+    /// Whether git's own files are left to a `git gc` that is under way.
+    is_for_gc: bool,
 }
 
 impl<'a> Swap<'a> {
@@ -37,10 +39,12 @@ impl<'a> Swap<'a> {
         proposal: Proposal,
         analysis: &'a Analysis,
         quarantine: &Quarantine,
+        is_for_gc: bool,
     ) -> Result<Self> {
         let is_dispensable = |id: &ObjectId| proposal.is_dispensable(id, analysis);
         let goes = |pack: &Pack, ids: &[ObjectId]| {
             let stays = !pack.is_removable()
+                || is_for_gc && !pack.is_ours()
                 || analysis.is_stores_pack(pack, &proposal.merged)
                 || proposal.retained.iter().any(|it| it.path == pack.path);
             // Splitting a cruft pack would lose the age of each object.
@@ -51,7 +55,7 @@ impl<'a> Swap<'a> {
         };
         let redundant = analysis.inventory.select(|pack, ids| match pack {
             Some(pack) => goes(pack, ids),
-            None => ids.iter().all(is_dispensable),
+            None => !is_for_gc && ids.iter().all(is_dispensable),
         });
         let others = redundant.ids().filter(|id| !is_dispensable(id));
         // Those that came out of a store have no file yet.
@@ -65,7 +69,7 @@ impl<'a> Swap<'a> {
         let promisors = analysis.inventory.select(|pack, _| pack.is_some_and(Pack::is_promisor));
         let is_known = |id| analysis.lists.contains(&id) || analysis.is_stored_or_kept(&id, &[]);
         let mends = !analysis.stores.is_empty() && !promisors.ids().all(is_known);
-        Ok(Swap { proposal, analysis, redundant, leftovers, mends })
+        Ok(Swap { proposal, analysis, redundant, leftovers, mends, is_for_gc })
     }
 
     pub fn has_new_store(&self) -> bool {
@@ -116,7 +120,7 @@ impl<'a> Swap<'a> {
 
     pub fn carry_out(&self, transaction: &Transaction, quarantine: &Quarantine) -> Result<()> {
         let Proposal { store, packs, pruned, .. } = &self.proposal;
-        let prune = Prune { transaction, quarantine, ids: pruned };
+        let prune = Prune { transaction, quarantine, ids: pruned, is_for_gc: self.is_for_gc };
         transaction.require_connectable_borrowers()?;
         self.check(transaction, quarantine)?;
         prune.check()?;
@@ -124,13 +128,17 @@ impl<'a> Swap<'a> {
         store.iter().try_for_each(|store| store.install(transaction))?;
         transaction.objects.install_all(packs)?;
         transaction.wait_for_unaware_gits()?;
-        transaction.connect_borrowers()?;
+        transaction.connect_borrowers(!pruned.is_empty())?;
         self.install_leftovers(transaction)?;
         let retired = prune.around(|| self.retire(transaction, quarantine));
         let unkeep = transaction.unkeep(&Role::Leftovers);
         retired.and(unkeep)?;
         self.restore_sentinels(transaction, quarantine)?;
         let readers = transaction.reconcile(Goal::Repacked)?.old_readers;
+        // Their links to the old stores go too.
+        if !self.proposal.merged.is_empty() {
+            transaction.connect_borrowers(!pruned.is_empty())?;
+        }
         if !pruned.is_empty() && !readers.is_empty() {
             transaction.progress.warn(&Error::OutlivesPrune(readers));
         }

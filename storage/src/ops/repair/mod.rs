@@ -13,7 +13,7 @@ use coppice_repo::{Audience, Repository};
 use crate::fs::{Draft, disk};
 use crate::odb::{Inventory, Pack, local_only};
 use crate::store::{self, Store, Stores};
-use crate::transaction::Transaction;
+use crate::transaction::{Goal, Transaction};
 use crate::{Error, Progress, Result, ensure};
 
 pub use salvage::{Salvage, Salvaged};
@@ -43,7 +43,7 @@ pub fn repair_repository(
     if problems.is_empty() && store_paths(&[objects.to_owned()])?.is_empty() {
         return require_whole_lenders(repository).map(|()| Outcome::default());
     }
-    let _transaction = Transaction::begin(repository, progress)?;
+    let transaction = Transaction::begin(repository, progress)?;
     let Stores { open: stores, failures } = Stores::in_dirs(repository, &[objects.to_owned()])?;
     let mut outcome = Outcome { files: stores.len() + failures.len(), ..Outcome::default() };
     let mut is_whole = true;
@@ -70,6 +70,11 @@ pub fn repair_repository(
         kept.try_for_each(|pack| pack.verify(&git)).map_err(|it| Error::NoParity(it.into()))?;
         Inventory::take(repository)?;
         require_whole_lenders(repository)?;
+        if !outcome.mended.is_empty() {
+            // The borrowers have links to the damaged files.
+            transaction.reconcile(Goal::Connected)?;
+            transaction.connect_borrowers(false)?;
+        }
     }
     Ok(outcome)
 }
@@ -93,7 +98,7 @@ impl Outcome {
             return Ok(false);
         }
         if store.needs_mending() || file.stray_bytes() > 0 {
-            rewrite(store.path(), None, progress)?;
+            rewrite(store.path(), None, file.has_envelope(), progress)?;
             self.mended.push(store.path().to_owned());
         }
         Ok(store.blocks().earlier_stores().all(|(_, is_open)| is_open))
@@ -101,12 +106,17 @@ impl Outcome {
 }
 
 /// Writes a file's frames again, mended, with this parity or the same as before.
-pub(crate) fn rewrite(path: &Path, parity: Option<Parity>, progress: &dyn Progress) -> Result<()> {
+pub(crate) fn rewrite(
+    path: &Path,
+    parity: Option<Parity>,
+    with_envelope: bool,
+    progress: &dyn Progress,
+) -> Result<()> {
     let draft = Draft::begin(path, progress)?;
     let old = Store::open(path, None)?;
     let parity = parity.or(old.file().parity()).unwrap_or_default();
     let new = draft.fill(|mut output| {
-        old.file().rewrite(parity, &mut output, draft.path())?;
+        old.file().rewrite(parity, with_envelope, &mut output, draft.path())?;
         draft.keep_date();
         disk::sync(draft.path())?;
         Store::open(draft.path(), None)

@@ -1,12 +1,13 @@
 //! Gives git the objects that it misses, and some that it is likely to miss next.
 
+use std::ffi::OsString;
 use std::sync::Mutex;
 
 use coppice_pack::internal::{
     Effort, GitPacks, Kind, Location, has_stale_multi_pack_index, in_order,
 };
-use coppice_repo::process::{CommandLine, GitProcess};
-use coppice_repo::{Git, ObjectId, Repository};
+use coppice_repo::process::{self, CommandLine, GitProcess};
+use coppice_repo::{Git, ObjectId, Repository, platform};
 use foldhash::{HashMap, HashSet};
 
 use super::miss_log::MissLog;
@@ -20,8 +21,8 @@ use crate::odb::{
 };
 use crate::state::settings;
 use crate::store::{Store, Stores};
-use crate::transaction::alternates;
-use crate::{Error, Result};
+use crate::transaction::{Goal, Transaction, alternates, is_parted};
+use crate::{Error, Result, Silent};
 
 /// A block's trees are shared out among the cores in runs of this many.
 const JOB_TREES: usize = 1000;
@@ -83,11 +84,22 @@ pub(super) fn fetch(
     if std::env::var_os("GIT_NO_LAZY_FETCH").is_some_and(|value| value == "1") {
         return Err(Error::NoLazyFetch);
     }
-    settings::cache_lifetime(repository)?;
+    let lifetime = settings::cache_lifetime(repository)?;
     let objects = ObjectDir::of(repository)?;
     objects.clear_stale_locks();
     alternates::forget_dead(repository, &objects);
-    let filled = fill_cache(&local_only(repository), &objects, wanted, callers);
+    let own = local_only(repository);
+    // The read works without either, and a later one tries again.
+    if is_parted(&objects.path) {
+        let _ = Transaction::begin(&own, &Silent).and_then(|it| it.reconcile(Goal::Connected));
+    }
+    let _ = expiry::catch_up(&own, lifetime.filter(|_| objects.path == own.objects_dir()));
+    let has_missed_sizes = has_missed_sizes(callers);
+    let wants_all = has_missed_sizes || callers.iter().any(|git| git.runs(&["repo"]));
+    let filled = fill_cache(&own, &objects, wanted, callers, wants_all);
+    if filled.is_ok() && has_missed_sizes {
+        return Err(Error::SizesUnseen);
+    }
     if filled.is_ok()
         && wanted.first().is_some_and(|&id| maintenance::is_fetch_doomed(repository, id))
     {
@@ -101,11 +113,22 @@ pub(super) fn fetch(
     filled.map(|()| true)
 }
 
+/// Whether this is for a `git filter-repo` that goes by the sizes of all blobs. It has asked git for those,
+/// which lists only the objects that it has, so it would leave the stored ones and report success.
+fn has_missed_sizes(callers: &[GitProcess]) -> bool {
+    let goes_by_size = |words: &Vec<OsString>| {
+        words.iter().any(|it| platform::bytes(it).starts_with(b"--strip-blobs-b"))
+    };
+    callers.iter().any(|git| git.runs(&["fast-export", "fast-import"]))
+        && process::ancestors_arguments().iter().any(goes_by_size)
+}
+
 fn fill_cache(
     repository: &Repository,
     objects: &ObjectDir,
     wanted: &[ObjectId],
     callers: &[GitProcess],
+    wants_all: bool,
 ) -> Result<()> {
     let no_cache = |cause: Error| Error::NoCache(cause.into());
     let _lock = Lock::Readers.shared(repository, &objects.access).map_err(no_cache)?;
@@ -131,9 +154,13 @@ fn fill_cache(
     if has_stale_multi_pack_index(&objects.path) {
         objects.remove_pack_lists()?;
     }
+
     let packs = GitPacks::open(&objects.path, repository.object_format());
     let mut log = MissLog::load(repository, callers.last());
-    let selection = read_ahead::select(&stores, &packs, callers, &needed, &mut log.misses);
+    let selection = match wants_all {
+        true => read_ahead::all(&stores),
+        false => read_ahead::select(&stores, &packs, callers, &needed, &mut log.misses),
+    };
     let (pack, failure) = decode(&stores, &needed, selection, &packs)?;
     if !pack.is_empty() {
         let is_borrowed = stores.iter().any(|store| store.is_borrowed);

@@ -23,12 +23,18 @@ use crate::{Error, Result};
 use maintenance::MaintenanceLock;
 use transfer::Source;
 
+pub use crate::cache::expiry::end_soon as end_expiry_soon;
 pub use destination::Destination;
 pub use transfer::Archive;
 
+/// Whether the helper's first argument makes it the process that waits to evict a cache.
+pub fn is_expiry(remote: &OsStr) -> bool {
+    remote == expiry::OPTION
+}
+
 /// Whether the helper's arguments are those for the store of the repository that it runs in.
 pub fn is_for_own_store(remote: &OsStr, address: &OsStr) -> bool {
-    remote == expiry::OPTION || address == settings::ADDRESS
+    is_expiry(remote) || address == settings::ADDRESS
 }
 
 /// Answers git until it has no more to ask. `remote` and `address` are the helper's arguments.
@@ -38,7 +44,7 @@ pub fn serve<A: Archive>(
     input: impl BufRead,
     mut output: impl Write,
 ) -> Result<(), A::Error> {
-    if remote == expiry::OPTION {
+    if is_expiry(remote) {
         return Ok(expiry::run(address)?);
     }
     let address = &transfer::expand_home(address)?;

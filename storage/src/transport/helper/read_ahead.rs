@@ -77,6 +77,18 @@ pub(super) fn select(
     ahead.selection
 }
 
+/// Every stored object, for a reader that must see them all.
+pub(super) fn all(stores: &[Store]) -> Selection {
+    let blocks = stores.iter().enumerate().flat_map(|(index, store)| {
+        let file = store.file();
+        file.stages()
+            .concat()
+            .into_iter()
+            .map(move |block| ((index, block), (0..file.count(block)).collect()))
+    });
+    blocks.collect()
+}
+
 fn has(store: &Store, miss: &Miss) -> bool {
     let kinds = if miss.directory.is_some() { &[Kind::Trees][..] } else { &BLOBS };
     let Location { block, position } = miss.location;

@@ -56,7 +56,7 @@ impl<A: Archive> Source<A> {
     pub fn refs(&self) -> Result<Vec<Ref>, A::Error> {
         match self {
             Source::Archive(archive) => archive.refs(),
-            Source::Repository(repository) => Ok(list_refs(&Quarantine::outside(repository)?)?),
+            Source::Repository(repository) => Ok(offered_refs(repository)?),
         }
     }
 
@@ -79,6 +79,17 @@ impl<A: Archive> Source<A> {
             Source::Repository(source) => Ok(copy(source, destination, wanted)?),
         }
     }
+}
+
+/// Those that git's own server would list.
+fn offered_refs(repository: &Repository) -> Result<Vec<Ref>> {
+    let quarantine = Quarantine::outside(repository)?;
+    let mut refs = list_refs(&quarantine)?;
+    let list = ["rev-parse", "--symbolic", "--exclude-hidden=uploadpack", "--all"];
+    let names = quarantine.repository.git(list).output()?;
+    let names = HashSet::from_iter(names.split(|&byte| byte == b'\n'));
+    refs.retain(|found| found.name == b"HEAD" || names.contains(&found.name[..]));
+    Ok(refs)
 }
 
 fn open_repository(remote: &OsStr, path: &Path) -> Result<Repository> {
