@@ -25,12 +25,14 @@ from harness import Repository, add_program_option, report, seal, size_of, timed
 RUNS = 3
 CACHE_EXPIRE = 5
 PULLED_COMMITS = 10
+FIRST_COMMITS = 40
 
 
 @contextmanager
-def mounted(directory: Path, peaks: list[int]) -> Iterator[float]:
+def mounted(directory: Path, peaks: list[int], *options: str) -> Iterator[float]:
     """Gives the seconds that mounting took, and adds the server's peak to `peaks`."""
-    command, start = ["git-coppice", "mount", "--foreground"], time.perf_counter()
+    command = ["git-coppice", "mount", "--foreground", *options]
+    start = time.perf_counter()
     with subprocess.Popen(command, cwd=directory, stdout=subprocess.PIPE) as server:
         try:
             assert server.stdout and server.stdout.readline().startswith(b"Mounted")
@@ -98,6 +100,29 @@ def eviction(ours: Path, reads: dict[str, str]) -> None:
         report(f"objects/ after {name} and expiry", before, size_of(ours / "objects"))
 
 
+def many(source: Path, count: int, directory: Path) -> None:
+    """Each repository is a copy of the first few commits of `source`."""
+    walk = ("rev-list", "--first-parent", "--reverse", "HEAD")
+    commit = Repository(source).git(*walk).split()[FIRST_COMMITS].decode()
+    timed(
+        f"git init -q --bare one; git -C {shlex.quote(str(source.resolve()))}"
+        f" push -q $PWD/one {commit}:refs/heads/main; git -C one coppice repack --keep none",
+        directory,
+    )
+    for number in range(count):
+        shutil.copytree(directory / "one", directory / f"many/{number}", symlinks=True)
+    os.sync()
+    read, peaks = "for it in many/*; do git -C $it log -p; done", list[int]()
+    for name in ("first mount", "mount after a restart"):
+        with mounted(directory, peaks, "--recursive", "many") as took:
+            report(f"{name} of {count}, s / 10", 10, took)
+            timed(read, directory)
+    report("peak MB, once all are read / 512", 512, max(peaks) // 10**6)
+    print(
+        f"  unmount: {seconds('git coppice unmount --recursive many', directory):.1f} s"
+    )
+
+
 def make_twins(source: Path, directory: Path) -> None:
     if (source / "ours.git").is_dir():
         shutil.copytree(source / "ours.git", directory / "ours")
@@ -128,12 +153,20 @@ def main() -> None:
     parser.add_argument(
         "--blame",
         action="append",
-        required=True,
+        default=[],
         metavar="PATH",
         help="the first that a repository has is blamed",
     )
+    parser.add_argument(
+        "--many",
+        type=int,
+        metavar="N",
+        help="instead, mount N small repositories at once",
+    )
     add_program_option(parser)
     options = parser.parse_args()
+    if not options.blame and not options.many:
+        parser.error("give --blame or --many")
     with tempfile.TemporaryDirectory() as home:
         seal(Path(home), options.program)
         os.environ["XDG_STATE_HOME"] = home
@@ -142,7 +175,10 @@ def main() -> None:
                 f"{source.name:<42}{'git':>14}{'Coppice':>14}{'ratio':>8}", flush=True
             )
             with tempfile.TemporaryDirectory() as directory:
-                measure(source, Path(directory), options)
+                if options.many:
+                    many(source, options.many, Path(directory))
+                else:
+                    measure(source, Path(directory), options)
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ gzip -9n "$share"/man/man1/*.1
 ln -s git-coppice.1.gz "$share/man/man1/git-remote-coppice.1.gz"
 # Debian's zsh looks here, and leaves site-functions to the administrator.
 mv "$share/zsh/site-functions" "$share/zsh/vendor-completions"
-install -D -m 644 -t "$root/lib/systemd/system" contrib/coppice-shelf.service
+install -D -m 644 -t "$root/lib/systemd/system" contrib/*.service
 mkdir -p "$docs"
 cp -R README.md CHANGELOG.md docs contrib "$docs"
 {
@@ -67,7 +67,7 @@ Description: storage plugin that makes git repositories and their backups small
  A repacked repository cannot be read without it. Run "git coppice unpack" in
  each before you remove this package.
 END
-# The unit is neither enabled nor started: its two directories must be set first.
+# The units are neither enabled nor started: their directories must be set first.
 for script in postinst postrm; do
     printf '#!/bin/sh\nset -e\n[ ! -d /run/systemd/system ] || systemctl daemon-reload || true\n' \
         >"$root/DEBIAN/$script"

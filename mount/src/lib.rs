@@ -21,7 +21,7 @@ mod observer;
 mod ref_files;
 mod repositories;
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -102,11 +102,8 @@ impl Mount {
         Ok(Mount { root: Place::top(source), shared })
     }
 
-    /// Mounts it on `point`, which must be an empty directory.
+    /// Mounts it on the directory `point`.
     pub fn at(&self, point: &Path) -> Result<Mounted> {
-        if fs::read_dir(point).map_err(Error::at(point))?.next().is_some() {
-            return Err(Error::NotEmpty(point.to_owned()));
-        }
         let mut config = Config::default();
         config.mount_options = vec![
             MountOption::RO,

@@ -1,10 +1,10 @@
 //! Reads git's own packs, through gitoxide.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use coppice_repo::{ObjectFormat, ObjectId, ObjectKind};
-use gix_pack::Bundle;
+use gix_pack::{Bundle, index};
 
 use crate::object::hash;
 
@@ -32,6 +32,8 @@ pub(crate) fn bundles(objects: &Path, format: ObjectFormat) -> impl Iterator<Ite
 /// The packs of one `objects/` directory at one moment. They stay readable if git removes them.
 pub struct GitPacks {
     bundles: Vec<Bundle>,
+    /// Of packs that are gone, and that the reader still has open.
+    indexes: Vec<index::File>,
 
     format: ObjectFormat,
 }
@@ -41,11 +43,23 @@ impl GitPacks {
     pub fn open(objects: &Path, format: ObjectFormat) -> GitPacks {
         let limit =
             |it: Bundle| Bundle { pack: it.pack.with_alloc_limit_bytes(Some(TREE_LIMIT)), ..it };
-        GitPacks { bundles: bundles(objects, format).map(limit).collect(), format }
+        GitPacks {
+            bundles: bundles(objects, format).map(limit).collect(),
+            indexes: Vec::new(),
+            format,
+        }
+    }
+
+    /// Has [`Self::contains`] count the objects of these indexes too.
+    pub fn with_indexes(self, paths: &[PathBuf]) -> GitPacks {
+        let indexes =
+            paths.iter().filter_map(|path| index::File::at(path, hash_kind(self.format)).ok());
+        GitPacks { indexes: indexes.collect(), ..self }
     }
 
     pub fn contains(&self, id: &ObjectId) -> bool {
-        self.bundles.iter().any(|bundle| bundle.index.lookup(oid(id)).is_some())
+        let mut indexes = self.bundles.iter().map(|bundle| &bundle.index).chain(&self.indexes);
+        indexes.any(|index| index.lookup(oid(id)).is_some())
     }
 
     /// Lets go of the packs that have none of `ids`.

@@ -169,9 +169,14 @@ mod system {
     }
 
     /// Sets as much as this user and the file system allow.
-    pub(crate) fn set_ownership(path: &Path, Ownership { user, group, mode }: Ownership) {
+    pub(crate) fn set_ownership(path: &Path, ownership: Ownership) {
+        set_link_owner(path, ownership);
+        let _ = fs::set_permissions(path, Permissions::from_mode(ownership.mode));
+    }
+
+    /// It does not follow a symbolic link.
+    pub(crate) fn set_link_owner(path: &Path, Ownership { user, group, .. }: Ownership) {
         let _ = lchown(path, Some(user), Some(group)).or_else(|_| lchown(path, None, Some(group)));
-        let _ = fs::set_permissions(path, Permissions::from_mode(mode));
     }
 
     /// Gives `file` the owner, group and permissions of `old` as far as it may, and any `extra` ones.
@@ -335,6 +340,8 @@ mod system {
     }
 
     pub(crate) fn set_ownership(_: &Path, _: Ownership) {}
+
+    pub(crate) fn set_link_owner(_: &Path, _: Ownership) {}
 
     pub(crate) fn run_as_effective_user(_: &mut Command) {}
 

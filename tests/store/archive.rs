@@ -85,6 +85,14 @@ fn an_archive_is_not_lost_to_an_empty_or_unrelated_repository() {
     other.fails("git coppice archive --append ../file", &["--name"]);
     other.run("git coppice archive --append --force ../file; git coppice archive --append ../file");
 
+    // The old commits are still here, but the new archive would not have them.
+    repo.write("../file", &good);
+    let lost = repo.copy_to("lost");
+    lost.run(
+        "git checkout -q --orphan new; git commit -qm New; git branch -qD main side; git tag -d v1",
+    );
+    lost.fails("git coppice archive ../file", &["shares no commit"]);
+
     // No tip is left, but the first commits are.
     repo.write("../file", &good);
     repo.run(
@@ -127,6 +135,7 @@ fn an_archive_that_is_hurt_at_both_ends_is_mended() {
     let good = repo.read("../file");
     for (zeroed, cut) in [(16, 48), (1000, 30), (1, 1500)] {
         repo.write("../file", [&vec![0; zeroed], &good[zeroed..good.len() - cut]].concat());
+        assert!(repo.run("git coppice verify --recursive .. 2>&1 || :").contains("../file"));
         repo.run("git coppice repair ../file");
         assert!(repo.read("../file") == good, "{zeroed} {cut}");
     }

@@ -113,7 +113,7 @@ fn a_store_outlives_the_lists_of_its_objects() {
 fn a_store_that_cannot_be_used_says_why() {
     let whole = history();
     whole.repack("--keep none --parity 0");
-    let version = b"Coppice history\n\0".len();
+    let version = b"PACK\0\0\0\x02\0\0\0\x01Coppice history\n\0".len();
     type Harm<'a> = &'a dyn Fn(&mut Vec<u8>);
     let harms: [(Harm, &str); 4] = [
         (&|bytes| bytes.truncate(bytes.len() / 4), "truncated"),

@@ -1,6 +1,5 @@
 //! The cache goes by itself, and takes nothing else with it.
 
-use std::fs::File;
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 
@@ -15,8 +14,7 @@ fn expiring() -> (Dir, Dump) {
 
 /// Whether a process is waiting for the cache to expire.
 fn is_watched(repo: &Dir) -> bool {
-    let lock = File::open(repo.objects().path.with_file_name("coppice-expiry.lock"));
-    lock.is_ok_and(|lock| lock.try_lock_shared().is_err())
+    repo.objects().path.with_file_name("coppice-expiry").exists()
 }
 
 #[track_caller]
@@ -138,18 +136,21 @@ fn a_borrowers_cache_goes_too() {
     repo.run("git coppice install --no-hooks; git config coppice.cacheExpire 1");
     dump.assert_read_by(&repo);
     wait(&repo);
-    let kept = repo.run("for index in objects/pack/*.idx; do git show-index <$index; done");
+    let kept = repo.run(
+        "for index in $(find objects/pack -name '*.idx' -links 1); do git show-index <$index; done",
+    );
     // Its sentinel, and the tree in which `git log` looks for a mailmap.
     assert_eq!(kept.lines().count(), 2);
 }
 
 #[test]
-fn the_cache_of_a_repository_that_is_moved_expires_too() {
+fn the_cache_of_a_repository_that_is_moved_goes_at_its_next_read() {
     let (repo, _) = repacked();
     let (ids, moved) = (repo.local_ids(), repo.sandbox.root().join("moved"));
-    repo.run("git log -p; mv ../repo ../moved");
-    assert_ne!(moved.local_ids(), ids);
-    moved.run("git config coppice.cacheExpire 1");
+    let blob = repo.run("git rev-parse v1:README; git blame HEAD -- src/part1/mod.rs >/dev/null; git cat-file -e v1:README; mv ../repo ../moved");
+    assert!(moved.local_ids().contains(&blob));
+    moved.run("git config coppice.cacheExpire 1; touch -t 200001010000 .git/coppice-reads; git show HEAD:logo.bin");
+    assert!(!moved.local_ids().contains(&blob));
     wait(&moved);
     assert_eq!(moved.local_ids(), ids);
 }
@@ -160,8 +161,10 @@ fn a_repository_that_takes_the_place_of_a_deleted_one_is_left_alone() {
     let (repo, _) = repacked();
     let root = repo.sandbox.root();
     repo.run("git log -p; git init -q ../new");
-    let lock = File::open(repo.path.join(".git/coppice-expiry.lock")).unwrap();
+    let process = repo.run("cut -d' ' -f1 .git/coppice-expiry");
     root.run("rm -rf repo; mv new repo");
-    eventually("the process ended", || lock.try_lock_shared().is_ok());
+    eventually("the process ended", || {
+        std::fs::read(format!("/proc/{}/cmdline", process.trim())).unwrap_or_default().is_empty()
+    });
     assert!(!root.run("ls repo/.git").contains("coppice"));
 }

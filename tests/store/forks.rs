@@ -34,7 +34,9 @@ fn a_borrower_stores_only_its_own_and_outlives_whatever_its_lender_does() {
         );
         fork.assert_sound();
     }
-    fork.run("git coppice unpack; git repack -adq; rm .git/objects/info/alternates");
+    fork.run(
+        "git coppice unpack; git repack -adq; rm .git/objects/info/alternates; git coppice unpack",
+    );
     fork.assert_plain();
     dump.assert_read_by(&fork);
 }
@@ -47,7 +49,7 @@ fn a_borrower_drops_its_copies_of_what_its_lender_has_stored() {
     lender.repack("--keep none");
     let own = fork.run("git rev-list --count main ^origin/main; git log -p >/dev/null");
     fork.repack("--keep none");
-    let list = "for it in .git/objects/pack/*.idx; do git show-index <$it; done | cut -d' ' -f2";
+    let list = "for it in $(find .git/objects/pack -name '*.idx' -links 1); do git show-index <$it; done | cut -d' ' -f2";
     let commits = fork.run(&format!("{list} | git cat-file --batch-check | grep -c commit"));
     assert_eq!(commits, own);
     fork.run("git coppice verify");
@@ -180,7 +182,7 @@ fn a_fork_that_is_away_or_unpacked_still_holds_off_a_prune() {
     lender.run("mv ../fork ../away");
     lender.repack("--keep none");
     lender.run("git coppice unpack");
-    let note = lender.run("ls .git/objects/info/coppice-borrowers/*");
+    let note = lender.run("ls .git/objects/info/coppice-borrowers/* | head -n 1");
     assert_eq!(lender.fails("git coppice repack --prune", &["is not there", note.trim()]), 1);
     lender.run(&format!("rm {note}"));
     lender.repack("--prune --keep none");

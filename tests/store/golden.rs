@@ -11,7 +11,7 @@ const LIST: &str =
 const CAPS: &str = "ulimit -d 400000; ulimit -t 20; export RAYON_NUM_THREADS=2";
 
 /// A directory with the golden files of `package`.
-fn golden(package: &str) -> Dir {
+pub fn golden(package: &str) -> Dir {
     let root = Sandbox::new().root();
     let from = format!("{ROOT}/{package}/tests/golden/.");
     assert!(
@@ -122,12 +122,14 @@ fn a_store_and_the_one_seeded_from_it_are_read_added_to_and_unpacked() {
 fn the_next_repack_brings_a_store_up_to_date() {
     let root = golden(".");
     let repo = root.join("repacked");
-    let version =
-        || repo.run("cat objects/coppice/*.store | od -An -j17 -N1 -tu1").trim().to_owned();
+    let version = || {
+        let store = repo.read(&repo.object_files("store")[0]);
+        store[store.windows(16).position(|it| it == b"Coppice history\n").unwrap() + 17]
+    };
     repo.run("mkdir refs; git log -p side");
-    assert_eq!(version(), "1");
+    assert_eq!(version(), 1);
     repo.run("git coppice repack; git coppice verify");
-    assert_eq!((version(), repo.object_files("store").len()), ("2".into(), 1));
+    assert_eq!((version(), repo.object_files("store").len()), (2, 1));
     repo.run("git -c gc.writeCommitGraph=false gc -q --prune=now; git coppice unpack");
     assert_eq!(repo.run(LIST), root.run("cat repacked.txt"));
 }
@@ -202,4 +204,18 @@ fn a_seed_that_a_chain_of_stores_lacks_is_given_up_on_at_once() {
     let script = format!("{CAPS}; git -c coppice.maxMemory=64m coppice verify >&2");
     let code = root.join("chain").fails(&script, &["coded against is lost"]);
     assert!(code < 128, "{code}");
+}
+
+#[test]
+fn a_store_in_an_envelope_is_read_mended_and_unpacked() {
+    let root = golden(".");
+    let repo = root.join("repacked-3");
+    repo.run("mkdir refs; git coppice install --no-hooks; git log -p --all; git coppice verify; git fsck --full 2>&1");
+    let store = &repo.object_files("store")[0];
+    let whole = repo.read(store);
+    repo.edit(store, |bytes| bytes[..4096].fill(0));
+    repo.run("git coppice repair");
+    assert!(repo.read(store) == whole);
+    repo.run("git coppice unpack; git fsck --full 2>&1");
+    assert_eq!(repo.run(LIST), root.run("cat repacked-2.txt"));
 }

@@ -5,6 +5,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod answers;
 mod archive;
 mod budget;
 mod checked_pushes;
@@ -21,8 +22,10 @@ mod later_stores;
 mod layouts;
 mod leaks;
 mod left_with_git;
+mod linked_forks;
 mod local_clones;
 mod objects;
+mod parting;
 mod prune;
 mod pushes;
 mod races;
@@ -31,6 +34,7 @@ mod recursive;
 mod repack;
 mod repair;
 mod reports;
+mod secrets;
 mod serving;
 mod settings;
 mod shallow;

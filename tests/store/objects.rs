@@ -243,3 +243,19 @@ fn a_new_ref_to_a_stored_object_stops_nothing() {
         repo.without_coppice()
     ));
 }
+
+#[test]
+fn a_tree_deeper_than_git_allows_is_not_called_missing() {
+    let repo = history();
+    let is_limited = repo.sandbox.git_is_at_least(2, 43);
+    for command in ["archive ../file", "repack"] {
+        let run = repo.attempt(&format!("git -c core.maxTreeDepth=1 coppice {command}"));
+        let said = String::from_utf8_lossy(&run.stderr);
+        assert_eq!(
+            [!run.status.success(), said.contains("raise core.maxTreeDepth")],
+            [is_limited; 2],
+            "{said}"
+        );
+        assert!(!said.contains("lacks"), "{said}");
+    }
+}

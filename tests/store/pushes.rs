@@ -101,3 +101,13 @@ fn maintenance_succeeds_with_and_without_a_cache() {
         client.dump().assert_read_by(&server);
     }
 }
+
+#[test]
+fn pushes_work_where_fetches_write_a_commit_graph() {
+    let (client, server) = client_and_server("");
+    server.run("git config --global fetch.writeCommitGraph true; git show v1:README");
+    for n in 0..3 {
+        client.run(&format!("git checkout -q main~{n}; echo >>src/part1/mod.rs; echo >>docs/1.rs; git commit -qam Topic; git push -q ../server HEAD:refs/heads/topic{n}"));
+    }
+    server.assert_sound();
+}

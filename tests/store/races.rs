@@ -286,7 +286,13 @@ fn a_secret_goes_from_the_temporary_pack_of_a_killed_git_repack_too() {
 fn a_gc_on_another_host_is_waited_for() {
     let (repo, _) = repacked();
     repo.write(".git/gc.pid", "1 elsewhere.invalid");
-    repo.fails("git -c coppice.wait=0 coppice unpack", &["gc.pid"]);
+    // The file server's clock may be ahead.
+    for date in ["", "-t 209901010000"] {
+        repo.fails(
+            &format!("touch {date} .git/gc.pid; git -c coppice.wait=0 coppice unpack"),
+            &["gc.pid"],
+        );
+    }
     repo.run("touch -t 200001010000 .git/gc.pid; git -c coppice.wait=0 coppice unpack");
     repo.assert_plain();
 }
@@ -304,9 +310,10 @@ fn a_first_repack_from_a_hook_leaves_gits_files_to_the_git_that_runs_it() {
 fn a_borrower_promises_nothing_that_its_lender_may_drop() {
     let (cold, backup) = with_dropped_topic();
     // The helper of the first release marked its packs here too.
-    for mark in
-        ["true", "for pack in .git/objects/pack/*.pack; do touch ${pack%pack}promisor; done"]
-    {
+    for mark in [
+        "true",
+        "for pack in $(find .git/objects/pack -name '*.pack' -links 1); do touch ${pack%pack}promisor; done",
+    ] {
         let lender = cold.copy_to("lender");
         lender.run("rm -rf ../borrower; git clone -qn --shared . ../borrower");
         let borrower = lender.sandbox.root().join("borrower");

@@ -114,7 +114,9 @@ fn a_miss_lists_no_tags_and_prunes_none() {
 fn any_notes_of_earlier_misses_are_harmless() {
     let (plain, repo) = in_small_blocks();
     let store = repo.object_files("store")[0].file_stem().unwrap().display().to_string();
-    let line = |fields| format!("echo $$ $(date +%s)000 {fields} {store};");
+    let line = |fields| {
+        format!("echo $$-$(cut -d' ' -f22 /proc/$$/stat) $(date +%s)000 {fields} {store};")
+    };
     let lines = String::from_iter(["9999 0 0", "0 0 0", "9 9999 -", "x", "30 9999 7"].map(line));
     let read = "git ls-tree -r HEAD~7";
     let output = repo.run(&format!("({lines} printf '\\n7\\n') >.git/coppice-reads; exec {read}"));
@@ -170,6 +172,6 @@ fn a_borrowers_lone_reads_leave_no_pile_either() {
     let repo = lender.sandbox.root().join("borrower");
     repo.run("git coppice install --no-hooks");
     repo.run(&String::from_iter((0..COMMITS).map(|n| format!("git show HEAD:docs/{n}.rs;"))));
-    assert!(repo.object_files("pack").len() <= 8);
+    assert!(repo.run("find objects -name '*.pack' -links 1").lines().count() <= 8);
     dump.assert_read_by(&repo);
 }

@@ -57,7 +57,7 @@ fn borrowers_are_connected_before_their_lender_is_repacked_and_all_is_undone() {
     // A lender keeps its notes and its packs for as long as it has borrowers.
     root.join("all/up.git").run("grep -q 'coppice unpack' objects/pack/*.keep");
     root.run(
-        "(cd all/deep/er/clone; git repack -adq; rm .git/objects/info/alternates)
+        "(cd all/deep/er/clone; git repack -adq; rm .git/objects/info/alternates; git coppice unpack)
          (cd all/deep/fork.git; git repack -adq; rm objects/info/alternates; git coppice unpack)
          git -C all/up.git coppice unpack",
     );
@@ -228,4 +228,15 @@ fn every_shard_fails_on_a_directory_that_it_cannot_read() {
         let (lines, code) = report(&root, &format!("verify --recursive all --shard {number}/3"));
         assert_eq!((lines.len(), code), (1, 1));
     }
+}
+
+#[test]
+fn idle_takes_only_the_repositories_that_are_at_rest() {
+    let root = history().sandbox.root();
+    root.run("mkdir all; cp -R repo all/old; cp -R repo all/new; find all -exec touch -t 200001010000 {} +; git -C all/new branch pushed");
+    let command = "repack --keep none --recursive all --idle 30d";
+    assert_eq!(done(&root, command), ["old"]);
+    assert_eq!(report(&root, command).0["new"]["in_use"], true);
+    root.run("find all/new -exec touch -t 200001010000 {} +");
+    assert_eq!(done(&root, command), ["new"]);
 }

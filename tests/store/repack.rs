@@ -148,3 +148,18 @@ fn nothing_is_stored_unless_git_can_start_the_helper() {
     assert_eq!(repo.fails(&repack, &["git-remote-coppice", "PATH"]), 1);
     assert!(repo.state() == before);
 }
+
+#[test]
+fn a_dry_run_gives_gits_best_packing_also_once_it_is_repacked() {
+    let repo = history();
+    let twin = repo.copy_to("twin");
+    twin.run("git repack -adfq --window=250 --depth=50");
+    let best = [twin.object_files("pack"), twin.object_files("idx")].concat();
+    let best = best.iter().map(|path| twin.read(path).len() as u64).sum::<u64>();
+    for _ in 0..2 {
+        let said =
+            repo.json("git coppice repack --dry-run --json")[0]["git_best_bytes"].as_u64().unwrap();
+        assert!(said.abs_diff(best) * 20 < best, "{said} for {best}");
+        repo.run("git coppice repack --keep none");
+    }
+}

@@ -28,9 +28,12 @@ fn the_first_releases_spelling_is_accepted_and_mended() {
     old.run(
         "git config --unset repack.writeBitmaps false; git config --add repack.writeBitmaps OFF
          git config --unset receive.unpackLimit; git config --unset-all coppice.added
-         git config --unset gc.writeCommitGraph; for task in commit-graph geometric-repack gc; do
+         git config --unset gc.writeCommitGraph; for task in commit-graph geometric-repack loose-objects gc; do
              git config --remove-section maintenance.$task || :; done
-         git config --unset remote.coppice.pruneTags",
+         for key in pruneTags annex-ignore annex-sync; do git config --unset remote.coppice.$key; done
+         for key in fetch.writeCommitGraph gc.recentObjectsHook gc.cruftPacks core.abbrev coppice.abbrev; do
+             git config --unset $key
+         done",
     );
     old.run("git coppice verify");
     for (command, values) in

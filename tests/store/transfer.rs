@@ -151,3 +151,14 @@ fn a_bare_repository_is_cloned_where_only_explicit_ones_are_allowed() {
     );
     root.join("clone").assert_same_files(&origin);
 }
+
+#[test]
+fn its_own_address_lists_no_ref_that_the_repository_hides() {
+    let (repo, _) = repacked();
+    repo.run(
+        "git update-ref refs/pull/1/head main; git update-ref refs/pull/2/head main
+git config --global transfer.hideRefs refs/pull; git config uploadpack.hideRefs '!refs/pull/2'",
+    );
+    let listed = repo.run("git ls-remote coppice::.");
+    assert!(!listed.contains("pull/1") && listed == repo.run("git ls-remote ."), "{listed}");
+}

@@ -16,6 +16,8 @@ mod clients;
 mod file_systems;
 mod filters;
 mod hook_managers;
+#[cfg(target_os = "linux")]
+mod jobs;
 mod lfs;
 mod manual;
 #[cfg(all(target_os = "linux", feature = "mount"))]

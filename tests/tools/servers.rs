@@ -31,15 +31,18 @@ pub struct Daemon {
 impl Daemon {
     /// `script` and `url` have `@port` in place of a free one.
     fn start(dir: &Dir, script: &str, url: &str) -> Daemon {
-        let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
-        let [script, url] =
-            [script, url].map(|it| it.replace("@port", &address.port().to_string()));
+        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        Daemon::on_port(dir, script, url, port)
+    }
+
+    pub fn on_port(dir: &Dir, script: &str, url: &str, port: u16) -> Daemon {
+        let [script, url] = [script, url].map(|it| it.replace("@port", &port.to_string()));
         let mut command = dir.sandbox.root().shell(&script);
         command.env("SERVED", &dir.path).env("CGI_SERVER", CGI_SERVER);
         let mut daemon = Daemon { url, process: command.stdout(Stdio::null()).spawn().unwrap() };
         eventually("the server listened", || {
             assert_eq!(daemon.process.try_wait().unwrap(), None, "`{script}` ended");
-            TcpStream::connect(address).is_ok()
+            TcpStream::connect(("127.0.0.1", port)).is_ok()
         });
         daemon
     }

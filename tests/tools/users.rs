@@ -102,7 +102,8 @@ fn a_group_shares_what_any_member_writes() {
         (MEMBER, "git coppice unpack"),
     ] {
         repo.run(&run_as(user, command));
-        let odd = repo.run(&format!("find . ! -group {OWNER} -o ! -perm -g+r -o -perm /o+rwx"));
+        let odd =
+            repo.run(&format!("find . ! -group {OWNER} -o ! -perm -g+r -o -perm /o+rwx ! -type l"));
         assert_eq!(odd, "", "after `{command}`");
     }
     assert_eq!(repo.run(&run_as(OWNER, "git log -p")), expected);
@@ -178,4 +179,14 @@ fn a_git_is_waited_for_where_proc_hides_the_time_of_booting() {
     );
     repo.run("git coppice repack --keep none; echo junk | git hash-object -w --stdin");
     repo.fails("unshare -m ../prune", &["beside `git update-ref`"]);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn another_users_gc_is_waited_for_where_proc_hides_it() {
+    let repo = owned("--bare");
+    repo.run(&run_as(OWNER, "git coppice repack --keep none"));
+    let unpack = run_as(OWNER, "git -c coppice.wait=0 coppice unpack");
+    repo.write_script("../unpack", &format!("mount -t proc -o hidepid=2 proc /proc || exit; echo $$ $(uname -n) >gc.pid; {unpack}; exit"));
+    repo.fails("unshare -m ../unpack", &["gc.pid"]);
 }

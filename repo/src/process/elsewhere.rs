@@ -19,6 +19,10 @@ pub fn open_file(_: Option<u32>, _: i32) -> Option<PathBuf> {
     None
 }
 
+pub fn mapped_files(_: u32) -> Vec<OsString> {
+    Vec::new()
+}
+
 pub fn boot_id() -> Option<String> {
     None
 }

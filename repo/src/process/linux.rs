@@ -45,6 +45,16 @@ pub fn start_time(thread: u32) -> Option<Duration> {
     SystemTime::UNIX_EPOCH.elapsed().ok()?.checked_sub(uptime.saturating_sub(after_boot))
 }
 
+/// The names of the files that a process has mapped, without their directories.
+pub fn mapped_files(id: u32) -> Vec<OsString> {
+    let maps = process(id).and_then(|it| read(&it, "maps")).unwrap_or_default();
+    let lines = maps.split(|&byte| byte == b'\n');
+    lines
+        .filter_map(|line| line.rsplit(|&byte| byte == b'/').next())
+        .map(platform::os_string)
+        .collect()
+}
+
 /// The supplementary groups of a process.
 pub fn groups(id: u32) -> Vec<u32> {
     process(id).and_then(|it| status(&it)).map_or(Vec::new(), |status| status.groups)

@@ -204,6 +204,16 @@ pub fn ancestors_arguments() -> Vec<Vec<OsString>> {
     lineage(|process| Some(process.cmd().to_vec()))
 }
 
+/// Whether this is part of a job that is the first process of its container. The system then kills all
+/// else when that ends.
+pub fn ends_with_job() -> bool {
+    const WRAPPERS: [&str; 8] =
+        ["ash", "bash", "dash", "docker-init", "dumb-init", "sh", "tini", "zsh"];
+    let is_wrapper = |name: &str| name.starts_with("git") || WRAPPERS.contains(&name);
+    let all = lineage(|it| Some((it.pid().as_u32(), it.name().to_str().is_some_and(is_wrapper))));
+    all.iter().all(|it| it.1) && all.last().is_some_and(|it| it.0 == 1)
+}
+
 /// The gits at work in the repository with this git directory, and those of other users that might be.
 pub fn running(common_dir: &Path) -> Vec<GitProcess> {
     let Ok(mut table) = System::new() else { return Vec::new() };

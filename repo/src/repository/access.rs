@@ -130,7 +130,7 @@ impl Access {
             let owner_bits = platform::ownership(&found).mode >> 6 & 0o7;
             self.sharing.apply(self.file_mode) & (owner_bits * 0o111)
         } else {
-            return;
+            return platform::set_link_owner(path, self.dir);
         };
         platform::set_ownership(path, Ownership { mode, ..self.dir });
     }

@@ -43,6 +43,9 @@ fn mount_on(source: &Path, dir: &Path, snapshots: bool, memory: usize) -> Result
         }
         fuse::unmount(&point)?;
     }
+    if fs::read_dir(&point).is_ok_and(|mut entries| entries.next().is_some()) {
+        bail!(fuse::Error::NotEmpty(point));
+    }
     let log = Log::new();
     let mount = fuse::Mount::of(source, snapshots, memory, log.clone())?;
     fs::create_dir_all(&point).with_context(|| show::path(dir))?;

@@ -16,7 +16,7 @@ pub use fuse::{mount, release, unmount};
 
 #[derive(Args)]
 pub struct Mount {
-    /// An archive, a repacked repository, or a directory of them, instead of this repository
+    /// An archive, a repository, or a directory of them, instead of this repository
     #[arg(requires = "dir")]
     source: Option<PathBuf>,
     /// The empty directory to show it in; it is made if it is missing

@@ -13,9 +13,9 @@ use coppice_repo::{ObjectId, ObjectKind, Repository};
 use foldhash::HashSet;
 
 use crate::Result;
-use crate::fs::{Guard, Lock};
+use crate::fs::{Guard, Lock, disk};
 use crate::odb::{Marks, ObjectDir, Pack, Quarantine, Role};
-use crate::state::{State, settings};
+use crate::state::{State, delivered_dir, settings};
 use crate::store::Store;
 use crate::transaction::{needed_by_git, remove_copies};
 
@@ -88,6 +88,7 @@ pub(crate) fn evict(repository: &Repository, is_still_due: impl Fn() -> bool) ->
     let _multi_pack_index = objects.lock_multi_pack_index()?;
     objects.install_all(&plan.replacements)?;
     remove_copies(&objects, &plan.evicted)?;
+    disk::remove(&delivered_dir(repository))?;
 
     Ok(Outcome::Done(readers))
 }

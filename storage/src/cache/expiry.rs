@@ -97,19 +97,31 @@ pub(crate) fn run(git_dir: &OsStr) -> Result<()> {
     // The reader has better use for the cores just now.
     thread::sleep(POLL);
     let repository = Repository::discover(git_dir)?;
-    let (reads, config) = (miss_log_path(&repository), repository.common_dir().join("config"));
+    let waited = wait_and_evict(&repository);
+    if is_noted(&repository) {
+        disk::remove(&expiry_note_path(&repository))?;
+    }
+    waited
+}
+
+/// The note goes with a repository that is moved or deleted, or whose disk is.
+fn is_noted(repository: &Repository) -> bool {
+    noted(repository).is_some_and(|git| git.id == std::process::id())
+}
+
+fn wait_and_evict(repository: &Repository) -> Result<()> {
+    let (reads, config) = (miss_log_path(repository), repository.common_dir().join("config"));
     let (mut seen, mut last_miss) = ([None::<SystemTime>; 2], Instant::now());
     let (mut wait, mut failures, mut was_empty, mut ending_since) = (None, 0, false, None);
 
-    // The note goes with a repository that is moved or deleted, or whose disk is.
-    while noted(&repository).is_some_and(|git| git.id == std::process::id()) {
+    while is_noted(repository) {
         let now = [modified(&reads), modified(&config)];
         if now != seen {
             // A clock may jump, so it says only that there was a miss, and that it was since the last look.
             if now[0] != seen[0] {
                 last_miss = Instant::now().checked_sub(POLL).unwrap_or(last_miss);
             }
-            let lifetime = settings::cache_lifetime(&repository)?;
+            let lifetime = settings::cache_lifetime(repository)?;
             wait = lifetime.map(|it| (it - (it / 3).min(HEAD_START)).max(SHORTEST));
             seen = now;
         }
@@ -128,9 +140,9 @@ pub(crate) fn run(git_dir: &OsStr) -> Result<()> {
                 Some(_) => modified(&reads) == seen[0],
                 None => !evict::has_cache(repository.objects_dir()),
             };
-            match evict::evict(&repository, is_still_due) {
+            match evict::evict(repository, is_still_due) {
                 // The next helper must find no process noted.
-                Ok(Outcome::Done(_readers)) => return disk::remove(&expiry_note_path(&repository)),
+                Ok(Outcome::Done(_readers)) => return disk::remove(&expiry_note_path(repository)),
                 Ok(Outcome::Later) => {}
                 Err(_) if failures < TRIES_AFTER_FAILURE => failures += 1,
                 Err(problem) => return Err(problem),

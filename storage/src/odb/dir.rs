@@ -8,6 +8,7 @@ use coppice_pack::internal::hash;
 use coppice_repo::{Access, ObjectFormat, ObjectKind, Repository};
 
 use super::marks::{CACHE_PROMISOR, OUR_PROMISOR};
+use super::pruner::Pruner;
 use super::{Marks, Pack, Role};
 use crate::fs::{GitLock, disk};
 use crate::{Error, Result};
@@ -19,6 +20,7 @@ pub struct ObjectDir {
     /// For the files that hold its objects.
     pub access: Access,
     format: ObjectFormat,
+    pruner: Option<Pruner>,
 }
 
 impl ObjectDir {
@@ -36,7 +38,18 @@ impl ObjectDir {
             }
         }
         let access = Access::of(repository, &path)?.no_wider_than(files);
-        Ok(ObjectDir { path, access, format: repository.object_format() })
+        Ok(ObjectDir { path, access, format: repository.object_format(), pruner: None })
+    }
+
+    /// For a process that may be the hook of a `git prune`.
+    pub(crate) fn beside_any_prune(self) -> Result<ObjectDir> {
+        Ok(ObjectDir { pruner: Pruner::find(&self.path)?, ..self })
+    }
+
+    pub(crate) fn remove_pack(&self, pack: &Pack) -> Result<()> {
+        self.pruner
+            .as_ref()
+            .map_or_else(|| pack.remove(), |it| it.remove(pack, self.format, &self.access))
     }
 
     pub fn packs(&self) -> PathBuf {
@@ -56,6 +69,7 @@ impl ObjectDir {
         let as_git_would =
             Pack { path: self.packs().join(pack.path.file_name().unwrap_or_default()) };
         let installed = if marks.keep == Some(Role::Lists)
+            && pack.has_gits_name()
             && !as_git_would.files().any(|it| disk::may_exist(&it))
         {
             as_git_would
@@ -133,7 +147,9 @@ impl ObjectDir {
                     || note == CACHE_PROMISOR && has_no_readers
             };
             let is_named = disk::name(&path).starts_with(b"pack-");
-            let is_left = if disk::may_exist(&pack.file("idx")) {
+            let is_left = if pack.role() == Some(Role::Spent) {
+                self.pruner.is_none()
+            } else if disk::may_exist(&pack.file("idx")) {
                 !disk::may_exist(&pack.path)
             } else {
                 is_ours()

@@ -20,7 +20,9 @@ impl Inventory {
     /// packs, and the canary.
     pub fn take(repository: &Repository) -> Result<Inventory> {
         let mut all = Inventory::of_dir(repository.objects_dir(), repository.object_format())?;
-        all.packs.retain(|(pack, _)| !matches!(pack.role(), Some(Role::OldLists | Role::Lent(_))));
+        all.packs.retain(|(pack, _)| {
+            !matches!(pack.role(), Some(Role::OldLists | Role::Spent | Role::Lent(_)))
+        });
         let canary = Canary::read(repository.objects_dir());
         all.loose.retain(|(_, id)| canary.as_ref().is_none_or(|it| it.id != *id));
         Ok(all)

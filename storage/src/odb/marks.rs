@@ -23,9 +23,12 @@ pub enum Role {
     OldLists,
     /// What was read from a lender's store. The mark tells it from the borrower's own objects.
     BorrowedCache,
+    /// It holds nothing that git can find, and only keeps a `git prune` from failing.
+    Spent,
 }
 
-const NOTES: [(Role, &str); 8] = [
+const NOTES: [(Role, &str); 9] = [
+    (Role::Spent, "coppice-spent"),
     (Role::Lists, "coppice-lists"),
     (Role::LateCopies, "coppice-late-copies"),
     (Role::BorrowedCache, "coppice-borrowed-cache"),

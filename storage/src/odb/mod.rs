@@ -8,6 +8,7 @@ mod marks;
 mod pack_files;
 mod pack_writer;
 mod plumbing;
+mod pruner;
 mod quarantine;
 mod scratch;
 mod usage;

@@ -5,6 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use coppice_pack::internal::HEADER_SIZE;
 use coppice_repo::{ObjectFormat, ObjectId, Repository};
 
 use super::Role;
@@ -63,6 +64,11 @@ impl Pack {
         fs::metadata(&self.path).and_then(|found| found.modified()).ok()
     }
 
+    pub fn has_gits_name(&self) -> bool {
+        let stem = self.path.file_stem().and_then(|it| it.to_str()?.strip_prefix("pack-"));
+        stem.is_some_and(|it| it.parse::<ObjectId>().is_ok())
+    }
+
     pub fn is_kept(&self) -> bool {
         disk::may_exist(&self.file("keep"))
     }
@@ -71,11 +77,23 @@ impl Pack {
         self.file("promisor").exists()
     }
 
+    /// Its header, and the first byte of its first entry.
+    fn start(&self) -> Option<[u8; HEADER_SIZE as usize + 1]> {
+        let mut start = [0; _];
+        fs::File::open(&self.path)
+            .and_then(|mut file| file.read_exact(&mut start))
+            .ok()
+            .map(|()| start)
+    }
+
     /// Whether it is one that libgit2 does not read.
     pub fn is_version_3(&self) -> bool {
-        let mut start = [0; VERSION_AT + 1];
-        fs::File::open(&self.path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-            && start[VERSION_AT] == 3
+        self.start().is_some_and(|start| start[VERSION_AT] == 3)
+    }
+
+    pub fn begins_with_tree(&self) -> bool {
+        const TREE: u8 = 2;
+        self.start().is_some_and(|[.., first]| first >> 4 & 7 == TREE)
     }
 
     /// Whether git has noted an age for each of its objects.

@@ -200,7 +200,11 @@ impl Quarantine {
         disk::step(&new.path, || Ok(()))?;
         let said =
             run(self.repository.git(["index-pack", "--stdin", "--no-rev-index"]).arg(&new.path))?;
-        let pack = Pack::named_by(self.path(), &said)?;
+        let mut pack = Pack::named_by(self.path(), &said)?;
+        // Two packs for different purposes may have the same bytes.
+        if pack.path.exists() {
+            pack.path.set_file_name(format!("pack-again-{number}.pack"));
+        }
         for extension in ["pack", "idx"] {
             let to: PathBuf = pack.file(extension);
             fs::rename(new.file(extension), &to).map_err(Error::at(&to))?;

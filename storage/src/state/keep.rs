@@ -52,7 +52,9 @@ fn recent(
         .git(["rev-list", "--stdin"])
         .arg(format!("--max-count={}", RECENT_STEPS[5] + heads.len()));
     let commits = Vec::from_iter(
-        parse_ids(&walk.input(heads_lines.clone()).output()?).filter(|id| !heads.contains(id)),
+        parse_ids(&walk.input(heads_lines.clone()).output()?)
+            .filter(|id| !heads.contains(id))
+            .take(RECENT_STEPS[5]),
     );
     let mut known =
         HashSet::from_iter(parse_ids(&snapshots(quarantine, stores, &[], &heads_lines)?));

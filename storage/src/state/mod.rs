@@ -59,3 +59,8 @@ pub(crate) fn miss_log_path(repository: &Repository) -> PathBuf {
 pub(crate) fn expiry_note_path(repository: &Repository) -> PathBuf {
     repository.common_dir().join("coppice-expiry")
 }
+
+/// The directory with the indexes of those packs of the cache that only their reader still has.
+pub(crate) fn delivered_dir(repository: &Repository) -> PathBuf {
+    repository.common_dir().join("coppice-delivered")
+}

@@ -54,7 +54,10 @@ impl<'a> Transaction<'a> {
         repository: &'a Repository,
         progress: &'a dyn Progress,
     ) -> Result<Transaction<'a>> {
-        let (objects, wait) = (ObjectDir::of(repository)?, Deadline::configured_wait(repository)?);
+        let (objects, wait) = (
+            ObjectDir::of(repository)?.beside_any_prune()?,
+            Deadline::configured_wait(repository)?,
+        );
         settings::cache_lifetime(repository)?;
         if objects.path != repository.objects_dir() {
             return Err(Refusal::InQuarantine.into());

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
+use coppice_repo::alternates::lenders;
 use coppice_repo::platform;
 
 use crate::Error;
@@ -10,6 +11,8 @@ use crate::fs::disk;
 use crate::state::borrowers::{
     dir, disk_number, lender_dirs, note, stale_notes, token_path, unaware,
 };
+
+const TOKEN_PREFIX: &str = "coppice-lender-";
 
 /// Notes the repository with this object directory in each of its lenders. Returns those that could not
 /// be written to.
@@ -39,7 +42,7 @@ fn leave_token(lender: &Path, objects: &Path) -> io::Result<()> {
     }
     // Each lender has its own. One from before a move shows from now on that the old place is left.
     let name = u64::from_be_bytes(coppice_codec::wire::digest(platform::bytes(lender)));
-    let own = objects.join(format!("info/coppice-lender-{name:016x}"));
+    let own = objects.join(format!("info/{TOKEN_PREFIX}{name:016x}"));
     let _ = fs::remove_file(&own);
     fs::write(&token, "")?;
     if fs::hard_link(&token, &own).is_err() {
@@ -49,11 +52,17 @@ fn leave_token(lender: &Path, objects: &Path) -> io::Result<()> {
     Ok(())
 }
 
-/// Drops the notes of those that are seen to borrow no longer. A note that stays does no harm.
+/// Drops the notes of those that are seen to borrow no longer, and its own tokens if it has no lender. A note that stays does no harm.
 pub(crate) fn forget_parted(objects: &Path) {
     for file in stale_notes(objects) {
         let _ = fs::remove_file(token_path(&file));
         let _ = fs::remove_file(file);
     }
     let _ = fs::remove_dir(dir(objects));
+    if lenders(objects).is_empty() {
+        let files = disk::list(&objects.join("info")).unwrap_or_default().into_iter();
+        files
+            .filter(|it| disk::name(it).starts_with(TOKEN_PREFIX.as_bytes()))
+            .for_each(|it| drop(fs::remove_file(it)));
+    }
 }

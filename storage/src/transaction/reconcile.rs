@@ -14,8 +14,8 @@ use super::{Transaction, add_late_copies, alternates, lent, notes, unaware_gits,
 use crate::fs::{Lock, disk};
 use crate::odb::{Inventory, Marks, Quarantine, Role};
 use crate::state::{
-    Settings, State, borrowers, expiry_note_path, gc_hook, lenders, miss_log_path, mounts,
-    push_hook, short_ids,
+    Settings, State, borrowers, delivered_dir, expiry_note_path, gc_hook, lenders, miss_log_path,
+    mounts, push_hook, short_ids,
 };
 use crate::store::{self, Stores};
 use crate::{Error, Refusal, Result};
@@ -181,6 +181,7 @@ impl Transaction<'_> {
         files.extend([
             miss_log_path(repository),
             expiry_note_path(repository),
+            delivered_dir(repository),
             mounts::meant_path(repository.common_dir()),
             store::dir(&objects.path),
         ]);

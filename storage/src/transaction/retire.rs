@@ -60,7 +60,7 @@ pub(crate) struct Retired<'a> {
 /// keeps git from writing a multi-pack index meanwhile.
 pub(crate) fn remove_copies(objects: &ObjectDir, packs: &[Pack]) -> Result<()> {
     objects.remove_pack_lists()?;
-    packs.iter().try_for_each(Pack::remove)
+    packs.iter().try_for_each(|pack| objects.remove_pack(pack))
 }
 
 impl Transaction<'_> {
@@ -184,7 +184,7 @@ impl Transaction<'_> {
                 continue;
             }
             if !pack.is_kept() && all(retired.is_dispensable) {
-                pack.remove()?;
+                self.objects.remove_pack(&pack)?;
             } else {
                 disk::remove(&pack.file("promisor"))?;
             }
@@ -196,7 +196,7 @@ impl Transaction<'_> {
     fn remove(&self, files: &Inventory) -> Result<()> {
         // Someone may have marked one since.
         let mut packs = files.packs.iter().map(|(pack, _)| pack).filter(|pack| pack.is_removable());
-        packs.try_for_each(Pack::remove)?;
+        packs.try_for_each(|pack| self.objects.remove_pack(pack))?;
         for files in files.loose.chunk_by(|a, b| a.0.parent() == b.0.parent()) {
             files.iter().try_for_each(|(path, _)| disk::remove(path))?;
             let _ = files[0].0.parent().map(fs::remove_dir);

@@ -82,6 +82,7 @@ impl Transaction<'_> {
             return disk::remove(&dir);
         }
         for Link { pack, index, .. } in &links {
+            objects.access.grant(&pack.path);
             disk::replace(&pack.file("idx"), index, &objects.access)?;
             disk::sync(&pack.file("idx"))?;
         }

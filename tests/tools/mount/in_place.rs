@@ -74,7 +74,7 @@ fn what_a_prune_drops_is_not_counted_on_afterwards() {
 #[ignore = "needs FUSE"]
 fn git_falls_back_when_the_mount_is_killed_or_the_machine_restarts() {
     let (plain, repo) = twins("");
-    let restart = "umount -l $(dirname $(cat .git/objects/info/alternates))";
+    let restart = "umount -l $(dirname $(grep mounts .git/objects/info/alternates))";
     for after_kill in [":", restart, &format!("{restart}; rm -r ../state")] {
         for next in ["unmount", "mount", "verify"] {
             let mut mounted = repo.mount_in_foreground("", "");
@@ -91,7 +91,7 @@ fn git_falls_back_when_the_mount_is_killed_or_the_machine_restarts() {
             }
             drop(mounted);
             assert_eq!(repo.mounts(), 0);
-            repo.run("test ! -e .git/objects/info/alternates");
+            repo.run("! grep -q mounts .git/objects/info/alternates");
         }
     }
     let mut mounted = repo.mount_in_foreground("", "");
@@ -107,7 +107,7 @@ fn the_server_clears_up_when_it_is_told_to_end_or_its_repository_goes() {
     assert!(repo.mount_in_foreground("", "").signal("TERM"));
     let mut mounted = repo.mount_in_foreground("", "");
     assert!(mounted.signal("INT"));
-    repo.run("test ! -e .git/objects/info/alternates");
+    repo.run("! grep -q mounts .git/objects/info/alternates");
     assert_eq!(repo.mounts(), 0);
 
     let _mounted = repo.mount("", "");
@@ -159,7 +159,7 @@ fn a_copy_or_clone_never_counts_on_what_the_original_stores_later() {
     let copies = [repo.copy("copy"), repo.sandbox.root().join("clone")];
     plain.grow(22..30);
     repo.run("git pull -q ../repo main; git coppice repack --keep none");
-    copies[1].run("git coppice install --no-hooks; test ! -e .git/objects/info/alternates");
+    copies[1].run("git coppice install --no-hooks; ! grep -q mounts .git/objects/info/alternates");
     for copy in &copies {
         copy.run("git pull -q ../repo main; git gc -q --prune=now");
     }
@@ -218,7 +218,7 @@ fn a_server_whose_repository_was_moved_ends_only_its_own_mount() {
     plain.run("cp -a ../repacked ../new; mv ../repacked ../moved; mv ../new ../repacked");
     let _new = repo.mount("", "");
     assert!(old.signal("TERM"));
-    plain.run("test ! -e ../moved/.git/objects/info/alternates");
+    plain.run("! grep -q mounts ../moved/.git/objects/info/alternates");
     assert_eq!((repo.run(READ_ALL), repo.mounts()), (plain.run(READ_ALL), 1));
 }
 
@@ -229,7 +229,7 @@ fn damage_is_an_error_and_git_keeps_its_own_copies() {
     assert_whole(&repo, &plain);
     let mounted = repo.mount("", "");
     repo.run(DAMAGE);
-    repo.fails("ls $(cat .git/objects/info/alternates)/pack", &["Input/output error"]);
+    repo.fails("ls $(grep mounts .git/objects/info/alternates)/pack", &["Input/output error"]);
     repo.run("git gc -q --prune=now");
     drop(mounted);
     assert_whole(&repo, &plain);

@@ -1,8 +1,10 @@
 //! Mounts, through the kernel's FUSE.
 
 mod clients;
+mod forge;
 mod in_place;
 mod reach;
+mod recursive;
 mod sources;
 
 use std::process::{Child, Stdio};

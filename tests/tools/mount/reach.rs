@@ -79,3 +79,19 @@ fn neither_a_hidden_ref_nor_a_lender_gives_anything_away() {
     assert_shows(&root, "dir", &fork, "main");
     assert_eq!(root.run("grep -rl refs/embargo dir"), "dir/config\n");
 }
+
+#[test]
+#[ignore = "needs FUSE"]
+fn what_a_shallow_clone_has_cut_off_or_the_users_settings_hide_is_not_shown() {
+    let (plain, _) = twins("");
+    let (root, repo) =
+        (plain.sandbox.root(), plain.sandbox.clone_from(&plain, "--bare --depth 6", "shallow"));
+    let _mounted = root.mount("shallow", "dir");
+    repo.run("git fetch -q --depth 1 origin main:main; git tag -d v2");
+    assert_shows(&root, "dir", &repo, "--all");
+
+    repo.run("git update-ref --no-deref HEAD $(git commit-tree -m Secret main:src); git branch secret HEAD
+git config --global transfer.hideRefs refs/heads/secret; git config --global uploadpack.hideRefs HEAD");
+    assert_eq!(root.run("HOME=/ git ls-remote dir"), root.run("git ls-remote shallow"));
+    assert_shows(&root, "dir", &repo, "main");
+}

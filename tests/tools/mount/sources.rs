@@ -98,7 +98,7 @@ fn only_those_who_may_read_the_source_may_read_the_mount() {
          chmod 750 shelf/closed repacked; chmod 640 shelf/private.coppice"
     ));
     let _mounts = [root.mount("shelf", "dir"), repacked.mount("", "")];
-    let point = repacked.run("cat .git/objects/info/alternates");
+    let point = repacked.run("grep mounts .git/objects/info/alternates");
     let shown = ["closed/file.coppice", "closed/repacked", "private.coppice"];
     for dir in shown.map(|it| format!("dir/{it}/objects")).iter().chain([&point]) {
         // What root has read is in the kernel's cache, and its name is known.

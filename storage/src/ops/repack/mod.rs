@@ -298,7 +298,7 @@ fn run(
     };
     if let Some(transaction) = transaction {
         transaction.record_unreachable(&unreachable, false)?;
-        if outcome.is_worthwhile || !analysis.stores.is_empty() {
+        if !analysis.stores.is_empty() {
             transaction.pin_short_ids(short_length)?;
         }
     }
@@ -308,7 +308,7 @@ fn run(
     outcome.after = swap.bytes_after(before);
     (outcome.stored, outcome.pruned) = (swap.stored(), swap.pruned());
     let Some(transaction) = transaction else { return Ok(outcome) };
-    match swap.carry_out(transaction, quarantine) {
+    match swap.carry_out(transaction, quarantine, short_length) {
         // All is safe and the next run goes on from here, but a prune that was asked for has failed.
         Err(cause @ (Error::StillRunning(_) | Error::OlderThanStore(_) | Error::Locked(_)))
             if outcome.pruned == 0 || !options.prune && !unreachable.since.is_empty() =>

@@ -118,12 +118,18 @@ impl<'a> Swap<'a> {
             || self.proposal.merged.iter().any(|&index| self.analysis.is_unfinished(index))
     }
 
-    pub fn carry_out(&self, transaction: &Transaction, quarantine: &Quarantine) -> Result<()> {
+    pub fn carry_out(
+        &self,
+        transaction: &Transaction,
+        quarantine: &Quarantine,
+        short_length: usize,
+    ) -> Result<()> {
         let Proposal { store, packs, pruned, .. } = &self.proposal;
         let prune = Prune { transaction, quarantine, ids: pruned, is_for_gc: self.is_for_gc };
         transaction.require_connectable_borrowers()?;
         self.check(transaction, quarantine)?;
         prune.check()?;
+        transaction.pin_short_ids(short_length)?;
 
         store.iter().try_for_each(|store| store.install(transaction))?;
         transaction.objects.install_all(packs)?;

@@ -18,8 +18,8 @@ use foldhash::HashSet;
 
 use crate::fs::disk;
 use crate::odb::{
-    Inventory, Pack, PackWriter, Quarantine, Role, Scratch, describe, feed, id_lines, local_only,
-    parse_ids, parse_missing, pipe,
+    Canary, Inventory, Pack, PackWriter, Quarantine, Role, Scratch, describe, feed, id_lines,
+    local_only, parse_ids, parse_missing, pipe,
 };
 use crate::store::{self, Input, Store, Stores, list_refs};
 use crate::{Error, Progress, Result, Silent};
@@ -205,7 +205,13 @@ impl<'a> Salvage<'a> {
     ) -> Result<()> {
         let (format, mut ids) = (source.object_format(), Vec::new());
         for dir in dirs {
-            ids.extend(Inventory::list_loose(dir, format)?.into_iter().map(|(_, id)| id));
+            let canary = Canary::read(dir).map(|it| it.id);
+            ids.extend(
+                Inventory::list_loose(dir, format)?
+                    .into_iter()
+                    .map(|(_, id)| id)
+                    .filter(|&id| Some(id) != canary),
+            );
             for pack in Pack::list(dir)?.iter().filter(|it| it.role() != Some(Role::OldLists)) {
                 match pack.ids_unless_gone(format) {
                     Ok(listed) => ids.extend(listed.into_iter().flatten()),

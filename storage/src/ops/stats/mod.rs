@@ -51,8 +51,12 @@ pub fn measure_store(repository: &Repository) -> Result<Option<StoreStats>> {
     let summary = summary_of(&stores)?;
     let store_bytes = stores.iter().map(|store| disk::size(store.path())).sum();
     let kept = inventory.select(|pack, _| pack.is_some_and(Pack::is_beside_store));
-    let (kept_bytes, new_bytes) = (kept.size(), new_bytes(&inventory));
-    let git_bytes = inventory.size();
+    let (kept_bytes, new_bytes) = (kept.size(), new_bytes(&Inventory::take(repository)?));
+    // With the notes that it keeps beside them.
+    let notes = disk::list(&repository.objects_dir().join("info"))?
+        .into_iter()
+        .filter(|it| it.ends_with("alternates") || disk::name(it).starts_with(b"coppice"));
+    let git_bytes = inventory.size() + notes.map(|it| disk::size(&it)).sum::<u64>();
     Ok(Some(StoreStats {
         stores: stores.len(),
         objects: stores.iter().map(Store::object_count).sum(),

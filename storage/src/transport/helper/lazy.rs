@@ -155,7 +155,12 @@ fn fill_cache(
         objects.remove_pack_lists()?;
     }
 
-    let packs = GitPacks::open(&objects.path, repository.object_format());
+    // The git that has missed the objects is the one that started the fetch.
+    let reader = callers.iter().skip_while(|git| !git.runs(&["fetch"])).nth(1);
+    let reader = reader.filter(|git| git.only_reads() && process::ends_with_job());
+    let delivered = reader.map(|git| cache::delivered::remove_open_trees(repository, objects, git));
+    let delivered = delivered.and_then(Result::ok).unwrap_or_default();
+    let packs = GitPacks::open(&objects.path, repository.object_format()).with_indexes(&delivered);
     let mut log = MissLog::load(repository, callers.last());
     let selection = match wants_all {
         true => read_ahead::all(&stores),

@@ -77,7 +77,8 @@ impl MissLog {
     /// `reader` is the outermost git that is waiting for us. Where none can be seen, all readers
     /// count as one.
     pub fn load(repository: &Repository, reader: Option<&GitProcess>) -> MissLog {
-        let reader = reader.map_or("-".to_owned(), |git| git.id.to_string());
+        // In containers every job has the same id.
+        let reader = reader.map_or("-".to_owned(), |git| format!("{}-{}", git.id, git.birth()));
         let mut log = MissLog { path: miss_log_path(repository), reader, misses: Vec::new() };
         let own = Vec::from_iter(log.lines().filter(|line| line.reader == log.reader));
         let gap = if own.len() < LONG_RUN { GAP } else { LONG_GAP };

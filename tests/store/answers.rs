@@ -1,0 +1,149 @@
+//! Without a mount, git and other tools give the answer of a plain twin, or an error.
+
+use git2::{Oid, Repository};
+
+use crate::common::{Dir, Sandbox, noise};
+use crate::fixture::{COMMITS, history, history_with, repacked};
+use crate::golden::golden;
+
+fn blame(repo: &Dir, path: &str) -> Option<Vec<Oid>> {
+    let repository = Repository::open(&repo.path).unwrap();
+    let blame = repository.blame_file(path.as_ref(), None).ok()?;
+    Some(blame.iter().map(|hunk| hunk.final_commit_id()).collect())
+}
+
+/// How many commits from HEAD libgit2 reads. It must be able to read all files of each.
+#[track_caller]
+fn readable_commits(repo: &Dir) -> usize {
+    let repository = Repository::open(&repo.path).unwrap();
+    let ids = repo.run("git rev-list HEAD");
+    let commits = ids.lines().filter_map(|id| repository.find_commit(id.parse().unwrap()).ok());
+    let read = |commit: &git2::Commit| {
+        let diff = repository.diff_tree_to_tree(None, Some(&commit.tree().unwrap()), None).unwrap();
+        assert!(diff.stats().unwrap().files_changed() > 0);
+    };
+    commits.inspect(read).count()
+}
+
+#[test]
+fn libgit2_reads_no_commit_without_its_files() {
+    let plain = history();
+    plain.grow(COMMITS..70);
+    for keep in ["none", "head", "tips"] {
+        let repo = plain.copy_to("repacked");
+        repo.repack(&format!("--keep {keep}"));
+        for step in [
+            "true",
+            "git gc -q",
+            "git maintenance run --quiet --task=incremental-repack",
+            "git coppice repack --prune",
+        ] {
+            repo.run(step);
+            assert_eq!(blame(&repo, "src/part1/mod.rs"), None, "{keep}, {step}");
+            assert!(readable_commits(&repo) < 70);
+        }
+        repo.run("git coppice unpack");
+        assert_eq!(blame(&repo, "src/part1/mod.rs"), blame(&plain, "src/part1/mod.rs"));
+    }
+}
+
+#[test]
+fn the_last_fifty_commits_stay_readable_if_they_are_small() {
+    let repo = history();
+    repo.grow(COMMITS..150);
+    repo.run("for n in $(seq 60); do echo $n >>README; git commit -qam $n; done");
+    repo.repack("");
+    assert_eq!(readable_commits(&repo), 51);
+
+    for seed in 0..4 {
+        repo.write("film", noise(seed, 400_000));
+        repo.commit("Film");
+    }
+    repo.run("git coppice repack");
+    assert!((1..4).contains(&readable_commits(&repo)));
+}
+
+#[test]
+fn what_earlier_releases_repacked_is_safe_after_the_next_repack() {
+    for name in ["repacked", "repacked-2"] {
+        let repo = golden(".").join(name);
+        repo.run(
+            "mkdir refs; git coppice repack --keep none; git coppice verify; git fsck --full 2>&1",
+        );
+        assert_eq!(readable_commits(&repo), 0);
+        repo.edit(&repo.object_files("store")[0], |bytes| bytes.fill(0));
+        repo.fails("git fsck --full", &["objects.coppice"]);
+    }
+}
+
+#[test]
+fn short_ids_stay_as_they_were() {
+    let plain = history();
+    let blob = |n| format!("M 644 inline many/{}/{n}\ndata <<END\n{n}\nEND\n", n % 40);
+    // Past 16,384 objects git prints eight digits.
+    let files = String::from_iter((0..17_000).map(blob));
+    let commit = "commit refs/heads/many\ncommitter T <t@example.invalid> 1 +0000\ndata 0\n";
+    plain.write("../stream", format!("{commit}{files}{commit}deleteall\n"));
+    plain.run("git fast-import --quiet <../stream");
+    let ask = "git describe; git log --oneline -3; git log --raw -3 v1; git rev-parse --short HEAD";
+
+    let repo = plain.copy_to("repacked");
+    repo.repack("--keep none");
+    assert_eq!(plain.run("git rev-parse --short HEAD").trim().len(), 8);
+    for _ in 0..2 {
+        assert_eq!(repo.run(ask), plain.run(ask));
+    }
+    repo.run("git coppice unpack");
+    assert_eq!(repo.state().1, plain.state().1);
+}
+
+#[test]
+fn a_chosen_length_stays_and_a_short_id_is_never_that_of_two_objects() {
+    let repo = history();
+    // The ids of these two begin with 6bb2f.
+    repo.run("git config core.abbrev 4; for n in 195 389; do echo $n >clash; git add clash; git commit -qm $n; done");
+    let ask = "git rev-parse --short HEAD; git rev-parse --short HEAD:clash";
+    let expected = repo.run(ask);
+    repo.repack("--keep none");
+    assert!(expected.contains("6bb2f"));
+    assert_eq!(repo.run(ask), expected);
+    assert_eq!(repo.run("git config --get-all core.abbrev"), "4\n");
+}
+
+#[test]
+fn fsck_fails_on_a_store_that_is_damaged_or_gone() {
+    for options in ["", "--bare --object-format=sha256"] {
+        let whole = history_with(&Sandbox::new(), options);
+        whole.repack("--keep none");
+        type Harm<'a> = &'a dyn Fn(&mut Vec<u8>);
+        let harms: [Harm; 4] =
+            [&|it| it.fill(0), &|it| it.clear(), &|it| it.truncate(it.len() / 2), &|it| {
+                it[100..9000].fill(0)
+            }];
+        for harm in harms {
+            let repo = whole.copy_to("harmed");
+            repo.assert_sound();
+            repo.edit(&repo.object_files("store")[0], harm);
+            repo.fails("git fsck --full", &["objects.coppice"]);
+        }
+        let repo = whole.copy_to("harmed");
+        std::fs::remove_file(&repo.object_files("store")[0]).unwrap();
+        for housekeeping in
+            ["true", "git gc -q", "git coppice repack", "git coppice install --no-hooks"]
+        {
+            repo.attempt(housekeeping);
+            repo.fails("git fsck --full", &[]);
+        }
+    }
+}
+
+#[test]
+fn fsck_passes_again_once_the_store_is_mended() {
+    let (repo, _) = repacked();
+    for place in [0, 2000, repo.read(&repo.object_files("store")[0]).len() - 1] {
+        repo.edit(&repo.object_files("store")[0], |bytes| bytes[place] ^= 1);
+        repo.fails("git fsck --full", &[]);
+        repo.run("git coppice repair");
+        repo.assert_sound();
+    }
+}
