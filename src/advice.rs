@@ -248,7 +248,7 @@ fn for_store(error: &StoreError) -> Option<String> {
         }
         MountedWithOthers(_) => "run `git coppice unmount --recursive` on that directory",
         NotPruned(_) => "`git coppice repack --prune` drops them",
-        SizesUnseen => "run the same command again, with --force",
+        SizesUnseen => "run the same command again; `git filter-repo` then needs --force",
         KeptForBorrowers(_) => {
             "part each borrower from this repository, and run `git coppice unpack` here again"
         }

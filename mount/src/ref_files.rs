@@ -26,7 +26,7 @@ impl RefFiles {
         let head = match head.id.filter(|_| refs.iter().all(|it| it.name != head.target)) {
             Some(id) => format!("{id}\n").into_bytes(),
             // It is detached and hidden. Git needs a HEAD, and lists none whose branch has no commit.
-            None if head.target.is_empty() => b"ref: refs/hidden/HEAD\n".to_vec(),
+            None if head.target.is_empty() => b"ref: refs/heads/coppice-hidden\n".to_vec(),
             None => [b"ref: ", &head.target[..], b"\n"].concat(),
         };
         Some(RefFiles { head: head.into(), packed_refs: packed_refs.into(), tips })

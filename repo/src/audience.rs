@@ -5,7 +5,6 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::Repository;
 use crate::alternates::object_dirs;
 use crate::platform::{self, Ownership};
 
@@ -36,18 +35,22 @@ impl Audience {
         search.audience
     }
 
-    /// For a copy of the objects and refs of `repository`, with those that it borrows.
-    pub fn of_repository(repository: &Repository, destination: &Path) -> Audience {
+    /// For a copy of the refs in `git_dir` and of `objects`, with those that it borrows.
+    pub(crate) fn of_refs_and_objects(
+        git_dir: &Path,
+        objects: &Path,
+        destination: &Path,
+    ) -> Audience {
         let mut search = Search::towards(destination);
         for name in ["HEAD", "packed-refs", "refs", "reftable"] {
-            search.add_all(&repository.common_dir().join(name), &|_| true);
+            search.add_all(&git_dir.join(name), &|_| true);
         }
         // Git makes some of the files beside its objects private, whatever the umask.
         let has_objects = |path: &Path| match path.extension() {
             Some(extension) => extension == "pack" || extension == "store",
             None => path.parent().and_then(Path::file_name).is_some_and(|dir| dir.len() == 2),
         };
-        for dir in object_dirs(repository.objects_dir()) {
+        for dir in object_dirs(objects) {
             search.add(&dir);
             search.add_all(&dir, &has_objects);
         }

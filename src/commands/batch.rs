@@ -300,7 +300,7 @@ impl std::fmt::Display for Total {
         write!(f, "Total: {done} done, {unchanged} unchanged, {failed} failed")?;
         let Total { before, after, in_use, git_best, .. } = *self;
         if in_use > 0 {
-            write!(f, "; {} in use", grouped(in_use as u64))?;
+            write!(f, "; {} of the unchanged are in use", grouped(in_use as u64))?;
         }
         if before > 0 {
             write!(f, "; {} -> {}", count(before as usize, "byte"), grouped(after))?;

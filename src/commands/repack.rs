@@ -144,7 +144,11 @@ impl Job for Repack {
             status: if is_changed { Status::Done } else { Status::Unchanged },
             // What is unreachable expires though nothing changes.
             is_provisional: outcome.is_deferred || outcome.has_unreachable,
-            git_best_bytes: outcome.git_best,
+            // Of what it shares, only its part.
+            git_best_bytes: outcome.git_best.map(|it| {
+                (u128::from(it) * u128::from(sizes.before) / u128::from(outcome.before.max(1)))
+                    as u64
+            }),
             warnings: Vec::from_iter(shared_note(&sizes)),
             ..Line::sized(sizes.before, sizes.after, outcome.stored)
         })

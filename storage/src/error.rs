@@ -80,7 +80,7 @@ pub enum Error {
     NotPruned(#[source] Box<Error>),
     /// A tool has listed git's objects, and so has missed the stored ones.
     #[error(
-        "git filter-repo has not seen the sizes of the stored files; git now has all of them, for a while"
+        "this command has not seen the sizes of the stored files; git now has all of them, for a while"
     )]
     SizesUnseen,
     /// A warning: what `unpack` restored stays in kept packs, for the sake of these object directories.
@@ -247,7 +247,7 @@ pub enum Refusal {
     RemoteNameTaken,
     #[error("is receiving objects into a quarantine")]
     InQuarantine,
-    #[error("is to be pruned with an operation in progress ({0})")]
+    #[error("is being pruned while {0} shows an operation in progress")]
     InProgress(&'static str),
 }
 

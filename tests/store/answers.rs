@@ -2,7 +2,7 @@
 
 use git2::{Oid, Repository};
 
-use crate::common::{Dir, Sandbox, noise};
+use crate::common::{Dir, Sandbox, eventually, noise};
 use crate::fixture::{COMMITS, history, history_with, repacked};
 use crate::golden::golden;
 
@@ -52,14 +52,14 @@ fn the_last_fifty_commits_stay_readable_if_they_are_small() {
     let repo = history();
     repo.grow(COMMITS..150);
     repo.run("for n in $(seq 60); do echo $n >>README; git commit -qam $n; done");
-    repo.repack("");
+    repo.repack("--keep head");
     assert_eq!(readable_commits(&repo), 51);
 
     for seed in 0..4 {
         repo.write("film", noise(seed, 400_000));
         repo.commit("Film");
     }
-    repo.run("git coppice repack");
+    repo.run("git coppice repack --keep head");
     assert!((1..4).contains(&readable_commits(&repo)));
 }
 
@@ -146,4 +146,33 @@ fn fsck_passes_again_once_the_store_is_mended() {
         repo.run("git coppice repair");
         repo.assert_sound();
     }
+}
+
+#[test]
+fn repo_structure_counts_every_object_or_fails() {
+    let plain = history();
+    let repo = plain.copy_to("repacked");
+    repo.repack("");
+    let ask =
+        "git repo structure --format=nul >../counts; tr '\\n\\0' '=\\n' <../counts | grep count";
+    // An older git has no such command.
+    let expected = plain.attempt(ask);
+    repo.fails(ask, if expected.status.success() { &["has not seen the sizes"] } else { &[] });
+    assert_eq!(repo.attempt(ask).stdout, expected.stdout);
+}
+
+#[test]
+fn libgit2_has_the_right_status_at_an_old_commit() {
+    let repo = history();
+    repo.grow(COMMITS..70);
+    repo.repack("");
+    let is_clean = || Repository::open(&repo.path).unwrap().statuses(None).unwrap().is_empty();
+    repo.run("git checkout -q main~60");
+    assert!(is_clean());
+    repo.run("git log -p main; git checkout -q main~65");
+    eventually("it was clean", is_clean);
+    repo.run("git config coppice.cacheExpire 1");
+    eventually("the cache went", || !repo.path.join(".git/coppice-expiry").exists());
+    assert!(is_clean());
+    assert_eq!((readable_commits(&repo), blame(&repo, "README")), (1, None));
 }

@@ -1,6 +1,6 @@
 //! Git's own way to be rid of an object, in a repacked repository.
 
-use crate::common::{Dir, Sandbox};
+use crate::common::{Dir, Sandbox, eventually};
 use crate::fixture::history_with;
 
 const FORGET: &str = "git reflog expire --expire=now --all";
@@ -35,9 +35,13 @@ fn gc_drops_a_stored_secret_when_it_would_drop_its_own() {
             ("git -c gc.pruneExpire=now gc -q", false),
         ] {
             let repo = start.copy_to("pruned");
-            repo.run(&format!(
-                "{command}; git coppice verify; git coppice archive --unreachable --force ../file"
-            ));
+            repo.run(command);
+            eventually("no pack was left", || {
+                repo.run("cat .git/objects/pack/*.keep 2>/dev/null || :")
+                    .lines()
+                    .all(|it| it != "coppice-spent")
+            });
+            repo.run("git coppice verify; git coppice archive --unreachable --force ../file");
             assert_eq!(has(&repo, &secret), stays, "{command}");
             assert_eq!(repo.restore("../file").local_ids().contains(&secret), stays, "{command}");
             repo.assert_sound();
@@ -72,6 +76,7 @@ fn repack_drops_what_has_been_unreachable_for_long_unless_a_fork_may_need_it() {
     for (prepare, stays) in [
         ("git config gc.pruneExpire never", true),
         ("git clone -qn --shared . ../fork; git -C ../fork coppice install --no-hooks", true),
+        (&format!("git config --add gc.recentObjectsHook 'echo {secret}'"), true),
         ("true", false),
     ] {
         let repo = start.copy_to("aged");
@@ -86,6 +91,9 @@ fn a_known_fork_keeps_what_its_lenders_gc_drops() {
     lender.run(&format!("git clone -qn --shared . ../fork; cd ../fork; git coppice install --no-hooks; git tag key {secret}"));
     lender.run("git gc -q --prune=now");
     let fork = lender.join("../fork");
+    let forgetful = fork.copy_to("forgetful");
+    forgetful.run("git tag -d key; git gc -q --prune=now");
+    assert!(!has(&forgetful, &secret));
     fork.run("git gc -q --prune=now; git coppice repack --keep none; git coppice verify");
     assert!(!has(&lender, &secret));
     assert_eq!(fork.run("git show key"), "hunter2\n");

@@ -7,7 +7,7 @@ use std::fs;
 use std::path::Path;
 
 use crate::platform::{self, Ownership};
-use crate::{Error, Repository, Result};
+use crate::{Audience, Error, Repository, Result};
 
 const SET_GROUP_ID: u32 = 0o2000;
 
@@ -133,6 +133,17 @@ impl Access {
             return platform::set_link_owner(path, self.dir);
         };
         platform::set_ownership(path, Ownership { mode, ..self.dir });
+    }
+}
+
+impl Audience {
+    /// For a copy of `repository` at `destination`.
+    pub fn of_repository(repository: &Repository, destination: &Path) -> Audience {
+        Audience::of_refs_and_objects(
+            repository.common_dir(),
+            repository.objects_dir(),
+            destination,
+        )
     }
 }
 

@@ -13,7 +13,7 @@ use anyhow::{Context, Result, ensure};
 use coppice_backup::batch::{self, Item};
 use coppice_mount::{self as fuse, Members, resolve};
 use coppice_pack::internal::store_paths;
-use coppice_repo::alternates::TREES;
+use coppice_repo::alternates::{TREES, object_dirs, views};
 use coppice_repo::platform::{self, create_state_dir};
 use coppice_repo::process::{self, system};
 use coppice_storage::ops::connect::connect;
@@ -132,8 +132,7 @@ impl Tree {
         let items = batch::find(&self.top, false)?.items;
         let named = |item| {
             let objects = Item::objects(item)?;
-            let has_store =
-                store_paths(std::slice::from_ref(&objects)).is_ok_and(|it| !it.is_empty());
+            let has_store = store_paths(&object_dirs(&objects)).is_ok_and(|it| !it.is_empty());
             Some((mounts::name(&objects).filter(|_| has_store)?, item))
         };
         let present = BTreeMap::from_iter(items.iter().filter_map(named));
@@ -235,11 +234,8 @@ pub fn unmount(dir: &Path) -> Result<bool> {
     let is_served = |git_dir: &Path| {
         let objects = git_dir.join("objects");
         // A fork that came last has only its parent's line.
-        let names_mount = || {
-            coppice_repo::alternates::views(&objects)
-                .iter()
-                .any(|view| points.iter().any(|it| view.starts_with(it)))
-        };
+        let names_mount =
+            || views(&objects).iter().any(|view| points.iter().any(|it| view.starts_with(it)));
         mounts::meant_to_serve(git_dir).as_ref() == Some(&top) || names_mount()
     };
     let mut items = batch::find(&top, false)?.items;

@@ -89,6 +89,7 @@ pub(crate) fn evict(repository: &Repository, is_still_due: impl Fn() -> bool) ->
     objects.install_all(&plan.replacements)?;
     remove_copies(&objects, &plan.evicted)?;
     disk::remove(&delivered_dir(repository))?;
+    super::checkouts::add(repository, &objects, &[])?;
 
     Ok(Outcome::Done(readers))
 }

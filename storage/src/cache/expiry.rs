@@ -13,9 +13,10 @@ use std::{env, fs, thread};
 use coppice_repo::process::{self, GitProcess};
 use coppice_repo::{Repository, platform};
 
+use super::checkouts;
 use super::evict::{self, Outcome};
-use crate::fs::disk;
-use crate::odb::ObjectDir;
+use crate::fs::{Lock, disk};
+use crate::odb::{ObjectDir, Pack, Role};
 use crate::state::{expiry_note_path, miss_log_path, settings};
 use crate::{Error, Result};
 
@@ -46,7 +47,7 @@ fn modified(path: &Path) -> Option<SystemTime> {
 
 /// The process that the repository's note names, if that is running here.
 fn noted(repository: &Repository) -> Option<GitProcess> {
-    let note = fs::read_to_string(&expiry_note_path(repository)).ok()?;
+    let note = fs::read_to_string(expiry_note_path(repository)).ok()?;
     let (id, birth) = note.trim_end().split_once(' ')?;
     let (id, birth) = id.parse().ok().zip(birth.parse().ok())?;
     let is_for_here = |git: &GitProcess| {
@@ -75,7 +76,8 @@ pub(crate) fn start(repository: &Repository, objects: &ObjectDir) -> Result<()> 
     if noted(repository).is_some() {
         return Ok(());
     }
-    let program = env::current_exe().map_err(Error::at(Path::new("git-remote-coppice")))?;
+    let helper = format!("git-remote-coppice{}", env::consts::EXE_SUFFIX);
+    let program = env::current_exe().map_err(Error::at(helper.as_ref()))?.with_file_name(&helper);
     let mut command = Command::new(&program);
     // The others describe the reader's command: its quarantine, its index, where it traces to.
     let is_lasting = |name: &[u8]| !name.starts_with(b"GIT_") || name.starts_with(b"GIT_CONFIG");
@@ -114,7 +116,13 @@ fn wait_and_evict(repository: &Repository) -> Result<()> {
     let (mut seen, mut last_miss) = ([None::<SystemTime>; 2], Instant::now());
     let (mut wait, mut failures, mut was_empty, mut ending_since) = (None, 0, false, None);
 
+    let mut last_move = None;
     while is_noted(repository) {
+        let has_spent_packs = remove_spent_packs(repository)?;
+        let moved = checkouts::last_move(repository.common_dir());
+        if std::mem::replace(&mut last_move, moved) != moved {
+            let _ = follow_heads(repository);
+        }
         let now = [modified(&reads), modified(&config)];
         if now != seen {
             // A clock may jump, so it says only that there was a miss, and that it was since the last look.
@@ -133,7 +141,7 @@ fn wait_and_evict(repository: &Repository) -> Result<()> {
         let overdue =
             if is_ending { Some(Duration::ZERO) } else { last_miss.elapsed().checked_sub(wait) };
         // At the first look, `rm -r` may be at work, and a new lock file would make it fail.
-        let is_empty = !evict::has_cache(repository.objects_dir());
+        let is_empty = !has_spent_packs && !evict::has_cache(repository.objects_dir());
         let stays_empty = std::mem::replace(&mut was_empty, is_empty) && is_empty;
         if stays_empty || overdue.is_some() && !is_empty {
             let is_still_due = || match overdue {
@@ -154,4 +162,27 @@ fn wait_and_evict(repository: &Repository) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// A checkout from the cache starts no helper.
+fn follow_heads(repository: &Repository) -> Result<()> {
+    if checkouts::are_not_kept(repository.objects_dir()) {
+        return Ok(());
+    }
+    let objects = ObjectDir::of(repository)?;
+    // A command that is at work sees to it itself.
+    let Some(_commands) = Lock::Cache.try_exclusive(repository, &objects.access)? else {
+        return Ok(());
+    };
+    let _stores = Lock::Readers.shared(repository, &objects.access)?;
+    checkouts::add(repository, &objects, &[])
+}
+
+/// Removes what was left for the sake of a `git prune`, once that has ended. Returns whether any is still there.
+fn remove_spent_packs(repository: &Repository) -> Result<bool> {
+    let mut packs = Pack::with_file(repository.objects_dir(), "keep")?;
+    packs.retain(|pack| pack.role() == Some(Role::Spent));
+    let is_needed = !packs.is_empty()
+        && process::running(repository.common_dir()).iter().any(|git| git.runs(&["prune"]));
+    packs.iter().filter(|_| !is_needed).try_for_each(Pack::remove).map(|()| is_needed)
 }

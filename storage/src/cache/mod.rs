@@ -1,5 +1,6 @@
 //! The packs in which git keeps what it has read back.
 
+pub(crate) mod checkouts;
 pub(crate) mod delivered;
 mod evict;
 pub(crate) mod expiry;

@@ -29,7 +29,7 @@ impl Pruner {
         Ok(Some(Pruner { listed, mapped: system::mapped_files(git.id) }))
     }
 
-    /// Leaves no object in `pack` for any other git. What stays of its files goes with the next transaction.
+    /// Leaves no object in `pack` for any other git. What stays of its files is marked as spent.
     pub fn remove(&self, pack: &Pack, format: ObjectFormat, access: &Access) -> Result<()> {
         let is_open = |extension| {
             self.mapped.iter().any(|it| Some(&**it) == pack.file(extension).file_name())

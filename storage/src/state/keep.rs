@@ -30,7 +30,7 @@ fn worktree_fields(repository: &Repository) -> Result<Vec<Vec<u8>>> {
 }
 
 /// The commit that each worktree is at, and the repository's own HEAD.
-fn heads(repository: &Repository) -> Result<Vec<ObjectId>> {
+pub(crate) fn heads(repository: &Repository) -> Result<Vec<ObjectId>> {
     let fields = worktree_fields(repository)?;
     let heads = fields.iter().filter_map(|field| ObjectId::from_hex(field.strip_prefix(b"HEAD ")?));
     Ok(heads.filter(|id| !id.is_null()).chain(repository.resolve("HEAD")?).collect())

@@ -24,6 +24,7 @@ use crate::odb::Inventory;
 use crate::store::{self, Store, Stores};
 
 pub use keep::Keep;
+pub(crate) use keep::heads;
 pub(crate) use settings::Settings;
 
 const MISS_LOG: &str = "coppice-reads";

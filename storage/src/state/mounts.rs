@@ -12,7 +12,7 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use coppice_repo::alternates::{is_view, lenders, views};
+use coppice_repo::alternates::{is_view, lenders, object_dirs, views};
 use coppice_repo::{ObjectId, Repository, platform};
 use foldhash::HashSet;
 
@@ -84,10 +84,20 @@ pub fn failing_to_serve(git_dir: &Path) -> Option<PathBuf> {
         .filter(|_| !own_views(&git_dir.join("objects")).iter().any(|it| answers(it)))
 }
 
-/// The objects that these views show.
-pub(crate) fn shown(views: &[PathBuf], repository: &Repository) -> HashSet<ObjectId> {
+/// The objects that these views show, but for the commits beside a store, which git has itself.
+pub(crate) fn shown(views: &[PathBuf], repository: &Repository) -> Result<HashSet<ObjectId>> {
     let packs = views.iter().flat_map(|view| Pack::list(view).unwrap_or_default());
-    packs.flat_map(|pack| pack.ids(repository.object_format()).unwrap_or_default()).collect()
+    let mut ids = HashSet::from_iter(
+        packs.flat_map(|pack| pack.ids(repository.object_format()).unwrap_or_default()),
+    );
+    for dir in object_dirs(repository.objects_dir()) {
+        let files = Inventory::of_dir(&dir, repository.object_format())?;
+        files
+            .select(|pack, _| pack.is_some_and(Pack::is_beside_store))
+            .ids()
+            .for_each(|id| _ = ids.remove(&id));
+    }
+    Ok(ids)
 }
 
 /// Lists all that refs, reflogs and the index lead to, or with `--quiet` only what git cannot find.
@@ -103,9 +113,9 @@ pub(crate) fn lacking(repository: &Repository) -> Result<Vec<ObjectId>> {
     if views.is_empty() {
         return Ok(parse_missing(&walk(repository, "--quiet")?).collect());
     }
-    let mut only_shown = shown(&views, repository);
+    let mut only_shown = shown(&views, repository)?;
     let listed = walk(repository, "--no-object-names")?;
-    only_shown.extend(shown(&views, repository));
+    only_shown.extend(shown(&views, repository)?);
     Inventory::take(repository)?.ids().for_each(|id| _ = only_shown.remove(&id));
     Ok(parse_missing(&listed)
         .chain(parse_ids(&listed).filter(|id| only_shown.contains(id)))

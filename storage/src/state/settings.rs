@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use coppice_repo::{ConfigEdit, Repository, records, units};
+use coppice_repo::{ConfigEdit, ObjectId, Repository, records, units};
 
 use crate::Result;
+use crate::odb::parse_ids;
 
 pub(crate) const NAME: &str = "coppice";
 /// No path, so that the repository can be moved.
@@ -81,6 +82,18 @@ pub(crate) fn cache_lifetime(repository: &Repository) -> Result<Option<Duration>
         let is_never = text.trim().eq_ignore_ascii_case("never");
         if is_never { Some(None) } else { units::parse_duration(text).map(Some) }
     })?)
+}
+
+/// The objects that the user's own `gc.recentObjectsHook`s keep from being pruned.
+pub(crate) fn kept_by_hooks(repository: &Repository) -> Result<Vec<ObjectId>> {
+    let (hooks, mut ids) = (repository.config().matching(r"^gc\.recentobjectshook$")?, Vec::new());
+    for (_, command) in hooks.iter().filter(|it| it.1 != PRUNE_HOOK.1) {
+        // So git runs it, as it would.
+        let hook =
+            repository.git(["-c", &format!("alias.recent-objects=!{command}"), "recent-objects"]);
+        ids.extend(parse_ids(&hook.output()?));
+    }
+    Ok(ids)
 }
 
 /// What a repository's configuration says of the store, and the edits that would change that.

@@ -11,7 +11,7 @@ use coppice_repo::file::shallow_commits;
 use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
-use super::{activity, reach};
+use super::{activity, reach, settings};
 use crate::Result;
 use crate::odb::{Inventory, Pack};
 use crate::store::{self, Store};
@@ -97,6 +97,9 @@ impl Unreachable {
         no_history.for_each(|id| _ = ours.remove(&id));
 
         let mut walker = Walker::new(repository, stores)?;
+        if !walker.unreached(&ours).is_empty() {
+            walker.add(settings::kept_by_hooks(repository)?)?;
+        }
         let all = walker.unreached(&ours);
         if all.is_empty() || cutoff == u64::MAX {
             return Ok(Unreachable { expired: HashSet::from_iter(all), since: BTreeMap::new() });

@@ -63,7 +63,7 @@ impl Transaction<'_> {
             return Ok(false);
         }
         let _lock = Lock::Mount.exclusive(repository, &objects.access)?;
-        let mut borrowed = mounts::shown(&foreign, repository);
+        let mut borrowed = mounts::shown(&foreign, repository)?;
         for store in stores {
             store.promised().0.iter().for_each(|id| _ = borrowed.remove(id));
             borrowed.retain(|&id| !store.contains(id).unwrap_or(false));

@@ -12,10 +12,10 @@ use coppice_repo::{Access, Config, ConfigEdit, Repository, dir_of, file, platfor
 use super::wait::READERS_WAIT;
 use super::{Transaction, add_late_copies, alternates, lent, notes, unaware_gits, witness};
 use crate::fs::{Lock, disk};
-use crate::odb::{Inventory, Marks, Quarantine, Role};
+use crate::odb::{Canary, Inventory, Marks, Quarantine, Role};
 use crate::state::{
-    Settings, State, borrowers, delivered_dir, expiry_note_path, gc_hook, lenders, miss_log_path,
-    mounts, push_hook, short_ids,
+    Keep, Settings, State, borrowers, delivered_dir, expiry_note_path, gc_hook, lenders,
+    miss_log_path, mounts, push_hook, short_ids,
 };
 use crate::store::{self, Stores};
 use crate::{Error, Refusal, Result};
@@ -54,6 +54,11 @@ impl Transaction<'_> {
         let mut state = State::read(repository)?;
         let follows = connects || goal == Goal::SelfContained && lent::is_parted(&objects.path);
         if follows && self.follow_lenders(&state.stores)? {
+            self.arm_canary(
+                Canary::read(&objects.path)
+                    .and_then(|it| Keep::from_name(&it.keep))
+                    .unwrap_or(Keep::None),
+            )?;
             state = State::read(repository)?;
         }
         let connects = connects && !state.stores.is_empty();

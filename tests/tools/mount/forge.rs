@@ -98,9 +98,13 @@ impl Forge {
         self.request(user, "POST", "repos/owner/project/forks", json!({})).unwrap();
         clone.run(&format!("git checkout -qb fix {tag}; echo '// Fixed.' >>docs/{}.rs; git commit -qam Fix; git push -q {fork} fix", user.len()));
         let offer = json!({"title": "Fix", "head": format!("{user}:fix"), "base": "main"});
-        let number =
-            self.request(user, "POST", "repos/owner/project/pulls", offer).unwrap()["number"]
-                .take();
+        // Gitea hears of a push a moment later.
+        let mut answer = None;
+        eventually("it was offered", || {
+            answer = self.request(user, "POST", "repos/owner/project/pulls", offer.clone());
+            answer.is_some()
+        });
+        let number = answer.unwrap()["number"].take();
         let merge = format!("repos/owner/project/pulls/{number}/merge");
         eventually("it was merged", || {
             self.request("owner", "POST", &merge, json!({"Do": "merge"})).is_some()

@@ -34,6 +34,10 @@ fn one_mount_serves_all_and_those_that_come_later() {
     eventually("the fork was connected", || {
         root.run("cat all/fork.git/config").contains("coppice")
     });
+    root.run("git clone -q --mirror --shared all/moved/one all/borrower.git");
+    eventually("the borrower was connected", || {
+        root.run("cat all/borrower.git/config").contains("coppice")
+    });
     root.run("rm -rf all/two");
     for name in ["all/fork.git", "all/plain.git", "all/moved/one"] {
         eventually("it was served", || is_served(&root, name, &plain));
@@ -44,6 +48,8 @@ fn one_mount_serves_all_and_those_that_come_later() {
     drop(mounted);
     root.run("git coppice verify --recursive all");
     assert_eq!(root.mounts(), 0);
+    let fork = git2::Repository::open(root.path.join("all/fork.git")).unwrap();
+    assert!(fork.revparse_single("HEAD~5").is_err());
     assert_eq!(
         root.run("git -C all/fork.git log -p --no-decorate 2>&1"),
         plain.run("git log -p --no-decorate")

@@ -17,7 +17,8 @@ use coppice_pack::internal::{Effort, store_paths};
 use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
-use crate::fs::disk;
+use crate::cache::expiry;
+use crate::fs::{Lock, disk};
 use crate::odb::{Canary, Quarantine, bytes_in, pack_size};
 use crate::state::unreachable::Unreachable;
 use crate::state::{Keep, State, borrowers, reach, requirements, short_ids};
@@ -170,7 +171,11 @@ pub(super) fn prune_for_gc(
     transaction.restore_set_aside(&quarantine)?;
     let (state, options) =
         (transaction.reconcile(Goal::Connected)?.state, Options { keep, ..Options::default() });
-    run(&quarantine, state, Some(&transaction), options, Scope::Gc, progress).map(drop)
+    run(&quarantine, state, Some(&transaction), options, Scope::Gc, progress)?;
+    // It removes the packs that this git may still open.
+    let _readers = Lock::Readers.shared(repository, &transaction.objects.access)?;
+    let _ = expiry::start(repository, &transaction.objects);
+    Ok(())
 }
 
 /// The pack and index that `git repack -adf --window=250` would make of all history.

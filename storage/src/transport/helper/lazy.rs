@@ -95,8 +95,8 @@ pub(super) fn fetch(
     }
     let _ = expiry::catch_up(&own, lifetime.filter(|_| objects.path == own.objects_dir()));
     let has_missed_sizes = has_missed_sizes(callers);
-    let wants_all = has_missed_sizes || callers.iter().any(|git| git.runs(&["repo"]));
-    let filled = fill_cache(&own, &objects, wanted, callers, wants_all);
+
+    let filled = fill_cache(&own, &objects, wanted, callers, has_missed_sizes);
     if filled.is_ok() && has_missed_sizes {
         return Err(Error::SizesUnseen);
     }
@@ -113,14 +113,16 @@ pub(super) fn fetch(
     filled.map(|()| true)
 }
 
-/// Whether this is for a `git filter-repo` that goes by the sizes of all blobs. It has asked git for those,
-/// which lists only the objects that it has, so it would leave the stored ones and report success.
+/// Whether this is for `git repo structure`, or for a `git filter-repo` that goes by the sizes of all blobs. Either
+/// has passed over the objects that git did not have, and would report success.
 fn has_missed_sizes(callers: &[GitProcess]) -> bool {
     let goes_by_size = |words: &Vec<OsString>| {
         words.iter().any(|it| platform::bytes(it).starts_with(b"--strip-blobs-b"))
     };
-    callers.iter().any(|git| git.runs(&["fast-export", "fast-import"]))
-        && process::ancestors_arguments().iter().any(goes_by_size)
+    let runs = |commands| callers.iter().any(|git| git.runs(commands));
+    runs(&["repo"])
+        || runs(&["fast-export", "fast-import"])
+            && process::ancestors_arguments().iter().any(goes_by_size)
 }
 
 fn fill_cache(
@@ -156,8 +158,8 @@ fn fill_cache(
     }
 
     // The git that has missed the objects is the one that started the fetch.
-    let reader = callers.iter().skip_while(|git| !git.runs(&["fetch"])).nth(1);
-    let reader = reader.filter(|git| git.only_reads() && process::ends_with_job());
+    let misser = callers.iter().skip_while(|git| !git.runs(&["fetch"])).nth(1);
+    let reader = misser.filter(|git| git.only_reads() && process::ends_with_job());
     let delivered = reader.map(|git| cache::delivered::remove_open_trees(repository, objects, git));
     let delivered = delivered.and_then(Result::ok).unwrap_or_default();
     let packs = GitPacks::open(&objects.path, repository.object_format()).with_indexes(&delivered);
@@ -174,6 +176,10 @@ fn fill_cache(
         log.save(&objects.access);
         // Without it the cache only stays longer.
         let _ = expiry::start(repository, objects);
+    }
+    // Git needs none of those, and the process that was just started tries again.
+    if let Some(commits) = misser.and_then(|git| cache::checkouts::named_by(repository, git)) {
+        let _ = cache::checkouts::add(repository, objects, &commits);
     }
 
     let explain = |id| {
