@@ -60,7 +60,7 @@ fn the_last_fifty_commits_stay_readable_if_they_are_small() {
         repo.commit("Film");
     }
     repo.run("git coppice repack --keep head");
-    assert!((1..4).contains(&readable_commits(&repo)));
+    assert!((1..=4).contains(&readable_commits(&repo)));
 }
 
 #[test]

@@ -70,14 +70,19 @@ fn break_each_step(start: &Dir, dump: &Dump, command: &str, finished: impl Fn(&D
     }
 }
 
+/// Each repository has a canary of its own.
+fn ids_but_canary(repo: &Dir) -> String {
+    repo.local_ids().replace(&repo.run("cut -d' ' -f1 .git/objects/info/coppice-canary"), "")
+}
+
 fn break_each_step_of_repack(start: &Dir, dump: &Dump, command: &str) {
     let unbroken = start.copy_to("unbroken");
     unbroken.run(&format!("git-coppice {command}"));
     assert_eq!(unbroken.object_files("store").len(), 1);
-    let (expected, ids) = (outline(&unbroken), unbroken.local_ids());
+    let (expected, ids) = (outline(&unbroken), ids_but_canary(&unbroken));
     break_each_step(start, dump, command, |repo| {
         assert_eq!(outline(repo), expected);
-        assert_eq!(repo.local_ids(), ids);
+        assert_eq!(ids_but_canary(repo), ids);
         dump.assert_read_by(repo);
     });
 }

@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use coppice_pack::internal::Excerpt;
 use coppice_repo::alternates::{view_time, views};
+use coppice_repo::process::command_line_of;
 use coppice_repo::process::system::start_time;
 
 use super::{Context, Listing, Pack, Source, is_absent, list_real};
@@ -39,10 +40,15 @@ pub(super) fn list(objects: &Path, dir: &Path) -> Listing {
 /// Whether `dir` shows the stores to `thread`. A program reads its alternates only once, so one
 /// that is older than the current view may go on with the one that it knows.
 pub(super) fn is_open_to(objects: &Path, dir: &Path, thread: u32) -> bool {
-    current_view(objects).is_some_and(|current| {
-        dir.parent().and_then(view_time) == Some(current)
-            || start_time(thread).is_some_and(|start| start <= Duration::from_millis(current))
-    })
+    // A git from before the mount reads through a fetch, which would fetch nothing that it sees here.
+    let line = command_line_of(thread);
+    let is_for_a_miss =
+        line.command == "fetch" && line.arguments.first().is_some_and(|it| it == "coppice");
+    !is_for_a_miss
+        && current_view(objects).is_some_and(|current| {
+            dir.parent().and_then(view_time) == Some(current)
+                || start_time(thread).is_some_and(|start| start <= Duration::from_millis(current))
+        })
 }
 
 /// Every store that the repository can read, and the commits beside those, which libgit2 cannot.

@@ -10,6 +10,6 @@ mod table;
 
 pub use command_line::CommandLine;
 pub use table::{
-    GitProcess, ancestors, ancestors_arguments, birth_of, ends_with_job, is_hidden, is_this_host,
-    running,
+    GitProcess, ancestors, ancestors_arguments, birth_of, command_line_of, ends_with_job,
+    is_hidden, is_this_host, running,
 };

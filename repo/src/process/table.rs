@@ -157,6 +157,10 @@ pub(super) fn arguments(id: u32) -> Vec<OsString> {
     system::arguments(id).or_else(from_table).unwrap_or_default()
 }
 
+pub fn command_line_of(id: u32) -> CommandLine {
+    CommandLine::parse(arguments(id))
+}
+
 fn describe(table: &mut System, ids: &[Pid]) {
     let details = ProcessRefreshKind::nothing()
         .without_tasks()

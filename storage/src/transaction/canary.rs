@@ -54,9 +54,8 @@ impl Transaction<'_> {
     pub(super) fn remove_canary(&self) -> Result<()> {
         let objects = &self.objects.path;
         let path = Canary::read(objects).map(|it| it.path(objects));
-        [Canary::note_path(objects), record_path(objects)]
-            .iter()
-            .chain(&path)
+        path.iter()
+            .chain(&[record_path(objects), Canary::note_path(objects)])
             .try_for_each(|it| disk::remove(it))?;
         let _ = path.as_deref().and_then(|it| it.parent()).map(fs::remove_dir);
         Ok(())

@@ -75,10 +75,7 @@ impl Transaction<'_> {
 
         let is_ours = |pack: &Pack| pack.role().is_some();
         self.remove(&retired.files.select(|pack, _| !pack.is_some_and(is_ours)))?;
-        let readers = self.sweep_until_clean(retired, deadline)?;
-        self.remove(&retired.files.select(|pack, _| pack.is_some_and(is_ours)))?;
-        // A store must not be gone from the disk while a pack that needs it is still there.
-        disk::sync(&self.objects.packs())?;
+        // Before readers are locked out: `unmount` holds the lock on the alternates while it reads.
         if !retired.stores.is_empty() {
             let own =
                 Stores::in_dirs(self.repository, std::slice::from_ref(&self.objects.path))?.open;
@@ -86,6 +83,10 @@ impl Transaction<'_> {
                 retired.stores.iter().all(|old| old.file_name() != it.path().file_name())
             }))?;
         }
+        let readers = self.sweep_until_clean(retired, deadline)?;
+        self.remove(&retired.files.select(|pack, _| pack.is_some_and(is_ours)))?;
+        // A store must not be gone from the disk while a pack that needs it is still there.
+        disk::sync(&self.objects.packs())?;
         for store in store::in_order_of_removal(&retired.stores) {
             disk::remove(&store)?;
             store.parent().map_or(Ok(()), disk::sync)?;

@@ -261,6 +261,19 @@ fn without_fuse_the_message_says_what_to_install() {
     assert_whole(&repo, &plain);
 }
 
+#[test]
+#[ignore = "needs FUSE"]
+fn a_git_from_before_the_mount_reads_on() {
+    let (plain, repo) = twins("");
+    let _mounted = super::Mounted { root: repo.join(""), dir: "", server: None };
+    let ask = "git cat-file --batch-check";
+    repo.run(&format!("(echo main; until [ -s ../answers ]; do sleep 0.05; done; git coppice mount >&2; echo v2~9:README) | {ask} >../answers"));
+    assert_eq!(
+        repo.run("cat ../answers"),
+        plain.run(&format!("printf 'main\nv2~9:README\n' | {ask}"))
+    );
+}
+
 impl Dir {
     fn copy(&self, name: &str) -> Dir {
         self.run(&format!("rm -rf ../{name}; cp -a . ../{name}"));

@@ -268,6 +268,14 @@ impl Proposal {
         let room = if is_whole { (plain_bytes / RECENT_SHARE).min(RECENT_BYTES) } else { 0 };
         let mut commits = HashSet::from_iter(keep.commits(quarantine, &analysis.stores, room)?);
         let mut sorted = Vec::from_iter(commits.iter().copied());
+        if keep != Keep::None && is_whole && !analysis.stores.is_empty() {
+            // Those that are too few to store yet stay readable, and so need their files too.
+            let all = quarantine
+                .repository
+                .git(["rev-list", "--exclude=refs/stash", "--all"])
+                .output()?;
+            sorted.extend(parse_ids(&all).filter(|id| !self.is_stored_or_kept(id, analysis)));
+        }
         sorted.sort_unstable();
         list.extend(if is_whole {
             store::snapshots(quarantine, &analysis.stores, &[], &id_lines(sorted))?
