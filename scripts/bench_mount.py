@@ -25,7 +25,7 @@ from harness import Repository, add_program_option, report, seal, size_of, timed
 RUNS = 3
 CACHE_EXPIRE = 5
 PULLED_COMMITS = 10
-FIRST_COMMITS = 40
+FIRST_COMMITS = 8
 
 
 @contextmanager
@@ -112,7 +112,7 @@ def many(source: Path, count: int, directory: Path) -> None:
     for number in range(count):
         shutil.copytree(directory / "one", directory / f"many/{number}", symlinks=True)
     os.sync()
-    read, peaks = "for it in many/*; do git -C $it log -p; done", list[int]()
+    read, peaks = "for it in many/*; do git -C $it show HEAD~4; done", list[int]()
     for name in ("first mount", "mount after a restart"):
         with mounted(directory, peaks, "--recursive", "many") as took:
             report(f"{name} of {count}, s / 10", 10, took)
