@@ -111,7 +111,7 @@ def measure_memory(source: Path, directory: Path) -> None:
         tip.git("cat-file", "blob", it.decode()).splitlines(True) for it in blobs[:12]
     ]
     Repository(directory).git("init", "-q", "work")
-    work, fewest = directory / "work", {}
+    work, fewest = directory / "work", dict[str, int]()
     for count in range(1, SNAPSHOT_COUNTS[-1] + 1):
         number = count % len(files)
         lines = files[number]
