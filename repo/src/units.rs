@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::{Error, Result};
 
-/// What a [size](parse_size) is, for an error.
+/// What a [size](parse_size()) is, for an error.
 pub const SIZE: &str = "a size, such as 4096, 500k or 2GiB";
 /// What a [duration](parse_duration) is, for an error.
 pub const DURATION: &str = "a number of seconds or a duration, such as 30s, 10m or 90d";

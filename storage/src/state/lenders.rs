@@ -97,7 +97,7 @@ pub(crate) fn sentinel(objects: &ObjectDir, format: ObjectFormat) -> Vec<u8> {
     leaf(&[hash(format, ObjectKind::Blob, platform::bytes(&objects.path))])
 }
 
-/// The id of the tree that [`sentinel`] gives.
+/// The id of the tree in the promisor pack of a clone that has no store of its own.
 pub fn sentinel_id(objects: &ObjectDir, format: ObjectFormat) -> ObjectId {
     hash(format, ObjectKind::Tree, &sentinel(objects, format))
 }
