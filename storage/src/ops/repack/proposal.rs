@@ -163,7 +163,12 @@ impl Proposal {
                 && ids.iter().any(|id| objects.contains_key(id))
         });
         let mut plain_bytes = plain_files.size();
-        for &index in &self.merged {
+        // After a kill, git's files still have what the unfinished store has.
+        let plain = HashSet::from_iter(plain_files.ids().filter(|_| !analysis.expanded.is_empty()));
+        let is_counted = |index| {
+            analysis.is_unfinished(index) && analysis.expanded.iter().all(|id| plain.contains(id))
+        };
+        for &index in self.merged.iter().filter(|&&index| !is_counted(index)) {
             plain_bytes += analysis.stores[index].summary()?.plain_bytes();
         }
         drop(objects);
