@@ -17,11 +17,9 @@ pub fn history_with(sandbox: &Sandbox, init_options: &str) -> Dir {
     sandbox.root().run(&format!("git init -q {init_options} repo"));
     let repo = sandbox.root().join("repo");
     repo.grow(0..COMMITS);
-    repo.run("git tag -a v1 -m one main~9; git branch side main~4; git repack -adfq");
-    // The default then keeps every tip, and so short a history would have nothing to gain.
-    if sandbox.git_is_at_least(2, 51) {
-        repo.run("git repack -adfq --window=0");
-    }
+    repo.run("git tag -a v1 -m one main~9; git branch side main~4");
+    // The default keeps the latest commits with git, and so short a history would have nothing to gain.
+    repo.run("git repack -adfq --window=0");
     repo
 }
 

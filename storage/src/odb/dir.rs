@@ -66,10 +66,10 @@ impl ObjectDir {
     pub fn install(&self, pack: &Pack, marks: &Marks) -> Result<Pack> {
         let nonce = RandomState::new().hash_one(std::time::SystemTime::now()).to_le_bytes();
         let name = hash(self.format, ObjectKind::Blob, &[disk::name(&pack.path), &nonce].concat());
-        let as_git_would =
-            Pack { path: self.packs().join(pack.path.file_name().unwrap_or_default()) };
+        let checksum_name =
+            Path::new(pack.path.file_prefix().unwrap_or_default()).with_extension("pack");
+        let as_git_would = Pack { path: self.packs().join(checksum_name) };
         let installed = if marks.keep == Some(Role::Lists)
-            && pack.has_gits_name()
             && !as_git_would.files().any(|it| disk::may_exist(&it))
         {
             as_git_would

@@ -64,11 +64,6 @@ impl Pack {
         fs::metadata(&self.path).and_then(|found| found.modified()).ok()
     }
 
-    pub fn has_gits_name(&self) -> bool {
-        let stem = self.path.file_stem().and_then(|it| it.to_str()?.strip_prefix("pack-"));
-        stem.is_some_and(|it| it.parse::<ObjectId>().is_ok())
-    }
-
     pub fn is_kept(&self) -> bool {
         disk::may_exist(&self.file("keep"))
     }

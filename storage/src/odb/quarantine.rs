@@ -203,7 +203,7 @@ impl Quarantine {
         let mut pack = Pack::named_by(self.path(), &said)?;
         // Two packs for different purposes may have the same bytes.
         if pack.path.exists() {
-            pack.path.set_file_name(format!("pack-again-{number}.pack"));
+            pack.path.set_extension(format!("{number}.pack"));
         }
         for extension in ["pack", "idx"] {
             let to: PathBuf = pack.file(extension);

@@ -78,6 +78,14 @@ impl<'a> Transaction<'a> {
         quarantines.iter().try_for_each(|path| disk::remove(path))?;
         let stores = disk::list(&store::dir(&objects.path))?;
         stores.iter().filter(|path| is_draft(path)).try_for_each(|path| disk::remove(path))?;
+        let mut drafts = disk::list(&objects.path.join("info"))?;
+        drafts.retain(|path| is_draft(path));
+        // A mount may be writing the alternates.
+        if !drafts.is_empty()
+            && let Some(_lock) = Lock::Mount.try_exclusive(repository, &objects.access)?
+        {
+            drafts.iter().try_for_each(|path| disk::remove(path))?;
+        }
         let transaction =
             Transaction { repository, objects, progress, wait, _claim, _locks: [lock, cache] };
         transaction.reclaim_roots_files()?;
