@@ -18,6 +18,7 @@ pub const MEMORY_KEY: &str = "coppice.maxMemory";
 pub const WORK_KEY: &str = "coppice.maxWork";
 const FSCK: &str = "`git fsck` can say more";
 const INSTALL: &str = "run `git coppice install`";
+const PUT_BACK: &str = "try `git coppice repair`, put it back";
 const UPGRADE: &str = "upgrade Coppice";
 const REFETCH: &str =
     "from another copy with `git fetch --refetch --no-auto-gc --no-recurse-submodules REMOTE`";
@@ -157,7 +158,7 @@ fn for_pack(error: &PackError) -> Option<String> {
     Some(match error {
         PackError::NewerFormat { .. } => UPGRADE.into(),
         PackError::NoSuchSnapshot { .. } => "`git coppice snapshots` lists them".into(),
-        PackError::MissingStore { .. } => recover("put it back"),
+        PackError::MissingStore { .. } => recover(PUT_BACK),
         PackError::PastLimit { .. } | PackError::Unwritable { .. } => {
             "rename or remove what is past it, or use `git bundle`".into()
         }
@@ -260,7 +261,7 @@ fn for_store(error: &StoreError) -> Option<String> {
         DamagedIndex(_) => FSCK,
         Unverified(_) => "run `git fsck`",
         InUseAgain(_) | DraftGone(_) => "try again",
-        MissingStore(_) => return Some(recover("put it back")),
+        MissingStore(_) => return Some(recover(PUT_BACK)),
         PartlyUnpacked(_) => return Some(format!("get the rest {REFETCH}, and unpack again")),
         NoCache(cause) if chain(&**cause).any(is_unwritable) => {
             "if this repository is read-only or its disk is full, use `git clone coppice::PATH`"

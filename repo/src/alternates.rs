@@ -32,6 +32,12 @@ pub fn witness_dir(objects: &Path) -> PathBuf {
         .with_added_extension(WITNESS_EXTENSION)
 }
 
+/// The second name of the store at `path`, if that is in an object directory.
+pub fn witness_of(path: &Path) -> Option<PathBuf> {
+    let name = path.file_name()?.to_str()?.strip_suffix(".store")?;
+    Some(witness_dir(path.parent()?.parent()?).join(format!("pack/pack-{name}.pack")))
+}
+
 pub fn is_witness(dir: &Path) -> bool {
     dir.extension().is_some_and(|it| it == WITNESS_EXTENSION)
 }

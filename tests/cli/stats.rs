@@ -149,7 +149,7 @@ fn hostile_names_are_escaped_in_every_form_and_state() {
 #[test]
 fn a_lost_or_cut_store_gives_no_figures() {
     let repository = project();
-    repository.run("git coppice repack --keep none; mv .git/objects/coppice ../aside");
+    repository.run("git coppice repack --keep none; mv .git/objects/coppice ../aside; rm .git/objects.coppice/pack/*.pack");
     assert_eq!(repository.fails("git coppice stats", &["is missing", "put it back"]), 1);
     let cut = "mkdir .git/objects/coppice
         head -c 3000 ../aside/* >.git/objects/coppice/$(ls ../aside); git coppice stats";

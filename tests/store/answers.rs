@@ -127,12 +127,31 @@ fn fsck_fails_on_a_store_that_is_damaged_or_gone() {
             repo.fails("git fsck --full", &["objects.coppice"]);
         }
         let repo = whole.copy_to("harmed");
-        std::fs::remove_file(&repo.object_files("store")[0]).unwrap();
+        repo.run("cd $(git rev-parse --git-dir); rm objects/coppice/* objects.coppice/pack/*.pack");
         for housekeeping in
             ["true", "git gc -q", "git coppice repack", "git coppice install --no-hooks"]
         {
             repo.attempt(housekeeping);
             repo.fails("git fsck --full", &[]);
+        }
+    }
+}
+
+#[test]
+fn a_store_that_fsck_passes_under_its_second_name_is_read_from_there() {
+    let plain = history();
+    let whole = plain.copy_to("whole");
+    whole.repack("--keep none");
+    let zero = "f=$(ls .git/objects/coppice/*); n=$(wc -c <$f); rm -f $f; head -c $n /dev/zero >$f";
+    for harm in ["true", "rm -rf .git/objects/coppice", zero] {
+        for mend in ["git log -p", "git coppice repair"] {
+            whole.run("rm -rf ../copy; cp -R . ../copy; test -z \"$(find ../copy -type l)\"");
+            let copy = whole.join("../copy");
+            copy.run(harm);
+            copy.assert_sound();
+            copy.run(mend);
+            copy.run("git coppice verify; test .git/objects/coppice/* -ef .git/objects.coppice/pack/*.pack");
+            assert_eq!(copy.run("git log -p"), plain.run("git log -p"));
         }
     }
 }

@@ -77,7 +77,7 @@ fn a_missing_store_is_named_and_nothing_is_done_without_it() {
     let repo = history();
     let twin = repo.copy_to("twin");
     repo.repack("--keep none");
-    repo.run("mv .git/objects/coppice ../away");
+    repo.run("mv .git/objects/coppice ../away; rm .git/objects.coppice/pack/*.pack");
     for command in ["repack", "verify", "archive ../file", "unpack"] {
         assert_eq!(repo.fails(&format!("git coppice {command}"), &[".store is missing"]), 1);
     }

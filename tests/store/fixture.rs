@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::PathBuf;
 
+use coppice_repo::alternates::witness_of;
+
 use crate::common::{Dir, Sandbox};
 
 pub const COMMITS: usize = 16;
@@ -113,13 +115,18 @@ impl Dir {
         (self.objects().files(), self.run("git config --local -l"))
     }
 
-    /// Replaces a file that may be read-only.
+    /// Replaces a file that may be read-only, under each name that it has in this repository.
     pub fn edit(&self, path: impl Into<PathBuf>, change: impl FnOnce(&mut Vec<u8>)) {
         let path = self.path.join(path.into());
         let mut bytes = fs::read(&path).unwrap();
         change(&mut bytes);
+        let witness = witness_of(&path).filter(|it| it.exists());
         fs::remove_file(&path).unwrap();
-        fs::write(path, bytes).unwrap();
+        fs::write(&path, bytes).unwrap();
+        if let Some(witness) = witness {
+            fs::remove_file(&witness).unwrap();
+            fs::hard_link(path, witness).unwrap();
+        }
     }
 
     #[track_caller]

@@ -43,6 +43,7 @@ fn an_earlier_store_that_is_missing_is_named() {
     let (repo, stores, _) = with_three_stores();
     let name = stores[0].file_name().unwrap().to_str().unwrap();
     std::fs::remove_file(&stores[0]).unwrap();
+    repo.run("cd $(git rev-parse --git-dir); rm objects.coppice/pack/*.pack");
     repo.fails("git show main:large.bin", &[name, "is missing"]);
     for command in ["verify", "repack", "unpack"] {
         assert_eq!(repo.fails(&format!("git coppice {command}"), &[name]), 1);

@@ -4,8 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use coppice_pack::internal::store_paths;
-use coppice_repo::platform;
-use coppice_storage::fs::disk::FileId;
+use coppice_storage::fs::disk::{self, FileId};
 use coppice_storage::odb::{FileUse, Pack, usage};
 use foldhash::{HashMap, HashSet};
 
@@ -19,7 +18,7 @@ pub fn find_kin(items: &mut [Item]) {
         let paths =
             packs.map(|it| it.path).chain(store_paths(&[objects.to_owned()]).unwrap_or_default());
         let files =
-            paths.filter_map(|path| path.metadata().ok()).filter(|it| platform::link_count(it) > 1);
+            paths.filter(|path| disk::is_shared(path)).filter_map(|path| path.metadata().ok());
         files.max_by_key(|it| it.len()).map(|it| FileId::of(&it))
     };
     let mut leaders = HashMap::default();
@@ -70,7 +69,7 @@ impl Ledger {
         let whole = bytes(&all);
         let names = all
             .iter()
-            .any(|it| it.links > 1)
+            .any(|it| it.links > it.own_links)
             .then(|| self.names.get_or_init(|| self.count_names()));
         let before = self.uncounted(0, all);
         let (outcome, estimate) = change()?;
@@ -79,7 +78,8 @@ impl Ledger {
             now.iter().map(|it| it.id).filter(|_| estimate.is_none_or(|it| it == whole)),
         );
         let is_others = |it: &&FileUse| {
-            it.links > names.and_then(|names| names.get(&it.id)).map_or(1, |&count| count)
+            it.links
+                > names.and_then(|names| names.get(&it.id)).map_or(it.own_links, |&count| count)
         };
         let left_to_others =
             bytes(before.iter().filter(is_others).filter(|it| !still_here.contains(&it.id)));
@@ -97,7 +97,7 @@ impl Ledger {
     fn count_names(&self) -> HashMap<FileId, u64> {
         let mut names = HashMap::default();
         for file in self.dirs.iter().flat_map(|dir| usage(dir)).filter(|it| it.links > 1) {
-            *names.entry(file.id).or_default() += 1;
+            *names.entry(file.id).or_default() += file.own_links;
         }
         names
     }

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use coppice_repo::alternates::witness_of;
 use coppice_repo::{Access, Temporary, dir_of, platform, temporary};
 
 use crate::{Error, Result};
@@ -151,9 +152,14 @@ impl FileId {
     }
 }
 
-/// Whether a file has another name too.
-pub(crate) fn is_shared(path: &Path) -> bool {
-    fs::metadata(path).is_ok_and(|it| platform::link_count(&it) > 1)
+/// How many names the file at `path` has in its own repository: a store has a second in the witness.
+pub(crate) fn own_names(path: &Path) -> u64 {
+    1 + u64::from(witness_of(path).is_some_and(|it| FileId::at(&it) == FileId::at(path)))
+}
+
+/// Whether another repository has the same file.
+pub fn is_shared(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|it| platform::link_count(&it) > own_names(path))
 }
 
 /// Gives the file at `from` the name `to` as well, in place of any other. Returns false if the file system

@@ -16,6 +16,8 @@ pub struct FileUse {
     pub bytes: u64,
     /// How many names it has, here or elsewhere.
     pub links: u64,
+    /// How many of those are this repository's.
+    pub own_links: u64,
 }
 
 /// The files under `objects`, but for links to a lender's, which are the lender's to count.
@@ -32,7 +34,14 @@ pub fn usage(objects: &Path) -> Vec<FileUse> {
         if found.is_dir() {
             pending.extend(disk::list(&path).unwrap_or_default());
         } else if links == 1 || !is_lent() {
-            files.push(FileUse { id: FileId::of(&found), bytes: found.len(), links, path });
+            let own_links = disk::own_names(&path);
+            files.push(FileUse {
+                id: FileId::of(&found),
+                bytes: found.len(),
+                links,
+                own_links,
+                path,
+            });
         }
     }
     files

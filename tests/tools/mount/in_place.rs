@@ -122,7 +122,7 @@ fn the_server_clears_up_when_it_is_told_to_end_or_its_repository_goes() {
 fn the_mount_is_never_taken_for_a_second_copy() {
     for harm in [
         DAMAGE,
-        "rm .git/objects/coppice/*",
+        "rm .git/objects/coppice/* .git/objects.coppice/pack/*.pack",
         &format!("{DAMAGE}; rm $(grep -l lists .git/objects/pack/*.keep | sed s/keep/*/)"),
     ] {
         let (plain, repo) = twins("");

@@ -13,7 +13,7 @@ use coppice_repo::{Audience, Repository};
 use crate::fs::{Draft, disk};
 use crate::odb::{Inventory, Pack, local_only};
 use crate::store::{self, Store, Stores};
-use crate::transaction::{Goal, Transaction};
+use crate::transaction::{Goal, Transaction, parted_witnesses};
 use crate::{Error, Progress, Result, ensure};
 
 pub use salvage::{Salvage, Salvaged};
@@ -37,6 +37,10 @@ pub fn repair_repository(
     progress: &dyn Progress,
 ) -> Result<Outcome> {
     let objects = repository.objects_dir();
+    let restored = match parted_witnesses(objects).is_empty() {
+        true => Vec::new(),
+        false => Transaction::begin(repository, progress)?.rejoin_witnesses()?,
+    };
     // No index is read yet, so that a damaged one keeps no store from being mended.
     let packs = Pack::list(objects)?.into_iter().map(|pack| (pack, Default::default())).collect();
     let mut problems = store::missing(objects, &Inventory { packs, loose: Vec::new() });
@@ -45,7 +49,8 @@ pub fn repair_repository(
     }
     let transaction = Transaction::begin(repository, progress)?;
     let Stores { open: stores, failures } = Stores::in_dirs(repository, &[objects.to_owned()])?;
-    let mut outcome = Outcome { files: stores.len() + failures.len(), ..Outcome::default() };
+    let mut outcome =
+        Outcome { files: stores.len() + failures.len(), mended: restored, salvaged: None };
     let mut is_whole = true;
     for store in &stores {
         is_whole &= outcome.mend(store, progress)?;

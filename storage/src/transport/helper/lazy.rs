@@ -21,7 +21,7 @@ use crate::odb::{
 };
 use crate::state::settings;
 use crate::store::{Store, Stores};
-use crate::transaction::{Goal, Transaction, alternates, is_parted};
+use crate::transaction::{Goal, Transaction, alternates, is_parted, parted_witnesses};
 use crate::{Error, Result, Silent};
 
 /// A block's trees are shared out among the cores in runs of this many.
@@ -92,6 +92,9 @@ pub(super) fn fetch(
     // The read works without either, and a later one tries again.
     if is_parted(&objects.path) {
         let _ = Transaction::begin(&own, &Silent).and_then(|it| it.reconcile(Goal::Connected));
+    }
+    if !parted_witnesses(&objects.path).is_empty() {
+        let _ = Transaction::begin(&own, &Silent).and_then(|it| it.rejoin_witnesses());
     }
     let _ = expiry::catch_up(&own, lifetime.filter(|_| objects.path == own.objects_dir()));
     let has_missed_sizes = has_missed_sizes(callers);
