@@ -323,7 +323,13 @@ fn for_filter(error: &FilterError) -> Option<String> {
             "fetch the branch that has it under .coppice/, or run `git fetch --unshallow`".into()
         }
         DamagedModel => "restore it from a clone".into(),
-        ModelLeftBehind(id) => format!("run `git coppice model add {id}` and commit"),
+        ModelLeftBehind(id) => format!("run `git add --renormalize .` and `git commit --amend` on that commit, or publish all files of that model too, with `git coppice model add {id}`"),
+        Exposes { model, .. } => format!("run `git coppice model remove {model}`; for a new model, `git coppice train`, `git add --renormalize .` and commit"),
+        WrongCopy(_) => INSTALL.into(),
+        PushesCopies => "in place of --mirror, use `git push --force --prune REMOTE 'refs/*:refs/*' '^refs/replace/*'`".into(),
+        BlindRewrite => "first run `git coppice migrate export`, and then that with --drop-old".into(),
+        Recoded => "run the same command again".into(),
+        StillNeeded(_) => "leave the filter first, with `git coppice migrate export`, or add --force".into(),
         NoModel => "run `git coppice train`".into(),
         NothingToTrainOn => "run `git coppice track PATTERN` and `git add` first".into(),
         Lookalike => "give it the attribute `-filter`".into(),
@@ -336,7 +342,7 @@ fn for_filter(error: &FilterError) -> Option<String> {
         NotTracked(_) => "`git coppice track` lists the patterns".into(),
         LinkedAttributes(_) => "replace it with a file".into(),
         UnseenPatch => format!(
-            "if it is text, give `git apply` a file, or use `git -c {PIPED_KEY}=text apply`"
+            "give `git apply` a file, or say which with `git -c {PIPED_KEY}=text apply`, or `=binary`"
         ),
         BadPipedPatch(_) => "set it to `text` or `binary`, or unset it".into(),
         WouldOverride { is_global, .. } => {

@@ -11,9 +11,8 @@ use crate::{Error, Result, models};
 /// Set on a path, it lets our filter take that from another.
 pub const OVERRIDE: &str = "coppice-override";
 
-const NAMES: [&str; 11] = [
+const NAMES: [&str; 10] = [
     "filter",
-    "diff",
     "merge",
     "text",
     "crlf",
@@ -24,8 +23,7 @@ const NAMES: [&str; 11] = [
     "conflict-marker-size",
     OVERRIDE,
 ];
-/// How many of those, from the first, `track` sets.
-const DISPLACEABLE: usize = 8;
+
 const DEFAULT_MARKER_SIZE: usize = 7;
 const UNSPECIFIED: &str = "unspecified";
 
@@ -36,6 +34,14 @@ pub enum Source {
     WorkTree,
     /// Those that a commit of the index would hold.
     Index,
+}
+
+/// Whether git converts a file's line ends.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Text {
+    Always,
+    Auto,
+    Never,
 }
 
 #[derive(Default)]
@@ -52,6 +58,10 @@ impl Attributes {
         let answers = command(repository, source).input(paths.concat()).output()?;
         let mut answers = answers.as_slice();
         paths.iter().map(|_| Ok(Self::read(&mut answers)?)).collect()
+    }
+
+    pub fn unspecified() -> Self {
+        Self(NAMES.map(|_| UNSPECIFIED.to_owned()))
     }
 
     fn read(answers: &mut impl BufRead) -> io::Result<Self> {
@@ -81,46 +91,59 @@ impl Attributes {
         Filter::named(self.get("filter"))
     }
 
-    pub fn diffs_as_source(&self) -> bool {
-        self.get("diff") == DRIVER
-    }
-
     pub fn may_override(&self) -> bool {
         self.get(OVERRIDE) == "set"
-    }
-
-    /// False where another tool has the file, or its user has asked for no such merge.
-    pub fn allow_text_merge(&self) -> bool {
-        matches!(self.filter(), Filter::Ours | Filter::Unspecified)
-            && [UNSPECIFIED, "set", "text", DRIVER].contains(&self.get("merge"))
     }
 
     pub fn marker_size(&self) -> usize {
         self.get("conflict-marker-size").parse().unwrap_or(DEFAULT_MARKER_SIZE)
     }
 
+    /// `None` if `core.autocrlf` decides.
+    pub fn text(&self) -> Option<Text> {
+        match [self.get("text"), self.get("crlf")].into_iter().find(|value| *value != UNSPECIFIED) {
+            Some("unset") => Some(Text::Never),
+            Some("auto") => Some(Text::Auto),
+            Some(_) => Some(Text::Always),
+            None => self.writes_crlf().map(|_| Text::Always),
+        }
+    }
+
+    /// `None` if git's settings decide.
+    pub fn writes_crlf(&self) -> Option<bool> {
+        match (self.get("eol"), self.get("crlf")) {
+            ("crlf", _) => Some(true),
+            ("lf", _) | (_, "input") => Some(false),
+            _ => None,
+        }
+    }
+
     /// Whether git would convert the filter's output. `text=auto` and
     /// `core.autocrlf` do not: they take an encoded blob for binary.
     pub fn convert_binary(&self) -> bool {
-        let mut line_ends = ["text", "crlf"].into_iter().map(|name| self.get(name));
-        let converts_line_ends = match line_ends.find(|value| *value != UNSPECIFIED) {
-            Some("unset" | "auto") => false,
-            Some(_) => true,
-            None => self.get("eol") != UNSPECIFIED,
-        };
-        converts_line_ends
+        self.text() == Some(Text::Always)
             || self.get("ident") == "set"
             || self.get("working-tree-encoding") != UNSPECIFIED
     }
 
-    /// The settings that stop applying when a path with these attributes is tracked.
-    pub fn displaced(&self) -> impl Iterator<Item = String> {
-        let settings = NAMES.into_iter().zip(&self.0).take(DISPLACEABLE);
-        settings.filter_map(|(name, value)| match (name, value.as_str()) {
-            (_, UNSPECIFIED | "unset" | DRIVER) => None,
-            (_, "set") => Some(name.to_owned()),
-            _ => Some(format!("{name}={value}")),
-        })
+    /// The settings for whose sake the file stays plain: git's conversions, and a merge driver that
+    /// would be given encoded blobs.
+    pub fn keeping_plain(&self) -> Option<String> {
+        let names: &[&str] = if self.convert_binary() {
+            &["text", "crlf", "eol", "ident", "working-tree-encoding"]
+        } else if ![UNSPECIFIED, "unset", "binary", "set", "text", DRIVER]
+            .contains(&self.get("merge"))
+        {
+            &["merge"]
+        } else {
+            return None;
+        };
+        let settings = names.iter().filter_map(|&name| match self.get(name) {
+            UNSPECIFIED | "unset" => None,
+            "set" => Some(name.to_owned()),
+            value => Some(format!("{name}={value}")),
+        });
+        Some(Vec::from_iter(settings).join(" "))
     }
 
     pub fn language(&self, path: &[u8]) -> Result<Option<&'static Language>> {

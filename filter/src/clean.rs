@@ -1,22 +1,24 @@
 use std::cell::LazyCell;
 use std::path::Component;
 
-use coppice_codec::Language;
 use coppice_codec::blob::{self, Header};
-use coppice_repo::{LazyFetch, ObjectId, ObjectReader, platform};
+use coppice_codec::{Language, Model};
+use coppice_repo::{LazyFetch, ObjectId, ObjectKind, ObjectReader, platform};
 
 use crate::apply::{ApplyRun, Preimage};
 use crate::attributes::is_reserved;
 use crate::gain::Previous;
 use crate::known::KnownBlobs;
+use crate::line_ends::has_crlf;
 use crate::purpose::Purpose;
+use crate::smudge::is_binary;
 use crate::{Error, Models, Result, gain, is_encoded, models};
 use coppice_repo::process::parent;
 
 /// Turns the content of files into the blobs that git stores.
 pub struct Cleaner<'a> {
     models: &'a Models,
-    known: KnownBlobs<'a>,
+    pub(crate) known: KnownBlobs<'a>,
     objects: ObjectReader,
     purpose: Option<Purpose>,
     apply_run: Option<ApplyRun>,
@@ -59,9 +61,9 @@ impl<'a> Cleaner<'a> {
         };
         let answer = match preimage {
             Preimage::Lines => None,
-            Preimage::AsDiffed if self.known.attributes(path)?.diffs_as_source() => None,
+            Preimage::AsDiffed if !is_binary(&content) && self.known.has_copy(path)? => None,
             Preimage::AsDiffed | Preimage::Stored => {
-                Some(self.blob_for(Purpose::Compare, path, content.clone())?)
+                Some(self.blob_for(Purpose::Apply, path, content.clone())?)
             }
             Preimage::OneOf(ids) => self.blob_among(&ids, path, &content)?,
         };
@@ -69,7 +71,10 @@ impl<'a> Cleaner<'a> {
             Some(blob) => blob,
             None => self.blob_for(Purpose::ReadLines, path, content.clone())?,
         };
-        self.apply_run.iter_mut().for_each(|it| it.note_read(path, content.clone(), &answer));
+        let is_staged_encoded = self.previous(path)? == Previous::Encoded;
+        self.apply_run
+            .iter_mut()
+            .for_each(|it| it.note_read(path, content.clone(), &answer, is_staged_encoded));
         Ok(answer)
     }
 
@@ -94,10 +99,23 @@ impl<'a> Cleaner<'a> {
         {
             return Err(Error::EditedEncoding);
         }
-        if purpose != Purpose::Renormalize
-            && let Some(blob) = self.known_blob(path, &content)?
-        {
-            return Ok(blob);
+        let line_ends =
+            has_crlf(&content).then(|| self.known.line_ends(&attributes)).transpose()?;
+        let mut converted = line_ends.and_then(|it| Some((it, it.to_git(&content)?)));
+        if purpose == Purpose::Compare && !is_encoded(&content) && self.known.has_copy(path)? {
+            return self.for_diff(path, content, converted.map(|it| it.1));
+        }
+        if purpose != Purpose::Renormalize {
+            if let Some(blob) = self.known_blob(path, &content)? {
+                return Ok(blob);
+            }
+            if let Some((line_ends, source)) = &converted {
+                if self.staged_source(path)?.is_some_and(|it| line_ends.spares(&it)) {
+                    converted = None;
+                } else if let Some(blob) = self.known_blob(path, source)? {
+                    return Ok(blob);
+                }
+            }
         }
         let is_own_blob = self.may_be_own_blob(&content)? && decoding.is_ok();
         drop(decoding);
@@ -109,10 +127,66 @@ impl<'a> Cleaner<'a> {
             _ => self.previous(path)?,
         };
         // A hook manager may apply this diff with the attribute that is still unstaged taken away.
-        if purpose == Purpose::Compare && previous == Previous::Plain && !is_encoded(&content) {
+        let is_for_diff =
+            matches!(purpose, Purpose::Compare | Purpose::Apply) && previous == Previous::Plain;
+        if (is_for_diff || attributes.keeping_plain().is_some()) && !is_encoded(&content) {
             return Ok(content);
         }
-        self.encode(content, attributes.language(path)?, previous)
+        let source = match converted {
+            Some((line_ends, source)) if line_ends.to_work_tree(source.clone()) == content => {
+                source
+            }
+            // Git warns of a conversion that a checkout would not undo, or refuses it.
+            Some(_) => return Ok(content),
+            None => content,
+        };
+        let model =
+            models::current(self.known.index()?).map(|id| self.models.open(id)).transpose()?;
+        encode(source, attributes.language(path)?, model.as_deref(), previous)
+    }
+
+    /// For a diff against a plain copy. Git asks alike for the text to compare, and for the id of a file that
+    /// has not been touched but is as new as the index.
+    fn for_diff(
+        &mut self,
+        path: &[u8],
+        content: Vec<u8>,
+        converted: Option<Vec<u8>>,
+    ) -> Result<Vec<u8>> {
+        let staged = self.known.staged(path)?;
+        for source in [Some(&content), converted.as_ref()].into_iter().flatten() {
+            if let Some(blob) = self.stored_blob(&staged, source)?
+                && !self.known.is_touched(path)?
+            {
+                return Ok(blob);
+            }
+        }
+        // `git apply` could not add a binary patch of the copy to the blob, but takes a result that it has.
+        if is_binary(&content) && parent::command_line().has_long("--bin") {
+            self.models.repository().write_object(ObjectKind::Blob, &content)?;
+        }
+        Ok(content)
+    }
+
+    fn staged_source(&mut self, path: &[u8]) -> Result<Option<Vec<u8>>> {
+        let Some(&id) = self.known.staged(path)?.first() else { return Ok(None) };
+        let blob = self.objects.require(id)?;
+        if is_encoded(&blob) { self.models.decode(&blob) } else { Ok(blob) }.map(Some)
+    }
+
+    /// A file of the work tree as git would store it, if it were plain.
+    pub fn source(&mut self, path: &[u8], content: Vec<u8>) -> Result<Vec<u8>> {
+        if may_be_outside(path) || !has_crlf(&content) {
+            return Ok(content);
+        }
+        let attributes = self.known.attributes(path)?;
+        let line_ends = self.known.line_ends(&attributes)?;
+        Ok(match line_ends.to_git(&content).filter(|_| attributes.is_filtered()) {
+            Some(source) if !self.staged_source(path)?.is_some_and(|it| line_ends.spares(&it)) => {
+                source
+            }
+            _ => content,
+        })
     }
 
     /// The blob with one of `ids` that stands for `content`. Git stores no blob for a diff of the
@@ -129,7 +203,7 @@ impl<'a> Cleaner<'a> {
         if is_encoded(content) || ids.contains(&self.models.repository().blob_id(content)?) {
             return Ok(None);
         }
-        let blob = self.blob_for(Purpose::Compare, path, content.to_vec())?;
+        let blob = self.blob_for(Purpose::Apply, path, content.to_vec())?;
         Ok(ids.contains(&self.models.repository().blob_id(&blob)?).then_some(blob))
     }
 
@@ -200,29 +274,6 @@ impl<'a> Cleaner<'a> {
         Ok(repository.objects(LazyFetch::Forbid).read_start(id, 0)?.is_some())
     }
 
-    fn encode(
-        &mut self,
-        content: Vec<u8>,
-        language: Option<&'static Language>,
-        previous: Previous,
-    ) -> Result<Vec<u8>> {
-        let current = models::current(self.known.index()?);
-        let model = current.map(|id| self.models.open(id)).transpose()?;
-        // A file that looks encoded must be wrapped, whatever that costs.
-        let encoded = match is_encoded(&content) {
-            true => Some(blob::encode(&content, language, model.as_deref())?),
-            false => gain::encode(&content, language, model.as_deref(), previous)?,
-        };
-        let Some(blob) = encoded.map(|it| it.bytes).filter(|it| it.len() <= blob::SIZE_LIMIT)
-        else {
-            return plain(content);
-        };
-        match blob::decode(&blob, model.as_deref()) {
-            Ok(decoded) if decoded == content => Ok(blob),
-            _ => Err(Error::RoundTrip),
-        }
-    }
-
     fn purpose(&mut self) -> Result<Purpose> {
         if let Some(purpose) = self.purpose {
             return Ok(purpose);
@@ -233,6 +284,27 @@ impl<'a> Cleaner<'a> {
             self.apply_run = Some(ApplyRun::new(&caller, repository)?);
         }
         Ok(*self.purpose.insert(purpose))
+    }
+}
+
+/// The blob for `content`, which is plain unless encoding pays.
+pub(crate) fn encode(
+    content: Vec<u8>,
+    language: Option<&'static Language>,
+    model: Option<&Model>,
+    previous: Previous,
+) -> Result<Vec<u8>> {
+    // A file that looks encoded must be wrapped, whatever that costs.
+    let encoded = match is_encoded(&content) {
+        true => Some(blob::encode(&content, language, model)?),
+        false => gain::encode(&content, language, model, previous)?,
+    };
+    let Some(blob) = encoded.map(|it| it.bytes).filter(|it| it.len() <= blob::SIZE_LIMIT) else {
+        return plain(content);
+    };
+    match blob::decode(&blob, model) {
+        Ok(decoded) if decoded == content => Ok(blob),
+        _ => Err(Error::RoundTrip),
     }
 }
 

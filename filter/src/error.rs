@@ -42,6 +42,28 @@ pub enum Error {
     /// The repository has a blob's model, but a clone of that commit would not.
     #[error("needs model {0}, which is not beside it")]
     ModelLeftBehind(ModelId),
+    /// A model would publish text that no commit does.
+    #[error(
+        "holds the text of {files} file(s) that this history does not, as after an amend or a rewrite"
+    )]
+    Exposes { model: ModelId, files: usize },
+    /// With the encoded blob.
+    #[error("the plain copy of blob {0} does not match it")]
+    WrongCopy(ObjectId),
+    /// A push names the refs of plain copies.
+    #[error("this would send the local plain copies of encoded files")]
+    PushesCopies,
+    /// A tool that rewrites history was stopped.
+    #[error(
+        "this rewrite cannot see into encoded files and models, and would leave their text in place"
+    )]
+    BlindRewrite,
+    /// The index has changed under a git that keeps it in memory.
+    #[error("files were encoded again, which git must read before it goes on")]
+    Recoded,
+    /// With where the encoded files are.
+    #[error("{0} has encoded files, which git would then check out as they are")]
+    StillNeeded(String),
     /// The index has no model.
     #[error("there is no model yet")]
     NoModel,
@@ -77,7 +99,7 @@ pub enum Error {
     #[error("{} is a link, which git does not read", .0.display())]
     LinkedAttributes(PathBuf),
     /// `git apply` failed on a patch that the filter could not see.
-    #[error("a patch from a pipe was taken to be binary")]
+    #[error("a patch from a pipe cannot be seen, and may have been taken for the wrong kind")]
     UnseenPatch,
     /// With the value of `coppice.pipedPatch`, which is neither `text` nor `binary`.
     #[error("coppice.pipedPatch is `{0}`")]

@@ -1,13 +1,15 @@
 //! The blobs that git already has for a path.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
-use coppice_repo::{Entry, ObjectId, Repository, platform};
+use coppice_repo::{Entry, ObjectId, Repository, Temporary, platform, records};
 
 use crate::Result;
 use crate::attributes::{Attributes, Lookup};
+use crate::copies::Refs;
+use crate::line_ends::{LineEnds, Settings};
 
 /// Identifies one version of the index file.
 type IndexStat = Option<(u64, u64, Option<SystemTime>)>;
@@ -20,6 +22,9 @@ pub struct KnownBlobs<'a> {
     index: Option<Vec<Entry>>,
     head: Option<Vec<Entry>>,
     attributes: Option<Lookup>,
+    line_ends: Option<Settings>,
+    copies: Option<Refs>,
+    touched: Option<HashSet<Vec<u8>>>,
     /// Blobs that a running checkout has put in an index that is not on disk yet.
     checked_out: HashMap<Vec<u8>, ObjectId>,
 }
@@ -32,6 +37,9 @@ impl<'a> KnownBlobs<'a> {
             index: None,
             head: None,
             attributes: None,
+            line_ends: None,
+            copies: None,
+            touched: None,
             checked_out: HashMap::new(),
         }
     }
@@ -66,10 +74,50 @@ impl<'a> KnownBlobs<'a> {
         Ok(ids_at(head, path).collect())
     }
 
+    /// Whether git reads source for what is staged at `path`, if that is encoded.
+    pub fn has_copy(&mut self, path: &[u8]) -> Result<bool> {
+        let ids = self.staged(path)?;
+        let refs =
+            get_or_load(&mut self.copies, || match self.repository.follows_replace_refs()? {
+                true => Refs::read(self.repository),
+                false => Ok(Refs::default()),
+            })?;
+        Ok(ids.iter().any(|id| refs.copies.contains_key(id)))
+    }
+
+    /// Whether the file's size or times are not those in the index.
+    pub fn is_touched(&mut self, path: &[u8]) -> Result<bool> {
+        Ok(get_or_load(&mut self.touched, || touched(self.repository))?.contains(path))
+    }
+
+    pub fn line_ends(&mut self, attributes: &Attributes) -> Result<LineEnds> {
+        Ok(get_or_load(&mut self.line_ends, || Settings::read(self.repository))?
+            .for_path(attributes))
+    }
+
+    /// For when git may have written other attributes files.
+    pub fn forget_attributes(&mut self) {
+        self.attributes = None;
+    }
+
     pub fn attributes(&mut self, path: &[u8]) -> Result<Attributes> {
         let lookup = get_or_load(&mut self.attributes, || Lookup::start(self.repository))?;
         lookup.get(path).inspect_err(|_| self.attributes = None)
     }
+}
+
+fn touched(repository: &Repository) -> Result<HashSet<Vec<u8>>> {
+    let dir = Temporary::dir()?;
+    let index = dir.path().join("index");
+    fs::copy(repository.index_file(), &index)?;
+    // Git reads a file that is as new as the index, which would start another filter.
+    let later = SystemTime::now() + Duration::from_secs(365 * 24 * 60 * 60);
+    fs::File::options().write(true).open(&index)?.set_modified(later)?;
+    let paths = repository
+        .with_index(index)
+        .git(["diff-files", "--name-only", "-z", "--ignore-submodules"])
+        .output()?;
+    Ok(records(&paths).map(<[u8]>::to_vec).collect())
 }
 
 fn index_stat(repository: &Repository) -> IndexStat {

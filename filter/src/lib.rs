@@ -8,7 +8,7 @@
 //! let models = Models::new(Repository::discover(".")?);
 //! let source = std::fs::read("src/main.rs")?;
 //! let blob = Cleaner::new(&models).clean(b"src/main.rs", source.clone())?;
-//! assert_eq!(smudge(&models, b"src/main.rs", blob, None)?, source);
+//! assert_eq!(smudge(&models, b"src/main.rs", blob)?, source);
 //! # Ok::<(), coppice_filter::Error>(())
 //! ```
 //!
@@ -27,12 +27,14 @@ mod apply;
 mod attributes;
 pub mod check;
 mod clean;
-pub mod conflicts;
+pub mod copies;
 mod error;
 pub mod export;
 mod findings;
 mod gain;
 mod known;
+mod line_ends;
+pub mod mend;
 pub mod merge;
 pub mod models;
 mod parallel;
@@ -46,12 +48,12 @@ pub mod setup;
 mod smudge;
 mod spool;
 pub mod stats;
-pub mod strays;
+
 mod tracked;
 pub mod train;
 pub mod work_tree;
 
-pub use apply::{PIPED_KEY, note_text_diff};
+pub use apply::PIPED_KEY;
 pub use attributes::OVERRIDE;
 pub use clean::Cleaner;
 pub use error::{Error, PatternFault, Refusal, Result};

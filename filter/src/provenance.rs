@@ -52,6 +52,18 @@ impl<'a> Provenance<'a> {
         })
     }
 
+    /// Whether such a blob has surely come through this repository's filter.
+    pub fn is_ours(
+        &mut self,
+        path: &[u8],
+        model: Option<ModelId>,
+        filter: &Filter,
+    ) -> Result<bool> {
+        Ok(*filter == Filter::Ours
+            || model.is_some_and(|id| self.has_model(id))
+            || *filter != Filter::Unset && self.was_tracked(path)?)
+    }
+
     fn was_tracked(&mut self, path: &[u8]) -> Result<bool> {
         let past_rules = self.past_rules.take().map_or_else(|| self.load_past_rules(), Ok)?;
         let past_rules = self.past_rules.insert(past_rules);

@@ -39,12 +39,35 @@ impl Purpose {
         };
         match caller.command.as_str() {
             "add" | "stage" if caller.has_long("--ren") => Self::Renormalize,
+            "add" | "stage" if caller.has_long("--ed") || caller.has_short('e', &[]) => {
+                Self::Compare
+            }
             "diff" | "diff-files" | "diff-index" => Self::Compare,
             "blame" | "annotate" => Self::ReadLines,
             "apply" if !uses_index() => Self::Apply,
             _ => Self::Store,
         }
     }
+}
+
+/// Whether the command smudges only what it is about to show as source, through the text conversion.
+pub fn only_shows(caller: &CommandLine) -> bool {
+    const SHOWING: [&str; 11] = [
+        "annotate",
+        "blame",
+        "commit",
+        "diff",
+        "format-patch",
+        "grep",
+        "log",
+        "reflog",
+        "show",
+        "status",
+        "whatchanged",
+    ];
+    SHOWING.contains(&&*caller.command)
+        || caller.command.starts_with("diff-")
+        || caller.has_long("--textc")
 }
 
 #[cfg(test)]

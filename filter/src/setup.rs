@@ -3,9 +3,10 @@
 use std::env;
 use std::path::{Path, PathBuf};
 
-use coppice_repo::{Config, ConfigEdit, Repository, platform};
+use coppice_repo::{Config, ConfigEdit, ObjectId, Repository, platform};
 
-use crate::{Error, Result};
+use crate::rules::ALL_FILES;
+use crate::{Error, Models, Result, check, copies, tracked};
 
 /// Where the binary is. Hooks read it, so that they hold no path of their own.
 pub const PROGRAM_KEY: &str = "coppice.program";
@@ -59,7 +60,11 @@ pub fn uninstall(config: Config) -> Result<()> {
 
 /// Whether [`install`] has been run, for this repository or for its user.
 pub fn is_installed(repository: &Repository) -> Result<bool> {
-    Ok(repository.config().get(PROGRAM_KEY)?.is_some())
+    is_installed_in(repository.config())
+}
+
+pub fn is_installed_in(config: Config) -> Result<bool> {
+    Ok(config.get(PROGRAM_KEY)?.is_some())
 }
 
 /// What is wrong with the configuration of a repository that uses the filter.
@@ -82,4 +87,35 @@ pub fn problems(repository: &Repository) -> Result<Vec<Error>> {
         problems.push(format!("{REQUIRED_KEY} is not true"));
     }
     Ok(problems.into_iter().map(Error::NotInstalled).collect())
+}
+
+/// Fails if git could not do without the filter. Older commits can, as long as their plain copies stay.
+pub fn require_unneeded(models: &Models) -> Result<()> {
+    let repository = models.repository();
+    let is_encoded = |it: &Repository| {
+        Ok::<_, Error>(tracked::list_stored(it)?.iter().any(|it| it.header.is_some()))
+    };
+    if repository.work_tree().is_none() {
+        return Ok(());
+    }
+    if is_encoded(repository)? {
+        return Err(Error::StillNeeded("the index".into()));
+    }
+    let branches = repository
+        .git(["for-each-ref", "--format=%(objectname) %(refname)", "refs/heads"])
+        .line()?;
+    for (id, name) in branches.lines().filter_map(|line| line.split_once(' ')) {
+        let search = repository.git(["grep", "-qF", "filter=coppice", id, "--", ALL_FILES]);
+        if search.optional()?.is_some()
+            && check::has_encoded_files(models, ObjectId::parse(id.as_bytes())?)?
+        {
+            return Err(Error::StillNeeded(name.into()));
+        }
+    }
+    if !copies::are_wanted(repository)?
+        && check::has_used_filter(repository, &["--branches", "--tags"])?
+    {
+        return Err(Error::StillNeeded("history".into()));
+    }
+    Ok(())
 }

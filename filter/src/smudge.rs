@@ -1,8 +1,9 @@
 use coppice_codec::ModelId;
 use coppice_codec::blob::{self, Header};
-use coppice_repo::{LazyFetch, Object, ObjectId};
+use coppice_repo::{Object, ObjectId, ObjectReader};
 
 use crate::attributes::is_reserved;
+use crate::line_ends::is_checkout_of;
 use crate::{Models, Result};
 
 /// Whether smudge would decode these bytes, or fail trying, rather than pass them on.
@@ -36,31 +37,50 @@ impl Form {
     }
 }
 
-/// The content of a blob. Git gives its `id` where it knows one.
-pub fn smudge(
-    models: &Models,
-    path: &[u8],
-    blob: Vec<u8>,
-    id: Option<ObjectId>,
-) -> Result<Vec<u8>> {
-    if is_reserved(path) {
-        return Ok(blob);
-    }
-    let encoded = is_encoded(&blob);
-    let start = &blob[..blob.len().min(blob::HEADER_LIMIT)];
-    let suspect = encoded || start.contains(&0) && start.windows(2).any(|pair| pair == b"\r\n");
-    let passed = match encoded.then(|| models.decode(&blob)) {
-        Some(Ok(content)) => return Ok(content),
-        Some(Err(error)) => Err(error),
-        None => Ok(blob),
-    };
-    // An attribute such as `text eol=crlf`, set after the blob was encoded,
-    // makes git convert it on the way here. The stored bytes are intact.
-    if let Some(id) = id.filter(|_| suspect) {
-        let mut objects = models.repository().objects(LazyFetch::Allow);
-        if let Some(stored) = objects.read(id)?.filter(|it| is_encoded(&it.data)) {
-            return models.decode(&stored.data);
+/// The content of a blob.
+pub fn smudge(models: &Models, path: &[u8], blob: Vec<u8>) -> Result<Vec<u8>> {
+    if is_encoded(&blob) && !is_reserved(path) { models.decode(&blob) } else { Ok(blob) }
+}
+
+/// What git has sent to be smudged, in the light of the blob that it stands for.
+pub(crate) enum Received {
+    /// A plain blob, or a plain copy that matches the hash in its blob. Git has converted it already.
+    Ready(Vec<u8>),
+    Encoded(Vec<u8>),
+}
+
+impl Received {
+    /// Git gives the blob's `id` where it knows one.
+    pub fn check(
+        objects: &mut ObjectReader,
+        path: &[u8],
+        sent: Vec<u8>,
+        id: Option<ObjectId>,
+    ) -> Result<Self> {
+        if is_reserved(path) {
+            return Ok(Received::Ready(sent));
         }
+        let stored = id
+            .filter(|id| !id.is_null())
+            .map(|id| objects.read_start(id, blob::SIZE_LIMIT))
+            .transpose()?
+            .flatten();
+        let Some(stored) =
+            stored.filter(|it| it.size <= blob::SIZE_LIMIT as u64 && is_encoded(&it.data))
+        else {
+            return Ok(if is_encoded(&sent) {
+                Received::Encoded(sent)
+            } else {
+                Received::Ready(sent)
+            });
+        };
+        let is_copy = Header::parse(&stored.data).is_ok_and(|it| is_checkout_of(&it, &sent));
+        // Anything else is the blob, perhaps as an attribute that came later has made git convert it, or a wrong copy.
+        Ok(if is_copy { Received::Ready(sent) } else { Received::Encoded(stored.data) })
     }
-    passed
+}
+
+/// The test by which git refuses to diff or merge.
+pub(crate) fn is_binary(content: &[u8]) -> bool {
+    content.iter().take(8000).any(|&byte| byte == 0)
 }

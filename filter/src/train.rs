@@ -28,6 +28,8 @@ struct File {
 pub struct Sample<'a> {
     models: &'a Models,
     files: Vec<File>,
+    /// Whether files are tracked, but other attributes keep them all plain.
+    pub is_all_plain: bool,
 }
 
 /// How far the files have moved from the current model.
@@ -57,9 +59,13 @@ impl<'a> Sample<'a> {
     /// Reads all the files into memory, but for those too large to be encoded.
     pub fn collect(models: &'a Models) -> Result<Self> {
         let mut objects = models.repository().objects(LazyFetch::Allow);
-        let mut files = Vec::new();
+        let (mut files, mut has_plain) = (Vec::new(), false);
         for stored in tracked::list_stored(models.repository())? {
-            if stored.blob_size > 0 && !stored.is_too_large() {
+            has_plain |= stored.file.attributes.keeping_plain().is_some();
+            if stored.blob_size > 0
+                && !stored.is_too_large()
+                && stored.file.attributes.keeping_plain().is_none()
+            {
                 files.push(File {
                     language: stored.file.language()?,
                     content: stored.content(models, &mut objects)?,
@@ -69,7 +75,7 @@ impl<'a> Sample<'a> {
             }
         }
         files.sort_unstable_by(|a, b| a.path.cmp(&b.path));
-        Ok(Self { models, files })
+        Ok(Self { models, is_all_plain: has_plain && files.is_empty(), files })
     }
 
     fn source_bytes(&self) -> u64 {

@@ -10,6 +10,7 @@ use coppice_repo::{LazyFetch, ObjectId, Repository, file, platform, records};
 
 use crate::attributes::{Attributes, Source};
 use crate::findings::Findings;
+use crate::line_ends::is_checkout_of;
 use crate::provenance::{BlobRole, Provenance};
 use crate::rules::Filter;
 use crate::smudge::header_of;
@@ -122,7 +123,7 @@ pub fn check(repository: &Repository, since: Option<ObjectId>) -> Result<Finding
             continue;
         };
         findings.checked += 1;
-        if !header.matches(&content) {
+        if !is_checkout_of(&header, &content) {
             mismatched.push((file.entry.path, is_encoded(&content)));
         }
     }

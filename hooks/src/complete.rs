@@ -1,11 +1,8 @@
 //! Cherry-pick, revert, rebase and merge make commits without running pre-commit, so a blob can
 //! arrive without its model or its attribute. Those commits are completed afterwards.
 
-use std::sync::Arc;
-
-use coppice_filter::models::{self, ModelFile};
-use coppice_filter::{Models, check, strays};
-use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository, show_path};
+use coppice_filter::{Models, check, mend};
+use coppice_repo::{ObjectId, Repository};
 
 use crate::outcome::describe;
 use crate::sequencer::{
@@ -80,86 +77,19 @@ fn parents(repository: &Repository, commit: ObjectId) -> Result<Vec<ObjectId>> {
 /// old and new id of each commit that it makes again, in order.
 fn complete(
     models: &Models,
-    mut head: ObjectId,
+    head: ObjectId,
     bases: &[ObjectId],
 ) -> Result<(Outcome, Vec<(ObjectId, ObjectId)>)> {
-    let (mut outcome, mut remade) = (Outcome::default(), Vec::new());
-    let missing = if let Some(&base) = bases.first() {
-        let mut audit = check::audit_commit(models, Some(base), head)?;
-        if audit.has_strays {
-            let mended = strays::mend(models, head, bases)?;
-            let done = match mended.new_head {
-                Some(new) => format!("it is stored as source, and the last commit is now {new}"),
-                None => {
-                    "its source is staged, as the commit is signed: run `git commit --amend`".into()
-                }
-            };
-            let note = |path: &Vec<u8>| {
-                format!("{}: was encoded, and has no filter here; {done}", show_path(path))
-            };
-            outcome.notes.extend(mended.paths.iter().map(note));
-            let Some(new) = mended.new_head else { return Ok((outcome, remade)) };
-            remade = mended.remade;
-            (head, audit) = (new, check::audit_commit(models, Some(base), new)?);
-        }
-        let missing = audit.missing_models();
-        outcome.problems = audit.problems;
-        missing
-    } else {
-        check::missing_models(models, Some(head))?
+    let Some(&base) = bases.first() else {
+        // `git commit PATH` runs pre-commit on a copy of the index.
+        mend::index(models)?;
+        return Ok(Default::default());
     };
-    let notes = add_models(models, head, &missing)?;
-    if !notes.is_empty() {
-        remade.extend(models.repository().resolve("HEAD")?.map(|new| (head, new)));
+    let mut audit = check::audit_commit(models, Some(base), head)?;
+    let mended = mend::commits(models, head, bases, audit.has_strays || audit.lacks_models())?;
+    if let Some(&(_, new)) = mended.remade.last() {
+        audit = check::audit_commit(models, Some(base), new)?;
     }
-    outcome.notes.extend(notes);
-    Ok((outcome, remade))
-}
-
-/// `for_commit` are the models that `head` lacks.
-fn add_models(
-    models: &Models,
-    head: ObjectId,
-    for_commit: &[Arc<ModelFile>],
-) -> Result<Vec<String>> {
-    let repository = models.repository();
-    // The index may lack what the commit has: `git commit PATH` runs pre-commit on a copy.
-    let for_index = check::missing_models(models, None)?;
-    if !for_index.is_empty() || !for_commit.is_empty() {
-        models::stage(repository, &[&for_index, for_commit].concat())?;
-    }
-    if for_commit.is_empty() {
-        return Ok(Vec::new());
-    }
-    let done = match amend(repository, head, for_commit)? {
-        Some(new) => format!("added to the last commit, whose files need it; it is now {new}"),
-        None => "staged; the last commit needs it but is signed: run `git commit --amend`".into(),
-    };
-    Ok(describe(for_commit, &done))
-}
-
-/// Replaces `head` by a commit that differs only in also holding `missing`.
-/// `None` if that would break a signature.
-fn amend(
-    repository: &Repository,
-    head: ObjectId,
-    missing: &[Arc<ModelFile>],
-) -> Result<Option<ObjectId>> {
-    let commit = repository.objects(LazyFetch::Allow).require(head)?;
-    let lines = commit.split_inclusive(|&byte| byte == b'\n');
-    let mut headers = lines.clone().take_while(|line| *line != b"\n");
-    if headers.any(|line| line.starts_with(b"gpgsig")) {
-        return Ok(None);
-    }
-    let scratch = repository.scratch_index(head)?;
-    let index = scratch.repository();
-    index.set_index_entries(&models::entries_for(repository, missing)?)?;
-    let tree = index.git(["write-tree", "--missing-ok"]).line()?;
-
-    let mut amended = format!("tree {tree}\n").into_bytes();
-    amended.extend(lines.skip(1).flatten());
-    let new = repository.write_object(ObjectKind::Commit, &amended)?;
-    let update = repository.git(["update-ref", "-m", "coppice: add models", "HEAD"]);
-    update.args([new.to_string(), head.to_string()]).run()?;
-    Ok(Some(new))
+    let problems = if mended.is_signed { Vec::new() } else { audit.into_problems() };
+    Ok((Outcome { notes: describe(&mended), problems, ..Outcome::default() }, mended.remade))
 }

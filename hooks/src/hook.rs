@@ -9,21 +9,26 @@ pub enum Hook {
     PostCheckout,
     /// Completes a merge commit that lacks a model, and checks the files that git wrote.
     PostMerge,
-    /// Stages the models that the commit needs, and refuses a blob that a clone could not decode.
+    /// Encodes again what needs a model that the commit lacks, and refuses a blob that a clone could not decode.
     PreCommit,
     /// Amends a commit that was made without pre-commit, if it lacks a model or has a blob outside
     /// the filter.
     PostCommit,
     /// Completes the commits of a rebase that lack a model or have a blob outside the filter.
     PostRewrite,
-    /// Refuses commits that a clone could not decode.
+    /// Refuses commits that a clone could not decode, and models that hold more than those do.
     PrePush,
-    /// Merges, as source, the encoded files that git took for a binary conflict.
+    /// Makes plain copies of what is staged.
     PostIndexChange,
+    /// Makes plain copies of what is committed or fetched, and stops a rewrite that would leave text behind.
+    ReferenceTransaction,
 }
 
 impl Hook {
-    /// The hooks that guard the data: all but [`Self::PostIndexChange`].
+    /// The hooks that keep the plain copies up to date between the others.
+    pub const FOR_COPIES: [Self; 2] = [Self::PostIndexChange, Self::ReferenceTransaction];
+
+    /// The hooks that guard the data.
     pub const ALL: [Self; 6] = [
         Self::PostCheckout,
         Self::PostMerge,
@@ -35,7 +40,7 @@ impl Hook {
 
     /// Every hook, whether or not it guards the data.
     pub fn every() -> impl Iterator<Item = Self> {
-        Self::ALL.into_iter().chain([Self::PostIndexChange])
+        Self::ALL.into_iter().chain(Self::FOR_COPIES)
     }
 
     /// As git spells it, such as `pre-commit`.
@@ -48,17 +53,18 @@ impl Hook {
             Self::PostRewrite => "post-rewrite",
             Self::PrePush => "pre-push",
             Self::PostIndexChange => "post-index-change",
+            Self::ReferenceTransaction => "reference-transaction",
         }
     }
 
     /// Whether git writes to the hook's standard input.
     pub fn reads_input(self) -> bool {
-        matches!(self, Self::PostRewrite | Self::PrePush)
+        matches!(self, Self::PostRewrite | Self::PrePush | Self::ReferenceTransaction)
     }
 
     /// Whether a failure stops git.
     pub(crate) fn can_refuse(self) -> bool {
-        matches!(self, Self::PreCommit | Self::PrePush)
+        matches!(self, Self::PreCommit | Self::PrePush | Self::ReferenceTransaction)
     }
 }
 

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use coppice_repo::{Repository, file, platform};
 
-use crate::{Hook, Result, script};
+use crate::{Hook, Result, script, template};
 
 /// The pre-commit framework runs the hook that it finds under this suffix, and leaves it be.
 const LEGACY_SUFFIX: &str = ".legacy";
@@ -56,7 +56,8 @@ impl HookFile {
 
     pub fn install(&self, repository: &Repository) -> Result<Vec<Moved>> {
         let mut moved = Vec::new();
-        let is_foreign = exists(&self.path) && !self.is_ours();
+        // The template's hook has done its work, and would remove ours in place of itself.
+        let is_foreign = exists(&self.path) && !self.is_ours() && !template::is_ours(&self.path);
         let old = read(&self.chained);
         // A manager has written its hook again, over ours.
         let is_stale = is_foreign && old == self.script && !self.chained.is_symlink()

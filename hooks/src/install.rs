@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::{env, fs};
 
-use coppice_repo::Repository;
+use coppice_repo::{Config, Repository};
 
 pub use crate::hook_file::Moved;
 
@@ -63,7 +63,8 @@ fn write_files(repository: &Repository, dir: &Dir) -> Result<Vec<Moved>> {
 
 /// After `install --global`, gives a repository its hooks when the filter first
 /// runs there. A directory named by `core.hooksPath` is left alone.
-pub fn install_if_wanted(repository: &Repository) -> Result<()> {
+/// Returns whether it did.
+pub fn install_if_wanted(repository: &Repository) -> Result<bool> {
     let usual = repository.common_dir().join("hooks");
     let config = repository.config();
     // The releases of git that set this abort a clone in which a hook appears.
@@ -73,7 +74,7 @@ pub fn install_if_wanted(repository: &Repository) -> Result<()> {
         || Hook::ALL.iter().any(|&hook| HookFile::new(&usual, hook).is_active())
         || config.get_bool(POLICY_KEY)? != Some(true)
     {
-        return Ok(());
+        return Ok(false);
     }
     let is_wanted = match Configured::read(repository)? {
         Some(configured) => {
@@ -83,7 +84,41 @@ pub fn install_if_wanted(repository: &Repository) -> Result<()> {
         }
         None => config.get("core.hooksPath")?.is_none(),
     };
-    if is_wanted { add(repository).map(drop) } else { Ok(()) }
+    if is_wanted { add(repository).map(|_| true) } else { Ok(false) }
+}
+
+/// Gives a bare repository the hooks if its latest branches use the filter. History is often rewritten in one.
+pub fn guard_if_filtered(repository: &Repository) -> Result<()> {
+    let latest = [
+        "for-each-ref",
+        "--count=10",
+        "--sort=-committerdate",
+        "--format=%(objectname)",
+        "refs/heads",
+    ];
+    let tips = repository.git(latest).line()?;
+    let search = repository
+        .git(["grep", "-qF", "filter=coppice"])
+        .args(tips.lines())
+        .args(["--", "*.gitattributes"]);
+    let config = repository.config();
+    if !tips.is_empty()
+        && config.get_bool("core.bare")? == Some(true)
+        && config.get("core.hooksPath")?.is_none()
+        && search.optional()?.is_some()
+    {
+        add(repository)?;
+    }
+    Ok(())
+}
+
+/// Brings the hooks that an earlier release installed up to date.
+pub(crate) fn upgrade(repository: &Repository) -> Result<()> {
+    let has_files = dir_with_ours(repository)?.is_some();
+    if has_files || !Config::Local(repository).matching(r"^hook\.coppice-")?.is_empty() {
+        add_as(repository, has_files)?;
+    }
+    Ok(())
 }
 
 /// Leaves our files in a directory that other repositories may use. They do nothing where Coppice is
@@ -121,6 +156,14 @@ pub fn dir_with_ours(repository: &Repository) -> Result<Option<PathBuf>> {
 
 /// The hooks that should call Coppice and do not.
 pub fn missing(repository: &Repository) -> Result<Vec<Hook>> {
+    inactive(repository, Hook::ALL)
+}
+
+/// Those of `hooks` that do not call Coppice, unless none is meant to.
+pub fn inactive(
+    repository: &Repository,
+    hooks: impl IntoIterator<Item = Hook>,
+) -> Result<Vec<Hook>> {
     if repository.config().get_bool(POLICY_KEY)? == Some(false) {
         return Ok(Vec::new());
     }
@@ -132,7 +175,7 @@ pub fn missing(repository: &Repository) -> Result<Vec<Hook>> {
             .as_ref()
             .map_or(has_file, |it| !it.is_off(hook) && (has_file || it.calls_coppice(hook)))
     };
-    Ok(Hook::ALL.into_iter().filter(|hook| !is_active(hook)).collect())
+    Ok(hooks.into_iter().filter(|hook| !is_active(hook)).collect())
 }
 
 /// The hooks that should call Coppice and do not, grouped by the cause.

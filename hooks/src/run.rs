@@ -1,11 +1,46 @@
-use coppice_filter::{Models, check, conflicts, merge, models, work_tree};
-use coppice_repo::{ObjectId, show_path};
+use coppice_filter::{Error, Models, check, copies, mend, models, work_tree};
+use coppice_repo::ObjectId;
 
 use crate::outcome::describe;
-use crate::{Hook, Outcome, Result, complete, sequencer};
+use crate::{Hook, Outcome, Result, complete, install, refs, sequencer};
 
-/// Runs a hook on the arguments and input that git gave it.
-pub fn run(models: &Models, hook: Hook, arguments: &[&str], input: &str) -> Result<Outcome> {
+/// Runs a hook on the arguments and input that git gave it. Most calls of some hooks need not `open` the repository.
+pub fn run(
+    open: impl FnOnce() -> coppice_repo::Result<Models>,
+    hook: Hook,
+    arguments: &[&str],
+    input: &str,
+) -> Result<Outcome> {
+    // Coppice's own gits have it set, and each command that starts them sees to the copies.
+    let is_nested = std::env::var_os("GIT_NO_REPLACE_OBJECTS").is_some();
+    let runs_under = |commands: &[&str]| refs::caller().is_some_and(|git| git.runs(commands));
+    match (hook, arguments) {
+        (Hook::ReferenceTransaction, ["prepared", ..]) => return refs::before_change(open, input),
+        (Hook::ReferenceTransaction, ["committed", ..])
+            if !is_nested && refs::may_change_history(input) => {}
+        (Hook::PostIndexChange, _)
+            if !is_nested && !runs_under(&["describe", "diff", "status"]) => {}
+        (Hook::ReferenceTransaction | Hook::PostIndexChange, _) => return Ok(Outcome::default()),
+        _ => {}
+    }
+    let models = open()?;
+    let (repository, mut outcome) = (models.repository(), check(&models, hook, arguments, input)?);
+    // Git calls again once it has let go of that lock.
+    if ![Hook::PreCommit, Hook::PrePush].contains(&hook)
+        && !is_nested
+        && !repository.common_dir().join("packed-refs.lock").exists()
+    {
+        if !copies::are_followed(repository) {
+            models::remove_unencrypted();
+            outcome.warnings.extend(models::keep_out_of_archives(repository).err());
+            install::upgrade(repository)?;
+        }
+        outcome.warnings.extend(copies::follow(&models, runs_under(&["fetch"])).err());
+    }
+    Ok(outcome)
+}
+
+fn check(models: &Models, hook: Hook, arguments: &[&str], input: &str) -> Result<Outcome> {
     let repository = models.repository();
     match (hook, arguments) {
         (Hook::PrePush, _) => pre_push(models, arguments.first().copied(), input),
@@ -22,8 +57,10 @@ pub fn run(models: &Models, hook: Hook, arguments: &[&str], input: &str) -> Resu
                 ..completed
             })
         }
-        (Hook::PostIndexChange, ["1", ..]) => merge_conflicts(models),
-        (Hook::PostIndexChange, _) => Ok(Outcome::default()),
+        (Hook::PostIndexChange, _) if refs::caller().is_some_and(|git| git.runs(&["apply"])) => {
+            Ok(mend::after_apply(models).map(|()| Outcome::default())?)
+        }
+        (Hook::PostIndexChange | Hook::ReferenceTransaction, _) => Ok(Outcome::default()),
         // Git does not say which files it wrote unless it moved between commits.
         (Hook::PostCheckout, [old, new, "1"]) if old != new => check_written(models, id(old)),
         (Hook::PostCheckout, _) => check_written(models, None),
@@ -40,46 +77,20 @@ fn check_written(models: &Models, since: Option<ObjectId>) -> Result<Outcome> {
 }
 
 fn pre_commit(models: &Models) -> Result<Outcome> {
-    let audit = match sequencer::series_start(models.repository()) {
-        Some(start) => check::audit_index_since(models, Some(start))?,
-        None => check::audit_index(models)?,
-    };
-    let missing = audit.missing_models();
-    if !missing.is_empty() {
-        models::stage(models.repository(), &missing)?;
+    let repository = models.repository();
+    // The last pick mends them all.
+    let is_between_picks = sequencer::has_picks_to_come(repository);
+    let mut notes = Vec::new();
+    if !is_between_picks {
+        notes = describe(&mend::index(models)?);
+        models::update_attributes(repository)?;
     }
-    Ok(Outcome {
-        notes: describe(&missing, "added to the commit, whose files need it"),
-        warnings: audit.doubts,
-        problems: audit.problems,
-    })
-}
-
-fn merge_conflicts(models: &Models) -> Result<Outcome> {
-    let mut outcome = Outcome::default();
-    for (path, merged) in conflicts::merge_as_source(models)? {
-        let next = match merged {
-            Ok(merge::Outcome::Merged) => "it is now merged as source: `git add` it and go on",
-            Ok(merge::Outcome::Conflicts) => {
-                "it is now source: resolve the conflict and `git add` it"
-            }
-            Err(cause) => {
-                outcome.problems.push(coppice_filter::Error::at(&path)(cause));
-                continue;
-            }
-        };
-        let why = "git cannot merge an encoded file where the filter is not set";
-        outcome.notes.push(format!("{}: {why}; {next}", show_path(&path)));
-    }
-    // The same commit may have added files, which did not conflict.
-    if !outcome.notes.is_empty() {
-        let strays = work_tree::decode_strays(models)?;
-        if strays.checked > strays.problems.len() {
-            outcome.notes.push("the files that it adds are now source too: `git add` them".into());
-        }
-        outcome.problems.extend(strays.problems);
-    }
-    Ok(outcome)
+    let start = sequencer::series_start(repository);
+    let mut audit = check::audit_index_since(models, start.or(repository.resolve("HEAD")?))?;
+    let warnings = std::mem::take(&mut audit.doubts);
+    let mut problems = if is_between_picks { audit.problems } else { audit.into_problems() };
+    problems.extend((start.is_some() && !notes.is_empty()).then_some(Error::Recoded));
+    Ok(Outcome { notes, warnings, problems })
 }
 
 /// Each line of `input` is `LOCAL_REF LOCAL_ID REMOTE_REF REMOTE_ID`.
@@ -89,6 +100,12 @@ fn pre_push(models: &Models, remote: Option<&str>, input: &str) -> Result<Outcom
         Some(id) => repository.resolve(&format!("{id}^{{commit}}")),
         None => Ok(None),
     };
+    let copies = format!(" {}", repository.copy_refs());
+    if input.lines().any(|line| {
+        line.contains(&copies) && !line.starts_with("(delete)") || line.starts_with(&copies[1..])
+    }) {
+        return Ok(Outcome { problems: vec![Error::PushesCopies], ..Outcome::default() });
+    }
     let mut pushed: Vec<_> = remote.iter().map(|it| format!("--remotes={it}/*")).collect();
     let mut outcome = Outcome::default();
     for line in input.lines() {

@@ -8,15 +8,15 @@ use crate::Hook;
 pub const CHAINED_SUFFIX: &str = ".before-coppice";
 const MARK: &str = "# Written by `git coppice install`; `git coppice uninstall` removes it.";
 /// Both hooks need the input. The script uses no command that `PATH` could lack.
-const CAPTURE_INPUT: &str = "input=\nwhile IFS= read -r line; do input=\"$input$line\n\"; done\n";
+const CAPTURE_INPUT: &str = "input=$(command -p cat; echo .)\ninput=${input%.}\n";
 /// Git LFS adds its pre-push hook only if there is none, and without that
 /// hook a push would silently leave the large files behind.
 const PUSH_FOR_LFS: &str = r#"elif test -d "$(git rev-parse --git-common-dir)/lfs" && command -v git-lfs >/dev/null; then
 	printf %s "$input" | git lfs pre-push "$@" || exit
 "#;
 
-/// Git writes its index all the time, and we are wanted only after a conflict.
-const ONLY_IN_CONFLICT: &str = r#"test "$1" = 1 && test -n "$(git ls-files --unmerged)""#;
+/// Git asks several times about each change of a ref.
+const ONLY_WHEN_DECIDED: &str = r#"case $1 in prepared | committed) ;; *) false ;; esac && "#;
 
 /// True for the hook of the pre-commit framework, or of prek, which works alike.
 pub fn is_pre_commit_framework(script: &[u8]) -> bool {
@@ -37,8 +37,14 @@ pub fn calls_coppice(script: &[u8]) -> bool {
 }
 
 /// A condition for the shell, followed by `&&`.
-fn guard(hook: Hook) -> String {
-    if hook == Hook::PostIndexChange { format!("{ONLY_IN_CONFLICT} && ") } else { String::new() }
+fn guard(hook: Hook) -> &'static str {
+    if hook == Hook::ReferenceTransaction { ONLY_WHEN_DECIDED } else { "" }
+}
+
+/// Goes before the call of the program in the variable `name`. Git could change no ref if this hook failed for want of it.
+fn if_present(hook: Hook, name: &str) -> String {
+    let is_needed = hook == Hook::ReferenceTransaction;
+    if is_needed { format!("command -v \"${name}\" >/dev/null || exit 0; ") } else { String::new() }
 }
 
 /// The value of `hook.NAME.command`, to which git adds the arguments.
@@ -46,8 +52,9 @@ fn guard(hook: Hook) -> String {
 pub fn command(hook: Hook) -> String {
     format!(
         "{}p=$(git config --get {PROGRAM_KEY}) && test \"$(git config --get core.hooksPath)\" != \
-         /dev/null || exit 0; test -x \"$p\" || p=git-coppice; exec \"$p\" hook {} --",
+         /dev/null || exit 0; test -x \"$p\" || p=git-coppice; {}exec \"$p\" hook {} --",
         guard(hook),
+        if_present(hook, "p"),
         hook.name(),
     )
 }
@@ -77,11 +84,12 @@ status=0
 {otherwise}fi
 if {guard}program=$(git config --get {PROGRAM_KEY}); then
 	test -x "$program" || program=git-coppice
-	{feed}"$program" hook {name} -- "$@" || exit
+	{if_present}{feed}"$program" hook {name} -- "$@" || exit
 fi
 exit $status
 "#,
         guard = guard(hook),
+        if_present = if_present(hook, "program"),
     )
 }
 

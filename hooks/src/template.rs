@@ -2,7 +2,7 @@
 //!
 //! `git clone PATH` copies the store but no configuration. Only a template can put a hook in a clone
 //! before its checkout, so every new repository gets this one. It removes itself at the first change
-//! of a ref, or in such a clone once that has its HEAD.
+//! of a ref, or in such a clone once that has its HEAD. A bare clone that uses the filter then gets its hooks.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -32,11 +32,13 @@ if test -d "$objects/coppice" || test -f "$objects/info/alternates"; then
 	git rev-parse -q --verify HEAD >/dev/null || exit 0
 fi
 rm -f "$0"
+test -d "$objects/../../.git" && exit 0
 "#;
-    [start.as_bytes(), &coppice_repo::quote::find_program(program), end.as_bytes()].concat()
+    let find = coppice_repo::quote::find_program(program);
+    [start.as_bytes(), &find, end.as_bytes(), &find, b"\n\"$p\" guard-clone\n"].concat()
 }
 
-fn is_ours(hook: &Path) -> bool {
+pub(crate) fn is_ours(hook: &Path) -> bool {
     fs::read(hook).is_ok_and(|text| String::from_utf8_lossy(&text).lines().nth(1) == Some(MARK))
 }
 

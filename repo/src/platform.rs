@@ -137,7 +137,7 @@ pub(crate) struct Ownership {
 mod system {
     use std::fs;
     use std::os::unix::ffi::OsStrExt;
-    use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt, lchown};
+    use std::os::unix::fs::{MetadataExt, PermissionsExt, lchown};
     use std::os::unix::process::CommandExt;
 
     use rustix::process::{Pid, Signal, kill_process};
@@ -285,10 +285,6 @@ mod system {
         Some(std::os::unix::process::parent_id())
     }
 
-    pub(crate) fn is_pipe(metadata: &Metadata) -> bool {
-        metadata.file_type().is_fifo()
-    }
-
     /// Whether any user has a process with this id.
     pub(crate) fn process_exists(process: u32) -> bool {
         let process = i32::try_from(process).ok().and_then(Pid::from_raw);
@@ -396,10 +392,6 @@ mod system {
 
     pub(crate) fn parent_id() -> Option<u32> {
         None
-    }
-
-    pub(crate) fn is_pipe(_: &Metadata) -> bool {
-        false
     }
 
     pub(crate) fn process_exists(_: u32) -> bool {

@@ -82,6 +82,13 @@ impl UserCache {
         Some(image)
     }
 
+    /// Removes each file whose key passes `test`.
+    pub fn remove_if(&self, test: impl Fn(&str) -> bool) {
+        let files = fs::read_dir(&self.dir).into_iter().flatten().flatten();
+        let chosen = files.filter(|it| it.file_name().to_str().is_some_and(&test));
+        chosen.for_each(|it| drop(fs::remove_file(it.path())));
+    }
+
     pub fn remove(&self, key: &str) {
         let _ = fs::remove_file(self.path(key));
     }

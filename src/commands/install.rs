@@ -1,8 +1,8 @@
 use anyhow::Result;
 use clap::Args;
-use coppice_filter::{Models, patterns, setup, work_tree};
+use coppice_filter::{Models, copies, models, patterns, setup, work_tree};
 use coppice_hooks::install::{self as hooks, Moved, POLICY_KEY};
-use coppice_hooks::template;
+use coppice_hooks::{Hook, template};
 use coppice_repo::{Config, Error, Repository};
 use coppice_storage::ops::connect::connect;
 use coppice_storage::transport::serve::setup as server;
@@ -41,6 +41,9 @@ pub struct Uninstall {
     /// Undo `install --server`
     #[arg(long, conflicts_with = "shared_hooks")]
     server: bool,
+    /// Go on even if git would then check out encoded files, and remove their plain copies too
+    #[arg(long)]
+    force: bool,
 }
 
 pub fn install(Install { global, no_hooks, hook_files, server }: Install) -> Result<()> {
@@ -73,10 +76,19 @@ pub fn install(Install { global, no_hooks, hook_files, server }: Install) -> Res
         say!("Connected git to the store that this repository's objects are in.");
     }
 
-    let Some(repository) = repository.filter(|it| it.work_tree().is_some()) else {
-        return Ok(());
-    };
-    let models = Models::new(repository);
+    models::remove_unencrypted();
+    let Some(models) = repository.map(Models::new) else { return Ok(()) };
+    models::keep_out_of_archives(models.repository())?;
+    if models.repository().work_tree().is_none() {
+        if !no_hooks {
+            hooks::guard_if_filtered(models.repository())?;
+        }
+        return Ok(if copies::are_wanted(models.repository())? {
+            copies::renew(&models)
+        } else {
+            Ok(())
+        }?);
+    }
     let decoded = work_tree::decode_in_place(&models)?;
     if decoded.checked > decoded.problems.len() {
         say!("Decoded {}.", count(decoded.checked - decoded.problems.len(), "file"));
@@ -90,6 +102,9 @@ pub fn install(Install { global, no_hooks, hook_files, server }: Install) -> Res
         hooks::install_if_wanted(models.repository())?;
     } else if !global && !no_hooks {
         add_hooks(models.repository(), hook_files)?;
+    }
+    if !no_hooks && (!global || !patterns::list(models.repository())?.is_empty()) {
+        copies::renew(&models)?;
     }
     fail_on(&Vec::from_iter(decoded.problems.into_iter().chain(strays.problems)))
 }
@@ -107,10 +122,15 @@ fn add_hooks(repository: &Repository, as_files: bool) -> Result<()> {
         }
     }
     hooks::problems(repository)?.iter().for_each(|problem| message::note(explain(problem)));
+    for hook in hooks::inactive(repository, Hook::FOR_COPIES)?.into_iter().map(Hook::name) {
+        message::note(format_args!(
+            "for `git grep` and its kin to be right at all times, add the hook {hook}, with `git coppice hook {hook} -- \"$@\"`"
+        ));
+    }
     Ok(())
 }
 
-pub fn uninstall(Uninstall { global, shared_hooks, server }: Uninstall) -> Result<()> {
+pub fn uninstall(Uninstall { global, shared_hooks, server, force }: Uninstall) -> Result<()> {
     if server {
         server::uninstall()?;
         say!("This user's git now serves a repacked repository only while it is mounted.");
@@ -118,11 +138,21 @@ pub fn uninstall(Uninstall { global, shared_hooks, server }: Uninstall) -> Resul
             return Ok(());
         }
     }
+    let repository = repository_unless(global)?;
+    let config = scope(repository.as_ref(), global);
+    if let Some(repository) = &repository
+        && !setup::is_installed_in(scope(Some(repository), !global))?
+    {
+        let models = Models::new(repository.clone());
+        if !force && setup::is_installed(repository)? {
+            setup::require_unneeded(&models)?;
+            copies::follow(&models, false)?;
+        }
+        copies::leave(repository, !force)?;
+    }
     if global {
         template::uninstall()?;
     }
-    let repository = repository_unless(global)?;
-    let config = scope(repository.as_ref(), global);
     setup::uninstall(config)?;
     config.unset(POLICY_KEY)?;
     if let Some(repository) = repository.as_ref().filter(|_| !global) {

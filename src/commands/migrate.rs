@@ -3,6 +3,7 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use clap::{Args, Subcommand};
 use coppice_filter::export::{self, Export};
+use coppice_filter::{Models, copies};
 use coppice_repo::{Audience, file, show_path};
 
 use crate::message;
@@ -43,10 +44,10 @@ pub struct Arguments {
 pub fn run(Command::Export(arguments): Command) -> Result<()> {
     let models = super::models()?;
     if arguments.drop_old {
-        let dropped = export::drop_old_refs(models.repository())?;
+        let dropped = export::drop_old_refs(models.repository(), export::OLD_REFS)?;
         ensure!(dropped > 0, "there are no old refs; `git coppice migrate export` comes first");
         message::note(format_args!("deleted {}", count(dropped, "old ref")));
-        return Ok(());
+        return follow_copies(&models);
     }
     let export = Export::prepare(&models, &arguments.refs)?;
     for path in &export.foreign {
@@ -73,7 +74,16 @@ pub fn run(Command::Export(arguments): Command) -> Result<()> {
     Ok(())
 }
 
-fn report(export: &Export) {
+/// Coppice's own changes of refs run none of its hooks.
+pub fn follow_copies(models: &Models) -> Result<()> {
+    Ok(if copies::are_followed(models.repository()) {
+        copies::follow(models, false)
+    } else {
+        Ok(())
+    }?)
+}
+
+pub fn report(export: &Export) {
     message::note(format_args!(
         "decoded {}, gave {} a new id, and moved {}",
         count(export.decoded_blobs, "blob"),

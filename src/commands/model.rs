@@ -1,6 +1,7 @@
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::Subcommand;
 use coppice_codec::ModelId;
+use coppice_filter::export::{self, Export};
 use coppice_filter::{Error, models};
 
 use crate::output::say;
@@ -15,8 +16,24 @@ pub enum Command {
         words: usize,
     },
     /// Stage a model that another commit holds, with its ancestors
+    ///
+    /// That publishes the files that they were trained on.
     Add {
         /// The 24 hex digits in the model's file name, or in the error that asks for it
+        id: ModelId,
+    },
+    /// Rewrite your branches and tags without a model, and those trained from it
+    ///
+    /// For a model that a push has refused. The files that need it are stored as source. Commits that change get
+    /// new ids and lose their signatures, and work trees must be clean.
+    #[command(after_long_help = "\
+Examples:
+  git coppice model remove ID
+  git coppice train
+  git add --renormalize .
+  git commit -m 'Train a new model'")]
+    Remove {
+        /// The 24 hex digits in the model's file name
         id: ModelId,
     },
 }
@@ -25,6 +42,7 @@ pub fn run(command: Command) -> Result<()> {
     match command {
         Command::Show { words } => show(words),
         Command::Add { id } => add(id),
+        Command::Remove { id } => remove(id),
     }
 }
 
@@ -64,4 +82,14 @@ fn add(id: ModelId) -> Result<()> {
         say!("Staged {}.", file.name.path());
     }
     Ok(())
+}
+
+fn remove(id: ModelId) -> Result<()> {
+    let models = super::models()?;
+    let export = Export::without_model(&models, id)?;
+    ensure!(export.changed_refs() > 0, "no branch or tag of yours has model {id}");
+    export::drop_old_refs(models.repository(), &export.commit()?)?;
+    super::migrate::report(&export);
+    say!("Removed model {id}. For a new one:\n  git coppice train\n  git add --renormalize .");
+    super::migrate::follow_copies(&models)
 }

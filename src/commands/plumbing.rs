@@ -9,7 +9,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Subcommand};
 use coppice_codec::blob::SIZE_LIMIT;
 use coppice_filter::merge::{Merge, Outcome, Side};
-use coppice_filter::{Cleaner, Error, Models, Spool, is_encoded, protocol};
+use coppice_filter::{Cleaner, Error, Models, Spool, copies, is_encoded, models, protocol};
 use coppice_hooks::Hook;
 use coppice_repo::platform;
 
@@ -40,6 +40,8 @@ pub enum Command {
     OnPrune,
     /// For git: connect a new local clone to its copy of the store
     ConnectClone(serve::ConnectClone),
+    /// For git: give a new bare clone the hooks, if it uses the filter
+    GuardClone,
 }
 
 #[derive(Args)]
@@ -100,6 +102,9 @@ pub fn run(command: Command) -> Result<()> {
         Command::MergeDriver(arguments) => merge_driver(arguments),
         Command::Hook(arguments) => hook(arguments),
         Command::PackObjects(arguments) => serve::pack_objects(arguments),
+        Command::GuardClone => {
+            Ok(coppice_hooks::install::guard_if_filtered(&super::repository()?)?)
+        }
         Command::OnPrune => serve::on_prune(),
         Command::CheckPush => serve::check_push(),
         Command::ConnectClone(arguments) => serve::connect_clone(arguments),
@@ -108,11 +113,19 @@ pub fn run(command: Command) -> Result<()> {
 
 fn filter_process() -> Result<()> {
     let models = super::models()?;
-    if let Err(cause) = coppice_hooks::install::install_if_wanted(models.repository()) {
-        message::note(format_args!("the hooks are not installed: {}", explain(&cause)));
-    }
+    let is_new =
+        coppice_hooks::install::install_if_wanted(models.repository()).unwrap_or_else(|cause| {
+            message::note(format_args!("the hooks are not installed: {}", explain(&cause)));
+            false
+        });
     let (input, output) = (io::stdin().lock(), io::stdout().lock());
-    Ok(protocol::serve(&models, input, output, |error| message::error(&error))?)
+    protocol::serve(&models, input, output, |error| message::error(&error))?;
+    // A git that is cloning has read its settings already, and will not run those hooks.
+    if is_new {
+        models::keep_out_of_archives(models.repository())?;
+        copies::follow(&models, false)?;
+    }
+    Ok(())
 }
 
 fn clean(arguments: Convert) -> Result<()> {
@@ -120,7 +133,7 @@ fn clean(arguments: Convert) -> Result<()> {
 }
 
 fn smudge(arguments: Convert) -> Result<()> {
-    arguments.run(|models, path, blob| coppice_filter::smudge(models, path, blob, None))
+    arguments.run(|models, path, blob| coppice_filter::smudge(models, path, blob))
 }
 
 impl Convert {
@@ -139,13 +152,19 @@ impl Convert {
 
 /// Git smudges first, so the file is nearly always source already.
 fn textconv(Textconv { file }: Textconv) -> Result<()> {
-    coppice_filter::note_text_diff();
     let mut rest = streams::open_file(&file)?;
     let mut start = Vec::new();
     (&mut rest).take(SIZE_LIMIT as u64 + 1).read_to_end(&mut start)?;
     if is_encoded(&start) {
         // What does not decode is a file that only looks encoded.
         start = super::models()?.decode(&start).unwrap_or(start);
+    } else if file.is_relative()
+        && start.len() <= SIZE_LIMIT
+        && start.contains(&b'\r')
+        && let Ok(models) = super::models()
+    {
+        // Git gives a file of the work tree as it is.
+        start = Cleaner::new(&models).source(platform::bytes(&file), start)?;
     }
     streams::print(|stream| Ok(io::copy(&mut start.chain(rest), stream).map(drop)?))
 }
@@ -184,7 +203,7 @@ fn hook(RunHook { name, arguments }: RunHook) -> Result<()> {
     }
     let input = String::from_utf8_lossy(&input);
     let arguments: Vec<_> = arguments.iter().map(|it| it.to_str().unwrap_or_default()).collect();
-    let outcome = coppice_hooks::run(&super::models()?, name, &arguments, &input)?;
+    let outcome = coppice_hooks::run(super::models, name, &arguments, &input)?;
     outcome.notes.iter().for_each(message::note);
     outcome.warnings.iter().for_each(|warning| message::note(explain(warning)));
     output::fail_on(&outcome.problems)

@@ -13,7 +13,7 @@ const COSTS: &str = "\
 What the filter costs:
   - Everyone who clones needs Coppice to read these files.
   - Forges, code review and tools built on libgit2 see encoded blobs, not source.
-  - `git add -p` cannot split these files, and `git diff --stat` calls them binary.
+  - The server and the wire save room. Each clone keeps plain copies too, for git's own commands.
 To save space on this disk alone, use `git coppice repack` instead.";
 
 #[derive(Args)]
@@ -50,20 +50,17 @@ pub fn track(arguments: Track) -> Result<()> {
         let dir = show_path(platform::bytes(dir));
         say!("{dir} is a directory. For the files in it, track `{dir}/**`.");
     }
-    for setting in &effect.displaced {
-        say!("This overrides `{setting}` for tracked files.");
+    for filter in &effect.taken {
+        say!("This overrides `filter={filter}` for tracked files.");
+    }
+    for (settings, files) in &effect.plain {
+        say!("Left plain, so that `{settings}` goes on working: {}.", count(*files, "file"));
     }
     for (filter, files) in &effect.left {
         say!("Left with the filter `{filter}`: {}.", count(*files, "file"));
     }
-    for setting in &effect.displaced_in_left {
-        say!("Those lose `{setting}`; to keep it, add it to the line that names their filter.");
-    }
     if effect.exempt > 0 {
         say!("Another line turns the filter off for {}.", count(effect.exempt, "file"));
-    }
-    for setting in &effect.prevailing {
-        say!("Another line still sets `{setting}` for tracked files; move it above ours.");
     }
     say!("\n{COSTS}\n\nNext:");
     if !setup::is_installed(&repository)? {

@@ -19,6 +19,12 @@ pub fn train(arguments: Train) -> Result<()> {
     let models = super::models()?;
     models.repository().require_work_tree()?;
     let sample = Sample::collect(&models)?;
+    if sample.is_all_plain {
+        say!(
+            "No model is needed: other attributes, such as `text` or `eol`, keep every tracked file plain."
+        );
+        return Ok(());
+    }
     if arguments.if_advised && !sample.drift()?.retraining_advised {
         say!("Retraining would not pay yet.");
         return Ok(());
@@ -31,7 +37,7 @@ pub fn train(arguments: Train) -> Result<()> {
         count(trained.files, "file"),
         grouped(trained.source_bytes),
     );
-    say!("It holds text from those files, and stays in history when they are deleted.");
+    say!("It holds the text of those files, so commit them with it.");
     say!("Files use it as they change, or at once after `git add --renormalize .`");
     Ok(())
 }

@@ -173,6 +173,9 @@ fn filter_sections(
         );
     }
     let mut sections = vec![Section::counted("models", "model", report.models), blobs];
+    if report.copies.checked > 0 {
+        sections.push(Section::counted("copies", "plain version", report.copies));
+    }
     if report.needs_setup {
         let filter = setup::problems(repository)?.into_iter().map(coppice_hooks::Error::from);
         let problems = filter.chain(coppice_hooks::install::problems(repository)?);

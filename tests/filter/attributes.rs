@@ -1,42 +1,98 @@
 use crate::common::{Sandbox, rust_source};
-use crate::twins::{Twins, is_encoded};
+use crate::twins::{ADOPT, Twins, is_encoded};
 
 #[test]
-fn track_says_what_it_costs_and_what_it_overrides() {
-    let twins = Twins::unfiltered("");
-    let repository = &twins.filtered;
-    repository.write(
-        ".gitattributes",
-        "* text=auto\na.rs eol=crlf ident\nb.rs working-tree-encoding=latin1",
-    );
-    let said = repository.run("git config core.autocrlf input; git coppice track '*.rs'");
+fn track_says_what_it_costs_and_what_stays_plain() {
+    let repository = Twins::unfiltered("").filtered;
+    repository.write(".gitattributes", "a.rs eol=crlf ident\nb.rs merge=union");
+    let said = repository.run("git coppice track '*.rs'");
     for words in [
         "3 files",
         "Everyone who clones needs Coppice",
         "libgit2",
-        "`text=auto`",
-        "`eol=crlf`",
-        "`ident`",
-        "`working-tree-encoding=latin1`",
-        "`core.autocrlf`",
+        "`eol=crlf ident` goes on",
+        "`merge=union` goes on",
     ] {
         assert!(said.contains(words), "{words} is not in:\n{said}");
     }
 }
 
 #[test]
-fn earlier_conversions_never_touch_encoded_bytes() {
-    let twins = Twins::unfiltered("");
-    twins.sandbox.root().run("git config --global core.autocrlf true");
-    twins
-        .filtered
-        .write(".gitattributes", "* text eol=crlf ident\n*.rs working-tree-encoding=UTF-16LE\n");
-    twins.filtered.run("echo 'notes.txt -text' >>.gitattributes");
-    let twins = twins.adopt();
-    twins.write("mixed.rs", format!("// $Id$\r\n{}\r\n", rust_source(5, 12)));
-    twins.commit("mixed");
-    twins.filtered.run("rm -r *.rs .coppice; git checkout -q .");
-    twins.assert_sound();
+fn every_conversion_goes_on_working() {
+    for (setting, attributes, is_encoded_anyway) in [
+        ("core.autocrlf true", "", true),
+        ("core.autocrlf input", "", true),
+        ("coppice.plainCopies false", "* text=auto eol=crlf", true),
+        ("core.eol lf", "* text=auto", true),
+        ("core.eol lf", "*.rs text eol=lf", false),
+        ("core.eol crlf", "* text ident", false),
+    ] {
+        let twins = Twins::unfiltered("");
+        let crlf = |seed| format!("// $Id$\n{}", rust_source(seed, 12)).replace('\n', "\r\n");
+        twins.write("old.rs", crlf(4));
+        twins.commit("from before the attribute");
+        twins.sandbox.root().run(&format!("git config --global {setting}"));
+        twins.write(".gitattributes", attributes);
+        twins.filtered.run(&ADOPT.replace("--renormalize .", "--renormalize . :!old.rs"));
+        twins.commit("adopt");
+        assert_eq!(
+            is_encoded(&twins.filtered, "HEAD:a.rs"),
+            is_encoded_anyway,
+            "{setting} {attributes}"
+        );
+
+        twins.write("windows.rs", crlf(5));
+        twins.write("mixed.rs", crlf(6) + "// more\n");
+        twins.write("old.rs", crlf(7));
+        twins.commit("line ends");
+        twins.run("rm *.rs; git checkout -q .");
+        twins.edit("windows.rs", 1, "100");
+        twins.write("a.rs", rust_source(1, 12).replace('\n', "\r\n").replace("= 1;", "= 2;"));
+        twins.assert_same_output("git diff | grep -v '^index '; git status -s");
+        twins.commit("edit");
+        twins.assert_same_output("git show --format= | grep -v '^index '");
+        twins.filtered.run("git coppice verify; git coppice install --global");
+        let clones = twins
+            .each()
+            .map(|it| twins.sandbox.clone_from(it, "", &format!("{}-clone", it.path.display())));
+        clones[1].assert_same_files(&clones[0]);
+        assert_eq!(clones[1].run("git status -s"), clones[0].run("git status -s"));
+    }
+}
+
+#[test]
+fn other_diff_and_merge_drivers_keep_their_files() {
+    for (file, dir) in [
+        (".gitattributes", "."),
+        (".gitattributes", "src"),
+        ("../home/.config/git/attributes", "."),
+    ] {
+        let twins = Twins::unfiltered("");
+        twins.write(file, "c.rs merge=ours\n*.rs diff=rust\n");
+        twins.run("git config merge.ours.driver true");
+        twins.commit("attributes");
+        twins.filtered.join(dir).run(ADOPT);
+        twins.commit("adopt");
+        twins.assert_same_output(
+            "git check-attr diff merge text -- src/c.rs; git check-attr diff -- src/later.rs",
+        );
+        for (branch, function) in [("-b side", 1), ("main", 9)] {
+            twins.run(&format!("git checkout -q {branch}"));
+            twins.edit("src/c.rs", function, "100");
+            twins.edit("a.rs", function, "100");
+            twins.commit("edit");
+        }
+        twins.run("git merge -q side");
+        twins.filtered.join(dir).run("git coppice untrack '*.rs'; ! grep coppice .gitattributes");
+    }
+}
+
+#[test]
+fn track_rewrites_the_line_of_an_earlier_release() {
+    let repository = Sandbox::new().init("repository");
+    repository.write(".gitattributes", "* text=auto\n*.rs filter=coppice diff=coppice merge=coppice -text -ident !working-tree-encoding\n");
+    let new = repository.run("git coppice track '*.rs' >&2; cat .gitattributes");
+    assert_eq!(new, "* text=auto\n*.rs filter=coppice diff=coppice merge=coppice\n");
 }
 
 #[test]
@@ -48,8 +104,7 @@ fn later_conversions_make_files_plain_rather_than_damaged() {
     assert!(is_encoded(&twins.filtered, "HEAD:a.rs"));
 
     twins.run("echo '*.rs text eol=crlf' >.git/info/attributes");
-    twins.filtered.run("rm a.rs; git checkout -q a.rs");
-    twins.filtered.assert_same_files(&twins.plain);
+    twins.run("rm a.rs; git checkout -q a.rs");
     twins.write("a.rs", rust_source(5, 12).replace('\n', "\r\n"));
     twins.run("git add a.rs");
     twins.assert_same_output("git rev-parse :a.rs");
@@ -132,5 +187,5 @@ fn attribute_files_are_read_as_git_reads_them() {
 
     repository.write(".gitattributes", "\u{feff}*.c filter=coppice\n");
     assert_eq!(repository.run("git coppice untrack '*.c' >&2; cat .gitattributes"), "");
-    repository.fails(&format!("git coppice track {}", "x".repeat(2000)), &["so long"]);
+    repository.fails(&format!("git coppice track {}", "x".repeat(2100)), &["so long"]);
 }

@@ -49,7 +49,10 @@ fn a_model_comes_from_its_file_or_from_the_repository() {
     outside.fails("git coppice decode packed -o -", &["--model"]);
     assert_eq!(outside.run(&format!("git coppice decode packed -o - {model}")), source);
     assert_eq!(twins.filtered.run("git coppice decode ../packed -o -"), source);
-    assert_eq!(twins.filtered.run("git show HEAD:a.rs | git coppice decode - -o -"), source);
+    assert_eq!(
+        twins.filtered.run("git --no-replace-objects show HEAD:a.rs | git coppice decode - -o -"),
+        source
+    );
 }
 
 #[test]
@@ -61,7 +64,7 @@ fn one_shot_clean_and_smudge_agree_with_the_process() {
     let twice = repository.bytes("git coppice clean a.rs <a.rs | git coppice clean a.rs");
     repository.run(&format!("git hash-object a.rs >../id; {one_shot}; git add a.rs"));
     assert_eq!(repository.bytes("git rev-parse :a.rs"), repository.read("../id"));
-    assert_eq!(repository.bytes("git cat-file blob :a.rs"), twice);
+    assert_eq!(repository.bytes("git --no-replace-objects cat-file blob :a.rs"), twice);
     repository.run("rm a.rs; git checkout -q a.rs");
     repository.assert_same_files(&twins.plain);
 }

@@ -26,7 +26,7 @@ fn sizes_around_a_packet_round_trip() {
 #[test]
 fn a_file_past_the_limit_passes_through_even_if_it_looks_encoded() {
     let twins = Twins::new();
-    let mut large = twins.filtered.bytes("git cat-file blob HEAD:a.rs");
+    let mut large = twins.filtered.bytes("git --no-replace-objects cat-file blob HEAD:a.rs");
     large.resize(SIZE_LIMIT + 1, b'x');
     twins.write("large.rs", large);
     twins.commit("large");
@@ -81,7 +81,7 @@ fn odd_paths_round_trip_and_merge() {
 #[test]
 fn files_that_only_look_encoded_round_trip() {
     let twins = Twins::new();
-    let own = twins.filtered.bytes("git cat-file blob HEAD:a.rs");
+    let own = twins.filtered.bytes("git --no-replace-objects cat-file blob HEAD:a.rs");
     twins.write("truncated.rs", &own[..own.len() - 2]);
     twins.write("foreign.rs", blob::encode(b"fn elsewhere() {}", None, None).unwrap().bytes);
     twins.commit("lookalikes");

@@ -4,7 +4,7 @@ use crate::twins::{Twins, model_of, stage_raw};
 
 #[test]
 fn a_damaged_blob_is_named_and_never_written() {
-    let twins = Twins::new();
+    let twins = Twins::without_copies();
     let repository = &twins.filtered;
     twins.write("a.rs", crate::common::rust_source(5, 12));
     let blob = repository.bytes("git init -q --bare ../server; git coppice clean a.rs <a.rs");
@@ -44,7 +44,10 @@ fn a_missing_or_damaged_model_is_named() {
         let clone = twins.sandbox.clone_from(repository, "--depth 1", name);
         assert_eq!(clone.fails("git coppice install", &["a.rs", &id, cause]), 1);
         clone.fails("git coppice verify", &[&id, cause]);
-        assert_eq!(clone.read("a.rs"), clone.bytes("git cat-file blob HEAD:a.rs"));
+        assert_eq!(
+            clone.read("a.rs"),
+            clone.bytes("git --no-replace-objects cat-file blob HEAD:a.rs")
+        );
 
         // The intact copy in history serves as soon as it is there.
         clone.run("git fetch -q --unshallow; git coppice install");
@@ -55,7 +58,7 @@ fn a_missing_or_damaged_model_is_named() {
 #[test]
 fn a_delayed_path_is_offered_once_even_if_git_skips_it() {
     let twins = Twins::new();
-    let blob = twins.filtered.bytes("git cat-file blob HEAD:a.rs");
+    let blob = twins.filtered.bytes("git --no-replace-objects cat-file blob HEAD:a.rs");
     let lists: [&[&[u8]]; 6] = [
         &[b"git-filter-client", b"version=2"],
         &[b"capability=smudge", b"capability=delay"],

@@ -6,7 +6,7 @@ use crate::common::{Dir, rust_source};
 use crate::twins::{Twins, is_encoded};
 
 const EXPORT: &str = "git coppice migrate export";
-const REFS: &str = "git for-each-ref refs/heads refs/tags refs/remotes refs/replace";
+const REFS: &str = "git for-each-ref refs/heads refs/tags refs/remotes 'refs/replace/*'";
 
 /// Branches, a merge, two models, and tags of every kind. The twins' commits differ by the filter
 /// alone, so an export must give the very same ids.
@@ -165,7 +165,7 @@ fn what_cannot_be_exported_whole_changes_nothing() {
         ),
         ("git bisect start", "bisection", "git bisect reset"),
         (
-            "id=$(git cat-file blob :a.rs | head -c 90 | git hash-object -w --stdin)
+            "id=$(git --no-replace-objects cat-file blob :a.rs | head -c 90 | git hash-object -w --stdin)
             git tag bad $(printf '100644 blob %s\\tbad.rs' $id | git mktree)",
             "bad.rs",
             "git tag -d bad",
@@ -219,7 +219,7 @@ fn a_file_whose_content_is_a_blob_keeps_those_bytes() {
 
 #[test]
 fn the_old_refs_stay_if_the_new_history_does_not_read_back() {
-    let twins = Twins::new();
+    let twins = Twins::without_copies();
     twins.edit("a.rs", 1, "100");
     twins.commit("edit");
     let repository = &twins.filtered;
@@ -237,7 +237,7 @@ fn the_old_refs_stay_if_the_new_history_does_not_read_back() {
 
 #[test]
 fn the_old_refs_stay_if_an_older_entry_of_the_stash_does_not_read_back() {
-    let twins = Twins::new();
+    let twins = Twins::without_copies();
     for function in [3, 4] {
         twins.edit("b.rs", function, "77");
         twins.run("git stash -q");
@@ -258,5 +258,8 @@ fn a_file_that_git_matched_without_regard_to_case_is_exported() {
     repository.commit("Notes");
     assert!(is_encoded(&repository, "HEAD:NOTES.TXT"));
     repository.run(EXPORT);
-    assert!(repository.bytes("git cat-file blob HEAD:NOTES.TXT") == repository.read("NOTES.TXT"));
+    assert!(
+        repository.bytes("git --no-replace-objects cat-file blob HEAD:NOTES.TXT")
+            == repository.read("NOTES.TXT")
+    );
 }

@@ -42,7 +42,9 @@ fn no_file_takes_more_room_than_its_plain_blob() {
     twins.commit("generated");
     twins.run("git repack -qadF --window=0");
     for (name, _, gains) in files {
-        let ask = format!("echo HEAD:{name} | git cat-file --batch-check='%(objectsize:disk)'");
+        let ask = format!(
+            "echo HEAD:{name} | git --no-replace-objects cat-file --batch-check='%(objectsize:disk)'"
+        );
         let [plain, filtered] = twins.each().map(|it| it.run(&ask).trim().parse::<u32>().unwrap());
         assert_eq!(is_encoded(&twins.filtered, &format!("HEAD:{name}")), gains, "{name}");
         assert!(filtered < plain || !gains && filtered == plain, "{name}: {filtered}, {plain}");

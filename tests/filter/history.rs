@@ -1,9 +1,9 @@
-//! Reading history, and the documented ways round what git cannot do with encoded blobs.
+//! Reading history where git has no plain copies.
 
 use crate::twins::Twins;
 
 fn edited() -> Twins {
-    let twins = Twins::new();
+    let twins = Twins::without_copies();
     twins.edit("a.rs", 1, "100");
     twins.commit("one");
     twins.retrain();
@@ -52,7 +52,7 @@ fn text_patches_apply_to_the_work_tree() {
     twins.edit("a.rs", 9, "900");
     twins.run("git diff >../patch; git checkout -q .; git apply ../patch");
     assert!(twins.filtered.run("cat a.rs").contains("step = 900"));
-    twins.run("git diff | git apply -R");
+    twins.run("git diff | git -c coppice.pipedPatch=text apply -R");
     twins.assert_sound();
 }
 
@@ -71,50 +71,9 @@ fn mailed_patches_apply_with_a_three_way_merge() {
 }
 
 #[test]
-fn part_of_a_file_can_be_staged() {
-    let twins = Twins::new();
-    twins.edit("a.rs", 1, "100");
-    twins.run("cp a.rs .git/part");
-    twins.edit("a.rs", 9, "900");
-    twins.plain.run("printf 'y\\nn\\n' | git add -p");
-    twins.filtered.run(
-        "git update-index --cacheinfo 100644 $(git hash-object -w --path=a.rs .git/part) a.rs",
-    );
-    twins.assert_same_output("git diff --cached | grep -v '^index '; git diff | grep -v '^index '");
-}
-
-#[test]
 fn a_file_outside_the_work_tree_is_compared_and_hashed() {
     let twins = Twins::new();
     twins.filtered.run("cp a.rs ../outside.rs; echo '// more' >>../outside.rs");
     twins.assert_same_output("git hash-object ../outside.rs \"$PWD/../outside.rs\"");
     twins.assert_same_output("git diff --no-index a.rs ../outside.rs | grep '^[-+ ]'");
-}
-
-#[test]
-fn a_stash_and_the_index_are_shown_as_source_on_request() {
-    let twins = Twins::new();
-    twins.edit("a.rs", 1, "100");
-    twins.run("git stash -q");
-    twins.assert_same_output("git stash show -p --textconv | grep '^[-+ ]'");
-    twins.assert_same_output("git grep --textconv --cached 'step = 1;'");
-}
-
-#[test]
-fn white_space_errors_are_found_through_apply() {
-    let twins = Twins::new();
-    twins.run("echo '// trailing ' >>a.rs");
-    twins.plain.fails("git diff --check", &[]);
-    let check = "git diff >../patch; git stash -q; git apply --check --whitespace=error ../patch";
-    twins.filtered.fails(check, &["trailing whitespace"]);
-}
-
-#[test]
-fn part_of_an_edit_can_be_undone() {
-    let twins = Twins::new();
-    twins.edit("a.rs", 1, "100");
-    twins.edit("a.rs", 9, "900");
-    twins.plain.run("printf 'y\\nn\\n' | git restore -p");
-    twins.filtered.run("git diff | awk '/^@@/ { n++ } n < 2' >../part; git apply -R ../part");
-    twins.filtered.assert_same_files(&twins.plain);
 }

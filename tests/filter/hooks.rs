@@ -34,7 +34,7 @@ fn existing_hooks_keep_running_and_come_back() {
         twins.plain.fails("git commit --allow-empty -m vetoed", &[]);
         twins.assert_same_output("cat .git/log");
 
-        twins.filtered.run("git coppice uninstall");
+        twins.filtered.run("git coppice uninstall --force");
         twins.assert_same_output(&format!("ls {dir}; cat {dir}/*; git config --local -l"));
     }
 }
@@ -48,7 +48,7 @@ fn another_filter_works_beside_ours() {
     );
     twins.commit("rot");
     twins.run("rm a.rs notes.txt; git checkout -q .");
-    twins.assert_same_output("git cat-file blob HEAD:notes.txt");
+    twins.assert_same_output("git --no-replace-objects cat-file blob HEAD:notes.txt");
 }
 
 #[test]
@@ -75,7 +75,7 @@ fn a_hook_that_replaced_ours_is_never_overwritten() {
         repository.fails("git coppice verify", &["hooks missing: pre-push", "git coppice install"]);
         repository.run(&format!("{AS_FILES}; git coppice verify"));
     }
-    repository.run("git coppice uninstall");
+    repository.run("git coppice uninstall --force");
     let kept = repository.run("cd .git/hooks; ./pre-push; ./pre-push.before-coppice.1");
     assert_eq!(kept, "second\nfirst\n");
 }
@@ -105,7 +105,7 @@ fn hooks_under_version_control_are_left_alone() {
         }
         repository.run("git coppice verify");
         assert!(guards(repository));
-        repository.run("git coppice uninstall; git diff --exit-code HEAD -- team");
+        repository.run("git coppice uninstall --force; git diff --exit-code HEAD -- team");
     }
 }
 
@@ -116,7 +116,7 @@ fn a_directory_tracked_by_another_repository_is_left_alone() {
     write_hook(&dotfiles, "hooks/pre-commit", ":");
     dotfiles.commit("hook");
     dotfiles.run("git config --global core.hooksPath $PWD/hooks");
-    twins.filtered.run(&format!("{AS_FILES}; git coppice uninstall --shared-hooks"));
+    twins.filtered.run(&format!("{AS_FILES}; git coppice uninstall --force --shared-hooks"));
     dotfiles.assert_clean();
 }
 
@@ -131,11 +131,11 @@ fn uninstall_leaves_a_shared_directory_working_for_the_others() {
         twins.filtered.run(AS_FILES);
         other.run(AS_FILES);
 
-        assert!(twins.filtered.run("git coppice uninstall").contains("--shared-hooks"));
+        assert!(twins.filtered.run("git coppice uninstall --force").contains("--shared-hooks"));
         other.run("git coppice verify");
         assert!(guards(&other) && !guards(&twins.filtered));
         assert_eq!(twins.filtered.run("cat .git/log"), "ran\n");
-        other.run("git coppice uninstall --shared-hooks");
+        other.run("git coppice uninstall --force --shared-hooks");
         assert_eq!(root.run(&format!("ls {dir}")), "pre-commit\n");
     }
 }
@@ -149,7 +149,7 @@ fn hooks_are_settings_where_git_reads_those() {
     assert!(guards(repository));
 
     repository.run(
-        "git coppice uninstall; git coppice install --no-hooks; git config --unset coppice.hooks
+        "git coppice uninstall --force; git coppice install --no-hooks; git config --unset coppice.hooks
         git config hook.mine.event pre-commit
         git config hook.mine.command 'git coppice hook pre-commit --'",
     );
@@ -184,7 +184,8 @@ fn checkout_and_merge_report_files_that_were_written_wrong() {
         "cp .git/settle .git/hooks/post-checkout.before-coppice
         cp .git/settle .git/hooks/post-merge.before-coppice; .git/settle",
     );
-    let broken = "git -c filter.coppice.process= -c filter.coppice.required=false";
+    let broken =
+        "git --no-replace-objects -c filter.coppice.process= -c filter.coppice.required=false";
     repository.fails(&format!("{broken} checkout main"), &["a.rs: is still encoded"]);
     let said = repository.attempt(&format!("{broken} merge side")).stderr;
     assert!(String::from_utf8_lossy(&said).contains("a.rs: is still encoded"));

@@ -141,8 +141,8 @@ fn rerere_replays_and_forgets_a_resolution_as_text() {
 #[test]
 fn a_version_that_does_not_decode_is_a_failure_and_no_conflict() {
     let repo = diverged(5).filtered;
-    repo.run("for side in base ours; do git cat-file blob main:a.rs >../$side; done");
-    repo.run("git cat-file blob side:a.rs | head -c 80 >../theirs");
+    repo.run("for side in base ours; do git --no-replace-objects cat-file blob main:a.rs >../$side; done");
+    repo.run("git --no-replace-objects cat-file blob side:a.rs | head -c 80 >../theirs");
     let merge = "git coppice merge-driver ../base ../ours ../theirs 7 a.rs";
     assert_eq!(repo.fails(merge, &["a.rs", "damaged"]), 255);
     assert_eq!(repo.read("../ours"), repo.read("../base"));
@@ -156,4 +156,23 @@ fn checkout_recreates_a_conflict_in_the_style_that_is_asked_for() {
         twins.assert_same_output(&format!("git {command} a.rs; cut -c-7 a.rs"));
     }
     twins.assert_same_output("git grep -c '^<<<<<<< '");
+}
+
+#[test]
+fn strategy_options_reach_the_merge_by_every_route() {
+    let twins = diverged(1);
+    twins.run("git tag before");
+    for operation in [
+        "git merge -X ours side",
+        "git merge -qXtheirs side",
+        "git pull --no-rebase --strategy-option=theirs . side",
+        "git -c branch.main.mergeOptions='-X theirs' merge side",
+        "git cherry-pick -X theirs side",
+        "git rebase -i -X theirs -x false side || git rebase --continue || git rebase --continue || git rebase --continue || git rebase --continue",
+    ] {
+        twins.run(&format!("git reset -q --hard before; {operation}"));
+        assert_eq!(twins.filtered.run("git status -sb"), "## main\n");
+    }
+    twins.run("git reset -q --hard before; git checkout -q side~; sed 's/^    /\t/' a.rs >.git/a; cp .git/a a.rs; git commit -qam tabs");
+    twins.run("git merge -q -X ignore-space-change side");
 }

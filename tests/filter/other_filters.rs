@@ -1,7 +1,7 @@
 //! Ours takes no file from another filter, and one that takes ours is named.
 
 use crate::common::rust_source;
-use crate::twins::{ADOPT, Twins, is_encoded};
+use crate::twins::{Twins, is_encoded};
 
 const ROT: &str = "git config --global filter.rot.clean 'tr a-z n-za-m'
     git config --global filter.rot.smudge 'tr a-z n-za-m'";
@@ -82,7 +82,7 @@ fn a_line_of_ours_that_overrides_unasked_stops_the_commit_until_it_is_moved() {
 #[test]
 fn a_line_that_gives_an_encoded_blob_away_is_named_and_the_advice_works() {
     for (file, line) in
-        [(".git/info/attributes", 1), (".gitattributes", 2), ("src/.gitattributes", 1)]
+        [(".git/info/attributes", 2), (".gitattributes", 2), ("src/.gitattributes", 1)]
     {
         let twins = Twins::new();
         let repository = &twins.filtered;
@@ -104,12 +104,10 @@ fn a_line_that_gives_an_encoded_blob_away_is_named_and_the_advice_works() {
 }
 
 #[test]
-fn later_lines_that_get_in_the_way_are_named() {
-    let twins = with_attributes("b.rs filter=rot\n*.rs diff=rust\n");
-    assert!(twins.filtered.run(ADOPT).contains("still sets `diff=rust`"));
-    let said =
-        with_attributes("* merge=union\nb.rs filter=rot\na.rs -filter\n").filtered.run(ADOPT);
-    assert!(said.contains("Those lose `merge=union`") && said.contains("off for 1 file"), "{said}");
+fn files_of_another_filter_keep_their_merge_driver() {
+    let twins = with_attributes("* merge=union\nb.rs filter=rot\na.rs -filter\n");
+    assert!(twins.filtered.run("git coppice track '*.rs'").contains("off for 1 file"));
+    twins.assert_same_output("git check-attr filter merge -- b.rs");
 }
 
 #[test]

@@ -3,13 +3,10 @@
 use crate::common::{noise, rust_source};
 use crate::twins::{Twins, is_encoded, stage_raw};
 
-/// With this, as where the system forbids it, the filter does not look into git's memory.
-const BLIND: &str = "git config coppice.pipedPatch binary";
 const BINARY_DIFF: &str = "git diff-index --binary HEAD";
 
 /// Unstaged edits of every kind, after a retraining that makes blobs depend on their age.
-fn edited() -> Twins {
-    let twins = Twins::new();
+fn edited(twins: Twins) -> Twins {
     twins.write("plain.rs", rust_source(6, 12));
     stage_raw(&twins.filtered, "plain.rs", rust_source(6, 12).as_bytes());
     twins.write("tiny.rs", "fn a() {}\n");
@@ -46,19 +43,16 @@ const FROM_A_FILE: [&str; 3] = [
 
 #[test]
 fn a_binary_patch_applies_by_every_route() {
-    let twins = edited();
+    let twins = edited(Twins::without_copies());
     assert_applies(&twins, BINARY_DIFF, &FROM_A_FILE);
     let piped = ["git apply <../patch", "cat ../patch | git apply", "cat ../patch | git apply -"];
-    assert_applies(&twins, BINARY_DIFF, &piped);
-    twins.filtered.run(BLIND);
     assert_applies(&twins, BINARY_DIFF, &piped);
     assert_applies(&twins, "git diff --binary --no-textconv", &["cat ../patch | git apply"]);
 }
 
 #[test]
 fn a_text_patch_applies_from_a_file() {
-    let twins = edited();
-    twins.filtered.run(BLIND);
+    let twins = edited(Twins::without_copies());
     assert_applies(&twins, "git diff --binary", &FROM_A_FILE);
     assert_applies(&twins, "git diff --binary -U0", &["git apply --unidiff-zero ../patch"]);
     let piped = "cat ../patch | git -c coppice.pipedPatch=text apply";
@@ -67,17 +61,28 @@ fn a_text_patch_applies_from_a_file() {
 
 #[cfg(target_os = "linux")]
 #[test]
-fn a_text_patch_applies_from_a_redirection_or_straight_from_git() {
-    let twins = edited();
-    twins.filtered.run(BLIND);
-    assert_applies(&twins, "git diff --binary", &["git apply <../patch"]);
-    twins.run("git diff a.rs | git apply -R /dev/stdin; echo 'c.rs -diff' >.git/info/attributes");
-    twins.run("git diff --binary | git apply -R; git diff --quiet");
+fn a_text_patch_applies_from_a_redirection() {
+    assert_applies(&edited(Twins::without_copies()), "git diff --binary", &["git apply <../patch"]);
+}
+
+#[test]
+fn with_plain_copies_each_patch_applies_by_every_route() {
+    let twins = Twins::new();
+    let binary = |last: u8| [&[0][..], rust_source(9, 40).as_bytes(), &[last]].concat();
+    twins.write("binary.rs", binary(1));
+    twins.commit("binary");
+    assert!(is_encoded(&twins.filtered, "HEAD:binary.rs"));
+    let twins = edited(twins);
+    for diff in [BINARY_DIFF, "git diff --binary"] {
+        assert_applies(&twins, diff, &["git apply ../patch", "cat ../patch | git apply"]);
+    }
+    twins.write("binary.rs", binary(2));
+    assert_applies(&twins, BINARY_DIFF, &["git apply ../patch"]);
 }
 
 #[test]
 fn one_patch_may_mix_both_kinds_and_name_a_blob_of_another_model() {
-    let twins = edited();
+    let twins = edited(Twins::without_copies());
     let mixed = format!("(git diff a.rs; {BINARY_DIFF} -- . :!a.rs)");
     assert_applies(&twins, &mixed, &["git apply ../patch"]);
     twins.run(&format!("{BINARY_DIFF} -- src >.git/p; git checkout -q ."));
@@ -88,16 +93,15 @@ fn one_patch_may_mix_both_kinds_and_name_a_blob_of_another_model() {
 
 #[test]
 fn a_text_diff_of_the_blobs_themselves_applies() {
-    let twins = Twins::new();
+    let twins = Twins::without_copies();
     twins.edit("a.rs", 9, "900");
     assert_applies(&twins, "git diff-index -p --text HEAD", &["git apply ../patch 2>&1"]);
 }
 
 #[test]
 fn an_unseen_text_patch_fails_with_the_way_round_and_loses_nothing() {
-    let twins = Twins::new();
+    let twins = Twins::without_copies();
     let repository = &twins.filtered;
-    repository.run(BLIND);
     for (insertion, options) in [("1i", "-U3"), ("1i", "-U0"), ("2i", "-U0"), ("30i", "-U0")] {
         repository.run(&format!(
             "sed -i.old '{insertion}\\\n// new' a.rs; rm a.rs.old; echo more >>notes.txt
@@ -125,7 +129,6 @@ fn a_saved_edit_applies_while_the_attribute_is_put_away() {
 #[test]
 fn gits_own_commands_that_diff_and_apply_work() {
     let twins = Twins::new();
-    twins.filtered.run(BLIND);
     twins.edit("a.rs", 1, "100");
     twins.run("git add a.rs");
     twins.edit("b.rs", 9, "900");
@@ -134,6 +137,7 @@ fn gits_own_commands_that_diff_and_apply_work() {
     pushes.extend(twins.sandbox.git_is_at_least(2, 45).then_some("--staged"));
     for push in pushes {
         twins.run(&format!("git stash push -q {push}"));
+        twins.assert_same_output("git status -sb");
         twins.run("git stash pop -q --index");
         twins.assert_same_output("git status --porcelain");
     }

@@ -44,7 +44,7 @@ fn picks_onto_a_branch_from_before_the_filter_become_source() {
             "git cherry-pick -e main",
             "git cherry-pick main~2..main",
             "git rebase -q --onto start main~2 main^0",
-            "git rebase -q -x 'git commit -q --amend -m again' --onto start main~2 main^0",
+            "git --no-replace-objects rebase -q -x 'git commit -q --amend -m again' --onto start main~2 main^0",
             "git rebase -q --apply --onto start main~2 main^0",
             // Last, since it moves `main`.
             "git branch -f low main~; git checkout -qB top main
@@ -59,7 +59,7 @@ fn picks_onto_a_branch_from_before_the_filter_become_source() {
 
 #[test]
 fn an_edit_picked_onto_such_a_branch_is_merged_as_source() {
-    for (function, says) in [(9, "merged as source"), (1, "resolve the conflict")] {
+    for function in [9, 1] {
         let twins = Twins::new();
         twins.edit("a.rs", 1, "100");
         twins.write("fix.rs", rust_source(5, 12));
@@ -67,10 +67,14 @@ fn an_edit_picked_onto_such_a_branch_is_merged_as_source() {
         twins.run("git checkout -qb release HEAD~2");
         twins.edit("a.rs", function, "200");
         twins.commit("release");
-        twins.plain.attempt("git cherry-pick main");
-        twins.filtered.fails("git cherry-pick main", &["a.rs: git cannot merge an encoded", says]);
+        let [plain, filtered] =
+            twins.each().map(|it| it.attempt("git cherry-pick main").status.success());
+        assert_eq!(plain, filtered);
         twins.assert_same_output("cut -c-7 a.rs; grep step a.rs");
-        twins.filtered.run("git add -u; git cherry-pick --continue");
+        if !filtered {
+            twins.filtered.run("git add -u; git add --renormalize .; git cherry-pick --continue");
+        }
+        assert!(!is_encoded(&twins.filtered, "HEAD:fix.rs"));
         assert_eq!(twins.filtered.bytes("git show HEAD:fix.rs"), twins.plain.read("fix.rs"));
         assert_eq!(twins.filtered.bytes("git show HEAD:a.rs"), twins.filtered.read("a.rs"));
     }
@@ -82,9 +86,7 @@ fn a_branch_from_before_the_filter_takes_it_in_by_a_merge() {
     twins.run("git checkout -qb old HEAD~");
     twins.edit("a.rs", 1, "100");
     twins.commit("plain edit");
-    twins.plain.run("git merge -q main");
-    twins.filtered.fails("git merge main", &["merged as source"]);
-    twins.filtered.run("git commit -qa --no-edit");
+    twins.run("git merge -q main");
     twins.assert_sound();
 }
 
@@ -116,7 +118,7 @@ fn reverting_the_adoption_leaves_source() {
 
 #[test]
 fn a_fast_forward_and_a_users_own_commit_are_never_rewritten() {
-    let twins = trained();
+    let twins = with_fixes(Twins::without_copies());
     let repository = &twins.filtered;
     repository.run("git checkout -q main -- fix.rs");
     repository.fails("git commit -m taken", &["fix.rs", "git coppice install"]);

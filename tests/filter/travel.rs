@@ -24,7 +24,7 @@ fn with_foreign_blobs() -> Twins {
 const WITHOUT_HOOKS: &str = "git -c core.hooksPath=/dev/null";
 
 #[test]
-fn picked_commits_bring_their_model() {
+fn picked_commits_are_encoded_again_and_bring_no_model() {
     let twins = with_foreign_blobs();
     twins.run("git tag before");
     for pick in [
@@ -37,17 +37,15 @@ fn picked_commits_bring_their_model() {
     ] {
         twins.run(&format!("git checkout -qB main before; {pick}; git checkout -qB main"));
         twins.assert_same_output("git log --format='%s %an %ad'");
-        twins.assert_sound();
-        twins.filtered.run("git push -qf origin main");
+        twins.filtered.run("test -z \"$(git status -s)\"; git push -qf origin main");
+        assert_eq!(twins.filtered.run("git log --oneline before.. -- .coppice"), "", "{pick}");
+        if !pick.contains("--apply") {
+            assert_eq!(
+                model_of(&twins.filtered, "HEAD:a.rs"),
+                model_of(&twins.filtered, "before:a.rs")
+            );
+        }
     }
-}
-
-#[test]
-fn a_picked_commit_is_audited_once() {
-    let twins = with_foreign_blobs();
-    let trace = twins.filtered.run("GIT_TRACE=$PWD/../trace git cherry-pick side; cat ../trace");
-    // An audit of a commit reads it into an index, and so does adding the model to it.
-    assert_eq!(trace.matches("built-in: git read-tree ").count(), 2, "{trace}");
 }
 
 #[test]
@@ -59,7 +57,7 @@ fn a_signed_pick_is_not_amended() {
     repository.write(".git/sign", signer);
     repository.run("chmod +x .git/sign; git -c gpg.program=.git/sign cherry-pick -S side");
     assert!(repository.run("git cat-file commit HEAD").contains("gpgsig signature"));
-    assert!(repository.run("git status --porcelain").starts_with("A  .coppice/0002-"));
+    assert_eq!(repository.run("git status --porcelain"), "M  b.rs\n");
     repository.fails("git push origin main", &["git coppice model add"]);
     repository.run("git commit -q --amend --no-edit; git push -q origin main");
 }
@@ -79,19 +77,38 @@ fn a_push_without_the_model_is_refused_until_it_is_added() {
     twins.commit("replaced");
     repository.fails("git push origin main", &["b.rs", &advice]);
 
-    repository.run(&format!("{advice}; git commit -qm model; git push -q origin main"));
+    repository.run(&format!("{advice}; git commit -qm model"));
+    repository.fails("git push origin main", &["holds the text of 1 file"]);
+    repository.run("git reset -q --hard HEAD~; git merge -q -s ours side; git checkout -q side -- .coppice; git commit -qm model; git push -q origin main");
     let clone = twins.sandbox.clone_from(&twins.sandbox.root().join("server"), "", "clone");
-    clone.run("git coppice install; git coppice verify; git checkout -q HEAD~2");
+    clone.run("git coppice install; git coppice verify; git checkout -q HEAD~3");
     twins.plain.run("git checkout -q HEAD~1");
     clone.assert_same_files(&twins.plain);
 }
 
 #[test]
-fn a_needed_model_cannot_be_committed_away() {
+fn files_whose_model_is_committed_away_do_without_it() {
     let twins = Twins::new();
     twins.filtered.run("git rm -qr .coppice");
     twins.commit("remove");
     twins.assert_sound();
+    assert_eq!(twins.filtered.run("git ls-files .coppice"), "");
+}
+
+#[test]
+fn a_series_with_a_conflict_brings_no_model() {
+    for name in ["a.rs", "b.rs"] {
+        let twins = with_foreign_blobs();
+        twins.edit(name, 1, "200");
+        twins.commit("ours");
+        twins.run(&format!(
+            "git cherry-pick side~2..side || git checkout -q --theirs {name}; git add {name}"
+        ));
+        twins.run("git cherry-pick --continue 2>&1 || git cherry-pick --continue");
+        twins.filtered.run("git push -q origin main");
+        assert_eq!(twins.filtered.run("git log --oneline origin/main -- '.coppice/0002*'"), "");
+        twins.assert_sound();
+    }
 }
 
 #[test]

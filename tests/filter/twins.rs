@@ -34,6 +34,12 @@ impl Twins {
         Self::unfiltered("").adopt()
     }
 
+    pub fn without_copies() -> Self {
+        let twins = Self::unfiltered("");
+        twins.filtered.run("git config coppice.plainCopies false");
+        twins.adopt()
+    }
+
     pub fn adopt(self) -> Self {
         self.filtered.run(ADOPT);
         self.commit("adopt");
@@ -96,7 +102,8 @@ impl Twins {
 }
 
 fn header(repository: &Dir, object: &str) -> Option<Header> {
-    Header::parse(&repository.bytes(&format!("git cat-file blob '{object}'"))).ok()
+    Header::parse(&repository.bytes(&format!("git --no-replace-objects cat-file blob '{object}'")))
+        .ok()
 }
 
 pub fn is_encoded(repository: &Dir, object: &str) -> bool {

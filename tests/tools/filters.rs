@@ -56,13 +56,13 @@ fn verify_names_the_line_of_nbstripout_and_its_advice_works() {
     repository.run("git coppice track '*.ipynb'");
     repository.commit("notebook");
     repository.run("nbstripout --install; rm n.ipynb; git checkout -q n.ipynb");
-    let line = ".git/info/attributes:1 gives it to the filter `nbstripout`";
+    let line = ".git/info/attributes:3 gives it to the filter `nbstripout`";
     repository.fails("git coppice verify", &["n.ipynb", line]);
     repository.run(
         "git coppice install; git add --renormalize .; git commit -qm strip; git coppice verify",
     );
     assert_eq!(repository.read("n.ipynb"), notebook.as_bytes());
-    let stored = repository.run("git cat-file blob HEAD:n.ipynb");
+    let stored = repository.run("git --no-replace-objects cat-file blob HEAD:n.ipynb");
     assert!(stored.contains("f(79)") && !stored.contains("RESULT"));
 }
 
@@ -91,5 +91,25 @@ fn a_directory_that_filter_repo_splits_off_fails_verify_and_push() {
     );
     for command in ["git coppice verify", "git push ../server main"] {
         repository.fails(command, &["c.rs", "migrate export"]);
+    }
+}
+
+#[test]
+#[ignore = "needs git-filter-repo"]
+fn filter_repo_fails_where_it_would_leave_a_secret() {
+    for twins in [Twins::new(), Twins::without_copies()] {
+        twins.edit("a.rs", 1, "TOP_SECRET");
+        twins.commit("oops");
+        twins.sandbox.root().run("echo TOP_SECRET >secrets; git coppice install --global");
+        let mirror = twins.sandbox.clone_from(&twins.filtered, "--mirror", "mirror.git");
+        for repository in [&twins.filtered, &mirror] {
+            let before = repository.run("git rev-parse main");
+            repository.fails("git filter-repo --quiet --force --replace-text ../secrets", &[]);
+            repository.fails(
+                "git filter-repo --quiet --force --invert-paths --path b.rs",
+                &["migrate export"],
+            );
+            assert_eq!(repository.run("git rev-parse main"), before);
+        }
     }
 }

@@ -50,7 +50,7 @@ fn works_beside(files: &[(&str, &str)], install: &str) {
         }
         let guard = "git rm -q --cached .gitattributes; mv .gitattributes ..; git commit -qm half";
         twins.filtered.fails(&format!("({guard}) >&2"), &["a.rs", "is encoded"]);
-        twins.filtered.run("git reset -q --hard; git coppice uninstall");
+        twins.filtered.run("git reset -q --hard; git coppice uninstall --force");
         assert!(!guards(&twins.filtered));
     }
 }

@@ -22,7 +22,6 @@ mod lfs;
 mod manual;
 #[cfg(all(target_os = "linux", feature = "mount"))]
 mod mount;
-mod patches;
 mod servers;
 mod users;
 

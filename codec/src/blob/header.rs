@@ -30,6 +30,11 @@ impl Header {
         Header::read(&mut Reader(bytes))
     }
 
+    /// The [digest] of the content.
+    pub fn digest(&self) -> [u8; 16] {
+        self.hash
+    }
+
     /// Whether the blob stands for `content`.
     pub fn matches(&self, content: &[u8]) -> bool {
         self.length == content.len() as u64 && self.hash == digest(content)

@@ -97,6 +97,19 @@ impl Model {
         Ok(content.len() - known.map(|line| line.len()).sum::<usize>())
     }
 
+    /// The files that this generation was trained on, whole.
+    pub fn sample(&self) -> Result<Vec<Vec<u8>>> {
+        let (corpus, mut size) = (self.basis.corpus()?, 0);
+        let count = self.newest.languages.iter().map(|it| it.1).sum();
+        let read = |document| {
+            let content = corpus.content(document)?;
+            size += content.len();
+            ensure(size <= Model::SAMPLE_LIMIT, "a sample is larger than it may be")
+                .map(|()| content)
+        };
+        (corpus.document_count().saturating_sub(count)..corpus.document_count()).map(read).collect()
+    }
+
     /// Expands the model, and describes it.
     pub fn summary(&self) -> Result<ModelSummary> {
         let corpus = self.basis.corpus()?;

@@ -1,11 +1,9 @@
 //! Serving `git apply`. It cleans a file, patches the result, and smudges that.
 //!
-//! Git writes two kinds of patch for an encoded file: `git diff` gives lines of source, while
-//! plumbing and `format-patch` give a binary patch of the blob. So clean must see the patch to know
-//! what to answer. One that cannot be seen is taken to be binary.
+//! A patch of an encoded file has lines of source, or is a binary patch of the blob. Git writes the second kind
+//! where it has no plain copy. Clean must see the patch to know what to answer, and cannot if it came by a pipe.
 
 mod patch;
-mod pipes;
 mod source;
 
 use std::collections::HashMap;
@@ -15,7 +13,6 @@ use coppice_repo::process::{CommandLine, parent};
 use coppice_repo::{ObjectId, Repository, platform};
 use memchr::memmem;
 
-pub use pipes::note_text_diff;
 pub use source::PIPED_KEY;
 
 use crate::{Error, Result, is_encoded};
@@ -28,7 +25,7 @@ pub(crate) const SHORT_OPTIONS_WITH_VALUE: &[char] = &['p', 'C'];
 /// What to hand git for a file.
 pub(crate) enum Preimage {
     Lines,
-    /// Its lines if it has our diff driver, or else [`Self::Stored`].
+    /// Its lines if git has a plain copy, or else [`Self::Stored`].
     AsDiffed,
     /// The blob that a diff of the file would be made from.
     Stored,
@@ -43,6 +40,8 @@ pub(crate) struct ApplyRun {
     is_dry: bool,
     /// The content of each file that git has read and not written yet, and whether it got the blob.
     unwritten: HashMap<Vec<u8>, (Vec<u8>, bool)>,
+    /// Whether the answer for any file may have been of the wrong kind.
+    has_guessed: bool,
     has_written: bool,
     has_failed: bool,
 }
@@ -55,6 +54,7 @@ impl ApplyRun {
                 || caller.has_short('R', SHORT_OPTIONS_WITH_VALUE),
             is_dry: caller.has_long("--ch"),
             unwritten: HashMap::new(),
+            has_guessed: false,
             has_written: false,
             has_failed: false,
         })
@@ -63,8 +63,8 @@ impl ApplyRun {
     pub fn preimage(&self, path: &[u8]) -> Preimage {
         let sections = match &self.patch {
             Patch::Seen(sections) => sections,
-            Patch::Porcelain => return Preimage::AsDiffed,
-            Patch::Unseen => return Preimage::Stored,
+            Patch::Unseen => return Preimage::AsDiffed,
+            Patch::Binary => return Preimage::Stored,
         };
         let best = sections.iter().map(|it| it.match_score(path)).fold(1, u8::max);
         let forms = sections.iter().filter(|it| it.match_score(path) == best).map(|it| it.form);
@@ -82,7 +82,8 @@ impl ApplyRun {
         }
     }
 
-    pub fn note_read(&mut self, path: &[u8], content: Vec<u8>, answer: &[u8]) {
+    pub fn note_read(&mut self, path: &[u8], content: Vec<u8>, answer: &[u8], is_encoded: bool) {
+        self.has_guessed |= is_encoded && !matches!(self.patch, Patch::Seen(_));
         let got_blob = content != answer;
         self.unwritten.insert(path.to_vec(), (content, got_blob));
     }
@@ -108,7 +109,7 @@ impl ApplyRun {
         let cause = match smudge(patched.clone()) {
             Ok(content) if !is_mangled => return (content, None),
             Err(cause @ Error::MissingModel(_)) => cause,
-            _ if matches!(self.patch, Patch::Unseen) => Error::UnseenPatch,
+            _ if self.has_guessed => Error::UnseenPatch,
             outcome => outcome.err().unwrap_or(Error::UnseenPatch),
         };
         self.has_failed = true;
@@ -125,10 +126,8 @@ impl ApplyRun {
             parent::terminate();
         }
         let top = repository.work_tree()?;
-        let is_left = |(path, (_, got_blob)): (&Vec<u8>, &(_, bool))| {
-            *got_blob && top.join(platform::path(path)).exists()
-        };
-        let gave_up = !self.has_written && !self.is_dry && self.unwritten.iter().any(is_left);
-        (gave_up && matches!(self.patch, Patch::Unseen)).then_some(Error::UnseenPatch)
+        let is_left = |path: &Vec<u8>| top.join(platform::path(path)).exists();
+        let gave_up = !self.has_written && !self.is_dry && self.unwritten.keys().any(is_left);
+        (gave_up && self.has_guessed).then_some(Error::UnseenPatch)
     }
 }

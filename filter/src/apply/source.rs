@@ -7,17 +7,17 @@ use coppice_repo::Repository;
 use coppice_repo::process::{CommandLine, parent};
 
 use super::patch::{self, Section};
-use super::pipes;
+
 use crate::{Error, Result};
 
-/// What a patch from a pipe is taken for: `text` or `binary`. Set, it keeps us out of git's memory.
+/// What a patch from a pipe is taken for: `text` or `binary`.
 pub const PIPED_KEY: &str = "coppice.pipedPatch";
 
 pub enum Patch {
     /// A file that has no binary section in it is patched as text.
     Seen(Vec<Section>),
-    /// Known only to be the output of `git diff` or the like.
-    Porcelain,
+    /// Said to be binary.
+    Binary,
     Unseen,
 }
 
@@ -34,28 +34,25 @@ pub fn find(caller: &CommandLine, repository: &Repository) -> Result<Patch> {
     if files.is_empty() && descriptors.is_empty() {
         descriptors.push(0);
     }
-    let mut unseen = Vec::new();
+    let mut is_unseen = false;
     for descriptor in descriptors {
         match parent::open_file(descriptor).and_then(|path| read(&path)) {
             Some(sections) => files.push(sections),
-            None => unseen.push(descriptor),
+            None => is_unseen = true,
         }
     }
     let seen: Vec<_> = files.into_iter().flatten().collect();
-    if unseen.is_empty() {
+    if !is_unseen {
         return Ok(Patch::Seen(seen));
     }
 
     let setting = repository.config().get(PIPED_KEY)?;
     match setting.as_ref().map(|it| it.to_string_lossy()).as_deref() {
-        None if let Some(sections) = in_memory() => return Ok(Patch::Seen(sections)),
-        None | Some("binary") => {}
-        Some("text") => return Ok(Patch::Seen(seen)),
-        Some(other) => return Err(Error::BadPipedPatch(other.to_owned())),
+        None => Ok(Patch::Unseen),
+        Some("binary") => Ok(Patch::Binary),
+        Some("text") => Ok(Patch::Seen(seen)),
+        Some(other) => Err(Error::BadPipedPatch(other.to_owned())),
     }
-    let came_from_diff = |it: &i32| parent::pipe(*it).is_some_and(pipes::carried_text);
-    let is_porcelain = seen.is_empty() && unseen.iter().all(came_from_diff);
-    Ok(if is_porcelain { Patch::Porcelain } else { Patch::Unseen })
 }
 
 fn descriptor(word: &str) -> Option<i32> {
@@ -68,10 +65,4 @@ fn descriptor(word: &str) -> Option<i32> {
 /// Opening anything but a regular file could wait for ever, or take bytes that are git's.
 fn read(path: &Path) -> Option<Vec<Section>> {
     patch::sections(&path.is_file().then(|| fs::read(path).ok())??)
-}
-
-/// Git has emptied the pipe before it starts a filter, so its own copy is the only one.
-fn in_memory() -> Option<Vec<Section>> {
-    let found: Vec<_> = parent::heap()?.filter_map(|region| patch::sections(&region)).collect();
-    (!found.is_empty()).then(|| found.into_iter().flatten().collect())
 }

@@ -7,6 +7,7 @@ use coppice_codec::ModelId;
 use coppice_repo::{Entry, LazyFetch, ObjectId};
 
 use super::blobs::{BlobScan, FileVersion, changed_in, is_filtered};
+use super::exposures;
 use super::filters::Snapshot;
 use crate::attributes::{Attributes, Source};
 use crate::models::{self, DIR, ModelFile};
@@ -17,8 +18,8 @@ use crate::{Error, Models, Result};
 #[derive(Default)]
 pub struct Audit {
     /// Models that this repository has and the audited files lack, each with a file that needs it.
-    missing: BTreeMap<ModelId, (Arc<ModelFile>, FileVersion)>,
-    /// What adding those models would not cure.
+    missing: BTreeMap<ModelId, FileVersion>,
+    /// All else that is wrong.
     pub problems: Vec<Error>,
     /// Blobs outside the filter that may be meant as data, or that a later commit has replaced.
     pub doubts: Vec<Error>,
@@ -27,15 +28,15 @@ pub struct Audit {
 }
 
 impl Audit {
-    /// The models that the audited files need and lack, for [`models::stage`].
-    pub fn missing_models(&self) -> Vec<Arc<ModelFile>> {
-        self.missing.values().map(|it| Arc::clone(&it.0)).collect()
+    /// Whether the audited files need a model that they lack.
+    pub fn lacks_models(&self) -> bool {
+        !self.missing.is_empty()
     }
 
     /// Counts the missing models as problems too.
     pub fn into_problems(self) -> Vec<Error> {
         let missing = self.missing.into_iter();
-        let missing = missing.map(|(id, (_, file))| file.wrap(Error::ModelLeftBehind(id)));
+        let missing = missing.map(|(id, file)| file.wrap(Error::ModelLeftBehind(id)));
         missing.chain(self.problems).collect()
     }
 
@@ -46,19 +47,9 @@ impl Audit {
         by: &FileVersion,
     ) {
         for model in chain.into_iter().filter(|it| !present.contains(&it.name.id)) {
-            self.missing.entry(model.name.id).or_insert_with(|| (model, by.clone()));
+            self.missing.entry(model.name.id).or_insert_with(|| by.clone());
         }
     }
-}
-
-/// The models that a commit, or else the index, should hold and does not.
-pub fn missing_models(models: &Models, commit: Option<ObjectId>) -> Result<Vec<Arc<ModelFile>>> {
-    Ok(audit_snapshot(models, commit, |_| false)?.missing_models())
-}
-
-/// Audits the commit that the index would make, decoding the blobs that are new in it.
-pub fn audit_index(models: &Models) -> Result<Audit> {
-    audit_index_since(models, models.repository().resolve("HEAD")?)
 }
 
 /// Audits the commit that the index would make, decoding the blobs that are new since `base`.
@@ -139,6 +130,7 @@ pub fn audit_push(models: &Models, tip: ObjectId, exclusions: &[&str]) -> Result
         }
     }
     audit.problems = scan.findings.problems;
+    audit.problems.extend(exposures(models, &[&tip_name], exclusions, true)?);
     Ok(audit)
 }
 

@@ -10,7 +10,7 @@ use super::blobs::{BlobScan, FileVersion, changed_in};
 use super::{Findings, branches};
 use crate::models::{ModelFile, ModelName};
 use crate::rules::DRIVER;
-use crate::{Error, Models, Result, parallel, tracked, work_tree};
+use crate::{Error, Models, Result, copies, parallel, tracked, work_tree};
 
 /// What [`verify`] found.
 pub struct Report {
@@ -18,6 +18,8 @@ pub struct Report {
     pub models: Findings,
     /// Of the encoded blobs, and their attributes.
     pub blobs: Findings,
+    /// Of the plain copies.
+    pub copies: Findings,
     /// Of the checked-out files. Empty unless [`Self::needs_setup`].
     pub work_tree: Findings,
     /// Whether the checked-out files need the filter to be installed.
@@ -100,6 +102,7 @@ fn verify_history(
     Ok(Some(Report {
         models: model_findings,
         blobs,
+        copies: copies::verify(repository)?,
         work_tree: work_tree.transpose()?.unwrap_or_default(),
         needs_setup,
         past_strays,

@@ -3,10 +3,13 @@
 mod audit;
 mod blobs;
 mod branches;
+mod exposure;
 mod filters;
 mod history;
 
-pub use audit::{Audit, audit_commit, audit_index, audit_index_since, audit_push, missing_models};
+pub use audit::{Audit, audit_commit, audit_index_since, audit_push};
+pub(crate) use blobs::has_encoded_files;
+pub use exposure::{exposures, has_used_filter};
 pub use history::{Report, verify};
 
 pub use crate::findings::Findings;

@@ -5,6 +5,7 @@ mod refs;
 
 use std::collections::{BTreeSet, HashMap};
 
+use coppice_codec::ModelId;
 use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository};
 
 use crate::Refusal;
@@ -42,8 +43,7 @@ impl<'a> Export<'a> {
             return Err(Refusal::Shallow.into());
         }
         let checkouts = Checkout::list(repository)?;
-        let mut moves = refs::choose(repository, names, &checkouts)?;
-        let checkouts = Checkout::affected(repository, checkouts, &moves)?;
+        let moves = refs::choose(repository, names, &checkouts)?;
 
         let (mut foreign, mut stripped) = (BTreeSet::new(), HashMap::new());
         let present = Rules::of_work_tree(repository)?;
@@ -53,7 +53,7 @@ impl<'a> Export<'a> {
             present.filter(file.path) == Filter::Unset
                 && !model.is_some_and(|id| provenance.has_model(id))
         };
-        let mut rewriter = Rewriter::new(models, |file: &File| {
+        let mut export = Self::rewriting(models, checkouts, moves, |file: &File| {
             Ok(match file.encoding.as_ref().map(|it| it.role) {
                 _ if is_model_file(file.path) => Action::Dropped,
                 // Older commits cannot be given the mark.
@@ -71,12 +71,44 @@ impl<'a> Export<'a> {
                 }
                 _ => Action::Kept,
             })
-        });
+        })?;
+        export.foreign.append(&mut foreign);
+        Ok(export)
+    }
+
+    /// Rewrites all but remote-tracking refs without the model `id` and those that follow from it. The files that
+    /// need one become source. It only adds objects.
+    pub fn without_model(models: &'a Models, id: ModelId) -> Result<Self> {
+        models.chain(id)?;
+        let checkouts = Checkout::list(models.repository())?;
+        let mut moves = refs::choose(models.repository(), &[], &checkouts)?;
+        moves.retain(|it| !it.name.starts_with(b"refs/remotes/"));
+        let needs_it =
+            |model| models.chain(model).is_ok_and(|chain| chain.iter().any(|it| it.name.id == id));
+        Self::rewriting(models, checkouts, moves, |file: &File| {
+            Ok(match &file.encoding {
+                Some(encoding) if encoding.model.is_some_and(needs_it) => Action::Decoded,
+                None if ModelName::anywhere(file.path).is_some_and(|it| needs_it(it.id)) => {
+                    Action::Dropped
+                }
+                _ => Action::Kept,
+            })
+        })
+    }
+
+    fn rewriting(
+        models: &'a Models,
+        checkouts: Vec<Checkout>,
+        mut moves: Vec<Move>,
+        decide: impl FnMut(&File) -> Result<Action>,
+    ) -> Result<Self> {
+        let repository = models.repository();
+        let checkouts = Checkout::affected(repository, checkouts, &moves)?;
+        let mut rewriter = Rewriter::new(models, decide);
         rewrite_all(repository, &mut rewriter, &moves)?;
         moves.iter_mut().for_each(|it| it.new = rewriter.new_id(it.old));
         let Rewriter { changed: map, decoded, lookalikes, lost_signatures, .. } = rewriter;
-        foreign.extend(lookalikes);
-        let decoded_blobs = decoded.len();
+        let (decoded_blobs, foreign) = (decoded.len(), lookalikes.into_iter().collect());
         Ok(Self { repository, moves, checkouts, map, decoded_blobs, lost_signatures, foreign })
     }
 

@@ -52,7 +52,8 @@ pub fn choose(
     checkouts: &[Checkout],
 ) -> Result<Vec<Move>> {
     let mut all = list(repository, "refs/")?;
-    all.retain(|it| !it.name.starts_with(OLD_REFS.as_bytes()));
+    let copies = repository.copy_refs();
+    all.retain(|it| [OLD_REFS, &copies].iter().all(|start| !it.name.starts_with(start.as_bytes())));
     let detached = checkouts.iter().filter(|it| it.is_detached);
     all.extend(detached.clone().map(|it| Move::new(&it.ref_name, it.head)));
 
@@ -158,10 +159,10 @@ pub fn copy_notes(repository: &Repository, map: &HashMap<ObjectId, ObjectId>) ->
     Ok(())
 }
 
-/// Deletes the refs that exports have kept, once what replaces them has been read back. Returns
+/// Deletes the refs that exports have kept under `dir`, once what replaces them has been read back. Returns
 /// how many there were.
-pub fn drop_old_refs(repository: &Repository) -> Result<usize> {
-    let (old, mut transaction) = (list(repository, OLD_REFS)?, Transaction::default());
+pub fn drop_old_refs(repository: &Repository, dir: &str) -> Result<usize> {
+    let (old, mut transaction) = (list(repository, dir)?, Transaction::default());
     if !old.is_empty() {
         read_back(repository)?;
     }

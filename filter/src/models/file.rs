@@ -25,6 +25,12 @@ impl ModelName {
         Self::from_file_name(path.strip_prefix(DIR.as_bytes())?.strip_prefix(b"/")?)
     }
 
+    /// At any depth, since a repository may have been merged in as a directory.
+    pub(crate) fn anywhere(path: &[u8]) -> Option<Self> {
+        let mut parts = path.rsplit(|&byte| byte == b'/');
+        Self::from_file_name(parts.next()?).filter(|_| parts.next() == Some(DIR.as_bytes()))
+    }
+
     pub(crate) fn from_file_name(name: &[u8]) -> Option<Self> {
         let stem = str::from_utf8(name).ok()?.strip_suffix(".model")?;
         let (number, id) = stem.split_once('-')?;
@@ -106,7 +112,7 @@ pub fn open_file(path: &Path) -> Result<Model> {
     };
     let ancestors = header.parent.map(|id| chain(id, load)).transpose()?;
     let ancestors = ancestors.iter().flatten().map(|file| file.bytes.clone());
-    Ok(Model::open(ancestors.chain([bytes]).collect(), cache::shared())?)
+    cache::open(ancestors.chain([bytes]).collect())
 }
 
 #[cfg(test)]

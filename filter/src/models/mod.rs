@@ -1,6 +1,6 @@
 //! The shared models of a repository: tracked files named `.coppice/NUMBER-ID.model`.
 
-pub(crate) mod cache;
+mod cache;
 mod file;
 mod search;
 mod stage;
@@ -12,9 +12,10 @@ use coppice_codec::blob::{self, Header};
 use coppice_codec::{Model, ModelId};
 use coppice_repo::{Entry, ObjectId, Repository};
 
+pub use cache::remove_unencrypted;
 pub(crate) use file::{DIR, current};
 pub use file::{ModelFile, ModelName, open_file};
-pub use stage::{entries_for, stage};
+pub use stage::{keep_out_of_archives, stage, update_attributes};
 
 use crate::parallel::lock;
 use crate::{Error, Result};
@@ -87,6 +88,17 @@ impl Models {
         named.collect()
     }
 
+    /// The models that are among `entries` with all their ancestors, the oldest first.
+    pub(crate) fn whole_in(&self, entries: &[Entry]) -> Vec<ModelId> {
+        let present = self.present_in(entries);
+        let mut names = Vec::from_iter(entries.iter().filter_map(|it| ModelName::parse(&it.path)));
+        names.sort();
+        let is_whole = |&id: &ModelId| {
+            self.chain(id).is_ok_and(|chain| chain.iter().all(|it| present.contains(&it.name.id)))
+        };
+        names.into_iter().map(|name| name.id).filter(is_whole).collect()
+    }
+
     /// The model `id`, from the index, any commit or the work tree.
     pub fn open(&self, id: ModelId) -> Result<Arc<Model>> {
         let mut state = lock(&self.state);
@@ -95,7 +107,7 @@ impl Models {
             None => {
                 let chain = state.chain(id)?;
                 let chain = chain.iter().map(|file| file.bytes.clone()).collect();
-                Arc::new(Model::open(chain, cache::shared())?)
+                Arc::new(cache::open(chain)?)
             }
         };
         if state.open.len() == OPEN_LIMIT {

@@ -11,14 +11,13 @@ use crate::rules::Filter;
 pub struct Effect {
     /// How many go through the filter now and did not before.
     pub newly_filtered: usize,
-    /// Settings that no longer apply to them.
-    pub displaced: BTreeSet<String>,
-    /// Settings of later lines that get in the way of ours.
-    pub prevailing: BTreeSet<String>,
+    /// The filters that they were taken from.
+    pub taken: BTreeSet<String>,
+    /// How many of them stay plain, for the sake of which settings.
+    pub plain: BTreeMap<String, usize>,
     /// How many files that match the patterns stay with each other filter.
     pub left: BTreeMap<String, usize>,
-    /// Settings that no longer apply to those, since our line has more than the filter.
-    pub displaced_in_left: BTreeSet<String>,
+
     /// How many files that match get no filter, by a later line.
     pub exempt: usize,
 }
@@ -37,13 +36,15 @@ pub(super) fn measure(
         match after.filter() {
             Filter::Ours if !before.is_filtered() => {
                 effect.newly_filtered += 1;
-                effect.displaced.extend(before.displaced());
-                effect.prevailing.extend(after.displaced());
+                if let Filter::Other(filter) = before.filter() {
+                    effect.taken.insert(filter);
+                }
+                if let Some(settings) = after.keeping_plain() {
+                    *effect.plain.entry(settings).or_default() += 1;
+                }
             }
             Filter::Other(filter) if is_tracked(path) => {
                 *effect.left.entry(filter).or_default() += 1;
-                let kept = BTreeSet::from_iter(after.displaced());
-                effect.displaced_in_left.extend(before.displaced().filter(|it| !kept.contains(it)));
             }
             Filter::Unset | Filter::Unspecified if !is_reserved(path) && is_tracked(path) => {
                 effect.exempt += 1;
@@ -51,14 +52,6 @@ pub(super) fn measure(
             _ => {}
         }
     }
-    effect.displaced.retain(|setting| !effect.prevailing.contains(setting));
-    // Git takes an encoded blob for binary, so this one converts nothing.
-    effect.prevailing.remove("text=auto");
-    let config = repository.config();
-    if config.get("core.autocrlf")?.is_some()
-        && !matches!(config.get_bool("core.autocrlf"), Ok(Some(false)))
-    {
-        effect.displaced.insert("core.autocrlf".to_owned());
-    }
+
     Ok(effect)
 }

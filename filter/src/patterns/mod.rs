@@ -18,9 +18,9 @@ use crate::{Error, PatternFault, Result};
 /// With its newline.
 const LINE_LIMIT: usize = 2048;
 const FILTER: &[u8] = b"filter=coppice";
-/// Git converts after clean and before smudge, where it would meet encoded bytes.
-const SETTINGS: [&[u8]; 6] =
-    [FILTER, b"diff=coppice", b"merge=coppice", b"-text", b"-ident", b"!working-tree-encoding"];
+const DRIVERS: [(&str, &[u8]); 2] = [("diff", b"diff=coppice"), ("merge", b"merge=coppice")];
+/// What earlier releases wrote beside those, which kept git's conversions from working.
+const NO_CONVERSION: [&[u8]; 3] = [b"-text", b"-ident", b"!working-tree-encoding"];
 
 /// A pattern that sends files through the filter.
 pub struct Pattern {
@@ -61,19 +61,28 @@ fn add(repository: &Repository, dir: &Path, patterns: &[&[u8]], overrides: bool)
             _ => None,
         };
         let line_index = conflict.unwrap_or(usize::MAX).min(slots.len() - 1);
-        let mut is_tracked = !seen.insert(quoted.clone());
-        for (number, (_, line)) in slots.iter_mut().enumerate() {
+        let (is_tracked, mut kept) = (!seen.insert(quoted.clone()), false);
+        let mut overrides = overrides;
+        for (number, (_, line)) in slots.iter_mut().enumerate().filter(|_| !is_tracked) {
             if tracked_pattern(line).is_some_and(|it| unquote(it) == unquote(&quoted)) {
                 let is_overriding = line::split(line).1.any(|it| it == OVERRIDE.as_bytes());
-                if !overrides && (is_overriding || number < line_index) {
-                    is_tracked = true;
-                } else {
-                    *line = line::without(line, is_setting);
-                }
+                kept |= !overrides
+                    && (is_overriding || number < line_index)
+                    && !has_no_conversion(line);
+                overrides |= is_overriding;
             }
         }
-        if !is_tracked {
-            slots[line_index].0.extend(new_line(pattern, &quoted, overrides)?);
+        if !is_tracked && !kept {
+            slots.iter_mut().for_each(|(_, line)| *line = without_pattern(line, &quoted));
+            let line_index = if overrides { slots.len() - 1 } else { line_index };
+            let (drivers, go_first) = drivers(&rules, &prefix, scope.as_ref());
+            let mut settings = vec![FILTER];
+            match go_first {
+                true => slots[0].0.extend(new_line(pattern, &quoted, &drivers)?),
+                false => settings.extend(drivers),
+            }
+            settings.extend(overrides.then_some(OVERRIDE.as_bytes()));
+            slots[line_index].0.extend(new_line(pattern, &quoted, &settings)?);
         }
         scopes.extend(scope);
     }
@@ -131,10 +140,29 @@ fn first_conflict(
     Ok(None)
 }
 
-fn new_line(pattern: &[u8], quoted: &[u8], overrides: bool) -> Result<Vec<u8>> {
-    let words =
-        [quoted].into_iter().chain(SETTINGS).chain(overrides.then_some(OVERRIDE.as_bytes()));
-    let line = [Vec::from_iter(words).join(&b' '), b"\n".to_vec()].concat();
+/// The drivers that take nothing from a line above this directory, and whether they must come first in its file
+/// so as to take nothing from one there.
+fn drivers(rules: &Rules, prefix: &[u8], scope: Option<&Scope>) -> (Vec<&'static [u8]>, bool) {
+    let here = Origin::Dir(prefix.to_vec());
+    let claims = Vec::from_iter(
+        rules.claims.iter().filter(|it| scope.is_some_and(|scope| it.scope.overlaps(scope))),
+    );
+    let is_free = |name: &str| {
+        claims.iter().all(|it| match it.attribute {
+            "diff" | "merge" => it.attribute != name || it.origin >= here,
+            // The text conversion would compare files that git has not converted.
+            _ => name != "diff",
+        })
+    };
+    let free = DRIVERS.into_iter().filter(|it| is_free(it.0));
+    let go_first = free
+        .clone()
+        .any(|(name, _)| claims.iter().any(|it| it.attribute == name && it.origin == here));
+    (free.map(|it| it.1).collect(), go_first)
+}
+
+fn new_line(pattern: &[u8], quoted: &[u8], settings: &[&[u8]]) -> Result<Vec<u8>> {
+    let line = [[&[quoted], settings].concat().join(&b' '), b"\n".to_vec()].concat();
     if line.len() > LINE_LIMIT {
         return Err(Error::BadPattern {
             pattern: show_path(pattern),
@@ -156,10 +184,9 @@ pub fn untrack(dir: &Path, patterns: &[&[u8]]) -> Result<()> {
         if !lines(&text).any(is_target) {
             return Err(Error::NotTracked(show_path(pattern)));
         }
-        let edit = |line| {
-            if is_target(line) { line::without(line, is_setting) } else { line.to_vec() }
-        };
-        text = lines(&text).flat_map(edit).collect();
+        text = lines(&text)
+            .flat_map(|line| without_pattern(&without_pattern(line, &quoted), pattern))
+            .collect();
     }
     Ok(file::write_atomically(&path, &text)?)
 }
@@ -215,20 +242,27 @@ fn tracked_pattern(line: &[u8]) -> Option<&[u8]> {
     settings.any(|it| it == FILTER).then_some(pattern)
 }
 
-fn is_setting(setting: &[u8]) -> bool {
-    SETTINGS.contains(&setting) || setting == OVERRIDE.as_bytes()
+fn has_no_conversion(line: &[u8]) -> bool {
+    NO_CONVERSION.iter().all(|setting| line::split(line).1.any(|it| it == *setting))
+}
+
+/// `line` without what [`track`] wrote on it.
+fn without_ours(line: &[u8]) -> Vec<u8> {
+    let is_old = tracked_pattern(line).is_some() && has_no_conversion(line);
+    line::without(line, |it| {
+        [FILTER, DRIVERS[0].1, DRIVERS[1].1, OVERRIDE.as_bytes()].contains(&it)
+            || is_old && NO_CONVERSION.contains(&it)
+    })
+}
+
+fn without_pattern(line: &[u8], quoted: &[u8]) -> Vec<u8> {
+    if unquote(line::split(line).0) == unquote(quoted) { without_ours(line) } else { line.to_vec() }
 }
 
 /// An attributes file without what [`track`] wrote, or any other attribute of Coppice's.
 pub(crate) fn stripped(text: &[u8]) -> Vec<u8> {
-    let strip = |line| {
-        let is_tracking = tracked_pattern(line).is_some();
-        line::without(line, |setting| {
-            let name = setting.strip_prefix(b"-").or(setting.strip_prefix(b"!")).unwrap_or(setting);
-            is_tracking && is_setting(setting)
-                || name.starts_with(b"coppice-")
-                || SETTINGS.contains(&setting) && setting.ends_with(b"=coppice")
-        })
+    let is_ours = |it: &[u8]| {
+        it.strip_prefix(b"-").or(it.strip_prefix(b"!")).unwrap_or(it).starts_with(b"coppice-")
     };
-    lines(text).flat_map(strip).collect()
+    lines(text).flat_map(|line| line::without(&without_ours(line), is_ours)).collect()
 }

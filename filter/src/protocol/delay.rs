@@ -5,7 +5,6 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use coppice_codec::ModelId;
-use coppice_repo::ObjectId;
 
 use crate::parallel::lock;
 use crate::{Error, Models, Result, smudge};
@@ -18,7 +17,6 @@ const WAITING_LIMIT: usize = 256 << 20;
 pub struct Job {
     pub path: Vec<u8>,
     pub blob: Vec<u8>,
-    pub id: Option<ObjectId>,
 }
 
 #[derive(Default)]
@@ -113,9 +111,9 @@ impl Queue {
 
     /// The loop of one worker thread.
     pub fn work(&self, models: &Models) {
-        while let Some(Job { path, blob, id }) = self.wait_for_job() {
+        while let Some(Job { path, blob }) = self.wait_for_job() {
             // A job that vanished would leave git waiting for ever.
-            let result = panic::catch_unwind(AssertUnwindSafe(|| smudge(models, &path, blob, id)))
+            let result = panic::catch_unwind(AssertUnwindSafe(|| smudge(models, &path, blob)))
                 .unwrap_or(Err(Error::Protocol("the decoder crashed")));
             self.update(|state| {
                 state.unfinished -= 1;

@@ -3,14 +3,20 @@
 mod delay;
 mod packet;
 
+use std::cell::LazyCell;
 use std::collections::HashSet;
 use std::io::{BufRead, BufWriter, Write};
 use std::thread;
 
 use coppice_codec::blob::Header;
-use coppice_repo::ObjectId;
+use coppice_repo::process::parent;
+use coppice_repo::{LazyFetch, ObjectId, ObjectReader};
 
-use crate::{Cleaner, Error, Models, Result, Spool, smudge};
+use crate::attributes::Attributes;
+use crate::line_ends::has_crlf;
+use crate::purpose::only_shows;
+use crate::smudge::Received;
+use crate::{Cleaner, Error, Models, Result, Spool, is_encoded, smudge};
 use delay::{Job, Queue};
 use packet::{read_content, read_lines, write_content, write_lines};
 
@@ -36,6 +42,8 @@ pub fn serve(
             output: BufWriter::with_capacity(1 << 16, output),
             models,
             cleaner: Cleaner::new(models),
+            objects: models.repository().objects(LazyFetch::Allow),
+            only_shows: LazyCell::new(|| only_shows(&parent::command_line())),
             queue: &queue,
             delayed: HashSet::new(),
             listed: Vec::new(),
@@ -73,6 +81,8 @@ struct Server<'a, R, W> {
     output: W,
     models: &'a Models,
     cleaner: Cleaner<'a>,
+    objects: ObjectReader,
+    only_shows: LazyCell<bool>,
     queue: &'a Queue,
     delayed: HashSet<Vec<u8>>,
     /// The delayed paths last offered to git.
@@ -145,7 +155,8 @@ impl<R: BufRead, W: Write> Server<'_, R, W> {
         // Git asks again for a delayed path with no content.
         if self.delayed.remove(path) {
             let early = Err(Error::Protocol("asked for a file that is not ready"));
-            return Ok(Some(Spool::Memory(self.queue.take(path).unwrap_or(early)?)));
+            let source = self.queue.take(path).unwrap_or(early)?;
+            return self.for_work_tree(path, source);
         }
         let id = request.id("blob");
         let is_checkout = request.has("can-delay=1");
@@ -159,20 +170,47 @@ impl<R: BufRead, W: Write> Server<'_, R, W> {
             self.models.hint(tree);
         }
         if !is_checkout && let Some(apply_run) = self.cleaner.apply_run() {
-            let decode = |blob| smudge(self.models, path, blob, id);
-            let (content, problem) = apply_run.write(path, blob, decode);
-            problem.map(Error::at(path)).into_iter().for_each(report);
-            return Ok(Some(Spool::Memory(content)));
+            let was_encoded = is_encoded(&blob);
+            let (content, problem) =
+                apply_run.write(path, blob, |blob| smudge(self.models, path, blob));
+            return match problem {
+                None if was_encoded => self.for_work_tree(path, content),
+                _ => {
+                    problem.map(Error::at(path)).into_iter().for_each(report);
+                    Ok(Some(Spool::Memory(content)))
+                }
+            };
         }
+        let only_shows = !is_checkout && *self.only_shows;
+        let blob = match (Received::check(&mut self.objects, path, blob, id)?, id) {
+            // A diff has the line ends that are stored.
+            (Received::Ready(content), Some(id)) if only_shows && has_crlf(&content) => {
+                self.objects.require(id)?
+            }
+            (Received::Ready(content), _) => return Ok(Some(Spool::Memory(content))),
+            (Received::Encoded(blob), _) => blob,
+        };
         match Header::parse(&blob) {
             Ok(header) if is_checkout && self.queue.has_room() => {
                 let path = path.to_vec();
+                if self.delayed.is_empty() {
+                    self.cleaner.known.forget_attributes();
+                }
                 self.delayed.insert(path.clone());
-                self.queue.push(header.model, Job { path, blob, id });
+                self.queue.push(header.model, Job { path, blob });
                 Ok(None)
             }
-            _ => Ok(Some(Spool::Memory(smudge(self.models, path, blob, id)?))),
+            _ if only_shows => Ok(Some(Spool::Memory(smudge(self.models, path, blob)?))),
+            _ => self.for_work_tree(path, smudge(self.models, path, blob)?),
         }
+    }
+
+    /// Git asks for delayed files last, and so has written the attributes by then.
+    fn for_work_tree(&mut self, path: &[u8], source: Vec<u8>) -> Result<Option<Spool>> {
+        let known = &mut self.cleaner.known;
+        // `git cat-file --filters` takes paths that `git check-attr` refuses.
+        let attributes = known.attributes(path).unwrap_or_else(|_| Attributes::unspecified());
+        Ok(Some(Spool::Memory(known.line_ends(&attributes)?.to_work_tree(source))))
     }
 
     fn send(&mut self, content: Spool) -> Result<()> {

@@ -102,11 +102,23 @@ impl fmt::Display for Rule {
     }
 }
 
+/// A line that sets one of [`CLAIMABLE`], and no filter.
+#[derive(Clone)]
+pub struct Claim {
+    pub origin: Origin,
+    pub scope: Scope,
+    pub attribute: &'static str,
+}
+
+/// The attributes that Coppice's drivers would displace or disturb.
+const CLAIMABLE: [&str; 4] = ["diff", "merge", "ident", "working-tree-encoding"];
+
 /// In git's order: the last that matches wins.
 #[derive(Clone)]
 pub struct Rules {
     pub case: Case,
     rules: Vec<Rule>,
+    pub claims: Vec<Claim>,
     macros: HashMap<Vec<u8>, Vec<Vec<u8>>>,
 }
 
@@ -115,7 +127,7 @@ impl Rules {
     pub fn new(repository: &Repository) -> Result<Self> {
         let folds = repository.config().get_bool("core.ignoreCase")? == Some(true);
         let case = if folds { Case::Fold } else { Case::Sensitive };
-        Ok(Self { case, rules: Vec::new(), macros: HashMap::new() })
+        Ok(Self { case, rules: Vec::new(), claims: Vec::new(), macros: HashMap::new() })
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &Rule> {
@@ -161,13 +173,46 @@ impl Rules {
     fn add(&mut self, origin: Origin, name: &[u8], text: &[u8]) {
         let dir = if let Origin::Dir(dir) = &origin { dir.as_slice() } else { b"" };
         for (line, (pattern, settings)) in (1..).zip(line::lines(text).map(line::split)) {
-            if !pattern.starts_with(b"[attr]")
-                && let Some(filter) = settings.filter_map(|it| self.set_by(it, MACRO_DEPTH)).last()
-                && let Some(scope) = Scope::new(dir, pattern)
+            let Some(scope) = Scope::new(dir, pattern).filter(|_| !pattern.starts_with(b"[attr]"))
+            else {
+                continue;
+            };
+            let settings = Vec::from_iter(settings);
+            if let Some(filter) = settings.iter().rev().find_map(|it| self.set_by(it, MACRO_DEPTH))
             {
-                let (origin, file) = (origin.clone(), show_path(name));
-                self.rules.push(Rule { origin, file, line, scope, filter });
+                self.rules.push(Rule {
+                    origin: origin.clone(),
+                    file: show_path(name),
+                    line,
+                    scope,
+                    filter,
+                });
+                continue;
             }
+            for attribute in CLAIMABLE {
+                if settings.iter().any(|it| self.claims(it, attribute, MACRO_DEPTH)) {
+                    self.claims.push(Claim {
+                        origin: origin.clone(),
+                        scope: scope.clone(),
+                        attribute,
+                    });
+                }
+            }
+        }
+    }
+
+    fn claims(&self, setting: &[u8], attribute: &str, depth: usize) -> bool {
+        let is_driver = ["diff", "merge"].contains(&attribute);
+        let name = setting.strip_prefix(b"-").filter(|_| is_driver).unwrap_or(setting);
+        match (self.macros.get(setting), name.strip_prefix(attribute.as_bytes())) {
+            (Some(settings), _) => {
+                depth > 0 && settings.iter().any(|it| self.claims(it, attribute, depth - 1))
+            }
+            (_, Some(value)) => {
+                value.is_empty()
+                    || value.strip_prefix(b"=").is_some_and(|it| it != DRIVER.as_bytes())
+            }
+            _ => is_driver && setting == b"binary",
         }
     }
 

@@ -14,7 +14,7 @@ pub use models::ModelStats;
 use crate::gain::Previous;
 use crate::tracked::{self, Stored};
 use crate::train::{Drift, Sample};
-use crate::{Models, Result, gain, parallel};
+use crate::{Models, Result, copies, gain, parallel};
 
 const PATHS_SHOWN: usize = 12;
 
@@ -37,6 +37,10 @@ pub struct Stats {
     pub model_classes: BTreeMap<&'static str, u64>,
     /// How far the files have moved from the current model.
     pub drift: Drift,
+    /// How many plain copies this clone keeps, of all history. No push or fetch carries them.
+    pub plain_copies: usize,
+    /// The room that they take.
+    pub plain_copy_bytes: u64,
     /// `None` if the user has no cache directory.
     pub cache: Option<CacheStats>,
 }
@@ -120,7 +124,10 @@ fn measure_index(repository: &Repository) -> Result<Option<Stats>> {
     if files.is_empty() {
         return Ok(None);
     }
+    let (plain_copies, plain_copy_bytes) = copies::measure(repository)?;
     let mut stats = Stats {
+        plain_copies,
+        plain_copy_bytes,
         languages: BTreeMap::new(),
         total: Sizes::default(),
         classes: BTreeMap::new(),
@@ -206,8 +213,8 @@ fn measure_encoded(models: &Models, stored: &Stored, blob: &[u8]) -> Result<File
 fn measure_plain(stored: &Stored, start: &[u8], model: Option<&Model>) -> Result<FileStats> {
     let reason = if stored.is_too_large() {
         "larger than the filter's limit"
-    } else if stored.file.attributes.convert_binary() {
-        "text, eol, ident or working-tree-encoding applies to it"
+    } else if stored.file.attributes.keeping_plain().is_some() {
+        "text, eol, ident, working-tree-encoding or a merge driver applies to it"
     } else if gain::encode(start, stored.file.language()?, model, Previous::None)?.is_some() {
         "awaiting `git add --renormalize`"
     } else {

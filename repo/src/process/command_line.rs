@@ -79,6 +79,24 @@ impl CommandLine {
         bundles.any(|it| it.split(valued).next().is_some_and(|flags| flags.contains(letter)))
     }
 
+    /// Every value of an option of the command that has both a `letter` and a long name.
+    pub fn values(&self, letter: char, shortest: &str) -> Vec<&str> {
+        let (mut words, mut values) = (self.options(), Vec::new());
+        while let Some(word) = words.next() {
+            let attached = match word.strip_prefix('-') {
+                _ if word.starts_with(shortest) => word.split_once('=').map_or("", |it| it.1),
+                Some(bundle) if !bundle.starts_with('-') => match bundle.split_once(letter) {
+                    // An `m` begins a message.
+                    Some((flags, value)) if !flags.contains('m') => value,
+                    _ => continue,
+                },
+                _ => continue,
+            };
+            values.extend(Some(attached).filter(|it| !it.is_empty()).or_else(|| words.next()));
+        }
+        values
+    }
+
     /// The last value of a long option of the command, given after `=` or as the next word.
     pub fn value(&self, shortest: &str) -> Option<&str> {
         let position = self.options().enumerate().filter(|(_, it)| it.starts_with(shortest));

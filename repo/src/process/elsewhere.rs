@@ -22,11 +22,3 @@ pub fn open_file(_: Option<u32>, _: i32) -> Option<PathBuf> {
 pub fn mapped_files(_: u32) -> Vec<OsString> {
     Vec::new()
 }
-
-pub fn boot_id() -> Option<String> {
-    None
-}
-
-pub(super) fn heap(_: u32) -> Option<std::iter::Empty<Vec<u8>>> {
-    None
-}

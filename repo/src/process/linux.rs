@@ -2,12 +2,12 @@
 
 use std::ffi::OsString;
 use std::fs::Metadata;
-use std::io::{Read, Seek, SeekFrom};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use procfs::FromRead;
-use procfs::process::{MMPermissions, MMapPath, MountInfo, Process, Status};
+use procfs::process::{MountInfo, Process, Status};
 use rustix::time::{ClockId, clock_gettime};
 
 use crate::{platform, quote};
@@ -87,11 +87,6 @@ pub fn open_file(id: Option<u32>, descriptor: i32) -> Option<PathBuf> {
     Some(format!("/proc/{process}/fd/{descriptor}").into())
 }
 
-/// Differs each time that the machine starts.
-pub fn boot_id() -> Option<String> {
-    procfs::sys::kernel::random::boot_id().ok()
-}
-
 /// The topmost mount on `point`, as the kernel's table has it.
 pub fn mount_on(point: &Path) -> Option<MountInfo> {
     let table = read(&Process::myself().ok()?, "mountinfo")?;
@@ -104,22 +99,4 @@ pub fn mount_on(point: &Path) -> Option<MountInfo> {
         let quoted = [b"\"", platform::bytes(&mount.mount_point), b"\""].concat();
         quote::unquote(&quoted) == platform::bytes(point)
     })
-}
-
-/// What a process has allocated, a region at a time, if the system lets us read that.
-pub(super) fn heap(id: u32) -> Option<impl Iterator<Item = Vec<u8>>> {
-    // Yama would refuse, and log the attempt.
-    let scope = std::fs::read("/proc/sys/kernel/yama/ptrace_scope").unwrap_or_default();
-    let process = process(id).filter(|_| matches!(scope.trim_ascii(), b"" | b"0"))?;
-    let (maps, mut memory) = (process.maps().ok()?, process.mem().ok()?);
-    let writable = MMPermissions::READ | MMPermissions::WRITE | MMPermissions::PRIVATE;
-    let allocated = maps.into_iter().filter(move |map| {
-        map.perms == writable && matches!(map.pathname, MMapPath::Heap | MMapPath::Anonymous)
-    });
-    Some(allocated.map(move |map| {
-        let ((start, end), mut bytes) = (map.address, Vec::new());
-        let found = memory.seek(SeekFrom::Start(start));
-        let _ = found.and_then(|_| (&mut memory).take(end - start).read_to_end(&mut bytes));
-        bytes
-    }))
 }

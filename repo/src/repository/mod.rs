@@ -124,6 +124,20 @@ impl Repository {
         self.format
     }
 
+    /// How the name of each ref begins by which git finds a plain copy of one of the filter's blobs.
+    ///
+    /// Git takes the id to replace from the end of the name. To decorate a log it reads one from the start,
+    /// warns if there is none, and loads that object. The null id spares it both.
+    pub fn copy_refs(&self) -> String {
+        format!("refs/replace/{}/", "00".repeat(self.format.id_len()))
+    }
+
+    /// Whether the git that started this process reads replace refs.
+    pub fn follows_replace_refs(&self) -> Result<bool> {
+        let is_off = std::env::var_os("GIT_NO_REPLACE_OBJECTS").is_some();
+        Ok(!is_off && self.config().get_bool("core.useReplaceRefs")? != Some(false))
+    }
+
     /// The version of the git on `PATH`.
     pub fn git_version(&self) -> GitVersion {
         self.git_version

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use coppice_backup::ArchiveStats;
+use coppice_filter::copies::KEY as COPIES_KEY;
 use coppice_filter::stats::Stats as FilterStats;
 use coppice_storage::ops::stats::{Contents, GitStats, PathBytes, StoreStats};
 
@@ -130,6 +131,14 @@ fn filter_notes(stats: &FilterStats) -> Vec<String> {
         false => "training would not pay yet",
     };
     let mut notes = vec![format!("{unknown} of the source is new to the model: {advice}.")];
+    notes.push(match stats.plain_copies {
+        0 => "This saving holds on the server, on the wire, and in this clone, which has no plain copies.".into(),
+        copies => format!(
+            "This saving is the server's and the wire's. This clone also keeps {} plain, in {}, so that git's own commands read source; `git config {COPIES_KEY} false` turns that off.",
+            count(copies, "version"),
+            size(stats.plain_copy_bytes)
+        ),
+    });
     let unused = stats.models.iter().filter(|model| !model.needed);
     notes.extend(
         unused.map(|it| format!("No staged file needs {}; `git rm` can drop it.", it.path)),

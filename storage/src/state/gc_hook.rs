@@ -9,6 +9,8 @@ use coppice_repo::Repository;
 
 use crate::odb::ASKS_BEFORE_PRUNING;
 
+const CHAINED: &str = "before-coppice";
+
 pub(crate) const SCRIPT: &str = r#"#!/bin/sh
 # Written by `git coppice repack`; `git coppice unpack` removes it.
 dir=${0%/hooks/*}
@@ -17,9 +19,12 @@ dir=${0%/hooks/*}
 exec git-coppice on-prune >/dev/null
 "#;
 
-/// Git's own place for it. A directory from `core.hooksPath` may serve other repositories.
+/// Git's own place for it, or that from which the filter's hook runs another. A directory from
+/// `core.hooksPath` may serve other repositories.
 fn path(repository: &Repository) -> PathBuf {
-    repository.common_dir().join("hooks/reference-transaction")
+    let path = repository.common_dir().join("hooks/reference-transaction");
+    let is_filters = fs::read_to_string(&path).is_ok_and(|it| it.contains(CHAINED));
+    if is_filters { path.with_added_extension(CHAINED) } else { path }
 }
 
 /// Where it is to be written, if this git needs it and no hook is there.

@@ -26,7 +26,9 @@ pub fn list_refs(quarantine: &Quarantine) -> Result<Vec<Ref>> {
     let mut targets: HashMap<Vec<u8>, Vec<u8>> =
         symbolic.split(|&byte| byte == b'\n').filter_map(split).collect();
     let listed = repository.git(["show-ref", "--dereference"]).optional()?.unwrap_or_default();
-    for (id, name) in listed.split(|&byte| byte == b'\n').filter_map(split) {
+    let copies = repository.copy_refs();
+    let listed = listed.split(|&byte| byte == b'\n').filter_map(split);
+    for (id, name) in listed.filter(|(_, name)| !name.starts_with(copies.as_bytes())) {
         let target = targets.remove(&name).unwrap_or_default();
         Ref::new(name, Some(ObjectId::parse(&id)?), target).add_to(&mut refs);
     }

@@ -1,0 +1,100 @@
+//! A model holds the text of files, which must go nowhere that the files do not.
+
+use crate::common::rust_source;
+use crate::twins::{Twins, model_of};
+
+const PUSH: &str = "git init -q --bare ../server; git push -q ../server main";
+
+#[test]
+fn a_push_is_refused_while_a_model_holds_a_file_that_history_lacks() {
+    for removal in [
+        "git rm -q local.rs",
+        "sed 1,3d local.rs >.git/rest; cp .git/rest local.rs; git add local.rs",
+    ] {
+        let twins = Twins::new();
+        let repository = &twins.filtered;
+        repository.write("local.rs", rust_source(5, 12));
+        repository
+            .run("git add .; git coppice train; git add --renormalize .; git commit -qm more");
+        repository.run(&format!(
+            "{removal}; git commit -q --amend -m more; echo >>a.rs; git commit -qam later"
+        ));
+        let (id, files) = (model_of(repository, "HEAD:a.rs").unwrap(), repository.files());
+        let advice = format!("git coppice model remove {id}");
+        repository.fails(PUSH, &["holds the text of 1 file", &advice]);
+
+        repository.run(&format!("{advice}; git coppice train; git add --renormalize .; git commit -qm model; {PUSH}; git coppice verify"));
+        assert!(repository.files() == files);
+        assert!(
+            !repository
+                .run("git -C ../server log --all --stat=200; git for-each-ref")
+                .contains(&id.to_string())
+        );
+    }
+}
+
+#[test]
+fn a_file_may_grow_between_training_and_commit() {
+    let repository = Twins::new().filtered;
+    repository.write("new.rs", rust_source(5, 12));
+    repository.run(&format!(
+        "git add .; git coppice train; echo '// more' >>new.rs; git commit -qam more; {PUSH}"
+    ));
+}
+
+#[test]
+fn a_picked_model_without_its_ancestor_is_left_out() {
+    let twins = Twins::new();
+    twins.run("git checkout -qb private");
+    twins.write("private.rs", rust_source(5, 12));
+    twins.commit("private");
+    twins.retrain();
+    twins.edit("a.rs", 1, "100");
+    twins.filtered.run("git add .; git coppice train; git add --renormalize a.rs");
+    twins.commit("fix");
+    twins.run("git checkout -q main; git cherry-pick private");
+    assert_eq!(twins.filtered.run("git log --oneline HEAD~.. -- .coppice"), "");
+    twins.filtered.run(PUSH);
+    twins.assert_sound();
+}
+
+#[test]
+fn git_archive_has_no_model_also_of_an_earlier_releases_commit() {
+    let repository = Twins::new().filtered;
+    let has_model =
+        |commit| repository.run(&format!("git archive {commit} | tar -t")).contains(".model");
+    assert!(!has_model("HEAD"));
+    repository.write(".coppice/.gitattributes", "* binary -filter -ident !working-tree-encoding\n");
+    repository.run("git commit -qam old --no-verify; rm .git/info/attributes");
+    assert!(has_model("HEAD"));
+    repository.run("echo >>a.rs; git commit -qam new");
+    assert!(!has_model("HEAD"));
+    repository.run("git coppice install");
+    assert!(!has_model("HEAD~"));
+}
+
+#[test]
+fn the_users_cache_has_no_source() {
+    let twins = Twins::new();
+    let home = twins.sandbox.root().join("home");
+    home.write(".cache/coppice/0-0.1.0-2le-text", rust_source(1, 12));
+    twins.filtered.run("git coppice install; git coppice verify");
+    let files = home.files();
+    assert!(files.len() > 1);
+    assert!(files.values().all(|bytes| !String::from_utf8_lossy(bytes).contains("iter().sum")));
+}
+
+#[test]
+fn a_rewrite_that_leaves_a_file_in_a_model_fails() {
+    let repository = Twins::new().filtered;
+    let (rewrite, before) = (
+        "FILTER_BRANCH_SQUELCH_WARNING=1 git filter-branch -f",
+        repository.run("git rev-parse HEAD"),
+    );
+    repository.fails(
+        &format!("{rewrite} --index-filter 'git rm -q --cached b.rs'"),
+        &["Could not rewrite"],
+    );
+    assert_eq!(repository.run("git rev-parse HEAD"), before);
+    repository.run(&format!("{rewrite} --msg-filter 'echo other'"));
+}
