@@ -129,7 +129,9 @@ impl<'a> Cleaner<'a> {
         // A hook manager may apply this diff with the attribute that is still unstaged taken away.
         let is_for_diff =
             matches!(purpose, Purpose::Compare | Purpose::Apply) && previous == Previous::Plain;
-        if (is_for_diff || attributes.keeping_plain().is_some()) && !is_encoded(&content) {
+        if (is_for_diff || purpose == Purpose::Unreferenced || attributes.keeping_plain().is_some())
+            && !is_encoded(&content)
+        {
             return Ok(content);
         }
         let source = match converted {

@@ -2,10 +2,10 @@
 //! line is read. A wrong answer changes which blob is chosen, never what it decodes to.
 
 use coppice_repo::Repository;
+use coppice_repo::process::{self, CommandLine, GitProcess};
 
-use crate::Result;
 use crate::apply::SHORT_OPTIONS_WITH_VALUE;
-use coppice_repo::process::CommandLine;
+use crate::{Result, copies};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
@@ -15,6 +15,8 @@ pub enum Purpose {
     Renormalize,
     /// A diff stores nothing, but may be applied later under other attributes.
     Compare,
+    /// No ref or index is to have the blob, so it would get no plain copy.
+    Unreferenced,
     /// `git blame` wants the file's lines.
     ReadLines,
     /// `git apply`, without the index, wants whatever its patch was made from.
@@ -29,7 +31,16 @@ impl Purpose {
         if purpose == Self::Store && forced()? == Some(true) {
             return Ok(Self::Renormalize);
         }
-        Ok(purpose)
+        let makes_stash = |git: &GitProcess| {
+            git.runs(&["stash"]) && git.line.arguments.first().is_some_and(|it| it == "create")
+        };
+        let is_unreferenced = caller.command == "merge-tree"
+            || caller.command == "update-index" && process::ancestors().iter().any(makes_stash);
+        Ok(if is_unreferenced && copies::are_wanted(repository)? {
+            Self::Unreferenced
+        } else {
+            purpose
+        })
     }
 
     fn of_command_line(caller: &CommandLine) -> Self {

@@ -3,7 +3,7 @@
 use std::env;
 use std::path::{Path, PathBuf};
 
-use coppice_repo::{Config, ConfigEdit, ObjectId, Repository, platform};
+use coppice_repo::{Config, ConfigEdit, ObjectId, Repository, platform, records, show_path};
 
 use crate::rules::ALL_FILES;
 use crate::{Error, Models, Result, check, copies, tracked};
@@ -100,6 +100,15 @@ pub fn require_unneeded(models: &Models) -> Result<()> {
     }
     if is_encoded(repository)? {
         return Err(Error::StillNeeded("the index".into()));
+    }
+    let worktrees = repository.git(["worktree", "list", "--porcelain", "-z"]).output()?;
+    for dir in records(&worktrees).filter_map(|record| record.strip_prefix(b"worktree ")) {
+        let top = platform::path(dir);
+        if top.join(".git").exists()
+            && is_encoded(&Repository::discover_ignoring_environment(top)?)?
+        {
+            return Err(Error::StillNeeded(format!("the index of {}", show_path(dir))));
+        }
     }
     let branches = repository
         .git(["for-each-ref", "--format=%(objectname) %(refname)", "refs/heads"])

@@ -43,7 +43,7 @@ pub fn run(
 fn check(models: &Models, hook: Hook, arguments: &[&str], input: &str) -> Result<Outcome> {
     let repository = models.repository();
     match (hook, arguments) {
-        (Hook::PrePush, _) => pre_push(models, arguments.first().copied(), input),
+        (Hook::PrePush, _) => pre_push(models, arguments, input),
         _ if repository.work_tree().is_none() => Ok(Outcome::default()),
         (Hook::PreCommit, _) => pre_commit(models),
         (Hook::PostCommit, _) => complete::after_commit(models),
@@ -94,7 +94,7 @@ fn pre_commit(models: &Models) -> Result<Outcome> {
 }
 
 /// Each line of `input` is `LOCAL_REF LOCAL_ID REMOTE_REF REMOTE_ID`.
-fn pre_push(models: &Models, remote: Option<&str>, input: &str) -> Result<Outcome> {
+fn pre_push(models: &Models, arguments: &[&str], input: &str) -> Result<Outcome> {
     let repository = models.repository();
     let commit = |hex: Option<&str>| match hex.and_then(id) {
         Some(id) => repository.resolve(&format!("{id}^{{commit}}")),
@@ -106,22 +106,30 @@ fn pre_push(models: &Models, remote: Option<&str>, input: &str) -> Result<Outcom
     }) {
         return Ok(Outcome { problems: vec![Error::PushesCopies], ..Outcome::default() });
     }
-    let mut pushed: Vec<_> = remote.iter().map(|it| format!("--remotes={it}/*")).collect();
-    let mut outcome = Outcome::default();
+    let tracking = arguments.first().map(|remote| format!("--remotes={remote}/*"));
+    let (mut published, mut outcome) = (Vec::new(), Outcome::default());
     for line in input.lines() {
         // From the end: the local ref is whatever the user typed, spaces and all.
         let mut fields = line.rsplit(' ');
-        pushed.extend(commit(fields.next())?.map(|id| id.to_string()));
-        let destination = fields.next().unwrap_or_default();
-        if let Some(tip) = commit(fields.next())? {
-            let exclusions: Vec<_> = pushed.iter().map(String::as_str).collect();
-            let mut audit = check::audit_push(models, tip, &exclusions)?;
+        published.extend(commit(fields.next())?.map(|id| id.to_string()));
+        let (destination, new) = (fields.next().unwrap_or_default(), fields.next());
+        let Some(pushed) = new.and_then(id).map(|id| id.to_string()) else { continue };
+        let (known, mut problems) =
+            (Vec::from_iter(published.iter().map(String::as_str)), Vec::new());
+        if let Some(tip) = commit(new)? {
+            let mut audit =
+                check::audit_push(models, tip, &[&known, tracking.as_deref().as_slice()].concat())?;
             outcome.warnings.append(&mut audit.doubts);
-            let problems = audit.into_problems();
-            let problems = problems.into_iter().map(|it| it.about(destination.to_owned()));
-            outcome.problems.extend(problems);
-            pushed.push(tip.to_string());
+            problems = audit.into_problems();
         }
+        problems.extend(check::pushed_exposures(
+            models,
+            &pushed,
+            &known,
+            arguments.get(1).unwrap_or(&""),
+        )?);
+        outcome.problems.extend(problems.into_iter().map(|it| it.about(destination.to_owned())));
+        published.push(pushed);
     }
     Ok(outcome)
 }

@@ -155,14 +155,14 @@ Examples:
     /// Remove the filter, drivers and hooks
     ///
     /// Encoded blobs stay encoded and a store stays in use: `migrate export` and `unpack` are the
-    /// ways back to plain git.
+    /// ways back to plain git. It refuses while git would then check out encoded files.
     Uninstall(install::Uninstall),
 
     /// Send files through the filter, or list the patterns that do
     ///
     /// It adds the patterns to `.gitattributes` in this directory. Matching files are then stored as
-    /// encoded blobs, which is what forges and clones without Coppice show. They are stored as
-    /// they are on disk: `text`, `eol`, `ident` and `working-tree-encoding` are turned off for them.
+    /// encoded blobs, which is what forges and clones without Coppice show. A file that
+    /// needs `text`, `eol`, `ident`, `working-tree-encoding` or a merge driver stays plain.
     ///
     /// A file that has another filter, such as git-crypt or Git LFS, keeps it, and so does one that
     /// is added later.
@@ -179,8 +179,8 @@ Examples:
     /// The model is a file under `.coppice/`. Blobs move to it as their files change, or at once
     /// after `git add --renormalize .`
     ///
-    /// A model holds text from the files. Deleting a secret from a file does not delete it from
-    /// the model.
+    /// A model holds text from the files, so a push is refused if its history lacks one of those.
+    /// Deleting a secret from a file does not delete it from the model.
     Train(train::Train),
 
     /// Inspect or add shared models
@@ -225,7 +225,7 @@ Examples:
     /// are right. Inside a repository, a model is found without `--model`.
     #[command(after_long_help = "\
 Examples:
-  git show HEAD:src/main.rs | git coppice decode - -o -")]
+  git --no-replace-objects show HEAD:src/main.rs | git coppice decode - -o -")]
     Decode(code::Decode),
 
     /// Install or remove the manual pages and shell completions

@@ -88,7 +88,10 @@ fn blame_and_merges_follow_a_rename_also_after_leaving() {
     twins.filtered.run("git branch old; git coppice untrack '*.rs'; git add --renormalize .; git rm -qr .coppice; git commit -qm plain");
     twins.filtered.fails("git coppice uninstall", &["refs/heads/old has encoded files"]);
     twins.filtered.fails(
-        "git branch -qD old; git -c coppice.plainCopies=false coppice uninstall",
+        "git worktree add -q --detach ../linked old; git coppice uninstall",
+        &["linked has encoded files"],
+    );
+    twins.filtered.fails("git worktree remove ../linked; git branch -qD old; git -c coppice.plainCopies=false coppice uninstall",
         &["history has"],
     );
     twins.filtered.run("git coppice uninstall; git checkout -q HEAD~ -- '*.rs'; git reset -q");
@@ -175,4 +178,19 @@ fn one_setting_turns_them_off_and_on() {
     assert!(repository.run("git coppice stats").contains("no plain copies"));
     repository.run("git config --unset coppice.plainCopies; git checkout -q");
     twins.assert_same_output(READS);
+}
+
+#[test]
+fn results_that_no_ref_leads_to_read_as_source() {
+    let twins = Twins::new();
+    twins.run("git checkout -qb side");
+    twins.edit("a.rs", 1, "100");
+    twins.commit("side");
+    twins.run("git checkout -q main");
+    twins.edit("a.rs", 9, "900");
+    twins.commit("main");
+    twins.run("echo '// needle' >>b.rs");
+    twins.assert_same_output(
+        "git show $(git stash create):b.rs; git show $(git merge-tree --write-tree main side):a.rs",
+    );
 }

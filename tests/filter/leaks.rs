@@ -98,3 +98,20 @@ fn a_rewrite_that_leaves_a_file_in_a_model_fails() {
     assert_eq!(repository.run("git rev-parse HEAD"), before);
     repository.run(&format!("{rewrite} --msg-filter 'echo other'"));
 }
+
+#[test]
+fn a_model_is_not_pushed_by_a_tag_or_to_a_remote_that_has_moved() {
+    let repository = Twins::new().filtered;
+    repository.write("local.rs", rust_source(5, 12));
+    repository.run(
+        "git checkout -qb private; git add .; git coppice train; git commit -qm private
+        git init -q --bare ../private; git remote add origin ../private; git push -q origin private
+        git checkout -q main; git merge -q --squash private; git rm -qf local.rs; git commit -qm public
+        git push -q origin main
+        git init -q --bare ../public; git remote set-url origin ../public
+        git tag tree HEAD:; git tag -am models directory HEAD:.coppice; git tag blob HEAD:$(ls .coppice/0002*)",
+    );
+    for name in ["main", "tree", "directory", "blob"] {
+        repository.fails(&format!("git push origin {name}"), &["holds the text of"]);
+    }
+}

@@ -176,3 +176,21 @@ fn strategy_options_reach_the_merge_by_every_route() {
     twins.run("git reset -q --hard before; git checkout -q side~; sed 's/^    /\t/' a.rs >.git/a; cp .git/a a.rs; git commit -qam tabs");
     twins.run("git merge -q -X ignore-space-change side");
 }
+
+#[test]
+fn the_users_default_driver_merges_the_source() {
+    let twins = Twins::new();
+    twins.run("git checkout -qb side");
+    twins.edit("a.rs", 1, "100");
+    twins.commit("side");
+    twins.run(
+        "git checkout -q main; git config merge.mine.driver 'cat %B %O >>%A; echo %P %L %% >>%A'",
+    );
+    twins.edit("a.rs", 1, "900");
+    twins.commit("main");
+    for driver in ["mine", "union", "binary"] {
+        twins.assert_same_output(&format!(
+            "git -c merge.default={driver} merge --no-commit side >/dev/null 2>&1 || echo conflict; cat a.rs; git merge --abort"
+        ));
+    }
+}

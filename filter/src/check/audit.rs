@@ -7,7 +7,7 @@ use coppice_codec::ModelId;
 use coppice_repo::{Entry, LazyFetch, ObjectId};
 
 use super::blobs::{BlobScan, FileVersion, changed_in, is_filtered};
-use super::exposures;
+
 use super::filters::Snapshot;
 use crate::attributes::{Attributes, Source};
 use crate::models::{self, DIR, ModelFile};
@@ -130,7 +130,7 @@ pub fn audit_push(models: &Models, tip: ObjectId, exclusions: &[&str]) -> Result
         }
     }
     audit.problems = scan.findings.problems;
-    audit.problems.extend(exposures(models, &[&tip_name], exclusions, true)?);
+
     Ok(audit)
 }
 

@@ -4,13 +4,74 @@ use std::collections::{BTreeMap, HashSet};
 
 use coppice_codec::blob::{self, Header};
 use coppice_codec::wire::digest;
+use coppice_codec::{ModelHeader, ModelId};
 use coppice_repo::{LazyFetch, ObjectId, Repository};
 
 use crate::models::ModelName;
 use crate::rules::ALL_FILES;
 use crate::{Error, Models, Result, is_encoded, parallel};
 
-const ALL_MODELS: &str = ":(glob)**/.coppice/*.model";
+const ALL_MODELS: &str = ":(glob)**/*.model";
+
+/// Models, each with a commit or other object that has it.
+type Found = BTreeMap<ModelId, ObjectId>;
+
+fn model_at(path: &[u8]) -> Option<ModelId> {
+    Some(ModelName::from_file_name(path.rsplit(|&byte| byte == b'/').next()?)?.id)
+}
+
+/// The models that the commits selected by `revisions` add, in any directory.
+fn added(repository: &Repository, revisions: &[&str]) -> Result<Found> {
+    let changes = repository.changes(revisions, &[ALL_MODELS])?.into_iter();
+    Ok(changes.filter_map(|it| Some((model_at(&it.entry.path)?, it.commit))).collect())
+}
+
+/// The models that `tips` lead to, and `known` revisions do not. A tag may name a tree or a blob.
+fn new_models(repository: &Repository, tips: &[&str], known: &[&str]) -> Result<Found> {
+    let mut new = added(repository, &[tips, &["--not"], known].concat())?;
+    let ask = repository.git(["cat-file", "--batch-check=%(objecttype) %(objectname)"]);
+    let peeled =
+        ask.input(String::from_iter(tips.iter().map(|tip| format!("{tip}^{{}}\n")))).line()?;
+    for (kind, id) in peeled.lines().filter_map(|line| line.split_once(' ')) {
+        let Ok(id) = id.parse() else { continue };
+        if kind == "tree" {
+            new.extend(
+                repository
+                    .tree_entries(id, &[])?
+                    .iter()
+                    .filter_map(|it| Some((model_at(&it.path)?, id))),
+            );
+        } else if kind == "blob" {
+            let start = repository.objects(LazyFetch::Allow).read_start(id, blob::SIZE_LIMIT)?;
+            new.extend(start.and_then(|it| Some((ModelHeader::parse(&it.data).ok()?.id, id))));
+        }
+    }
+    Ok(new)
+}
+
+/// [`exposures`] of a push to `url`, which has said that it has the `known` objects.
+///
+/// Remote-tracking branches are no proof, since a remote's URL can change. So it asks, if that matters.
+pub fn pushed_exposures(
+    models: &Models,
+    tip: &str,
+    known: &[&str],
+    url: &str,
+) -> Result<Vec<Error>> {
+    let repository = models.repository();
+    if new_models(repository, &[tip], known)?.is_empty() {
+        return Ok(Vec::new());
+    }
+    let ask = repository
+        .git(["ls-remote", "--heads", "--end-of-options", url])
+        .env("GIT_TERMINAL_PROMPT", "0");
+    let (theirs, mut objects) =
+        (ask.line().unwrap_or_default(), repository.objects(LazyFetch::Forbid));
+    let is_here =
+        |hex: &&str| hex.parse().is_ok_and(|id| matches!(objects.read_start(id, 0), Ok(Some(_))));
+    let theirs = theirs.lines().filter_map(|line| line.split('\t').next()).filter(is_here);
+    exposures(models, &[tip], &Vec::from_iter(theirs.chain(known.iter().copied())), true)
+}
 
 /// The models in commits that `tips` lead to and `known` revisions do not, which hold text that is in no file of
 /// that history. If the known ones `are_published`, so are their files and models.
@@ -21,23 +82,17 @@ pub fn exposures(
     are_published: bool,
 ) -> Result<Vec<Error>> {
     let repository = models.repository();
-    let added = |revisions: &[&str]| -> Result<BTreeMap<_, _>> {
-        let changes = repository.changes(revisions, &[ALL_MODELS])?.into_iter();
-        Ok(changes
-            .filter_map(|it| Some((ModelName::anywhere(&it.entry.path)?, it.commit)))
-            .collect())
-    };
-    let mut new = added(&[tips, &["--not"], known].concat())?;
+    let mut new = new_models(repository, tips, known)?;
     let known = if are_published { known } else { &[] };
     // A merge shows those of each parent as new to the other.
     if !new.is_empty() && !known.is_empty() {
-        let old = added(known)?;
-        new.retain(|name, _| !old.contains_key(name));
+        let old = added(repository, known)?;
+        new.retain(|id, _| !old.contains_key(id));
     }
     let (mut problems, mut everywhere) = (Vec::new(), None);
-    for (name, commit) in new {
+    for (id, commit) in new {
         // Nobody can read a model without its ancestors.
-        let Ok(model) = models.open(name.id) else { continue };
+        let Ok(model) = models.open(id) else { continue };
         let (mut files, commit) = (model.sample()?, commit.to_string());
         let near = blobs(repository, &[&["--no-walk", &commit], tips].concat())?;
         let mut discount = |found: &HashSet<[u8; 16]>| {
@@ -58,7 +113,8 @@ pub fn exposures(
         let published = lines_of(models, near)?;
         files.retain(|file| !line_digests(file).all(|line| published.contains(&line)));
         if !files.is_empty() {
-            problems.push(Error::Exposes { model: name.id, files: files.len() }.about(name.path()));
+            let path = models.chain(id)?.pop().map(|it| it.name.path()).unwrap_or_default();
+            problems.push(Error::Exposes { model: id, files: files.len() }.about(path));
         }
     }
     Ok(problems)

@@ -77,7 +77,8 @@ impl Merge {
             let sides = sides.map(|(side, it)| (side.label.as_os_str(), it.content.as_slice()));
             let mut options = options::find(models.repository())?;
             options.retain(|it| !is_rerere && !(is_inner && ["ours", "theirs"].contains(&&**it)));
-            TextMerge { sides, marker_size: self.marker_size, options }.run(models.repository())?
+            TextMerge { path: &self.path, sides, marker_size: self.marker_size, options }
+                .run(models.repository())?
         };
         // `git rerere` reads conflict markers from the result.
         let stays_plain = outcome == Outcome::Conflicts || is_rerere || !attributes.is_filtered();

@@ -1,12 +1,14 @@
 //! A three-way merge of source, by git.
 
 use std::ffi::OsStr;
-use std::fs;
+use std::process::Command;
+use std::{fs, io};
 
 use coppice_repo::process::parent;
-use coppice_repo::{Git, GitVersion, Repository, Temporary};
+use coppice_repo::{Git, GitVersion, Repository, Temporary, platform, quote};
 
 use super::Outcome;
+use crate::rules::DRIVER;
 use crate::smudge::is_binary;
 use crate::{Error, Result};
 
@@ -14,6 +16,7 @@ const CHOOSES_ALGORITHM: GitVersion = GitVersion::new(2, 44);
 const NAMES: [&str; 3] = ["ours", "base", "theirs"];
 
 pub struct TextMerge<'a> {
+    pub path: &'a [u8],
     /// Ours, the base and theirs: the name beside each one's conflict marker, and its text.
     pub sides: [(&'a OsStr, &'a [u8]); 3],
     pub marker_size: usize,
@@ -31,9 +34,15 @@ impl TextMerge<'_> {
                 None => repository.config().get("merge.conflictStyle")?.unwrap_or("merge".into()),
             };
         let style = format!("merge.conflictStyle={}", style.display());
-        let (code, merged) = match self.options.is_empty() {
-            true => self.as_files(repository, &style)?,
-            false => self.as_commits(&style)?,
+        let driver = repository.config().get("merge.default")?.unwrap_or_default();
+        let driver =
+            Some(driver.to_string_lossy()).filter(|it| !["", "text", DRIVER].contains(&&**it));
+        let command =
+            driver.as_ref().map(|it| repository.config().get(&format!("merge.{it}.driver")));
+        let (code, merged) = match (command.transpose()?.flatten(), driver) {
+            (Some(command), _) => self.by_command(platform::bytes(&command))?,
+            (None, None) if self.options.is_empty() => self.as_files(repository, &style)?,
+            (None, driver) => self.as_commits(&style, driver.as_deref().unwrap_or("text"))?,
         };
         Ok((if code == 0 { Outcome::Merged } else { Outcome::Conflicts }, merged))
     }
@@ -63,8 +72,40 @@ impl TextMerge<'_> {
         Ok(merge.output_if(|code| code < 128)?)
     }
 
+    /// Runs the user's own driver as git would.
+    fn by_command(&self, command: &[u8]) -> Result<(i32, Vec<u8>)> {
+        let scratch = Temporary::dir()?;
+        let files = NAMES.map(|name| scratch.path().join(name));
+        files.iter().zip(self.sides).try_for_each(|(file, (_, text))| fs::write(file, text))?;
+        let (mut script, mut bytes) = (Vec::new(), command.iter().copied().peekable());
+        while let Some(byte) = bytes.next() {
+            let value = match bytes.next_if(|it| byte == b'%' && b"%AOBXSYLP".contains(it)) {
+                Some(b'A') => files[0].clone(),
+                Some(b'O') => files[1].clone(),
+                Some(b'B') => files[2].clone(),
+                Some(b'X') => self.sides[0].0.into(),
+                Some(b'S') => self.sides[1].0.into(),
+                Some(b'Y') => self.sides[2].0.into(),
+                Some(b'L') => self.marker_size.to_string().into(),
+                Some(b'P') => platform::path(self.path),
+                _ => {
+                    script.push(byte);
+                    continue;
+                }
+            };
+            script.extend(quote::shell(&value));
+        }
+        let status = Command::new("sh").arg("-c").arg(platform::os_string(&script)).status()?;
+        // Git gives up on a driver that has died.
+        let code = status
+            .code()
+            .filter(|&code| code <= 128)
+            .ok_or(io::Error::other(format!("merge.default: {status}")))?;
+        Ok((code, fs::read(&files[0])?))
+    }
+
     /// `git merge-file` lacks most options, so this merges in a repository of its own.
-    fn as_commits(&self, style: &str) -> Result<(i32, Vec<u8>)> {
+    fn as_commits(&self, style: &str, driver: &str) -> Result<(i32, Vec<u8>)> {
         let scratch = Temporary::dir()?;
         let git = |arguments: &[&str]| {
             let git = Git::new(["-c", "core.attributesFile=/dev/null", "-c", style])
@@ -90,9 +131,10 @@ impl TextMerge<'_> {
         git(&["fast-import", "--quiet"]).input(Vec::from_iter(commits)).run()?;
         git(&["read-tree", "-u", "--reset", "ours"]).run()?;
         let ids = git(&["rev-parse", "ours", "theirs"]).line()?;
-        let mut merge = git(&["merge-recursive", "--histogram"])
-            .args(self.options.iter().map(|it| format!("--{it}")))
-            .args(["base", "--"]);
+        let mut merge =
+            git(&["-c", &format!("merge.default={driver}"), "merge-recursive", "--histogram"])
+                .args(self.options.iter().map(|it| format!("--{it}")))
+                .args(["base", "--"]);
         for (id, (label, _)) in ids.lines().zip([self.sides[0], self.sides[2]]) {
             merge = merge.env(&format!("GITHEAD_{id}"), label).arg(id);
         }
