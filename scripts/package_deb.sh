@@ -25,7 +25,7 @@ gzip -9n "$share"/man/man1/*.1
 ln -s git-coppice.1.gz "$share/man/man1/git-remote-coppice.1.gz"
 # Debian's zsh looks here, and leaves site-functions to the administrator.
 mv "$share/zsh/site-functions" "$share/zsh/vendor-completions"
-install -D -m 644 -t "$root/lib/systemd/system" contrib/*.service
+install -D -m 644 -t "$root/lib/systemd/system" contrib/*.service contrib/*.timer
 mkdir -p "$docs"
 cp -R README.md CHANGELOG.md docs contrib "$docs"
 {

@@ -19,6 +19,7 @@ pub const WORK_KEY: &str = "coppice.maxWork";
 const FSCK: &str = "`git fsck` can say more";
 const INSTALL: &str = "run `git coppice install`";
 const PUT_BACK: &str = "try `git coppice repair`, put it back";
+const COPY_BACK: &str = "copy what is missing from another copy of the backup";
 const UPGRADE: &str = "upgrade Coppice";
 const REFETCH: &str =
     "from another copy with `git fetch --refetch --no-auto-gc --no-recurse-submodules REMOTE`";
@@ -159,6 +160,10 @@ fn for_pack(error: &PackError) -> Option<String> {
         PackError::NewerFormat { .. } => UPGRADE.into(),
         PackError::NoSuchSnapshot { .. } => "`git coppice snapshots` lists them".into(),
         PackError::MissingStore { .. } => recover(PUT_BACK),
+        PackError::LonePointer { .. } => {
+            "copy the whole backup, or send one repository with `git coppice archive`".into()
+        }
+        PackError::MissingData { .. } => COPY_BACK.into(),
         PackError::PastLimit { .. } | PackError::Unwritable { .. } => {
             "rename or remove what is past it, or use `git bundle`".into()
         }
@@ -200,6 +205,38 @@ fn for_backup(error: &BackupError) -> Option<String> {
             ));
         }
         IncompleteHistory(_) | IncompleteRef(_) => FSCK,
+        IsPointer(_) => "name another file, or run `git coppice backup`",
+        ArchiveGone(_) => "mount its disk, or begin a new one with `git push coppice::FILE`",
+        LfsLacking(_) => "run `git lfs fetch --all` first",
+        NotABackup(_) => "name the directory that has coppice-data/, or an archive",
+        BackupGone(_) => "mount its disk, or begin another with --new",
+        RunsLost(_) => {
+            return Some(format!(
+                "{COPY_BACK}; `git coppice backup --force` goes on from the runs that are left"
+            ));
+        }
+        VolumeLost(_) => {
+            return Some(format!(
+                "{COPY_BACK}, or after the next run forget the earlier ones with `git coppice compact --keep-last 1`"
+            ));
+        }
+        BrokenRun(number, _) => {
+            return Some(format!("`git coppice restore --at {number}` saves what is left of it"));
+        }
+        OtherSource(..) => "name another backup, or add --force if this takes the place of that",
+        NoRepository(_) => "is its disk mounted?",
+        DeadLink(_) => "mount what it leads to, remove it, or leave it out with --exclude",
+        Changing(_) => "stop what writes to it, or leave it out with --exclude",
+        PointerInTheWay(_) => {
+            "if it is a damaged archive, run `git coppice repair` on it; move it away"
+        }
+        PointerMissing(_) => "run `git coppice repair` on the backup",
+        NoSuchRun(_) => "`git coppice snapshots` lists them",
+        NotInRun(_) => {
+            "give a path from the top of the directory that was backed up, or an earlier run with --at"
+        }
+        InTheWay(_) => "move it away, or name a new directory",
+        NotWhole => "use `git coppice restore --only`",
         _ => return None,
     }))
 }
@@ -287,10 +324,7 @@ fn for_store(error: &StoreError) -> Option<String> {
         UncheckedPushes => "run `git coppice repack --check-pushes`",
         HookOverridden => "move its `include` to the top of your global configuration",
         Quarantined => "push again, with --no-thin",
-        NoPush => {
-            "`git coppice repack` fills the store and `git coppice archive` writes an archive; \
-             name another remote"
-        }
+        NoPush => "push to a repacked repository by its plain path, or name another remote",
         NoDepth => "leave out --depth and its kin",
         LocalSubmodule => "if you trust it, set protocol.file.allow to always",
         _ => return None,

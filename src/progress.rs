@@ -48,8 +48,11 @@ impl Counter {
     }
 
     /// The bar is out of the way while `print` runs.
-    pub fn finish_one(&self, print: impl FnOnce()) {
+    pub fn aside(&self, print: impl FnOnce()) {
         self.0.suspend(print);
+    }
+
+    pub fn advance(&self) {
         self.0.inc(1);
     }
 }

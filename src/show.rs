@@ -39,6 +39,11 @@ pub fn percent(part: u64, whole: u64) -> String {
     }
 }
 
+/// Seconds since 1970, in UTC as RFC 3339 has it.
+pub fn date(seconds: u64) -> String {
+    jiff::Timestamp::from_second(seconds as i64).unwrap_or(jiff::Timestamp::MAX).to_string()
+}
+
 pub fn path(path: &Path) -> String {
     show_path(platform::bytes(path))
 }

@@ -66,6 +66,124 @@ pub enum Error {
     /// This directory looks like a repository, and git would take the one around it instead.
     #[error("{}: git does not take this for a repository", .0.display())]
     BrokenRepository(PathBuf),
+    #[error("{}: this stands for a repository in a backup, and only a run of that backup adds to it", .0.display())]
+    IsPointer(PathBuf),
+    /// A push was to begin an archive, for a remote that has had one.
+    #[error("{}: the archive of this remote is not there", .0.display())]
+    ArchiveGone(PathBuf),
+    #[error("this repository lacks {0} of the Git LFS files that its history points at")]
+    LfsLacking(usize),
+    #[error("{0} of its Git LFS files could not be fetched")]
+    LfsNotFetched(usize, #[source] Option<Box<Error>>),
+    /// With the SHA-256 that it should have.
+    #[error("the Git LFS file {0} does not match its hash")]
+    WrongLfsFile(ObjectId),
+    #[error("{}: this is no backup", .0.display())]
+    NotABackup(PathBuf),
+    #[error("{}: there was a backup here, and its data is gone", .0.display())]
+    BackupGone(PathBuf),
+    #[error("{}: the latest runs of this backup are missing or damaged", .0.display())]
+    RunsLost(PathBuf),
+    #[error("{}: this file of the backup is missing, or damaged past its parity", .0.display())]
+    VolumeLost(PathBuf),
+    /// With what the backup is of; empty for mirrors.
+    #[error("{}: this is the backup of {}", .0.display(), if .1.is_empty() { "a list of mirrors".into() } else { show_path(.1) })]
+    OtherSource(PathBuf, Vec<u8>),
+    #[error("{}: there is no repository under this directory", .0.display())]
+    NoRepository(PathBuf),
+    #[error("{}: this link leads nowhere", .0.display())]
+    DeadLink(PathBuf),
+    #[error("{}: it kept changing while it was read, so its copy may be torn", .0.display())]
+    Changing(PathBuf),
+    /// The cause says why.
+    #[error("its history could not be read, so its git directory is copied as it is")]
+    CopiedPlain(#[source] Box<Error>),
+    /// With the number of the last snapshot that has them.
+    #[error("it has lost all its refs, which snapshot {0} has")]
+    RefsLost(u64),
+    #[error("the upstream has no refs any more; its last snapshot stays")]
+    UpstreamEmptied,
+    /// With what git said.
+    #[error("{0}")]
+    Fetch(String),
+    #[error("git did not fetch {}", show_path(.0))]
+    NotFetched(Vec<u8>),
+    #[error("line {0} of the list: {1}")]
+    BadLine(usize, &'static str),
+    #[error("the list has no URL")]
+    EmptyList,
+    #[error("{}: this had been emptied; it is written again", .0.display())]
+    Emptied(PathBuf),
+    #[error("{}: another file is in the place of this repository's address", .0.display())]
+    PointerInTheWay(PathBuf),
+    #[error("{}: this repository's address is missing", .0.display())]
+    PointerMissing(PathBuf),
+    #[error("{}: it has no such run", .0.display())]
+    NoSuchRun(PathBuf),
+    #[error("{}: the run has nothing at this path", .0.display())]
+    NotInRun(PathBuf),
+    #[error("{}: this exists, and a restore overwrites nothing", .0.display())]
+    InTheWay(PathBuf),
+    #[error("{}: the backup names a path that leads out of its directory", show_path(.0))]
+    UnsafePath(Vec<u8>),
+    #[error("{}: `compact` has forgotten what this run had of it", show_path(.0))]
+    Forgotten(Vec<u8>),
+    #[error("{}: it could not be restored", .0.display())]
+    NotRestored(PathBuf, #[source] Box<Error>),
+    #[error("run {0} cannot be restored whole")]
+    BrokenRun(u64, #[source] Box<Error>),
+    #[error("snapshot {} of {} cannot be restored whole", .1, show_path(.0))]
+    BrokenSnapshot(Vec<u8>, u64, #[source] Box<Error>),
+    #[error("this is the snapshot of a shallow or partial clone, which git cannot fetch from here")]
+    NotWhole,
+    #[error("this is a bug in Coppice")]
+    Bug,
+}
+
+/// What the user should know, though nothing has failed.
+#[derive(Debug, thiserror::Error)]
+pub enum Notice {
+    #[error("{} was damaged, and is now mended", .0.display())]
+    Mended(PathBuf),
+    #[error("{} was renamed to {}", show_path(.0), show_path(.1))]
+    Renamed(Vec<u8>, Vec<u8>),
+    #[error("{} was deleted; its last snapshot stays", show_path(.0))]
+    Deleted(Vec<u8>),
+    #[error("took over {0} archive(s) of an earlier release, with all their snapshots")]
+    TakenOver(usize),
+    /// With the ref, and the address of the snapshot before.
+    #[error("{} was rewritten; before that: {}", show_path(.0), show_path(.1))]
+    RefRewritten(Vec<u8>, Vec<u8>),
+    #[error("{} was deleted; before that: {}", show_path(.0), show_path(.1))]
+    RefDeleted(Vec<u8>, Vec<u8>),
+    #[error(
+        "its new history has {0} Git LFS pointer(s) whose files it lacks; `git lfs fetch --all` gets those"
+    )]
+    LfsLacking(usize),
+    #[error("{}: it keeps its refs or its git directory outside the directory, where a restore does not write; a clone of its address has its history", .0.display())]
+    KeptOutside(PathBuf),
+    #[error("{}: this disk has no permissions, so others may read the backup", .0.display())]
+    NoPermissions(PathBuf),
+    #[error(
+        "no note of this backup can be kept, so a run cannot tell when its disk is not there; set XDG_STATE_HOME to a directory that lasts"
+    )]
+    NoMemory,
+    #[error(
+        "the backup has a later run that is not whole, as in a copy that stopped halfway; `git coppice verify` can say more"
+    )]
+    LaterRunBroken,
+    #[error("that run had {0} failure(s), and lacks whatever it could not read")]
+    RunFailed(u64),
+    #[error("that run was not finished, and lacks what it had not come to")]
+    RunUnfinished,
+    #[error(
+        "{0} file(s) did not get all their permissions, attributes or times, which this user or disk does not allow"
+    )]
+    MetadataLost(usize),
+    #[error("{}: its linked worktrees may still name their old places; run `git worktree repair PATH...` in it before you use them", .0.display())]
+    WorktreesMoved(PathBuf),
+    #[error("{}: it was repacked, and its objects are plain now; run `git coppice repack` or `unpack` in it", .0.display())]
+    WasRepacked(PathBuf),
 }
 
 impl From<coppice_repo::Error> for Error {

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use coppice_pack::Ref;
 use coppice_pack::internal::Kind;
+use coppice_pack::internal::backup::is_pointer;
 use coppice_repo::Audience;
 use coppice_storage::Progress;
 use coppice_storage::ops::repair::{Outcome, Salvage, Salvaged};
@@ -17,7 +18,13 @@ use crate::archive::read::whole_snapshots;
 pub fn repair(path: &Path, into: Option<&Path>, progress: &dyn Progress) -> Result<Outcome> {
     let file = Store::open(path, None)?;
     let mut outcome = Outcome { files: 1, ..Outcome::default() };
-    if !outcome.mend(&file, progress)? {
+    // What a pointer stands for is mended in its backup.
+    let is_whole = if is_pointer(path) {
+        file.file().require_intact().is_ok()
+    } else {
+        outcome.mend(&file, progress)?
+    };
+    if !is_whole {
         let beside = path.with_added_extension("salvaged.git");
         let into = into.unwrap_or(&beside);
         let mut salvage =

@@ -14,7 +14,7 @@ use crate::{Error, Result};
 pub fn verify(path: &Path, progress: &dyn Progress) -> Result<Report<Error>> {
     let archive = Store::open(path, None)?;
     progress.phase("Verifying", archive.object_count() as u64);
-    let (ids, mut problems) = objects_from(&archive, 0, progress)?;
+    let (ids, mut problems) = objects_from(&archive, 0, archive.check(progress))?;
     if problems.is_empty() && archive.blocks().root_list().is_none() {
         match read_refs(&archive).and_then(|_| Ok(archive.file().all_roots()?)) {
             Ok(Roots { mut refs, mut dangling }) => {

@@ -7,6 +7,7 @@ use coppice_repo::{ObjectId, Repository};
 use crate::outcome::describe;
 use crate::sequencer::{
     has_picks_to_come, is_rebasing, is_users_commit, rebase_state, redirect_branches, series_start,
+    start_of_resolved_picks,
 };
 use crate::{Outcome, Result};
 
@@ -28,7 +29,9 @@ pub fn after_commit(models: &Models) -> Result<Outcome> {
     let bases = match series_start(repository) {
         Some(start) => vec![start],
         // Pre-commit has checked it, or `--no-verify` was given.
-        None if is_users_commit(repository)? => Vec::new(),
+        None if is_users_commit(repository)? => {
+            Vec::from_iter(start_of_resolved_picks(repository)?)
+        }
         None => parents,
     };
     Ok(complete(models, head, &bases)?.0)

@@ -21,6 +21,19 @@ pub fn is_users_commit(repository: &Repository) -> Result<bool> {
     Ok(action.is_empty() || action.starts_with("commit"))
 }
 
+/// Where the picks began that came before this one, if it had a conflict. `git commit` has cleared the series away by now.
+pub fn start_of_resolved_picks(repository: &Repository) -> Result<Option<ObjectId>> {
+    const RESOLVED: &str = "commit (cherry-pick)";
+    let log = repository
+        .git(["log", "-g", "-1000", "--no-show-signature", "--format=%H %gs", "HEAD", "--"])
+        .line()?;
+    let mut entries = log.lines().filter_map(|line| line.split_once(' '));
+    let is_resolved = entries.next().is_some_and(|(_, action)| action.starts_with(RESOLVED));
+    let start = entries
+        .find(|(_, action)| !action.starts_with(RESOLVED) && !action.starts_with("cherry-pick"));
+    Ok(start.filter(|_| is_resolved).and_then(|(id, _)| id.parse().ok()))
+}
+
 /// Between picks git keeps its index in memory, so it must not change on disk.
 pub fn has_picks_to_come(repository: &Repository) -> bool {
     let todo = fs::read(repository.git_dir().join("sequencer/todo")).unwrap_or_default();

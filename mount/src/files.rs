@@ -8,7 +8,10 @@ use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
-use coppice_pack::internal::{Excerpt, Kind, Layout, Origin, PlainPack, Reach, VirtualPack};
+use coppice_pack::internal::backup::{Pointer, is_pointer, pointer_path};
+use coppice_pack::internal::{
+    Excerpt, Kind, Layout, Opener, Origin, PlainPack, Reach, VirtualPack,
+};
 use coppice_pack::{MemoryBudget, ObjectFormat, ObjectId, Reader};
 use coppice_repo::UserCache;
 use coppice_repo::process::system;
@@ -100,9 +103,30 @@ impl Files {
     /// The file at `path`, if `caller` may read it.
     pub fn open(&self, path: &Path, caller: &Caller) -> Result<(Arc<Opened>, Metadata)> {
         let (_, metadata) = caller.open(path)?;
-        let identity = Identity::of(&metadata);
+        let mut identity = Identity::of(&metadata);
+        let pointer = is_pointer(path).then(|| Pointer::open(path)).transpose()?;
+        if let Some(pointer) = &pointer {
+            // Otherwise it is not the file that the caller was allowed to open.
+            if std::fs::symlink_metadata(pointer_path(&pointer.backup().root, &pointer.name))
+                .ok()
+                .map(|it| Identity::of(&it))
+                != Some(identity)
+            {
+                return Err(Error::at(path)(ErrorKind::StaleNetworkFileHandle.into()));
+            }
+            let chain = pointer.state().chains.get(&pointer.record().last.chain);
+            identity.0[2] = xxh3_64(
+                format!(
+                    "{:?} {:?} {chain:?} {}",
+                    pointer.name,
+                    pointer.record(),
+                    pointer.is_behind()
+                )
+                .as_bytes(),
+            );
+        }
         let known = lock(&self.alive).get(&identity).and_then(Weak::upgrade);
-        let opened = known.map_or_else(|| self.open_anew(path, identity), Ok)?;
+        let opened = known.map_or_else(|| self.open_anew(path, pointer.as_ref(), identity), Ok)?;
 
         let mut recent = lock(&self.recent);
         recent.put(identity, opened.clone());
@@ -117,10 +141,18 @@ impl Files {
         Ok((opened, metadata))
     }
 
-    fn open_anew(&self, path: &Path, identity: Identity) -> Result<Arc<Opened>> {
-        let reader = Reader::open_with(path, &self.budget)?;
+    fn open_anew(
+        &self,
+        path: &Path,
+        pointer: Option<&Pointer>,
+        identity: Identity,
+    ) -> Result<Arc<Opened>> {
+        let reader = match pointer {
+            Some(pointer) => Opener::new(&self.budget).adopt(pointer.view_all(true)?),
+            None => Reader::open_with(path, &self.budget)?,
+        };
         // Otherwise it is not the file that the caller was allowed to open.
-        if Identity::of(&reader.blocks().file.metadata) != identity {
+        if pointer.is_none() && Identity::of(&reader.blocks().file.metadata) != identity {
             return Err(Error::at(path)(ErrorKind::StaleNetworkFileHandle.into()));
         }
         let mut alive = lock(&self.alive);

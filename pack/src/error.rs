@@ -8,6 +8,20 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
+    /// A file stands for a repository in a backup, and that backup is not around it or lacks the repository.
+    #[error("{}: this only points into a backup, and no backup around it has that repository", path.display())]
+    #[non_exhaustive]
+    LonePointer {
+        /// The file.
+        path: PathBuf,
+    },
+    /// A backup lacks data that it should have.
+    #[error("{}: data of this backup is missing", path.display())]
+    #[non_exhaustive]
+    MissingData {
+        /// The file that is missing, or else the backup.
+        path: PathBuf,
+    },
     /// The system refused to read or write a file.
     #[error("{}", path.display())]
     #[non_exhaustive]

@@ -23,6 +23,7 @@
 //! Work that spans several blocks runs on rayon's global pool. Do not hold a lock that the pool's
 //! threads may wait for while you call a reader from outside it.
 
+mod backup;
 mod budget;
 mod database;
 mod delta;
@@ -63,8 +64,11 @@ pub use reader::{Header, Reader};
 /// What Coppice's other crates share with this one. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub mod backup {
+        pub use crate::backup::*;
+    }
     pub use crate::database::open_stores;
-    pub use crate::format::frame::{Kind, is_coppice_file};
+    pub use crate::format::frame::{Cursor, Kind, POINTER, is_coppice_file};
     pub use crate::format::limits::OBJECT_LIMIT;
     pub use crate::format::lists::{leaf, sentinel};
     pub use crate::format::snapshot::{DATE_LIMIT, is_snapshot_name};

@@ -23,7 +23,8 @@ pub enum Audience {
 }
 
 impl Audience {
-    const NOBODY: Audience = Audience::Only { user: None, group: None };
+    /// None but whoever runs this.
+    pub const NOBODY: Audience = Audience::Only { user: None, group: None };
 
     /// For a copy of `sources` at `destination`. The directories above a source count, unless they
     /// are above the destination too. What cannot be looked at, such as a pipe, is private.
@@ -36,11 +37,7 @@ impl Audience {
     }
 
     /// For a copy of the refs in `git_dir` and of `objects`, with those that it borrows.
-    pub(crate) fn of_refs_and_objects(
-        git_dir: &Path,
-        objects: &Path,
-        destination: &Path,
-    ) -> Audience {
+    pub fn of_refs_and_objects(git_dir: &Path, objects: &Path, destination: &Path) -> Audience {
         let mut search = Search::towards(destination);
         for name in ["HEAD", "packed-refs", "refs", "reftable"] {
             search.add_all(&git_dir.join(name), &|_| true);

@@ -10,6 +10,7 @@ mod audience;
 mod command;
 mod error;
 pub mod file;
+pub mod inode;
 mod object;
 pub mod platform;
 pub mod process;

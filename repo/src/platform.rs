@@ -69,7 +69,7 @@ pub fn private_dir() -> DirBuilder {
 }
 
 /// A new file that only its maker can read.
-pub(crate) fn create_private_file(path: &Path) -> io::Result<File> {
+pub fn create_private_file(path: &Path) -> io::Result<File> {
     let mut options = File::options();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
@@ -160,7 +160,7 @@ mod system {
         set.or_else(|cause| if mode & 0o100 != 0 { Ok(()) } else { Err(cause) })
     }
 
-    pub(crate) fn user() -> u32 {
+    pub fn user() -> u32 {
         rustix::process::geteuid().as_raw()
     }
 
@@ -327,7 +327,7 @@ mod system {
 
     pub fn copy_ownership(_: &Metadata, _: &std::fs::File, _: u32) {}
 
-    pub(crate) fn user() -> u32 {
+    pub fn user() -> u32 {
         0
     }
 

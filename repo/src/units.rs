@@ -3,6 +3,10 @@
 use std::ffi::OsStr;
 use std::time::Duration;
 
+use jiff::civil::DateTime;
+use jiff::tz::TimeZone;
+use jiff::{Span, Timestamp, ZonedDateTime};
+
 use crate::{Error, Result};
 
 /// What a [size](parse_size()) is, for an error.
@@ -22,6 +26,41 @@ pub fn parse_duration(text: &str) -> Option<Duration> {
     let is_ambiguous = text.split(|it: char| !it.is_alphabetic()).any(|unit| unit == "M");
     let with_units = || humantime::parse_duration(&text.to_lowercase()).ok();
     text.parse().map(Duration::from_secs).ok().or_else(with_units).filter(|_| !is_ambiguous)
+}
+
+/// What a [time](parse_time) is, for an error.
+pub const TIME: &str =
+    "a date or time, such as 2026-03-01, \"2026-03-01 22:30\", 2026-03-01T22:30Z or \"3 days ago\"";
+
+/// Seconds since 1970. Without an offset the time is local, and a date alone is its start.
+pub fn parse_time(text: &str) -> Option<u64> {
+    let text = text.trim();
+    let local = || text.parse::<DateTime>().ok()?.to_zoned_datetime(TimeZone::system()).ok();
+    let ago = || {
+        ZonedDateTime::now()
+            .checked_add(text.parse::<Span>().ok().filter(|_| text.ends_with("ago"))?)
+            .ok()
+    };
+    let seconds = || Timestamp::from_second(text.strip_prefix('@')?.parse().ok()?).ok();
+    let time =
+        text.parse().ok().or_else(seconds).or_else(|| Some(local().or_else(ago)?.timestamp()))?;
+    time.as_second().try_into().ok()
+}
+
+/// A length of time as restic's options take it, in which `m` is a month.
+pub fn parse_span(text: &str) -> Option<Span> {
+    let text = text.trim().to_ascii_lowercase();
+    let parts = text.split_inclusive(|it: char| !it.is_ascii_alphabetic());
+    let is_month = |part: &str| part.trim_end_matches(|it: char| !it.is_ascii_alphabetic()) == "m";
+    let text = String::from_iter(
+        parts.map(|part| if is_month(part) { part.replace('m', "mo") } else { part.into() }),
+    );
+    text.parse().ok().filter(|span: &Span| span.is_positive())
+}
+
+/// Like [`parse_time`], but a date alone is its end.
+pub fn parse_deadline(text: &str) -> Option<u64> {
+    parse_time(&format!("{}T23:59:59", text.trim())).or_else(|| parse_time(text))
 }
 
 /// The value of the setting or environment variable `key`, which is to be what `expected` says.

@@ -1,16 +1,16 @@
-use std::fs;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use clap::Args;
 use coppice_backup::Error;
 use coppice_backup::archive::{self, Options, Outcome, require_snapshot_name};
-use coppice_backup::batch::Item;
+use coppice_backup::backup::{self, Selection};
 use coppice_pack::Parity;
-use coppice_repo::{Audience, Repository, dir_of, platform};
+use coppice_repo::{Repository, platform, units};
 use coppice_storage::{Error as StoreError, Progress};
 
-use super::batch::{Batch, Effect, Job, Line, Status};
+use super::batch::{self, Batch, Line};
 use crate::output::{say, wrong_usage};
 use crate::progress::Bars;
 use crate::show::{self, count, grouped, shell_word};
@@ -22,7 +22,7 @@ const MENDED: &str = "the archive was damaged, and is now mended; it needs no re
 
 #[derive(Args)]
 pub struct Archive {
-    /// The file to write, or with --recursive the directory to write into
+    /// The file to write, or with --recursive the directory that holds the backup
     ///
     /// An earlier archive of this repository with one snapshot is replaced, and any other file refused.
     file: PathBuf,
@@ -38,8 +38,16 @@ pub struct Archive {
     #[arg(long)]
     unreachable: bool,
     /// Replace FILE or add to it even if this repository is empty, or shares no commit with it
-    #[arg(long, conflicts_with = "recursive")]
+    ///
+    /// With --recursive, it is as for `backup`.
+    #[arg(long)]
     force: bool,
+    /// With --recursive, begin a backup even though this machine remembers another at that place
+    #[arg(long, requires = "recursive")]
+    new: bool,
+    /// With --recursive, leave out what matches, as for `backup`
+    #[arg(long, value_name = "PATTERN", requires = "recursive")]
+    exclude: Vec<OsString>,
     /// How much to add for mending damage; 0 for none [default: 1, or what FILE has]
     #[arg(long, value_name = "PERCENT")]
     parity: Option<Parity>,
@@ -52,14 +60,20 @@ pub fn archive(arguments: Archive) -> Result<()> {
     let way_out = "an archive is read back, so it cannot go to standard output; name a file";
     ensure!(!streams::is_standard(file), wrong_usage(way_out));
     let way_out = "--name is for a snapshot among others; add --append";
-    ensure!(name.is_none() || arguments.options().append, wrong_usage(way_out));
+    ensure!(name.is_none() || arguments.append || batch.recursive.is_some(), wrong_usage(way_out));
     if let Some(Err(problem)) = name.as_deref().map(require_snapshot_name) {
         return Err(wrong_usage(&advice::explain(&problem)).into());
     }
     let way_out = "with --recursive, name a directory to write the archives into";
     ensure!(batch.recursive.is_none() || !file.is_file(), wrong_usage(way_out));
-    if batch.is_asked_for() {
-        return batch.run(&arguments);
+    if let Some(dir) = &batch.recursive {
+        return arguments.back_up(dir);
+    }
+    mending::warn_from_now_on();
+    if batch.json {
+        return batch::report_one(&batch::attempt(&batch::here(), |progress| {
+            arguments.line(progress)
+        }));
     }
     let outcome = arguments.write(&super::repository()?, file, &Bars::new())?;
     let (objects, refs) = (count(outcome.objects, "object"), count(outcome.refs, "ref"));
@@ -81,6 +95,9 @@ pub fn archive(arguments: Archive) -> Result<()> {
         );
         super::print_sizes(outcome.earlier_bytes, outcome.after);
     }
+    if outcome.lfs_files > 0 {
+        say!("It holds {}.", count(outcome.lfs_files, "Git LFS file"));
+    }
     let number = (outcome.snapshot > 1).then(|| outcome.snapshot.to_string());
     address.extend(name.clone().or(number).iter().flat_map(|it| format!("#{it}").into_bytes()));
     say!("\nTo restore every ref: git clone --mirror {}", shell_word(&address));
@@ -90,22 +107,16 @@ pub fn archive(arguments: Archive) -> Result<()> {
 }
 
 fn lfs_warning(outcome: &Outcome) -> Option<String> {
-    (outcome.lfs_pointers > 0).then(|| {
-        let pointers = count(outcome.lfs_pointers, "Git LFS pointer");
-        format!(
-            "the archive holds {pointers} but no LFS files; run `git lfs fetch --all`, and back up \
-             lfs/objects in the git directory"
-        )
+    (outcome.lfs_lacking > 0).then(|| {
+        let pointers = count(outcome.lfs_lacking, "Git LFS pointer");
+        format!("the archive holds {pointers} without the file, which this repository lacks; run `git lfs fetch --all`, and this again")
     })
 }
 
 impl Archive {
     fn options(&self) -> Options {
-        let skip_unchanged = self.batch.recursive.is_some();
-        let (name, parity) = (self.name.clone(), self.parity);
-        // With --recursive each file is for one path, whatever history that has come to hold.
-        let (append, force) = (self.append || skip_unchanged, self.force || skip_unchanged);
-        Options { append, unreachable: self.unreachable, force, name, parity, skip_unchanged }
+        let Archive { append, unreachable, force, parity, .. } = *self;
+        Options { append, unreachable, force, name: self.name.clone(), parity }
     }
 
     fn write(
@@ -131,63 +142,14 @@ impl Archive {
         })
     }
 
-    /// Makes the directories above `file`. Each names what one above `item` has, and is as private as that.
-    fn create_dirs(&self, item: &Item, file: &Path) -> Result<()> {
-        fs::create_dir_all(dir_of(&self.file)).with_context(|| show::path(&self.file))?;
-        let dirs = file.ancestors().skip(1).take_while(|dir| dir.starts_with(&self.file));
-        let sources = item.path.ancestors().skip((!item.name.as_os_str().is_empty()).into());
-        for (dir, source) in Vec::from_iter(dirs.zip(sources)).into_iter().rev() {
-            Audience::of([source], dir).create_dir(dir).with_context(|| show::path(dir))?;
-        }
-        Ok(())
-    }
-
-    /// The whole name is kept, so that `x` and `x.git` never share a file.
-    fn file_for(&self, item: &Item) -> PathBuf {
-        let own = item.path.canonicalize().unwrap_or_default();
-        let own = Path::new(own.file_name().unwrap_or("root".as_ref()));
-        let name = if item.name.as_os_str().is_empty() { own } else { &item.name };
-        // A submodule's may have `.git`, which would make the backup look like a repository.
-        let parts = name.iter().map(|part| if part == ".git" { ".git_".as_ref() } else { part });
-        let mut name = self.file.join(PathBuf::from_iter(parts)).into_os_string();
-        name.push(if item.name.as_os_str().is_empty() { ".top.coppice" } else { ".coppice" });
-        name.into()
-    }
-}
-
-impl Job for Archive {
-    fn name(&self) -> &'static str {
-        "archive"
-    }
-
-    fn stamp_key(&self) -> Option<String> {
-        Some(format!("{:?} {:?}", self.name, self.parity))
-    }
-
-    fn effect(&self) -> Effect {
-        Effect::Reads
-    }
-
-    fn output(&self, item: &Item) -> Option<PathBuf> {
-        Some(self.file_for(item))
-    }
-
-    fn on_repository(
-        &self,
-        repository: &Repository,
-        item: Option<&Item>,
-        progress: &dyn Progress,
-    ) -> Result<Line> {
-        let file = item.map_or_else(|| self.file.clone(), |item| self.file_for(item));
-        item.map_or(Ok(()), |item| self.create_dirs(item, &file))?;
-        let outcome = self.write(repository, &file, progress)?;
+    fn line(&self, progress: &dyn Progress) -> Result<Line> {
+        let outcome = self.write(&super::repository()?, &self.file, progress)?;
         if outcome.was_mended {
             // Those ask for a repair.
-            mending::take_warnings_under(&file);
+            mending::take_warnings_under(&self.file);
         }
         Ok(Line {
-            status: if outcome.is_skipped { Status::Unchanged } else { Status::Done },
-            archive: Some(file.to_string_lossy().into()),
+            archive: Some(self.file.to_string_lossy().into()),
             snapshot: Some(outcome.snapshot),
             warnings: lfs_warning(&outcome)
                 .into_iter()
@@ -195,6 +157,29 @@ impl Job for Archive {
                 .chain(outcome.was_mended.then(|| MENDED.into()))
                 .collect(),
             ..Line::sized(outcome.before, outcome.after, outcome.added)
+        })
+    }
+
+    /// A backup, without the files between the repositories.
+    fn back_up(&self, dir: &Path) -> Result<()> {
+        let selection = Selection {
+            excludes: super::backup::patterns(&self.exclude),
+            excludes_ignored: false,
+            only_repositories: true,
+        };
+        let options = backup::Options {
+            time: None,
+            is_new: self.new,
+            force: self.force,
+            parity: self.parity,
+            name: self.name.clone().unwrap_or_default(),
+            jobs: self.batch.jobs,
+            shard: self.batch.shard,
+            skips_unchanged: true,
+            checkpoint: units::parse_duration(super::backup::CHECKPOINT),
+        };
+        super::backup::report(&self.file, self.batch.json, |it| {
+            backup::back_up(dir, &self.file, &selection, &options, it)
         })
     }
 }

@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use anyhow::{Result, anyhow, ensure};
 use clap::Args;
-use coppice_backup::batch::{self, Depth, Found, Item, Order, Shard, Stamp};
+use coppice_backup::batch::{self, Depth, Found, Item, ItemKind, Order, Shard, Stamp};
 use coppice_repo::Repository;
 use coppice_storage::{Error, Progress};
 use serde::{Deserialize, Serialize};
@@ -27,10 +27,10 @@ pub struct Batch {
     pub recursive: Option<PathBuf>,
     /// The most repositories at a time; by default one for each core, as far as memory allows
     #[arg(long, value_name = "N", requires = "recursive", value_parser = super::at_least_one)]
-    jobs: Option<NonZeroUsize>,
+    pub jobs: Option<NonZeroUsize>,
     /// Take only part I of N, from 1; every machine splits the directory alike
     #[arg(long, value_name = "I/N", requires = "recursive")]
-    shard: Option<Shard>,
+    pub shard: Option<Shard>,
     /// Print one line of JSON for each repository
     #[arg(long)]
     pub json: bool,
@@ -95,11 +95,6 @@ pub trait Job: Sync {
     /// Hears of all the items, before any is worked on.
     fn prepare(&self, _items: &mut [Item]) {}
 
-    /// The file that it writes for `item`.
-    fn output(&self, _item: &Item) -> Option<PathBuf> {
-        None
-    }
-
     fn effect(&self) -> Effect;
 }
 
@@ -150,6 +145,12 @@ pub fn attempt(path: &Path, work: impl FnOnce(&dyn Progress) -> Result<Line>) ->
     Line { path: path.to_string_lossy().into(), status, seconds, ..line }
 }
 
+/// The top of this repository, or else the current directory.
+pub fn here() -> PathBuf {
+    let top = super::repository().map(|it| it.work_tree().unwrap_or(it.git_dir()).to_owned());
+    top.unwrap_or_else(|_| std::env::current_dir().unwrap_or_default())
+}
+
 /// Prints the one line of `--json` without `--recursive`.
 pub fn report_one(line: &Line) -> Result<()> {
     print_json(line)?;
@@ -164,15 +165,11 @@ impl Batch {
 
     pub fn run(&self, job: &dyn Job) -> Result<()> {
         let Some(dir) = &self.recursive else {
-            let repository = super::repository();
-            let top =
-                repository.as_ref().map(|it| it.work_tree().unwrap_or(it.git_dir()).to_owned());
-            let top = top.unwrap_or_else(|_| std::env::current_dir().unwrap_or_default());
-            return report_one(&attempt(&top, |progress| {
-                job.on_repository(&repository?, None, progress)
+            return report_one(&attempt(&here(), |progress| {
+                job.on_repository(&super::repository()?, None, progress)
             }));
         };
-        let Found { mut items, links } = batch::find(dir, job.effect() == Effect::Checks)?;
+        let Found { mut items, links, .. } = batch::find(dir, job.effect() == Effect::Checks)?;
         for link in links.iter().map(|link| show::path(link)) {
             message::note(format_args!(
                 "warning: {link} is a link out of the directory, and is not followed"
@@ -192,16 +189,46 @@ impl Batch {
         }
         job.prepare(&mut items);
         let changes = matches!(job.effect(), Effect::Stores | Effect::Restores);
-        let (counter, total) = (Counter::new(items.len()), Mutex::new(Total::default()));
+        let report = Report::new(items.len(), self.json);
         let order = if changes { Order::LendersFirst } else { Order::Any };
         batch::run(&items, order, self.jobs, &|item| {
             let line =
                 attempt(&item.path, |progress| unless_unchanged(job, item, changes, progress));
-            lock(&total).add(&line);
-            counter.finish_one(|| self.print(item, &line));
+            // A backup has a line for each of its repositories.
+            if item.kind != ItemKind::Volumes || line.status == Status::Failed {
+                report.add(&item.path, &line);
+            }
+            report.advance();
         });
-        drop(counter);
-        let total = lock(&total);
+        report.finish()
+    }
+}
+
+/// The lines of one command, and their total.
+pub struct Report {
+    json: bool,
+    counter: Counter,
+    total: Mutex<Total>,
+}
+
+impl Report {
+    pub fn new(count: usize, json: bool) -> Report {
+        Report { json, counter: Counter::new(count), total: Mutex::default() }
+    }
+
+    pub fn advance(&self) {
+        self.counter.advance();
+    }
+
+    pub fn add(&self, path: &Path, line: &Line) {
+        lock(&self.total).add(line);
+        self.counter.aside(|| self.print(path, line));
+    }
+
+    /// Fails if any line has.
+    pub fn finish(self) -> Result<()> {
+        drop(self.counter);
+        let total = lock(&self.total);
         if self.json {
             message::note(&*total)
         } else {
@@ -211,8 +238,8 @@ impl Batch {
         Ok(())
     }
 
-    fn print(&self, item: &Item, line: &Line) {
-        let path = show::path(&item.path);
+    fn print(&self, path: &Path, line: &Line) {
+        let path = show::path(path);
         if self.json {
             // A line has only text and numbers.
             let _ = print_json(line);
@@ -243,19 +270,16 @@ fn unless_unchanged(
         return Ok(Line { error: Some(explain(problem)), ..Line::default() });
     }
     let depth = if job.effect() == Effect::Checks { Depth::Bytes } else { Depth::Names };
-    let output = job.output(item);
-    let absolute = output.as_ref().and_then(|it| std::path::absolute(it).ok()).unwrap_or_default();
-    let name = [job.name().as_bytes(), coppice_repo::platform::bytes(&absolute)].concat();
-    let stamp = job.stamp_key().and_then(|key| Stamp::take(item, &name, &key, depth));
-    let saved = stamp.as_ref().and_then(|stamp| stamp.load(output.as_deref()));
+    let stamp =
+        job.stamp_key().and_then(|key| Stamp::take(item, job.name().as_bytes(), &key, depth));
+    let saved = stamp.as_ref().and_then(Stamp::load);
     if let Some(last) = saved.and_then(|note| serde_json::from_str::<Line>(&note).ok()) {
         let before_bytes = if changes { last.after_bytes } else { last.before_bytes };
-        let archive = output.map(|it| it.to_string_lossy().into());
+
         return Ok(Line {
             status: Status::Unchanged,
             before_bytes,
             objects: 0,
-            archive,
             warnings: Vec::new(),
             ..last
         });
@@ -263,7 +287,7 @@ fn unless_unchanged(
     let line = job.on_item(item, progress)?;
     let stamp = stamp.filter(|_| line.error.is_none() && !line.is_provisional);
     if let Some(stamp) = stamp.and_then(|it| if changes { it.renew(item) } else { Some(it) }) {
-        stamp.save(output.as_deref(), &serde_json::to_string(&line)?);
+        stamp.save(&serde_json::to_string(&line)?);
     }
     Ok(line)
 }

@@ -3,15 +3,17 @@
 use clap::{Parser, Subcommand};
 
 use super::{
-    archive, code, help, install, migrate, model, mount, plumbing, repack, repair, snapshots,
-    stats, track, train, verify,
+    archive, backup, code, compact, help, install, migrate, model, mount, plumbing, repack, repair,
+    restore, snapshots, stats, track, train, verify,
 };
 use crate::{budget, mending};
 
 /// Compress git repositories through their syntax trees
 ///
 /// Coppice is a storage plugin for stock git. It keeps every byte, and checks each against a hash
-/// on its way back. There are three ways in.
+/// on its way back. There are four ways in.
+///
+/// `backup` and `mirror` keep every night of many repositories, and `restore` brings them back.
 ///
 /// `repack` shrinks a repository on this disk. Object ids stay, and only this machine needs Coppice.
 ///
@@ -37,7 +39,7 @@ Environment:
   TMPDIR               Holds packs while they are decoded
   XDG_CACHE_HOME       Holds that cache, on Linux
   XDG_DATA_HOME        Holds the shell completions, and the template for clones
-  XDG_STATE_HOME       Holds the mount points of repositories, and what --recursive has seen")]
+  XDG_STATE_HOME       Holds the mount points of repositories, and what backups and --recursive have seen")]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -45,6 +47,39 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Back up a directory of repositories, with everything else in it
+    ///
+    /// Each run adds files to BACKUP and changes none. Git's objects are coded as history, which forks
+    /// share. All else is kept byte for byte: configuration, hooks, work trees, LFS files, and whatever
+    /// lies between the repositories.
+    ///
+    /// Exit status 0 means that all of it can be restored. Each run also checks part of the earlier
+    /// files, and mends any rot.
+    #[command(after_long_help = "\
+Examples:
+  git coppice backup /srv/git /backup
+  git coppice backup ~/src /backup --exclude-ignored
+  git clone coppice::/backup/project.git.coppice")]
+    Backup(backup::Backup),
+    /// Keep mirrors of other repositories in a backup, with no plain copy
+    ///
+    /// Git fetches each URL with your settings and credentials: all refs, HEAD and LFS files. A line
+    /// without a name gets the URL's host and path. A force-push or a deletion upstream takes nothing
+    /// from the earlier runs, and is reported.
+    #[command(after_long_help = "\
+Examples:
+  git coppice mirror urls.txt /backup
+  git clone coppice::/backup/example.com/team/project.git.coppice")]
+    Mirror(backup::Mirror),
+    /// Make a directory what it was at one run of a backup
+    ///
+    /// It overwrites nothing, and runs nothing from the backup. Root also restores the owners. Without
+    /// --at it takes the last run that is whole.
+    #[command(after_long_help = "\
+Examples:
+  git coppice restore /backup /srv/git
+  git coppice restore /backup old --at 2026-03-01 --only project.git")]
+    Restore(restore::Restore),
     /// Shrink this repository by moving its trees and blobs into a store
     ///
     /// Object ids stay the same. Git reads the store through `git-remote-coppice`, which must be
@@ -94,14 +129,16 @@ Examples:
 
     /// Write a repository's history into one file
     ///
-    /// An archive holds all refs, HEAD and what they lead to, as a bundle does. It has no reflogs,
-    /// configuration, hooks, submodules, LFS files or uncommitted work. It is read back and checked
+    /// An archive holds all refs, HEAD and what they lead to, as a bundle does, and their LFS files. It has
+    /// no reflogs, configuration, hooks, submodules or uncommitted work. It is read back and checked
     /// before it gets its name, and only those who can read the repository can read it.
     ///
-    /// With `--append` it is a backup: it keeps every earlier snapshot, whatever was force-pushed
-    /// since, and the objects that no ref leads to.
-    /// `coppice::FILE` is the last, `coppice::FILE#N` is number N, and `coppice::FILE#NAME` is the
-    /// last of that name. `--recursive` always appends.
+    /// With `--append` it keeps every earlier snapshot, whatever was force-pushed since, and the objects
+    /// that no ref leads to. `git push coppice::FILE` adds a snapshot too.
+    /// `coppice::FILE` is the last, `coppice::FILE#N` is number N, `coppice::FILE#NAME` is the
+    /// last of that name, and `coppice::FILE#DATE` the last by then.
+    ///
+    /// `--recursive` is `backup` without the files between the repositories.
     #[command(after_long_help = "\
 Examples:
   git coppice archive ../project.coppice
@@ -110,20 +147,27 @@ Examples:
   git coppice archive --recursive /srv/git /backup")]
     Archive(archive::Archive),
 
-    /// List the snapshots of an archive
+    /// List the snapshots of an archive, or the runs of a backup
     #[command(after_long_help = "\
 Examples:
   git coppice snapshots ../project.coppice
   git clone --mirror 'coppice::../project.coppice#1' ../first.git")]
     Snapshots(snapshots::Snapshots),
 
-    /// Code an archive afresh, and forget old snapshots
+    /// Forget old runs or snapshots, and free their room
     ///
-    /// After many appends, that makes it smaller and quicker to read. It keeps every snapshot unless
-    /// `--keep-last` is given. The new file is read back and checked before it gets its name.
-    Compact(snapshots::Compact),
+    /// The options choose what to keep, by restic's rules. Without any, all is kept. What only the others
+    /// held is gone afterwards, which cannot be undone. Those that stay keep their numbers.
+    ///
+    /// An archive is coded afresh, which after many appends makes it smaller and quicker to read. In a
+    /// backup, only what loses something is.
+    #[command(after_long_help = "\
+Examples:
+  git coppice compact /backup --keep-daily 14 --keep-monthly 12 --dry-run
+  git coppice compact ../project.coppice --keep-last 30")]
+    Compact(compact::Compact),
 
-    /// Mend an archive, or this repository's stores, from their parity
+    /// Mend an archive, a backup, or this repository's stores, from their parity
     ///
     /// If the damage is past what the parity covers, the file is left as it is. Every object that can
     /// still be read then goes into a new, plain repository, what is lost is named, and the exit
@@ -249,18 +293,28 @@ pub fn run(command: Command) -> anyhow::Result<()> {
     if !matches!(command, Command::Plumbing(_)) {
         budget::read_now()?;
     }
-    // Those two have their own words for damage.
-    if !matches!(command, Command::Verify(_) | Command::Repair(_)) {
+    // Those have their own words for damage.
+    if !matches!(
+        command,
+        Command::Verify(_)
+            | Command::Repair(_)
+            | Command::Backup(_)
+            | Command::Mirror(_)
+            | Command::Archive(_)
+    ) {
         mending::warn_from_now_on();
     }
     match command {
+        Command::Backup(arguments) => backup::backup(arguments),
+        Command::Mirror(arguments) => backup::mirror(arguments),
+        Command::Restore(arguments) => restore::restore(arguments),
         Command::Repack(arguments) => repack::repack(arguments),
         Command::Unpack(arguments) => repack::unpack(arguments),
         Command::Mount(arguments) => mount::mount(arguments),
         Command::Unmount(arguments) => mount::unmount(arguments),
         Command::Archive(arguments) => archive::archive(arguments),
         Command::Snapshots(arguments) => snapshots::snapshots(arguments),
-        Command::Compact(arguments) => snapshots::compact(arguments),
+        Command::Compact(arguments) => compact::compact(arguments),
         Command::Repair(arguments) => repair::repair(arguments),
         Command::Install(arguments) => install::install(arguments),
         Command::Uninstall(arguments) => install::uninstall(arguments),

@@ -1,7 +1,9 @@
 mod archive;
+mod backup;
 mod batch;
 pub mod cli;
 mod code;
+mod compact;
 mod help;
 mod install;
 mod migrate;
@@ -12,6 +14,7 @@ mod plumbing;
 mod reference;
 mod repack;
 mod repair;
+mod restore;
 mod serve;
 mod snapshots;
 mod stats;
@@ -42,10 +45,17 @@ fn models() -> coppice_repo::Result<Models> {
     repository().map(Models::new)
 }
 
+/// Whether `path` is to be taken for a backup. Any directory but a repository is, so that the error is about that.
+fn is_backup(path: &Path) -> bool {
+    path.is_dir()
+        && (coppice_backup::backup::is_backup(path)
+            || !path.join(".git").exists() && !path.join("HEAD").exists())
+}
+
 /// For a command that takes an archive. `in_repository` is its name, if without one it works on this
 /// repository.
 fn require_file_name(archive: &Path, in_repository: Option<&str>) -> Result<()> {
-    let way_out = in_repository.map_or("name an archive".into(), |command| {
+    let way_out = in_repository.map_or("name an archive or a backup".into(), |command| {
         format!("for a repository, run `git coppice {command}` in it")
     });
     ensure!(!archive.is_dir(), "{}: this is a directory; {way_out}", show::path(archive));

@@ -3,10 +3,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use clap::Args;
+use coppice_backup::backup;
 use coppice_repo::{platform, show_path};
 use coppice_storage::ops::repair::{Salvaged, repair_repository};
 
-use crate::output::say;
+use crate::output::{Reported, fail_on, say};
 use crate::progress::Bars;
 use crate::show::{self, count, shell_word};
 use crate::{advice, message};
@@ -16,7 +17,7 @@ const SHOWN: usize = 10;
 
 #[derive(Args)]
 pub struct Repair {
-    /// An archive to mend, instead of this repository's stores
+    /// An archive or a backup to mend, instead of this repository's stores
     file: Option<PathBuf>,
     /// Where to save what is left, if it cannot be mended
     ///
@@ -26,6 +27,20 @@ pub struct Repair {
 }
 
 pub fn repair(Repair { file, into }: Repair) -> Result<()> {
+    if let Some(path) = file.as_ref().filter(|it| super::is_backup(it) || backup::is_pointer(it)) {
+        let (outcome, problems) = backup::repair(path, &Bars::new())?;
+        outcome.mended.iter().for_each(|path| say!("Mended {}.", show::path(path)));
+        if problems.is_empty() && outcome.mended.is_empty() {
+            say!("Nothing to repair: no damage was found.");
+        }
+        // One repository can be salvaged as an archive is.
+        if path.is_dir() || problems.is_empty() {
+            return fail_on(&problems);
+        }
+        problems.iter().for_each(|problem| message::error(problem));
+        let salvaged = coppice_backup::repair(path, into.as_deref(), &Bars::new())?.salvaged;
+        return salvaged.map_or(Err(Reported.into()), |it| report(&it, None));
+    }
     let outcome = match &file {
         Some(file) => {
             super::require_file_name(file, Some("repair"))?;

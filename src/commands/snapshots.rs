@@ -1,64 +1,74 @@
-//! `snapshots` and `compact`.
-
-use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Args;
-use coppice_backup::archive;
-use coppice_pack::{Parity, Snapshot};
+use coppice_backup::{archive, backup};
 use serde::Serialize;
 
 use crate::output::{fail_on, print_json, say};
-use crate::progress::Bars;
-use crate::show::{count, grouped};
+use crate::show::{date, grouped};
 
 #[derive(Args)]
 pub struct Snapshots {
-    /// The archive
+    /// An archive, a backup, or one repository in that
     file: PathBuf,
     /// Print them as a JSON array
     #[arg(long)]
     json: bool,
 }
 
-#[derive(Args)]
-pub struct Compact {
-    /// The archive
-    file: PathBuf,
-    /// Forget all but the last N snapshots of each name, and what only those held; this cannot be undone
-    #[arg(long, value_name = "N", value_parser = super::at_least_one)]
-    keep_last: Option<NonZeroUsize>,
-    /// How much to add for mending damage; 0 for none [default: what FILE has]
-    #[arg(long, value_name = "PERCENT")]
-    parity: Option<Parity>,
-}
-
 /// The fields are those of `--json`.
 #[derive(Serialize)]
 struct Row {
-    number: usize,
+    number: u64,
     name: Option<String>,
-    /// In UTC, as RFC 3339 has it.
     date: Option<String>,
-    refs: usize,
-    objects: usize,
+    refs: u64,
+    objects: u64,
     bytes: u64,
 }
 
-impl From<Snapshot> for Row {
-    fn from(snapshot: Snapshot) -> Row {
-        let time = jiff::Timestamp::from_second(snapshot.seconds() as i64).ok();
-        let date = snapshot.date.and(time).map(|time| time.to_string());
-        let Snapshot { number, name, refs, objects, bytes, .. } = snapshot;
-        Row { number, name, date, refs, objects, bytes }
-    }
+/// Likewise.
+#[derive(Serialize)]
+struct RunRow {
+    number: u64,
+    date: String,
+    repositories: u64,
+    failures: u64,
+    bytes: u64,
 }
 
 pub fn snapshots(Snapshots { file, json }: Snapshots) -> Result<()> {
+    if file.is_dir() {
+        return runs(&file, json);
+    }
     super::require_file_name(&file, None)?;
-    let (snapshots, problems) = archive::snapshots(&file)?;
-    let rows = Vec::from_iter(snapshots.into_iter().map(Row::from));
+    let (rows, problems): (Vec<_>, _) = if backup::is_pointer(&file) {
+        let (snapshots, problem) = backup::snapshots(&file)?;
+        let row = |backup::Snapshot { number, name, time, refs, objects, bytes, .. }| Row {
+            number,
+            name: Some(name).filter(|it| !it.is_empty()),
+            date: (time > 0).then(|| date(time)),
+            refs,
+            objects,
+            bytes,
+        };
+        (snapshots.into_iter().map(row).collect(), Vec::from_iter(problem))
+    } else {
+        let (snapshots, problems) = archive::snapshots(&file)?;
+        let row = |it: coppice_pack::Snapshot| {
+            let date = it.date.map(|_| date(it.seconds()));
+            Row {
+                number: it.number as u64,
+                name: it.name,
+                date,
+                refs: it.refs as u64,
+                objects: it.objects as u64,
+                bytes: it.bytes,
+            }
+        };
+        (snapshots.into_iter().map(row).collect(), problems)
+    };
     if json {
         print_json(&rows)?;
         return fail_on(&problems);
@@ -72,20 +82,38 @@ pub fn snapshots(Snapshots { file, json }: Snapshots) -> Result<()> {
         "Bytes added"
     );
     for Row { number, name, date, refs, objects, bytes } in rows {
-        let [refs, objects, bytes] = [refs as u64, objects as u64, bytes].map(grouped);
+        let [refs, objects, bytes] = [refs, objects, bytes].map(grouped);
         let [date, name] = [date, name].map(|text| text.unwrap_or("-".into()));
         say!("{number:>6}  {date:<20} {refs:>8} {objects:>11} {bytes:>14}  {name}");
     }
     fail_on(&problems)
 }
 
-pub fn compact(Compact { file, keep_last, parity }: Compact) -> Result<()> {
-    super::require_file_name(&file, None)?;
-    let outcome = archive::compact(&file, keep_last, parity, &Bars::new())?;
-    say!("Coded afresh and verified {}.", count(outcome.kept, "snapshot"));
-    if outcome.forgotten > 0 {
-        say!("Forgot {}. The others are numbered from 1 again.", grouped(outcome.forgotten as u64));
+fn runs(root: &Path, json: bool) -> Result<()> {
+    let (runs, problem) = backup::runs(root)?;
+    let row = |backup::Run { number, time, repositories, failures, bytes, .. }| RunRow {
+        number,
+        date: date(time),
+        repositories,
+        failures,
+        bytes,
+    };
+    let rows = Vec::from_iter(runs.into_iter().map(row));
+    if json {
+        print_json(&rows)?;
+        return fail_on(problem.as_slice());
     }
-    super::print_sizes(outcome.before, outcome.after);
-    Ok(())
+    say!(
+        "{:>6}  {:<20} {:>12} {:>8} {:>14}",
+        "Number",
+        "Date",
+        "Repositories",
+        "Failures",
+        "Bytes added"
+    );
+    for RunRow { number, date, repositories, failures, bytes } in rows {
+        let [repositories, failures, bytes] = [repositories, failures, bytes].map(grouped);
+        say!("{number:>6}  {date:<20} {repositories:>12} {failures:>8} {bytes:>14}");
+    }
+    fail_on(problem.as_slice())
 }

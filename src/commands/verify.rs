@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::Args;
+use coppice_backup::backup::{self, Extent};
 use coppice_backup::batch::{Item, ItemKind};
 use coppice_filter::check::{self, Findings};
 use coppice_filter::{Models, setup};
@@ -20,7 +21,7 @@ use crate::{advice, message};
 
 #[derive(Args)]
 pub struct Verify {
-    /// An archive to check, instead of this repository
+    /// An archive or a backup to check, instead of this repository
     #[arg(conflicts_with = "recursive")]
     file: Option<PathBuf>,
     #[command(flatten)]
@@ -84,7 +85,10 @@ impl Job for Verify {
 
     fn on_item(&self, item: &Item, progress: &dyn Progress) -> Result<Line> {
         match item.kind {
-            ItemKind::Archive => file_sections(&item.path, progress).map(line),
+            ItemKind::Archive => file_sections(&item.path, Extent::Share, progress).map(line),
+            ItemKind::Volumes => {
+                file_sections(coppice_repo::dir_of(&item.path), Extent::Share, progress).map(line)
+            }
             _ => self.on_repository(&item.open()?, None, progress),
         }
     }
@@ -118,10 +122,10 @@ pub fn verify(arguments: Verify) -> Result<()> {
     let sections = match &arguments.file {
         Some(file) if arguments.batch.json => {
             return batch::report_one(&batch::attempt(file, |it| {
-                file_sections(file, it).map(line)
+                file_sections(file, Extent::All, it).map(line)
             }));
         }
-        Some(file) => file_sections(file, &Bars::new())?,
+        Some(file) => file_sections(file, Extent::All, &Bars::new())?,
         None if arguments.batch.is_asked_for() => return arguments.batch.run(&arguments),
         None => repository_sections(&super::repository()?, &Bars::new())?,
     };
@@ -140,7 +144,10 @@ pub fn verify(arguments: Verify) -> Result<()> {
     Ok(())
 }
 
-fn file_sections(file: &Path, progress: &dyn Progress) -> Result<Vec<Section>> {
+fn file_sections(file: &Path, extent: Extent, progress: &dyn Progress) -> Result<Vec<Section>> {
+    if super::is_backup(file) || backup::is_pointer(file) {
+        return Ok(vec![Section::stored("backup", backup::verify(file, extent, progress)?)]);
+    }
     super::require_file_name(file, Some("verify"))?;
     Ok(vec![Section::stored("archive", coppice_backup::verify(file, progress)?)])
 }

@@ -199,7 +199,7 @@ pub enum Error {
     #[error("this git cannot read the store while it receives a push")]
     Quarantined,
     /// The helper was asked to push.
-    #[error("nothing can be pushed to Coppice")]
+    #[error("only an archive takes a push through Coppice")]
     NoPush,
     /// The helper was asked for a shallow history.
     #[error("Coppice serves whole histories only")]

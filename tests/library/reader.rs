@@ -32,7 +32,7 @@ fn a_store_gives_its_trees_and_blobs_with_or_without_its_lists() {
         let plain = history(&format!("--object-format={format}"));
         let (reader, objects) = (Reader::open(store(&plain)).unwrap(), trees_and_blobs(&plain));
         assert_several_blocks(&reader, &[Kind::Index, Kind::Texts, Kind::Binaries, Kind::Trees]);
-        assert_eq!((reader.version(), reader.object_format().name()), (Version::V2, format));
+        assert_eq!((reader.version(), reader.object_format().name()), (Version::V3, format));
         assert!(!reader.is_archive() && reader.refs().unwrap().is_empty());
         assert_holds(&reader, &objects);
 

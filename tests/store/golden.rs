@@ -129,7 +129,7 @@ fn the_next_repack_brings_a_store_up_to_date() {
     repo.run("mkdir refs; git log -p side");
     assert_eq!(version(), 1);
     repo.run("git coppice repack; git coppice verify");
-    assert_eq!((version(), repo.object_files("store").len()), (2, 1));
+    assert_eq!((version(), repo.object_files("store").len()), (3, 1));
     repo.run("git -c gc.writeCommitGraph=false gc -q --prune=now; git coppice unpack");
     assert_eq!(repo.run(LIST), root.run("cat repacked.txt"));
 }

@@ -120,7 +120,7 @@ fn a_recursive_run_follows_the_permissions_of_what_has_not_changed_otherwise() {
     assert_eq!(modes(["team", "team/a.coppice", "b.coppice"]), ["rwx------", PRIVATE, "rw-r--r--"]);
     root.run(&format!("chmod go= srv/b; {nightly}"));
     assert_eq!(mode(&root, "backup/b.coppice"), PRIVATE);
-    assert_eq!(mode(&root, "state/coppice/stamps"), "rwx------");
+    assert_eq!(mode(&root, "state/coppice/backups"), "rwx------");
 }
 
 #[test]

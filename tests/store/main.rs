@@ -7,6 +7,8 @@ mod common;
 
 mod answers;
 mod archive;
+mod archive_pushes;
+mod backups;
 mod budget;
 mod checked_pushes;
 mod concurrency;

@@ -68,26 +68,17 @@ fn borrowers_are_connected_before_their_lender_is_repacked_and_all_is_undone() {
 }
 
 #[test]
-fn a_backup_mends_its_archive_and_asks_for_no_repair() {
-    let root = many_repositories();
-    done(&root, "archive --recursive all backup");
-    root.run("printf spoilt | dd of=backup/up.git.coppice bs=1 seek=300 conv=notrunc");
-    let (lines, _) = report(&root, "archive --recursive all backup");
-    let warnings = lines["up.git"]["warnings"].as_array().unwrap();
-    assert!(matches!(&warnings[..], [only] if only.to_string().contains("is now mended")));
-    root.run("git coppice verify backup/up.git.coppice");
-}
-
-#[test]
 fn a_second_run_opens_no_repository_and_a_change_is_seen() {
     let root = many_repositories();
     let commands = ["repack --keep none", "archive backup", "verify"]
         .map(|it| format!("{it} --recursive all"));
     commands.iter().for_each(|command| assert!(!done(&root, command).is_empty()));
+    // A file that had only just changed is looked at again.
+    done(&root, &commands[1]);
     for command in &commands {
         let said = root.run(&format!("rm -f trace; GIT_TRACE=$PWD/trace git-coppice {command}"));
-        // That one reads the user's settings.
-        assert_eq!(root.run("grep -c built-in trace"), "1\n");
+        // Only the user's settings are read.
+        root.run("! grep built-in trace | grep -v 'git config'");
         assert!(said.starts_with("Total: 0 done, 5 unchanged, 0 failed"), "{said}");
     }
     root.run("git -C all/up.git branch new main~1; rm backup/work.coppice");
@@ -190,18 +181,16 @@ fn the_job_array_script_takes_its_tasks_shard_and_refuses_an_array_with_gaps() {
 }
 
 #[test]
-fn repositories_inside_others_are_found_and_a_link_that_is_not_followed_is_named() {
+fn repositories_inside_others_and_behind_links_are_found() {
     let root = history().sandbox.root();
     root.run(
         "git init -q all/top; git clone -q --bare repo all/team.git; git clone -q --bare repo all/team.git/inner.git
          ln -s ../repo all/linked; cd all/top
          for name in in out; do git submodule -q add ../../repo $name; done; git commit -qm Both; git submodule -q deinit out",
     );
-    assert!(
-        root.run("git coppice archive --recursive all backup 2>&1")
-            .contains("all/linked is a link")
-    );
-    let names = ["team.git/inner.git", "team.git", "top/.git_/modules/out", "top/in", "top"];
+    root.run("git coppice archive --recursive all backup");
+    let names =
+        ["linked", "team.git/inner.git", "team.git", "top/.git_/modules/out", "top/in", "top"];
     let mut names = names.map(|name| format!("backup/{name}.coppice"));
     names.sort();
     assert_eq!(done(&root, "verify --recursive backup"), names);

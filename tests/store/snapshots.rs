@@ -106,7 +106,7 @@ fn forks_share_a_file_and_compact_keeps_the_last_of_each() {
     }
     assert!(repo.read("../file").len() < before - 20_000);
     let kept = repo.json("git coppice snapshots --json ../file").remove(0);
-    assert_eq!((&kept[0]["date"], &kept[1]["number"]), (&listed[3]["date"], &2.into()));
+    assert_eq!((&kept[0]["date"], &kept[1]["number"]), (&listed[3]["date"], &5.into()));
     assert_eq!(kept.as_array().unwrap().len(), 2);
 }
 
@@ -262,4 +262,22 @@ fn a_writer_whose_draft_was_removed_replaces_nothing() {
     repo.run(&repo.stalled(append, "show-ref", "rm ../.coppice-*"));
     assert!(repo.run("cat ../said").contains("was removed"));
     assert!(repo.read("../file") == before);
+}
+
+#[test]
+fn a_file_too_large_for_a_block_costs_only_what_has_changed() {
+    let repo = Sandbox::new().init("repo");
+    // Every stretch of it differs, and it deflates quickly.
+    let mut data = Vec::from_iter(
+        (0..66u64 << 6).flat_map(|it| [noise(it, 400), vec![0; (16 << 10) - 400]]).flatten(),
+    );
+    let mut sizes = Vec::new();
+    for _ in 0..2 {
+        data.splice(5 << 20..5 << 20, *b"inserted");
+        repo.write("data", &data);
+        repo.run(&format!("git -c core.compression=0 add data; git commit -qm Data; {APPEND}"));
+        sizes.push(repo.read("../file").len());
+    }
+    assert!(sizes[1] - sizes[0] < sizes[0] / 20, "{sizes:?}");
+    assert!(repo.restore("../file").bytes("git show HEAD:data") == data);
 }

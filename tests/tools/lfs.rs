@@ -47,3 +47,31 @@ fn the_hook_works_without_a_pointer_and_after_lfs_comes_into_use() {
         repo.run("git push -q origin main");
     }
 }
+
+#[test]
+#[ignore = "needs git-lfs"]
+fn archives_pushes_backups_and_mirrors_hold_the_files() {
+    let repo = history("");
+    let root = repo.sandbox.root();
+    repo.run(&format!("git lfs install --skip-repo; {ADD_FILES}; git coppice archive ../file; git push -q coppice::../pushed main~:refs/heads/main"));
+    let mirror = "echo \"file://$PWD/repo it\" | git coppice mirror - mirrors";
+    root.run(&format!(
+        "{mirror}; git -C repo tag later; mv repo/.git/lfs away; {mirror}; mv away repo/.git/lfs"
+    ));
+    repo.run("git remote add usb coppice::../pushed; git push -q usb main; ! grep lfspushurl .git/config");
+    root.run("git coppice backup repo backup; git coppice compact pushed --keep-last 1; git coppice restore mirrors out; rm -r repo/.git/lfs/objects");
+    for address in [
+        "coppice::file",
+        "coppice::pushed",
+        "coppice::backup/repo.top.coppice",
+        "coppice::mirrors/it.coppice",
+        "file://$PWD/out/it",
+    ] {
+        let read = format!(
+            "rm -rf clone; git clone -q {address} clone; cd clone; cat large.bin; git checkout -q main~2; cat large.bin"
+        );
+        assert_eq!(root.run(&read), "3\n1\n", "{address}");
+    }
+    repo.fails("git push --no-verify coppice::../other main", &["LFS"]);
+    root.fails(&format!("rm -r mirrors; {mirror} --new"), &["LFS files could not be fetched"]);
+}

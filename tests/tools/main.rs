@@ -11,6 +11,7 @@ mod common;
 #[path = "../filter/twins.rs"]
 mod twins;
 
+mod backups;
 mod clients;
 #[cfg(target_os = "linux")]
 mod file_systems;

@@ -8,10 +8,13 @@ use crate::history;
 
 /// Runs `git http-backend` for each request, as a web server would.
 const CGI_SERVER: &str = r#"
-import http.server, os, subprocess, sys
+import base64, http.server, os, subprocess, sys
 class Handler(http.server.BaseHTTPRequestHandler):
     def do_GET(self):
         path, _, query = self.path.partition("?")
+        login = os.environ.get("LOGIN")
+        if login and self.headers.get("Authorization") != "Basic " + base64.b64encode(login.encode()).decode():
+            return self.wfile.write(b"HTTP/1.0 401 Unauthorized\r\nWWW-Authenticate: Basic\r\n\r\n")
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         names = {"CONTENT_TYPE": "Content-Type", "HTTP_CONTENT_ENCODING": "Content-Encoding", "GIT_PROTOCOL": "Git-Protocol"}
         env = os.environ | {key: self.headers.get(name, "") for key, name in names.items()}
@@ -55,12 +58,17 @@ impl Daemon {
 }
 
 pub fn http_backend(dir: &Dir) -> Daemon {
+    http_backend_for(dir, "")
+}
+
+/// `login` is `USER:PASSWORD`, or empty to let anyone in.
+pub fn http_backend_for(dir: &Dir, login: &str) -> Daemon {
     let script = r#"export GIT_PROJECT_ROOT="$SERVED" GIT_HTTP_EXPORT_ALL=1; exec python3 -c "$CGI_SERVER" @port"#;
-    Daemon::start(dir, script, "http://127.0.0.1:@port")
+    Daemon::start(dir, &format!("export LOGIN='{login}'; {script}"), "http://127.0.0.1:@port")
 }
 
 /// Its sessions have git on `PATH`, and no Coppice.
-fn sshd(dir: &Dir) -> Daemon {
+pub fn sshd(dir: &Dir) -> Daemon {
     let root = dir.sandbox.root();
     root.run(
         r#"mkdir -p /run/sshd; for key in host user; do ssh-keygen -q -t ed25519 -N '' -f $key; done

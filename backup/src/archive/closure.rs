@@ -11,7 +11,7 @@ use crate::Result;
 const FIRST_READ: usize = 1 << 20;
 
 /// What `tips` lead to, one a line, as `git rev-list` prints it with these options.
-pub(super) fn list(
+pub(crate) fn list(
     repository: &Repository,
     tips: impl IntoIterator<Item = ObjectId>,
     options: &[&str],
@@ -20,17 +20,17 @@ pub(super) fn list(
     Ok(walk.arg("--stdin").input(id_lines(tips)).output()?)
 }
 
-pub(super) fn tips(refs: &[Ref]) -> impl Iterator<Item = ObjectId> {
+pub(crate) fn tips(refs: &[Ref]) -> impl Iterator<Item = ObjectId> {
     refs.iter().filter_map(|found| found.id)
 }
 
 /// The objects in such a list, missing or not.
-pub(super) fn ids(list: &[u8]) -> HashSet<ObjectId> {
+pub(crate) fn ids(list: &[u8]) -> HashSet<ObjectId> {
     parse_ids(list).chain(parse_missing(list)).collect()
 }
 
 /// What [`spread`] met.
-pub(super) struct Spread {
+pub(crate) struct Spread {
     /// Those that it began with and nothing points at, sorted.
     pub dangling: Vec<ObjectId>,
     /// Whether none of it was missing or malformed.
@@ -39,14 +39,15 @@ pub(super) struct Spread {
 
 /// Adds to `held` the objects `unreachable`, and all that they lead to. Git's own walk would stop at
 /// the first that is missing. `stored_blobs` are there without being at hand.
-pub(super) fn spread(
+pub(crate) fn spread(
     repository: &Repository,
+    lazy_fetch: LazyFetch,
     stored_blobs: &HashSet<ObjectId>,
     held: &mut HashSet<ObjectId>,
     mut unreachable: Vec<ObjectId>,
 ) -> Result<Spread> {
     unreachable.retain(|id| !held.contains(id));
-    let (mut reader, mut pending) = (repository.objects(LazyFetch::Allow), unreachable.clone());
+    let (mut reader, mut pending) = (repository.objects(lazy_fetch), unreachable.clone());
     let (mut pointed_at, mut is_closed) = (HashSet::default(), true);
     while let Some(id) = pending.pop() {
         if held.contains(&id) || stored_blobs.contains(&id) {

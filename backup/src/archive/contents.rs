@@ -2,19 +2,21 @@
 
 use std::path::Path;
 
+use coppice_pack::Ref;
 use coppice_pack::internal::{Effort, Home, Kind, Roots};
-use coppice_repo::{ObjectId, Repository};
+use coppice_repo::{LazyFetch, ObjectId, Repository, alternates};
 use coppice_storage::Progress;
 use coppice_storage::fs::disk;
 use coppice_storage::odb::{ObjectDir, Pack, Quarantine, parse_missing};
-use coppice_storage::state::{State, lenders};
+use coppice_storage::state::{State, lenders, reach};
 use coppice_storage::store::{self, SeedSource, Store, list_refs};
 use foldhash::HashSet;
 
 use super::closure::{self, Spread};
+use super::lfs;
 use crate::{Error, Result};
 
-pub(super) struct Contents {
+pub(crate) struct Contents {
     pub quarantine: Quarantine,
     stores: Vec<Store>,
     /// The stored blobs that have not been decoded.
@@ -22,20 +24,38 @@ pub(super) struct Contents {
     pub ids: HashSet<ObjectId>,
     pub roots: Roots,
     pub is_closed: bool,
+    /// False for a shallow or partial clone.
+    pub is_whole: bool,
+}
+
+/// Which of a repository's objects are taken.
+pub(crate) enum Scope {
+    /// What its refs lead to.
+    Refs,
+    /// What these lead to.
+    Of(Vec<Ref>),
+    /// Its other objects too.
+    All,
+    /// Those, and what its reflogs and indexes borrow. It may be a shallow or partial clone.
+    AsItIs,
 }
 
 impl Contents {
     /// If `few_are_needed`, stored blobs are decoded only by [`Self::provide`].
     pub fn gather(
         repository: &Repository,
-        with_unreachable: bool,
+        scope: Scope,
         few_are_needed: bool,
         progress: &dyn Progress,
     ) -> Result<Contents> {
         let quarantine = Quarantine::outside(repository)?;
         require_readable(&repository.common_dir().join("refs"))?;
         // Refs first: whatever they point at is then among the objects.
-        let refs = list_refs(&quarantine)?;
+        let (with_unreachable, is_as_it_is) =
+            (matches!(scope, Scope::All | Scope::AsItIs), matches!(scope, Scope::AsItIs));
+        let refs = if let Scope::Of(refs) = scope { refs } else { list_refs(&quarantine)? };
+        let is_partial =
+            is_as_it_is && repository.promisor_remotes()?.iter().any(|name| name != "coppice");
         let (inventory, stores) = State::read(repository)?.require_stores(repository)?;
 
         let (dir, mut left_stored) = (ObjectDir::of(repository)?, HashSet::default());
@@ -63,7 +83,11 @@ impl Contents {
             own.extend(ids.into_iter().filter(|_| !store.is_borrowed));
         }
 
-        let missing = if left_stored.is_empty() { "--missing=error" } else { "--missing=print" };
+        let missing = if left_stored.is_empty() && !is_partial {
+            "--missing=error"
+        } else {
+            "--missing=print"
+        };
         let source = &quarantine.repository;
         let list = closure::list(source, closure::tips(&refs), &["--no-object-names", missing]);
         let list = list.map_err(|cause| match cause {
@@ -72,16 +96,62 @@ impl Contents {
             }
             _ => Error::IncompleteHistory(cause.into()),
         })?;
-        if let Some(id) = parse_missing(&list).find(|id| !left_stored.contains(id)) {
-            return Err(coppice_repo::Error::MissingObject(id).into());
-        }
         let mut ids = closure::ids(&list);
+        let mut is_whole = !repository.common_dir().join("shallow").exists();
+        for id in parse_missing(&list).filter(|id| !left_stored.contains(id)) {
+            if !is_partial {
+                return Err(coppice_repo::Error::MissingObject(id).into());
+            }
+            ids.remove(&id);
+            is_whole = false;
+        }
+        if is_as_it_is && !alternates::lenders(repository.objects_dir()).is_empty() {
+            own.extend(reach::roots(source)?);
+        }
+        let lazy_fetch = if is_partial { LazyFetch::Forbid } else { LazyFetch::Allow };
         own.retain(|_| with_unreachable);
         let Spread { dangling, is_closed } =
-            closure::spread(source, &left_stored, &mut ids, Vec::from_iter(own))?;
+            closure::spread(source, lazy_fetch, &left_stored, &mut ids, Vec::from_iter(own))?;
         inventory.ids().for_each(|id| _ = left_stored.remove(&id));
         let roots = Roots { refs, dangling };
-        Ok(Contents { quarantine, stores, left_stored, ids, roots, is_closed })
+        Ok(Contents {
+            quarantine,
+            stores,
+            left_stored,
+            ids,
+            roots,
+            is_closed: is_closed && is_whole,
+            is_whole,
+        })
+    }
+
+    /// The files of Git LFS that the pointers among `ids` stand for, and that the repository has; and how many it lacks.
+    pub fn lfs_files(
+        &self,
+        ids: impl IntoIterator<Item = ObjectId>,
+    ) -> Result<(lfs::Files, usize)> {
+        // `repack` stores no pointer.
+        let ids = Vec::from_iter(ids.into_iter().filter(|id| !self.left_stored.contains(id)));
+        let mut files = lfs::named_by(&self.quarantine.repository, &ids)?;
+        let lacking = if files.is_empty() {
+            0
+        } else {
+            lfs::retain_present(&lfs::storage(&self.quarantine.repository)?, &mut files)
+        };
+        Ok((files, lacking))
+    }
+
+    /// Adds `files` to its objects.
+    pub fn add_lfs(&mut self, files: &lfs::Files) -> Result<()> {
+        if !files.is_empty() {
+            let ids =
+                lfs::add(&self.quarantine, &lfs::storage(&self.quarantine.repository)?, files)?;
+            self.roots.dangling.extend(ids.last());
+            self.roots.dangling.sort_unstable();
+            self.roots.dangling.dedup();
+            self.ids.extend(ids);
+        }
+        Ok(())
     }
 
     /// Makes `ids` visible in the quarantine.
@@ -96,7 +166,10 @@ impl Contents {
             quarantine: &self.quarantine,
             stores: self.stores.iter().collect(),
             is_at_hand: Box::new(|id| !self.left_stored.contains(&id)),
-            home: Box::new(|id| known.contains(&id).then_some(Home::Anywhere)),
+            home: Box::new(|id| {
+                (known.contains(&id) && (self.is_whole || self.ids.contains(&id)))
+                    .then_some(Home::Anywhere)
+            }),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Which objects an archive has already. It holds no ids, and decoding it all is the last resort.
 
 use coppice_codec::wire::digest;
-use coppice_repo::{ObjectId, UserCache};
+use coppice_repo::{ObjectFormat, ObjectId, UserCache};
 use coppice_storage::Progress;
 use coppice_storage::store::Store;
 use foldhash::HashSet;
@@ -17,55 +17,73 @@ pub(super) struct Known {
     /// At least all that it has of the repository's objects.
     pub ids: HashSet<ObjectId>,
     /// Set if the repository could not tell, and so is unlikely to next time.
-    cache_key: Option<String>,
+    cached: Option<u128>,
 }
 
-fn key(archive: &Store) -> String {
-    format!("ids-{:032x}", archive.file().digest())
+fn key(history: u128) -> String {
+    format!("ids-{history:032x}")
 }
 
 impl Known {
     pub fn find(archive: &Store, contents: &Contents, progress: &dyn Progress) -> Result<Known> {
-        let (file, cache_key) = (archive.file(), Some(key(archive)));
-        let count = file.object_count() + file.packed_count();
-        if let Some(ids) = load(archive).filter(|ids| ids.len() == count) {
-            return Ok(Known { ids, cache_key });
+        let file = archive.file();
+        let (count, cached) = (file.object_count() + file.packed_count(), Some(file.digest()));
+        if let Some(ids) = load(file.digest(), file.format).filter(|ids| ids.len() == count) {
+            return Ok(Known { ids, cached });
         }
-        // An id leads to the same objects everywhere. The walk fails if git has pruned some of them.
-        let options = ["--no-object-names", "--ignore-missing", "--missing=print"];
         // The last snapshot mostly settles it, however many there are.
         for latest in [1, usize::MAX] {
-            let list =
-                closure::list(&contents.quarantine.repository, file.closed_tips(latest)?, &options);
-            let ids = closure::ids(&list.unwrap_or_default());
+            let ids = walk(contents, file.closed_tips(latest)?);
             if ids.len() == count || contents.ids.is_subset(&ids) {
-                return Ok(Known { ids, cache_key: None });
+                return Ok(Known { ids, cached: None });
             }
         }
-        progress.phase("Reading the archive", archive.object_count() as u64);
-        let checked = archive.decode_from(0, progress);
-        if let Some(problem) = checked.problems.into_iter().next() {
-            return Err(Error::NoAppend(Box::new(problem.into())));
-        }
-        let mut ids = checked.ids;
-        ids.extend(archive.blocks().packed_ids()?);
-        Ok(Known { ids, cache_key })
+        Ok(Known {
+            ids: decode(archive, progress).map_err(|it| Error::NoAppend(it.into()))?,
+            cached,
+        })
     }
 
     /// Saves the next append that work. `archive` is the same file with `added`.
     pub fn remember(&self, archive: &Store, added: &[ObjectId]) {
-        let Some((old, cache)) = self.cache_key.as_ref().zip(UserCache::for_user()) else { return };
-        let mut bytes =
-            Vec::from_iter(self.ids.iter().chain(added).flat_map(ObjectId::as_bytes).copied());
-        bytes.extend(digest::<CHECKSUM_SIZE>(&bytes));
-        cache.remove(old);
-        cache.save(&key(archive), &bytes);
+        if let Some(old) = self.cached {
+            save(old, archive.file().digest(), self.ids.iter().chain(added));
+        }
     }
 }
 
-fn load(archive: &Store) -> Option<HashSet<ObjectId>> {
-    let saved = UserCache::for_user()?.load(&key(archive))?;
+/// All ids of the history with this digest, from the user's cache.
+pub(crate) fn load(history: u128, format: ObjectFormat) -> Option<HashSet<ObjectId>> {
+    let saved = UserCache::for_user()?.load(&key(history))?;
     let (bytes, checksum) = saved.split_last_chunk::<CHECKSUM_SIZE>()?;
-    let ids = bytes.chunks(archive.object_format().id_len()).map(ObjectId::from_bytes);
+    let ids = bytes.chunks(format.id_len()).map(ObjectId::from_bytes);
     ids.collect::<Option<_>>().filter(|_| digest(bytes) == *checksum)
+}
+
+/// Saves those of the history `new`, in place of those of `old`.
+pub(crate) fn save<'a>(old: u128, new: u128, ids: impl Iterator<Item = &'a ObjectId>) {
+    let Some(cache) = UserCache::for_user() else { return };
+    let mut bytes = Vec::from_iter(ids.flat_map(ObjectId::as_bytes).copied());
+    bytes.extend(digest::<CHECKSUM_SIZE>(&bytes));
+    cache.remove(&key(old));
+    cache.save(&key(new), &bytes);
+}
+
+/// What `tips` lead to, as far as the repository can tell. An id leads to the same objects everywhere.
+pub(crate) fn walk(
+    contents: &Contents,
+    tips: impl IntoIterator<Item = ObjectId>,
+) -> HashSet<ObjectId> {
+    let options = ["--no-object-names", "--ignore-missing", "--missing=print"];
+    // It fails if git has pruned some of them.
+    closure::ids(
+        &closure::list(&contents.quarantine.repository, tips, &options).unwrap_or_default(),
+    )
+}
+
+pub(crate) fn decode(archive: &Store, progress: &dyn Progress) -> Result<HashSet<ObjectId>> {
+    progress.phase("Reading the archive", archive.object_count() as u64);
+    let checked = archive.decode_from(0, progress);
+    checked.problems.into_iter().next().map_or(Ok(()), Err)?;
+    Ok(checked.ids.into_iter().chain(archive.blocks().packed_ids()?).collect())
 }

@@ -1,23 +1,24 @@
 //! Repositories in one file, as snapshots: objects, the refs and HEAD.
 
-mod closure;
+pub(crate) mod closure;
 mod compact;
-mod contents;
+pub(crate) mod contents;
 mod kinship;
-mod known;
+pub(crate) mod known;
+mod large;
+pub(crate) mod lfs;
+pub(crate) mod push;
 pub(crate) mod read;
-mod write;
+pub(crate) mod write;
 
 use std::fs::File;
 use std::path::Path;
-use std::time::SystemTime;
 
 use coppice_pack::Error::{Io, NewerFormat};
-use coppice_pack::internal::{
-    DATE_LIMIT, Kind, NewSnapshot, is_coppice_file, is_snapshot_name, split_address,
-};
+use coppice_pack::internal::backup::is_pointer;
+use coppice_pack::internal::{Kind, NewSnapshot, is_coppice_file, is_snapshot_name, split_address};
 use coppice_pack::{Parity, Snapshot, Version};
-use coppice_repo::{Audience, Repository, platform};
+use coppice_repo::{Audience, Repository, Temporary, platform};
 use coppice_storage::Error as StorageError;
 use coppice_storage::Progress;
 use coppice_storage::fs::{Draft, disk};
@@ -25,11 +26,12 @@ use coppice_storage::odb::bytes_in;
 use coppice_storage::state::requirements::require_whole_history;
 use coppice_storage::store::Store;
 
-use crate::{Error, Result};
-use contents::Contents;
+use crate::{Error, Result, now};
+use contents::{Contents, Scope};
 use known::Known;
 use write::Addition;
 
+pub(crate) use compact::migrate;
 pub use compact::{Compacted, compact};
 
 /// How to [`archive`].
@@ -45,8 +47,6 @@ pub struct Options {
     pub name: Option<String>,
     /// By default, what the file that is appended to has, or else [`Parity::default`].
     pub parity: Option<Parity>,
-    /// Adds no snapshot if the last of this name has the same refs and objects.
-    pub skip_unchanged: bool,
 }
 
 /// What [`archive`] wrote.
@@ -70,10 +70,9 @@ pub struct Outcome {
     pub is_migrated: bool,
     /// Whether it had damage that its parity covered. The new file has none.
     pub was_mended: bool,
-    /// The file was left as it is, for [`Options::skip_unchanged`].
-    pub is_skipped: bool,
-    /// How many pointers of Git LFS the file holds. It does not hold what they point at.
-    pub lfs_pointers: usize,
+    /// The files of Git LFS that it holds, and those that the repository lacks.
+    pub lfs_files: usize,
+    pub lfs_lacking: usize,
 }
 
 /// Writes an archive, reads all of it back, and only then gives it its name.
@@ -99,17 +98,12 @@ pub fn archive(
         old if options.append => (old, None),
         replaced => (None, replaced),
     };
-    if old.as_ref().is_some_and(|old| old.object_format() != repository.object_format()) {
-        return Err(StorageError::WrongObjectFormat(path.to_owned()).into());
-    }
     let earlier_bytes = old.as_ref().map_or(0, |old| old.file().metadata.len());
-    let outdated = old.as_ref().filter(|old| old.version() < Version::LATEST);
-    let migrated = outdated.map(|old| compact::migrate(old, progress)).transpose()?;
-    let is_migrated = migrated.is_some();
-    let old = migrated.as_ref().map(|copy| Store::open(copy.path(), None)).transpose()?.or(old);
+    let is_migrated = old.as_ref().is_some_and(|old| old.version() == Version::V1);
+    let (old, _copy) = old.map(|old| ready_for(repository, old, progress)).transpose()?.unzip();
 
-    let with_unreachable = options.append || options.unreachable;
-    let contents = Contents::gather(repository, with_unreachable, old.is_some(), progress)?;
+    let scope = if options.append || options.unreachable { Scope::All } else { Scope::Refs };
+    let mut contents = Contents::gather(repository, scope, old.is_some(), progress)?;
     if !options.force {
         replaced
             .iter()
@@ -118,8 +112,10 @@ pub fn archive(
         unnamed.try_for_each(|it| kinship::require_same_history(it, path, &contents, true))?;
     }
     drop(replaced);
-    contents.roots.require_within_limits()?;
+    let (lfs_files, lfs_lacking) = contents.lfs_files(contents.ids.iter().copied())?;
+    contents.add_lfs(&lfs_files)?;
     let snapshot = NewSnapshot {
+        number: old.as_ref().map_or(0, last_number) + 1,
         name: options.name.clone().unwrap_or_default(),
         // Without one, the same repository always gives the same bytes.
         date: if options.append { now() } else { 0 },
@@ -127,59 +123,88 @@ pub fn archive(
         objects: contents.ids.len(),
         is_closed: contents.is_closed,
     };
-    let mut outcome = Outcome {
+    let known = old
+        .as_ref()
+        .map(|old| Known::find(old, &contents, progress))
+        .transpose()?
+        .unwrap_or_default();
+    let (audience, was_mended) = (
+        Audience::of_repository(repository, path),
+        old.as_ref().is_some_and(|old| old.is_mended()),
+    );
+    let (after, added) = Append { draft, old, known, audience, parity: options.parity }
+        .finish(&contents, &snapshot, progress)?;
+    Ok(Outcome {
         objects: contents.ids.len(),
         refs: contents.roots.refs.len(),
         before: bytes_in(repository.objects_dir()),
-        after: earlier_bytes,
-        snapshot: 1,
-        added: 0,
+        after,
+        snapshot: snapshot.number,
+        added,
         earlier_bytes,
         is_migrated,
-        was_mended: false,
-        is_skipped: false,
-        lfs_pointers: 0,
-    };
-    let parity = options.parity.or_else(|| old.as_ref()?.file().parity()).unwrap_or_default();
-    if let Some(old) = &old {
-        let is_as_wanted = !is_migrated && !old.is_mended() && old.file().parity() == Some(parity);
-        if options.skip_unchanged
-            && is_as_wanted
-            && let Some(snapshot) = same_as_last(old, &snapshot)?
-        {
-            let lfs_pointers = write::lfs_pointers(old)?;
-            Audience::of_repository(repository, path).narrow(path).map_err(Error::at(path))?;
-            return Ok(Outcome { snapshot, is_skipped: true, lfs_pointers, ..outcome });
-        }
-        outcome.snapshot += old.file().blocks_of(&[Kind::Snapshot]).count();
-    }
-
-    let known = old.as_ref().map(|old| Known::find(old, &contents, progress)).transpose()?;
-    let known = known.unwrap_or_default();
-    let new = Vec::from_iter(contents.ids.iter().filter(|id| !known.ids.contains(id)).copied());
-    contents.provide(&new)?;
-    let addition = Addition {
-        quarantine: &contents.quarantine,
-        ids: &new,
-        earlier: old.as_ref().map(|old| (old, contents.seed_source(&known.ids))),
-        snapshots: &[snapshot],
-        parity,
-    };
-    let written = draft.fill(|output| addition.write(output, progress))?;
-    drop(addition);
-    let was_mended = old.is_some_and(|old| old.is_mended());
-    draft.commit(Audience::of_repository(repository, path), progress)?;
-    known.remember(&written, &new);
-    let (after, lfs_pointers) = (written.file().metadata.len(), write::lfs_pointers(&written)?);
-    Ok(Outcome { after, added: new.len(), was_mended, lfs_pointers, ..outcome })
+        was_mended,
+        lfs_files: lfs_files.len(),
+        lfs_lacking,
+    })
 }
 
-/// The number of the last snapshot with the name of `new`, if it holds the same.
-fn same_as_last(archive: &Store, new: &NewSnapshot) -> Result<Option<usize>> {
-    let file = archive.file();
-    let Some(last) = file.last_named(&new.name)? else { return Ok(None) };
-    let is_same = file.snapshot_objects(last)? == new.objects && file.roots(last)? == new.roots;
-    Ok(is_same.then(|| file.snapshot_number(last)))
+/// `old` in a format that can be added to, with any temporary file that it is in.
+fn ready_for(
+    repository: &Repository,
+    old: Store,
+    progress: &dyn Progress,
+) -> Result<(Store, Option<Temporary>)> {
+    if old.object_format() != repository.object_format() {
+        return Err(StorageError::WrongObjectFormat(old.path().to_owned()).into());
+    }
+    if old.version() == Version::V1 {
+        migrate(&old, progress).map(|(new, file)| (new, Some(file)))
+    } else {
+        Ok((old, None))
+    }
+}
+
+/// The next version of an archive.
+struct Append {
+    draft: Draft,
+    old: Option<Store>,
+    known: Known,
+    audience: Audience,
+    parity: Option<Parity>,
+}
+
+impl Append {
+    /// Returns the size of the new file, and how many objects it has gained.
+    fn finish(
+        self,
+        contents: &Contents,
+        snapshot: &NewSnapshot,
+        progress: &dyn Progress,
+    ) -> Result<(u64, usize)> {
+        let Append { draft, old, known, audience, parity } = self;
+        snapshot.roots.require_within_limits()?;
+        let new = Vec::from_iter(contents.ids.difference(&known.ids).copied());
+        contents.provide(&new)?;
+        let addition = Addition {
+            quarantine: &contents.quarantine,
+            ids: &new,
+            earlier: old.as_ref().map(|old| (old, contents.seed_source(&known.ids))),
+            snapshots: std::slice::from_ref(snapshot),
+            parity: parity.or_else(|| old.as_ref()?.file().parity()).unwrap_or_default(),
+        };
+        let written = draft.fill(|output| addition.write(output, progress))?;
+        drop(addition);
+        drop(old);
+        draft.commit(audience, progress)?;
+        known.remember(&written, &new);
+        Ok((written.file().metadata.len(), new.len()))
+    }
+}
+
+fn last_number(archive: &Store) -> usize {
+    let last = archive.file().blocks_of(&[Kind::Snapshot]).next_back();
+    last.map_or(0, |block| archive.file().snapshot_number(block))
 }
 
 /// Fails unless `name` can follow the `#` of an address.
@@ -213,6 +238,9 @@ fn open_old(path: &Path, appends: bool) -> Result<Option<Store>> {
         Err(cause) if disk::means_absent(&cause) => return Ok(None),
         found => found.map_err(Error::at(path))?,
     };
+    if is_pointer(path) {
+        return Err(Error::IsPointer(path.to_owned()));
+    }
     if found.is_file() && found.len() == 0 {
         return Ok(None);
     }
@@ -228,8 +256,7 @@ fn open_old(path: &Path, appends: bool) -> Result<Option<Store>> {
             Ok(Some(old))
         }
         Some(Ok(old)) if old.is_archive() => {
-            let last = old.file().blocks_of(&[Kind::Snapshot]).next_back();
-            match last.map_or(0, |block| old.file().snapshot_number(block)) {
+            match old.file().blocks_of(&[Kind::Snapshot]).count() {
                 // The frames that are gone may have been those of later snapshots.
                 0 | 1 => match old.file().require_all_frames() {
                     Ok(()) => Ok(Some(old)),
@@ -243,10 +270,6 @@ fn open_old(path: &Path, appends: bool) -> Result<Option<Store>> {
         }
         _ => Err(Error::WouldOverwrite(path.to_owned())),
     }
-}
-
-fn now() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |age| age.as_secs().min(DATE_LIMIT))
 }
 
 #[cfg(unix)]

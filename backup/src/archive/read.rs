@@ -4,10 +4,10 @@ use std::path::Path;
 
 use coppice_pack::internal::{Effort, Kind, Roots, empty_tree, split_address};
 use coppice_pack::{Ref, Version};
-use coppice_repo::ObjectId;
+use coppice_repo::{LazyFetch, ObjectId};
 use coppice_storage::Error as StorageError;
 use coppice_storage::odb::{Inventory, Pack, PackWriter, Scratch, id_lines, parse_ids, shorten};
-use coppice_storage::store::Store;
+use coppice_storage::store::{Checked, Store};
 use coppice_storage::{Progress, ensure};
 use foldhash::HashSet;
 
@@ -75,8 +75,18 @@ impl Held {
 
 impl Expanded {
     pub fn new(archive: &Store, effort: Effort, progress: &dyn Progress) -> Result<Expanded> {
+        Expanded::noting(archive, effort, progress, &mut |_, _| {})
+    }
+
+    /// `note` hears of each object, with its block.
+    pub fn noting(
+        archive: &Store,
+        effort: Effort,
+        progress: &dyn Progress,
+        note: &mut dyn FnMut(usize, ObjectId),
+    ) -> Result<Expanded> {
         let (file, scratch) = (archive.file(), Scratch::new(archive.object_format())?);
-        let ends = Vec::from_iter(file.blocks_of(&[Kind::Snapshot]));
+        let ends = Vec::from_iter(file.blocks_of(&[Kind::Snapshot, Kind::Cut]));
         let mut packs = (0..ends.len().clamp(1, PACKS))
             .map(|_| PackWriter::new())
             .collect::<Result<Vec<_>, _>>()?;
@@ -84,6 +94,7 @@ impl Expanded {
         let (nothing, count) = (HashSet::default(), packs.len());
         let mut problems =
             archive.expand_with(None, effort, &nothing, progress, |block, entries| {
+                entries.index.iter().for_each(|it| note(block, it.id));
                 packs[ends.partition_point(|&end| end < block) % count].append(entries)
             })?;
         for (number, pack) in packs.into_iter().enumerate().filter(|(_, pack)| !pack.is_empty()) {
@@ -91,17 +102,42 @@ impl Expanded {
             pack.save(archive.object_format(), &Pack { path })?;
         }
         for parts in file.packs() {
-            let index_pack = scratch.repository.git(["index-pack", "--stdin"]);
-            problems.extend(archive.send_pack(parts, index_pack).err());
+            let (block, git) = (parts.start, &scratch.repository);
+            let pack =
+                Pack { path: git.objects_dir().join(format!("pack/pack-large-{block}.pack")) };
+            match archive.send_pack(parts, git.git(["index-pack", "--stdin"]).arg(&pack.path)) {
+                Ok(()) => pack.ids(git.object_format())?.into_iter().for_each(|id| note(block, id)),
+                Err(problem) => problems.push(problem),
+            }
         }
         Ok(Expanded { scratch, problems })
+    }
+
+    /// Fails if any object could not be read.
+    pub fn whole(mut self) -> Result<Expanded> {
+        self.problems.drain(..).next().map_or(Ok(()), Err)?;
+        Ok(self)
+    }
+
+    /// Like [`Self::held`], for the roots of a shallow or partial clone. Git's own walk would fail.
+    pub fn held_with_gaps(&self, roots: &Roots) -> Result<Held> {
+        let (mut ids, from) =
+            (HashSet::default(), closure::tips(&roots.refs).chain(roots.dangling.iter().copied()));
+        closure::spread(
+            &self.scratch.repository,
+            LazyFetch::Allow,
+            &HashSet::default(),
+            &mut ids,
+            from.collect(),
+        )?;
+        Ok(Held { ids, named: Vec::new() })
     }
 
     pub fn held(&self, roots: &Roots) -> Result<Held> {
         let repository = &self.scratch.repository;
         let named = closure::list(repository, closure::tips(&roots.refs), &[])?;
         let (mut ids, dangling) = (closure::ids(&named), roots.dangling.clone());
-        closure::spread(repository, &HashSet::default(), &mut ids, dangling)?;
+        closure::spread(repository, LazyFetch::Allow, &HashSet::default(), &mut ids, dangling)?;
         Ok(Held { ids, named })
     }
 
@@ -130,13 +166,12 @@ impl Expanded {
     }
 }
 
-/// Decodes the blocks from `first` on. Returns the ids that they gave, and the file's problems.
+/// The ids that the blocks from `first` on give, and the file's problems. `checked` is of all but its git packs.
 pub(crate) fn objects_from(
     archive: &Store,
     first: usize,
-    progress: &dyn Progress,
+    checked: Checked,
 ) -> Result<(HashSet<ObjectId>, Vec<Error>)> {
-    let checked = archive.check_from(first, progress);
     let (mut ids, mut problems) = (checked.ids, checked.problems);
     let packs = Vec::from_iter(archive.file().packs().into_iter().filter(|it| it.start >= first));
     let is_readable = |problems: &[StorageError]| {

@@ -4,11 +4,12 @@ use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use coppice_pack::internal::backup::DATA_DIR;
 use coppice_pack::internal::is_coppice_file;
 use coppice_repo::alternates::object_dirs;
 use coppice_repo::file::{linked_common_dir, linked_git_dir};
 use coppice_storage::fs::is_draft;
-use coppice_storage::ops::repack::Kin;
+
 use foldhash::HashMap;
 
 use super::{Item, ItemKind};
@@ -21,6 +22,8 @@ const GITS_DIRS: [&str; 8] =
 pub struct Found {
     /// Each once, in the order of their names.
     pub items: Vec<Item>,
+    /// Further ways to those, such as linked worktrees.
+    pub others: Vec<Item>,
     /// The links to directories or archives elsewhere, or to nothing, which were not followed.
     pub links: Vec<PathBuf>,
 }
@@ -28,6 +31,7 @@ pub struct Found {
 struct Search<'a> {
     top: &'a Path,
     with_archives: bool,
+    is_left_out: &'a dyn Fn(&Path, bool) -> bool,
     items: Vec<Item>,
     links: Vec<PathBuf>,
     /// The directories to look into, each with whether it is in a work tree.
@@ -36,9 +40,19 @@ struct Search<'a> {
 
 /// Bare repositories and work trees, nested ones and submodules too.
 pub fn find(top: &Path, with_archives: bool) -> Result<Found> {
+    find_but(top, with_archives, &|_, _| false)
+}
+
+/// `is_left_out` is given each path from `top`, and whether it is a directory.
+pub(crate) fn find_but(
+    top: &Path,
+    with_archives: bool,
+    is_left_out: &dyn Fn(&Path, bool) -> bool,
+) -> Result<Found> {
     fs::read_dir(top).map_err(Error::at(top))?;
     let pending = vec![(top.to_owned(), false)];
-    let mut search = Search { top, with_archives, items: Vec::new(), links: Vec::new(), pending };
+    let mut search =
+        Search { top, with_archives, is_left_out, items: Vec::new(), links: Vec::new(), pending };
     while let Some((dir, is_in_work_tree)) = search.pending.pop() {
         if let Err(cause) = search.look_into(&dir, is_in_work_tree) {
             search.add(&dir, ItemKind::Unreadable).problem = Some(Error::at(&dir)(cause));
@@ -50,7 +64,11 @@ pub fn find(top: &Path, with_archives: bool) -> Result<Found> {
     links.sort();
     // A repository goes by its main work tree, or failing that by the first other way to it.
     items.sort_by_cached_key(|it| (it.git_dir().map(Path::to_owned), rank(it), it.name.clone()));
-    items.dedup_by(|one, other| one.git_dir().is_some() && one.kind == other.kind);
+    let mut last = None;
+    let mut is_again = |it: &mut Item| {
+        it.git_dir().is_some_and(|dir| last.replace(dir.to_owned()).is_some_and(|last| last == dir))
+    };
+    let others = Vec::from_iter(items.extract_if(.., &mut is_again));
     items.sort_by(|one, other| one.name.cmp(&other.name));
 
     let dir = |item: &Item| item.objects()?.canonicalize().ok();
@@ -60,7 +78,7 @@ pub fn find(top: &Path, with_archives: bool) -> Result<Found> {
         let lenders = item.objects().map_or(Vec::new(), |it| object_dirs(&it).split_off(1));
         item.lenders = lenders.iter().filter_map(|it| indexes.get(it).copied()).collect();
     }
-    Ok(Found { items, links })
+    Ok(Found { items, others, links })
 }
 
 /// Linked worktrees come last, since their HEAD is not the repository's.
@@ -75,15 +93,7 @@ fn rank(item: &Item) -> u8 {
 impl Search<'_> {
     fn add(&mut self, path: &Path, kind: ItemKind) -> &mut Item {
         let name = path.strip_prefix(self.top).unwrap_or(path).to_owned();
-        let item = Item {
-            path: path.to_owned(),
-            name,
-            kind,
-            lenders: Vec::new(),
-            kin: Kin::default(),
-            problem: None,
-        };
-        self.items.push_mut(item)
+        self.items.push_mut(Item::new(path.to_owned(), name, kind))
     }
 
     fn add_repository(&mut self, path: &Path, git_dir: &Path) {
@@ -125,8 +135,13 @@ impl Search<'_> {
 
     fn look_at(&mut self, entry: &fs::DirEntry, is_in_work_tree: bool) -> std::io::Result<()> {
         let (kind, path) = (entry.file_type()?, entry.path());
+        if (self.is_left_out)(path.strip_prefix(self.top).unwrap_or(&path), kind.is_dir()) {
+            return Ok(());
+        }
         let is_archive = self.with_archives && path.is_file() && is_archive(&path);
-        if kind.is_dir() {
+        if kind.is_dir() && self.with_archives && entry.file_name() == DATA_DIR {
+            self.add(&path, ItemKind::Volumes);
+        } else if kind.is_dir() {
             self.pending.push((path, is_in_work_tree));
         } else if is_archive && (!kind.is_symlink() || leads_into_git_dir(&path)) {
             self.add(&path, ItemKind::Archive);

@@ -15,6 +15,7 @@ use coppice_storage::ops::repack::Kin;
 
 use crate::{Error, Result};
 
+pub(crate) use find::find_but;
 pub use find::{Found, find};
 pub use links::{Ledger, Sizes, find_kin};
 pub use schedule::{Order, run};
@@ -41,12 +42,20 @@ pub struct Item {
 pub enum ItemKind {
     /// With its real git directory, the one that all its worktrees share.
     Repository(PathBuf),
+    /// Or a pointer into a backup.
     Archive,
-    /// A directory that may hold any number of either.
+    /// The directory with the data of a backup.
+    Volumes,
+    /// Anything else that a job is about.
+    Other,
+    /// A directory that may hold any number of those.
     Unreadable,
 }
 
 impl Item {
+    pub(crate) fn new(path: PathBuf, name: PathBuf, kind: ItemKind) -> Item {
+        Item { path, name, kind, lenders: Vec::new(), kin: Kin::default(), problem: None }
+    }
     pub fn git_dir(&self) -> Option<&Path> {
         if let ItemKind::Repository(git_dir) = &self.kind { Some(git_dir) } else { None }
     }
@@ -57,7 +66,15 @@ impl Item {
 
     /// Git would pass over a broken one, and take any repository around it instead.
     pub fn open(&self) -> Result<Repository> {
-        let repository = Repository::discover_ignoring_environment(&self.path)?;
+        self.confirm(Repository::discover_ignoring_environment(&self.path)?)
+    }
+
+    /// Whoever owns it.
+    pub(crate) fn open_to_read(&self) -> Result<Repository> {
+        self.confirm(Repository::discover_to_read(&self.path)?)
+    }
+
+    fn confirm(&self, repository: Repository) -> Result<Repository> {
         if repository.common_dir().canonicalize().ok().as_deref() != self.git_dir() {
             return Err(Error::BrokenRepository(self.path.clone()));
         }

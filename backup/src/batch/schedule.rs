@@ -87,22 +87,22 @@ fn predecessors(items: &[Item]) -> Vec<Option<usize>> {
 }
 
 /// `work` must not panic. Without `jobs`, there is one for each core.
-pub fn run(
-    items: &[Item],
+pub fn run<'a>(
+    items: &'a [Item],
     order: Order,
     jobs: Option<NonZeroUsize>,
-    work: &(dyn Fn(&Item) + Sync),
+    work: &(dyn Fn(&'a Item) + Sync),
 ) {
     let jobs = jobs.map_or_else(rayon::current_num_threads, NonZeroUsize::get);
     run_within(memory_limit(), items, order, jobs, work);
 }
 
-fn run_within(
+fn run_within<'a>(
     limit: u64,
-    items: &[Item],
+    items: &'a [Item],
     order: Order,
     jobs: usize,
-    work: &(dyn Fn(&Item) + Sync),
+    work: &(dyn Fn(&'a Item) + Sync),
 ) {
     let (mut ready, mut successors) = (BTreeSet::new(), HashMap::<usize, Vec<Job>>::default());
     for (index, (before, weight)) in predecessors(items).into_iter().zip(weights(items)).enumerate()

@@ -6,9 +6,10 @@ use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
 use coppice_codec::wire::digest;
+use coppice_pack::internal::backup::{Pointer, is_pointer};
 use coppice_pack::internal::store_dir;
 use coppice_repo::alternates::object_dirs;
-use coppice_repo::{Audience, platform};
+use coppice_repo::platform;
 use coppice_storage::state::mounts::failing_to_serve;
 
 use super::Item;
@@ -64,19 +65,18 @@ impl Fingerprint {
         }
         Ok(())
     }
-
-    /// For a file that is only ever replaced.
-    fn add_identity(&mut self, path: &Path) {
-        let identity = |it: fs::Metadata| {
-            (it.len(), it.modified().ok(), platform::file_number(&it), it.permissions())
-        };
-        self.add(format!("{:?}", fs::metadata(path).ok().map(identity)).as_bytes());
-    }
 }
 
 fn objects(item: &Item, depth: Depth) -> io::Result<[u8; 16]> {
     let mut print = Fingerprint::default();
     let Some((git_dir, objects)) = item.git_dir().zip(item.objects()) else {
+        if is_pointer(&item.path) {
+            let pointer = Pointer::open(&item.path).map_err(io::Error::other)?;
+            let chain = pointer.state().chains.get(&pointer.record().last.chain);
+            print.add(
+                format!("{:?} {chain:?} {}", pointer.record(), pointer.is_behind()).as_bytes(),
+            );
+        }
         return print.add_all_under(&item.path.canonicalize()?, depth).map(|()| print.0);
     };
     SETTINGS.iter().try_for_each(|it| print.add_all_under(&git_dir.join(it), Depth::Bytes))?;
@@ -98,9 +98,7 @@ impl Stamp {
         let name = format!("coppice/stamps/{:02x}/{name:032x}", name >> 120);
         let mut refs = Fingerprint::default();
         refs.add(format!("{} {options}", env!("CARGO_PKG_VERSION")).as_bytes());
-        // Who may read a job's output depends on it.
-        let source = item.objects().unwrap_or(path);
-        refs.add(format!("{:?}", Audience::of([source], "/".as_ref())).as_bytes());
+
         if let Some(git_dir) = item.git_dir() {
             refs.add(&[(depth == Depth::Bytes && failing_to_serve(git_dir).is_some()).into()]);
             let mut parts = Vec::from_iter(REFS.map(|part| git_dir.join(part)));
@@ -114,16 +112,16 @@ impl Stamp {
         Some(Stamp { file, depth, refs: refs.0, objects })
     }
 
-    fn key(&self, output: Option<&Path>) -> String {
+    fn key(&self) -> String {
         let mut print = Fingerprint(self.refs);
         print.add(&self.objects);
-        output.inspect(|output| print.add_identity(output));
+
         format!("{:032x}\n", u128::from_be_bytes(print.0))
     }
 
-    /// What was saved, if neither the item nor the job's `output` has changed since.
-    pub fn load(&self, output: Option<&Path>) -> Option<String> {
-        fs::read_to_string(&self.file).ok()?.strip_prefix(&self.key(output)).map(String::from)
+    /// What was saved, if the item has not changed since.
+    pub fn load(&self) -> Option<String> {
+        fs::read_to_string(&self.file).ok()?.strip_prefix(&self.key()).map(String::from)
     }
 
     /// After a job that has changed the item. The refs stay as they were before it, so that the next
@@ -132,10 +130,10 @@ impl Stamp {
         Some(Stamp { objects: objects(item, self.depth).ok()?, ..self })
     }
 
-    pub fn save(&self, output: Option<&Path>, note: &str) {
+    pub fn save(&self, note: &str) {
         // `coppice/` also leads to the mounts. What is below it names repositories.
         let _ = self.file.ancestors().nth(3).map(platform::create_state_dir);
         let dir = self.file.parent().map(|dir| platform::private_dir().recursive(true).create(dir));
-        let _ = dir.map(|_| fs::write(&self.file, self.key(output) + note));
+        let _ = dir.map(|_| fs::write(&self.file, self.key() + note));
     }
 }

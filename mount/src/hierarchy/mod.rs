@@ -13,6 +13,7 @@ use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use coppice_pack::internal::backup::DATA_DIR;
 use coppice_pack::internal::{Excerpt, is_coppice_file, store_dir, store_paths};
 use coppice_repo::alternates::object_dirs;
 use coppice_repo::platform;
@@ -347,9 +348,10 @@ impl Place {
     }
 }
 
-/// What a shelf shows under `name`. Drafts of archives, and anything else with a dot first, are hidden.
+/// What a shelf shows under `name`. It hides the data of a backup, and anything with a dot first, such as drafts.
 fn on_shelf(dir: &Path, name: &OsStr) -> io::Result<Source> {
-    let source = (!platform::bytes(name).starts_with(b".")).then(|| Source::at(&dir.join(name)));
+    let source = (!platform::bytes(name).starts_with(b".") && name != DATA_DIR)
+        .then(|| Source::at(&dir.join(name)));
     source.transpose()?.flatten().ok_or(ErrorKind::NotFound.into())
 }
 

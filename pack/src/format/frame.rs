@@ -16,6 +16,10 @@ use crate::error::{damaged, ensure};
 use crate::read_at::{Disk, ReadAt};
 
 const MAGIC: &[u8] = b"Coppice history\n\0";
+/// How both the files of a backup and its pointers begin.
+pub(crate) const BACKUP_MAGIC: &[u8] = b"Coppice backup";
+/// All of a file that stands for one repository of a backup. Its path says which.
+pub const POINTER: &[u8] = b"Coppice backup: this file stands for a repository in coppice-data/, and is nothing without that.\n";
 pub(crate) const HEAD_SIZE: u64 = MAGIC.len() as u64 + 2;
 pub(crate) const MARK: [u8; 4] = [0xC0, b'B', b'L', b'K'];
 const HEADER_LIMIT: usize = MARK.len() + 1 + 255 + 8;
@@ -46,9 +50,11 @@ pub enum Kind {
     Pictures,
     /// What the next blocks are coded against.
     Seeds,
+    /// Ends what one run of a backup has added to a history. It is new in format 3.
+    Cut,
 }
 
-const KINDS: [Kind; 12] = [
+const KINDS: [Kind; 13] = [
     Kind::Texts,
     Kind::Binaries,
     Kind::Trees,
@@ -61,6 +67,7 @@ const KINDS: [Kind; 12] = [
     Kind::BinaryParts,
     Kind::Pictures,
     Kind::Seeds,
+    Kind::Cut,
 ];
 
 impl Kind {
@@ -80,7 +87,8 @@ impl Kind {
 pub(crate) struct Header {
     pub kind: Kind,
     pub number: usize,
-    /// The block whose history this one goes on from, or the snapshot that this one differs from.
+    /// The block whose history this one goes on from, the snapshot that this one differs from, or the
+    /// part of a pack whose body this one repeats.
     pub parent: Option<usize>,
     /// How many objects, parts or seeds it holds, and their numbers if they have any. Otherwise it is empty,
     /// and starts at the count of an index's pages, of a pack's objects, or of earlier snapshots.
@@ -100,14 +108,17 @@ pub(crate) struct Frame {
     pub checksum: u64,
 }
 
-pub(crate) fn head(format: ObjectFormat) -> Vec<u8> {
-    [MAGIC, &[Version::LATEST as u8, format.id_len() as u8]].concat()
+pub(crate) fn head(version: Version, format: ObjectFormat) -> Vec<u8> {
+    [MAGIC, &[version as u8, format.id_len() as u8]].concat()
 }
 
-/// Whether `file` begins as a store or archive does, in any format, or else ends as one does.
+/// Whether `file` is a pointer, or begins as a store or archive does, in any format, or else ends as one does.
 pub fn is_coppice_file(file: File) -> io::Result<bool> {
     let disk = Disk::new(file)?;
     let start = disk.read_what_is_left(0..MAGIC.len() as u64)?;
+    if start.starts_with(BACKUP_MAGIC) {
+        return Ok(disk.read_what_is_left(0..POINTER.len() as u64 + 1)? == POINTER);
+    }
     Ok(start == MAGIC
         || labels_in(&disk, disk.size().saturating_sub(END_SEARCHED)..disk.size()).is_some())
 }
@@ -123,6 +134,22 @@ pub(crate) fn read_head(head: &[u8]) -> Result<(Version, ObjectFormat), coppice_
     let format =
         [ObjectFormat::Sha1, ObjectFormat::Sha256].into_iter().find(|it| it.id_len() == length);
     Ok((version, format.ok_or(Damaged("its hash function is unknown"))?))
+}
+
+/// Where the next frame goes, and the next of each kind of number.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Cursor {
+    pub offset: u64,
+    pub frame: usize,
+    pub object: usize,
+    pub seed: usize,
+    pub part: usize,
+}
+
+impl Default for Cursor {
+    fn default() -> Cursor {
+        Cursor { offset: HEAD_SIZE, frame: 0, object: 0, seed: 0, part: 0 }
+    }
 }
 
 /// Where a frame begins, and in what kind of file.
@@ -190,6 +217,7 @@ impl Frame {
         ensure(reader.array()? == place.header_checksum(fields.0), "no frame")?;
         let kind = *KINDS.get(usize::from(fields.byte()?)).ok_or(damaged("no frame"))?;
         ensure((kind as u8) < Kind::Index as u8 || version > Version::V1, "no frame")?;
+        ensure(kind != Kind::Cut || version > Version::V2, "no frame")?;
         let number = fields.count(BLOCKS_LIMIT)?;
         let parent = fields.count(number)?.checked_sub(1);
         let first = fields.count(u32::MAX as usize >> 1)?;
@@ -213,8 +241,9 @@ pub(crate) fn scan(
     version: Version,
     format: ObjectFormat,
     file: &dyn ReadAt,
+    mut offset: u64,
 ) -> io::Result<Vec<Frame>> {
-    let (mut frames, mut offset) = (Vec::<Frame>::new(), HEAD_SIZE);
+    let mut frames = Vec::<Frame>::new();
     loop {
         let bytes = file.read_what_is_left(offset..offset + HEADER_LIMIT as u64)?;
         offset = match Frame::parse(Place { version, format, offset }, &bytes) {

@@ -20,11 +20,13 @@ impl Parity {
     pub const NONE: Parity = Parity(0);
     const WHOLE: u16 = 10_000;
 
-    pub(crate) fn from_hundredths(hundredths: u16) -> Option<Parity> {
+    #[doc(hidden)]
+    pub fn from_hundredths(hundredths: u16) -> Option<Parity> {
         (hundredths <= Parity::WHOLE).then_some(Parity(hundredths))
     }
 
-    pub(crate) fn hundredths(self) -> u16 {
+    #[doc(hidden)]
+    pub fn hundredths(self) -> u16 {
         self.0
     }
 

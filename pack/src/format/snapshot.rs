@@ -61,7 +61,7 @@ impl Record {
             Version::V1 => {
                 Ok(Record { set: refs::code(&mut records, format, &[])?, ..Record::default() })
             }
-            Version::V2 => Record::default().code(&mut records, format),
+            Version::V2 | Version::V3 => Record::default().code(&mut records, format),
         }
     }
 

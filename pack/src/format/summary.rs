@@ -27,7 +27,7 @@ pub enum Category {
 pub struct Summary(BTreeMap<(u8, Vec<u8>), u64>);
 
 impl Summary {
-    pub(crate) fn decode(body: &[u8]) -> Result<Summary> {
+    pub fn decode(body: &[u8]) -> Result<Summary> {
         let (mut summary, mut reader) = (Summary::default(), Reader(body));
         while !reader.is_empty() {
             summary.0.insert((reader.byte()?, reader.sized()?.to_vec()), reader.varint()?);
@@ -68,7 +68,7 @@ impl Summary {
         self.entries(category).first().map_or(0, |&(_, bytes)| bytes)
     }
 
-    pub(crate) fn encode(&self) -> Vec<u8> {
+    pub fn encode(&self) -> Vec<u8> {
         let mut body = Vec::new();
         for category in [
             Category::PlainBytes,

@@ -6,13 +6,15 @@ pub enum Version {
     V1 = 1,
     /// Trees by directory, and short lists of ids with an index.
     V2 = 2,
+    /// Format 2, with the frames that backups and large files need.
+    V3 = 3,
 }
 
 impl Version {
     /// The one that is written.
-    pub const LATEST: Version = Version::V2;
+    pub const LATEST: Version = Version::V3;
 
     pub(crate) fn from_byte(byte: u8) -> Option<Version> {
-        [Version::V1, Version::V2].into_iter().find(|&version| version as u8 == byte)
+        [Version::V1, Version::V2, Version::V3].into_iter().find(|&version| version as u8 == byte)
     }
 }

@@ -29,9 +29,8 @@ pub use seeds::{Earlier, Home, ReadSeed};
 pub(crate) use seeds::{Nearness, Seed, Seeds};
 pub use sizes::Sizes;
 
-use crate::format::frame::Kind;
+use crate::format::frame::Cursor;
 use crate::format::lists;
-use crate::reader::file::FrameFile;
 use crate::spool::SeedSpool;
 use crate::{Result, delta};
 
@@ -132,17 +131,12 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Reads every blob of `graph`, and opens those that are containers. Its blocks are to follow those
-    /// of the archive `after`, if any.
-    pub fn new(
-        source: &dyn Source,
-        mut graph: Graph,
-        sizes: Sizes,
-        after: Option<&FrameFile>,
-    ) -> Result<Plan> {
+    /// Reads every blob of `graph`, and opens those that are containers. Its blocks are to go on
+    /// from `after`.
+    pub fn new(source: &dyn Source, mut graph: Graph, sizes: Sizes, after: Cursor) -> Result<Plan> {
         source.choose_languages(&mut graph.blobs);
         source.earlier().map_or(Ok(()), |it| graph.seeds.fetch_all(it, &mut graph.blobs))?;
-        let mut parts = Parts::new(after.map_or(0, |file| file.next_number(&Kind::PARTS)));
+        let mut parts = Parts::new(after.part);
         let (chains, recipes) =
             chains::measure(source, &graph.blobs, &graph.seeds, sizes, &|ids| {
                 let (mut read, parts) = (source.reader_of(ids), &parts);

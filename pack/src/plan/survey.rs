@@ -106,7 +106,7 @@ impl<'a> Survey<'a> {
 
     /// The tree of a commit that was stored before.
     pub fn tree_of_earlier(&mut self, commit: ObjectId) -> Result<Option<ObjectId>> {
-        if self.read_seed.is_none() || !(self.is_elsewhere)(commit) {
+        if self.source.earlier().is_none_or(|it| it.home(commit).is_none()) {
             return Ok(None);
         }
         Ok(links(&self.reader.get(commit)?).first().copied())

@@ -23,8 +23,9 @@ pub fn observe_mending(observer: fn(&Path)) {
     OBSERVER.get_or_init(|| observer);
 }
 
-pub(super) struct Bytes {
+pub(crate) struct Bytes {
     path: PathBuf,
+    has_frames: bool,
     /// Without any envelope.
     pub disk: Disk,
     /// The whole file, if it has an envelope.
@@ -60,8 +61,20 @@ impl Bytes {
         let envelope = inside.is_some().then(|| whole.clone());
         Ok(Bytes {
             path: path.to_owned(),
+            has_frames: true,
             disk: inside.unwrap_or(whole),
             envelope,
+            patches: OnceLock::new(),
+        })
+    }
+
+    /// For a file of a backup.
+    pub fn without_frames(path: &Path, file: File) -> io::Result<Bytes> {
+        Ok(Bytes {
+            path: path.to_owned(),
+            has_frames: false,
+            disk: Disk::new(file)?,
+            envelope: None,
             patches: OnceLock::new(),
         })
     }
@@ -86,10 +99,12 @@ impl Bytes {
         let mut head = self.disk.read_what_is_left(0..HEAD_SIZE)?;
         patches.apply(0, &mut head);
         // Past the parity, any frame tells what the head was, since its checksum covers that.
-        if matches!(frame::read_head(&head), Err(NotEncoded | Damaged(_))) {
-            for format in [ObjectFormat::Sha1, ObjectFormat::Sha256] {
-                if !frame::scan(Version::LATEST, format, &self.disk)?.is_empty() {
-                    patches.set_start(frame::head(format));
+        if self.has_frames && matches!(frame::read_head(&head), Err(NotEncoded | Damaged(_))) {
+            for version in [Version::V2, Version::V3] {
+                for format in [ObjectFormat::Sha1, ObjectFormat::Sha256] {
+                    if !frame::scan(version, format, &self.disk, HEAD_SIZE)?.is_empty() {
+                        patches.set_start(frame::head(version, format));
+                    }
                 }
             }
         }

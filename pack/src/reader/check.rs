@@ -36,7 +36,7 @@ pub fn check(blocks: &Blocks, first: usize, advance: &(dyn Fn() + Sync)) -> Chec
     problems.extend(others.filter_map(|block| file.body(block).err()));
     let problems = problems.into_iter().map(|problem| (problem, Vec::new())).collect();
     let mut checked = Checked { problems, ..Checked::default() };
-    let follows_links = first == 0 && file.blocks_of(&[Kind::Snapshot]).nth(1).is_some();
+    let follows_links = first == 0 && file.blocks_of(&[Kind::Snapshot, Kind::Cut]).nth(1).is_some();
     let _parts = blocks.prepare(first);
     let work = |block| check_block(blocks, block, follows_links, advance);
     let note = |block, outcome| match outcome {

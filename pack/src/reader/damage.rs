@@ -37,8 +37,9 @@ impl FrameFile {
     /// The frames that are gone from just before each of `blocks`.
     pub(crate) fn gaps(&self, blocks: Range<usize>) -> Vec<Error> {
         let before = blocks.start.checked_sub(1).map(|block| &self.frames[block]);
-        let (mut expected, mut end) =
-            before.map_or((0, HEAD_SIZE), |it| (it.header.number + 1, it.body.end));
+        let (mut expected, mut end) = before.map_or((self.first.frame, self.first.offset), |it| {
+            (it.header.number + 1, it.body.end)
+        });
         let mut problems = Vec::new();
         for Frame { header, start, body, .. } in &self.frames[blocks] {
             // In format 1, what follows stray bytes may be a frame of a file stored inside this one.

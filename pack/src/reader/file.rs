@@ -9,7 +9,9 @@ use coppice_codec::budget::Meter;
 use coppice_repo::ObjectFormat;
 
 use super::bytes::Bytes;
+use crate::backup;
 use crate::budget::Decoding;
+use crate::format::frame::Cursor;
 use crate::format::frame::{self, Frame, HEAD_SIZE, Kind};
 use crate::format::summary::Summary;
 use crate::format::trailer::last_labels;
@@ -31,39 +33,53 @@ pub struct FrameFile {
     pub(super) bytes: Bytes,
     /// Whether the frames after some snapshot have been left out on purpose.
     pub(super) is_prefix: bool,
+    /// Where its frames begin.
+    pub(super) first: Cursor,
     /// Where the frames end, by the last bytes of the file.
     pub(super) claimed_end: u64,
     pub(super) meter: Meter,
 }
 
-fn read_frames(path: &Path, bytes: &Bytes) -> Result<(Version, ObjectFormat, Vec<Frame>)> {
+fn read_frames(
+    path: &Path,
+    bytes: &Bytes,
+    start: u64,
+) -> Result<(Version, ObjectFormat, Vec<Frame>)> {
     let head = bytes.read_what_is_left(0..HEAD_SIZE).map_err(Error::at(path))?;
     let (version, format) = frame::read_head(&head).map_err(|source| match source {
         NotEncoded => Error::NotCoppice { path: path.to_owned() },
         NewerFormat(version) => Error::NewerFormat { path: path.to_owned(), version },
         source => Error::DamagedFile { path: path.to_owned(), source },
     })?;
-    Ok((version, format, frame::scan(version, format, bytes).map_err(Error::at(path))?))
+    Ok((version, format, frame::scan(version, format, bytes, start).map_err(Error::at(path))?))
 }
 
 impl FrameFile {
     /// Reads the frames' headers. Damage further in shows when a block is read.
     pub fn open(path: &Path) -> Result<FrameFile> {
-        let file = File::open(path).map_err(Error::at(path))?;
+        if backup::is_pointer(path) {
+            return backup::Pointer::open(path)?.view_all(false);
+        }
+        FrameFile::of(path, File::open(path).map_err(Error::at(path))?, None)
+    }
+
+    /// Reads a file that is open already. If it is a `segment`, it has nothing between its head and there.
+    pub fn of(path: &Path, file: File, segment: Option<Cursor>) -> Result<FrameFile> {
+        let first = segment.unwrap_or_default();
         let metadata = file.metadata().map_err(Error::at(path))?;
         let bytes = Bytes::new(path, file).map_err(Error::at(path))?;
-        let mut found = read_frames(path, &bytes);
+        let mut found = read_frames(path, &bytes, first.offset);
         let may_mend = match &found {
             Ok((.., frames)) => frames.last().is_none_or(|Frame { header, .. }| {
                 header.kind != Kind::End || header.number + 1 != frames.len()
             }),
             Err(_) => true,
         };
-        if may_mend && bytes.mend() {
-            found = read_frames(path, &bytes);
+        if may_mend && segment.is_none() && bytes.mend() {
+            found = read_frames(path, &bytes, first.offset);
         }
         let ((version, format, frames), path) = (found?, path.to_owned());
-        let (numbered, with_parts, is_prefix) = Default::default();
+        let ((numbered, with_parts), is_prefix) = (Default::default(), segment.is_some());
         let claimed_end = last_labels(&bytes).map_or(0, |trailer| trailer.start);
         let file = FrameFile {
             meter: Decoding::default().meter(metadata.len()),
@@ -76,6 +92,7 @@ impl FrameFile {
             metadata,
             bytes,
             is_prefix,
+            first,
             claimed_end,
         };
         Ok(file.with_order())
@@ -107,7 +124,7 @@ impl FrameFile {
     }
 
     pub fn is_archive(&self) -> bool {
-        self.blocks_of(&[Kind::Commits, Kind::Snapshot]).next().is_some()
+        self.blocks_of(&[Kind::Commits, Kind::Snapshot, Kind::Cut]).next().is_some()
     }
 
     pub fn block_count(&self) -> usize {
@@ -132,8 +149,34 @@ impl FrameFile {
 
     /// Its coded bytes.
     pub(crate) fn size(&self, block: usize) -> usize {
-        let body = &self.frames[block].body;
+        let body = &self.frames[self.original(block)].body;
         (body.end - body.start) as usize
+    }
+
+    /// The block whose body this one repeats, or else itself.
+    fn original(&self, block: usize) -> usize {
+        let parent = self.frames[block].header.parent.filter(|_| self.kind(block) == Kind::Pack);
+        parent.and_then(|it| self.block_numbered(it)).unwrap_or(block)
+    }
+
+    /// What a frame that took the place of `block` would go on from.
+    pub fn cursor_at(&self, block: usize) -> Cursor {
+        let next = |kinds: &[Kind]| {
+            self.blocks_of(kinds).rfind(|&it| it < block).map(|it| self.numbers(it).end)
+        };
+        let last = block.checked_sub(1).map(|it| &self.frames[it]);
+        Cursor {
+            offset: last.map_or(self.first.offset, |it| it.body.end),
+            frame: last.map_or(self.first.frame, |it| it.header.number + 1),
+            object: next(&[Kind::Texts, Kind::Binaries, Kind::Trees]).unwrap_or(self.first.object),
+            seed: next(&[Kind::Seeds]).unwrap_or(self.first.seed),
+            part: next(&Kind::PARTS).unwrap_or(self.first.part),
+        }
+    }
+
+    /// What the frames of an append go on from.
+    pub fn cursor(&self) -> Cursor {
+        self.cursor_at(self.blocks_of(&[Kind::End]).next_back().unwrap_or(self.frames.len()))
     }
 
     pub fn count(&self, block: usize) -> usize {
@@ -183,11 +226,6 @@ impl FrameFile {
         self.packs().into_iter().map(|parts| self.numbers(parts.start).start).sum()
     }
 
-    /// The number after the last that blocks of these kinds use.
-    pub(crate) fn next_number(&self, kinds: &[Kind]) -> usize {
-        self.blocks_of(kinds).next_back().map_or(0, |block| self.numbers(block).end)
-    }
-
     /// The block with this number in its header.
     pub(crate) fn block_numbered(&self, number: usize) -> Option<usize> {
         self.frames.binary_search_by_key(&number, |frame| frame.header.number).ok()
@@ -207,7 +245,7 @@ impl FrameFile {
 
     /// A block's body, checked against its checksum.
     pub fn body(&self, block: usize) -> Result<Vec<u8>> {
-        let frame = &self.frames[block];
+        let frame = &self.frames[self.original(block)];
         let read = || {
             let body = self.bytes.read(frame.body.clone()).map_err(coppice_codec::Error::from)?;
             frame.matches(&body).then_some(body).ok_or(Damaged("it does not match its checksum"))
@@ -216,7 +254,7 @@ impl FrameFile {
         body.map_err(|cause| self.blame(block, cause.into()))
     }
 
-    pub(crate) fn summary(&self) -> Result<Summary> {
+    pub fn summary(&self) -> Result<Summary> {
         let Some(block) = self.blocks_of(&[Kind::End]).next() else {
             return Ok(Summary::default());
         };

@@ -48,7 +48,7 @@ impl Locator {
         }
         let lookup = match blocks.file.version {
             Version::V1 => self.v1.get_or_init(|| V1Index::read(blocks)).look_up(id),
-            Version::V2 => look_up(blocks, id)?,
+            Version::V2 | Version::V3 => look_up(blocks, id)?,
         };
         match lookup {
             Lookup::Found(location) => Ok(Some(location)),

@@ -65,7 +65,7 @@ pub fn salvage(blocks: &Blocks, save: Save) -> Losses {
         let read = match (file.kind(block), file.version) {
             (Kind::Texts | Kind::Binaries, _) => salvage.blobs(block),
             (Kind::Trees, Version::V1) => salvage.v1_trees(block),
-            (Kind::Trees, Version::V2) => salvage.trees(block),
+            (Kind::Trees, Version::V2 | Version::V3) => salvage.trees(block),
             (Kind::Commits, _) => salvage.commits(block),
             _ => file.body(block).map(drop),
         };

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use coppice_codec::budget::charge;
+use coppice_repo::units;
 use coppice_repo::{ObjectId, platform};
 use foldhash::HashMap;
 
@@ -19,7 +20,7 @@ use crate::{Error, Ref, Result, Version};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Snapshot {
-    /// From 1, in the order in which they were added.
+    /// From 1, in the order in which they were added. It never changes, so some may be left out.
     pub number: usize,
     /// What tells forks apart.
     pub name: Option<String>,
@@ -84,13 +85,16 @@ impl FrameFile {
         if self.version == Version::V1 { 1 } else { self.numbers(block).start + 1 }
     }
 
-    /// The block of the snapshot with this number, or of the latest with this name.
+    /// The block of the snapshot with this number, or of the latest with this name, or by this date.
     pub fn select(&self, wanted: &str) -> Result<usize> {
         let found = match is_snapshot_name(wanted) {
-            true => self
+            true => match self
                 .last_named(wanted)?
-                .map(|block| self.require_last(block).map(|()| block))
-                .transpose()?,
+                .map_or_else(|| self.last_by(wanted), |it| Ok(Some(it)))?
+            {
+                Some(block) => self.require_last(block).map(|()| Some(block))?,
+                None => None,
+            },
             false => self
                 .blocks_of(&[Kind::Snapshot])
                 .find(|&it| wanted.parse() == Ok(self.snapshot_number(it))),
@@ -100,6 +104,18 @@ impl FrameFile {
         }
         found
             .ok_or_else(|| Error::NoSuchSnapshot { path: self.path.clone(), wanted: wanted.into() })
+    }
+
+    fn last_by(&self, date: &str) -> Result<Option<usize>> {
+        let Some(time) = units::parse_deadline(date) else { return Ok(None) };
+        let dates =
+            self.snapshots().into_iter().map(|it| Ok(it?.seconds())).collect::<Result<Vec<_>>>()?;
+        Ok(dates
+            .into_iter()
+            .zip(self.blocks_of(&[Kind::Snapshot]))
+            .filter(|it| it.0 <= time)
+            .max()
+            .map(|it| it.1))
     }
 
     /// The block of the latest snapshot with this name, or with none if it is empty. It reads no earlier one.
@@ -113,7 +129,7 @@ impl FrameFile {
     pub(crate) fn require_last(&self, block: usize) -> Result<()> {
         let gaps = match self.version {
             Version::V1 => self.gaps(0..block + 1),
-            Version::V2 => self.missing_from(block + 1),
+            Version::V2 | Version::V3 => self.missing_from(block + 1),
         };
         gaps.into_iter().next().map_or(Ok(()), Err)
     }
@@ -127,7 +143,7 @@ impl FrameFile {
             first_date = first_date.max(record.first_date);
             let (refs, objects) = match self.version {
                 Version::V1 => (record.set.len(), self.object_count()),
-                Version::V2 => (record.refs as usize, record.objects as usize),
+                Version::V2 | Version::V3 => (record.refs as usize, record.objects as usize),
             };
             let (number, name) = (self.snapshot_number(block), Some(record.name));
             let name = name.filter(|name| !name.is_empty());
@@ -202,6 +218,20 @@ impl FrameFile {
         dangling.retain(|_, is_there| *is_there);
         let dangling = dangling.into_keys().collect();
         Ok((Roots { refs: refs.into_values().flatten().collect(), dangling }, held))
+    }
+
+    /// Whether each snapshot has a date of its own, as an append gives it, and all have the same name.
+    pub fn is_all_appended(&self) -> Result<bool> {
+        let records = self
+            .blocks_of(&[Kind::Snapshot])
+            .map(|block| self.record(block).map(|it| (it.date > 0, it.name)));
+        let kinds = records.collect::<Result<BTreeSet<_>>>()?;
+        Ok(kinds.len() == 1 && kinds.iter().all(|it| it.0))
+    }
+
+    /// Empty if it has none.
+    pub fn snapshot_name(&self, block: usize) -> Result<String> {
+        Ok(self.record(block)?.name)
     }
 
     /// How many objects the snapshot in `block` holds; 0 in format 1.

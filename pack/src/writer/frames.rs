@@ -6,13 +6,14 @@ use std::path::Path;
 
 use coppice_repo::ObjectFormat;
 
+use crate::format::frame::Cursor;
 use crate::format::frame::{self, HEAD_SIZE, Header, Kind, Place};
 use crate::format::trailer::Trailer;
 use crate::read_at::{Disk, ReadAt};
 use crate::reader::file::FrameFile;
 use crate::{Error, Parity, Result, Version, parity};
 
-pub(super) struct Frames<'a> {
+pub(crate) struct Frames<'a> {
     pub path: &'a Path,
     output: &'a mut dyn Write,
     /// The headers so far, which stand for the whole file.
@@ -23,20 +24,40 @@ pub(super) struct Frames<'a> {
 
 impl<'a> Frames<'a> {
     pub fn begin(output: &'a mut dyn Write, path: &'a Path, format: ObjectFormat) -> Result<Self> {
-        output.write_all(&frame::head(format)).map_err(Error::at(path))?;
+        output.write_all(&frame::head(Version::LATEST, format)).map_err(Error::at(path))?;
         let next = Place { version: Version::LATEST, format, offset: HEAD_SIZE };
         Ok(Frames { path, output, headers: Vec::new(), count: 0, next })
     }
 
-    /// Begins with a copy of all frames of `earlier` but its last.
-    pub fn after(earlier: &FrameFile, output: &'a mut dyn Write, path: &'a Path) -> Result<Self> {
+    /// Goes on from `cursor`. What comes before that is not its to write.
+    pub fn at(
+        cursor: Cursor,
+        output: &'a mut dyn Write,
+        path: &'a Path,
+        format: ObjectFormat,
+    ) -> Self {
+        let next = Place { version: Version::LATEST, format, offset: cursor.offset };
+        Frames { path, output, headers: Vec::new(), count: cursor.frame, next }
+    }
+
+    /// Adds all frames of `earlier` but its last, in the latest format. Its snapshots become `ending`.
+    pub fn copy(&mut self, earlier: &FrameFile, ending: Kind) -> Result<()> {
         earlier.require_intact()?;
-        let end = earlier.frames.last().filter(|frame| frame.header.kind == Kind::End);
-        let end = end.filter(|_| earlier.version == Version::LATEST);
-        let end = end.ok_or(crate::error::damaged("nothing can be added to this file"))?;
-        earlier.copy(end.start, output).map_err(Error::at(path))?;
-        let next = Place { version: earlier.version, format: earlier.format, offset: end.start };
-        Ok(Frames { path, output, headers: Vec::new(), count: end.header.number, next })
+        let (_, frames) = earlier
+            .frames
+            .split_last()
+            .filter(|_| earlier.version > Version::V1)
+            .ok_or(crate::error::damaged("nothing can be added to this file"))?;
+        for (block, frame) in frames.iter().enumerate() {
+            let mut body = if frame.body.is_empty() { Vec::new() } else { earlier.body(block)? };
+            let kind = if frame.header.kind == Kind::Snapshot { ending } else { frame.header.kind };
+            // A backup has the refs elsewhere, and may forget them.
+            if kind != frame.header.kind {
+                body.fill(0);
+            }
+            self.add(Header { kind, ..frame.header.clone() }, &body)?;
+        }
+        Ok(())
     }
 
     pub fn count(&self) -> usize {

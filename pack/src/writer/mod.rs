@@ -1,21 +1,26 @@
 //! Codes the blocks of a plan into a file.
 
 mod blobs;
-mod frames;
-mod snapshots;
+pub(crate) mod frames;
+pub(crate) mod snapshots;
 
 use std::collections::BTreeSet;
+use std::fs::File;
 use std::io::{Read, Write};
+use std::io::{Seek, SeekFrom};
 use std::ops::Range;
 use std::path::Path;
 use std::sync::OnceLock;
 
 use coppice_codec::History;
+use coppice_codec::wire::digest;
 use coppice_repo::{ObjectId, show_path};
 use foldhash::HashMap;
 
+use crate::Version;
 use crate::error::damaged;
 use crate::format::commits::Commits;
+use crate::format::frame::{self, Cursor};
 use crate::format::frame::{Header, Kind};
 use crate::format::index;
 use crate::format::limits::COUNT_LIMIT;
@@ -53,15 +58,80 @@ impl<'a> Writer<'a> {
         output: &'a mut dyn Write,
         path: &'a Path,
     ) -> Result<Self> {
-        let (frames, summary) = match earlier {
-            Some(earlier) => (Frames::after(earlier, output, path)?, earlier.summary()?),
-            None => (Frames::begin(output, path, source.format())?, Summary::default()),
-        };
-        let next = |kinds| earlier.map_or(0, |file| file.next_number(kinds));
-        let (first, next_seed) =
-            (next(&[Kind::Texts, Kind::Binaries, Kind::Trees]), next(&[Kind::Seeds]));
-        let ids = plan.numbered().collect();
-        Ok(Writer { source, plan, frames, summary, earlier, ids, first, next_seed })
+        let mut frames = Frames::begin(output, path, source.format())?;
+        earlier.map_or(Ok(()), |file| frames.copy(file, Kind::Snapshot))?;
+        let summary = earlier.map(FrameFile::summary).transpose()?.unwrap_or_default();
+        let cursor = earlier.map(FrameFile::cursor).unwrap_or_default();
+        Ok(Writer { summary, earlier, ..Writer::with(source, plan, frames, cursor) })
+    }
+
+    fn with(source: &'a dyn Source, plan: &'a Plan, frames: Frames<'a>, cursor: Cursor) -> Self {
+        let (summary, ids) = (Summary::default(), plan.numbered().collect());
+        Writer {
+            source,
+            plan,
+            frames,
+            summary,
+            earlier: None,
+            ids,
+            first: cursor.object,
+            next_seed: cursor.seed,
+        }
+    }
+
+    /// Writes a segment of a backup's history, at its own offset in the empty `file`. Returns its summary.
+    pub fn segment(
+        source: &dyn Source,
+        plan: &Plan,
+        cursor: Cursor,
+        (objects, pack): (&Objects, &mut dyn Read),
+        mut file: &File,
+    ) -> Result<Summary> {
+        let path = std::env::temp_dir();
+        let head = frame::head(Version::LATEST, source.format());
+        file.write_all(&head)
+            .and_then(|()| file.seek(SeekFrom::Start(cursor.offset)))
+            .map_err(Error::at(&path))?;
+        let mut writer = Writer::with(
+            source,
+            plan,
+            Frames::at(cursor, &mut file, &path, source.format()),
+            cursor,
+        );
+        writer.blobs_and_trees()?;
+        writer.commits(objects)?;
+        // The backup finds what repeats, and headers would only be in its way.
+        let (mut part, count) =
+            (Vec::new(), plan.graph.oversized.len() + plan.graph.incomplete.len());
+        while pack.take(plan.sizes.pack as u64).read_to_end(&mut part).map_err(Error::at(&path))?
+            > 0
+        {
+            writer.frames.add(Header::new(Kind::Pack, count..count), &std::mem::take(&mut part))?;
+        }
+        writer.frames.add(Header::new(Kind::Cut, 0..0), &[]).map(|()| writer.summary)
+    }
+
+    /// Cuts git's pack by its content, and only names the parts that the file has already.
+    fn pack(&mut self, pack: &mut dyn Read) -> Result<()> {
+        let Plan { graph, sizes, .. } = self.plan;
+        let count = graph.oversized.len() + graph.incomplete.len();
+        let mut parts = HashMap::<[u8; 20], usize>::default();
+        for file in self.earlier.iter().filter(|_| count > 0) {
+            for block in
+                file.blocks_of(&[Kind::Pack]).filter(|&it| file.frames[it].header.parent.is_none())
+            {
+                parts.insert(digest(&file.body(block)?), block);
+            }
+        }
+        let usual = (sizes.pack / 64).clamp(256, 512 << 10) as u32;
+        for part in fastcdc::v2020::StreamCDC::new(pack, usual / 4, usual, usual * 4) {
+            let part = part.map_err(|cause| Error::at(self.frames.path)(cause.into()))?.data;
+            let next = self.frames.count();
+            let parent = Some(*parts.entry(digest(&part)).or_insert(next)).filter(|&it| it != next);
+            let header = Header { parent, ..Header::new(Kind::Pack, count..count) };
+            self.frames.add(header, if parent.is_some() { &[] } else { &part })?;
+        }
+        Ok(())
     }
 
     /// Adds to a category of the summary that has one entry.
@@ -95,12 +165,7 @@ impl<'a> Writer<'a> {
     ) -> Result<()> {
         self.blobs_and_trees()?;
         self.commits(objects)?;
-        let Plan { graph, sizes, .. } = self.plan;
-        let (mut part, count) = (Vec::new(), graph.oversized.len() + graph.incomplete.len());
-        let limit = sizes.pack as u64;
-        while pack.take(limit).read_to_end(&mut part).map_err(Error::at(self.frames.path))? > 0 {
-            self.frames.add(Header::new(Kind::Pack, count..count), &std::mem::take(&mut part))?;
-        }
+        self.pack(pack)?;
         let name = snapshots.first().map_or("", |snapshot| &snapshot.name);
         let mut writer = SnapshotWriter::new(self.source.format(), self.earlier, name)?;
         for snapshot in snapshots {

@@ -14,6 +14,8 @@ use crate::{ObjectFormat, Ref, Result};
 /// A snapshot that is to be written.
 #[derive(Clone, Default)]
 pub struct NewSnapshot {
+    /// From 1.
+    pub number: usize,
     /// Empty for none.
     pub name: String,
     /// In seconds since 1970, or 0 for none.
@@ -27,11 +29,10 @@ pub struct NewSnapshot {
 /// An earlier snapshot, by the number of its frame.
 type Base<'a> = (usize, Cow<'a, Roots>);
 
-pub(super) struct SnapshotWriter<'a> {
+pub(crate) struct SnapshotWriter<'a> {
     format: ObjectFormat,
     /// The latest of the same name is the likeliest base, and else the first or the last of all.
     bases: HashMap<Candidate<'a>, Base<'a>>,
-    count: usize,
     first_date: u64,
 }
 
@@ -45,8 +46,7 @@ enum Candidate<'a> {
 impl<'a> SnapshotWriter<'a> {
     /// `name` is that of the first to be written.
     pub fn new(format: ObjectFormat, earlier: Option<&FrameFile>, name: &'a str) -> Result<Self> {
-        let mut writer =
-            SnapshotWriter { format, bases: HashMap::default(), count: 0, first_date: 0 };
+        let mut writer = SnapshotWriter { format, bases: HashMap::default(), first_date: 0 };
         let Some(file) = earlier else { return Ok(writer) };
         let blocks = Vec::from_iter(file.blocks_of(&[Kind::Snapshot]));
         let namesake = file.last_named(name)?;
@@ -65,15 +65,12 @@ impl<'a> SnapshotWriter<'a> {
         {
             writer.first_date = snapshot?.seconds();
         }
-        Ok(SnapshotWriter {
-            count: blocks.last().map_or(0, |&it| file.snapshot_number(it)),
-            ..writer
-        })
+        Ok(writer)
     }
 
     /// Returns the bytes of its block.
     pub fn write(&mut self, frames: &mut Frames, snapshot: &'a NewSnapshot) -> Result<usize> {
-        let NewSnapshot { name, date, roots, objects, is_closed } = snapshot;
+        let NewSnapshot { number, name, date, roots, objects, is_closed } = snapshot;
         let candidates = [Candidate::Named(name), Candidate::Last, Candidate::First];
         let bases = candidates.iter().filter_map(|candidate| self.bases.get(candidate));
         let differences = bases.map(|(frame, base)| (Some(*frame), difference(base, roots)));
@@ -95,8 +92,7 @@ impl<'a> SnapshotWriter<'a> {
         let base = (frames.count(), Cow::Borrowed(roots));
         self.bases.entry(Candidate::First).or_insert(base.clone());
         self.bases.extend([(Candidate::Named(name), base.clone()), (Candidate::Last, base)]);
-        let header = Header { parent, ..Header::new(Kind::Snapshot, self.count..self.count) };
-        self.count += 1;
+        let header = Header { parent, ..Header::new(Kind::Snapshot, number - 1..number - 1) };
         let body = record.encode(self.format)?;
         frames.add(header, &body).map(|()| body.len())
     }
@@ -135,7 +131,12 @@ mod tests {
                 |it| Ref::new(format!("refs/{it:02}").into(), Some([it; 20].into()), vec![]);
             let refs = (night / 4..night + 8).map(branch).collect();
             let roots = Roots { refs, dangling: vec![[night / 3; 20].into()] };
-            NewSnapshot { name: format!("fork{}", night % 3), roots, ..NewSnapshot::default() }
+            NewSnapshot {
+                number: usize::from(night) + 1,
+                name: format!("fork{}", night % 3),
+                roots,
+                ..NewSnapshot::default()
+            }
         }));
         let (mut output, format) = (tempfile::NamedTempFile::new().unwrap(), ObjectFormat::Sha1);
         let path = output.path().to_owned();

@@ -65,6 +65,17 @@ impl Repository {
         Self::locate(dir.as_ref(), &["-c", "safe.bareRepository=all"], REPOSITORY_VARIABLES)
     }
 
+    /// The repository at `dir`, whoever owns it. It is only to be read, which then runs none of its programs.
+    pub fn discover_to_read(dir: impl AsRef<Path>) -> Result<Self> {
+        const SETTINGS: &str = "GIT_CONFIG_PARAMETERS";
+        let options = ["-c", "safe.bareRepository=all", "-c", "safe.directory=*"];
+        let mut settings = std::env::var_os(SETTINGS).unwrap_or_default();
+        settings.push(if settings.is_empty() { "" } else { " " });
+        settings.push("'core.fsmonitor=false' 'core.hooksPath=/dev/null'");
+        let repository = Self::locate(dir.as_ref(), &options, REPOSITORY_VARIABLES)?;
+        Ok(repository.with_variable(SETTINGS, settings).with_variable("GIT_ALLOW_PROTOCOL", "none"))
+    }
+
     fn locate(
         dir: &Path,
         options: &[&str],

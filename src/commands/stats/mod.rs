@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::Args;
-use coppice_backup::{ArchiveStats, measure_archive};
+use coppice_backup::{ArchiveStats, BackupStats, measure_archive, measure_backup};
 use coppice_repo::{Audience, Repository};
 use coppice_storage::ops::overlay::Overlay;
 use coppice_storage::ops::stats::{self, GitStats, StoreStats};
@@ -26,7 +26,7 @@ pub struct Stats {
     /// Also write the report as one self-contained page with charts; `-` prints only the page
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
-    /// An archive to measure, instead of this repository
+    /// An archive or a backup to measure, instead of this repository
     #[arg(value_name = "ARCHIVE")]
     archive: Option<PathBuf>,
 }
@@ -37,6 +37,7 @@ struct Report {
     git: Option<GitStats>,
     store: Option<StoreStats>,
     archive: Option<ArchiveStats>,
+    backup: Option<BackupStats>,
     filter: Option<coppice_filter::stats::Stats>,
 }
 
@@ -46,10 +47,19 @@ impl Report {
         let git = store.is_none().then(|| stats::measure_git(repository)).transpose()?;
         let overlay = Overlay::of_heads(repository)?;
         let readable = overlay.as_ref().map_or(repository, Overlay::repository);
-        Ok(Self { git, store, archive: None, filter: coppice_filter::stats::measure(readable)? })
+        Ok(Self {
+            git,
+            store,
+            archive: None,
+            backup: None,
+            filter: coppice_filter::stats::measure(readable)?,
+        })
     }
 
     fn of_archive(path: &Path) -> Result<Self> {
+        if super::is_backup(path) {
+            return Ok(Self { backup: Some(measure_backup(path)?), ..Self::default() });
+        }
         super::require_file_name(path, Some("stats"))?;
         Ok(Self { archive: Some(measure_archive(path)?), ..Self::default() })
     }
@@ -62,7 +72,11 @@ pub fn stats(Stats { json, html, archive }: Stats) -> Result<()> {
 
     let page = html.as_deref().unwrap_or("-".as_ref());
     let (audience, report, subject) = match archive {
-        Some(path) => (Audience::of([&path], page), Report::of_archive(&path)?, path),
+        Some(path) => (
+            if path.is_dir() { Audience::NOBODY } else { Audience::of([&path], page) },
+            Report::of_archive(&path)?,
+            path,
+        ),
         None => {
             let repository = super::repository()?;
             let top = repository.work_tree().unwrap_or(repository.git_dir());

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use coppice_backup::ArchiveStats;
+use coppice_backup::{ArchiveStats, BackupStats};
 use coppice_filter::copies::KEY as COPIES_KEY;
 use coppice_filter::stats::Stats as FilterStats;
 use coppice_storage::ops::stats::{Contents, GitStats, PathBytes, StoreStats};
@@ -33,6 +33,7 @@ pub fn of(report: &Report) -> Vec<Section> {
         report.filter.as_ref().map(filter),
         report.store.as_ref().map(store),
         report.archive.as_ref().map(archive),
+        report.backup.as_ref().map(backup),
         report.git.as_ref().map(git),
     ];
     sections.into_iter().flatten().collect()
@@ -81,6 +82,25 @@ fn archive(stats: &ArchiveStats) -> Section {
         figures: vec![Figure { value: size(stats.total_bytes), label: "on disk" }],
         tables: tables.into(),
         notes: vec!["Nothing in an archive is cache.".into()],
+    }
+}
+
+fn backup(stats: &BackupStats) -> Section {
+    Section {
+        title: "Backup",
+        summary: format!(
+            "{} and {}",
+            count(stats.runs, "run"),
+            count(stats.objects as usize, "object")
+        ),
+        figures: vec![Figure { value: size(stats.total_bytes), label: "on disk" }],
+        tables: contents(
+            &stats.contents,
+            stats.total_bytes,
+            "files outside history, manifests, parity",
+        )
+        .into(),
+        notes: Vec::new(),
     }
 }
 

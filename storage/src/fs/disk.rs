@@ -11,7 +11,7 @@ use coppice_repo::{Access, Temporary, dir_of, platform, temporary};
 use crate::{Error, Result};
 
 /// Does one step.
-pub(crate) fn step<T>(path: &Path, action: impl FnOnce() -> io::Result<T>) -> Result<T> {
+pub fn step<T>(path: &Path, action: impl FnOnce() -> io::Result<T>) -> Result<T> {
     // Its temporary files are going, and what it worked out from those may be wrong.
     temporary::stop_if_ending();
     inject_fault(path).and_then(|()| action()).map_err(Error::at(path))
@@ -93,7 +93,7 @@ pub(crate) fn may_exist(path: &Path) -> bool {
 }
 
 /// Succeeds if there is no such file.
-pub(crate) fn remove(path: &Path) -> Result<()> {
+pub fn remove(path: &Path) -> Result<()> {
     match fs::symlink_metadata(path) {
         Err(cause) if means_absent(&cause) => Ok(()),
         Err(cause) => Err(Error::at(path)(cause)),

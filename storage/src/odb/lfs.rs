@@ -6,10 +6,10 @@ use super::Quarantine;
 use crate::Result;
 
 /// Its specification has every pointer below this size, and starting so.
-pub(crate) const POINTER_LIMIT: u64 = 1024;
-pub(crate) const POINTER_START: &[u8] = b"version https://git-lfs.github.com/spec/";
+pub const POINTER_LIMIT: u64 = 1024;
+pub const POINTER_START: &[u8] = b"version https://git-lfs.github.com/spec/";
 /// That start, and a SHA-256 in hex.
-const SHORTEST_POINTER: u64 = POINTER_START.len() as u64 + 64;
+pub const SHORTEST_POINTER: u64 = POINTER_START.len() as u64 + 64;
 
 pub fn count_pointers(quarantine: &Quarantine, blobs: &[Blob]) -> Result<u64> {
     let (mut reader, mut count) = (quarantine.reader(), 0);

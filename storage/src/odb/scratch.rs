@@ -20,7 +20,11 @@ impl Scratch {
     /// Makes such a repository at `path`, to stay.
     pub fn init(path: &Path, format: ObjectFormat) -> Result<Repository> {
         let init = Git::new(["init", "-q", "--bare", "--template=", "--object-format"]);
-        init.arg(format.name()).arg(path).in_no_repository().run()?;
+        init.env("GIT_DEFAULT_REF_FORMAT", "files")
+            .arg(format.name())
+            .arg(path)
+            .in_no_repository()
+            .run()?;
         Ok(Repository::discover_ignoring_environment(path)?)
     }
 }

@@ -9,7 +9,7 @@ mod keep;
 pub mod lenders;
 pub mod mounts;
 pub(crate) mod push_hook;
-pub(crate) mod reach;
+pub mod reach;
 pub mod requirements;
 pub(crate) mod settings;
 pub(crate) mod short_ids;

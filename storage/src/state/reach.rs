@@ -102,7 +102,7 @@ pub(crate) fn require_no_operation(repository: &Repository) -> Result<()> {
 }
 
 /// What the refs, reflogs, index and grafts of any worktree name. Git need not have any of it.
-pub(crate) fn roots(repository: &Repository) -> Result<Vec<ObjectId>> {
+pub fn roots(repository: &Repository) -> Result<Vec<ObjectId>> {
     let repository = &local_only(repository);
     let named = [
         "rev-list",

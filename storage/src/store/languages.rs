@@ -2,10 +2,12 @@
 
 use coppice_codec::Language;
 use coppice_pack::internal::Blob;
-use coppice_repo::{Repository, records};
+use coppice_repo::{GitVersion, Repository, records};
 use foldhash::{HashMap, HashSet};
 
 use crate::Result;
+
+const READS_TREES: GitVersion = GitVersion::new(2, 41);
 
 /// Applies today's `coppice-language` attributes to all of history. They are only advice, so an
 /// unknown name or a failure leaves the language that the path suggests.
@@ -29,6 +31,10 @@ pub(crate) fn apply_attributes(repository: &Repository, blobs: &mut [Blob]) {
 fn ask(repository: &Repository, paths: Vec<u8>) -> Result<Vec<u8>> {
     const QUESTION: [&str; 5] = ["check-attr", "--cached", "--stdin", "-z", "coppice-language"];
     let index = match (repository.work_tree(), repository.resolve("HEAD")?) {
+        // Writing an index would run any hook that the repository's settings name.
+        (None, Some(_)) if repository.git_version() >= READS_TREES => {
+            return Ok(repository.git(QUESTION).arg("--source=HEAD").input(paths).output()?);
+        }
         (None, Some(head)) => Some(repository.scratch_index(head)?),
         _ => None,
     };

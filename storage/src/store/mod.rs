@@ -70,7 +70,12 @@ impl Store {
     pub fn open_up_to(path: &Path, snapshot: &str) -> Result<Store> {
         let file = FrameFile::open(path)?;
         let block = file.select(snapshot)?;
-        Ok(Store { reader: Opener::new(&budget()).adopt(file.up_to(block)), is_borrowed: false })
+        Ok(Store::of(file.up_to(block)))
+    }
+
+    /// For an archive that is open already.
+    pub fn of(file: FrameFile) -> Store {
+        Store { reader: Opener::new(&budget()).adopt(file), is_borrowed: false }
     }
 
     pub fn file(&self) -> &FrameFile {
@@ -110,7 +115,7 @@ impl Store {
     pub fn listed_blobs(&self) -> Option<Vec<ObjectId>> {
         let blocks = self.file().blocks_of(&[Kind::Texts, Kind::Binaries]);
         let ids = blocks.map(|block| self.blocks().promised(block)).collect::<Option<Vec<_>>>();
-        ids.filter(|_| self.version() == Version::LATEST).map(|ids| ids.concat())
+        ids.filter(|_| self.version() > Version::V1).map(|ids| ids.concat())
     }
 
     /// Whether it depends on the store at `path` directly.

@@ -220,3 +220,27 @@ fn refs_that_the_source_hides_stay_hidden_however_it_says_so() {
         root.fails("cat dir/config", &["Input/output error"]);
     }
 }
+
+#[test]
+#[ignore = "needs FUSE"]
+fn a_backup_is_a_shelf_that_follows_its_runs_and_hides_what_its_sources_did() {
+    let repo = crate::history("");
+    let root = repo.sandbox.root();
+    root.run(
+        "mkdir src; for it in a b; do git clone -q --bare --no-local repo src/$it.git; done; cd src/a.git
+        git update-ref refs/hidden/x main; git update-ref refs/heads/main main~; git config uploadpack.hideRefs refs/hidden
+        cd ../..; git coppice backup src backup",
+    );
+    let _mounted = root.mount("backup", "shelf");
+    assert_eq!(root.run("ls shelf"), "a.git.coppice\nb.git.coppice\n");
+    let is_as_source = |name: &str| {
+        root.run(&format!("git ls-remote shelf/{name}"))
+            == root.run(&format!("git ls-remote src/{name}"))
+    };
+    assert!(is_as_source("a.git") && is_as_source("b.git"));
+    root.fails("git -C shelf/a.git cat-file -p $(git -C repo rev-parse main)", &[]);
+    root.join("src/b.git").grow(16..18);
+    root.run("git coppice backup src backup");
+    crate::common::eventually("it showed the new run", || is_as_source("b.git"));
+    root.run("git clone -q file://$PWD/shelf/b.git clone; git -C clone fsck");
+}

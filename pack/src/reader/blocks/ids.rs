@@ -24,7 +24,7 @@ impl Blocks {
             _ if self.file.count(block) == 0 => Some(Vec::new()),
             _ if self.file.kind(block) == Kind::Commits => None,
             Version::V1 => Some(self.lists.of_frame(cache, &self.file, block)?.ids().collect()),
-            Version::V2 => self.lists.ids(cache, self.file.numbers(block)),
+            Version::V2 | Version::V3 => self.lists.ids(cache, self.file.numbers(block)),
         }
     }
 
@@ -55,7 +55,9 @@ impl Blocks {
         match self.file.version {
             version if !self.file.kind(block).is_numbered(version) => None,
             Version::V1 => self.lists.of_frame(cache, &self.file, block)?.get(position),
-            Version::V2 => self.lists.id(cache, self.file.numbers(block).start + position),
+            Version::V2 | Version::V3 => {
+                self.lists.id(cache, self.file.numbers(block).start + position)
+            }
         }
     }
 
@@ -159,7 +161,7 @@ impl Blocks {
     pub fn list_ids(&self) -> Vec<ObjectId> {
         match self.file.version {
             Version::V1 => self.file.frames.iter().filter_map(|frame| frame.header.list).collect(),
-            Version::V2 => self.lists.all(),
+            Version::V2 | Version::V3 => self.lists.all(),
         }
     }
 }

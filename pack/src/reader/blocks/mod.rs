@@ -183,7 +183,7 @@ impl Blocks {
             (Kind::Trees, Version::V1) => {
                 self.v1_block(block).map(|trees| all.map(|it| trees.base(it)).collect())
             }
-            (Kind::Trees, Version::V2) => {
+            (Kind::Trees, Version::V2 | Version::V3) => {
                 self.tree_block(block).map(|trees| all.map(|it| trees.base(it)).collect())
             }
             _ => Ok(vec![None; all.end]),
@@ -195,7 +195,7 @@ impl Blocks {
     /// for anything else that is not kept by path, only itself.
     pub fn versions(&self, Location { block, position }: Location) -> Result<Range<usize>> {
         Ok(match (self.file.kind(block), self.file.version) {
-            (Kind::Trees, Version::V2) => self.tree_block(block)?.versions(position),
+            (Kind::Trees, Version::V2 | Version::V3) => self.tree_block(block)?.versions(position),
             (Kind::Texts, _) => {
                 let texts = self.text_block(block, position + 1)?;
                 (0..=position).rfind(|&it| texts.base(it).is_none()).unwrap_or(0)..position + 1

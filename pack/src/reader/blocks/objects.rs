@@ -77,7 +77,7 @@ impl Blocks {
             (Kind::Texts, _) => self.texts(block, positions, last, &mut emit),
             (Kind::Binaries, _) => self.binaries(block, positions, &mut emit),
             (Kind::Trees, Version::V1) => self.v1_trees(block, positions, &mut emit),
-            (Kind::Trees, Version::V2) => self.trees(block, positions, &mut emit),
+            (Kind::Trees, Version::V2 | Version::V3) => self.trees(block, positions, &mut emit),
             (Kind::Commits, _) => self.commits(block, positions, &mut emit),
             _ => Err(damaged("a block holds fewer objects than it says")),
         });
@@ -153,7 +153,9 @@ impl Blocks {
     /// The blocks whose trees the commits of `block` name by index: those since the last snapshot.
     pub(in crate::reader) fn trees_for_commits(&self, block: usize) -> Result<Vec<usize>> {
         let file = &self.file;
-        let first = (0..block).rfind(|&it| file.kind(it) == Kind::Snapshot).map_or(0, |it| it + 1);
+        let first = (0..block)
+            .rfind(|&it| matches!(file.kind(it), Kind::Snapshot | Kind::Cut))
+            .map_or(0, |it| it + 1);
         ensure(file.gaps(first..block + 1).is_empty(), "it needs every block of trees")?;
         Ok((first..block).filter(|&it| file.kind(it) == Kind::Trees).collect())
     }

@@ -128,7 +128,7 @@ impl Analysis {
     }
 
     fn is_sound(&self, index: usize) -> bool {
-        self.has_kept_packs[index] && self.stores[index].version() == Version::LATEST
+        self.has_kept_packs[index] && self.stores[index].version() > Version::V1
     }
 
     /// The stores to code again together with `fresh` new objects.

@@ -150,7 +150,7 @@ impl Proposal {
             return Ok(());
         }
         drop(ids);
-        let plan = Plan::new(&input, graph, sizes, None)?;
+        let plan = Plan::new(&input, graph, sizes, Default::default())?;
         let is_tree = |id: &ObjectId| objects[id].0 == ObjectKind::Tree;
         let incomplete_commits: Vec<ObjectId>;
         (self.incomplete, incomplete_commits) =

@@ -63,7 +63,7 @@ pub(super) fn take_leaders_stores(transaction: &Transaction, kin: &Kin) -> Resul
         let is_here = |path: &Path| {
             store::dir(&objects.path).join(path.file_name().unwrap_or_default()).exists()
         };
-        let fits = store.version() == Version::LATEST
+        let fits = store.version() > Version::V1
             && is_listed
             && !packs.packs.is_empty()
             && !is_here(store.path())

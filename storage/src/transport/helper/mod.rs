@@ -7,6 +7,7 @@ mod lazy;
 mod maintenance;
 mod miss_log;
 mod named_paths;
+mod push;
 mod read_ahead;
 mod transfer;
 
@@ -21,10 +22,12 @@ use crate::cache::expiry;
 use crate::state::settings;
 use crate::{Error, Result};
 use maintenance::MaintenanceLock;
+use push::LocalLfs;
 use transfer::Source;
 
 pub use crate::cache::expiry::end_soon as end_expiry_soon;
 pub use destination::Destination;
+pub use push::{Push, Update, Verdicts};
 pub use transfer::Archive;
 
 /// Whether the helper's first argument makes it the process that waits to evict a cache.
@@ -55,6 +58,8 @@ pub fn serve<A: Archive>(
         callers,
         source: None,
         request: Request::default(),
+        push: Push::default(),
+        local_lfs: None,
         maintenance: None,
     };
     for line in input.split(b'\n') {
@@ -78,6 +83,8 @@ struct Helper<'a, A> {
     /// Kept from `list`, so that the objects come from the same file as the refs.
     source: Option<Source<A>>,
     request: Request,
+    push: Push,
+    local_lfs: Option<LocalLfs>,
     maintenance: Option<MaintenanceLock>,
 }
 
@@ -97,10 +104,20 @@ impl<A: Archive> Helper<'_, A> {
         let words: Vec<&[u8]> = line.split(|&byte| byte == b' ').collect();
         Ok(Some(match words[..] {
             [b"capabilities"] => b"fetch\noption\npush\nobject-format\n\n".to_vec(),
+            [b"option", b"cas", lease] => self.push.add_lease(lease).map(|()| b"ok\n".to_vec())?,
             [b"option", name, ref value @ ..] => {
                 self.set(name, !matches!(value, [b"false" | b"0"]))?.into()
             }
-            [b"list", b"for-push"] | [b"push", ..] => return Err(Error::NoPush.into()),
+            [b"list", b"for-push"] => self.list_for_push()?,
+            [b"push", ..] => self
+                .push
+                .add(line.get(b"push ".len()..).unwrap_or_default())
+                .map(|()| Vec::new())?,
+            [b""] if !self.push.updates.is_empty() => {
+                let repository = Repository::discover(".").map_err(Error::from)?;
+                let verdicts = A::push(&repository, self.address.as_ref(), &self.push)?;
+                self.push.answer(verdicts)
+            }
             [b"list"] => self.list()?,
             [b"fetch", id, ..] => {
                 self.request.wanted.push(ObjectId::parse(id).map_err(Error::from)?);
@@ -122,7 +139,10 @@ impl<A: Archive> Helper<'_, A> {
             b"object-format" => self.request.names_format = is_on,
             b"cloning" => self.request.is_cloning = is_on,
             b"refetch" => self.request.refetches = is_on,
-            b"verbosity" | b"progress" => {}
+            b"dry-run" => self.push.is_dry = is_on,
+            b"atomic" => self.push.is_atomic = is_on,
+            // Git has applied the last of these by itself.
+            b"verbosity" | b"progress" | b"force-if-includes" => {}
             // Git asks for a depth of 0, which is no limit, when it comes back for tags.
             b"depth" if !is_on => {}
             // Git ignores a refused depth, and would leave the user believing in it.
@@ -143,14 +163,33 @@ impl<A: Archive> Helper<'_, A> {
     }
 
     fn list(&mut self) -> Result<Vec<u8>, A::Error> {
-        let Listing { format, lines } = if self.address == settings::ADDRESS {
+        let listing = if self.address == settings::ADDRESS {
             lazy::list(&self.callers)
         } else {
             self.source()?.list()?
         };
+        Ok(self.answer_list(listing))
+    }
+
+    fn answer_list(&self, Listing { format, lines }: Listing) -> Vec<u8> {
         let format = format.filter(|_| self.request.names_format);
         let head = format.map(|it| format!(":object-format {}\n", it.name())).unwrap_or_default();
-        Ok([head.as_bytes(), &lines, b"\n"].concat())
+        [head.as_bytes(), &lines, b"\n"].concat()
+    }
+
+    fn list_for_push(&mut self) -> Result<Vec<u8>, A::Error> {
+        if self.address == settings::ADDRESS || Path::new(self.address).is_dir() {
+            return Err(Error::NoPush.into());
+        }
+        let repository = Repository::discover(".").map_err(Error::from)?;
+        let mut lines = Vec::new();
+        for found in A::refs_for_push(&repository, self.remote, self.address.as_ref())? {
+            let Some(id) = found.id.filter(|_| found.name != b"HEAD") else { continue };
+            lines.extend([format!("{id} ").as_bytes(), &found.name, b"\n"].concat());
+            self.push.listed.insert(found.name, id);
+        }
+        self.local_lfs = LocalLfs::begin(&repository, self.remote)?;
+        Ok(self.answer_list(Listing { format: Some(repository.object_format()), lines }))
     }
 
     /// Git has set the refs and HEAD of a clone by now, and has yet to check it out.

@@ -8,15 +8,15 @@ use coppice_pack::internal::{Effort, split_address};
 use coppice_repo::{Git, ObjectFormat, ObjectId, Repository, platform};
 use foldhash::HashSet;
 
-use super::Listing;
 use super::destination::Destination;
+use super::{Listing, Push, Verdicts};
 use crate::odb::{Quarantine, local_only};
 use crate::state::requirements::require_whole_history;
 use crate::state::{Settings, State};
 use crate::store::{self, list_refs};
 use crate::{Error, Result, Silent};
 
-/// An archive, as the source of a clone or fetch.
+/// An archive, as a remote.
 pub trait Archive: Sized {
     type Error: From<Error>;
 
@@ -28,6 +28,15 @@ pub trait Archive: Sized {
     /// Gives `destination` all that `wanted` leads to. Returns the lines to answer git with.
     fn fetch(&self, destination: &Destination, wanted: &[ObjectId])
     -> Result<Vec<u8>, Self::Error>;
+
+    /// The refs that a push from `repository` would begin with. There need be no file yet.
+    fn refs_for_push(
+        repository: &Repository,
+        remote: &OsStr,
+        address: &Path,
+    ) -> Result<Vec<Ref>, Self::Error>;
+
+    fn push(repository: &Repository, address: &Path, push: &Push) -> Result<Verdicts, Self::Error>;
 }
 
 pub(super) enum Source<A> {
