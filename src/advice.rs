@@ -233,9 +233,10 @@ fn for_backup(error: &BackupError) -> Option<String> {
         PointerMissing(_) => "run `git coppice repair` on the backup",
         NoSuchRun(_) => "`git coppice snapshots` lists them",
         NotInRun(_) => {
-            "give a path from the top of the directory that was backed up, or an earlier run with --at"
+            "give a path from the top of the directory that was backed up, or an earlier run with --at; for a deleted repository, `git clone coppice::BACKUP/PATH.coppice`"
         }
         InTheWay(_) => "move it away, or name a new directory",
+        NotFetched(_) => "if the upstream is a shallow clone, mirror what that was cloned from",
         NotWhole => "use `git coppice restore --only`",
         _ => return None,
     }))

@@ -122,6 +122,8 @@ pub enum Error {
     NoSuchRun(PathBuf),
     #[error("{}: the run has nothing at this path", .0.display())]
     NotInRun(PathBuf),
+    #[error("run {0} holds nothing, since all of it failed")]
+    EmptyRun(u64),
     #[error("{}: this exists, and a restore overwrites nothing", .0.display())]
     InTheWay(PathBuf),
     #[error("{}: the backup names a path that leads out of its directory", show_path(.0))]
@@ -160,8 +162,10 @@ pub enum Notice {
         "its new history has {0} Git LFS pointer(s) whose files it lacks; `git lfs fetch --all` gets those"
     )]
     LfsLacking(usize),
-    #[error("{}: it keeps its refs or its git directory outside the directory, where a restore does not write; a clone of its address has its history", .0.display())]
-    KeptOutside(PathBuf),
+    #[error(
+        "it keeps its refs or its git directory outside the directory, where a restore does not write; a clone of its address has its history"
+    )]
+    KeptOutside,
     #[error("{}: this disk has no permissions, so others may read the backup", .0.display())]
     NoPermissions(PathBuf),
     #[error(
@@ -180,10 +184,23 @@ pub enum Notice {
         "{0} file(s) did not get all their permissions, attributes or times, which this user or disk does not allow"
     )]
     MetadataLost(usize),
-    #[error("{}: its linked worktrees may still name their old places; run `git worktree repair PATH...` in it before you use them", .0.display())]
-    WorktreesMoved(PathBuf),
+    /// With where those are now.
+    #[error("{}: its linked worktrees still belong to the original; before you use them, run `git worktree repair {}` in it, and never without those paths", .0.display(), Vec::from_iter(.1.iter().map(|it| shell_word(it))).join(" "))]
+    WorktreesMoved(PathBuf, Vec<PathBuf>),
+    #[error("{}: its git directory was outside the directory that was backed up; a clone of its address in the backup has its history", .0.display())]
+    NoGitDir(PathBuf),
+    #[error("{}: if lfs.storage names a directory that is gone, unset it; its Git LFS files are in its git directory", .0.display())]
+    LfsStorageSet(PathBuf),
+    #[error(
+        "it shares no commit with the repository that had this name; snapshot {0} of that stays"
+    )]
+    Replaced(u64),
     #[error("{}: it was repacked, and its objects are plain now; run `git coppice repack` or `unpack` in it", .0.display())]
     WasRepacked(PathBuf),
+}
+
+fn shell_word(path: &std::path::Path) -> String {
+    format!("'{}'", path.display().to_string().replace('\'', r"'\''"))
 }
 
 impl From<coppice_repo::Error> for Error {

@@ -26,7 +26,7 @@ pub enum Limit {
     Within(Span),
 }
 
-/// Each rule keeps the last of some periods. Without any, all is kept.
+/// Each rule keeps the last of some periods. Without any, all is kept. The one that was made last always is.
 #[derive(Clone, Debug, Default)]
 pub struct Policy(pub Vec<(Period, Limit)>);
 
@@ -80,6 +80,9 @@ impl Policy {
             local(verdicts.iter().map(|it| it.time).find(|&time| time <= now).unwrap_or(0));
         let count = verdicts.len();
         for &(period, limit) in &self.0 {
+            // The last are those that were made last, whatever a wrong clock has said of earlier ones.
+            let by_date = !matches!((period, limit), (Period::Each, Limit::Count(_)));
+            verdicts.sort_by_key(|it| Reverse((if by_date { it.time } else { 0 }, it.number)));
             let (mut last, mut kept) = (None, 0);
             for (index, verdict) in verdicts.iter_mut().enumerate() {
                 let time = local(verdict.time);
@@ -97,6 +100,7 @@ impl Policy {
             }
         }
         verdicts.sort_by_key(|it| it.number);
+        verdicts.iter_mut().rev().take(1).for_each(|last| last.is_kept = true);
         verdicts
     }
 }

@@ -120,6 +120,13 @@ pub fn compact(
         };
         let outcome = backup::compact(&file, &forget, &Bars::new())?;
         print_verdicts(&outcome.verdicts, if file.is_dir() { "run" } else { "snapshot" }, dry_run);
+        if outcome.forgotten_older > 0 {
+            say!(
+                "{} {} from before the first run too; `git coppice snapshots BACKUP/PATH.coppice` lists a repository's.",
+                if dry_run { "Would forget" } else { "Forgot" },
+                count(outcome.forgotten_older, "snapshot")
+            );
+        }
         outcome.removed.iter().for_each(|name| say!("Nothing stays of {}.", show_path(name)));
         for (spared, why, option) in [
             (outcome.spared_deleted, "of a deleted repository", "deleted"),

@@ -33,8 +33,7 @@ fn parse_when(text: &str) -> Result<When, String> {
 }
 
 pub fn restore(Restore { backup, dir, at, only }: Restore) -> Result<()> {
-    let restored =
-        backup::restore(&backup, &dir, at.unwrap_or(When::By(u64::MAX)), &only, &Bars::new())?;
+    let restored = backup::restore(&backup, &dir, at.unwrap_or(When::Last), &only, &Bars::new())?;
     let Restored { run, repositories, files, problems, notices } = restored;
     notices.iter().for_each(|notice| message::note(format_args!("warning: {notice}")));
     problems.iter().take(SHOWN).for_each(|problem| message::error(problem));

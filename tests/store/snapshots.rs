@@ -275,7 +275,7 @@ fn a_file_too_large_for_a_block_costs_only_what_has_changed() {
     for _ in 0..2 {
         data.splice(5 << 20..5 << 20, *b"inserted");
         repo.write("data", &data);
-        repo.run(&format!("git -c core.compression=0 add data; git commit -qm Data; {APPEND}"));
+        repo.run(&format!("git -c core.compression=0 add data; git commit -qm Data; COPPICE_BLOCK_SIZES=pack=1000000 {APPEND}"));
         sizes.push(repo.read("../file").len());
     }
     assert!(sizes[1] - sizes[0] < sizes[0] / 20, "{sizes:?}");

@@ -136,7 +136,7 @@ impl Contents {
         let lacking = if files.is_empty() {
             0
         } else {
-            lfs::retain_present(&lfs::storage(&self.quarantine.repository)?, &mut files)
+            lfs::retain_present(&lfs::storages(&self.quarantine.repository)?, &mut files)
         };
         Ok((files, lacking))
     }
@@ -144,8 +144,7 @@ impl Contents {
     /// Adds `files` to its objects.
     pub fn add_lfs(&mut self, files: &lfs::Files) -> Result<()> {
         if !files.is_empty() {
-            let ids =
-                lfs::add(&self.quarantine, &lfs::storage(&self.quarantine.repository)?, files)?;
+            let ids = lfs::add(&self.quarantine, files)?;
             self.roots.dangling.extend(ids.last());
             self.roots.dangling.sort_unstable();
             self.roots.dangling.dedup();

@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use coppice_pack::internal::Hasher;
 use coppice_repo::quote::c_style;
 use coppice_repo::{
-    Audience, LazyFetch, ObjectFormat, ObjectId, ObjectKind, Repository, dir_of, file, platform,
-    tree_entries,
+    Audience, LazyFetch, ObjectFormat, ObjectId, ObjectKind, Repository, alternates, dir_of, file,
+    platform, tree_entries,
 };
 use coppice_storage::odb::lfs::{POINTER_LIMIT, POINTER_START, SHORTEST_POINTER};
 use coppice_storage::odb::{Quarantine, describe, parse_ids};
@@ -59,20 +59,36 @@ pub(crate) fn storage(repository: &Repository) -> Result<PathBuf> {
         .join(repository.config().get("lfs.storage")?.unwrap_or("lfs".into())))
 }
 
-/// Removes from `files` those that `storage` lacks, and counts them.
-pub(crate) fn retain_present(storage: &Path, files: &mut Files) -> usize {
+/// Its own storage, and those of its lenders, from which Git LFS takes files too.
+pub(crate) fn storages(repository: &Repository) -> Result<Vec<PathBuf>> {
+    Ok([storage(repository)?].into_iter().chain(of_lenders(repository.objects_dir())).collect())
+}
+
+pub(crate) fn of_lenders(objects: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    alternates::object_dirs(objects).into_iter().skip(1).map(|it| it.with_file_name("lfs"))
+}
+
+fn find(storages: &[PathBuf], hash: ObjectId, size: u64) -> Option<PathBuf> {
+    storages
+        .iter()
+        .map(|it| it.join(path_of(hash)))
+        .find(|it| it.metadata().is_ok_and(|it| it.len() == size))
+}
+
+/// Removes from `files` those that none of the `storages` has, and counts them.
+pub(crate) fn retain_present(storages: &[PathBuf], files: &mut Files) -> usize {
     let count = files.len();
-    files.retain(|&hash, &mut size| {
-        storage.join(path_of(hash)).metadata().is_ok_and(|it| it.len() == size)
-    });
+    files.retain(|&hash, &mut size| find(storages, hash, size).is_some());
     count - files.len()
 }
 
 /// Adds the blobs and trees for `files` to the quarantine, and returns their ids. The root comes last.
-pub(super) fn add(quarantine: &Quarantine, storage: &Path, files: &Files) -> Result<Vec<ObjectId>> {
+pub(super) fn add(quarantine: &Quarantine, files: &Files) -> Result<Vec<ObjectId>> {
+    let storages = storages(&quarantine.repository)?;
     let repository = quarantine.repository.with_variable("GIT_OBJECT_DIRECTORY", quarantine.path());
-    let line = |&hash: &ObjectId| {
-        [c_style(platform::bytes(&storage.join(path_of(hash)))), b"\n".to_vec()].concat()
+    let line = |(&hash, &size): (&ObjectId, &u64)| {
+        let path = find(&storages, hash, size).unwrap_or(storages[0].join(path_of(hash)));
+        [c_style(platform::bytes(&path)), b"\n".to_vec()].concat()
     };
     let write = repository.git([
         "-c",
@@ -83,7 +99,7 @@ pub(super) fn add(quarantine: &Quarantine, storage: &Path, files: &Files) -> Res
         "--stdin-paths",
     ]);
     let mut ids = Vec::from_iter(parse_ids(
-        &write.input(Vec::from_iter(files.keys().flat_map(line))).output()?,
+        &write.input(Vec::from_iter(files.iter().flat_map(line))).output()?,
     ));
     let tree = |entries: String| {
         ObjectId::parse(repository.git(["mktree"]).input(entries).line()?.as_bytes())

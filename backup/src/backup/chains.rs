@@ -59,6 +59,16 @@ pub struct Added {
     pub slot: Option<usize>,
     /// The objects that the chain lacked.
     pub new: Vec<ObjectId>,
+    /// Whether its history begins with none of the commits that its chain has begun with.
+    pub is_unrelated: bool,
+}
+
+/// The commits that its history begins with.
+fn origins_of(contents: &Contents) -> Result<Vec<Vec<u8>>> {
+    let list =
+        contents.quarantine.repository.git(["rev-list", "--max-parents=0", "--reverse", "--stdin"]);
+    let list = list.input(id_lines(closure::tips(&contents.roots.refs))).output()?;
+    Ok(parse_ids(&list).map(|id| id.as_bytes().to_vec()).collect())
 }
 
 impl Growing {
@@ -122,17 +132,14 @@ impl<'a> Chains<'a> {
         contents: &Contents,
         last: Option<&Snapshot>,
     ) -> Result<(usize, Vec<Vec<u8>>)> {
-        let repository = &contents.quarantine.repository;
-        let format = repository.object_format();
+        let format = contents.quarantine.repository.object_format();
         let own = last.and_then(|it| {
             Some((self.existing(&mut lock(&self.registry), it.chain, format)?, it.chain))
         });
         if let Some((slot, _)) = own.filter(|(_, id)| !self.state.chains[id].origins.is_empty()) {
             return Ok((slot, Vec::new()));
         }
-        let list = repository.git(["rev-list", "--max-parents=0", "--reverse", "--stdin"]);
-        let list = list.input(id_lines(closure::tips(&contents.roots.refs))).output()?;
-        let origins = Vec::from_iter(parse_ids(&list).map(|id| id.as_bytes().to_vec()));
+        let origins = origins_of(contents)?;
 
         let registry = &mut *lock(&self.registry);
         let slot = own.map(|it| it.0).or_else(|| {
@@ -171,9 +178,9 @@ impl<'a> Chains<'a> {
             ..Snapshot::default()
         };
         if contents.ids.is_empty() {
-            return Ok(Added { snapshot, slot: None, new: Vec::new() });
+            return Ok(Added { snapshot, slot: None, new: Vec::new(), is_unrelated: false });
         }
-        let (slot, origins) = self.choose(contents, last)?;
+        let (slot, mut origins) = self.choose(contents, last)?;
         let growing = lock(&self.registry).slots[slot].clone();
         let growing = &mut *lock(&growing);
         let last = last.filter(|it| it.chain == growing.id && it.chain != 0);
@@ -187,6 +194,16 @@ impl<'a> Chains<'a> {
             .is_some_and(|it| it.is_closed && it.objects == known.len() as u64)
             && known.is_subset(&contents.ids);
 
+        let mut is_unrelated = false;
+        if last.is_some_and(|it| it.is_whole)
+            && contents.is_whole
+            && known.is_empty()
+            && origins.is_empty()
+        {
+            origins = origins_of(contents)?;
+            is_unrelated =
+                !origins.is_empty() && !origins.iter().any(|it| growing.chain.origins.contains(it));
+        }
         let is_decoded_anyway = decoded.is_some();
         known.extend(
             decoded
@@ -235,7 +252,7 @@ impl<'a> Chains<'a> {
             .extend(origins.into_iter().take(ORIGINS_LIMIT.saturating_sub(chain.origins.len())));
         chain.has_gaps |= !contents.is_closed;
         snapshot.end = chain.cursor.offset;
-        Ok(Added { snapshot, slot: Some(slot), new })
+        Ok(Added { snapshot, slot: Some(slot), new, is_unrelated })
     }
 
     /// Adds what has grown to `chains`, and returns the id of each slot.

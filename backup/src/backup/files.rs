@@ -40,6 +40,8 @@ pub enum Rule {
 struct Found {
     /// From the top.
     path: PathBuf,
+    /// Where it really is, if that is not under the top.
+    elsewhere: Option<PathBuf>,
     stat: Stat,
     rule: Rule,
     stamp: Stamp,
@@ -119,6 +121,18 @@ impl Listing {
         listing
     }
 
+    /// Adds what `other` has as if it were under `path`, unless it has that already.
+    pub fn graft(&mut self, path: &Path, mut other: Listing) {
+        let known = HashSet::from_iter(self.found.iter().map(|it| it.path.clone()));
+        let moved = other.found.into_iter().map(|it| Found {
+            path: PathBuf::from_iter(path.iter().chain(&it.path)),
+            elsewhere: Some(PathBuf::from_iter(other.top.iter().chain(&it.path))),
+            ..it
+        });
+        self.found.extend(moved.filter(|it| !known.contains(&it.path)));
+        self.problems.append(&mut other.problems);
+    }
+
     /// Returns what is in it, if it is a directory.
     fn add(&mut self, path: &Path, mut rule: Rule) -> io::Result<Vec<(PathBuf, bool)>> {
         let (real, now) = (self.top.join(path), jiff::Timestamp::now().as_nanosecond());
@@ -128,6 +142,7 @@ impl Listing {
         // Only the program that listens can make a socket.
         self.found.extend((!stat.is(SOCKET)).then(|| Found {
             path: path.to_owned(),
+            elsewhere: None,
             stat,
             rule,
             stamp: stamp(&stat, now),
@@ -225,7 +240,11 @@ impl Storing<'_> {
         if let Some(entry) = previous.filter(is_same) {
             return Ok(Some(entry.clone()));
         }
-        let (mut path, mut stat, mut stamp) = (top.join(&found.path), found.stat, found.stamp);
+        let (mut path, mut stat, mut stamp) = (
+            found.elsewhere.clone().unwrap_or_else(|| top.join(&found.path)),
+            found.stat,
+            found.stamp,
+        );
         if found.rule == Rule::Follow {
             path = path.canonicalize().unwrap_or(path);
         }

@@ -37,6 +37,7 @@ pub enum Lane {
 pub enum Grain {
     /// For what is small and changes a little each night.
     Fine = 1 << 10,
+    Finest = 1 << 8,
     Coarse = 128 << 10,
 }
 
@@ -193,14 +194,14 @@ impl<'a> Sink<'a> {
         let mut blob =
             Blob { length: chunks.iter().map(|it| u64::from(it.length)).sum(), ..Blob::default() };
         while chunks.len() > 1 {
-            chunks = self.add_chunks(lane, &cut(&blob::encode(&chunks)?, Grain::Fine))?;
+            chunks = self.add_chunks(lane, &cut_list(&blob::encode(&chunks)?))?;
             blob.depth += 1;
         }
         Ok(Blob { hash: chunks.first().map(|it| it.hash).unwrap_or_default(), ..blob })
     }
 
     pub fn add_bytes(&self, lane: Lane, bytes: &[u8]) -> Result<Blob> {
-        self.join(lane, self.add_chunks(lane, &cut(bytes, Grain::Fine))?)
+        self.join(lane, self.add_chunks(lane, &cut_list(bytes))?)
     }
 
     pub fn add_list<'b, T: Serialize + 'b>(
@@ -249,4 +250,12 @@ fn cut(bytes: &[u8], grain: Grain) -> Vec<&[u8]> {
     FastCDC::new(bytes, usual / 4, usual, usual * 4)
         .map(|it| &bytes[it.offset..][..it.length])
         .collect()
+}
+
+/// Most lists grow at their end each night. So that is cut more finely, until it is the end no more.
+fn cut_list(bytes: &[u8]) -> Vec<&[u8]> {
+    let mut pieces = cut(bytes, Grain::Fine);
+    let end = pieces.split_off(pieces.len().saturating_sub(2));
+    pieces.extend(end.into_iter().flat_map(|it| cut(it, Grain::Finest)));
+    pieces
 }

@@ -130,3 +130,28 @@ fn a_restore_takes_a_date_a_number_or_a_path_and_overwrites_nothing() {
     assert_eq!(root.census("src"), now);
     root.run("test ! -e new; rm -rf src/a.git; git coppice restore backup src --only ./a.git/ --at 1; grep -q two src/notes; git -C src/a.git fsck");
 }
+
+#[test]
+fn lfs_files_that_are_kept_outside_come_back() {
+    let root = source();
+    root.run(&format!(
+        "mkdir -p store/objects/aa/bb repo/.git/lfs/objects/cc/dd; echo own >store/objects/aa/bb/x; echo lent >repo/.git/lfs/objects/cc/dd/y
+        git -C src/a.git config lfs.storage $PWD/store; git clone -q --bare --shared repo src/fork.git; {BACKUP}
+        echo later >store/objects/aa/bb/z; {BACKUP}; rm -rf store repo; git coppice restore backup out"
+    ));
+    assert_eq!(root.run("cat out/*.git/lfs/objects/*/*/*"), "own\nlater\nlent\n");
+}
+
+#[test]
+fn the_command_that_a_restore_gives_for_worktrees_leaves_the_original_alone() {
+    let root = source();
+    root.run(&format!(
+        "mv repo src/work; git -C src/work worktree add -q \"../it's linked\" side; {BACKUP}"
+    ));
+    let (before, said) = (root.census("src"), root.run("git coppice restore backup out 2>&1"));
+    root.run(&format!(
+        "cd out/work; {}; cd ../it*; git commit -q --allow-empty -m More",
+        said.split('`').nth(1).unwrap()
+    ));
+    assert_eq!(root.census("src"), before);
+}

@@ -64,3 +64,22 @@ fn a_deleted_repository_stays_until_it_is_forgotten() {
     root.run("git clone -q coppice::backup/a.git.coppice clone; git coppice compact backup --forget-deleted; test ! -e backup/a.git.coppice; git coppice verify backup");
     assert!(root.run("git coppice stats backup").contains("1 run and 2 objects"));
 }
+
+#[test]
+fn a_wrong_date_hides_no_later_run() {
+    let root = source();
+    root.run(&format!("{BACKUP} --time 2090-01-01; echo two >src/notes; {BACKUP}"));
+    root.assert_restores("", &root.census("src"));
+    root.run("git coppice compact backup --keep-daily 1");
+    assert_eq!(root.run_numbers("backup"), [1, 2]);
+    root.run("git coppice compact backup --keep-last 1");
+    assert_eq!(root.run_numbers("backup"), [2]);
+}
+
+#[test]
+fn a_repository_whose_name_another_takes_is_spared() {
+    let root = source();
+    let said = root.run(&format!("{BACKUP}; git init -q other; git -C other commit -q --allow-empty -m Other; rm -rf src/a.git; git clone -q --bare other src/a.git; {BACKUP} 2>&1"));
+    assert!(said.contains("snapshot 1 of that stays"), "{said}");
+    root.run("git coppice compact backup --keep-last 1; git clone -q -b side 'coppice::backup/a.git.coppice#1' clone");
+}

@@ -38,6 +38,8 @@ pub struct Compacted {
     /// Those that stay though the policy keeps no run of theirs.
     pub spared_deleted: usize,
     pub spared_rewritten: usize,
+    /// The snapshots that go, of those that were taken over from archives and so are in no run.
+    pub forgotten_older: usize,
     /// The repositories of which nothing stays.
     pub removed: Vec<Vec<u8>>,
 }
@@ -113,6 +115,7 @@ impl Plan {
             verdicts: Vec::new(),
             spared_deleted: 0,
             spared_rewritten: 0,
+            forgotten_older: 0,
             removed: Vec::new(),
         };
         let mut plan = Plan { kept: Kept::new(), doubtful: HashSet::default(), report };
@@ -205,6 +208,7 @@ impl Plan {
                     ..snapshot
                 });
             } else {
+                self.report.forgotten_older += usize::from(snapshot.unit.is_none() && !keeps_last);
                 dropped.push(snapshot.chain);
             }
         }

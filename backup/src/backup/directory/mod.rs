@@ -14,8 +14,8 @@ use foldhash::HashSet;
 use super::files::{Listing, Rule, Stamp, Stored, Storing, UNSURE, to_bytes};
 use super::pointers::Readers;
 use super::run::{self, History, Observer, Options, Outcome, Round, Source, Taken};
-use crate::archive::closure;
 use crate::archive::contents::{Contents, Scope};
+use crate::archive::{closure, lfs};
 use crate::batch::{Item, ItemKind};
 use crate::{Error, Notice, Result};
 use exclude::Excludes;
@@ -57,10 +57,15 @@ pub fn back_up(
     let real = dir.canonicalize().map_err(Error::at(dir))?;
     let excludes = Excludes::new(&selection.excludes, &[dir, &real]);
     let (survey, items) = survey(dir, &excludes, root)?;
-    let hidden = Git::new(["--git-dir=/dev/null", "config", "--get-regexp", HIDING_KEYS])
-        .in_no_repository()
-        .optional()?;
-    let settings = [hidden.unwrap_or_default(), options.name.clone().into()].concat();
+    let global = Git::new([
+        "--git-dir=/dev/null",
+        "config",
+        "--get-regexp",
+        &format!(r"{HIDING_KEYS}|^lfs\.storage$"),
+    ])
+    .in_no_repository()
+    .optional()?;
+    let settings = [global.unwrap_or_default(), options.name.clone().into()].concat();
     run::run(
         &Directory { real, survey, excludes, selection, settings },
         items,
@@ -215,7 +220,7 @@ impl Directory<'_> {
 
     /// `name` is its path from the top, unless it is outside.
     fn list_git_dir(&self, dir: &Path, name: Option<&PathBuf>, with_objects: bool) -> Listing {
-        Listing::of(dir, &|path, is_dir| {
+        let mut listing = Listing::of(dir, &|path, is_dir| {
             let (name, is_in) = (name.map(|it| it.join(path)), |dir: &str| path.starts_with(dir));
             match name {
                 _ if FOLLOWED.iter().any(|it| path == Path::new(it)) => Rule::Follow,
@@ -237,7 +242,28 @@ impl Directory<'_> {
                 }
                 _ => Rule::Take,
             }
-        })
+        });
+        for storage in self.lfs_outside(dir) {
+            let rule =
+                |path: &Path, _| if path.starts_with("objects") { Rule::Take } else { Rule::Skip };
+            listing.graft("lfs".as_ref(), Listing::of(&storage, &rule));
+        }
+        listing
+    }
+
+    /// The places outside the directory from which Git LFS takes files for this repository.
+    fn lfs_outside(&self, dir: &Path) -> Vec<PathBuf> {
+        let may_be_set = ["storage", "[include"].iter().any(|it| config_of(dir).contains(it))
+            || String::from_utf8_lossy(&self.settings).contains("lfs.storage");
+        let own = may_be_set
+            .then(|| lfs::storage(&Repository::discover_to_read(dir).ok()?).ok())
+            .flatten();
+        let all = own
+            .into_iter()
+            .chain(lfs::of_lenders(&dir.join("objects")))
+            .filter(|it| it.join("objects").is_dir());
+        let is_outside = |it: &PathBuf| !it.starts_with(&self.real) && !it.starts_with(dir);
+        all.filter_map(|it| it.canonicalize().ok()).filter(is_outside).collect()
     }
 
     fn stamp_git_dir(&self, dir: &Path, listing: &Listing) -> Stamp {
@@ -285,7 +311,7 @@ impl Directory<'_> {
         }
         taken.line.notices.extend(
             (name.is_none() || keeps_refs_elsewhere(&config_of(dir)))
-                .then(|| Notice::KeptOutside(item.path.clone())),
+                .then_some(Notice::KeptOutside),
         );
 
         let contents = match self.take_history(item, round, taken) {

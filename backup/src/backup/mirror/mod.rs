@@ -191,7 +191,7 @@ fn fetch_lfs(
             .and_then(|()| File::create(&path)?.set_len(size))
             .map_err(Error::at(&path))?;
     }
-    if lfs::retain_present(&storage, &mut files.clone()) == 0 {
+    if lfs::retain_present(std::slice::from_ref(&storage), &mut files.clone()) == 0 {
         return Ok(());
     }
     // Git LFS would note the URL there.
@@ -199,7 +199,7 @@ fn fetch_lfs(
     let config = fs::read(&path).map_err(Error::at(&path))?;
     let fetched = upstream.fetch_lfs(mirror);
     fs::write(&path, config).map_err(Error::at(&path))?;
-    match lfs::retain_present(&storage, &mut files) {
+    match lfs::retain_present(std::slice::from_ref(&storage), &mut files) {
         0 => Ok(()),
         lacking => Err(Error::LfsNotFetched(lacking, fetched.err().map(Box::new))),
     }

@@ -25,6 +25,8 @@ pub(super) use tree::checked_path;
 
 #[derive(Clone, Copy, Debug)]
 pub enum When {
+    /// The last whole run that was made, whatever its date.
+    Last,
     /// The last whole run at or before this time, in seconds since 1970.
     By(u64),
     /// This very run, or what is left of it.
@@ -81,7 +83,12 @@ pub fn restore(
     }
     let entries = || parts.iter().flat_map(|it| &it.entries);
     if let Some(absent) = wanted.iter().find(|it| !entries().any(|entry| entry.0.starts_with(it))) {
-        return Err(restored.problems.pop().unwrap_or(Error::NotInRun(absent.clone())));
+        let cause = if only.is_empty() {
+            Error::EmptyRun(restored.run.number)
+        } else {
+            Error::NotInRun(absent.clone())
+        };
+        return Err(restored.problems.pop().unwrap_or(cause));
     }
 
     let takes_top =
@@ -108,13 +115,20 @@ pub fn restore(
             .then(|| tree.add_other(path, entry).err())?
     }));
 
-    let has_moved = platform::bytes(&tree.top) != state.source;
+    let source = platform::path(&state.source);
+    let is_gitless = |it: &&Part| it.snapshot.is_some() && it.git_dir.is_none();
+    restored
+        .notices
+        .extend(parts.iter().filter(is_gitless).map(|it| Notice::NoGitDir(dir.join(&it.path))));
     for part in parts.iter().filter(|it| it.objects().is_some()) {
         let place = PathBuf::from_iter(dir.iter().chain(&part.path));
-        restored.notices.extend(
-            (has_moved && part.git_file("worktrees").is_some())
-                .then(|| Notice::WorktreesMoved(place.clone())),
-        );
+        let worktrees = part.worktrees(backup, &source, &tree.top);
+        if tree.top != source && !worktrees.is_empty() {
+            restored.notices.push(Notice::WorktreesMoved(place.clone(), worktrees));
+        }
+        if part.config(backup).contains("storage =") && part.git_file("lfs/objects").is_some() {
+            restored.notices.push(Notice::LfsStorageSet(place.clone()));
+        }
         restored.notices.extend(
             part.config(backup).contains("coppice::@store").then_some(Notice::WasRepacked(place)),
         );
@@ -138,10 +152,11 @@ fn choose(backup: &Backup, when: When, only: &[PathBuf]) -> Result<(State, Run, 
         };
         let mut runs = state.runs.clone();
         runs.retain(|it| match when {
+            When::Last => it.is_finished,
             When::By(time) => it.is_finished && it.time <= time,
             When::Number(number) => it.number == number,
         });
-        runs.sort_by_key(|it| (it.time, it.number));
+        runs.sort_by_key(|it| (matches!(when, When::By(_)).then_some(it.time), it.number));
         let mut needs = Needs::new(backup, &state, false);
         for run in runs.iter().rev() {
             let is_whole = select(backup, &state, run, only)
@@ -252,10 +267,30 @@ impl Part {
     }
 
     fn config(&self, backup: &Backup) -> String {
-        let Some((_, Entry { content: Content::File(blob), .. })) = self.git_file("config") else {
-            return String::new();
+        String::from_utf8_lossy(
+            &self.git_file("config").map(|it| text_of(backup, &it.1)).unwrap_or_default(),
+        )
+        .into_owned()
+    }
+
+    /// Where those of its linked worktrees are now that were named by a path under `source`.
+    fn worktrees(&self, backup: &Backup, source: &Path, top: &Path) -> Vec<PathBuf> {
+        let dir = self.git_file("worktrees").map(|it| &*it.0);
+        let links = self
+            .entries
+            .iter()
+            .filter(|(path, _)| path.ends_with("gitdir") && path.ancestors().nth(2) == dir);
+        let moved = |entry| {
+            Some(
+                top.join(
+                    platform::path(text_of(backup, entry).trim_ascii_end())
+                        .parent()?
+                        .strip_prefix(source)
+                        .ok()?,
+                ),
+            )
         };
-        String::from_utf8_lossy(&backup.bytes(*blob).unwrap_or_default()).into_owned()
+        links.filter_map(|it| moved(&it.1)).collect()
     }
 
     fn needs_history(&self) -> bool {
@@ -301,6 +336,11 @@ impl Part {
         }
         problems
     }
+}
+
+fn text_of(backup: &Backup, entry: &Entry) -> Vec<u8> {
+    let Content::File(blob) = entry.content else { return Vec::new() };
+    backup.bytes(blob).unwrap_or_default()
 }
 
 /// Decodes each chain once, for all the repositories that share it.

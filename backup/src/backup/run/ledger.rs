@@ -170,6 +170,8 @@ fn add_snapshot(
     let History { hidden, plain_bytes, pins_last, added, .. } = history;
     taken.line.objects = added.new.len();
     let is_first = record.is_none();
+    let is_replaced = added.is_unrelated
+        || record.as_ref().is_some_and(|it| it.fate == Fate::Deleted && !snapshot.has_all_before);
     let mut record =
         Record { fate: Fate::Present, hidden, plain_bytes, ..record.unwrap_or_default() };
     record.stored_bytes += snapshot.bytes;
@@ -184,7 +186,8 @@ fn add_snapshot(
         // HEAD always counts as one.
         let has_lost_all = last.refs > 1 && record.last.refs <= 1;
         taken.line.problems.extend(has_lost_all.then_some(Error::RefsLost(last.number)));
-        last.is_pinned |= pins_last || has_lost_all;
+        taken.line.notices.extend(added.is_unrelated.then_some(Notice::Replaced(last.number)));
+        last.is_pinned |= pins_last || has_lost_all || is_replaced;
         record.earlier =
             round.sink.add_list(backup.list::<Snapshot>(record.earlier)?.iter().chain([&last]))?;
     }
