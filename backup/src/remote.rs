@@ -155,5 +155,5 @@ fn send_all(archive: &Store, destination: &Destination) -> Result<Vec<u8>> {
     if pack.is_empty() {
         return Ok(Vec::new());
     }
-    Ok(destination.receive(|index_pack| pack.send(archive.object_format(), index_pack))?)
+    Ok(destination.take(pack)?)
 }

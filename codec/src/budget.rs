@@ -152,6 +152,13 @@ pub fn charge(memory: usize, work: usize) -> Result<()> {
     })
 }
 
+/// Like [`charge`], for `memory` that is given back before anything else is charged.
+pub(crate) fn borrow(memory: usize) -> Result<()> {
+    charge(memory, 0)?;
+    RUN.with_borrow_mut(|run| run.iter_mut().for_each(|run| run.held -= memory as u64));
+    Ok(())
+}
+
 /// How many more bytes may be decoded, if each takes one of work and `memory`.
 pub(crate) fn room(memory: usize) -> usize {
     let room = RUN.with_borrow(|run| {

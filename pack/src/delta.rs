@@ -91,6 +91,24 @@ pub(crate) fn pieces<'a>(base: &[u8], target: &'a [u8], stride: usize) -> Vec<Pi
     pieces
 }
 
+/// The `pieces` of `target`, with each copy of less than `least` bytes as new ones.
+pub(crate) fn without_short_copies<'a>(
+    pieces: Vec<Piece>,
+    target: &'a [u8],
+    least: usize,
+) -> Vec<Piece<'a>> {
+    let (mut kept, mut done, mut position) = (Vec::new(), 0, 0);
+    for Piece { new, copy } in pieces {
+        let start = position + new.len();
+        position = start + copy.len();
+        if copy.len() >= least {
+            kept.push(Piece { new: &target[std::mem::replace(&mut done, position)..start], copy });
+        }
+    }
+    kept.extend((done < target.len()).then(|| Piece { new: &target[done..], copy: 0..0 }));
+    kept
+}
+
 /// `target` as a delta in git's pack format.
 pub fn for_git(base: &[u8], target: &[u8]) -> Vec<u8> {
     let mut delta = Vec::new();

@@ -1,12 +1,14 @@
-//! Files that hold other files: archives, compressed streams, PNG, and text with encoded data.
+//! Files that hold other files: archives, compressed streams, fonts, PNG, JPEG, and text with encoded data.
 //!
 //! Opening one gives a *recipe* and *parts*, which are opened in turn. A recipe names its parts by
 //! number, so whoever stores them keeps each once, beside its own kind.
 
 mod close;
 mod deflated;
+mod fonts;
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) mod fuzz;
+mod jpeg;
 mod opener;
 mod png;
 mod runs;
@@ -28,10 +30,12 @@ pub enum Form {
     /// Text with runs of base64 or hex, or with folded lines. The recipe is text too.
     Runs = 1,
     Deflated = 2,
-    /// Parts with other bytes between them: gzip, PDF and tar.
+    /// Parts with other bytes between them: gzip, PDF, tar and fonts.
     Segments = 3,
     Zip = 4,
     Png = 5,
+    /// From format 3.
+    Jpeg = 6,
 }
 
 /// What a container knows of a part.
@@ -82,7 +86,7 @@ const MALFORMED: Error = Error::Damaged("a container cannot be rebuilt");
 impl Form {
     /// `None` for 0, which is what is no recipe.
     pub fn from_byte(byte: u8) -> Result<Option<Form>> {
-        let forms = [Form::Runs, Form::Deflated, Form::Segments, Form::Zip, Form::Png];
+        let forms = [Form::Runs, Form::Deflated, Form::Segments, Form::Zip, Form::Png, Form::Jpeg];
         let form = forms.into_iter().find(|&form| form as u8 == byte);
         ensure(form.is_some() || byte == 0, "a container's form is unknown").map(|()| form)
     }
@@ -121,6 +125,7 @@ impl Form {
             (Form::Segments, _) => segments::build(body, parts),
             (Form::Zip, _) => zip::build(body, parts),
             (Form::Png, [picture]) => png::build(body, picture),
+            (Form::Jpeg, [segments, tail @ ..]) => jpeg::build(body, segments, tail),
             _ => Err(MALFORMED),
         }?;
         ensure(bytes.len() <= PART_LIMIT, "a container is larger than it may be").map(|()| bytes)
@@ -133,6 +138,7 @@ fn open(bytes: &[u8], role: Role, room: &mut usize) -> Option<Opened> {
         Role::Picture(..) | Role::Digest => None,
         Role::Deflated(zlib_header) => deflated::open(bytes, zlib_header, room),
         Role::File if bytes.starts_with(png::SIGNATURE) => png::open(bytes, room),
+        Role::File if jpeg::may_open(bytes) => jpeg::open(bytes),
         Role::File => {
             segments::open(bytes, room).or_else(|| zip::open(bytes)).or_else(|| runs::open(bytes))
         }
@@ -147,7 +153,10 @@ fn open_folded(bytes: &[u8]) -> Option<Opened> {
 
 /// Whether `bytes` look like a container that is not text, without opening it.
 pub fn may_open(bytes: &[u8]) -> bool {
-    bytes.starts_with(png::SIGNATURE) || segments::may_open(bytes) || zip::may_open(bytes)
+    bytes.starts_with(png::SIGNATURE)
+        || jpeg::may_open(bytes)
+        || segments::may_open(bytes)
+        || zip::may_open(bytes)
 }
 
 /// Whether every byte value is about as frequent as any other, as in what is compressed or encrypted.

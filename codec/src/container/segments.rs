@@ -1,10 +1,10 @@
-//! Containers that are just parts with other bytes between them: gzip, PDF and tar.
+//! Containers that are just parts with other bytes between them: gzip, PDF, tar and fonts.
 
 use std::ops::Range;
 
 use memchr::{memchr, memmem};
 
-use super::{Form, Opened, Part, Role};
+use super::{Form, Opened, Part, Role, fonts};
 use crate::deflate::{Inflated, is_zlib_header};
 use crate::error::Result;
 use crate::wire::{Reader, put_sized};
@@ -14,10 +14,13 @@ const PDF: &[u8] = b"%PDF-";
 const TAR_BLOCK: usize = 512;
 
 /// Where a part is, its name, and what it is.
-type Segment = (Range<usize>, Vec<u8>, Role);
+pub(super) type Segment = (Range<usize>, Vec<u8>, Role);
 
 pub(super) fn may_open(bytes: &[u8]) -> bool {
-    bytes.starts_with(GZIP) || bytes.starts_with(PDF) || !tar(bytes).is_empty()
+    bytes.starts_with(GZIP)
+        || bytes.starts_with(PDF)
+        || fonts::tables(bytes).is_some()
+        || !tar(bytes).is_empty()
 }
 
 pub(super) fn open(bytes: &[u8], room: &mut usize) -> Option<Opened> {
@@ -26,7 +29,7 @@ pub(super) fn open(bytes: &[u8], room: &mut usize) -> Option<Opened> {
     let segments = match bytes {
         _ if bytes.starts_with(GZIP) => gzip(bytes, &mut spare),
         _ if bytes.starts_with(PDF) => pdf(bytes, &mut spare),
-        _ => tar(bytes),
+        _ => fonts::tables(bytes).unwrap_or_else(|| tar(bytes)),
     };
     if spare == 0 {
         *room = 0;

@@ -11,10 +11,13 @@ use crate::wire::{Reader, put_sized, put_varint};
 const LOCAL: &[u8] = b"PK\x03\x04";
 const CENTRAL: &[u8] = b"PK\x01\x02";
 const END: &[u8] = b"PK\x05\x06";
+const END_64: &[u8] = b"PK\x06\x06";
 const DESCRIPTOR: &[u8] = b"PK\x07\x08";
 const LOCAL_SIZE: usize = 30;
 const CENTRAL_SIZE: usize = 46;
 const END_SIZE: usize = 22;
+/// Zip64 puts a record of its own before that, and then one that says where this is.
+const END_64_SIZE: usize = 56 + 20;
 /// A local header's flag that its checksum and sizes follow the data.
 const HAS_DESCRIPTOR: u8 = 8;
 const DEFLATED: usize = 8;
@@ -41,22 +44,42 @@ fn central_end(bytes: &[u8], at: usize) -> Option<usize> {
     Some(at + CENTRAL_SIZE + lengths).filter(|&end| end <= bytes.len())
 }
 
+/// The compressed size and the offset in the entry at `at`. Zip64 has those that are all ones in an extra field.
+fn size_and_offset(bytes: &[u8], at: usize) -> Option<(usize, usize)> {
+    let mut extra =
+        &bytes[at + CENTRAL_SIZE + field(bytes, at + 28, 2)?..][..field(bytes, at + 30, 2)?];
+    while field(extra, 0, 2).is_some_and(|name| name != 1) {
+        extra = field(extra, 2, 2).and_then(|length| extra.get(4 + length..)).unwrap_or_default();
+    }
+    let mut wide = (4..).step_by(8).map(|at| field(extra, at, 8));
+    let [_, size, offset] = [24, 20, 42].map(|it| match field(bytes, at + it, 4)? {
+        0xFFFF_FFFF => wide.next()?,
+        value => Some(value),
+    });
+    size.zip(offset)
+}
+
 /// Where the central directory is, and the members in the order of the file.
 fn members(bytes: &[u8]) -> Option<(usize, Vec<Member>)> {
     // Without a comment, it may follow anything, such as a script that runs it.
     let longest_comment = if bytes.starts_with(LOCAL) { usize::from(u16::MAX) } else { 0 };
     let last = bytes.len().saturating_sub(END_SIZE + longest_comment);
     let end = last + memchr::memmem::rfind(&bytes[last..], END)?;
-    let (size, stated) = (field(bytes, end + 12, 4)?, field(bytes, end + 16, 4)?);
+    let (end, size, stated) =
+        match end.checked_sub(END_64_SIZE).filter(|&it| bytes[it..].starts_with(END_64)) {
+            Some(end) => (end, field(bytes, end + 40, 8)?, field(bytes, end + 48, 8)?),
+            None => (end, field(bytes, end + 12, 4)?, field(bytes, end + 16, 4)?),
+        };
     let directory =
         if central_end(bytes, stated).is_some() { stated } else { end.checked_sub(size)? };
     let (shift, mut at, mut members) = (directory.checked_sub(stated)?, directory, Vec::new());
     while let Some(next) = central_end(bytes, at) {
-        let header = field(bytes, at + 42, 4)?.checked_add(shift)?;
+        let (size, offset) = size_and_offset(bytes, at)?;
+        let header = offset.checked_add(shift)?;
         bytes.get(header..)?.starts_with(LOCAL).then_some(())?;
         let data =
             header + LOCAL_SIZE + field(bytes, header + 26, 2)? + field(bytes, header + 28, 2)?;
-        members.push(Member { header, data, end: data.checked_add(field(bytes, at + 20, 4)?)? });
+        members.push(Member { header, data, end: data.checked_add(size)? });
         at = next;
     }
     members.sort_unstable();

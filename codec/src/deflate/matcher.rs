@@ -132,6 +132,85 @@ fn longest(
     found
 }
 
+/// Of the lowest `length` bytes.
+#[inline(always)]
+fn long_hash(bytes: u64, length: usize) -> usize {
+    ((bytes << (64 - 8 * length)).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 48) as usize
+}
+
+/// Where zlib would look: at so many `tries` of its chain, after `floor`.
+struct Search {
+    position: usize,
+    floor: usize,
+    tries: usize,
+    nice: usize,
+}
+
+impl Shortcut {
+    /// As [`longest`], for copies of a whole key or more.
+    ///
+    /// A longer copy must also have the key that ends just past the best so far. So the chain of that is walked too, step
+    /// for step, and the shorter of the two ends the search. In the flat parts of a picture it is far shorter.
+    #[inline(always)]
+    fn longest(
+        &self,
+        plain: &[u8],
+        here: &[u8],
+        Search { position, floor, tries, nice }: Search,
+        beat: usize,
+        steps: &mut u64,
+    ) -> Option<(usize, usize)> {
+        let Shortcut { key_length, chains, ranks } = self;
+        let earlier = |at: usize| {
+            Some(chains.earlier[at % WINDOW] as usize).filter(|&it| it < at).unwrap_or(0)
+        };
+        let is_tried = |start: usize| {
+            usize::from(ranks[position % WINDOW].wrapping_sub(ranks[start % WINDOW])) <= tries
+        };
+        let (mut length, mut found, mut start) = (beat.max(key_length - 1), None, position);
+        loop {
+            let (shift, tail) = (length + 1 - key_length, [here[length - 1], here[length]]);
+            let beats = |start: usize| {
+                plain[start + length - 1..][..2] == tail
+                    && common_length(&plain[start..], here) > length
+            };
+            let key =
+                here[shift..=length].iter().rev().fold(0, |key, &byte| key << 8 | u64::from(byte));
+            let mut end = chains.heads[long_hash(key, *key_length)] as usize;
+            start = loop {
+                start = earlier(start);
+                if start <= floor
+                    || !is_tried(start) && plain[start..][..*key_length] == here[..*key_length]
+                {
+                    return found;
+                }
+                *steps += 1;
+                if beats(start) {
+                    break start;
+                }
+                // The ends of nearer copies have not been entered.
+                if shift > 0 && start + shift <= position {
+                    if end <= floor + shift {
+                        return found;
+                    }
+                    if end - shift < start && beats(end - shift) {
+                        if !is_tried(end - shift) {
+                            return found;
+                        }
+                        break end - shift;
+                    }
+                    end = earlier(end);
+                }
+            };
+            length = common_length(&plain[start..], here);
+            found = Some((length, start));
+            if length >= nice {
+                return found;
+            }
+        }
+    }
+}
+
 impl<'a> Matcher<'a> {
     pub fn new(plain: &'a [u8], settings: Settings) -> Self {
         let level = LEVELS[settings.level];
@@ -170,8 +249,7 @@ impl<'a> Matcher<'a> {
                 && let Some(&key) = self.plain[position..].first_chunk()
             {
                 ranks[position % WINDOW] = ranks[before % WINDOW].wrapping_add(1);
-                let key = u64::from_le_bytes(key) << (64 - 8 * *key_length);
-                chains.enter(position, (key.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 48) as usize);
+                chains.enter(position, long_hash(u64::from_le_bytes(key), *key_length));
             }
         }
         self.entered = self.entered.max(last + 1);
@@ -194,16 +272,10 @@ impl<'a> Matcher<'a> {
         let first = self.chains.earlier[position % WINDOW] as usize;
         let reach = reach + usize::from(first + reach == position);
         let (mut nice, mut found) = (level.nice.min(here.len()), None);
-        if let Some(Shortcut { key_length, chains, ranks }) = &self.shortcut
-            && here.len() >= 8
-        {
-            let is_tried = |&start: &usize| {
-                let hops = ranks[position % WINDOW].wrapping_sub(ranks[start % WINDOW]);
-                usize::from(hops) <= tries || plain[start..][..*key_length] != here[..*key_length]
-            };
-            let starts = chains.from(position, reach).take_while(is_tried);
-            found = longest(plain, here, starts, beat.max(key_length - 1), nice, &mut self.steps);
-            nice = key_length - 1;
+        if let Some(shortcut) = self.shortcut.as_ref().filter(|_| here.len() >= 8) {
+            let search = Search { position, floor: position.saturating_sub(reach), tries, nice };
+            found = shortcut.longest(plain, here, search, beat, &mut self.steps);
+            nice = shortcut.key_length - 1;
         }
         if found.is_none() && nice > beat {
             let starts = self.chains.from(position, reach).take(tries);

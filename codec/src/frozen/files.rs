@@ -3,6 +3,8 @@
 pub const UNIT_MAGIC: [u8; 3] = [0xC0, b'P', b'C'];
 /// From format 2: the version and the tag of a unit that holds a container.
 pub const CONTAINER_UNIT: [u8; 2] = [2, b'C'];
+/// From format 3: the same, for one that has a JPEG picture.
+pub const JPEG_UNIT: [u8; 2] = [3, b'C'];
 /// Set in the length field of every block of a unit but the last.
 pub const MORE_BLOCKS: u64 = 1;
 

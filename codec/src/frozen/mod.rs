@@ -18,6 +18,7 @@ pub mod limits;
 pub mod matches;
 pub mod network;
 pub mod numbers;
+pub mod photographs;
 pub mod pictures;
 pub mod priming;
 pub mod range_coder;

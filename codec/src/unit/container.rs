@@ -13,6 +13,7 @@ use crate::container::{
 };
 use crate::error::{Error, Result, ensure};
 use crate::frozen::containers::PART_COST;
+use crate::frozen::files::{CONTAINER_UNIT, JPEG_UNIT};
 use crate::wire::{Reader, put_sized, put_varint};
 use crate::{History, HistoryReader, HistoryWriter, Language, Origin};
 
@@ -72,7 +73,7 @@ fn parts(content: &[u8], language: Option<&'static Language>) -> Result<Option<V
     Ok(Some(parts))
 }
 
-/// What follows the unit's tag; `None` if `content` is no container.
+/// What follows the unit's magic number; `None` if `content` is no container.
 pub(super) fn encode(
     content: &[u8],
     language: Option<&'static Language>,
@@ -98,7 +99,9 @@ pub(super) fn encode(
     let (coded_binaries, pictures, noise) =
         (coded_binaries?.bytes, pictures?.0, bytes_in(Lane::Noise).concat());
 
-    let mut bytes = checksum(content, 0, false).to_vec();
+    let tag =
+        if parts.iter().any(|it| it.form == Some(Form::Jpeg)) { JPEG_UNIT } else { CONTAINER_UNIT };
+    let mut bytes = [&tag[..], &checksum(content, 0, false)].concat();
     put_varint(&mut bytes, parts.len() as u64);
     put_varint(&mut bytes, binaries.len() as u64);
     [&coded_binaries, &texts, &pictures, &noise]

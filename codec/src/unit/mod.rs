@@ -13,7 +13,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use crate::budget::Meter;
 use crate::error::{Error, Result, ensure};
 use crate::frozen::containers::PART_LIMIT;
-use crate::frozen::files::{CONTAINER_UNIT, MORE_BLOCKS, UNIT_MAGIC};
+use crate::frozen::files::{CONTAINER_UNIT, JPEG_UNIT, MORE_BLOCKS, UNIT_MAGIC};
 use crate::frozen::limits::{BLOCK_LIMIT, CODED_BLOCK_LIMIT};
 use crate::wire::{self, Reader, VERSION, put_sized, put_varint};
 use crate::{Fallback, FormatVersion, Language, Model, ModelId};
@@ -101,7 +101,7 @@ pub fn encode_stream(
         && let Some(encoded) = container::encode(&start, options.language)?
         && encoded.bytes.len() < smallest_otherwise(&start, options)?
     {
-        output.write_all(&[&UNIT_MAGIC[..], &CONTAINER_UNIT, &encoded.bytes].concat())?;
+        output.write_all(&[&UNIT_MAGIC[..], &encoded.bytes].concat())?;
         output.flush()?;
         return Ok(Encoded { bytes: Vec::new(), ..encoded });
     }
@@ -177,7 +177,7 @@ pub(crate) fn decode(
     model: Option<&Model>,
 ) -> Result<()> {
     let tag = take(&mut input, CONTAINER_UNIT.len())?;
-    if tag == CONTAINER_UNIT {
+    if tag == CONTAINER_UNIT || tag == JPEG_UNIT {
         output.write_all(&container::decode(&take(&mut input, 2 * PART_LIMIT)?)?)?;
         return Ok(output.flush()?);
     }

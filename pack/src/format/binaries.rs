@@ -1,68 +1,20 @@
-//! A block of blobs that are not text: each as pieces of a recent one, all under zstd or PPMd.
+//! A block of blobs that are not text: each as pieces of a recent one.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use coppice_codec::container::is_noise;
-use coppice_codec::ppm;
 use coppice_codec::wire::{Reader, put_sized, put_varint, put_zigzag};
 
 use super::limits::{BLOBS_LIMIT, OBJECT_LIMIT};
+use super::streams::{self, STREAM_LIMIT};
 use crate::Result;
 use crate::delta::{self, Piece};
 use crate::error::{damaged, ensure};
 
 /// A base is one of this many blobs before, so that a reader need hold no more.
 pub(crate) const WINDOW: usize = 4;
-/// The most new bytes, and the most bytes of instructions, in a block.
-const STREAM_LIMIT: usize = 2 * OBJECT_LIMIT;
-/// The most that is under PPMd, which decodes a few megabytes a second.
-const PPM_LIMIT: usize = 16 << 20;
-const ZSTD_MAGIC: [u8; 4] = [0x28, 0xB5, 0x2F, 0xFD];
-/// The encoder's choice, as are the rest.
-const LEVEL: i32 = 19;
-/// zstd's strongest levels manage only a few megabytes a second.
-const QUICK_LEVEL: i32 = 12;
-const QUICK_FROM: usize = 24 << 20;
-/// In noise there are only long repeats to find.
-const NOISE_LEVEL: i32 = 3;
-/// The encoder tries PPMd on no more than this, for the sake of readers.
-pub(crate) const PPM_TRIED: usize = 4 << 20;
-const PPM_SAMPLE: usize = 48 << 10;
-
-/// PPMd must save a twentieth of zstd's size, and a hundredth of each byte that it spends time on.
-fn ppm_pays(length: usize, zstd: usize, ppm: usize) -> bool {
-    ppm + (zstd / 20).max(length / 100) <= zstd
-}
-
-/// Whether a sample of `bytes` shows that PPMd may pay.
-pub(crate) fn suits_ppm(bytes: &[u8]) -> bool {
-    let sample =
-        &bytes[bytes.len().saturating_sub(PPM_SAMPLE) / 2..][..bytes.len().min(PPM_SAMPLE)];
-    let sizes = zstd::bulk::compress(sample, QUICK_LEVEL).ok().zip(ppm::encode(sample).ok());
-    sizes.is_some_and(|(zstd, ppm)| ppm_pays(sample.len(), zstd.len(), ppm.len()))
-}
-
-fn compress_stream(stream: &[u8]) -> Result<Vec<u8>> {
-    if is_noise(stream) {
-        return compress(stream, NOISE_LEVEL, b"");
-    }
-    let zstd = compress(stream, if stream.len() < QUICK_FROM { LEVEL } else { QUICK_LEVEL }, b"")?;
-    let is_tried = stream.len() <= 4 * PPM_SAMPLE || stream.len() <= PPM_TRIED && suits_ppm(stream);
-    let ppm = is_tried.then(|| ppm::encode(stream)).transpose()?;
-    Ok(ppm.filter(|ppm| ppm_pays(stream.len(), zstd.len(), ppm.len())).unwrap_or(zstd))
-}
-
-fn decompress_stream(reader: &mut Reader) -> Result<Vec<u8>> {
-    let mut rest = *reader;
-    let (length, coded) = (rest.count(STREAM_LIMIT)?, rest.sized()?);
-    if coded.starts_with(&ZSTD_MAGIC) {
-        return decompress(reader, STREAM_LIMIT, b"");
-    }
-    *reader = rest;
-    ensure(length <= PPM_LIMIT, "a block is larger than it may be")?;
-    Ok(ppm::decode(coded, length)?)
-}
+/// The encoder's choice. Xz finds shorter ones for less, and they would cut up its contexts.
+const SHORTEST_COPY: usize = 200;
 
 #[derive(Default)]
 pub(crate) struct Encoder {
@@ -97,7 +49,9 @@ impl Encoder {
         let back = if back <= WINDOW { back } else { 1 }.min(self.recent.len());
         let base = back.checked_sub(1).map_or(&[][..], |index| &self.recent[index]);
         let (base, back) = seed.map_or((base, back), |seed| (seed, WINDOW + 1));
-        let pieces = delta::pieces(base, &blob, 2);
+        // Xz has no seed in its window.
+        let (stride, least) = if seed.is_some() { (2, 0) } else { (16, SHORTEST_COPY) };
+        let pieces = delta::without_short_copies(delta::pieces(base, &blob, stride), &blob, least);
         let head = pieces.len() * choices(self.has_seeds) + back;
         put_varint(&mut self.instructions, head as u64);
         let mut offset = 0;
@@ -117,31 +71,10 @@ impl Encoder {
         let mut body = Vec::new();
         for stream in [&self.instructions, &self.new] {
             put_varint(&mut body, stream.len() as u64);
-            put_sized(&mut body, &compress_stream(stream)?);
+            put_sized(&mut body, &streams::encode(stream)?);
         }
         Ok(body)
     }
-}
-
-/// `dictionary` is raw content, and must not begin as a trained one does.
-pub(super) fn compress(stream: &[u8], level: i32, dictionary: &[u8]) -> Result<Vec<u8>> {
-    let compress = || {
-        let mut compressor = zstd::bulk::Compressor::with_dictionary(level, dictionary)?;
-        compressor.long_distance_matching(true)?;
-        compressor.window_log(STREAM_LIMIT.ilog2())?;
-        compressor.compress(stream)
-    };
-    Ok(compress().map_err(coppice_codec::Error::from)?)
-}
-
-/// Reads a length of `limit` at most, and a zstd frame with up to that many bytes.
-pub(super) fn decompress(reader: &mut Reader, limit: usize, dictionary: &[u8]) -> Result<Vec<u8>> {
-    let (length, frame) = (reader.count(limit)?, reader.sized()?);
-    ensure(frame.starts_with(&ZSTD_MAGIC), "its zstd stream does not decode")?;
-    coppice_codec::budget::charge(length, length / 256)?;
-    zstd::bulk::Decompressor::with_dictionary(dictionary)
-        .and_then(|mut it| it.decompress(frame, length))
-        .map_err(|_| damaged("its zstd stream does not decode"))
 }
 
 /// A block with its streams decompressed.
@@ -182,8 +115,8 @@ impl Binaries {
 
     pub fn decode(body: &[u8], seeds: Vec<Vec<u8>>) -> Result<Binaries> {
         let mut reader = Reader(body);
-        let instructions = decompress_stream(&mut reader)?;
-        Ok(Binaries { instructions, new: decompress_stream(&mut reader)?, seeds })
+        let instructions = streams::decode(&mut reader)?;
+        Ok(Binaries { instructions, new: streams::decode(&mut reader)?, seeds })
     }
 
     pub fn memory(&self) -> usize {

@@ -37,6 +37,10 @@ impl Forms {
         self.0.get(self.0.partition_point(|&(end, _)| end <= position))?.1
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn memory(&self) -> usize {
         size_of_val(&self.0[..])
     }

@@ -5,11 +5,12 @@ use coppice_repo::{ObjectFormat, ObjectId};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Version;
-use super::binaries::{self, Binaries, Cursor};
+use super::binaries::{Binaries, Cursor};
 use super::commits::Unlinked;
 use super::index::Page;
 use super::limits::{COUNT_LIMIT, OBJECT_LIMIT};
 use super::snapshot::Record;
+use super::streams;
 use super::trees::{Builder, Trees};
 use super::{fields, v1};
 
@@ -50,7 +51,7 @@ fn noise_after_sound_names_is_refused_or_gives_trees() {
     let names = b"100644 a\x0040000 b\0".repeat(20);
     let mut head = Vec::new();
     put_varint(&mut head, names.len() as u64);
-    put_sized(&mut head, &binaries::compress(&names, 1, b"").unwrap());
+    put_sized(&mut head, &streams::compress(&names, 1, b"").unwrap());
     head.extend([1].iter().chain(id.as_bytes()));
     let (mut trees, mut pages) = ([0; 2], [0; 2]);
     for (noise, count) in bodies().flat_map(|it| [1, 3, COUNT_LIMIT].map(|n| (it[1..].to_vec(), n)))

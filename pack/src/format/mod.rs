@@ -20,6 +20,7 @@ pub(crate) mod refs;
 pub(crate) mod seeds;
 mod signature;
 pub(crate) mod snapshot;
+pub(crate) mod streams;
 pub(crate) mod summary;
 pub(crate) mod trailer;
 pub(crate) mod trees;

@@ -1,4 +1,4 @@
-//! What a file says of itself, for `stats`. Nothing else depends on it.
+//! What a file says of itself, for `stats`. No object depends on it.
 
 use std::collections::BTreeMap;
 
@@ -20,6 +20,8 @@ pub enum Category {
     Fallback,
     /// Has one entry, with no name: a count of pointers of Git LFS.
     LfsPointers,
+    /// Named by their ids: the large files that were not stored, since they stayed with git in any case.
+    Left,
 }
 
 /// Bytes, by category and name.
@@ -77,8 +79,13 @@ impl Summary {
             Category::Path,
             Category::Fallback,
             Category::LfsPointers,
+            Category::Left,
         ] {
-            let kept = if category >= Category::Path { PATHS_KEPT } else { usize::MAX };
+            let kept = if matches!(category, Category::Path | Category::Fallback) {
+                PATHS_KEPT
+            } else {
+                usize::MAX
+            };
             for (name, bytes) in
                 self.entries(category).into_iter().filter(|&(_, bytes)| bytes > 0).take(kept)
             {

@@ -1,5 +1,6 @@
 //! Objects as entries of a pack, whole or as deltas.
 
+use coppice_codec::container::is_noise;
 use coppice_codec::wire::put_varint;
 use coppice_codec::{Error, zlib_literals, zlib_smallest};
 use coppice_repo::{ObjectId, ObjectKind};
@@ -13,6 +14,9 @@ const OFFSET_DELTA: u8 = 6;
 const CHAIN_BYTES: usize = 4 << 20;
 /// A delta this short has next to no repeats, and zlib would clear 128 KiB to look for them.
 const TINY: usize = 48;
+
+/// zlib's: for speed, for what is large, and for what is small, where the best takes hardly longer.
+const LEVELS: [u32; 3] = [1, 6, 9];
 
 /// How hard to deflate.
 #[derive(Clone, Copy, PartialEq)]
@@ -58,13 +62,13 @@ pub struct Entries {
     /// For each, the length of its chain of deltas.
     depths: Vec<u8>,
     effort: Effort,
-    deflate: Compress,
+    /// For each of [`LEVELS`], once it is needed.
+    deflate: [Option<Compress>; 3],
 }
 
 impl Entries {
     pub fn new(effort: Effort) -> Self {
-        let level = if effort == Effort::Fast { Compression::fast() } else { Compression::best() };
-        let deflate = Compress::new(level, true);
+        let deflate = [None, None, None];
         Entries { bytes: Vec::new(), index: Vec::new(), depths: Vec::new(), effort, deflate }
     }
 
@@ -106,13 +110,20 @@ impl Entries {
     }
 
     fn zlib(&mut self, bytes: &[u8]) -> Result<Vec<u8>, Error> {
-        self.deflate.reset();
+        let choice = if self.effort == Effort::Fast || bytes.len() > SMALL && is_noise(bytes) {
+            0
+        } else {
+            1 + usize::from(bytes.len() <= SMALL / 8)
+        };
+        let deflate = self.deflate[choice]
+            .get_or_insert_with(|| Compress::new(Compression::new(LEVELS[choice]), true));
+        deflate.reset();
         let mut deflated = vec![0; bytes.len() + bytes.len() / 4 + 128];
-        let status = self.deflate.compress(bytes, &mut deflated, FlushCompress::Finish);
+        let status = deflate.compress(bytes, &mut deflated, FlushCompress::Finish);
         if !matches!(status, Ok(flate2::Status::StreamEnd)) {
             return Err(Error::Damaged("an object does not deflate"));
         }
-        deflated.truncate(self.deflate.total_out() as usize);
+        deflated.truncate(deflate.total_out() as usize);
         deflated.shrink_to_fit();
         Ok(deflated)
     }

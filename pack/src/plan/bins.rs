@@ -39,6 +39,8 @@ struct Packer<'a> {
 
 /// Primers come before all other blocks.
 pub(super) fn arrange(chains: Vec<Chain>, blobs: &[Blob], sizes: Sizes) -> Vec<BlobBlock> {
+    let texts = chains.iter().filter(|it| it.sort == Sort::Text);
+    let sizes = sizes.shared_out(texts.map(|it| it.load.new_bytes).sum());
     let packer = Packer { chains, blobs };
     let (mut primers, mut others) = (Vec::new(), Vec::new());
     for (sort, members) in packer.groups(sizes) {

@@ -6,9 +6,9 @@ use coppice_repo::ObjectId;
 use foldhash::HashSet;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Blob, Seed, Seeds, Sizes, Sort, Source};
-use crate::format::binaries::{PPM_TRIED, suits_ppm};
+use super::{Blob, Seed, Seeds, Sizes, Sort, Source, generated};
 use crate::format::limits::COUNT_LIMIT;
+use crate::format::streams::{PPM_TRIED, suits_ppm};
 use crate::{Result, delta, parallel};
 
 /// Sampling rate of a chain's lines: one in this many.
@@ -133,6 +133,8 @@ pub(super) fn measure<'a>(
     let mut bytes = 0;
     let ends_batch = |file: &Vec<usize>| {
         bytes += file.iter().map(|&number| blobs[number].size + 1000).sum::<u64>();
+        // It may be a container, which takes far longer than text.
+        bytes += if blobs[file[0]].language.is_none() { 8 * blobs[file[0]].size } else { 0 };
         let is_full = bytes >= BATCH_BYTES;
         bytes *= u64::from(!is_full);
         is_full
@@ -200,8 +202,11 @@ fn measure_file(
         nodes.extend(node.map(|node| (number, node)));
         let is_binary_recipe = node.and_then(|it| it.1).is_some_and(|form| form != Form::Runs);
         let previous = before.as_ref().unwrap_or(&growing[usize::from(was_text)].previous);
-        let is_text = !is_binary_recipe
-            && HistoryWriter::accepts(&content)
+        let is_readable = !is_binary_recipe && HistoryWriter::accepts(&content);
+
+        let is_generated = is_readable && generated::is_generated(&content);
+        let is_text = is_readable
+            && !is_generated
             && !((are_many || before.is_some()) && changes_within_lines(previous, &content));
         was_text = is_text;
         let current = &mut growing[usize::from(is_text)];
@@ -221,6 +226,8 @@ fn measure_file(
         if current.chain.blobs.is_empty() {
             current.chain.sort = match () {
                 () if is_text => Sort::Text,
+                () if is_generated => Sort::Generated,
+                () if node.is_some_and(|it| it.1 == Some(Form::Jpeg)) => Sort::Photographs,
                 () if is_binary_recipe => Sort::Binary,
                 () => sort_of_binary(&content),
             };

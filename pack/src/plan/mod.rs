@@ -4,7 +4,9 @@ mod bins;
 mod chains;
 mod commits;
 mod directories;
+mod generated;
 mod graph;
+mod left;
 mod noise;
 mod parts;
 mod pictures;
@@ -24,6 +26,7 @@ pub(crate) use bins::BlobBlock;
 use chains::{Content, Versions};
 pub(crate) use directories::Chain;
 pub use graph::Graph;
+pub use left::LARGE_KEPT;
 pub(crate) use parts::Parts;
 pub use seeds::{Earlier, Home, ReadSeed};
 pub(crate) use seeds::{Nearness, Seed, Seeds};
@@ -91,9 +94,13 @@ impl Blob {
 pub(crate) enum Sort {
     Pictures,
     Digests,
+    /// The recipes of JPEG files. They look like noise, and are slow to rebuild.
+    Photographs,
     /// What is compressed or encrypted already.
     Noise,
     Binary,
+    /// Text that is [generated], and so is coded as binaries are.
+    Generated,
     /// Binaries that PPMd may pay for. It is slow, so their blocks are small.
     Structured,
     #[default]
@@ -112,6 +119,7 @@ fn content(parts: &Parts, bytes: Vec<u8>, versions: Versions) -> Result<Content>
     let fold_pays = edit.is_none_or(|edit| edit.saturating_mul(versions.left) > bytes.len());
     if versions.are_many
         && fold_pays
+        && !generated::is_generated(&bytes)
         && let Some(folded) = parts.open_folded(&bytes)?
     {
         return Ok(folded);

@@ -3,7 +3,11 @@
 use std::str::FromStr;
 
 use super::Sort;
-use crate::format::binaries::PPM_TRIED;
+use crate::format::streams::PPM_TRIED;
+
+/// In percent, the most of an archive's text that is in one block. Its other blocks then keep a second core as busy, and the
+/// archive grows by about 1.5%.
+const LARGEST_SHARE: usize = 55;
 
 /// What a block may hold, which bounds the time to read one object.
 #[derive(Clone, Copy, Debug)]
@@ -74,10 +78,17 @@ impl Sizes {
         Some(self)
     }
 
+    /// An archive has no primers, and a small one would have all its text in one block, for one core.
+    pub(super) fn shared_out(self, text: usize) -> Sizes {
+        let share = (text / 100 * LARGEST_SHARE).max(Sizes::STORE.text);
+        Sizes { text: if self.primer == 0 { self.text.min(share) } else { self.text }, ..self }
+    }
+
     pub(super) fn block(self, sort: Sort) -> usize {
         match sort {
             Sort::Text => self.text,
             Sort::Structured => self.binary.min(4 * self.text).min(PPM_TRIED / 2),
+            Sort::Photographs => self.binary.min(Sizes::STORE.pictures),
             _ => self.binary,
         }
     }

@@ -37,7 +37,7 @@ pub fn check(blocks: &Blocks, first: usize, advance: &(dyn Fn() + Sync)) -> Chec
     let problems = problems.into_iter().map(|problem| (problem, Vec::new())).collect();
     let mut checked = Checked { problems, ..Checked::default() };
     let follows_links = first == 0 && file.blocks_of(&[Kind::Snapshot, Kind::Cut]).nth(1).is_some();
-    let _parts = blocks.prepare(first);
+    let _parts = blocks.prepare();
     let work = |block| check_block(blocks, block, follows_links, advance);
     let note = |block, outcome| match outcome {
         Ok(Checked { ids, links, .. }) => {

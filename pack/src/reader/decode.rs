@@ -132,6 +132,10 @@ impl Decoder {
         Ok(self.cache.insert(key, bytes, value))
     }
 
+    pub fn is_primer(&self, block: usize) -> bool {
+        self.primers.contains(&block)
+    }
+
     pub fn times_decoded(&self, block: usize) -> usize {
         *lock(&self.turns[block])
     }

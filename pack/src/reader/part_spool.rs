@@ -3,9 +3,8 @@
 //! Recipes name parts in any order, so once these outgrow the budget, each container would decode
 //! whole blocks again. The spool only saves time: what it cannot keep is decoded when it is needed.
 
-use std::convert::Infallible;
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use coppice_codec::container::{Form, Spool, Stored};
 use foldhash::HashMap;
@@ -13,10 +12,10 @@ use foldhash::HashMap;
 use super::decode::{Decoder, PartBlock};
 use super::file::FrameFile;
 use crate::budget::{Key, lock};
-use crate::format::frame::Kind;
+
+use crate::Result;
 use crate::format::limits::BLOBS_LIMIT;
 use crate::spool::TemporarySpool;
-use crate::{Result, parallel};
 
 /// The room that a block gets, and how much more for each coded byte, so that a small file cannot
 /// fill the disk.
@@ -27,6 +26,8 @@ const ROOM_GROWTH: u64 = 100;
 pub struct PartSpool {
     spool: TemporarySpool,
     blocks: Mutex<HashMap<usize, State>>,
+    /// For a read of the whole file, whether each block has been spooled. Otherwise it is empty.
+    is_filled: Vec<OnceLock<()>>,
 }
 
 enum State {
@@ -64,17 +65,20 @@ impl PartSpool {
         Ok(parts)
     }
 
-    /// With every block from `first` on that decodes. Damage is reported by the blobs that need the block.
-    pub(super) fn of_all(file: &FrameFile, decoder: &Decoder, first: usize) -> PartSpool {
-        let spool = PartSpool::default();
-        let blocks = Vec::from_iter(file.blocks_of(&Kind::PARTS).filter(|&it| it >= first));
-        let Ok(_) = parallel::map(&blocks, |&block| {
-            if let Ok(parts) = decoder.parts(file, block) {
-                spool.put(file, decoder, block, &parts);
-            }
-            Ok::<_, Infallible>(())
+    /// One that is to have every block, and decodes each once.
+    pub(super) fn for_all(file: &FrameFile) -> PartSpool {
+        PartSpool { is_filled: vec![OnceLock::new(); file.block_count()], ..PartSpool::default() }
+    }
+
+    /// Damage is reported by the blobs that need the block.
+    pub(super) fn fill(&self, file: &FrameFile, decoder: &Decoder, block: usize) {
+        self.is_filled.get(block).map(|it| {
+            it.get_or_init(|| {
+                if let Ok(parts) = decoder.parts(file, block) {
+                    self.put(file, decoder, block, &parts);
+                }
+            })
         });
-        spool
     }
 
     fn put(&self, file: &FrameFile, decoder: &Decoder, block: usize, parts: &PartBlock) {

@@ -41,6 +41,7 @@ impl PartSource for Parts<'_> {
         let block = file.block_with_part(number);
         let block = block.ok_or_else(|| damaged("a block that it needs is missing"))?;
         let position = number - file.numbers(block).start;
+        spool.fill(file, decoder, block);
         if let Some(part) = spool.get(block, position) {
             return Ok(part);
         }

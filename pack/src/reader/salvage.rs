@@ -60,7 +60,7 @@ pub fn salvage(blocks: &Blocks, save: Save) -> Losses {
         false_ids: HashSet::from_iter([stand_in]),
         saved: 0,
     };
-    let _parts = blocks.prepare(0);
+    let _parts = blocks.prepare();
     for block in 0..file.block_count() {
         let read = match (file.kind(block), file.version) {
             (Kind::Texts | Kind::Binaries, _) => salvage.blobs(block),

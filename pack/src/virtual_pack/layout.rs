@@ -47,7 +47,7 @@ impl Layout {
             start
         };
         let moved = |start| move |it: IndexEntry| IndexEntry { offset: start + it.offset, ..it };
-        let _parts = blocks.prepare(0);
+        let _parts = blocks.prepare();
         for stage in file.stages() {
             let work =
                 |&block: &usize| block_entries(blocks, block).inspect(|_| blocks.release(block));

@@ -72,8 +72,8 @@ impl<'a> BlockWriter<'a> {
         let mut start = match primer {
             Some(primer) => primer.clone(),
             None => {
-                // Half the usual tables: clearing them is part of every read.
-                let origin = Origin::new((self.block.new_bytes + learned) / 2, self.block.language);
+                // A quarter of the usual tables: clearing them is part of every read.
+                let origin = Origin::new((self.block.new_bytes + learned) / 4, self.block.language);
                 origin.write(&mut self.body);
                 History::new(origin)?
             }
@@ -171,7 +171,11 @@ impl<'a> BlockWriter<'a> {
             let share = |end: u64| end * coded.len() as u64 / before;
             let (language, class) = match blob.form() {
                 None if is_digests => ("digests", "digests"),
+                _ if self.block.sort == Sort::Generated => {
+                    (blob.language.map_or("text", |it| it.name), "generated")
+                }
                 None => ("binary", "binaries"),
+                Some(Form::Jpeg) => ("jpeg", "photographs"),
                 Some(Form::Png) => ("png", "containers"),
                 Some(_) => ("containers", "containers"),
             };

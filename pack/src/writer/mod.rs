@@ -134,6 +134,10 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
+    pub fn note_left(&mut self, id: ObjectId, bytes: u64) {
+        self.summary.add(Category::Left, id.as_bytes(), bytes);
+    }
+
     /// Adds to a category of the summary that has one entry.
     pub fn note(&mut self, category: Category, count: u64) {
         self.summary.add(category, "", count);
@@ -241,7 +245,7 @@ impl<'a> Writer<'a> {
         let cost = |&(number, block): &(usize, &BlobBlock)| match block.sort {
             _ if number < primers.len() => usize::MAX,
             Sort::Pictures => plan.sizes.pictures * 4,
-            Sort::Noise | Sort::Digests => 0,
+            Sort::Noise | Sort::Photographs | Sort::Digests => 0,
             _ => block.new_bytes,
         };
         let code = |it: &(usize, &BlobBlock)| code(it).map_err(Error::writing(|| name(it.0, it.1)));

@@ -71,11 +71,11 @@ impl PackWriter {
     }
 
     /// Writes it with an index of our own, and syncs both. That is several times as quick as
-    /// [`Self::send`], and for copies only.
-    pub fn save(self, format: ObjectFormat, pack: &Pack) -> Result<()> {
+    /// [`Self::send`], and for copies only. Returns its checksum.
+    pub fn save(self, format: ObjectFormat, pack: &Pack) -> Result<ObjectId> {
         let checksum = create(&pack.path, |file| self.write(format, file))?;
         let index = pack_index(self.entries, checksum);
-        create(&pack.file("idx"), |file| file.write_all(&index))
+        create(&pack.file("idx"), |file| file.write_all(&index)).map(|()| checksum)
     }
 }
 

@@ -122,7 +122,7 @@ impl Quarantine {
         if pack.is_empty() {
             Ok(())
         } else {
-            pack.save(self.repository.object_format(), &Pack { path })
+            pack.save(self.repository.object_format(), &Pack { path }).map(drop)
         }
     }
 
@@ -187,7 +187,7 @@ impl Quarantine {
         self.require_all(self.add(pack)?, ids)
     }
 
-    fn require_all(&self, pack: Option<Pack>, ids: &[ObjectId]) -> Result<Option<Pack>> {
+    pub(crate) fn require_all(&self, pack: Option<Pack>, ids: &[ObjectId]) -> Result<Option<Pack>> {
         let Some(pack) = pack else { return Ok(None) };
         let packed = HashSet::from_iter(pack.ids(self.repository.object_format())?);
         let lost = ids.iter().find(|id| !packed.contains(id));

@@ -76,7 +76,7 @@ impl Store {
             let all = Vec::from_iter(0..self.file().count(block));
             self.entries(block, &all, effort, &|id| !present.contains(id))
         };
-        let _parts = kinds.is_none().then(|| self.blocks().prepare(0));
+        let _parts = kinds.is_none().then(|| self.blocks().prepare());
         let is_wanted = |block| kinds.is_none_or(|it| it.contains(&self.file().kind(block)));
         self.blocks().in_stages(is_wanted, decode, |block, entries| {
             progress.advance(self.file().count(block) as u64);

@@ -43,19 +43,9 @@ fn draft(plain: &[u8], copies: &Copies, range: Range<usize>) -> Sized {
     let fixed_bits = body_bits(&Counts::of(text, &tokens), &CodeLengths::fixed());
     let mut best = Sized(fixed_bits, Block { coding: Coding::Fixed, tokens, length });
     // A symbol that is new costs its place in the header, so start both with copies and without.
-    for mut trial in [best.1.tokens.clone(), vec![super::Token::LITERAL; length]].map(with_header) {
-        for _ in 0..2 {
-            let Some(next) = trial
-                .1
-                .coding
-                .lengths()
-                .map(|it| with_header(coded(&it)))
-                .filter(|it| it.0 < trial.0)
-            else {
-                break;
-            };
-            trial = next;
-        }
+    for trial in [best.1.tokens.clone(), vec![super::Token::LITERAL; length]].map(with_header) {
+        let next = trial.1.coding.lengths().map(|it| with_header(coded(&it)));
+        let trial = next.filter(|it| it.0 < trial.0).unwrap_or(trial);
         // Tuning will take off about this much.
         let bits = trial.0 - 40;
         best = if bits < best.0 { Sized(bits, trial.1) } else { best };
@@ -63,18 +53,11 @@ fn draft(plain: &[u8], copies: &Copies, range: Range<usize>) -> Sized {
     best
 }
 
-fn tune(plain: &[u8], copies: &Copies, range: Range<usize>, mut block: Block) -> Block {
-    for _ in 0..2 {
-        let Coding::Dynamic(header) = &block.coding else { break };
-        let header = lengths::cheapest(&Counts::of(&plain[range.start..], &block.tokens), header);
-        let tokens = copies.cheapest_within(plain, range.clone(), &header.lengths());
-        let is_same = tokens == block.tokens;
-        block = Block { coding: Coding::Dynamic(header), tokens, ..block };
-        if is_same {
-            break;
-        }
-    }
-    block
+fn tune(plain: &[u8], copies: &Copies, range: Range<usize>, block: Block) -> Block {
+    let Coding::Dynamic(header) = &block.coding else { return block };
+    let header = lengths::cheapest(&Counts::of(&plain[range.start..], &block.tokens), header);
+    let tokens = copies.cheapest_within(plain, range, &header.lengths());
+    Block { coding: Coding::Dynamic(header), tokens, ..block }
 }
 
 /// `plain` as a zlib stream. A block may end at any of `cuts`, which rise and should be few. The time

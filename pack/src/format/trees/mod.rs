@@ -18,8 +18,8 @@ use coppice_repo::{ObjectFormat, ObjectId};
 pub(crate) use build::Builder;
 pub(crate) use diff::{Input, differences, is_sorted};
 
-use super::binaries;
 use super::limits::{EDITS_LIMIT, OBJECT_LIMIT, STEPS_LIMIT, TREES_LIMIT};
+use super::streams;
 use crate::Result;
 use crate::error::{damaged, ensure};
 use crate::object::tree_entries;
@@ -91,7 +91,7 @@ impl Trees {
     pub fn encode(&self, format: ObjectFormat, first: usize, seeds: &[Vec<u8>]) -> Result<Vec<u8>> {
         let (mut body, dictionary) = (Vec::new(), entries_of(format, seeds)?.0);
         put_varint(&mut body, self.labels.len() as u64);
-        put_sized(&mut body, &binaries::compress(&self.labels, LABELS_LEVEL, &dictionary)?);
+        put_sized(&mut body, &streams::compress(&self.labels, LABELS_LEVEL, &dictionary)?);
         put_varint(&mut body, (self.externals.len() - self.seeded) as u64);
         self.externals[self.seeded..].iter().for_each(|id| body.extend(id.as_bytes()));
 
@@ -111,7 +111,7 @@ impl Trees {
         seeds: &[Vec<u8>],
     ) -> Result<Trees> {
         let (mut reader, (dictionary, mut externals)) = (Reader(body), entries_of(format, seeds)?);
-        let labels = binaries::decompress(&mut reader, LABELS_LIMIT, &dictionary)?;
+        let labels = streams::decompress(&mut reader, LABELS_LIMIT, &dictionary)?;
         let ends = memchr::memchr_iter(0, &labels).map(|nul| nul as u32 + 1);
         let label_ends = Vec::from_iter(ends.take(EDITS_LIMIT));
         let seeded = externals.len();

@@ -151,12 +151,11 @@ impl Blocks {
         lock(&self.all_parts).upgrade().unwrap_or_else(|| self.reused_parts.clone())
     }
 
-    /// Before a read of all blocks from `first` on, decodes on every core what they depend on. The parts
-    /// last as long as the result.
+    /// Before a read of all blocks. The parts that it decodes last as long as the result.
     #[must_use]
-    pub fn prepare(&self, first: usize) -> Arc<PartSpool> {
+    pub fn prepare(&self) -> Arc<PartSpool> {
         self.spool_seeds();
-        let spool = Arc::new(PartSpool::of_all(&self.file, &self.decoder, first));
+        let spool = Arc::new(PartSpool::for_all(&self.file));
         *lock(&self.all_parts) = Arc::downgrade(&spool);
         spool
     }

@@ -2,7 +2,7 @@
 
 use super::Blocks;
 use crate::format::frame::Kind;
-use crate::parallel;
+use crate::{Version, parallel};
 
 /// Decoding a commit takes about as long as this many coded bytes of text. Its own bytes say little,
 /// since a signature is most of them and takes no model.
@@ -13,6 +13,8 @@ enum Job {
     Read(usize),
     /// All of decoding a block of commits that needs no tree.
     Ahead(usize),
+    /// A block of parts, which recipes would otherwise wait for.
+    Parts(usize),
 }
 
 impl Blocks {
@@ -30,8 +32,26 @@ impl Blocks {
         // It would come last, with no other work beside it. In the first stage it fills an idle core.
         let mut ahead =
             stages.iter().skip(1).flatten().copied().find(|&it| file.kind(it) == Kind::Commits);
-        let cost = |&(Job::Read(block) | Job::Ahead(block)): &Job| match file.kind(block) {
+        let (spool, first) = (
+            self.spool(),
+            stages.iter().flatten().copied().find(|&it| file.kind(it).holds_blobs()),
+        );
+        let mut parts = Vec::from_iter(
+            file.blocks_of(&Kind::PARTS).filter(|&it| first.is_some_and(|first| it > first)),
+        );
+        let has_recipes = |block| {
+            file.version > Version::V1
+                && self.decoder.forms(file, block).is_ok_and(|it| !it.is_empty())
+        };
+        // Rebuilding containers takes about as long as decoding their parts.
+        let rebuilding: usize = parts.iter().map(|&it| file.size(it)).sum();
+        let cost = |&(Job::Read(block) | Job::Ahead(block) | Job::Parts(block)): &Job| match file
+            .kind(block)
+        {
+            kind if Kind::PARTS.contains(&kind) => usize::MAX / 2 + file.size(block),
+            Kind::Texts if self.decoder.is_primer(block) => usize::MAX,
             Kind::Texts => file.size(block),
+            Kind::Binaries if has_recipes(block) => rebuilding / 2 + file.size(block) / 2,
             Kind::Binaries => file.size(block) / 32,
             Kind::Commits => file.count(block) * COST_PER_COMMIT,
             // Blocks of trees need those before them, and so keep their order.
@@ -44,10 +64,18 @@ impl Blocks {
                     self.decoder.decode_ahead(file, block);
                     None
                 }
+                Job::Parts(block) => {
+                    spool.fill(file, &self.decoder, block);
+                    None
+                }
             })
         };
         stages.into_iter().try_for_each(|stage| {
-            let jobs = stage.into_iter().map(Job::Read).chain(ahead.take().map(Job::Ahead));
+            let jobs = parts
+                .drain(..)
+                .map(Job::Parts)
+                .chain(stage.into_iter().map(Job::Read))
+                .chain(ahead.take().map(Job::Ahead));
             parallel::largest_first(&Vec::from_iter(jobs), cost, run, |_, done| {
                 let Some((block, result)) = done else { return Ok(()) };
                 // Later blocks need only its ids and its seeds, which are kept apart.

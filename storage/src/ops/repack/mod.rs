@@ -5,6 +5,7 @@
 //! repository in which everything reads.
 
 mod analysis;
+mod left;
 mod lfs;
 mod new_store;
 mod proposal;
@@ -77,6 +78,7 @@ pub struct Outcome {
 #[derive(Clone, Copy)]
 struct Task<'a> {
     options: Options,
+    keep: Keep,
     /// Stored objects that are to be dropped, unless git finds them reachable after all.
     expired: &'a HashSet<ObjectId>,
     scope: Scope<'a>,
@@ -277,7 +279,7 @@ fn run(
         let proposal = proposal.keeping(quarantine, &analysis, (keep, short_length), progress)?;
         Swap::new(proposal, &analysis, quarantine, matches!(scope, Scope::Gc))
     };
-    let task = Task { options, expired: &unreachable.expired, scope };
+    let task = Task { options, keep, expired: &unreachable.expired, scope };
     let mut swap = weigh(Proposal::storing(quarantine, &analysis, task, progress)?)?;
     let mut after_without_copies = None;
     if swap.has_new_store() && !swap.is_worthwhile() {

@@ -10,8 +10,9 @@ use coppice_pack::internal::{self, FrameFile, Plan, SeedSpool, Writer, hash};
 use coppice_repo::{ObjectId, ObjectKind};
 use foldhash::HashSet;
 
+use super::left::Left;
 use crate::fs::{Output, disk};
-use crate::odb::{Marks, Pack, Quarantine, Role};
+use crate::odb::{Marks, Pack, Quarantine, Role, THOROUGH};
 use crate::store::{Input, Store};
 use crate::transaction::Transaction;
 use crate::{Error, Progress, Result};
@@ -21,7 +22,7 @@ pub(super) struct NewStore {
     pub name: String,
     /// The trees and blobs that it must give back.
     pub ids: HashSet<ObjectId>,
-    /// The commits, tags and oversized objects that its packs were found to hold.
+    /// The commits, tags and large files that its packs were found to hold.
     pub packed: HashSet<ObjectId>,
     /// With the sentinel. The others are in the quarantine.
     pub lists: HashSet<ObjectId>,
@@ -37,7 +38,7 @@ impl NewStore {
     /// do. In a plain pack they promise nothing, so git still walks to whatever turns up.
     pub fn make(
         quarantine: &Quarantine,
-        plan: &Plan,
+        (plan, left): (&Plan, &Left),
         incomplete_commits: &[ObjectId],
         (plain_bytes, parity): (u64, Parity),
         progress: &dyn Progress,
@@ -63,7 +64,10 @@ impl NewStore {
                 (quarantine.pack_trees(&lists), quarantine.pack_commits(&commits, &is_wanted))
             });
             let writer = Writer::new(&input, plan, None, &mut output, &frames);
-            let written = writer.and_then(|writer| writer.store(root.first().map(id), plain_bytes));
+            let written = writer.and_then(|mut writer| {
+                left.kept.iter().for_each(|&(id, bytes)| writer.note_left(id, bytes));
+                writer.store(root.first().map(id), plain_bytes)
+            });
             is_wanted.store(written.is_ok(), Ordering::Relaxed);
             progress.phase("Packing commits", 1);
             (written, packing.join().unwrap_or_else(|cause| panic::resume_unwind(cause)))
@@ -75,6 +79,8 @@ impl NewStore {
         quarantine.add(list_pack?)?;
         let mut packs = Vec::from_iter(quarantine.add_all(commit_pack?, &commits)?);
         packs.extend(quarantine.pack_all(&plan.graph.oversized, &[])?);
+        let left_ids = Vec::from_iter(left.blobs.iter().map(|it| it.id));
+        packs.extend(quarantine.require_all(quarantine.pack(left.list(), &THOROUGH)?, &left_ids)?);
         // Only a pack that names the store shows when its file has gone missing.
         if packs.is_empty() {
             packs.extend(quarantine.add_trees(&root)?);
@@ -83,7 +89,11 @@ impl NewStore {
 
         Ok(NewStore {
             ids: plan.numbered().collect(),
-            packed: commits.into_iter().chain(plan.graph.oversized.iter().copied()).collect(),
+            packed: commits
+                .into_iter()
+                .chain(plan.graph.oversized.iter().copied())
+                .chain(left_ids)
+                .collect(),
             lists: lists.iter().chain(&sentinel).map(id).collect(),
             packs: packs.into_iter().map(|pack| (pack, marks.clone())).collect(),
             plain_bytes,

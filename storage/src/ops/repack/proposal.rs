@@ -6,6 +6,7 @@ use coppice_repo::{ObjectId, ObjectKind};
 use foldhash::HashSet;
 
 use super::analysis::Analysis;
+use super::left::{self, Left};
 use super::new_store::NewStore;
 use super::{Options, Scope, Task, lfs};
 use crate::fs::disk;
@@ -49,7 +50,7 @@ impl Proposal {
     pub fn storing(
         quarantine: &Quarantine,
         analysis: &Analysis,
-        Task { options: Options { prune, parity, .. }, expired, scope }: Task,
+        Task { options: Options { prune, parity, .. }, keep, expired, scope }: Task,
         progress: &dyn Progress,
     ) -> Result<Proposal> {
         let is_new = |id: &ObjectId, merged: &[usize]| {
@@ -68,8 +69,16 @@ impl Proposal {
         let is_spared = |store: &Store| {
             matches!(scope, Scope::Rest) || !is_lent && disk::is_shared(store.path())
         };
-        let to_merge =
-            |fresh| analysis.to_merge(fresh, &|index| analysis.has_any(index, expired), &is_spared);
+        let due = if matches!(scope, Scope::All) {
+            left::due(quarantine, analysis, keep)?
+        } else {
+            Vec::new()
+        };
+        let is_due = |index| {
+            analysis.has_any(index, expired)
+                || due.contains(&index) && !is_spared(&analysis.stores[index])
+        };
+        let to_merge = |fresh| analysis.to_merge(fresh, &is_due, &is_spared);
         let merged = if prune {
             (0..analysis.stores.len()).collect()
         } else {
@@ -119,7 +128,7 @@ impl Proposal {
         if !ids.is_empty() {
             let usual = analysis.stores.iter().rev().find_map(|store| store.file().parity());
             let parity = parity.or(usual).unwrap_or_default();
-            proposal.code(Vec::from_iter(ids), parity, quarantine, analysis, progress)?;
+            proposal.code(Vec::from_iter(ids), (parity, keep), quarantine, analysis, progress)?;
         }
         Ok(proposal)
     }
@@ -127,7 +136,7 @@ impl Proposal {
     fn code(
         &mut self,
         ids: Vec<ObjectId>,
-        parity: Parity,
+        (parity, keep): (Parity, Keep),
         quarantine: &Quarantine,
         analysis: &Analysis,
         progress: &dyn Progress,
@@ -139,7 +148,7 @@ impl Proposal {
         let earlier = analysis.seed_source(quarantine, &self.merged);
         let input = Input { quarantine, earlier: earlier.as_ref(), progress };
         let sizes = store::block_sizes(Sizes::STORE)?;
-        let graph = Graph::survey(&input, &objects, &is_elsewhere, sizes)?;
+        let mut graph = Graph::survey(&input, &objects, &is_elsewhere, sizes)?;
         let is_optional = self.merged.is_empty()
             && self.pruned.is_empty()
             && analysis.released(&[]).packs.is_empty();
@@ -150,6 +159,7 @@ impl Proposal {
             return Ok(());
         }
         drop(ids);
+        let left = Left::choose(&mut graph, quarantine, analysis, keep)?;
         let plan = Plan::new(&input, graph, sizes, Default::default())?;
         let is_tree = |id: &ObjectId| objects[id].0 == ObjectKind::Tree;
         let incomplete_commits: Vec<ObjectId>;
@@ -175,7 +185,7 @@ impl Proposal {
         self.lfs = lfs::Findings::of(quarantine, &plan.graph.blobs)?;
         self.store = Some(NewStore::make(
             quarantine,
-            &plan,
+            (&plan, &left),
             &incomplete_commits,
             (plain_bytes, parity),
             progress,

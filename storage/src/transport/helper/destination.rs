@@ -3,12 +3,15 @@
 use std::fs;
 use std::path::Path;
 
-use coppice_repo::{Git, ObjectId, Repository, platform};
+use coppice_repo::temporary::DIR_PREFIX;
+use coppice_repo::{Git, ObjectId, Repository, Temporary, platform};
 use foldhash::HashSet;
 
-use crate::Result;
 use crate::fs::disk;
-use crate::odb::{Pack, checks_objects, fsck_option, id_lines, parse_ids, pipe};
+use crate::odb::{
+    Inventory, ObjectDir, Pack, PackWriter, checks_objects, fsck_option, id_lines, parse_ids, pipe,
+};
+use crate::{Error, Result};
 
 pub struct Destination {
     pub repository: Repository,
@@ -58,6 +61,27 @@ impl Destination {
         self.receive(|index_pack| pipe(pack_objects, revisions, index_pack))
     }
 
+    /// Takes in `pack`, whose ids were worked out from its objects. Returns the lines to answer git with.
+    pub fn take(&self, pack: PackWriter) -> Result<Vec<u8>> {
+        let (objects, format) = (ObjectDir::of(&self.repository)?, self.repository.object_format());
+        // Git would compare what comes with what it has, and that takes a tenth of a clone's time. A new one has nothing.
+        let is_new = Inventory::take(&self.repository)?.ids().next().is_none()
+            && self.repository.alternates()?.is_empty();
+        if !is_new || self.checks_objects() || platform::bytes(&objects.path).contains(&b'\n') {
+            return self.receive(|index_pack| pack.send(format, index_pack));
+        }
+        let dir = Temporary::dir_in(&objects.path, DIR_PREFIX).map_err(Error::at(&objects.path))?;
+        let draft = Pack { path: dir.path().join("new.pack") };
+        let name = pack.save(format, &draft)?;
+        disk::write(&draft.file("keep"), lock_note().as_bytes())?;
+        let new = Pack { path: objects.path.join(format!("pack/pack-{name}.pack")) };
+        for extension in ["keep", "pack", "idx"] {
+            objects.access.grant(&draft.file(extension));
+            disk::rename(&draft.file(extension), &new.file(extension))?;
+        }
+        Ok(lock_line(&new))
+    }
+
     pub fn index_pack(&self) -> Git {
         let checks = self.checks.as_deref().map(platform::os_string);
         self.repository.git(["index-pack", "--stdin"]).args(checks)
@@ -71,11 +95,10 @@ impl Destination {
         if platform::bytes(objects).contains(&b'\n') {
             return send(self.index_pack()).map(|_| Vec::new());
         }
-        let note = format!("fetch {} in progress", std::process::id());
+        let note = lock_note();
         match send(self.index_pack().arg(format!("--keep={note}"))) {
             Ok(said) if said.starts_with(b"keep") => {
-                let lock = Pack::named_by(objects, &said)?.file("keep");
-                Ok([b"lock ", platform::bytes(&lock), b"\n"].concat())
+                Ok(lock_line(&Pack::named_by(objects, &said)?))
             }
             // The same pack was here already, and someone else keeps it.
             Ok(_) => Ok(Vec::new()),
@@ -86,6 +109,14 @@ impl Destination {
             }
         }
     }
+}
+
+fn lock_note() -> String {
+    format!("fetch {} in progress", std::process::id())
+}
+
+fn lock_line(pack: &Pack) -> Vec<u8> {
+    [b"lock ", platform::bytes(&pack.file("keep")), b"\n"].concat()
 }
 
 fn release(objects: &Path, note: &str) -> Result<()> {
