@@ -39,6 +39,7 @@ mod history;
 mod idea;
 #[cfg(feature = "lab")]
 pub mod lab;
+pub mod mixing;
 mod model;
 mod model_id;
 mod number_coder;

@@ -15,6 +15,7 @@ use crate::format::frame::{HEAD_SIZE, Kind, MARK, Place, read_head};
 use crate::format::index::Page;
 use crate::format::seeds::SeedList;
 use crate::format::snapshot::Record;
+use crate::format::streams::Care;
 use crate::format::trees::{self, Builder, Trees};
 use crate::format::{trailer, v1};
 use crate::object::{hash, tree_entries};
@@ -184,7 +185,8 @@ fn binaries_come_back(objects: &[&[u8]]) {
             seeds.first().filter(|_| index == 2).map(Vec::as_slice),
         );
     }
-    let binaries = Binaries::decode(&encoder.finish().unwrap(), seeds).unwrap();
+    let care = [Care::Quick, Care::Usual, Care::Mixing][objects.concat().len() % 3];
+    let binaries = Binaries::decode(&encoder.finish(care).unwrap(), seeds).unwrap();
     assert!(objects.iter().all(|data| *binaries.next(&mut cursor).unwrap().0 == *data));
 }
 

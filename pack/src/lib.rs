@@ -82,7 +82,8 @@ pub mod internal {
     pub use crate::paths::{CACHE_NOTE, store_dir, store_path, store_paths};
     pub use crate::plain_objects::{PlainObjects, PlainPack};
     pub use crate::plan::{
-        Blob, Earlier, Graph, Home, LARGE_KEPT, Objects, Plan, ReadObject, ReadSeed, Sizes, Source,
+        Blob, Earlier, Graph, Home, LARGE_KEPT, Objects, OnDisk, Plan, ReadObject, ReadSeed, Sizes,
+        Source,
     };
     pub use crate::reader::block_entries::block_entries;
     pub use crate::reader::blocks::Location;

@@ -30,17 +30,17 @@ static STRETCH: [i16; 4096] = {
 };
 
 #[inline(always)]
-pub(super) fn squash(logit: i32) -> u32 {
+pub(crate) fn squash(logit: i32) -> u32 {
     u32::from(SQUASH[(logit.clamp(-LOGIT_LIMIT, LOGIT_LIMIT) + LOGIT_LIMIT) as usize])
 }
 
 #[inline(always)]
-pub(super) fn stretch(probability: u16) -> i32 {
+pub(crate) fn stretch(probability: u16) -> i32 {
     i32::from(STRETCH[usize::from(probability >> 4)])
 }
 
 /// The prediction error: the outcome minus `probability`.
 #[inline(always)]
-pub(super) fn error(probability: u32, bit: bool) -> i32 {
+pub(crate) fn error(probability: u32, bit: bool) -> i32 {
     (i32::from(bit) << 16) - probability as i32
 }

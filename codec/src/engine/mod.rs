@@ -20,6 +20,7 @@ pub(crate) use column::{AnyColumn, Column, prefetch};
 pub(crate) use deterministic::DeterministicContexts;
 pub(crate) use frequency::Frequency;
 pub(crate) use learner::Learner;
+pub(crate) use logistic::{error, squash, stretch};
 pub(crate) use mixer::Mixer;
 pub(crate) use network::Network;
 pub(crate) use number_model::NumberModel;

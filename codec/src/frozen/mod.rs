@@ -16,6 +16,7 @@ pub mod deterministic;
 pub mod files;
 pub mod limits;
 pub mod matches;
+pub mod mixing;
 pub mod network;
 pub mod numbers;
 pub mod photographs;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use coppice_codec::wire::{Reader, put_sized, put_varint, put_zigzag};
 
 use super::limits::{BLOBS_LIMIT, OBJECT_LIMIT};
-use super::streams::{self, STREAM_LIMIT};
+use super::streams::{self, Care, STREAM_LIMIT};
 use crate::Result;
 use crate::delta::{self, Piece};
 use crate::error::{damaged, ensure};
@@ -67,11 +67,11 @@ impl Encoder {
         remember(&mut self.recent, blob);
     }
 
-    pub fn finish(self) -> Result<Vec<u8>> {
+    pub fn finish(self, care: Care) -> Result<Vec<u8>> {
         let mut body = Vec::new();
         for stream in [&self.instructions, &self.new] {
             put_varint(&mut body, stream.len() as u64);
-            put_sized(&mut body, &streams::encode(stream)?);
+            put_sized(&mut body, &streams::encode(stream, care)?);
         }
         Ok(body)
     }

@@ -1,10 +1,10 @@
-//! The streams of a block of binaries, under zstd, xz or PPMd. The first byte says which.
+//! The streams of a block of binaries, under zstd, xz, PPMd or context mixing. The first byte says which.
 
 use std::io::{self, Read};
 
 use coppice_codec::container::is_noise;
 use coppice_codec::wire::Reader;
-use coppice_codec::{budget, ppm};
+use coppice_codec::{budget, mixing, ppm};
 use liblzma::bufread::{XzDecoder, XzEncoder};
 use liblzma::stream::{Check, Filters, LzmaOptions, Stream};
 
@@ -14,8 +14,8 @@ use crate::error::{damaged, ensure};
 
 /// The most new bytes, and the most bytes of instructions, in a block.
 pub(super) const STREAM_LIMIT: usize = 2 * OBJECT_LIMIT;
-/// The most that is under PPMd, which decodes a few megabytes a second.
-const PPM_LIMIT: usize = 16 << 20;
+/// The most that is under PPMd or context mixing, which decode a megabyte or two a second.
+pub(crate) const SLOW_LIMIT: usize = 16 << 20;
 const ZSTD_MAGIC: [u8; 4] = [0x28, 0xB5, 0x2F, 0xFD];
 /// From format 3.
 const XZ_MAGIC: &[u8] = b"\xFD7zXZ\0";
@@ -30,6 +30,18 @@ const DICTIONARY_LIMIT: usize = 32 << 20;
 /// The encoder tries PPMd on no more than this, for the sake of readers.
 pub(crate) const PPM_TRIED: usize = 4 << 20;
 const SAMPLE: usize = 48 << 10;
+
+/// How much time a stream is worth.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Care {
+    /// Xz takes the first good copy that it finds.
+    Quick,
+    /// Xz at its best, or PPMd.
+    #[default]
+    Usual,
+    /// Or context mixing, which saves a tenth more and takes as long to decode.
+    Mixing,
+}
 
 /// How xz is set up: the bits of the byte before and of the position that a literal is coded by, and those of the
 /// position for a copy; and for machine code, a filter that makes the targets of calls repeat.
@@ -76,9 +88,9 @@ fn tuning(bytes: &[u8]) -> Tuning {
     TUNINGS.into_iter().min_by_key(size).unwrap_or(TUNINGS[0])
 }
 
-/// PPMd must save a fiftieth of the other's size, and some of each byte that it spends time on.
-fn ppm_pays(length: usize, other: usize, ppm: usize) -> bool {
-    ppm + (other / 50).max(length / 200) <= other
+/// A slow coder must save a fiftieth of the other's size, and some of each byte that it spends time on.
+fn pays(length: usize, other: usize, slow: usize) -> bool {
+    slow + (other / 50).max(length / 100) <= other
 }
 
 /// Whether a sample of `bytes` shows that PPMd may pay.
@@ -86,19 +98,31 @@ pub(crate) fn suits_ppm(bytes: &[u8]) -> bool {
     let sample = sample(bytes, 2);
     let sizes = xz(&sample, TUNINGS[0], 1).ok().zip(ppm::encode(&sample).ok());
     // The quick setting gives about a twentieth more.
-    sizes.is_some_and(|(xz, ppm)| ppm_pays(sample.len(), xz.len() - xz.len() / 20, ppm.len()))
+    sizes.is_some_and(|(xz, ppm)| pays(sample.len(), xz.len() - xz.len() / 20, ppm.len()))
 }
 
-pub(super) fn encode(stream: &[u8]) -> Result<Vec<u8>> {
+pub(super) fn encode(stream: &[u8], care: Care) -> Result<Vec<u8>> {
     if is_noise(stream) {
         return compress(stream, NOISE_LEVEL, b"");
     }
     let short = (stream.len() <= SHORT).then(|| compress(stream, SHORT_LEVEL, b"")).transpose()?;
-    let mut best = xz(stream, tuning(stream), 9)?;
+    let tuning = tuning(stream);
+    let mut best = xz(stream, tuning, if care == Care::Quick { 3 } else { 9 })?;
     best = short.filter(|it| it.len() <= best.len()).unwrap_or(best);
-    let is_tried = stream.len() <= 4 * SAMPLE || stream.len() <= PPM_TRIED && suits_ppm(stream);
-    let ppm = is_tried.then(|| ppm::encode(stream)).transpose()?;
-    Ok(ppm.filter(|ppm| ppm_pays(stream.len(), best.len(), ppm.len())).unwrap_or(best))
+    let slow = match (care, stream.len()) {
+        // On machine code, the filter of xz does as well.
+        (Care::Mixing, ..=SLOW_LIMIT) if tuning.1.is_none() || stream.len() <= 4 * SAMPLE => {
+            Some(mixing::encode(stream))
+        }
+        (_, length)
+            if length <= 4 * SAMPLE
+                || care == Care::Usual && length <= PPM_TRIED && suits_ppm(stream) =>
+        {
+            Some(ppm::encode(stream)?)
+        }
+        _ => None,
+    };
+    Ok(slow.filter(|slow| pays(stream.len(), best.len(), slow.len())).unwrap_or(best))
 }
 
 /// Reads a length, and a stream of that length.
@@ -118,8 +142,8 @@ pub(super) fn decode(reader: &mut Reader) -> Result<Vec<u8>> {
         let read = decoder.and_then(|it| XzDecoder::new_stream(coded, it).read_exact(&mut stream));
         return read.map(|()| stream).map_err(|_| damaged("its xz stream does not decode"));
     }
-    ensure(length <= PPM_LIMIT, "a block is larger than it may be")?;
-    Ok(ppm::decode(coded, length)?)
+    ensure(length <= SLOW_LIMIT, "a block is larger than it may be")?;
+    Ok(mixing::decode(coded, length).unwrap_or_else(|| ppm::decode(coded, length))?)
 }
 
 /// `dictionary` is raw content, and must not begin as a trained one does.

@@ -10,6 +10,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::chains::{Chain, Load};
 use super::{Blob, Home, Seed, Sizes, Sort};
 use crate::format::limits::PRIMERS_LIMIT;
+use crate::format::streams::Care;
 
 #[derive(Default)]
 pub(crate) struct BlobBlock {
@@ -17,6 +18,7 @@ pub(crate) struct BlobBlock {
     /// Each with the blob that is coded against it, in the order of those.
     pub seeds: Vec<(usize, Seed)>,
     pub sort: Sort,
+    pub care: Care,
     /// The block that it goes on from.
     pub parent: Option<usize>,
     /// What most of it is written in.
@@ -38,9 +40,13 @@ struct Packer<'a> {
 }
 
 /// Primers come before all other blocks.
-pub(super) fn arrange(chains: Vec<Chain>, blobs: &[Blob], sizes: Sizes) -> Vec<BlobBlock> {
+pub(super) fn arrange(mut chains: Vec<Chain>, blobs: &[Blob], sizes: Sizes) -> Vec<BlobBlock> {
     let texts = chains.iter().filter(|it| it.sort == Sort::Text);
     let sizes = sizes.shared_out(texts.map(|it| it.load.new_bytes).sum());
+    let is_binary = |it: &Chain| matches!(it.sort, Sort::Binary | Sort::Structured);
+    let mixes = chains.iter().filter(|it| is_binary(it)).map(|it| it.load.new_bytes).sum::<usize>()
+        <= sizes.mixed;
+    chains.iter_mut().filter(|it| mixes && is_binary(it)).for_each(|it| it.sort = Sort::Structured);
     let packer = Packer { chains, blobs };
     let (mut primers, mut others) = (Vec::new(), Vec::new());
     for (sort, members) in packer.groups(sizes) {
@@ -65,7 +71,12 @@ pub(super) fn arrange(chains: Vec<Chain>, blobs: &[Blob], sizes: Sizes) -> Vec<B
             let block = packer.block(&primer, None);
             primers.push(BlobBlock { new_bytes: block.new_bytes + largest, ..block });
         }
-        others.extend(bins.iter().map(|bin| packer.block(bin, parent)));
+        let care = match sort {
+            Sort::Structured if mixes => Care::Mixing,
+            Sort::Generated if sizes.mixed == 0 => Care::Quick,
+            _ => Care::Usual,
+        };
+        others.extend(bins.iter().map(|bin| BlobBlock { care, ..packer.block(bin, parent) }));
     }
     primers.into_iter().chain(others).collect()
 }
@@ -223,6 +234,7 @@ impl Packer<'_> {
                 .flat_map(|&chain| self.chains[chain].blobs.iter().copied())
                 .collect(),
             sort: self.chains[bin.chains[0]].sort,
+            care: Care::Usual,
             parent,
             language: votes
                 .into_iter()

@@ -28,6 +28,9 @@ const GENERATED_LINE: usize = 4 << 10;
 /// Fewer versions are quick to code whole, and matches find what copies of lines do not.
 const MANY_VERSIONS: usize = 12;
 
+/// Less generated text than this takes the line coder under a second.
+const MUCH_GENERATED: usize = 1 << 20;
+
 type Node = (NodeId, Option<Form>);
 /// What is stored for a blob or part, and what the opener has for it.
 pub(super) type Content = (Vec<u8>, Option<Node>);
@@ -44,6 +47,8 @@ pub(super) struct Versions<'a> {
     pub are_many: bool,
     /// How many there are from this one on.
     pub left: usize,
+    /// Whether generated text is coded as binaries are.
+    pub hastens: bool,
 }
 
 /// What a block's worth of blobs takes to decode.
@@ -143,15 +148,32 @@ pub(super) fn measure<'a>(
     let phase =
         if blobs[0].container.is_some() { "Comparing their parts" } else { "Comparing files" };
     source.phase(phase, blobs.iter().map(|blob| blob.size).sum());
-    let measured = parallel::map(&batches, |files| {
-        let ids = files.iter().flatten().map(|&number| blobs[number].id).collect();
-        let (mut load, mut measured) = (loader(ids), Measured::default());
-        for file in *files {
+    let measure_all = |files: &[Vec<usize>], hastens: bool| {
+        let mut load = loader(files.iter().flatten().map(|&number| blobs[number].id).collect());
+        let measure_one = |file: &Vec<usize>| {
             let seed = blobs[file[0]].seed.map(|seed| seeds.get(seed)).transpose()?;
-            measure_file(&mut load, (file, seed), blobs, sizes, &mut measured, source)?;
-        }
-        Ok::<_, crate::Error>(measured)
-    })?;
+            let measured = measure_file(&mut load, (file, seed), blobs, sizes, hastens)?;
+            source.advance(file.iter().filter(|_| hastens).map(|&it| blobs[it].size).sum());
+            Ok(measured)
+        };
+        files.iter().map(measure_one).collect::<Result<Vec<_>>>()
+    };
+    let mut measured = Vec::from_iter(
+        parallel::map(&batches, |files| measure_all(files, true))?.into_iter().flatten(),
+    );
+    let generated = |it: &Measured| {
+        it.0.iter()
+            .filter(|it| it.sort == Sort::Generated)
+            .map(|it| it.load.new_bytes)
+            .sum::<usize>()
+    };
+    // A little of it takes little time, and the line coder makes it smaller.
+    if measured.iter().map(generated).sum::<usize>() < MUCH_GENERATED {
+        let again = Vec::from_iter((0..files.len()).filter(|&it| generated(&measured[it]) > 0));
+        let their_files = Vec::from_iter(again.iter().map(|&it| files[it].clone()));
+        let anew = if again.is_empty() { Vec::new() } else { measure_all(&their_files, false)? };
+        again.into_iter().zip(anew).for_each(|(index, it)| measured[index] = it);
+    }
     let (chains, nodes): (Vec<_>, Vec<_>) = measured.into_iter().unzip();
     Ok((chains.into_iter().flatten().collect(), nodes.concat()))
 }
@@ -186,16 +208,17 @@ fn measure_file(
     (file, mut closed): (&[usize], Option<Vec<u8>>),
     blobs: &[Blob],
     sizes: Sizes,
-    (chains, nodes): &mut Measured,
-    source: &dyn Source,
-) -> Result<()> {
+    hastens: bool,
+) -> Result<Measured> {
+    let (mut chains, mut nodes) = Measured::default();
     let (mut growing, mut was_text) = (<[Growing; 2]>::default(), true);
     let total: u64 = file.iter().map(|&number| blobs[number].size).sum();
     let are_many = file.len() >= MANY_VERSIONS
         || total > sizes.chain(Sort::Text, (total / file.len() as u64) as usize) as u64
             && file.len() > 1;
     for (index, &number) in file.iter().enumerate() {
-        let versions = Versions { closed: closed.as_deref(), are_many, left: file.len() - index };
+        let versions =
+            Versions { closed: closed.as_deref(), are_many, left: file.len() - index, hastens };
         let (content, node) = load(&blobs[number], versions)?;
         let before = closed.take().filter(|_| node.is_none());
         closed = before.as_ref().map(|_| content.clone());
@@ -204,7 +227,7 @@ fn measure_file(
         let previous = before.as_ref().unwrap_or(&growing[usize::from(was_text)].previous);
         let is_readable = !is_binary_recipe && HistoryWriter::accepts(&content);
 
-        let is_generated = is_readable && generated::is_generated(&content);
+        let is_generated = hastens && is_readable && generated::is_generated(&content);
         let is_text = is_readable
             && !is_generated
             && !((are_many || before.is_some()) && changes_within_lines(previous, &content));
@@ -247,13 +270,13 @@ fn measure_file(
             blobs: 1,
         });
         current.chain.blobs.push(number);
-        source.advance(blobs[number].size);
+
         current.previous = content;
     }
     chains.extend(
         growing.into_iter().map(|growing| growing.chain).filter(|chain| !chain.blobs.is_empty()),
     );
-    Ok(())
+    Ok((chains, nodes))
 }
 
 impl Growing {

@@ -3,41 +3,72 @@
 use coppice_repo::ObjectId;
 use foldhash::{HashMap, HashSet};
 
-use super::chains::files;
 use super::{Blob, Graph};
 
-/// In git's files. What is smaller costs little twice, and makes its next version cheap.
-pub const LARGE_KEPT: u64 = 24 << 10;
+/// In git's files. A smaller file costs little twice, and makes its next version cheap.
+const LARGE: u64 = 16 << 10;
+/// The same for one that deflate does not shrink, whose next version seldom has anything of it.
+pub const LARGE_KEPT: u64 = 4 << 10;
+
+/// The bytes that git's files take for an object, and its base if it is a delta there.
+pub type OnDisk = HashMap<ObjectId, (u64, Option<ObjectId>)>;
+
+/// The blobs that are likely alike: versions of a file, large ones of one name, and what git has made deltas between.
+fn families(blobs: &[Blob], on_disk: &OnDisk) -> Vec<Vec<usize>> {
+    let numbers: HashMap<ObjectId, usize> = blobs.iter().map(|it| it.id).zip(0..).collect();
+    let (mut leaders, mut by_name) = (Vec::from_iter(0..blobs.len()), HashMap::default());
+    let leader = |leaders: &mut [usize], mut at: usize| {
+        while leaders[at] != at {
+            leaders[at] = leaders[leaders[at]];
+            at = leaders[at];
+        }
+        at
+    };
+    for (number, blob) in blobs.iter().enumerate() {
+        let name = blob.path.rsplit(|&byte| byte == b'/').next();
+        let namesake = (blob.size >= 4 * LARGE).then(|| by_name.insert(name, number)).flatten();
+        let in_git = on_disk.get(&blob.id).and_then(|it| numbers.get(&it.1?).copied());
+        for other in [blob.base, namesake, in_git].into_iter().flatten() {
+            let (one, other) = (leader(&mut leaders, number), leader(&mut leaders, other));
+            leaders[one] = other;
+        }
+    }
+    let mut families = vec![Vec::new(); blobs.len()];
+    (0..blobs.len()).for_each(|it| families[leader(&mut leaders, it)].push(it));
+    families
+}
 
 impl Graph {
-    /// Returns the blobs that are not to be stored. `kept` are those that stay with git, and `on_disk` has what git's files
-    /// take for each.
-    pub fn leave_with_git(
-        &mut self,
-        kept: &HashSet<ObjectId>,
-        on_disk: &HashMap<ObjectId, u64>,
-    ) -> Vec<Blob> {
-        let mut is_left = vec![false; self.blobs.len()];
+    /// Returns the blobs that are not to be stored. `kept` are those that stay with git.
+    pub fn leave_with_git(&mut self, kept: &HashSet<ObjectId>, on_disk: &OnDisk) -> Vec<Blob> {
+        let (blobs, mut is_left) = (&self.blobs, vec![false; self.blobs.len()]);
+        let entry = |it: usize| on_disk.get(&blobs[it].id).copied().unwrap_or_default();
         // With a seed, a file costs only what has changed.
-        for versions in files(&self.blobs).into_iter().filter(|it| self.blobs[it[0]].seed.is_none())
+        for family in families(blobs, on_disk)
+            .into_iter()
+            .filter(|all| all.iter().all(|&it| blobs[it].seed.is_none()))
         {
-            let size = |&it: &usize| on_disk.get(&self.blobs[it].id).copied().unwrap_or(0);
-            let Some(&largest) = versions.iter().max_by_key(|it| size(it)) else { continue };
-            let (whole, all) = (size(&largest), versions.iter().map(size).sum::<u64>());
-            let stay = Vec::from_iter(
-                versions.iter().copied().filter(|&it| kept.contains(&self.blobs[it].id)),
-            );
-            // What deflate cannot shrink, a store shrinks by a fifth or so, and all else by half.
-            let is_dense = whole >= self.blobs[largest].size / 10 * 9;
-            let stored = if is_dense { all / 5 * 4 } else { all / 2 };
-            let left = match () {
-                () if whole < LARGE_KEPT || stay.is_empty() => continue,
-                // Git's deltas for the other versions take less than a store would for all.
-                () if all - whole < stored && all - whole < whole => &versions,
-                () if is_dense => &stay,
-                () => continue,
+            let wholes = family.iter().copied().filter(|&it| entry(it).1.is_none());
+            let (whole, plain) = wholes
+                .fold((0, 1), |(whole, plain), it| (whole + entry(it).0, plain + blobs[it].size));
+            let deflated = |it: usize| {
+                (u128::from(blobs[it].size) * u128::from(whole) / u128::from(plain)) as u64
             };
-            left.iter().for_each(|&it| is_left[it] = true);
+            let stay = family.iter().copied().filter(|&it| kept.contains(&blobs[it].id));
+            let is_dense = whole >= plain / 10 * 9;
+            let (large, staying) = (
+                stay.clone()
+                    .filter(|&it| deflated(it) >= if is_dense { LARGE_KEPT } else { LARGE }),
+                whole.min(stay.map(deflated).sum()),
+            );
+            let all: u64 = family.iter().map(|&it| entry(it).0).sum();
+            if large.clone().next().is_some() && 5 * staying > 3 * all {
+                // Git's deltas for the others take less than a store would for all, which is two fifths or so.
+                family.iter().for_each(|&it| is_left[it] = true);
+            } else if is_dense && 2 * whole > all {
+                // Nothing shrinks these much, and they share little.
+                large.for_each(|it| is_left[it] = true);
+            }
         }
         // For each blob, its new number or that of its nearest base that stays.
         let (mut numbers, mut left) = (Vec::<Option<usize>>::new(), Vec::new());

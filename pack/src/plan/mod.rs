@@ -26,7 +26,7 @@ pub(crate) use bins::BlobBlock;
 use chains::{Content, Versions};
 pub(crate) use directories::Chain;
 pub use graph::Graph;
-pub use left::LARGE_KEPT;
+pub use left::{LARGE_KEPT, OnDisk};
 pub(crate) use parts::Parts;
 pub use seeds::{Earlier, Home, ReadSeed};
 pub(crate) use seeds::{Nearness, Seed, Seeds};
@@ -101,7 +101,7 @@ pub(crate) enum Sort {
     Binary,
     /// Text that is [generated], and so is coded as binaries are.
     Generated,
-    /// Binaries that PPMd may pay for. It is slow, so their blocks are small.
+    /// Binaries that PPMd or context mixing may pay for. Those are slow, so their blocks are small.
     Structured,
     #[default]
     Text,
@@ -119,7 +119,7 @@ fn content(parts: &Parts, bytes: Vec<u8>, versions: Versions) -> Result<Content>
     let fold_pays = edit.is_none_or(|edit| edit.saturating_mul(versions.left) > bytes.len());
     if versions.are_many
         && fold_pays
-        && !generated::is_generated(&bytes)
+        && !(versions.hastens && generated::is_generated(&bytes))
         && let Some(folded) = parts.open_folded(&bytes)?
     {
         return Ok(folded);

@@ -2,10 +2,10 @@
 
 use coppice_codec::container::{is_noise, may_open};
 use coppice_repo::ObjectId;
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 
 use super::chains::{files, fingerprints};
-use super::{Graph, Objects, Source};
+use super::{Graph, Objects, OnDisk, Source};
 use crate::{Result, delta};
 
 /// Anything smaller is coded sooner than a user would notice.
@@ -23,14 +23,9 @@ impl Graph {
         files >= SMALLEST && others * SAMPLES <= files
     }
 
-    /// Whether coding would save less than about one part in [`SAMPLES`]. `on_disk` has what git's files
-    /// take for each object.
-    pub fn cannot_shrink(
-        &self,
-        source: &dyn Source,
-        on_disk: &HashMap<ObjectId, u64>,
-    ) -> Result<bool> {
-        let size = |id: ObjectId| on_disk.get(&id).copied().unwrap_or(0);
+    /// Whether coding would save less than about one part in [`SAMPLES`].
+    pub fn cannot_shrink(&self, source: &dyn Source, on_disk: &OnDisk) -> Result<bool> {
+        let size = |id: ObjectId| on_disk.get(&id).map_or(0, |it| it.0);
         let mut files = Vec::from_iter(files(&self.blobs).into_iter().map(|versions| {
             (versions.iter().map(|&it| size(self.blobs[it].id)).sum::<u64>(), versions)
         }));

@@ -17,6 +17,9 @@ pub struct Sizes {
     /// New bytes in other blocks of blobs.
     pub(crate) text: usize,
     pub(crate) binary: usize,
+    /// The most new bytes of binaries, in all, that are worth the time of context mixing. Without any, generated text
+    /// gets less time too.
+    pub(crate) mixed: usize,
     /// The most bytes of its seeds that a block of texts learns.
     pub(crate) learned: usize,
     /// What the pictures of a block took in their files.
@@ -37,6 +40,7 @@ impl Sizes {
         primer: 60_000,
         text: 300_000,
         binary: 16 << 20,
+        mixed: 0,
         learned: 100_000,
         pictures: 500_000,
         trees: 16_000,
@@ -50,6 +54,7 @@ impl Sizes {
     pub const ARCHIVE: Sizes = Sizes {
         primer: 0,
         text: 6 << 20,
+        mixed: 24 << 20,
         learned: 200_000,
         pictures: 3 << 20,
         trees: 32_000,
@@ -87,6 +92,7 @@ impl Sizes {
     pub(super) fn block(self, sort: Sort) -> usize {
         match sort {
             Sort::Text => self.text,
+            Sort::Structured if self.mixed > 0 => self.binary.min(PPM_TRIED / 2),
             Sort::Structured => self.binary.min(4 * self.text).min(PPM_TRIED / 2),
             Sort::Photographs => self.binary.min(Sizes::STORE.pictures),
             _ => self.binary,

@@ -165,7 +165,7 @@ impl<'a> BlockWriter<'a> {
             );
             ends.push(encoder.len() as u64);
         }
-        let (before, coded) = (encoder.len().max(1) as u64, encoder.finish()?);
+        let (before, coded) = (encoder.len().max(1) as u64, encoder.finish(self.block.care)?);
         for ((_, blob), ends) in self.members().zip(ends.windows(2)) {
             // The compressor does not say what each blob cost, so each gets its share.
             let share = |end: u64| end * coded.len() as u64 / before;

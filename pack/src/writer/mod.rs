@@ -246,6 +246,7 @@ impl<'a> Writer<'a> {
             _ if number < primers.len() => usize::MAX,
             Sort::Pictures => plan.sizes.pictures * 4,
             Sort::Noise | Sort::Photographs | Sort::Digests => 0,
+            Sort::Generated => block.new_bytes / 2,
             _ => block.new_bytes,
         };
         let code = |it: &(usize, &BlobBlock)| code(it).map_err(Error::writing(|| name(it.0, it.1)));

@@ -2,9 +2,9 @@
 
 use std::io::{self, Write};
 
+use coppice_pack::internal::OnDisk;
 use coppice_pack::internal::{HEADER_SIZE, Objects};
 use coppice_repo::{Git, GitVersion, ObjectId, ObjectKind, Repository, platform, records};
-use foldhash::HashMap;
 
 use crate::{Error, Result};
 
@@ -129,13 +129,15 @@ pub fn describe(repository: &Repository, ids: &[ObjectId]) -> Result<Objects> {
 }
 
 /// What git's files take for each of `ids`.
-pub(crate) fn sizes_on_disk(
-    repository: &Repository,
-    ids: &[ObjectId],
-) -> Result<HashMap<ObjectId, u64>> {
-    let ask = repository.git(["cat-file", "--buffer", "--batch-check=%(objectsize:disk)"]);
+pub(crate) fn sizes_on_disk(repository: &Repository, ids: &[ObjectId]) -> Result<OnDisk> {
+    let ask =
+        repository.git(["cat-file", "--buffer", "--batch-check=%(objectsize:disk) %(deltabase)"]);
     let answers = ask.input(id_lines(ids.iter().copied())).line()?;
-    Ok(ids.iter().copied().zip(answers.lines().map(|it| it.parse().unwrap_or(0))).collect())
+    let parse = |line: &str| {
+        let (size, base) = line.split_once(' ').unwrap_or_default();
+        (size.parse().unwrap_or(0), ObjectId::from_hex(base.as_bytes()).filter(|it| !it.is_null()))
+    };
+    Ok(ids.iter().copied().zip(answers.lines().map(parse)).collect())
 }
 
 /// `git pack-objects` reads a line into a buffer for one path of the system's, and would take the

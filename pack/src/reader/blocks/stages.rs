@@ -52,7 +52,7 @@ impl Blocks {
             Kind::Texts if self.decoder.is_primer(block) => usize::MAX,
             Kind::Texts => file.size(block),
             Kind::Binaries if has_recipes(block) => rebuilding / 2 + file.size(block) / 2,
-            Kind::Binaries => file.size(block) / 32,
+            Kind::Binaries => file.size(block) / 2,
             Kind::Commits => file.count(block) * COST_PER_COMMIT,
             // Blocks of trees need those before them, and so keep their order.
             _ => 0,

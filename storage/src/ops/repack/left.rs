@@ -43,7 +43,7 @@ impl Left {
         let kept = blobs
             .iter()
             .filter(|it| kept.contains(&it.id))
-            .map(|it| (it.id, on_disk[&it.id].max(it.size / 4)))
+            .map(|it| (it.id, on_disk[&it.id].0.max(it.size / 4)))
             .collect();
         Ok(Left { blobs, kept })
     }
