@@ -1,6 +1,6 @@
 #!/bin/sh
-# Builds Coppice, then shrinks and verifies a scratch copy of a repository: the one
-# named, or this one. The original is only read.
+# Builds Coppice, and tries it on a scratch copy of a repository: the one named, or this one.
+# The original is only read, and nothing is left behind.
 set -eu
 
 project=$(cd "$(dirname "$0")/.." && pwd)
@@ -9,7 +9,16 @@ PATH=$project/target/release:$PATH
 
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-git clone --quiet --bare --no-local -- "${1:-$project}" "$scratch/copy.git"
-git -C "$scratch/copy.git" coppice repack
-echo
-git -C "$scratch/copy.git" coppice verify
+export XDG_STATE_HOME="$scratch/state" XDG_CACHE_HOME="$scratch/cache"
+git clone --quiet --bare --no-local -- "${1:-$project}" "$scratch/repos/copy.git"
+cd "$scratch"
+
+show() {
+    printf '\n$ %s\n' "$*"
+    "$@"
+}
+show git coppice backup repos backup
+show git coppice restore backup restored
+show diff -r --exclude=objects repos restored
+show git --git-dir=restored/copy.git coppice repack
+show git --git-dir=restored/copy.git coppice verify

@@ -16,20 +16,26 @@ seed() {
         model) cp $golden/*.model "$corpus" ;;
         class) cp $golden/sources/class.bin codec/assets/priming/class.txt "$corpus" ;;
         parity) cp tests/golden/*.coppice "$corpus" ;;
-        file)
+        file | backup)
             # Without their parity, which would draw most mutations.
-            find tests/golden -name costly -prune -o \( -name '*.coppice' -o -name '*.store' \) -print |
+            [ "$2" = file ] && names='.*[.](coppice|store)' || names='.*[.](head|data)'
+            find tests/golden -regextype egrep -name costly -prune -o -type f -regex "$names" -print |
                 while read -r file; do
                     end=$(LC_ALL=C grep -obaP -m 1 '\xC0PAR' "$file" | head -n 1 | cut -d: -f1) || true
                     head -c "${end:-1M}" "$file" >"$corpus/${file##*/}"
                 done
             ;;
         container)
-            for file in "$golden"/sources/*.{gz,jar,json,pdf,png,zip}; do
+            for file in "$golden"/sources/*.{gz,jar,jpg,json,pdf,png,ttf,woff,zip}; do
                 printf '\0\0\0\0' | cat - "$file" >"$corpus/${file##*/}"
             done
             # An odd fourth byte asks for long lines to be folded.
             { printf '\0\1\1\1'; head -c 3000 codec/src/history/script.rs | tr -d '\n'; } >"$corpus/folded"
+            ;;
+        block)
+            # No forms, and a stream of 300 bytes under context mixing.
+            printf '\1\1\0\254\2\50\3%040d' 7 >"$corpus/mixing"
+            { printf '\1\1\0\50\74'; printf %040d 7 | xz --check=none --lzma2=dict=4k; head -c 40 /dev/zero; } >"$corpus/xz"
             ;;
         deflate | pictures) cp $golden/sources/*.txt "$corpus" ;;
         parse | round_trip)

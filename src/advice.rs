@@ -57,7 +57,14 @@ pub fn after_problems(problems: &[impl Error + 'static]) -> Option<String> {
         .then(|| "`git coppice repair` saves all that can still be read".into())
 }
 
-pub fn is_lost_object(error: &AnyError) -> bool {
+/// Whether it tells what damage has cost, and not what the damage is.
+#[allow(dead_code, reason = "the remote helper lists no problems")]
+pub fn is_consequence(error: &AnyError) -> bool {
+    is_lost_object(error)
+        || matches!(find(error), Some(BackupError::BrokenRun(..) | BackupError::BrokenSnapshot(..)))
+}
+
+fn is_lost_object(error: &AnyError) -> bool {
     matches!(find(unwrapped(error)), Some(StoreError::Lost(_)))
 }
 

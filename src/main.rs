@@ -15,11 +15,12 @@ mod streams;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::FromArgMatches;
 
 use commands::cli::{Cli, run};
 
 fn main() -> ExitCode {
-    let command = Cli::parse().command;
+    let parsed = Cli::from_arg_matches(&commands::jobs::command().get_matches());
+    let command = parsed.unwrap_or_else(|usage| usage.exit()).command;
     output::finish(startup::prepare().and_then(|()| run(command)))
 }

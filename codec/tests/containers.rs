@@ -13,8 +13,19 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 const SOURCE: &[u8] = include_bytes!("../src/history/script.rs");
-const SAMPLES: [&str; 6] =
-    ["encoded.json", "library.jar", "nested.tar.gz", "picture.png", "pictures.zip", "streams.pdf"];
+const SAMPLES: [&str; 11] = [
+    "encoded.json",
+    "library.jar",
+    "nested.tar.gz",
+    "picture.png",
+    "pictures.zip",
+    "streams.pdf",
+    "baseline.jpg",
+    "progressive.jpg",
+    "restarts.jpg",
+    "letters.woff",
+    "wide.zip",
+];
 
 fn sample(name: &str) -> Vec<u8> {
     std::fs::read(format!("{}/tests/golden/sources/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
@@ -89,7 +100,8 @@ fn every_kind_is_opened_and_gains() {
     for name in SAMPLES {
         let [opened, closed] = [None, Some(Codec::Ppm)].map(|it| round_trip(&sample(name), it));
         assert_eq!(opened.codec, Codec::Container, "{name}");
-        assert!(opened.bytes.len() * 100 < closed.bytes.len() * 85, "{name}");
+        let share = if name.ends_with(".jpg") { 95 } else { 85 };
+        assert!(opened.bytes.len() * 100 < closed.bytes.len() * share, "{name}");
     }
 }
 
@@ -100,6 +112,34 @@ fn a_class_in_a_jar_in_a_tar_meets_the_line_coder() {
     let classes = round_trip(&sample("nested.tar.gz"), None).classes;
     let bytes = |name| classes.iter().find(|it| it.0 == name).unwrap().1;
     assert!(bytes("tree") > 100 && bytes("noise") == 600, "{classes:?}");
+}
+
+#[test]
+fn photographs_and_fonts_are_opened_inside_other_containers() {
+    use Form::{Deflated, Jpeg, Segments, Zip};
+    assert_eq!(forms(&sample("wide.zip")), [Zip, Jpeg]);
+    assert_eq!(forms(&gzip(&sample("progressive.jpg"), 6)), [Segments, Deflated, Jpeg]);
+    assert_eq!(forms(&sample("letters.woff")), [Segments, Deflated]);
+}
+
+#[test]
+fn a_photograph_comes_back_with_a_tail_and_when_cut_short() {
+    for whole in ["baseline.jpg", "progressive.jpg", "restarts.jpg"].map(sample) {
+        let with_tail = [&whole[..], &sample("baseline.jpg"), b"more"].concat();
+        assert_eq!(forms(&with_tail)[0], Form::Jpeg);
+        round_trip(&with_tail, None);
+        (1..9).for_each(|cut| drop(round_trip(&whole[..whole.len() - cut * cut * cut], None)));
+    }
+}
+
+#[test]
+fn a_header_cannot_ask_for_a_huge_photograph() {
+    let mut content = sample("baseline.jpg");
+    let frame = content.windows(2).position(|it| it == b"\xFF\xC0").unwrap();
+    for size in [0x1F, 0xFF] {
+        content[frame + 5..][..4].fill(size);
+        assert_eq!(forms(&content), []);
+    }
 }
 
 #[test]
@@ -165,7 +205,7 @@ fn nesting_is_followed_to_its_limit_and_no_further() {
 
 #[test]
 fn a_damaged_unit_is_refused_or_right() {
-    for content in ["nested.tar.gz", "pictures.zip"].map(sample) {
+    for content in ["nested.tar.gz", "pictures.zip", "progressive.jpg"].map(sample) {
         let unit = round_trip(&content, None).bytes;
         for at in (0..30).chain((30..unit.len()).step_by(53)) {
             let mut changed = unit.clone();

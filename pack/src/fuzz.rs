@@ -8,6 +8,7 @@ use coppice_repo::{ObjectFormat, ObjectId, ObjectKind};
 use foldhash::HashMap;
 use xxhash_rust::xxh3::xxh3_64;
 
+pub use crate::backup::fuzz::backup;
 use crate::format::binaries::{self, Binaries, Cursor};
 use crate::format::commits::{Commits, Unlinked};
 use crate::format::forms::Forms;
@@ -234,6 +235,7 @@ fn what_the_fuzzers_found_is_harmless() {
     let replayed = dir.flatten().map(|entry| {
         let name = entry.file_name().into_string().unwrap();
         let target = match name.split('-').next() {
+            Some("backup") => backup,
             Some("file") => file,
             Some("block") => block,
             Some("objects") => objects,

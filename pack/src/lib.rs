@@ -38,6 +38,7 @@ mod git_packs;
 #[cfg(feature = "gix")]
 pub mod gix;
 mod object;
+mod open;
 mod packfile;
 mod parallel;
 mod parity;
@@ -75,6 +76,7 @@ pub mod internal {
     pub use crate::format::summary::{Category, Summary};
     pub use crate::git_packs::{GitPacks, has_stale_multi_pack_index};
     pub use crate::object::{Hasher, empty_tree, hash};
+    pub use crate::open::open_frames;
     pub use crate::packfile::{
         Effort, Entries, HEADER_SIZE, IndexEntry, commit_entries, pack_header, pack_index,
     };

@@ -135,7 +135,7 @@ mod system {
         let time = SystemTime::UNIX_EPOCH
             .checked_add(Duration::new(seconds.max(0) as u64, nanoseconds % 1_000_000_000));
         match time.filter(|_| !path.is_symlink() && path.is_file()) {
-            Some(time) => File::options().write(true).open(path)?.set_modified(time),
+            Some(time) => crate::platform::set_modified(path, time),
             None => Ok(()),
         }
     }

@@ -30,7 +30,8 @@ pub fn state_dir() -> Option<PathBuf> {
     if cfg!(unix) && user() == 0 && !is_chosen {
         Some("/var/lib".into())
     } else {
-        dirs::state_dir()
+        // Only Linux has a place for it.
+        dirs::state_dir().or_else(dirs::data_local_dir)
     }
 }
 
@@ -58,6 +59,24 @@ pub fn return_freed_memory() {
     unsafe {
         libc::mallopt(libc::M_MMAP_THRESHOLD, 256 << 10);
     }
+}
+
+/// NFS locks only what is open for writing, and Windows nothing that is open only for appending. Elsewhere reading is enough.
+pub fn open_for_locking(path: &Path) -> io::Result<File> {
+    File::options().read(true).write(true).open(path).or_else(|_| File::open(path))
+}
+
+/// It may be a read-only file, as git's objects are.
+pub fn set_modified(path: &Path, time: std::time::SystemTime) -> io::Result<()> {
+    let mut options = File::options();
+    #[cfg(windows)]
+    std::os::windows::fs::OpenOptionsExt::access_mode(&mut options, 0x100); // FILE_WRITE_ATTRIBUTES
+    options.read(true).open(path)?.set_modified(time)
+}
+
+/// The shell that git runs hooks with. Git for Windows puts its own on the PATH of whatever it starts.
+pub fn shell() -> Command {
+    Command::new(if cfg!(unix) { "/bin/sh" } else { "sh" })
 }
 
 /// Makes directories that only their maker can enter.
@@ -183,6 +202,11 @@ mod system {
     pub fn copy_ownership(old: &Metadata, file: &File, extra: u32) {
         set_owner(file, old.uid(), old.gid());
         set_mode(file, old.mode() & 0o777 | extra);
+    }
+
+    /// Like [`copy_ownership`], for a directory.
+    pub fn copy_ownership_to_dir(old: &Metadata, dir: &Path) -> io::Result<()> {
+        File::open(dir).map(|dir| copy_ownership(old, &dir, 0))
     }
 
     /// Only root can give a file away, and some file systems have no owners.
@@ -326,6 +350,10 @@ mod system {
     }
 
     pub fn copy_ownership(_: &Metadata, _: &std::fs::File, _: u32) {}
+
+    pub fn copy_ownership_to_dir(_: &Metadata, _: &Path) -> io::Result<()> {
+        Ok(())
+    }
 
     pub fn user() -> u32 {
         0

@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use crate::advice::explain;
 use crate::output::{Reported, print_json, say};
 use crate::progress::Counter;
-use crate::show::{self, count, grouped, percent};
+use crate::show::{self, grouped, percent};
 use crate::{mending, message};
 
 #[derive(Args)]
@@ -327,13 +327,13 @@ impl std::fmt::Display for Total {
             write!(f, "; {} of the unchanged are in use", grouped(in_use as u64))?;
         }
         if before > 0 {
-            write!(f, "; {} -> {}", count(before as usize, "byte"), grouped(after))?;
+            write!(f, "; {} -> {}", show::size(before), show::size(after))?;
         }
         if before > 0 && after <= before {
             write!(f, " ({})", percent(after, before))?;
         }
         if git_best > 0 {
-            write!(f, "; git's best packing would take {}", grouped(git_best))?;
+            write!(f, "; git's best packing would take {}", show::size(git_best))?;
         }
         Ok(())
     }

@@ -4,20 +4,19 @@ use clap::{Parser, Subcommand};
 
 use super::{
     archive, backup, code, compact, help, install, migrate, model, mount, plumbing, repack, repair,
-    restore, snapshots, stats, track, train, verify,
+    restore, snapshots, stats, status, track, train, verify,
 };
 use crate::{budget, mending};
 
-/// Compress git repositories through their syntax trees
+/// Keep git repositories, and their backups, in a fraction of the room
 ///
 /// Coppice is a storage plugin for stock git. It keeps every byte, and checks each against a hash
-/// on its way back. There are four ways in.
+/// on its way back. It has three jobs.
 ///
 /// `backup` and `mirror` keep every night of many repositories, and `restore` brings them back.
+/// `archive` writes one repository as one file.
 ///
 /// `repack` shrinks a repository on this disk. Object ids stay, and only this machine needs Coppice.
-///
-/// `archive` writes a whole repository as one file. Whoever opens it needs Coppice.
 ///
 /// `install`, `track` and `train` set up a filter that keeps source small on the server too.
 /// Everyone who clones needs Coppice.
@@ -80,7 +79,7 @@ Examples:
   git coppice restore /backup /srv/git
   git coppice restore /backup old --at 2026-03-01 --only project.git")]
     Restore(restore::Restore),
-    /// Shrink this repository by moving its trees and blobs into a store
+    /// Shrink this repository, by moving the files of its history into a compact store
     ///
     /// Object ids stay the same. Git reads the store through `git-remote-coppice`, which must be
     /// on PATH from then on; `install` is not needed. No file of git's is removed until the store
@@ -103,7 +102,7 @@ Examples:
     /// Every stored object goes back into git's packs. Then the store and its settings are removed.
     Unpack(repack::Unpack),
 
-    /// Make every stored object visible to every tool, through FUSE
+    /// Let tools other than git read a repacked repository, an archive or a backup
     ///
     /// Without arguments it mounts this repository's store. Tools that do not start git, short ids,
     /// clones and checked pushes then work, and reading adds nothing to `objects/`. If the mount
@@ -174,7 +173,7 @@ Examples:
     /// status is 1.
     Repair(repair::Repair),
 
-    /// Register the filter, drivers and hooks
+    /// Set the filter up in this repository, or for all of yours
     ///
     /// In a fresh clone it also decodes the files that were checked out encoded, and in a copy of
     /// a repacked repository it connects git to the store.
@@ -218,7 +217,7 @@ Examples:
     /// then stores the files plain. Earlier commits keep their encoded blobs, until `migrate export`.
     Untrack(track::Untrack),
 
-    /// Build the shared model from the staged filtered files, and stage it
+    /// Learn from the staged files, so that the filter makes them smaller
     ///
     /// The model is a file under `.coppice/`. Blobs move to it as their files change, or at once
     /// after `git add --renormalize .`
@@ -235,11 +234,16 @@ Examples:
     #[command(subcommand)]
     Migrate(migrate::Command),
 
+    /// Say what state this repository is in, what that saves, and what to do next
+    ///
+    /// It tells whether the repository is plain, repacked, mounted or filtered. It decodes nothing, and
+    /// so finds no damage: `verify` does that.
+    Status,
     /// Decode and check everything
     ///
     /// It checks every stored object against its id, every model and encoded blob in history
-    /// against its hash, the work tree against the index, and the set-up. It names each problem,
-    /// fails if there is one, and changes nothing in the repository.
+    /// against its hash, the work tree against the index, and the set-up. It names each cause
+    /// and its way out, fails if there is one, and changes nothing in the repository.
     Verify(verify::Verify),
 
     /// Show where the bytes are and what was saved
@@ -323,6 +327,7 @@ pub fn run(command: Command) -> anyhow::Result<()> {
         Command::Train(arguments) => train::train(arguments),
         Command::Migrate(command) => migrate::run(command),
         Command::Model(command) => model::run(command),
+        Command::Status => status::status(),
         Command::Verify(arguments) => verify::verify(arguments),
         Command::Stats(arguments) => stats::stats(arguments),
         Command::Encode(arguments) => code::encode(arguments),

@@ -3,11 +3,10 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use clap::{Args, Command, CommandFactory, Subcommand};
+use clap::{Args, Command, Subcommand};
 use coppice_repo::platform;
 
-use super::cli::Cli;
-use super::plumbing;
+use super::jobs;
 use crate::advice::explain;
 use crate::manual::{Places, Shell, completion, files};
 use crate::output::{fail_on, say};
@@ -60,7 +59,7 @@ pub fn manual(command: Manual) -> Result<()> {
 
 fn install(places: &Places) -> Result<()> {
     let mut foreign = Vec::new();
-    for files in [places.pages(Cli::command())?, places.completions(&for_people())] {
+    for files in [places.pages(jobs::command())?, places.completions(&for_people())] {
         let outcome = files::write(&files);
         foreign.extend(outcome.map_err(with_way_out)?.foreign);
     }
@@ -94,7 +93,7 @@ pub fn offer_manual(with_completions: bool) -> Result<()> {
     if with_completions && files::write(&places.completions(&for_people()))?.changed > 0 {
         announce_completions(&places);
     }
-    if places.is_beside_program && files::write(&places.pages(Cli::command())?)?.changed > 0 {
+    if places.is_beside_program && files::write(&places.pages(jobs::command())?)?.changed > 0 {
         say!("Wrote the pages for `git coppice --help` in {}.", show::path(&places.manual));
     }
     Ok(())
@@ -117,6 +116,5 @@ pub fn completions(Completions { shell }: Completions) -> Result<()> {
 
 /// The commands, without those that only git calls.
 fn for_people() -> Vec<Command> {
-    let is_plumbing = |it: &Command| plumbing::Command::has_subcommand(it.get_name());
-    Cli::command().get_subcommands().filter(|it| !is_plumbing(it)).cloned().collect()
+    jobs::command().get_subcommands().filter(|it| !it.is_hide_set()).cloned().collect()
 }

@@ -6,6 +6,7 @@ mod code;
 mod compact;
 mod help;
 mod install;
+pub mod jobs;
 mod migrate;
 mod model;
 mod mount;
@@ -18,6 +19,7 @@ mod restore;
 mod serve;
 mod snapshots;
 mod stats;
+mod status;
 mod track;
 mod train;
 mod verify;
@@ -31,7 +33,7 @@ use coppice_pack::internal::split_address;
 use coppice_repo::Repository;
 
 use crate::output::say;
-use crate::show::{self, grouped, percent};
+use crate::show::{self, percent, size};
 
 fn repository() -> coppice_repo::Result<Repository> {
     Repository::discover(".")
@@ -74,8 +76,8 @@ fn at_least_one(text: &str) -> Result<NonZeroUsize, &'static str> {
 }
 
 fn print_sizes(before: u64, after: u64) {
-    say!("Before: {:>15} bytes", grouped(before));
+    say!("Before: {}", size(before));
     // Growth gets no percentage: a clone that borrowed its objects starts from next to nothing.
     let share = (after <= before).then(|| format!(" ({})", percent(after, before)));
-    say!("After:  {:>15} bytes{}", grouped(after), share.unwrap_or_default());
+    say!("After:  {}{}", size(after), share.unwrap_or_default());
 }

@@ -5,7 +5,7 @@ use coppice_filter::export::{self, Export};
 use coppice_filter::{Error, models};
 
 use crate::output::say;
-use crate::show::{count, grouped};
+use crate::show::{count, grouped, size};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -51,11 +51,11 @@ fn show(words: usize) -> Result<()> {
     let id = models.current()?.ok_or(Error::NoModel)?;
     let summary = models.open(id)?.summary()?;
     say!("Model {id}, generation {}", summary.generation);
-    let bytes = grouped(summary.sample_bytes as u64);
-    say!("Sample: {}, {bytes} bytes", count(summary.files, "file"));
+    let bytes = size(summary.sample_bytes as u64);
+    say!("Sample: {}, {bytes}", count(summary.files, "file"));
     say!("\nFiles:");
     for file in models.chain(id)? {
-        say!("  {}  {} bytes", file.name.path(), grouped(file.bytes.len() as u64));
+        say!("  {}  {}", file.name.path(), size(file.bytes.len() as u64));
     }
     say!("\nStyle:");
     for (language, style) in &summary.styles {

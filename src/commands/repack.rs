@@ -19,7 +19,7 @@ use super::batch::{Batch, Effect, Job, Line, Status};
 use super::print_sizes;
 use crate::output::say;
 use crate::progress::Bars;
-use crate::show::{count, grouped};
+use crate::show::{count, size};
 
 #[derive(Args)]
 pub struct Repack {
@@ -156,13 +156,11 @@ impl Job for Repack {
 }
 
 fn shared_note(sizes: &Sizes) -> Option<String> {
-    (sizes.left_to_others > 0).then(|| format!("{} bytes stay on the disk, since other repositories have hard links to them; `repack --recursive` over all of them shares one store", grouped(sizes.left_to_others)))
+    (sizes.left_to_others > 0).then(|| format!("{} stay on the disk, since other repositories have hard links to them; `repack --recursive` over all of them shares one store", size(sizes.left_to_others)))
 }
 
 fn print_git_best(outcome: &Outcome) {
-    outcome
-        .git_best
-        .inspect(|&bytes| say!("Git's best packing would take {} bytes.", grouped(bytes)));
+    outcome.git_best.inspect(|&bytes| say!("Git's best packing would take {}.", size(bytes)));
 }
 
 pub fn repack(arguments: Repack) -> Result<()> {
@@ -192,10 +190,10 @@ pub fn repack(arguments: Repack) -> Result<()> {
         return Ok(());
     }
     if !outcome.is_worthwhile {
-        say!("Nothing to gain: objects/ stays at {} bytes.", grouped(outcome.before));
-        if let Some(bytes) = outcome.after_without_copies.map(grouped) {
+        say!("Nothing to gain: objects/ stays at {}.", size(outcome.before));
+        if let Some(bytes) = outcome.after_without_copies.map(size) {
             say!("The latest files, which stay with git too, are most of this history.");
-            say!("`--keep none` drops that copy, and would leave about {bytes} bytes.");
+            say!("`--keep none` drops that copy, and would leave about {bytes}.");
         }
         print_git_best(&outcome);
         return Ok(());
@@ -203,7 +201,7 @@ pub fn repack(arguments: Repack) -> Result<()> {
     let [store, drop] =
         if arguments.dry_run { ["Would store", "Would drop"] } else { ["Stored", "Dropped"] };
     if outcome.stored > 0 {
-        say!("{store} {} (trees and blobs).", count(outcome.stored, "object"));
+        say!("{store} {}: versions of files and directories.", count(outcome.stored, "object"));
     }
     if outcome.pruned > 0 {
         say!("{drop} {}.", count(outcome.pruned, "unreachable object"));
@@ -223,15 +221,19 @@ pub fn repack(arguments: Repack) -> Result<()> {
 }
 
 fn print_advice(repository: &Repository, outcome: &Outcome) {
-    if outcome.keep == Keep::Tips && outcome.kept_bytes > 0 {
-        let bytes = grouped(outcome.kept_bytes);
-        say!("Of those, {bytes} keep the branches' tips for pushes; `--keep none` drops them.");
+    if outcome.keep != Keep::None && outcome.kept_bytes > 0 {
+        say!(
+            "{} of that is a plain copy of your current files, for editors and incoming pushes.",
+            size(outcome.kept_bytes)
+        );
     }
-    say!("\nGit reads it through git-remote-coppice on PATH. To undo: git coppice unpack");
+    say!(
+        "\nGit now needs git-remote-coppice on PATH to read old files. To undo: git coppice unpack"
+    );
     if mounts::is_mounted(repository) {
         return;
     }
-    say!("For tools that do not start git to read older history: git coppice mount");
+    say!("To let other tools read old commits: git coppice mount");
     if !serve::setup::is_installed().unwrap_or(false) {
         say!("To let others clone or pull from it: git coppice install --server");
     }

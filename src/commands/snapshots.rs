@@ -6,7 +6,7 @@ use coppice_backup::{archive, backup};
 use serde::Serialize;
 
 use crate::output::{fail_on, print_json, say};
-use crate::show::{date, grouped};
+use crate::show::{date, grouped, size};
 
 #[derive(Args)]
 pub struct Snapshots {
@@ -73,18 +73,11 @@ pub fn snapshots(Snapshots { file, json }: Snapshots) -> Result<()> {
         print_json(&rows)?;
         return fail_on(&problems);
     }
-    say!(
-        "{:>6}  {:<20} {:>8} {:>11} {:>14}  Name",
-        "Number",
-        "Date",
-        "Refs",
-        "Objects",
-        "Bytes added"
-    );
+    say!("{:>6}  {:<20} {:>8} {:>11} {:>10}  Name", "Number", "Date", "Refs", "Objects", "Added");
     for Row { number, name, date, refs, objects, bytes } in rows {
-        let [refs, objects, bytes] = [refs, objects, bytes].map(grouped);
+        let ([refs, objects], bytes) = ([refs, objects].map(grouped), size(bytes));
         let [date, name] = [date, name].map(|text| text.unwrap_or("-".into()));
-        say!("{number:>6}  {date:<20} {refs:>8} {objects:>11} {bytes:>14}  {name}");
+        say!("{number:>6}  {date:<20} {refs:>8} {objects:>11} {bytes:>10}  {name}");
     }
     fail_on(&problems)
 }
@@ -104,16 +97,17 @@ fn runs(root: &Path, json: bool) -> Result<()> {
         return fail_on(problem.as_slice());
     }
     say!(
-        "{:>6}  {:<20} {:>12} {:>8} {:>14}",
+        "{:>6}  {:<20} {:>12} {:>8} {:>10}",
         "Number",
         "Date",
         "Repositories",
         "Failures",
-        "Bytes added"
+        "Added"
     );
     for RunRow { number, date, repositories, failures, bytes } in rows {
-        let [repositories, failures, bytes] = [repositories, failures, bytes].map(grouped);
-        say!("{number:>6}  {date:<20} {repositories:>12} {failures:>8} {bytes:>14}");
+        let ([repositories, failures], bytes) =
+            ([repositories, failures].map(grouped), size(bytes));
+        say!("{number:>6}  {date:<20} {repositories:>12} {failures:>8} {bytes:>10}");
     }
     fail_on(problem.as_slice())
 }

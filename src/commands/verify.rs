@@ -16,8 +16,11 @@ use coppice_storage::ops::verify::{Report, verify_repository};
 use super::batch::{self, Batch, Effect, Job, Line};
 use crate::output::say;
 use crate::progress::Bars;
-use crate::show::count;
+use crate::show::{count, grouped};
 use crate::{advice, message};
+
+/// Of the causes in one section, and of what those have cost.
+const LISTED: usize = 10;
 
 #[derive(Args)]
 pub struct Verify {
@@ -51,8 +54,7 @@ impl Section {
     fn stored(title: &'static str, mut report: Report<impl Error + 'static>) -> Self {
         let summary =
             format!("{} in {}", count(report.objects, "object"), count(report.files, "file"));
-        // There may be thousands of these, so their causes come after them.
-        report.problems.sort_by_key(|problem| !advice::is_lost_object(problem));
+        report.problems.sort_by_key(|problem| advice::is_consequence(problem));
         // A block is named again by each that needs it.
         let mut said = HashSet::new();
         report.problems.retain(|problem| said.insert(advice::explain(problem)));
@@ -103,14 +105,14 @@ impl Job for Verify {
     }
 }
 
-/// It names the last problem, since causes come after what they cost.
+/// It names the first problem, since causes come before what they cost.
 fn line(sections: Vec<Section>) -> Line {
     let problems = Vec::from_iter(sections.iter().flat_map(|section| &section.problems));
-    let error = problems.last().map(|last| {
+    let error = problems.first().map(|first| {
         let among = (problems.len() > 1)
             .then(|| format!("{}, such as: ", count(problems.len(), "problem")));
         let way_out = sections.iter().find_map(|it| Some(format!("; {}", it.way_out.as_ref()?)));
-        among.unwrap_or_default() + &advice::explain(&***last) + &way_out.unwrap_or_default()
+        among.unwrap_or_default() + &advice::explain(&***first) + &way_out.unwrap_or_default()
     });
     let objects = sections.iter().filter_map(|section| section.stored).sum();
     // The filter's checks depend on the work tree and on the user's settings too.
@@ -136,12 +138,26 @@ pub fn verify(arguments: Verify) -> Result<()> {
     for section in &sections {
         let verdict = if section.problems.is_empty() { "ok" } else { "FAILED" };
         say!("{:<11}{verdict:<8}{}", section.title, section.summary);
-        section.problems.iter().for_each(|problem| message::error(&**problem));
+        let causes =
+            section.problems.iter().take_while(|it| !advice::is_consequence(&***it)).count();
+        let (causes, consequences) = section.problems.split_at(causes);
+        list(causes);
         section.way_out.iter().for_each(message::note);
+        list(consequences);
         problems += section.problems.len();
     }
     ensure!(problems == 0, "found {}", count(problems, "problem"));
     Ok(())
+}
+
+fn list(problems: &[Box<dyn Error>]) {
+    problems.iter().take(LISTED).for_each(|problem| message::error(&**problem));
+    if problems.len() > LISTED {
+        message::note(format_args!(
+            "and {} more like those",
+            grouped((problems.len() - LISTED) as u64)
+        ));
+    }
 }
 
 fn file_sections(file: &Path, extent: Extent, progress: &dyn Progress) -> Result<Vec<Section>> {

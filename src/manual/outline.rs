@@ -2,6 +2,25 @@
 
 use clap::{Arg, ArgAction, Command};
 
+const JOBS: [(&str, &[&str]); 6] = [
+    ("Back up or mirror", &["backup", "mirror", "restore", "snapshots", "compact", "archive"]),
+    ("Shrink a repository at rest", &["repack", "unpack", "mount", "unmount"]),
+    (
+        "Store source files encoded",
+        &["install", "uninstall", "track", "untrack", "train", "model", "migrate"],
+    ),
+    ("Look and mend", &["status", "stats", "verify", "repair"]),
+    ("Compress one file", &["encode", "decode"]),
+    ("Set up the help", &["manual", "completions"]),
+];
+
+/// The commands for people, under their headings.
+pub fn by_job(root: &Command) -> [(&'static str, Vec<&Command>); 6] {
+    JOBS.map(|(job, names)| {
+        (job, names.iter().filter_map(|name| root.find_subcommand(name)).collect())
+    })
+}
+
 /// Every command, each before those under it.
 pub fn commands(root: Command) -> Vec<Command> {
     fn collect(command: &Command) -> Vec<Command> {

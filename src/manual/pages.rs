@@ -4,7 +4,7 @@ use std::io;
 
 use clap::Command;
 use clap_mangen::Man;
-use clap_mangen::roff::{Roff, roman};
+use clap_mangen::roff::{Roff, bold, roman};
 
 use super::outline;
 
@@ -31,7 +31,19 @@ fn page(command: &Command) -> io::Result<(String, String)> {
     man.render_name_section(&mut text)?;
     man.render_synopsis_section(&mut text)?;
     man.render_description_section(&mut text)?;
-    if command.has_subcommands() {
+    if is_root {
+        let mut roff = Roff::new();
+        roff.control("SH", ["COMMANDS"]);
+        for (job, commands) in outline::by_job(command) {
+            roff.control("SS", [job]);
+            for it in commands {
+                roff.control("TP", [])
+                    .text([bold(it.get_name())])
+                    .text([roman(it.get_about().unwrap_or_default().to_string())]);
+            }
+        }
+        roff.to_writer(&mut text)?;
+    } else if command.has_subcommands() {
         man.render_subcommands_section(&mut text)?;
     }
     man.render_options_section(&mut text)?;

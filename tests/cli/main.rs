@@ -8,8 +8,10 @@ mod common;
 mod advice;
 mod determinism;
 mod failures;
+mod guides;
 mod manual;
 mod stats;
+mod status;
 
 use common::{Dir, Sandbox, noise, rust_source};
 

@@ -5,6 +5,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod dir;
+pub mod guide;
 mod history;
 mod sandbox;
 mod source;

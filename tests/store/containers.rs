@@ -15,7 +15,7 @@ fn stats(repo: &Dir) -> Value {
 /// Each kind of container, and versions of a zip of source.
 fn with_containers() -> (Dir, Dump) {
     let repo = history();
-    let names = "encoded.json library.jar nested.tar.gz picture.png pictures.zip streams.pdf";
+    let names = "encoded.json library.jar nested.tar.gz picture.png pictures.zip streams.pdf progressive.jpg wide.zip letters.woff";
     for name in names.split(' ') {
         repo.write(name, std::fs::read(format!("{SOURCES}/{name}")).unwrap());
     }
@@ -45,6 +45,50 @@ fn containers_come_back_from_a_store_and_an_archive() {
         repo.run("git coppice verify; git coppice unpack; git clone -q --mirror coppice::../a b");
         dump.assert_read_by(&repo.join("b"));
         repo.assert_plain();
+    }
+}
+
+#[test]
+fn a_font_in_two_formats_costs_its_tables_once() {
+    let repo = Sandbox::new().init("repo");
+    let [one, both] = ["ttf", "woff"].map(|kind| {
+repo.run(&format!("cp '{SOURCES}/letters.{kind}' .; git add .; git commit -qm Font; git coppice archive --parity 0 ../a"));
+repo.read("../a").len()
+});
+    assert!(both < one + 500, "{one} {both}");
+}
+
+/// Records of a fixed width, as a database has them.
+fn table(rows: u32) -> Vec<u8> {
+    let row = |(index, random): (u32, u8)| {
+        [index * 7, u32::from(random % 5) << 20, index / 9].map(u32::to_le_bytes)
+    };
+    Vec::from_iter((0..).zip(noise(1, rows as usize)).flat_map(row).flatten())
+}
+
+#[test]
+fn a_binary_comes_back_from_each_coder_and_an_archive_takes_the_smallest() {
+    let repo = Sandbox::new().init("repo");
+    repo.write("rows.db", table(30_000));
+    repo.commit("Rows");
+    let dump = repo.dump();
+    repo.run("git coppice archive --parity 0 ../a");
+    repo.repack("--keep none --parity 0");
+    let store = repo.read(&repo.object_files("store")[0]);
+    assert!(store.windows(5).any(|it| it == b"\xFD7zXZ") && repo.read("../a").len() < store.len());
+    dump.assert_read_by(&repo);
+    dump.assert_read_by(&repo.restore("../a"));
+}
+
+#[test]
+fn the_budget_bounds_photographs_and_binaries() {
+    let photograph = std::fs::read(format!("{SOURCES}/progressive.jpg")).unwrap();
+    for content in [photograph, table(3000)] {
+        let repo = Sandbox::new().init("repo");
+        repo.write("file", content);
+        repo.commit("One");
+        repo.run("git coppice archive ../a");
+        repo.fails("git -c coppice.maxMemory=1m coppice verify ../a >&2", &["budget"]);
     }
 }
 

@@ -1,6 +1,6 @@
 //! What stays readable without the helper, and what stays git's to expire.
 
-use crate::common::{Dir, rust_source};
+use crate::common::{Dir, noise, rust_source};
 use crate::fixture::{COMMITS, history};
 
 #[track_caller]
@@ -138,4 +138,20 @@ fn what_lfs_reads_stays_wherever_a_later_repack_is_killed() {
         );
         repo.run(&format!("git coppice repack --keep none; git gc -q --prune=now; {read}"));
     }
+}
+
+#[test]
+fn a_large_file_at_a_tip_is_held_once_and_stored_when_it_leaves() {
+    let repo = history();
+    repo.write("film.mp4", noise(1, 300_000));
+    repo.commit("Film");
+    let (dump, film) = (repo.dump(), repo.run("git rev-parse HEAD:film.mp4"));
+    repo.repack("--keep tips");
+    assert!(repo.size() < 500_000 && repo.local_ids().contains(&film), "{}", repo.size());
+
+    repo.run("git checkout -q --orphan other; git rm -qf film.mp4; git commit -qm Other; git tag old main; git branch -qD main; git gc -q --prune=now");
+    repo.assert_sound();
+    repo.repack("--keep tips");
+    assert!(repo.size() < 500_000 && !repo.local_ids().contains(&film), "{}", repo.size());
+    dump.assert_read_by(&repo);
 }

@@ -3,9 +3,11 @@
 use crate::common::{Sandbox, noise, rust_source};
 use crate::fixture::{COMMITS, history, repacked};
 
+/// To the three digits that it is printed with.
 fn bytes_after(said: &str) -> usize {
-    let line = said.lines().find(|line| line.starts_with("After:")).unwrap();
-    line.split_whitespace().nth(1).unwrap().replace(',', "").parse().unwrap()
+    let line = said.lines().find_map(|line| line.strip_prefix("After:")).unwrap();
+    let kilobytes: f64 = line.split_once(" kB").unwrap().0.trim().parse().unwrap();
+    (kilobytes * 1000.0) as usize
 }
 
 #[test]
@@ -15,7 +17,7 @@ fn history_shrinks_below_gits_best_and_comes_back_whole() {
     let (twin, dump) = (repo.copy_to("twin"), repo.dump());
     let said = repo.repack("--keep none");
     assert!(said.contains("git coppice unpack") && said.contains("git-remote-coppice"), "{said}");
-    assert_eq!(bytes_after(&said), repo.size());
+    assert!(bytes_after(&said).abs_diff(repo.size()) * 200 <= repo.size(), "{said}");
     assert!(repo.size() < twin.size());
     assert!(!repo.local_ids().contains(&twin.run("git rev-parse HEAD:README")));
 

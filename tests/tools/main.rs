@@ -16,6 +16,7 @@ mod clients;
 #[cfg(target_os = "linux")]
 mod file_systems;
 mod filters;
+mod guides;
 mod hook_managers;
 #[cfg(target_os = "linux")]
 mod jobs;

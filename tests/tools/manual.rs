@@ -9,7 +9,7 @@ fn man_finds_the_pages_beside_the_program() {
     root.run(&format!("mkdir -p cargo/bin; cp '{PROGRAM}' cargo/bin"));
     let help =
         root.run("PATH=$PWD/cargo/bin:$PATH; git coppice manual install; git coppice --help");
-    assert!(help.contains("three ways in"), "{help}");
+    assert!(help.contains("Back up or mirror"), "{help}");
 }
 
 #[test]
@@ -24,7 +24,7 @@ fn bash_completes_as_git_asks_it_to() {
         _git_coppice; echo "${COMPREPLY[*]}""#,
     );
     for (typed, offered) in [
-        ("re", "repack repair"),
+        ("re", "restore repack repair"),
         ("repack --d", "--dry-run"),
         ("repack --keep ''", "tips head none"),
         ("model s", "show"),

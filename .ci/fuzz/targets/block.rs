@@ -1,3 +1,6 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| coppice_pack::fuzz::block(input));
+#[path = "../budget.rs"]
+mod budget;
+
+libfuzzer_sys::fuzz_target!(init: budget::limit_work(), |input: &[u8]| coppice_pack::fuzz::block(input));

@@ -83,7 +83,7 @@ impl Target {
         if !path.exists() && File::create_new(&path).is_ok() {
             follow_dir(&dir, &path);
         }
-        let lock = File::options().read(true).append(true).open(&path).map_err(Error::at(&path))?;
+        let lock = File::options().read(true).write(true).open(&path).map_err(Error::at(&path))?;
         let stand_in = lock.unlock().is_err().then(|| Draft::begin(&path, &Silent)).transpose()?;
         if stand_in.is_none() {
             if lock.try_lock().is_ok() {

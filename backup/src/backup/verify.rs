@@ -81,7 +81,6 @@ fn check(
             }
         }
     }
-    // The causes come last.
     let is_needed = |name: &String| {
         only.is_none()
             || extent == Extent::All

@@ -58,8 +58,8 @@ impl Note {
         if !path.exists() && File::create_new(&path).is_ok() {
             repository.hand_over(&path)?;
         }
-        let file =
-            File::options().append(true).open(&path).map_err(coppice_repo::Error::at(&path))?;
+        let file = coppice_repo::platform::open_for_locking(&path)
+            .map_err(coppice_repo::Error::at(&path))?;
         // Without locks, the one that comes second finds the note stale.
         let _ = file.lock();
         Ok(file)

@@ -1,7 +1,6 @@
 //! A three-way merge of source, by git.
 
 use std::ffi::OsStr;
-use std::process::Command;
 use std::{fs, io};
 
 use coppice_repo::process::parent;
@@ -95,7 +94,7 @@ impl TextMerge<'_> {
             };
             script.extend(quote::shell(&value));
         }
-        let status = Command::new("sh").arg("-c").arg(platform::os_string(&script)).status()?;
+        let status = platform::shell().arg("-c").arg(platform::os_string(&script)).status()?;
         // Git gives up on a driver that has died.
         let code = status
             .code()

@@ -1,6 +1,8 @@
 //! A backup as files: volumes that are written once, the chunks in them, and the manifest that those make up.
 
 mod blob;
+#[cfg(any(test, feature = "fuzzing"))]
+pub(crate) mod fuzz;
 mod manifest;
 mod pointer;
 mod sink;

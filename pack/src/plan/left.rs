@@ -6,7 +6,7 @@ use foldhash::{HashMap, HashSet};
 use super::{Blob, Graph};
 
 /// In git's files. A smaller file costs little twice, and makes its next version cheap.
-const LARGE: u64 = 16 << 10;
+const LARGE: u64 = 12 << 10;
 /// The same for one that deflate does not shrink, whose next version seldom has anything of it.
 pub const LARGE_KEPT: u64 = 4 << 10;
 

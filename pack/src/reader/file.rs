@@ -9,7 +9,6 @@ use coppice_codec::budget::Meter;
 use coppice_repo::ObjectFormat;
 
 use super::bytes::Bytes;
-use crate::backup;
 use crate::budget::Decoding;
 use crate::format::frame::Cursor;
 use crate::format::frame::{self, Frame, HEAD_SIZE, Kind};
@@ -57,9 +56,6 @@ fn read_frames(
 impl FrameFile {
     /// Reads the frames' headers. Damage further in shows when a block is read.
     pub fn open(path: &Path) -> Result<FrameFile> {
-        if backup::is_pointer(path) {
-            return backup::Pointer::open(path)?.view_all(false);
-        }
         FrameFile::of(path, File::open(path).map_err(Error::at(path))?, None)
     }
 

@@ -28,7 +28,6 @@ use crate::format::frame::Kind;
 use crate::format::summary::Summary;
 use crate::{MemoryBudget, Ref, Result, Snapshot, Version, parallel};
 use blocks::{Blocks, Location};
-use open::Opener;
 
 /// An object's kind and size.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,28 +63,6 @@ enum Place {
 }
 
 impl Reader {
-    /// Opens a file with a [`MemoryBudget::default`] of its own. It reads only the blocks' headers.
-    pub fn open(path: impl AsRef<Path>) -> Result<Reader> {
-        Reader::open_with(path, &MemoryBudget::default())
-    }
-
-    /// Opens a file under `budget`, which other readers may share.
-    pub fn open_with(path: impl AsRef<Path>, budget: &MemoryBudget) -> Result<Reader> {
-        let path = path.as_ref();
-        let absolute = std::path::absolute(path).unwrap_or_default();
-        Reader::open_beside(path, absolute.ancestors().nth(2), budget)
-    }
-
-    /// Opens a store whose lists are in the packs of `objects`.
-    #[doc(hidden)]
-    pub fn open_beside(
-        path: &Path,
-        objects: Option<&Path>,
-        budget: &MemoryBudget,
-    ) -> Result<Reader> {
-        Opener::new(budget).open(path, objects)
-    }
-
     /// The path that it was opened by.
     pub fn path(&self) -> &Path {
         &self.blocks.file.path

@@ -36,7 +36,11 @@ impl<'a> Opener<'a> {
 
     /// For an archive that is open already.
     pub fn adopt(&mut self, file: FrameFile) -> Reader {
-        Reader { blocks: self.blocks(file, None) }
+        self.adopt_beside(file, None)
+    }
+
+    pub(crate) fn adopt_beside(&mut self, file: FrameFile, objects: Option<&Path>) -> Reader {
+        Reader { blocks: self.blocks(file, objects) }
     }
 
     fn blocks(&mut self, mut file: FrameFile, objects: Option<&Path>) -> Arc<Blocks> {

@@ -9,12 +9,14 @@ use coppice_storage::ops::stats::{Contents, GitStats, PathBytes, StoreStats};
 
 use super::Report;
 use super::layout::{Figure, Row, Section, Shape, Table};
-use crate::show::{count, grouped, percent, size};
+use crate::show::{count, percent, size};
 
 const FALLBACKS: &str = "Fell back from the syntax tree";
 
 /// The classes whose names do not explain them.
-const CLASSES: [(&str, &str); 11] = [
+const CLASSES: [(&str, &str); 13] = [
+    ("photographs", "JPEG"),
+    ("generated", "minified code, source maps, paths of drawings"),
     ("tree", "syntax, keywords and punctuation"),
     ("formatting", "white space"),
     ("identifiers", "and numbers"),
@@ -107,8 +109,8 @@ fn backup(stats: &BackupStats) -> Section {
 fn filter(stats: &FilterStats) -> Section {
     let (plain, whole) = (stats.total.plain_git_bytes, stats.total.stored_bytes);
     let languages = stats.languages.iter().map(|(name, sizes)| {
-        let (files, plain) = (count(sizes.files, "file"), grouped(sizes.plain_git_bytes));
-        Row::new(name, sizes.stored_bytes, format!("{files}, {plain} bytes in plain git"))
+        let (files, plain) = (count(sizes.files, "file"), size(sizes.plain_git_bytes));
+        Row::new(name, sizes.stored_bytes, format!("{files}, {plain} in plain git"))
     });
     let model_bytes = stats.models.iter().map(|model| model.bytes).sum();
     let models = Row::new("models", model_bytes, count(stats.models.len(), "file"));
@@ -134,10 +136,10 @@ fn filter(stats: &FilterStats) -> Section {
             .remark("A file that a model holds costs little more than its header."),
         Table::new(Shape::Paths, FALLBACKS, whole, fallbacks),
     ]);
-    let (files, source) = (count(stats.total.files, "file"), grouped(stats.total.source_bytes));
+    let (files, source) = (count(stats.total.files, "file"), size(stats.total.source_bytes));
     Section {
         title: "Filter",
-        summary: format!("{files} with {source} bytes of source"),
+        summary: format!("{files} with {source} of source"),
         figures: saving(plain, whole, "with models"),
         tables,
         notes: filter_notes(stats),

@@ -121,8 +121,7 @@ fn wait_for(path: &Path, progress: &dyn Progress) -> io::Result<()> {
     if !fs::symlink_metadata(path)?.is_file() {
         return Err(ErrorKind::AlreadyExists.into());
     }
-    // NFS locks only what is open for writing.
-    let file = File::options().append(true).open(path).or_else(|_| File::open(path))?;
+    let file = coppice_repo::platform::open_for_locking(path)?;
     if let Err(TryLockError::WouldBlock) = file.try_lock() {
         progress.phase("Waiting for a writer", 1);
     }

@@ -54,7 +54,7 @@ impl Lock {
     /// this makes there keeps out other machines' too, as git's own lock files do.
     pub fn claim_across_machines(self, repository: &Repository) -> Result<Option<Temporary>> {
         let path = self.path(repository);
-        if has_locks(&open_for_locking(&path).map_err(Error::at(&path))?) {
+        if has_locks(&platform::open_for_locking(&path).map_err(Error::at(&path))?) {
             return Ok(None);
         }
         let path = path.with_extension("held");
@@ -115,7 +115,7 @@ fn open(path: &Path, access: &Access) -> Result<File> {
 
 /// Opens the file to lock for `path`. If its file system has no locks, one on this machine stands in.
 fn open_existing(path: &Path) -> io::Result<File> {
-    let file = open_for_locking(path)?;
+    let file = platform::open_for_locking(path)?;
     if has_locks(&file) {
         return Ok(file);
     }
@@ -125,12 +125,7 @@ fn open_existing(path: &Path) -> io::Result<File> {
     if let Ok(new) = File::create_new(&stand_in) {
         platform::copy_ownership(&file.metadata()?, &new, 0);
     }
-    open_for_locking(&stand_in)
-}
-
-/// NFS locks only what is open for writing. Elsewhere reading is enough.
-fn open_for_locking(path: &Path) -> io::Result<File> {
-    File::options().read(true).append(true).open(path).or_else(|_| File::open(path))
+    platform::open_for_locking(&stand_in)
 }
 
 /// It asks by letting go of a lock that `file` does not hold, which gets in nobody's way.
@@ -178,7 +173,7 @@ impl Drop for GitLock {
 }
 
 fn join(path: &Path) -> Option<File> {
-    let (file, mut text) = (open_for_locking(path).ok()?, Vec::new());
+    let (file, mut text) = (platform::open_for_locking(path).ok()?, Vec::new());
     (&file).take(OURS.len() as u64 + 1).read_to_end(&mut text).ok()?;
     (text == OURS && file.lock_shared().is_ok() && is_at(&file, path)).then_some(file)
 }

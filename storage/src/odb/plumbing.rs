@@ -22,7 +22,7 @@ pub(crate) const NO_FETCH: [(&str, &str); 2] =
 
 /// The repository, such that asking for a missing object starts no helper, nor any other program
 /// that its configuration names.
-pub(crate) fn local_only(repository: &Repository) -> Repository {
+pub fn local_only(repository: &Repository) -> Repository {
     NO_FETCH.iter().fold(repository.clone(), |it, (name, value)| it.with_variable(name, value))
 }
 

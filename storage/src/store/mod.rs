@@ -68,7 +68,7 @@ impl Store {
 
     /// Opens an archive as it was when the snapshot with this number or name was its last.
     pub fn open_up_to(path: &Path, snapshot: &str) -> Result<Store> {
-        let file = FrameFile::open(path)?;
+        let file = internal::open_frames(path)?;
         let block = file.select(snapshot)?;
         Ok(Store::of(file.up_to(block)))
     }

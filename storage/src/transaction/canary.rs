@@ -1,6 +1,6 @@
 //! Keeps the [canary](Canary) in place, and the record of what is unreachable.
 
-use std::fs::{self, File};
+use std::fs;
 use std::time::{Duration, UNIX_EPOCH};
 
 use coppice_repo::{ObjectKind, platform};
@@ -38,7 +38,7 @@ impl Transaction<'_> {
         let canary = Canary { id, keep: keep.name().to_owned() };
         let path = canary.path(objects);
         // Another user's has its date already. With today's date it only goes sooner.
-        let _ = File::open(&path).and_then(|file| file.set_modified(UNIX_EPOCH + DATE));
+        let _ = coppice_repo::platform::set_modified(&path, UNIX_EPOCH + DATE);
         if old.is_some_and(|old| old.note() == canary.note()) {
             return Ok(());
         }

@@ -22,7 +22,7 @@ pub fn introduce(objects: &Path) -> Vec<(PathBuf, Error)> {
         let owner = fs::metadata(lender).map_err(Error::at(lender))?;
         let write = || {
             fs::create_dir_all(dir(lender))?;
-            platform::copy_ownership(&owner, &fs::File::open(dir(lender))?, 0);
+            platform::copy_ownership_to_dir(&owner, &dir(lender))?;
             fs::write(&file, text)
         };
         disk::step(&file, write).and_then(|()| disk::sync(&file))

@@ -1,7 +1,5 @@
 //! Weighs a proposal's files against those that they make needless, and exchanges them.
 
-use std::fs::File;
-
 use coppice_pack::internal::hash;
 use coppice_repo::{ObjectId, ObjectKind};
 use foldhash::HashSet;
@@ -193,7 +191,7 @@ impl<'a> Swap<'a> {
         let sources = self.redundant.packs.iter().filter(|(_, ids)| ids.iter().any(is_left));
         if let Some(age) = sources.filter_map(|(pack, _)| pack.modified()).max() {
             // Where that cannot be set, they only last longer.
-            let _ = File::open(&leftovers.path).and_then(|file| file.set_modified(age));
+            let _ = coppice_repo::platform::set_modified(&leftovers.path, age);
         }
         // What an `unpack` has kept for borrowers stays so, unless a store now has it.
         let is_lent = !self.has_new_store()

@@ -88,7 +88,7 @@ fn no_git(cause: std::io::Error) -> Error {
 fn next_command(arguments: &[OsString]) -> Result<Command> {
     let mut script = setup::earlier_hook()?.unwrap_or_else(|| "exec".into());
     script.push(" \"$@\"");
-    let mut command = Command::new("/bin/sh");
+    let mut command = coppice_repo::platform::shell();
     command.arg("-c").arg(script).arg("sh").args(arguments);
     Ok(command)
 }

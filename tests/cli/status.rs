@@ -1,0 +1,41 @@
+use crate::common::rust_source;
+use crate::project;
+
+#[test]
+fn status_follows_a_repository_through_its_states() {
+    let repo = project();
+    let says = |script: &str, expected: &[&str]| {
+        let said = repo.run(&format!("({script}) >/dev/null; git coppice status"));
+        assert!(expected.iter().all(|it| said.contains(it)), "{said}");
+    };
+    says("true", &["not repacked", "repack --dry-run"]);
+    says(
+        "git coppice repack --keep none --parity 0",
+        &["is repacked.", "That saves", "nothing is due"],
+    );
+    repo.write("c.rs", rust_source(4, 900));
+    says("git add .; git commit -qm More", &["`git coppice repack` may shrink"]);
+    says(
+        "git coppice unpack; git coppice install; git coppice track '*.rs'",
+        &["tracks 4 files", "git coppice train"],
+    );
+    says(
+        "git add .; git coppice train; git add --renormalize .",
+        &["on the server", "plain copies"],
+    );
+}
+
+#[test]
+fn status_decodes_nothing() {
+    let repo = project();
+    repo.run("git coppice repack --keep none --parity 0");
+    let strict = "git -c coppice.maxWork=1 coppice";
+    assert!(repo.run(&format!("{strict} status")).contains("That saves"));
+    repo.fails(&format!("{strict} verify >&2"), &["budget"]);
+}
+
+#[test]
+fn the_help_is_by_job_and_has_no_command_of_gits() {
+    let help = project().run("git coppice -h");
+    assert!(help.contains("Back up or mirror:\n  backup") && !help.contains("smudge"), "{help}");
+}
