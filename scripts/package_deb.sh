@@ -61,8 +61,8 @@ Recommends: fuse3
 Section: vcs
 Priority: optional
 Description: storage plugin that makes git repositories and their backups small
- Coppice codes source through its syntax tree. It repacks a repository in place,
- writes archives that git can clone, and mounts either for other tools.
+ Coppice codes source through its syntax tree. It backs up and mirrors git
+ repositories, repacks one in place, and writes archives that git can clone.
  .
  A repacked repository cannot be read without it. Run "git coppice unpack" in
  each before you remove this package.

@@ -73,7 +73,14 @@ pub fn snapshots(Snapshots { file, json }: Snapshots) -> Result<()> {
         print_json(&rows)?;
         return fail_on(&problems);
     }
-    say!("{:>6}  {:<20} {:>8} {:>11} {:>10}  Name", "Number", "Date", "Refs", "Objects", "Added");
+    say!(
+        "{:>6}  {:<20} {:>8} {:>11} {:>10}  Name",
+        "Number",
+        "Date",
+        "Refs",
+        "Objects",
+        "New data"
+    );
     for Row { number, name, date, refs, objects, bytes } in rows {
         let ([refs, objects], bytes) = ([refs, objects].map(grouped), size(bytes));
         let [date, name] = [date, name].map(|text| text.unwrap_or("-".into()));
@@ -102,7 +109,7 @@ fn runs(root: &Path, json: bool) -> Result<()> {
         "Date",
         "Repositories",
         "Failures",
-        "Added"
+        "New data"
     );
     for RunRow { number, date, repositories, failures, bytes } in rows {
         let ([repositories, failures], bytes) =

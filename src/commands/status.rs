@@ -109,9 +109,11 @@ fn filtered(repository: &Repository) -> Result<Option<&'static str>> {
     }
     // Those that only a store has would have to be decoded.
     if let Ok(blobs) = describe(&local_only(repository), &ids) {
-        let stored = ids.iter().filter_map(|id| Some(blobs.get(id)?.1)).sum();
+        let models = top.join(".coppice").read_dir().into_iter().flatten().flatten();
+        let stored = ids.iter().filter_map(|id| Some(blobs.get(id)?.1));
+        let stored = stored.chain(models.filter_map(|it| Some(it.metadata().ok()?.len()))).sum();
         say!(
-            "They have {} of source, and take {} on the server.",
+            "They have {} of source, and with their models take {} on the server.",
             size(lengths.iter().sum()),
             size(stored)
         );

@@ -3,7 +3,7 @@ use clap::Args;
 use coppice_filter::train::Sample;
 
 use crate::output::say;
-use crate::show::{count, grouped};
+use crate::show::{count, size};
 
 #[derive(Args)]
 pub struct Train {
@@ -31,11 +31,11 @@ pub fn train(arguments: Train) -> Result<()> {
     }
     let trained = sample.train(arguments.fresh)?;
     say!(
-        "Staged {}: {} bytes, from {} of {} bytes.",
+        "Staged {}: {}, from {} of {}.",
         trained.name.path(),
-        grouped(trained.model_bytes as u64),
+        size(trained.model_bytes as u64),
         count(trained.files, "file"),
-        grouped(trained.source_bytes),
+        size(trained.source_bytes),
     );
     say!("It holds the text of those files, so commit them with it.");
     say!("Files use it as they change, or at once after `git add --renormalize .`");

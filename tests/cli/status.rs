@@ -39,3 +39,13 @@ fn the_help_is_by_job_and_has_no_command_of_gits() {
     let help = project().run("git coppice -h");
     assert!(help.contains("Back up or mirror:\n  backup") && !help.contains("smudge"), "{help}");
 }
+
+#[test]
+fn what_the_filter_takes_includes_its_models() {
+    let repo = project();
+    repo.run("git coppice install; git coppice track '*.rs'; git add .; git coppice train");
+    let said = repo.run("git add --renormalize .; git coppice status");
+    let model: f64 = repo.run("cat .coppice/* | wc -c").trim().parse().unwrap();
+    let taken = said.split_once("models take ").and_then(|it| it.1.split_once(" kB")).unwrap().0;
+    assert!(taken.parse::<f64>().unwrap() * 1000.0 > model * 0.99, "{said}");
+}

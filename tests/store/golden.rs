@@ -31,7 +31,7 @@ fn refusals(root: &Dir) -> Vec<(String, String)> {
 #[test]
 fn archives_give_back_every_object_and_ref() {
     let root = golden(".");
-    for name in ["sha1", "sha256", "primed", "containers", "folded", "snapshots"] {
+    for name in ["sha1", "sha256", "primed", "containers", "folded", "snapshots", "media"] {
         root.run(&format!("git coppice verify {name}.coppice"));
         root.run(&format!("git {ALL} clone -q --mirror coppice::{name}.coppice {name}"));
         assert_eq!(root.join(name).run(LIST), root.run(&format!("cat {name}.txt")));
@@ -218,4 +218,39 @@ fn a_store_in_an_envelope_is_read_mended_and_unpacked() {
     assert!(repo.read(store) == whole);
     repo.run("git coppice unpack; git fsck --full 2>&1");
     assert_eq!(repo.run(LIST), root.run("cat repacked-2.txt"));
+}
+
+#[test]
+fn an_archive_gives_back_its_lfs_file() {
+    let root = golden(".");
+    root.run("git clone -q --mirror coppice::media.coppice media");
+    assert_eq!(root.run("cat media/lfs/objects/*/*/*"), root.run("seq 3000"));
+}
+
+#[test]
+fn a_store_that_left_a_file_with_git_is_read_and_unpacked() {
+    let root = golden(".");
+    let repo = root.join("left-3");
+    repo.run("mkdir refs; git coppice install --no-hooks; git log -p --all; git coppice verify");
+    repo.run("git coppice unpack; git fsck --full 2>&1");
+    assert_eq!(repo.run(LIST), root.run("cat left-3.txt"));
+}
+
+#[test]
+fn every_run_of_a_backup_is_restored_and_another_is_added() {
+    const FILES: &str = r"find . -name objects -prune -o -type f -printf '%m %T@ %n ' -exec cksum {} \; \
+        -o -printf '%y %m %p>%l\n' | sort";
+    let root = golden(".");
+    let assert_restores = |number| {
+        root.run(&format!("rm -rf out; git coppice restore backup out --at {number}"));
+        let repositories =
+            ["main.git", "fork.git", "work"].map(|it| root.join("out").join(it).run(LIST));
+        let listed = root.join("out").run(FILES) + &repositories.concat();
+        assert_eq!(listed, root.run(&format!("cat backup-{number}.txt")));
+    };
+    root.run("git coppice verify backup");
+    root.fails("git coppice restore backup out --at 1", &[]);
+    assert_restores(3);
+    root.run("git coppice backup out backup --force; git coppice verify backup");
+    assert_restores(2);
 }

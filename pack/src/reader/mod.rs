@@ -26,7 +26,7 @@ use coppice_repo::{Object, ObjectFormat, ObjectId, ObjectKind};
 
 use crate::format::frame::Kind;
 use crate::format::summary::Summary;
-use crate::{MemoryBudget, Ref, Result, Snapshot, Version, parallel};
+use crate::{Ref, Result, Snapshot, Version, parallel};
 use blocks::{Blocks, Location};
 
 /// An object's kind and size.
