@@ -33,6 +33,7 @@ if test -d "$objects/coppice" || test -f "$objects/info/alternates"; then
 fi
 rm -f "$0"
 test -d "$objects/../../.git" && exit 0
+test -d "$objects/pack" || exit 0
 "#;
     let find = coppice_repo::quote::find_program(program);
     [start.as_bytes(), &find, end.as_bytes(), &find, b"\n\"$p\" guard-clone\n"].concat()

@@ -191,9 +191,9 @@ pub fn repack(arguments: Repack) -> Result<()> {
     }
     if !outcome.is_worthwhile {
         say!("Nothing to gain: objects/ stays at {}.", size(outcome.before));
-        if let Some(bytes) = outcome.after_without_copies.map(size) {
-            say!("The latest files, which stay with git too, are most of this history.");
-            say!("`--keep none` drops that copy, and would leave about {bytes}.");
+        if outcome.gains_by_keeping_none {
+            say!("The latest files, which stay with git, are most of this history.");
+            say!("`--keep none` stores those too. Add `--dry-run` to see what that would save.");
         }
         print_git_best(&outcome);
         return Ok(());

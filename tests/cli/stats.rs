@@ -24,7 +24,7 @@ const FILTER: &str = "total.files:number total.source_bytes:number
     fallbacks[].reason:string fallbacks[].bytes:number
     models[].path:string models[].bytes:number models[].needed:bool
     drift.source_bytes:number drift.unknown_bytes:number drift.retraining_advised:bool
-    cache.folder:string cache.bytes:number cache.limit_bytes:number";
+    plain_copies:number plain_copy_bytes:number cache.folder:string cache.bytes:number cache.limit_bytes:number";
 
 const FILTER_ALL: &str = "git coppice install; git coppice track '*.rs'; git add .gitattributes
     git coppice train; git add --renormalize .";
@@ -54,7 +54,7 @@ fn report(dir: &Dir, archive: &str, present: &[&str]) -> Value {
     let json = dir.run(&format!("git coppice stats --json {archive}"));
     let report: Value = serde_json::from_str(&json).unwrap();
     let parts = report.as_object().unwrap();
-    assert_eq!(Vec::from_iter(parts.keys()), ["archive", "filter", "git", "store"]);
+    assert_eq!(Vec::from_iter(parts.keys()), ["archive", "backup", "filter", "git", "store"]);
     assert_eq!(Vec::from_iter(parts.keys().filter(|it| !parts[*it].is_null())), present);
     report
 }

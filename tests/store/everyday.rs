@@ -79,7 +79,7 @@ fn fetch_and_push_do_not_trip_on_the_remote() {
     let (repo, _) = repacked();
     let before = repo.state();
     repo.run("git fetch; git fetch --all; git remote update --prune");
-    repo.fails("git push coppice main", &["nothing can be pushed"]);
+    repo.fails("git push coppice main", &["only an archive takes a push"]);
     assert_eq!(repo.state().1, before.1);
     assert!(repo.state() == before);
 }

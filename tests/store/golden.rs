@@ -31,7 +31,7 @@ fn refusals(root: &Dir) -> Vec<(String, String)> {
 #[test]
 fn archives_give_back_every_object_and_ref() {
     let root = golden(".");
-    for name in ["sha1", "sha256", "primed", "containers", "folded", "snapshots", "media"] {
+    for name in ["sha1", "sha256", "primed", "containers", "folded", "snapshots"] {
         root.run(&format!("git coppice verify {name}.coppice"));
         root.run(&format!("git {ALL} clone -q --mirror coppice::{name}.coppice {name}"));
         assert_eq!(root.join(name).run(LIST), root.run(&format!("cat {name}.txt")));
@@ -221,9 +221,12 @@ fn a_store_in_an_envelope_is_read_mended_and_unpacked() {
 }
 
 #[test]
-fn an_archive_gives_back_its_lfs_file() {
+fn an_archive_of_media_gives_back_its_objects_and_its_lfs_file() {
     let root = golden(".");
-    root.run("git clone -q --mirror coppice::media.coppice media");
+    root.run(
+        "git coppice verify media.coppice; git clone -q --mirror coppice::media.coppice media",
+    );
+    assert_eq!(root.join("media").run(LIST), root.run("cat media.txt"));
     assert_eq!(root.run("cat media/lfs/objects/*/*/*"), root.run("seq 3000"));
 }
 

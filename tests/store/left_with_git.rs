@@ -143,6 +143,7 @@ fn what_lfs_reads_stays_wherever_a_later_repack_is_killed() {
 #[test]
 fn a_large_file_at_a_tip_is_held_once_and_stored_when_it_leaves() {
     let repo = history();
+    repo.grow(COMMITS..3 * COMMITS);
     repo.write("film.mp4", noise(1, 300_000));
     repo.commit("Film");
     let (dump, film) = (repo.dump(), repo.run("git rev-parse HEAD:film.mp4"));

@@ -86,3 +86,10 @@ fn what_the_user_has_added_to_our_template_stays_in_use() {
         ));
     }
 }
+
+#[test]
+fn a_new_bare_repository_is_made_without_a_word() {
+    let root = crate::common::Sandbox::new().root();
+    root.run("git coppice install --global");
+    assert_eq!(root.run("git init -q --bare new 2>&1"), "");
+}

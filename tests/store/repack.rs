@@ -117,7 +117,7 @@ fn with_nothing_to_gain_nothing_changes() {
 #[test]
 fn where_only_the_kept_copies_prevent_a_gain_it_says_so() {
     let repo = Sandbox::new().init("repo");
-    repo.write("lib.rs", rust_source(1, 1500));
+    repo.write("lib.rs", rust_source(1, 6000));
     repo.commit("One");
     repo.run("git gc -q");
     let said = repo.run("git coppice repack");

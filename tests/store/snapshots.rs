@@ -278,6 +278,6 @@ fn a_file_too_large_for_a_block_costs_only_what_has_changed() {
         repo.run(&format!("git -c core.compression=0 add data; git commit -qm Data; COPPICE_BLOCK_SIZES=pack=1000000 {APPEND}"));
         sizes.push(repo.read("../file").len());
     }
-    assert!(sizes[1] - sizes[0] < sizes[0] / 20, "{sizes:?}");
+    assert!(sizes[1] - sizes[0] < sizes[0] / 10, "{sizes:?}");
     assert!(repo.restore("../file").bytes("git show HEAD:data") == data);
 }

@@ -106,10 +106,11 @@ impl<'a> Survey<'a> {
 
     /// The tree of a commit that was stored before.
     pub fn tree_of_earlier(&mut self, commit: ObjectId) -> Result<Option<ObjectId>> {
-        if self.source.earlier().is_none_or(|it| it.home(commit).is_none()) {
+        // A shallow clone lacks it.
+        let Some(read) = self.read_seed.as_mut().filter(|_| (self.is_elsewhere)(commit)) else {
             return Ok(None);
-        }
-        Ok(links(&self.reader.get(commit)?).first().copied())
+        };
+        Ok(read(commit)?.and_then(|it| links(&it.data).first().copied()))
     }
 
     /// Before a walk from `roots`. It needs trees that were seen only if it is to go through them `again`.

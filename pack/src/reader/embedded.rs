@@ -5,6 +5,7 @@ use std::io::Write;
 use coppice_repo::{Object, ObjectId, ObjectKind, Temporary};
 use foldhash::HashMap;
 use gix_pack::data;
+use gix_pack::data::decode::{entry, header};
 
 use super::file::FrameFile;
 use crate::error::damaged;
@@ -25,6 +26,8 @@ pub(crate) struct EmbeddedPack {
     pub block: usize,
     /// With offsets from the first entry.
     pub index: Vec<IndexEntry>,
+    /// Where each object first is. A delta that names its base by id comes after that.
+    offsets: HashMap<ObjectId, u64>,
     /// It is read from a copy in one piece.
     copy: Temporary,
 }
@@ -40,15 +43,17 @@ impl EmbeddedPacks {
                 output.write_all(&file.body(part)?).map_err(Error::at(copy.path()))?;
             }
             let block = parts.start;
-            let mut pack = EmbeddedPack { block, index: Vec::new(), copy };
+            let mut pack =
+                EmbeddedPack { block, index: Vec::new(), offsets: HashMap::default(), copy };
             let (data, mut offset) = (pack.map(file)?, HEADER_SIZE);
             for _ in 0..data.num_objects() {
                 let (Object { kind, size, data: bytes, .. }, end) =
-                    read(file, block, &data, offset)?;
+                    read(file, &pack, &data, offset)?;
                 let id = hash(file.format, kind, &bytes);
                 let crc =
                     crc(data.entry_slice(offset..end).ok_or_else(|| malformed(file, block))?);
                 pack.index.push(IndexEntry { id, offset: offset - HEADER_SIZE, crc });
+                pack.offsets.entry(id).or_insert(offset);
                 embedded.objects.insert(id, (embedded.packs.len(), offset, Header { kind, size }));
                 offset = end;
             }
@@ -64,7 +69,7 @@ impl EmbeddedPacks {
     pub fn read(&self, file: &FrameFile, id: ObjectId) -> Result<Option<Object>> {
         let Some(&(pack, offset, _)) = self.objects.get(&id) else { return Ok(None) };
         let pack = &self.packs[pack];
-        Ok(Some(read(file, pack.block, &pack.map(file)?, offset)?.0))
+        Ok(Some(read(file, pack, &pack.map(file)?, offset)?.0))
     }
 }
 
@@ -77,18 +82,31 @@ impl EmbeddedPack {
 }
 
 /// The object at `offset`, and where the next begins.
-fn read(file: &FrameFile, block: usize, pack: &data::File, offset: u64) -> Result<(Object, u64)> {
+fn read(
+    file: &FrameFile,
+    embedded: &EmbeddedPack,
+    pack: &data::File,
+    offset: u64,
+) -> Result<(Object, u64)> {
+    let block = embedded.block;
+    let base = |id: &[u8]| pack.entry(*embedded.offsets.get(&ObjectId::from_bytes(id)?)?).ok();
     let entry = pack.entry(offset).map_err(|_| malformed(file, block))?;
-    // Git was told to name each delta's base by its offset.
-    let header = pack.decode_header(entry.clone(), &mut Default::default(), &|_| Ok(None));
+    let header = pack.decode_header(entry.clone(), &mut Default::default(), &|id| {
+        Ok(base(id.as_bytes()).map(header::ResolvedBase::InPack))
+    });
     let size = header.map_err(|_| malformed(file, block))?.object_size.max(entry.decompressed_size);
     let size = usize::try_from(size).unwrap_or(usize::MAX);
     let charged = file.meter.run(|| coppice_codec::budget::charge(size, size / 64));
     charged.map_err(|cause| file.blame(block, cause.into()))?;
 
     let (start, no_cache, mut data) = (entry.data_offset, &mut gix_pack::cache::Never, Vec::new());
-    let no_base = &|_: &_, _: &mut _| Ok(None);
-    let decoded = pack.decode_entry(entry, &mut data, &mut Default::default(), no_base, no_cache);
+    let decoded = pack.decode_entry(
+        entry,
+        &mut data,
+        &mut Default::default(),
+        &|id, _| Ok(base(id.as_bytes()).map(entry::ResolvedBase::InPack)),
+        no_cache,
+    );
     let decoded = decoded.map_err(|_| malformed(file, block))?;
     let kind =
         ObjectKind::from_name(decoded.kind.as_bytes()).ok_or_else(|| malformed(file, block))?;

@@ -29,7 +29,7 @@ pub(crate) fn apply_attributes(repository: &Repository, blobs: &mut [Blob]) {
 }
 
 fn ask(repository: &Repository, paths: Vec<u8>) -> Result<Vec<u8>> {
-    const QUESTION: [&str; 5] = ["check-attr", "--cached", "--stdin", "-z", "coppice-language"];
+    const QUESTION: [&str; 4] = ["check-attr", "--stdin", "-z", "coppice-language"];
     let index = match (repository.work_tree(), repository.resolve("HEAD")?) {
         // Writing an index would run any hook that the repository's settings name.
         (None, Some(_)) if repository.git_version() >= READS_TREES => {
@@ -42,6 +42,7 @@ fn ask(repository: &Repository, paths: Vec<u8>) -> Result<Vec<u8>> {
         .as_ref()
         .map_or(repository, |index| index.repository())
         .git(QUESTION)
+        .arg("--cached")
         .input(paths)
         .output()?)
 }

@@ -19,6 +19,8 @@ pub(super) struct Left {
     pub blobs: Vec<Blob>,
     /// Those that stay with git in any case, and what each takes there.
     pub kept: Vec<(ObjectId, u64)>,
+    /// The bytes in git's files of those that deflate shrinks, which a store would shrink more.
+    pub shrinkable_bytes: u64,
 }
 
 fn kept(quarantine: &Quarantine, analysis: &Analysis, keep: Keep) -> Result<HashSet<ObjectId>> {
@@ -45,7 +47,10 @@ impl Left {
             .filter(|it| kept.contains(&it.id))
             .map(|it| (it.id, on_disk[&it.id].0.max(it.size / 4)))
             .collect();
-        Ok(Left { blobs, kept })
+        let sizes = blobs.iter().map(|it| (on_disk[&it.id].0, it.size));
+        let shrinkable_bytes =
+            sizes.filter(|&(packed, size)| packed < size / 10 * 9).map(|it| it.0).sum();
+        Ok(Left { blobs, kept, shrinkable_bytes })
     }
 
     /// For `git pack-objects`, the latest first.

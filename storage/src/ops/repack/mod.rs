@@ -70,8 +70,8 @@ pub struct Outcome {
     pub has_unreachable: bool,
     /// In a dry run, the bytes of git's best packing.
     pub git_best: Option<u64>,
-    /// If the copies would take up all that a new store saves: about the bytes that [`Keep::None`] would leave.
-    pub after_without_copies: Option<u64>,
+    /// Whether there is nothing to gain with what is kept, and would be with [`Keep::None`].
+    pub gains_by_keeping_none: bool,
 }
 
 /// One pass over a repository.
@@ -281,11 +281,13 @@ fn run(
     };
     let task = Task { options, keep, expired: &unreachable.expired, scope };
     let mut swap = weigh(Proposal::storing(quarantine, &analysis, task, progress)?)?;
-    let mut after_without_copies = None;
+    let mut gains_by_keeping_none = false;
     if swap.has_new_store() && !swap.is_worthwhile() {
-        let after = swap.bytes_after(before).saturating_sub(swap.kept_bytes());
+        // A store saves a third or more of what deflate leaves.
+        let after =
+            swap.bytes_after(before).saturating_sub(swap.kept_bytes() + swap.left_bytes() / 3);
         // A small gain is not worth the advice.
-        after_without_copies = (after < before / 10 * 9).then_some(after);
+        gains_by_keeping_none = after < before / 10 * 9;
         // What is new is too little to store yet, but there may be a cache to drop.
         swap = weigh(Proposal::default())?;
     }
@@ -301,7 +303,7 @@ fn run(
         is_upgraded: false,
         has_unreachable: !unreachable.since.is_empty(),
         git_best: None,
-        after_without_copies,
+        gains_by_keeping_none,
     };
     if let Some(transaction) = transaction {
         transaction.record_unreachable(&unreachable, false)?;

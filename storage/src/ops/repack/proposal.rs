@@ -40,6 +40,8 @@ pub(super) struct Proposal {
     pub restores: bool,
     /// The size of the pack that [`Keep`] asks for.
     pub kept_bytes: u64,
+    /// The size of the files that were left with git for its sake, and that a store would shrink.
+    pub left_bytes: u64,
     /// The sentinel of each store that there will be, if this git needs them.
     pub sentinels: Vec<Vec<u8>>,
     lfs: lfs::Findings,
@@ -160,6 +162,7 @@ impl Proposal {
         }
         drop(ids);
         let left = Left::choose(&mut graph, quarantine, analysis, keep)?;
+        self.left_bytes = left.shrinkable_bytes;
         let plan = Plan::new(&input, graph, sizes, Default::default())?;
         let is_tree = |id: &ObjectId| objects[id].0 == ObjectKind::Tree;
         let incomplete_commits: Vec<ObjectId>;

@@ -86,6 +86,10 @@ impl<'a> Swap<'a> {
         self.proposal.kept_bytes
     }
 
+    pub fn left_bytes(&self) -> u64 {
+        self.proposal.left_bytes
+    }
+
     fn merged_stores(&self) -> impl Iterator<Item = &Store> {
         self.proposal.merged.iter().map(|&index| &self.analysis.stores[index])
     }
