@@ -6,9 +6,14 @@ set -euo pipefail
 library=$(realpath "${1:?where is the source of the standard library?}")
 cd "$(dirname "$0")/.."
 
+# Tree-sitter includes a file that its build script would write.
+stand_in=$PWD/target/stand-in
+mkdir -p "$stand_in"
+touch "$stand_in/stdlib-symbols.txt"
+
 options=()
 for target in aarch64-apple-darwin x86_64-pc-windows-msvc; do
-    options+=(--target "$target")
+    options+=(--target "$target" --config "target.$target.tree-sitter.rustc-env.OUT_DIR='$stand_in'")
     # Their build scripts would need a C compiler for that system.
     for native in lzma tree-sitter zstd; do
         options+=(--config "target.$target.$native.rustc-link-lib=[]")

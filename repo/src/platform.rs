@@ -81,6 +81,7 @@ pub fn shell() -> Command {
 
 /// Makes directories that only their maker can enter.
 pub fn private_dir() -> DirBuilder {
+    #[cfg_attr(not(unix), expect(unused_mut))]
     let mut builder = DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
@@ -234,6 +235,7 @@ mod system {
     }
 
     /// Makes the command wholly the user that this thread acts as. A shell would go back to the real one.
+    #[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
     pub(crate) fn run_as_effective_user(command: &mut Command) {
         #[cfg(target_os = "linux")]
         if rustix::process::getuid() != rustix::process::geteuid() {

@@ -164,7 +164,7 @@ Examples:
 Examples:
   git coppice compact /backup --keep-daily 14 --keep-monthly 12 --dry-run
   git coppice compact ../project.coppice --keep-last 30")]
-    Compact(compact::Compact),
+    Compact(Box<compact::Compact>),
 
     /// Mend an archive, a backup, or this repository's stores, from their parity
     ///
@@ -318,7 +318,7 @@ pub fn run(command: Command) -> anyhow::Result<()> {
         Command::Unmount(arguments) => mount::unmount(arguments),
         Command::Archive(arguments) => archive::archive(arguments),
         Command::Snapshots(arguments) => snapshots::snapshots(arguments),
-        Command::Compact(arguments) => compact::compact(arguments),
+        Command::Compact(arguments) => compact::compact(*arguments),
         Command::Repair(arguments) => repair::repair(arguments),
         Command::Install(arguments) => install::install(arguments),
         Command::Uninstall(arguments) => install::uninstall(arguments),

@@ -133,7 +133,7 @@ fn clean(arguments: Convert) -> Result<()> {
 }
 
 fn smudge(arguments: Convert) -> Result<()> {
-    arguments.run(|models, path, blob| coppice_filter::smudge(models, path, blob))
+    arguments.run(coppice_filter::smudge)
 }
 
 impl Convert {

@@ -69,9 +69,7 @@ impl<'a> History<'a> {
         let mut horizon = fs::read(common.join("shallow")).unwrap_or_default();
         if is_partial {
             horizon.extend(
-                list(&repository.objects_dir().join("pack"))
-                    .iter()
-                    .flat_map(|it| platform::bytes(it)),
+                list(&repository.objects_dir().join("pack")).iter().flat_map(platform::bytes),
             );
         }
         let may_fetch = promisors.is_empty() || !is_partial && models.current()?.is_some();

@@ -76,7 +76,7 @@ impl Merge {
             let sides = [(&self.ours, &ours), (&self.base, &base), (&self.theirs, &theirs)];
             let sides = sides.map(|(side, it)| (side.label.as_os_str(), it.content.as_slice()));
             let mut options = options::find(models.repository())?;
-            options.retain(|it| !is_rerere && !(is_inner && ["ours", "theirs"].contains(&&**it)));
+            options.retain(|it| !(is_rerere || is_inner && ["ours", "theirs"].contains(&&**it)));
             TextMerge { path: &self.path, sides, marker_size: self.marker_size, options }
                 .run(models.repository())?
         };

@@ -100,7 +100,11 @@ impl Backup {
     pub fn bytes(&self, blob: Blob) -> Result<Vec<u8>> {
         ensure(blob.length <= LIST_LIMIT, "a list of the backup is longer than it may be")?;
         let mut all = Vec::new();
-        self.stream(blob, |bytes| Ok::<_, crate::Error>(all.extend_from_slice(bytes))).map(|()| all)
+        self.stream(blob, |bytes| {
+            all.extend_from_slice(bytes);
+            Ok::<_, crate::Error>(())
+        })?;
+        Ok(all)
     }
 
     pub fn list<T: DeserializeOwned>(&self, blob: Blob) -> Result<Vec<T>> {

@@ -91,6 +91,9 @@ struct Place {
     length: u32,
 }
 
+/// Decompressed, by the numbers of their volume and block.
+type RecentBlocks = LruCache<(u32, u32), Arc<Vec<u8>>, foldhash::fast::RandomState>;
+
 /// The volumes that a backup had when it was opened.
 pub struct Backup {
     pub root: PathBuf,
@@ -102,7 +105,7 @@ pub struct Backup {
     places: HashMap<Hash, Place>,
     /// In any volume, for when the first copy fails.
     all_places: OnceLock<HashMap<Hash, Vec<Place>>>,
-    blocks: Mutex<LruCache<(u32, u32), Arc<Vec<u8>>, foldhash::fast::RandomState>>,
+    blocks: Mutex<RecentBlocks>,
 }
 
 impl Backup {

@@ -192,10 +192,8 @@ impl Plan {
             let is_kept =
                 stays(&mut snapshot) || is_last && (keeps_last || record.fate == Fate::Present);
             let is_deleted = !is_kept && is_last && record.fate == Fate::Deleted && !forget.deleted;
-            let is_rewritten = !is_kept
-                && snapshot.is_pinned
-                && !forget.rewritten
-                && !(forget.deleted && record.fate != Fate::Present);
+            let is_given_up = forget.rewritten || forget.deleted && record.fate != Fate::Present;
+            let is_rewritten = !is_kept && snapshot.is_pinned && !is_given_up;
             self.report.spared_deleted += usize::from(is_deleted);
             self.report.spared_rewritten += usize::from(is_rewritten);
 
