@@ -195,7 +195,7 @@ pub enum Notice {
         "it shares no commit with the repository that had this name; snapshot {0} of that stays"
     )]
     Replaced(u64),
-    #[error("{}: it was repacked, and its objects are plain now; run `git coppice repack` or `unpack` in it", .0.display())]
+    #[error("{}: it was repacked, and its objects are plain now; run `git coppice unpack` in it to clear the settings", .0.display())]
     WasRepacked(PathBuf),
 }
 

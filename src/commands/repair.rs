@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use clap::Args;
 use coppice_backup::backup;
-use coppice_repo::{platform, show_path};
+use coppice_repo::{Repository, platform, show_path};
 use coppice_storage::ops::repair::{Salvaged, repair_repository};
 
 use crate::output::{Reported, fail_on, say};
@@ -42,6 +42,10 @@ pub fn repair(Repair { file, into }: Repair) -> Result<()> {
         return salvaged.map_or(Err(Reported.into()), |it| report(&it, None));
     }
     let outcome = match &file {
+        // Its repository has other links to it.
+        Some(file) if let Some(owner) = owner_of_store(file) => {
+            repair_repository(&owner, into.as_deref(), &Bars::new())?
+        }
         Some(file) => {
             super::require_file_name(file, Some("repair"))?;
             coppice_backup::repair(file, into.as_deref(), &Bars::new())?
@@ -56,6 +60,16 @@ pub fn repair(Repair { file, into }: Repair) -> Result<()> {
         None => {}
     }
     Ok(())
+}
+
+fn owner_of_store(file: &Path) -> Option<Repository> {
+    let file = file.canonicalize().ok()?;
+    let git_dir = file
+        .ancestors()
+        .nth(3)
+        .filter(|_| file.parent().is_some_and(|it| it.ends_with("objects/coppice")))?;
+    let owner = Repository::discover_ignoring_environment(git_dir).ok()?;
+    owner.objects_dir().canonicalize().is_ok_and(|it| file.starts_with(it)).then_some(owner)
 }
 
 fn report(salvaged: &Salvaged, file: Option<&Path>) -> Result<()> {

@@ -3,39 +3,44 @@
 use anyhow::Result;
 use coppice_filter::{Models, copies, patterns, setup};
 use coppice_repo::{ObjectId, Repository, platform, records};
-use coppice_storage::odb::{bytes_in, describe, local_only};
+use coppice_storage::odb::{bytes_in, local_only, sizes_on_disk};
 use coppice_storage::ops::stats::{StoreStats, measure_store};
+use coppice_storage::ops::verify::problems_of_setup;
 use coppice_storage::state::mounts;
 
+use crate::advice;
 use crate::output::say;
-use crate::show::{self, count, size};
+use crate::show::{count, size};
 
 /// A repack is advised once it would take up this share of the repository, as one part in so many.
 const ADVISED_SHARE: u64 = 10;
 
 pub fn status() -> Result<()> {
     let repository = super::repository()?;
-    let is_connected = repository.promisor_remotes()?.iter().any(|name| name == "coppice");
+    let (promisors, problems) = (repository.promisor_remotes()?, problems_of_setup(&repository)?);
     let for_store = match measure_store(&repository)? {
-        Some(stats) => repacked(&repository, &stats, is_connected),
+        Some(stats) => repacked(&repository, &stats),
         None => {
             let bytes = size(bytes_in(repository.objects_dir()));
-            match is_connected {
+            match promisors.iter().any(|name| name == "coppice") && problems.is_empty() {
                 true => say!(
                     "This repository borrows from a repacked one. Its own objects take {bytes}."
                 ),
                 false => say!("This repository is not repacked. Its objects take {bytes}."),
             }
-            "`git coppice repack --dry-run` says what repacking would save.".into()
+            match promisors.iter().any(|name| name != "coppice") {
+                true => "nothing is due. It is a partial clone, which cannot be repacked.".into(),
+                false => "`git coppice repack --dry-run` says what repacking would save.".into(),
+            }
         }
     };
     let next = filtered(&repository)?.map_or(for_store, String::from);
-    say!("Next: {next}");
+    say!("Next: {}", problems.first().map_or(next, |it| advice::explain(it)));
     Ok(())
 }
 
 /// Returns the next step.
-fn repacked(repository: &Repository, stats: &StoreStats, is_connected: bool) -> String {
+fn repacked(repository: &Repository, stats: &StoreStats) -> String {
     let StoreStats { total_bytes, plain_git_bytes, new_bytes, .. } = *stats;
     let is_mounted = mounts::is_mounted(repository);
     say!(
@@ -53,16 +58,8 @@ fn repacked(repository: &Repository, stats: &StoreStats, is_connected: bool) -> 
             say!("That is more than the {} that they took in plain git.", size(plain_git_bytes))
         }
     }
-    if let Some(dir) = mounts::failing_to_serve(repository.common_dir()) {
-        return format!(
-            "its mount is down; `git coppice mount --recursive {}` starts it.",
-            show::path(&dir)
-        );
-    }
+
     match () {
-        () if !is_connected => {
-            "git does not know how to read it; run `git coppice install --no-hooks`.".into()
-        }
         () if new_bytes * ADVISED_SHARE > total_bytes => {
             format!("`git coppice repack` may shrink the {} that has come since.", size(new_bytes))
         }
@@ -108,12 +105,13 @@ fn filtered(repository: &Repository) -> Result<Option<&'static str>> {
         return Ok(Some("they stay encoded until you run `git coppice install`."));
     }
     // Those that only a store has would have to be decoded.
-    if let Ok(blobs) = describe(&local_only(repository), &ids) {
+    let blobs = sizes_on_disk(&local_only(repository), &ids).unwrap_or_default();
+    if ids.iter().all(|id| blobs.get(id).is_some_and(|it| it.0 > 0)) {
         let models = top.join(".coppice").read_dir().into_iter().flatten().flatten();
-        let stored = ids.iter().filter_map(|id| Some(blobs.get(id)?.1));
+        let stored = blobs.values().map(|it| it.0);
         let stored = stored.chain(models.filter_map(|it| Some(it.metadata().ok()?.len()))).sum();
         say!(
-            "They have {} of source, and with their models take {} on the server.",
+            "They have {} of source, and take about {} on the server, with any models.",
             size(lengths.iter().sum()),
             size(stored)
         );

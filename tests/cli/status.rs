@@ -46,6 +46,20 @@ fn what_the_filter_takes_includes_its_models() {
     repo.run("git coppice install; git coppice track '*.rs'; git add .; git coppice train");
     let said = repo.run("git add --renormalize .; git coppice status");
     let model: f64 = repo.run("cat .coppice/* | wc -c").trim().parse().unwrap();
-    let taken = said.split_once("models take ").and_then(|it| it.1.split_once(" kB")).unwrap().0;
+    let taken = said.split_once("take about ").and_then(|it| it.1.split_once(" kB")).unwrap().0;
     assert!(taken.parse::<f64>().unwrap() * 1000.0 > model * 0.99, "{said}");
+}
+
+#[test]
+fn status_names_what_is_wrong_with_the_setup() {
+    let repo = project();
+    repo.run("git coppice repack --keep none --parity 0; git clone -q --bare --shared . ../fork");
+    assert!(repo.join("../fork").run("git coppice status").contains("install --no-hooks"));
+    repo.run("git coppice backup . ../backup; git coppice restore ../backup ../restored 2>&1");
+    let said = repo.join("../restored").run("git coppice status");
+    assert!(said.contains("not repacked") && said.contains("unpack"), "{said}");
+    assert!(
+        repo.run("git config transfer.fsckObjects true; git coppice status")
+            .contains("fsckObjects")
+    );
 }

@@ -156,3 +156,17 @@ fn a_large_file_at_a_tip_is_held_once_and_stored_when_it_leaves() {
     assert!(repo.size() < 500_000 && !repo.local_ids().contains(&film), "{}", repo.size());
     dump.assert_read_by(&repo);
 }
+
+#[test]
+fn a_large_file_with_small_edits_is_held_once_through_many_repacks() {
+    let repo = history();
+    repo.grow(COMMITS..3 * COMMITS);
+    repo.write("film.mp4", noise(1, 300_000));
+    repo.commit("Film");
+    for _ in 0..4 {
+        repo.run("git coppice repack --keep tips");
+        assert!(repo.size() < 500_000, "{}", repo.size());
+        repo.run("echo cut >>film.mp4; git commit -qam Cut");
+    }
+    repo.run("git coppice verify");
+}

@@ -117,9 +117,9 @@ fn with_nothing_to_gain_nothing_changes() {
 #[test]
 fn where_only_the_kept_copies_prevent_a_gain_it_says_so() {
     let repo = Sandbox::new().init("repo");
-    repo.write("lib.rs", rust_source(1, 6000));
+    repo.write("lib.rs", rust_source(1, 4000));
     repo.commit("One");
-    repo.run("git gc -q");
+    repo.run("git -c core.compression=9 repack -adFq");
     let said = repo.run("git coppice repack");
     assert!(said.contains("Nothing to gain") && said.contains("`--keep none`"), "{said}");
     assert!(repo.run("git coppice repack --keep none").contains("Stored"));

@@ -241,3 +241,15 @@ fn what_is_saved_of_a_fork_or_a_shallow_clone_is_read_by_git_alone() {
         assert!(!saved.run("cat lost.txt").contains("whole"));
     }
 }
+
+#[test]
+fn a_store_that_is_mended_by_its_name_passes_fsck() {
+    let (repo, _) = crate::fixture::repacked();
+    let store = repo.object_files("store").remove(0);
+    repo.run(&format!(
+        "chmod u+w '{0}'; dd if=/dev/zero of='{0}' bs=1 seek=500 count=100 conv=notrunc 2>&1",
+        store.display()
+    ));
+    repo.run(&format!("git coppice repair '{}'", store.display()));
+    repo.assert_sound();
+}

@@ -3,7 +3,8 @@
 use coppice_repo::ObjectId;
 use foldhash::{HashMap, HashSet};
 
-use super::{Blob, Graph};
+use super::{Blob, Graph, Source};
+use crate::{Result, delta};
 
 /// In git's files. A smaller file costs little twice, and makes its next version cheap.
 const LARGE: u64 = 12 << 10;
@@ -39,6 +40,38 @@ fn families(blobs: &[Blob], on_disk: &OnDisk) -> Vec<Vec<usize>> {
 }
 
 impl Graph {
+    /// Git finds no deltas between loose files, or between packs. This puts into `on_disk` those that it would find for the
+    /// earlier versions of large files that are `kept`, and that deflate does not shrink.
+    pub fn foresee_deltas(
+        &self,
+        source: &dyn Source,
+        kept: &HashSet<ObjectId>,
+        on_disk: &mut OnDisk,
+    ) -> Result<()> {
+        let mut read = source.reader();
+        let is_dense_and_whole = |on_disk: &OnDisk, blob: &Blob| {
+            on_disk
+                .get(&blob.id)
+                .is_some_and(|it| it.1.is_none() && it.0 >= LARGE_KEPT.max(blob.size / 10 * 9))
+        };
+        for mut blob in self.blobs.iter().filter(|it| kept.contains(&it.id)) {
+            if !is_dense_and_whole(on_disk, blob) {
+                continue;
+            }
+            while let Some(base) =
+                blob.base.map(|it| &self.blobs[it]).filter(|it| is_dense_and_whole(on_disk, it))
+            {
+                let cost = delta::cost(&delta::pieces(&read(blob.id)?, &read(base.id)?, 16)) as u64;
+                if cost > base.size / 2 {
+                    break;
+                }
+                on_disk.insert(base.id, (cost, Some(blob.id)));
+                blob = base;
+            }
+        }
+        Ok(())
+    }
+
     /// Returns the blobs that are not to be stored. `kept` are those that stay with git.
     pub fn leave_with_git(&mut self, kept: &HashSet<ObjectId>, on_disk: &OnDisk) -> Vec<Blob> {
         let (blobs, mut is_left) = (&self.blobs, vec![false; self.blobs.len()]);

@@ -22,10 +22,11 @@ pub use pack_files::Pack;
 pub use pack_writer::PackWriter;
 pub(crate) use plumbing::{
     ASKS_BEFORE_PRUNING, NO_FETCH, SPARES_KEPT_PROMISORS, STRICT_QUARANTINE, checks_objects, feed,
-    fsck_option, pack_size, sizes_on_disk,
+    fsck_option, pack_size,
 };
 pub use plumbing::{
-    describe, id_lines, local_only, parse_ids, parse_missing, pipe, shorten, without_grafts,
+    describe, id_lines, local_only, parse_ids, parse_missing, pipe, shorten, sizes_on_disk,
+    without_grafts,
 };
 pub use quarantine::Quarantine;
 pub(crate) use quarantine::{QUICK, REUSING, THOROUGH};

@@ -129,7 +129,7 @@ pub fn describe(repository: &Repository, ids: &[ObjectId]) -> Result<Objects> {
 }
 
 /// What git's files take for each of `ids`.
-pub(crate) fn sizes_on_disk(repository: &Repository, ids: &[ObjectId]) -> Result<OnDisk> {
+pub fn sizes_on_disk(repository: &Repository, ids: &[ObjectId]) -> Result<OnDisk> {
     let ask =
         repository.git(["cat-file", "--buffer", "--batch-check=%(objectsize:disk) %(deltabase)"]);
     let answers = ask.input(id_lines(ids.iter().copied())).line()?;

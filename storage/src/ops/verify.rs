@@ -4,6 +4,7 @@ use coppice_repo::{ObjectId, Repository};
 use foldhash::HashSet;
 
 use crate::odb::{Inventory, ObjectDir, Pack, Quarantine, local_only, require_no_prune};
+use crate::state::settings::Settings;
 use crate::state::{State, lenders, mounts, push_hook, requirements, settings};
 use crate::store::{self, Store, Stores};
 use crate::{Error, Progress, Result};
@@ -82,20 +83,38 @@ pub fn verify_repository(
         }
         Err(problem) => report.problems.push(problem),
     }
-    report
-        .problems
-        .extend(settings.missing().filter(|_| report.files > 0).map(Error::Disconnected));
-    report.problems.extend(requirements::require_lenient_transfers(repository, false).err());
-    if settings.leaves_pushes_to_hook() && !push_hook::is_installed(repository)? {
-        report.problems.push(Error::UncheckedPushes);
-    }
-    report.problems.extend(settings::cache_lifetime(repository).err());
-    report
-        .problems
-        .extend(mounts::failing_to_serve(repository.common_dir()).map(Error::NotMounted));
-    report.problems.extend(requirements::require_lenders(repository).err());
-    report.problems.extend(requirements::require_helper(repository).err());
+    report.problems.extend(problems_of_settings(repository, &settings, report.files > 0)?);
     Ok(Some(report))
+}
+
+/// What [`verify_repository`] finds without decoding anything.
+pub fn problems_of_setup(repository: &Repository) -> Result<Vec<Error>> {
+    let State { inventory, stores, settings } = State::read(repository)?;
+    let mut problems = store::missing(repository.objects_dir(), &inventory);
+    if !stores.is_empty() {
+        problems.extend(problems_of_settings(repository, &settings, true)?);
+    } else if problems.is_empty() && settings.is_promised() && settings.has_traces() {
+        problems.push(Error::StaleSettings);
+    }
+    Ok(problems)
+}
+
+fn problems_of_settings(
+    repository: &Repository,
+    settings: &Settings,
+    has_stores: bool,
+) -> Result<Vec<Error>> {
+    let mut problems = Vec::new();
+    problems.extend(settings.missing().filter(|_| has_stores).map(Error::Disconnected));
+    problems.extend(requirements::require_lenient_transfers(repository, false).err());
+    if settings.leaves_pushes_to_hook() && !push_hook::is_installed(repository)? {
+        problems.push(Error::UncheckedPushes);
+    }
+    problems.extend(settings::cache_lifetime(repository).err());
+    problems.extend(mounts::failing_to_serve(repository.common_dir()).map(Error::NotMounted));
+    problems.extend(requirements::require_lenders(repository).err());
+    problems.extend(requirements::require_helper(repository).err());
+    Ok(problems)
 }
 
 /// What history leads to and git does not have. Git fails on a ref to such an object, so if the

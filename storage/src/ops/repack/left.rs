@@ -1,6 +1,6 @@
 //! Large files that stay with git are not stored too. They go into a pack beside the store, until they leave the tips.
 
-use coppice_pack::internal::{Blob, Category, Graph, LARGE_KEPT};
+use coppice_pack::internal::{Blob, Category, Graph, LARGE_KEPT, Source};
 use coppice_repo::ObjectId;
 use foldhash::HashSet;
 
@@ -31,6 +31,7 @@ impl Left {
     /// Takes them out of `graph`.
     pub fn choose(
         graph: &mut Graph,
+        source: &dyn Source,
         quarantine: &Quarantine,
         analysis: &Analysis,
         keep: Keep,
@@ -40,14 +41,18 @@ impl Left {
         }
         let (kept, ids) =
             (kept(quarantine, analysis, keep)?, Vec::from_iter(graph.blobs.iter().map(|it| it.id)));
-        let on_disk = sizes_on_disk(&quarantine.repository, &ids)?;
+        let mut on_disk = sizes_on_disk(&quarantine.repository, &ids)?;
+        graph.foresee_deltas(source, &kept, &mut on_disk)?;
         let blobs = graph.leave_with_git(&kept, &on_disk);
         let kept = blobs
             .iter()
             .filter(|it| kept.contains(&it.id))
             .map(|it| (it.id, on_disk[&it.id].0.max(it.size / 4)))
             .collect();
-        let sizes = blobs.iter().map(|it| (on_disk[&it.id].0, it.size));
+        let sizes = blobs
+            .iter()
+            .filter(|it| on_disk[&it.id].1.is_none())
+            .map(|it| (on_disk[&it.id].0, it.size));
         let shrinkable_bytes =
             sizes.filter(|&(packed, size)| packed < size / 10 * 9).map(|it| it.0).sum();
         Ok(Left { blobs, kept, shrinkable_bytes })

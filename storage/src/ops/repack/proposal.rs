@@ -161,7 +161,7 @@ impl Proposal {
             return Ok(());
         }
         drop(ids);
-        let left = Left::choose(&mut graph, quarantine, analysis, keep)?;
+        let left = Left::choose(&mut graph, &input, quarantine, analysis, keep)?;
         self.left_bytes = left.shrinkable_bytes;
         let plan = Plan::new(&input, graph, sizes, Default::default())?;
         let is_tree = |id: &ObjectId| objects[id].0 == ObjectKind::Tree;
