@@ -12,7 +12,7 @@ use crate::known::KnownBlobs;
 use crate::line_ends::has_crlf;
 use crate::purpose::Purpose;
 use crate::smudge::is_binary;
-use crate::{Error, Models, Result, gain, is_encoded, models};
+use crate::{Error, Models, Result, copies, gain, is_encoded, models};
 use coppice_repo::process::parent;
 
 /// Turns the content of files into the blobs that git stores.
@@ -102,7 +102,7 @@ impl<'a> Cleaner<'a> {
         let line_ends =
             has_crlf(&content).then(|| self.known.line_ends(&attributes)).transpose()?;
         let mut converted = line_ends.and_then(|it| Some((it, it.to_git(&content)?)));
-        if purpose == Purpose::Compare && !is_encoded(&content) && self.known.has_copy(path)? {
+        if purpose == Purpose::Compare && !is_encoded(&content) && self.is_read_as_source(path)? {
             return self.for_diff(path, content, converted.map(|it| it.1));
         }
         if purpose != Purpose::Renormalize {
@@ -145,6 +145,15 @@ impl<'a> Cleaner<'a> {
         let model =
             models::current(self.known.index()?).map(|id| self.models.open(id)).transpose()?;
         encode(source, attributes.language(path)?, model.as_deref(), previous)
+    }
+
+    /// Whether git reads the staged file from a plain copy, or will once it has been added.
+    fn is_read_as_source(&mut self, path: &[u8]) -> Result<bool> {
+        let repository = self.models.repository();
+        Ok(self.known.has_copy(path)?
+            || self.previous(path)? == Previous::None
+                && copies::are_followed(repository)
+                && copies::are_wanted(repository)?)
     }
 
     /// For a diff against a plain copy. Git asks alike for the text to compare, and for the id of a file that

@@ -67,10 +67,9 @@ fn write_files(repository: &Repository, dir: &Dir) -> Result<Vec<Moved>> {
 pub fn install_if_wanted(repository: &Repository) -> Result<bool> {
     let usual = repository.common_dir().join("hooks");
     let config = repository.config();
-    // The releases of git that set this abort a clone in which a hook appears.
-    let is_forbidden = env::var_os("GIT_CLONE_PROTECTION_ACTIVE").is_some_and(|it| it == "true");
+
     if repository.work_tree().is_none()
-        || is_forbidden
+        || hooks_are_forbidden()
         || Hook::ALL.iter().any(|&hook| HookFile::new(&usual, hook).is_active())
         || config.get_bool(POLICY_KEY)? != Some(true)
     {
@@ -87,29 +86,31 @@ pub fn install_if_wanted(repository: &Repository) -> Result<bool> {
     if is_wanted { add(repository).map(|_| true) } else { Ok(false) }
 }
 
-/// Gives a bare repository the hooks if its latest branches use the filter. History is often rewritten in one.
-pub fn guard_if_filtered(repository: &Repository) -> Result<()> {
-    let latest = [
-        "for-each-ref",
-        "--count=10",
-        "--sort=-committerdate",
-        "--format=%(objectname)",
-        "refs/heads",
-    ];
-    let tips = repository.git(latest).line()?;
+/// Gives a new repository the hooks if its latest branches use the filter, even if none of those is checked out.
+/// History is often rewritten in one. Returns whether it did.
+pub fn guard_if_filtered(repository: &Repository) -> Result<bool> {
+    // The search would fetch what a partial clone lacks.
+    if hooks_are_forbidden() || repository.promisor_remotes()?.iter().any(|name| name != "coppice")
+    {
+        return Ok(false);
+    }
+    let latest = ["for-each-ref", "--count=10", "--sort=-committerdate", "--format=%(objectname)"];
+    let tips = repository.git(latest).args(["refs/heads", "refs/remotes"]).line()?;
     let search = repository
         .git(["grep", "-qF", "filter=coppice"])
         .args(tips.lines())
         .args(["--", "*.gitattributes"]);
     let config = repository.config();
-    if !tips.is_empty()
-        && config.get_bool("core.bare")? == Some(true)
+    let is_wanted = !tips.is_empty()
+        && config.get_bool(POLICY_KEY)? != Some(false)
         && config.get("core.hooksPath")?.is_none()
-        && search.optional()?.is_some()
-    {
-        add(repository)?;
-    }
-    Ok(())
+        && search.optional()?.is_some();
+    if is_wanted { add(repository).map(|_| true) } else { Ok(false) }
+}
+
+/// The releases of git that set this abort a clone in which a hook appears.
+fn hooks_are_forbidden() -> bool {
+    env::var_os("GIT_CLONE_PROTECTION_ACTIVE").is_some_and(|it| it == "true")
 }
 
 /// Brings the hooks that an earlier release installed up to date.

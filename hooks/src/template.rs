@@ -2,7 +2,7 @@
 //!
 //! `git clone PATH` copies the store but no configuration. Only a template can put a hook in a clone
 //! before its checkout, so every new repository gets this one. It removes itself at the first change
-//! of a ref, or in such a clone once that has its HEAD. A bare clone that uses the filter then gets its hooks.
+//! of a ref, or in such a clone once that has its HEAD. One whose branches use the filter then gets its hooks.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -23,7 +23,8 @@ fn script(program: &Path) -> Vec<u8> {
         r#"#!/bin/sh
 {MARK}
 test "$1" = committed || exit 0
-objects="${{0%/hooks/*}}/objects"
+objects="${{0%hooks/*}}objects"
+test -d "$objects/pack" || exit 0
 if test -d "$objects/coppice" || test -f "$objects/info/alternates"; then
 	"#
     );
@@ -32,8 +33,6 @@ if test -d "$objects/coppice" || test -f "$objects/info/alternates"; then
 	git rev-parse -q --verify HEAD >/dev/null || exit 0
 fi
 rm -f "$0"
-test -d "$objects/../../.git" && exit 0
-test -d "$objects/pack" || exit 0
 "#;
     let find = coppice_repo::quote::find_program(program);
     [start.as_bytes(), &find, end.as_bytes(), &find, b"\n\"$p\" guard-clone\n"].concat()

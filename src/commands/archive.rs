@@ -6,6 +6,7 @@ use clap::Args;
 use coppice_backup::Error;
 use coppice_backup::archive::{self, Options, Outcome, require_snapshot_name};
 use coppice_backup::backup::{self, Selection};
+use coppice_filter::{Models, check, copies, patterns};
 use coppice_pack::Parity;
 use coppice_repo::{Repository, platform, units};
 use coppice_storage::{Error as StoreError, Progress};
@@ -106,6 +107,25 @@ pub fn archive(arguments: Archive) -> Result<()> {
     Ok(())
 }
 
+/// An archive is for sending, so it is held to the same as a push.
+fn require_discreet_models(repository: &Repository) -> Result<()> {
+    if repository.work_tree().is_none()
+        || !copies::are_followed(repository) && patterns::list(repository)?.is_empty()
+    {
+        return Ok(());
+    }
+    let tips = repository
+        .git(["rev-parse", "--revs-only", "--branches", "--tags", "--glob=refs/stas[h]", "HEAD"])
+        .line()?;
+    let (tips, models) = (Vec::from_iter(tips.lines()), Models::new(repository.clone()));
+    let found = if tips.is_empty() {
+        None
+    } else {
+        check::exposures(&models, &tips, &["--remotes"], true)?.pop()
+    };
+    found.map_or(Ok(()), |problem| Err(problem.into()))
+}
+
 fn lfs_warning(outcome: &Outcome) -> Option<String> {
     (outcome.lfs_lacking > 0).then(|| {
         let pointers = count(outcome.lfs_lacking, "Git LFS pointer");
@@ -125,6 +145,9 @@ impl Archive {
         file: &Path,
         progress: &dyn Progress,
     ) -> Result<Outcome> {
+        if !self.append && !self.unreachable {
+            require_discreet_models(repository)?;
+        }
         let identity = || file.metadata().ok().map(|it| platform::file_number(&it));
         let before = identity();
         archive::archive(repository, file, &self.options(), progress).map_err(|problem| {

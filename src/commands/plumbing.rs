@@ -102,9 +102,7 @@ pub fn run(command: Command) -> Result<()> {
         Command::MergeDriver(arguments) => merge_driver(arguments),
         Command::Hook(arguments) => hook(arguments),
         Command::PackObjects(arguments) => serve::pack_objects(arguments),
-        Command::GuardClone => {
-            Ok(coppice_hooks::install::guard_if_filtered(&super::repository()?)?)
-        }
+        Command::GuardClone => guard_clone(),
         Command::OnPrune => serve::on_prune(),
         Command::CheckPush => serve::check_push(),
         Command::ConnectClone(arguments) => serve::connect_clone(arguments),
@@ -120,12 +118,19 @@ fn filter_process() -> Result<()> {
         });
     let (input, output) = (io::stdin().lock(), io::stdout().lock());
     protocol::serve(&models, input, output, |error| message::error(&error))?;
-    // A git that is cloning has read its settings already, and will not run those hooks.
-    if is_new {
-        models::keep_out_of_archives(models.repository())?;
-        copies::follow(&models, false)?;
-    }
-    Ok(())
+    if is_new { catch_up(&models) } else { Ok(()) }
+}
+
+fn guard_clone() -> Result<()> {
+    let models = super::models()?;
+    let is_new = coppice_hooks::install::guard_if_filtered(models.repository())?;
+    if is_new { catch_up(&models) } else { Ok(()) }
+}
+
+/// A git that is cloning has read its settings already, and will not run hooks that have just been added.
+fn catch_up(models: &Models) -> Result<()> {
+    models::keep_out_of_archives(models.repository())?;
+    Ok(copies::follow(models, false)?)
 }
 
 fn clean(arguments: Convert) -> Result<()> {

@@ -116,7 +116,12 @@ fn filtered(repository: &Repository) -> Result<Option<&'static str>> {
             size(stored)
         );
     }
-    if repository.config().get_bool(copies::KEY)? != Some(false) {
+    if copies::are_wanted(repository)? {
+        if !copies::are_followed(repository) {
+            return Ok(Some(
+                "`git coppice install` makes the plain copies that git's own commands need.",
+            ));
+        }
         say!("This clone also keeps plain copies of them, for git's own commands.");
     }
     let has_model = Models::new(repository.clone()).current()?.is_some();

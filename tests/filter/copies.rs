@@ -194,3 +194,22 @@ fn results_that_no_ref_leads_to_read_as_source() {
         "git show $(git stash create):b.rs; git show $(git merge-tree --write-tree main side):a.rs",
     );
 }
+
+#[test]
+fn a_file_that_is_only_meant_to_be_added_reads_as_source() {
+    let twins = Twins::new();
+    twins.write("new.rs", rust_source(5, 12) + "// space \n");
+    twins.run("git add -N new.rs");
+    twins.assert_same_output("git diff --stat; ! git diff --check");
+    twins.assert_same_output("echo y | git add -p new.rs >/dev/null; git diff --cached --stat");
+}
+
+#[test]
+fn a_clone_has_copies_of_branches_that_it_does_not_check_out() {
+    let twins = edited();
+    twins.filtered.run("git coppice install --global; git switch -q --orphan empty; git commit -qm Empty --allow-empty");
+    for (options, name) in [("", "other"), ("-n -b main", "unpopulated")] {
+        let clone = twins.sandbox.clone_from(&twins.filtered, options, name);
+        assert_eq!(clone.run("git show origin/main:a.rs"), twins.plain.run("cat a.rs"));
+    }
+}

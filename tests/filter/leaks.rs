@@ -21,9 +21,11 @@ fn a_push_is_refused_while_a_model_holds_a_file_that_history_lacks() {
         ));
         let (id, files) = (model_of(repository, "HEAD:a.rs").unwrap(), repository.files());
         let advice = format!("git coppice model remove {id}");
-        repository.fails(PUSH, &["holds the text of 1 file", &advice]);
+        for sending in [PUSH, "git coppice archive ../file"] {
+            repository.fails(sending, &["holds the text of 1 file", &advice]);
+        }
 
-        repository.run(&format!("{advice}; git coppice train; git add --renormalize .; git commit -qm model; {PUSH}; git coppice verify"));
+        repository.run(&format!("{advice}; git coppice train; git add --renormalize .; git commit -qm model; {PUSH}; git coppice verify; git coppice archive ../file"));
         assert!(repository.files() == files);
         assert!(
             !repository

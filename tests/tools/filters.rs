@@ -102,7 +102,11 @@ fn filter_repo_fails_where_it_would_leave_a_secret() {
         twins.commit("oops");
         twins.sandbox.root().run("echo TOP_SECRET >secrets; git coppice install --global");
         let mirror = twins.sandbox.clone_from(&twins.filtered, "--mirror", "mirror.git");
-        for repository in [&twins.filtered, &mirror] {
+        let unpopulated = twins.sandbox.clone_from(&twins.filtered, "-n", "unpopulated");
+        twins.filtered.run("git init -q --bare ../pushed.git; git push -q ../pushed.git main");
+        for repository in
+            [&twins.filtered, &mirror, &unpopulated, &twins.sandbox.root().join("pushed.git")]
+        {
             let before = repository.run("git rev-parse main");
             repository.fails("git filter-repo --quiet --force --replace-text ../secrets", &[]);
             repository.fails(
