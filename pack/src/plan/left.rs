@@ -7,9 +7,9 @@ use super::{Blob, Graph, Source};
 use crate::{Result, delta};
 
 /// In git's files. A smaller file costs little twice, and makes its next version cheap.
-const LARGE: u64 = 12 << 10;
-/// The same for one that deflate does not shrink, whose next version seldom has anything of it.
 pub const LARGE_KEPT: u64 = 4 << 10;
+/// From this size on, files of one name are taken for copies of each other.
+const NAMESAKE: u64 = 48 << 10;
 
 /// The bytes that git's files take for an object, and its base if it is a delta there.
 pub type OnDisk = HashMap<ObjectId, (u64, Option<ObjectId>)>;
@@ -27,7 +27,7 @@ fn families(blobs: &[Blob], on_disk: &OnDisk) -> Vec<Vec<usize>> {
     };
     for (number, blob) in blobs.iter().enumerate() {
         let name = blob.path.rsplit(|&byte| byte == b'/').next();
-        let namesake = (blob.size >= 4 * LARGE).then(|| by_name.insert(name, number)).flatten();
+        let namesake = (blob.size >= NAMESAKE).then(|| by_name.insert(name, number)).flatten();
         let in_git = on_disk.get(&blob.id).and_then(|it| numbers.get(&it.1?).copied());
         for other in [blob.base, namesake, in_git].into_iter().flatten() {
             let (one, other) = (leader(&mut leaders, number), leader(&mut leaders, other));
@@ -48,6 +48,14 @@ impl Graph {
         kept: &HashSet<ObjectId>,
         on_disk: &mut OnDisk,
     ) -> Result<()> {
+        // A delta that is nearly as large as its file says nothing of how alike the two are.
+        for blob in &self.blobs {
+            if let Some((_, base)) =
+                on_disk.get_mut(&blob.id).filter(|it| it.0 >= LARGE_KEPT.max(blob.size / 10 * 9))
+            {
+                *base = None;
+            }
+        }
         let mut read = source.reader();
         let is_dense_and_whole = |on_disk: &OnDisk, blob: &Blob| {
             on_disk
@@ -90,8 +98,7 @@ impl Graph {
             let stay = family.iter().copied().filter(|&it| kept.contains(&blobs[it].id));
             let is_dense = whole >= plain / 10 * 9;
             let (large, staying) = (
-                stay.clone()
-                    .filter(|&it| deflated(it) >= if is_dense { LARGE_KEPT } else { LARGE }),
+                stay.clone().filter(|&it| deflated(it) >= LARGE_KEPT),
                 whole.min(stay.map(deflated).sum()),
             );
             let all: u64 = family.iter().map(|&it| entry(it).0).sum();
