@@ -184,9 +184,9 @@ pub enum Notice {
         "{0} file(s) did not get all their permissions, attributes or times, which this user or disk does not allow"
     )]
     MetadataLost(usize),
-    /// With where those are now.
-    #[error("{}: its linked worktrees still belong to the original; before you use them, run `git worktree repair {}` in it, and never without those paths", .0.display(), Vec::from_iter(.1.iter().map(|it| shell_word(it))).join(" "))]
-    WorktreesMoved(PathBuf, Vec<PathBuf>),
+    /// With where each of those is now, and its git directory.
+    #[error("{}: its linked worktrees still belong to the original; before you use them, run all of `{}` in it", .0.display(), relink(.1))]
+    WorktreesMoved(PathBuf, Vec<(PathBuf, PathBuf)>),
     #[error("{}: its git directory was outside the directory that was backed up; a clone of its address in the backup has its history", .0.display())]
     NoGitDir(PathBuf),
     #[error("{}: if lfs.storage names a directory that is gone, unset it; its Git LFS files are in its git directory", .0.display())]
@@ -197,6 +197,18 @@ pub enum Notice {
     Replaced(u64),
     #[error("{}: it was repacked, and its objects are plain now; run `git coppice unpack` in it to clear the settings", .0.display())]
     WasRepacked(PathBuf),
+}
+
+/// The command that makes these worktrees the copy's. `git worktree repair` alone would, in an older git,
+/// follow their `.git` files to the original and change that.
+fn relink(worktrees: &[(PathBuf, PathBuf)]) -> String {
+    let (mut command, mut repair) = (String::new(), String::from("git worktree repair"));
+    for (worktree, git_dir) in worktrees {
+        let link = shell_word(&worktree.join(".git"));
+        command += &format!("printf 'gitdir: %s' {} >{link} && ", shell_word(git_dir));
+        repair += &format!(" {}", shell_word(worktree));
+    }
+    command + &repair
 }
 
 fn shell_word(path: &std::path::Path) -> String {

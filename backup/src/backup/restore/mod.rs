@@ -273,24 +273,18 @@ impl Part {
         .into_owned()
     }
 
-    /// Where those of its linked worktrees are now that were named by a path under `source`.
-    fn worktrees(&self, backup: &Backup, source: &Path, top: &Path) -> Vec<PathBuf> {
+    /// Where those of its linked worktrees are now that were named by a path under `source`, each with its git directory.
+    fn worktrees(&self, backup: &Backup, source: &Path, top: &Path) -> Vec<(PathBuf, PathBuf)> {
         let dir = self.git_file("worktrees").map(|it| &*it.0);
         let links = self
             .entries
             .iter()
             .filter(|(path, _)| path.ends_with("gitdir") && path.ancestors().nth(2) == dir);
-        let moved = |entry| {
-            Some(
-                top.join(
-                    platform::path(text_of(backup, entry).trim_ascii_end())
-                        .parent()?
-                        .strip_prefix(source)
-                        .ok()?,
-                ),
-            )
+        let moved = |link: &Path, entry| {
+            let named = platform::path(text_of(backup, entry).trim_ascii_end());
+            Some((top.join(named.parent()?.strip_prefix(source).ok()?), top.join(link.parent()?)))
         };
-        links.filter_map(|it| moved(&it.1)).collect()
+        links.filter_map(|it| moved(&it.0, &it.1)).collect()
     }
 
     fn needs_history(&self) -> bool {
