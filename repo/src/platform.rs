@@ -53,11 +53,12 @@ pub fn create_state_dir(path: &Path) -> io::Result<()> {
 
 /// Has glibc give large allocations back when they are freed. Left to itself it stops doing so, and each
 /// block's tables then leave a hole in the heap: a history of 300 snapshots took ten times the memory.
+/// The limit is under 128 kB, the size of the coder's aligned tables, whose holes are not used again.
 pub fn return_freed_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: it takes two integers, and sets a limit under the allocator's own lock.
     unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 256 << 10);
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 120 << 10);
     }
 }
 
