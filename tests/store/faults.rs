@@ -47,11 +47,11 @@ fn run_with_fault(repo: &Dir, fault: &str, step: usize, command: &str) -> Option
 }
 
 /// `finished` judges the repository once a second run has followed the broken one. Many steps
-/// leave the same files, and each state is examined once.
-fn break_each_step(start: &Dir, dump: &Dump, command: &str, finished: impl Fn(&Dir)) {
+/// leave the same files, and each state is examined once. A `stride` of 1 leaves out no step.
+fn break_steps(start: &Dir, dump: &Dump, command: &str, stride: usize, finished: impl Fn(&Dir)) {
     let (mut broken_states, mut finished_states) = (HashSet::new(), HashSet::new());
     // A killed run differs only in leaving its temporary files, so a sample will do.
-    for (fault, code, stride) in [("fail", 1, 1), ("kill", 137, 7)] {
+    for (fault, code, stride) in [("fail", 1, stride), ("kill", 137, 7)] {
         for step in (1..).step_by(stride) {
             let repo = start.copy_to("broken");
             let Some(exit) = run_with_fault(&repo, fault, step, command) else {
@@ -75,12 +75,12 @@ fn ids_but_canary(repo: &Dir) -> String {
     repo.local_ids().replace(&repo.run("cut -d' ' -f1 .git/objects/info/coppice-canary"), "")
 }
 
-fn break_each_step_of_repack(start: &Dir, dump: &Dump, command: &str) {
+fn break_steps_of_repack(start: &Dir, dump: &Dump, command: &str, stride: usize) {
     let unbroken = start.copy_to("unbroken");
     unbroken.run(&format!("git-coppice {command}"));
     assert_eq!(unbroken.object_files("store").len(), 1);
     let (expected, ids) = (outline(&unbroken), ids_but_canary(&unbroken));
-    break_each_step(start, dump, command, |repo| {
+    break_steps(start, dump, command, stride, |repo| {
         assert_eq!(outline(repo), expected);
         assert_eq!(ids_but_canary(repo), ids);
         dump.assert_read_by(repo);
@@ -92,7 +92,7 @@ fn a_first_repack_may_stop_anywhere() {
     let repo = small_history(&Sandbox::new(), "repo", 6);
     // Two loose objects stand for any number.
     repo.run("git rm -qr docs src; git commit -qm Less");
-    break_each_step_of_repack(&repo, &repo.dump(), "repack --parity 0");
+    break_steps_of_repack(&repo, &repo.dump(), "repack --parity 0", 1);
 }
 
 #[test]
@@ -103,7 +103,9 @@ fn a_merging_repack_may_stop_anywhere() {
     repo.grow(5..10);
     repo.run("git repack -dq");
     let dump = small_history(&sandbox, "twin", 10).dump();
-    break_each_step_of_repack(&repo, &dump, "repack --keep none");
+    // Most steps are those of a first repack. All of them take minutes, so `scripts/stress.sh` does that.
+    let stride = if std::env::var_os("COPPICE_EVERY_FAULT").is_some() { 1 } else { 5 };
+    break_steps_of_repack(&repo, &dump, "repack --keep none", stride);
 }
 
 #[test]
@@ -112,7 +114,7 @@ fn an_unpack_may_stop_anywhere() {
     let (dump, ids) = (repo.dump(), repo.local_ids());
     repo.repack("--keep none --parity 0");
     repo.run("git show HEAD:README");
-    break_each_step(&repo, &dump, "unpack", |repo| {
+    break_steps(&repo, &dump, "unpack", 1, |repo| {
         repo.assert_plain();
         assert_eq!(repo.local_ids(), ids);
         assert!(repo.run("git count-objects -v").contains("\ngarbage: 0"));
