@@ -28,7 +28,7 @@ pub fn run(
     // Git calls again once it has let go of that lock.
     if ![Hook::PreCommit, Hook::PrePush].contains(&hook)
         && !is_nested
-        && !repository.common_dir().join("packed-refs.lock").exists()
+        && !copies::are_refs_locked(repository)
     {
         if !copies::are_followed(repository) {
             models::remove_unencrypted();

@@ -118,6 +118,8 @@ fn filter_process() -> Result<()> {
         });
     let (input, output) = (io::stdin().lock(), io::stdout().lock());
     protocol::serve(&models, input, output, |error| message::error(&error))?;
+    // The copies of a new clone are made while git holds the lock on its refs.
+    copies::pack_refs(models.repository());
     if is_new { catch_up(&models) } else { Ok(()) }
 }
 

@@ -213,3 +213,19 @@ fn a_clone_has_copies_of_branches_that_it_does_not_check_out() {
         assert_eq!(clone.run("git show origin/main:a.rs"), twins.plain.run("cat a.rs"));
     }
 }
+
+/// Every git command reads all of them, and loose ones slowly.
+#[test]
+fn many_copies_have_packed_refs_after_an_add_and_a_clone() {
+    let twins = Twins::new();
+    for number in 0..80 {
+        twins.write(&format!("many{number}.rs"), rust_source(number, 12));
+    }
+    twins.commit("many");
+    twins.filtered.run("git coppice install --global");
+    let clone = twins.sandbox.clone_from(&twins.filtered, "", "clone");
+    for repository in [&twins.filtered, &clone] {
+        assert!(copies(repository) > 80);
+        assert_eq!(repository.run("find .git/refs -type f -path '*/replace/*'"), "");
+    }
+}

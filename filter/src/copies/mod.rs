@@ -22,6 +22,7 @@ use crate::{Error, Models, Result};
 use note::Note;
 use reach::{Files, History};
 pub(crate) use refs::Refs;
+pub use refs::{are_refs_locked, pack_refs};
 
 /// False: keep no copies.
 pub const KEY: &str = "coppice.plainCopies";

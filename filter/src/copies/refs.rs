@@ -78,23 +78,31 @@ impl Refs {
         let dropped = dropped.iter().filter(|id| self.copies.remove(id).is_some());
         let mut commands = String::from_iter(dropped.map(|id| format!("delete {prefix}{id}\n")));
         commands.extend(added.iter().map(|(id, copy)| format!("update {prefix}{id} {copy}\n")));
-        if commands.is_empty() {
-            return Ok(());
+        if !commands.is_empty() {
+            without_hooks(repository).args(["update-ref", "--stdin"]).input(commands).run()?;
+            self.copies.extend(added.iter().copied());
         }
-        without_hooks(repository).args(["update-ref", "--stdin"]).input(commands).run()?;
-        self.copies.extend(added.iter().copied());
-
-        if fs::read_dir(repository.common_dir().join(&prefix))
-            .is_ok_and(|it| it.count() > LOOSE_LIMIT)
-        {
-            let which = match repository.git_version() < PACKS_SOME_REFS {
-                true => "--all".to_owned(),
-                false => format!("--include={prefix}*"),
-            };
-            // Another git may be at it already.
-            let _ = without_hooks(repository).args(["pack-refs", &which]).run();
-        }
+        pack_refs(repository);
         Ok(())
+    }
+}
+
+/// Whether some git is writing `packed-refs`, as one that clones is when it first calls a hook.
+pub fn are_refs_locked(repository: &Repository) -> bool {
+    repository.common_dir().join("packed-refs.lock").exists()
+}
+
+/// Packs the refs of the copies if many are loose, or else leaves them to a later call.
+pub fn pack_refs(repository: &Repository) {
+    let prefix = repository.copy_refs();
+    let loose = fs::read_dir(repository.common_dir().join(&prefix));
+    if loose.is_ok_and(|mut it| it.nth(LOOSE_LIMIT).is_some()) && !are_refs_locked(repository) {
+        let which = match repository.git_version() < PACKS_SOME_REFS {
+            true => "--all".to_owned(),
+            false => format!("--include={prefix}*"),
+        };
+        // Another git may be at it already.
+        let _ = without_hooks(repository).args(["pack-refs", &which]).run();
     }
 }
 
