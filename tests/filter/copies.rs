@@ -218,7 +218,7 @@ fn a_clone_has_copies_of_branches_that_it_does_not_check_out() {
 #[test]
 fn many_copies_have_packed_refs_after_an_add_and_a_clone() {
     let twins = Twins::new();
-    for number in 0..80 {
+    for number in 100..180 {
         twins.write(format!("many{number}.rs"), rust_source(number, 12));
     }
     twins.commit("many");
