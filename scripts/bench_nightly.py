@@ -82,9 +82,11 @@ def many(sources: list[Path], top: Path) -> None:
 def large(sources: list[Path], top: Path) -> None:
     """1 GB beside a repository: noise, as video is, and then this project's `target/`."""
     target = Path(__file__).resolve().parent.parent / "target"
+    # Files alone: a link that leads nowhere would fail the run.
+    built = f"(cd '{target}'; find . -type f -print0 | tar -c --null -T -)"
     for name, fill in {
         "video": "head -c 1000000000 /dev/urandom >src/video",
-        "build output": f"tar -C '{target}' -c . | head -c 1000000000 | tar -C src -x || :",
+        "build output": f"{built} | head -c 1000000000 | tar -C src -x || :",
     }.items():
         timed(f"rm -rf src backup restic; mkdir src; {PEERS['restic'][0]}; {fill}", top)
         fetch(sources[0], first_parents(sources[0])[10], top / "src/a.git")
