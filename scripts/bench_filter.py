@@ -4,6 +4,8 @@
 The `.rs` files of each repository are replayed along its first-parent history,
 leaving out commits that change none. Both twins are packed as git's best. With
 no row chosen, all are measured. The repositories named are only read.
+
+The filtered twin has no plain copies, as on a server, unless `--copies` is given.
 """
 
 from __future__ import annotations
@@ -364,6 +366,7 @@ def parse_options() -> argparse.Namespace:
     add("--vendor", type=Path, metavar="DIRECTORY", help="output of `cargo vendor`")
     add("--advice-every", type=int, default=10, metavar="COMMITS")
     add("--renormalize", action="store_true", help="re-encode after each retraining")
+    add("--copies", action="store_true", help="keep plain copies, as a clone does")
     add_program_option(parser)
     add("--json", action="store_true", help="print one JSON object a row")
     options = parser.parse_args()
@@ -389,6 +392,8 @@ def main() -> None:
         print(f"{'':<30}{'plain':>12}{'filtered':>12}{'ratio':>8}", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
         seal(Path(scratch), options.program)
+        setting = ("coppice.plainCopies", str(options.copies).lower())
+        Repository(Path(scratch)).git("config", "--global", *setting)
         for row in measure(Bench(Path(scratch), options)):
             print(json.dumps(asdict(row)) if options.json else row, flush=True)
 
