@@ -48,6 +48,28 @@ fn libgit2_reads_no_commit_without_its_files() {
 }
 
 #[test]
+fn libgit2_does_not_walk_through_commits_that_it_cannot_read() {
+    let repo = history();
+    repo.grow(COMMITS..70);
+    let walks = || {
+        let repository = Repository::open(&repo.path).unwrap();
+        let mut walk = repository.revwalk().unwrap();
+        walk.push_head().unwrap();
+        walk.all(|id| id.is_ok())
+    };
+    let write_graph = "git -c commitGraph.generationVersion=1 commit-graph write --reachable";
+    // The second repack has nothing new to store.
+    for _ in 0..2 {
+        repo.run(write_graph);
+        assert!(walks());
+        repo.run("git coppice repack");
+        assert!(!walks());
+    }
+    repo.run(&format!("git config gc.writeCommitGraph true; {write_graph}; git coppice repack"));
+    assert!(walks());
+}
+
+#[test]
 fn the_last_fifty_commits_stay_readable_if_they_are_small() {
     let repo = history();
     repo.grow(COMMITS..150);

@@ -1,5 +1,7 @@
 //! Weighs a proposal's files against those that they make needless, and exchanges them.
 
+use std::path::PathBuf;
+
 use coppice_pack::internal::hash;
 use coppice_repo::{ObjectId, ObjectKind};
 use foldhash::HashSet;
@@ -26,6 +28,9 @@ pub(super) struct Swap<'a> {
     redundant: Inventory,
     /// What else those hold, which stays git's.
     leftovers: Option<Pack>,
+    /// A commit graph that goes. By it libgit2 would walk on through commits that it cannot read, and a tool
+    /// that skips those would give a part of the history for all of it.
+    graph: Option<PathBuf>,
     /// Whether a promisor pack has an object that no store answers for.
     mends: bool,
     /// Whether git's own files are left to a `git gc` that is under way.
@@ -67,7 +72,12 @@ impl<'a> Swap<'a> {
         let promisors = analysis.inventory.select(|pack, _| pack.is_some_and(Pack::is_promisor));
         let is_known = |id| analysis.lists.contains(&id) || analysis.is_stored_or_kept(&id, &[]);
         let mends = !analysis.stores.is_empty() && !promisors.ids().all(is_known);
-        Ok(Swap { proposal, analysis, redundant, leftovers, mends, is_for_gc })
+
+        let repository = &quarantine.repository;
+        let drops_graph = (proposal.store.is_some() || !analysis.stores.is_empty())
+            && repository.config().get_bool("gc.writeCommitGraph")? != Some(true);
+        let graph = drops_graph.then(|| repository.objects_dir().join("info/commit-graph"));
+        Ok(Swap { proposal, analysis, redundant, leftovers, graph, mends, is_for_gc })
     }
 
     pub fn has_new_store(&self) -> bool {
@@ -103,7 +113,7 @@ impl<'a> Swap<'a> {
 
     fn freed_bytes(&self) -> u64 {
         let stores = self.merged_stores().map(|store| disk::size(store.path()));
-        stores.sum::<u64>() + self.redundant.size()
+        stores.sum::<u64>() + self.redundant.size() + self.graph.as_deref().map_or(0, disk::size)
     }
 
     pub fn bytes_after(&self, before: u64) -> u64 {
@@ -141,6 +151,7 @@ impl<'a> Swap<'a> {
         let retired = prune.around(|| self.retire(transaction, quarantine));
         let unkeep = transaction.unkeep(&Role::Leftovers);
         retired.and(unkeep)?;
+        self.graph.as_deref().map_or(Ok(()), disk::remove)?;
         self.restore_sentinels(transaction, quarantine)?;
         let readers = transaction.reconcile(Goal::Repacked)?.old_readers;
         // Their links to the old stores go too.
