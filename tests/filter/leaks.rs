@@ -117,3 +117,15 @@ fn a_model_is_not_pushed_by_a_tag_or_to_a_remote_that_has_moved() {
         repository.fails(&format!("git push origin {name}"), &["holds the text of"]);
     }
 }
+
+#[test]
+fn a_graft_does_not_count_as_published_history() {
+    let repository = Twins::new().filtered;
+    repository.write("local.rs", rust_source(5, 12));
+    repository.run(
+        "git checkout -qb private; git add .; git coppice train; git commit -qm private
+        git checkout -q main; git merge -q --squash private; git rm -qf local.rs; git commit -qm public
+        git init -q --bare ../public; echo $(git rev-parse main main~ private) >.git/info/grafts",
+    );
+    repository.fails("git push ../public main", &["holds the text of"]);
+}

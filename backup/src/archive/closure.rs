@@ -2,7 +2,7 @@
 
 use coppice_pack::Ref;
 use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository, links, tree_entries};
-use coppice_storage::odb::{id_lines, parse_ids, parse_missing, without_grafts};
+use coppice_storage::odb::{id_lines, parse_ids, parse_missing};
 use foldhash::HashSet;
 
 use crate::Result;
@@ -16,7 +16,7 @@ pub(crate) fn list(
     tips: impl IntoIterator<Item = ObjectId>,
     options: &[&str],
 ) -> Result<Vec<u8>> {
-    let walk = without_grafts(repository).git(["rev-list", "--objects"]).args(options);
+    let walk = repository.without_grafts().git(["rev-list", "--objects"]).args(options);
     Ok(walk.arg("--stdin").input(id_lines(tips)).output()?)
 }
 

@@ -9,7 +9,7 @@ use coppice_pack::internal::{Kind, NewSnapshot, Roots, is_snapshot_name, split_a
 use coppice_repo::{Audience, ObjectId, Repository, dir_of, platform};
 use coppice_storage::Silent;
 use coppice_storage::fs::Draft;
-use coppice_storage::odb::{id_lines, without_grafts};
+use coppice_storage::odb::id_lines;
 use coppice_storage::state::requirements::require_whole_history;
 use coppice_storage::store::Store;
 use coppice_storage::transport::helper::{Push, Update, Verdicts};
@@ -264,7 +264,7 @@ fn moves_forward(
     old: ObjectId,
     new: &Target,
 ) -> Result<Result<(), &'static str>> {
-    let ask = without_grafts(repository).git([
+    let ask = repository.without_grafts().git([
         "merge-base",
         "--is-ancestor",
         &old.to_string(),

@@ -58,7 +58,7 @@ pub fn pushed_exposures(
     known: &[&str],
     url: &str,
 ) -> Result<Vec<Error>> {
-    let repository = models.repository();
+    let repository = &models.repository().without_grafts();
     if new_models(repository, &[tip], known)?.is_empty() {
         return Ok(Vec::new());
     }
@@ -81,7 +81,7 @@ pub fn exposures(
     known: &[&str],
     are_published: bool,
 ) -> Result<Vec<Error>> {
-    let repository = models.repository();
+    let repository = &models.repository().without_grafts();
     let mut new = new_models(repository, tips, known)?;
     let known = if are_published { known } else { &[] };
     // A merge shows those of each parent as new to the other.

@@ -166,6 +166,11 @@ impl Repository {
         repository
     }
 
+    /// The same repository with the history that a clone gets. Grafts hide parents, and may add others.
+    pub fn without_grafts(&self) -> Self {
+        self.with_variable("GIT_GRAFT_FILE", self.common_dir.join("info/no-grafts"))
+    }
+
     /// A command that runs at the top of this repository and ignores replace refs.
     pub fn git(&self, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Git {
         let git = without(Git::new(args), self.ignored_variables)

@@ -26,7 +26,6 @@ pub(crate) use plumbing::{
 };
 pub use plumbing::{
     describe, id_lines, local_only, parse_ids, parse_missing, pipe, shorten, sizes_on_disk,
-    without_grafts,
 };
 pub use quarantine::Quarantine;
 pub(crate) use quarantine::{QUICK, REUSING, THOROUGH};

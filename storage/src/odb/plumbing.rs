@@ -147,11 +147,6 @@ pub fn shorten(line: &[u8]) -> Vec<u8> {
     if line.len() > LINE_LIMIT { id_lines(parse_ids(line)) } else { line.to_vec() }
 }
 
-/// Grafts hide parents that are history all the same, and may add others.
-pub fn without_grafts(repository: &Repository) -> Repository {
-    repository.with_variable("GIT_GRAFT_FILE", repository.common_dir().join("info/no-grafts"))
-}
-
 /// The bytes that the pack and index would take which `git pack-objects` makes of `input`.
 pub(crate) fn pack_size(repository: &Repository, options: &[&str], input: &[u8]) -> Result<u64> {
     /// Counts what is written, and keeps the header.

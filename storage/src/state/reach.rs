@@ -6,7 +6,7 @@ use coppice_repo::{ObjectId, Repository, file};
 use foldhash::HashSet;
 
 use crate::fs::disk;
-use crate::odb::{id_lines, local_only, parse_ids, parse_missing, without_grafts};
+use crate::odb::{id_lines, local_only, parse_ids, parse_missing};
 use crate::{Refusal, Result};
 
 /// While one of these exists, it names objects that no branch does. The second group are refs,
@@ -129,7 +129,7 @@ pub fn roots(repository: &Repository) -> Result<Vec<ObjectId>> {
 /// The repository with its grafts, if it has any, and then without.
 fn with_and_without_grafts(repository: &Repository) -> Result<Vec<Repository>> {
     let grafted = disk::may_exist(&repository.git_path("info/grafts")?).then(|| repository.clone());
-    Ok(grafted.into_iter().chain([without_grafts(repository)]).collect())
+    Ok(grafted.into_iter().chain([repository.without_grafts()]).collect())
 }
 
 fn walk(repository: &Repository, options: &[&str], tips: &[u8]) -> Result<HashSet<ObjectId>> {
