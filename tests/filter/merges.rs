@@ -194,3 +194,25 @@ fn the_users_default_driver_merges_the_source() {
         ));
     }
 }
+
+#[test]
+fn an_octopus_merges_three_edits_of_one_file() {
+    let twins = Twins::new();
+    for (branch, function) in [("one", 1), ("two", 5), ("main", 9)] {
+        twins.run(&format!("git checkout -qB {branch} main"));
+        twins.edit("a.rs", function, "100");
+        twins.commit(branch);
+    }
+    twins.run("git merge -q one two");
+    twins.assert_sound();
+}
+
+#[test]
+fn a_message_is_not_taken_for_an_option() {
+    let twins = diverged(1);
+    for message in ["-m -Xours", "-qm -Xours", "--message -Xours", "-m-Xours"] {
+        twins.run(&format!("! git merge {message} side"));
+        twins.run("git merge --abort");
+    }
+    twins.run("git merge -q -m first -X ours side");
+}

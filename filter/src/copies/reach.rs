@@ -136,5 +136,12 @@ fn changed(checkout: &Repository, head: Option<ObjectId>) -> Result<Files> {
         let id = ObjectId::from_hex(change.split(|&byte| byte == b' ').nth(3)?)?;
         (!id.is_null()).then(|| (id, path.to_vec()))
     };
-    Ok(Vec::from_iter(records(&diff)).as_chunks().0.iter().filter_map(file).collect())
+    let records = Vec::from_iter(records(&diff));
+    let changes = records.as_chunks().0;
+    let mut files = Files::from_iter(changes.iter().filter_map(file));
+    // A side of a conflict may be in no commit, as in an octopus merge.
+    if changes.iter().any(|[change, _]| change.ends_with(b"U")) {
+        files.extend(checkout.unmerged_entries()?.into_iter().map(|it| (it.id, it.path)));
+    }
+    Ok(files)
 }

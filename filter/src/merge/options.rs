@@ -11,10 +11,13 @@ use crate::Result;
 /// How those begin that bear on the lines of one file.
 const FOR_LINES: [&str; 6] =
     ["ours", "theirs", "ignore-", "patience", "histogram", "diff-algorithm="];
+/// The options of `git merge` that take any text.
+const FREE_TEXT: [(char, &str); 2] = [('m', "--m"), ('F', "--fi")];
 
 pub fn find(repository: &Repository) -> Result<Vec<String>> {
     let given = |line: &CommandLine| {
-        Vec::from_iter(line.values('X', "--strategy-").into_iter().map(String::from))
+        let others = if line.command == "merge" { &FREE_TEXT[..] } else { &[] };
+        Vec::from_iter(line.values(('X', "--strategy-"), others).into_iter().map(String::from))
     };
     let caller = parent::command_line();
     let mut options = match &*caller.command {

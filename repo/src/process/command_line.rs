@@ -79,20 +79,23 @@ impl CommandLine {
         bundles.any(|it| it.split(valued).next().is_some_and(|flags| flags.contains(letter)))
     }
 
-    /// Every value of an option of the command that has both a `letter` and a long name.
-    pub fn values(&self, letter: char, shortest: &str) -> Vec<&str> {
+    /// Every value of the `wanted` option. Each option is a letter and the shortest start of its long name. The
+    /// `others` take a value too, which may look like anything.
+    pub fn values(&self, wanted: (char, &str), others: &[(char, &str)]) -> Vec<&str> {
         let (mut words, mut values) = (self.options(), Vec::new());
+        let valued = [&[wanted], others].concat();
         while let Some(word) = words.next() {
-            let attached = match word.strip_prefix('-') {
-                _ if word.starts_with(shortest) => word.split_once('=').map_or("", |it| it.1),
-                Some(bundle) if !bundle.starts_with('-') => match bundle.split_once(letter) {
-                    // An `m` begins a message.
-                    Some((flags, value)) if !flags.contains('m') => value,
-                    _ => continue,
-                },
-                _ => continue,
+            let found = if word.starts_with("--") {
+                let option = valued.iter().find(|it| word.starts_with(it.1));
+                option.map(|it| (it, word.split_once('=').map(|it| it.1)))
+            } else {
+                let mut letters = word.strip_prefix('-').unwrap_or_default().chars();
+                let option = letters.find_map(|letter| valued.iter().find(|it| it.0 == letter));
+                option.map(|it| (it, Some(letters.as_str()).filter(|it| !it.is_empty())))
             };
-            values.extend(Some(attached).filter(|it| !it.is_empty()).or_else(|| words.next()));
+            let Some((option, attached)) = found else { continue };
+            let value = attached.or_else(|| words.next());
+            values.extend(value.filter(|_| *option == wanted));
         }
         values
     }

@@ -59,6 +59,11 @@ impl Repository {
         entries(&list.args(pathspecs).output()?)
     }
 
+    /// The sides of the conflicts in the index.
+    pub fn unmerged_entries(&self) -> Result<Vec<Entry>> {
+        entries(&self.git(["ls-files", "-z", "--unmerged"]).output()?)
+    }
+
     /// The leaves of a tree or commit, sorted by path.
     pub fn tree_entries(&self, tree: ObjectId, paths: &[&str]) -> Result<Vec<Entry>> {
         let list = self.git(["ls-tree", "-r", "-z", &tree.to_string(), "--"]);
