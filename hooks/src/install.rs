@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::{env, fs};
 
+use coppice_filter::copies;
 use coppice_repo::{Config, Repository};
 
 pub use crate::hook_file::Moved;
@@ -84,6 +85,30 @@ pub fn install_if_wanted(repository: &Repository) -> Result<bool> {
         None => config.get("core.hooksPath")?.is_none(),
     };
     if is_wanted { add(repository).map(|_| true) } else { Ok(false) }
+}
+
+/// Puts our files back after a hook manager has written over them, or has moved git to a directory of its own.
+/// Returns the directory if it did. It fails if only `install` may add them, as where other repositories use them too.
+pub fn restore(repository: &Repository) -> Result<Option<PathBuf>> {
+    if Configured::read(repository)?.is_some() {
+        return Ok(None);
+    }
+    let path = repository.git_path("hooks")?;
+    if !path.is_dir() || Hook::every().all(|hook| HookFile::new(&path, hook).is_active()) {
+        return Ok(None);
+    }
+    let (dir, key) = (Dir::of(repository)?, "core.hooksPath");
+    // Not a directory that is named for one command.
+    let is_own = !dir.is_shared(repository)?
+        && repository.config().get(key)? == Config::Local(repository).get(key)?;
+    if is_own && copies::are_followed(repository) {
+        for hook in inactive(repository, Hook::every())? {
+            if !dir.is_versioned(hook)? {
+                return write_files(repository, &dir).map(|_| Some(path));
+            }
+        }
+    }
+    problems(repository)?.pop().map_or(Ok(None), Err)
 }
 
 /// Gives a new repository the hooks if its latest branches use the filter, even if none of those is checked out.

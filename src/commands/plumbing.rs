@@ -11,12 +11,13 @@ use coppice_codec::blob::SIZE_LIMIT;
 use coppice_filter::merge::{Merge, Outcome, Side};
 use coppice_filter::{Cleaner, Error, Models, Spool, copies, is_encoded, models, protocol};
 use coppice_hooks::Hook;
-use coppice_repo::platform;
+use coppice_repo::process::parent;
+use coppice_repo::{Repository, platform};
 
 use super::serve;
 use crate::advice::explain;
 use crate::output::{self, Abandoned, Reported};
-use crate::{message, streams};
+use crate::{message, show, streams};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -111,16 +112,31 @@ pub fn run(command: Command) -> Result<()> {
 
 fn filter_process() -> Result<()> {
     let models = super::models()?;
-    let is_new =
-        coppice_hooks::install::install_if_wanted(models.repository()).unwrap_or_else(|cause| {
-            message::note(format_args!("the hooks are not installed: {}", explain(&cause)));
-            false
-        });
+    let is_new = see_to_hooks(models.repository()).unwrap_or_else(|cause| {
+        message::note(format_args!("the hooks are not installed: {}", explain(&cause)));
+        false
+    });
     let (input, output) = (io::stdin().lock(), io::stdout().lock());
     protocol::serve(&models, input, output, |error| message::error(&error))?;
     // The copies of a new clone are made while git holds the lock on its refs.
     copies::pack_refs(models.repository());
     if is_new { catch_up(&models) } else { Ok(()) }
+}
+
+/// Returns whether any was added.
+fn see_to_hooks(repository: &Repository) -> coppice_hooks::Result<bool> {
+    if coppice_hooks::install::install_if_wanted(repository)? {
+        return Ok(true);
+    }
+    // These hold the lock on the index, so no two do it at once.
+    if !["add", "commit", "stage"].contains(&&*parent::command_line().command) {
+        return Ok(false);
+    }
+    let dir = coppice_hooks::install::restore(repository)?;
+    if let Some(dir) = &dir {
+        message::note(format_args!("put its hooks back in {}; yours run first", show::path(dir)));
+    }
+    Ok(dir.is_some())
 }
 
 fn guard_clone() -> Result<()> {

@@ -1,4 +1,4 @@
-use crate::common::Dir;
+use crate::common::{Dir, rust_source};
 use crate::twins::{Twins, guards};
 
 /// Also on a git that could do with settings.
@@ -78,6 +78,43 @@ fn a_hook_that_replaced_ours_is_never_overwritten() {
     repository.run("git coppice uninstall --force");
     let kept = repository.run("cd .git/hooks; ./pre-push; ./pre-push.before-coppice.1");
     assert_eq!(kept, "second\nfirst\n");
+}
+
+#[test]
+fn hooks_that_a_manager_has_displaced_are_back_at_the_next_add() {
+    for dir in [".git/hooks", ".git/managed"] {
+        let repository = Twins::new().filtered;
+        repository.run(&format!("git config core.hooksPath {dir}"));
+        write_hook(&repository, &format!("{dir}/pre-push"), "echo ran >>.git/log");
+        repository.write("local.rs", rust_source(5, 12));
+        repository.run(
+            "git add .; git coppice train; git rm -qf local.rs; echo '// needle' >>a.rs; git commit -qam public
+            git grep -q needle HEAD; git init -q --bare ../server; git push -q ../server main~:refs/heads/main",
+        );
+        repository.fails("git push ../server main", &["holds the text of"]);
+        assert!(repository.run("cat .git/log").starts_with("ran\n"));
+    }
+}
+
+#[test]
+fn a_directory_of_hooks_for_one_command_is_left_alone() {
+    let repository = Twins::new().filtered;
+    repository.run("mkdir .git/none; echo >>a.rs; git -c core.hooksPath=.git/none commit -qam one");
+    assert_eq!(repository.run("ls .git/none"), "");
+}
+
+#[test]
+fn a_users_directory_of_hooks_is_left_alone_and_each_add_says_what_is_missing() {
+    let twins = Twins::new();
+    let root = twins.sandbox.root();
+    root.run(
+        "mkdir all; git config --global core.hooksPath $PWD/all; git coppice install --global",
+    );
+    let clone = twins.sandbox.clone_from(&twins.filtered, "", "clone");
+    let said = clone.run("echo >>a.rs; git add a.rs 2>&1");
+    assert_eq!(said.contains("run `git coppice install`"), !twins.sandbox.git_is_at_least(2, 54));
+    assert_eq!(root.run("ls all"), "");
+    assert_eq!(clone.run("git coppice install >&2; echo >>a.rs; git add a.rs 2>&1"), "");
 }
 
 #[test]
