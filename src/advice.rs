@@ -365,13 +365,13 @@ fn for_filter(error: &FilterError) -> Option<String> {
             "fetch the branch that has it under .coppice/, or run `git fetch --unshallow`".into()
         }
         DamagedModel => "restore it from a clone".into(),
-        ModelLeftBehind(id) => format!("run `git add --renormalize .` and `git commit --amend` on that commit, or publish all files of that model too, with `git coppice model add {id}`"),
+        ModelLeftBehind(id) => format!("run `git add --renormalize .` and `git commit --amend` on that commit, or, if this history has the files that the model holds, `git coppice model add {id}`"),
         Exposes { model, .. } => format!("run `git coppice model remove {model}`; for a new model, `git coppice train`, `git add --renormalize .` and commit"),
         WrongCopy(_) => INSTALL.into(),
         PushesCopies => "in place of --mirror, use `git push --force --prune REMOTE 'refs/*:refs/*' '^refs/replace/*'`".into(),
         BlindRewrite => "first run `git coppice migrate export`, and then that with --drop-old".into(),
         Recoded => "run the same command again".into(),
-        StillNeeded(_) => "leave the filter first, with `git coppice migrate export`, or add --force".into(),
+        StillNeeded(_) => "keep Coppice installed, or make all history plain with `git coppice migrate export`, or add --force".into(),
         NoModel => "run `git coppice train`".into(),
         NothingToTrainOn => "run `git coppice track PATTERN` and `git add` first".into(),
         Lookalike => "give it the attribute `-filter`".into(),

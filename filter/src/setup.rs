@@ -3,10 +3,9 @@
 use std::env;
 use std::path::{Path, PathBuf};
 
-use coppice_repo::{Config, ConfigEdit, ObjectId, Repository, platform, records, show_path};
+use coppice_repo::{Config, ConfigEdit, Repository, platform, records, show_path};
 
-use crate::rules::ALL_FILES;
-use crate::{Error, Models, Result, check, copies, tracked};
+use crate::{Error, Result, check, tracked};
 
 /// Where the binary is. Hooks read it, so that they hold no path of their own.
 pub const PROGRAM_KEY: &str = "coppice.program";
@@ -89,9 +88,9 @@ pub fn problems(repository: &Repository) -> Result<Vec<Error>> {
     Ok(problems.into_iter().map(Error::NotInstalled).collect())
 }
 
-/// Fails if git could not do without the filter. Older commits can, as long as their plain copies stay.
-pub fn require_unneeded(models: &Models) -> Result<()> {
-    let repository = models.repository();
+/// Fails if git could not do without the filter. Plain copies would not do for older commits: with no hook,
+/// a push may send them, and a file that is restored from one is committed encoded.
+pub fn require_unneeded(repository: &Repository) -> Result<()> {
     let is_encoded = |it: &Repository| {
         Ok::<_, Error>(tracked::list_stored(it)?.iter().any(|it| it.header.is_some()))
     };
@@ -110,20 +109,7 @@ pub fn require_unneeded(models: &Models) -> Result<()> {
             return Err(Error::StillNeeded(format!("the index of {}", show_path(dir))));
         }
     }
-    let branches = repository
-        .git(["for-each-ref", "--format=%(objectname) %(refname)", "refs/heads"])
-        .line()?;
-    for (id, name) in branches.lines().filter_map(|line| line.split_once(' ')) {
-        let search = repository.git(["grep", "-qF", "filter=coppice", id, "--", ALL_FILES]);
-        if search.optional()?.is_some()
-            && check::has_encoded_files(models, ObjectId::parse(id.as_bytes())?)?
-        {
-            return Err(Error::StillNeeded(name.into()));
-        }
-    }
-    if !copies::are_wanted(repository)?
-        && check::has_used_filter(repository, &["--branches", "--tags"])?
-    {
+    if check::has_used_filter(repository, &["--branches", "--tags"])? {
         return Err(Error::StillNeeded("history".into()));
     }
     Ok(())

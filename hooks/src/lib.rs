@@ -12,6 +12,7 @@ mod hook;
 mod hook_file;
 pub mod install;
 mod outcome;
+mod push;
 mod refs;
 mod run;
 mod script;

@@ -43,7 +43,7 @@ pub fn before_change(
         .iter()
         .any(|word| READ_CONTENT.iter().any(|it| platform::bytes(word).starts_with(it.as_bytes())));
     let is_blind = reads_content && check::has_used_filter(models.repository(), &tips)?
-        || check::exposures(&models, &tips, &["--all"], false)?.pop().is_some();
+        || check::exposures(&models, &tips, &["--all"])?.pop().is_some();
     Ok(Outcome {
         problems: Vec::from_iter(is_blind.then_some(Error::BlindRewrite)),
         ..Outcome::default()

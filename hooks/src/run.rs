@@ -2,7 +2,7 @@ use coppice_filter::{Error, Models, check, copies, mend, models, work_tree};
 use coppice_repo::ObjectId;
 
 use crate::outcome::describe;
-use crate::{Hook, Outcome, Result, complete, install, refs, sequencer};
+use crate::{Hook, Outcome, Result, complete, install, push, refs, sequencer};
 
 /// Runs a hook on the arguments and input that git gave it. Most calls of some hooks need not `open` the repository.
 pub fn run(
@@ -43,7 +43,7 @@ pub fn run(
 fn check(models: &Models, hook: Hook, arguments: &[&str], input: &str) -> Result<Outcome> {
     let repository = models.repository();
     match (hook, arguments) {
-        (Hook::PrePush, _) => pre_push(models, arguments, input),
+        (Hook::PrePush, _) => push::check(models, arguments, input),
         _ if repository.work_tree().is_none() => Ok(Outcome::default()),
         (Hook::PreCommit, _) => pre_commit(models),
         (Hook::PostCommit, _) => complete::after_commit(models),
@@ -91,45 +91,4 @@ fn pre_commit(models: &Models) -> Result<Outcome> {
     let mut problems = if is_between_picks { audit.problems } else { audit.into_problems() };
     problems.extend((start.is_some() && !notes.is_empty()).then_some(Error::Recoded));
     Ok(Outcome { notes, warnings, problems })
-}
-
-/// Each line of `input` is `LOCAL_REF LOCAL_ID REMOTE_REF REMOTE_ID`.
-fn pre_push(models: &Models, arguments: &[&str], input: &str) -> Result<Outcome> {
-    let repository = models.repository();
-    let commit = |hex: Option<&str>| match hex.and_then(id) {
-        Some(id) => repository.resolve(&format!("{id}^{{commit}}")),
-        None => Ok(None),
-    };
-    let copies = format!(" {}", repository.copy_refs());
-    if input.lines().any(|line| {
-        line.contains(&copies) && !line.starts_with("(delete)") || line.starts_with(&copies[1..])
-    }) {
-        return Ok(Outcome { problems: vec![Error::PushesCopies], ..Outcome::default() });
-    }
-    let tracking = arguments.first().map(|remote| format!("--remotes={remote}/*"));
-    let (mut published, mut outcome) = (Vec::new(), Outcome::default());
-    for line in input.lines() {
-        // From the end: the local ref is whatever the user typed, spaces and all.
-        let mut fields = line.rsplit(' ');
-        published.extend(commit(fields.next())?.map(|id| id.to_string()));
-        let (destination, new) = (fields.next().unwrap_or_default(), fields.next());
-        let Some(pushed) = new.and_then(id).map(|id| id.to_string()) else { continue };
-        let (known, mut problems) =
-            (Vec::from_iter(published.iter().map(String::as_str)), Vec::new());
-        if let Some(tip) = commit(new)? {
-            let mut audit =
-                check::audit_push(models, tip, &[&known, tracking.as_deref().as_slice()].concat())?;
-            outcome.warnings.append(&mut audit.doubts);
-            problems = audit.into_problems();
-        }
-        problems.extend(check::pushed_exposures(
-            models,
-            &pushed,
-            &known,
-            arguments.get(1).unwrap_or(&""),
-        )?);
-        outcome.problems.extend(problems.into_iter().map(|it| it.about(destination.to_owned())));
-        published.push(pushed);
-    }
-    Ok(outcome)
 }

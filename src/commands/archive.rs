@@ -121,7 +121,7 @@ fn require_discreet_models(repository: &Repository) -> Result<()> {
     let found = if tips.is_empty() {
         None
     } else {
-        check::exposures(&models, &tips, &["--remotes"], true)?.pop()
+        check::exposures(&models, &tips, &["--remotes"])?.pop()
     };
     found.map_or(Ok(()), |problem| Err(problem.into()))
 }

@@ -41,7 +41,7 @@ pub struct Uninstall {
     /// Undo `install --server`
     #[arg(long, conflicts_with = "shared_hooks")]
     server: bool,
-    /// Go on even if git would then check out encoded files, and remove their plain copies too
+    /// Go on even if git would then check out encoded files
     #[arg(long)]
     force: bool,
 }
@@ -143,12 +143,10 @@ pub fn uninstall(Uninstall { global, shared_hooks, server, force }: Uninstall) -
     if let Some(repository) = &repository
         && !setup::is_installed_in(scope(Some(repository), !global))?
     {
-        let models = Models::new(repository.clone());
         if !force && setup::is_installed(repository)? {
-            setup::require_unneeded(&models)?;
-            copies::follow(&models, false)?;
+            setup::require_unneeded(repository)?;
         }
-        copies::leave(repository, !force)?;
+        copies::leave(repository)?;
     }
     if global {
         template::uninstall()?;

@@ -170,7 +170,7 @@ fn untrack_and_renormalize_give_the_plain_twins_tree() {
     repository.fails("git commit -m half", &["a.rs", "git add --renormalize"]);
     repository.run(
         "git add --renormalize .; git rm -qrf .coppice .gitattributes
-        git commit -qm leave; git coppice verify; git coppice uninstall",
+        git commit -qm leave; git coppice verify; git coppice uninstall --force",
     );
     twins.assert_same_output("git rev-parse HEAD^{tree}");
     repository.assert_clean();

@@ -85,18 +85,15 @@ fn blame_and_merges_follow_a_rename_also_after_leaving() {
     twins.assert_same_output(blame);
 
     twins.filtered.fails("git coppice uninstall", &["the index has encoded files", "--force"]);
-    twins.filtered.run("git branch old; git coppice untrack '*.rs'; git add --renormalize .; git rm -qr .coppice; git commit -qm plain");
-    twins.filtered.fails("git coppice uninstall", &["refs/heads/old has encoded files"]);
+    twins.filtered.run("git coppice untrack '*.rs'; git add --renormalize .; git rm -qr .coppice; git commit -qm plain");
+    twins.assert_same_output(blame);
     twins.filtered.fails(
-        "git worktree add -q --detach ../linked old; git coppice uninstall",
+        "git worktree add -q --detach ../linked HEAD~; git coppice uninstall",
         &["linked has encoded files"],
     );
-    twins.filtered.fails("git worktree remove ../linked; git branch -qD old; git -c coppice.plainCopies=false coppice uninstall",
-        &["history has"],
-    );
-    twins.filtered.run("git coppice uninstall; git checkout -q HEAD~ -- '*.rs'; git reset -q");
-    twins.filtered.assert_same_files(&twins.plain);
-    twins.assert_same_output(blame);
+    twins.filtered.fails("git worktree remove ../linked; git coppice uninstall", &["history has"]);
+    twins.filtered.run("git coppice uninstall --force");
+    assert_eq!(copies(&twins.filtered), 0);
 }
 
 #[test]

@@ -109,7 +109,7 @@ fn a_model_is_not_pushed_by_a_tag_or_to_a_remote_that_has_moved() {
         "git checkout -qb private; git add .; git coppice train; git commit -qm private
         git init -q --bare ../private; git remote add origin ../private; git push -q origin private
         git checkout -q main; git merge -q --squash private; git rm -qf local.rs; git commit -qm public
-        git push -q origin main
+        git -c core.hooksPath=/dev/null push -q origin main
         git init -q --bare ../public; git remote set-url origin ../public
         git tag tree HEAD:; git tag -am models directory HEAD:.coppice; git tag blob HEAD:$(ls .coppice/0002*)",
     );
@@ -128,4 +128,51 @@ fn a_graft_does_not_count_as_published_history() {
         git init -q --bare ../public; echo $(git rev-parse main main~ private) >.git/info/grafts",
     );
     repository.fails("git push ../public main", &["holds the text of"]);
+}
+
+#[test]
+fn a_file_that_was_pushed_by_mistake_does_not_stay_in_a_model() {
+    let public = "git rm -q local.rs; git commit -q --amend -m public";
+    for (retract, push) in [
+        (public, "-f ../server main"),
+        (public, "../server main:other"),
+        ("git reset -q --hard HEAD~", "-f ../server main"),
+    ] {
+        let repository = Twins::new().filtered;
+        repository.write("local.rs", rust_source(5, 12));
+        repository.run("git add .; git coppice train");
+        if retract != public {
+            repository.run("git commit -qm model .coppice");
+        }
+        repository.run(&format!(
+            "git commit -qm private; {PUSH}
+            git commit -q --amend -m reworded; git push -qf ../server main; {retract}"
+        ));
+        repository.fails(&format!("git push {push}"), &["holds the text of 1 file"]);
+    }
+}
+
+#[test]
+fn a_shallow_clone_may_force_a_push_over_files_that_it_cannot_see() {
+    let twins = Twins::new();
+    twins.write("a.rs", rust_source(7, 12));
+    twins.commit("other text");
+    twins.filtered.run(PUSH);
+    let server = twins.filtered.join("../server");
+    twins.sandbox.clone_from(&server, "--depth 1 -b main", "shallow").run(
+        "git coppice install; echo >>b.rs; git commit -qam one; git push -q
+        git commit -q --amend -m two; git push -qf",
+    );
+}
+
+#[test]
+fn a_model_that_the_server_has_merged_stops_nobodys_push() {
+    let repository = Twins::new().filtered;
+    repository.write("local.rs", rust_source(5, 12));
+    repository.run(&format!(
+        "git branch side; git add .; git coppice train; git rm -qf local.rs; git commit -qm squashed
+        git init -q --bare ../server; git push -q --no-verify ../server main
+        git checkout -q side; echo >>a.rs; git commit -qam side; git merge -q main; git push -q ../server side
+        git checkout -q main; git merge -q side; {PUSH}"
+    ));
 }

@@ -124,9 +124,3 @@ pub fn changed_in(repository: &Repository, revisions: &[&str]) -> Result<Vec<Fil
         changes.map(|change| FileVersion { commit: Some(change.commit), entry: change.entry });
     Ok(versions.collect())
 }
-
-pub fn has_encoded_files(models: &Models, commit: ObjectId) -> Result<bool> {
-    let files = models.repository().tree_entries(commit, &[])?.into_iter();
-    let files = files.map(|entry| FileVersion { commit: Some(commit), entry });
-    Ok(!BlobScan::new(models, LazyFetch::Forbid, files)?.encoded.is_empty())
-}

@@ -49,44 +49,54 @@ fn new_models(repository: &Repository, tips: &[&str], known: &[&str]) -> Result<
     Ok(new)
 }
 
-/// [`exposures`] of a push to `url`, which has said that it has the `known` objects.
+/// Where a push goes.
+pub struct Remote<'a> {
+    pub url: &'a str,
+    /// The refs that the push sets or deletes. What they lead to now may be gone afterwards.
+    pub changed: &'a [&'a str],
+}
+
+/// [`exposures`] of a push to a remote that will still have the `known` objects afterwards.
 ///
 /// Remote-tracking branches are no proof, since a remote's URL can change. So it asks, if that matters.
 pub fn pushed_exposures(
     models: &Models,
     tip: &str,
     known: &[&str],
-    url: &str,
+    remote: &Remote,
 ) -> Result<Vec<Error>> {
     let repository = &models.repository().without_grafts();
     if new_models(repository, &[tip], known)?.is_empty() {
         return Ok(Vec::new());
     }
     let ask = repository
-        .git(["ls-remote", "--heads", "--end-of-options", url])
+        .git(["ls-remote", "--heads", "--end-of-options", remote.url])
         .env("GIT_TERMINAL_PROMPT", "0");
     let (theirs, mut objects) =
         (ask.line().unwrap_or_default(), repository.objects(LazyFetch::Forbid));
     let is_here =
         |hex: &&str| hex.parse().is_ok_and(|id| matches!(objects.read_start(id, 0), Ok(Some(_))));
-    let theirs = theirs.lines().filter_map(|line| line.split('\t').next()).filter(is_here);
-    exposures(models, &[tip], &Vec::from_iter(theirs.chain(known.iter().copied())), true)
+    let theirs = theirs.lines().filter_map(|line| line.split_once('\t'));
+    let theirs = theirs.filter(|it| !remote.changed.contains(&it.1)).map(|it| it.0).filter(is_here);
+    exposures(models, &[tip], &Vec::from_iter(theirs.chain(known.iter().copied())))
+}
+
+/// The models that `tips` have from the commits that `known` revisions lead to as well.
+fn inherited(repository: &Repository, tips: &[&str], known: &[&str]) -> Result<Found> {
+    let walk = repository.git(["rev-list", "--boundary"]).args(tips).arg("--not").args(known);
+    let commits = walk.arg("--").line()?;
+    let bases = Vec::from_iter(commits.lines().filter_map(|line| line.strip_prefix('-')));
+    if bases.is_empty() { Ok(Found::new()) } else { added(repository, &bases) }
 }
 
 /// The models in commits that `tips` lead to and `known` revisions do not, which hold text that is in no file of
-/// that history. If the known ones `are_published`, so are their files and models.
-pub fn exposures(
-    models: &Models,
-    tips: &[&str],
-    known: &[&str],
-    are_published: bool,
-) -> Result<Vec<Error>> {
+/// the history of `tips`. That another branch has the text is no excuse, since that may be deleted.
+pub fn exposures(models: &Models, tips: &[&str], known: &[&str]) -> Result<Vec<Error>> {
     let repository = &models.repository().without_grafts();
     let mut new = new_models(repository, tips, known)?;
-    let known = if are_published { known } else { &[] };
     // A merge shows those of each parent as new to the other.
     if !new.is_empty() && !known.is_empty() {
-        let old = added(repository, known)?;
+        let old = inherited(repository, tips, known)?;
         new.retain(|id, _| !old.contains_key(id));
     }
     let (mut problems, mut everywhere) = (Vec::new(), None);
@@ -102,10 +112,9 @@ pub fn exposures(
         if discount(&contents(repository, &near)?) {
             continue;
         }
-        let all = everywhere.take().map_or_else(
-            || contents(repository, &blobs(repository, &[tips, known].concat())?),
-            Ok,
-        )?;
+        let all = everywhere
+            .take()
+            .map_or_else(|| contents(repository, &blobs(repository, tips)?), Ok)?;
         if discount(everywhere.insert(all)) {
             continue;
         }

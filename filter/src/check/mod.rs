@@ -8,8 +8,7 @@ mod filters;
 mod history;
 
 pub use audit::{Audit, audit_commit, audit_index_since, audit_push};
-pub(crate) use blobs::has_encoded_files;
-pub use exposure::{exposures, has_used_filter, pushed_exposures};
+pub use exposure::{Remote, exposures, has_used_filter, pushed_exposures};
 pub use history::{Report, verify};
 
 pub use crate::findings::Findings;

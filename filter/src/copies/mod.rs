@@ -94,11 +94,9 @@ pub fn renew(models: &Models) -> Result<()> {
     follow(models, false)
 }
 
-/// Stops following, and removes the copies unless `keeps_them`.
-pub fn leave(repository: &Repository, keeps_them: bool) -> Result<()> {
-    if !keeps_them || Refs::read(repository)?.copies.is_empty() {
-        refs::remove_all(repository)?;
-    }
+/// Removes the copies, and stops following.
+pub fn leave(repository: &Repository) -> Result<()> {
+    refs::remove_all(repository)?;
     Note::remove(repository)
 }
 
