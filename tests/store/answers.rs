@@ -179,6 +179,15 @@ fn a_store_that_fsck_passes_under_its_second_name_is_read_from_there() {
 }
 
 #[test]
+fn fsck_checks_the_store_again_after_the_alternates_were_removed() {
+    let repo = history();
+    repo.repack("--keep none");
+    repo.run("rm .git/objects/info/alternates; git log -p");
+    repo.edit(&repo.object_files("store")[0], |bytes| bytes.fill(0));
+    repo.fails("git fsck --full", &["objects.coppice"]);
+}
+
+#[test]
 fn fsck_passes_again_once_the_store_is_mended() {
     let (repo, _) = repacked();
     for place in [0, 2000, repo.read(&repo.object_files("store")[0]).len() - 1] {
@@ -216,4 +225,18 @@ fn libgit2_has_the_right_status_at_an_old_commit() {
     eventually("the cache went", || !repo.path.join(".git/coppice-expiry").exists());
     assert!(is_clean());
     assert_eq!((readable_commits(&repo), blame(&repo, "README")), (1, None));
+}
+
+#[test]
+fn libgit2_reads_the_stored_files_of_a_new_commit_once_the_cache_has_gone() {
+    let repo = history();
+    repo.grow(COMMITS..70);
+    repo.repack("");
+    let before = readable_commits(&repo);
+    repo.run(
+        "git restore -SW -s main~65 .; git commit -qm rollback; git revert --no-edit HEAD
+        git config coppice.cacheExpire 1",
+    );
+    eventually("the cache went", || !repo.path.join(".git/coppice-expiry").exists());
+    assert_eq!(readable_commits(&repo), before + 2);
 }

@@ -1,18 +1,20 @@
-//! Keeps an old commit that is checked out readable to every tool, with all its files.
+//! Keeps an old commit that is checked out readable to every tool, and new commits too, with all their files.
 //!
-//! libgit2 takes a HEAD that it cannot read for a branch without a commit, and then calls every file new.
+//! libgit2 takes a HEAD that it cannot read for a branch without a commit, and then calls every file new. Its
+//! blame ends without a word at a commit whose file it cannot read, as a rebase or a revert can make one.
 
 use std::path::Path;
 use std::time::SystemTime;
 
 use coppice_repo::process::GitProcess;
-use coppice_repo::{ObjectId, Repository};
-use foldhash::HashSet;
+use coppice_repo::{ObjectId, ObjectKind, Repository};
+use foldhash::{HashMap, HashSet};
 
 use crate::Result;
 use crate::fs::disk;
 use crate::odb::{
-    Canary, Inventory, Marks, ObjectDir, Pack, Quarantine, Role, id_lines, local_only, parse_ids,
+    Canary, Inventory, Marks, ObjectDir, Pack, Quarantine, Role, describe, id_lines, local_only,
+    parse_ids,
 };
 use crate::state::{Keep, heads};
 use crate::store::{self, Stores};
@@ -43,31 +45,73 @@ pub(super) fn are_not_kept(objects: &Path) -> bool {
     Canary::read(objects).is_none_or(|it| it.keep == Keep::None.name())
 }
 
-/// Gives git copies of each HEAD and of `others`, until the next eviction. The caller holds the readers' lock.
-pub(crate) fn add(repository: &Repository, objects: &ObjectDir, others: &[ObjectId]) -> Result<()> {
+/// The commits among `new` that `heads` or refs lead to. No older commit leads to one, so the walk stays among them.
+fn reached(
+    repository: &Repository,
+    new: &HashSet<ObjectId>,
+    heads: &[ObjectId],
+) -> Result<HashSet<ObjectId>> {
+    let kinds = describe(repository, &Vec::from_iter(new.iter().copied()))?;
+    let commits = kinds.into_iter().filter(|it| it.1.0 == ObjectKind::Commit).map(|it| it.0);
+    let list = repository.git(["rev-list", "--no-walk", "--parents", "--stdin"]);
+    let lines = list.input(id_lines(commits)).line()?;
+    let mut parents =
+        HashMap::<ObjectId, Vec<ObjectId>>::from_iter(lines.lines().filter_map(|line| {
+            let mut ids = line.split(' ').filter_map(|id| id.parse().ok());
+            Some((ids.next()?, ids.collect()))
+        }));
+    let refs = repository.git(["show-ref", "--dereference"]).optional()?.unwrap_or_default();
+    let (mut pending, mut found) =
+        (Vec::from_iter(parse_ids(&refs).chain(heads.iter().copied())), HashSet::default());
+    while let Some(id) = pending.pop() {
+        if let Some(more) = parents.remove(&id) {
+            found.insert(id);
+            pending.extend(more);
+        }
+    }
+    Ok(found)
+}
+
+/// What gets copies, besides each HEAD.
+pub(crate) enum Also<'a> {
+    /// What a git that is waiting may check out.
+    These(&'a [ObjectId]),
+    NewCommits,
+}
+
+/// Gives git the copies, until the next eviction. The caller holds the readers' lock.
+pub(crate) fn add(repository: &Repository, objects: &ObjectDir, also: Also) -> Result<()> {
     if are_not_kept(&objects.path) {
         return Ok(());
     }
-    let inventory = Inventory::take(repository)?;
-    let mut commits = HashSet::from_iter(
-        heads(&local_only(repository))?.into_iter().chain(others.iter().copied()),
-    );
-    inventory
-        .select(|pack, _| !pack.is_some_and(Pack::is_version_3))
-        .ids()
-        .for_each(|id| _ = commits.remove(&id));
+    let (inventory, local) = (Inventory::take(repository)?, local_only(repository));
+    let ids = |test: fn(Option<&Pack>) -> bool| {
+        HashSet::from_iter(inventory.select(|pack, _| test(pack)).ids())
+    };
+    let old = ids(|pack| pack.is_some_and(Pack::is_version_3));
+    let readable = ids(|pack| !pack.is_some_and(Pack::is_version_3));
+    let gits = ids(|pack| !pack.is_some_and(Pack::is_ours));
+    let heads = heads(&local)?;
+    let (mut commits, others) = match also {
+        Also::These(others) => (HashSet::default(), others),
+        Also::NewCommits => (reached(&local, &(&gits - &old), &heads)?, &[][..]),
+    };
+    commits.extend(heads.iter().chain(others).filter(|id| !readable.contains(id)));
     if commits.is_empty() {
         return Ok(());
     }
 
     let (quarantine, stores) =
         (Quarantine::for_cache(repository, objects)?, Stores::visible(repository)?.require_all()?);
-    let copies = inventory.select(|pack, _| {
-        matches!(pack.and_then(Pack::role), Some(Role::Copies | Role::LateCopies))
-    });
-    let copies = HashSet::from_iter(copies.ids());
-    let listed = store::snapshots(&quarantine, &stores, &[], &id_lines(commits))?;
-    let lacking = Vec::from_iter(parse_ids(&listed).filter(|id| !copies.contains(id)));
-    let pack = quarantine.pack_all(&lacking, &[])?;
+    let copies =
+        ids(|pack| matches!(pack.and_then(Pack::role), Some(Role::Copies | Role::LateCopies)));
+    let is_lacking = |id: &ObjectId| {
+        let is_stored = || stores.iter().any(|it| it.contains(*id).unwrap_or(false));
+        !copies.contains(id)
+            && !gits.contains(id)
+            && (commits.contains(id) || old.contains(id) || is_stored())
+    };
+    let listed = store::snapshots(&quarantine, &stores, &[], &id_lines(commits.iter().copied()))?;
+    let pack = quarantine.pack_all(&Vec::from_iter(parse_ids(&listed).filter(is_lacking)), &[])?;
     pack.iter().try_for_each(|pack| objects.install(pack, &Marks::kept(Role::LateCopies)).map(drop))
 }

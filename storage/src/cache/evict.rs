@@ -12,6 +12,7 @@ use coppice_repo::process::{self, GitProcess};
 use coppice_repo::{ObjectId, ObjectKind, Repository};
 use foldhash::HashSet;
 
+use super::checkouts::{self, Also};
 use crate::Result;
 use crate::fs::{Guard, Lock, disk};
 use crate::odb::{Marks, ObjectDir, Pack, Quarantine, Role};
@@ -89,7 +90,7 @@ pub(crate) fn evict(repository: &Repository, is_still_due: impl Fn() -> bool) ->
     objects.install_all(&plan.replacements)?;
     remove_copies(&objects, &plan.evicted)?;
     disk::remove(&delivered_dir(repository))?;
-    super::checkouts::add(repository, &objects, &[])?;
+    checkouts::add(repository, &objects, Also::NewCommits)?;
 
     Ok(Outcome::Done(readers))
 }

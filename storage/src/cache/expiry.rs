@@ -13,7 +13,7 @@ use std::{env, fs, thread};
 use coppice_repo::process::{self, GitProcess};
 use coppice_repo::{Repository, platform};
 
-use super::checkouts;
+use super::checkouts::{self, Also};
 use super::evict::{self, Outcome};
 use crate::fs::{Lock, disk};
 use crate::odb::{ObjectDir, Pack, Role};
@@ -175,7 +175,7 @@ fn follow_heads(repository: &Repository) -> Result<()> {
         return Ok(());
     };
     let _stores = Lock::Readers.shared(repository, &objects.access)?;
-    checkouts::add(repository, &objects, &[])
+    checkouts::add(repository, &objects, Also::NewCommits)
 }
 
 /// Removes what was left for the sake of a `git prune`, once that has ended. Returns whether any is still there.

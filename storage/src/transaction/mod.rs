@@ -36,7 +36,7 @@ pub(crate) use prune::Prune;
 pub(crate) use reconcile::{Goal, may_need_connecting};
 pub(crate) use retire::{Retired, remove_copies};
 pub(crate) use wait::Deadline;
-pub(crate) use witness::parted_witnesses;
+pub(crate) use witness::{is_witness_unnamed, parted_witnesses};
 
 /// A repository that no other command of ours is changing.
 pub(crate) struct Transaction<'a> {

@@ -56,6 +56,11 @@ pub(super) fn is_current<'a>(objects: &Path, stores: impl IntoIterator<Item = &'
         && links.iter().all(is_there)
 }
 
+/// Whether there is a witness that git does not look at, as after a fork has removed its file of alternates.
+pub(crate) fn is_witness_unnamed(objects: &Path) -> bool {
+    witness_dir(objects).exists() && !alternates(objects).iter().any(|it| is_witness(it))
+}
+
 /// Each pack of the witness that is no longer one file with its store, and the path of that.
 pub(crate) fn parted_witnesses(objects: &Path) -> Vec<(PathBuf, PathBuf)> {
     let packs = disk::list(&witness_dir(objects).join("pack")).unwrap_or_default();

@@ -13,6 +13,7 @@ use foldhash::{HashMap, HashSet};
 use super::miss_log::MissLog;
 use super::read_ahead::{self, Needed, Selection};
 use super::{Listing, maintenance};
+use crate::cache::checkouts::Also;
 use crate::cache::{self, expiry};
 use crate::fs::Lock;
 use crate::odb::{
@@ -21,7 +22,9 @@ use crate::odb::{
 };
 use crate::state::settings;
 use crate::store::{Store, Stores};
-use crate::transaction::{Goal, Transaction, alternates, is_parted, parted_witnesses};
+use crate::transaction::{
+    Goal, Transaction, alternates, is_parted, is_witness_unnamed, parted_witnesses,
+};
 use crate::{Error, Result, Silent};
 
 /// A block's trees are shared out among the cores in runs of this many.
@@ -90,7 +93,7 @@ pub(super) fn fetch(
     alternates::forget_dead(repository, &objects);
     let own = local_only(repository);
     // The read works without either, and a later one tries again.
-    if is_parted(&objects.path) {
+    if is_parted(&objects.path) || is_witness_unnamed(&objects.path) {
         let _ = Transaction::begin(&own, &Silent).and_then(|it| it.reconcile(Goal::Connected));
     }
     if !parted_witnesses(&objects.path).is_empty() {
@@ -182,7 +185,7 @@ fn fill_cache(
     }
     // Git needs none of those, and the process that was just started tries again.
     if let Some(commits) = misser.and_then(|git| cache::checkouts::named_by(repository, git)) {
-        let _ = cache::checkouts::add(repository, objects, &commits);
+        let _ = cache::checkouts::add(repository, objects, Also::These(&commits));
     }
 
     let explain = |id| {
