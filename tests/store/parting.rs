@@ -40,6 +40,25 @@ fn gits_own_way_to_part_a_fork_keeps_its_history() {
 }
 
 #[test]
+fn a_parted_fork_keeps_nothing_else_of_its_lenders_after_a_repack() {
+    for before in ["true", "git log -p"] {
+        let lender = history();
+        lender.run(
+            "git checkout -qb private; echo secret >secret; git add .; git commit -qm private",
+        );
+        let read = format!("git cat-file -p {}", lender.run("git rev-parse HEAD:secret").trim());
+        lender.repack("--keep none");
+        lender.run("git clone -q --bare --shared --single-branch -b main . ../fork");
+        let fork = lender.join("../fork");
+        fork.run("git coppice install --no-hooks; git repack -adq; rm objects/info/alternates");
+        fork.run(&format!("{before}; git coppice repack; git coppice verify"));
+        fork.fails(&read, &[]);
+        assert_eq!(fork.run("git log -p main"), lender.run("git log -p main"));
+        assert_eq!(lender.run(&read), "secret\n");
+    }
+}
+
+#[test]
 fn nothing_changes_in_a_fork_whose_lender_is_away() {
     let (_, fork, log) = family("--bare");
     let fork = fork.sandbox.root().join("fork");

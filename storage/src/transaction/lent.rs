@@ -14,8 +14,8 @@ use super::{Deadline, Transaction, remove_copies};
 use crate::Result;
 use crate::fs::disk;
 use crate::odb::{Inventory, Marks, Pack, Quarantine, Role};
-use crate::state::unreachable::Walker;
-use crate::state::{borrowers, requirements};
+use crate::state::unreachable::{Unreachable, Walker};
+use crate::state::{State, borrowers, requirements};
 use crate::store::{self, Store, Stores};
 
 /// Whether the repository with these `objects` has such links, and no lender any more.
@@ -50,7 +50,10 @@ impl Transaction<'_> {
     pub(super) fn follow_lenders(&self, visible: &Stores) -> Result<bool> {
         let (objects, lent) = (&self.objects.path, lent_dir(&self.objects.path));
         if is_parted(objects) {
-            return self.adopt_lent().map(|()| true);
+            self.adopt_lent()?;
+            // Otherwise it only goes later.
+            let _ = self.expire_unreachable();
+            return Ok(true);
         }
         if requirements::require_lenders(self.repository).is_err() || !visible.failures.is_empty() {
             return Ok(false);
@@ -165,6 +168,15 @@ impl Transaction<'_> {
             .iter()
             .try_for_each(|pack| self.install_link(pack, &Marks::kept_promisor(Role::Lists)))?;
         disk::remove(&lent)
+    }
+
+    /// Has the next repack drop what nothing leads to now. Git would not have copied that from the lender.
+    fn expire_unreachable(&self) -> Result<()> {
+        let (inventory, stores) = State::read(self.repository)?.require_stores(self.repository)?;
+        let mut found = Unreachable::find(self.repository, &inventory, &stores, 0)?;
+        // With `gc.pruneExpire=never` the cutoff is 0.
+        found.since.values_mut().for_each(|time| *time = 1);
+        self.record_unreachable(&found, false)
     }
 
     /// Installs a hard link to `pack`, or else a copy.

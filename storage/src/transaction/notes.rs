@@ -59,10 +59,18 @@ pub(crate) fn forget_parted(objects: &Path) {
         let _ = fs::remove_file(file);
     }
     let _ = fs::remove_dir(dir(objects));
-    if lenders(objects).is_empty() {
-        let files = disk::list(&objects.join("info")).unwrap_or_default().into_iter();
-        files
-            .filter(|it| disk::name(it).starts_with(TOKEN_PREFIX.as_bytes()))
-            .for_each(|it| drop(fs::remove_file(it)));
-    }
+    spent_tokens(objects).into_iter().for_each(|it| drop(fs::remove_file(it)));
+}
+
+fn spent_tokens(objects: &Path) -> Vec<PathBuf> {
+    let mut files = disk::list(&objects.join("info")).unwrap_or_default();
+    files.retain(|it| {
+        disk::name(it).starts_with(TOKEN_PREFIX.as_bytes()) && lenders(objects).is_empty()
+    });
+    files
+}
+
+/// Whether it has parted from its lenders since its last repack.
+pub(crate) fn has_just_parted(objects: &Path) -> bool {
+    !spent_tokens(objects).is_empty()
 }

@@ -229,10 +229,12 @@ fn find_unreachable(
     };
     let mut found =
         Unreachable::find(repository, &analysis.inventory, &analysis.all_stores(), cutoff)?;
+    // One that has parted gives up the link rather than keep what is only its lender's.
     let is_shared = || {
-        analysis.stores.iter().enumerate().any(|(index, it)| {
-            disk::is_shared(it.path()) && analysis.has_any(index, &found.expired)
-        })
+        !notes::has_just_parted(objects)
+            && analysis.stores.iter().enumerate().any(|(index, it)| {
+                disk::is_shared(it.path()) && analysis.has_any(index, &found.expired)
+            })
     };
     let may_be_needed = || {
         Ok::<_, Error>(
