@@ -51,6 +51,17 @@ fn gc_drops_a_stored_secret_when_it_would_drop_its_own() {
 }
 
 #[test]
+fn gc_drops_a_stored_secret_after_all_loose_objects_were_packed() {
+    let (start, secret) = with_secret("", "");
+    for packing in ["git repack -dq --cruft", "git repack -adkq"] {
+        let repo = start.copy_to("pruned");
+        repo.run(&format!("{packing}; git gc -q --prune=now"));
+        assert!(!has(&repo, &secret), "{packing}");
+        repo.assert_sound();
+    }
+}
+
+#[test]
 fn a_second_secret_goes_as_the_first_did_also_with_reftable() {
     let options = if Sandbox::new().git_is_at_least(2, 45) { "--ref-format=reftable" } else { "" };
     let (repo, first) = with_secret(options, "");

@@ -13,13 +13,12 @@ use crate::{Error, Progress, Result};
 pub fn on_prune(repository: &Repository, progress: &dyn Progress) -> Result<Option<ObjectId>> {
     let canary = Canary::read(repository.objects_dir());
     let mut callers = process::ancestors().into_iter().filter(|git| git.line.command != "coppice");
+    let will_be_asked = repository.git_version() >= ASKS_BEFORE_PRUNING
+        && canary.as_ref().is_some_and(|it| it.path(repository.objects_dir()).exists());
     let is_due = match callers.next() {
         Some(git) if git.runs(&["prune"]) => is_at_once(repository, prune_expiry(&git.line))?,
-        // It runs the hook once more for each ref that it has packed.
-        Some(git) if git.runs(&["pack-refs"]) && repository.git_version() < ASKS_BEFORE_PRUNING => {
-            let gc = callers.next().filter(|git| {
-                git.runs(&["gc"]) && repository.common_dir().join("packed-refs.new").exists()
-            });
+        Some(git) if git.runs(&["pack-refs"]) && !will_be_asked => {
+            let gc = callers.next().filter(|git| git.runs(&["gc"]));
             gc.map_or(Ok(false), |gc| gc_prunes_at_once(repository, &gc.line))?
         }
         _ => false,

@@ -1,4 +1,5 @@
-//! The hook by which `git gc --prune=now` prunes the stores, for a git without `gc.recentObjectsHook`.
+//! The hook by which `git gc --prune=now` prunes the stores where `git prune` would not ask: in a git without
+//! `gc.recentObjectsHook`, and once the canary has been packed.
 //!
 //! `git gc` packs the refs, which runs it.
 
@@ -7,15 +8,14 @@ use std::path::PathBuf;
 
 use coppice_repo::Repository;
 
-use crate::odb::ASKS_BEFORE_PRUNING;
-
 const CHAINED: &str = "before-coppice";
 
 pub(crate) const SCRIPT: &str = r#"#!/bin/sh
 # Written by `git coppice repack`; `git coppice unpack` removes it.
 dir=${0%/hooks/*}
 [ "$dir" != "$0" ] || dir=.
-[ "$1" = prepared ] && [ -e "$dir/gc.pid" ] && command -v git-coppice >/dev/null || exit 0
+[ "$1" = prepared ] && [ -e "$dir/gc.pid" ] && [ -e "$dir/packed-refs.new" ] || exit 0
+command -v git-coppice >/dev/null || exit 0
 exec git-coppice on-prune >/dev/null
 "#;
 
@@ -27,11 +27,9 @@ fn path(repository: &Repository) -> PathBuf {
     if is_filters { path.with_added_extension(CHAINED) } else { path }
 }
 
-/// Where it is to be written, if this git needs it and no hook is there.
+/// Where it is to be written, if no hook is there.
 pub(crate) fn free_place(repository: &Repository) -> Option<PathBuf> {
-    let path = path(repository);
-    (repository.git_version() < ASKS_BEFORE_PRUNING && path.symlink_metadata().is_err())
-        .then_some(path)
+    Some(path(repository)).filter(|it| it.symlink_metadata().is_err())
 }
 
 pub(crate) fn ours(repository: &Repository) -> Option<PathBuf> {
