@@ -39,6 +39,8 @@ pub enum Command {
     CheckPush,
     /// For git: drop unreachable objects from the store, during `git gc --prune=now`
     OnPrune,
+    /// For git: let other tools read the commit that `git reset` has moved to
+    OnReset,
     /// For git: connect a new local clone to its copy of the store
     ConnectClone(serve::ConnectClone),
     /// For git: give a new bare clone the hooks, if it uses the filter
@@ -105,6 +107,7 @@ pub fn run(command: Command) -> Result<()> {
         Command::PackObjects(arguments) => serve::pack_objects(arguments),
         Command::GuardClone => guard_clone(),
         Command::OnPrune => serve::on_prune(),
+        Command::OnReset => Ok(coppice_storage::ops::reset::on_reset(super::repository)?),
         Command::CheckPush => serve::check_push(),
         Command::ConnectClone(arguments) => serve::connect_clone(arguments),
     }

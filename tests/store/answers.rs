@@ -228,6 +228,22 @@ fn libgit2_has_the_right_status_at_an_old_commit() {
 }
 
 #[test]
+fn libgit2_has_the_right_status_after_a_soft_reset_to_an_old_commit() {
+    let plain = history();
+    plain.grow(COMMITS..70);
+    let repo = plain.copy_to("repacked");
+    repo.repack("");
+    let [expected, found] = [&plain, &repo].map(|repo| {
+        repo.run("git reset -q --soft main~60");
+        let repository = Repository::open(&repo.path).unwrap();
+        let statuses = repository.statuses(None).unwrap();
+        Vec::from_iter(statuses.iter().map(|it| (it.path_bytes().to_vec(), it.status())))
+    });
+    assert!(!expected.is_empty());
+    assert_eq!(found, expected);
+}
+
+#[test]
 fn libgit2_reads_the_stored_files_of_a_new_commit_once_the_cache_has_gone() {
     let repo = history();
     repo.grow(COMMITS..70);

@@ -11,7 +11,7 @@ use coppice_repo::{ObjectId, ObjectKind, Repository};
 use foldhash::{HashMap, HashSet};
 
 use crate::Result;
-use crate::fs::disk;
+use crate::fs::{Lock, disk};
 use crate::odb::{
     Canary, Inventory, Marks, ObjectDir, Pack, Quarantine, Role, describe, id_lines, local_only,
     parse_ids,
@@ -41,7 +41,7 @@ pub(super) fn last_move(git_dir: &Path) -> Option<SystemTime> {
 }
 
 /// Whether the last repack was told to keep nothing with git.
-pub(super) fn are_not_kept(objects: &Path) -> bool {
+fn are_not_kept(objects: &Path) -> bool {
     Canary::read(objects).is_none_or(|it| it.keep == Keep::None.name())
 }
 
@@ -114,4 +114,18 @@ pub(crate) fn add(repository: &Repository, objects: &ObjectDir, also: Also) -> R
     let listed = store::snapshots(&quarantine, &stores, &[], &id_lines(commits.iter().copied()))?;
     let pack = quarantine.pack_all(&Vec::from_iter(parse_ids(&listed).filter(is_lacking)), &[])?;
     pack.iter().try_for_each(|pack| objects.install(pack, &Marks::kept(Role::LateCopies)).map(drop))
+}
+
+/// For a move of HEAD that has started no helper, such as a checkout from the cache.
+pub(crate) fn follow_heads(repository: &Repository) -> Result<()> {
+    if are_not_kept(repository.objects_dir()) {
+        return Ok(());
+    }
+    let objects = ObjectDir::of(repository)?;
+    // A command that is at work sees to it itself.
+    let Some(_commands) = Lock::Cache.try_exclusive(repository, &objects.access)? else {
+        return Ok(());
+    };
+    let _stores = Lock::Readers.shared(repository, &objects.access)?;
+    add(repository, &objects, Also::NewCommits)
 }

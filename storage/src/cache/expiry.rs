@@ -13,9 +13,9 @@ use std::{env, fs, thread};
 use coppice_repo::process::{self, GitProcess};
 use coppice_repo::{Repository, platform};
 
-use super::checkouts::{self, Also};
+use super::checkouts;
 use super::evict::{self, Outcome};
-use crate::fs::{Lock, disk};
+use crate::fs::disk;
 use crate::odb::{ObjectDir, Pack, Role};
 use crate::state::{expiry_note_path, miss_log_path, settings};
 use crate::{Error, Result};
@@ -121,7 +121,7 @@ fn wait_and_evict(repository: &Repository) -> Result<()> {
         let has_spent_packs = remove_spent_packs(repository)?;
         let moved = checkouts::last_move(repository.common_dir());
         if std::mem::replace(&mut last_move, moved) != moved {
-            let _ = follow_heads(repository);
+            let _ = checkouts::follow_heads(repository);
         }
         let now = [modified(&reads), modified(&config)];
         if now != seen {
@@ -162,20 +162,6 @@ fn wait_and_evict(repository: &Repository) -> Result<()> {
         }
     }
     Ok(())
-}
-
-/// A checkout from the cache starts no helper.
-fn follow_heads(repository: &Repository) -> Result<()> {
-    if checkouts::are_not_kept(repository.objects_dir()) {
-        return Ok(());
-    }
-    let objects = ObjectDir::of(repository)?;
-    // A command that is at work sees to it itself.
-    let Some(_commands) = Lock::Cache.try_exclusive(repository, &objects.access)? else {
-        return Ok(());
-    };
-    let _stores = Lock::Readers.shared(repository, &objects.access)?;
-    checkouts::add(repository, &objects, Also::NewCommits)
 }
 
 /// Removes what was left for the sake of a `git prune`, once that has ended. Returns whether any is still there.

@@ -6,6 +6,7 @@ pub mod mount;
 pub mod overlay;
 pub mod repack;
 pub mod repair;
+pub mod reset;
 pub mod stats;
 pub mod unpack;
 pub mod verify;

@@ -4,12 +4,12 @@
 
 pub mod activity;
 pub(crate) mod borrowers;
-pub(crate) mod gc_hook;
 mod keep;
 pub mod lenders;
 pub mod mounts;
 pub(crate) mod push_hook;
 pub mod reach;
+pub(crate) mod ref_hook;
 pub mod requirements;
 pub(crate) mod settings;
 pub(crate) mod short_ids;

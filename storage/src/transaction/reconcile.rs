@@ -14,8 +14,8 @@ use super::{Transaction, add_late_copies, alternates, lent, notes, unaware_gits,
 use crate::fs::{Lock, disk};
 use crate::odb::{Canary, Inventory, Marks, Quarantine, Role};
 use crate::state::{
-    Keep, Settings, State, borrowers, delivered_dir, expiry_note_path, gc_hook, lenders,
-    miss_log_path, mounts, push_hook, short_ids,
+    Keep, Settings, State, borrowers, delivered_dir, expiry_note_path, lenders, miss_log_path,
+    mounts, push_hook, ref_hook, short_ids,
 };
 use crate::store::{self, Stores};
 use crate::{Error, Refusal, Result};
@@ -93,10 +93,10 @@ impl Transaction<'_> {
         {
             self.witness(&state.stores.open)?;
         }
-        if let Some(path) =
-            gc_hook::free_place(repository).filter(|_| connects && !state.stores.are_all_borrowed())
+        if let Some(path) = ref_hook::free_place(repository)
+            .filter(|_| connects && !state.stores.are_all_borrowed())
         {
-            self.write_hook(&path, gc_hook::SCRIPT.as_bytes())?;
+            self.write_hook(&path, ref_hook::SCRIPT.as_bytes())?;
         }
         if was_disconnected && state.stores.are_all_borrowed() {
             // Without the trees of the index `git fsck` complains, and nothing worse.
@@ -182,7 +182,7 @@ impl Transaction<'_> {
         unaware_gits::forget(repository)?;
         notes::forget_parted(&objects.path);
         let mut files = push_hook::ours(repository)?;
-        files.extend(gc_hook::ours(repository));
+        files.extend(ref_hook::ours(repository));
         files.extend([
             miss_log_path(repository),
             expiry_note_path(repository),

@@ -1,7 +1,7 @@
-//! The hook by which `git gc --prune=now` prunes the stores where `git prune` would not ask: in a git without
-//! `gc.recentObjectsHook`, and once the canary has been packed.
+//! The `reference-transaction` hook, which tells of two commands that may start no helper.
 //!
-//! `git gc` packs the refs, which runs it.
+//! `git gc --prune=now` packs the refs, which runs it. `git prune` would not ask in a git without
+//! `gc.recentObjectsHook`, nor once the canary has been packed. `git reset --soft` moves HEAD and reads no file.
 
 use std::fs;
 use std::path::PathBuf;
@@ -10,13 +10,18 @@ use coppice_repo::Repository;
 
 const CHAINED: &str = "before-coppice";
 
+/// It leaves its input and goes on, for whatever another tool adds to its end.
 pub(crate) const SCRIPT: &str = r#"#!/bin/sh
 # Written by `git coppice repack`; `git coppice unpack` removes it.
 dir=${0%/hooks/*}
 [ "$dir" != "$0" ] || dir=.
-[ "$1" = prepared ] && [ -e "$dir/gc.pid" ] && [ -e "$dir/packed-refs.new" ] || exit 0
-command -v git-coppice >/dev/null || exit 0
-exec git-coppice on-prune >/dev/null
+if ! command -v git-coppice >/dev/null; then
+	:
+elif [ "$1" = prepared ] && [ -e "$dir/gc.pid" ] && [ -e "$dir/packed-refs.new" ]; then
+	git-coppice on-prune >/dev/null || exit
+elif [ "$1" = committed ] && [ -e "${GIT_DIR:-$dir}/index" ]; then
+	git-coppice on-reset
+fi
 "#;
 
 /// Git's own place for it, or that from which the filter's hook runs another. A directory from
