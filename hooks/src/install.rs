@@ -90,7 +90,7 @@ pub fn install_if_wanted(repository: &Repository) -> Result<bool> {
 /// Puts our files back after a hook manager has written over them, or has moved git to a directory of its own.
 /// Returns the directory if it did. It fails if only `install` may add them, as where other repositories use them too.
 pub fn restore(repository: &Repository) -> Result<Option<PathBuf>> {
-    if Configured::read(repository)?.is_some() {
+    if hooks_are_forbidden() || Configured::read(repository)?.is_some() {
         return Ok(None);
     }
     let path = repository.git_path("hooks")?;
@@ -109,6 +109,15 @@ pub fn restore(repository: &Repository) -> Result<Option<PathBuf>> {
         }
     }
     problems(repository)?.pop().map_or(Ok(None), Err)
+}
+
+/// After `install --global`, fails if this repository cannot get the hooks by itself, so that nothing checks its pushes.
+pub fn require_push_check(repository: &Repository) -> Result<()> {
+    install_if_wanted(repository)?;
+    let is_unchecked = repository.config().get_bool(POLICY_KEY)? == Some(true)
+        && !Dir::of(repository)?.is_off()
+        && missing(repository)?.contains(&Hook::PrePush);
+    if is_unchecked { problems(repository)?.pop().map_or(Ok(()), Err) } else { Ok(()) }
 }
 
 /// Gives a new repository the hooks if its latest branches use the filter, even if none of those is checked out.

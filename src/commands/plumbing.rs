@@ -132,7 +132,7 @@ fn see_to_hooks(repository: &Repository) -> coppice_hooks::Result<bool> {
         return Ok(true);
     }
     // These hold the lock on the index, so no two do it at once.
-    if !["add", "commit", "stage"].contains(&&*parent::command_line().command) {
+    if !["add", "clone", "commit", "stage"].contains(&&*parent::command_line().command) {
         return Ok(false);
     }
     let dir = coppice_hooks::install::restore(repository)?;

@@ -18,6 +18,8 @@ pub struct Train {
 pub fn train(arguments: Train) -> Result<()> {
     let models = super::models()?;
     models.repository().require_work_tree()?;
+    // A model can give away files that are never pushed.
+    coppice_hooks::install::require_push_check(models.repository())?;
     let sample = Sample::collect(&models)?;
     if sample.is_all_plain {
         say!(

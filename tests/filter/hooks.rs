@@ -113,8 +113,10 @@ fn a_users_directory_of_hooks_is_left_alone_and_each_add_says_what_is_missing() 
     let clone = twins.sandbox.clone_from(&twins.filtered, "", "clone");
     let said = clone.run("echo >>a.rs; git add a.rs 2>&1");
     assert_eq!(said.contains("run `git coppice install`"), !twins.sandbox.git_is_at_least(2, 54));
+    assert_eq!(clone.attempt("git coppice train").status.success(), said.is_empty());
     assert_eq!(root.run("ls all"), "");
     assert_eq!(clone.run("git coppice install >&2; echo >>a.rs; git add a.rs 2>&1"), "");
+    clone.run("git coppice train");
 }
 
 #[test]

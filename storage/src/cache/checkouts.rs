@@ -117,7 +117,7 @@ pub(crate) fn add(repository: &Repository, objects: &ObjectDir, also: Also) -> R
 }
 
 /// For a move of HEAD that has started no helper, such as a checkout from the cache.
-pub(crate) fn follow_heads(repository: &Repository) -> Result<()> {
+pub(crate) fn follow_heads(repository: &Repository, also: Also) -> Result<()> {
     if are_not_kept(repository.objects_dir()) {
         return Ok(());
     }
@@ -127,5 +127,5 @@ pub(crate) fn follow_heads(repository: &Repository) -> Result<()> {
         return Ok(());
     };
     let _stores = Lock::Readers.shared(repository, &objects.access)?;
-    add(repository, &objects, Also::NewCommits)
+    add(repository, &objects, also)
 }

@@ -13,7 +13,7 @@ use std::{env, fs, thread};
 use coppice_repo::process::{self, GitProcess};
 use coppice_repo::{Repository, platform};
 
-use super::checkouts;
+use super::checkouts::{self, Also};
 use super::evict::{self, Outcome};
 use crate::fs::disk;
 use crate::odb::{ObjectDir, Pack, Role};
@@ -121,7 +121,7 @@ fn wait_and_evict(repository: &Repository) -> Result<()> {
         let has_spent_packs = remove_spent_packs(repository)?;
         let moved = checkouts::last_move(repository.common_dir());
         if std::mem::replace(&mut last_move, moved) != moved {
-            let _ = checkouts::follow_heads(repository);
+            let _ = checkouts::follow_heads(repository, Also::NewCommits);
         }
         let now = [modified(&reads), modified(&config)];
         if now != seen {
