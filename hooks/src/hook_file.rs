@@ -45,10 +45,20 @@ impl HookFile {
         script::is_ours(&self.script)
     }
 
+    /// Husky's `_/NAME` runs the `NAME` beside its directory.
+    fn husky_dir(&self) -> Option<&Path> {
+        self.entry.parent().filter(|it| it.ends_with("_") && it.join("h").exists())
+    }
+
+    /// Whether ours can go there unasked. Any other hook may go by its own name, and stop working under a new one.
+    pub fn is_free_to_take(&self) -> bool {
+        let has_run_behind = read(&self.chained) == self.script;
+        let is_known = self.husky_dir().is_some() || script::is_lefthook(&self.script);
+        !exists(&self.path) || !script::calls_coppice(&self.script) && (has_run_behind || is_known)
+    }
+
     pub fn is_active(&self) -> bool {
-        // Husky's `_/NAME` runs the `NAME` beside its directory.
-        let dir = self.entry.parent().filter(|it| it.ends_with("_") && it.join("h").exists());
-        let husky_script = dir.map(|dir| read(&dir.with_file_name(self.hook.name())));
+        let husky_script = self.husky_dir().map(|dir| read(&dir.with_file_name(self.hook.name())));
         runs(&self.entry)
             && (runs(&self.path) && script::calls_coppice(&self.script)
                 || husky_script.is_some_and(|it| script::calls_coppice(&it)))
@@ -56,6 +66,11 @@ impl HookFile {
 
     pub fn install(&self, repository: &Repository) -> Result<Vec<Moved>> {
         let mut moved = Vec::new();
+        // An edited one of ours would call itself under the other name.
+        if script::is_edited(&self.script) {
+            platform::make_executable(&self.path).map_err(coppice_repo::Error::at(&self.path))?;
+            return Ok(moved);
+        }
         // The template's hook has done its work, and would remove ours in place of itself.
         let is_foreign = exists(&self.path) && !self.is_ours() && !template::is_ours(&self.path);
         let old = read(&self.chained);

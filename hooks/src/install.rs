@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::{env, fs};
 
-use coppice_filter::copies;
+use coppice_filter::{copies, setup};
 use coppice_repo::{Config, Repository};
 
 pub use crate::hook_file::Moved;
@@ -101,22 +101,27 @@ pub fn restore(repository: &Repository) -> Result<Option<PathBuf>> {
     // Not a directory that is named for one command.
     let is_own = !dir.is_shared(repository)?
         && repository.config().get(key)? == Config::Local(repository).get(key)?;
+    let mut has_added = false;
     if is_own && copies::are_followed(repository) {
         for hook in inactive(repository, Hook::every())? {
-            if !dir.is_versioned(hook)? {
-                return write_files(repository, &dir).map(|_| Some(path));
+            let file = HookFile::new(&dir.path, hook);
+            if file.is_free_to_take() && !dir.is_versioned(hook)? {
+                file.install(repository)?;
+                has_added = true;
             }
         }
     }
-    problems(repository)?.pop().map_or(Ok(None), Err)
+    problems(repository)?.pop().map_or(Ok(has_added.then_some(path)), Err)
 }
 
-/// After `install --global`, fails if this repository cannot get the hooks by itself, so that nothing checks its pushes.
+/// Fails if nothing checks pushes, and `install` would see to that.
 pub fn require_push_check(repository: &Repository) -> Result<()> {
     install_if_wanted(repository)?;
-    let is_unchecked = repository.config().get_bool(POLICY_KEY)? == Some(true)
-        && !Dir::of(repository)?.is_off()
-        && missing(repository)?.contains(&Hook::PrePush);
+    let dir = Dir::of(repository)?;
+    let is_unchecked = setup::is_installed(repository)?
+        && !dir.is_off()
+        && missing(repository)?.contains(&Hook::PrePush)
+        && !dir.is_versioned(Hook::PrePush)?;
     if is_unchecked { problems(repository)?.pop().map_or(Ok(()), Err) } else { Ok(()) }
 }
 

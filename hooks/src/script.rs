@@ -26,14 +26,25 @@ pub fn is_pre_commit_framework(script: &[u8]) -> bool {
     makers.any(|maker| maker.starts_with("pre-commit") || maker.starts_with("prek"))
 }
 
+/// False once someone has added to its start or its end, which makes it theirs.
 pub fn is_ours(script: &[u8]) -> bool {
-    String::from_utf8_lossy(script).lines().nth(1) == Some(MARK)
+    let script = String::from_utf8_lossy(script);
+    script.lines().nth(1) == Some(MARK) && script.trim_end().ends_with("\nexit $status")
+}
+
+pub fn is_edited(script: &[u8]) -> bool {
+    !is_ours(script) && String::from_utf8_lossy(script).lines().any(|line| line == MARK)
+}
+
+/// True for lefthook's hook, which works as well behind ours.
+pub fn is_lefthook(script: &[u8]) -> bool {
+    String::from_utf8_lossy(script).contains("call_lefthook")
 }
 
 /// True for our script, and for a hook that its owner has made call Coppice.
 pub fn calls_coppice(script: &[u8]) -> bool {
     let calls = |line: &str| line.contains("coppice hook ") && !line.trim_start().starts_with('#');
-    is_ours(script) || String::from_utf8_lossy(script).lines().any(calls)
+    String::from_utf8_lossy(script).lines().any(|line| line == MARK || calls(line))
 }
 
 /// A condition for the shell, followed by `&&`.

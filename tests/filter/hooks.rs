@@ -82,17 +82,40 @@ fn a_hook_that_replaced_ours_is_never_overwritten() {
 
 #[test]
 fn hooks_that_a_manager_has_displaced_are_back_at_the_next_add() {
-    for dir in [".git/hooks", ".git/managed"] {
-        let repository = Twins::new().filtered;
-        repository.run(&format!("git config core.hooksPath {dir}"));
-        write_hook(&repository, &format!("{dir}/pre-push"), "echo ran >>.git/log");
-        repository.write("local.rs", rust_source(5, 12));
-        repository.run(
-            "git add .; git coppice train; git rm -qf local.rs; echo '// needle' >>a.rs; git commit -qam public
-            git grep -q needle HEAD; git init -q --bare ../server; git push -q ../server main~:refs/heads/main",
-        );
-        repository.fails("git push ../server main", &["holds the text of"]);
-        assert!(repository.run("cat .git/log").starts_with("ran\n"));
+    let repository = Twins::new().filtered;
+    repository.write(".git/husky/_/h", "");
+    write_hook(&repository, ".git/husky/_/pre-push", "echo ran >>.git/log");
+    repository.write("local.rs", rust_source(5, 12));
+    repository.run(
+        "git config core.hooksPath .git/husky/_
+        git add .; git coppice train; git rm -qf local.rs; echo '// needle' >>a.rs; git commit -qam public
+        git grep -q needle HEAD; git init -q --bare ../server; git push -q ../server main~:refs/heads/main",
+    );
+    repository.fails("git push ../server main", &["holds the text of"]);
+    assert!(repository.run("cat .git/log").starts_with("ran\n"));
+}
+
+#[test]
+fn a_hook_of_the_users_is_never_moved_unasked() {
+    let twins = Twins::new();
+    let repository = &twins.filtered;
+    write_hook(repository, ".git/hooks/pre-push", "echo mine");
+    repository.run("echo >>a.rs; git add a.rs; test ! -e .git/hooks/pre-push.before-coppice");
+    let is_checked = twins.sandbox.git_is_at_least(2, 54);
+    assert_eq!(repository.attempt("git coppice train").status.success(), is_checked);
+}
+
+#[test]
+fn lines_added_to_our_hook_stay() {
+    let repository = Twins::new().filtered;
+    repository.run(&format!(
+        "{AS_FILES}; cd .git/hooks; echo '# mine' >>pre-push
+        (echo '#!/bin/sh'; echo '# mine'; sed 1d pre-commit) >new; mv new pre-commit"
+    ));
+    for command in [AS_FILES, "git coppice uninstall --force"] {
+        repository.run(&format!("{command}; test ! -e .git/hooks/pre-commit.before-coppice"));
+        repository.run("cd .git/hooks; grep -q mine pre-push; grep -q mine pre-commit");
+        assert_eq!(guards(&repository), command == AS_FILES);
     }
 }
 
