@@ -366,7 +366,7 @@ fn for_filter(error: &FilterError) -> Option<String> {
         }
         DamagedModel => "restore it from a clone".into(),
         ModelLeftBehind(id) => format!("run `git add --renormalize .` and `git commit --amend` on that commit, or, if this history has the files that the model holds, `git coppice model add {id}`"),
-        Exposes { model, .. } => format!("run `git coppice model remove {model}`; for a new model, `git coppice train`, `git add --renormalize .` and commit"),
+        Exposes { model, .. } => format!("if the server has that model already, `git fetch` and try again; else run `git coppice model remove {model}`, and for a new model, `git coppice train`, `git add --renormalize .` and commit"),
         WrongCopy(_) => INSTALL.into(),
         PushesCopies => "in place of --mirror, use `git push --force --prune REMOTE 'refs/*:refs/*' '^refs/replace/*'`".into(),
         BlindRewrite => "first run `git coppice migrate export`, and then that with --drop-old".into(),

@@ -17,14 +17,15 @@ pub enum Command {
     },
     /// Stage a model that another commit holds, with its ancestors
     ///
-    /// That publishes the files that they were trained on.
+    /// They hold the files that they were trained on, so a push needs those in its history.
     Add {
         /// The 24 hex digits in the model's file name, or in the error that asks for it
         id: ModelId,
     },
     /// Rewrite your branches and tags without a model, and those trained from it
     ///
-    /// For a model that a push has refused. The files that need it are stored as source. Commits that change get
+    /// For a model that a push has refused. Other branches and tags, whose history has all its files, then stay as
+    /// they are. The files that need it are stored as source. Commits that change get
     /// new ids and lose their signatures, and work trees must be clean.
     #[command(after_long_help = "\
 Examples:

@@ -176,3 +176,31 @@ fn a_model_that_the_server_has_merged_stops_nobodys_push() {
         git checkout -q main; git merge -q side; {PUSH}"
     ));
 }
+
+#[test]
+fn a_shallow_clone_pushes_a_branch_after_the_server_has_moved_on() {
+    let twins = Twins::new();
+    let id = model_of(&twins.filtered, "HEAD:a.rs").unwrap();
+    twins.write("a.rs", rust_source(7, 12));
+    twins.commit("other text");
+    let clone = twins.sandbox.clone_from(&twins.filtered, "--depth 1", "shallow");
+    twins.commit("later");
+    clone.run("git coppice install; git switch -qc fix; echo >>b.rs; git commit -qam fix; git push -q origin fix");
+    clone.fails(&format!("git coppice model remove {id}"), &["git fetch --unshallow"]);
+    clone.run("git fsck");
+}
+
+#[test]
+fn removing_a_refused_model_spares_the_refs_that_have_its_files() {
+    let repository = Twins::new().filtered;
+    repository.write("local.rs", rust_source(5, 12));
+    let kept = repository.run(
+        "git checkout -qb side; git add .; git coppice train >&2; git add --renormalize .; git commit -qm side
+        git rm -q local.rs; git commit -qm less; git tag -am rc rc; git rev-parse side rc",
+    );
+    repository.run("git checkout -q main; git merge -q --squash side; git commit -qm squashed");
+    repository.fails(PUSH, &["holds the text of"]);
+    let id = model_of(&repository, "HEAD:a.rs").unwrap();
+    repository.run(&format!("git coppice model remove {id}; {PUSH} side rc"));
+    assert_eq!(repository.run("git rev-parse side rc"), kept);
+}

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashSet};
 use coppice_codec::blob::{self, Header};
 use coppice_codec::wire::digest;
 use coppice_codec::{ModelHeader, ModelId};
-use coppice_repo::{LazyFetch, ObjectId, Repository};
+use coppice_repo::{LazyFetch, ObjectId, Repository, file};
 
 use crate::models::ModelName;
 use crate::rules::ALL_FILES;
@@ -74,11 +74,15 @@ pub fn pushed_exposures(
         .env("GIT_TERMINAL_PROMPT", "0");
     let (theirs, mut objects) =
         (ask.line().unwrap_or_default(), repository.objects(LazyFetch::Forbid));
+    // A remote takes a push from a shallow clone only if it has the commits at which that ends.
+    let ends = file::shallow_commits(repository.common_dir())?;
+    let ends = Vec::from_iter(ends.iter().filter(|_| !theirs.is_empty()).map(ObjectId::to_string));
     let is_here =
         |hex: &&str| hex.parse().is_ok_and(|id| matches!(objects.read_start(id, 0), Ok(Some(_))));
     let theirs = theirs.lines().filter_map(|line| line.split_once('\t'));
     let theirs = theirs.filter(|it| !remote.changed.contains(&it.1)).map(|it| it.0).filter(is_here);
-    exposures(models, &[tip], &Vec::from_iter(theirs.chain(known.iter().copied())))
+    let known = theirs.chain(known.iter().copied()).chain(ends.iter().map(String::as_str));
+    exposures(models, &[tip], &Vec::from_iter(known))
 }
 
 /// The models that `tips` have from the commits that `known` revisions lead to as well.
@@ -99,8 +103,18 @@ pub fn exposures(models: &Models, tips: &[&str], known: &[&str]) -> Result<Vec<E
         let old = inherited(repository, tips, known)?;
         new.retain(|id, _| !old.contains_key(id));
     }
+    among(models, new, tips)
+}
+
+/// Whether the model holds text that is in no file of the history of `tip`.
+pub(crate) fn exposes(models: &Models, id: ModelId, tip: ObjectId) -> Result<bool> {
+    Ok(!among(models, Found::from([(id, tip)]), &[&tip.to_string()])?.is_empty())
+}
+
+fn among(models: &Models, found: Found, tips: &[&str]) -> Result<Vec<Error>> {
+    let repository = &models.repository().without_grafts();
     let (mut problems, mut everywhere) = (Vec::new(), None);
-    for (id, commit) in new {
+    for (id, commit) in found {
         // Nobody can read a model without its ancestors.
         let Ok(model) = models.open(id) else { continue };
         let (mut files, commit) = (model.sample()?, commit.to_string());

@@ -8,6 +8,7 @@ mod filters;
 mod history;
 
 pub use audit::{Audit, audit_commit, audit_index_since, audit_push};
+pub(crate) use exposure::exposes;
 pub use exposure::{Remote, exposures, has_used_filter, pushed_exposures};
 pub use history::{Report, verify};
 

@@ -6,7 +6,7 @@ mod refs;
 use std::collections::{BTreeSet, HashMap};
 
 use coppice_codec::ModelId;
-use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository};
+use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository, file};
 
 use crate::Refusal;
 pub use refs::{OLD_REFS, drop_old_refs};
@@ -16,7 +16,7 @@ use crate::provenance::{BlobRole, Provenance};
 use crate::rewrite::walk::File;
 use crate::rewrite::{self, Action, CommitOrTag, Rewriter};
 use crate::rules::{Filter, Rules, is_attributes_file};
-use crate::{Error, Models, Result, patterns};
+use crate::{Error, Models, Result, check, patterns};
 use checkouts::Checkout;
 use refs::Move;
 
@@ -78,11 +78,35 @@ impl<'a> Export<'a> {
 
     /// Rewrites all but remote-tracking refs without the model `id` and those that follow from it. The files that
     /// need one become source. It only adds objects.
+    ///
+    /// If a push would be refused for some branches or tags, the others stay, since they may have been pushed.
     pub fn without_model(models: &'a Models, id: ModelId) -> Result<Self> {
         models.chain(id)?;
+        let all = Self::dropping(models, id, &[])?;
+        let (mut sound, mut is_refused) = (Vec::new(), false);
+        for Move { name, old, .. } in all.moves.iter().filter(|it| it.old != it.new) {
+            if name.starts_with(b"refs/heads/") || name.starts_with(b"refs/tags/") {
+                match check::exposes(models, id, *old)? {
+                    true => is_refused = true,
+                    false => sound.push(name.clone()),
+                }
+            }
+        }
+        let export = match is_refused && !sound.is_empty() {
+            true => Self::dropping(models, id, &sound)?,
+            false => all,
+        };
+        let ends = file::shallow_commits(models.repository().common_dir())?;
+        match export.map.iter().any(|(old, _)| ends.contains(old)) {
+            true => Err(Refusal::Shallow.into()),
+            false => Ok(export),
+        }
+    }
+
+    fn dropping(models: &'a Models, id: ModelId, spared: &[Vec<u8>]) -> Result<Self> {
         let checkouts = Checkout::list(models.repository())?;
         let mut moves = refs::choose(models.repository(), &[], &checkouts)?;
-        moves.retain(|it| !it.name.starts_with(b"refs/remotes/"));
+        moves.retain(|it| !it.name.starts_with(b"refs/remotes/") && !spared.contains(&it.name));
         let needs_it =
             |model| models.chain(model).is_ok_and(|chain| chain.iter().any(|it| it.name.id == id));
         Self::rewriting(models, checkouts, moves, |file: &File| {
