@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use coppice_repo::{LazyFetch, ObjectId, show_path};
 
 use super::filters::stray_problem;
-use crate::export::OLD_REFS;
 use crate::provenance::BlobRole;
+use crate::rewrite::OLD_REFS;
 use crate::rewrite::walk::Walk;
 use crate::rules::{Filter, Rules};
 use crate::{Error, Models, Result};

@@ -9,7 +9,8 @@ use coppice_codec::ModelId;
 use coppice_repo::{LazyFetch, ObjectId, ObjectKind, Repository, file};
 
 use crate::Refusal;
-pub use refs::{OLD_REFS, drop_old_refs};
+pub use crate::rewrite::OLD_REFS;
+pub use refs::drop_old_refs;
 
 use crate::models::{DIR, ModelName};
 use crate::provenance::{BlobRole, Provenance};

@@ -8,10 +8,9 @@ use coppice_repo::{LazyFetch, ObjectId, ObjectWriter, Repository, platform, reco
 
 use super::Refusal;
 use super::checkouts::Checkout;
+use crate::rewrite::OLD_REFS;
 use crate::{Error, Result};
 
-/// Under this, each export keeps the old refs in a directory numbered from 1.
-pub const OLD_REFS: &str = "refs/pre-export/";
 const STASH: &[u8] = b"refs/stash";
 const REPLACE: &[u8] = b"refs/replace/";
 /// Git syncs no ref unless it is told to, and the old ones must not be gone before the new are there.

@@ -15,6 +15,9 @@ use walk::{File, Walk};
 use crate::parallel::{self, lock};
 use crate::{Error, Models, Result, is_encoded};
 
+/// Under this, each export keeps the old refs in a directory numbered from 1.
+pub const OLD_REFS: &str = "refs/pre-export/";
+
 /// What becomes of a file.
 pub enum Action {
     Kept,
