@@ -29,7 +29,7 @@ pub fn is_pre_commit_framework(script: &[u8]) -> bool {
 /// False once someone has added to its start or its end, which makes it theirs.
 pub fn is_ours(script: &[u8]) -> bool {
     let script = String::from_utf8_lossy(script);
-    script.lines().nth(1) == Some(MARK) && script.trim_end().ends_with("\nexit $status")
+    script.lines().nth(1) == Some(MARK) && script.trim_end().ends_with("exit $status")
 }
 
 pub fn is_edited(script: &[u8]) -> bool {
@@ -97,7 +97,7 @@ if {guard}program=$(git config --get {PROGRAM_KEY}); then
 	test -x "$program" || program=git-coppice
 	{if_present}{feed}"$program" hook {name} -- "$@" || exit
 fi
-exit $status
+test $status = 0 || exit $status
 "#,
         guard = guard(hook),
         if_present = if_present(hook, "program"),

@@ -109,12 +109,13 @@ fn a_hook_of_the_users_is_never_moved_unasked() {
 fn lines_added_to_our_hook_stay() {
     let repository = Twins::new().filtered;
     repository.run(&format!(
-        "{AS_FILES}; cd .git/hooks; echo '# mine' >>pre-push
+        "{AS_FILES}; cd .git/hooks; echo 'touch .git/mine' >>post-commit
         (echo '#!/bin/sh'; echo '# mine'; sed 1d pre-commit) >new; mv new pre-commit"
     ));
+    repository.run("git commit -q --allow-empty -m one; test -e .git/mine");
     for command in [AS_FILES, "git coppice uninstall --force"] {
         repository.run(&format!("{command}; test ! -e .git/hooks/pre-commit.before-coppice"));
-        repository.run("cd .git/hooks; grep -q mine pre-push; grep -q mine pre-commit");
+        repository.run("cd .git/hooks; grep -q mine post-commit; grep -q mine pre-commit");
         assert_eq!(guards(&repository), command == AS_FILES);
     }
 }
