@@ -129,8 +129,7 @@ pub fn require_push_check(repository: &Repository) -> Result<()> {
 /// History is often rewritten in one. Returns whether it did.
 pub fn guard_if_filtered(repository: &Repository) -> Result<bool> {
     // The search would fetch what a partial clone lacks.
-    if hooks_are_forbidden() || repository.promisor_remotes()?.iter().any(|name| name != "coppice")
-    {
+    if hooks_are_forbidden() || repository.is_partial_clone()? {
         return Ok(false);
     }
     let latest = ["for-each-ref", "--count=10", "--sort=-committerdate", "--format=%(objectname)"];

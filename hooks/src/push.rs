@@ -3,6 +3,7 @@
 use coppice_filter::{Error, Models, check};
 use coppice_repo::{ObjectId, Repository};
 
+use crate::refs::id;
 use crate::{Outcome, Result};
 
 struct Update<'a> {
@@ -12,10 +13,6 @@ struct Update<'a> {
     new: Option<ObjectId>,
     /// The commit that the remote has there, if this repository has it too.
     old: Option<ObjectId>,
-}
-
-fn id(hex: &str) -> Option<ObjectId> {
-    hex.parse().ok().filter(|id: &ObjectId| !id.is_null())
 }
 
 fn commit(repository: &Repository, id: Option<ObjectId>) -> Result<Option<ObjectId>> {
@@ -42,7 +39,7 @@ impl<'a> Update<'a> {
         let ask = repository.git(["merge-base", &old.to_string(), &new.to_string()]);
         let base = ask.optional()?.and_then(|it| ObjectId::from_hex(it.trim_ascii()));
         let is_whole = || {
-            let is_partial = repository.promisor_remotes()?.iter().any(|name| name != "coppice");
+            let is_partial = repository.is_partial_clone()?;
             Result::<_>::Ok(!is_partial && !repository.common_dir().join("shallow").exists())
         };
         Ok(if base == Some(old) || !is_whole()? { base } else { None })

@@ -11,7 +11,12 @@ const READ_CONTENT: [&str; 3] = ["--replace-t", "--blob-c", "--file-info"];
 
 /// The git that has run the hook.
 pub fn caller() -> Option<GitProcess> {
-    process::ancestors().into_iter().find(|git| git.line.command != "coppice")
+    process::hook_callers().next()
+}
+
+/// An id as git gives it to a hook, where the null id means none.
+pub fn id(hex: &str) -> Option<ObjectId> {
+    hex.parse().ok().filter(|id: &ObjectId| !id.is_null())
 }
 
 /// False if it is only about such as `ORIG_HEAD`. A fetch that changes no ref has no line.
@@ -34,7 +39,7 @@ pub fn before_change(
         return Ok(Outcome::default());
     };
     let tips = input.lines().filter_map(|line| line.split(' ').nth(1));
-    let tips = Vec::from_iter(tips.filter(|id| id.parse().is_ok_and(|id: ObjectId| !id.is_null())));
+    let tips = Vec::from_iter(tips.filter(|hex| id(hex).is_some()));
     if tips.is_empty() {
         return Ok(Outcome::default());
     }

@@ -2,6 +2,7 @@ use coppice_filter::{Error, Models, check, copies, mend, models, work_tree};
 use coppice_repo::ObjectId;
 
 use crate::outcome::describe;
+use crate::refs::id;
 use crate::{Hook, Outcome, Result, complete, install, push, refs, sequencer};
 
 /// Runs a hook on the arguments and input that git gave it. Most calls of some hooks need not `open` the repository.
@@ -65,10 +66,6 @@ fn check(models: &Models, hook: Hook, arguments: &[&str], input: &str) -> Result
         (Hook::PostCheckout, [old, new, "1"]) if old != new => check_written(models, id(old)),
         (Hook::PostCheckout, _) => check_written(models, None),
     }
-}
-
-fn id(hex: &str) -> Option<ObjectId> {
-    hex.parse().ok().filter(|id: &ObjectId| !id.is_null())
 }
 
 fn check_written(models: &Models, since: Option<ObjectId>) -> Result<Outcome> {

@@ -1,9 +1,20 @@
 //! A model holds the text of files, which must go nowhere that the files do not.
 
-use crate::common::rust_source;
+use crate::common::{Dir, rust_source};
 use crate::twins::{Twins, model_of};
 
 const PUSH: &str = "git init -q --bare ../server; git push -q ../server main";
+
+/// `main` has a model of a file that only the branch `private` has.
+fn with_private_model() -> Dir {
+    let repository = Twins::new().filtered;
+    repository.write("local.rs", rust_source(5, 12));
+    repository.run(
+        "git checkout -qb private; git add .; git coppice train; git commit -qm private
+        git checkout -q main; git merge -q --squash private; git rm -qf local.rs; git commit -qm public",
+    );
+    repository
+}
 
 #[test]
 fn a_push_is_refused_while_a_model_holds_a_file_that_history_lacks() {
@@ -103,12 +114,9 @@ fn a_rewrite_that_leaves_a_file_in_a_model_fails() {
 
 #[test]
 fn a_model_is_not_pushed_by_a_tag_or_to_a_remote_that_has_moved() {
-    let repository = Twins::new().filtered;
-    repository.write("local.rs", rust_source(5, 12));
+    let repository = with_private_model();
     repository.run(
-        "git checkout -qb private; git add .; git coppice train; git commit -qm private
-        git init -q --bare ../private; git remote add origin ../private; git push -q origin private
-        git checkout -q main; git merge -q --squash private; git rm -qf local.rs; git commit -qm public
+        "git init -q --bare ../private; git remote add origin ../private; git push -q origin private
         git -c core.hooksPath=/dev/null push -q origin main
         git init -q --bare ../public; git remote set-url origin ../public
         git tag tree HEAD:; git tag -am models directory HEAD:.coppice; git tag blob HEAD:$(ls .coppice/0002*)",
@@ -120,12 +128,9 @@ fn a_model_is_not_pushed_by_a_tag_or_to_a_remote_that_has_moved() {
 
 #[test]
 fn a_graft_does_not_count_as_published_history() {
-    let repository = Twins::new().filtered;
-    repository.write("local.rs", rust_source(5, 12));
+    let repository = with_private_model();
     repository.run(
-        "git checkout -qb private; git add .; git coppice train; git commit -qm private
-        git checkout -q main; git merge -q --squash private; git rm -qf local.rs; git commit -qm public
-        git init -q --bare ../public; echo $(git rev-parse main main~ private) >.git/info/grafts",
+        "git init -q --bare ../public; echo $(git rev-parse main main~ private) >.git/info/grafts",
     );
     repository.fails("git push ../public main", &["holds the text of"]);
 }

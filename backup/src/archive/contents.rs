@@ -54,8 +54,7 @@ impl Contents {
         let (with_unreachable, is_as_it_is) =
             (matches!(scope, Scope::All | Scope::AsItIs), matches!(scope, Scope::AsItIs));
         let refs = if let Scope::Of(refs) = scope { refs } else { list_refs(&quarantine)? };
-        let is_partial =
-            is_as_it_is && repository.promisor_remotes()?.iter().any(|name| name != "coppice");
+        let is_partial = is_as_it_is && repository.is_partial_clone()?;
         let (inventory, stores) = State::read(repository)?.require_stores(repository)?;
 
         let (dir, mut left_stored) = (ObjectDir::of(repository)?, HashSet::default());

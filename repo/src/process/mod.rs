@@ -11,5 +11,5 @@ mod table;
 pub use command_line::CommandLine;
 pub use table::{
     GitProcess, ancestors, ancestors_arguments, birth_of, command_line_of, ends_with_job,
-    is_hidden, is_this_host, running,
+    hook_callers, is_hidden, is_this_host, running,
 };

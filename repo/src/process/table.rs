@@ -203,6 +203,11 @@ pub fn ancestors() -> Vec<GitProcess> {
     lineage(GitProcess::of)
 }
 
+/// The git that has run this hook, and then those above it.
+pub fn hook_callers() -> impl Iterator<Item = GitProcess> {
+    ancestors().into_iter().filter(|git| git.line.command != "coppice")
+}
+
 /// The program and arguments of every process that this one was started by.
 pub fn ancestors_arguments() -> Vec<Vec<OsString>> {
     lineage(|process| Some(process.cmd().to_vec()))

@@ -237,6 +237,11 @@ impl Repository {
         Ok(BTreeSet::from_iter(remotes).into_iter().collect())
     }
 
+    /// Whether git asks any remote but the store for missing objects.
+    pub fn is_partial_clone(&self) -> Result<bool> {
+        Ok(self.promisor_remotes()?.iter().any(|name| name != "coppice"))
+    }
+
     /// The object directories that this repository borrows from, directly or not.
     pub fn alternates(&self) -> Result<Vec<PathBuf>> {
         let report = self.git(["count-objects", "-v"]).output()?;

@@ -12,7 +12,7 @@ use crate::{Error, Progress, Result};
 /// Returns the canary, which git must leave.
 pub fn on_prune(repository: &Repository, progress: &dyn Progress) -> Result<Option<ObjectId>> {
     let canary = Canary::read(repository.objects_dir());
-    let mut callers = process::ancestors().into_iter().filter(|git| git.line.command != "coppice");
+    let mut callers = process::hook_callers();
     let will_be_asked = repository.git_version() >= ASKS_BEFORE_PRUNING
         && canary.as_ref().is_some_and(|it| it.path(repository.objects_dir()).exists());
     let is_due = match callers.next() {

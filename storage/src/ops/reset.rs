@@ -7,7 +7,7 @@ use crate::cache::checkouts::{self, Also};
 
 /// For a hook of git's. Most calls come from other commands, and need not `open` the repository.
 pub fn on_reset(open: impl FnOnce() -> coppice_repo::Result<Repository>) -> Result<()> {
-    let caller = process::ancestors().into_iter().find(|git| git.line.command != "coppice");
+    let caller = process::hook_callers().next();
     match caller.is_some_and(|git| git.runs(&["reset", "symbolic-ref", "update-ref"])) {
         true => checkouts::follow_heads(&open()?, Also::These(&[])),
         false => Ok(()),
